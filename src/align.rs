@@ -1,0 +1,9 @@
+//! Pairwise alignment, and the record of a read aligned to a genome.
+
+mod diff;
+mod pair_hmm;
+mod record;
+
+pub use diff::diff;
+pub use pair_hmm::{Column, Fragment, GapExtension, Lattice, ReadSet, Row};
+pub use record::{Alignment, Flags, Op, OpKind};

@@ -1,0 +1,276 @@
+//! A read and its place on the genome, whether it came from a file or from our own mapping.
+
+use crate::prob::stable_hash;
+use crate::stream::{Spill, put_bytes, take_array, take_bytes};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OpKind {
+    /// CIGAR `M`, `=` and `X`.
+    Aligned,
+    Insertion,
+    Deletion,
+    /// CIGAR `N`: the read says nothing about these bases.
+    Skip,
+    SoftClip,
+    HardClip,
+    Padding,
+}
+
+/// A CIGAR operation, packed as in BAM.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Op(pub u32);
+
+impl Op {
+    pub fn new(kind: OpKind, length: usize) -> Self {
+        Self((length as u32) << 4 | kind as u32)
+    }
+
+    pub fn len(self) -> usize {
+        (self.0 >> 4) as usize
+    }
+
+    pub fn kind(self) -> OpKind {
+        match self.0 & 15 {
+            0 | 7 | 8 => OpKind::Aligned,
+            1 => OpKind::Insertion,
+            2 => OpKind::Deletion,
+            3 => OpKind::Skip,
+            4 => OpKind::SoftClip,
+            5 => OpKind::HardClip,
+            _ => OpKind::Padding,
+        }
+    }
+
+    pub fn reference_len(self) -> usize {
+        if matches!(self.kind(), OpKind::Aligned | OpKind::Deletion | OpKind::Skip) { self.len() } else { 0 }
+    }
+
+    pub fn read_len(self) -> usize {
+        if matches!(self.kind(), OpKind::Aligned | OpKind::Insertion | OpKind::SoftClip) { self.len() } else { 0 }
+    }
+}
+
+/// SAM's flags.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Flags(pub u16);
+
+impl Flags {
+    pub const PAIRED: u16 = 0x1;
+    pub const PROPER_PAIR: u16 = 0x2;
+    pub const UNMAPPED: u16 = 0x4;
+    pub const MATE_UNMAPPED: u16 = 0x8;
+    pub const REVERSE: u16 = 0x10;
+    pub const MATE_REVERSE: u16 = 0x20;
+    pub const FIRST: u16 = 0x40;
+    pub const SECOND: u16 = 0x80;
+    pub const SECONDARY: u16 = 0x100;
+    pub const FAILED_QC: u16 = 0x200;
+    pub const DUPLICATE: u16 = 0x400;
+    pub const SUPPLEMENTARY: u16 = 0x800;
+
+    pub fn any(self, flags: u16) -> bool {
+        self.0 & flags != 0
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Alignment {
+    /// An index into the genome's contigs; [`Alignment::NOWHERE`] for a read with no place.
+    pub contig: u32,
+    pub start: u32,
+    pub end: u32,
+    pub flags: Flags,
+    pub mapping_quality: u8,
+    /// How many places fit the read equally well; 0 if the mapper did not say.
+    pub placements: u8,
+    pub mate_contig: u32,
+    pub mate_start: u32,
+    /// SAM's TLEN.
+    pub template_length: i32,
+    /// The substitutions that the mapper saw, by which a wrong reference is recognised.
+    pub stated_mismatches: Option<u32>,
+    pub name_hash: u64,
+    ops: Vec<Op>,
+    /// Bases, qualities and name in one allocation, which matters at a million records a second.
+    data: Vec<u8>,
+    length: u32,
+}
+
+impl Alignment {
+    pub const NOWHERE: u32 = u32::MAX;
+
+    /// A read with no place yet. `bases_and_qualities` holds the bases, then as many qualities.
+    pub fn from_packed(name: &[u8], mut bases_and_qualities: Vec<u8>) -> Self {
+        let length = (bases_and_qualities.len() / 2) as u32;
+        bases_and_qualities.extend_from_slice(name);
+        Self {
+            contig: Self::NOWHERE,
+            mate_contig: Self::NOWHERE,
+            flags: Flags(Flags::UNMAPPED),
+            name_hash: stable_hash(name, 0),
+            data: bases_and_qualities,
+            length,
+            ..Self::default()
+        }
+    }
+
+    pub fn unplaced(name: &[u8], bases: &[u8], qualities: &[u8]) -> Self {
+        let mut packed = Vec::with_capacity(2 * bases.len() + name.len());
+        packed.extend_from_slice(bases);
+        packed.extend_from_slice(qualities);
+        Self::from_packed(name, packed)
+    }
+
+    pub fn place(&mut self, contig: u32, start: u32, ops: Vec<Op>) {
+        let span: usize = ops.iter().map(|op| op.reference_len()).sum();
+        self.end = u32::try_from(start as usize + span).unwrap_or(u32::MAX);
+        (self.contig, self.start, self.ops) = (contig, start, ops);
+        self.flags.0 &= !Flags::UNMAPPED;
+    }
+
+    pub fn ops(&self) -> &[Op] {
+        &self.ops
+    }
+
+    /// On the genome's forward strand, as in SAM.
+    pub fn bases(&self) -> &[u8] {
+        &self.data[..self.length as usize]
+    }
+
+    pub fn qualities(&self) -> &[u8] {
+        &self.data[self.length as usize..2 * self.length as usize]
+    }
+
+    pub fn name(&self) -> &[u8] {
+        &self.data[2 * self.length as usize..]
+    }
+
+    pub fn is_mapped(&self) -> bool {
+        !self.flags.any(Flags::UNMAPPED)
+    }
+
+    pub fn is_reverse(&self) -> bool {
+        self.flags.any(Flags::REVERSE)
+    }
+
+    pub fn is_primary(&self) -> bool {
+        !self.flags.any(Flags::SECONDARY | Flags::SUPPLEMENTARY)
+    }
+
+    /// Genome order, with the reads that have no place last.
+    pub fn position(&self) -> (u32, u32) {
+        (self.contig, self.start)
+    }
+
+    /// The soft-clipped bases on the left and on the right.
+    pub fn soft_clips(&self) -> (usize, usize) {
+        let clip = |op: Option<&Op>| op.filter(|op| op.kind() == OpKind::SoftClip).map_or(0, |op| op.len());
+        let mut ops = self.ops.iter().filter(|op| op.kind() != OpKind::HardClip);
+        (clip(ops.next()), clip(ops.next_back()))
+    }
+
+    /// The sequencing cycle, from 0, that gave the base at `offset`.
+    pub fn cycle(&self, offset: usize) -> usize {
+        let (first_op, offset) = if self.is_reverse() {
+            (self.ops.last(), self.length as usize - 1 - offset)
+        } else {
+            (self.ops.first(), offset)
+        };
+        offset + first_op.filter(|op| op.kind() == OpKind::HardClip).map_or(0, |op| op.len())
+    }
+
+    /// Records where the other read of the pair lies. `is_first` is about this read.
+    pub fn set_mate(&mut self, mate: &Alignment, is_first: bool) {
+        let flag = |holds: bool, flag: u16| if holds { flag } else { 0 };
+        self.flags.0 |= Flags::PAIRED | if is_first { Flags::FIRST } else { Flags::SECOND };
+        self.flags.0 |= flag(!mate.is_mapped(), Flags::MATE_UNMAPPED) | flag(mate.is_reverse(), Flags::MATE_REVERSE);
+        if mate.is_mapped() {
+            (self.mate_contig, self.mate_start) = mate.position();
+        }
+        if self.is_mapped() && self.contig == self.mate_contig {
+            let span = (self.end.max(mate.end) - self.start.min(mate.start)) as i32;
+            self.template_length = if (self.start, !is_first) < (mate.start, is_first) { span } else { -span };
+        }
+    }
+
+    /// Equal for two mates on one contig. Their places take part, so that reads which only share a name stay apart.
+    pub fn pair_key(&self) -> Option<u64> {
+        let together = self.flags.any(Flags::PAIRED) && !self.flags.any(Flags::MATE_UNMAPPED | Flags::SUPPLEMENTARY);
+        let places = u64::from(self.start.min(self.mate_start)) << 32 | u64::from(self.start.max(self.mate_start));
+        (together && self.mate_contig == self.contig).then_some(self.name_hash ^ places)
+    }
+}
+
+impl Spill for Alignment {
+    fn write(&self, out: &mut Vec<u8>) {
+        let mismatches = self.stated_mismatches.unwrap_or(u32::MAX);
+        let numbers = [self.contig, self.start, self.end, self.mate_contig, self.mate_start, mismatches, self.length];
+        out.extend(numbers.iter().flat_map(|number| number.to_le_bytes()));
+        out.extend(self.template_length.to_le_bytes());
+        out.extend(self.flags.0.to_le_bytes());
+        out.extend([self.mapping_quality, self.placements]);
+        out.extend(self.name_hash.to_le_bytes());
+        out.extend((self.ops.len() as u32).to_le_bytes());
+        out.extend(self.ops.iter().flat_map(|op| op.0.to_le_bytes()));
+        put_bytes(out, &self.data);
+    }
+
+    fn read(bytes: &mut &[u8]) -> Self {
+        let number = |bytes: &mut &[u8]| u32::from_le_bytes(take_array(bytes));
+        let [contig, start, end, mate_contig, mate_start, mismatches, length] = std::array::from_fn(|_| number(bytes));
+        let template_length = i32::from_le_bytes(take_array(bytes));
+        let flags = Flags(u16::from_le_bytes(take_array(bytes)));
+        let [mapping_quality, placements] = take_array(bytes);
+        let name_hash = u64::from_le_bytes(take_array(bytes));
+        let ops = (0..number(bytes)).map(|_| Op(number(bytes))).collect();
+        let (data, stated_mismatches) = (take_bytes(bytes).to_vec(), (mismatches != u32::MAX).then_some(mismatches));
+        Self {
+            contig,
+            start,
+            end,
+            flags,
+            mapping_quality,
+            placements,
+            mate_contig,
+            mate_start,
+            stated_mismatches,
+            template_length,
+            name_hash,
+            ops,
+            data,
+            length,
+        }
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.data.len() + size_of_val(&self.ops[..])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn clipped_read() -> Alignment {
+        let mut read = Alignment::unplaced(b"r", &[0, 1, 2, 3], &[9, 8, 7, 6]);
+        let ops = [(OpKind::HardClip, 10), (OpKind::Aligned, 2), (OpKind::Deletion, 5), (OpKind::Aligned, 2)];
+        read.place(3, 100, ops.map(|(kind, length)| Op::new(kind, length)).to_vec());
+        read
+    }
+
+    #[test]
+    fn cycles_count_from_the_sequenced_end_with_hard_clips() {
+        let mut read = clipped_read();
+        assert_eq!((read.end, read.cycle(0), read.cycle(3)), (109, 10, 13));
+        read.flags.0 |= Flags::REVERSE;
+        assert_eq!((read.cycle(0), read.cycle(3)), (3, 0));
+    }
+
+    #[test]
+    fn a_spilled_record_comes_back_whole() {
+        let read = Alignment { mapping_quality: 7, placements: 2, stated_mismatches: Some(1), ..clipped_read() };
+        let mut bytes = Vec::new();
+        read.write(&mut bytes);
+        assert_eq!(Alignment::read(&mut &bytes[..]), read);
+    }
+}

@@ -1,0 +1,40 @@
+//! The command line. Each subcommand turns flags into parameters, opens files, calls its tool and writes the results.
+
+mod consensus;
+mod run;
+mod simulate;
+mod values;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::Result;
+use run::Common;
+
+/// From sequencing reads to finished genomes, by inference that shows its evidence
+#[derive(Parser)]
+#[command(name = "basewise", version, max_term_width = 110, after_help = EXAMPLE)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    common: Common,
+}
+
+const EXAMPLE: &str = "Example:\n  basewise consensus reads.bam -r ref.fa -o sample.fa --vcf sample.vcf";
+
+#[derive(Subcommand)]
+enum Command {
+    Consensus(Box<consensus::Args>),
+    /// Make genomes and reads whose truth is known
+    #[command(subcommand, after_help = simulate::EXAMPLE)]
+    Simulate(simulate::Command),
+}
+
+pub fn run() -> Result<()> {
+    let Cli { command, common } = Cli::parse();
+    common.start_threads()?;
+    match command {
+        Command::Consensus(args) => consensus::run(&args, &common),
+        Command::Simulate(command) => simulate::run(&command, &common),
+    }
+}

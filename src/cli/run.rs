@@ -1,0 +1,123 @@
+//! What every subcommand shares: common flags, messages, progress, and the end of a run.
+
+use std::fmt::Display;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+use crate::io::output::{Finished, Output, check_distinct};
+use crate::report::{Report, pretty};
+use crate::tools::Verdict;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Common options", next_display_order = 1000)]
+pub struct Common {
+    /// Threads to use [default: the cores that the job may use]
+    #[arg(short, long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Seed of every random choice
+    #[arg(long, global = true, value_name = "N", default_value_t = 1)]
+    pub seed: u64,
+    /// Write a report as JSON
+    #[arg(long, global = true, value_name = "FILE")]
+    json: Option<PathBuf>,
+    /// Write a report as one web page
+    #[arg(long, global = true, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Exit with 1 if the run could do nothing useful
+    #[arg(long, global = true)]
+    strict: bool,
+    /// Print only warnings and errors
+    #[arg(short, long, global = true)]
+    quiet: bool,
+}
+
+impl Common {
+    pub fn start_threads(&self) -> Result<()> {
+        // The count of cores honours affinity and cgroups. A scheduler that enforces neither still says what it granted.
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let variables = ["SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC"];
+        let granted = variables.iter().find_map(|name| std::env::var(name).ok()?.parse().ok()).unwrap_or(cores);
+        let threads = self.threads.map_or(granted.clamp(1, cores), usize::from);
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
+        pool.build_global().map_err(|error| Error::Failed(format!("could not start {threads} threads: {error}")))
+    }
+}
+
+pub struct Run<'a> {
+    command: &'static str,
+    common: &'a Common,
+    json: Option<Output>,
+    html: Option<Output>,
+    /// Drawn only on a terminal.
+    pub progress: ProgressBar,
+    pub verdict: Verdict,
+}
+
+impl<'a> Run<'a> {
+    /// Checks the files' names against each other before any work is done.
+    pub fn start(command: &'static str, common: &'a Common, inputs: &[&PathBuf], outputs: &[&PathBuf]) -> Result<Self> {
+        let outputs: Vec<&Path> =
+            outputs.iter().copied().chain(&common.json).chain(&common.html).map(PathBuf::as_path).collect();
+        check_distinct(&inputs.iter().map(|path| path.as_path()).collect::<Vec<_>>(), &outputs)?;
+        let (json, html) = (create(&common.json)?, create(&common.html)?);
+        let writes_to_terminal =
+            outputs.contains(&Path::new("-")) && std::io::IsTerminal::is_terminal(&std::io::stdout());
+        let progress =
+            if common.quiet || writes_to_terminal { ProgressBar::hidden() } else { ProgressBar::no_length() };
+        if let Ok(style) = ProgressStyle::with_template("{spinner} {msg} {wide_bar} {elapsed}") {
+            progress.set_style(style);
+        }
+        if !progress.is_hidden() {
+            progress.enable_steady_tick(Duration::from_millis(200));
+        }
+        Ok(Self { command, common, json, html, progress, verdict: Verdict::default() })
+    }
+
+    fn say(&self, message: impl Display) {
+        // A closed standard error is no reason to stop.
+        self.progress.suspend(|| _ = writeln!(std::io::stderr(), "basewise {}: {message}", self.command));
+    }
+
+    pub fn log(&self, message: impl Display) {
+        if !self.common.quiet {
+            self.say(message);
+        }
+    }
+
+    /// Writes the reports, and only then gives every output its name.
+    pub fn finish(mut self, summary: &impl Serialize, mut outputs: Vec<Finished>) -> Result<()> {
+        self.verdict.warnings.iter().for_each(|warning| self.say(format!("warning: {}", warning.message)));
+        let report = Report::new(self.command, &self.verdict, summary);
+        if let Some(mut output) = self.json.take() {
+            output.write(&pretty(&report)?)?;
+            outputs.push(output.finish()?);
+        }
+        if let Some(mut output) = self.html.take() {
+            output.write(&report.html()?)?;
+            outputs.push(output.finish()?);
+        }
+        outputs.into_iter().try_for_each(Finished::publish)?;
+        if self.common.strict && !self.verdict.is_useful() {
+            return Err(Error::Failed(format!(
+                "the run did nothing useful ({}), and --strict is set",
+                self.verdict.status
+            )));
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Run<'_> {
+    fn drop(&mut self) {
+        self.progress.finish_and_clear();
+    }
+}
+
+pub fn create(path: &Option<PathBuf>) -> Result<Option<Output>> {
+    path.as_deref().map(Output::create).transpose()
+}

@@ -1,0 +1,5 @@
+//! Inference engines that know nothing of sequences.
+
+mod bipartite;
+
+pub use bipartite::Bipartite;

@@ -1,0 +1,23 @@
+//! File formats: they turn files into sources, and results into files.
+
+pub mod alignments;
+pub mod bed;
+pub mod chain;
+mod compress;
+pub mod fasta;
+mod hts;
+pub mod input;
+mod lines;
+pub mod model;
+pub mod output;
+pub mod reads;
+pub mod sam;
+mod table;
+pub mod vcf;
+
+/// A value from a file, cut short and escaped so that it can stand in a message.
+fn quoted(text: &[u8]) -> String {
+    const SHOWN: usize = 40;
+    let shown = String::from_utf8_lossy(&text[..text.len().min(SHOWN)]);
+    format!("\"{}{}\"", shown.escape_debug(), if text.len() > SHOWN { "..." } else { "" })
+}

@@ -1,0 +1,152 @@
+//! Genomes in, and sequences out as FASTA or FASTQ.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::input::{Format, Input};
+use super::lines::Lines;
+use super::output::{Finished, Output};
+use super::quoted;
+use crate::error::{Error, Result};
+use crate::prob::Phred;
+use crate::seq::{base_set, name_in};
+use crate::stream::{BATCH_BYTES, Genome, Scratch};
+
+/// BAM's positions are 32-bit signed numbers.
+pub const MAX_CONTIG_LENGTH: usize = i32::MAX as usize;
+
+const LINE_WIDTH: usize = 60;
+
+/// Checks the letters from `from` on, drops white space, and writes `U` as `T`.
+pub fn tidy_letters(letters: &mut Vec<u8>, from: usize) -> std::result::Result<(), String> {
+    if letters[from..].iter().fold(true, |valid, &letter| valid & (base_set(letter) != 0)) {
+        return Ok(());
+    }
+    for letter in letters.split_off(from) {
+        match letter {
+            b'U' | b'u' => letters.push(letter - 1),
+            // Old base callers write a dot for no call.
+            b'.' => letters.push(b'N'),
+            b' ' | b'\t' => {}
+            b'-' => return Err("the sequence has a gap (-), as in a multiple alignment; remove the gaps".into()),
+            _ if base_set(letter) == 0 => {
+                return Err(format!("{} is not a nucleotide or an IUPAC code", quoted(&[letter])));
+            }
+            _ => letters.push(letter),
+        }
+    }
+    Ok(())
+}
+
+pub fn read_genome(path: &Path) -> Result<Genome> {
+    let input = Input::open(path)?;
+    if matches!(input.format, Format::Bam | Format::Cram | Format::Sam) {
+        return Err(Error::input(input.label, "this file holds alignments, but a FASTA file is needed here"));
+    }
+    let (mut lines, mut genome) = (Lines::new(input)?, Genome::default());
+    let (mut first_lines, mut letters) = (HashMap::new(), Vec::new());
+    while let Some(first) = lines.peek()? {
+        if genome.contigs().is_empty() || matches!(first, b'>' | b';' | b'#') {
+            let mut line = Vec::new();
+            lines.append(&mut line)?;
+            let header = match line.trim_ascii() {
+                [] | [b';' | b'#', ..] => continue,
+                [b'>', header @ ..] if header.is_empty() => {
+                    return Err(lines.error("this sequence has no name; give it one"));
+                }
+                [b'>', header @ ..] => header.trim_ascii_start(),
+                other => return Err(lines.error(format!("a FASTA file starts with \">\", not with {}", quoted(other)))),
+            };
+            if let Some(earlier) = first_lines.insert(name_in(header).to_vec(), lines.number) {
+                let name = quoted(name_in(header));
+                return Err(
+                    lines.error(format!("duplicate contig name {name}, first used on line {earlier}; rename one"))
+                );
+            }
+            genome.begin_contig(header.to_vec());
+            continue;
+        }
+        let mut stored = Ok(());
+        let outcome = lines.in_pieces(|piece| {
+            letters.clear();
+            letters.extend_from_slice(piece);
+            tidy_letters(&mut letters, 0)?;
+            stored = genome.extend(&letters);
+            match genome.contigs().last() {
+                Some(contig) if contig.length > MAX_CONTIG_LENGTH => {
+                    Err(format!("a contig may have at most {MAX_CONTIG_LENGTH} bases"))
+                }
+                _ => stored.as_ref().map_err(Error::to_string).copied(),
+            }
+        });
+        stored.and(outcome)?;
+    }
+    if genome.total_length() == 0 {
+        return Err(Error::input(lines.label, "the file holds no sequence"));
+    }
+    Ok(genome)
+}
+
+/// Writes records of any length, piece by piece.
+pub struct SequenceWriter {
+    output: Output,
+    /// For FASTQ, the qualities that wait for the end of their sequence.
+    qualities: Option<Scratch>,
+    /// Letters on the current line; `None` between records.
+    column: Option<usize>,
+}
+
+impl SequenceWriter {
+    pub fn new(output: Output, with_qualities: bool) -> Self {
+        Self { output, qualities: with_qualities.then(Scratch::default), column: None }
+    }
+
+    pub fn begin(&mut self, header: &[u8]) -> Result<()> {
+        self.end_record()?;
+        self.column = Some(0);
+        self.output.write(&[if self.qualities.is_some() { b"@" } else { b">" }, header, b"\n"].concat())
+    }
+
+    pub fn extend(&mut self, mut letters: &[u8], qualities: &[Phred]) -> Result<()> {
+        if let Some(waiting) = &mut self.qualities {
+            waiting.append(&qualities.iter().map(|quality| quality.0 + b'!').collect::<Vec<_>>())?;
+            return self.output.write(letters);
+        }
+        let column = self.column.get_or_insert(0);
+        while !letters.is_empty() {
+            let (line, rest) = letters.split_at(letters.len().min(LINE_WIDTH - *column));
+            (*column, letters) = ((*column + line.len()) % LINE_WIDTH, rest);
+            self.output.write(line)?;
+            self.output.write(if *column == 0 { b"\n" } else { b"" })?;
+        }
+        Ok(())
+    }
+
+    fn end_record(&mut self) -> Result<()> {
+        match (self.column.take(), self.qualities.as_mut().map(std::mem::take)) {
+            (None, _) | (Some(0), None) => Ok(()),
+            (Some(_), None) => self.output.write(b"\n"),
+            (Some(_), Some(waiting)) => {
+                self.output.write(b"\n+\n")?;
+                for start in (0..waiting.len()).step_by(BATCH_BYTES) {
+                    self.output.write(&waiting.read(start, BATCH_BYTES.min(waiting.len() - start))?)?;
+                }
+                self.output.write(b"\n")
+            }
+        }
+    }
+
+    pub fn finish(mut self) -> Result<Finished> {
+        self.end_record()?;
+        self.output.finish()
+    }
+}
+
+pub fn write_genome(genome: &Genome, output: Output) -> Result<Finished> {
+    let mut writer = SequenceWriter::new(output, false);
+    for (index, contig) in genome.contigs().iter().enumerate() {
+        writer.begin(&contig.header)?;
+        genome.pieces(index).try_for_each(|piece| writer.extend(&piece?, &[]))?;
+    }
+    writer.finish()
+}

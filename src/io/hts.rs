@@ -1,0 +1,281 @@
+//! SAM, BAM and CRAM records through htslib. All calls into it are here and in `record`.
+
+mod record;
+
+use std::ffi::{CStr, CString};
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::ptr::null_mut;
+use std::thread::JoinHandle;
+
+use hts_sys as sys;
+pub use record::{Record, SAME_AS_REFERENCE, md5};
+
+use super::compress::Codec;
+use super::input::{Format, Input, TAIL_BYTES, cut_short, read_error};
+use super::lines::{Lines, MAX_LINE_BYTES};
+use super::quoted;
+use crate::error::{At, Error, Result};
+use crate::seq::Contig;
+
+fn c_path(path: &Path) -> Result<CString> {
+    // An absolute path can never be taken for a URL.
+    let absolute = std::path::absolute(path).at(path.display())?;
+    CString::new(absolute.as_os_str().as_bytes())
+        .map_err(|_| Error::input(path.display(), "the name holds a zero byte"))
+}
+
+pub struct Records {
+    pub label: String,
+    format: Format,
+    path: Option<PathBuf>,
+    /// Null for SAM, whose lines we read ourselves so that every fault has a line number.
+    file: *mut sys::htsFile,
+    header: *mut sys::sam_hdr_t,
+    index: *mut sys::hts_idx_t,
+    query: *mut sys::hts_itr_t,
+    record: Record,
+    count: u64,
+    text: Option<(Lines, Vec<u8>)>,
+    /// Copies a pipe to htslib, which cannot be told of the bytes that we have already looked at.
+    feeder: Option<JoinHandle<io::Result<()>>>,
+}
+
+impl Records {
+    /// `fallback` stands in for the header of a SAM file that has none.
+    pub fn open(input: Input, fallback: &[Contig]) -> Result<Self> {
+        // SAFETY: sets a global level. We report faults ourselves, with their place.
+        unsafe { sys::hts_set_log_level(sys::htsLogLevel_HTS_LOG_OFF) };
+        let mut records = Self {
+            label: input.label.clone(),
+            format: input.format,
+            path: None,
+            file: null_mut(),
+            header: null_mut(),
+            index: null_mut(),
+            query: null_mut(),
+            record: Record::new(),
+            count: 0,
+            text: None,
+            feeder: None,
+        };
+        if input.format == Format::Sam {
+            records.open_text(input, fallback)?
+        } else {
+            records.open_binary(input)?
+        }
+        if records.header.is_null() {
+            return Err(Error::input(&records.label, "the header is truncated or malformed, or names a contig twice"));
+        }
+        Ok(records)
+    }
+
+    fn open_text(&mut self, input: Input, fallback: &[Contig]) -> Result<()> {
+        let (mut lines, mut line, mut header) = (Lines::new(input)?, Vec::new(), Vec::new());
+        while matches!(lines.peek()?, Some(b'@' | b'\n' | b'\r')) {
+            line.clear();
+            lines.append(&mut line)?;
+            if !line.is_empty() {
+                header.extend([line.trim_ascii_end(), b"\n"].concat());
+            }
+            if header.len() > 4 * MAX_LINE_BYTES {
+                return Err(lines.error(format!("the header is larger than the limit of {} MiB", MAX_LINE_BYTES >> 18)));
+            }
+        }
+        if memchr::memmem::find(&header, b"@SQ\t").is_none() {
+            fallback.iter().for_each(|contig| header.extend(super::sam::sequence_line(contig)));
+        }
+        // SAFETY: htslib copies `header.len()` bytes.
+        self.header = unsafe { sys::sam_hdr_parse(header.len() as _, header.as_ptr().cast()) };
+        self.text = Some((lines, line));
+        Ok(())
+    }
+
+    fn open_binary(&mut self, input: Input) -> Result<()> {
+        let is_native = input.codec == Codec::Plain || (input.codec == Codec::Gzip && input.format == Format::Bam);
+        let mut pipe_end = None;
+        let name = if let Some(path) = input.path.clone().filter(|_| is_native) {
+            let (mut file, mut tail) = (File::open(&path).at(&self.label)?, Vec::new());
+            let _ = file.seek(SeekFrom::End(-(TAIL_BYTES as i64)));
+            file.read_to_end(&mut tail).at(&self.label)?;
+            if !input.end_test()(&tail) {
+                return Err(read_error(&self.label, cut_short()));
+            }
+            c_path(self.path.insert(path))?
+        } else {
+            let (reader, mut writer) = io::pipe().at(&self.label)?;
+            let mut bytes: Box<dyn Read + Send> =
+                if is_native { Box::new(input.stored()) } else { input.decompressed()? };
+            self.feeder =
+                Some(std::thread::spawn(move || io::copy(&mut bytes, &mut writer).and_then(|_| writer.flush())));
+            c_path(Path::new(&format!("/dev/fd/{}", pipe_end.insert(reader).as_raw_fd())))?
+        };
+        // SAFETY: both strings end in a zero, and the file is used only if it opened.
+        unsafe {
+            self.file = sys::hts_open(name.as_ptr(), c"r".as_ptr());
+            if !self.file.is_null() {
+                self.header = sys::sam_hdr_read(self.file);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn is_cram(&self) -> bool {
+        self.format == Format::Cram
+    }
+
+    pub fn header_text(&self) -> &[u8] {
+        // SAFETY: the header is not null, and owns the string.
+        let text = unsafe { sys::sam_hdr_str(self.header) };
+        if text.is_null() { &[] } else { unsafe { CStr::from_ptr(text) }.to_bytes() }
+    }
+
+    pub fn contigs(&self) -> Vec<Contig> {
+        // SAFETY: the header is not null, and every index is below its count.
+        let contig = |index| unsafe {
+            let header = CStr::from_ptr(sys::sam_hdr_tid2name(self.header, index)).to_bytes().to_vec();
+            Contig { header, length: sys::sam_hdr_tid2len(self.header, index) as usize }
+        };
+        (0..unsafe { sys::sam_hdr_nref(self.header) }).map(contig).collect()
+    }
+
+    /// Names the FASTA file that a CRAM file is decoded against.
+    pub fn set_reference(&mut self, fasta: &Path) -> Result<()> {
+        // SAFETY: only CRAM calls this, so the file is open; htslib copies the name.
+        match unsafe { sys::hts_set_fai_filename(self.file, c_path(fasta)?.as_ptr()) } {
+            0 => Ok(()),
+            _ => Err(Error::input(&self.label, "could not index the reference in TMPDIR, to decode CRAM")),
+        }
+    }
+
+    /// Goes straight to a stretch of a contig, if an index that is no older than the file lies beside it.
+    pub fn seek(&mut self, contig: usize, range: Range<usize>) -> Result<()> {
+        let Some(path) = &self.path else { return Ok(()) };
+        let modified = |path: &Path| path.metadata().and_then(|metadata| metadata.modified()).ok();
+        let suffixes = if self.is_cram() { &["crai"][..] } else { &["bai", "csi"] };
+        let names = suffixes.iter().flat_map(|suffix| {
+            let mut appended = path.clone().into_os_string();
+            appended.push(format!(".{suffix}"));
+            [appended.into(), path.with_extension(suffix)]
+        });
+        let Some(index) = names.into_iter().find(|index| modified(index) >= modified(path)) else { return Ok(()) };
+        // SAFETY: the file is open, and the query is made only from an index that loaded.
+        unsafe {
+            self.index = sys::sam_index_load3(self.file, c_path(path)?.as_ptr(), c_path(&index)?.as_ptr(), 0);
+            if !self.index.is_null() {
+                self.query = sys::sam_itr_queryi(self.index, contig as i32, range.start as i64, range.end as i64);
+            }
+        }
+        if self.query.is_null() {
+            return Err(Error::input(
+                index.display(),
+                "the index is corrupt; delete it, or make it again with samtools index",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Call before the first record.
+    pub fn decompress_on(&mut self, threads: usize) {
+        if threads > 1 && !self.file.is_null() {
+            // SAFETY: the file is open. If no threads start, htslib goes on without them.
+            unsafe { sys::hts_set_threads(self.file, threads as i32) };
+        }
+    }
+
+    pub fn error(&self, problem: impl std::fmt::Display) -> Error {
+        match &self.text {
+            Some((lines, _)) => lines.error(problem),
+            None => Error::input(format!("{}, record {}", self.label, self.count), problem),
+        }
+    }
+
+    pub fn current(&self) -> &Record {
+        &self.record
+    }
+
+    pub fn next(&mut self) -> Result<Option<&Record>> {
+        self.count += 1;
+        let found = if self.text.is_some() { self.parse_line()? } else { self.decode()? };
+        Ok(found.then_some(&self.record))
+    }
+
+    fn decode(&mut self) -> Result<bool> {
+        // SAFETY: file, header and record are live. The branches are those of htslib's inline `sam_itr_next`.
+        let status = unsafe {
+            if self.query.is_null() {
+                sys::sam_read1(self.file, self.header, self.record.raw())
+            } else if (*self.query).multi() != 0 {
+                sys::hts_itr_multi_next(self.file, self.query, self.record.raw().cast())
+            } else {
+                let blocks = if self.is_cram() { null_mut() } else { (*self.file).fp.bgzf };
+                sys::hts_itr_next(blocks, self.query, self.record.raw().cast(), self.file.cast())
+            }
+        };
+        if status >= 0 {
+            return Ok(true);
+        }
+        if let Some(feeder) = self.feeder.take_if(|feeder| status == -1 || feeder.is_finished())
+            && let Ok(Err(error)) = feeder.join()
+        {
+            return Err(read_error(&self.label, error));
+        }
+        match status {
+            -1 => Ok(false),
+            _ if self.is_cram() => Err(Error::Mismatch(format!(
+                "record {} cannot be decoded, so the CRAM file was made with other bases, or is truncated or corrupt",
+                self.count
+            ))),
+            _ => Err(self.error("the file is truncated or corrupt; copy or make it again")),
+        }
+    }
+
+    fn parse_line(&mut self) -> Result<bool> {
+        let Some((lines, line)) = &mut self.text else { return Ok(false) };
+        if !lines.next_filled(line)? {
+            return Ok(false);
+        }
+        line.truncate(line.trim_ascii_end().len());
+        let contig = super::sam::check_line(line).map_err(|problem| lines.error(problem))?;
+        let length = line.len();
+        line.push(0);
+        let mut text = sys::kstring_t { l: length as _, m: line.len() as _, s: line.as_mut_ptr().cast() };
+        // SAFETY: the string ends in a zero, and htslib changes it only in place.
+        let status = unsafe { sys::sam_parse1(&mut text, self.header, self.record.raw()) };
+        // htslib takes a read on an unknown contig for unmapped.
+        if line[contig.clone()] != *b"*" && (status < 0 || self.record.contig().is_none()) {
+            let name = CString::new(&line[contig.clone()]).unwrap_or_default();
+            // SAFETY: as above.
+            if unsafe { sys::sam_hdr_name2tid(self.header, name.as_ptr()) } < 0 {
+                return Err(
+                    lines.error(format!("contig {} is not in the header or the reference", quoted(&line[contig])))
+                );
+            }
+        }
+        if status < 0 {
+            return Err(
+                lines.error("not a valid SAM record: check its numbers, its CIGAR against its sequence, and its tags")
+            );
+        }
+        Ok(true)
+    }
+}
+
+impl Drop for Records {
+    fn drop(&mut self) {
+        // SAFETY: each pointer is ours or null, and these three accept null.
+        unsafe {
+            sys::hts_itr_destroy(self.query);
+            sys::hts_idx_destroy(self.index);
+            sys::sam_hdr_destroy(self.header);
+            // Closing would wait for htslib's reader, and so for a writer that may have nothing more to say yet.
+            if !self.file.is_null() && self.feeder.as_ref().is_none_or(JoinHandle::is_finished) {
+                sys::hts_close(self.file);
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! A safe view of one htslib record.
+
+use std::ffi::CStr;
+
+use hts_sys as sys;
+
+use crate::align::{Flags, Op};
+use crate::error::Result;
+use crate::prob::{MAX_STATED_QUALITY, NO_QUALITY};
+use crate::seq::{IUPAC, UNKNOWN, base};
+
+/// The code of `=` in a sequence, until the reference's base replaces it.
+pub const SAME_AS_REFERENCE: u8 = UNKNOWN + 1;
+
+/// The two bases in each byte of a BAM sequence.
+const BASE_PAIRS: [[u8; 2]; 256] = {
+    const fn unpack(code: usize) -> u8 {
+        if code == 0 { SAME_AS_REFERENCE } else { base(IUPAC[code]) }
+    }
+    let (mut pairs, mut byte) = ([[0; 2]; 256], 0);
+    while byte < 256 {
+        pairs[byte] = [unpack(byte >> 4), unpack(byte & 15)];
+        byte += 1;
+    }
+    pairs
+};
+
+pub struct Record(Box<sys::bam1_t>);
+
+impl Record {
+    pub(super) fn new() -> Self {
+        // SAFETY: all zeros is htslib's empty record.
+        Self(Box::new(unsafe { std::mem::zeroed() }))
+    }
+
+    pub(super) fn raw(&mut self) -> *mut sys::bam1_t {
+        &mut *self.0
+    }
+
+    /// Name, CIGAR, sequence, qualities and tags. htslib has checked that the first four fit.
+    fn data(&self) -> &[u8] {
+        // SAFETY: a record is shown only after it was read, so `data` holds `l_data` bytes.
+        unsafe { std::slice::from_raw_parts(self.0.data, self.0.l_data as usize) }
+    }
+
+    pub fn flags(&self) -> Flags {
+        Flags(self.0.core.flag)
+    }
+
+    pub fn mapping_quality(&self) -> u8 {
+        self.0.core.qual
+    }
+
+    pub fn contig(&self) -> Option<usize> {
+        self.0.core.tid.try_into().ok()
+    }
+
+    pub fn start(&self) -> Option<u32> {
+        self.0.core.pos.try_into().ok()
+    }
+
+    pub fn mate(&self) -> Option<(usize, u32)> {
+        self.0.core.mtid.try_into().ok().zip(self.0.core.mpos.try_into().ok())
+    }
+
+    pub fn template_length(&self) -> i32 {
+        self.0.core.isize.try_into().unwrap_or(0)
+    }
+
+    pub fn name(&self) -> &[u8] {
+        let padded = &self.data()[..usize::from(self.0.core.l_qname)];
+        &padded[..padded.len().saturating_sub(1 + usize::from(self.0.core.l_extranul))]
+    }
+
+    fn cigar_bytes(&self) -> std::ops::Range<usize> {
+        let start = usize::from(self.0.core.l_qname);
+        start..start + 4 * self.0.core.n_cigar as usize
+    }
+
+    pub fn ops(&self) -> Vec<Op> {
+        let op = |bytes: &[u8]| Op(u32::from_ne_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]));
+        self.data()[self.cigar_bytes()].chunks_exact(4).map(op).collect()
+    }
+
+    /// The bases and then the qualities, with room left for the name.
+    pub fn bases_and_qualities(&self) -> Vec<u8> {
+        let length = self.0.core.l_qseq as usize;
+        let (packed, rest) = self.data()[self.cigar_bytes().end..].split_at(length.div_ceil(2));
+        let mut data = Vec::with_capacity(2 * length + usize::from(self.0.core.l_qname));
+        data.resize(2 * packed.len(), 0);
+        for (pair, &byte) in data.chunks_exact_mut(2).zip(packed) {
+            pair.copy_from_slice(&BASE_PAIRS[usize::from(byte)]);
+        }
+        data.truncate(length);
+        let quality = |&stated: &u8| if stated == u8::MAX { NO_QUALITY } else { stated.min(MAX_STATED_QUALITY) };
+        data.extend(rest[..length].iter().map(quality));
+        data
+    }
+
+    /// A tag's type letter, followed by its value and whatever comes after.
+    fn tag(&self, name: &[u8; 2]) -> Option<&[u8]> {
+        // SAFETY: htslib reads two bytes of the name, and returns null or a pointer into `data`.
+        let found = unsafe { sys::bam_aux_get(&*self.0, name.as_ptr().cast()) };
+        (!found.is_null()).then(|| &self.data()[found.addr() - self.0.data.addr()..])
+    }
+
+    pub fn count_tag(&self, name: &[u8; 2]) -> Option<u32> {
+        match *self.tag(name)? {
+            [b'C', value, ..] | [b'c', value @ 0..128, ..] => Some(value.into()),
+            [b'S', low, high, ..] | [b's', low, high @ 0..128, ..] => Some(u16::from_le_bytes([low, high]).into()),
+            [b'I' | b'i', a, b, c, d @ 0..128, ..] => Some(u32::from_le_bytes([a, b, c, d])),
+            _ => None,
+        }
+    }
+
+    pub fn text_tag(&self, name: &[u8; 2]) -> Option<&[u8]> {
+        CStr::from_bytes_until_nul(self.tag(name)?.strip_prefix(b"Z")?).ok().map(CStr::to_bytes)
+    }
+}
+
+impl Drop for Record {
+    fn drop(&mut self) {
+        // SAFETY: htslib allocated `data` with malloc, or it is null.
+        unsafe { libc::free(self.0.data.cast()) };
+    }
+}
+
+/// The checksum of a sequence, as in a header's `M5`.
+pub fn md5(pieces: impl Iterator<Item = Result<Vec<u8>>>) -> Result<String> {
+    let mut digest = [0u8; 16];
+    // SAFETY: the context lives from `init` to `destroy`, and each length is that of its buffer.
+    unsafe {
+        let context = sys::hts_md5_init();
+        let outcome = pieces.into_iter().try_for_each(|piece| {
+            piece
+                .map(|piece| sys::hts_md5_update(context, piece.to_ascii_uppercase().as_ptr().cast(), piece.len() as _))
+        });
+        sys::hts_md5_final(digest.as_mut_ptr(), context);
+        sys::hts_md5_destroy(context);
+        outcome?;
+    }
+    Ok(digest.iter().map(|byte| format!("{byte:02x}")).collect())
+}

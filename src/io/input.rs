@@ -1,0 +1,128 @@
+//! Opens a file or a pipe, and tells its compression and format by content.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::path::{Path, PathBuf};
+
+use super::compress::{BGZF_EOF, Codec, is_bgzf};
+use crate::error::{At, Error, Result};
+
+/// Enough to hold the first block of any codec; bzip2 gives nothing before 900 kB.
+const PEEK_BYTES: u64 = 1 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Format {
+    Bam,
+    Cram,
+    Sam,
+    /// FASTA or FASTQ.
+    Sequences,
+    Empty,
+    Other,
+}
+
+pub struct Input {
+    pub label: String,
+    pub format: Format,
+    /// Set for a regular file, which can be opened again.
+    pub path: Option<PathBuf>,
+    pub codec: Codec,
+    /// Whether the compression promises a marker at the end.
+    is_bgzf: bool,
+    bytes: Box<dyn Read + Send>,
+}
+
+impl Input {
+    /// `-` is standard input.
+    pub fn open(path: &Path) -> Result<Self> {
+        let (label, regular, mut bytes): (_, _, Box<dyn Read + Send>) = if path == Path::new("-") {
+            ("standard input".to_string(), false, Box::new(io::stdin()))
+        } else {
+            let label = path.display().to_string();
+            let file = File::open(path).at(&label)?;
+            let regular = file.metadata().at(&label)?.is_file();
+            (label, regular, Box::new(file))
+        };
+        let mut head = Vec::new();
+        bytes.by_ref().take(PEEK_BYTES).read_to_end(&mut head).at(&label)?;
+        let (codec, is_bgzf) = (Codec::of_content(&head), is_bgzf(&head));
+        let mut text = Vec::new();
+        let outcome = codec.decoder(&head[..]).and_then(|decoder| decoder.take(4096).read_to_end(&mut text));
+        if let (Err(error), true) = (outcome, text.is_empty() && head.len() < PEEK_BYTES as usize) {
+            return Err(read_error(&label, error));
+        }
+        let (format, path) = (format_of(&text), regular.then(|| path.to_path_buf()));
+        Ok(Self { label, format, path, codec, is_bgzf, bytes: Box::new(Cursor::new(head).chain(bytes)) })
+    }
+
+    /// The bytes as stored. Reading fails at the end if the format's end marker is missing.
+    pub fn stored(self) -> impl Read + Send {
+        EndCheck { is_whole: self.end_test(), inner: self.bytes, tail: Vec::new() }
+    }
+
+    pub fn decompressed(self) -> Result<Box<dyn BufRead + Send>> {
+        let (label, codec) = (self.label.clone(), self.codec);
+        let decoder = codec.decoder(BufReader::with_capacity(1 << 16, self.stored())).at(label)?;
+        Ok(Box::new(BufReader::with_capacity(1 << 17, decoder)))
+    }
+
+    /// Tells from the last [`TAIL_BYTES`] whether the file is whole. BGZF and CRAM can be cut between two blocks
+    /// with no other sign.
+    pub fn end_test(&self) -> fn(&[u8]) -> bool {
+        match self.format {
+            Format::Cram if self.codec == Codec::Plain => |tail| tail.windows(3).any(|bytes| bytes == b"EOF"),
+            _ if self.is_bgzf => |tail| tail.ends_with(&BGZF_EOF),
+            _ => |_| true,
+        }
+    }
+}
+
+/// CRAM's end marker is the longest.
+pub const TAIL_BYTES: usize = 38;
+
+pub fn cut_short() -> io::Error {
+    io::Error::new(io::ErrorKind::UnexpectedEof, "no end-of-file marker")
+}
+
+/// Says what a decoder's complaint means for the user.
+pub fn read_error(place: &str, error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::UnexpectedEof => {
+            Error::input(place, format!("the file is truncated ({error}); copy or make it again"))
+        }
+        _ if error.raw_os_error().is_some() => Error::Io { place: place.to_string(), source: error },
+        _ => Error::input(place, format!("the file is truncated or corrupt ({error}); copy or make it again")),
+    }
+}
+
+fn format_of(text: &[u8]) -> Format {
+    let trimmed = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).trim_ascii_start();
+    let first_line = trimmed.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    let is_sam_header = [b"@HD\t", b"@SQ\t", b"@RG\t", b"@PG\t", b"@CO\t"].iter().any(|tag| trimmed.starts_with(*tag));
+    let is_number = |field: &[u8]| !field.is_empty() && field.iter().all(u8::is_ascii_digit);
+    let fields: Vec<&[u8]> = first_line.split(|&byte| byte == b'\t').take(6).collect();
+    match trimmed.first() {
+        _ if text.starts_with(b"BAM\x01") => Format::Bam,
+        _ if text.starts_with(b"CRAM") && text.get(4).is_some_and(|&version| version < 9) => Format::Cram,
+        _ if is_sam_header => Format::Sam,
+        None => Format::Empty,
+        Some(b'>' | b'@' | b';' | b'#') => Format::Sequences,
+        _ if fields.len() == 6 && [1, 3, 4].iter().all(|&index| is_number(fields[index])) => Format::Sam,
+        _ => Format::Other,
+    }
+}
+
+struct EndCheck {
+    inner: Box<dyn Read + Send>,
+    tail: Vec<u8>,
+    is_whole: fn(&[u8]) -> bool,
+}
+
+impl Read for EndCheck {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.inner.read(buffer)?;
+        self.tail.extend_from_slice(&buffer[count.saturating_sub(TAIL_BYTES)..count]);
+        self.tail.drain(..self.tail.len().saturating_sub(TAIL_BYTES));
+        if count == 0 && !buffer.is_empty() && !(self.is_whole)(&self.tail) { Err(cut_short()) } else { Ok(count) }
+    }
+}

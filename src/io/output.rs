@@ -1,0 +1,126 @@
+//! Outputs that appear whole or not at all, and never replace an input.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use super::compress::Codec;
+use crate::error::{At, Error, Result};
+
+pub struct Output {
+    label: String,
+    codec: Codec,
+    pending: Vec<u8>,
+    file: Box<dyn Write>,
+    /// For a regular file: where it is being written, and where it will go.
+    staged: Option<(TempPath, PathBuf)>,
+}
+
+/// An output that is complete, but has yet to take its name.
+pub struct Finished(String, Option<(TempPath, PathBuf)>);
+
+impl Output {
+    /// `-` is standard output.
+    pub fn create(path: &Path) -> Result<Self> {
+        let label = if path == Path::new("-") { "standard output".to_string() } else { path.display().to_string() };
+        let (file, staged): (Box<dyn Write>, _) = if is_standard_output(path) {
+            (Box::new(io::stdout()), None)
+        } else if let Some(target) = regular_target(path) {
+            let folder = target.parent().unwrap_or(Path::new("."));
+            fs::metadata(folder).at(format!("{label}: its folder"))?;
+            let mut builder = tempfile::Builder::new();
+            builder.prefix(".basewise-").suffix(".part").permissions(fs::Permissions::from_mode(0o666));
+            let (file, temporary) =
+                builder.tempfile_in(folder).map_err(|error| io::Error::from(error.kind())).at(&label)?.into_parts();
+            if let Ok(earlier) = fs::metadata(&target) {
+                file.set_permissions(earlier.permissions()).at(&label)?;
+            }
+            (Box::new(file), Some((temporary, target)))
+        } else {
+            (Box::new(File::options().append(true).open(path).at(&label)?), None)
+        };
+        Ok(Self { label, codec: Codec::of_name(path), pending: Vec::new(), file, staged })
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.pending.extend_from_slice(bytes);
+        let member = self.codec.member_bytes();
+        // Members start at the same places whatever the number of threads, so the bytes are the same too.
+        if self.pending.len() >= member * 4 * rayon::current_num_threads() {
+            let whole = self.pending.len() / member * member;
+            self.codec.write_members(&self.pending[..whole], &mut self.file).at(&self.label)?;
+            self.pending.drain(..whole);
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Finished> {
+        self.codec.write_members(&self.pending, &mut self.file).at(&self.label)?;
+        self.codec.write_end(&mut self.file).and_then(|()| self.file.flush()).at(&self.label)?;
+        Ok(Finished(self.label, self.staged))
+    }
+}
+
+impl Finished {
+    /// Call this only once every output of the run is finished, so that a full disk replaces none of them.
+    pub fn publish(self) -> Result<()> {
+        self.1
+            .map_or(Ok(()), |(temporary, target)| temporary.persist(target).map_err(|failure| failure.error).at(self.0))
+    }
+}
+
+fn is_standard_output(path: &Path) -> bool {
+    ["-", "/dev/stdout", "/dev/fd/1"].map(Path::new).contains(&path)
+}
+
+/// The file that `path` names or would create, through any links; `None` for a pipe, a device or an open descriptor.
+fn regular_target(path: &Path) -> Option<PathBuf> {
+    let is_descriptor = path == Path::new("/dev/stderr") || path.starts_with("/dev/fd") || path.starts_with("/proc");
+    if is_descriptor || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+        return None;
+    }
+    let absolute = std::path::absolute(path).ok()?;
+    let folder = absolute.parent().map(|folder| folder.canonicalize().unwrap_or_else(|_| folder.to_path_buf()))?;
+    let name = fs::read_link(path).unwrap_or_else(|_| path.file_name().unwrap_or_default().into());
+    Some(path.canonicalize().unwrap_or_else(|_| folder.join(name)))
+}
+
+/// The extension under any compression suffix, in lower case.
+pub fn format_extension(path: &Path) -> String {
+    let extension = |path: &Path| path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let compressed = Codec::of_name(path) != Codec::Plain && extension(path) != "bam";
+    if compressed { extension(&path.with_extension("")) } else { extension(path) }
+}
+
+/// Refuses an output that is also an input or another output, and a second use of a standard stream.
+pub fn check_distinct(inputs: &[&Path], outputs: &[&Path]) -> Result<()> {
+    let identity = |path: &Path| {
+        let path = if path == Path::new("-") { Path::new("/dev/stdin") } else { path };
+        fs::metadata(path).ok().filter(fs::Metadata::is_file).map(|metadata| (metadata.dev(), metadata.ino()))
+    };
+    if inputs.iter().filter(|path| **path == Path::new("-")).count() > 1 {
+        return Err(Error::Usage("only one input can be standard input (-)".into()));
+    }
+    if outputs.iter().filter(|path| is_standard_output(path)).count() > 1 {
+        return Err(Error::Usage(
+            "only one output can be standard output; give the others file names, with -o for the main one".into(),
+        ));
+    }
+    for (index, output) in outputs.iter().enumerate().filter(|(_, path)| !is_standard_output(path)) {
+        let name = output.display();
+        if identity(output).is_some_and(|own| inputs.iter().any(|input| identity(input) == Some(own))) {
+            return Err(Error::Usage(format!(
+                "{name} is an input, and would be overwritten; choose another name for the output"
+            )));
+        }
+        if regular_target(output)
+            .is_some_and(|own| outputs[..index].iter().any(|it| regular_target(it).as_ref() == Some(&own)))
+        {
+            return Err(Error::Usage(format!("{name} is given for two outputs; choose another name for one")));
+        }
+    }
+    Ok(())
+}

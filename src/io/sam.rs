@@ -1,0 +1,157 @@
+//! SAM text, and the writing of SAM and BAM.
+
+use std::io::Write;
+use std::ops::Range;
+use std::path::Path;
+
+use super::output::{Finished, Output, format_extension};
+use crate::align::{Alignment, Op, OpKind};
+use crate::error::{Error, Result};
+use crate::prob::NO_QUALITY;
+use crate::seq::{Contig, UNKNOWN, decode};
+
+const FIELDS: usize = 11;
+/// BAM stores a name's length in one byte, with its final zero.
+const MAX_NAME_BYTES: usize = 254;
+
+pub fn sequence_line(contig: &Contig) -> Vec<u8> {
+    [b"@SQ\tSN:", contig.name(), format!("\tLN:{}\n", contig.length).as_bytes()].concat()
+}
+
+/// Finds the common faults that htslib would not name, writes `U` as `T`, and returns where the contig's name is.
+pub(super) fn check_line(line: &mut [u8]) -> std::result::Result<Range<usize>, String> {
+    let (mut fields, mut start) = (Vec::with_capacity(FIELDS), 0);
+    for end in memchr::memchr_iter(b'\t', line).chain([line.len()]).take(FIELDS) {
+        fields.push(std::mem::replace(&mut start, end + 1)..end);
+    }
+    if fields.len() < FIELDS {
+        return Err(format!(
+            "a SAM record has {FIELDS} tab-separated fields, and this has {}; is the file truncated?",
+            fields.len()
+        ));
+    }
+    let (bases, qualities) = (fields[9].len(), fields[10].len());
+    if bases != qualities && line[fields[10].clone()] != *b"*" {
+        return Err(format!("the read has {bases} bases but {qualities} qualities; is the file truncated?"));
+    }
+    line[fields[9].clone()].iter_mut().for_each(|letter| *letter -= u8::from(matches!(*letter, b'U' | b'u')));
+    Ok(fields[2].clone())
+}
+
+/// Writes BAM if the file's name ends in `.bam`, and SAM otherwise.
+pub struct AlignmentWriter<'a> {
+    output: Output,
+    contigs: &'a [Contig],
+    binary: bool,
+}
+
+impl<'a> AlignmentWriter<'a> {
+    pub fn create(path: &Path, contigs: &'a [Contig], sorted: bool) -> Result<Self> {
+        let extension = format_extension(path);
+        if extension == "cram" {
+            return Err(Error::Usage(format!(
+                "{}: alignments can be written as .sam or .bam, not as CRAM",
+                path.display()
+            )));
+        }
+        let mut header = format!("@HD\tVN:1.6\tSO:{}\n", if sorted { "coordinate" } else { "unsorted" }).into_bytes();
+        contigs.iter().for_each(|contig| header.extend(sequence_line(contig)));
+        header.extend(concat!("@PG\tID:basewise\tPN:basewise\tVN:", env!("CARGO_PKG_VERSION"), "\n").as_bytes());
+        let binary = extension == "bam";
+        if binary {
+            let number = |count: usize| (count as u32).to_le_bytes();
+            header = [b"BAM\x01", &number(header.len())[..], &header, &number(contigs.len())].concat();
+            for contig in contigs {
+                header
+                    .extend([&number(contig.name().len() + 1), contig.name(), b"\0", &number(contig.length)].concat());
+            }
+        }
+        let mut output = Output::create(path)?;
+        output.write(&header)?;
+        Ok(Self { output, contigs, binary })
+    }
+
+    pub fn write(&mut self, read: &Alignment) -> Result<()> {
+        let name = match read.name() {
+            [] => b"*",
+            name => &name[..name.len().min(MAX_NAME_BYTES)],
+        };
+        let record = if self.binary { binary_record(read, name) } else { self.text_record(read, name) };
+        self.output.write(&record)
+    }
+
+    fn text_record(&self, read: &Alignment, name: &[u8]) -> Vec<u8> {
+        let place = |contig: u32, start: u32| match self.contigs.get(contig as usize) {
+            Some(contig) => [contig.name(), format!("\t{}", start + 1).as_bytes()].concat(),
+            None => b"*\t0".to_vec(),
+        };
+        let mut cigar = Vec::new();
+        read.ops()
+            .iter()
+            .for_each(|op| _ = write!(cigar, "{}{}", op.len(), char::from(b"MIDNSHP=X"[op.0 as usize & 15])));
+        let qualities =
+            read.qualities().iter().take_while(|&&quality| quality != NO_QUALITY).map(|quality| quality + b'!');
+        let mut fields = vec![
+            name.to_vec(),
+            read.flags.0.to_string().into_bytes(),
+            place(read.contig, read.start),
+            read.mapping_quality.to_string().into_bytes(),
+            cigar,
+            place(read.mate_contig, read.mate_start),
+            read.template_length.to_string().into_bytes(),
+            decode(read.bases()),
+            qualities.collect(),
+        ];
+        fields.iter_mut().filter(|field| field.is_empty()).for_each(|field| field.push(b'*'));
+        fields.extend((read.placements > 1).then(|| format!("NH:i:{}", read.placements).into_bytes()));
+        [fields.join(&b'\t'), vec![b'\n']].concat()
+    }
+
+    pub fn finish(self) -> Result<Finished> {
+        self.output.finish()
+    }
+}
+
+fn binary_record(read: &Alignment, name: &[u8]) -> Vec<u8> {
+    let start = |contig: u32, start: u32| if contig == Alignment::NOWHERE { u32::MAX } else { start };
+    let length = read.bases().len();
+    // A CIGAR too long for its 16-bit count moves to the CG tag, and a stand-in takes its place.
+    let stand_in =
+        [Op::new(OpKind::SoftClip, length), Op::new(OpKind::Skip, read.end.saturating_sub(read.start) as usize)];
+    let ops = if read.ops().len() > usize::from(u16::MAX) { &stand_in } else { read.ops() };
+    let words = [
+        read.contig,
+        start(read.contig, read.start),
+        bin(read) << 16 | u32::from(read.mapping_quality) << 8 | (name.len() as u32 + 1),
+        u32::from(read.flags.0) << 16 | ops.len() as u32,
+        length as u32,
+        read.mate_contig,
+        start(read.mate_contig, read.mate_start),
+        read.template_length as u32,
+    ];
+    let mut record: Vec<u8> = [0].iter().chain(&words).flat_map(|word| word.to_le_bytes()).collect();
+    record.extend(name.iter().chain(&[0]));
+    record.extend(ops.iter().flat_map(|op| op.0.to_le_bytes()));
+    let code = |base: &u8| if *base == UNKNOWN { 15 } else { 1 << base };
+    record.extend(read.bases().chunks(2).map(|pair| code(&pair[0]) << 4 | pair.get(1).map_or(0, code)));
+    record.extend(read.qualities().iter().map(|&quality| if quality == NO_QUALITY { u8::MAX } else { quality }));
+    if read.placements > 1 {
+        record.extend([b'N', b'H', b'C', read.placements]);
+    }
+    if ops.len() < read.ops().len() {
+        record.extend(b"CGBI".iter().chain(&(read.ops().len() as u32).to_le_bytes()));
+        record.extend(read.ops().iter().flat_map(|op| op.0.to_le_bytes()));
+    }
+    let size = record.len() as u32 - 4;
+    record[..4].copy_from_slice(&size.to_le_bytes());
+    record
+}
+
+/// The smallest bin of BAM's index that holds the read.
+fn bin(read: &Alignment) -> u32 {
+    const UNPLACED: u32 = 4680;
+    let last = read.end.saturating_sub(1).max(read.start);
+    let level = [14, 17, 20, 23, 26].into_iter().find(|shift| read.start >> shift == last >> shift);
+    let bin = level.map_or(0, |shift| ((1 << (29 - shift)) - 1) / 7 + (read.start >> shift));
+    if read.contig == Alignment::NOWHERE { UNPLACED } else { bin & 0xffff }
+}

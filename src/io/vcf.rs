@@ -1,0 +1,67 @@
+//! Edits as VCF, for one haploid sample.
+
+use super::output::{Finished, Output};
+use crate::edit::Edit;
+use crate::error::Result;
+use crate::polish::Evidence;
+use crate::seq::decode;
+use crate::stream::Genome;
+
+const FORMATS: &str = "\
+##FORMAT=<ID=GT,Number=1,Type=String,Description=\"Genotype\">
+##FORMAT=<ID=GQ,Number=1,Type=Integer,Description=\"Phred-scaled chance that the call is wrong, at most 60\">
+##FORMAT=<ID=DP,Number=1,Type=Integer,Description=\"Molecules over the site; overlapping mates count once\">
+##FORMAT=<ID=AD,Number=R,Type=Integer,Description=\"Molecules that show each allele\">
+##FORMAT=<ID=ADF,Number=R,Type=Integer,Description=\"Of AD, those read on the forward strand\">
+##FORMAT=<ID=ADR,Number=R,Type=Integer,Description=\"Of AD, those read on the reverse strand\">
+##INFO=<ID=DP,Number=1,Type=Integer,Description=\"Molecules over the site; overlapping mates count once\">
+";
+
+pub struct VcfWriter<'a> {
+    output: Output,
+    genome: &'a Genome,
+}
+
+impl<'a> VcfWriter<'a> {
+    pub fn new(mut output: Output, genome: &'a Genome, sample: &str) -> Result<Self> {
+        output
+            .write(concat!("##fileformat=VCFv4.2\n##source=basewise ", env!("CARGO_PKG_VERSION"), "\n").as_bytes())?;
+        // A header line has no way to escape these, and a contig need not be declared.
+        for contig in genome.contigs().iter().filter(|contig| !contig.name().iter().any(|byte| b",<>\"".contains(byte)))
+        {
+            output.write(
+                &[b"##contig=<ID=", contig.name(), format!(",length={}>\n", contig.length).as_bytes()].concat(),
+            )?;
+        }
+        let sample = sample.replace(char::is_control, " ");
+        output
+            .write(format!("{FORMATS}#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{sample}\n").as_bytes())?;
+        Ok(Self { output, genome })
+    }
+
+    /// Edits must come in order, as [`crate::edit::join_touching`] leaves them.
+    pub fn write<N>(&mut self, contig: usize, edit: &Edit<N>, evidence: Option<&Evidence>) -> Result<()> {
+        let range = edit.footprint();
+        let range = range.start..range.end.min(self.genome.contigs()[contig].length);
+        let reference = self.genome.letters(contig, range.clone())?.to_ascii_uppercase();
+        let (before, after) = (&reference[..edit.start - range.start], &reference[edit.end - range.start..]);
+        let alternative = [before, &decode(&edit.bases), after].concat();
+        let alternative: &[u8] = if alternative.is_empty() { b"<DEL>" } else { &alternative };
+        let rest =
+            evidence.map_or("\t.\tPASS\t.\tGT\t1\n".into(), |&Evidence { depth, for_reference, for_edit, quality }| {
+                let ([old_forward, old_reverse], [new_forward, new_reverse], quality) =
+                    (for_reference, for_edit, quality.0);
+                let (old, new) = (old_forward + old_reverse, new_forward + new_reverse);
+                format!(
+                    "\t{quality}\tPASS\tDP={depth}\tGT:GQ:DP:AD:ADF:ADR\t\
+                 1:{quality}:{depth}:{old},{new}:{old_forward},{new_forward}:{old_reverse},{new_reverse}\n"
+                )
+            });
+        let (name, position) = (self.genome.contigs()[contig].name(), format!("\t{}\t.\t", range.start + 1));
+        self.output.write(&[name, position.as_bytes(), &reference, b"\t", alternative, rest.as_bytes()].concat())
+    }
+
+    pub fn finish(self) -> Result<Finished> {
+        self.output.finish()
+    }
+}

@@ -1,0 +1,28 @@
+//! basewise: from sequencing reads to finished genomes. `docs/architecture.md` explains the layers.
+
+mod align;
+mod cli;
+mod edit;
+mod error;
+mod infer;
+mod io;
+mod map;
+mod polish;
+mod prob;
+mod report;
+mod seq;
+mod stream;
+mod tools;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    match cli::run() {
+        Err(error) if !error.is_closed_pipe() => {
+            let _ = writeln!(std::io::stderr(), "basewise: error: {error}");
+            ExitCode::from(error.exit_code())
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}

@@ -1,0 +1,148 @@
+//! Maps reads to a genome. minimap2 does the work, behind this one interface.
+
+mod minimap;
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::align::{Alignment, Flags, Op, OpKind};
+use crate::error::Result;
+use crate::prob::NO_QUALITY;
+use crate::seq::{Read, Template, encode, reverse_complement};
+use crate::stream::{Genome, Sorter, Source, map_in_order};
+use minimap::{Hit, Index};
+
+/// Short-read sequencers stop at 300 to 600 cycles.
+const MAX_SHORT_LENGTH: usize = 600;
+
+/// Long reads of this mean quality have under 1% errors, and map with longer seeds.
+const MIN_ACCURATE_QUALITY: usize = 27;
+
+/// A read is written at each of up to this many equal placements. In a larger family it stands at one of them.
+const MAX_REPEATED_PLACEMENTS: usize = 12;
+
+/// minimap2 gives a read with an equal second placement no more than this.
+const MAX_QUALITY_WITH_RIVALS: u8 = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ReadType {
+    Short,
+    Long,
+    LongAccurate,
+}
+
+impl ReadType {
+    pub fn from_length(length: usize) -> Self {
+        if length <= MAX_SHORT_LENGTH { Self::Short } else { Self::Long }
+    }
+
+    fn measure(templates: &[Template]) -> Self {
+        let qualities = || templates.iter().flat_map(Template::reads).flat_map(|read| &read.qualities);
+        let stated = qualities().filter(|&&quality| quality != NO_QUALITY).map(|&quality| usize::from(quality));
+        let longest = templates.iter().flat_map(Template::reads).map(|read| read.letters.len()).max().unwrap_or(0);
+        match Self::from_length(longest) {
+            Self::Long if stated.sum::<usize>() >= MIN_ACCURATE_QUALITY * qualities().count() => Self::LongAccurate,
+            other => other,
+        }
+    }
+}
+
+pub struct Mapper {
+    index: Index,
+    pub read_type: ReadType,
+}
+
+impl Mapper {
+    /// Chooses its settings by a `sample` of the reads, unless `read_type` is given.
+    pub fn new(genome: &Genome, sample: &[Template], read_type: Option<ReadType>) -> Result<Self> {
+        let read_type = read_type.unwrap_or_else(|| ReadType::measure(sample));
+        let lengths = || sample.iter().flat_map(Template::reads).map(|read| read.letters.len());
+        let index = Index::new(genome, read_type, lengths().sum::<usize>() / lengths().count().max(1))?;
+        Ok(Self { index, read_type })
+    }
+
+    /// Every record of one template: a primary one for each read, even if it has no place, and any others.
+    pub fn map(&self, template: &Template) -> Vec<Alignment> {
+        let reads: Vec<&Read> = template.reads().collect();
+        let hits = self.index.hits(template.first.template_name(), &reads);
+        let mut records: Vec<Vec<Alignment>> =
+            reads.iter().zip(hits).map(|(read, hits)| records(template, read, hits)).collect();
+        if let [firsts, seconds] = &mut records[..] {
+            join_mates(firsts, seconds, true);
+            join_mates(seconds, firsts, false);
+        }
+        records.into_iter().flatten().collect()
+    }
+}
+
+/// Maps all reads, and returns their records in genome order.
+pub fn map_sorted(
+    genome: &Genome,
+    reads: Source<Template>,
+    read_type: Option<ReadType>,
+) -> Result<(Source<'static, Alignment>, ReadType)> {
+    let mut reads = reads.peekable();
+    let sample = reads.peek().and_then(|batch| batch.as_deref().ok()).unwrap_or_default();
+    let (mapper, mut sorter) = (Mapper::new(genome, sample, read_type)?, Sorter::new(Alignment::position));
+    let map = |batch: Vec<Template>| Ok(batch.par_iter().flat_map_iter(|template| mapper.map(template)).collect());
+    map_in_order(reads, map, |records| sorter.push(records))?;
+    Ok((sorter.finish()?, mapper.read_type))
+}
+
+/// The primary record comes first.
+fn records(template: &Template, read: &Read, mut hits: Vec<Hit>) -> Vec<Alignment> {
+    let (name, bases) = (template.first.template_name(), encode(&read.letters));
+    hits.sort_by_key(|hit| !hit.is_primary);
+    let record = |hit: &Hit, whole: bool| {
+        let kept = if whole { 0..bases.len() } else { hit.read.clone() };
+        let (mut own, mut qualities) = (bases[kept.clone()].to_vec(), read.qualities[kept].to_vec());
+        let mut clips = [hit.read.start, bases.len() - hit.read.end];
+        if hit.is_reverse {
+            own = reverse_complement(&own);
+            qualities.reverse();
+            clips.reverse();
+        }
+        let clip = |length: usize| {
+            (length > 0).then(|| Op::new(if whole { OpKind::SoftClip } else { OpKind::HardClip }, length))
+        };
+        let mut record = Alignment::unplaced(name, &own, &qualities);
+        record.place(
+            hit.contig,
+            hit.start,
+            clip(clips[0]).into_iter().chain(hit.ops.clone()).chain(clip(clips[1])).collect(),
+        );
+        record.flags.0 |=
+            if hit.is_reverse { Flags::REVERSE } else { 0 } | if hit.is_proper_pair { Flags::PROPER_PAIR } else { 0 };
+        record.mapping_quality = hit.mapping_quality;
+        record
+    };
+    let mut records = Vec::new();
+    for best in hits.iter().filter(|hit| hit.id == hit.parent) {
+        let is_equal = |hit: &&Hit| hit.parent == best.id && hit.id != best.id && hit.score >= best.score;
+        let equals: Vec<&Hit> =
+            hits.iter().filter(is_equal).filter(|_| best.mapping_quality <= MAX_QUALITY_WITH_RIVALS).collect();
+        let (first, is_primary) = (records.len(), records.is_empty());
+        records.push(record(best, is_primary));
+        records[first].flags.0 |= if is_primary { 0 } else { Flags::SUPPLEMENTARY };
+        for equal in equals.iter().filter(|_| equals.len() < MAX_REPEATED_PLACEMENTS) {
+            let mut other = record(equal, is_primary);
+            other.flags.0 |= Flags::SECONDARY;
+            records.push(other);
+        }
+        records[first..].iter_mut().for_each(|record| record.placements = (1 + equals.len()).min(u8::MAX.into()) as u8);
+    }
+    if records.is_empty() {
+        records.push(Alignment::unplaced(name, &bases, &read.qualities));
+    }
+    records
+}
+
+/// In a repeat, a read's mate is the nearest of the other read's placements.
+fn join_mates(own: &mut [Alignment], mates: &[Alignment], is_first: bool) {
+    for record in own {
+        let near = mates.iter().filter(|mate| mate.contig == record.contig && !mate.flags.any(Flags::SUPPLEMENTARY));
+        let nearest = near.min_by_key(|mate| mate.start.abs_diff(record.start));
+        record.set_mate(nearest.unwrap_or(&mates[0]), is_first);
+    }
+}

@@ -1,0 +1,127 @@
+//! From alignments to the sample's sequence.
+//!
+//! Sorted alignments are cut into overlapping windows. In each, the reads are piled up; columns that the reads settle
+//! by a wide margin are called at once; the rest go through message passing; and wherever gaps make the columns
+//! themselves doubtful, whole haplotypes are weighed instead.
+
+mod belief;
+mod call;
+mod check;
+mod model;
+mod paper;
+mod patch;
+mod pile;
+mod stretch;
+mod tally;
+mod votes;
+mod window;
+
+use std::ops::Range;
+
+pub use model::Model;
+pub use paper::PaperMethod;
+pub use stretch::{Evidence, Masking, Position, Stretch};
+pub use window::{ReadCounts, SIDE_REACH};
+
+use crate::align::Alignment;
+use crate::error::Result;
+use crate::seq::Locus;
+use crate::stream::{Genome, Sink, Source, map_in_order};
+use window::Windows;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Method {
+    BeliefPropagation,
+    Paper(PaperMethod),
+}
+
+impl Method {
+    pub const NAMED: [(&str, Self); 7] = [
+        ("belief-propagation", Self::BeliefPropagation),
+        ("message-passing", Self::Paper(PaperMethod::MessagePassing)),
+        ("message-passing-2013", Self::Paper(PaperMethod::MessagePassing2013)),
+        ("binary", Self::Paper(PaperMethod::Binary)),
+        ("power-iteration", Self::Paper(PaperMethod::PowerIteration)),
+        ("plurality", Self::Paper(PaperMethod::Plurality)),
+        ("map", Self::Paper(PaperMethod::Map)),
+    ];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMED.iter().find(|(_, method)| *method == self).map_or("", |(name, _)| name)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Params {
+    pub method: Method,
+    pub min_depth: u32,
+    pub min_mapping_quality: u8,
+    /// What the user masked, by contig, in order.
+    pub mask: Vec<Vec<Range<usize>>>,
+    /// Only this stretch is called; otherwise every contig.
+    pub region: Option<Locus>,
+    /// Replace what the model would learn.
+    pub divergence: Option<f64>,
+    pub error_rate: Option<f64>,
+    pub window_length: usize,
+    pub seed: u64,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self {
+            method: Method::BeliefPropagation,
+            min_depth: 1,
+            min_mapping_quality: 0,
+            mask: Vec::new(),
+            region: None,
+            divergence: None,
+            error_rate: None,
+            // Long enough that margins add 6% to the work, short enough for a window to stay in cache.
+            window_length: 1 << 16,
+            seed: 0,
+        }
+    }
+}
+
+impl Params {
+    pub fn loci(&self, genome: &Genome) -> Vec<Locus> {
+        let whole = genome.contigs().iter().enumerate().map(|(contig, it)| Locus { contig, range: 0..it.length });
+        self.region.clone().map_or_else(|| whole.collect(), |region| vec![region])
+    }
+}
+
+/// Calls the consensus of alignments in genome order, and hands it to `sink` one stretch after another.
+///
+/// Without a `model`, one is fitted on the first reads. Returns the model used.
+pub fn run(
+    genome: &Genome,
+    alignments: Source<Alignment>,
+    model: Option<Model>,
+    params: &Params,
+    sink: &mut dyn Sink<Stretch>,
+) -> Result<(Model, ReadCounts)> {
+    let mut windows = Windows::new(alignments, params.loci(genome), params);
+    let (mut model, sample) = match model {
+        Some(model) => (model, Vec::new()),
+        None => {
+            let sample = windows.take_sample(model::SAMPLE_BASES)?;
+            (model::learn(genome, &sample, params)?, sample)
+        }
+    };
+    model.overrule(params.divergence, params.error_rate);
+    let mut written = None;
+    map_in_order(
+        sample.into_iter().map(Ok).chain(&mut windows),
+        |window| call::call_window(genome, &window, &model, params),
+        |mut stretch| {
+            // An edit may have carried the stretch before this one over the border.
+            if let Some(end) = written.filter(|_| !stretch.is_first) {
+                stretch.start_at(end);
+            }
+            written = Some(stretch.range.end);
+            sink.put(stretch)
+        },
+    )?;
+    Ok((model, windows.finish()?))
+}

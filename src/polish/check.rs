@@ -1,0 +1,77 @@
+//! Recognises alignments that were made to another sequence than the reference given.
+
+use std::collections::BTreeMap;
+
+use super::pile::Pile;
+use super::window::Window;
+use crate::align::{Alignment, OpKind};
+use crate::error::{Error, Result};
+use crate::seq::{Contig, UNKNOWN};
+
+/// Unrelated sequences differ in three bases of four; the noisiest reads on a distant reference, in under one of three.
+const MAX_MISMATCH_SHARE: f64 = 0.5;
+/// Fewer bases than this could be one stray read.
+const MIN_COMPARED_BASES: usize = 500;
+
+/// Tags go stale in a read here and there. A changed reference shows in nearly every read over the place.
+const MIN_CONTRADICTING_READS: usize = 3;
+const MIN_CONTRADICTING_SHARE: f64 = 0.9;
+
+/// Calls `visit(position, read bases, reference bases)` for each gapless part of a read that lies inside the pile.
+fn each_block(pile: &Pile, read: &Alignment, mut visit: impl FnMut(usize, &[u8], &[u8])) {
+    let (mut position, mut offset) = (read.start as usize, 0);
+    for op in read.ops() {
+        let inside = position.max(pile.origin)..(position + op.len()).min(pile.origin + pile.width());
+        if op.kind() == OpKind::Aligned && !inside.is_empty() {
+            let bases = &read.bases()[offset + inside.start - position..][..inside.len()];
+            visit(inside.start, bases, &pile.reference[inside.start - pile.origin..][..inside.len()]);
+        }
+        (position, offset) = (position + op.reference_len(), offset + op.read_len());
+    }
+}
+
+fn differs((a, b): (&u8, &u8)) -> bool {
+    (a != b) & (*a != UNKNOWN) & (*b != UNKNOWN)
+}
+
+pub fn reference_fits(pile: &Pile, window: &Window, contig: &Contig) -> Result<()> {
+    let (mut compared, mut mismatched, mut suspects) = (0, 0, BTreeMap::new());
+    for (read, _) in window.reads(window.core.clone()) {
+        let mut own = 0;
+        each_block(pile, read, |_, bases, reference| {
+            compared += bases.len();
+            // Sums of bytes vectorise best; 128 of them cannot overflow.
+            for (bases, reference) in bases.chunks(128).zip(reference.chunks(128)) {
+                own += u32::from(
+                    bases.iter().zip(reference).fold(0u8, |sum, pair| sum.wrapping_add(u8::from(differs(pair)))),
+                );
+            }
+        });
+        mismatched += own as usize;
+        if read.stated_mismatches.is_some_and(|stated| own > stated) {
+            each_block(pile, read, |start, bases, reference| {
+                for (index, _) in bases.iter().zip(reference).enumerate().filter(|(_, pair)| differs(*pair)) {
+                    *suspects.entry(start + index).or_insert(0) += 1;
+                }
+            });
+        }
+    }
+    let name = contig.label();
+    if compared >= MIN_COMPARED_BASES && mismatched as f64 > MAX_MISMATCH_SHARE * compared as f64 {
+        let (start, end, percent) = (window.core.start + 1, window.core.end, 100 * mismatched / compared);
+        return Err(Error::Mismatch(format!("{percent}% of the bases aligned to {name}:{start}-{end} differ from it")));
+    }
+    suspects.retain(|position, reads| *reads >= MIN_CONTRADICTING_READS && window.core.contains(position));
+    for (position, reads) in suspects {
+        let depth = window.reads(position..position + 1).count();
+        if reads as f64 >= MIN_CONTRADICTING_SHARE * depth as f64 {
+            let letter = char::from(pile.letters[position - pile.origin]);
+            return Err(Error::Mismatch(format!(
+                "{name}:{} is {letter} in the reference, but by their NM tags or CIGARs {reads} of the {depth} reads \
+                 there were aligned to another base",
+                position + 1
+            )));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,280 @@
+//! How these reads err, and how far the sample is from the reference. This is what `--save-model` stores.
+
+mod count;
+mod fit;
+
+use std::array::from_fn;
+use std::sync::LazyLock;
+
+use serde::{Deserialize, Serialize};
+
+pub use fit::{SAMPLE_BASES, learn};
+
+use crate::align::{Alignment, Column, Flags, GapExtension, Row};
+use crate::edit::Edit;
+use crate::prob::{NO_QUALITY, Phred};
+use crate::seq::{UNKNOWN, base_set, is_transition, run_lengths};
+
+const QUALITIES: usize = NO_QUALITY as usize + 1;
+/// Cycles are learned in pairs, as far as any short read goes; later ones share the last bin.
+const CYCLES_PER_BIN: usize = 2;
+const CYCLE_BINS: usize = 161;
+/// A read's mean quality, up to this, says how far its single qualities can be believed.
+const READ_QUALITIES: usize = 48;
+/// Longer homopolymers are too rare to learn apart.
+const RUN_LENGTHS: usize = 12;
+
+/// A base this unreliable is a random one.
+const MAX_ERROR: f64 = 0.74;
+/// Damage and PCR put a floor under any base, and chimeras under any placement.
+const MIN_ERROR: f64 = 1e-5;
+const MAX_TRUSTED_ERROR: f64 = 0.1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Model {
+    pub divergence: Divergence,
+    pub substitutions: Substitutions,
+    pub gaps: Gaps,
+    /// The chance, at each base, that a read turns into something else: an adapter, a chimera, a junction.
+    pub break_rate: f64,
+}
+
+/// The prior: how the sample differs from the reference, per base.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Divergence {
+    pub substitution: f64,
+    pub transition_share: f64,
+    pub indel: f64,
+    pub indel_extension: f64,
+}
+
+/// A base's chance of being wrong is the product of an entry from each table.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Substitutions {
+    pub mean: f64,
+    pub by_quality: Vec<f64>,
+    /// For first and second mates.
+    pub by_cycle: [Vec<f64>; 2],
+    pub by_read_quality: Vec<f64>,
+    pub transition_share: f64,
+    /// The gamma shape of the factor by which single reads differ from the tables.
+    pub read_shape: f64,
+}
+
+/// Chances per base, by the length of the homopolymer that holds it, from 1.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Gaps {
+    pub mean: f64,
+    pub deletion_by_run: Vec<f64>,
+    pub repetition_by_run: Vec<f64>,
+    /// Of each one base.
+    pub insertion: f64,
+    pub deletion_extension: f64,
+    pub insertion_extension: f64,
+    pub scale_by_quality: Vec<f64>,
+}
+
+/// A quality taken at its word. A base without one is taken for a middling Q17.
+pub fn stated_error(quality: u8) -> f64 {
+    if quality == NO_QUALITY { 0.02 } else { Phred(quality).error().clamp(MIN_ERROR, MAX_ERROR) }
+}
+
+impl Default for Model {
+    /// What holds until there are reads to learn from: a strain of the same species, and qualities as stated.
+    fn default() -> Self {
+        let divergence = Divergence { substitution: 5e-3, transition_share: 0.5, indel: 5e-4, indel_extension: 0.5 };
+        let substitutions = Substitutions {
+            mean: 0.01,
+            by_quality: (0..=NO_QUALITY).map(stated_error).collect(),
+            by_cycle: from_fn(|_| vec![1.0; CYCLE_BINS]),
+            by_read_quality: vec![1.0; READ_QUALITIES],
+            transition_share: 1.0 / 3.0,
+            read_shape: 2.0,
+        };
+        let gaps = Gaps {
+            mean: 2e-3,
+            deletion_by_run: vec![1e-3; RUN_LENGTHS],
+            repetition_by_run: vec![2e-4; RUN_LENGTHS],
+            insertion: 2e-4,
+            deletion_extension: 0.2,
+            insertion_extension: 0.2,
+            scale_by_quality: vec![1.0; QUALITIES],
+        };
+        Self { divergence, substitutions, gaps, break_rate: 1e-4 }
+    }
+}
+
+/// The model, as it applies to one read.
+#[derive(Clone, Copy)]
+pub struct ReadErrors<'a> {
+    model: &'a Model,
+    read: &'a Alignment,
+    read_quality: usize,
+    /// The lowest stated quality at which a base is right nine times in ten.
+    pub trusted_from: u8,
+    /// The chance that the mapper put the read in the wrong place.
+    pub misplaced: f64,
+}
+
+impl ReadErrors<'_> {
+    /// The base's entry in each table of [`Substitutions`]: quality, mate, cycle and read quality.
+    fn bins(&self, offset: usize) -> [usize; 4] {
+        let cycle = (self.read.cycle(offset) / CYCLES_PER_BIN).min(CYCLE_BINS - 1);
+        let mate = usize::from(self.read.flags.any(Flags::SECOND));
+        [usize::from(self.read.qualities()[offset]), mate, cycle, self.read_quality]
+    }
+
+    pub fn substitution(&self, offset: usize) -> f64 {
+        self.model.substitutions.rate(self.bins(offset)).clamp(MIN_ERROR, MAX_ERROR)
+    }
+
+    pub fn row(&self, offset: usize) -> Row {
+        let base = self.read.bases()[offset];
+        let gap_scale = self.model.gaps.scale_by_quality[usize::from(self.read.qualities()[offset])];
+        Row { base, likelihood: self.model.likelihood(base, self.substitution(offset)), gap_scale }
+    }
+}
+
+impl Substitutions {
+    fn rate(&self, [quality, mate, cycle, read_quality]: [usize; 4]) -> f64 {
+        self.by_quality[quality] * self.by_cycle[mate][cycle] * self.by_read_quality[read_quality]
+    }
+}
+
+/// The share of all changes to `from` that lead to `to`.
+fn share(from: u8, to: u8, transition_share: f64) -> f64 {
+    if is_transition(from, to) { transition_share } else { (1.0 - transition_share) / 2.0 }
+}
+
+impl Model {
+    pub fn errors_of<'a>(&'a self, read: &'a Alignment) -> ReadErrors<'a> {
+        static MISPLACED: LazyLock<[f64; 256]> = LazyLock::new(|| from_fn(|quality| Phred(quality as u8).error()));
+        let qualities = read.qualities();
+        let sum =
+            |chunk: &[u8]| usize::from(chunk.iter().fold(0u16, |sum, &quality| sum.wrapping_add(u16::from(quality))));
+        let mean = qualities.chunks(512).map(sum).sum::<usize>() / qualities.len().max(1);
+        let read_quality = mean.min(READ_QUALITIES - 1);
+        let limit = MAX_TRUSTED_ERROR / self.substitutions.by_read_quality[read_quality];
+        let by_quality = &self.substitutions.by_quality;
+        // A constant quality may be trustworthy whatever it states, so the search starts at the read's own level.
+        let trusted_from = match by_quality[mean] <= limit {
+            true => by_quality[..mean].iter().rposition(|&error| error > limit).map_or(0, |last| last + 1),
+            false => mean + by_quality[mean..].iter().take_while(|&&error| error > limit).count(),
+        };
+        let misplaced = MISPLACED[usize::from(read.mapping_quality)];
+        ReadErrors { model: self, read, read_quality, trusted_from: trusted_from as u8, misplaced }
+    }
+
+    /// The chance of reading `seen` under each true base.
+    pub fn likelihood(&self, seen: u8, error: f64) -> [f64; 4] {
+        let error = error.clamp(MIN_ERROR, MAX_ERROR);
+        from_fn(|truth| match truth as u8 {
+            _ if seen == UNKNOWN => 0.25,
+            truth if truth == seen => 1.0 - error,
+            truth => error * share(truth, seen, self.substitutions.transition_share),
+        })
+    }
+
+    /// The chance of each base before any read is seen. An IUPAC code favours its bases equally.
+    pub fn base_prior(&self, letter: u8) -> [f64; 4] {
+        let Divergence { substitution, transition_share, .. } = self.divergence;
+        let allowed = || (0..4u8).filter(|base| base_set(letter) >> base & 1 == 1);
+        let from = |old: u8, new: u8| {
+            if old == new { 1.0 - substitution } else { substitution * share(old, new, transition_share) }
+        };
+        from_fn(|new| allowed().map(|old| from(old, new as u8)).sum::<f64>() / allowed().count() as f64)
+    }
+
+    /// The log-odds of one edit of `reference`, as [`crate::align::diff`] gives them, before any read is seen.
+    pub fn edit_prior(&self, reference: &[u8], edit: &Edit) -> f64 {
+        let Divergence { substitution, transition_share, indel, indel_extension } = self.divergence;
+        let length = edit.growth().unsigned_abs();
+        if length == 0 {
+            let (old, new) = (reference[edit.start], edit.bases[0]);
+            return if old == UNKNOWN { 0.0 } else { (substitution * share(old, new, transition_share)).ln() };
+        }
+        // In a repeat, several events lead to the same sequence.
+        let repeat = crate::edit::slide_range(reference, edit.range(), &edit.bases);
+        let ways = (repeat.len() - edit.range().len() + 1) as f64;
+        // Most indels are short, but the long ones follow a power law, not the geometric tail.
+        let geometric = (1.0 - indel_extension) * indel_extension.powi(length as i32 - 1);
+        let by_length = 0.9 * geometric + 0.1 / (length * (length + 1)) as f64;
+        let is_duplication = edit.is_insertion() && repeat.len() >= length && length > 2;
+        let spelled = if is_duplication { 2 } else { edit.bases.len() };
+        (ways * indel / 2.0 * by_length).ln() + spelled as f64 * 0.25f64.ln()
+    }
+
+    pub fn columns(&self, haplotype: &[u8]) -> Vec<Column> {
+        let Gaps { deletion_by_run, repetition_by_run, insertion, .. } = &self.gaps;
+        let column = |(&base, run): (&u8, usize)| {
+            let run = if base == UNKNOWN { 0 } else { run.min(RUN_LENGTHS) - 1 };
+            Column { base, deletion: deletion_by_run[run], repetition: repetition_by_run[run], insertion: *insertion }
+        };
+        haplotype.iter().zip(run_lengths(haplotype)).map(column).collect()
+    }
+
+    pub fn gap_extension(&self) -> GapExtension {
+        GapExtension { deletion: self.gaps.deletion_extension, insertion: self.gaps.insertion_extension }
+    }
+
+    pub fn error_rate(&self) -> f64 {
+        self.substitutions.mean + self.gaps.mean
+    }
+
+    /// Scales the learned rates to the totals that the user gave.
+    pub fn overrule(&mut self, divergence: Option<f64>, error_rate: Option<f64>) {
+        if let Some(total) = divergence {
+            let Divergence { substitution, indel, .. } = &mut self.divergence;
+            let factor = total / (*substitution + *indel);
+            (*substitution, *indel) = (*substitution * factor, *indel * factor);
+        }
+        if let Some(total) = error_rate {
+            let factor = total / self.error_rate();
+            let (substitutions, gaps) = (&mut self.substitutions, &mut self.gaps);
+            let rates =
+                substitutions.by_quality.iter_mut().chain(&mut gaps.deletion_by_run).chain(&mut gaps.repetition_by_run);
+            let rates = rates.chain([&mut substitutions.mean, &mut gaps.mean, &mut gaps.insertion]);
+            rates.for_each(|rate| *rate = (*rate * factor).min(MAX_ERROR));
+        }
+    }
+
+    /// Checks a model that was read from a file, and names the first field that is unusable.
+    pub fn validate(&self) -> Result<(), String> {
+        let Self { divergence, substitutions, gaps, break_rate } = self;
+        let (chance, factor) = (1.0, 1e6);
+        let fields: [(&str, &[f64], usize, f64); 18] = [
+            ("divergence.substitution", &[divergence.substitution], 1, chance),
+            ("divergence.transition_share", &[divergence.transition_share], 1, chance),
+            ("divergence.indel", &[divergence.indel], 1, chance),
+            ("divergence.indel_extension", &[divergence.indel_extension], 1, chance),
+            ("substitutions.mean", &[substitutions.mean], 1, chance),
+            ("substitutions.by_quality", &substitutions.by_quality, QUALITIES, factor),
+            ("substitutions.by_cycle[0]", &substitutions.by_cycle[0], CYCLE_BINS, factor),
+            ("substitutions.by_cycle[1]", &substitutions.by_cycle[1], CYCLE_BINS, factor),
+            ("substitutions.by_read_quality", &substitutions.by_read_quality, READ_QUALITIES, factor),
+            ("substitutions.transition_share", &[substitutions.transition_share], 1, chance),
+            ("substitutions.read_shape", &[substitutions.read_shape], 1, factor),
+            ("gaps.mean", &[gaps.mean], 1, chance),
+            ("gaps.deletion_by_run", &gaps.deletion_by_run, RUN_LENGTHS, chance),
+            ("gaps.repetition_by_run", &gaps.repetition_by_run, RUN_LENGTHS, chance),
+            ("gaps.insertion", &[gaps.insertion], 1, chance),
+            (
+                "gaps.deletion_extension or insertion_extension",
+                &[gaps.deletion_extension, gaps.insertion_extension],
+                2,
+                chance,
+            ),
+            ("gaps.scale_by_quality", &gaps.scale_by_quality, QUALITIES, factor),
+            ("break_rate", &[*break_rate], 1, chance),
+        ];
+        for (name, values, count, limit) in fields {
+            if values.len() != count {
+                return Err(format!("{name} has {} values, not {count}", values.len()));
+            }
+            if let Some(value) = values.iter().find(|value| !(**value > 0.0 && **value < limit)) {
+                return Err(format!("{name} holds {value}, which is not between 0 and {limit}"));
+            }
+        }
+        Ok(())
+    }
+}

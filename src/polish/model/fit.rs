@@ -1,0 +1,215 @@
+//! Learns the model from a sample of windows: call a consensus, count the reads' errors against it, and repeat.
+
+use rayon::prelude::*;
+
+use super::count::{Changes, Counts, PACKED_BINS, unpack};
+use super::{CYCLE_BINS, Divergence, Gaps, Model, QUALITIES, READ_QUALITIES, RUN_LENGTHS, Substitutions};
+use crate::error::Result;
+use crate::polish::call::call;
+use crate::polish::pile::Pile;
+use crate::polish::tally::Tally;
+use crate::polish::window::Window;
+use crate::polish::{Method, Params, check};
+use crate::stream::Genome;
+
+/// At one error in a thousand, this many bases leave some tens of errors in each cycle's bin.
+pub const SAMPLE_BASES: usize = 3 << 20;
+
+/// From this depth on, the consensus outvotes a read's error and can stand in for the truth.
+const RELIABLE_DEPTH: u32 = 3;
+
+/// The weight of a prior, in events: a bin with more errors than this speaks for itself.
+const PRIOR_EVENTS: f64 = 3.0;
+
+/// Proportional fitting of three tables has settled after this many sweeps.
+const SWEEPS: usize = 8;
+
+/// Past this share of edited bases, the first consensus was called with a model too rough to learn from once.
+const DIVERGENCE_FOR_SECOND_ROUND: f64 = 0.02;
+
+pub fn learn(genome: &Genome, sample: &[Window], params: &Params) -> Result<Model> {
+    let bases: Vec<usize> = sample.iter().map(Window::bases).collect();
+    let stride = (bases.iter().sum::<usize>() / SAMPLE_BASES).max(1) as u64;
+    let thinned = |(window, _): (&Window, _)| {
+        let mut window = window.clone();
+        window.stride = stride;
+        window
+    };
+    let sample: Vec<Window> = sample.iter().zip(bases).filter(|(_, bases)| *bases > 0).map(thinned).collect();
+
+    // Against the reference itself, variants count as errors: a cautious start.
+    let start = Model::default();
+    let rough = refit(genome, &sample, &start, &start, None)?;
+    let rough = Model { divergence: start.divergence, ..rough };
+    let model = refit(genome, &sample, &rough, &rough, Some(params))?;
+    if model.divergence.substitution + model.divergence.indel < DIVERGENCE_FOR_SECOND_ROUND {
+        return Ok(model);
+    }
+    refit(genome, &sample, &model, &rough, Some(params))
+}
+
+/// With `params`, errors are counted against the consensus that `model` calls; without, against the reference.
+fn refit(genome: &Genome, sample: &[Window], model: &Model, prior: &Model, params: Option<&Params>) -> Result<Model> {
+    let count = |window: &Window| {
+        let (pile, mut counts) = (Pile::new(genome, window, model)?, Counts::default());
+        let core = window.core.start - pile.origin..window.core.end - pile.origin;
+        if let Some(params) = params {
+            let tally = Tally::new(&pile);
+            let edits = call(&pile, &tally, model, Method::BeliefPropagation, params.seed).edits;
+            let placed = |column: usize| tally.depth(column).saturating_sub(tally.cover[column].tied as u32);
+            counts.add(&pile, core, &edits, |column| placed(column) >= RELIABLE_DEPTH);
+        } else {
+            check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig])?;
+            counts.add(&pile, core, &[], |_| true);
+        }
+        Ok(counts)
+    };
+    let counts: Vec<Result<Counts>> = sample.par_iter().map(count).collect();
+    let sample = Sample(counts.into_iter().collect::<Result<_>>()?);
+    let (substitutions, bases_by_quality) = sample.substitutions(&prior.substitutions);
+    Ok(Model {
+        divergence: sample.divergence(&prior.divergence),
+        gaps: sample.gaps(&prior.gaps, &bases_by_quality),
+        break_rate: rate(sample.sum(|it| it.breaks), sample.bases(), prior.break_rate),
+        substitutions,
+    })
+}
+
+/// The posterior mean of a Poisson rate whose gamma prior has mean `prior`.
+fn rate(events: f64, exposure: f64, prior: f64) -> f64 {
+    (events + PRIOR_EVENTS) / (exposure + PRIOR_EVENTS / prior)
+}
+
+/// A rate that is a probability, kept off 0 and 1 whatever the counts.
+fn chance(events: f64, exposure: f64, prior: f64) -> f64 {
+    rate(events, exposure, prior).clamp(1e-9, 0.9)
+}
+
+struct Sample(Vec<Counts>);
+
+impl Sample {
+    fn sum(&self, field: impl Fn(&Counts) -> f64) -> f64 {
+        self.0.iter().map(field).sum()
+    }
+
+    fn changes(&self, field: impl Fn(&Counts) -> Changes) -> Changes {
+        Changes { events: self.sum(|it| field(it).events), marked: self.sum(|it| field(it).marked) }
+    }
+
+    fn bases(&self) -> f64 {
+        self.sum(|it| it.bases.len() as f64)
+    }
+
+    fn divergence(&self, prior: &Divergence) -> Divergence {
+        let (substitutions, indels) =
+            (self.changes(|it| it.variant_substitutions), self.changes(|it| it.variant_indels));
+        let columns = self.sum(|it| it.columns);
+        Divergence {
+            substitution: chance(substitutions.events, columns, prior.substitution),
+            transition_share: chance(substitutions.marked, substitutions.events, prior.transition_share),
+            indel: chance(indels.events, columns, prior.indel),
+            indel_extension: chance(indels.marked, indels.events + indels.marked, prior.indel_extension),
+        }
+    }
+
+    /// Also returns the number of bases of each quality.
+    fn substitutions(&self, prior: &Substitutions) -> (Substitutions, Vec<f64>) {
+        let mut table = vec![[0u32; 2]; PACKED_BINS];
+        for counts in &self.0 {
+            counts.bases.iter().for_each(|&bins| table[bins as usize][0] += 1);
+            counts.wrong_bases.iter().for_each(|&bins| table[bins as usize][1] += 1);
+        }
+        let seen = table.iter().enumerate().filter(|(_, [bases, _])| *bases > 0);
+        let cells: Vec<_> = seen.map(|(bins, counts)| (unpack(bins), counts.map(f64::from))).collect();
+        let changes = self.changes(|it| it.substitutions);
+
+        // The errors seen in each bin of one table, and those expected there by the other tables.
+        let margins = |fitted: &Substitutions, size: usize, bin: fn([usize; 4]) -> usize, own: &[f64]| {
+            let mut sums = vec![[0.0; 2]; size];
+            for &(bins, [bases, errors]) in &cells {
+                sums[bin(bins)][0] += errors;
+                sums[bin(bins)][1] += bases * fitted.rate(bins) / own[bin(bins)];
+            }
+            sums
+        };
+        let mut fitted = Model::default().substitutions;
+        let as_stated: f64 = cells.iter().map(|&(bins, [bases, _])| bases * fitted.rate(bins)).sum();
+        let overall = rate(changes.events, as_stated, 1.0);
+        let stated: Vec<f64> = fitted.by_quality.iter().map(|error| (error * overall).min(super::MAX_ERROR)).collect();
+        for _ in 0..SWEEPS {
+            let sums = margins(&fitted, QUALITIES, |bins| bins[0], &fitted.by_quality);
+            fitted.by_quality = sums.iter().zip(&stated).map(|(sums, &prior)| rate(sums[0], sums[1], prior)).collect();
+            let sums =
+                margins(&fitted, 2 * CYCLE_BINS, |bins| bins[1] * CYCLE_BINS + bins[2], &fitted.by_cycle.concat());
+            fitted.by_cycle = std::array::from_fn(|mate| smooth(&sums[mate * CYCLE_BINS..][..CYCLE_BINS]));
+            fitted.by_read_quality = smooth(&margins(&fitted, READ_QUALITIES, |bins| bins[3], &fitted.by_read_quality));
+        }
+        fitted.mean = chance(changes.events, self.bases(), prior.mean);
+        fitted.transition_share = chance(changes.marked, changes.events, prior.transition_share);
+        fitted.read_shape = self.read_shape(&fitted, prior.read_shape);
+        let mut bases_by_quality = vec![0.0; QUALITIES];
+        cells.iter().for_each(|(bins, [bases, _])| bases_by_quality[bins[0]] += bases);
+        (fitted, bases_by_quality)
+    }
+
+    /// By moments: a gamma factor of shape `a` adds `mean² / a` to the Poisson variance of a read's errors.
+    fn read_shape(&self, fitted: &Substitutions, prior: f64) -> f64 {
+        let moments = |counts: &Counts| {
+            counts.pieces.iter().fold([0.0; 2], |[excess, squares], piece| {
+                let mean: f64 =
+                    counts.bases[piece.bins.clone()].iter().map(|&bins| fitted.rate(unpack(bins as usize))).sum();
+                [excess + (piece.errors - mean).powi(2) - piece.errors, squares + mean * mean]
+            })
+        };
+        let moments: Vec<[f64; 2]> = self.0.par_iter().map(moments).collect();
+        let [excess, squares] = [0, 1].map(|index| moments.iter().map(|it| it[index]).sum::<f64>());
+        // Below 0.3 a clean read would be trusted without limit; above 100 all reads are alike.
+        (1.0 / rate(excess.max(0.0), squares, 1.0 / prior)).clamp(0.3, 100.0)
+    }
+
+    fn gaps(&self, prior: &Gaps, bases_by_quality: &[f64]) -> Gaps {
+        let (deletions, insertions) = (self.changes(|it| it.deletions), self.changes(|it| it.insertions));
+        let by_run = |field: fn(&Counts) -> &[f64; RUN_LENGTHS]| -> [f64; RUN_LENGTHS] {
+            std::array::from_fn(|run| self.sum(|it| field(it)[run]))
+        };
+        let (bases, deleted, repeated) =
+            (by_run(|it| &it.bases_in_runs), by_run(|it| &it.deletions_in_runs), by_run(|it| &it.repetitions_in_runs));
+        let runs: [f64; RUN_LENGTHS] = std::array::from_fn(|run| bases[run] / (run + 1) as f64);
+        // Inside a run three bases are foreign to both neighbours; between two runs, two.
+        let foreign_choices = 3.0 * self.bases() - runs.iter().sum::<f64>();
+        let insertion = chance(insertions.events - repeated.iter().sum::<f64>(), foreign_choices, prior.insertion);
+        // Each length borrows from the one before, since long runs are rare.
+        let chain = |events: [f64; RUN_LENGTHS], first: f64| {
+            let rates = (0..RUN_LENGTHS).scan(first, |shorter, run| {
+                *shorter = chance(events[run], bases[run], *shorter);
+                Some(*shorter)
+            });
+            rates.collect::<Vec<_>>()
+        };
+        let beyond_chance = std::array::from_fn(|run| (repeated[run] - insertion * (bases[run] + runs[run])).max(0.0));
+        let mean = chance(deletions.events + insertions.events, self.bases(), prior.mean);
+        let mut by_quality: Vec<[f64; 2]> = bases_by_quality.iter().map(|bases| [0.0, bases * mean]).collect();
+        self.0.iter().flat_map(|it| &it.gap_qualities).for_each(|&quality| by_quality[usize::from(quality)][0] += 1.0);
+        let extension = |gaps: Changes, prior: f64| chance(gaps.marked, gaps.events + gaps.marked, prior);
+        Gaps {
+            mean,
+            deletion_by_run: chain(deleted, prior.deletion_by_run[0]),
+            repetition_by_run: chain(beyond_chance, prior.repetition_by_run[0]),
+            insertion,
+            deletion_extension: extension(deletions, prior.deletion_extension),
+            insertion_extension: extension(insertions, prior.insertion_extension),
+            scale_by_quality: smooth(&by_quality),
+        }
+    }
+}
+
+/// Ratios of events seen to events expected, each drawn toward that of its neighbourhood, and that toward 1.
+fn smooth(bins: &[[f64; 2]]) -> Vec<f64> {
+    const NEIGHBOURS: usize = 2;
+    let ratio = |index: usize| {
+        let around = &bins[index.saturating_sub(NEIGHBOURS)..bins.len().min(index + NEIGHBOURS + 1)];
+        let [seen, expected] = [0, 1].map(|side| around.iter().map(|bin| bin[side]).sum::<f64>());
+        rate(bins[index][0], bins[index][1], rate(seen, expected, 1.0))
+    };
+    (0..bins.len()).map(ratio).collect()
+}

@@ -1,0 +1,179 @@
+//! Patches: stretches where gaps make the columns themselves doubtful, so that whole haplotypes are weighed.
+
+mod locate;
+mod search;
+mod witness;
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+pub use locate::find;
+
+use super::belief::placements;
+use super::call::Calls;
+use super::model::Model;
+use super::pile::{Pile, Track};
+use super::stretch::Evidence;
+use super::tally::Tally;
+use crate::align::{Lattice, diff};
+use crate::edit::{Edit, Lift, slide_range};
+use crate::prob::Phred;
+use search::Haplotype;
+use witness::Witness;
+
+/// Longer stretches are not searched whole. This leaves room for a haplotype to grow.
+const MAX_SEARCHED: usize = Lattice::MAX_LENGTH / 2;
+
+/// The pieces in which a long haplotype is searched.
+const PIECE: usize = 48;
+
+/// The lead, in reads, at which one exact spelling wins without being weighed; as for a column.
+const CLEAR_LEAD: u32 = 6;
+
+pub struct Solution {
+    pub columns: Range<usize>,
+    edits: Vec<Edit<Evidence>>,
+    /// For each column.
+    qualities: Vec<Phred>,
+}
+
+impl Solution {
+    pub fn add_to(self, calls: &mut Calls, pile: &Pile, tally: &Tally) {
+        let Self { columns, edits, qualities } = self;
+        // A mapper may have shifted the reads beside an indel, so there the columns' counts prove nothing.
+        if edits.iter().all(|edit| edit.growth() == 0) {
+            let kept = |column: &usize| !edits.iter().any(|edit| edit.start + columns.start == *column);
+            let unsupported = |&column: &usize| {
+                let depth = tally.depth(column);
+                depth > 0 && (tally.disagreeing(column) == depth || pile.reference[column] == crate::seq::UNKNOWN)
+            };
+            calls.unsupported.extend(columns.clone().filter(unsupported).filter(kept));
+        }
+        calls.qualities[columns.clone()].copy_from_slice(&qualities);
+        calls.edits.extend(edits.into_iter().map(|edit| edit.moved(columns.start)));
+    }
+}
+
+/// The chance that a read came from where it is aligned, before its bases are looked at.
+pub fn prior_here(track: &Track) -> f64 {
+    if track.tied { 1.0 / placements(track) } else { 1.0 - track.errors.misplaced }
+}
+
+/// Patches that the reads cannot answer are left out, and their columns are called one by one.
+pub fn solve_all(pile: &Pile, tally: &Tally, patches: &[Range<usize>], here: &[f64], model: &Model) -> Vec<Solution> {
+    let mut tracks = vec![Vec::new(); patches.len()];
+    for (index, track) in pile.tracks.iter().enumerate() {
+        let first = patches.partition_point(|patch| patch.end <= track.columns.start);
+        let over = patches[first..].iter().take_while(|patch| patch.start < track.columns.end).count();
+        tracks[first..first + over].iter_mut().for_each(|tracks| tracks.push(index));
+    }
+    let solve_one = |(columns, tracks): (&Range<usize>, Vec<usize>)| {
+        let witnesses = witness::gather(pile, columns, &tracks, here);
+        let depth = columns.clone().map(|column| u64::from(tally.depth(column))).sum::<u64>() / columns.len() as u64;
+        let reference = &pile.reference[columns.clone()];
+        let haplotype = choose(reference, &witnesses, depth as u32, model)?;
+        Some(describe(columns.clone(), reference, &haplotype, &witnesses))
+    };
+    patches.par_iter().zip(tracks).filter_map(solve_one).collect()
+}
+
+fn choose(reference: &[u8], witnesses: &[Witness], depth: u32, model: &Model) -> Option<Haplotype> {
+    let mut spanning: Vec<&Witness> = witnesses.iter().filter(|it| it.spans() && it.is_placed()).collect();
+    let spellings = witness::spellings(&spanning);
+    let total: u32 = spellings.iter().map(|(_, reads)| reads).sum();
+    if let Some(&(commonest, reads)) = spellings.first() {
+        let rival = spellings.get(1).map_or(0, |(_, reads)| *reads);
+        // Reads that end inside the patch must be too few to matter, or a long deletion would face no rival.
+        if reads >= 2 * rival + CLEAR_LEAD && 3 * reads >= total && 3 * total >= 2 * depth {
+            return Some(Haplotype { bases: commonest.to_vec(), doubts: vec![0.0; commonest.len() + 1] });
+        }
+    }
+    spanning.sort_by_key(|witness| witness.opinion.len());
+    let typical = spanning.get(spanning.len() / 2).map_or(reference, |witness| &witness.opinion);
+    if reference.len().max(typical.len()) <= MAX_SEARCHED {
+        let usable: Vec<&Witness> = witnesses.iter().filter(|it| it.opinion.len() <= Lattice::MAX_LENGTH).collect();
+        let repeated = spellings.first().filter(|(bases, reads)| *reads > 1 && bases.len() <= MAX_SEARCHED);
+        return Some(search::climb(repeated.map_or(reference, |(bases, _)| bases), Some(reference), &usable, model));
+    }
+    // The reads of about the typical length are the majority's haplotype.
+    spanning.retain(|witness| witness.opinion.len().abs_diff(typical.len()) <= typical.len() / 4 + PIECE);
+    (2 * total > depth && total > 1).then(|| piece_by_piece(typical, &spanning, model))
+}
+
+/// Polishes one read with the others, for a haplotype that the reference is no guide to.
+fn piece_by_piece(backbone: &[u8], witnesses: &[&Witness], model: &Model) -> Haplotype {
+    let edits: Vec<Vec<Edit>> = witnesses.iter().map(|witness| diff(backbone, &witness.opinion)).collect();
+    let mut disputes = vec![0; backbone.len() + 1];
+    for edit in edits.iter().flatten() {
+        let repeat = if edit.growth() == 0 { edit.range() } else { slide_range(backbone, edit.range(), &edit.bases) };
+        disputes[repeat.start.saturating_sub(2)..backbone.len().min(repeat.end + 2) + 1]
+            .iter_mut()
+            .for_each(|it| *it += 1);
+    }
+    let calmest = |block: usize| (block * PIECE..(block + 1) * PIECE - PIECE / 4).min_by_key(|&cut| disputes[cut]);
+    let cuts: Vec<usize> =
+        [0].into_iter().chain((1..backbone.len() / PIECE).filter_map(calmest)).chain([backbone.len()]).collect();
+    let lifts: Vec<Lift> = edits.iter().map(|edits| Lift::new(edits)).collect();
+    let mut whole = Haplotype { bases: Vec::new(), doubts: Vec::new() };
+    for piece in cuts.windows(2) {
+        let part = |(witness, lift): (&&'_ Witness<'_>, &Lift)| {
+            let start = if piece[0] == 0 { 0 } else { lift.forward(piece[0]) };
+            start..lift.forward(piece[1]).min(witness.opinion.len())
+        };
+        let parts = witnesses.iter().zip(&lifts).map(|pair| pair.0.part(part(pair)));
+        let parts: Vec<Witness> = parts.filter(|part| part.opinion.len() <= Lattice::MAX_LENGTH).collect();
+        let found = search::climb(&backbone[piece[0]..piece[1]], None, &parts.iter().collect::<Vec<_>>(), model);
+        whole.doubts.extend(&found.doubts[..found.bases.len()]);
+        whole.bases.extend(found.bases);
+    }
+    whole.doubts.push(0.0);
+    whole
+}
+
+/// The haplotype as edits of the reference, each with the reads for and against it.
+fn describe(columns: Range<usize>, reference: &[u8], haplotype: &Haplotype, witnesses: &[Witness]) -> Solution {
+    let edits = diff(reference, &haplotype.bases);
+    let lift = Lift::new(&edits);
+    let quality = |doubts: &[f64]| Phred::from_error(doubts.iter().copied().fold(0.0, f64::max));
+    let qualities =
+        (0..reference.len()).map(|column| quality(&haplotype.doubts[lift.forward(column)..][..1])).collect();
+    let mut opinions: Vec<Vec<Edit>> = Vec::new();
+    for (index, witness) in witnesses.iter().enumerate().filter(|_| !edits.is_empty()) {
+        let repeats = index > 0 && witnesses[index - 1].opinion == witness.opinion;
+        opinions.push(if repeats { opinions[index - 1].clone() } else { diff(reference, &witness.opinion) });
+    }
+    let mut growth = 0;
+    let with_evidence = |edit: Edit| {
+        let start = edit.start.saturating_add_signed(growth);
+        growth += edit.growth();
+        let quality = quality(&haplotype.doubts[start..start + edit.bases.len().max(1)]);
+        let mut evidence = Evidence { depth: 0, for_reference: [0; 2], for_edit: [0; 2], quality };
+        // To speak for or against an indel, a read must cross the whole repeat that it lies in.
+        let site = match slide_range(reference, edit.range(), &edit.bases) {
+            _ if edit.growth() == 0 => edit.range(),
+            repeat => repeat.start.saturating_sub(1)..reference.len().min(repeat.end + 1),
+        };
+        let crossing = witnesses
+            .iter()
+            .zip(&opinions)
+            .filter(|(it, _)| it.covered.start <= site.start && site.end <= it.covered.end);
+        for (witness, opinion) in crossing {
+            let (strand, copies) = (usize::from(witness.track.read.is_reverse()), witness.track.copies);
+            let mut nearby = opinion.iter().filter(|other| other.disturbs(&site)).peekable();
+            evidence.depth += copies;
+            if nearby.peek().is_none() {
+                evidence.for_reference[strand] += copies;
+            } else if nearby.any(|other| *other == edit || is_same_long_gap(other, &edit)) {
+                evidence.for_edit[strand] += copies;
+            }
+        }
+        edit.noted(evidence)
+    };
+    Solution { columns, edits: edits.into_iter().map(with_evidence).collect(), qualities }
+}
+
+/// Noisy reads never spell a long insertion alike, but they agree on its length.
+fn is_same_long_gap(a: &Edit, b: &Edit) -> bool {
+    a.growth().abs_diff(b.growth()) < b.growth().unsigned_abs() / 5
+}

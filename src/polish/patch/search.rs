@@ -1,0 +1,147 @@
+//! Hill-climbing to the most probable haplotype. The reads propose edits, and the pair HMM judges them.
+
+use std::cell::RefCell;
+use std::ops::Range;
+
+use super::witness::{Witness, representatives, spellings};
+use crate::align::{Lattice, ReadSet, diff};
+use crate::edit::{Edit, apply, shift_left, slide_range};
+use crate::polish::model::Model;
+use crate::prob::logistic;
+use crate::seq::UNKNOWN;
+
+/// More reads than this change no decision that is not a coin toss anyway.
+const MAX_WITNESSES: usize = 96;
+
+/// A step applies every good edit that is clear of the others, so few are needed.
+const MAX_STEPS: usize = 12;
+
+/// Edits nearer than this may explain the same reads, so they are not applied in one step.
+const INDEPENDENT_DISTANCE: usize = 4;
+
+/// An edit is tried if one read in this many proposes it.
+const READS_PER_PROPOSAL: usize = 10;
+
+/// Any read may be a chimera, a contaminant or a minor haplotype. This caps its say, so in a mixture the majority wins.
+const MIN_OUTLIER_CHANCE: f64 = 1e-4;
+
+pub struct Haplotype {
+    pub bases: Vec<u8>,
+    /// For each base, and for the end, the chance that it or the gap before it is wrong.
+    pub doubts: Vec<f64>,
+}
+
+/// An edit, the bases that it could equally be written at, and the log-odds that it is right.
+struct Trial {
+    edit: Edit,
+    reach: Range<usize>,
+    log_odds: f64,
+}
+
+/// Climbs from `start`. With a `reference`, haplotypes that differ from it pay the model's prior.
+pub fn climb(start: &[u8], reference: Option<&[u8]>, witnesses: &[&Witness], model: &Model) -> Haplotype {
+    thread_local!(static LATTICE: RefCell<Lattice> = RefCell::default());
+    let mut witnesses = representatives(witnesses, MAX_WITNESSES);
+    let spanning: Vec<&Witness> = witnesses.iter().copied().filter(|witness| witness.spans()).collect();
+    let mut rivals: Vec<&[u8]> = spellings(&spanning).iter().take(2).filter(|it| it.1 > 1).map(|it| it.0).collect();
+    rivals.extend(reference);
+    // Lanes of like reads waste least.
+    witnesses.sort_by_key(|witness| (witness.spans(), witness.opinion.len()));
+    let fragments: Vec<_> = witnesses.iter().map(|witness| witness.fragment()).collect();
+    let reads = ReadSet::new(&fragments, model.gap_extension(), model.gaps.insertion, model.break_rate);
+    let prior = |bases: &[u8]| {
+        reference
+            .map_or(0.0, |reference| diff(reference, bases).iter().map(|edit| model.edit_prior(reference, edit)).sum())
+    };
+
+    let (mut bases, mut visited) = (start.to_vec(), Vec::new());
+    LATTICE.with_borrow_mut(|lattice| {
+        loop {
+            let columns = model.columns(&bases);
+            lattice.fill(&reads, &columns);
+            let (likelihoods, own_prior) = (lattice.likelihoods(&reads, &columns), prior(&bases));
+            let judge = |edit: Edit| {
+                let changed = apply(&bases, std::slice::from_ref(&edit));
+                let theirs = lattice.likelihoods(&reads, &model.columns(&changed));
+                let votes =
+                    witnesses.iter().zip(theirs).zip(&likelihoods).map(|((it, new), old)| vote(new, *old, it.here));
+                let is_gap = edit.is_insertion() || edit.is_deletion();
+                let reach = if is_gap { slide_range(&bases, edit.range(), &edit.bases) } else { edit.range() };
+                Trial { log_odds: votes.sum::<f64>() + prior(&changed) - own_prior, edit, reach }
+            };
+            let mut trials: Vec<Trial> = proposals(&bases, &witnesses, &rivals).into_iter().map(judge).collect();
+            trials.sort_by(|a, b| b.log_odds.total_cmp(&a.log_odds));
+            // Edits that are good alone can be bad together; after a return to an old haplotype, go one by one.
+            let returns = visited.iter().filter(|old| **old == bases).count();
+            let next =
+                apply(&bases, &independent(&trials[..if returns > 0 { trials.len().min(1) } else { trials.len() }]));
+            if next == bases || returns > 1 || visited.len() == MAX_STEPS || next.len() > Lattice::MAX_LENGTH {
+                return Haplotype { doubts: doubts(&trials, bases.len()), bases };
+            }
+            visited.push(std::mem::replace(&mut bases, next));
+        }
+    })
+}
+
+/// One read's log-odds for the new haplotype. If the read is not from here, it fits whichever suits it better.
+fn vote(new: f64, old: f64, here: f64) -> f64 {
+    let outlier = (1.0 - here).max(MIN_OUTLIER_CHANCE);
+    let against = (outlier + (1.0 - outlier) * new.min(old) / new.max(old)).ln();
+    if new < old { against } else { -against }
+}
+
+/// The edits that enough reads propose, and those that lead to a rival haplotype, singly and at once.
+fn proposals(bases: &[u8], witnesses: &[&Witness], rivals: &[&[u8]]) -> Vec<Edit> {
+    let mut proposed: Vec<(Edit, usize)> = Vec::new();
+    for group in witnesses.chunk_by(|a, b| a.opinion == b.opinion) {
+        for edit in diff(bases, &group[0].opinion) {
+            // Noise lengthens a true gap in many ways, so a long one also proposes a single base.
+            if edit.growth().abs() > 1 {
+                let end = edit.start + usize::from(edit.is_deletion());
+                let mut single = vec![Edit::new(edit.start..end, &edit.bases[..edit.bases.len().min(1)])];
+                shift_left(&mut single, bases);
+                proposed.extend(single.into_iter().map(|single| (single, group.len())));
+            }
+            proposed.push((edit, group.len()));
+        }
+    }
+    let needed = witnesses.iter().filter(|witness| witness.is_placed()).count().div_ceil(READS_PER_PROPOSAL);
+    for rival in rivals {
+        let edits = diff(bases, rival);
+        if let [first, .., last] = &edits[..] {
+            let end = rival.len() - (bases.len() - last.end);
+            proposed.push((Edit::new(first.start..last.end, &rival[first.start..end]), needed));
+        }
+        proposed.extend(edits.into_iter().map(|edit| (edit, needed)));
+    }
+    proposed.retain(|(edit, _)| !edit.bases.contains(&UNKNOWN));
+    proposed.sort_unstable();
+    let supported = |group: &&[(Edit, usize)]| group.iter().map(|(_, reads)| reads).sum::<usize>() >= needed;
+    proposed.chunk_by(|a, b| a.0 == b.0).filter(supported).map(|group| group[0].0.clone()).collect()
+}
+
+/// The good edits among trials ordered best first, leaving out those too near a better one.
+fn independent(trials: &[Trial]) -> Vec<Edit> {
+    let apart = |a: &Range<usize>, b: &Range<usize>| {
+        a.end + INDEPENDENT_DISTANCE <= b.start || b.end + INDEPENDENT_DISTANCE <= a.start
+    };
+    let mut chosen: Vec<&Trial> = Vec::new();
+    for trial in trials.iter().take_while(|trial| trial.log_odds > 1e-6) {
+        if chosen.iter().all(|better| apart(&better.reach, &trial.reach)) {
+            chosen.push(trial);
+        }
+    }
+    let mut edits: Vec<Edit> = chosen.into_iter().map(|trial| trial.edit.clone()).collect();
+    edits.sort_unstable();
+    edits
+}
+
+/// Each rejected edit casts its chance of being right on the first base that it would change.
+fn doubts(trials: &[Trial], length: usize) -> Vec<f64> {
+    let mut doubts = vec![0.0; length + 1];
+    for trial in trials {
+        let doubt = &mut doubts[trial.edit.start];
+        *doubt += (1.0 - *doubt) * logistic(trial.log_odds);
+    }
+    doubts
+}

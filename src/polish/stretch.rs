@@ -1,0 +1,64 @@
+//! What polishing says about a stretch of the reference.
+
+use std::ops::Range;
+
+use crate::edit::Edit;
+use crate::prob::Phred;
+use crate::seq::Locus;
+
+/// Why an edit was made. Counts are of molecules, on the forward and the reverse strand.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Evidence {
+    pub depth: u32,
+    pub for_reference: [u32; 2],
+    pub for_edit: [u32; 2],
+    pub quality: Phred,
+}
+
+impl Evidence {
+    /// Edits written as one record are as good as the weakest.
+    pub fn weaker(self, other: Self) -> Self {
+        let strength = |it: &Self| (it.quality, it.for_edit[0] + it.for_edit[1]);
+        if strength(&other) < strength(&self) { other } else { self }
+    }
+}
+
+/// Whether a position has a call, and if not, why.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Masking {
+    Called,
+    NoReads,
+    LowDepth,
+    /// There are reads, but only the prior speaks for the best base.
+    Unsupported,
+    ByUser,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Position {
+    pub letter: u8,
+    pub masking: Masking,
+    pub quality: Phred,
+    pub depth: u32,
+}
+
+pub struct Stretch {
+    /// The contig, or the region of it, that this stretch is part of.
+    pub locus: Locus,
+    pub range: Range<usize>,
+    /// In order, in contig positions, inside `range`, and clear of masked positions.
+    pub edits: Vec<Edit<Evidence>>,
+    /// One for each position of `range`.
+    pub positions: Vec<Position>,
+    /// The locus begins with this stretch.
+    pub is_first: bool,
+}
+
+impl Stretch {
+    /// Gives up the positions before `start`.
+    pub fn start_at(&mut self, start: usize) {
+        self.positions.drain(..self.positions.len().min(start - self.range.start));
+        self.range = start..self.range.end.max(start);
+        self.edits.retain(|edit| edit.start >= start);
+    }
+}

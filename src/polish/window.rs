@@ -1,0 +1,245 @@
+//! Cuts a sorted stream of alignments into overlapping windows, and thins it where it is absurdly deep.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::Params;
+use crate::align::{Alignment, Flags, OpKind};
+use crate::error::Result;
+use crate::seq::Locus;
+use crate::stream::Source;
+
+/// How far beyond its core a window looks: a few inserts, past which a read's influence has died out.
+const MARGIN: usize = 2048;
+
+/// The margin where influence travels further: along a repeat, or a long deletion. Reads this far outside a region
+/// are needed to call it.
+pub const SIDE_REACH: usize = 12 * 1024;
+
+/// Reads are grouped by where they start, in bins of this many bases.
+const BIN_LENGTH: u32 = 256;
+
+/// More reads than this in a bin (about 1,200x for reads of 150 bases) add time and memory but no certainty.
+const BIN_READS: usize = 2000;
+
+/// Up to this mapping quality, another place is as likely as this one.
+const MAX_TIED_MAPPING_QUALITY: u8 = 3;
+
+pub fn is_tied(read: &Alignment) -> bool {
+    read.mapping_quality <= MAX_TIED_MAPPING_QUALITY || read.placements > 1
+}
+
+/// What became of the records.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct ReadCounts {
+    pub records: u64,
+    pub used: u64,
+    /// Of those used, the ones that fit several places equally well.
+    pub ambiguous: u64,
+    /// The bases of those used.
+    pub bases: u64,
+    pub unmapped: u64,
+    pub secondary: u64,
+    pub duplicate: u64,
+    pub failed_qc: u64,
+    pub without_bases: u64,
+    pub low_mapping_quality: u64,
+    pub outside_region: u64,
+}
+
+pub struct Bin {
+    contig: usize,
+    span: Range<usize>,
+    /// Each read kept, and how many it stands for.
+    reads: Vec<(Alignment, u32)>,
+}
+
+impl Bin {
+    /// Thins the most crowded start positions first, so that a weak amplicon survives beside a strong one.
+    fn new(mut reads: Vec<Alignment>) -> Self {
+        // Any order of the input then gives the same sums, and a choice by name hash is fair and keeps mates together.
+        reads.sort_by_key(|read| (read.start, read.name_hash, read.flags));
+        let (contig, start) = (reads[0].contig as usize, reads[0].start as usize);
+        let span = start..reads.iter().map(|read| read.end as usize).max().unwrap_or(start);
+        if reads.len() <= BIN_READS {
+            return Self { contig, span, reads: reads.into_iter().map(|read| (read, 1)).collect() };
+        }
+        let crowds: Vec<usize> = reads.chunk_by(|a, b| a.start == b.start).map(<[_]>::len).collect();
+        let fits = |most: &usize| crowds.iter().map(|crowd| crowd.min(most)).sum::<usize>() <= BIN_READS;
+        let most = (1..=BIN_READS).take_while(fits).last().unwrap_or(1);
+        let (mut kept, mut reads) = (Vec::with_capacity(BIN_READS), reads.into_iter());
+        for crowd in crowds {
+            let keep = crowd.min(most);
+            for (rank, read) in reads.by_ref().take(crowd).enumerate().filter(|(rank, _)| *rank < keep) {
+                kept.push((read, (crowd / keep + usize::from(rank < crowd % keep)) as u32));
+            }
+        }
+        Self { contig, span, reads: kept }
+    }
+}
+
+#[derive(Clone)]
+pub struct Window {
+    /// The contig, or the region of it, that this window is part of.
+    pub locus: Locus,
+    /// The bases that this window answers for.
+    pub core: Range<usize>,
+    /// Only one read in this many is seen. Above 1 while the model is fitted.
+    pub stride: u64,
+    bins: Vec<Arc<Bin>>,
+}
+
+impl Window {
+    /// The reads over `range`, by start, each with the number that it stands for.
+    pub fn reads(&self, range: Range<usize>) -> impl Iterator<Item = (&Alignment, u32)> {
+        let Range { start, end } = range;
+        let bins = self.bins.iter().filter(move |bin| bin.span.start < end && start < bin.span.end);
+        let reads = bins.flat_map(|bin| &bin.reads).map(|(read, copies)| (read, *copies));
+        reads.filter(move |(read, _)| {
+            let seen = self.stride == 1 || read.name_hash.is_multiple_of(self.stride);
+            seen && (read.start as usize) < end && start < read.end as usize
+        })
+    }
+
+    pub fn bases(&self) -> usize {
+        let inside = |read: &Alignment| self.core.end.min(read.end as usize) - self.core.start.max(read.start as usize);
+        self.reads(self.core.clone()).map(|(read, _)| inside(read)).sum()
+    }
+
+    /// The core with its margins.
+    pub fn extent(&self, contig_length: usize) -> Range<usize> {
+        let carries_far = |read: &Alignment| {
+            is_tied(read) || read.ops().iter().any(|op| op.kind() == OpKind::Deletion && op.len() > MARGIN / 4)
+        };
+        let margin = |edge: usize| {
+            let near = edge.saturating_sub(MARGIN)..edge + MARGIN;
+            if self.reads(near).any(|(read, _)| carries_far(read)) { SIDE_REACH } else { MARGIN }
+        };
+        self.core.start.saturating_sub(margin(self.core.start))
+            ..contig_length.min(self.core.end + margin(self.core.end))
+    }
+}
+
+pub struct Windows<'a> {
+    source: Source<'a, Alignment>,
+    batch: std::vec::IntoIter<Alignment>,
+    filling: Vec<Alignment>,
+    bins: VecDeque<Arc<Bin>>,
+    loci: VecDeque<Locus>,
+    next_start: Option<usize>,
+    params: &'a Params,
+    counts: ReadCounts,
+}
+
+impl<'a> Windows<'a> {
+    pub fn new(source: Source<'a, Alignment>, loci: Vec<Locus>, params: &'a Params) -> Self {
+        let (batch, filling, bins) = (Vec::new().into_iter(), Vec::new(), VecDeque::new());
+        Self {
+            source,
+            batch,
+            filling,
+            bins,
+            loci: loci.into(),
+            next_start: None,
+            params,
+            counts: ReadCounts::default(),
+        }
+    }
+
+    /// The first windows, up to about `bases` aligned bases.
+    pub fn take_sample(&mut self, bases: usize) -> Result<Vec<Window>> {
+        let (mut sample, mut held) = (Vec::new(), 0);
+        while held < bases {
+            let Some(window) = self.next().transpose()? else { break };
+            held += window.bases();
+            sample.push(window);
+        }
+        Ok(sample)
+    }
+
+    /// Reads to the end, so that the counts are whole and a fault late in the file is still found.
+    pub fn finish(mut self) -> Result<ReadCounts> {
+        while self.next_read()?.is_some() {}
+        Ok(self.counts)
+    }
+
+    fn next_read(&mut self) -> Result<Option<Alignment>> {
+        loop {
+            match self.batch.next() {
+                Some(read) if self.admit(&read) => return Ok(Some(read)),
+                Some(_) => {}
+                None => match self.source.next() {
+                    Some(batch) => self.batch = batch?.into_iter(),
+                    None => return Ok(None),
+                },
+            }
+        }
+    }
+
+    fn admit(&mut self, read: &Alignment) -> bool {
+        let counts = &mut self.counts;
+        counts.records += 1;
+        let within = |reach: usize| {
+            self.params.region.as_ref().is_none_or(|Locus { contig, range }| {
+                let overlaps = (read.start as usize) < range.end + reach && range.start < read.end as usize + reach;
+                read.contig as usize == *contig && overlaps
+            })
+        };
+        let (fate, admitted) = match read.flags {
+            flags if flags.any(Flags::UNMAPPED) => (&mut counts.unmapped, false),
+            // A secondary record counts only as one of several equal placements; otherwise it is a worse fit.
+            flags if flags.any(Flags::SECONDARY) && read.placements < 2 => (&mut counts.secondary, false),
+            flags if flags.any(Flags::DUPLICATE) => (&mut counts.duplicate, false),
+            flags if flags.any(Flags::FAILED_QC) => (&mut counts.failed_qc, false),
+            _ if read.bases().is_empty() || read.start == read.end => (&mut counts.without_bases, false),
+            _ if read.mapping_quality < self.params.min_mapping_quality => (&mut counts.low_mapping_quality, false),
+            _ if !within(0) => (&mut counts.outside_region, within(SIDE_REACH)),
+            _ => {
+                counts.ambiguous += u64::from(is_tied(read));
+                counts.bases += read.bases().len() as u64;
+                (&mut counts.used, true)
+            }
+        };
+        *fate += 1;
+        admitted
+    }
+
+    /// Completes the bins that start before `end`.
+    fn read_until(&mut self, contig: usize, end: usize) -> Result<()> {
+        let bin_of = |read: &Alignment| (read.contig as usize, (read.start / BIN_LENGTH * BIN_LENGTH) as usize);
+        while self.filling.first().is_none_or(|read| bin_of(read) < (contig, end)) {
+            let read = self.next_read()?;
+            if self.filling.first().is_some_and(|first| read.as_ref().map(bin_of) != Some(bin_of(first))) {
+                let capacity = self.filling.len().min(BIN_READS) + 16;
+                let reads = std::mem::replace(&mut self.filling, Vec::with_capacity(capacity));
+                self.bins.push_back(Arc::new(Bin::new(reads)));
+            }
+            let Some(read) = read else { break };
+            self.filling.push(read);
+        }
+        Ok(())
+    }
+}
+
+impl Iterator for Windows<'_> {
+    type Item = Result<Window>;
+
+    fn next(&mut self) -> Option<Result<Window>> {
+        let locus = self.loci.front()?.clone();
+        let start = self.next_start.take().unwrap_or(locus.range.start);
+        let length = self.params.window_length;
+        let core = start..locus.range.end.min((start / length + 1) * length);
+        if core.end < locus.range.end {
+            self.next_start = Some(core.end);
+        } else {
+            self.loci.pop_front();
+        }
+        self.bins.retain(|bin| (bin.contig, bin.span.end + SIDE_REACH) > (locus.contig, start));
+        let outcome = self.read_until(locus.contig, core.end + SIDE_REACH);
+        let bins = self.bins.iter().filter(|bin| bin.contig == locus.contig).cloned().collect();
+        Some(outcome.map(|()| Window { locus, core, stride: 1, bins }))
+    }
+}

@@ -1,0 +1,67 @@
+//! Phred scores and log-probabilities.
+
+/// The highest quality that FASTQ can state.
+pub const MAX_STATED_QUALITY: u8 = 93;
+
+/// Stands in for the quality of a base that came without one.
+pub const NO_QUALITY: u8 = MAX_STATED_QUALITY + 1;
+
+/// Confidence in a call: -10 log10 of the chance that it is wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Phred(pub u8);
+
+impl Phred {
+    /// Below one in a million, what the model leaves out (a mapper's mistakes, PCR) outweighs what it computes.
+    pub const CEILING: Self = Self(60);
+
+    pub fn from_error(error: f64) -> Self {
+        Self((-10.0 * error.log10()).round().clamp(0.0, f64::from(Self::CEILING.0)) as u8)
+    }
+
+    pub fn error(self) -> f64 {
+        10f64.powf(-f64::from(self.0) / 10.0)
+    }
+}
+
+pub fn logistic(log_odds: f64) -> f64 {
+    1.0 / (1.0 + (-log_odds).exp())
+}
+
+/// Turns log weights into probabilities that sum to one.
+pub fn normalize_logs<const N: usize>(logs: [f64; N]) -> [f64; N] {
+    let highest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    let weights = logs.map(|log| (log - highest).exp());
+    let total: f64 = weights.iter().sum();
+    weights.map(|weight| weight / total)
+}
+
+/// The index of the largest value; `favourite` wins a tie.
+pub fn argmax(values: &[f64], favourite: usize) -> usize {
+    (0..values.len()).fold(favourite, |best, index| if values[index] > values[best] { index } else { best })
+}
+
+/// A hash that is the same on every machine and in every release, so that seeded results are too.
+pub fn stable_hash(bytes: &[u8], seed: u64) -> u64 {
+    let mix = |state: u64, word: u64| {
+        let product = u128::from(state ^ word ^ 0x9e37_79b9_7f4a_7c15) * 0xbf58_476d_1ce4_e5b9;
+        (product >> 64) as u64 ^ product as u64
+    };
+    let words = bytes.chunks(8).map(|chunk| chunk.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)));
+    mix(words.fold(mix(seed, 0), mix), bytes.len() as u64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn phred_rounds_and_stays_in_range() {
+        assert_eq!([1.0, 0.01, 0.0].map(Phred::from_error), [Phred(0), Phred(20), Phred::CEILING]);
+        assert!((Phred(30).error() - 0.001).abs() < 1e-12);
+    }
+
+    #[test]
+    fn logs_normalize_without_underflow() {
+        assert_eq!(normalize_logs([-5000.0, -5000.0]), [0.5, 0.5]);
+    }
+}

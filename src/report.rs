@@ -1,0 +1,38 @@
+//! The report of a run, as JSON and as a page.
+
+mod html;
+
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+use crate::tools::Verdict;
+
+const FORMAT_VERSION: u32 = 1;
+
+#[derive(Serialize)]
+pub struct Report<'a, S> {
+    format_version: u32,
+    basewise_version: &'static str,
+    command: &'a str,
+    #[serde(flatten)]
+    verdict: &'a Verdict,
+    #[serde(flatten)]
+    summary: &'a S,
+}
+
+impl<'a, S: Serialize> Report<'a, S> {
+    pub fn new(command: &'a str, verdict: &'a Verdict, summary: &'a S) -> Self {
+        Self { format_version: FORMAT_VERSION, basewise_version: env!("CARGO_PKG_VERSION"), command, verdict, summary }
+    }
+
+    pub fn html(&self) -> Result<Vec<u8>> {
+        let summary = serde_json::to_value(self.summary).map_err(|error| Error::Failed(error.to_string()))?;
+        Ok(html::page(self.command, self.verdict, &summary).into_bytes())
+    }
+}
+
+pub fn pretty(value: &impl Serialize) -> Result<Vec<u8>> {
+    let mut text = serde_json::to_vec_pretty(value).map_err(|error| Error::Failed(error.to_string()))?;
+    text.push(b'\n');
+    Ok(text)
+}

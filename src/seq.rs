@@ -1,0 +1,169 @@
+//! Bases and reads. A *letter* is what a file holds; a *base* is its code, 0 to 3 for `ACGT` and 4 for anything else.
+
+pub const UNKNOWN: u8 = 4;
+
+/// The IUPAC letter of each set of bases, with bit `b` set for base `b`. BAM packs letters in the same order.
+pub const IUPAC: &[u8; 16] = b"=ACMGRSVTWYHKDBN";
+
+const BASE_SETS: [u8; 256] = {
+    let mut sets = [0; 256];
+    let mut set = 1;
+    while set < 16 {
+        sets[IUPAC[set] as usize] = set as u8;
+        sets[IUPAC[set].to_ascii_lowercase() as usize] = set as u8;
+        set += 1;
+    }
+    sets
+};
+
+const BASES: [u8; 256] = {
+    let mut bases = [UNKNOWN; 256];
+    let mut letter = 0;
+    while letter < 256 {
+        if BASE_SETS[letter].is_power_of_two() {
+            bases[letter] = BASE_SETS[letter].trailing_zeros() as u8;
+        }
+        letter += 1;
+    }
+    bases
+};
+
+/// The bases that a letter allows, as a bit mask; 0 for a byte that is no IUPAC code.
+pub fn base_set(letter: u8) -> u8 {
+    BASE_SETS[usize::from(letter)]
+}
+
+pub const fn base(letter: u8) -> u8 {
+    BASES[letter as usize]
+}
+
+pub fn letter(base: u8) -> u8 {
+    b"ACGTN"[usize::from(base)]
+}
+
+pub fn encode(letters: &[u8]) -> Vec<u8> {
+    letters.iter().map(|&letter| base(letter)).collect()
+}
+
+pub fn decode(bases: &[u8]) -> Vec<u8> {
+    bases.iter().map(|&base| letter(base)).collect()
+}
+
+pub fn complement(base: u8) -> u8 {
+    if base < UNKNOWN { 3 - base } else { UNKNOWN }
+}
+
+pub fn reverse_complement(bases: &[u8]) -> Vec<u8> {
+    bases.iter().rev().map(|&base| complement(base)).collect()
+}
+
+/// A and G, or C and T.
+pub fn is_transition(from: u8, to: u8) -> bool {
+    from ^ to == 2
+}
+
+/// For each base, the length of the homopolymer that holds it.
+pub fn run_lengths(bases: &[u8]) -> impl Iterator<Item = usize> {
+    bases.chunk_by(|a, b| a == b).flat_map(|run| std::iter::repeat_n(run.len(), run.len()))
+}
+
+/// A header's first word.
+pub fn name_in(header: &[u8]) -> &[u8] {
+    header.split(u8::is_ascii_whitespace).next().unwrap_or_default()
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Read {
+    /// Name and comment, without `@` or `>`.
+    pub header: Vec<u8>,
+    pub letters: Vec<u8>,
+    /// Phred values, one for each letter; `prob::NO_QUALITY` where the file has none.
+    pub qualities: Vec<u8>,
+}
+
+impl Read {
+    /// The name that both mates share.
+    pub fn template_name(&self) -> &[u8] {
+        match name_in(&self.header) {
+            [name @ .., b'/', b'1' | b'2'] => name,
+            name => name,
+        }
+    }
+}
+
+/// What was read from one molecule.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Template {
+    pub first: Read,
+    pub second: Option<Read>,
+}
+
+impl Template {
+    pub fn reads(&self) -> impl Iterator<Item = &Read> {
+        std::iter::once(&self.first).chain(&self.second)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Contig {
+    /// Name and comment, without `>`.
+    pub header: Vec<u8>,
+    pub length: usize,
+}
+
+impl Contig {
+    pub fn name(&self) -> &[u8] {
+        name_in(&self.header)
+    }
+
+    /// The name for messages and reports.
+    pub fn label(&self) -> String {
+        String::from_utf8_lossy(self.name()).into_owned()
+    }
+}
+
+/// A stretch of one contig, counted from 0 with the end left out.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Locus {
+    pub contig: usize,
+    pub range: std::ops::Range<usize>,
+}
+
+#[cfg(test)]
+pub mod testing {
+    use rand::{RngExt, SeedableRng};
+
+    pub type Rng = rand_xoshiro::Xoshiro256PlusPlus;
+
+    pub fn rng(seed: u64) -> Rng {
+        Rng::seed_from_u64(seed)
+    }
+
+    /// Property tests try the same cases on every run.
+    pub fn seeded() -> proptest::test_runner::Config {
+        let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+        proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
+    }
+
+    pub fn random_bases(rng: &mut Rng, length: usize) -> Vec<u8> {
+        (0..length).map(|_| rng.random_range(0..4)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn letters_of_either_case_have_one_code() {
+        assert_eq!(encode(b"ACGTacgtNRy"), [0, 1, 2, 3, 0, 1, 2, 3, 4, 4, 4]);
+        assert_eq!(base_set(b'r'), base_set(b'A') | base_set(b'G'));
+        assert_eq!(base_set(b'='), 0);
+        assert_eq!(decode(&reverse_complement(&encode(b"AACGN"))), b"NCGTT");
+    }
+
+    #[test]
+    fn runs_are_measured_whole() {
+        assert_eq!(run_lengths(&encode(b"AACGGG")).collect::<Vec<_>>(), [2, 2, 1, 3, 3, 3]);
+    }
+}

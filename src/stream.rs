@@ -1,0 +1,102 @@
+//! How data reaches a tool and leaves it: sources, sinks, scratch space and the ordered pipeline.
+
+mod pipeline;
+mod scratch;
+mod sort;
+
+use std::ops::Range;
+
+pub use pipeline::map_in_order;
+pub use scratch::{Scratch, Spill, Spool, put_bytes, take_array, take_bytes};
+pub use sort::Sorter;
+
+use crate::error::Result;
+use crate::seq::Contig;
+
+/// Items in batches of about a megabyte. A tool that needs a second pass copies them to a [`Spool`].
+pub type Source<'a, T> = Box<dyn Iterator<Item = Result<Vec<T>>> + 'a>;
+
+/// The bytes that a batch should hold: enough to hide the cost of handing it over, few enough to stay in cache.
+pub const BATCH_BYTES: usize = 1 << 20;
+
+/// Gathers items into batches. `next` returns `None` at the end, and `size` weighs an item in bytes.
+pub fn batched<'a, T: 'a>(
+    mut next: impl FnMut() -> Result<Option<T>> + 'a,
+    size: impl Fn(&T) -> usize + 'a,
+) -> Source<'a, T> {
+    let mut finished = false;
+    Box::new(std::iter::from_fn(move || {
+        let (mut batch, mut bytes) = (Vec::new(), 0);
+        while !finished && bytes < BATCH_BYTES {
+            match next() {
+                Ok(Some(item)) => {
+                    bytes += size(&item) + size_of::<T>();
+                    batch.push(item);
+                }
+                Ok(None) => finished = true,
+                Err(error) => {
+                    finished = true;
+                    return Some(Err(error));
+                }
+            }
+        }
+        (!batch.is_empty()).then_some(Ok(batch))
+    }))
+}
+
+/// Takes a tool's results, in order.
+pub trait Sink<T> {
+    fn put(&mut self, item: T) -> Result<()>;
+}
+
+impl<T, F: FnMut(T) -> Result<()>> Sink<T> for F {
+    fn put(&mut self, item: T) -> Result<()> {
+        self(item)
+    }
+}
+
+/// Sequences that can be read at any place, by any thread. Large ones are kept in scratch space.
+#[derive(Default)]
+pub struct Genome {
+    contigs: Vec<Contig>,
+    offsets: Vec<usize>,
+    letters: Scratch,
+}
+
+impl Genome {
+    pub fn begin_contig(&mut self, header: Vec<u8>) {
+        self.contigs.push(Contig { header, length: 0 });
+        self.offsets.push(self.letters.len());
+    }
+
+    /// Adds to the contig begun last.
+    pub fn extend(&mut self, letters: &[u8]) -> Result<()> {
+        if let Some(contig) = self.contigs.last_mut() {
+            contig.length += letters.len();
+        }
+        self.letters.append(letters)
+    }
+
+    pub fn contigs(&self) -> &[Contig] {
+        &self.contigs
+    }
+
+    pub fn total_length(&self) -> usize {
+        self.letters.len()
+    }
+
+    pub fn letters(&self, contig: usize, range: Range<usize>) -> Result<Vec<u8>> {
+        debug_assert!(range.end <= self.contigs[contig].length);
+        self.letters.read(self.offsets[contig] + range.start, range.len())
+    }
+
+    pub fn whole(&self, contig: usize) -> Result<Vec<u8>> {
+        self.letters(contig, 0..self.contigs[contig].length)
+    }
+
+    /// A contig's letters in pieces small enough for any genome.
+    pub fn pieces(&self, contig: usize) -> impl Iterator<Item = Result<Vec<u8>>> {
+        let length = self.contigs[contig].length;
+        (0..length).step_by(BATCH_BYTES).map(move |start| self.letters(contig, start..length.min(start + BATCH_BYTES)))
+    }
+}

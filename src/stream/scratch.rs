@@ -1,0 +1,146 @@
+//! Space for what may not fit in memory. Its files have no name, so no kind of exit leaves them behind.
+
+use std::fs::File;
+use std::io::Write;
+use std::marker::PhantomData;
+use std::os::unix::fs::FileExt;
+
+use super::{BATCH_BYTES, Source};
+use crate::error::{At, Error, Result};
+
+/// Up to this size a scratch stays in memory, so that runs on bacteria need no disk.
+const IN_MEMORY_BYTES: usize = 16 << 20;
+
+fn place() -> String {
+    format!("scratch space in {} (set TMPDIR to move it)", std::env::temp_dir().display())
+}
+
+/// Bytes that are appended, and read back from any offset.
+#[derive(Default)]
+pub struct Scratch {
+    file: Option<File>,
+    on_disk: usize,
+    tail: Vec<u8>,
+}
+
+impl Scratch {
+    pub fn len(&self) -> usize {
+        self.on_disk + self.tail.len()
+    }
+
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.tail.extend_from_slice(bytes);
+        if self.tail.len() > IN_MEMORY_BYTES {
+            let file = match &mut self.file {
+                Some(file) => file,
+                none => none.insert(tempfile::tempfile().at(place())?),
+            };
+            file.write_all(&self.tail).at(place())?;
+            self.on_disk += self.tail.len();
+            self.tail.clear();
+        }
+        Ok(())
+    }
+
+    pub fn read(&self, offset: usize, length: usize) -> Result<Vec<u8>> {
+        let from_disk = self.on_disk.saturating_sub(offset).min(length);
+        let mut bytes = vec![0; from_disk];
+        if let Some(file) = &self.file {
+            file.read_exact_at(&mut bytes, offset as u64).map_err(|source| Error::Io { place: place(), source })?;
+        }
+        bytes.extend_from_slice(&self.tail[offset.saturating_sub(self.on_disk)..][..length - from_disk]);
+        Ok(bytes)
+    }
+}
+
+/// An item that can wait in scratch space. The encoding never outlives the process.
+pub trait Spill: Sized {
+    fn write(&self, out: &mut Vec<u8>);
+    /// Takes one item from the front of `bytes`.
+    fn read(bytes: &mut &[u8]) -> Self;
+    fn heap_bytes(&self) -> usize;
+}
+
+pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+    out.extend((bytes.len() as u32).to_le_bytes());
+    out.extend_from_slice(bytes);
+}
+
+pub fn take_array<const N: usize>(bytes: &mut &[u8]) -> [u8; N] {
+    let array = std::array::from_fn(|index| bytes[index]);
+    *bytes = &bytes[N..];
+    array
+}
+
+pub fn take_bytes<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
+    let length = u32::from_le_bytes(take_array(bytes)) as usize;
+    let (taken, rest) = bytes.split_at(length);
+    *bytes = rest;
+    taken
+}
+
+/// Items kept for later passes, in compressed pages.
+pub struct Spool<T> {
+    scratch: Scratch,
+    page_starts: Vec<usize>,
+    item: PhantomData<T>,
+}
+
+impl<T> Default for Spool<T> {
+    fn default() -> Self {
+        Self { scratch: Scratch::default(), page_starts: vec![0], item: PhantomData }
+    }
+}
+
+impl<T: Spill> Spool<T> {
+    /// A merge holds one page of every run, so pages are smaller than batches.
+    const PAGE_BYTES: usize = BATCH_BYTES / 4;
+    /// zstd's fastest levels cost less than the disk traffic that they save.
+    const COMPRESSION_LEVEL: i32 = -1;
+
+    pub fn push(&mut self, items: &[T]) -> Result<()> {
+        let mut page = Vec::new();
+        for (index, item) in items.iter().enumerate() {
+            item.write(&mut page);
+            if page.len() >= Self::PAGE_BYTES || index + 1 == items.len() {
+                self.scratch.append(&zstd::bulk::compress(&page, Self::COMPRESSION_LEVEL).at(place())?)?;
+                self.page_starts.push(self.scratch.len());
+                page.clear();
+            }
+        }
+        Ok(())
+    }
+
+    pub fn pages(&self) -> usize {
+        self.page_starts.len() - 1
+    }
+
+    pub fn page(&self, number: usize) -> Result<Vec<T>> {
+        let start = self.page_starts[number];
+        let packed = self.scratch.read(start, self.page_starts[number + 1] - start)?;
+        let page = zstd::decode_all(&packed[..]).at(place())?;
+        let mut rest = &page[..];
+        Ok(std::iter::from_fn(|| (!rest.is_empty()).then(|| T::read(&mut rest))).collect())
+    }
+
+    pub fn replay(&self) -> Source<'_, T> {
+        Box::new((0..self.pages()).map(|number| self.page(number)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reads_cross_from_disk_to_memory() {
+        let bytes: Vec<u8> = (0..IN_MEMORY_BYTES + 1000).map(|index| (index % 251) as u8).collect();
+        let mut scratch = Scratch::default();
+        scratch.append(&bytes[..IN_MEMORY_BYTES + 500]).unwrap();
+        scratch.append(&bytes[IN_MEMORY_BYTES + 500..]).unwrap();
+        assert_eq!(scratch.on_disk, IN_MEMORY_BYTES + 500);
+        for offset in [0, IN_MEMORY_BYTES + 450, IN_MEMORY_BYTES + 900] {
+            assert_eq!(scratch.read(offset, 100).unwrap(), bytes[offset..offset + 100]);
+        }
+    }
+}

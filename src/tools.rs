@@ -1,0 +1,51 @@
+//! One module for each subcommand's work. A tool takes parameters, sources and sinks, and returns a summary.
+
+pub mod consensus;
+pub mod simulate;
+
+use serde::Serialize;
+
+/// How a run went, in a form that a script can test.
+#[derive(Debug, Serialize)]
+pub struct Verdict {
+    /// `ok`, or why the run could do nothing useful.
+    pub status: &'static str,
+    pub warnings: Vec<Warning>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Warning {
+    pub code: &'static str,
+    pub message: String,
+}
+
+impl Default for Verdict {
+    fn default() -> Self {
+        Self { status: "ok", warnings: Vec::new() }
+    }
+}
+
+impl Verdict {
+    pub fn is_useful(&self) -> bool {
+        self.status == "ok"
+    }
+
+    pub fn warn(&mut self, code: &'static str, message: impl Into<String>) {
+        self.warnings.push(Warning { code, message: message.into() });
+    }
+
+    pub fn fail(&mut self, code: &'static str, message: impl Into<String>) {
+        self.status = code;
+        self.warn(code, message);
+    }
+}
+
+/// A measured figure to four significant digits, which is all that it is good for.
+fn rounded(value: f64) -> f64 {
+    format!("{value:.3e}").parse().unwrap_or(value)
+}
+
+/// `part / whole`, rounded, and 0 of nothing.
+fn ratio(part: u64, whole: u64) -> f64 {
+    rounded(part as f64 / whole.max(1) as f64)
+}
