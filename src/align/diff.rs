@@ -3,6 +3,7 @@
 //! The cost grows with the differences, not with the length, which suits a read beside its own haplotype.
 
 use std::cell::RefCell;
+use std::ops::RangeInclusive;
 
 use crate::edit::{Edit, shift_left};
 
@@ -16,70 +17,80 @@ const MAX_LAG: i32 = 120;
 
 const UNREACHED: i32 = i32::MIN / 2;
 
-/// How far along the old sequence one diagonal has come, ending in each state.
-#[derive(Clone, Copy)]
-struct Reach {
-    any: i32,
-    insertion: i32,
-    deletion: i32,
-}
+/// Each front is stored between this many unreached diagonals, so that a step reads earlier fronts without checks.
+const PADDING: i32 = (GAP_OPEN + GAP_EXTEND + 1) as i32;
 
-const NOTHING: Reach = Reach { any: UNREACHED, insertion: UNREACHED, deletion: UNREACHED };
-
-/// The diagonals (old position less new position) alive at one cost.
-struct Front {
-    low: i32,
-    high: i32,
-    /// Where diagonal 0 is, or would be, in `Fronts::cells`.
-    origin: isize,
-}
-
+/// For each cost and diagonal (old position less new position), how far along the old sequence it has come.
 #[derive(Default)]
 struct Fronts {
-    fronts: Vec<Front>,
-    cells: Vec<Reach>,
+    /// By cost: the diagonals stored, and where diagonal 0 is or would be.
+    fronts: Vec<(RangeInclusive<i32>, isize)>,
+    /// Ending in any way, in an insertion, and in a deletion.
+    any: Vec<i32>,
+    insertion: Vec<i32>,
+    deletion: Vec<i32>,
 }
 
 impl Fronts {
-    /// The diagonal's reach at `cost - less`.
-    fn at(&self, cost: usize, less: usize, diagonal: i32) -> Reach {
+    /// One state's reach at `cost - less`.
+    fn at(&self, state: &[i32], cost: usize, less: usize, diagonal: i32) -> i32 {
         match cost.checked_sub(less).map(|cost| &self.fronts[cost]) {
-            Some(front) if front.low <= diagonal && diagonal <= front.high => {
-                self.cells[(front.origin + diagonal as isize) as usize]
-            }
-            _ => NOTHING,
+            Some((stored, origin)) if stored.contains(&diagonal) => state[(origin + diagonal as isize) as usize],
+            _ => UNREACHED,
         }
     }
 
-    /// The reach of one more edit, before matches extend it.
-    fn step(&self, cost: usize, diagonal: i32, old: &[u8], new: &[u8]) -> Reach {
-        let inside = |x: i32| if x <= old.len() as i32 && x - diagonal <= new.len() as i32 { x } else { UNREACHED };
-        let opened = |from: i32| self.at(cost, GAP_OPEN + GAP_EXTEND, from).any;
-        let insertion = inside(opened(diagonal + 1).max(self.at(cost, GAP_EXTEND, diagonal + 1).insertion));
-        let deletion = inside(opened(diagonal - 1).max(self.at(cost, GAP_EXTEND, diagonal - 1).deletion) + 1);
-        let substituted = if cost == 0 { 0 } else { inside(self.at(cost, MISMATCH, diagonal).any + 1) };
-        Reach { any: substituted.max(insertion).max(deletion), insertion, deletion }
+    /// Adds the next front: the reach of one more edit, before matches extend it.
+    fn step(&mut self, low: i32, high: i32, old: i32, new: i32) {
+        let (cost, first, count) = (self.fronts.len(), self.any.len() + PADDING as usize, (high - low + 1) as usize);
+        self.fronts.push((low..=high, first as isize - low as isize));
+        // A front before the first is read from the first one's padding.
+        let earlier = |less: usize, shift: i32| {
+            cost.checked_sub(less).map_or(0, |cost| (self.fronts[cost].1 + (low + shift) as isize) as usize)
+        };
+        let [(any_before, any), (insertion_before, insertion), (deletion_before, deletion)] =
+            [&mut self.any, &mut self.insertion, &mut self.deletion].map(|state| {
+                state.resize(first + count + PADDING as usize, UNREACHED);
+                let (before, own) = state.split_at_mut(first);
+                (before, &mut own[..count])
+            });
+        let opened = |shift: i32| &any_before[earlier(GAP_OPEN + GAP_EXTEND, shift)..][..count];
+        let (opened_above, opened_below) = (opened(1), opened(-1));
+        let inserting = &insertion_before[earlier(GAP_EXTEND, 1)..][..count];
+        let deleting = &deletion_before[earlier(GAP_EXTEND, -1)..][..count];
+        let matching = &any_before[earlier(MISMATCH, 0)..][..count];
+        for index in 0..count {
+            let limit = old.min(new + low + index as i32);
+            let inside = |reach: i32| if reach <= limit { reach } else { UNREACHED };
+            insertion[index] = inside(opened_above[index].max(inserting[index]));
+            deletion[index] = inside(opened_below[index].max(deleting[index]) + 1);
+            any[index] = inside(matching[index] + 1).max(insertion[index]).max(deletion[index]);
+        }
+        if cost == 0 {
+            any[0] = 0;
+        }
     }
 
     /// Advances until the ends of both sequences are reached, and returns the cost.
     fn fill(&mut self, old: &[u8], new: &[u8]) -> usize {
         self.fronts.clear();
-        self.cells.clear();
-        let goal = old.len() as i32 - new.len() as i32;
-        let (mut low, mut high, mut cost) = (0, 0, 0);
+        [&mut self.any, &mut self.insertion, &mut self.deletion].into_iter().for_each(Vec::clear);
+        let (old_length, new_length) = (old.len() as i32, new.len() as i32);
+        let (goal, mut low, mut high) = (old_length - new_length, 0, 0);
         loop {
-            let origin = self.cells.len() as isize - low as isize;
-            for diagonal in low..=high {
-                let mut reach = self.step(cost, diagonal, old, new);
-                if reach.any >= 0 {
-                    let (x, y) = (reach.any as usize, (reach.any - diagonal) as usize);
-                    reach.any += old[x..].iter().zip(&new[y..]).take_while(|(a, b)| a == b).count() as i32;
-                }
-                self.cells.push(reach);
+            self.step(low, high, old_length, new_length);
+            let (cost, origin) = (self.fronts.len() - 1, self.fronts[self.fronts.len() - 1].1);
+            let front = &mut self.any[(origin + low as isize) as usize..];
+            for (reach, diagonal) in front.iter_mut().zip(low..=high).filter(|(reach, _)| **reach >= 0) {
+                *reach += shared_prefix(&old[*reach as usize..], &new[(*reach - diagonal) as usize..]) as i32;
             }
-            let reached = |diagonal: i32| self.cells[(origin + diagonal as isize) as usize].any;
+            if self.at(&self.any, cost, 0, goal) == old_length {
+                return cost;
+            }
             if high - low > MAX_LAG {
-                let remaining = |diagonal: i32| old.len() as i32 - reached(diagonal) + (diagonal - goal).max(0);
+                let remaining = |diagonal: i32| {
+                    old_length - self.any[(origin + diagonal as isize) as usize] + (diagonal - goal).max(0)
+                };
                 let least = (low..=high).map(remaining).min().unwrap_or(0);
                 while low < goal.min(high) && remaining(low) > least + MAX_LAG {
                     low += 1;
@@ -88,13 +99,8 @@ impl Fronts {
                     high -= 1;
                 }
             }
-            self.fronts.push(Front { low, high, origin });
-            if self.at(cost, 0, goal).any == old.len() as i32 {
-                return cost;
-            }
-            cost += 1;
-            if cost > GAP_OPEN {
-                (low, high) = ((low - 1).max(-(new.len() as i32)), (high + 1).min(old.len() as i32));
+            if cost >= GAP_OPEN {
+                (low, high) = ((low - 1).max(-new_length), (high + 1).min(old_length));
             }
         }
     }
@@ -103,22 +109,24 @@ impl Fronts {
         let mut diagonal = old.len() as i32 - new.len() as i32;
         let mut edits = Vec::new();
         while cost > 0 {
-            let reach = self.step(cost, diagonal, old, new);
-            let (x, y) = (reach.any as usize, (reach.any - diagonal) as usize);
-            if reach.any == self.at(cost, MISMATCH, diagonal).any + 1 {
+            let (inserted, deleted) =
+                (self.at(&self.insertion, cost, 0, diagonal), self.at(&self.deletion, cost, 0, diagonal));
+            let substituted = self.at(&self.any, cost, MISMATCH, diagonal) + 1;
+            let fits = substituted <= old.len() as i32 && substituted - diagonal <= new.len() as i32;
+            let reach = inserted.max(deleted).max(if fits { substituted } else { UNREACHED });
+            let (x, y) = (reach as usize, (reach - diagonal) as usize);
+            if reach == substituted {
                 edits.push(Edit::new(x - 1..x, &new[y - 1..y]));
                 cost -= MISMATCH;
                 continue;
             }
-            let deleting = reach.any == reach.deletion;
-            let mut length = 0;
+            let (deleting, mut length) = (reach == deleted, 0);
             loop {
                 length += 1;
                 diagonal += if deleting { -1 } else { 1 };
-                let before = self.at(cost, GAP_EXTEND, diagonal);
-                let (extended, needed) = if deleting { (before.deletion, x - length) } else { (before.insertion, x) };
+                let (state, needed) = if deleting { (&self.deletion, x - length) } else { (&self.insertion, x) };
                 cost -= GAP_EXTEND;
-                if extended != needed as i32 {
+                if self.at(state, cost, 0, diagonal) != needed as i32 {
                     break;
                 }
             }
@@ -130,6 +138,18 @@ impl Fronts {
     }
 }
 
+/// Compares eight bases at a time.
+fn shared_prefix(a: &[u8], b: &[u8]) -> usize {
+    let mut shared = 0;
+    while let (Some(a), Some(b)) = (a[shared..].first_chunk(), b[shared..].first_chunk()) {
+        match u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b) {
+            0 => shared += 8,
+            differing => return shared + differing.trailing_zeros() as usize / 8,
+        }
+    }
+    shared + a[shared..].iter().zip(&b[shared..]).take_while(|(a, b)| a == b).count()
+}
+
 /// Single substitutions and left-aligned insertions and deletions that turn `old` into `new`.
 pub fn diff(old: &[u8], new: &[u8]) -> Vec<Edit> {
     thread_local!(static FRONTS: RefCell<Fronts> = RefCell::default());
@@ -138,7 +158,7 @@ pub fn diff(old: &[u8], new: &[u8]) -> Vec<Edit> {
     }
     let suffix = old.iter().rev().zip(new.iter().rev()).take_while(|(a, b)| a == b).count();
     let (old_head, new_head) = (&old[..old.len() - suffix], &new[..new.len() - suffix]);
-    let prefix = old_head.iter().zip(new_head).take_while(|(a, b)| a == b).count();
+    let prefix = shared_prefix(old_head, new_head);
     let mut edits = if prefix == old_head.len() || prefix == new_head.len() {
         vec![Edit::new(prefix..old_head.len(), &new_head[prefix..])]
     } else {

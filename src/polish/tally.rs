@@ -111,29 +111,32 @@ impl Tally {
     }
 
     fn compare(&mut self, pile: &Pile, track: &Track, block: Block) {
-        let (offsets, column) = (block.offsets(), block.column as usize);
-        let (bases, qualities) = (track.read.bases(), track.read.qualities());
-        let trusted_from = track.errors.trusted_from;
-        for done in (0..offsets.len()).step_by(CHUNK) {
-            let (offset, column, length) = (offsets.start + done, column + done, CHUNK.min(offsets.len() - done));
-            let mut flagged = u128::from_le_bytes(flag(
-                &bases[offset..],
-                &qualities[offset..],
-                &pile.reference[column..],
-                trusted_from,
-            ));
-            flagged &= u128::MAX >> (8 * (CHUNK - length));
-            while flagged != 0 {
-                let index = flagged.trailing_zeros() as usize / 8;
-                flagged &= flagged - 1;
-                let (base, dissent) = (bases[offset + index], &mut self.dissent[column + index]);
-                if base != pile.reference[column + index] || base == UNKNOWN {
-                    dissent.bases[usize::from(base)][usize::from(track.read.is_reverse())] += track.copies;
-                    dissent.from_tied_read |= track.tied;
-                }
-                dissent.untrusted += track.copies * u32::from(qualities[offset + index] < trusted_from);
+        let (bases, qualities) = (&track.read.bases()[block.offsets()], &track.read.qualities()[block.offsets()]);
+        let (reference, dissent) = (&pile.reference[block.columns()], &mut self.dissent[block.columns()]);
+        let (trusted_from, strand) = (track.errors.trusted_from, usize::from(track.read.is_reverse()));
+        let differs = |base: u8, expected: u8| (base != expected) | (base == UNKNOWN);
+        let mut note = |index: usize| {
+            let (base, dissent) = (bases[index], &mut dissent[index]);
+            let copies = track.copies * u32::from(differs(base, reference[index]));
+            dissent.bases[usize::from(base)][strand] += copies;
+            dissent.from_tied_read |= track.tied & (copies > 0);
+            dissent.untrusted += track.copies * u32::from(qualities[index] < trusted_from);
+        };
+        let whole_chunks = bases
+            .as_chunks::<CHUNK>()
+            .0
+            .iter()
+            .zip(qualities.as_chunks::<CHUNK>().0)
+            .zip(reference.as_chunks::<CHUNK>().0);
+        for (number, ((bases, qualities), reference)) in whole_chunks.enumerate() {
+            let flagged = |index: usize| differs(bases[index], reference[index]) | (qualities[index] < trusted_from);
+            if (0..CHUNK).fold(false, |any, index| any | flagged(index)) {
+                (0..CHUNK).filter(|&index| flagged(index)).for_each(|index| note(number * CHUNK + index));
             }
         }
+        let rest = bases.len() / CHUNK * CHUNK..bases.len();
+        rest.filter(|&index| differs(bases[index], reference[index]) | (qualities[index] < trusted_from))
+            .for_each(note);
     }
 
     /// The reads that show each base, by strand.
@@ -178,17 +181,4 @@ impl Tally {
         let variant = (0..4).find(|base| lead(i64::from(support(base)), doubtful + tied) >= VARIANT_LEAD);
         variant.map(|base| (base, Phred::CEILING))
     }
-}
-
-/// 1 for each of the next bases that differs from the reference, is unknown or is of low quality.
-#[inline(always)]
-fn flag(bases: &[u8], qualities: &[u8], reference: &[u8], trusted_from: u8) -> [u8; CHUNK] {
-    let chunk = |bytes: &[u8]| match bytes.first_chunk::<CHUNK>() {
-        Some(chunk) => *chunk,
-        None => std::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0)),
-    };
-    let (bases, qualities, reference) = (chunk(bases), chunk(qualities), chunk(reference));
-    std::array::from_fn(|i| {
-        u8::from((bases[i] != reference[i]) | (bases[i] == UNKNOWN) | (qualities[i] < trusted_from))
-    })
 }

@@ -104,9 +104,15 @@ impl Window {
         })
     }
 
-    pub fn bases(&self) -> usize {
-        let inside = |read: &Alignment| self.core.end.min(read.end as usize) - self.core.start.max(read.start as usize);
-        self.reads(self.core.clone()).map(|(read, _)| inside(read)).sum()
+    /// The aligned bases over `range`.
+    pub fn bases(&self, range: Range<usize>) -> usize {
+        let inside = |read: &Alignment| range.end.min(read.end as usize) - range.start.max(read.start as usize);
+        self.reads(range.clone()).map(|(read, _)| inside(read)).sum()
+    }
+
+    /// A narrower window that sees one read in `stride`.
+    pub fn part(&self, core: Range<usize>, stride: u64) -> Self {
+        Self { core, stride, ..self.clone() }
     }
 
     /// The core with its margins.
@@ -154,7 +160,7 @@ impl<'a> Windows<'a> {
         let (mut sample, mut held) = (Vec::new(), 0);
         while held < bases {
             let Some(window) = self.next().transpose()? else { break };
-            held += window.bases();
+            held += window.bases(window.core.clone());
             sample.push(window);
         }
         Ok(sample)

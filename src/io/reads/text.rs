@@ -90,7 +90,9 @@ impl TextReads {
                 (None, true) => return Err(truncated(lines, &read)),
                 (Some(b'+'), true) => break,
                 (Some(b'@'), true) => {
-                    return Err(lines.error(format!("read {} has no \"+\" line and no qualities", quoted(&read.header))));
+                    return Err(
+                        lines.error(format!("read {} has no \"+\" line and no qualities", quoted(&read.header)))
+                    );
                 }
                 _ => {
                     let from = read.letters.len();

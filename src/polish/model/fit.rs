@@ -15,6 +15,13 @@ use crate::stream::Genome;
 /// At one error in a thousand, this many bases leave some tens of errors in each cycle's bin.
 pub const SAMPLE_BASES: usize = 3 << 20;
 
+/// Noisy reads need fewer: this many errors fill the tables, provided that they come from enough reads.
+const SAMPLE_ERRORS: f64 = 50_000.0;
+const MIN_SAMPLE_BASES: usize = 1 << 18;
+
+/// Deeper reads are thinned to about this, so that the sample also covers enough of the genome to show its divergence.
+const SAMPLE_DEPTH: usize = 40;
+
 /// From this depth on, the consensus outvotes a read's error and can stand in for the truth.
 const RELIABLE_DEPTH: u32 = 3;
 
@@ -27,25 +34,42 @@ const SWEEPS: usize = 8;
 /// Past this share of edited bases, the first consensus was called with a model too rough to learn from once.
 const DIVERGENCE_FOR_SECOND_ROUND: f64 = 0.02;
 
-pub fn learn(genome: &Genome, sample: &[Window], params: &Params) -> Result<Model> {
-    let bases: Vec<usize> = sample.iter().map(Window::bases).collect();
-    let stride = (bases.iter().sum::<usize>() / SAMPLE_BASES).max(1) as u64;
-    let thinned = |(window, _): (&Window, _)| {
-        let mut window = window.clone();
-        window.stride = stride;
-        window
-    };
-    let sample: Vec<Window> = sample.iter().zip(bases).filter(|(_, bases)| *bases > 0).map(thinned).collect();
-
+pub fn learn(genome: &Genome, windows: &[Window], params: &Params) -> Result<Model> {
     // Against the reference itself, variants count as errors: a cautious start.
     let start = Model::default();
-    let rough = refit(genome, &sample, &start, &start, None)?;
+    let rough = refit(genome, &sample(windows, MIN_SAMPLE_BASES), &start, &start, None)?;
     let rough = Model { divergence: start.divergence, ..rough };
+    let sample = sample(windows, ((SAMPLE_ERRORS / rough.error_rate()) as usize).clamp(MIN_SAMPLE_BASES, SAMPLE_BASES));
     let model = refit(genome, &sample, &rough, &rough, Some(params))?;
     if model.divergence.substitution + model.divergence.indel < DIVERGENCE_FOR_SECOND_ROUND {
         return Ok(model);
     }
     refit(genome, &sample, &model, &rough, Some(params))
+}
+
+/// The first `wanted` aligned bases or so, in windows small enough to share among threads.
+fn sample(windows: &[Window], mut wanted: usize) -> Vec<Window> {
+    const STEP: usize = 2048;
+    const STEPS_IN_A_PART: usize = 16;
+    let mut sample: Vec<Window> = Vec::new();
+    for window in windows {
+        let steps = window.core.clone().step_by(STEP).map(|start| start..window.core.end.min(start + STEP));
+        let steps: Vec<_> = steps.map(|step| (window.bases(step.clone()), step)).collect();
+        // The depth at which a typical base lies, which is not lowered by stretches without reads.
+        let total: usize = steps.iter().map(|(bases, _)| bases).sum();
+        let depth = steps.iter().map(|(bases, step)| bases * (bases / step.len())).sum::<usize>() / total.max(1);
+        let stride = (depth / SAMPLE_DEPTH).max(1);
+        for part in steps.chunks(STEPS_IN_A_PART).filter(|part| part.iter().any(|(bases, _)| *bases > 0)) {
+            let mut core = part[0].1.start..part[0].1.start;
+            for (bases, step) in part {
+                if wanted > 0 {
+                    (core.end, wanted) = (step.end, wanted.saturating_sub(bases / stride));
+                }
+            }
+            sample.extend((!core.is_empty()).then(|| window.part(core, stride as u64)));
+        }
+    }
+    sample
 }
 
 /// With `params`, errors are counted against the consensus that `model` calls; without, against the reference.

@@ -49,17 +49,14 @@ pub fn climb(start: &[u8], reference: Option<&[u8]>, witnesses: &[&Witness], mod
     witnesses.sort_by_key(|witness| (witness.spans(), witness.opinion.len()));
     let fragments: Vec<_> = witnesses.iter().map(|witness| witness.fragment()).collect();
     let reads = ReadSet::new(&fragments, model.gap_extension(), model.gaps.insertion, model.break_rate);
-    let prior = |bases: &[u8]| {
-        reference
-            .map_or(0.0, |reference| diff(reference, bases).iter().map(|edit| model.edit_prior(reference, edit)).sum())
-    };
-
     let (mut bases, mut visited) = (start.to_vec(), Vec::new());
     LATTICE.with_borrow_mut(|lattice| {
         loop {
             let columns = model.columns(&bases);
             lattice.fill(&reads, &columns);
-            let (likelihoods, own_prior) = (lattice.likelihoods(&reads, &columns), prior(&bases));
+            let likelihoods = lattice.likelihoods(&reads, &columns);
+            let prior =
+                reference.map(|reference| Prior { reference, bases: &bases, edits: diff(reference, &bases), model });
             let judge = |edit: Edit| {
                 let changed = apply(&bases, std::slice::from_ref(&edit));
                 let theirs = lattice.likelihoods(&reads, &model.columns(&changed));
@@ -67,7 +64,11 @@ pub fn climb(start: &[u8], reference: Option<&[u8]>, witnesses: &[&Witness], mod
                     witnesses.iter().zip(theirs).zip(&likelihoods).map(|((it, new), old)| vote(new, *old, it.here));
                 let is_gap = edit.is_insertion() || edit.is_deletion();
                 let reach = if is_gap { slide_range(&bases, edit.range(), &edit.bases) } else { edit.range() };
-                Trial { log_odds: votes.sum::<f64>() + prior(&changed) - own_prior, edit, reach }
+                Trial {
+                    log_odds: votes.sum::<f64>() + prior.as_ref().map_or(0.0, |prior| prior.change(&reach, &changed)),
+                    edit,
+                    reach,
+                }
             };
             let mut trials: Vec<Trial> = proposals(&bases, &witnesses, &rivals).into_iter().map(judge).collect();
             trials.sort_by(|a, b| b.log_odds.total_cmp(&a.log_odds));
@@ -81,6 +82,40 @@ pub fn climb(start: &[u8], reference: Option<&[u8]>, witnesses: &[&Witness], mod
             visited.push(std::mem::replace(&mut bases, next));
         }
     })
+}
+
+/// A haplotype as edits of the reference, whose log-odds add up to its prior.
+struct Prior<'a> {
+    reference: &'a [u8],
+    bases: &'a [u8],
+    edits: Vec<Edit>,
+    model: &'a Model,
+}
+
+impl Prior<'_> {
+    /// The log-odds of `changed`, which differs from the haplotype within `reach`. Only that part is aligned again.
+    fn change(&self, reach: &Range<usize>, changed: &[u8]) -> f64 {
+        const CONTEXT: usize = 6;
+        let mut own = reach.start.saturating_sub(CONTEXT)..self.bases.len().min(reach.end + CONTEXT);
+        let (mut growth, mut growth_before, mut present) = (0, 0, 0.0);
+        for edit in &self.edits {
+            let start = edit.start.saturating_add_signed(growth);
+            if start > own.end {
+                break;
+            }
+            growth += edit.growth();
+            if start + edit.bases.len() < own.start {
+                growth_before = growth;
+            } else {
+                own = own.start.min(start)..own.end.max(start + edit.bases.len());
+                present += self.model.edit_prior(self.reference, edit);
+            }
+        }
+        let old = own.start.saturating_add_signed(-growth_before)..own.end.saturating_add_signed(-growth);
+        let edits = diff(&self.reference[old.clone()], &changed[own.start..own.end + changed.len() - self.bases.len()]);
+        edits.into_iter().map(|edit| self.model.edit_prior(self.reference, &edit.moved(old.start))).sum::<f64>()
+            - present
+    }
 }
 
 /// One read's log-odds for the new haplotype. If the read is not from here, it fits whichever suits it better.
