@@ -1,0 +1,128 @@
+//! The papers' claims, and the default's, on simulated reads whose truth is known.
+
+use crate::support::score::{distance, genie_errors, lifted};
+use crate::support::{Dir, random_letters};
+
+/// With no indels between them, true alignments to the sample are also true alignments to the reference.
+const SUBSTITUTIONS_ONLY: &str = "--substitution-rate 0.01 --indel-rate 0";
+
+fn errors(dir: &Dir, arguments: &str) -> usize {
+    distance(&dir.consensus(&format!("{arguments} -r ref.fa --uncovered ref")), &dir.sequence("truth.fa"))
+}
+
+#[test]
+fn the_papers_methods_rank_as_the_papers_say() {
+    let dir = Dir::simulated(&format!("--length 100k {SUBSTITUTIONS_ONLY}"), "--length 76 --depth 6 --error-rate 0.06");
+    let method = |name: &str| dir.consensus(&format!("reads.sam -r ref.fa --uncovered ref --method {name}"));
+    // With no N in the reference to break ties, plurality would borrow the prior that the others lack.
+    let truth = dir.sequence("truth.fa");
+    dir.write("ref.fa", format!(">chr1\n{}\n", "N".repeat(truth.len())));
+    let wrong = |name: &str| distance(&method(name), &truth);
+    let [plurality, passing, passing_2013, binary, power, map] =
+        ["plurality", "message-passing", "message-passing-2013", "binary", "power-iteration", "map"].map(wrong);
+    println!("{plurality} {passing} {passing_2013} {binary} {power} {map}");
+    assert!(passing * 10 < plurality * 9, "message passing beats plurality: {passing} against {plurality}");
+    assert!(passing_2013 < plurality, "so does its 2013 form: {passing_2013} against {plurality}");
+    assert!(
+        map <= passing && passing * 10 < map * 13,
+        "and nears the genie, which MAP with exact qualities is: {passing} against {map}"
+    );
+    let disagreements = distance(&method("binary"), &method("power-iteration"));
+    assert!(
+        disagreements * 200 < truth.len(),
+        "the binary form agrees with power iteration: {disagreements} ({binary}, {power})"
+    );
+}
+
+#[test]
+fn the_default_nears_the_genie_even_without_qualities() {
+    let dir = Dir::simulated(&format!("--length 400k {SUBSTITUTIONS_ONLY}"), "--length 76 --depth 4 --error-rate 0.02");
+    let genie = genie_errors(&dir.text("reads.sam"), &dir.sequence("ref.fa"), &dir.sequence("truth.fa"), 0.01);
+    dir.ok("simulate reads truth.fa --length 76 --depth 4 --error-rate 0.02 --qualities constant -o flat.fq --truth flat.sam");
+    let (exact, flat, plurality) =
+        (errors(&dir, "reads.sam"), errors(&dir, "flat.sam"), errors(&dir, "flat.sam --method plurality"));
+    assert!(genie > 100 && exact * 10 <= genie * 11, "{exact} against the genie's {genie}");
+    assert!(
+        flat * 10 <= genie * 13 && flat * 2 < plurality,
+        "{flat} against the genie's {genie} and plurality's {plurality}"
+    );
+}
+
+#[test]
+fn stated_confidences_match_the_errors_made() {
+    let dir = Dir::simulated(
+        &format!("--length 600k {SUBSTITUTIONS_ONLY}"),
+        "--length 76 --depth 3 --error-rate 0.04 --qualities constant",
+    );
+    dir.ok("consensus reads.sam -r ref.fa -o out.fq --chain out.chain --json out.json");
+    let (fastq, truth) = (dir.text("out.fq"), dir.sequence("truth.fa").into_bytes());
+    let [letters, qualities] = [1, 3].map(|line| fastq.lines().nth(line).unwrap().as_bytes());
+    let mut bins = [(0.0, 0.0); 7];
+    for (old, new) in lifted(&dir.text("out.chain")).into_iter().filter(|&(_, new)| letters[new] != b'N') {
+        let (expected, observed) = &mut bins[usize::from(qualities[new] - 33) / 10];
+        *expected += 10f64.powf(-f64::from(qualities[new] - 33) / 10.0);
+        *observed += f64::from(letters[new] != truth[old]);
+    }
+    assert!(bins[0].0 > 20.0 && bins[1].0 > 10.0, "there are errors to count: {bins:?}");
+    for (expected, observed) in bins {
+        assert!((observed - expected).abs() <= 3.0 * expected.sqrt() + 0.15 * expected + 1.0, "{bins:?}");
+    }
+    let (reported, observed) =
+        (dir.json("out.json")["expected_errors"].as_f64().unwrap(), bins.iter().map(|bin| bin.1).sum::<f64>());
+    assert!((reported / observed - 1.0).abs() < 0.25, "{reported} reported, {observed} made");
+}
+
+#[test]
+fn the_model_recovers_the_simulators_rates() {
+    let dir = Dir::simulated(
+        "--length 100k --substitution-rate 0.02 --indel-rate 0",
+        "--depth 20 --error-rate 0.01 --qualities constant",
+    );
+    dir.ok("consensus reads.sam -r ref.fa -o out.fa --save-model model.json");
+    let model = dir.json("model.json");
+    let near = |found: &serde_json::Value, expected: f64| (found.as_f64().unwrap() / expected - 1.0).abs() < 0.2;
+    assert!(near(&model["divergence"]["substitution"], 0.02), "{}", model["divergence"]);
+    assert!(near(&model["substitutions"]["mean"], 0.01) && near(&model["substitutions"]["read_shape"], 2.0), "{model}");
+    let cycles = &model["substitutions"]["by_cycle"][0];
+    let decay = cycles[74].as_f64().unwrap() / cycles[1].as_f64().unwrap();
+    assert!((7.0..14.0).contains(&decay), "the last cycle is ten times worse than the first, not {decay}");
+}
+
+#[test]
+fn short_pairs_give_the_sample_exactly_indels_included() {
+    let dir = Dir::simulated("--length 70k --indel-rate 0.003", "--type paired --depth 25 --circular");
+    let (found, truth) = (dir.consensus("-r ref.fa -1 reads.fq --uncovered ref"), dir.sequence("truth.fa"));
+    assert!(found.contains(&truth[100..truth.len() - 100]), "{} errors", distance(&found, &truth));
+}
+
+#[test]
+fn long_reads_polish_a_draft_and_learn_that_homopolymers_shrink() {
+    let dir = Dir::simulated(
+        "--length 60k --gc 0.3 --indel-rate 0.01",
+        "--type long --length 3k --depth 30 --error-rate 0.1 --circular",
+    );
+    assert!(errors(&dir, "-1 reads.fq --save-model model.json") <= 8);
+    let by_run = &dir.json("model.json")["gaps"]["deletion_by_run"];
+    assert!(by_run[4].as_f64().unwrap() > 3.0 * by_run[0].as_f64().unwrap(), "{by_run}");
+}
+
+#[test]
+fn long_reads_bring_in_long_insertions_and_deletions() {
+    let (dir, reference) = (Dir::new(), random_letters(1, 30_000));
+    let truth =
+        [&reference[..10_000], &random_letters(2, 600), &reference[10_000..20_000], &reference[20_700..]].concat();
+    dir.write("ref.fa", format!(">chr\n{reference}\n"));
+    dir.write("truth.fa", format!(">chr\n{truth}\n"));
+    dir.ok("simulate reads truth.fa --type long --depth 30 --circular -o reads.fq");
+    assert!(errors(&dir, "-1 reads.fq") <= 2);
+}
+
+#[test]
+fn each_copy_of_a_repeat_gets_its_own_variants() {
+    let dir = Dir::simulated(
+        "--length 60k --repeat 2500x4 --indel-rate 0.001",
+        "--type paired --depth 40 --insert 450 --circular",
+    );
+    let (weighed, ignored) = (errors(&dir, "-1 reads.fq"), errors(&dir, "-1 reads.fq --min-mapq 4"));
+    assert!(ignored > 30 && weighed * 4 < ignored, "{weighed} errors, and {ignored} without the ambiguous reads");
+}

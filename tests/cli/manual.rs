@@ -1,0 +1,64 @@
+//! The docs say what the binary does, and the source keeps to its layers.
+
+use std::path::Path;
+
+use crate::support::Dir;
+
+fn read(name: &str) -> String {
+    std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(name)).unwrap()
+}
+
+#[test]
+fn each_page_shows_its_commands_usage() {
+    for (page, command) in [("consensus", "consensus"), ("simulate", "simulate genome"), ("simulate", "simulate reads")]
+    {
+        let help = Dir::new().shell(&format!("COLUMNS=200 basewise {command} --help"));
+        assert!(help.contains("Example"), "{command} shows an example");
+        let usage = &help[help.find("Usage:").unwrap()..help.find("Common options:").unwrap()];
+        assert!(read(&format!("docs/{page}.md")).contains(usage.trim_end()), "docs/{page}.md should hold:\n{usage}");
+    }
+}
+
+#[test]
+fn the_readmes_first_command_gives_the_demos_sample() {
+    let (readme, dir) = (read("README.md"), Dir::new());
+    let command = readme.lines().find_map(|line| line.strip_prefix("cargo run --release -- ")).unwrap();
+    dir.shell(&format!("ln -s {}/data data; basewise {command}", env!("CARGO_MANIFEST_DIR")));
+    assert!(dir.sequence("sample.fa") == dir.sequence("data/truth.fa"));
+}
+
+/// A module may use only those in earlier rows.
+const LAYERS: [&[&str]; 11] = [
+    &["error", "prob", "seq"],
+    &["edit", "stream"],
+    &["align", "kmer"],
+    &["infer"],
+    &["map"],
+    &["polish"],
+    &["resolve"],
+    &["tools"],
+    &["report"],
+    &["io"],
+    &["cli", "main"],
+];
+
+#[test]
+fn imports_point_down() {
+    let source =
+        Dir::new().shell(&format!("cd {}/src; grep -roE 'crate::[a-z_]+(::[a-z_]+)?' .", env!("CARGO_MANIFEST_DIR")));
+    let layer = |module: &str| {
+        LAYERS.iter().position(|row| row.contains(&module)).unwrap_or_else(|| panic!("{module} has no layer"))
+    };
+    assert!(source.lines().count() > 100);
+    for line in source.lines() {
+        let (file, import) = line.split_once(":crate::").unwrap();
+        let (own, used): (Vec<_>, Vec<_>) =
+            (file[2..file.len() - 3].split('/').collect(), import.split("::").collect());
+        assert!(own[0] == used[0] || layer(used[0]) < layer(own[0]), "{line}");
+        let is_other_tool = |name: &&str| {
+            Path::new(&format!("{}/src/tools/{name}.rs", env!("CARGO_MANIFEST_DIR"))).exists()
+                && own.get(1) != Some(name)
+        };
+        assert!(own[0] != "tools" || used[0] != "tools" || !used.get(1).is_some_and(is_other_tool), "{line}");
+    }
+}
