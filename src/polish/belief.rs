@@ -23,6 +23,13 @@ pub const USUAL_PLACEMENTS: u8 = 4;
 /// The share of a repeat's variants that all its copies have, through gene conversion or one error in the draft.
 const SHARED_BY_COPIES: f64 = 0.1;
 
+/// A column in a repeat speaks only once a read this likely to be from here covers it. Otherwise the variants of one
+/// copy, heard again through every read that links them, would talk each other into a certainty that nothing supports.
+const ANCHORED: f64 = 0.8;
+
+/// Loops in the graph overstate the confidence of a call that rests on ambiguous reads alone; about this share is wrong.
+const MIN_DOUBT_IN_REPEAT: f64 = 0.003;
+
 #[derive(Clone, Copy)]
 struct ToColumn {
     error_scale: f64,
@@ -207,7 +214,11 @@ impl Site<'_> {
         let joint =
             normalize_logs(log_products(prior, (0..self.votes.len()).map(|index| mixed(index, &chances(index)))));
 
-        for (index, reply) in replies.iter_mut().enumerate().filter(|(index, _)| self.track(*index).tied) {
+        let is_anchor = |index: usize| !self.track(index).tied || self.received[index].here >= ANCHORED;
+        let anchors = (0..self.votes.len()).filter(|&index| is_anchor(index)).count();
+        replies.fill(ToRead::default());
+        let listens = |index: usize| self.track(index).tied && anchors > usize::from(is_anchor(index));
+        for (index, reply) in replies.iter_mut().enumerate().filter(|(index, _)| listens(*index)) {
             let chances = chances(index);
             let without_own: [f64; HYPOTHESES] = {
                 let own = mixed(index, &chances);
@@ -223,6 +234,8 @@ impl Site<'_> {
             let (base, spread) = hypothesis(number);
             posterior[if matches!(spread, Spread::OneOtherCopy) { reference } else { base }] += chance;
         }
-        posterior
+        let is_contested = self.votes.iter().filter(|vote| usize::from(vote.base) != reference).count() > 1;
+        let doubt = if is_contested && reads as usize == self.votes.len() { MIN_DOUBT_IN_REPEAT } else { 0.0 };
+        posterior.map(|chance| chance * (1.0 - doubt) + (1.0 - chance) * doubt / 3.0)
     }
 }

@@ -123,11 +123,7 @@ fn call_as_in_papers(pile: &Pile, tally: &Tally, method: PaperMethod, seed: u64,
         let draw = |voter| {
             let name_hash = votes.tracks_of(voter).next().map_or(0, |track| pile.tracks[track].read.name_hash);
             let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed ^ name_hash);
-            match method {
-                PaperMethod::Plurality => 1.0,
-                PaperMethod::MessagePassing => rng.random(),
-                _ => 1.0 + rng.sample::<f64, _>(rand_distr::StandardNormal),
-            }
+            if method == PaperMethod::Plurality { 1.0 } else { rng.random() }
         };
         let initial: Vec<f64> = votes.voters.iter().map(draw).collect();
         let bases: Vec<u8> = votes.votes.iter().map(|vote| vote.base).collect();

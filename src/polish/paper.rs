@@ -2,6 +2,10 @@
 //!
 //! The papers sum over all neighbours but one, for each edge. Here each node sums once and subtracts, which is the
 //! same message at a cost linear in the edges.
+//!
+//! Only Algorithm 1 normalises a column's message. The other forms are proved on regular graphs; on a real one, a
+//! read's weight would grow with the depth around it, and after many rounds that drowns its reliability. So here their
+//! messages are means, not sums, which on a regular graph changes no decision.
 
 use std::array::from_fn;
 
@@ -80,7 +84,11 @@ fn iterate(method: PaperMethod, observations: &Observations, rounds: usize, tole
             let sum = edges().fold([0.0; 4], |sum: Vector, ((vote, _), weight)| from_fn(|i| sum[i] + vote[i] * weight));
             for (((vote, probe), weight), reply) in edges().zip(replies) {
                 let others: Vector = from_fn(|i| sum[i] - excluded * vote[i] * weight);
-                let norm = if method == PaperMethod::MessagePassing { dot(&others, &others).sqrt() } else { 1.0 };
+                let norm = if method == PaperMethod::MessagePassing {
+                    dot(&others, &others).sqrt()
+                } else {
+                    weights.len() as f64 - excluded
+                };
                 // A read alone in a column learns nothing there.
                 *reply = if norm > 0.0 { dot(probe, &others) / norm } else { 0.0 };
             }
@@ -91,10 +99,7 @@ fn iterate(method: PaperMethod, observations: &Observations, rounds: usize, tole
         }
         let moved = graph.right.update(&to_reads, &mut to_columns, |_, agreements, replies| {
             let total: f64 = agreements.iter().sum();
-            let others = match method {
-                PaperMethod::Binary | PaperMethod::PowerIteration => 1.0,
-                _ => (agreements.len() as f64 - 1.0).max(1.0),
-            };
+            let others = (agreements.len() as f64 - excluded).max(1.0);
             let moved = agreements.iter().zip(replies).map(|(own, reply)| {
                 let before = std::mem::replace(reply, (total - excluded * own) / others);
                 (*reply - before).abs()
@@ -102,20 +107,8 @@ fn iterate(method: PaperMethod, observations: &Observations, rounds: usize, tole
             moved.sum::<f64>()
         });
         settled = moved.iter().sum::<f64>() < tolerance * bases.len() as f64;
-        if method != PaperMethod::MessagePassing {
-            rescale(&mut to_columns);
-        }
     }
     unreachable!("the last round returns")
-}
-
-/// The forms without normalisation grow by about depth times read length in each round. A power of two keeps them in
-/// range and changes no digit.
-fn rescale(messages: &mut [f64]) {
-    let largest = messages.iter().fold(0.0, |largest: f64, message| largest.max(message.abs()));
-    if largest > 1e100 {
-        messages.iter_mut().for_each(|message| *message *= 2f64.powi(-300));
-    }
 }
 
 #[cfg(test)]
@@ -125,7 +118,7 @@ mod tests {
     use super::*;
     use crate::seq::testing::rng;
 
-    /// The updates as the papers print them, with a fresh sum for every edge.
+    /// The updates in the form that the papers print, with a fresh sum for every edge.
     fn literal(method: PaperMethod, edges: &[(u32, u32)], bases: &[u8], initial: &[f64], rounds: usize) -> Vec<Vector> {
         let all = 0..edges.len();
         let other = |a: usize, b: usize| a != b || method == PaperMethod::PowerIteration;
@@ -135,16 +128,16 @@ mod tests {
         let mut y: Vec<f64> = edges.iter().map(|&(_, read)| initial[read as usize]).collect();
         for _ in 0..rounds {
             let to_read = |edge: usize| {
-                let x = column_sum(&y, &|e| edges[e].0 == edges[edge].0 && other(e, edge));
-                let norm = dot(&x, &x).sqrt();
-                if method == PaperMethod::MessagePassing && norm > 0.0 { x.map(|entry| entry / norm) } else { x }
+                let is_heard = |e: usize| edges[e].0 == edges[edge].0 && other(e, edge);
+                let (x, heard) = (column_sum(&y, &is_heard), all.clone().filter(|&e| is_heard(e)).count());
+                let norm = if method == PaperMethod::MessagePassing { dot(&x, &x).sqrt() } else { heard as f64 };
+                if norm > 0.0 { x.map(|entry| entry / norm) } else { x }
             };
             let x: Vec<Vector> = all.clone().map(to_read).collect();
             let to_column = |edge: usize| {
                 let others: Vec<_> = all.clone().filter(|&e| edges[e].1 == edges[edge].1 && other(e, edge)).collect();
                 let sum: f64 = others.iter().map(|&e| dot(&spelling(method, bases[e]).1, &x[e])).sum();
-                let averaged = matches!(method, PaperMethod::MessagePassing | PaperMethod::MessagePassing2013);
-                if averaged { sum / others.len() as f64 } else { sum }
+                sum / others.len() as f64
             };
             y = all.clone().map(to_column).collect();
         }

@@ -1,5 +1,6 @@
 //! Patches: stretches where gaps make the columns themselves doubtful, so that whole haplotypes are weighed.
 
+mod describe;
 mod locate;
 mod search;
 mod witness;
@@ -19,6 +20,7 @@ use super::tally::Tally;
 use crate::align::{Lattice, diff};
 use crate::edit::{Edit, Lift, slide_range};
 use crate::prob::Phred;
+use describe::describe;
 use search::Haplotype;
 use witness::Witness;
 
@@ -73,7 +75,7 @@ pub fn solve_all(pile: &Pile, tally: &Tally, patches: &[Range<usize>], here: &[f
         let depth = columns.clone().map(|column| u64::from(tally.depth(column))).sum::<u64>() / columns.len() as u64;
         let reference = &pile.reference[columns.clone()];
         let haplotype = choose(reference, &witnesses, depth as u32, model)?;
-        Some(describe(columns.clone(), reference, &haplotype, &witnesses))
+        Some(describe(columns.clone(), reference, &haplotype, &witnesses, model))
     };
     patches.par_iter().zip(tracks).filter_map(solve_one).collect()
 }
@@ -83,9 +85,13 @@ fn choose(reference: &[u8], witnesses: &[Witness], depth: u32, model: &Model) ->
     let spellings = witness::spellings(&spanning);
     let total: u32 = spellings.iter().map(|(_, reads)| reads).sum();
     if let Some(&(commonest, reads)) = spellings.first() {
-        let rival = spellings.get(1).map_or(0, |(_, reads)| *reads);
+        let (runner_up, rival) = spellings.get(1).copied().unwrap_or_default();
+        let is_clear = reads >= 2 * rival + CLEAR_LEAD && 3 * reads >= total;
+        // Only a single base is lost or gained often enough for errors to be the majority.
+        let is_majority =
+            reads >= rival + CLEAR_LEAD && 2 * reads > total && commonest.len().abs_diff(runner_up.len()) > 1;
         // Reads that end inside the patch must be too few to matter, or a long deletion would face no rival.
-        if reads >= 2 * rival + CLEAR_LEAD && 3 * reads >= total && 3 * total >= 2 * depth {
+        if (is_clear || is_majority) && 3 * total >= 2 * depth {
             return Some(Haplotype { bases: commonest.to_vec(), doubts: vec![0.0; commonest.len() + 1] });
         }
     }
@@ -129,51 +135,4 @@ fn piece_by_piece(backbone: &[u8], witnesses: &[&Witness], model: &Model) -> Hap
     }
     whole.doubts.push(0.0);
     whole
-}
-
-/// The haplotype as edits of the reference, each with the reads for and against it.
-fn describe(columns: Range<usize>, reference: &[u8], haplotype: &Haplotype, witnesses: &[Witness]) -> Solution {
-    let edits = diff(reference, &haplotype.bases);
-    let lift = Lift::new(&edits);
-    let quality = |doubts: &[f64]| Phred::from_error(doubts.iter().copied().fold(0.0, f64::max));
-    let qualities =
-        (0..reference.len()).map(|column| quality(&haplotype.doubts[lift.forward(column)..][..1])).collect();
-    let mut opinions: Vec<Vec<Edit>> = Vec::new();
-    for (index, witness) in witnesses.iter().enumerate().filter(|_| !edits.is_empty()) {
-        let repeats = index > 0 && witnesses[index - 1].opinion == witness.opinion;
-        opinions.push(if repeats { opinions[index - 1].clone() } else { diff(reference, &witness.opinion) });
-    }
-    let mut growth = 0;
-    let with_evidence = |edit: Edit| {
-        let start = edit.start.saturating_add_signed(growth);
-        growth += edit.growth();
-        let quality = quality(&haplotype.doubts[start..start + edit.bases.len().max(1)]);
-        let mut evidence = Evidence { depth: 0, for_reference: [0; 2], for_edit: [0; 2], quality };
-        // To speak for or against an indel, a read must cross the whole repeat that it lies in.
-        let site = match slide_range(reference, edit.range(), &edit.bases) {
-            _ if edit.growth() == 0 => edit.range(),
-            repeat => repeat.start.saturating_sub(1)..reference.len().min(repeat.end + 1),
-        };
-        let crossing = witnesses
-            .iter()
-            .zip(&opinions)
-            .filter(|(it, _)| it.covered.start <= site.start && site.end <= it.covered.end);
-        for (witness, opinion) in crossing {
-            let (strand, copies) = (usize::from(witness.track.read.is_reverse()), witness.track.copies);
-            let mut nearby = opinion.iter().filter(|other| other.disturbs(&site)).peekable();
-            evidence.depth += copies;
-            if nearby.peek().is_none() {
-                evidence.for_reference[strand] += copies;
-            } else if nearby.any(|other| *other == edit || is_same_long_gap(other, &edit)) {
-                evidence.for_edit[strand] += copies;
-            }
-        }
-        edit.noted(evidence)
-    };
-    Solution { columns, edits: edits.into_iter().map(with_evidence).collect(), qualities }
-}
-
-/// Noisy reads never spell a long insertion alike, but they agree on its length.
-fn is_same_long_gap(a: &Edit, b: &Edit) -> bool {
-    a.growth().abs_diff(b.growth()) < b.growth().unsigned_abs() / 5
 }

@@ -113,14 +113,14 @@ fn a_mask_over_an_indel_keeps_the_references_length() {
         dir.write("mask.bed", bed);
         (dir.consensus("reads.sam -r ref.fa --mask mask.bed --uncovered ref --vcf out.vcf"), dir.rows("out.vcf").len())
     };
-    let deletion = || sam().reads(10, 1, "27M4D29M", &with(27..31, ""));
+    let deletion = || sam().reads(10, 1, "31M4D25M", &with(31..35, ""));
     assert_eq!(masked(deletion(), "chr\t25\t35\n"), (with(25..35, "NNNNNNNNNN"), 0));
     assert_eq!(
         masked(sam().reads(10, 1, "30M2I30M", &with(30..30, "CC")), "chr\t25\t35\n"),
         (with(25..35, "NNNNNNNNNN"), 0)
     );
     // The part of a deletion outside the mask is still made.
-    assert_eq!(masked(deletion(), "chr\t29\t35\n"), (with(27..35, "NNNNNN"), 1));
+    assert_eq!(masked(deletion(), "chr\t33\t39\n"), (with(31..39, "NNNNNN"), 1));
 }
 
 #[test]
