@@ -1,6 +1,7 @@
 //! The command line. Each subcommand turns flags into parameters, opens files, calls its tool and writes the results.
 
 mod consensus;
+mod limits;
 mod run;
 mod simulate;
 mod values;
@@ -28,6 +29,9 @@ enum Command {
     /// Make genomes and reads whose truth is known
     #[command(subcommand, after_help = simulate::EXAMPLE)]
     Simulate(simulate::Command),
+    /// Compute what no method can beat, and the data that a goal needs
+    #[command(subcommand, after_help = limits::EXAMPLES)]
+    Limits(limits::Command),
 }
 
 pub fn run() -> Result<()> {
@@ -35,6 +39,7 @@ pub fn run() -> Result<()> {
     common.start_threads()?;
     match command {
         Command::Consensus(args) => consensus::run(&args, &common),
+        Command::Limits(command) => limits::run(&command, &common),
         Command::Simulate(command) => simulate::run(&command, &common),
     }
 }

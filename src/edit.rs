@@ -1,9 +1,11 @@
 //! Changes to a sequence. VCF records, chains and the new sequence itself all come from one list of them.
 
+mod compose;
 mod normalize;
 
 use std::ops::Range;
 
+pub use compose::compose;
 pub use normalize::{join_touching, shift_left, slide_range};
 
 /// Replaces `range` of the old sequence with `bases`. `note` carries the evidence, where there is any.
@@ -98,11 +100,26 @@ impl Lift {
 
     /// Where an old base stands now. A deleted base goes to the base that follows the deletion.
     pub fn forward(&self, position: usize) -> usize {
-        match self.steps[..self.steps.partition_point(|(old, _)| old.start <= position)].last() {
-            None => position,
-            Some((old, new)) if position >= old.end => new.end + position - old.end,
-            Some((old, new)) => new.end.min(new.start + position - old.start),
-        }
+        let step = self.steps[..self.steps.partition_point(|(old, _)| old.start <= position)].last();
+        step.map_or(position, |(old, new)| carry(position, old, new))
+    }
+
+    /// Where a new base came from. An inserted base goes to the base that follows the insertion.
+    pub fn backward(&self, position: usize) -> usize {
+        let step = self.steps[..self.steps.partition_point(|(_, new)| new.start <= position)].last();
+        step.map_or(position, |(old, new)| carry(position, new, old))
+    }
+
+    /// What became of a range. An insertion at either border stays outside it.
+    pub fn range(&self, old: &Range<usize>) -> Range<usize> {
+        let start = self.forward(old.start);
+        start..if old.is_empty() { start } else { self.forward(old.end).min(self.forward(old.end - 1) + 1) }
+    }
+
+    /// Whether a change of length falls inside an old range.
+    pub fn disturbs(&self, range: Range<usize>) -> bool {
+        let next = self.steps.get(self.steps.partition_point(|(old, _)| old.end <= range.start));
+        next.is_some_and(|(old, _)| old.start < range.end)
     }
 
     /// The stretches of `old` that keep their length, each with its new start.
@@ -116,6 +133,11 @@ impl Lift {
         blocks.retain(|(range, _)| !range.is_empty());
         blocks
     }
+}
+
+/// Moves a position that lies in or after `from`, when that becomes `to`.
+fn carry(position: usize, from: &Range<usize>, to: &Range<usize>) -> usize {
+    if position >= from.end { to.end + position - from.end } else { to.end.min(to.start + position - from.start) }
 }
 
 #[cfg(test)]
@@ -141,18 +163,19 @@ pub mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seq::testing::seeded())]
-        #[test]
-        fn untouched_bases_are_found_where_they_lift((old, edits) in sequence_with_edits()) {
-            let numbered: Vec<u8> = (0..old.len() as u8).map(|index| index + 10).collect();
-            let (new, lift) = (apply(&numbered, &edits), Lift::new(&edits));
-            for position in (0..old.len()).filter(|position| !edits.iter().any(|edit| edit.range().contains(position))) {
-                prop_assert_eq!(new[lift.forward(position)], numbered[position]);
-                let blocks = lift.blocks(0..old.len());
-                let (range, start) = blocks.iter().find(|(range, _)| range.contains(&position)).unwrap();
-                prop_assert_eq!(start + position - range.start, lift.forward(position));
+            #![proptest_config(crate::seq::testing::seeded())]
+            #[test]
+            fn untouched_bases_are_found_where_they_lift((old, edits) in sequence_with_edits()) {
+                let numbered: Vec<u8> = (0..old.len() as u8).map(|index| index + 10).collect();
+                let (new, lift) = (apply(&numbered, &edits), Lift::new(&edits));
+                for position in (0..old.len()).filter(|position| !edits.iter().any(|edit| edit.range().contains(position))) {
+                    prop_assert_eq!(new[lift.forward(position)], numbered[position]);
+                    prop_assert_eq!(lift.backward(lift.forward(position)), position);
+    let blocks = lift.blocks(0..old.len());
+                    let (range, start) = blocks.iter().find(|(range, _)| range.contains(&position)).unwrap();
+                    prop_assert_eq!(start + position - range.start, lift.forward(position));
+                }
+                prop_assert_eq!(lift.forward(old.len()), new.len());
             }
-            prop_assert_eq!(lift.forward(old.len()), new.len());
         }
-    }
 }

@@ -10,6 +10,7 @@ pub mod input;
 mod lines;
 pub mod model;
 pub mod output;
+pub mod primers;
 pub mod reads;
 pub mod sam;
 mod table;

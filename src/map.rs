@@ -1,15 +1,20 @@
 //! Maps reads to a genome. minimap2 does the work, behind this one interface.
 
+mod again;
 mod minimap;
+
+use std::ops::Range;
 
 use rayon::prelude::*;
 use serde::Serialize;
+
+pub use again::{as_sequenced, extract, is_unsettled, map_again, molecules_with};
 
 use crate::align::{Alignment, Flags, Op, OpKind};
 use crate::error::Result;
 use crate::prob::NO_QUALITY;
 use crate::seq::{Read, Template, encode, reverse_complement};
-use crate::stream::{Genome, Sorter, Source, map_in_order};
+use crate::stream::{Genome, Sorter, Source, Spool, map_in_order};
 use minimap::{Hit, Index};
 
 /// Short-read sequencers stop at 300 to 600 cycles.
@@ -37,6 +42,13 @@ impl ReadType {
         if length <= MAX_SHORT_LENGTH { Self::Short } else { Self::Long }
     }
 
+    pub fn of_records(records: &Spool<Alignment>) -> Result<Self> {
+        let sample = records.replay().next().transpose()?.unwrap_or_default();
+        Ok(Self::measure(&Vec::from_iter(
+            sample.iter().map(|record| Template { first: as_sequenced(record), second: None }),
+        )))
+    }
+
     fn measure(templates: &[Template]) -> Self {
         let qualities = || templates.iter().flat_map(Template::reads).flat_map(|read| &read.qualities);
         let stated = qualities().filter(|&&quality| quality != NO_QUALITY).map(|&quality| usize::from(quality));
@@ -46,6 +58,15 @@ impl ReadType {
             other => other,
         }
     }
+}
+
+/// The ends of an alignment. `read` counts along the strand that is aligned.
+#[derive(Clone)]
+pub struct Span {
+    pub contig: usize,
+    pub is_reverse: bool,
+    pub target: Range<usize>,
+    pub read: Range<usize>,
 }
 
 pub struct Mapper {
@@ -60,6 +81,17 @@ impl Mapper {
         let lengths = || sample.iter().flat_map(Template::reads).map(|read| read.letters.len());
         let index = Index::new(genome, read_type, lengths().sum::<usize>() / lengths().count().max(1))?;
         Ok(Self { index, read_type })
+    }
+
+    /// Every alignment found for a read, the lesser ones too.
+    pub fn spans(&self, read: &Read) -> Vec<Span> {
+        let span = |hit: Hit| {
+            let (start, length) = (hit.start as usize, read.letters.len());
+            let target = start..start + hit.ops.iter().map(|op| op.reference_len()).sum::<usize>();
+            let read = if hit.is_reverse { length - hit.read.end..length - hit.read.start } else { hit.read };
+            Span { contig: hit.contig as usize, is_reverse: hit.is_reverse, target, read }
+        };
+        self.index.hits(&[], &[read]).into_iter().flatten().map(span).collect()
     }
 
     /// Every record of one template: a primary one for each read, even if it has no place, and any others.
@@ -82,12 +114,23 @@ pub fn map_sorted(
     reads: Source<Template>,
     read_type: Option<ReadType>,
 ) -> Result<(Source<'static, Alignment>, ReadType)> {
+    let mut sorter = Sorter::new(Alignment::position);
+    let read_type = map_into(genome, reads, read_type, &mut sorter)?;
+    Ok((sorter.finish()?, read_type))
+}
+
+fn map_into(
+    genome: &Genome,
+    reads: Source<Template>,
+    read_type: Option<ReadType>,
+    sorter: &mut Sorter<Alignment, (u32, u32)>,
+) -> Result<ReadType> {
     let mut reads = reads.peekable();
     let sample = reads.peek().and_then(|batch| batch.as_deref().ok()).unwrap_or_default();
-    let (mapper, mut sorter) = (Mapper::new(genome, sample, read_type)?, Sorter::new(Alignment::position));
+    let mapper = Mapper::new(genome, sample, read_type)?;
     let map = |batch: Vec<Template>| Ok(batch.par_iter().flat_map_iter(|template| mapper.map(template)).collect());
     map_in_order(reads, map, |records| sorter.push(records))?;
-    Ok((sorter.finish()?, mapper.read_type))
+    Ok(mapper.read_type)
 }
 
 /// The primary record comes first.

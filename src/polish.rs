@@ -7,10 +7,13 @@
 mod belief;
 mod call;
 mod check;
+mod finish;
+mod mixture;
 mod model;
 mod paper;
 mod patch;
 mod pile;
+mod primers;
 mod stretch;
 mod tally;
 mod votes;
@@ -18,8 +21,11 @@ mod window;
 
 use std::ops::Range;
 
+pub use mixture::Mixture;
 pub use model::Model;
 pub use paper::PaperMethod;
+pub use pile::MAX_GAP;
+pub use primers::Amplicon;
 pub use stretch::{Evidence, Masking, Position, Stretch};
 pub use window::{ReadCounts, SIDE_REACH};
 
@@ -58,12 +64,14 @@ pub struct Params {
     pub min_mapping_quality: u8,
     /// What the user masked, by contig, in order.
     pub mask: Vec<Vec<Range<usize>>>,
+    pub amplicons: Vec<Amplicon>,
+    pub mixture: Mixture,
     /// Only this stretch is called; otherwise every contig.
     pub region: Option<Locus>,
     /// Replace what the model would learn.
     pub divergence: Option<f64>,
     pub error_rate: Option<f64>,
-    pub window_length: usize,
+
     pub seed: u64,
 }
 
@@ -74,21 +82,37 @@ impl Default for Params {
             min_depth: 1,
             min_mapping_quality: 0,
             mask: Vec::new(),
+            amplicons: Vec::new(),
+            mixture: Mixture::default(),
             region: None,
             divergence: None,
             error_rate: None,
-            // Long enough that margins add 6% to the work, short enough for a window to stay in cache.
-            window_length: 1 << 16,
             seed: 0,
         }
     }
 }
 
 impl Params {
+    /// The same, for a genome that holds only this contig.
+    pub fn for_contig_alone(&self, contig: usize) -> Self {
+        let own = self.amplicons.iter().filter(|amplicon| amplicon.contig == contig);
+        let amplicons = own.map(|amplicon| Amplicon { contig: 0, ..amplicon.clone() }).collect();
+        Self { mask: self.mask.get(contig).into_iter().cloned().collect(), amplicons, region: None, ..self.clone() }
+    }
+
     pub fn loci(&self, genome: &Genome) -> Vec<Locus> {
         let whole = genome.contigs().iter().enumerate().map(|(contig, it)| Locus { contig, range: 0..it.length });
         self.region.clone().map_or_else(|| whole.collect(), |region| vec![region])
     }
+}
+
+/// Learns the model from the first of these alignments.
+pub fn fit(genome: &Genome, alignments: Source<Alignment>, params: &Params) -> Result<Model> {
+    model::learn(
+        genome,
+        &Windows::new(alignments, params.loci(genome), params).take_sample(model::SAMPLE_BASES)?,
+        params,
+    )
 }
 
 /// Calls the consensus of alignments in genome order, and hands it to `sink` one stretch after another.
@@ -113,7 +137,7 @@ pub fn run(
     let mut written = None;
     map_in_order(
         sample.into_iter().map(Ok).chain(&mut windows),
-        |window| call::call_window(genome, &window, &model, params),
+        |window| finish::call_window(genome, &window, &model, params),
         |mut stretch| {
             // An edit may have carried the stretch before this one over the border.
             if let Some(end) = written.filter(|_| !stretch.is_first) {

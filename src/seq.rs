@@ -102,6 +102,10 @@ impl Template {
     pub fn reads(&self) -> impl Iterator<Item = &Read> {
         std::iter::once(&self.first).chain(&self.second)
     }
+
+    pub fn bytes(&self) -> usize {
+        self.reads().map(|read| read.header.len() + read.letters.len() + read.qualities.len()).sum()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -114,6 +118,14 @@ pub struct Contig {
 impl Contig {
     pub fn name(&self) -> &[u8] {
         name_in(&self.header)
+    }
+
+    /// Whether the comment says so, in the way of Unicycler, Flye, Canu or GenBank.
+    pub fn is_circular(&self) -> bool {
+        let comment = String::from_utf8_lossy(&self.header[self.name().len()..]).to_lowercase();
+        let marks =
+            ["circular=true", "circular=yes", "circular=y", "topology=circular", "suggestcircular=yes", "circular"];
+        comment.split([' ', '\t', '[', ']', ';']).any(|word| marks.contains(&word)) && !comment.contains("not circular")
     }
 
     /// The name for messages and reports.

@@ -94,6 +94,14 @@ impl Genome {
         self.letters(contig, 0..self.contigs[contig].length)
     }
 
+    /// A genome of this one contig.
+    pub fn subset(&self, contig: usize) -> Result<Self> {
+        let mut alone = Self::default();
+        alone.begin_contig(self.contigs[contig].header.clone());
+        self.pieces(contig).try_for_each(|piece| alone.extend(&piece?))?;
+        Ok(alone)
+    }
+
     /// A contig's letters in pieces small enough for any genome.
     pub fn pieces(&self, contig: usize) -> impl Iterator<Item = Result<Vec<u8>>> {
         let length = self.contigs[contig].length;

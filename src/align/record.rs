@@ -157,6 +157,15 @@ impl Alignment {
         !self.flags.any(Flags::SECONDARY | Flags::SUPPLEMENTARY)
     }
 
+    /// Marked as a duplicate or as failed.
+    pub fn is_rejected(&self) -> bool {
+        self.flags.any(Flags::DUPLICATE | Flags::FAILED_QC)
+    }
+
+    pub fn span(&self) -> std::ops::Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
     /// Genome order, with the reads that have no place last.
     pub fn position(&self) -> (u32, u32) {
         (self.contig, self.start)

@@ -6,16 +6,26 @@ mod writers;
 pub use args::Args;
 
 use super::run::{Common, Run, create};
+use crate::align::{Alignment, Flags};
 use crate::error::{Error, Result};
 use crate::io::alignments::AlignmentFile;
 use crate::io::bed::{self, Names};
 use crate::io::input::{Format, Input};
-use crate::io::{fasta, model, reads};
-use crate::map::ReadType;
-use crate::polish;
+use crate::io::output::{Finished, Output};
+use crate::io::sam::AlignmentWriter;
+use crate::io::{fasta, model, primers, reads};
+use crate::map::{ReadType, as_sequenced};
+use crate::polish::{self, Mixture};
+use crate::resolve::Outcome;
 use crate::stream::Genome;
-use crate::tools::consensus::{self, Params, Piece, Reads, Summary};
+use crate::tools::consensus::{self, GapReport, Params, Piece, Reads, Rounds, Sinks, Summary};
 use writers::Writers;
+
+/// Amplicon runs carry stray reads from other samples on the plate, which must not make a call.
+const MIN_AMPLICON_DEPTH: u32 = 10;
+
+/// A second base in a quarter of the reads is the usual bar for an ambiguity code.
+const IUPAC_FREQUENCY: f64 = 0.75;
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     call(args, common).map_err(|error| match (error, &args.alignments) {
@@ -50,8 +60,16 @@ fn call(args: &Args, common: &Common) -> Result<()> {
             format!("{alias} in the alignments is taken for {name} in the reference, which has the same length"),
         );
     }
-    let params = params(args, common, &genome, &names)?;
+    let circles = if let Opened::Alignments(file) = &opened { file.circles() } else { Vec::new() };
+    let params = params(args, common, &genome, &names, &circles)?;
+    let mut bam = args.bam.as_deref().map(|path| AlignmentWriter::create(path, genome.contigs(), true)).transpose()?;
+    let (mut unplaced, gaps) = (create(&args.unplaced)?, create(&args.gaps)?);
     let reads = match opened {
+        Opened::Alignments(_) if bam.is_some() => {
+            return Err(Error::Usage(
+                "--bam writes the alignments made here, so it needs reads, not alignments".into(),
+            ));
+        }
         Opened::Alignments(file) => {
             Reads::Aligned(file.into_sorted(params.polish.region.as_ref(), polish::SIDE_REACH)?)
         }
@@ -64,12 +82,46 @@ fn call(args: &Args, common: &Common) -> Result<()> {
         run.progress.inc(piece.stretch.range.len() as u64);
         writers.write(piece)
     };
-    let (summary, model) = consensus::run(&genome, reads, &params, &mut write, &mut run.verdict)?;
+    let sinks = Sinks {
+        pieces: &mut write,
+        alignments: &mut |record| bam.iter_mut().try_for_each(|bam| bam.write(record)),
+        unplaced: &mut |record| unplaced.iter_mut().try_for_each(|output| write_unplaced(output, record)),
+    };
+    let (summary, model) = consensus::run(&genome, reads, &params, sinks, &mut run.verdict)?;
 
     let mut finished = writers.finish()?;
-    finished.extend(saved_model.map(|output| model::write(output, &model)).transpose()?);
+    let others = [
+        saved_model.map(|output| model::write(output, &model)),
+        gaps.map(|output| write_gaps(output, &summary.gaps)),
+        bam.map(AlignmentWriter::finish),
+        unplaced.map(Output::finish),
+    ];
+    finished.extend(others.into_iter().flatten().collect::<Result<Vec<_>>>()?);
     log(&run, &summary);
     run.finish(&summary, finished)
+}
+
+fn write_unplaced(output: &mut Output, record: &Alignment) -> Result<()> {
+    let mut read = as_sequenced(record);
+    if record.flags.any(Flags::PAIRED) {
+        read.header.extend(if record.flags.any(Flags::SECOND) { b"/2" } else { b"/1" });
+    }
+    reads::write(output, &read)
+}
+
+fn write_gaps(mut output: Output, gaps: &[GapReport]) -> Result<Finished> {
+    output.write(b"#contig\tstart\tend\toutcome\tsignal\tnew_bases\tsupport\n")?;
+    for GapReport { contig, start, end, signal, outcome, new_bases, support, .. } in gaps {
+        let [outcome, signal] = [serde_json::json!(outcome), serde_json::json!(signal)]
+            .map(|it| it.as_str().unwrap_or_default().to_string());
+        bed::write(
+            &mut output,
+            contig.as_bytes(),
+            &(*start..*end),
+            &format!("{outcome}\t{signal}\t{new_bases}\t{support}"),
+        )?;
+    }
+    output.finish()
 }
 
 enum Opened<'a> {
@@ -95,21 +147,38 @@ fn open<'a>(args: &Args, genome: &'a Genome) -> Result<Opened<'a>> {
     }
 }
 
-fn params(args: &Args, common: &Common, genome: &Genome, names: &Names) -> Result<Params> {
+/// `circles` are the contigs that the alignments' header calls circular.
+fn params(args: &Args, common: &Common, genome: &Genome, names: &Names, circles: &[usize]) -> Result<Params> {
+    let region = args.region.as_deref().map(|text| names.region(text)).transpose()?;
+    let is_partial = region.as_ref().is_some_and(|region| region.range.len() < genome.contigs()[region.contig].length);
+    if is_partial && (args.close_gaps || args.circular || args.rounds.is_some_and(|rounds| rounds != Rounds::Fixed(1)))
+    {
+        return Err(Error::Usage(
+            "--close-gaps, --rounds and --circular work on whole contigs; give --region only a name".into(),
+        ));
+    }
+    let mut circular: Vec<bool> = genome.contigs().iter().map(|contig| args.circular || contig.is_circular()).collect();
+    circles.iter().for_each(|&contig| circular[contig] = true);
+    for (contig, circular) in circular.iter_mut().enumerate() {
+        *circular &= !is_partial && region.as_ref().is_none_or(|region| region.contig == contig);
+    }
     let mask = args.mask.as_deref().map(|path| bed::read(path, names)).transpose()?;
+    let min_frequency = args.min_frequency.unwrap_or(if args.iupac { IUPAC_FREQUENCY } else { 0.0 });
     let polish = polish::Params {
         method: args.method,
-        min_depth: args.min_depth,
+        min_depth: args.min_depth.unwrap_or(if args.primers.is_some() { MIN_AMPLICON_DEPTH } else { 1 }),
         min_mapping_quality: args.min_mapq,
         mask: mask.map_or(Vec::new(), |features| bed::union(&features, genome.contigs().len())),
-        region: args.region.as_deref().map(|text| names.region(text)).transpose()?,
+        amplicons: args.primers.as_deref().map_or(Ok(Vec::new()), |path| primers::read(path, names))?,
+        mixture: Mixture { min_frequency, iupac: args.iupac, minor_frequency: args.minor_alleles },
+        region,
         divergence: args.divergence,
         error_rate: args.error_rate,
         seed: common.seed,
-        ..polish::Params::default()
     };
     let model = args.model.as_deref().map(model::read).transpose()?;
-    Ok(Params { polish, uncovered: args.uncovered, read_type: args.read_type, model })
+    let Args { uncovered, read_type, rounds, close_gaps, .. } = *args;
+    Ok(Params { polish, uncovered, read_type, model, rounds, close_gaps, circular })
 }
 
 fn log(run: &Run, summary: &Summary) {
@@ -123,6 +192,15 @@ fn log(run: &Run, summary: &Summary) {
             total.mean_depth,
             100.0 * summary.divergence,
         ));
+    }
+    if summary.rounds > 1 {
+        let closed = summary.gaps.iter().filter(|gap| gap.outcome == Outcome::Closed).count();
+        let gaps = if summary.gaps.is_empty() {
+            String::new()
+        } else {
+            format!(", {closed} of {} gaps closed", summary.gaps.len())
+        };
+        run.log(format!("{} rounds{gaps}", summary.rounds));
     }
     run.log(format!(
         "called {} of {} bases, with {} edits; about {:.1} errors expected",

@@ -126,7 +126,7 @@ fn make_genome(args: &GenomeArgs, common: &Common) -> Result<()> {
     if let Some(output) = vcf {
         let mut writer = VcfWriter::new(output, &simulated.genome, "relative")?;
         for (contig, edits) in simulated.edits.iter().enumerate() {
-            edits.iter().try_for_each(|edit| writer.write(contig, edit, None))?;
+            edits.iter().try_for_each(|edit| writer.write(contig, edit, None, true))?;
         }
         finished.push(writer.finish()?);
     }

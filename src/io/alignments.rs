@@ -1,10 +1,13 @@
 //! An alignment file as a source in genome order, checked against the reference.
 
 mod convert;
+mod survey;
 
 use std::collections::HashMap;
 
 use tempfile::TempDir;
+
+pub use survey::survey;
 
 use super::bed::{Names, list};
 use super::fasta::SequenceWriter;
@@ -63,6 +66,14 @@ impl<'a> AlignmentFile<'a> {
 
     pub fn into_reads(self) -> Source<'static, crate::seq::Template> {
         super::reads::from_records(self.records)
+    }
+
+    /// The genome's contigs that the header calls circular.
+    pub fn circles(&self) -> Vec<usize> {
+        let topologies = self.header_fields(b"@SQ", b"TP:");
+        let is_circular =
+            |theirs: usize| topologies.get(self.listed[theirs].name()).is_some_and(|it| *it == b"circular");
+        self.needed(None).filter(|(theirs, _)| is_circular(*theirs)).map(|(_, ours)| ours).collect()
     }
 
     /// The value of a field on the header's lines of one kind, by the line's `SN`.

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
 
+use super::output::Output;
 use super::quoted;
 use super::table::{Table, whole_number};
 use crate::error::{Error, Result};
@@ -62,6 +63,9 @@ pub fn list(contigs: &[Contig]) -> String {
 
 pub struct Feature {
     pub locus: Locus,
+    pub line: usize,
+    /// The cells after the first three.
+    pub more: Vec<String>,
 }
 
 pub fn read(path: &Path, names: &Names) -> Result<Vec<Feature>> {
@@ -93,13 +97,18 @@ pub fn read(path: &Path, names: &Names) -> Result<Vec<Feature>> {
         if range.end > length {
             return Err(table.error(&row, format!("the end, {}, is beyond the {length} bases of {name}", range.end)));
         }
-        features.push(Feature { locus: Locus { contig, range } });
+        features.push(Feature { locus: Locus { contig, range }, line: row.line, more: row.cells[3..].to_vec() });
     }
     let is_header = |cells: &[String]| cells.get(1).is_some_and(|cell| cell.to_lowercase().contains("start"));
     match heading.filter(|row| features.is_empty() && !is_header(&row.cells)) {
         Some(row) => Err(table.error(&row, "this is not a BED file: no line has a contig name, a start and an end")),
         None => Ok(features),
     }
+}
+
+/// `more` holds the columns after the first three.
+pub fn write(output: &mut Output, contig: &[u8], range: &Range<usize>, more: &str) -> Result<()> {
+    output.write(&[contig, format!("\t{}\t{}\t{more}\n", range.start, range.end).as_bytes()].concat())
 }
 
 /// For each contig, the positions that any feature covers, as ranges in order that do not touch.

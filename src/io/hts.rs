@@ -179,6 +179,16 @@ impl Records {
         Ok(())
     }
 
+    /// Lets CRAM be decoded without its reference, for a reader that needs no bases.
+    pub fn skip_bases(&mut self) {
+        let fields =
+            sys::sam_fields_SAM_FLAG | sys::sam_fields_SAM_RNAME | sys::sam_fields_SAM_CIGAR | sys::sam_fields_SAM_QUAL;
+        if self.is_cram() {
+            // SAFETY: the file is open, and this option takes one int.
+            unsafe { sys::hts_set_opt(self.file, sys::hts_fmt_option_CRAM_OPT_REQUIRED_FIELDS, fields as i32) };
+        }
+    }
+
     /// Call before the first record.
     pub fn decompress_on(&mut self, threads: usize) {
         if threads > 1 && !self.file.is_null() {

@@ -146,7 +146,7 @@ fn source(mut libraries: impl Iterator<Item = Result<Library>> + 'static) -> Sou
             return Ok(None);
         }
     };
-    batched(next, |template: &Template| template.reads().map(|read| 2 * read.letters.len() + read.header.len()).sum())
+    batched(next, Template::bytes)
 }
 
 /// `seconds` holds the mates of the first files of `firsts`; any further files there are single reads.

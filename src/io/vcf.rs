@@ -8,6 +8,7 @@ use crate::seq::decode;
 use crate::stream::Genome;
 
 const FORMATS: &str = "\
+##FILTER=<ID=minor,Description=\"Seen in the reads but not applied; QUAL is for its being more than errors\">
 ##FORMAT=<ID=GT,Number=1,Type=String,Description=\"Genotype\">
 ##FORMAT=<ID=GQ,Number=1,Type=Integer,Description=\"Phred-scaled chance that the call is wrong, at most 60\">
 ##FORMAT=<ID=DP,Number=1,Type=Integer,Description=\"Molecules over the site; overlapping mates count once\">
@@ -40,7 +41,13 @@ impl<'a> VcfWriter<'a> {
     }
 
     /// Edits must come in order, as [`crate::edit::join_touching`] leaves them.
-    pub fn write<N>(&mut self, contig: usize, edit: &Edit<N>, evidence: Option<&Evidence>) -> Result<()> {
+    pub fn write<N>(
+        &mut self,
+        contig: usize,
+        edit: &Edit<N>,
+        evidence: Option<&Evidence>,
+        applied: bool,
+    ) -> Result<()> {
         let range = edit.footprint();
         let range = range.start..range.end.min(self.genome.contigs()[contig].length);
         let reference = self.genome.letters(contig, range.clone())?.to_ascii_uppercase();
@@ -51,10 +58,11 @@ impl<'a> VcfWriter<'a> {
             evidence.map_or("\t.\tPASS\t.\tGT\t1\n".into(), |&Evidence { depth, for_reference, for_edit, quality }| {
                 let ([old_forward, old_reverse], [new_forward, new_reverse], quality) =
                     (for_reference, for_edit, quality.0);
+                let (filter, genotype) = if applied { ("PASS", '1') } else { ("minor", '.') };
                 let (old, new) = (old_forward + old_reverse, new_forward + new_reverse);
                 format!(
-                    "\t{quality}\tPASS\tDP={depth}\tGT:GQ:DP:AD:ADF:ADR\t\
-                 1:{quality}:{depth}:{old},{new}:{old_forward},{new_forward}:{old_reverse},{new_reverse}\n"
+                    "\t{quality}\t{filter}\tDP={depth}\tGT:GQ:DP:AD:ADF:ADR\t\
+                 {genotype}:{quality}:{depth}:{old},{new}:{old_forward},{new_forward}:{old_reverse},{new_reverse}\n"
                 )
             });
         let (name, position) = (self.genome.contigs()[contig].name(), format!("\t{}\t.\t", range.start + 1));

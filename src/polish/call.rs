@@ -1,6 +1,4 @@
-//! Calls one window: columns, then patches, then masks.
-
-use std::ops::Range;
+//! Calls one window: columns by message passing, patches by their haplotypes.
 
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
@@ -8,16 +6,13 @@ use rayon::prelude::*;
 use super::model::Model;
 use super::paper::{self, Observations, PaperMethod};
 use super::pile::Pile;
-use super::stretch::{Evidence, Masking, Position, Stretch};
+use super::stretch::Evidence;
 use super::tally::Tally;
 use super::votes::Votes;
-use super::window::Window;
-use super::{Method, Params, belief, check, patch};
-use crate::edit::{Edit, join_touching, shift_left};
-use crate::error::Result;
+use super::{Method, Params, belief, patch};
+use crate::edit::{Edit, shift_left};
 use crate::prob::{Phred, argmax};
 use crate::seq::UNKNOWN;
-use crate::stream::Genome;
 
 /// A window's calls, in its own columns.
 pub struct Calls {
@@ -25,24 +20,21 @@ pub struct Calls {
     pub qualities: Vec<Phred>,
     /// Columns whose best base no read shows.
     pub unsupported: Vec<usize>,
+    /// Columns beside a called indel, where the mapper may have shifted the reads.
+    pub realigned: Vec<bool>,
+    /// Indels that reads show but that were not called; gathered only if minor alleles are wanted.
+    pub rejected: Vec<Edit<Evidence>>,
 }
 
-pub fn call_window(genome: &Genome, window: &Window, model: &Model, params: &Params) -> Result<Stretch> {
-    let pile = Pile::new(genome, window, model)?;
-    check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig])?;
-    let tally = Tally::new(&pile);
-    let calls = call(&pile, &tally, model, params.method, params.seed);
-    Ok(finish(window, &pile, &tally, calls, params))
-}
-
-pub fn call(pile: &Pile, tally: &Tally, model: &Model, method: Method, seed: u64) -> Calls {
+pub fn call(pile: &Pile, tally: &Tally, model: &Model, params: &Params) -> Calls {
+    let Params { method, seed, mixture, .. } = *params;
     let (mut settled, mut qualities) = (vec![UNKNOWN; pile.width()], vec![Phred(0); pile.width()]);
     for (column, &reference) in pile.reference.iter().enumerate() {
         if let Some(call) = tally.settle(column, reference, model.divergence.substitution) {
             (settled[column], qualities[column]) = call;
         }
     }
-    let patches = patch::find(pile, tally, &settled, model);
+    let patches = patch::find(pile, tally, &settled, model, mixture.minor_frequency);
     let mut bases = settled.clone();
     let open = |column: usize| bases[column] == UNKNOWN && tally.depth(column) > 0;
     // Even a settled column tells a read with several placements whether it belongs here.
@@ -66,7 +58,7 @@ pub fn call(pile: &Pile, tally: &Tally, model: &Model, method: Method, seed: u64
         }
     };
     weigh(in_repeats, true, &mut here);
-    let solved = patch::solve_all(pile, tally, &patches, &here, model);
+    let solved = patch::solve_all(pile, tally, &patches, &here, model, mixture.minor_frequency);
     let mut patched = vec![false; pile.width()];
     solved.iter().for_each(|solution| patched[solution.columns.clone()].fill(true));
     weigh(alone.into_iter().filter(|&column| !patched[column]).collect(), false, &mut here);
@@ -83,7 +75,13 @@ pub fn call(pile: &Pile, tally: &Tally, model: &Model, method: Method, seed: u64
         qualities[column] = Phred::from_error(others.sum());
     }
 
-    let mut calls = Calls { edits: Vec::new(), qualities, unsupported: Vec::new() };
+    let mut calls = Calls {
+        edits: Vec::new(),
+        qualities,
+        unsupported: Vec::new(),
+        realigned: vec![false; pile.width()],
+        rejected: Vec::new(),
+    };
     for column in (0..pile.width()).filter(|&column| !patched[column] && tally.depth(column) > 0) {
         let (base, reference) = (bases[column], pile.reference[column]);
         if base == reference && tally.disagreeing(column) < tally.depth(column) {
@@ -138,68 +136,4 @@ fn call_as_in_papers(pile: &Pile, tally: &Tally, method: PaperMethod, seed: u64,
             _ => argmax(&scores, usize::from(pile.reference[column]).min(3)) as u8,
         };
     }
-}
-
-/// Masks what has too little support, and keeps the part that this window answers for.
-fn finish(window: &Window, pile: &Pile, tally: &Tally, calls: Calls, params: &Params) -> Stretch {
-    let to_columns = |range: &Range<usize>| {
-        let column = |position: usize| position.saturating_sub(pile.origin).min(pile.width());
-        column(range.start)..column(range.end)
-    };
-    let by_depth = |column: usize| match tally.depth(column) {
-        0 => Masking::NoReads,
-        depth if depth < params.min_depth => Masking::LowDepth,
-        _ => Masking::Called,
-    };
-    let mut masking: Vec<Masking> = (0..pile.width()).map(by_depth).collect();
-    calls.unsupported.iter().for_each(|&column| masking[column] = Masking::Unsupported);
-    let by_user = params.mask.get(window.locus.contig).map_or(&[][..], Vec::as_slice);
-    let by_user = by_user[by_user.partition_point(|range| range.end <= pile.origin)..].iter().map(to_columns);
-    by_user
-        .take_while(|columns| columns.start < pile.width())
-        .for_each(|columns| masking[columns].fill(Masking::ByUser));
-
-    let visible = |(&base, &masking)| if masking == Masking::Called { base } else { UNKNOWN };
-    let reference: Vec<u8> = pile.reference.iter().zip(&masking).map(visible).collect();
-    let edits = calls.edits.into_iter().flat_map(|edit| clear_of_masks(edit, &masking)).collect();
-    let (core, locus) = (to_columns(&window.core), to_columns(&window.locus.range));
-    let edits = join_touching(edits, &reference, Evidence::weaker).into_iter().filter_map(|edit| inside(edit, &locus));
-    // An insertion belongs with the base before it, as in VCF.
-    let owned =
-        |edit: &Edit<Evidence>| core.contains(&(edit.start - usize::from(edit.is_insertion() && edit.start > 0)));
-    let edits: Vec<_> = edits.filter(owned).map(|edit| edit.moved(pile.origin)).collect();
-
-    let range = window.core.start..edits.last().map_or(0, |edit| edit.end).max(window.core.end);
-    let position = |column: usize| {
-        let (letter, depth) = (pile.letters[column], tally.depth(column));
-        Position { letter, masking: masking[column], quality: calls.qualities[column], depth }
-    };
-    let positions = to_columns(&range).map(position).collect();
-    Stretch { locus: window.locus.clone(), is_first: range.start == window.locus.range.start, range, edits, positions }
-}
-
-/// A masked position keeps its place, so of a deletion only the parts outside the mask are made.
-fn clear_of_masks(edit: Edit<Evidence>, masking: &[Masking]) -> Vec<Edit<Evidence>> {
-    let called = |column: usize| masking.get(column) == Some(&Masking::Called);
-    if edit.is_insertion() {
-        let beside_a_call = called(edit.start) || called(edit.start.wrapping_sub(1));
-        return beside_a_call.then_some(edit).into_iter().collect();
-    }
-    if edit.range().all(called) {
-        return vec![edit];
-    }
-    let columns: Vec<usize> = edit.range().filter(|&column| edit.is_deletion() && called(column)).collect();
-    let parts = columns.chunk_by(|a, b| a + 1 == *b);
-    parts.map(|part| Edit::new(part[0]..part[0] + part.len(), &[]).noted(edit.note)).collect()
-}
-
-/// Cuts an edit at a region's borders so that neighbouring regions add up to the whole: its new bases go to the left.
-fn inside(mut edit: Edit<Evidence>, region: &Range<usize>) -> Option<Edit<Evidence>> {
-    if edit.start < region.start && region.start < edit.end {
-        (edit.start, edit.bases) = (region.start, Vec::new());
-    }
-    if edit.start < region.end {
-        edit.end = edit.end.min(region.end);
-    }
-    (edit.start >= region.start).then_some(edit)
 }

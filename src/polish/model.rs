@@ -135,6 +135,12 @@ impl ReadErrors<'_> {
     }
 }
 
+impl Divergence {
+    pub fn total(&self) -> f64 {
+        self.substitution + self.indel
+    }
+}
+
 impl Substitutions {
     fn rate(&self, [quality, mate, cycle, read_quality]: [usize; 4]) -> f64 {
         self.by_quality[quality] * self.by_cycle[mate][cycle] * self.by_read_quality[read_quality]

@@ -36,13 +36,15 @@ const CLEAR_LEAD: u32 = 6;
 pub struct Solution {
     pub columns: Range<usize>,
     edits: Vec<Edit<Evidence>>,
+    rejected: Vec<Edit<Evidence>>,
     /// For each column.
     qualities: Vec<Phred>,
 }
 
 impl Solution {
     pub fn add_to(self, calls: &mut Calls, pile: &Pile, tally: &Tally) {
-        let Self { columns, edits, qualities } = self;
+        let Self { columns, edits, rejected, qualities } = self;
+        calls.rejected.extend(rejected.into_iter().map(|edit| edit.moved(columns.start)));
         // A mapper may have shifted the reads beside an indel, so there the columns' counts prove nothing.
         if edits.iter().all(|edit| edit.growth() == 0) {
             let kept = |column: &usize| !edits.iter().any(|edit| edit.start + columns.start == *column);
@@ -51,6 +53,8 @@ impl Solution {
                 depth > 0 && (tally.disagreeing(column) == depth || pile.reference[column] == crate::seq::UNKNOWN)
             };
             calls.unsupported.extend(columns.clone().filter(unsupported).filter(kept));
+        } else {
+            calls.realigned[columns.clone()].fill(true);
         }
         calls.qualities[columns.clone()].copy_from_slice(&qualities);
         calls.edits.extend(edits.into_iter().map(|edit| edit.moved(columns.start)));
@@ -63,7 +67,14 @@ pub fn prior_here(track: &Track) -> f64 {
 }
 
 /// Patches that the reads cannot answer are left out, and their columns are called one by one.
-pub fn solve_all(pile: &Pile, tally: &Tally, patches: &[Range<usize>], here: &[f64], model: &Model) -> Vec<Solution> {
+pub fn solve_all(
+    pile: &Pile,
+    tally: &Tally,
+    patches: &[Range<usize>],
+    here: &[f64],
+    model: &Model,
+    minor_frequency: Option<f64>,
+) -> Vec<Solution> {
     let mut tracks = vec![Vec::new(); patches.len()];
     for (index, track) in pile.tracks.iter().enumerate() {
         let first = patches.partition_point(|patch| patch.end <= track.columns.start);
@@ -75,7 +86,7 @@ pub fn solve_all(pile: &Pile, tally: &Tally, patches: &[Range<usize>], here: &[f
         let depth = columns.clone().map(|column| u64::from(tally.depth(column))).sum::<u64>() / columns.len() as u64;
         let reference = &pile.reference[columns.clone()];
         let haplotype = choose(reference, &witnesses, depth as u32, model)?;
-        Some(describe(columns.clone(), reference, &haplotype, &witnesses, model))
+        Some(describe(columns.clone(), reference, &haplotype, &witnesses, model, minor_frequency))
     };
     patches.par_iter().zip(tracks).filter_map(solve_one).collect()
 }

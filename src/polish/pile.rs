@@ -5,13 +5,14 @@ use std::ops::Range;
 
 use super::model::{Model, ReadErrors};
 use super::window::{SIDE_REACH, Window, is_tied};
+use super::{Params, primers};
 use crate::align::{Alignment, OpKind};
 use crate::error::Result;
 use crate::seq::{UNKNOWN, encode};
 use crate::stream::Genome;
 
 /// A longer gap would not fit a window's margin. It parts the read instead, as `N` does.
-const MAX_GAP: usize = SIDE_REACH - 2048;
+pub const MAX_GAP: usize = SIDE_REACH - 2048;
 
 /// Mappers clip an end that scores below zero, with a mismatch costing about this many matches.
 const MAPPER_MISMATCH_COST: usize = 4;
@@ -72,16 +73,28 @@ pub struct Pile<'a> {
 }
 
 impl<'a> Pile<'a> {
-    pub fn new(genome: &Genome, window: &'a Window, model: &'a Model) -> Result<Self> {
+    pub fn new(genome: &Genome, window: &'a Window, model: &'a Model, params: &Params) -> Result<Self> {
         let contig = window.locus.contig;
         let extent = window.extent(genome.contigs()[contig].length);
         let letters = genome.letters(contig, extent.clone())?;
         let reference = encode(&letters);
         let mut pile = Self { origin: extent.start, letters, reference, tracks: Vec::new(), blocks: Vec::new() };
         let mut waiting_mates = HashMap::new();
-        for (read, copies) in window.reads(extent) {
+        let is_near =
+            |primer: &Range<usize>| primer.start < extent.end + SIDE_REACH && extent.start < primer.end + SIDE_REACH;
+        let amplicons: Vec<_> = params
+            .amplicons
+            .iter()
+            .filter(|it| it.contig == contig && (is_near(&it.left) || is_near(&it.right)))
+            .collect();
+        for (read, copies) in window.reads(extent.clone()) {
+            let unprimed = primers::unprimed(&amplicons, read);
+            let allowed = extent.start.max(unprimed.start)..extent.end.min(unprimed.end);
+            if allowed.is_empty() {
+                continue;
+            }
             let first = pile.tracks.len();
-            pile.add(read, if window.stride == 1 { copies } else { 1 }, model);
+            pile.add(read, if window.stride == 1 { copies } else { 1 }, allowed, model);
             if let Some(key) = read.pair_key().filter(|_| first < pile.tracks.len()) {
                 pile.join_mates(first, key, &mut waiting_mates);
             }
@@ -91,6 +104,12 @@ impl<'a> Pile<'a> {
 
     pub fn width(&self) -> usize {
         self.reference.len()
+    }
+
+    /// The columns of a range of the contig, as far as the window reaches.
+    pub fn columns(&self, range: &Range<usize>) -> Range<usize> {
+        let column = |position: usize| position.saturating_sub(self.origin).min(self.width());
+        column(range.start)..column(range.end)
     }
 
     pub fn blocks(&self, track: &Track) -> &[Block] {
@@ -132,9 +151,10 @@ impl<'a> Pile<'a> {
         }
     }
 
-    fn add(&mut self, read: &'a Alignment, copies: u32, model: &'a Model) {
+    /// Adds what the read has over the contig positions of `extent`.
+    fn add(&mut self, read: &'a Alignment, copies: u32, extent: Range<usize>, model: &'a Model) {
         let (template, errors) = (self.tracks.len() as u32, model.errors_of(read));
-        let extent = self.origin..self.origin + self.width();
+
         let (mut position, mut offset, mut first) = (read.start as usize, 0, self.blocks.len());
         let mut in_gap = false;
         // A last empty skip closes the last track.
@@ -162,7 +182,8 @@ impl<'a> Pile<'a> {
             }
             if !is_gap && !is_aligned && first < self.blocks.len() {
                 let blocks = first..self.blocks.len();
-                let usable = self.restore_tails(read, &errors, blocks.clone(), model);
+                let inside = extent.start - self.origin..extent.end - self.origin;
+                let usable = self.restore_tails(read, &errors, blocks.clone(), inside, model);
                 let columns = self.blocks[first].columns().start..self.blocks[blocks.end - 1].columns().end;
                 let (counted_from, tied) = (columns.start, is_tied(read));
                 first = blocks.end;
@@ -180,6 +201,7 @@ impl<'a> Pile<'a> {
         read: &Alignment,
         errors: &ReadErrors,
         blocks: Range<usize>,
+        inside: Range<usize>,
         model: &Model,
     ) -> Range<usize> {
         let (first, last) = (self.blocks[blocks.start], self.blocks[blocks.end - 1]);
@@ -206,12 +228,12 @@ impl<'a> Pile<'a> {
         };
         let mut grow = [0, 0];
         if left > 0 && usable.start == left {
-            let tail = judge(&mut (0..left).rev().zip((0..first.columns().start).rev()), left);
+            let tail = judge(&mut (0..left).rev().zip((inside.start..first.columns().start).rev()), left);
             usable.start = if tail == Tail::Deliberate { left } else { 0 };
             grow[0] = if tail == Tail::Continues { left as u32 } else { 0 };
         }
         if right > 0 && usable.end + right == read.bases().len() {
-            let tail = judge(&mut (usable.end..usable.end + right).zip(last.columns().end..self.width()), right);
+            let tail = judge(&mut (usable.end..usable.end + right).zip(last.columns().end..inside.end), right);
             usable.end += if tail == Tail::Deliberate { 0 } else { right };
             grow[1] = if tail == Tail::Continues { right as u32 } else { 0 };
         }

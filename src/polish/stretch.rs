@@ -31,6 +31,8 @@ pub enum Masking {
     LowDepth,
     /// There are reads, but only the prior speaks for the best base.
     Unsupported,
+    /// No base has the share of the reads that the user asked for. The letter is `N` or an IUPAC code.
+    Mixed,
     ByUser,
 }
 
@@ -40,6 +42,8 @@ pub struct Position {
     pub masking: Masking,
     pub quality: Phred,
     pub depth: u32,
+    /// The reads on each strand that show the reference's base.
+    pub agreeing: [u32; 2],
 }
 
 pub struct Stretch {
@@ -48,6 +52,10 @@ pub struct Stretch {
     pub range: Range<usize>,
     /// In order, in contig positions, inside `range`, and clear of masked positions.
     pub edits: Vec<Edit<Evidence>>,
+    /// Alleles that were seen but not called.
+    pub minor: Vec<Edit<Evidence>>,
+    /// Columns with two bases that errors do not explain.
+    pub mixed_sites: usize,
     /// One for each position of `range`.
     pub positions: Vec<Position>,
     /// The locus begins with this stretch.
@@ -55,6 +63,16 @@ pub struct Stretch {
 }
 
 impl Stretch {
+    /// Adds the stretch that comes next, or starts with it.
+    pub fn append(whole: &mut Option<Self>, next: Self) {
+        let Some(whole) = whole.as_mut() else { return *whole = Some(next) };
+        whole.range.end = next.range.end;
+        whole.edits.extend(next.edits);
+        whole.minor.extend(next.minor);
+        whole.positions.extend(next.positions);
+        whole.mixed_sites += next.mixed_sites;
+    }
+
     /// Gives up the positions before `start`.
     pub fn start_at(&mut self, start: usize) {
         self.positions.drain(..self.positions.len().min(start - self.range.start));

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::pile::{Block, Pile, Track};
+use crate::align::Flags;
 use crate::edit::slide_range;
 use crate::prob::Phred;
 use crate::seq::UNKNOWN;
@@ -33,6 +34,8 @@ pub struct Cover {
     pub deletions: i32,
     pub insertions: i32,
     pub tied: i32,
+    /// Of the tied reads, those that are also counted at another placement.
+    pub repeated: i32,
     pub poorly_mapped: i32,
 }
 
@@ -69,6 +72,7 @@ impl Tally {
                 deletions: sum.deletions + cover.deletions,
                 insertions: sum.insertions + cover.insertions,
                 tied: sum.tied + cover.tied,
+                repeated: sum.repeated + cover.repeated,
                 poorly_mapped: sum.poorly_mapped + cover.poorly_mapped,
             };
             *cover = sum;
@@ -87,6 +91,9 @@ impl Tally {
         let (counted, copies) = (track.counted_from..track.columns.end, track.copies);
         let strand = usize::from(track.read.is_reverse());
         self.span(counted.clone(), copies, |cover| &mut cover.depth[strand]);
+        if track.read.flags.any(Flags::SECONDARY) {
+            self.span(counted.clone(), copies, |cover| &mut cover.repeated);
+        }
         if track.tied {
             self.span(counted.clone(), copies, |cover| &mut cover.tied);
         } else if track.read.mapping_quality < MIN_TRUSTED_MAPPING_QUALITY {
@@ -139,16 +146,20 @@ impl Tally {
             .for_each(note);
     }
 
-    /// The reads that show each base, by strand.
-    pub fn counts(&self, column: usize, reference: u8) -> [[u32; 2]; 4] {
+    /// The reads that show the reference's base, by strand.
+    pub fn agreeing(&self, column: usize) -> [u32; 2] {
         let (cover, dissent) = (&self.cover[column], &self.dissent[column]);
-        let agreeing = |strand: usize| {
+        [0, 1].map(|strand| {
             (cover.depth[strand] - cover.deleted[strand]) as u32
                 - dissent.bases.iter().map(|by| by[strand]).sum::<u32>()
-        };
-        std::array::from_fn(
-            |base| if base as u8 == reference { [agreeing(0), agreeing(1)] } else { dissent.bases[base] },
-        )
+        })
+    }
+
+    /// The reads that show each base, by strand.
+    pub fn counts(&self, column: usize, reference: u8) -> [[u32; 2]; 4] {
+        std::array::from_fn(|base| {
+            if base as u8 == reference { self.agreeing(column) } else { self.dissent[column].bases[base] }
+        })
     }
 
     /// The reads that say something about a column: an `N` does not.

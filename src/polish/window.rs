@@ -12,6 +12,9 @@ use crate::error::Result;
 use crate::seq::Locus;
 use crate::stream::Source;
 
+/// Long enough that margins add 6% to the work, short enough for a window to stay in cache.
+const WINDOW_LENGTH: usize = 1 << 16;
+
 /// How far beyond its core a window looks: a few inserts, past which a read's influence has died out.
 const MARGIN: usize = 2048;
 
@@ -41,6 +44,8 @@ pub struct ReadCounts {
     pub ambiguous: u64,
     /// The bases of those used.
     pub bases: u64,
+    /// Further parts of reads, which are used too.
+    pub supplementary: u64,
     pub unmapped: u64,
     pub secondary: u64,
     pub duplicate: u64,
@@ -203,6 +208,8 @@ impl<'a> Windows<'a> {
             _ if read.bases().is_empty() || read.start == read.end => (&mut counts.without_bases, false),
             _ if read.mapping_quality < self.params.min_mapping_quality => (&mut counts.low_mapping_quality, false),
             _ if !within(0) => (&mut counts.outside_region, within(SIDE_REACH)),
+            flags if flags.any(Flags::SECONDARY) => (&mut counts.secondary, true),
+            flags if flags.any(Flags::SUPPLEMENTARY) => (&mut counts.supplementary, true),
             _ => {
                 counts.ambiguous += u64::from(is_tied(read));
                 counts.bases += read.bases().len() as u64;
@@ -236,8 +243,7 @@ impl Iterator for Windows<'_> {
     fn next(&mut self) -> Option<Result<Window>> {
         let locus = self.loci.front()?.clone();
         let start = self.next_start.take().unwrap_or(locus.range.start);
-        let length = self.params.window_length;
-        let core = start..locus.range.end.min((start / length + 1) * length);
+        let core = start..locus.range.end.min((start / WINDOW_LENGTH + 1) * WINDOW_LENGTH);
         if core.end < locus.range.end {
             self.next_start = Some(core.end);
         } else {

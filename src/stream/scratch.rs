@@ -98,6 +98,12 @@ impl<T: Spill> Spool<T> {
     /// zstd's fastest levels cost less than the disk traffic that they save.
     const COMPRESSION_LEVEL: i32 = -1;
 
+    pub fn of(mut source: Source<T>) -> Result<Self> {
+        let mut spool = Self::default();
+        source.try_for_each(|batch| spool.push(&batch?))?;
+        Ok(spool)
+    }
+
     pub fn push(&mut self, items: &[T]) -> Result<()> {
         let mut page = Vec::new();
         for (index, item) in items.iter().enumerate() {

@@ -1,19 +1,36 @@
 //! `consensus`: the sample's own sequence, from its reads and a related reference.
 
+mod amplicons;
+mod origin;
+mod rebase;
 mod render;
+mod rounds;
 mod summary;
+mod warnings;
 
 pub use render::{Piece, Uncovered};
+pub use rounds::GapReport;
 pub use summary::Summary;
 
 use super::Verdict;
 use crate::align::Alignment;
 use crate::error::Result;
 use crate::map::{self, ReadType};
-use crate::polish::{self, Model};
-use crate::seq::Template;
-use crate::stream::{Genome, Sink, Source};
+use crate::polish::{self, Model, ReadCounts};
+use crate::seq::{Locus, Template};
+use crate::stream::{Genome, Sink, Source, Spool};
+use rounds::Mapping;
 use summary::Totals;
+
+/// From here on, mappers begin to lose or bend reads where the differences cluster, and a second round pays.
+const DISTANT: f64 = 0.02;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rounds {
+    /// Until nothing changes.
+    Auto,
+    Fixed(usize),
+}
 
 pub struct Params {
     pub polish: polish::Params,
@@ -22,6 +39,11 @@ pub struct Params {
     pub read_type: Option<ReadType>,
     /// Fitted on the reads if not given.
     pub model: Option<Model>,
+    /// Chosen from the data if not given. More than one round, gap closing and circles all need whole contigs.
+    pub rounds: Option<Rounds>,
+    pub close_gaps: bool,
+    /// For each contig.
+    pub circular: Vec<bool>,
 }
 
 pub enum Reads<'a> {
@@ -30,27 +52,141 @@ pub enum Reads<'a> {
     Unaligned(Source<'a, Template>),
 }
 
+/// Is shown records that go on their way.
+pub type Tap<'a> = &'a mut dyn FnMut(&Alignment) -> Result<()>;
+
+pub struct Sinks<'a> {
+    pub pieces: &'a mut dyn Sink<Piece>,
+    /// Every record on the user's reference, in order.
+    pub alignments: Tap<'a>,
+    /// The reads that have no place after the last round.
+    pub unplaced: Tap<'a>,
+}
+
+/// What a way of calling has to tell, beside the pieces.
+struct Outcome {
+    model: Model,
+    counts: ReadCounts,
+    read_type: Option<ReadType>,
+    rounds: usize,
+    gaps: Vec<GapReport>,
+}
+
 pub fn run(
     genome: &Genome,
     reads: Reads,
     params: &Params,
-    sink: &mut dyn Sink<Piece>,
+    sinks: Sinks,
     verdict: &mut Verdict,
 ) -> Result<(Summary, Model)> {
-    let (alignments, read_type) = match reads {
-        Reads::Aligned(alignments) => (alignments, params.read_type),
+    let Sinks { pieces, alignments, unplaced } = sinks;
+    let mut totals = Totals::new(genome, params);
+    let mut write = |piece: Piece| {
+        totals.add(genome, &piece);
+        pieces.put(piece)
+    };
+    let mut write_unplaced = |record: &Alignment| if record.is_mapped() { Ok(()) } else { unplaced(record) };
+    let one_pass =
+        !params.close_gaps && !params.circular.contains(&true) && params.rounds.is_none_or(|it| it == Rounds::Fixed(1));
+    let outcome = match reads {
+        Reads::Aligned(records) if one_pass => {
+            stream(genome, tapped(records, &mut write_unplaced), params, &mut write)?
+        }
+        Reads::Aligned(records) => {
+            revisit(genome, records, params.read_type, false, params, &mut write, &mut write_unplaced)?
+        }
         Reads::Unaligned(reads) => {
-            map::map_sorted(genome, reads, params.read_type).map(|(all, kind)| (all, Some(kind)))?
+            let (records, read_type) = map::map_sorted(genome, reads, params.read_type)?;
+            revisit(
+                genome,
+                tapped(records, alignments),
+                Some(read_type),
+                true,
+                params,
+                &mut write,
+                &mut write_unplaced,
+            )?
         }
     };
-    let mut totals = Totals::default();
-    let mut write = |stretch| {
-        let piece = Piece::new(stretch, params.uncovered);
-        totals.add(genome, &piece);
-        sink.put(piece)
-    };
-    let (model, counts) = polish::run(genome, alignments, params.model.clone(), &params.polish, &mut write)?;
-    let summary = totals.summarize(params, read_type, counts, &model);
-    summary.judge(params, verdict);
+    let model = outcome.model.clone();
+    let summary = totals.summarize(params, outcome);
+    warnings::judge(&summary, params, verdict);
     Ok((summary, model))
+}
+
+fn tapped<'a>(records: Source<'a, Alignment>, tap: Tap<'a>) -> Source<'a, Alignment> {
+    Box::new(records.map(|batch| batch.and_then(|batch| batch.iter().try_for_each(&mut *tap).map(|()| batch))))
+}
+
+/// One pass, in memory that does not grow with the genome or the reads.
+fn stream(
+    genome: &Genome,
+    records: Source<Alignment>,
+    params: &Params,
+    pieces: &mut dyn Sink<Piece>,
+) -> Result<Outcome> {
+    let mut write = |stretch| pieces.put(Piece::new(stretch, params.uncovered));
+    let (model, counts) = polish::run(genome, records, params.model.clone(), &params.polish, &mut write)?;
+    Ok(Outcome { model, counts, read_type: params.read_type, rounds: 1, gaps: Vec::new() })
+}
+
+/// Keeps the records in scratch space, for as many passes as the reads call for.
+fn revisit(
+    genome: &Genome,
+    records: Source<Alignment>,
+    read_type: Option<ReadType>,
+    mapped_here: bool,
+    params: &Params,
+    pieces: &mut dyn Sink<Piece>,
+    unplaced: Tap,
+) -> Result<Outcome> {
+    // A region of one whole contig becomes a genome of its own, so that the others cost nothing.
+    let only = params
+        .polish
+        .region
+        .as_ref()
+        .filter(|it| it.range.len() == genome.contigs()[it.contig].length)
+        .map(|it| it.contig);
+    let alone = only.map(|contig| genome.subset(contig)).transpose()?;
+    let (own, circular) =
+        (alone.as_ref().unwrap_or(genome), only.map_or(&params.circular[..], |it| &params.circular[it..=it]));
+    let polish = only.map_or_else(|| params.polish.clone(), |contig| params.polish.for_contig_alone(contig));
+    let records = Spool::of(Box::new(records.map(|batch| Ok(keep_only(batch?, only)))))?;
+
+    let mut model = params.model.clone().map_or_else(|| polish::fit(own, records.replay(), &polish), Ok)?;
+    model.overrule(polish.divergence, polish.error_rate);
+    let read_type = read_type.map_or_else(|| ReadType::of_records(&records), Ok)?;
+    let is_distant = mapped_here && polish.region.is_none() && model.divergence.total() > DISTANT;
+    let rounds = params.rounds.unwrap_or(if params.close_gaps || is_distant { Rounds::Auto } else { Rounds::Fixed(1) });
+    let mut mapping = Mapping { records, read_type, model, params: polish };
+
+    let mut write = |mut piece: Piece| {
+        piece.stretch.locus = Locus { contig: only.unwrap_or(piece.stretch.locus.contig), ..piece.stretch.locus };
+        pieces.put(piece)
+    };
+    let (counts, rounds, gaps) = if rounds == Rounds::Fixed(1) && !params.close_gaps {
+        (mapping.call(own, circular, &mut |stretch| write(Piece::new(stretch, params.uncovered)))?, 1, Vec::new())
+    } else {
+        let converged = rounds::converge(own, &mut mapping, circular, rounds, params)?;
+        for (contig, (history, middle, calls)) in converged.contigs.into_iter().enumerate() {
+            write(rebase::rebase(&own.whole(contig)?, &history, &middle, calls, params.uncovered))?;
+        }
+        (converged.counts, converged.rounds, converged.gaps)
+    };
+    if counts.unmapped > 0 {
+        mapping.records.replay().try_for_each(|batch| batch?.iter().try_for_each(&mut *unplaced))?;
+    }
+    Ok(Outcome { model: mapping.model, counts, read_type: Some(read_type), rounds, gaps })
+}
+
+/// Drops the records on other contigs than `only`, which becomes contig 0.
+fn keep_only(mut records: Vec<Alignment>, only: Option<usize>) -> Vec<Alignment> {
+    if let Some(only) = only {
+        let renumbered = |contig: u32| if contig as usize == only { 0 } else { Alignment::NOWHERE };
+        records.retain(|record| !record.is_mapped() || record.contig as usize == only);
+        records
+            .iter_mut()
+            .for_each(|it| (it.contig, it.mate_contig) = (renumbered(it.contig), renumbered(it.mate_contig)));
+    }
+    records
 }

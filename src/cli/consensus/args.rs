@@ -2,14 +2,15 @@
 
 use std::path::PathBuf;
 
-use crate::cli::values::{one_of, rate};
+use crate::cli::values::{one_of, rate, share};
 use crate::map::ReadType;
 use crate::polish::Method;
-use crate::tools::consensus::Uncovered;
+use crate::tools::consensus::{Rounds, Uncovered};
 
 const EXAMPLES: &str = "Examples:
   basewise consensus reads.bam -r ref.fa -o sample.fa --vcf sample.vcf
-  basewise consensus -r ref.fa -1 R1.fq.gz -2 R2.fq.gz -o sample.fa";
+  basewise consensus -r ref.fa -1 R1.fq.gz -2 R2.fq.gz --close-gaps -o sample.fa
+  basewise consensus reads.bam -r ref.fa --primers scheme.bed -o sample.fa";
 
 const READ_TYPES: &[(&str, ReadType)] =
     &[("short", ReadType::Short), ("long", ReadType::Long), ("long-accurate", ReadType::LongAccurate)];
@@ -45,6 +46,16 @@ pub struct Args {
     #[arg(long, value_name = "Q", default_value_t = 0, help_heading = "Input")]
     pub min_mapq: u8,
 
+    /// Recover insertions, large deletions, diverged stretches and runs of N
+    #[arg(long, help_heading = "Structure")]
+    pub close_gaps: bool,
+    /// Map again to the new consensus [default: auto with --close-gaps or distant reads, else 1]
+    #[arg(long, value_name = "auto|N", value_parser = rounds, help_heading = "Structure")]
+    pub rounds: Option<Rounds>,
+    /// Take every contig for a circle, not only those whose header says so
+    #[arg(long, help_heading = "Structure")]
+    pub circular: bool,
+
     /// The consensus; its extension chooses the format and the compression
     #[arg(short, long, value_name = "FILE", default_value = "-", help_heading = "Output")]
     pub output: PathBuf,
@@ -57,16 +68,47 @@ pub struct Args {
     /// Write a chain that lifts reference positions to the consensus
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub chain: Option<PathBuf>,
+    /// Write what has no call, and why
+    #[arg(long, value_name = "BED", help_heading = "Output")]
+    pub masked: Option<PathBuf>,
+    /// Write each gap, and how it was closed or why it is open
+    #[arg(long, value_name = "BED", requires = "close_gaps", help_heading = "Output")]
+    pub gaps: Option<PathBuf>,
+    /// Write the reads that found no place
+    #[arg(long, value_name = "FASTQ", help_heading = "Output")]
+    pub unplaced: Option<PathBuf>,
+    /// Write the reads' alignments to the reference, sorted
+    #[arg(long, value_name = "BAM", help_heading = "Output")]
+    pub bam: Option<PathBuf>,
+    /// Name the sequences; {sample}, {contig} and {index} are filled in
+    #[arg(long, value_name = "TEMPLATE", value_parser = template, help_heading = "Output")]
+    pub name: Option<String>,
+    /// The sample's name, for the VCF and --name
+    #[arg(long, value_name = "NAME", default_value = "sample", value_parser = one_line, help_heading = "Output")]
+    pub sample: String,
 
     /// What to write where the reads support no base
     #[arg(long, value_name = "WHAT", default_value = "n", value_parser = one_of(UNCOVERED), help_heading = "Masking")]
     pub uncovered: Uncovered,
-    /// Count a base with fewer reads as uncovered
-    #[arg(long, value_name = "N", default_value_t = 1, help_heading = "Masking")]
-    pub min_depth: u32,
+    /// Count a base with fewer reads as uncovered [default: 1, or 10 with --primers]
+    #[arg(long, value_name = "N", help_heading = "Masking")]
+    pub min_depth: Option<u32>,
     /// Write N over these stretches of the reference
     #[arg(long, value_name = "BED", help_heading = "Masking")]
     pub mask: Option<PathBuf>,
+
+    /// The primers of an amplicon scheme; their bases do not vote
+    #[arg(long, value_name = "BED", help_heading = "Amplicons and mixtures")]
+    pub primers: Option<PathBuf>,
+    /// Write N where no base has this share of the reads [default: 0, or 0.75 with --iupac]
+    #[arg(long, value_name = "SHARE", value_parser = share, help_heading = "Amplicons and mixtures")]
+    pub min_frequency: Option<f64>,
+    /// There, write the IUPAC code of the bases that together have it
+    #[arg(long, help_heading = "Amplicons and mixtures")]
+    pub iupac: bool,
+    /// Add to the VCF the alleles that were not called but have this share
+    #[arg(long, value_name = "SHARE", value_parser = rate, requires = "vcf", help_heading = "Amplicons and mixtures")]
+    pub minor_alleles: Option<f64>,
 
     /// How columns are decided
     #[arg(long, default_value = "belief-propagation", value_parser = one_of(&Method::NAMED), help_heading = "Model")]
@@ -88,13 +130,32 @@ pub struct Args {
     pub save_model: Option<PathBuf>,
 }
 
+fn rounds(text: &str) -> Result<Rounds, &'static str> {
+    let fixed = text.parse().ok().filter(|&rounds| rounds > 0).map(Rounds::Fixed);
+    fixed.or((text == "auto").then_some(Rounds::Auto)).ok_or("give auto, or a number from 1")
+}
+
+fn one_line(text: &str) -> Result<String, &'static str> {
+    let is_usable = !text.trim().is_empty() && !text.contains(char::is_control);
+    is_usable.then(|| text.trim().to_string()).ok_or("give some text, with no tab or line break")
+}
+
+fn template(text: &str) -> Result<String, &'static str> {
+    let rest = ["{sample}", "{contig}", "{index}"].iter().fold(text.to_string(), |rest, field| rest.replace(field, ""));
+    if rest.contains(['{', '}']) { Err("the fields are {sample}, {contig} and {index}") } else { one_line(text) }
+}
+
 impl Args {
     pub fn inputs(&self) -> Vec<&PathBuf> {
-        let optional = [&self.alignments, &self.mask, &self.model].into_iter().flatten();
+        let optional = [&self.alignments, &self.mask, &self.primers, &self.model].into_iter().flatten();
         optional.chain([&self.reference]).chain(&self.reads1).chain(&self.reads2).collect()
     }
 
     pub fn outputs(&self) -> Vec<&PathBuf> {
-        [&self.vcf, &self.chain, &self.save_model].into_iter().flatten().chain([&self.output]).collect()
+        [&self.vcf, &self.chain, &self.masked, &self.gaps, &self.unplaced, &self.bam, &self.save_model]
+            .into_iter()
+            .flatten()
+            .chain([&self.output])
+            .collect()
     }
 }

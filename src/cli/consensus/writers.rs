@@ -1,22 +1,28 @@
 //! Sends each piece of the consensus to the files that the user asked for.
 
+use std::ops::Range;
+
 use super::args::{Args, SequenceFormat};
 use crate::cli::run::create;
 use crate::edit::Lift;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::io::bed;
 use crate::io::chain::ChainWriter;
 use crate::io::fasta::SequenceWriter;
 use crate::io::output::{Finished, Output, format_extension};
 use crate::io::vcf::VcfWriter;
+use crate::polish::{Masking, Stretch};
 use crate::seq::{Locus, name_in};
 use crate::stream::Genome;
 use crate::tools::consensus::Piece;
 
 pub struct Writers<'a> {
+    args: &'a Args,
     genome: &'a Genome,
     sequences: SequenceWriter,
     vcf: Option<VcfWriter<'a>>,
     chain: Option<ChainWriter>,
+    masked: Option<Output>,
     current: Option<Record>,
 }
 
@@ -26,34 +32,51 @@ struct Record {
     header: Vec<u8>,
     lift: Lift,
     begun: bool,
+    /// The last run of positions, which the next piece may continue.
+    run: (Range<usize>, Masking),
 }
 
 impl<'a> Writers<'a> {
-    pub fn create(args: &Args, genome: &'a Genome) -> Result<Self> {
+    pub fn create(args: &'a Args, genome: &'a Genome) -> Result<Self> {
+        let is_constant = |name: &String| !name.contains("{contig}") && !name.contains("{index}");
+        if args.name.as_ref().is_some_and(is_constant) && args.region.is_none() && genome.contigs().len() > 1 {
+            return Err(Error::Usage(
+                "--name would give every contig the same name; put {contig} or {index} in it".into(),
+            ));
+        }
         let by_name = ["fq", "fastq"].contains(&format_extension(&args.output).as_str());
         let with_qualities = args.format.map_or(by_name, |format| format == SequenceFormat::Fastq);
         Ok(Self {
+            args,
             genome,
             sequences: SequenceWriter::new(Output::create(&args.output)?, with_qualities),
-            vcf: create(&args.vcf)?.map(|output| VcfWriter::new(output, genome, "sample")).transpose()?,
+            vcf: create(&args.vcf)?.map(|output| VcfWriter::new(output, genome, &args.sample)).transpose()?,
             chain: create(&args.chain)?.map(ChainWriter::new),
+            masked: create(&args.masked)?,
             current: None,
         })
     }
 
     /// A whole contig keeps its header; a part of one is named as samtools would.
-    fn header(&self, Locus { contig, range }: &Locus) -> Vec<u8> {
-        let contig = &self.genome.contigs()[*contig];
+    fn header(&self, Locus { contig: index, range }: &Locus) -> Vec<u8> {
+        let contig = &self.genome.contigs()[*index];
         let span =
             if range.len() == contig.length { String::new() } else { format!(":{}-{}", range.start + 1, range.end) };
-        [contig.name(), span.as_bytes(), &contig.header[contig.name().len()..]].concat()
+        let Some(template) = &self.args.name else {
+            return [contig.name(), span.as_bytes(), &contig.header[contig.name().len()..]].concat();
+        };
+        let fill = |part: &str| {
+            part.replace("{index}", &(index + 1).to_string()).replace("{sample}", &self.args.sample).into_bytes()
+        };
+        template.split("{contig}").map(fill).collect::<Vec<_>>().join(&[contig.name(), span.as_bytes()].concat()[..])
     }
 
     pub fn write(&mut self, Piece { stretch, letters, qualities, resized, .. }: Piece) -> Result<()> {
         if stretch.is_first {
             self.end_record()?;
-            let header = self.header(&stretch.locus);
-            self.current = Some(Record { locus: stretch.locus.clone(), header, lift: Lift::default(), begun: false });
+            let (locus, header) = (stretch.locus.clone(), self.header(&stretch.locus));
+            self.current =
+                Some(Record { locus, header, lift: Lift::default(), begun: false, run: (0..0, Masking::Called) });
         }
         let Some(record) = &mut self.current else { return Ok(()) };
         // A contig that is dropped whole leaves no empty record behind, since many tools refuse those.
@@ -67,22 +90,54 @@ impl<'a> Writers<'a> {
         if self.chain.is_some() {
             resized.into_iter().for_each(|(range, length)| record.lift.push(range, length));
         }
-        if let Some(vcf) = &mut self.vcf {
-            stretch.edits.iter().try_for_each(|edit| vcf.write(stretch.locus.contig, edit, Some(&edit.note)))?;
+        if let Some(output) = &mut self.masked {
+            for (position, masking) in stretch.range.clone().zip(stretch.positions.iter().map(|it| it.masking)) {
+                if masking != record.run.1 {
+                    write_masked(output, self.genome, record)?;
+                    record.run = (position..position, masking);
+                }
+                record.run.0.end = position + 1;
+            }
         }
-        Ok(())
+        self.vcf.as_mut().map_or(Ok(()), |vcf| write_variants(vcf, &stretch))
     }
 
     fn end_record(&mut self) -> Result<()> {
-        let (Some(Record { locus, header, lift, .. }), Some(chain)) = (self.current.take(), &mut self.chain) else {
-            return Ok(());
-        };
-        chain.write(&self.genome.contigs()[locus.contig], &locus, name_in(&header), &lift)
+        let Some(record) = self.current.take() else { return Ok(()) };
+        self.masked.iter_mut().try_for_each(|output| write_masked(output, self.genome, &record))?;
+        let contig = &self.genome.contigs()[record.locus.contig];
+        self.chain
+            .iter_mut()
+            .try_for_each(|chain| chain.write(contig, &record.locus, name_in(&record.header), &record.lift))
     }
 
     pub fn finish(mut self) -> Result<Vec<Finished>> {
         self.end_record()?;
-        let optional = [self.vcf.map(VcfWriter::finish), self.chain.map(ChainWriter::finish)];
+        let optional =
+            [self.vcf.map(VcfWriter::finish), self.chain.map(ChainWriter::finish), self.masked.map(Output::finish)];
         optional.into_iter().flatten().chain([self.sequences.finish()]).collect()
     }
+}
+
+fn write_masked(
+    output: &mut Output,
+    genome: &Genome,
+    Record { locus, run: (range, masking), .. }: &Record,
+) -> Result<()> {
+    let reason = match masking {
+        Masking::Called => return Ok(()),
+        Masking::NoReads => "no_reads",
+        Masking::LowDepth => "low_depth",
+        Masking::Unsupported => "unsupported",
+        Masking::Mixed => "mixed",
+        Masking::ByUser => "mask",
+    };
+    bed::write(output, genome.contigs()[locus.contig].name(), range, reason)
+}
+
+fn write_variants(vcf: &mut VcfWriter, Stretch { locus, edits, minor, .. }: &Stretch) -> Result<()> {
+    let mut records: Vec<_> =
+        edits.iter().map(|edit| (edit, true)).chain(minor.iter().map(|edit| (edit, false))).collect();
+    records.sort_by_key(|(edit, _)| edit.footprint().start);
+    records.into_iter().try_for_each(|(edit, applied)| vcf.write(locus.contig, edit, Some(&edit.note), applied))
 }

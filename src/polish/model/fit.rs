@@ -9,7 +9,7 @@ use crate::polish::call::call;
 use crate::polish::pile::Pile;
 use crate::polish::tally::Tally;
 use crate::polish::window::Window;
-use crate::polish::{Method, Params, check};
+use crate::polish::{Params, check};
 use crate::stream::Genome;
 
 /// At one error in a thousand, this many bases leave some tens of errors in each cycle's bin.
@@ -37,14 +37,14 @@ const DIVERGENCE_FOR_SECOND_ROUND: f64 = 0.02;
 pub fn learn(genome: &Genome, windows: &[Window], params: &Params) -> Result<Model> {
     // Against the reference itself, variants count as errors: a cautious start.
     let start = Model::default();
-    let rough = refit(genome, &sample(windows, MIN_SAMPLE_BASES), &start, &start, None)?;
+    let rough = refit(genome, &sample(windows, MIN_SAMPLE_BASES), &start, &start, params, false)?;
     let rough = Model { divergence: start.divergence, ..rough };
     let sample = sample(windows, ((SAMPLE_ERRORS / rough.error_rate()) as usize).clamp(MIN_SAMPLE_BASES, SAMPLE_BASES));
-    let model = refit(genome, &sample, &rough, &rough, Some(params))?;
-    if model.divergence.substitution + model.divergence.indel < DIVERGENCE_FOR_SECOND_ROUND {
+    let model = refit(genome, &sample, &rough, &rough, params, true)?;
+    if model.divergence.total() < DIVERGENCE_FOR_SECOND_ROUND {
         return Ok(model);
     }
-    refit(genome, &sample, &model, &rough, Some(params))
+    refit(genome, &sample, &model, &rough, params, true)
 }
 
 /// The first `wanted` aligned bases or so, in windows small enough to share among threads.
@@ -72,14 +72,21 @@ fn sample(windows: &[Window], mut wanted: usize) -> Vec<Window> {
     sample
 }
 
-/// With `params`, errors are counted against the consensus that `model` calls; without, against the reference.
-fn refit(genome: &Genome, sample: &[Window], model: &Model, prior: &Model, params: Option<&Params>) -> Result<Model> {
+/// Errors are counted against the consensus that `model` calls, or else against the reference.
+fn refit(
+    genome: &Genome,
+    sample: &[Window],
+    model: &Model,
+    prior: &Model,
+    params: &Params,
+    against_consensus: bool,
+) -> Result<Model> {
     let count = |window: &Window| {
-        let (pile, mut counts) = (Pile::new(genome, window, model)?, Counts::default());
+        let (pile, mut counts) = (Pile::new(genome, window, model, params)?, Counts::default());
         let core = window.core.start - pile.origin..window.core.end - pile.origin;
-        if let Some(params) = params {
+        if against_consensus {
             let tally = Tally::new(&pile);
-            let edits = call(&pile, &tally, model, Method::BeliefPropagation, params.seed).edits;
+            let edits = call(&pile, &tally, model, &Params::default()).edits;
             let placed = |column: usize| tally.depth(column).saturating_sub(tally.cover[column].tied as u32);
             counts.add(&pile, core, &edits, |column| placed(column) >= RELIABLE_DEPTH);
         } else {

@@ -24,8 +24,15 @@ const FLANK: RangeInclusive<usize> = 4..=9;
 const BLOCK: usize = 40;
 const BLOCK_EDGE: usize = 6;
 
-pub fn find(pile: &Pile, tally: &Tally, settled: &[u8], model: &Model) -> Vec<Range<usize>> {
-    let share = (MIN_GAP_SHARE + GAP_RATE_MARGIN * model.gaps.mean).min(MAX_GAP_SHARE);
+pub fn find(
+    pile: &Pile,
+    tally: &Tally,
+    settled: &[u8],
+    model: &Model,
+    minor_frequency: Option<f64>,
+) -> Vec<Range<usize>> {
+    let share =
+        (MIN_GAP_SHARE + GAP_RATE_MARGIN * model.gaps.mean).min(MAX_GAP_SHARE).min(minor_frequency.unwrap_or(1.0));
     let gaps = |column: usize| tally.cover[column].deletions.max(tally.cover[column].insertions);
     let gapped = |column: usize| gaps(column) > 0 && f64::from(gaps(column)) >= share * f64::from(tally.depth(column));
     let suspect = |column: usize| {

@@ -38,6 +38,7 @@ impl Piece {
                 let Position { letter, masking, quality, .. } = stretch.positions[position - stretch.range.start];
                 let (letter, quality) = match (masking, uncovered) {
                     (Masking::Called, _) => (letter, quality),
+                    (Masking::Mixed, _) => (letter, Phred(0)),
                     (Masking::ByUser, _) | (_, Uncovered::N) => (b'N', Phred(0)),
                     (_, Uncovered::Reference) => (letter, Phred(0)),
                     (_, Uncovered::Drop) => {

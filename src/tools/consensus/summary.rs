@@ -1,16 +1,13 @@
-//! What a consensus run measured, and what the user should be warned of.
+//! What a consensus run measured.
 
 use serde::Serialize;
 
-use super::{Params, Piece};
+use super::amplicons::{AmpliconDepth, AmpliconDepths};
+use super::{GapReport, Outcome, Params, Piece};
 use crate::map::ReadType;
-use crate::polish::{Masking, Model, ReadCounts};
+use crate::polish::{Masking, ReadCounts};
 use crate::stream::Genome;
-use crate::tools::{Verdict, ratio, rounded};
-
-/// Below these shares, more of the run failed than worked.
-const MIN_BREADTH: f64 = 0.5;
-const MIN_MAPPED_SHARE: f64 = 0.5;
+use crate::tools::{ratio, rounded};
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Figures {
@@ -26,6 +23,7 @@ pub struct Figures {
     pub insertions: u64,
     pub deletions: u64,
     pub complex_edits: u64,
+    pub mixed_sites: u64,
     pub expected_errors: f64,
     #[serde(skip)]
     depth_sum: u64,
@@ -34,6 +32,7 @@ pub struct Figures {
 #[derive(Debug, Serialize)]
 pub struct ContigFigures {
     pub name: String,
+    pub circular: bool,
     #[serde(flatten)]
     pub figures: Figures,
 }
@@ -47,10 +46,13 @@ pub struct Summary {
     pub indel_error_rate: f64,
     /// Variants per base, as the prior has it.
     pub divergence: f64,
+    pub rounds: usize,
     #[serde(flatten)]
     pub total: Figures,
     pub reads: ReadCounts,
     pub contigs: Vec<ContigFigures>,
+    pub amplicons: Vec<AmpliconDepth>,
+    pub gaps: Vec<GapReport>,
 }
 
 impl Figures {
@@ -60,7 +62,8 @@ impl Figures {
         self.reference_length += positions.len() as u64;
         self.consensus_length += piece.letters.len() as u64;
         self.called += count(Masking::Called);
-        self.masked += count(Masking::ByUser);
+        self.masked += count(Masking::ByUser) + count(Masking::Mixed);
+        self.mixed_sites += piece.stretch.mixed_sites as u64;
         self.depth_sum += positions.iter().map(|position| u64::from(position.depth)).sum::<u64>();
         self.expected_errors += piece.expected_errors;
         for edit in &piece.stretch.edits {
@@ -86,29 +89,35 @@ impl Figures {
     }
 }
 
-#[derive(Default)]
-pub struct Totals {
+pub struct Totals<'a> {
     total: Figures,
     contigs: Vec<ContigFigures>,
+    amplicons: AmpliconDepths,
+    circular: &'a [bool],
 }
 
-impl Totals {
+impl<'a> Totals<'a> {
+    pub fn new(genome: &Genome, params: &'a Params) -> Self {
+        let amplicons = AmpliconDepths::new(genome, &params.polish.amplicons);
+        Self { total: Figures::default(), contigs: Vec::new(), amplicons, circular: &params.circular }
+    }
+
     pub fn add(&mut self, genome: &Genome, piece: &Piece) {
+        self.amplicons.add(&piece.stretch);
         if piece.stretch.is_first {
             let name = genome.contigs()[piece.stretch.locus.contig].label();
-            self.contigs.push(ContigFigures { name, figures: Figures::default() });
+            self.contigs.push(ContigFigures {
+                name,
+                circular: self.circular[piece.stretch.locus.contig],
+                figures: Figures::default(),
+            });
         }
         self.contigs.last_mut().into_iter().for_each(|contig| contig.figures.add(piece));
         self.total.add(piece);
     }
 
-    pub fn summarize(
-        mut self,
-        params: &Params,
-        read_type: Option<ReadType>,
-        reads: ReadCounts,
-        model: &Model,
-    ) -> Summary {
+    pub(super) fn summarize(mut self, params: &Params, outcome: Outcome) -> Summary {
+        let Outcome { model, counts: reads, read_type, rounds, gaps } = outcome;
         self.total.close();
         self.contigs.iter_mut().for_each(|contig| contig.figures.close());
         let mean_read_length = ratio(reads.bases, reads.used);
@@ -118,47 +127,13 @@ impl Totals {
             mean_read_length,
             substitution_error_rate: rounded(model.substitutions.mean),
             indel_error_rate: rounded(model.gaps.mean),
-            divergence: rounded(model.divergence.substitution + model.divergence.indel),
+            divergence: rounded(model.divergence.total()),
+            rounds,
             total: self.total,
             reads,
             contigs: self.contigs,
-        }
-    }
-}
-
-impl Summary {
-    pub(super) fn judge(&self, params: &Params, verdict: &mut Verdict) {
-        let (ReadCounts { records, used, unmapped, .. }, total) = (self.reads, &self.total);
-        if records == 0 && params.polish.region.is_none() {
-            verdict.fail("no_reads", "the input holds no reads, so no base was called");
-        } else if used == 0 && unmapped == records && records > 0 {
-            verdict.fail(
-                "no_reads_mapped",
-                format!("none of the {records} reads maps; is this the right reference for the sample?"),
-            );
-        } else if used == 0 {
-            let causes = "unmapped, elsewhere, secondary, duplicates, failed, without bases or below --min-mapq";
-            verdict.fail("no_usable_reads", format!("no read could be used: all were {causes}"));
-        } else if total.called == 0 {
-            let (depth, needed) = (total.mean_depth, params.polish.min_depth);
-            verdict.fail(
-                "nothing_called",
-                format!("every base is masked or below --min-depth {needed}; the mean depth is {depth}"),
-            );
-        } else {
-            if (total.called as f64) < MIN_BREADTH * (total.reference_length - total.masked) as f64 {
-                verdict.warn(
-                    "low_breadth",
-                    format!("the reads support only {:.1}% of the reference", 100.0 * total.breadth),
-                );
-            }
-            if (used as f64) < MIN_MAPPED_SHARE * (used + unmapped) as f64 && params.polish.region.is_none() {
-                let percent = 100 * unmapped / (used + unmapped);
-                verdict.warn(
-                    "few_reads_mapped",
-                    format!("{percent}% of the reads do not map: other DNA, or a distant reference"),
-                );
-            }
+            amplicons: self.amplicons.finish(),
+            gaps,
         }
     }
 }

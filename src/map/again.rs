@@ -1,0 +1,98 @@
+//! Carries aligned reads over to an edited genome. Those that the edits cannot have moved only shift; the rest are
+//! mapped again.
+
+use std::collections::HashSet;
+
+use super::{ReadType, map_into};
+use crate::align::{Alignment, Flags, OpKind};
+use crate::edit::Lift;
+use crate::error::Result;
+use crate::seq::{Read, Template, decode, reverse_complement};
+use crate::stream::{Genome, Sorter, Source, Spool, batched};
+
+/// Below this mapping quality, a small change of the genome can change a read's best place.
+const SECURE_MAPPING_QUALITY: u8 = 20;
+
+/// The molecules, by their names' hashes, that have a record for which `wanted` holds.
+pub fn molecules_with(records: &Spool<Alignment>, wanted: impl Fn(&Alignment) -> bool) -> Result<HashSet<u64>> {
+    let mut names = HashSet::new();
+    for batch in records.replay() {
+        names.extend(
+            batch?.iter().filter(|record| !record.is_rejected() && wanted(record)).map(|record| record.name_hash),
+        );
+    }
+    Ok(names)
+}
+
+/// Whether a record is anything less than a whole read in a secure place.
+pub fn is_unsettled(record: &Alignment) -> bool {
+    let is_clipped = record.ops().iter().any(|op| matches!(op.kind(), OpKind::SoftClip | OpKind::HardClip));
+    !record.is_mapped() || is_clipped || record.mapping_quality < SECURE_MAPPING_QUALITY
+}
+
+/// The reads of the molecules in `names` as they left the sequencer, mates together. `other` gets the other records.
+pub fn extract(
+    records: &Spool<Alignment>,
+    names: &HashSet<u64>,
+    mut other: impl FnMut(Vec<Alignment>) -> Result<()>,
+) -> Result<Source<'static, Template>> {
+    let mut by_name = Sorter::new(|record: &Alignment| (record.name_hash, record.flags.any(Flags::SECOND)));
+    for batch in records.replay() {
+        let mut batch = batch?;
+        let chosen = batch.extract_if(.., |record| !record.is_rejected() && names.contains(&record.name_hash));
+        by_name.push(chosen.filter(Alignment::is_primary).collect())?;
+        other(batch)?;
+    }
+    let (mut batches, mut waiting) = (by_name.finish()?, std::collections::VecDeque::<Alignment>::new());
+    let mut previous_name = None;
+    let next = move || {
+        while waiting.len() < 2 {
+            let Some(batch) = batches.next() else { break };
+            waiting.extend(batch?);
+        }
+        let Some(first) = waiting.pop_front() else { return Ok(None) };
+        // Where several pairs share a name there is no telling whose mate is whose, and all go as single reads.
+        let is_alone = previous_name.replace(first.name_hash) != Some(first.name_hash);
+        let is_mate = |next: &Alignment| next.name_hash == first.name_hash && next.flags.any(Flags::SECOND);
+        let has_mate = is_alone && first.flags.any(Flags::FIRST) && waiting.front().is_some_and(is_mate);
+        let second = if has_mate { waiting.pop_front() } else { None };
+        Ok(Some(Template { first: as_sequenced(&first), second: second.as_ref().map(as_sequenced) }))
+    };
+    Ok(batched(next, Template::bytes))
+}
+
+pub fn as_sequenced(record: &Alignment) -> Read {
+    let (mut bases, mut qualities) = (record.bases().to_vec(), record.qualities().to_vec());
+    if record.is_reverse() {
+        bases = reverse_complement(&bases);
+        qualities.reverse();
+    }
+    Read { header: record.name().to_vec(), letters: decode(&bases), qualities }
+}
+
+/// `lifts` lead from the genome that `records` are aligned to, to `genome`. `must_move` picks further records to map.
+pub fn map_again(
+    genome: &Genome,
+    records: &Spool<Alignment>,
+    lifts: &[Lift],
+    read_type: ReadType,
+    must_move: impl Fn(&Alignment) -> bool,
+) -> Result<Source<'static, Alignment>> {
+    let names = molecules_with(records, |record| {
+        is_unsettled(record) || lifts[record.contig as usize].disturbs(record.span()) || must_move(record)
+    })?;
+    let mut sorter = Sorter::new(Alignment::position);
+    let lifted = |contig: u32, position: u32| {
+        lifts.get(contig as usize).map_or(0, |lift| lift.forward(position as usize) as u32)
+    };
+    let reads = extract(records, &names, |mut staying| {
+        for record in &mut staying {
+            let start = lifted(record.contig, record.start);
+            (record.start, record.end) = (start, start + record.end - record.start);
+            (record.mate_start, record.stated_mismatches) = (lifted(record.mate_contig, record.mate_start), None);
+        }
+        sorter.push(staying)
+    })?;
+    map_into(genome, reads, Some(read_type), &mut sorter)?;
+    sorter.finish()
+}

@@ -1,0 +1,113 @@
+//! From a window's calls to its stretch: masks what has too little support, and keeps the part that it answers for.
+
+use std::ops::Range;
+
+use super::call::{Calls, call};
+use super::model::Model;
+use super::pile::Pile;
+use super::stretch::{Evidence, Masking, Position, Stretch};
+use super::tally::Tally;
+use super::window::Window;
+use super::{Params, check, mixture};
+use crate::edit::{Edit, join_touching};
+use crate::error::Result;
+use crate::seq::UNKNOWN;
+use crate::stream::Genome;
+
+pub fn call_window(genome: &Genome, window: &Window, model: &Model, params: &Params) -> Result<Stretch> {
+    let pile = Pile::new(genome, window, model, params)?;
+    check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig])?;
+    let tally = Tally::new(&pile);
+    let mut calls = call(&pile, &tally, model, params);
+    let findings = mixture::examine(&pile, &tally, &mut calls, model, &params.mixture);
+    let positions = positions(&pile, &tally, &calls, &findings.unclear, params, window.locus.contig);
+
+    let visible = |(&base, position): (_, &Position)| if position.masking == Masking::Called { base } else { UNKNOWN };
+    let reference: Vec<u8> = pile.reference.iter().zip(&positions).map(visible).collect();
+    let edits = calls.edits.into_iter().flat_map(|edit| clear_of_masks(edit, &positions)).collect();
+    let (core, locus) = (pile.columns(&window.core), pile.columns(&window.locus.range));
+    let edits = join_touching(edits, &reference, Evidence::weaker).into_iter().filter_map(|edit| inside(edit, &locus));
+    // An insertion belongs with the base before it, as in VCF.
+    let owned =
+        |edit: &Edit<Evidence>| core.contains(&(edit.start - usize::from(edit.is_insertion() && edit.start > 0)));
+    let edits: Vec<_> = edits.filter(owned).map(|edit| edit.moved(pile.origin)).collect();
+
+    let has_call =
+        |column: usize| matches!(positions[column.min(pile.width() - 1)].masking, Masking::Called | Masking::Mixed);
+    // By where their VCF records start, so that the records of two windows stay in order.
+    let minor =
+        findings.minor.into_iter().filter(|edit| core.contains(&edit.footprint().start) && has_call(edit.start));
+    let mixed = findings.mixed.iter().filter(|&&column| core.contains(&column) && has_call(column));
+    let range = window.core.start..edits.last().map_or(0, |edit| edit.end).max(window.core.end);
+    Ok(Stretch {
+        locus: window.locus.clone(),
+        is_first: range.start == window.locus.range.start,
+        minor: minor.map(|edit| edit.moved(pile.origin)).collect(),
+        mixed_sites: mixed.count(),
+        positions: positions[pile.columns(&range)].to_vec(),
+        range,
+        edits,
+    })
+}
+
+fn positions(
+    pile: &Pile,
+    tally: &Tally,
+    calls: &Calls,
+    unclear: &[(usize, u8)],
+    params: &Params,
+    contig: usize,
+) -> Vec<Position> {
+    let position = |column: usize| {
+        let (all, cover) = (tally.depth(column), &tally.cover[column]);
+        // A read that stands at every copy of a repeat counts toward the depth of one.
+        let depth = all.saturating_sub(cover.repeated as u32).max(all.min(1));
+        let masking = match depth {
+            0 => Masking::NoReads,
+            _ if depth < params.min_depth => Masking::LowDepth,
+            _ => Masking::Called,
+        };
+        let (letter, quality) = (pile.letters[column], calls.qualities[column]);
+        Position { letter, masking, quality, depth, agreeing: tally.agreeing(column) }
+    };
+    let mut positions: Vec<Position> = (0..pile.width()).map(position).collect();
+    calls.unsupported.iter().for_each(|&column| positions[column].masking = Masking::Unsupported);
+    for &(column, letter) in unclear {
+        if positions[column].masking == Masking::Called {
+            positions[column] = Position { letter, masking: Masking::Mixed, ..positions[column] };
+        }
+    }
+    let by_user = params.mask.get(contig).map_or(&[][..], Vec::as_slice);
+    let by_user =
+        by_user[by_user.partition_point(|range| range.end <= pile.origin)..].iter().map(|range| pile.columns(range));
+    for columns in by_user.take_while(|columns| columns.start < pile.width()) {
+        positions[columns].iter_mut().for_each(|position| position.masking = Masking::ByUser);
+    }
+    positions
+}
+
+/// A masked position keeps its place, so of a deletion only the parts outside the mask are made.
+fn clear_of_masks(edit: Edit<Evidence>, positions: &[Position]) -> Vec<Edit<Evidence>> {
+    let called = |column: usize| positions.get(column).is_some_and(|position| position.masking == Masking::Called);
+    if edit.is_insertion() {
+        let beside_a_call = called(edit.start) || called(edit.start.wrapping_sub(1));
+        return beside_a_call.then_some(edit).into_iter().collect();
+    }
+    if edit.range().all(called) {
+        return vec![edit];
+    }
+    let columns: Vec<usize> = edit.range().filter(|&column| edit.is_deletion() && called(column)).collect();
+    let parts = columns.chunk_by(|a, b| a + 1 == *b);
+    parts.map(|part| Edit::new(part[0]..part[0] + part.len(), &[]).noted(edit.note)).collect()
+}
+
+/// Cuts an edit at a region's borders so that neighbouring regions add up to the whole: its new bases go to the left.
+fn inside(mut edit: Edit<Evidence>, region: &Range<usize>) -> Option<Edit<Evidence>> {
+    if edit.start < region.start && region.start < edit.end {
+        (edit.start, edit.bases) = (region.start, Vec::new());
+    }
+    if edit.start < region.end {
+        edit.end = edit.end.min(region.end);
+    }
+    (edit.start >= region.start).then_some(edit)
+}

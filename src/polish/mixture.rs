@@ -1,0 +1,112 @@
+//! Columns in which the molecules themselves differ: minor alleles, and calls that lack a clear majority.
+
+use super::call::Calls;
+use super::model::Model;
+use super::pile::Pile;
+use super::stretch::Evidence;
+use super::tally::Tally;
+use crate::edit::Edit;
+use crate::prob::Phred;
+use crate::seq::{IUPAC, UNKNOWN};
+
+/// A second base in this share of the reads is what a mixed sample shows; sequencing artefacts mostly stay below it.
+const MIXED_SHARE: f64 = 0.15;
+
+/// Errors cluster by context, so at a given site they may run at this many times their mean rate.
+const ERROR_HOT_SPOT: f64 = 3.0;
+
+/// Once in 10,000 columns by chance.
+const SIGNIFICANT: Phred = Phred(40);
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Mixture {
+    /// The share of the reads that a call needs.
+    pub min_frequency: f64,
+    /// Below it, write the code of the bases that together have it, instead of `N`.
+    pub iupac: bool,
+    /// List the alleles that were not called but have this share.
+    pub minor_frequency: Option<f64>,
+}
+
+/// How unlikely it is that errors at `rate` alone gave `count` of `depth` reads, by the Chernoff bound.
+pub fn surprise(count: u32, depth: u32, rate: f64) -> Phred {
+    let (share, rate) = (f64::from(count) / f64::from(depth.max(1)), (ERROR_HOT_SPOT * rate).min(0.9));
+    let term = |seen: f64, expected: f64| if seen > 0.0 { seen * (seen / expected).ln() } else { 0.0 };
+    let divergence = if share > rate { term(share, rate) + term(1.0 - share, 1.0 - rate) } else { 0.0 };
+    Phred::from_error((-divergence * f64::from(depth)).exp())
+}
+
+#[derive(Default)]
+pub struct Findings {
+    /// Columns without a clear majority, and the letter for each.
+    pub unclear: Vec<(usize, u8)>,
+    pub minor: Vec<Edit<Evidence>>,
+    /// Columns with two bases that errors do not explain.
+    pub mixed: Vec<usize>,
+}
+
+/// Takes the edits that lack their majority out of `calls`.
+pub fn examine(pile: &Pile, tally: &Tally, calls: &mut Calls, model: &Model, mixture: &Mixture) -> Findings {
+    let mut findings = Findings::default();
+    let reaches = |reads: u32, total: u32, share: f64| f64::from(reads) >= share * f64::from(total);
+    // Beside an indel the mapper's columns are out of register, and in a repeat they mix the copies.
+    let in_register =
+        |column: &usize| !calls.realigned[*column] && 4 * tally.cover[*column].tied as u32 <= tally.depth(*column);
+    let disputed = (0..pile.width()).filter(|&column| tally.disagreeing(column) > 0).filter(in_register);
+    let listed_share = mixture.minor_frequency.unwrap_or(1.0).min(1.0 - mixture.min_frequency).min(MIXED_SHARE);
+    for column in disputed.filter(|&column| reaches(tally.disagreeing(column), tally.depth(column), listed_share)) {
+        let (reference, counts) = (pile.reference[column], tally.counts(column, pile.reference[column]));
+        let reads = |base: usize| counts[base][0] + counts[base][1];
+        let (mut order, total) = ([0, 1, 2, 3], (0..4).map(reads).sum::<u32>());
+        order.sort_by_key(|&base| std::cmp::Reverse(reads(base)));
+        let quality = |base: usize| surprise(reads(base), total, model.substitutions.mean);
+        // A real allele is read on each strand that is read at all.
+        let on_strand = |strand: usize| 10 * counts[order[1]][strand] >= counts[order[0]][strand].saturating_sub(4);
+        if reaches(reads(order[1]), total, MIXED_SHARE)
+            && quality(order[1]) >= SIGNIFICANT
+            && on_strand(0)
+            && on_strand(1)
+        {
+            findings.mixed.push(column);
+        }
+        let needed = (1..4)
+            .find(|&bases| reaches(order[..bases].iter().map(|&it| reads(it)).sum(), total, mixture.min_frequency))
+            .unwrap_or(4);
+        if needed > 1 {
+            let set = order[..needed].iter().fold(0, |set, base| set | 1 << base);
+            findings.unclear.push((column, if mixture.iupac { IUPAC[set] } else { b'N' }));
+        }
+        let called = calls.edits[calls.edits.partition_point(|edit| edit.end <= column)..].first();
+        let called = called.filter(|edit| edit.start == column && needed == 1).and_then(|edit| edit.bases.first());
+        for (rank, &base) in
+            order.iter().enumerate().filter(|(_, base)| **base as u8 != reference && called != Some(&(**base as u8)))
+        {
+            let is_frequent = mixture.minor_frequency.is_some_and(|share| reaches(reads(base), total, share));
+            if reads(base) > 0 && (is_frequent || (needed > 1 && rank < needed)) {
+                let for_reference = if reference == UNKNOWN { [0; 2] } else { counts[usize::from(reference)] };
+                let evidence = Evidence {
+                    depth: tally.depth(column),
+                    for_reference,
+                    for_edit: counts[base],
+                    quality: quality(base),
+                };
+                findings.minor.push(Edit::new(column..column + 1, &[base as u8]).noted(evidence));
+            }
+        }
+    }
+    let frequent = |edit: &Edit<Evidence>| {
+        mixture.minor_frequency.is_some_and(|share| reaches(edit.note.for_edit.iter().sum(), edit.note.depth, share))
+    };
+    findings.minor.extend(std::mem::take(&mut calls.rejected).into_iter().filter(frequent));
+    let lacks_majority = |edit: &mut Edit<Evidence>| {
+        let [against, reads] =
+            [edit.note.for_reference, edit.note.for_edit].map(|[forward, reverse]| forward + reverse);
+        (edit.growth() != 0 || calls.realigned[edit.start]) && !reaches(reads, reads + against, mixture.min_frequency)
+    };
+    for edit in calls.edits.extract_if(.., lacks_majority) {
+        findings.unclear.extend(edit.range().map(|column| (column, b'N')));
+        findings.minor.push(edit);
+    }
+    findings.minor.sort_by_key(|edit| edit.footprint().start);
+    findings
+}

@@ -1,0 +1,106 @@
+//! From a haplotype to edits with evidence.
+
+use std::ops::Range;
+
+use super::Solution;
+use super::search::Haplotype;
+use super::witness::Witness;
+use crate::align::diff;
+use crate::edit::{Edit, Lift, shift_left, slide_range};
+use crate::polish::mixture::surprise;
+use crate::polish::model::Model;
+use crate::polish::stretch::Evidence;
+use crate::prob::Phred;
+
+/// The haplotype as edits of the reference, each with the reads for and against it.
+pub fn describe(
+    columns: Range<usize>,
+    reference: &[u8],
+    haplotype: &Haplotype,
+    witnesses: &[Witness],
+    model: &Model,
+    minor_frequency: Option<f64>,
+) -> Solution {
+    let edits = spell(reference, &haplotype.bases, model);
+    let lift = Lift::new(&edits);
+    let quality = |doubts: &[f64]| Phred::from_error(doubts.iter().copied().fold(0.0, f64::max));
+    let qualities =
+        (0..reference.len()).map(|column| quality(&haplotype.doubts[lift.forward(column)..][..1])).collect();
+    let mut opinions: Vec<Vec<Edit>> = Vec::new();
+    for (index, witness) in witnesses.iter().enumerate().filter(|_| !edits.is_empty() || minor_frequency.is_some()) {
+        let repeats = index > 0 && witnesses[index - 1].opinion == witness.opinion;
+        opinions.push(if repeats { opinions[index - 1].clone() } else { spell(reference, &witness.opinion, model) });
+    }
+    let with_evidence = |edit: Edit, quality: Phred| {
+        let mut evidence = Evidence { depth: 0, for_reference: [0; 2], for_edit: [0; 2], quality };
+        // To speak for or against an indel, a read must cross the whole repeat that it lies in.
+        let site = match slide_range(reference, edit.range(), &edit.bases) {
+            _ if edit.growth() == 0 => edit.range(),
+            repeat => repeat.start.saturating_sub(1)..reference.len().min(repeat.end + 1),
+        };
+        let crossing = witnesses
+            .iter()
+            .zip(&opinions)
+            .filter(|(it, _)| it.covered.start <= site.start && site.end <= it.covered.end);
+        for (witness, opinion) in crossing {
+            let (strand, copies) = (usize::from(witness.track.read.is_reverse()), witness.track.copies);
+            let mut nearby = opinion.iter().filter(|other| other.disturbs(&site)).peekable();
+            evidence.depth += copies;
+            if nearby.peek().is_none() {
+                evidence.for_reference[strand] += copies;
+            } else if nearby.any(|other| *other == edit || is_same_long_gap(other, &edit)) {
+                evidence.for_edit[strand] += copies;
+            }
+        }
+        edit.noted(evidence)
+    };
+    let mut others: Vec<&Edit> = opinions
+        .iter()
+        .flatten()
+        .filter(|it| minor_frequency.is_some() && it.growth() != 0 && !edits.contains(it))
+        .collect();
+    others.sort_unstable();
+    others.dedup();
+    let minor = |edit: &Edit| {
+        let mut edit = with_evidence(edit.clone(), Phred(0));
+        edit.note.quality = surprise(edit.note.for_edit.iter().sum(), edit.note.depth, model.gaps.mean);
+        edit
+    };
+    let rejected = others.into_iter().map(minor).collect();
+    let mut growth = 0;
+    let called = |edit: Edit| {
+        let start = edit.start.saturating_add_signed(growth);
+        growth += edit.growth();
+        let quality = quality(&haplotype.doubts[start..start + edit.bases.len().max(1)]);
+        with_evidence(edit, quality)
+    };
+    Solution { columns, edits: edits.into_iter().map(called).collect(), rejected, qualities }
+}
+
+/// Noisy reads never spell a long insertion alike, but they agree on its length.
+fn is_same_long_gap(a: &Edit, b: &Edit) -> bool {
+    a.growth().abs_diff(b.growth()) < b.growth().unsigned_abs() / 5
+}
+
+/// The edits that lead to `bases`. A gap beside a substitution aligns exactly as well as two gaps around a base that
+/// stays, as when both homopolymers around it grow, so there the prior chooses.
+fn spell(reference: &[u8], bases: &[u8], model: &Model) -> Vec<Edit> {
+    let prior = |edits: &[Edit]| edits.iter().map(|edit| model.edit_prior(reference, edit)).sum::<f64>();
+    let mut edits = diff(reference, bases);
+    for index in 1..edits.len() {
+        let [first, second] = [&edits[index - 1], &edits[index]];
+        if first.end != second.start || (first.growth() == 0) == (second.growth() == 0) {
+            continue;
+        }
+        let (old, new) = (first.start..second.end, [&first.bases[..], &second.bases].concat());
+        let pairs = old.clone().flat_map(|kept| (0..new.len()).map(move |at| (kept, at)));
+        for (kept, at) in pairs.filter(|&(kept, at)| reference[kept] == new[at]) {
+            let gaps = [Edit::new(old.start..kept, &new[..at]), Edit::new(kept + 1..old.end, &new[at + 1..])];
+            if gaps.iter().all(|gap| gap.growth() != 0) && prior(&gaps) > prior(&edits[index - 1..=index]) {
+                edits[index - 1..=index].clone_from_slice(&gaps);
+            }
+        }
+    }
+    shift_left(&mut edits, reference);
+    edits
+}

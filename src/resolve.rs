@@ -1,0 +1,145 @@
+//! Gap closing: recovers what a draft lacks or has wrong, from the reads that do not fit it.
+//!
+//! Suspect sites are found from the alignments. From the left side of each, a walk follows the reads until it reaches
+//! the right side of that site or of a later one. Where it stops short, a walk from the right may meet it.
+
+mod join;
+mod long_walk;
+mod short_walk;
+mod sites;
+
+use std::ops::Range;
+
+use serde::Serialize;
+
+pub use sites::Signal;
+
+use crate::align::Alignment;
+use crate::edit::{Edit, Lift};
+use crate::error::Result;
+use crate::map::{ReadType, extract, is_unsettled, molecules_with};
+use crate::seq::reverse_complement;
+use crate::stream::Spool;
+use sites::Site;
+
+/// A contig after polishing, beside the one that the reads are aligned to.
+pub struct Draft {
+    pub bases: Vec<u8>,
+    /// From aligned positions to `bases`.
+    pub lift: Lift,
+    /// By aligned position; 0 where there is no call.
+    pub depth: Vec<u32>,
+    /// Stretches of `bases` that must not change.
+    pub protected: Vec<Range<usize>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    Closed,
+    /// The reads go on in more than one way, and nothing says which is this place's.
+    Fork,
+    /// The reads run out.
+    NoReads,
+    /// The reads lead in a circle.
+    TandemRepeat,
+    Masked,
+}
+
+pub struct Gap {
+    pub contig: usize,
+    /// In the draft's bases.
+    pub range: Range<usize>,
+    pub signal: Signal,
+    pub outcome: Outcome,
+    /// For an open gap, these bring in what was recovered on either side, with a run of `N` for the rest.
+    pub edits: Vec<Edit>,
+    /// The reads at the thinnest point of the new sequence.
+    pub support: u32,
+}
+
+/// Where a walk sets out: the trusted sequence that leads up to a site, and the depth of a single copy there.
+struct Start {
+    flank: Vec<u8>,
+    depth: u32,
+}
+
+struct Walk {
+    /// What follows the flank.
+    bases: Vec<u8>,
+    end: End,
+    support: u32,
+}
+
+enum End {
+    /// `bases` lead up to this offset in a site's right flank.
+    Reached {
+        site: usize,
+        offset: usize,
+    },
+    /// With the first bases of each way on, where they are known.
+    Fork(Vec<Vec<u8>>),
+    NoReads,
+    Cycle,
+}
+
+/// Whether the walk from the first site may end at the second.
+type MayJoin<'a> = &'a (dyn Fn(usize, usize) -> bool + Sync);
+
+trait Walker {
+    /// `targets` are the sites' right flanks.
+    fn walk(&self, starts: &[Start], targets: &[&[u8]], may_join: MayJoin) -> Result<Vec<Walk>>;
+}
+
+/// The depth of a single copy: the median over the called positions.
+pub fn typical_depth(drafts: &[Draft]) -> u32 {
+    const SAMPLED_EVERY: usize = 16;
+    let depths = drafts.iter().flat_map(|draft| draft.depth.iter().step_by(SAMPLED_EVERY));
+    let mut depths: Vec<u32> = depths.copied().filter(|&depth| depth > 0).collect();
+    depths.sort_unstable();
+    depths.get(depths.len() / 2).copied().unwrap_or(0)
+}
+
+/// Whether a read lies where the depth suggests a further copy that the draft lacks.
+pub fn is_in_excess(drafts: &[Draft], typical_depth: u32, read: &Alignment) -> bool {
+    let depth =
+        drafts.get(read.contig as usize).and_then(|draft| draft.depth.get(read.span().start.midpoint(read.span().end)));
+    depth.is_some_and(|&depth| 2 * depth > 3 * typical_depth)
+}
+
+/// The gaps in genome order, closed or not. Sites at which the reads confirm the draft are left out.
+pub fn close_gaps(drafts: &[Draft], records: &Spool<Alignment>, read_type: ReadType) -> Result<Vec<Gap>> {
+    let typical_depth = typical_depth(drafts);
+    let sites = sites::find(drafts, records, read_type, typical_depth)?;
+    if sites.is_empty() {
+        return Ok(Vec::new());
+    }
+    let names = molecules_with(records, |read| {
+        is_unsettled(read) || sites::is_near(&sites, read) || is_in_excess(drafts, typical_depth, read)
+    })?;
+    let reads = extract(records, &names, |_| Ok(()))?;
+    let walker: Box<dyn Walker> = match read_type {
+        ReadType::Short => Box::new(short_walk::Pool::new(reads)?),
+        _ => Box::new(long_walk::Pool::new(reads, read_type)?),
+    };
+
+    let flank = |site: &Site, range: &Range<usize>| &drafts[site.contig].bases[range.clone()];
+    let start = |site: &Site, flank: Vec<u8>| Start { flank, depth: site.depth };
+    let may_join = |from: usize, to: usize| from <= to && sites::may_join(drafts, &sites[from..=to]);
+    let targets: Vec<&[u8]> = sites.iter().map(|site| flank(site, &site.right)).collect();
+    let starts: Vec<Start> = sites.iter().map(|site| start(site, flank(site, &site.left).to_vec())).collect();
+    let rightward = walker.walk(&starts, &targets, &may_join)?;
+
+    let mut is_passed = vec![false; sites.len()];
+    for walk in &rightward {
+        if let End::Reached { site, .. } = walk.end {
+            is_passed[site] = true;
+        }
+    }
+    // A side that a walk has reached needs none of its own.
+    let backward = |(site, passed): (&Site, bool)| {
+        start(site, if passed { Vec::new() } else { reverse_complement(flank(site, &site.right)) })
+    };
+    let leftward = walker.walk(&sites.iter().zip(is_passed).map(backward).collect::<Vec<_>>(), &[], &may_join)?;
+    Ok(join::decide(drafts, &sites, &rightward, &leftward, &may_join))
+}

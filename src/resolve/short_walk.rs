@@ -1,0 +1,255 @@
+//! Extends a sequence base by base, by the vote of the short reads that overlap its tip.
+
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+
+use super::sites::LONGEST_INSERT;
+use super::{End, MayJoin, Start, Walk, Walker};
+use crate::error::Result;
+use crate::kmer::kmers;
+use crate::seq::{Template, UNKNOWN, base, complement};
+use crate::stream::Source;
+
+/// A base that is wrong more than one time in ten neither votes nor counts as a mismatch.
+const MIN_QUALITY: u8 = 10;
+
+/// The overlap at which a read joins: a third of its length, but too long to match by chance.
+const SEED_LENGTHS: (usize, usize) = (15, 25);
+const SEEDS_PER_READ: usize = 4;
+
+/// Longer than any prophage or island.
+const MAX_WALK: usize = 500_000;
+
+/// A walk that meets one read this often is going round a tandem repeat.
+const MAX_VISITS: u8 = 6;
+
+/// A walk has arrived once it has followed a right flank this far. It may arrive anywhere in the flank's first bases.
+const CONFIRMING_BASES: usize = 70;
+const ARRIVAL_ZONE: usize = 200;
+
+/// The chance that a fork is resolved the wrong way by luck.
+const FORK_SIGNIFICANCE: f64 = 1e-3;
+
+/// The bases of each branch that a fork reports.
+const BRANCH_LENGTH: usize = 18;
+
+pub struct Pool {
+    /// Two for each molecule; the second may be empty. A read's number is twice its index, plus one if reversed.
+    reads: Vec<Box<[u8]>>,
+    /// Seed, read number and offset, in order.
+    seeds: Vec<(u64, u32, u16)>,
+    seed_length: usize,
+    mean_length: usize,
+}
+
+/// A read that overlaps the tip.
+struct Voter {
+    read: u32,
+    /// The path position of its first base.
+    start: isize,
+    /// The molecule, mate included, has agreed with the path from here on.
+    since: isize,
+    mismatches: usize,
+}
+
+impl Pool {
+    pub fn new(templates: Source<Template>) -> Result<Self> {
+        let mut reads: Vec<Box<[u8]>> = Vec::new();
+        for batch in templates {
+            for Template { first, second } in batch? {
+                let trusted =
+                    |(&letter, &quality): (&u8, &u8)| if quality < MIN_QUALITY { UNKNOWN } else { base(letter) };
+                reads.extend(
+                    [first, second.unwrap_or_default()]
+                        .map(|read| read.letters.iter().zip(&read.qualities).map(trusted).collect()),
+                );
+            }
+        }
+        let mean_length = reads.iter().map(|read| read.len()).sum::<usize>()
+            / reads.iter().filter(|read| !read.is_empty()).count().max(1);
+        let seed_length = (mean_length / 3).clamp(SEED_LENGTHS.0, SEED_LENGTHS.1);
+        let mut pool = Self { reads, seeds: Vec::new(), seed_length, mean_length };
+        let seeds_of = |read: u32| {
+            let bases: Vec<u8> =
+                (0..pool.length(read).min(u16::MAX.into())).map(|offset| pool.base(read, offset)).collect();
+            let seeds = kmers(&bases, seed_length).step_by(seed_length / 2).take(SEEDS_PER_READ);
+            seeds.map(|(offset, seed)| (seed, read, offset as u16)).collect::<Vec<_>>()
+        };
+        pool.seeds = (0..2 * pool.reads.len() as u32).into_par_iter().flat_map_iter(seeds_of).collect();
+        pool.seeds.par_sort_unstable();
+        Ok(pool)
+    }
+
+    fn length(&self, read: u32) -> usize {
+        self.reads[read as usize / 2].len()
+    }
+
+    fn base(&self, read: u32, offset: usize) -> u8 {
+        let bases = &self.reads[read as usize / 2];
+        if read.is_multiple_of(2) { bases[offset] } else { complement(bases[bases.len() - 1 - offset]) }
+    }
+
+    /// More mismatches than sequencing explains mean another place.
+    fn max_mismatches(&self, read: u32) -> usize {
+        1 + self.length(read) / 40
+    }
+
+    fn walk_from(&self, start: &Start, arrival: impl Fn(u64) -> Option<(usize, usize)>, targets: &[&[u8]]) -> Walk {
+        let mut tip =
+            Tip { pool: self, path: Vec::new(), seed: 0, voters: Vec::new(), visits: HashMap::new(), cycles: false };
+        start.flank.iter().for_each(|&base| tip.push(base));
+        let single_copy = f64::from(start.depth) * (1.0 - self.seed_length as f64 / self.mean_length as f64);
+        let (mut support, mut following) = (u32::MAX, None);
+        let end = loop {
+            let (base, votes) = match tip.vote(single_copy) {
+                _ if tip.cycles || tip.path.len() > MAX_WALK => break End::Cycle,
+                Ok(winner) => winner,
+                Err(end) => break end,
+            };
+            tip.push(base);
+            support = support.min(votes);
+            let goes_on = |&(site, offset, _): &(usize, usize, usize)| targets[site].get(offset) == Some(&base);
+            following = following.filter(goes_on).map(|(site, offset, followed)| (site, offset + 1, followed + 1));
+            following = following.or_else(|| {
+                arrival(tip.seed).map(|(site, offset)| (site, offset + self.seed_length, self.seed_length))
+            });
+            if let Some((site, offset, CONFIRMING_BASES..)) = following {
+                break End::Reached { site, offset };
+            }
+        };
+        Walk { bases: tip.path.split_off(start.flank.len()), end, support }
+    }
+}
+
+impl Walker for Pool {
+    fn walk(&self, starts: &[Start], targets: &[&[u8]], may_join: MayJoin) -> Result<Vec<Walk>> {
+        let mut arrivals: HashMap<u64, Vec<(usize, usize)>> = HashMap::new();
+        for (site, flank) in targets.iter().enumerate() {
+            for (offset, seed) in kmers(&flank[..flank.len().min(ARRIVAL_ZONE)], self.seed_length) {
+                arrivals.entry(seed).or_default().push((site, offset));
+            }
+        }
+        let walk = |(from, start)| {
+            let arrival = |seed| arrivals.get(&seed)?.iter().copied().find(|&(site, _)| may_join(from, site));
+            self.walk_from(start, arrival, targets)
+        };
+        Ok(starts.par_iter().enumerate().map(walk).collect())
+    }
+}
+
+struct Tip<'a> {
+    pool: &'a Pool,
+    path: Vec<u8>,
+    /// The path's last bases.
+    seed: u64,
+    voters: Vec<Voter>,
+    /// For each read met: how often, where it last started, and since where it agreed.
+    visits: HashMap<u32, (u8, isize, isize)>,
+    cycles: bool,
+}
+
+impl Tip<'_> {
+    fn push(&mut self, base: u8) {
+        let (pool, position) = (self.pool, self.path.len() as isize);
+        self.path.push(base);
+        self.voters.retain_mut(|voter| {
+            let offset = (position - voter.start) as usize;
+            if ![base, UNKNOWN].contains(&pool.base(voter.read, offset)) {
+                (voter.mismatches, voter.since) = (voter.mismatches + 1, position + 1);
+                self.visits.entry(voter.read).and_modify(|visit| visit.2 = position + 1);
+            }
+            offset + 1 < pool.length(voter.read) && voter.mismatches <= pool.max_mismatches(voter.read)
+        });
+        self.seed = (self.seed << 2 | u64::from(base & 3)) & (u64::MAX >> (64 - 2 * pool.seed_length));
+        let (seed, first) = (self.seed, pool.seeds.partition_point(|entry| entry.0 < self.seed));
+        for &(_, read, offset) in pool.seeds[first..].iter().take_while(|entry| entry.0 == seed) {
+            self.recruit(read, position + 1 - pool.seed_length as isize - offset as isize);
+        }
+    }
+
+    fn recruit(&mut self, read: u32, start: isize) {
+        let (pool, tip) = (self.pool, self.path.len() as isize);
+        let is_voting = self.visits.get(&read).is_some_and(|&(_, last, _)| tip < last + pool.length(read) as isize);
+        if is_voting || tip - start >= pool.length(read) as isize {
+            return;
+        }
+        let differs = |position: &isize| {
+            ![self.path[*position as usize], UNKNOWN].contains(&pool.base(read, (position - start) as usize))
+        };
+        let (mismatches, last) =
+            (start.max(0)..tip).filter(differs).fold((0, None), |(count, _), at| (count + 1, Some(at)));
+        if mismatches > pool.max_mismatches(read) {
+            return;
+        }
+        // Mates face each other, so the one behind a reversed read runs forward.
+        let mate = self
+            .visits
+            .get(&(read ^ 3))
+            .filter(|&&(_, at, _)| read % 2 == 1 && at <= start && tip - at <= LONGEST_INSERT as isize);
+        let since = last.map(|at| at + 1).or(mate.map(|visit| visit.2)).unwrap_or(start);
+        let visit = self.visits.entry(read).or_default();
+        *visit = (visit.0.saturating_add(1), start, since);
+        self.cycles |= visit.0 >= MAX_VISITS;
+        self.voters.push(Voter { read, start, since, mismatches });
+    }
+
+    fn next_base(&self, voter: &Voter) -> u8 {
+        self.pool.base(voter.read, (self.path.len() as isize - voter.start) as usize)
+    }
+
+    /// The next base and its votes. `single_copy` is the number of votes expected outside repeats.
+    fn vote(&self, single_copy: f64) -> std::result::Result<(u8, u32), End> {
+        let mut votes = [0u32; 5];
+        self.voters.iter().for_each(|voter| votes[usize::from(self.next_base(voter))] += 1);
+        let mut order = [0, 1, 2, 3];
+        order.sort_by_key(|&base| std::cmp::Reverse(votes[usize::from(base)]));
+        let [best, second, ..] = order.map(|base| votes[usize::from(base)]);
+        // Two strays can agree; a tenth of the depth cannot.
+        if f64::from(best) < (single_copy / 10.0).max(2.0) {
+            return Err(End::NoReads);
+        }
+        // A branch is real if it has a fair part of one copy's reads, and more than errors would give it.
+        let is_real = |base: &u8| match votes[usize::from(*base)] {
+            count @ 2.. => {
+                3 * count >= best || (count > 2 && f64::from(count) >= single_copy / 6.0 && 30 * count >= best)
+            }
+            _ => false,
+        };
+        if !is_real(&order[1]) {
+            return Ok((order[0], best));
+        }
+        let branches: Vec<u8> = order.into_iter().filter(is_real).collect();
+        // With no room in the depth for a second copy, the lesser branch is a minority of the sample.
+        let is_majority = best >= 2 * second && f64::from(best + second) <= 1.25 * single_copy;
+        let winner = self.reaches_furthest_back(&branches).or(is_majority.then_some(order[0]));
+        winner.map(|base| (base, votes[usize::from(base)])).ok_or_else(|| End::Fork(self.ways_on()))
+    }
+
+    /// Molecules from another copy of a repeat agree with the path only back to where the repeat began. So the true
+    /// branch is the one whose molecules reach further back than all others, if more do so than chance explains.
+    fn reaches_furthest_back(&self, branches: &[u8]) -> Option<u8> {
+        let voters = self.voters.iter().map(|voter| (voter.since, self.next_base(voter)));
+        let mut reaches: Vec<(isize, u8)> = voters.filter(|(_, base)| branches.contains(base)).collect();
+        reaches.sort_unstable();
+        let leader = reaches[0].1;
+        let rival_since = reaches.iter().find(|(_, base)| *base != leader)?.0;
+        let (ahead, own) =
+            (reaches.partition_point(|it| it.0 < rival_since), reaches.iter().filter(|it| it.1 == leader).count());
+        let by_chance: f64 = (0..ahead).map(|drawn| (own - drawn) as f64 / (reaches.len() - drawn) as f64).product();
+        (by_chance < FORK_SIGNIFICANCE).then_some(leader)
+    }
+
+    /// The continuations that more than one read spells.
+    fn ways_on(&self) -> Vec<Vec<u8>> {
+        let ahead = |voter: &Voter| {
+            let offset = (self.path.len() as isize - voter.start) as usize;
+            let offsets = offset..self.pool.length(voter.read).min(offset + BRANCH_LENGTH);
+            offsets.map(|offset| self.pool.base(voter.read, offset)).collect::<Vec<u8>>()
+        };
+        let mut ways: Vec<Vec<u8>> =
+            self.voters.iter().map(ahead).filter(|it| it.len() == BRANCH_LENGTH && !it.contains(&UNKNOWN)).collect();
+        ways.sort_unstable();
+        ways.chunk_by(|a, b| a == b).filter(|same| same.len() > 1).map(|same| same[0].clone()).collect()
+    }
+}

@@ -1,0 +1,90 @@
+//! Expresses the last round's calls on the user's own reference.
+
+use super::render::{Piece, Uncovered};
+use crate::align::diff;
+use crate::edit::{Edit, Lift, compose, join_touching};
+use crate::polish::{Evidence, Masking, Position, Stretch};
+use crate::seq::{UNKNOWN, encode};
+
+/// `history` leads from `reference` to `middle`, on which `calls` were made.
+pub fn rebase(
+    reference: &[u8],
+    history: &[Edit<Evidence>],
+    middle: &[u8],
+    calls: Stretch,
+    uncovered: Uncovered,
+) -> Piece {
+    let mut piece = Piece::new(calls, uncovered);
+    let (bases, lift, calls) = (encode(reference), Lift::new(history), &mut piece.stretch);
+    let last_seen =
+        |position: usize| calls.positions.get(lift.forward(position).min(middle.len().saturating_sub(1))).copied();
+
+    let composed =
+        compose(history, &calls.edits, middle, Evidence::weaker).into_iter().flat_map(|edit| itemize(edit, &bases));
+    let mut edits = join_touching(composed.collect(), &bases, Evidence::weaker);
+    for edit in &mut edits {
+        // The last round saw the most reads. Unless it made the edit itself, they are the ones that agree with it.
+        let at = lift.forward(edit.start.saturating_sub(1)) + usize::from(edit.start > 0);
+        let next_call = calls.edits.get(calls.edits.partition_point(|call| call.end < at));
+        if let Some(seen) =
+            calls.positions.get(at).filter(|_| next_call.is_none_or(|call| call.start > at + edit.bases.len()))
+        {
+            let dissent = seen.depth.saturating_sub(seen.agreeing[0] + seen.agreeing[1]);
+            let forward = edit.note.for_reference[0].min(dissent);
+            let for_reference = [forward, edit.note.for_reference[1].min(dissent - forward)];
+            let depth = seen.depth.max(seen.agreeing[0] + seen.agreeing[1]);
+            edit.note = Evidence { depth, for_reference, for_edit: seen.agreeing, quality: seen.quality };
+        }
+    }
+
+    let unseen = Position {
+        letter: b'N',
+        masking: Masking::NoReads,
+        quality: crate::prob::Phred(0),
+        depth: 0,
+        agreeing: [0; 2],
+    };
+    let mut positions: Vec<Position> =
+        (0..reference.len()).map(|position| last_seen(position).unwrap_or(unseen)).collect();
+    for edit in edits.iter().filter(|edit| edit.growth() != 0 && !edit.bases.contains(&UNKNOWN)) {
+        positions[edit.range()].iter_mut().for_each(|position| position.masking = Masking::Called);
+    }
+    // A minor allele inside an insertion has no place on the reference.
+    let on_reference = |edit: &Edit<Evidence>| {
+        let range = lift.backward(edit.start)..lift.backward(edit.end);
+        let is_same =
+            lift.range(&range) == edit.range() && range.len() == edit.range().len() && !lift.disturbs(range.clone());
+        (is_same && bases[range.clone()] != edit.bases).then(|| Edit::new(range, &edit.bases).noted(edit.note))
+    };
+    calls.minor = calls.minor.iter().filter_map(on_reference).collect();
+    (calls.range, calls.locus.range) = (0..reference.len(), 0..reference.len());
+    (calls.edits, calls.positions) = (edits, positions);
+
+    let dropped_or_edited =
+        piece.resized.iter().map(|(range, length)| Edit::new(range.clone(), &vec![UNKNOWN; *length]));
+    piece.resized = match uncovered {
+        Uncovered::Drop => {
+            let history: Vec<Edit> = history.iter().map(|edit| Edit::new(edit.range(), &edit.bases)).collect();
+            let composed = compose(&history, &dropped_or_edited.collect::<Vec<_>>(), middle, |(), ()| ());
+            composed.iter().map(|edit| (edit.range(), edit.bases.len())).collect()
+        }
+        _ => piece.stretch.edits.iter().map(|edit| (edit.range(), edit.bases.len())).collect(),
+    };
+    piece
+}
+
+/// Splits a replacement into its single changes, if the old and the new sequence are related at all.
+fn itemize(edit: Edit<Evidence>, reference: &[u8]) -> Vec<Edit<Evidence>> {
+    const MAX_ALIGNED: usize = 50_000;
+    let (old, shorter) = (&reference[edit.range()], edit.range().len().min(edit.bases.len()));
+    if shorter == 0 || shorter > MAX_ALIGNED || old.contains(&UNKNOWN) {
+        return vec![edit];
+    }
+    // Unrelated sequences align with an edit at every second or third base.
+    match diff(old, &edit.bases) {
+        items if items.len() <= 2 + shorter / 4 => {
+            items.into_iter().map(|item| item.moved(edit.start).noted(edit.note)).collect()
+        }
+        _ => vec![edit],
+    }
+}

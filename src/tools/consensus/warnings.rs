@@ -1,0 +1,78 @@
+//! What the user should be told about a run.
+
+use super::{DISTANT, Params, Summary};
+use crate::polish::ReadCounts;
+use crate::resolve::Outcome;
+use crate::tools::Verdict;
+
+/// Below these shares, more of the run failed than worked.
+const MIN_BREADTH: f64 = 0.5;
+const MIN_MAPPED_SHARE: f64 = 0.5;
+
+/// A pure sample has a few mixed sites too: new mutations, and repeats that the reference has collapsed. Those stay
+/// under a handful, under one in 10,000 bases, and under a tenth of the fixed differences.
+const MIXED_SITES_OF_A_PURE_SAMPLE: (u64, u64, u64) = (4, 10_000, 10);
+
+pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
+    let (ReadCounts { records, used, supplementary, unmapped, .. }, total) = (summary.reads, &summary.total);
+    if records == 0 && params.polish.region.is_none() {
+        return verdict.fail("no_reads", "the input holds no reads, so no base was called");
+    } else if unmapped == records && records > 0 {
+        return verdict.fail(
+            "no_reads_mapped",
+            format!("none of the {records} reads maps; is this the right reference for the sample?"),
+        );
+    } else if used + supplementary == 0 {
+        let causes = "unmapped, elsewhere, secondary, duplicates, failed, without bases or below --min-mapq";
+        return verdict.fail("no_usable_reads", format!("no read could be used: all were {causes}"));
+    } else if total.called == 0 {
+        let (depth, needed) = (total.mean_depth, params.polish.min_depth);
+        return verdict.fail(
+            "nothing_called",
+            format!("every base is masked or below --min-depth {needed}; the mean depth is {depth}"),
+        );
+    }
+
+    if (total.called as f64) < MIN_BREADTH * (total.reference_length - total.masked) as f64 {
+        verdict.warn("low_breadth", format!("the reads support only {:.1}% of the reference", 100.0 * total.breadth));
+    }
+    if (used as f64) < MIN_MAPPED_SHARE * (used + unmapped) as f64 && params.polish.region.is_none() {
+        let percent = 100 * unmapped / (used + unmapped);
+        verdict
+            .warn("few_reads_mapped", format!("{percent}% of the reads do not map: other DNA, or a distant reference"));
+    }
+    if summary.divergence > DISTANT && summary.rounds == 1 && params.rounds.is_none() && params.polish.region.is_none()
+    {
+        let percent = 100.0 * summary.divergence;
+        verdict.warn(
+            "distant_reference",
+            format!("the sample is {percent:.1}% from the reference; --rounds auto would recover more of it"),
+        );
+    }
+    let (handful, bases_per_site, edits_per_site) = MIXED_SITES_OF_A_PURE_SAMPLE;
+    if total.mixed_sites > handful.max(total.called / bases_per_site).max(total.edits() / edits_per_site) {
+        let sites = total.mixed_sites;
+        verdict.warn(
+            "mixed_sample",
+            format!("{sites} sites show two bases: the sample looks mixed or contaminated; --minor-alleles lists them"),
+        );
+    }
+    let dropped: Vec<&str> = summary
+        .amplicons
+        .iter()
+        .filter(|it| it.mean_depth < f64::from(params.polish.min_depth))
+        .map(|it| it.name.as_str())
+        .collect();
+    if !dropped.is_empty() {
+        let (count, all, names) = (dropped.len(), summary.amplicons.len(), dropped[..dropped.len().min(10)].join(", "));
+        let more = if count > 10 { " and more" } else { "" };
+        verdict.warn("amplicons_dropped", format!("{count} of {all} amplicons are below --min-depth: {names}{more}"));
+    }
+    let open = summary.gaps.iter().filter(|gap| gap.outcome != Outcome::Closed).count();
+    if open > 0 {
+        verdict.warn(
+            "gaps_open",
+            format!("{open} of {} gaps stay open; --gaps lists each with its reason", summary.gaps.len()),
+        );
+    }
+}
