@@ -76,6 +76,17 @@ pub fn apply<N>(old: &[u8], edits: &[Edit<N>]) -> Vec<u8> {
     new
 }
 
+/// The positions that any of the ranges covers, as ranges in order that do not touch.
+pub fn merge_ranges(mut ranges: Vec<Range<usize>>) -> Vec<Range<usize>> {
+    ranges.sort_by_key(|range| range.start);
+    ranges.dedup_by(|next, kept| {
+        let touches = next.start <= kept.end;
+        kept.end = if touches { kept.end.max(next.end) } else { kept.end };
+        touches
+    });
+    ranges
+}
+
 /// Carries positions of the old sequence to the new one.
 #[derive(Default)]
 pub struct Lift {

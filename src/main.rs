@@ -19,6 +19,10 @@ mod tools;
 use std::io::Write;
 use std::process::ExitCode;
 
+/// Records are made on one thread and freed on another, a million a second, which the system's allocator does slowly.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     match cli::run() {
         Err(error) if !error.is_closed_pipe() => {

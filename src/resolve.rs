@@ -1,7 +1,8 @@
 //! Gap closing: recovers what a draft lacks or has wrong, from the reads that do not fit it.
 //!
 //! Suspect sites are found from the alignments. From the left side of each, a walk follows the reads until it reaches
-//! the right side of that site or of a later one. Where it stops short, a walk from the right may meet it.
+//! the right side of that site or of a later one. Where it stops short, a walk from the right may arrive
+//! instead, or meet it.
 
 mod join;
 mod long_walk;
@@ -29,6 +30,8 @@ pub struct Draft {
     pub lift: Lift,
     /// By aligned position; 0 where there is no call.
     pub depth: Vec<u32>,
+    /// The aligned positions that still have all their reads.
+    pub live: Vec<Range<usize>>,
     /// Stretches of `bases` that must not change.
     pub protected: Vec<Range<usize>>,
 }
@@ -72,7 +75,7 @@ struct Walk {
 }
 
 enum End {
-    /// `bases` lead up to this offset in a site's right flank.
+    /// `bases` lead up to this offset in a site's far flank.
     Reached {
         site: usize,
         offset: usize,
@@ -87,12 +90,12 @@ enum End {
 type MayJoin<'a> = &'a (dyn Fn(usize, usize) -> bool + Sync);
 
 trait Walker {
-    /// `targets` are the sites' right flanks.
+    /// `targets` are the sites' far flanks, in the direction of the walk.
     fn walk(&self, starts: &[Start], targets: &[&[u8]], may_join: MayJoin) -> Result<Vec<Walk>>;
 }
 
 /// The depth of a single copy: the median over the called positions.
-pub fn typical_depth(drafts: &[Draft]) -> u32 {
+fn typical_depth(drafts: &[Draft]) -> u32 {
     const SAMPLED_EVERY: usize = 16;
     let depths = drafts.iter().flat_map(|draft| draft.depth.iter().step_by(SAMPLED_EVERY));
     let mut depths: Vec<u32> = depths.copied().filter(|&depth| depth > 0).collect();
@@ -100,24 +103,29 @@ pub fn typical_depth(drafts: &[Draft]) -> u32 {
     depths.get(depths.len() / 2).copied().unwrap_or(0)
 }
 
-/// Whether a read lies where the depth suggests a further copy that the draft lacks.
-pub fn is_in_excess(drafts: &[Draft], typical_depth: u32, read: &Alignment) -> bool {
+/// Above this depth the sample may have a further copy that the draft lacks: half a copy more, and beyond chance.
+pub fn excess_depth(drafts: &[Draft]) -> u32 {
+    let typical = typical_depth(drafts);
+    typical + (typical / 2).max(4 * typical.isqrt())
+}
+
+pub fn is_in_excess(drafts: &[Draft], excess_depth: u32, read: &Alignment) -> bool {
     let depth =
         drafts.get(read.contig as usize).and_then(|draft| draft.depth.get(read.span().start.midpoint(read.span().end)));
-    depth.is_some_and(|&depth| 2 * depth > 3 * typical_depth)
+    depth.is_some_and(|&depth| depth > excess_depth)
 }
 
 /// The gaps in genome order, closed or not. Sites at which the reads confirm the draft are left out.
 pub fn close_gaps(drafts: &[Draft], records: &Spool<Alignment>, read_type: ReadType) -> Result<Vec<Gap>> {
-    let typical_depth = typical_depth(drafts);
-    let sites = sites::find(drafts, records, read_type, typical_depth)?;
+    let excess_depth = excess_depth(drafts);
+    let sites = sites::find(drafts, records, read_type, typical_depth(drafts))?;
     if sites.is_empty() {
         return Ok(Vec::new());
     }
     let names = molecules_with(records, |read| {
-        is_unsettled(read) || sites::is_near(&sites, read) || is_in_excess(drafts, typical_depth, read)
+        is_unsettled(read) || sites::is_near(&sites, read) || is_in_excess(drafts, excess_depth, read)
     })?;
-    let reads = extract(records, &names, |_| Ok(()))?;
+    let reads = extract(records, &names)?;
     let walker: Box<dyn Walker> = match read_type {
         ReadType::Short => Box::new(short_walk::Pool::new(reads)?),
         _ => Box::new(long_walk::Pool::new(reads, read_type)?),
@@ -136,10 +144,13 @@ pub fn close_gaps(drafts: &[Draft], records: &Spool<Alignment>, read_type: ReadT
             is_passed[site] = true;
         }
     }
+    let mirrored = |site: &Site, range: &Range<usize>| reverse_complement(flank(site, range));
     // A side that a walk has reached needs none of its own.
-    let backward = |(site, passed): (&Site, bool)| {
-        start(site, if passed { Vec::new() } else { reverse_complement(flank(site, &site.right)) })
-    };
-    let leftward = walker.walk(&sites.iter().zip(is_passed).map(backward).collect::<Vec<_>>(), &[], &may_join)?;
+    let backward =
+        |(site, passed): (&Site, bool)| start(site, if passed { Vec::new() } else { mirrored(site, &site.right) });
+    let starts: Vec<Start> = sites.iter().zip(is_passed).map(backward).collect();
+    let targets: Vec<Vec<u8>> = sites.iter().map(|site| mirrored(site, &site.left)).collect();
+    let leftward =
+        walker.walk(&starts, &Vec::from_iter(targets.iter().map(Vec::as_slice)), &|from, to| may_join(to, from))?;
     Ok(join::decide(drafts, &sites, &rightward, &leftward, &may_join))
 }

@@ -115,13 +115,5 @@ pub fn write(output: &mut Output, contig: &[u8], range: &Range<usize>, more: &st
 pub fn union(features: &[Feature], contigs: usize) -> Vec<Vec<Range<usize>>> {
     let mut union: Vec<Vec<Range<usize>>> = vec![Vec::new(); contigs];
     features.iter().for_each(|Feature { locus, .. }| union[locus.contig].push(locus.range.clone()));
-    for ranges in &mut union {
-        ranges.sort_by_key(|range| range.start);
-        ranges.dedup_by(|next, kept| {
-            let touches = next.start <= kept.end;
-            kept.end = if touches { kept.end.max(next.end) } else { kept.end };
-            touches
-        });
-    }
-    union
+    union.into_iter().map(crate::edit::merge_ranges).collect()
 }

@@ -3,25 +3,30 @@
 
 use std::collections::HashSet;
 
+use rayon::prelude::*;
+
 use super::{ReadType, map_into};
 use crate::align::{Alignment, Flags, OpKind};
 use crate::edit::Lift;
 use crate::error::Result;
 use crate::seq::{Read, Template, decode, reverse_complement};
-use crate::stream::{Genome, Sorter, Source, Spool, batched};
+use crate::stream::{Genome, Sorter, Source, Spool, batched, map_in_order};
 
 /// Below this mapping quality, a small change of the genome can change a read's best place.
 const SECURE_MAPPING_QUALITY: u8 = 20;
 
 /// The molecules, by their names' hashes, that have a record for which `wanted` holds.
-pub fn molecules_with(records: &Spool<Alignment>, wanted: impl Fn(&Alignment) -> bool) -> Result<HashSet<u64>> {
-    let mut names = HashSet::new();
-    for batch in records.replay() {
-        names.extend(
-            batch?.iter().filter(|record| !record.is_rejected() && wanted(record)).map(|record| record.name_hash),
-        );
-    }
-    Ok(names)
+pub fn molecules_with(records: &Spool<Alignment>, wanted: impl Fn(&Alignment) -> bool + Sync) -> Result<HashSet<u64>> {
+    let names_on = |page: usize| {
+        let records = records.page(page)?;
+        Ok(records
+            .iter()
+            .filter(|record| !record.is_rejected() && wanted(record))
+            .map(|record| record.name_hash)
+            .collect())
+    };
+    let names: Vec<Vec<u64>> = (0..records.pages()).into_par_iter().map(names_on).collect::<Result<_>>()?;
+    Ok(names.into_iter().flatten().collect())
 }
 
 /// Whether a record is anything less than a whole read in a secure place.
@@ -30,19 +35,26 @@ pub fn is_unsettled(record: &Alignment) -> bool {
     !record.is_mapped() || is_clipped || record.mapping_quality < SECURE_MAPPING_QUALITY
 }
 
-/// The reads of the molecules in `names` as they left the sequencer, mates together. `other` gets the other records.
-pub fn extract(
+/// The reads of the molecules in `names` as they left the sequencer, mates together.
+pub fn extract(records: &Spool<Alignment>, names: &HashSet<u64>) -> Result<Source<'static, Template>> {
+    divide(records, names, |_| Vec::new(), |_| Ok(()))
+}
+
+/// As [`extract`]; the remaining records go through `other`, on any thread, and then in order to `take`.
+fn divide(
     records: &Spool<Alignment>,
     names: &HashSet<u64>,
-    mut other: impl FnMut(Vec<Alignment>) -> Result<()>,
+    other: impl Fn(Vec<Alignment>) -> Vec<Alignment> + Sync,
+    mut take: impl FnMut(Vec<Alignment>) -> Result<()>,
 ) -> Result<Source<'static, Template>> {
     let mut by_name = Sorter::new(|record: &Alignment| (record.name_hash, record.flags.any(Flags::SECOND)));
-    for batch in records.replay() {
-        let mut batch = batch?;
-        let chosen = batch.extract_if(.., |record| !record.is_rejected() && names.contains(&record.name_hash));
-        by_name.push(chosen.filter(Alignment::is_primary).collect())?;
-        other(batch)?;
-    }
+    let split = |page: usize| {
+        let mut rest = records.page(page)?;
+        let chosen = rest.extract_if(.., |record| !record.is_rejected() && names.contains(&record.name_hash));
+        let chosen: Vec<Alignment> = chosen.filter(Alignment::is_primary).collect();
+        Ok((chosen, other(rest)))
+    };
+    map_in_order((0..records.pages()).map(Ok), split, |(chosen, rest)| by_name.push(chosen).and_then(|()| take(rest)))?;
     let (mut batches, mut waiting) = (by_name.finish()?, std::collections::VecDeque::<Alignment>::new());
     let mut previous_name = None;
     let next = move || {
@@ -70,29 +82,35 @@ pub fn as_sequenced(record: &Alignment) -> Read {
     Read { header: record.name().to_vec(), letters: decode(&bases), qualities }
 }
 
-/// `lifts` lead from the genome that `records` are aligned to, to `genome`. `must_move` picks further records to map.
+/// `lifts` lead from the genome that `records` are aligned to, to `genome`.
+///
+/// Records for which `matters` fails are dropped, unless their mates move. `must_move` picks further records to map.
 pub fn map_again(
     genome: &Genome,
     records: &Spool<Alignment>,
     lifts: &[Lift],
     read_type: ReadType,
-    must_move: impl Fn(&Alignment) -> bool,
+    matters: impl Fn(&Alignment) -> bool + Sync,
+    must_move: impl Fn(&Alignment) -> bool + Sync,
 ) -> Result<Source<'static, Alignment>> {
-    let names = molecules_with(records, |record| {
+    let moves = |record: &Alignment| {
         is_unsettled(record) || lifts[record.contig as usize].disturbs(record.span()) || must_move(record)
-    })?;
-    let mut sorter = Sorter::new(Alignment::position);
+    };
+    let names = molecules_with(records, |record| matters(record) && moves(record))?;
     let lifted = |contig: u32, position: u32| {
         lifts.get(contig as usize).map_or(0, |lift| lift.forward(position as usize) as u32)
     };
-    let reads = extract(records, &names, |mut staying| {
+    let shift = |mut staying: Vec<Alignment>| {
+        staying.retain(&matters);
         for record in &mut staying {
             let start = lifted(record.contig, record.start);
-            (record.start, record.end) = (start, start + record.end - record.start);
+            (record.start, record.end) = (start, start + record.end.saturating_sub(record.start));
             (record.mate_start, record.stated_mismatches) = (lifted(record.mate_contig, record.mate_start), None);
         }
-        sorter.push(staying)
-    })?;
+        staying
+    };
+    let mut sorter = Sorter::new(Alignment::position);
+    let reads = divide(records, &names, shift, |staying| sorter.push(staying))?;
     map_into(genome, reads, Some(read_type), &mut sorter)?;
     sorter.finish()
 }

@@ -16,6 +16,8 @@ const RELIABILITY_ROUNDS: usize = 3;
 
 /// Each round carries a copy's identity one insert further into a repeat; this many cross a ribosomal operon.
 const PLACEMENT_ROUNDS: usize = 20;
+/// They end early once no read's chance of being from here moves by this much.
+const STILL: f64 = 1e-4;
 
 /// Assumed where a mapper gives quality 0 and no count: between a duplication and a transposon family.
 pub const USUAL_PLACEMENTS: u8 = 4;
@@ -71,11 +73,15 @@ pub fn propagate(pile: &Pile, votes: &Votes, settled: &[u8], model: &Model, in_r
     let starts: Vec<ToRead> = voters.iter().map(start).collect();
     let mut to_reads = vec![ToRead::default(); votes.votes.len()];
     let mut to_columns = vec![ToColumn { error_scale: 1.0, here: 1.0 }; votes.votes.len()];
-    let (mut here, mut posteriors) = (Vec::new(), Vec::new());
+    let (mut here, mut posteriors) = (Vec::<f64>::new(), Vec::new());
     for _ in 0..if in_repeats { PLACEMENT_ROUNDS } else { RELIABILITY_ROUNDS } {
-        here = graph.right.update(&to_reads, &mut to_columns, |voter, received, replies| {
+        let placed = graph.right.update(&to_reads, &mut to_columns, |voter, received, replies| {
             at_read(starts[voter], received, replies, in_repeats)
         });
+        let is_still = in_repeats
+            && placed.len() == here.len()
+            && placed.iter().zip(&here).all(|(now, before)| (now - before).abs() < STILL);
+        here = placed;
         posteriors = graph.left.update(&to_columns, &mut to_reads, |site, received, replies| {
             let (column, votes) = (votes.columns[site], &votes.votes[graph.left.edges(site)]);
             let site = Site { pile, model, votes, received, prior: model.base_prior(pile.letters[column]) };
@@ -84,6 +90,9 @@ pub fn propagate(pile: &Pile, votes: &Votes, settled: &[u8], model: &Model, in_r
                 _ => site.alone(replies),
             }
         });
+        if is_still {
+            break;
+        }
     }
     let placed = voters.iter().zip(here).flat_map(|(voter, here)| tied_tracks(voter).map(move |track| (track, here)));
     Beliefs { posteriors, placed: placed.collect() }

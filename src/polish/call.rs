@@ -30,7 +30,7 @@ pub fn call(pile: &Pile, tally: &Tally, model: &Model, params: &Params) -> Calls
     let Params { method, seed, mixture, .. } = *params;
     let (mut settled, mut qualities) = (vec![UNKNOWN; pile.width()], vec![Phred(0); pile.width()]);
     for (column, &reference) in pile.reference.iter().enumerate() {
-        if let Some(call) = tally.settle(column, reference, model.divergence.substitution) {
+        if let Some(call) = tally.settle(column, reference, model) {
             (settled[column], qualities[column]) = call;
         }
     }
@@ -39,8 +39,8 @@ pub fn call(pile: &Pile, tally: &Tally, model: &Model, params: &Params) -> Calls
     let open = |column: usize| bases[column] == UNKNOWN && tally.depth(column) > 0;
     // Even a settled column tells a read with several placements whether it belongs here.
     let in_repeat = |&column: &usize| {
-        let telling = tally.dissent[column].from_tied_read || bases[column] != pile.reference[column];
-        tally.cover[column].tied > 0 && telling
+        let is_disputed = || tally.dissent[column].from_tied_read && !tally.is_only_errors(column, model);
+        tally.cover[column].tied > 0 && (bases[column] != pile.reference[column] || is_disputed())
     };
     let (in_repeats, alone): (Vec<_>, Vec<_>) =
         (0..pile.width()).filter(|it| open(*it) || in_repeat(it)).partition(in_repeat);

@@ -20,7 +20,11 @@ pub fn call_window(genome: &Genome, window: &Window, model: &Model, params: &Par
     let tally = Tally::new(&pile);
     let mut calls = call(&pile, &tally, model, params);
     let findings = mixture::examine(&pile, &tally, &mut calls, model, &params.mixture);
-    let positions = positions(&pile, &tally, &calls, &findings.unclear, params, window.locus.contig);
+    let mut positions = positions(&pile, &tally, &calls, &findings.unclear, params, window.locus.contig);
+
+    for &column in &findings.mixed {
+        positions[column].is_mixed = matches!(positions[column].masking, Masking::Called | Masking::Mixed);
+    }
 
     let visible = |(&base, position): (_, &Position)| if position.masking == Masking::Called { base } else { UNKNOWN };
     let reference: Vec<u8> = pile.reference.iter().zip(&positions).map(visible).collect();
@@ -37,13 +41,12 @@ pub fn call_window(genome: &Genome, window: &Window, model: &Model, params: &Par
     // By where their VCF records start, so that the records of two windows stay in order.
     let minor =
         findings.minor.into_iter().filter(|edit| core.contains(&edit.footprint().start) && has_call(edit.start));
-    let mixed = findings.mixed.iter().filter(|&&column| core.contains(&column) && has_call(column));
     let range = window.core.start..edits.last().map_or(0, |edit| edit.end).max(window.core.end);
     Ok(Stretch {
         locus: window.locus.clone(),
         is_first: range.start == window.locus.range.start,
         minor: minor.map(|edit| edit.moved(pile.origin)).collect(),
-        mixed_sites: mixed.count(),
+
         positions: positions[pile.columns(&range)].to_vec(),
         range,
         edits,
@@ -68,7 +71,7 @@ fn positions(
             _ => Masking::Called,
         };
         let (letter, quality) = (pile.letters[column], calls.qualities[column]);
-        Position { letter, masking, quality, depth, agreeing: tally.agreeing(column) }
+        Position { letter, masking, quality, depth, agreeing: tally.agreeing(column), is_mixed: false }
     };
     let mut positions: Vec<Position> = (0..pile.width()).map(position).collect();
     calls.unsupported.iter().for_each(|&column| positions[column].masking = Masking::Unsupported);

@@ -44,6 +44,8 @@ pub struct Position {
     pub depth: u32,
     /// The reads on each strand that show the reference's base.
     pub agreeing: [u32; 2],
+    /// The reads show two bases, beyond what errors explain.
+    pub is_mixed: bool,
 }
 
 pub struct Stretch {
@@ -54,8 +56,7 @@ pub struct Stretch {
     pub edits: Vec<Edit<Evidence>>,
     /// Alleles that were seen but not called.
     pub minor: Vec<Edit<Evidence>>,
-    /// Columns with two bases that errors do not explain.
-    pub mixed_sites: usize,
+
     /// One for each position of `range`.
     pub positions: Vec<Position>,
     /// The locus begins with this stretch.
@@ -70,7 +71,6 @@ impl Stretch {
         whole.edits.extend(next.edits);
         whole.minor.extend(next.minor);
         whole.positions.extend(next.positions);
-        whole.mixed_sites += next.mixed_sites;
     }
 
     /// Gives up the positions before `start`.

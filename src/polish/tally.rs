@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use super::mixture::surprise;
+use super::model::Model;
 use super::pile::{Block, Pile, Track};
 use crate::align::Flags;
 use crate::edit::slide_range;
@@ -174,8 +176,16 @@ impl Tally {
         self.dissent[column].bases[..4].iter().flatten().sum::<u32>() + (forward + reverse) as u32
     }
 
+    /// Whether sequencing errors readily explain every other base, so that no copy of a repeat has a variant here.
+    pub fn is_only_errors(&self, column: usize, model: &Model) -> bool {
+        const REMARKABLE: Phred = Phred(10);
+        let commonest =
+            self.dissent[column].bases[..4].iter().map(|[forward, reverse]| forward + reverse).max().unwrap_or(0);
+        commonest == 0 || surprise(commonest, self.depth(column), model.substitutions.mean / 3.0) < REMARKABLE
+    }
+
     /// The column's base and confidence, if no weighing of its reads could change them.
-    pub fn settle(&self, column: usize, reference: u8, divergence: f64) -> Option<(u8, Phred)> {
+    pub fn settle(&self, column: usize, reference: u8, model: &Model) -> Option<(u8, Phred)> {
         let (cover, depth) = (&self.cover[column], i64::from(self.depth(column)));
         let doubtful = i64::from(self.dissent[column].untrusted) + i64::from(cover.poorly_mapped);
         let lead = |support: i64, doubtful: i64| support - doubtful - DISSENT_WEIGHT * (depth - support);
@@ -183,10 +193,10 @@ impl Tally {
         if reference != UNKNOWN && lead(agreeing, doubtful + tied) >= REFERENCE_LEAD {
             return Some((reference, Phred::CEILING));
         }
-        if reference != UNKNOWN && agreeing == depth && lead(agreeing, doubtful) >= REFERENCE_LEAD {
+        if reference != UNKNOWN && lead(agreeing, doubtful) >= REFERENCE_LEAD && self.is_only_errors(column, model) {
             // In a repeat, a variant hides if none of the reads came from this copy.
             let elsewhere = 1.0 - 1.0 / f64::from(super::belief::USUAL_PLACEMENTS);
-            return Some((reference, Phred::from_error(divergence * elsewhere.powi(tied as i32))));
+            return Some((reference, Phred::from_error(model.divergence.substitution * elsewhere.powi(tied as i32))));
         }
         let support = |base: &u8| self.dissent[column].bases[usize::from(*base)].iter().sum::<u32>();
         let variant = (0..4).find(|base| lead(i64::from(support(base)), doubtful + tied) >= VARIANT_LEAD);

@@ -30,6 +30,13 @@ pub fn decide(drafts: &[Draft], sites: &[Site], rightward: &[Walk], leftward: &[
     while let Some(site) = sites.get(index) {
         let (draft, walk) = (&drafts[site.contig], &rightward[index]);
         let meeting = |to: usize| {
+            if let End::Reached { site: reached, offset } = leftward[to].end
+                && reached == index
+            {
+                let fill =
+                    Edit::new(site.left.end - offset..sites[to].right.start, &reverse_complement(&leftward[to].bases));
+                return Some((to, fill, leftward[to].support));
+            }
             let fill = meet(drafts, [site, &sites[to]], [walk, &leftward[to]]).filter(|_| may_join(index, to))?;
             Some((to, fill, walk.support.min(leftward[to].support)))
         };

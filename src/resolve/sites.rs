@@ -140,9 +140,17 @@ fn mark(runs: &mut Vec<(Range<usize>, Signal)>, position: usize, signal: Signal)
     }
 }
 
-fn suspect_runs(depth: &[u32], signs: &[Signs], scale: &Scale) -> Vec<(Range<usize>, Signal)> {
+fn suspect_runs(Draft { depth, live, .. }: &Draft, signs: &[Signs], scale: &Scale) -> Vec<(Range<usize>, Signal)> {
     let (mut direct, mut by_pairs, mut sum) = (Vec::new(), Vec::new(), Signs::default());
+    let mut live = live.iter().peekable();
     for (position, own) in signs[..depth.len()].iter().enumerate() {
+        sum.ordinary_pairs += own.ordinary_pairs;
+        sum.odd_inserts += own.odd_inserts;
+        sum.lost_mates += own.lost_mates;
+        while live.next_if(|range| range.end <= position).is_some() {}
+        if live.peek().is_none_or(|range| position < range.start) {
+            continue;
+        }
         let around = position.saturating_sub(scale.scatter)..depth.len().min(position + scale.scatter + 1);
         let is_break = own.clips > 0 && {
             let clips: u32 = signs[around.clone()].iter().map(|it| it.clips).sum();
@@ -152,9 +160,6 @@ fn suspect_runs(depth: &[u32], signs: &[Signs], scale: &Scale) -> Vec<(Range<usi
         if is_break || depth[position] == 0 {
             mark(&mut direct, position, if is_break { Signal::ClippedReads } else { Signal::LostDepth });
         }
-        sum.ordinary_pairs += own.ordinary_pairs;
-        sum.odd_inserts += own.odd_inserts;
-        sum.lost_mates += own.lost_mates;
         if sum.odd_inserts + sum.lost_mates >= (2 * sum.ordinary_pairs).max(MIN_READS as i32) {
             mark(
                 &mut by_pairs,
@@ -190,11 +195,11 @@ pub fn find(
         }
     }
     let mut sites = Vec::new();
-    for (contig, (Draft { depth, lift, .. }, signs)) in drafts.iter().zip(signs).enumerate() {
+    for (contig, (draft @ Draft { depth, lift, .. }, signs)) in drafts.iter().zip(signs).enumerate() {
         // Depth tapers toward a break, and the last few reads may be strays.
         let is_thin = |depth: &&u32| **depth < typical_depth / 4;
         let mut widened: Vec<(Range<usize>, Signal)> = Vec::new();
-        for (run, signal) in suspect_runs(depth, &signs, scale) {
+        for (run, signal) in suspect_runs(draft, &signs, scale) {
             let before =
                 scale.margin + depth[..run.start].iter().rev().take(4 * scale.margin).take_while(is_thin).count();
             let after = scale.margin + depth[run.end..].iter().take(4 * scale.margin).take_while(is_thin).count();

@@ -79,7 +79,7 @@ pub fn take_bytes<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
     taken
 }
 
-/// Items kept for later passes, in compressed pages.
+/// Items kept for later passes, in pages. They are not compressed, which would cost more than a pass over them.
 pub struct Spool<T> {
     scratch: Scratch,
     page_starts: Vec<usize>,
@@ -95,8 +95,6 @@ impl<T> Default for Spool<T> {
 impl<T: Spill> Spool<T> {
     /// A merge holds one page of every run, so pages are smaller than batches.
     const PAGE_BYTES: usize = BATCH_BYTES / 4;
-    /// zstd's fastest levels cost less than the disk traffic that they save.
-    const COMPRESSION_LEVEL: i32 = -1;
 
     pub fn of(mut source: Source<T>) -> Result<Self> {
         let mut spool = Self::default();
@@ -109,7 +107,7 @@ impl<T: Spill> Spool<T> {
         for (index, item) in items.iter().enumerate() {
             item.write(&mut page);
             if page.len() >= Self::PAGE_BYTES || index + 1 == items.len() {
-                self.scratch.append(&zstd::bulk::compress(&page, Self::COMPRESSION_LEVEL).at(place())?)?;
+                self.scratch.append(&page)?;
                 self.page_starts.push(self.scratch.len());
                 page.clear();
             }
@@ -123,8 +121,8 @@ impl<T: Spill> Spool<T> {
 
     pub fn page(&self, number: usize) -> Result<Vec<T>> {
         let start = self.page_starts[number];
-        let packed = self.scratch.read(start, self.page_starts[number + 1] - start)?;
-        let page = zstd::decode_all(&packed[..]).at(place())?;
+        let page = self.scratch.read(start, self.page_starts[number + 1] - start)?;
+
         let mut rest = &page[..];
         Ok(std::iter::from_fn(|| (!rest.is_empty()).then(|| T::read(&mut rest))).collect())
     }

@@ -7,6 +7,7 @@ mod render;
 mod rounds;
 mod summary;
 mod warnings;
+mod zones;
 
 pub use render::{Piece, Uncovered};
 pub use rounds::GapReport;
@@ -168,8 +169,8 @@ fn revisit(
         (mapping.call(own, circular, &mut |stretch| write(Piece::new(stretch, params.uncovered)))?, 1, Vec::new())
     } else {
         let converged = rounds::converge(own, &mut mapping, circular, rounds, params)?;
-        for (contig, (history, middle, calls)) in converged.contigs.into_iter().enumerate() {
-            write(rebase::rebase(&own.whole(contig)?, &history, &middle, calls, params.uncovered))?;
+        for contig in converged.contigs {
+            write(rebase::rebase(&own.whole(contig.calls.locus.contig)?, contig, params.uncovered))?;
         }
         (converged.counts, converged.rounds, converged.gaps)
     };

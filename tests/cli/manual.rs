@@ -10,7 +10,7 @@ fn read(name: &str) -> String {
 
 #[test]
 fn each_page_shows_its_commands_usage() {
-    for (page, command) in [("consensus", "consensus"), ("simulate", "simulate genome"), ("simulate", "simulate reads")]
+    for (page, command) in [("consensus", "consensus"), ("simulate", "simulate genome"), ("simulate", "simulate reads"), ("limits", "limits consensus")]
     {
         let help = Dir::new().shell(&format!("COLUMNS=200 basewise {command} --help"));
         assert!(help.contains("Example"), "{command} shows an example");

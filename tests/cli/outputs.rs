@@ -15,17 +15,10 @@ fn the_vcf_and_the_chain_describe_the_sequence() {
     let dir = Dir::simulated("--length 30k --gc 0.25 --indel-rate 0.01", "--type paired --depth 15");
     let found = dir.consensus("-r ref.fa -1 reads.fq --uncovered ref --vcf out.vcf --chain out.chain");
     let (reference, rows) = (dir.sequence("ref.fa"), dir.rows("out.vcf"));
-    let (mut rebuilt, mut copied, mut edited) = (String::new(), 0, vec![false; reference.len()]);
-    for row in &rows {
-        let start = row[1].parse::<usize>().unwrap() - 1;
-        assert!(reference[start..].starts_with(&row[3]));
-        rebuilt += &format!("{}{}", &reference[copied..start], row[4]);
-        copied = start + row[3].len();
-        edited[start..copied].fill(true);
-    }
-    assert!(rows.len() > 400);
-    assert_eq!(rebuilt + &reference[copied..], found);
-    let pairs = lifted(&dir.text("out.chain"));
+    let mut edited = vec![false; reference.len()];
+rows.iter().for_each(|row| edited[row[1].parse::<usize>().unwrap() - 1..][..row[3].len()].fill(true));
+assert!(rows.len() > 400 && dir.rebuilt("out.vcf") == found);
+let pairs = lifted(&dir.text("out.chain"));
     assert!(pairs.len() > 29_000);
     assert!(pairs.iter().all(|&(old, new)| edited[old] || reference[old..=old] == found[new..=new]));
 }
@@ -58,7 +51,7 @@ fn regions_run_apart_with_one_model_add_up_to_the_whole() {
         let dir = Dir::simulated("--length 80k --repeat 2000x4 --substitution-rate 0.02 --indel-rate 0.01", reads);
         let lines = |fastq: String| [1, 3].map(|line| fastq.lines().nth(line).unwrap().to_string());
         let whole =
-            lines(dir.ok("consensus -r ref.fa -1 reads.fq --format fastq --save-model model.json --vcf out.vcf"));
+            lines(dir.ok("consensus -r ref.fa -1 reads.fq --rounds 1 --format fastq --save-model model.json --vcf out.vcf"));
         // Borders inside deletions are the hardest.
         let deletions = dir.rows("out.vcf").into_iter().filter(|row| row[3].len() > row[4].len() + 2);
         let ends: Vec<usize> =

@@ -64,6 +64,6 @@ fn an_unsorted_sample_that_mostly_failed_does_not_look_like_the_reference() {
     ));
     let (report, called) = (dir.json("out.json"), 1.0 - found.matches('N').count() as f64 / found.len() as f64);
     assert!((0.37..0.41).contains(&called) && (report["breadth"].as_f64().unwrap() - called).abs() < 0.001, "{called}");
-    assert!(report["warnings"].as_array().unwrap().iter().any(|warning| warning["code"] == "low_breadth"));
+    assert!(dir.warnings("out.json").contains(&"low_breadth".into()));
     assert!(found.len().abs_diff(29_903) < 10 && dir.json("out.json")["substitutions"].as_u64().unwrap() < 30);
 }

@@ -24,12 +24,7 @@ fn repeats_lie_where_the_report_says() {
 #[test]
 fn the_relative_is_the_genome_with_its_vcf_applied() {
     let dir = Dir::simulated("--length 50k --substitution-rate 0.01 --indel-rate 0.01", "--depth 1");
-    let (mut rebuilt, rows) = (dir.sequence("ref.fa"), dir.rows("truth.vcf"));
-    for row in rows.iter().rev() {
-        let start = row[1].parse::<usize>().unwrap() - 1;
-        rebuilt.replace_range(start..start + row[3].len(), &row[4]);
-    }
-    assert!(rebuilt == dir.sequence("truth.fa") && (900..1100).contains(&rows.len()));
+    assert!(dir.rebuilt("truth.vcf") == dir.sequence("truth.fa") && (900..1100).contains(&dir.rows("truth.vcf").len()));
 }
 
 #[test]

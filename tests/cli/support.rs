@@ -23,6 +23,15 @@ impl Dir {
         dir
     }
 
+    /// `ref.fa`, `truth.fa` and `reads.fq`, which is read from the truth as from a circle, so that its ends have reads.
+    pub fn of(reference: &str, truth: &str, reads: &str) -> Self {
+        let dir = Self::new();
+        dir.write("ref.fa", format!(">chr\n{reference}\n"));
+        dir.write("truth.fa", format!(">chr\n{truth}\n"));
+        dir.ok(&format!("simulate reads truth.fa {reads} --circular -o reads.fq"));
+        dir
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
@@ -75,6 +84,23 @@ impl Dir {
     /// The one sequence that `consensus` writes.
     pub fn consensus(&self, arguments: &str) -> String {
         only(&self.ok(&format!("consensus {arguments}")))
+    }
+
+    /// The codes of a report's warnings.
+    pub fn warnings(&self, name: &str) -> Vec<String> {
+        self.json(name)["warnings"].as_array().unwrap().iter().map(|it| it["code"].as_str().unwrap().into()).collect()
+    }
+
+    /// `ref.fa` with the passing records of a VCF file applied.
+    pub fn rebuilt(&self, vcf: &str) -> String {
+        let (mut sequence, mut limit) = (self.sequence("ref.fa"), usize::MAX);
+        for row in self.rows(vcf).iter().rev().filter(|row| row[6] == "PASS") {
+            let start = row[1].parse::<usize>().unwrap() - 1;
+            assert!(start + row[3].len() <= limit && sequence[start..].starts_with(&row[3]), "{row:?}");
+            sequence.replace_range(start..start + row[3].len(), &row[4]);
+            limit = start;
+        }
+        sequence
     }
 
     pub fn sequence(&self, name: &str) -> String {

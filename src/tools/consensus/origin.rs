@@ -10,7 +10,7 @@ use crate::polish::{self, Amplicon, Evidence, Model, Stretch};
 use crate::stream::{Genome, Spool};
 
 /// How far from the origin a mapper's results suffer from it: the length of an insert.
-const ZONE: usize = 1000;
+pub const ZONE: usize = 1000;
 
 /// Two callings of the same reads differ at most this near an edit.
 const CALM: usize = 20;
@@ -58,7 +58,7 @@ impl Origins {
             let (contig, span) = (read.contig as usize, read.span());
             !read.is_mapped() || circular[contig] && (span.start < 2 * ZONE || span.end + 2 * ZONE > length(contig))
         };
-        let reads = map::extract(records, &map::molecules_with(records, is_near_origin)?, |_| Ok(()))?;
+        let reads = map::extract(records, &map::molecules_with(records, is_near_origin)?)?;
         let (alignments, _) = map::map_sorted(&rotated, reads, Some(read_type))?;
         let mut middles: Vec<Option<Stretch>> = circular.iter().map(|_| None).collect();
         polish::run(&rotated, alignments, Some(model.clone()), &params, &mut |stretch: Stretch| {
@@ -124,7 +124,7 @@ fn unrotate(middle: &Stretch, origin: usize, length: usize) -> Vec<Stretch> {
             edits: middle.edits.iter().filter_map(moved).collect(),
             minor: middle.minor.iter().filter_map(moved).collect(),
             positions: middle.positions[zone.start - middle.range.start..zone.end - middle.range.start].to_vec(),
-            mixed_sites: 0,
+
             is_first: false,
         }
     };

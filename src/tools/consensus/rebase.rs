@@ -1,19 +1,15 @@
 //! Expresses the last round's calls on the user's own reference.
 
 use super::render::{Piece, Uncovered};
+use super::rounds::Progress;
 use crate::align::diff;
 use crate::edit::{Edit, Lift, compose, join_touching};
-use crate::polish::{Evidence, Masking, Position, Stretch};
+use crate::polish::{Evidence, Masking, Position};
 use crate::seq::{UNKNOWN, encode};
 
-/// `history` leads from `reference` to `middle`, on which `calls` were made.
-pub fn rebase(
-    reference: &[u8],
-    history: &[Edit<Evidence>],
-    middle: &[u8],
-    calls: Stretch,
-    uncovered: Uncovered,
-) -> Piece {
+pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Progress, uncovered: Uncovered) -> Piece {
+    let (history, middle) = (&history[..], &encode(&letters)[..]);
+    calls.minor.sort_by_key(|edit| edit.footprint().start);
     let mut piece = Piece::new(calls, uncovered);
     let (bases, lift, calls) = (encode(reference), Lift::new(history), &mut piece.stretch);
     let last_seen =
@@ -43,6 +39,7 @@ pub fn rebase(
         quality: crate::prob::Phred(0),
         depth: 0,
         agreeing: [0; 2],
+        is_mixed: false,
     };
     let mut positions: Vec<Position> =
         (0..reference.len()).map(|position| last_seen(position).unwrap_or(unseen)).collect();

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::Serialize;
 
 use super::origin::Origins;
-use super::{Params, Rounds};
+use super::{DISTANT, Params, Rounds, zones};
 use crate::align::Alignment;
 use crate::edit::{Edit, Lift, apply, compose};
 use crate::error::Result;
@@ -21,6 +21,9 @@ const MAX_ROUNDS: usize = 12;
 
 /// Closing one gap can expose the next, but not for ever.
 const MAX_GAP_ROUNDS: usize = 4;
+
+/// Reads this near a zone are kept, so that the calls inside it have their whole context.
+const KEPT_AROUND_ZONES: usize = 500;
 
 /// A gap as the user sees it: on the reference, counted as in BED.
 #[derive(Clone, Debug, Serialize)]
@@ -58,9 +61,18 @@ impl Mapping {
     }
 }
 
+/// One contig, some rounds on.
+pub struct Progress {
+    /// The edits of the rounds before, and the letters that they led to.
+    pub history: Vec<Edit<Evidence>>,
+    pub letters: Vec<u8>,
+    /// On those letters.
+    pub calls: Stretch,
+    zones: Vec<Range<usize>>,
+}
+
 pub struct Converged {
-    /// For each contig: the edits before the last round, the bases that they led to, and the last round's calls on those.
-    pub contigs: Vec<(Vec<Edit<Evidence>>, Vec<u8>, Stretch)>,
+    pub contigs: Vec<Progress>,
     pub counts: ReadCounts,
     pub rounds: usize,
     pub gaps: Vec<GapReport>,
@@ -73,73 +85,112 @@ pub fn converge(
     rounds: Rounds,
     params: &Params,
 ) -> Result<Converged> {
-    let mut history: Vec<Vec<Edit<Evidence>>> = vec![Vec::new(); circular.len()];
-    let (mut edited, mut gaps, mut edits_before) = (None, Vec::new(), usize::MAX);
+    let mut whole: Vec<Option<Stretch>> = circular.iter().map(|_| None).collect();
+    let mut counts = mapping.call(reference, circular, &mut |stretch: Stretch| {
+        Stretch::append(&mut whole[stretch.locus.contig], stretch);
+        Ok(())
+    })?;
+    let start = |calls: Stretch| {
+        let letters = reference.whole(calls.locus.contig)?;
+        Ok(Progress { history: Vec::new(), letters, zones: Vec::from([calls.range.clone()]), calls })
+    };
+    let mut contigs = whole.into_iter().flatten().map(start).collect::<Result<Vec<_>>>()?;
+
+    let (mut gaps, mut edits_before) = (Vec::new(), usize::MAX);
     let limit = if let Rounds::Fixed(limit) = rounds { limit } else { MAX_ROUNDS };
     for round in 1.. {
-        let (genome, mut calls) = (edited.as_ref().unwrap_or(reference), Vec::from_iter(circular.iter().map(|_| None)));
-        let counts = mapping.call(genome, circular, &mut |stretch: Stretch| {
-            Stretch::append(&mut calls[stretch.locus.contig], stretch);
-            Ok(())
-        })?;
-        let calls: Vec<Stretch> = calls.into_iter().flatten().collect();
-        let letters = (0..calls.len()).map(|contig| genome.whole(contig)).collect::<Result<Vec<_>>>()?;
-        let bases: Vec<Vec<u8>> = letters.iter().map(|letters| encode(letters)).collect();
-        let drafts: Vec<Draft> =
-            calls.iter().zip(&bases).map(|(calls, bases)| draft(calls, bases, &mapping.params)).collect();
-
-        let mut closing: Vec<Vec<Edit<Evidence>>> = vec![Vec::new(); calls.len()];
+        let drafts: Vec<Draft> = contigs.iter().map(|contig| draft(contig, &mapping.params)).collect();
+        let mut found = Vec::new();
         if params.close_gaps && round <= limit.min(MAX_GAP_ROUNDS) {
-            let found = resolve::close_gaps(&drafts, &mapping.records, mapping.read_type)?;
-            let earlier: Vec<Lift> = history.iter().map(|edits| Lift::new(edits)).collect();
+            found = resolve::close_gaps(&drafts, &mapping.records, mapping.read_type)?;
+            let aligned = |contig: usize, position: usize| drafts[contig].lift.backward(position);
+            let earlier: Vec<Lift> = contigs.iter().map(|contig| Lift::new(&contig.history)).collect();
             record_gaps(&mut gaps, &found, reference, |contig, position| {
-                earlier[contig].backward(drafts[contig].lift.backward(position))
+                earlier[contig].backward(aligned(contig, position))
             });
-            for Gap { contig, edits, support, .. } in found {
-                let evidence =
-                    Evidence { depth: support, for_reference: [0; 2], for_edit: [0; 2], quality: Phred::CEILING };
-                closing[contig].extend(edits.into_iter().map(|edit| edit.noted(evidence)));
-            }
         }
         let (edits, closes) =
-            (calls.iter().map(|it| it.edits.len()).sum(), closing.iter().any(|edits| !edits.is_empty()));
+            (contigs.iter().map(|it| it.calls.edits.len()).sum(), found.iter().any(|gap| !gap.edits.is_empty()));
         // Noisy reads leave a few sites that flip for ever; once the edits stop getting fewer, that is all that is left.
         let progresses = edits > 0 && (rounds != Rounds::Auto || edits < edits_before);
         if !closes && (round >= limit || !progresses) {
-            let contigs =
-                history.into_iter().zip(bases).zip(calls).map(|((history, bases), calls)| (history, bases, calls));
-            return Ok(Converged { contigs: contigs.collect(), counts, rounds: round, gaps });
+            return Ok(Converged { contigs, counts, rounds: round, gaps });
         }
         edits_before = if closes { usize::MAX } else { edits };
 
-        let (mut next, mut lifts) = (Genome::default(), Vec::new());
-        for (contig, calls) in calls.iter().enumerate() {
-            let step = compose(&calls.edits, &closing[contig], &drafts[contig].bases, Evidence::weaker);
-            next.begin_contig(reference.contigs()[contig].header.clone());
-            next.extend(&apply(
-                &letters[contig],
-                &Vec::from_iter(step.iter().map(|edit| Edit::new(edit.range(), &decode(&edit.bases)))),
-            ))?;
-            history[contig] = compose(&history[contig], &step, &bases[contig], Evidence::weaker);
-            lifts.push(Lift::new(&step));
-        }
-        // A new copy of a repeat must get its share of the reads that piled up on the old ones.
-        let typical_depth = resolve::typical_depth(&drafts);
-        let must_move = |read: &Alignment| closes && resolve::is_in_excess(&drafts, typical_depth, read);
-        let records = Spool::of(map::map_again(&next, &mapping.records, &lifts, mapping.read_type, must_move)?)?;
-        follow(mapping, records, &lifts, &next, params)?;
-        edited = Some(next);
+        let genome = advance(&mut contigs, mapping, &drafts, &found, circular, params)?;
+        let unmapped = mapping
+            .call(&genome, circular, &mut |fresh: Stretch| {
+                let Progress { calls, zones, .. } = &mut contigs[fresh.locus.contig];
+                zones::update(calls, &fresh, zones);
+                Ok(())
+            })?
+            .unmapped;
+        // Retired reads are not counted again, but no unmapped read is retired.
+        (counts.used, counts.unmapped) = ((counts.used + counts.unmapped).saturating_sub(unmapped), unmapped);
     }
     unreachable!("the rounds end at their limit")
 }
 
-fn draft(calls: &Stretch, bases: &[u8], params: &polish::Params) -> Draft {
+/// Makes a round's edits, moves the reads that still matter, and returns the edited genome.
+fn advance(
+    contigs: &mut [Progress],
+    mapping: &mut Mapping,
+    drafts: &[Draft],
+    gaps: &[Gap],
+    circular: &[bool],
+    params: &Params,
+) -> Result<Genome> {
+    let mut closing: Vec<Vec<Edit<Evidence>>> = vec![Vec::new(); contigs.len()];
+    for Gap { contig, edits, support, .. } in gaps {
+        let evidence = Evidence { depth: *support, for_reference: [0; 2], for_edit: [0; 2], quality: Phred::CEILING };
+        closing[*contig].extend(edits.iter().map(|edit| edit.clone().noted(evidence)));
+    }
+    // A new copy of a repeat must get its share of the reads that piled up on the old ones.
+    let excess_depth = if params.close_gaps { resolve::excess_depth(drafts) } else { u32::MAX };
+    let (mut genome, mut lifts, mut kept) = (Genome::default(), Vec::new(), Vec::new());
+    for (index, (contig, draft)) in contigs.iter_mut().zip(drafts).enumerate() {
+        let step = compose(&contig.calls.edits, &closing[index], &draft.bases, Evidence::weaker);
+        let lift = Lift::new(&step);
+        let mut zones = zones::find(
+            &contig.calls,
+            &zones::gap_ranges(gaps, index, &draft.lift),
+            circular[index],
+            excess_depth,
+            mapping.read_type,
+        );
+        zones = zones::within(&zones, &contig.zones);
+        let spelled: Vec<Edit> = step.iter().map(|edit| Edit::new(edit.range(), &decode(&edit.bases))).collect();
+        contig.history = compose(&contig.history, &step, &encode(&contig.letters), Evidence::weaker);
+        contig.letters = apply(&contig.letters, &spelled);
+        contig.calls = zones::carry_over(&contig.calls, &step, &lift);
+        contig.zones = zones
+            .iter()
+            .map(|zone| if zone.start == 0 { 0 } else { lift.forward(zone.start) }..lift.forward(zone.end))
+            .collect();
+        contig.calls.minor.retain(|edit| !zones::touches(&contig.zones, &edit.range(), 0));
+        genome.begin_contig(format!("{}", index + 1).into_bytes());
+        genome.extend(&contig.letters)?;
+        lifts.push(lift);
+        kept.push(zones);
+    }
+    let matters = |read: &Alignment| {
+        !read.is_mapped() || zones::touches(&kept[read.contig as usize], &read.span(), KEPT_AROUND_ZONES)
+    };
+    let has_new_sequence = closing.iter().any(|edits| !edits.is_empty());
+    let must_move = |read: &Alignment| has_new_sequence && resolve::is_in_excess(drafts, excess_depth, read);
+    let records = Spool::of(map::map_again(&genome, &mapping.records, &lifts, mapping.read_type, matters, must_move)?)?;
+    follow(mapping, records, &lifts, &genome, params)?;
+    Ok(genome)
+}
+
+fn draft(Progress { calls, letters, zones, .. }: &Progress, params: &polish::Params) -> Draft {
     let lift = Lift::new(&calls.edits);
     let has_call = |masking: Masking| matches!(masking, Masking::Called | Masking::Mixed | Masking::ByUser);
     let depth =
         calls.positions.iter().map(|position| if has_call(position.masking) { position.depth } else { 0 }).collect();
     let protected = params.mask.get(calls.locus.contig).into_iter().flatten().map(|range| lift.range(range)).collect();
-    Draft { bases: apply(bases, &calls.edits), depth, protected, lift }
+    Draft { bases: apply(&encode(letters), &calls.edits), depth, live: zones.clone(), protected, lift }
 }
 
 /// Moves everything that is tied to positions over to the edited genome.
@@ -156,7 +207,8 @@ fn follow(
     for Amplicon { contig, left, right, .. } in &mut mapping.params.amplicons {
         [left, right].into_iter().for_each(|primer| *primer = lifts[*contig].range(primer));
     }
-    if params.model.is_none() {
+    // Errors counted against a first consensus that was far off were partly its own.
+    if params.model.is_none() && mapping.model.divergence.total() > DISTANT {
         // The new reference is only our own guess, and deserves no more trust than the user's did.
         let divergence = mapping.model.divergence.clone();
         mapping.model = Model { divergence, ..polish::fit(genome, records.replay(), &mapping.params)? };

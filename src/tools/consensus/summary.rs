@@ -63,7 +63,7 @@ impl Figures {
         self.consensus_length += piece.letters.len() as u64;
         self.called += count(Masking::Called);
         self.masked += count(Masking::ByUser) + count(Masking::Mixed);
-        self.mixed_sites += piece.stretch.mixed_sites as u64;
+        self.mixed_sites += positions.iter().filter(|position| position.is_mixed).count() as u64;
         self.depth_sum += positions.iter().map(|position| u64::from(position.depth)).sum::<u64>();
         self.expected_errors += piece.expected_errors;
         for edit in &piece.stretch.edits {
