@@ -34,6 +34,8 @@ pub struct Draft {
     pub live: Vec<Range<usize>>,
     /// Stretches of `bases` that must not change.
     pub protected: Vec<Range<usize>>,
+    /// Gaps whose sides were extended as far as the reads allow. Walking them again would only forget why it stopped.
+    pub exhausted: Vec<Range<usize>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -118,7 +120,10 @@ pub fn is_in_excess(drafts: &[Draft], excess_depth: u32, read: &Alignment) -> bo
 /// The gaps in genome order, closed or not. Sites at which the reads confirm the draft are left out.
 pub fn close_gaps(drafts: &[Draft], records: &Spool<Alignment>, read_type: ReadType) -> Result<Vec<Gap>> {
     let excess_depth = excess_depth(drafts);
-    let sites = sites::find(drafts, records, read_type, typical_depth(drafts))?;
+    let mut sites = sites::find(drafts, records, read_type, typical_depth(drafts))?;
+    sites.retain(|site| {
+        !drafts[site.contig].exhausted.iter().any(|gap| gap.start <= site.right.start && site.left.end <= gap.end)
+    });
     if sites.is_empty() {
         return Ok(Vec::new());
     }

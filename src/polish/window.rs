@@ -42,7 +42,7 @@ pub struct ReadCounts {
     pub used: u64,
     /// Of those used, the ones that fit several places equally well.
     pub ambiguous: u64,
-    /// The bases of those used.
+    /// The bases of the reads used and of those unmapped.
     pub bases: u64,
     /// Further parts of reads, which are used too.
     pub supplementary: u64,
@@ -200,7 +200,10 @@ impl<'a> Windows<'a> {
             })
         };
         let (fate, admitted) = match read.flags {
-            flags if flags.any(Flags::UNMAPPED) => (&mut counts.unmapped, false),
+            flags if flags.any(Flags::UNMAPPED) => {
+                counts.bases += read.bases().len() as u64;
+                (&mut counts.unmapped, false)
+            }
             // A secondary record counts only as one of several equal placements; otherwise it is a worse fit.
             flags if flags.any(Flags::SECONDARY) && read.placements < 2 => (&mut counts.secondary, false),
             flags if flags.any(Flags::DUPLICATE) => (&mut counts.duplicate, false),

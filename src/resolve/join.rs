@@ -19,8 +19,8 @@ const MAX_SITES_JOINED: usize = 30;
 /// The archives' convention for a gap of unknown length.
 const UNKNOWN_GAP: [u8; 100] = [UNKNOWN; 100];
 
-/// An open side is extended only by this many new bases or more: fewer are the ragged ends of a few reads.
-const MIN_EXTENSION: usize = 30;
+/// An open side is extended only by this many new bases or more: fewer may be the adapter of two duplicate reads.
+const MIN_EXTENSION: usize = 60;
 
 /// Smaller differences are for polishing to decide, which weighs them better than a walk's plain vote.
 const MIN_CHANGED_BASES: usize = 5;

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use memchr::memmem;
 use rayon::prelude::*;
 
 use super::sites::LONGEST_INSERT;
@@ -115,7 +116,12 @@ impl Pool {
                 arrival(tip.seed).map(|(site, offset)| (site, offset + self.seed_length, self.seed_length))
             });
             if let Some((site, offset, CONFIRMING_BASES..)) = following {
-                break End::Reached { site, offset };
+                // Inside a tandem repeat, every period looks like the arrival.
+                let confirmed = &tip.path[tip.path.len() - CONFIRMING_BASES..];
+                let is_unique = |bases: &[u8]| memmem::find(bases, confirmed) == memmem::rfind(bases, confirmed);
+                if is_unique(targets[site]) && is_unique(&tip.path[tip.path.len().saturating_sub(LONGEST_INSERT)..]) {
+                    break End::Reached { site, offset };
+                }
             }
         };
         Walk { bases: tip.path.split_off(start.flank.len()), end, support }

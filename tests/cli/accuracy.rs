@@ -109,10 +109,10 @@ fn long_reads_polish_a_draft_and_learn_that_homopolymers_shrink() {
 #[test]
 fn long_reads_bring_in_long_insertions_and_deletions() {
     let reference = random_letters(1, 30_000);
-let truth =
+    let truth =
         [&reference[..10_000], &random_letters(2, 600), &reference[10_000..20_000], &reference[20_700..]].concat();
     let dir = Dir::of(&reference, &truth, "--type long");
-assert!(errors(&dir, "-1 reads.fq") <= 2);
+    assert!(errors(&dir, "-1 reads.fq") <= 2);
 }
 
 #[test]

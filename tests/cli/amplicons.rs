@@ -12,10 +12,16 @@ fn scheme(reference: &str, sample: &str, depths: [usize; 4]) -> Dir {
     for (number, (start, depth)) in STARTS.into_iter().zip(depths).enumerate() {
         let (end, insert) = (start + 400, sample[start + PRIMER..start + 400 - PRIMER].replace('-', ""));
         let product = format!("{}{insert}{}", &reference[start..start + PRIMER], &reference[end - PRIMER..end]);
-        for (copy, strand) in (0..depth).flat_map(|copy| [(copy, product.clone()), (copy, reverse_complement(&product))]) {
+        for (copy, strand) in
+            (0..depth).flat_map(|copy| [(copy, product.clone()), (copy, reverse_complement(&product))])
+        {
             reads += &format!("@a{number}_{copy}\n{}\n+\n{}\n", &strand[..250], "?".repeat(250));
         }
-        bed += &format!("chr\t{start}\t{}\tx_{number}_LEFT\t1\t+\nchr\t{}\t{end}\tx_{number}_RIGHT\t1\t-\n", start + PRIMER, end - PRIMER);
+        bed += &format!(
+            "chr\t{start}\t{}\tx_{number}_LEFT\t1\t+\nchr\t{}\t{end}\tx_{number}_RIGHT\t1\t-\n",
+            start + PRIMER,
+            end - PRIMER
+        );
     }
     dir.write("ref.fa", format!(">chr\n{reference}\n"));
     dir.write("reads.fq", reads);
@@ -34,12 +40,22 @@ fn primers_do_not_vote_and_a_dropped_amplicon_is_n() {
     let mut sample = changed(&reference, 330);
     sample.replace_range(500..509, "---------");
     let dir = scheme(&reference, &sample, [12, 12_000, 3, 40]);
-    let expected = format!("{}{}{}{}{}", "N".repeat(45), &sample[45..695], "N".repeat(250), &sample[945..1295], "N".repeat(55));
+    let expected =
+        format!("{}{}{}{}{}", "N".repeat(45), &sample[45..695], "N".repeat(250), &sample[945..1295], "N".repeat(55));
     for more in ["", "--close-gaps"] {
-        let found = dir.consensus(&format!("-r ref.fa reads.fq --primers primers.bed --json out.json --masked masked.bed {more}"));
+        let found = dir
+            .consensus(&format!("-r ref.fa reads.fq --primers primers.bed --json out.json --masked masked.bed {more}"));
         assert_eq!(found, expected.replace('-', ""), "{more}");
-        let depths: Vec<f64> = dir.json("out.json")["amplicons"].as_array().unwrap().iter().map(|it| it["mean_depth"].as_f64().unwrap()).collect();
-        assert!(depths[0] == 12.0 && (11_000.0..13_000.0).contains(&depths[1]) && depths[2..] == [3.0, 40.0], "{depths:?}");
+        let depths: Vec<f64> = dir.json("out.json")["amplicons"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|it| it["mean_depth"].as_f64().unwrap())
+            .collect();
+        assert!(
+            depths[0] == 12.0 && (11_000.0..13_000.0).contains(&depths[1]) && depths[2..] == [3.0, 40.0],
+            "{depths:?}"
+        );
         assert!(dir.warnings("out.json").contains(&"amplicons_dropped".into()));
         assert_eq!(dir.rows("masked.bed")[1], ["chr", "695", "945", "low_depth"]);
     }
@@ -52,13 +68,24 @@ fn primers_pair_by_strand_where_names_say_nothing() {
     let dir = scheme(&reference, &changed(&reference, 330), [12, 120, 12, 12]);
     let expected = dir.ok("consensus -r ref.fa reads.fq --primers primers.bed");
     assert_eq!(dir.ok("consensus -r ref.fa reads.fq --primers <(sed 's/x_[^\t]*/p/' primers.bed | tac)"), expected);
-    dir.refuses("basewise consensus -r ref.fa reads.fq --primers <(cut -f 1-3 primers.bed)", 1, &["line 1", "which side"]);
-    dir.refuses("basewise consensus -r ref.fa reads.fq --primers <(sed 2d primers.bed)", 1, &["\"x_0\" has no right primer"]);
+    dir.refuses(
+        "basewise consensus -r ref.fa reads.fq --primers <(cut -f 1-3 primers.bed)",
+        1,
+        &["line 1", "which side"],
+    );
+    dir.refuses(
+        "basewise consensus -r ref.fa reads.fq --primers <(sed 2d primers.bed)",
+        1,
+        &["\"x_0\" has no right primer"],
+    );
 }
 
 #[test]
 fn a_call_without_its_share_is_n_or_an_iupac_code() {
-    let reads = Sam::default().reads(35, 1, "60M", &with(30..31, "G")).flagged(25, 16, 1, "60M", &with(30..31, "G")).reads(40, 1, "60M", REFERENCE);
+    let reads = Sam::default()
+        .reads(35, 1, "60M", &with(30..31, "G"))
+        .flagged(25, 16, 1, "60M", &with(30..31, "G"))
+        .reads(40, 1, "60M", REFERENCE);
     assert_eq!(reads.consensus("--min-frequency 0.6"), with(30..31, "G"));
     assert_eq!(reads.consensus("--min-frequency 0.7 --uncovered ref"), with(30..31, "N"));
     assert_eq!(reads.consensus("--iupac"), with(30..31, "R"));
@@ -73,11 +100,21 @@ fn a_call_without_its_share_is_n_or_an_iupac_code() {
 
 #[test]
 fn minor_alleles_are_listed_on_request_and_not_applied() {
-    let reads = Sam::default().reads(87, 1, "60M", REFERENCE).reads(6, 1, "60M", &with(10..11, "C")).reads(2, 1, "60M", &with(50..51, "A"));
+    let reads = Sam::default().reads(87, 1, "60M", REFERENCE).reads(6, 1, "60M", &with(10..11, "C")).reads(
+        2,
+        1,
+        "60M",
+        &with(50..51, "A"),
+    );
     let dir = reads.reads(5, 1, "31M4D25M", &with(31..35, "")).dir();
     assert_eq!(dir.consensus("reads.sam -r ref.fa --vcf out.vcf --minor-alleles 3%"), REFERENCE);
-    let brief = |row: &Vec<String>| format!("{} {} {} {} {}", row[1], row[3], row[4], row[6], row[9].split(':').nth(3).unwrap());
-    assert_eq!(dir.rows("out.vcf").iter().map(brief).collect::<Vec<_>>(), ["11 T C minor 94,6", "31 ATCGG A minor 95,5"]);
+    let brief = |row: &Vec<String>| {
+        format!("{} {} {} {} {}", row[1], row[3], row[4], row[6], row[9].split(':').nth(3).unwrap())
+    };
+    assert_eq!(
+        dir.rows("out.vcf").iter().map(brief).collect::<Vec<_>>(),
+        ["11 T C minor 94,6", "31 ATCGG A minor 95,5"]
+    );
 }
 
 #[test]

@@ -12,7 +12,8 @@ fn outcomes(dir: &Dir) -> Vec<String> {
 /// A run of N, an insertion, a deletion and a diverged stretch, in this order; then the truth.
 fn four_kinds(insertion: usize, deletion: usize) -> (String, String) {
     let [a, b, c, d, e] = [1, 2, 3, 4, 5].map(|seed| random_letters(seed, 6000));
-    let [hidden, inserted, deleted, old, new] = [(6, 300), (7, insertion), (8, deletion), (9, 1500), (10, 1200)].map(|(seed, length)| random_letters(seed, length));
+    let [hidden, inserted, deleted, old, new] = [(6, 300), (7, insertion), (8, deletion), (9, 1500), (10, 1200)]
+        .map(|(seed, length)| random_letters(seed, length));
     (format!("{a}{}{b}{c}{deleted}{d}{old}{e}", "N".repeat(100)), format!("{a}{hidden}{b}{inserted}{c}{d}{new}{e}"))
 }
 
@@ -25,7 +26,13 @@ fn every_kind_of_gap_is_closed_from_single_reads_and_from_pairs() {
         assert!(found[50..found.len() - 50] == truth[50..truth.len() - 50], "{reads}: {:?}", dir.rows("gaps.bed"));
         assert_eq!(outcomes(&dir), ["closed"; 4], "{reads}");
         let starts: Vec<usize> = dir.rows("gaps.bed").iter().map(|row| row[1].parse().unwrap()).collect();
-        assert!(starts.iter().zip([6000, 12_100, 18_100, 29_100]).all(|(found, true_start)| found.abs_diff(true_start) < 150), "{starts:?}");
+        assert!(
+            starts
+                .iter()
+                .zip([6000, 12_100, 18_100, 29_100])
+                .all(|(found, true_start)| found.abs_diff(true_start) < 150),
+            "{starts:?}"
+        );
         assert!(dir.rebuilt("out.vcf") == truth, "{reads}");
         assert!(lifted(&dir.text("out.chain")).contains(&(25_000, 28_200)));
     }
@@ -36,7 +43,11 @@ fn long_reads_close_gaps_longer_than_any_of_them() {
     let (reference, truth) = four_kinds(30_000, 25_000);
     let dir = Dir::of(&reference, &truth, "--type long --length 5k");
     let found = dir.consensus(CLOSE);
-    assert!(found.len().abs_diff(truth.len()) < 20 && distance(&found, &truth) < 20, "{:?}", dir.rows("gaps.bed"));
+    assert!(
+        found.len().abs_diff(truth.len()) < 20 && distance(&found, &truth) < 20,
+        "{} errors",
+        distance(&found, &truth)
+    );
     assert!(dir.rebuilt("out.vcf") == found);
 }
 
@@ -61,7 +72,10 @@ fn a_new_copy_of_a_transposon_is_brought_in() {
 fn pairs_lead_through_a_repeat_shorter_than_their_insert() {
     let ([a, b, x, y, z], repeat) = ([1, 2, 3, 4, 5].map(|seed| random_letters(seed, 2000)), random_letters(6, 200));
     let truth = format!("{a}{x}{repeat}{y}{repeat}{z}{b}");
-    assert!(Dir::of(&format!("{a}{b}"), &truth, "--type paired --length 100 --insert 450 --depth 40").consensus(CLOSE) == truth);
+    assert!(
+        Dir::of(&format!("{a}{b}"), &truth, "--type paired --length 100 --insert 450 --depth 40").consensus(CLOSE)
+            == truth
+    );
 }
 
 #[test]
@@ -116,6 +130,10 @@ fn reads_of_the_reference_itself_change_nothing_repeats_included() {
     for reads in ["--type paired", "--type short --length 75 --depth 20", "--type long --length 4k"] {
         let dir = Dir::of(&reference, &reference, reads);
         assert!(dir.consensus(&format!("{CLOSE} --circular")) == reference, "{reads}: {:?}", dir.rows("out.vcf"));
-        assert!(dir.rows("out.vcf").is_empty() && dir.warnings("out.json").is_empty(), "{reads}: {:?}", dir.json("out.json")["warnings"]);
+        assert!(
+            dir.rows("out.vcf").is_empty() && dir.warnings("out.json").is_empty(),
+            "{reads}: {:?}",
+            dir.json("out.json")["warnings"]
+        );
     }
 }

@@ -5,7 +5,10 @@ use crate::support::score::genie_errors;
 
 #[test]
 fn the_bound_measured_from_alignments_is_what_a_genie_makes_on_them() {
-    let dir = Dir::simulated("--length 500k --substitution-rate 0.02 --indel-rate 0", "--length 50 --depth 3 --error-rate 0.03");
+    let dir = Dir::simulated(
+        "--length 500k --substitution-rate 0.02 --indel-rate 0",
+        "--length 50 --depth 3 --error-rate 0.03",
+    );
     let genie = genie_errors(&dir.text("reads.sam"), &dir.sequence("ref.fa"), &dir.sequence("truth.fa"), 0.02) as f64;
     dir.ok("limits consensus reads.sam --divergence 0.02 --json out.json -o table.tsv");
     let bound = &dir.json("out.json")["at_depth"];

@@ -3,13 +3,13 @@
 mod accuracy;
 mod amplicons;
 mod awkward_alignments;
-mod gaps;
-mod limits;
-mod rounds_and_circles;
 mod conduct;
+mod gaps;
 mod inputs;
+mod limits;
 mod manual;
 mod outputs;
 mod real_data;
+mod rounds_and_circles;
 mod simulate;
 mod support;

@@ -10,8 +10,12 @@ fn read(name: &str) -> String {
 
 #[test]
 fn each_page_shows_its_commands_usage() {
-    for (page, command) in [("consensus", "consensus"), ("simulate", "simulate genome"), ("simulate", "simulate reads"), ("limits", "limits consensus")]
-    {
+    for (page, command) in [
+        ("consensus", "consensus"),
+        ("simulate", "simulate genome"),
+        ("simulate", "simulate reads"),
+        ("limits", "limits consensus"),
+    ] {
         let help = Dir::new().shell(&format!("COLUMNS=200 basewise {command} --help"));
         assert!(help.contains("Example"), "{command} shows an example");
         let usage = &help[help.find("Usage:").unwrap()..help.find("Common options:").unwrap()];

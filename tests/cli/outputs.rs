@@ -16,9 +16,9 @@ fn the_vcf_and_the_chain_describe_the_sequence() {
     let found = dir.consensus("-r ref.fa -1 reads.fq --uncovered ref --vcf out.vcf --chain out.chain");
     let (reference, rows) = (dir.sequence("ref.fa"), dir.rows("out.vcf"));
     let mut edited = vec![false; reference.len()];
-rows.iter().for_each(|row| edited[row[1].parse::<usize>().unwrap() - 1..][..row[3].len()].fill(true));
-assert!(rows.len() > 400 && dir.rebuilt("out.vcf") == found);
-let pairs = lifted(&dir.text("out.chain"));
+    rows.iter().for_each(|row| edited[row[1].parse::<usize>().unwrap() - 1..][..row[3].len()].fill(true));
+    assert!(rows.len() > 400 && dir.rebuilt("out.vcf") == found);
+    let pairs = lifted(&dir.text("out.chain"));
     assert!(pairs.len() > 29_000);
     assert!(pairs.iter().all(|&(old, new)| edited[old] || reference[old..=old] == found[new..=new]));
 }
@@ -50,8 +50,9 @@ fn regions_run_apart_with_one_model_add_up_to_the_whole() {
     for reads in ["--type paired --depth 6 --error-rate 0.02", "--type long --length 3k --depth 8 --error-rate 0.1"] {
         let dir = Dir::simulated("--length 80k --repeat 2000x4 --substitution-rate 0.02 --indel-rate 0.01", reads);
         let lines = |fastq: String| [1, 3].map(|line| fastq.lines().nth(line).unwrap().to_string());
-        let whole =
-            lines(dir.ok("consensus -r ref.fa -1 reads.fq --rounds 1 --format fastq --save-model model.json --vcf out.vcf"));
+        let whole = lines(
+            dir.ok("consensus -r ref.fa -1 reads.fq --rounds 1 --format fastq --save-model model.json --vcf out.vcf"),
+        );
         // Borders inside deletions are the hardest.
         let deletions = dir.rows("out.vcf").into_iter().filter(|row| row[3].len() > row[4].len() + 2);
         let ends: Vec<usize> =

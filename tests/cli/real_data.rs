@@ -67,3 +67,72 @@ fn an_unsorted_sample_that_mostly_failed_does_not_look_like_the_reference() {
     assert!(dir.warnings("out.json").contains(&"low_breadth".into()));
     assert!(found.len().abs_diff(29_903) < 10 && dir.json("out.json")["substitutions"].as_u64().unwrap() < 30);
 }
+
+#[test]
+#[ignore = "needs BASEWISE_DATA"]
+fn a_phage_populations_large_deletion_is_applied() {
+    let dir = Dir::new();
+    dir.ok(&format!(
+        "consensus -r {} {} --close-gaps --vcf out.vcf",
+        data("short/lambda/ref.fa"),
+        data("short/lambda/reads.fq.gz")
+    ));
+    let growth: Vec<isize> = dir
+        .rows("out.vcf")
+        .iter()
+        .map(|row| row[4].len() as isize - row[3].len() as isize)
+        .filter(|&it| it != 0)
+        .collect();
+    assert_eq!(growth, [-1, 1, 1, -5996, -1, 1], "the indels that breseq calls");
+}
+
+#[test]
+#[ignore = "needs BASEWISE_DATA"]
+fn both_arms_of_a_herpesviruss_inverted_repeat_are_called_alike() {
+    let dir = Dir::new();
+    let [reference, firsts, seconds] =
+        ["ref.fa", "R1.fq.gz", "R2.fq.gz"].map(|name| data(&format!("short/hhv3/{name}")));
+    let found = dir.consensus(&format!("-r {reference} -1 {firsts} -2 {seconds} --close-gaps --vcf out.vcf"));
+    assert!(found.len().abs_diff(124_884) < 200, "neither arm is lost or doubled, and no hole becomes a deletion");
+    // The genome ends with the reverse complement of the 7,320 bases from 105,013.
+    let (inner, outer) = (105_012..112_332, 117_564..124_884);
+    let substitutions = |arm: &std::ops::Range<usize>| -> Vec<(usize, String)> {
+        let rows = dir.rows("out.vcf").into_iter().filter(|row| row[3].len() == 1 && row[4].len() == 1);
+        rows.map(|row| (row[1].parse::<usize>().unwrap() - 1, row[4].clone()))
+            .filter(|(at, _)| arm.contains(at))
+            .collect()
+    };
+    let mirrored = substitutions(&outer)
+        .into_iter()
+        .rev()
+        .map(|(at, base)| (inner.start + outer.end - 1 - at, reverse_complement(&base)));
+    assert!(substitutions(&inner).len() > 5);
+    assert_eq!(substitutions(&inner), mirrored.collect::<Vec<_>>());
+    assert!(found[found.len() - outer.len()..].matches('N').count() < outer.len() / 2, "ambiguous reads count");
+}
+
+#[test]
+#[ignore = "needs BASEWISE_DATA"]
+fn gap_closing_invents_nothing_where_a_sample_has_no_reads() {
+    let (dir, arguments) =
+        (Dir::new(), format!("{} -r {}", data("short/sarscov2/SRR11728627.bam"), data("short/sarscov2/ref.fa")));
+    let (plain, closed) =
+        (dir.consensus(&arguments), dir.consensus(&format!("{arguments} --close-gaps --gaps gaps.bed")));
+    assert!(closed.len() == plain.len() && distance(&plain, &closed) < 100, "{:?}", dir.rows("gaps.bed"));
+    assert!(dir.rows("gaps.bed").iter().all(|row| row[3] != "closed") && !dir.rows("gaps.bed").is_empty());
+}
+
+#[test]
+#[ignore = "needs BASEWISE_DATA"]
+fn nanopore_reads_of_a_circle_give_the_same_phage_wherever_it_is_cut() {
+    let (dir, phage) = (Dir::new(), sequence("genomes/phiX174.fa"));
+    let [whole, turned] = [0, 2500].map(|cut| {
+        dir.write("ref.fa", format!(">phiX\n{}{}\n", &phage[cut..], &phage[..cut]));
+        dir.consensus(&format!("-r ref.fa {} --circular", data("long/phix-plasmid.fq.gz")))
+    });
+    assert!(
+        distance(&whole, &phage) < 10 && turned.len() == whole.len() && whole.repeat(2).contains(&turned),
+        "{}",
+        distance(&whole, &phage)
+    );
+}

@@ -77,11 +77,11 @@ fn itemize(edit: Edit<Evidence>, reference: &[u8]) -> Vec<Edit<Evidence>> {
     if shorter == 0 || shorter > MAX_ALIGNED || old.contains(&UNKNOWN) {
         return vec![edit];
     }
-    // Unrelated sequences align with an edit at every second or third base.
-    match diff(old, &edit.bases) {
-        items if items.len() <= 2 + shorter / 4 => {
-            items.into_iter().map(|item| item.moved(edit.start).noted(edit.note)).collect()
-        }
-        _ => vec![edit],
+    // Unrelated sequences align with an edit at every second or third base, or with hardly a base kept.
+    let items = diff(old, &edit.bases);
+    let kept = old.len() - items.iter().map(|item| item.range().len()).sum::<usize>();
+    if items.len() > 2 + shorter / 4 || kept + 2 < 3 * shorter / 4 {
+        return vec![edit];
     }
+    items.into_iter().map(|item| item.moved(edit.start).noted(edit.note)).collect()
 }

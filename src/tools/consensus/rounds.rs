@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::origin::Origins;
 use super::{DISTANT, Params, Rounds, zones};
 use crate::align::Alignment;
-use crate::edit::{Edit, Lift, apply, compose};
+use crate::edit::{Edit, Lift, apply, compose, merge_ranges};
 use crate::error::Result;
 use crate::map::{self, ReadType};
 use crate::polish::{self, Amplicon, Evidence, Masking, Model, ReadCounts, Stretch};
@@ -69,6 +69,8 @@ pub struct Progress {
     /// On those letters.
     pub calls: Stretch,
     zones: Vec<Range<usize>>,
+    /// Open gaps whose sides have been extended.
+    exhausted: Vec<Range<usize>>,
 }
 
 pub struct Converged {
@@ -92,7 +94,13 @@ pub fn converge(
     })?;
     let start = |calls: Stretch| {
         let letters = reference.whole(calls.locus.contig)?;
-        Ok(Progress { history: Vec::new(), letters, zones: Vec::from([calls.range.clone()]), calls })
+        Ok(Progress {
+            history: Vec::new(),
+            letters,
+            zones: Vec::from([calls.range.clone()]),
+            exhausted: Vec::new(),
+            calls,
+        })
     };
     let mut contigs = whole.into_iter().flatten().map(start).collect::<Result<Vec<_>>>()?;
 
@@ -169,6 +177,12 @@ fn advance(
             .map(|zone| if zone.start == 0 { 0 } else { lift.forward(zone.start) }..lift.forward(zone.end))
             .collect();
         contig.calls.minor.retain(|edit| !zones::touches(&contig.zones, &edit.range(), 0));
+        let after_closing = Lift::new(&closing[index]);
+        let extended =
+            gaps.iter().filter(|gap| gap.contig == index && gap.outcome != Outcome::Closed && !gap.edits.is_empty());
+        let extended = extended
+            .map(|gap| after_closing.forward(gap.range.start.saturating_sub(1))..after_closing.forward(gap.range.end));
+        contig.exhausted = contig.exhausted.iter().map(|gap| lift.range(gap)).chain(extended).collect();
         genome.begin_contig(format!("{}", index + 1).into_bytes());
         genome.extend(&contig.letters)?;
         lifts.push(lift);
@@ -180,17 +194,24 @@ fn advance(
     let has_new_sequence = closing.iter().any(|edits| !edits.is_empty());
     let must_move = |read: &Alignment| has_new_sequence && resolve::is_in_excess(drafts, excess_depth, read);
     let records = Spool::of(map::map_again(&genome, &mapping.records, &lifts, mapping.read_type, matters, must_move)?)?;
-    follow(mapping, records, &lifts, &genome, params)?;
+    follow(mapping, records, &lifts, contigs, &genome, params)?;
     Ok(genome)
 }
 
-fn draft(Progress { calls, letters, zones, .. }: &Progress, params: &polish::Params) -> Draft {
+fn draft(Progress { calls, letters, zones, exhausted, .. }: &Progress, params: &polish::Params) -> Draft {
     let lift = Lift::new(&calls.edits);
     let has_call = |masking: Masking| matches!(masking, Masking::Called | Masking::Mixed | Masking::ByUser);
     let depth =
         calls.positions.iter().map(|position| if has_call(position.masking) { position.depth } else { 0 }).collect();
     let protected = params.mask.get(calls.locus.contig).into_iter().flatten().map(|range| lift.range(range)).collect();
-    Draft { bases: apply(&encode(letters), &calls.edits), depth, live: zones.clone(), protected, lift }
+    Draft {
+        bases: apply(&encode(letters), &calls.edits),
+        depth,
+        live: zones.clone(),
+        protected,
+        exhausted: exhausted.iter().map(|gap| lift.range(gap)).collect(),
+        lift,
+    }
 }
 
 /// Moves everything that is tied to positions over to the edited genome.
@@ -198,11 +219,15 @@ fn follow(
     mapping: &mut Mapping,
     records: Spool<Alignment>,
     lifts: &[Lift],
+    contigs: &[Progress],
     genome: &Genome,
     params: &Params,
 ) -> Result<()> {
-    for (mask, lift) in mapping.params.mask.iter_mut().zip(lifts) {
-        mask.iter_mut().for_each(|range| *range = lift.range(range));
+    mapping.params.mask.resize(contigs.len(), Vec::new());
+    for ((mask, lift), Progress { letters, exhausted, .. }) in mapping.params.mask.iter_mut().zip(lifts).zip(contigs) {
+        // Reads that a mapper stretches across the N of an open gap must not close it.
+        let unknown = exhausted.iter().cloned().flatten().filter(|&at| letters[at] == b'N').map(|at| at..at + 1);
+        *mask = merge_ranges(mask.iter().map(|range| lift.range(range)).chain(unknown).collect());
     }
     for Amplicon { contig, left, right, .. } in &mut mapping.params.amplicons {
         [left, right].into_iter().for_each(|primer| *primer = lifts[*contig].range(primer));
@@ -217,22 +242,18 @@ fn follow(
     Ok(())
 }
 
-/// A gap that an earlier round left open is judged anew, and keeps the count of what it had gained.
+/// A gap that an earlier round left untouched is judged anew.
 fn record_gaps(
     reports: &mut Vec<GapReport>,
     found: &[Gap],
     reference: &Genome,
     to_reference: impl Fn(usize, usize) -> usize,
 ) {
-    let mut open: Vec<GapReport> = reports.extract_if(.., |report| report.outcome != Outcome::Closed).collect();
+    reports.retain(|report| report.outcome == Outcome::Closed || report.new_bases > 0);
     for Gap { contig, range, signal, outcome, edits, support } in found {
         let Range { start, end } = to_reference(*contig, range.start)..to_reference(*contig, range.end);
-        let earlier = open.extract_if(.., |it| it.contig_index == *contig && it.start <= end && start <= it.end);
-        let (gained, signal) =
-            earlier.fold((0, *signal), |(gained, _), earlier| (gained + earlier.new_bases, earlier.signal));
-        let new_bases =
-            gained + edits.iter().flat_map(|edit| &edit.bases).filter(|&&base| base != crate::seq::UNKNOWN).count();
-        let (name, outcome, support) = (reference.contigs()[*contig].label(), *outcome, *support);
+        let new_bases = edits.iter().flat_map(|edit| &edit.bases).filter(|&&base| base != crate::seq::UNKNOWN).count();
+        let (name, signal, outcome, support) = (reference.contigs()[*contig].label(), *signal, *outcome, *support);
         reports.push(GapReport {
             contig_index: *contig,
             contig: name,

@@ -120,7 +120,7 @@ impl<'a> Totals<'a> {
         let Outcome { model, counts: reads, read_type, rounds, gaps } = outcome;
         self.total.close();
         self.contigs.iter_mut().for_each(|contig| contig.figures.close());
-        let mean_read_length = ratio(reads.bases, reads.used);
+        let mean_read_length = ratio(reads.bases, reads.used + reads.unmapped);
         Summary {
             method: params.polish.method.name(),
             read_type: read_type.unwrap_or(ReadType::from_length(mean_read_length as usize)),
