@@ -118,7 +118,8 @@ fn gap_closing_invents_nothing_where_a_sample_has_no_reads() {
         (Dir::new(), format!("{} -r {}", data("short/sarscov2/SRR11728627.bam"), data("short/sarscov2/ref.fa")));
     let (plain, closed) =
         (dir.consensus(&arguments), dir.consensus(&format!("{arguments} --close-gaps --gaps gaps.bed")));
-    assert!(closed.len() == plain.len() && distance(&plain, &closed) < 100, "{:?}", dir.rows("gaps.bed"));
+    let unknown = |sequence: &str| sequence.matches('N').count();
+    assert!(closed.len() == plain.len() && unknown(&closed) * 100 > unknown(&plain) * 98, "{:?}", dir.rows("gaps.bed"));
     assert!(dir.rows("gaps.bed").iter().all(|row| row[3] != "closed") && !dir.rows("gaps.bed").is_empty());
 }
 

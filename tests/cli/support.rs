@@ -1,6 +1,9 @@
 //! A folder to run the binary in, and readers for what it writes that share no code with it.
 
+// Spelled out, so that the benchmarks can include this file from elsewhere.
+#[path = "support/sam.rs"]
 pub mod sam;
+#[path = "support/score.rs"]
 pub mod score;
 
 use std::path::{Path, PathBuf};

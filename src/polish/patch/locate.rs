@@ -17,6 +17,9 @@ const MAX_GAP_SHARE: f64 = 0.28;
 /// A mapper prefers mismatches to a gap this near a read's end, so mismatches this near a gap are suspect.
 const SUSPECT_DISTANCE: usize = 8;
 
+/// A run of `N` seldom has the true length, and a mapper scatters the difference over it, so it is weighed whole.
+const PLACEHOLDER: RangeInclusive<usize> = 5..=2000;
+
 /// The calm columns between the trouble and a border.
 const FLANK: RangeInclusive<usize> = 4..=9;
 
@@ -34,7 +37,17 @@ pub fn find(
     let share =
         (MIN_GAP_SHARE + GAP_RATE_MARGIN * model.gaps.mean).min(MAX_GAP_SHARE).min(minor_frequency.unwrap_or(1.0));
     let gaps = |column: usize| tally.cover[column].deletions.max(tally.cover[column].insertions);
-    let gapped = |column: usize| gaps(column) > 0 && f64::from(gaps(column)) >= share * f64::from(tally.depth(column));
+    let (mut in_placeholder, mut start) = (vec![false; pile.width()], 0);
+    for run in pile.reference.chunk_by(|a, b| a == b) {
+        let columns = start..start + run.len();
+        start = columns.end;
+        if run[0] == UNKNOWN && PLACEHOLDER.contains(&run.len()) && columns.clone().any(|column| gaps(column) > 0) {
+            in_placeholder[columns].fill(true);
+        }
+    }
+    let gapped = |column: usize| {
+        in_placeholder[column] || gaps(column) > 0 && f64::from(gaps(column)) >= share * f64::from(tally.depth(column))
+    };
     let suspect = |column: usize| {
         let mut near = column.saturating_sub(SUSPECT_DISTANCE)..pile.width().min(column + SUSPECT_DISTANCE + 1);
         let disputed = || tally.disagreeing(column) > 0 && 4 * tally.disagreeing(column) >= tally.depth(column);

@@ -4,14 +4,16 @@ use super::render::{Piece, Uncovered};
 use super::rounds::Progress;
 use crate::align::diff;
 use crate::edit::{Edit, Lift, compose, join_touching};
-use crate::polish::{Evidence, Masking, Position};
+use crate::polish::{Evidence, Masking, Position, Stretch};
 use crate::seq::{UNKNOWN, encode};
 
 pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Progress, uncovered: Uncovered) -> Piece {
     let (history, middle) = (&history[..], &encode(&letters)[..]);
     calls.minor.sort_by_key(|edit| edit.footprint().start);
+    let lift = Lift::new(history);
+    discount_own_edits(&mut calls, history, &lift);
     let mut piece = Piece::new(calls, uncovered);
-    let (bases, lift, calls) = (encode(reference), Lift::new(history), &mut piece.stretch);
+    let (bases, calls) = (encode(reference), &mut piece.stretch);
     let last_seen =
         |position: usize| calls.positions.get(lift.forward(position).min(middle.len().saturating_sub(1))).copied();
 
@@ -20,7 +22,7 @@ pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Pr
     let mut edits = join_touching(composed.collect(), &bases, Evidence::weaker);
     for edit in &mut edits {
         // The last round saw the most reads. Unless it made the edit itself, they are the ones that agree with it.
-        let at = lift.forward(edit.start.saturating_sub(1)) + usize::from(edit.start > 0);
+        let at = new_start(edit, &lift);
         let next_call = calls.edits.get(calls.edits.partition_point(|call| call.end < at));
         if let Some(seen) =
             calls.positions.get(at).filter(|_| next_call.is_none_or(|call| call.start > at + edit.bases.len()))
@@ -68,6 +70,25 @@ pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Pr
         _ => piece.stretch.edits.iter().map(|edit| (edit.range(), edit.bases.len())).collect(),
     };
     piece
+}
+
+/// Where an edit's new bases begin, or for a deletion the base after it.
+fn new_start(edit: &Edit<Evidence>, lift: &Lift) -> usize {
+    edit.start.checked_sub(1).map_or(0, |before| lift.forward(before) + 1)
+}
+
+/// A later round takes an earlier edit for part of the reference, and so hears the same reads twice. Unless more reads
+/// have come to support it, the edit keeps the confidence that it had.
+fn discount_own_edits(calls: &mut Stretch, history: &[Edit<Evidence>], lift: &Lift) {
+    const CONVINCING_GAIN: u32 = 3;
+    for edit in history {
+        let reads_before: u32 = edit.note.for_edit.iter().sum();
+        for position in calls.positions.iter_mut().skip(new_start(edit, lift)).take(edit.bases.len().max(1)) {
+            if position.agreeing.iter().sum::<u32>() < reads_before + CONVINCING_GAIN {
+                position.quality = position.quality.min(edit.note.quality);
+            }
+        }
+    }
 }
 
 /// Splits a replacement into its single changes, if the old and the new sequence are related at all.

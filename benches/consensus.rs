@@ -1,0 +1,119 @@
+//! The figures of `docs/benchmarks.md`. Run with `BASEWISE_DATA=... cargo bench`; name parts to run only those.
+//!
+//! Needs samtools and GNU time. Reads are mapped by basewise itself, and every tool gets the same alignments.
+
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../tests/cli/support.rs"]
+mod support;
+
+use std::collections::HashSet;
+
+use support::score::{distance, genie_errors};
+use support::{Dir, data};
+
+const METHODS: [&str; 7] =
+    ["plurality", "message-passing", "message-passing-2013", "binary", "power-iteration", "map", "belief-propagation"];
+
+/// Each timing is the fastest of this many runs.
+const REPEATS: usize = 3;
+
+fn main() {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let parts: [(&str, fn()); 3] = [("papers", papers), ("samtools", beside_samtools), ("gaps", gaps)];
+    for (name, run) in parts.into_iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|it| it == name)) {
+        println!("\n## {name}\n");
+        run();
+    }
+}
+
+/// `ref.fa` is Neisseria meningitidis Z2491, and `truth.fa` a relative.
+fn relative(rates: &str) -> Dir {
+    let dir = Dir::new();
+    dir.ok(&format!("simulate genome --from {} -o ref.fa --relative truth.fa {rates}", data("genomes/Z2491.fasta.gz")));
+    dir
+}
+
+/// The papers' protocol: 1% variation, and 76-base reads whose error rises along the read to a mean of 1.5%.
+/// Reads are given at their true places, as the genie has them, so that only the methods differ.
+fn papers() {
+    let dir = relative("--substitution-rate 0.01 --indel-rate 0");
+    let (reference, truth) = (dir.sequence("ref.fa"), dir.sequence("truth.fa"));
+    println!("| Depth | {} | genie |\n|{}", METHODS.join(" | "), " --- |".repeat(METHODS.len() + 2));
+    for depth in [3, 5, 8, 12] {
+        let reads = |qualities: &str| {
+            dir.ok(&format!("simulate reads truth.fa --length 76 --error-rate 0.015 --depth {depth} --qualities {qualities} -o /dev/null --truth reads.sam"))
+        };
+        reads("exact");
+        let genie = genie_errors(&dir.text("reads.sam"), &reference, &truth, 0.01);
+        reads("cycle");
+        let errors = |method| {
+            distance(&dir.consensus(&format!("reads.sam -r ref.fa --uncovered ref --method {method}")), &truth)
+                .to_string()
+        };
+        println!("| {depth} | {} | {genie} |", METHODS.map(errors).join(" | "));
+    }
+}
+
+/// Seconds and megabytes.
+fn timed(dir: &Dir, command: &str) -> (f64, f64) {
+    let once = |_| {
+        dir.shell(&format!("/usr/bin/time -o time.txt -f '%e %M' {command}"));
+        let figures: Vec<f64> = dir.text("time.txt").split_whitespace().map(|figure| figure.parse().unwrap()).collect();
+        (figures[0], figures[1] / 1000.0)
+    };
+    (0..REPEATS).map(once).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap()
+}
+
+fn beside_samtools() {
+    let dir = relative("--substitution-rate 0.01 --indel-rate 0.001");
+    println!("| Reads | Tool | Errors | Seconds | Peak MB |\n| --- | --- | --- | --- | --- |");
+    for (name, reads) in [("2x150, 30x, 0.5% errors", "--type paired"), ("8 kb, 30x, 5% errors", "--type long")] {
+        dir.ok(&format!("simulate reads truth.fa {reads} --circular -o reads.fq"));
+        // Without the copies of ambiguous reads at their other placements, this is a BAM like any mapper's.
+        dir.shell("basewise consensus -r ref.fa reads.fq --rounds 1 --bam all.bam -o /dev/null; samtools view -b -F 256 -o reads.bam all.bam");
+        let tools = [
+            ("basewise", "basewise consensus reads.bam -r ref.fa --uncovered ref -t 2 -o out.fa"),
+            ("samtools consensus", "samtools consensus -@ 2 -a reads.bam -o out.fa"),
+            ("decoding alone", "samtools view -@ 2 -c reads.bam"),
+        ];
+        for (tool, command) in tools {
+            let (seconds, megabytes) = timed(&dir, command);
+            let errors = command
+                .contains("out.fa")
+                .then(|| distance(&dir.sequence("out.fa"), &dir.sequence("truth.fa")).to_string());
+            println!("| {name} | {tool} | {} | {seconds:.2} | {megabytes:.0} |", errors.unwrap_or_default());
+        }
+    }
+}
+
+/// The papers' second experiment: 34 stretches are missing from the reference.
+fn gaps() {
+    const GAPS: usize = 34;
+    const FLANK: usize = 30;
+    let dir = relative("--substitution-rate 0 --indel-rate 0");
+    let truth = dir.sequence("truth.fa");
+    let span = |gap: usize| {
+        let start = (gap + 1) * truth.len() / (GAPS + 1);
+        start..start + (50.0 * 40f64.powf(gap as f64 / (GAPS - 1) as f64)) as usize
+    };
+    let mut reference = truth.clone();
+    (0..GAPS).rev().for_each(|gap| reference.replace_range(span(gap), ""));
+    dir.write("ref.fa", format!(">chr\n{reference}\n"));
+    println!(
+        "| Reads | Closed exactly, of {GAPS} | False 31-mers | Seconds | Peak MB |\n| --- | --- | --- | --- | --- |"
+    );
+    for (name, reads) in
+        [("2x100, 30x", "--type paired --length 100"), ("100 bases, 30x", "--length 100"), ("8 kb, 30x", "--type long")]
+    {
+        dir.ok(&format!("simulate reads truth.fa {reads} --circular -o reads.fq"));
+        dir.ok("consensus -r ref.fa reads.fq --rounds 1 --bam reads.bam -o /dev/null");
+        let (seconds, megabytes) = timed(&dir, "basewise consensus reads.bam -r ref.fa --close-gaps -t 2 -o out.fa");
+        let found = dir.sequence("out.fa");
+        let closed =
+            (0..GAPS).map(span).filter(|gap| found.contains(&truth[gap.start - FLANK..gap.end + FLANK])).count();
+        let words: HashSet<&[u8]> = truth.as_bytes().windows(31).collect();
+        let false_words =
+            found.as_bytes().windows(31).filter(|word| !word.contains(&b'N') && !words.contains(word)).count();
+        println!("| {name} | {closed} | {false_words} | {seconds:.2} | {megabytes:.0} |");
+    }
+}
