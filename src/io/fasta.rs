@@ -51,7 +51,7 @@ pub fn read_genome(path: &Path) -> Result<Genome> {
             lines.append(&mut line)?;
             let header = match line.trim_ascii() {
                 [] | [b';' | b'#', ..] => continue,
-                [b'>', header @ ..] if header.is_empty() => {
+                [b'>'] => {
                     return Err(lines.error("this sequence has no name; give it one"));
                 }
                 [b'>', header @ ..] => header.trim_ascii_start(),

@@ -31,7 +31,11 @@ pub fn molecules_with(records: &Spool<Alignment>, wanted: impl Fn(&Alignment) ->
 
 /// Whether a record is anything less than a whole read in a secure place.
 pub fn is_unsettled(record: &Alignment) -> bool {
-    let is_clipped = record.ops().iter().any(|op| matches!(op.kind(), OpKind::SoftClip | OpKind::HardClip));
+    // Nearly every long read has a ragged end or an adapter.
+    const RAGGED_END: usize = 100;
+    let ignored = if ReadType::from_length(record.span().len()) == ReadType::Short { 0 } else { RAGGED_END };
+    let is_clipped =
+        record.ops().iter().any(|op| matches!(op.kind(), OpKind::SoftClip | OpKind::HardClip) && op.len() > ignored);
     !record.is_mapped() || is_clipped || record.mapping_quality < SECURE_MAPPING_QUALITY
 }
 

@@ -8,7 +8,7 @@ use super::paper::{self, Observations, PaperMethod};
 use super::pile::Pile;
 use super::stretch::Evidence;
 use super::tally::Tally;
-use super::votes::Votes;
+use super::votes::{Vote, Votes};
 use super::{Method, Params, belief, patch};
 use crate::edit::{Edit, shift_left};
 use crate::prob::{Phred, argmax};
@@ -103,7 +103,7 @@ pub fn call(pile: &Pile, tally: &Tally, model: &Model, params: &Params) -> Calls
     calls
 }
 
-/// Replaces the base of every covered column. Ties go to the reference.
+/// Replaces the base of every covered column. As in the papers, only `map` hears the reference: a tie goes to a read.
 fn call_as_in_papers(pile: &Pile, tally: &Tally, method: PaperMethod, seed: u64, model: &Model, bases: &mut [u8]) {
     let votes = Votes::new(pile, (0..pile.width()).filter(|&column| tally.depth(column) > 0).collect());
     let scores = if method == PaperMethod::Map {
@@ -129,11 +129,8 @@ fn call_as_in_papers(pile: &Pile, tally: &Tally, method: PaperMethod, seed: u64,
     };
     for (site, (&column, scores)) in votes.columns.iter().zip(scores).enumerate() {
         let votes = &votes.votes[votes.graph.left.edges(site)];
-        bases[column] = match votes {
-            [] => UNKNOWN,
-            // A read that overlaps no other gets no weight, but it is all there is.
-            [first, ..] if scores == [0.0; 4] => first.base,
-            _ => argmax(&scores, usize::from(pile.reference[column]).min(3)) as u8,
-        };
+        let best = |first: &Vote| argmax(&scores, usize::from(first.base)) as u8;
+        bases[column] =
+            votes.iter().min_by_key(|vote| pile.tracks[vote.track as usize].read.name_hash).map_or(UNKNOWN, best);
     }
 }

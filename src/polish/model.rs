@@ -206,7 +206,8 @@ impl Model {
         let geometric = (1.0 - indel_extension) * indel_extension.powi(length as i32 - 1);
         let by_length = 0.9 * geometric + 0.1 / (length * (length + 1)) as f64;
         let is_duplication = edit.is_insertion() && repeat.len() >= length && length > 2;
-        let spelled = if is_duplication { 2 } else { edit.bases.len() };
+        // A read that is an outlier must come by its bases too, so only the first few count against an insertion.
+        let spelled = edit.bases.len().min(if is_duplication { 2 } else { 6 });
         (ways * indel / 2.0 * by_length).ln() + spelled as f64 * 0.25f64.ln()
     }
 

@@ -27,6 +27,9 @@ use witness::Witness;
 /// Longer stretches are not searched whole. This leaves room for a haplotype to grow.
 const MAX_SEARCHED: usize = Lattice::MAX_LENGTH / 2;
 
+/// A difference in length that most reads would spell with some error.
+const FAR: usize = 8;
+
 /// The pieces in which a long haplotype is searched.
 const PIECE: usize = 48;
 
@@ -111,7 +114,10 @@ fn choose(reference: &[u8], witnesses: &[Witness], depth: u32, model: &Model) ->
     if reference.len().max(typical.len()) <= MAX_SEARCHED {
         let usable: Vec<&Witness> = witnesses.iter().filter(|it| it.opinion.len() <= Lattice::MAX_LENGTH).collect();
         let repeated = spellings.first().filter(|(bases, reads)| *reads > 1 && bases.len() <= MAX_SEARCHED);
-        return Some(search::climb(repeated.map_or(reference, |(bases, _)| bases), Some(reference), &usable, model));
+        // Noisy reads never spell a long gap alike, so no single step would lead to it.
+        let is_far = typical.len().abs_diff(reference.len()) > FAR;
+        let start = if is_far { typical } else { repeated.map_or(reference, |(bases, _)| bases) };
+        return Some(search::climb(start, Some(reference), &usable, model));
     }
     // The reads of about the typical length are the majority's haplotype.
     spanning.retain(|witness| witness.opinion.len().abs_diff(typical.len()) <= typical.len() / 4 + PIECE);

@@ -97,7 +97,8 @@ impl Pool {
 
 impl Walker for Pool {
     fn walk(&self, starts: &[Start], targets: &[&[u8]], may_join: MayJoin) -> Result<Vec<Walk>> {
-        let arrivals = self.overlaps(targets)?;
+        let has_starts = starts.iter().any(|start| !start.flank.is_empty());
+        let arrivals = self.overlaps(if has_starts { targets } else { &[] })?;
         let mut paths: Vec<(Vec<u8>, u32, Option<End>)> =
             starts.iter().map(|start| (start.flank.clone(), u32::MAX, None)).collect();
         for _ in 0..MAX_STEPS {

@@ -14,7 +14,7 @@ fn errors(dir: &Dir, arguments: &str) -> usize {
 fn the_papers_methods_rank_as_the_papers_say() {
     let dir = Dir::simulated(&format!("--length 100k {SUBSTITUTIONS_ONLY}"), "--length 76 --depth 6 --error-rate 0.06");
     let method = |name: &str| dir.consensus(&format!("reads.sam -r ref.fa --uncovered ref --method {name}"));
-    // The papers use the reference only to place reads, so here it must not break ties or give a prior.
+    // The papers use the reference only to place reads, so here it must give `map` no prior.
     let truth = dir.sequence("truth.fa");
     dir.write("ref.fa", format!(">chr1\n{}\n", "N".repeat(truth.len())));
     let wrong = |name: &str| distance(&method(name), &truth);
@@ -109,10 +109,14 @@ fn long_reads_polish_a_draft_and_learn_that_homopolymers_shrink() {
 #[test]
 fn long_reads_bring_in_long_insertions_and_deletions() {
     let reference = random_letters(1, 30_000);
-    let truth =
-        [&reference[..10_000], &random_letters(2, 600), &reference[10_000..20_000], &reference[20_700..]].concat();
-    let dir = Dir::of(&reference, &truth, "--type long");
-    assert!(errors(&dir, "-1 reads.fq") <= 2);
+    let mut truth = reference.clone();
+    for (step, length) in [15, 40, 100, 190, 600].into_iter().enumerate().rev() {
+        let at = 3000 + 5000 * step;
+        truth.replace_range(at + 2500..at + 2500 + length, "");
+        truth.insert_str(at, &random_letters(length as u64, length));
+    }
+    let dir = Dir::of(&reference, &truth, "--type long --depth 20");
+    assert!(errors(&dir, "-1 reads.fq --rounds 1") <= 3);
 }
 
 #[test]

@@ -31,6 +31,33 @@ fn the_readmes_first_command_gives_the_demos_sample() {
     assert!(dir.sequence("sample.fa") == dir.sequence("data/truth.fa"));
 }
 
+#[test]
+fn the_recipes_run_as_written_and_give_the_sample() {
+    let dir = Dir::simulated("--length 10k --substitution-rate 0.005", "--type paired --circular");
+    dir.shell(
+        "basewise simulate reads truth.fa --circular -o R1.fq.gz -O R2.fq.gz; cp ref.fa draft.fa; cp ref.fa virus.fa
+         cp ref.fa genome.fa; basewise simulate genome --length 3k --seed 2 | sed s/chr1/chrM/ >chrM.fa
+         basewise simulate genome --from chrM.fa -o /dev/null --relative mito_truth.fa; cat chrM.fa >>genome.fa
+         basewise simulate reads mito_truth.fa --type paired --circular --depth 60 -o mito.fq
+         basewise consensus -r genome.fa -1 reads.fq mito.fq --bam sample.bam -o whole.fa --rounds 1
+         printf 'chr1\\t1000\\t1025\\ta_LEFT\\nchr1\\t1375\\t1400\\ta_RIGHT\\n' >scheme.bed",
+    );
+    let product = &dir.sequence("truth.fa")[1003..1397];
+    dir.write("product.fa", format!(">p\n{product}\n"));
+    dir.ok("simulate reads product.fa --length 250 --insert 5k --depth 200 -o A1.fq.gz -O A2.fq.gz");
+
+    let page = read("docs/consensus.md");
+    let recipes: Vec<&str> = page.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap()).collect();
+    assert_eq!(recipes.len(), 5);
+    recipes.iter().for_each(|recipe| _ = dir.shell(recipe));
+    let truth = dir.sequence("truth.fa");
+    assert!(dir.sequence("isolate.fa") == truth && dir.sequence("polished.fa").contains(&truth[20..truth.len() - 20]));
+    assert!(dir.sequence("mito.fa") == dir.sequence("mito_truth.fa"));
+    let called = dir.sequence("S01.fa").replace('N', "");
+    assert!(called.len().abs_diff(350) < 5 && product.contains(&called), "{}", called.len());
+    assert!(dir.sequence("part1.fa") + &dir.sequence("part2.fa") == crate::support::fasta(&dir.text("whole.fa"))[0].1);
+}
+
 /// A module may use only those in earlier rows.
 const LAYERS: [&[&str]; 11] = [
     &["error", "prob", "seq"],
