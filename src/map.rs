@@ -8,7 +8,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use serde::Serialize;
 
-pub use again::{as_sequenced, extract, is_unsettled, map_again, molecules_with};
+pub use again::{as_sequenced, drop_deliberate_clips, extract, is_unsettled, map_again, molecules_with};
 
 use crate::align::{Alignment, Flags, Op, OpKind};
 use crate::error::Result;

@@ -6,6 +6,7 @@
 
 mod join;
 mod long_walk;
+mod open;
 mod short_walk;
 mod sites;
 
@@ -26,6 +27,7 @@ use sites::Site;
 /// A contig after polishing, beside the one that the reads are aligned to.
 pub struct Draft {
     pub bases: Vec<u8>,
+    pub is_circular: bool,
     /// From aligned positions to `bases`.
     pub lift: Lift,
     /// By aligned position; 0 where there is no call.
@@ -48,6 +50,8 @@ pub enum Outcome {
     NoReads,
     /// The reads lead in a circle.
     TandemRepeat,
+    /// The reads lead into another part of the draft, as at an inversion or a translocation.
+    LeadsElsewhere,
     Masked,
 }
 
@@ -128,7 +132,7 @@ pub fn close_gaps(drafts: &[Draft], records: &Spool<Alignment>, read_type: ReadT
         return Ok(Vec::new());
     }
     let names = molecules_with(records, |read| {
-        is_unsettled(read) || sites::is_near(&sites, read) || is_in_excess(drafts, excess_depth, read)
+        is_unsettled(read) || sites::is_near(drafts, &sites, read) || is_in_excess(drafts, excess_depth, read)
     })?;
     let reads = extract(records, &names)?;
     let walker: Box<dyn Walker> = match read_type {
@@ -136,7 +140,10 @@ pub fn close_gaps(drafts: &[Draft], records: &Spool<Alignment>, read_type: ReadT
         _ => Box::new(long_walk::Pool::new(reads, read_type)?),
     };
 
-    let flank = |site: &Site, range: &Range<usize>| &drafts[site.contig].bases[range.clone()];
+    // A circle is written out twice, so that a site across its origin is like any other.
+    let unrolled: Vec<Vec<u8>> =
+        drafts.iter().map(|draft| draft.bases.repeat(1 + usize::from(draft.is_circular))).collect();
+    let flank = |site: &Site, range: &Range<usize>| &unrolled[site.contig][range.clone()];
     let start = |site: &Site, flank: Vec<u8>| Start { flank, depth: site.depth };
     let may_join = |from: usize, to: usize| from <= to && sites::may_join(drafts, &sites[from..=to]);
     let targets: Vec<&[u8]> = sites.iter().map(|site| flank(site, &site.right)).collect();
@@ -157,5 +164,14 @@ pub fn close_gaps(drafts: &[Draft], records: &Spool<Alignment>, read_type: ReadT
     let targets: Vec<Vec<u8>> = sites.iter().map(|site| mirrored(site, &site.left)).collect();
     let leftward =
         walker.walk(&starts, &Vec::from_iter(targets.iter().map(Vec::as_slice)), &|from, to| may_join(to, from))?;
-    Ok(join::decide(drafts, &sites, &rightward, &leftward, &may_join))
+    let walks = [&rightward[..], &leftward[..]];
+    let mut gaps = join::decide(&unrolled, &sites, walks, &may_join, read_type);
+    for gap in &mut gaps {
+        let Draft { bases, protected, .. } = &drafts[gap.contig];
+        join::roll_up(gap, bases.len());
+        if gap.edits.iter().any(|edit| protected.iter().any(|range| edit.disturbs(range))) {
+            (gap.outcome, gap.edits) = (Outcome::Masked, Vec::new());
+        }
+    }
+    Ok(gaps)
 }

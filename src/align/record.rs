@@ -178,6 +178,17 @@ impl Alignment {
         (clip(ops.next()), clip(ops.next_back()))
     }
 
+    /// Removes the soft-clipped bases on the left, on the right, or both.
+    pub fn cut_clips(&mut self, [cut_left, cut_right]: [bool; 2]) {
+        let (left, right) = self.soft_clips();
+        let kept = left * usize::from(cut_left)..self.bases().len() - right * usize::from(cut_right);
+        let is_clip = |op: &Op| matches!(op.kind(), OpKind::SoftClip | OpKind::HardClip);
+        while cut_right && self.ops.pop_if(|op| is_clip(op)).is_some() {}
+        self.ops.drain(..self.ops.iter().take_while(|op| cut_left && is_clip(op)).count());
+        self.data = [&self.bases()[kept.clone()], &self.qualities()[kept.clone()], self.name()].concat();
+        self.length = kept.len() as u32;
+    }
+
     /// The sequencing cycle, from 0, that gave the base at `offset`.
     pub fn cycle(&self, offset: usize) -> usize {
         let (first_op, offset) = if self.is_reverse() {

@@ -28,7 +28,9 @@ pub fn rate(text: &str) -> Result<f64, String> {
 
 pub fn depth(text: &str) -> Result<f64, String> {
     let value = text.trim_end_matches(['x', 'X']).parse().ok();
-    value.filter(|&depth| depth > 0.0 && depth <= 1e7).ok_or("give a depth above 0, such as 30".into())
+    value
+        .filter(|&depth| depth > 0.0 && depth <= 1e7)
+        .ok_or("give a depth above 0 and at most 10,000,000, such as 30".into())
 }
 
 /// `5000`, `5k` or `4.6M`.

@@ -9,11 +9,14 @@ use super::{ReadType, map_into};
 use crate::align::{Alignment, Flags, OpKind};
 use crate::edit::Lift;
 use crate::error::Result;
-use crate::seq::{Read, Template, decode, reverse_complement};
+use crate::seq::{Read, Template, base, decode, reverse_complement};
 use crate::stream::{Genome, Sorter, Source, Spool, batched, map_in_order};
 
 /// Below this mapping quality, a small change of the genome can change a read's best place.
 const SECURE_MAPPING_QUALITY: u8 = 20;
+
+/// A shorter read stays where another mapper put it, since ours might not find it again.
+const MIN_MAPPABLE_LENGTH: usize = 30;
 
 /// The molecules, by their names' hashes, that have a record for which `wanted` holds.
 pub fn molecules_with(records: &Spool<Alignment>, wanted: impl Fn(&Alignment) -> bool + Sync) -> Result<HashSet<u64>> {
@@ -51,20 +54,25 @@ fn divide(
     other: impl Fn(Vec<Alignment>) -> Vec<Alignment> + Sync,
     mut take: impl FnMut(Vec<Alignment>) -> Result<()>,
 ) -> Result<Source<'static, Template>> {
-    let mut by_name = Sorter::new(|record: &Alignment| (record.name_hash, record.flags.any(Flags::SECOND)));
+    let mut by_name =
+        Sorter::new(|record: &Alignment| (record.name_hash, record.flags.any(Flags::SECOND), !record.is_primary()));
     let split = |page: usize| {
         let mut rest = records.page(page)?;
         let chosen = rest.extract_if(.., |record| !record.is_rejected() && names.contains(&record.name_hash));
-        let chosen: Vec<Alignment> = chosen.filter(Alignment::is_primary).collect();
+        let chosen: Vec<Alignment> = chosen.filter(|record| !record.flags.any(Flags::SECONDARY)).collect();
         Ok((chosen, other(rest)))
     };
     map_in_order((0..records.pages()).map(Ok), split, |(chosen, rest)| by_name.push(chosen).and_then(|()| take(rest)))?;
     let (mut batches, mut waiting) = (by_name.finish()?, std::collections::VecDeque::<Alignment>::new());
-    let mut previous_name = None;
+    let (mut previous_name, mut previous_read) = (None, None);
     let next = move || {
         while waiting.len() < 2 {
             let Some(batch) = batches.next() else { break };
-            waiting.extend(batch?);
+            // A supplementary record stands in only for a primary one that lies outside the region.
+            waiting.extend(batch?.into_iter().filter(|record| {
+                let read = Some((record.name_hash, record.flags.any(Flags::SECOND)));
+                std::mem::replace(&mut previous_read, read) != read || record.is_primary()
+            }));
         }
         let Some(first) = waiting.pop_front() else { return Ok(None) };
         // Where several pairs share a name there is no telling whose mate is whose, and all go as single reads.
@@ -75,6 +83,34 @@ fn divide(
         Ok(Some(Template { first: as_sequenced(&first), second: second.as_ref().map(as_sequenced) }))
     };
     Ok(batched(next, Template::bytes))
+}
+
+/// Cuts off the soft clips that fit the reference, since those were made on purpose, as over primers. Mapping the read
+/// again would align them.
+pub fn drop_deliberate_clips(record: &mut Alignment, genome: &Genome) -> Result<()> {
+    /// About a primer's length, of which four bases in five must match.
+    const COMPARED: usize = 18;
+    let ((left, right), span, bases) = (record.soft_clips(), record.span(), record.bases());
+    let Some(contig) =
+        genome.contigs().get(record.contig as usize).filter(|_| !bases.is_empty() && left.max(right) >= COMPARED / 2)
+    else {
+        return Ok(());
+    };
+    let fits = |offset: usize, range: std::ops::Range<usize>| -> Result<bool> {
+        if range.len() < COMPARED / 2 || range.end > contig.length {
+            return Ok(false);
+        }
+        let letters = genome.letters(record.contig as usize, range)?;
+        Ok(5 * letters.iter().zip(&bases[offset..]).filter(|(letter, own)| base(**letter) == **own).count()
+            > 4 * letters.len())
+    };
+    let before = left.min(COMPARED).min(span.start);
+    let cut = [
+        fits(left - before, span.start - before..span.start)?,
+        fits(bases.len() - right, span.end..span.end + right.min(COMPARED))?,
+    ];
+    record.cut_clips(cut);
+    Ok(())
 }
 
 pub fn as_sequenced(record: &Alignment) -> Read {
@@ -100,7 +136,8 @@ pub fn map_again(
     let moves = |record: &Alignment| {
         is_unsettled(record) || lifts[record.contig as usize].disturbs(record.span()) || must_move(record)
     };
-    let names = molecules_with(records, |record| matters(record) && moves(record))?;
+    let can_be_mapped = |record: &Alignment| record.bases().len() >= MIN_MAPPABLE_LENGTH;
+    let names = molecules_with(records, |record| matters(record) && moves(record) && can_be_mapped(record))?;
     let lifted = |contig: u32, position: u32| {
         lifts.get(contig as usize).map_or(0, |lift| lift.forward(position as usize) as u32)
     };

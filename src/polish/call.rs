@@ -22,7 +22,7 @@ pub struct Calls {
     pub unsupported: Vec<usize>,
     /// Columns beside a called indel, where the mapper may have shifted the reads.
     pub realigned: Vec<bool>,
-    /// Indels that reads show but that were not called; gathered only if minor alleles are wanted.
+    /// Indels that reads show but that were not called; gathered only if their shares matter.
     pub rejected: Vec<Edit<Evidence>>,
 }
 
@@ -34,7 +34,7 @@ pub fn call(pile: &Pile, tally: &Tally, model: &Model, params: &Params) -> Calls
             (settled[column], qualities[column]) = call;
         }
     }
-    let patches = patch::find(pile, tally, &settled, model, mixture.minor_frequency);
+    let patches = patch::find(pile, tally, &settled, model, mixture.share_of_interest());
     let mut bases = settled.clone();
     let open = |column: usize| bases[column] == UNKNOWN && tally.depth(column) > 0;
     // Even a settled column tells a read with several placements whether it belongs here.
@@ -58,7 +58,7 @@ pub fn call(pile: &Pile, tally: &Tally, model: &Model, params: &Params) -> Calls
         }
     };
     weigh(in_repeats, true, &mut here);
-    let solved = patch::solve_all(pile, tally, &patches, &here, model, mixture.minor_frequency);
+    let solved = patch::solve_all(pile, tally, &patches, &here, model, mixture.share_of_interest());
     let mut patched = vec![false; pile.width()];
     solved.iter().for_each(|solution| patched[solution.columns.clone()].fill(true));
     weigh(alone.into_iter().filter(|&column| !patched[column]).collect(), false, &mut here);

@@ -28,6 +28,14 @@ pub struct Mixture {
     pub minor_frequency: Option<f64>,
 }
 
+impl Mixture {
+    /// The smallest share at which an allele that is not called still matters.
+    pub fn share_of_interest(&self) -> Option<f64> {
+        let spoils_a_call = (self.min_frequency > 0.0).then_some(1.0 - self.min_frequency);
+        self.minor_frequency.into_iter().chain(spoils_a_call).reduce(f64::min)
+    }
+}
+
 /// How unlikely it is that errors at `rate` alone gave `count` of `depth` reads, by the Chernoff bound.
 pub fn surprise(count: u32, depth: u32, rate: f64) -> Phred {
     let (share, rate) = (f64::from(count) / f64::from(depth.max(1)), (ERROR_HOT_SPOT * rate).min(0.9));
@@ -53,7 +61,7 @@ pub fn examine(pile: &Pile, tally: &Tally, calls: &mut Calls, model: &Model, mix
     let in_register =
         |column: &usize| !calls.realigned[*column] && 4 * tally.cover[*column].tied as u32 <= tally.depth(*column);
     let disputed = (0..pile.width()).filter(|&column| tally.disagreeing(column) > 0).filter(in_register);
-    let listed_share = mixture.minor_frequency.unwrap_or(1.0).min(1.0 - mixture.min_frequency).min(MIXED_SHARE);
+    let listed_share = mixture.share_of_interest().unwrap_or(1.0).min(MIXED_SHARE);
     for column in disputed.filter(|&column| reaches(tally.disagreeing(column), tally.depth(column), listed_share)) {
         let (reference, counts) = (pile.reference[column], tally.counts(column, pile.reference[column]));
         let reads = |base: usize| counts[base][0] + counts[base][1];
@@ -97,14 +105,25 @@ pub fn examine(pile: &Pile, tally: &Tally, calls: &mut Calls, model: &Model, mix
     let frequent = |edit: &Edit<Evidence>| {
         mixture.minor_frequency.is_some_and(|share| reaches(edit.note.for_edit.iter().sum(), edit.note.depth, share))
     };
-    findings.minor.extend(std::mem::take(&mut calls.rejected).into_iter().filter(frequent));
+    // An insertion has no column of its own, so the base before it shows the doubt.
+    let unclear = |edit: &Edit<Evidence>| {
+        if edit.is_insertion() { edit.footprint() } else { edit.range() }.map(|column| (column, b'N'))
+    };
+    for edit in std::mem::take(&mut calls.rejected) {
+        let Evidence { depth, for_edit: [forward, reverse], quality, .. } = edit.note;
+        let spoils = quality >= SIGNIFICANT
+            && !calls.realigned[edit.footprint().start]
+            && !reaches(depth - forward - reverse, depth, mixture.min_frequency);
+        findings.unclear.extend(unclear(&edit).filter(|_| spoils));
+        findings.minor.extend((spoils || frequent(&edit)).then_some(edit));
+    }
     let lacks_majority = |edit: &mut Edit<Evidence>| {
         let [against, reads] =
             [edit.note.for_reference, edit.note.for_edit].map(|[forward, reverse]| forward + reverse);
         (edit.growth() != 0 || calls.realigned[edit.start]) && !reaches(reads, reads + against, mixture.min_frequency)
     };
     for edit in calls.edits.extract_if(.., lacks_majority) {
-        findings.unclear.extend(edit.range().map(|column| (column, b'N')));
+        findings.unclear.extend(unclear(&edit));
         findings.minor.push(edit);
     }
     findings.minor.sort_by_key(|edit| edit.footprint().start);

@@ -52,6 +52,8 @@ pub enum Signal {
 pub struct Site {
     pub contig: usize,
     pub signal: Signal,
+    /// Reads are clipped at a circle's origin whatever the sample is like.
+    pub is_origin: bool,
     /// In aligned positions.
     aligned: Range<usize>,
     /// The trusted stretches of the draft on either side.
@@ -178,7 +180,8 @@ fn suspect_runs(Draft { depth, live, .. }: &Draft, signs: &[Signs], scale: &Scal
     direct
 }
 
-/// Sites in genome order. A contig's two ends are none, since they have only one side.
+/// Sites in genome order. A linear contig's ends are none, since they have only one side. A circle's origin always is
+/// one, whose right side lies a turn further on.
 pub fn find(
     drafts: &[Draft],
     records: &Spool<Alignment>,
@@ -199,7 +202,11 @@ pub fn find(
         // Depth tapers toward a break, and the last few reads may be strays.
         let is_thin = |depth: &&u32| **depth < typical_depth / 4;
         let mut widened: Vec<(Range<usize>, Signal)> = Vec::new();
-        for (run, signal) in suspect_runs(draft, &signs, scale) {
+        let length = depth.len();
+        let origin = |at: usize| (draft.is_circular && length > 0).then_some((at..at + 1, Signal::ClippedReads));
+        for (run, signal) in
+            origin(0).into_iter().chain(suspect_runs(draft, &signs, scale)).chain(origin(length.saturating_sub(1)))
+        {
             let before =
                 scale.margin + depth[..run.start].iter().rev().take(4 * scale.margin).take_while(is_thin).count();
             let after = scale.margin + depth[run.end..].iter().take(4 * scale.margin).take_while(is_thin).count();
@@ -212,22 +219,31 @@ pub fn find(
                 _ => widened.push((run, signal)),
             }
         }
-        for (index, (aligned, signal)) in widened.iter().cloned().enumerate() {
+        // On a circle, the last run goes on into the first, a turn later.
+        if let ([(first, _), (second, _), ..], true) = (&widened.clone()[..], draft.is_circular) {
+            widened.last_mut().into_iter().for_each(|(last, _)| last.end = length + first.end);
+            widened.push((length + second.start..2 * length, Signal::ClippedReads));
+        }
+        let to_draft = |position: usize| {
+            if position > length { draft.bases.len() + lift.forward(position - length) } else { lift.forward(position) }
+        };
+        for (index, (aligned, signal)) in
+            widened.iter().cloned().enumerate().filter(|(_, (aligned, _))| aligned.start < length)
+        {
             let from = index
                 .checked_sub(1)
                 .map_or(0, |before| widened[before].0.end)
                 .max(aligned.start.saturating_sub(scale.max_flank));
-            let to =
-                widened.get(index + 1).map_or(depth.len(), |(next, _)| next.start).min(aligned.end + scale.max_flank);
+            let to = widened.get(index + 1).map_or(length, |(next, _)| next.start).min(aligned.end + scale.max_flank);
             let [left, right] = [from..aligned.start, aligned.end..to];
             if left.len().min(right.len()) >= scale.min_flank {
                 let mean = |range: &Range<usize>| {
-                    depth[range.clone()].iter().map(|&it| it as usize).sum::<usize>() / range.len()
+                    range.clone().map(|at| depth[at % length] as usize).sum::<usize>() / range.len()
                 };
                 // A plasmid is deeper than the chromosome on both sides; a repeat seldom is.
                 let depth = mean(&left).min(mean(&right)) as u32;
-                let [left, right] = [left, right].map(|range| lift.forward(range.start)..lift.forward(range.end));
-                sites.push(Site { contig, signal, aligned, left, right, depth });
+                let [left, right] = [left, right].map(|range| to_draft(range.start)..to_draft(range.end));
+                sites.push(Site { contig, signal, is_origin: aligned.end > length, aligned, left, right, depth });
             }
         }
     }
@@ -235,8 +251,14 @@ pub fn find(
 }
 
 /// Whether a walk might need the read to set out or to arrive.
-pub fn is_near(sites: &[Site], read: &Alignment) -> bool {
+pub fn is_near(drafts: &[Draft], sites: &[Site], read: &Alignment) -> bool {
     let (contig, span) = (read.contig as usize, read.span());
+    let turn = drafts.get(contig).filter(|draft| draft.is_circular).map(|draft| draft.depth.len());
+    reaches(sites, contig, span.clone())
+        || turn.is_some_and(|turn| reaches(sites, contig, span.start + turn..span.end + turn))
+}
+
+fn reaches(sites: &[Site], contig: usize, span: Range<usize>) -> bool {
     let next = sites
         .get(sites.partition_point(|site| (site.contig, site.aligned.end + LONGEST_INSERT) < (contig, span.start)));
     next.is_some_and(|site| site.contig == contig && site.aligned.start < span.end + LONGEST_INSERT)
@@ -248,7 +270,7 @@ pub fn may_join(drafts: &[Draft], sites: &[Site]) -> bool {
     if first.contig != last.contig {
         return false;
     }
-    let between = &drafts[first.contig].depth[first.aligned.start..last.aligned.end];
-    let covered = between.iter().filter(|&&depth| 2 * depth > first.depth.min(last.depth)).count();
+    let (depth, between) = (&drafts[first.contig].depth, first.aligned.start..last.aligned.end);
+    let covered = between.clone().filter(|at| 2 * depth[at % depth.len()] > first.depth.min(last.depth)).count();
     covered <= MAX_COVERED_IN_DELETION.max(between.len() / 4)
 }

@@ -152,7 +152,14 @@ fn revisit(
     let (own, circular) =
         (alone.as_ref().unwrap_or(genome), only.map_or(&params.circular[..], |it| &params.circular[it..=it]));
     let polish = only.map_or_else(|| params.polish.clone(), |contig| params.polish.for_contig_alone(contig));
-    let records = Spool::of(Box::new(records.map(|batch| Ok(keep_only(batch?, only)))))?;
+    let mut elsewhere = 0;
+    let prepare = |batch: Result<Vec<Alignment>>| {
+        let mut batch = batch?;
+        elsewhere += keep_only(&mut batch, only);
+        batch.iter_mut().filter(|_| !mapped_here).try_for_each(|record| map::drop_deliberate_clips(record, own))?;
+        Ok(batch)
+    };
+    let records = Spool::of(Box::new(records.map(prepare)))?;
 
     let mut model = params.model.clone().map_or_else(|| polish::fit(own, records.replay(), &polish), Ok)?;
     model.overrule(polish.divergence, polish.error_rate);
@@ -165,7 +172,7 @@ fn revisit(
         piece.stretch.locus = Locus { contig: only.unwrap_or(piece.stretch.locus.contig), ..piece.stretch.locus };
         pieces.put(piece)
     };
-    let (counts, rounds, gaps) = if rounds == Rounds::Fixed(1) && !params.close_gaps {
+    let (mut counts, rounds, gaps) = if rounds == Rounds::Fixed(1) && !params.close_gaps {
         (mapping.call(own, circular, &mut |stretch| write(Piece::new(stretch, params.uncovered)))?, 1, Vec::new())
     } else {
         let converged = rounds::converge(own, &mut mapping, circular, rounds, params)?;
@@ -174,20 +181,18 @@ fn revisit(
         }
         (converged.counts, converged.rounds, converged.gaps)
     };
+    (counts.records, counts.outside_region) = (counts.records + elsewhere, counts.outside_region + elsewhere);
     if counts.unmapped > 0 {
         mapping.records.replay().try_for_each(|batch| batch?.iter().try_for_each(&mut *unplaced))?;
     }
     Ok(Outcome { model: mapping.model, counts, read_type: Some(read_type), rounds, gaps })
 }
 
-/// Drops the records on other contigs than `only`, which becomes contig 0.
-fn keep_only(mut records: Vec<Alignment>, only: Option<usize>) -> Vec<Alignment> {
-    if let Some(only) = only {
-        let renumbered = |contig: u32| if contig as usize == only { 0 } else { Alignment::NOWHERE };
-        records.retain(|record| !record.is_mapped() || record.contig as usize == only);
-        records
-            .iter_mut()
-            .for_each(|it| (it.contig, it.mate_contig) = (renumbered(it.contig), renumbered(it.mate_contig)));
-    }
-    records
+/// Drops the records on other contigs than `only`, which becomes contig 0, and counts them.
+fn keep_only(records: &mut Vec<Alignment>, only: Option<usize>) -> u64 {
+    let Some(only) = only else { return 0 };
+    let dropped = records.extract_if(.., |record| record.is_mapped() && record.contig as usize != only).count();
+    let renumbered = |contig: u32| if contig as usize == only { 0 } else { Alignment::NOWHERE };
+    records.iter_mut().for_each(|it| (it.contig, it.mate_contig) = (renumbered(it.contig), renumbered(it.mate_contig)));
+    dropped as u64
 }

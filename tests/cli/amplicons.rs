@@ -96,6 +96,11 @@ fn a_call_without_its_share_is_n_or_an_iupac_code() {
     let deletion = Sam::default().reads(60, 1, "31M4D25M", &with(31..35, "")).reads(40, 1, "60M", REFERENCE);
     assert_eq!(deletion.consensus("--min-frequency 0.5"), with(31..35, ""));
     assert_eq!(deletion.consensus("--min-frequency 0.7"), with(31..35, "NNNN"));
+    for with_it in [40, 60] {
+        let insertion =
+            Sam::default().reads(with_it, 1, "30M2I30M", &with(30..30, "CC")).reads(100 - with_it, 1, "60M", REFERENCE);
+        assert_eq!(insertion.consensus("--min-frequency 0.7"), with(29..30, "N"));
+    }
 }
 
 #[test]

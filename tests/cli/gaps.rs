@@ -137,3 +137,48 @@ fn reads_of_the_reference_itself_change_nothing_repeats_included() {
         );
     }
 }
+
+#[test]
+fn an_inversion_is_reported_and_marked_but_adds_no_sequence() {
+    let [a, inverted, b] = [1, 2, 3].map(|seed| random_letters(seed, 6000));
+    let truth = format!("{a}{}{b}", crate::support::reverse_complement(&inverted));
+    for reads in ["--type paired", "--type long --length 2k"] {
+        let dir = Dir::of(&format!("{a}{inverted}{b}"), &truth, reads);
+        let found = dir.consensus(CLOSE);
+        assert_eq!(outcomes(&dir), ["leads_elsewhere"; 2], "{reads}");
+        assert!(
+            found.replace('N', "").len().abs_diff(truth.len()) < 150 && found.matches('N').count() < 450,
+            "{reads}: {}",
+            found.len()
+        );
+    }
+}
+
+#[test]
+fn gaps_at_the_origin_of_a_circle_are_closed() {
+    let (reference, inserted) = (random_letters(1, 8000), random_letters(2, 800));
+    let with_insertion = |at: usize| format!("{}{inserted}{}", &reference[..at], &reference[at..]);
+    for truth in [with_insertion(0), with_insertion(40), with_insertion(7970), reference[1500..7600].to_string()] {
+        let dir = Dir::of(&reference, &truth, "--type paired");
+        let found = dir.consensus(&format!("{CLOSE} --circular"));
+        assert!(
+            found.len() == truth.len() && truth.repeat(2).contains(&found),
+            "{}: {:?}",
+            found.len(),
+            dir.rows("gaps.bed")
+        );
+        assert!(dir.rebuilt("out.vcf") == found);
+    }
+}
+
+#[test]
+fn a_tandem_duplication_is_made_or_reported_open() {
+    let [a, unit, b] = [(1, 5000), (2, 1000), (3, 5000)].map(|(seed, length)| random_letters(seed, length));
+    let truth = format!("{a}{unit}{unit}{b}");
+    for reads in ["--type paired", "--type long --length 4k"] {
+        let dir = Dir::of(&format!("{a}{unit}{b}"), &truth, reads);
+        let (found, outcomes) = (dir.consensus(CLOSE), outcomes(&dir));
+        let is_open = !outcomes.is_empty() && !outcomes.contains(&"closed".into());
+        assert!(found.len().abs_diff(truth.len()) < 10 || is_open, "{reads}: {} bases, {outcomes:?}", found.len());
+    }
+}

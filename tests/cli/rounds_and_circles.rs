@@ -1,5 +1,6 @@
 //! Distant references, circular contigs, and the files for the user's next step.
 
+use crate::support::sam::{REFERENCE, Sam, with};
 use crate::support::score::{distance, lifted};
 use crate::support::{Dir, fasta, random_letters};
 
@@ -130,4 +131,27 @@ fn segments_are_named_by_a_template() {
     assert!(dir.text("out.vcf").contains("FORMAT\tA/7\n"));
     dir.refuses("basewise consensus reads.sam -r ref.fa --name fixed", 2, &["same name"]);
     dir.refuses("basewise consensus reads.sam -r ref.fa --name '{nmae}'", 2, &["{contig}"]);
+}
+
+#[test]
+fn a_long_deletion_at_the_edge_of_a_circles_end_zone_stays_whole() {
+    let reference = random_letters(1, 12_000);
+    let truth = [&reference[..450], &reference[1050..10_950], &reference[11_550..]].concat();
+    let found = Dir::of(&reference, &truth, "--type long --length 4k --error-rate 0.01")
+        .consensus("-r ref.fa reads.fq --circular --rounds 1");
+    assert!(found == truth, "{} errors", distance(&found, &truth));
+}
+
+#[test]
+fn mapping_again_loses_no_read_and_no_clip() {
+    let sample = with(10..11, "A");
+    let clipped_primers = Sam::default().reads(50, 21, "20S40M", REFERENCE).reads(5, 1, "60M", &sample);
+    let too_short =
+        [0, 15, 30, 45].iter().fold(Sam::default(), |reads, &at| reads.reads(9, at + 1, "15M", &sample[at..at + 15]));
+    let only_supplementary = Sam::default().flagged(9, 0x800, 1, "500H60M", &sample);
+    for reads in [clipped_primers, too_short, only_supplementary] {
+        for flags in ["--circular", "--circular --rounds 2 --region chr"] {
+            assert_eq!(reads.consensus(flags), sample, "{flags}");
+        }
+    }
 }

@@ -15,9 +15,9 @@ pub const ZONE: usize = 1000;
 /// Two callings of the same reads differ at most this near an edit.
 const CALM: usize = 20;
 
-/// For each contig, the calls that replace those at its start and at its end.
+/// For each circular contig, the calls around the middle of its rotated copy.
 #[derive(Default)]
-pub struct Origins(Vec<Vec<Stretch>>);
+pub struct Origins(Vec<Option<Stretch>>);
 
 impl Origins {
     pub fn call(
@@ -68,33 +68,49 @@ impl Origins {
             }
             Ok(())
         })?;
-        let ends = |(contig, middle): (usize, Option<Stretch>)| {
-            middle.map_or(Vec::new(), |it| unrotate(&it, turn(contig), length(contig)))
-        };
-        Ok(Self(middles.into_iter().enumerate().map(ends).collect()))
+        Ok(Self(middles))
     }
 
-    pub fn splice_into(&self, stretch: &mut Stretch) {
-        for end in self.0.get(stretch.locus.contig).into_iter().flatten() {
-            let shared = stretch.range.start.max(end.range.start)..stretch.range.end.min(end.range.end);
-            if shared.is_empty() {
-                continue;
-            }
-            let within = |stretch: &Stretch| shared.start - stretch.range.start..shared.end - stretch.range.start;
-            let (ours, theirs) = (within(stretch), within(end));
-            stretch.positions[ours].copy_from_slice(&end.positions[theirs]);
-            for (own, better) in [(&mut stretch.edits, &end.edits), (&mut stretch.minor, &end.minor)] {
-                own.retain(|edit| edit.end < end.range.start || edit.start > end.range.end);
-                own.extend(
-                    better
-                        .iter()
-                        .filter(|edit| shared.contains(&edit.footprint().start) && edit.end <= shared.end)
-                        .cloned(),
-                );
-                own.sort_by_key(|edit| (edit.footprint().start, edit.start));
+    /// Replaces the calls at both ends of a whole contig.
+    pub fn splice_into(&self, whole: &mut Stretch) {
+        let Some(Some(middle)) = self.0.get(whole.locus.contig) else { return };
+        let length = whole.range.len();
+        let (origin, reach) = (length / 2, ZONE.min(length / 4));
+        for (zone, start) in [(origin..origin + reach, 0), (origin - reach..origin, length - reach)] {
+            let end = unrotate(middle, zone, start);
+            let zone = replaceable(whole, &end);
+            whole.positions[zone.clone()].copy_from_slice(&end.positions[zone.start - start..zone.end - start]);
+            let is_inside =
+                |edit: &Edit<Evidence>| !zone.is_empty() && zone.start <= edit.start && edit.end <= zone.end;
+            for (own, better) in [(&mut whole.edits, end.edits), (&mut whole.minor, end.minor)] {
+                own.retain(|edit| !is_inside(edit));
+                own.extend(better.into_iter().filter(is_inside));
+                own.sort_by_key(|edit| (edit.start, edit.end));
             }
         }
     }
+}
+
+/// From the origin outward, as far as mapping again has kept the reads, and to a cut that no edit of either calling nears.
+fn replaceable(whole: &Stretch, end: &Stretch) -> Range<usize> {
+    let is_at_start = end.range.start == 0;
+    let outward = |step: usize| if is_at_start { step } else { end.range.end - step };
+    let has_kept_reads = |step: &usize| {
+        let position = outward(*step) - usize::from(!is_at_start);
+        2 * end.positions[position - end.range.start].depth >= whole.positions[position].depth
+    };
+    let kept = (0..end.range.len()).take_while(has_kept_reads).count();
+    let near: Vec<_> = whole
+        .edits
+        .iter()
+        .chain(&end.edits)
+        .filter(|edit| edit.start <= end.range.end + CALM && end.range.start <= edit.end + CALM)
+        .collect();
+    let is_calm =
+        |cut: usize, margin: usize| !near.iter().any(|edit| edit.start <= cut + margin && cut <= edit.end + margin);
+    let furthest = |steps: Range<usize>, margin: usize| steps.rev().map(outward).find(|&cut| is_calm(cut, margin));
+    let cut = furthest(kept / 2..kept + 1, CALM).or_else(|| furthest(0..kept + 1, 1)).unwrap_or(outward(0));
+    if is_at_start { 0..cut } else { cut..end.range.end }
 }
 
 fn rotate(range: &Range<usize>, turn: usize, length: usize) -> Range<usize> {
@@ -102,31 +118,22 @@ fn rotate(range: &Range<usize>, turn: usize, length: usize) -> Range<usize> {
     start..length.min(start + range.len())
 }
 
-/// The calls around position `origin` of the rotated contig, as a stretch at the contig's start and one at its end.
-fn unrotate(middle: &Stretch, origin: usize, length: usize) -> Vec<Stretch> {
-    let is_calm = |cut: &usize| !middle.edits.iter().any(|edit| edit.start < cut + CALM && *cut < edit.end + CALM);
-    let reach = ZONE.min(length / 4);
-    let after = origin..(origin + reach / 2..origin + reach).rev().find(is_calm).unwrap_or(origin + reach);
-    let before = (origin - reach..origin - reach / 2).find(is_calm).unwrap_or(origin - reach)..origin;
-    let part = |zone: Range<usize>, start: usize| {
-        // An edit across the origin is cut there, and its new bases go to the contig's end.
-        let moved = |edit: &Edit<Evidence>| {
-            let is_ours = edit.disturbs(&zone) || (edit.is_insertion() && edit.start == zone.end && zone.end == origin);
-            let range = edit.start.max(zone.start)..edit.end.min(zone.end);
-            let bases = if edit.start < zone.start { &[][..] } else { &edit.bases };
-            is_ours.then(|| {
-                Edit::new(range.start - zone.start..range.end - zone.start, bases).moved(start).noted(edit.note)
-            })
-        };
-        Stretch {
-            locus: middle.locus.clone(),
-            range: start..start + zone.len(),
-            edits: middle.edits.iter().filter_map(moved).collect(),
-            minor: middle.minor.iter().filter_map(moved).collect(),
-            positions: middle.positions[zone.start - middle.range.start..zone.end - middle.range.start].to_vec(),
-
-            is_first: false,
-        }
+/// The calls in a `zone` on one side of the rotated contig's origin, moved to `start`.
+fn unrotate(middle: &Stretch, zone: Range<usize>, start: usize) -> Stretch {
+    // An edit across the origin is cut there, and its new bases go to the contig's end.
+    let moved = |edit: &Edit<Evidence>| {
+        let is_ours = edit.disturbs(&zone) || (edit.is_insertion() && edit.start == zone.end && start > 0);
+        let range = edit.start.max(zone.start)..edit.end.min(zone.end);
+        let bases = if edit.start < zone.start { &[][..] } else { &edit.bases };
+        is_ours
+            .then(|| Edit::new(range.start - zone.start..range.end - zone.start, bases).moved(start).noted(edit.note))
     };
-    vec![part(after, 0), part(before.clone(), length - before.len())]
+    Stretch {
+        locus: middle.locus.clone(),
+        range: start..start + zone.len(),
+        edits: middle.edits.iter().filter_map(moved).collect(),
+        minor: middle.minor.iter().filter_map(moved).collect(),
+        positions: middle.positions[zone.start - middle.range.start..zone.end - middle.range.start].to_vec(),
+        is_first: false,
+    }
 }

@@ -35,6 +35,16 @@ pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Pr
         }
     }
 
+    // A substitution that the last round took back by masking it is no longer in the sequence.
+    let masking = |edit: &Edit<Evidence>| {
+        last_seen(edit.start).filter(|_| edit.growth() == 0 && edit.bases.len() == 1).map(|it| it.masking)
+    };
+    let is_hidden = |edit: &mut Edit<Evidence>| match masking(edit) {
+        None | Some(Masking::Called) => false,
+        Some(masking) => masking == Masking::Mixed || uncovered != Uncovered::Reference,
+    };
+    let mixed: Vec<_> = edits.extract_if(.., is_hidden).filter(|edit| masking(edit) == Some(Masking::Mixed)).collect();
+
     let unseen = Position {
         letter: b'N',
         masking: Masking::NoReads,
@@ -55,7 +65,7 @@ pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Pr
             lift.range(&range) == edit.range() && range.len() == edit.range().len() && !lift.disturbs(range.clone());
         (is_same && bases[range.clone()] != edit.bases).then(|| Edit::new(range, &edit.bases).noted(edit.note))
     };
-    calls.minor = calls.minor.iter().filter_map(on_reference).collect();
+    calls.minor = calls.minor.iter().filter_map(on_reference).chain(mixed).collect();
     (calls.range, calls.locus.range) = (0..reference.len(), 0..reference.len());
     (calls.edits, calls.positions) = (edits, positions);
 

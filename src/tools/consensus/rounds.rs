@@ -30,6 +30,9 @@ const KEPT_AROUND_ZONES: usize = 500;
 pub struct GapReport {
     #[serde(skip)]
     pub contig_index: usize,
+    /// It changed the sequence, so no later round judges it again.
+    #[serde(skip)]
+    is_final: bool,
     pub contig: String,
     pub start: usize,
     pub end: usize,
@@ -53,9 +56,16 @@ impl Mapping {
     /// One pass of polishing, across the origins of circles too.
     pub fn call(&self, genome: &Genome, circular: &[bool], sink: &mut dyn Sink<Stretch>) -> Result<ReadCounts> {
         let origins = Origins::call(genome, &self.records, circular, self.read_type, &self.model, &self.params)?;
-        let mut splice = |mut stretch| {
-            origins.splice_into(&mut stretch);
-            sink.put(stretch)
+        let mut circle = None;
+        let mut splice = |stretch: Stretch| {
+            if !circular[stretch.locus.contig] {
+                return sink.put(stretch);
+            }
+            Stretch::append(&mut circle, stretch);
+            circle.take_if(|whole| whole.range == whole.locus.range).map_or(Ok(()), |mut whole| {
+                origins.splice_into(&mut whole);
+                sink.put(whole)
+            })
         };
         Ok(polish::run(genome, self.records.replay(), Some(self.model.clone()), &self.params, &mut splice)?.1)
     }
@@ -107,7 +117,11 @@ pub fn converge(
     let (mut gaps, mut edits_before) = (Vec::new(), usize::MAX);
     let limit = if let Rounds::Fixed(limit) = rounds { limit } else { MAX_ROUNDS };
     for round in 1.. {
-        let drafts: Vec<Draft> = contigs.iter().map(|contig| draft(contig, &mapping.params)).collect();
+        let drafts: Vec<Draft> = contigs
+            .iter()
+            .zip(circular)
+            .map(|(contig, &is_circular)| draft(contig, is_circular, &mapping.params))
+            .collect();
         let mut found = Vec::new();
         if params.close_gaps && round <= limit.min(MAX_GAP_ROUNDS) {
             found = resolve::close_gaps(&drafts, &mapping.records, mapping.read_type)?;
@@ -154,19 +168,16 @@ fn advance(
         let evidence = Evidence { depth: *support, for_reference: [0; 2], for_edit: [0; 2], quality: Phred::CEILING };
         closing[*contig].extend(edits.iter().map(|edit| edit.clone().noted(evidence)));
     }
+    // A gap across the origin comes last, and may edit the start.
+    closing.iter_mut().for_each(|edits| edits.sort_by_key(|edit| (edit.start, edit.end)));
     // A new copy of a repeat must get its share of the reads that piled up on the old ones.
     let excess_depth = if params.close_gaps { resolve::excess_depth(drafts) } else { u32::MAX };
-    let (mut genome, mut lifts, mut kept) = (Genome::default(), Vec::new(), Vec::new());
+    let (mut genome, mut lifts, mut kept, mut rebuilt) = (Genome::default(), Vec::new(), Vec::new(), Vec::new());
     for (index, (contig, draft)) in contigs.iter_mut().zip(drafts).enumerate() {
         let step = compose(&contig.calls.edits, &closing[index], &draft.bases, Evidence::weaker);
         let lift = Lift::new(&step);
-        let mut zones = zones::find(
-            &contig.calls,
-            &zones::gap_ranges(gaps, index, &draft.lift),
-            circular[index],
-            excess_depth,
-            mapping.read_type,
-        );
+        rebuilt.push(merge_ranges(zones::gap_ranges(gaps, index, &draft.lift)));
+        let mut zones = zones::find(&contig.calls, &rebuilt[index], circular[index], excess_depth, mapping.read_type);
         zones = zones::within(&zones, &contig.zones);
         let spelled: Vec<Edit> = step.iter().map(|edit| Edit::new(edit.range(), &decode(&edit.bases))).collect();
         contig.history = compose(&contig.history, &step, &encode(&contig.letters), Evidence::weaker);
@@ -192,13 +203,21 @@ fn advance(
         !read.is_mapped() || zones::touches(&kept[read.contig as usize], &read.span(), KEPT_AROUND_ZONES)
     };
     let has_new_sequence = closing.iter().any(|edits| !edits.is_empty());
-    let must_move = |read: &Alignment| has_new_sequence && resolve::is_in_excess(drafts, excess_depth, read);
+    let must_move = |read: &Alignment| {
+        has_new_sequence
+            && (zones::touches(&rebuilt[read.contig as usize], &read.span(), 0)
+                || resolve::is_in_excess(drafts, excess_depth, read))
+    };
     let records = Spool::of(map::map_again(&genome, &mapping.records, &lifts, mapping.read_type, matters, must_move)?)?;
     follow(mapping, records, &lifts, contigs, &genome, params)?;
     Ok(genome)
 }
 
-fn draft(Progress { calls, letters, zones, exhausted, .. }: &Progress, params: &polish::Params) -> Draft {
+fn draft(
+    Progress { calls, letters, zones, exhausted, .. }: &Progress,
+    is_circular: bool,
+    params: &polish::Params,
+) -> Draft {
     let lift = Lift::new(&calls.edits);
     let has_call = |masking: Masking| matches!(masking, Masking::Called | Masking::Mixed | Masking::ByUser);
     let depth =
@@ -206,6 +225,7 @@ fn draft(Progress { calls, letters, zones, exhausted, .. }: &Progress, params: &
     let protected = params.mask.get(calls.locus.contig).into_iter().flatten().map(|range| lift.range(range)).collect();
     Draft {
         bases: apply(&encode(letters), &calls.edits),
+        is_circular,
         depth,
         live: zones.clone(),
         protected,
@@ -249,13 +269,14 @@ fn record_gaps(
     reference: &Genome,
     to_reference: impl Fn(usize, usize) -> usize,
 ) {
-    reports.retain(|report| report.outcome == Outcome::Closed || report.new_bases > 0);
+    reports.retain(|report| report.is_final);
     for Gap { contig, range, signal, outcome, edits, support } in found {
         let Range { start, end } = to_reference(*contig, range.start)..to_reference(*contig, range.end);
         let new_bases = edits.iter().flat_map(|edit| &edit.bases).filter(|&&base| base != crate::seq::UNKNOWN).count();
         let (name, signal, outcome, support) = (reference.contigs()[*contig].label(), *signal, *outcome, *support);
         reports.push(GapReport {
             contig_index: *contig,
+            is_final: !edits.is_empty(),
             contig: name,
             start,
             end,

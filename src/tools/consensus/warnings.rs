@@ -17,7 +17,7 @@ pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
     let (ReadCounts { records, used, supplementary, unmapped, .. }, total) = (summary.reads, &summary.total);
     if records == 0 && params.polish.region.is_none() {
         return verdict.fail("no_reads", "the input holds no reads, so no base was called");
-    } else if unmapped == records && records > 0 {
+    } else if unmapped == records && params.polish.region.is_none() {
         return verdict.fail(
             "no_reads_mapped",
             format!("none of the {records} reads maps; is this the right reference for the sample?"),
