@@ -72,6 +72,8 @@ pub struct Params {
     pub divergence: Option<f64>,
     pub error_rate: Option<f64>,
 
+    /// Whether the alignments came from elsewhere, and so might be to another reference.
+    pub checks_reference: bool,
     pub seed: u64,
 }
 
@@ -87,6 +89,7 @@ impl Default for Params {
             region: None,
             divergence: None,
             error_rate: None,
+            checks_reference: false,
             seed: 0,
         }
     }

@@ -174,6 +174,7 @@ fn params(args: &Args, common: &Common, genome: &Genome, names: &Names, circles:
         region,
         divergence: args.divergence,
         error_rate: args.error_rate,
+        checks_reference: true,
         seed: common.seed,
     };
     let model = args.model.as_deref().map(model::read).transpose()?;

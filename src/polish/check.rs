@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::Params;
 use super::pile::Pile;
 use super::window::Window;
 use crate::align::{Alignment, OpKind};
@@ -34,7 +35,10 @@ fn differs((a, b): (&u8, &u8)) -> bool {
     (a != b) & (*a != UNKNOWN) & (*b != UNKNOWN)
 }
 
-pub fn reference_fits(pile: &Pile, window: &Window, contig: &Contig) -> Result<()> {
+pub fn reference_fits(pile: &Pile, window: &Window, contig: &Contig, params: &Params) -> Result<()> {
+    if !params.checks_reference {
+        return Ok(());
+    }
     let (mut compared, mut mismatched, mut suspects) = (0, 0, BTreeMap::new());
     for (read, _) in window.reads(window.core.clone()) {
         let mut own = 0;

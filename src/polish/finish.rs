@@ -16,7 +16,7 @@ use crate::stream::Genome;
 
 pub fn call_window(genome: &Genome, window: &Window, model: &Model, params: &Params) -> Result<Stretch> {
     let pile = Pile::new(genome, window, model, params)?;
-    check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig])?;
+    check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig], params)?;
     let tally = Tally::new(&pile);
     let mut calls = call(&pile, &tally, model, params);
     let findings = mixture::examine(&pile, &tally, &mut calls, model, &params.mixture);

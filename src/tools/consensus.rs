@@ -152,6 +152,7 @@ fn revisit(
     let (own, circular) =
         (alone.as_ref().unwrap_or(genome), only.map_or(&params.circular[..], |it| &params.circular[it..=it]));
     let polish = only.map_or_else(|| params.polish.clone(), |contig| params.polish.for_contig_alone(contig));
+    let polish = polish::Params { checks_reference: !mapped_here, ..polish };
     let mut elsewhere = 0;
     let prepare = |batch: Result<Vec<Alignment>>| {
         let mut batch = batch?;

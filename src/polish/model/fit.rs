@@ -90,7 +90,7 @@ fn refit(
             let placed = |column: usize| tally.depth(column).saturating_sub(tally.cover[column].tied as u32);
             counts.add(&pile, core, &edits, |column| placed(column) >= RELIABLE_DEPTH);
         } else {
-            check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig])?;
+            check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig], params)?;
             counts.add(&pile, core, &[], |_| true);
         }
         Ok(counts)

@@ -34,7 +34,8 @@ impl Origins {
         let length = |contig: usize| genome.contigs()[contig].length;
         // Linear contigs stay, so that their reads are not drawn to a circle.
         let turn = |contig: usize| if circular[contig] { length(contig) / 2 } else { 0 };
-        let (mut rotated, mut params) = (Genome::default(), params.clone());
+        let (mut rotated, mut params) =
+            (Genome::default(), polish::Params { checks_reference: false, ..params.clone() });
         for contig in 0..circular.len() {
             rotated.begin_contig(Vec::new());
             let cut = length(contig) - turn(contig);

@@ -17,9 +17,20 @@ pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Pr
     let last_seen =
         |position: usize| calls.positions.get(lift.forward(position).min(middle.len().saturating_sub(1))).copied();
 
-    let composed =
-        compose(history, &calls.edits, middle, Evidence::weaker).into_iter().flat_map(|edit| itemize(edit, &bases));
-    let mut edits = join_touching(composed.collect(), &bases, Evidence::weaker);
+    let mut composed = compose(history, &calls.edits, middle, Evidence::weaker);
+    // A substitution that the last round took back by masking it is no longer in the sequence.
+    let masking = |edit: &Edit<Evidence>| {
+        last_seen(edit.start).filter(|_| edit.growth() == 0 && edit.bases.len() == 1).map(|it| it.masking)
+    };
+    let is_hidden = |edit: &mut Edit<Evidence>| match masking(edit) {
+        None | Some(Masking::Called) => false,
+        Some(masking) => masking == Masking::Mixed || uncovered != Uncovered::Reference,
+    };
+    let mixed: Vec<_> =
+        composed.extract_if(.., is_hidden).filter(|edit| masking(edit) == Some(Masking::Mixed)).collect();
+
+    let items = composed.into_iter().flat_map(|edit| itemize(edit, &bases));
+    let mut edits = join_touching(items.collect(), &bases, Evidence::weaker);
     for edit in &mut edits {
         // The last round saw the most reads. Unless it made the edit itself, they are the ones that agree with it.
         let at = new_start(edit, &lift);
@@ -34,16 +45,6 @@ pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Pr
             edit.note = Evidence { depth, for_reference, for_edit: seen.agreeing, quality: seen.quality };
         }
     }
-
-    // A substitution that the last round took back by masking it is no longer in the sequence.
-    let masking = |edit: &Edit<Evidence>| {
-        last_seen(edit.start).filter(|_| edit.growth() == 0 && edit.bases.len() == 1).map(|it| it.masking)
-    };
-    let is_hidden = |edit: &mut Edit<Evidence>| match masking(edit) {
-        None | Some(Masking::Called) => false,
-        Some(masking) => masking == Masking::Mixed || uncovered != Uncovered::Reference,
-    };
-    let mixed: Vec<_> = edits.extract_if(.., is_hidden).filter(|edit| masking(edit) == Some(Masking::Mixed)).collect();
 
     let unseen = Position {
         letter: b'N',

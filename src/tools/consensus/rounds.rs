@@ -174,9 +174,11 @@ fn advance(
     let excess_depth = if params.close_gaps { resolve::excess_depth(drafts) } else { u32::MAX };
     let (mut genome, mut lifts, mut kept, mut rebuilt) = (Genome::default(), Vec::new(), Vec::new(), Vec::new());
     for (index, (contig, draft)) in contigs.iter_mut().zip(drafts).enumerate() {
+        let gaps =
+            &gaps[gaps.partition_point(|gap| gap.contig < index)..gaps.partition_point(|gap| gap.contig <= index)];
         let step = compose(&contig.calls.edits, &closing[index], &draft.bases, Evidence::weaker);
         let lift = Lift::new(&step);
-        rebuilt.push(merge_ranges(zones::gap_ranges(gaps, index, &draft.lift)));
+        rebuilt.push(merge_ranges(zones::gap_ranges(gaps, &draft.lift)));
         let mut zones = zones::find(&contig.calls, &rebuilt[index], circular[index], excess_depth, mapping.read_type);
         zones = zones::within(&zones, &contig.zones);
         let spelled: Vec<Edit> = step.iter().map(|edit| Edit::new(edit.range(), &decode(&edit.bases))).collect();
@@ -189,8 +191,7 @@ fn advance(
             .collect();
         contig.calls.minor.retain(|edit| !zones::touches(&contig.zones, &edit.range(), 0));
         let after_closing = Lift::new(&closing[index]);
-        let extended =
-            gaps.iter().filter(|gap| gap.contig == index && gap.outcome != Outcome::Closed && !gap.edits.is_empty());
+        let extended = gaps.iter().filter(|gap| gap.outcome != Outcome::Closed && !gap.edits.is_empty());
         let extended = extended
             .map(|gap| after_closing.forward(gap.range.start.saturating_sub(1))..after_closing.forward(gap.range.end));
         contig.exhausted = contig.exhausted.iter().map(|gap| lift.range(gap)).chain(extended).collect();
@@ -243,6 +244,7 @@ fn follow(
     genome: &Genome,
     params: &Params,
 ) -> Result<()> {
+    mapping.params.checks_reference = false;
     mapping.params.mask.resize(contigs.len(), Vec::new());
     for ((mask, lift), Progress { letters, exhausted, .. }) in mapping.params.mask.iter_mut().zip(lifts).zip(contigs) {
         // Reads that a mapper stretches across the N of an open gap must not close it.

@@ -54,9 +54,8 @@ pub fn within(zones: &[Range<usize>], earlier: &[Range<usize>]) -> Vec<Range<usi
 }
 
 /// The gaps of one contig, taken back from its polished bases to the positions that were called.
-pub fn gap_ranges(gaps: &[Gap], contig: usize, polishing: &Lift) -> Vec<Range<usize>> {
-    let own = gaps[gaps.partition_point(|gap| gap.contig < contig)..].iter().take_while(|gap| gap.contig == contig);
-    let ranges = own.flat_map(|gap| gap.edits.iter().map(Edit::range).chain([gap.range.clone()]));
+pub fn gap_ranges(gaps: &[Gap], polishing: &Lift) -> Vec<Range<usize>> {
+    let ranges = gaps.iter().flat_map(|gap| gap.edits.iter().map(Edit::range).chain([gap.range.clone()]));
     ranges.map(|range| polishing.backward(range.start)..polishing.backward(range.end)).collect()
 }
 
