@@ -271,6 +271,9 @@ pub fn may_join(drafts: &[Draft], sites: &[Site]) -> bool {
         return false;
     }
     let (depth, between) = (&drafts[first.contig].depth, first.aligned.start..last.aligned.end);
-    let covered = between.clone().filter(|at| 2 * depth[at % depth.len()] > first.depth.min(last.depth)).count();
-    covered <= MAX_COVERED_IN_DELETION.max(between.len() / 4)
+    // A walk through a repeat asks about far sites again and again, so the depth is only sampled.
+    const SAMPLES: usize = 500;
+    let step = between.len().div_ceil(SAMPLES).max(1);
+    let is_covered = |at: &usize| 2 * depth[at % depth.len()] > first.depth.min(last.depth);
+    step * between.clone().step_by(step).filter(is_covered).count() <= MAX_COVERED_IN_DELETION.max(between.len() / 4)
 }
