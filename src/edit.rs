@@ -76,6 +76,11 @@ pub fn apply<N>(old: &[u8], edits: &[Edit<N>]) -> Vec<u8> {
     new
 }
 
+/// As [`apply`], for a sequence of letters, which keep their case where they are not edited.
+pub fn apply_to_letters<N>(old: &[u8], edits: &[Edit<N>]) -> Vec<u8> {
+    apply(old, &Vec::from_iter(edits.iter().map(|edit| Edit::new(edit.range(), &crate::seq::decode(&edit.bases)))))
+}
+
 /// The positions that any of the ranges covers, as ranges in order that do not touch.
 pub fn merge_ranges(mut ranges: Vec<Range<usize>>) -> Vec<Range<usize>> {
     ranges.sort_by_key(|range| range.start);

@@ -8,7 +8,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use serde::Serialize;
 
-pub use again::{as_sequenced, drop_deliberate_clips, extract, is_unsettled, map_again, molecules_with};
+pub use again::{drop_deliberate_clips, extract, is_unsettled, map_again, molecules_with};
 
 use crate::align::{Alignment, Flags, Op, OpKind};
 use crate::error::Result;
@@ -26,9 +26,6 @@ const MIN_ACCURATE_QUALITY: usize = 27;
 /// A read is written at each of up to this many equal placements. In a larger family it stands at one of them.
 const MAX_REPEATED_PLACEMENTS: usize = 12;
 
-/// minimap2 gives a read with an equal second placement no more than this.
-const MAX_QUALITY_WITH_RIVALS: u8 = 3;
-
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum ReadType {
@@ -45,7 +42,7 @@ impl ReadType {
     pub fn of_records(records: &Spool<Alignment>) -> Result<Self> {
         let sample = records.replay().next().transpose()?.unwrap_or_default();
         Ok(Self::measure(&Vec::from_iter(
-            sample.iter().map(|record| Template { first: as_sequenced(record), second: None }),
+            sample.iter().map(|record| Template { first: record.as_sequenced(), second: None }),
         )))
     }
 
@@ -164,7 +161,7 @@ fn records(template: &Template, read: &Read, mut hits: Vec<Hit>) -> Vec<Alignmen
     for best in hits.iter().filter(|hit| hit.id == hit.parent) {
         let is_equal = |hit: &&Hit| hit.parent == best.id && hit.id != best.id && hit.score >= best.score;
         let equals: Vec<&Hit> =
-            hits.iter().filter(is_equal).filter(|_| best.mapping_quality <= MAX_QUALITY_WITH_RIVALS).collect();
+            hits.iter().filter(is_equal).filter(|_| best.mapping_quality <= Alignment::MAX_TIED_QUALITY).collect();
         let (first, is_primary) = (records.len(), records.is_empty());
         records.push(record(best, is_primary));
         records[first].flags.0 |= if is_primary { 0 } else { Flags::SUPPLEMENTARY };

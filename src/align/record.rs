@@ -1,6 +1,7 @@
 //! A read and its place on the genome, whether it came from a file or from our own mapping.
 
 use crate::prob::stable_hash;
+use crate::seq::{Read, decode, reverse_complement};
 use crate::stream::{Spill, put_bytes, take_array, take_bytes};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +40,10 @@ impl Op {
             5 => OpKind::HardClip,
             _ => OpKind::Padding,
         }
+    }
+
+    pub fn is_clip(self) -> bool {
+        matches!(self.kind(), OpKind::SoftClip | OpKind::HardClip)
     }
 
     pub fn reference_len(self) -> usize {
@@ -99,6 +104,9 @@ pub struct Alignment {
 impl Alignment {
     pub const NOWHERE: u32 = u32::MAX;
 
+    /// Mappers give a read with an equal second placement no more than this.
+    pub const MAX_TIED_QUALITY: u8 = 3;
+
     /// A read with no place yet. `bases_and_qualities` holds the bases, then as many qualities.
     pub fn from_packed(name: &[u8], mut bases_and_qualities: Vec<u8>) -> Self {
         let length = (bases_and_qualities.len() / 2) as u32;
@@ -145,6 +153,16 @@ impl Alignment {
         &self.data[2 * self.length as usize..]
     }
 
+    /// The read as it left the sequencer.
+    pub fn as_sequenced(&self) -> Read {
+        let (mut bases, mut qualities) = (self.bases().to_vec(), self.qualities().to_vec());
+        if self.is_reverse() {
+            bases = reverse_complement(&bases);
+            qualities.reverse();
+        }
+        Read { header: self.name().to_vec(), letters: decode(&bases), qualities }
+    }
+
     pub fn is_mapped(&self) -> bool {
         !self.flags.any(Flags::UNMAPPED)
     }
@@ -182,9 +200,9 @@ impl Alignment {
     pub fn cut_clips(&mut self, [cut_left, cut_right]: [bool; 2]) {
         let (left, right) = self.soft_clips();
         let kept = left * usize::from(cut_left)..self.bases().len() - right * usize::from(cut_right);
-        let is_clip = |op: &Op| matches!(op.kind(), OpKind::SoftClip | OpKind::HardClip);
-        while cut_right && self.ops.pop_if(|op| is_clip(op)).is_some() {}
-        self.ops.drain(..self.ops.iter().take_while(|op| cut_left && is_clip(op)).count());
+
+        while cut_right && self.ops.pop_if(|op| op.is_clip()).is_some() {}
+        self.ops.drain(..self.ops.iter().take_while(|op| cut_left && op.is_clip()).count());
         self.data = [&self.bases()[kept.clone()], &self.qualities()[kept.clone()], self.name()].concat();
         self.length = kept.len() as u32;
     }

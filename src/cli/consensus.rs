@@ -14,11 +14,11 @@ use crate::io::input::{Format, Input};
 use crate::io::output::{Finished, Output};
 use crate::io::sam::AlignmentWriter;
 use crate::io::{fasta, model, primers, reads};
-use crate::map::{ReadType, as_sequenced};
+use crate::map::ReadType;
 use crate::polish::{self, Mixture};
 use crate::resolve::Outcome;
 use crate::stream::Genome;
-use crate::tools::consensus::{self, GapReport, Params, Piece, Reads, Rounds, Sinks, Summary};
+use crate::tools::consensus::{self, GapReport, Params, Piece, Reads, Rounds, Sinks, Summary, Tap};
 use writers::Writers;
 
 /// Amplicon runs carry stray reads from other samples on the plate, which must not make a call.
@@ -82,10 +82,11 @@ fn call(args: &Args, common: &Common) -> Result<()> {
         run.progress.inc(piece.stretch.range.len() as u64);
         writers.write(piece)
     };
+    let mut keep_unplaced = unplaced.as_mut().map(|output| |record: &Alignment| write_unplaced(output, record));
     let sinks = Sinks {
         pieces: &mut write,
         alignments: &mut |record| bam.iter_mut().try_for_each(|bam| bam.write(record)),
-        unplaced: &mut |record| unplaced.iter_mut().try_for_each(|output| write_unplaced(output, record)),
+        unplaced: keep_unplaced.as_mut().map(|tap| tap as Tap),
     };
     let (summary, model) = consensus::run(&genome, reads, &params, sinks, &mut run.verdict)?;
 
@@ -102,7 +103,7 @@ fn call(args: &Args, common: &Common) -> Result<()> {
 }
 
 fn write_unplaced(output: &mut Output, record: &Alignment) -> Result<()> {
-    let mut read = as_sequenced(record);
+    let mut read = record.as_sequenced();
     if record.flags.any(Flags::PAIRED) {
         read.header.extend(if record.flags.any(Flags::SECOND) { b"/2" } else { b"/1" });
     }

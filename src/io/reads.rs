@@ -9,9 +9,9 @@ use super::hts::Records;
 use super::input::{Format, Input};
 use super::output::Output;
 use super::quoted;
-use crate::align::Flags;
+use crate::align::{Alignment, Flags};
 use crate::error::{Error, Result};
-use crate::seq::{Read, Template, decode, name_in, reverse_complement};
+use crate::seq::{Read, Template, UNKNOWN, name_in};
 use crate::stream::{Source, batched};
 use text::TextReads;
 
@@ -75,14 +75,12 @@ impl ReadFile {
 fn next_primary(records: &mut Records) -> Result<Option<Read>> {
     while let Some(record) = records.next()? {
         if !record.flags().any(Flags::SECONDARY | Flags::SUPPLEMENTARY) {
-            let mut bases = record.bases_and_qualities();
-            let mut qualities = bases.split_off(bases.len() / 2);
-            bases.iter_mut().for_each(|base| *base = (*base).min(crate::seq::UNKNOWN));
-            if record.flags().any(Flags::REVERSE) {
-                bases = reverse_complement(&bases);
-                qualities.reverse();
-            }
-            return Ok(Some(Read { header: record.name().to_vec(), letters: decode(&bases), qualities }));
+            let mut data = record.bases_and_qualities();
+            let length = data.len() / 2;
+            data[..length].iter_mut().for_each(|base| *base = (*base).min(UNKNOWN));
+            let mut read = Alignment::from_packed(record.name(), data);
+            read.flags = record.flags();
+            return Ok(Some(read.as_sequenced()));
         }
     }
     Ok(None)

@@ -6,10 +6,10 @@ use std::collections::HashSet;
 use rayon::prelude::*;
 
 use super::{ReadType, map_into};
-use crate::align::{Alignment, Flags, OpKind};
+use crate::align::{Alignment, Flags};
 use crate::edit::Lift;
 use crate::error::Result;
-use crate::seq::{Read, Template, base, decode, reverse_complement};
+use crate::seq::{Template, base};
 use crate::stream::{Genome, Sorter, Source, Spool, batched, map_in_order};
 
 /// Below this mapping quality, a small change of the genome can change a read's best place.
@@ -37,8 +37,7 @@ pub fn is_unsettled(record: &Alignment) -> bool {
     // Nearly every long read has a ragged end or an adapter.
     const RAGGED_END: usize = 100;
     let ignored = if ReadType::from_length(record.span().len()) == ReadType::Short { 0 } else { RAGGED_END };
-    let is_clipped =
-        record.ops().iter().any(|op| matches!(op.kind(), OpKind::SoftClip | OpKind::HardClip) && op.len() > ignored);
+    let is_clipped = record.ops().iter().any(|op| op.is_clip() && op.len() > ignored);
     !record.is_mapped() || is_clipped || record.mapping_quality < SECURE_MAPPING_QUALITY
 }
 
@@ -80,7 +79,7 @@ fn divide(
         let is_mate = |next: &Alignment| next.name_hash == first.name_hash && next.flags.any(Flags::SECOND);
         let has_mate = is_alone && first.flags.any(Flags::FIRST) && waiting.front().is_some_and(is_mate);
         let second = if has_mate { waiting.pop_front() } else { None };
-        Ok(Some(Template { first: as_sequenced(&first), second: second.as_ref().map(as_sequenced) }))
+        Ok(Some(Template { first: first.as_sequenced(), second: second.as_ref().map(Alignment::as_sequenced) }))
     };
     Ok(batched(next, Template::bytes))
 }
@@ -111,15 +110,6 @@ pub fn drop_deliberate_clips(record: &mut Alignment, genome: &Genome) -> Result<
     ];
     record.cut_clips(cut);
     Ok(())
-}
-
-pub fn as_sequenced(record: &Alignment) -> Read {
-    let (mut bases, mut qualities) = (record.bases().to_vec(), record.qualities().to_vec());
-    if record.is_reverse() {
-        bases = reverse_complement(&bases);
-        qualities.reverse();
-    }
-    Read { header: record.name().to_vec(), letters: decode(&bases), qualities }
 }
 
 /// `lifts` lead from the genome that `records` are aligned to, to `genome`.

@@ -28,11 +28,8 @@ const BIN_LENGTH: u32 = 256;
 /// More reads than this in a bin (about 1,200x for reads of 150 bases) add time and memory but no certainty.
 const BIN_READS: usize = 2000;
 
-/// Up to this mapping quality, another place is as likely as this one.
-const MAX_TIED_MAPPING_QUALITY: u8 = 3;
-
 pub fn is_tied(read: &Alignment) -> bool {
-    read.mapping_quality <= MAX_TIED_MAPPING_QUALITY || read.placements > 1
+    read.mapping_quality <= Alignment::MAX_TIED_QUALITY || read.placements > 1
 }
 
 /// What became of the records.

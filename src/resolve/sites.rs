@@ -99,9 +99,9 @@ fn inserts(records: &Spool<Alignment>) -> Result<Option<(usize, usize)>> {
 
 fn add_signs(signs: &mut [Signs], read: &Alignment, scale: &Scale, inserts: Option<(usize, usize)>) {
     let (span, last) = (read.span(), signs.len() - 1);
-    let is_clip = |op: &&Op| matches!(op.kind(), OpKind::SoftClip | OpKind::HardClip);
+
     let clipped = |ops: &mut dyn Iterator<Item = &Op>| {
-        u32::from(ops.take_while(is_clip).map(|op| op.len()).sum::<usize>() >= scale.min_clip)
+        u32::from(ops.take_while(|op| op.is_clip()).map(|op| op.len()).sum::<usize>() >= scale.min_clip)
     };
     signs[span.start.min(last)].clips += clipped(&mut read.ops().iter());
     signs[span.end.min(last)].clips += clipped(&mut read.ops().iter().rev());

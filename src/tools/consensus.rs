@@ -61,7 +61,7 @@ pub struct Sinks<'a> {
     /// Every record on the user's reference, in order.
     pub alignments: Tap<'a>,
     /// The reads that have no place after the last round.
-    pub unplaced: Tap<'a>,
+    pub unplaced: Option<Tap<'a>>,
 }
 
 /// What a way of calling has to tell, beside the pieces.
@@ -80,33 +80,25 @@ pub fn run(
     sinks: Sinks,
     verdict: &mut Verdict,
 ) -> Result<(Summary, Model)> {
-    let Sinks { pieces, alignments, unplaced } = sinks;
+    let Sinks { pieces, alignments, mut unplaced } = sinks;
     let mut totals = Totals::new(genome, params);
     let mut write = |piece: Piece| {
         totals.add(genome, &piece);
         pieces.put(piece)
     };
-    let mut write_unplaced = |record: &Alignment| if record.is_mapped() { Ok(()) } else { unplaced(record) };
     let one_pass =
         !params.close_gaps && !params.circular.contains(&true) && params.rounds.is_none_or(|it| it == Rounds::Fixed(1));
     let outcome = match reads {
         Reads::Aligned(records) if one_pass => {
-            stream(genome, tapped(records, &mut write_unplaced), params, &mut write)?
+            let mut tap = |record: &Alignment| {
+                unplaced.as_mut().filter(|_| !record.is_mapped()).map_or(Ok(()), |tap| tap(record))
+            };
+            stream(genome, tapped(records, &mut tap), params, &mut write)?
         }
-        Reads::Aligned(records) => {
-            revisit(genome, records, params.read_type, false, params, &mut write, &mut write_unplaced)?
-        }
+        Reads::Aligned(records) => revisit(genome, records, params.read_type, false, params, &mut write, unplaced)?,
         Reads::Unaligned(reads) => {
             let (records, read_type) = map::map_sorted(genome, reads, params.read_type)?;
-            revisit(
-                genome,
-                tapped(records, alignments),
-                Some(read_type),
-                true,
-                params,
-                &mut write,
-                &mut write_unplaced,
-            )?
+            revisit(genome, tapped(records, alignments), Some(read_type), true, params, &mut write, unplaced)?
         }
     };
     let model = outcome.model.clone();
@@ -139,7 +131,7 @@ fn revisit(
     mapped_here: bool,
     params: &Params,
     pieces: &mut dyn Sink<Piece>,
-    unplaced: Tap,
+    unplaced: Option<Tap>,
 ) -> Result<Outcome> {
     // A region of one whole contig becomes a genome of its own, so that the others cost nothing.
     let only = params
@@ -183,8 +175,11 @@ fn revisit(
         (converged.counts, converged.rounds, converged.gaps)
     };
     (counts.records, counts.outside_region) = (counts.records + elsewhere, counts.outside_region + elsewhere);
-    if counts.unmapped > 0 {
-        mapping.records.replay().try_for_each(|batch| batch?.iter().try_for_each(&mut *unplaced))?;
+    if let Some(unplaced) = unplaced {
+        mapping
+            .records
+            .replay()
+            .try_for_each(|batch| batch?.iter().filter(|record| !record.is_mapped()).try_for_each(&mut *unplaced))?;
     }
     Ok(Outcome { model: mapping.model, counts, read_type: Some(read_type), rounds, gaps })
 }

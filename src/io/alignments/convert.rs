@@ -11,9 +11,6 @@ use crate::stream::Genome;
 const EQUAL: u32 = 7;
 const DIFFERENT: u32 = 8;
 
-/// Mappers give a read with an equal second placement no more than this.
-const MAX_QUALITY_WITH_RIVALS: u8 = 3;
-
 /// `contigs` maps the header's contigs to the genome's.
 pub fn alignment(records: &Records, contigs: &[Option<usize>], genome: &Genome) -> Result<Alignment> {
     let record = records.current();
@@ -90,7 +87,7 @@ fn stated_mismatches(record: &Record, ops: &[Op], distance: Option<u32>) -> Opti
 
 /// The places that fit as well as this one: from `NH`, or from bwa's list of other hits.
 fn placements(record: &Record, distance: Option<u32>) -> u8 {
-    if record.mapping_quality() > MAX_QUALITY_WITH_RIVALS {
+    if record.mapping_quality() > Alignment::MAX_TIED_QUALITY {
         return 0;
     }
     let from_list = || {

@@ -7,13 +7,13 @@ use serde::Serialize;
 use super::origin::Origins;
 use super::{DISTANT, Params, Rounds, zones};
 use crate::align::Alignment;
-use crate::edit::{Edit, Lift, apply, compose, merge_ranges};
+use crate::edit::{Edit, Lift, apply, apply_to_letters, compose, merge_ranges};
 use crate::error::Result;
 use crate::map::{self, ReadType};
 use crate::polish::{self, Amplicon, Evidence, Masking, Model, ReadCounts, Stretch};
 use crate::prob::Phred;
 use crate::resolve::{self, Draft, Gap, Outcome, Signal};
-use crate::seq::{decode, encode};
+use crate::seq::encode;
 use crate::stream::{Genome, Sink, Spool};
 
 /// Each round reaches about a read's length further into a diverged stretch; what is left then is for gap closing.
@@ -181,9 +181,8 @@ fn advance(
         rebuilt.push(merge_ranges(zones::gap_ranges(gaps, &draft.lift)));
         let mut zones = zones::find(&contig.calls, &rebuilt[index], circular[index], excess_depth, mapping.read_type);
         zones = zones::within(&zones, &contig.zones);
-        let spelled: Vec<Edit> = step.iter().map(|edit| Edit::new(edit.range(), &decode(&edit.bases))).collect();
         contig.history = compose(&contig.history, &step, &encode(&contig.letters), Evidence::weaker);
-        contig.letters = apply(&contig.letters, &spelled);
+        contig.letters = apply_to_letters(&contig.letters, &step);
         contig.calls = zones::carry_over(&contig.calls, &step, &lift);
         contig.zones = zones
             .iter()

@@ -5,7 +5,7 @@ use rand::seq::SliceRandom;
 use serde::Serialize;
 
 use super::{Rng, gap_length, other_base, stream};
-use crate::edit::{Edit, apply, join_touching};
+use crate::edit::{Edit, apply_to_letters, join_touching};
 use crate::error::{Error, Result};
 use crate::seq::{UNKNOWN, decode, encode, reverse_complement};
 use crate::stream::Genome;
@@ -76,9 +76,8 @@ pub fn run(start: Option<&Genome>, params: &Params) -> Result<(Simulated, Summar
         simulated.genome.extend(&letters)?;
         if let Some(rates) = params.mutation_rates {
             let edits = mutations(&mut stream(params.seed, "relative", index), &encode(&letters), rates);
-            let spelled: Vec<Edit> = edits.iter().map(|edit| Edit::new(edit.range(), &decode(&edit.bases))).collect();
             simulated.relative.begin_contig(header);
-            simulated.relative.extend(&apply(&letters, &spelled))?;
+            simulated.relative.extend(&apply_to_letters(&letters, &edits))?;
             simulated.edits.push(edits);
         }
     }
