@@ -4,6 +4,7 @@ mod assemble;
 mod consensus;
 mod correct;
 mod limits;
+mod read_files;
 mod run;
 mod simulate;
 mod values;

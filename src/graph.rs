@@ -37,7 +37,7 @@ impl Oriented {
     }
 }
 
-/// The second follows the first without overlap. A link and its mirror image are the same.
+/// The second follows the first. A link and its mirror image are the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Link(pub Oriented, pub Oriented);
 
@@ -49,6 +49,7 @@ impl Link {
 
 #[derive(Clone, Debug, Default)]
 pub struct Node {
+    /// Without the bases that it shares with the next.
     pub length: usize,
     pub depth: f64,
     /// It is made only of copies of repeats.

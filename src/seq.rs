@@ -1,5 +1,9 @@
 //! Bases and reads. A *letter* is what a file holds; a *base* is its code, 0 to 3 for `ACGT` and 4 for anything else.
 
+mod lengths;
+
+pub use lengths::Lengths;
+
 pub const UNKNOWN: u8 = 4;
 
 /// The IUPAC letter of each set of bases, with bit `b` set for base `b`. BAM packs letters in the same order.

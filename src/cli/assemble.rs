@@ -2,15 +2,14 @@
 
 use std::path::PathBuf;
 
+use super::read_files::ReadFiles;
 use super::run::{Common, Run, create};
 use super::values::{length, one_of, rate};
 use crate::error::{Error, Result};
 use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, Segment};
 use crate::io::output::{Finished, Output};
-use crate::io::reads;
 use crate::seq::decode;
-use crate::spectrum::Survey;
 use crate::tools::assemble::{self, Assembly, Method, Params, Summary};
 
 const EXAMPLES: &str = "Examples:
@@ -21,9 +20,8 @@ const EXAMPLES: &str = "Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// Nanopore or PacBio reads: FASTQ, FASTA or unaligned BAM; - is standard input
-    #[arg(required = true)]
-    reads: Vec<PathBuf>,
+    #[command(flatten)]
+    reads: ReadFiles,
 
     /// The contigs, as FASTA
     #[arg(short, long, value_name = "FILE", default_value = "-", help_heading = "Output")]
@@ -51,18 +49,18 @@ pub struct Args {
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let Args { method, one_molecule: is_one_molecule, error_rate, min_overlap, kmer_length, .. } = *args;
+    args.reads.check()?;
     if kmer_length.is_some() && method != Method::DeBruijn {
         return Err(Error::Usage("--kmer-length needs --method de-bruijn".into()));
     }
     let params = Params { method, is_one_molecule, error_rate, min_overlap, kmer_length, seed: common.seed };
     let outputs: Vec<&PathBuf> = [&args.output].into_iter().chain(&args.gfa).collect();
-    let mut run = Run::start("assemble", common, &Vec::from_iter(&args.reads), &outputs)?;
+    let mut run = Run::start("assemble", common, &args.reads.paths(), &outputs)?;
     let (output, graph) = (Output::create(&args.output)?, create(&args.gfa)?);
 
     run.progress.set_message("reading");
-    let survey = Survey::of(reads::open(&args.reads, &[])?)?;
     let (assembly, summary) =
-        assemble::run(&survey, &params, &|name| run.progress.set_message(name), &mut run.verdict)?;
+        assemble::run(args.reads.open()?, &params, &|name| run.progress.set_message(name), &mut run.verdict)?;
 
     let mut finished = vec![write_contigs(output, &assembly)?];
     finished.extend(graph.map(|output| write_graph(output, &assembly)).transpose()?);
@@ -85,7 +83,13 @@ fn write_contigs(output: Output, assembly: &Assembly) -> Result<Finished> {
 
 fn write_graph(output: Output, assembly: &Assembly) -> Result<Finished> {
     let contigs = assembly.contigs.iter().zip(&assembly.sequences);
-    let segments = contigs.map(|(it, bases)| Segment { name: &it.name, bases, depth: it.depth, copies: it.copies });
+    let segments = contigs.map(|(it, bases)| Segment {
+        name: &it.name,
+        bases,
+        depth: it.depth,
+        copies: it.copies,
+        overlap: if it.circular { 0 } else { assembly.overlap },
+    });
     gfa::write(output, &segments.collect::<Vec<_>>(), &assembly.links)
 }
 

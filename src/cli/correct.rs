@@ -7,7 +7,6 @@ pub use args::Args;
 
 use super::run::{Common, Run, return_memory_promptly};
 use crate::error::Result;
-use crate::io::reads;
 use crate::spectrum::Survey;
 use crate::tools::correct::{self, Sinks, Summary};
 use writers::{Encoded, Writers};
@@ -15,10 +14,10 @@ use writers::{Encoded, Writers};
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let params = args.params()?;
     params.memory.limit.inspect(|_| return_memory_promptly());
-    let mut run = Run::start("correct", common, &args.inputs(), &args.outputs())?;
+    let mut run = Run::start("correct", common, &args.reads.paths(), &args.outputs())?;
     let mut writers = Writers::create(args)?;
     run.progress.set_message("reading");
-    let survey = Survey::of(reads::open(&args.firsts(), &args.reads2)?)?;
+    let survey = Survey::of(args.reads.open()?)?;
     let encoder = writers.encoder(args, &survey.totals)?;
 
     run.progress.set_length(survey.totals.reads);

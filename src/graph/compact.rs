@@ -1,6 +1,6 @@
 //! Merges each path without branches into one node.
 
-use super::{Graph, Oriented, Step, Threaded};
+use super::{Graph, Link, Oriented, Step, Threaded};
 
 impl Graph {
     /// The node that must follow, and that nothing else leads to.
@@ -26,15 +26,17 @@ impl Graph {
 }
 
 impl Threaded {
-    pub(super) fn compact(&mut self) {
+    /// A merged node gets the mean depth of its parts.
+    pub fn compact(&mut self) {
         // By old id: the new node as the old one's forward strand reads it, and the bases before and after the old one.
         let mut moved = vec![None; self.graph.id_limit()];
         for id in self.graph.ids() {
             let path = if self.graph.has(id) { self.graph.path_through(id) } else { Vec::new() };
             let [first, .., last] = path[..] else { continue };
-            let bases = path.iter().map(|&node| self.bases(node)).collect::<Vec<_>>().concat();
-            let (length, is_copy) = (bases.len(), path.iter().all(|node| self.graph[node.id()].is_copy));
-            let new = Oriented::new(self.add(bases, is_copy), false);
+            let parts = || path.iter().map(|node| &self.graph[node.id()]);
+            let (length, is_copy) = (parts().map(|it| it.length).sum::<usize>(), parts().all(|it| it.is_copy));
+            let depth = parts().map(|it| it.depth * it.length as f64).sum::<f64>() / length.max(1) as f64;
+            let new = Oriented::new(self.add_at_depth(self.spell(&path), is_copy, depth), false);
             let renamed = |to: Oriented| {
                 if to == first {
                     new
@@ -45,7 +47,9 @@ impl Threaded {
                 }
             };
             for (old, exit) in [(last, new), (first.flip(), new.flip())] {
-                self.graph.next(old).to_vec().into_iter().for_each(|to| self.graph.link(exit, renamed(to)));
+                for to in self.graph.next(old).to_vec() {
+                    self.link_like(Link(old, to), exit, renamed(to));
+                }
             }
             let mut before = 0;
             for node in path {

@@ -2,15 +2,23 @@
 
 use std::ops::Range;
 
-use super::{Oriented, Step, Threaded};
+use super::{Link, Node, Oriented, Step, Threaded};
 use crate::seq::mirrored;
 
 impl Threaded {
+    /// Makes a link that stands for an old one, and has its reads.
+    pub(super) fn link_like(&mut self, old: Link, from: Oriented, to: Oriented) {
+        self.graph.link(from, to);
+        self.crossings.insert(Link::new(from, to), self.crossings(old.0, old.1));
+    }
+
     /// Replaces a node by these stretches of it, in order. Those that reach its ends keep its links there.
     pub fn cut(&mut self, id: usize, stretches: &[Range<usize>]) {
-        let (length, is_copy) = (self.graph[id].length, self.graph[id].is_copy);
-        let pieces: Vec<usize> =
-            stretches.iter().map(|it| self.add(self.sequences[id][it.clone()].to_vec(), is_copy)).collect();
+        let Node { length, depth, is_copy } = self.graph[id];
+        let piece = |it: &Range<usize>| {
+            self.add_at_depth(self.sequences[id][it.start..it.end + self.overlap].to_vec(), is_copy, depth)
+        };
+        let pieces: Vec<usize> = stretches.iter().map(piece).collect();
         let outer = [
             stretches.first().filter(|first| first.start == 0).and(pieces.first()),
             stretches.last().filter(|last| last.end == length).and(pieces.last()),
@@ -21,7 +29,9 @@ impl Threaded {
         };
         for exit in Oriented::exits(id) {
             for to in self.graph.next(exit).to_vec() {
-                renamed(exit).zip(renamed(to.flip())).inspect(|&(from, back)| self.graph.link(from, back.flip()));
+                if let Some((from, back)) = renamed(exit).zip(renamed(to.flip())) {
+                    self.link_like(Link(exit, to), from, back.flip());
+                }
             }
         }
         for walk in self.walks.iter_mut().filter(|walk| walk.steps.iter().any(|step| step.node.id() == id)) {

@@ -35,15 +35,40 @@ pub struct Threaded {
     pub graph: Graph,
     /// By id.
     pub sequences: Vec<Vec<u8>>,
+    /// A graph may do without them, if it is given its depths and never measured.
     pub walks: Vec<Walk>,
-    /// How many walks take each link, as of the last [`Self::measure`].
-    crossings: BTreeMap<Link, usize>,
+    /// Linked nodes share this many bases: k - 1 in a graph of k-mers.
+    pub overlap: usize,
+    /// How many reads take each link.
+    pub(super) crossings: BTreeMap<Link, usize>,
 }
 
 impl Threaded {
+    pub fn overlapping(overlap: usize) -> Self {
+        Self { overlap, ..Self::default() }
+    }
+
     pub fn add(&mut self, bases: Vec<u8>, is_copy: bool) -> usize {
+        let length = bases.len() - self.overlap;
         self.sequences.push(bases);
-        self.graph.add(Node { length: self.sequences[self.sequences.len() - 1].len(), depth: 0.0, is_copy })
+        self.graph.add(Node { length, depth: 0.0, is_copy })
+    }
+
+    pub fn add_at_depth(&mut self, bases: Vec<u8>, is_copy: bool, depth: f64) -> usize {
+        let id = self.add(bases, is_copy);
+        self.set_depth(id, depth);
+        id
+    }
+
+    pub fn set_depth(&mut self, id: usize, depth: f64) {
+        self.graph.nodes[id].iter_mut().for_each(|node| node.depth = depth);
+    }
+
+    /// Links two nodes, or adds reads to their link.
+    pub fn link_by_reads(&mut self, from: Oriented, to: Oriented, reads: usize) {
+        let before = if self.graph.next(from).contains(&to) { self.crossings(from, to) } else { 0 };
+        self.graph.link(from, to);
+        self.crossings.insert(Link::new(from, to), before + reads);
     }
 
     pub fn remove(&mut self, id: usize) {
@@ -52,12 +77,21 @@ impl Threaded {
     }
 
     pub fn replace(&mut self, id: usize, bases: Vec<u8>) {
-        self.graph.nodes[id].iter_mut().for_each(|node| node.length = bases.len());
+        self.graph.nodes[id].iter_mut().for_each(|node| node.length = bases.len() - self.overlap);
         self.sequences[id] = bases;
     }
 
     pub fn bases(&self, node: Oriented) -> Cow<'_, [u8]> {
         strand(&self.sequences[node.id()], node.is_reverse())
+    }
+
+    /// What linked nodes spell together.
+    pub fn spell(&self, path: &[Oriented]) -> Vec<u8> {
+        let mut bases = Vec::new();
+        for (place, &node) in path.iter().enumerate() {
+            bases.extend_from_slice(&self.bases(node)[if place == 0 { 0 } else { self.overlap }..]);
+        }
+        bases
     }
 
     /// The first bases of a reading.

@@ -10,19 +10,22 @@ pub struct Segment<'a> {
     pub bases: &'a [u8],
     pub depth: f64,
     pub copies: usize,
+    /// The bases that it shares with any segment that it links to.
+    pub overlap: usize,
 }
 
 /// Each link comes with the reads that take it, and names segments by their places.
 pub fn write(mut output: Output, segments: &[Segment], links: &[(Link, usize)]) -> Result<Finished> {
     output.write(b"H\tVN:Z:1.0\n")?;
-    for Segment { name, bases, depth, copies } in segments {
+    for Segment { name, bases, depth, copies, .. } in segments {
         output.write(format!("S\t{name}\t").as_bytes())?;
         output.write(&decode(bases))?;
         output.write(format!("\tLN:i:{}\tDP:f:{depth}\tcn:i:{copies}\n", bases.len()).as_bytes())?;
     }
     let end = |node: Oriented| format!("{}\t{}", segments[node.id()].name, if node.is_reverse() { '-' } else { '+' });
     for &(Link(from, to), reads) in links {
-        output.write(format!("L\t{}\t{}\t0M\tRC:i:{reads}\n", end(from), end(to)).as_bytes())?;
+        let overlap = segments[from.id()].overlap;
+        output.write(format!("L\t{}\t{}\t{overlap}M\tRC:i:{reads}\n", end(from), end(to)).as_bytes())?;
     }
     output.finish()
 }

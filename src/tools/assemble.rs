@@ -18,8 +18,9 @@ use super::{Verdict, rounded};
 use crate::error::Result;
 use crate::graph::Threaded;
 use crate::resolve::{self, LongReads, Rules};
+use crate::seq::Template;
 use crate::spectrum::Survey;
-use crate::stream::ReadIndex;
+use crate::stream::{ReadIndex, Source};
 use tuning::Tuning;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,36 +51,47 @@ pub struct Params {
 }
 
 pub fn run(
-    survey: &Survey,
+    source: Source<Template>,
     params: &Params,
     stage: &dyn Fn(&'static str),
     verdict: &mut Verdict,
 ) -> Result<(Assembly, Summary)> {
-    let index = ReadIndex::new(&survey.reads)?;
-    let mut summary = Summary::of_reads(params.method, &index);
-    let tuning = Tuning::new(survey, summary.read_n50, params);
-    summary.min_overlap = tuning.min_overlap;
-
-    let (drafts, error_rate) = draft::draft(&index, &tuning, params.method == Method::Greedy, stage, &mut summary)?;
-    summary.error_rate = (!drafts.is_empty()).then(|| rounded(error_rate));
-    let reads = LongReads { index: &index, seeding: tuning.placing, error_rate, n50: summary.read_n50 };
-
-    stage("building the graph");
-    let mut threaded = draft::graph(drafts, reads, &tuning, params.method, &mut summary)?;
-
-    stage("resolving repeats");
-    resolve(&mut threaded, reads, params, &mut summary)?;
-    summary.debris = debris::drop_debris(&mut threaded, tuning.min_overlap / 2);
-
-    stage("polishing");
-    resolve::polish_graph(&mut threaded, reads, params.seed)?;
-    contigs::trim_thin_ends(&mut threaded);
+    let mut summary = Summary::new(params.method);
+    let threaded = from_long_reads(&Survey::of(source)?, params, stage, &mut summary)?;
     stage("writing");
 
     let assembly = Assembly::of(threaded);
     summary.add_assembly(&assembly);
     summary.judge(verdict);
     Ok((assembly, summary))
+}
+
+fn from_long_reads(
+    survey: &Survey,
+    params: &Params,
+    stage: &dyn Fn(&'static str),
+    summary: &mut Summary,
+) -> Result<Threaded> {
+    let index = ReadIndex::new(&survey.reads)?;
+    summary.add_reads(&(0..index.count()).map(|read| index.length(read)).collect());
+    let tuning = Tuning::new(survey, summary.read_n50, params);
+    summary.min_overlap = tuning.min_overlap;
+
+    let (drafts, error_rate) = draft::draft(&index, &tuning, params.method == Method::Greedy, stage, summary)?;
+    summary.error_rate = (!drafts.is_empty()).then(|| rounded(error_rate));
+    let reads = LongReads { index: &index, seeding: tuning.placing, error_rate, n50: summary.read_n50 };
+
+    stage("building the graph");
+    let mut threaded = draft::graph(drafts, reads, &tuning, params.method, summary)?;
+
+    stage("resolving repeats");
+    resolve(&mut threaded, reads, params, summary)?;
+    summary.debris = debris::drop_debris(&mut threaded, tuning.min_overlap / 2);
+
+    stage("polishing");
+    resolve::polish_graph(&mut threaded, reads, params.seed)?;
+    contigs::trim_thin_ends(&mut threaded);
+    Ok(threaded)
 }
 
 fn resolve(threaded: &mut Threaded, reads: LongReads, params: &Params, summary: &mut Summary) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::cli::read_files::ReadFiles;
 use crate::cli::values::{SequenceFormat, bytes, depth, genome_size, one_of};
 use crate::error::{Error, Result};
 use crate::prob::Phred;
@@ -19,15 +20,8 @@ const DEFAULT_CONFIDENCE: u8 = 6;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// Single or interleaved reads: FASTQ, FASTA or unaligned BAM; - is standard input
-    #[arg(required_unless_present = "reads1")]
-    pub reads: Vec<PathBuf>,
-    /// First mates
-    #[arg(short = '1', long, value_name = "FILE", num_args = 1.., help_heading = "Input")]
-    pub reads1: Vec<PathBuf>,
-    /// Second mates, in the same order
-    #[arg(short = '2', long, value_name = "FILE", num_args = 1.., requires = "reads1", help_heading = "Input")]
-    pub reads2: Vec<PathBuf>,
+    #[command(flatten)]
+    pub reads: ReadFiles,
 
     /// The reads; its extension chooses the format and the compression
     #[arg(short, long, value_name = "FILE", default_value = "-", help_heading = "Output")]
@@ -76,15 +70,6 @@ pub struct Args {
 }
 
 impl Args {
-    /// Files of first mates come first, as those of second mates are matched with them by order.
-    pub fn firsts(&self) -> Vec<PathBuf> {
-        self.reads1.iter().chain(&self.reads).cloned().collect()
-    }
-
-    pub fn inputs(&self) -> Vec<&PathBuf> {
-        self.reads.iter().chain(&self.reads1).chain(&self.reads2).collect()
-    }
-
     pub fn outputs(&self) -> Vec<&PathBuf> {
         [&self.output].into_iter().chain([&self.output2, &self.singles, &self.changes].into_iter().flatten()).collect()
     }
@@ -94,6 +79,7 @@ impl Args {
     }
 
     pub fn params(&self) -> Result<Params> {
+        self.reads.check()?;
         let mut context_lengths = self.context.clone();
         if let Some(lengths) = &mut context_lengths {
             lengths.sort_unstable();
@@ -122,8 +108,6 @@ impl Args {
         if lengths.first().is_some_and(|first| !shortest.contains(first)) || lengths.iter().any(|&it| it > longest) {
             let (low, high) = shortest.into_inner();
             Err(format!("the shortest --context must be from {low} to {high}, and none may exceed {longest}"))
-        } else if self.reads2.len() > self.reads1.len() {
-            Err("each file given to -2 needs its file of first mates, given to -1 in the same order; put files of single reads before -1".into())
         } else if self.max_memory.is_some_and(|limit| limit < Memory::MIN_LIMIT) {
             Err(format!("--max-memory must be at least {}M; give it with a unit, as in 500M", Memory::MIN_LIMIT >> 20))
         } else if self.theta.is_some_and(|theta| !is_thesis || !(0.0..=longest as f64).contains(&theta)) {

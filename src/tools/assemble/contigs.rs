@@ -52,6 +52,8 @@ pub struct Assembly {
     pub sequences: Vec<Vec<u8>>,
     /// Between contigs by their places here.
     pub links: Vec<(Link, usize)>,
+    /// The bases that linked contigs share. A circle shares none with itself.
+    pub overlap: usize,
 }
 
 pub fn trim_thin_ends(threaded: &mut Threaded) {
@@ -101,7 +103,7 @@ fn deepest_neighbour(graph: &Graph, id: usize) -> f64 {
 
 impl Assembly {
     pub fn of(mut threaded: Threaded) -> Self {
-        let (graph, mut ids) = (&threaded.graph, threaded.graph.ids());
+        let (graph, mut ids, overlap) = (&threaded.graph, threaded.graph.ids(), threaded.overlap);
         ids.sort_by_key(|&id| usize::MAX - graph[id].length);
         let mut places = vec![0; graph.id_limit()];
         ids.iter().enumerate().for_each(|(place, &id)| places[id] = place);
@@ -120,7 +122,7 @@ impl Assembly {
                 return End::Fork;
             }
             let (repeat_length, idle_share) =
-                (graph[repeat].length, 1.0 - BRIDGING_READS / single_depth(graph, repeat));
+                (graph[repeat].length + overlap, 1.0 - BRIDGING_READS / single_depth(graph, repeat));
             let needed = (idle_share > 0.0).then(|| ((repeat_length + 2 * ANCHOR_BASES) as f64 / idle_share) as usize);
             End::Repeat { contig: name(repeat), repeat_length, read_length_needed: needed }
         };
@@ -131,7 +133,7 @@ impl Assembly {
             let copies = if is_repeat { ways.max((node.depth / single_depth(graph, id)).round() as usize) } else { 1 };
             Contig {
                 name: name(id),
-                length: node.length,
+                length: node.length + if graph.is_circle(id) { 0 } else { overlap },
                 depth: rounded(node.depth),
                 circular: graph.is_circle(id),
                 copies,
@@ -146,8 +148,8 @@ impl Assembly {
         links.sort_unstable();
         let spell = |id: usize| {
             let bases = std::mem::take(&mut threaded.sequences[id]);
-            if threaded.graph.is_circle(id) { turned(&bases) } else { bases }
+            if threaded.graph.is_circle(id) { turned(&bases[overlap..]) } else { bases }
         };
-        Self { contigs, links, sequences: ids.into_iter().map(spell).collect() }
+        Self { contigs, links, overlap, sequences: ids.into_iter().map(spell).collect() }
     }
 }

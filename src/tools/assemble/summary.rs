@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::Method;
 use super::contigs::{Assembly, Contig, End};
 use crate::resolve::Resolution;
-use crate::stream::ReadIndex;
+use crate::seq::Lengths;
 use crate::tools::{Verdict, ratio};
 
 /// Below this depth, coverage has gaps and the consensus has errors.
@@ -41,21 +41,13 @@ pub struct Summary {
     pub repeats: Vec<Resolution>,
 }
 
-fn n50(mut lengths: Vec<usize>) -> usize {
-    lengths.sort_unstable();
-    let mut left = lengths.iter().sum::<usize>().div_ceil(2);
-    let reached = lengths.into_iter().rev().find(|&length| {
-        left = left.saturating_sub(length);
-        left == 0
-    });
-    reached.unwrap_or(0)
-}
-
 impl Summary {
-    pub(super) fn of_reads(method: Method, reads: &ReadIndex) -> Self {
-        let lengths: Vec<usize> = (0..reads.count()).map(|read| reads.length(read)).collect();
-        let method = Method::NAMED[method as usize].0;
-        Self { method, reads: lengths.len(), bases: lengths.iter().sum(), read_n50: n50(lengths), ..Self::default() }
+    pub(super) fn new(method: Method) -> Self {
+        Self { method: Method::NAMED[method as usize].0, ..Self::default() }
+    }
+
+    pub(super) fn add_reads(&mut self, lengths: &Lengths) {
+        (self.reads, self.bases, self.read_n50) = (lengths.count(), lengths.total(), lengths.n50());
     }
 
     pub(super) fn add_assembly(&mut self, assembly: &Assembly) {
@@ -63,7 +55,7 @@ impl Summary {
         let assembled: f64 = contigs.iter().map(|contig| contig.depth * contig.length as f64).sum();
         (self.contig_count, self.circles) = (contigs.len(), contigs.iter().filter(|contig| contig.circular).count());
         self.length = contigs.iter().map(|contig| contig.length).sum();
-        self.n50 = n50(contigs.iter().map(|contig| contig.length).collect());
+        self.n50 = Lengths::from_iter(contigs.iter().map(|contig| contig.length)).n50();
         self.depth = ratio(assembled as u64, self.length as u64);
         self.assembled_share = ratio(assembled as u64, self.bases as u64).min(1.0);
         self.contigs = contigs.clone();

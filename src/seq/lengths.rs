@@ -1,0 +1,51 @@
+//! The lengths of many sequences, in memory that does not follow their number.
+
+use std::collections::BTreeMap;
+
+#[derive(Clone, Debug, Default)]
+pub struct Lengths(BTreeMap<usize, usize>);
+
+impl Lengths {
+    pub fn add(&mut self, length: usize) {
+        *self.0.entry(length).or_default() += 1;
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.values().sum()
+    }
+
+    pub fn total(&self) -> usize {
+        self.0.iter().map(|(length, count)| length * count).sum()
+    }
+
+    /// Half of all bases are in sequences of this length or more.
+    pub fn n50(&self) -> usize {
+        let mut left = self.total().div_ceil(2);
+        let reached = self.0.iter().rev().find(|&(length, count)| {
+            left = left.saturating_sub(length * count);
+            left == 0
+        });
+        reached.map_or(0, |(&length, _)| length)
+    }
+}
+
+impl FromIterator<usize> for Lengths {
+    fn from_iter<I: IntoIterator<Item = usize>>(lengths: I) -> Self {
+        let mut all = Self::default();
+        lengths.into_iter().for_each(|length| all.add(length));
+        all
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_n50_is_the_length_at_half_of_the_bases() {
+        let lengths = Lengths::from_iter([2, 2, 2, 3, 3, 4, 8, 8]);
+        assert_eq!((lengths.count(), lengths.total(), lengths.n50()), (8, 32, 8));
+        assert_eq!(Lengths::from_iter([2, 2, 2, 3, 3, 4, 8, 7]).n50(), 4);
+        assert_eq!(Lengths::default().n50(), 0);
+    }
+}
