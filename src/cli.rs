@@ -49,7 +49,7 @@ pub fn run() -> Result<()> {
     match command {
         Command::Consensus(args) => consensus::run(&args, &common),
         Command::Correct(args) => correct::run(&args, &common),
-        Command::Assemble(args) => assemble::run(&args, &common),
+        Command::Assemble(args) => assemble::run(args, &common),
         Command::Limits(command) => limits::run(&command, &common),
         Command::Simulate(command) => simulate::run(&command, &common),
     }

@@ -125,9 +125,38 @@ impl Graph {
     }
 
     pub fn links(&self) -> Vec<Link> {
-        let from = (0..self.next.len() as u32).map(Oriented);
+        self.links_from(&self.ids())
+    }
+
+    /// Those within whole parts of the graph, each once and in order. `ids` rise.
+    pub fn links_from(&self, ids: &[usize]) -> Vec<Link> {
+        let from = ids.iter().flat_map(|&id| [false, true].map(|is_reverse| Oriented::new(id, is_reverse)));
         let all = from.flat_map(|from| self.next(from).iter().map(move |&to| Link(from, to)));
         all.filter(|&link| link == Link::new(link.0, link.1)).collect()
+    }
+
+    /// The ids of each connected part, rising.
+    pub fn parts(&self) -> Vec<Vec<usize>> {
+        let mut is_seen = vec![false; self.id_limit()];
+        let part_of = |first: usize| {
+            let (mut pending, mut part) = (vec![first], Vec::new());
+            while let Some(id) = pending.pop() {
+                if !std::mem::replace(&mut is_seen[id], true) {
+                    part.push(id);
+                    pending.extend(self.sides(id).concat().into_iter().map(Oriented::id));
+                }
+            }
+            part.sort_unstable();
+            part
+        };
+        self.ids().into_iter().map(part_of).filter(|part| !part.is_empty()).collect()
+    }
+
+    pub fn largest_part(&self) -> Vec<usize> {
+        self.parts()
+            .into_iter()
+            .max_by_key(|ids| ids.iter().map(|&id| self[id].length).sum::<usize>())
+            .unwrap_or_default()
     }
 
     /// Its only link joins its own two ends.
@@ -146,13 +175,18 @@ impl Graph {
 
     /// The depth of the median base.
     pub fn typical_depth(&self) -> f64 {
-        let mut nodes: Vec<&Node> = self.nodes.iter().flatten().collect();
+        self.median_depth(|_| true).unwrap_or(0.0)
+    }
+
+    /// That of the median base among some of the nodes.
+    pub fn median_depth(&self, is_chosen: impl Fn(&Node) -> bool) -> Option<f64> {
+        let mut nodes: Vec<&Node> = self.nodes.iter().flatten().filter(|node| is_chosen(node)).collect();
         nodes.sort_by(|a, b| a.depth.total_cmp(&b.depth));
         let mut left = nodes.iter().map(|node| node.length).sum::<usize>() as isize / 2;
         let median = nodes.into_iter().find(|node| {
             left -= node.length as isize;
             left <= 0
         });
-        median.map_or(0.0, |node| node.depth)
+        median.map(|node| node.depth)
     }
 }

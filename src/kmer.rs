@@ -1,6 +1,9 @@
 //! Words of up to 32 bases, packed two bits to a base.
 
+mod sorted;
 pub mod suffix_array;
+
+pub use sorted::SortedKeys;
 
 use crate::seq::UNKNOWN;
 
@@ -22,10 +25,25 @@ pub struct Word {
 }
 
 impl Word {
+    pub fn flip(self) -> Self {
+        Self { forward: self.reverse, reverse: self.forward }
+    }
+
     /// Whether the other strand's spelling is the one that stands for both.
     pub fn is_flipped(self) -> bool {
         self.reverse < self.forward
     }
+}
+
+const MIXERS: [u64; 2] = [0x9e37_79b9_7f4a_7c15, 0xbf58_476d_1ce4_e5b9];
+
+/// Of an odd number, modulo 2^64. Each of Newton's steps doubles the right bits, from three.
+const fn inverse(odd: u64) -> u64 {
+    let mut inverse = odd;
+    while odd.wrapping_mul(inverse) != 1 {
+        inverse = inverse.wrapping_mul(2u64.wrapping_sub(odd.wrapping_mul(inverse)));
+    }
+    inverse
 }
 
 /// Rolls and hashes the words of one length.
@@ -53,8 +71,24 @@ impl Shape {
     /// A hash in the highest `2 * length` bits that both strands share, and no other word does.
     #[inline]
     pub fn key(self, word: Word) -> u64 {
-        let mixed = word.forward.min(word.reverse).wrapping_mul(0x9e37_79b9_7f4a_7c15) & self.mask;
-        (mixed ^ mixed >> self.length).wrapping_mul(0xbf58_476d_1ce4_e5b9) << (64 - 2 * self.length)
+        let mixed = word.forward.min(word.reverse).wrapping_mul(MIXERS[0]) & self.mask;
+        (mixed ^ mixed >> self.length).wrapping_mul(MIXERS[1]) << (64 - 2 * self.length)
+    }
+
+    /// The word that has this key, on the strand that stands for both.
+    pub fn word(self, key: u64) -> Word {
+        let mixed = (key >> (64 - 2 * self.length)).wrapping_mul(const { inverse(MIXERS[1]) }) & self.mask;
+        let forward = (mixed ^ mixed >> self.length).wrapping_mul(const { inverse(MIXERS[0]) }) & self.mask;
+        self.word_of(&self.bases(Word { forward, reverse: 0 }))
+    }
+
+    /// The last word of these bases.
+    pub fn word_of(self, bases: &[u8]) -> Word {
+        bases.iter().fold(Word::default(), |word, &base| self.push(word, base))
+    }
+
+    pub fn bases(self, word: Word) -> Vec<u8> {
+        (0..self.length).rev().map(|place| (word.forward >> (2 * place) & 3) as u8).collect()
     }
 
     /// Visits each word without an unknown base, after its offset.
@@ -88,6 +122,8 @@ mod tests {
         for number in 0..1024 {
             let bases: Vec<u8> = (0..5).map(|place| (number >> (2 * place) & 3) as u8).collect();
             assert_eq!(key(&bases), key(&reverse_complement(&bases)));
+            let shape = Shape::new(5);
+            assert_eq!(shape.bases(shape.word(key(&bases))), bases.clone().min(reverse_complement(&bases)));
             keys.insert(key(&bases));
         }
         assert_eq!(keys.len(), 512);

@@ -27,6 +27,12 @@ pub fn logistic(log_odds: f64) -> f64 {
     1.0 / (1.0 + (-log_odds).exp())
 }
 
+/// The log of the sum of two numbers, given their logs.
+pub fn add_logs(a: f64, b: f64) -> f64 {
+    let (low, high) = (a.min(b), a.max(b));
+    if low == f64::NEG_INFINITY { high } else { high + (low - high).exp().ln_1p() }
+}
+
 /// Turns log weights into probabilities that sum to one.
 pub fn normalize_logs<const N: usize>(logs: [f64; N]) -> [f64; N] {
     let highest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);

@@ -16,7 +16,7 @@ pub use collapse::collapse;
 pub use copies::find_copies;
 pub use gaps::*;
 pub use polishing::polish_graph;
-pub use repeats::{Resolution, Rules, resolve_repeats, tidy};
+pub use repeats::{Evidence, Resolution, Rules, forced_paths, is_same_depth, resolve_repeats, tidy};
 pub use spare::spare_bridged;
 pub use strays::stray_reads;
 pub use thread::thread_reads;

@@ -41,6 +41,7 @@ pub use survey::{Survey, Totals};
 pub use trail::Repair;
 
 use crate::error::Result;
+use crate::prob::Phred;
 use branching::Branching;
 use contexts::Contexts;
 use errors::{ErrorModel, Observed};
@@ -48,6 +49,9 @@ use fork_filter::ForkFilter;
 use forks::Forks;
 use judge::Origins;
 use weight::Support;
+
+/// Odds of three to one. Spoiling a true base is worse than missing an error, but not by much more.
+pub const USUAL_CONFIDENCE: Phred = Phred(6);
 
 /// The shortest context is one word, and shorter than this it is never unique.
 pub const SHORTEST_CONTEXTS: std::ops::RangeInclusive<usize> = 11..=31;

@@ -1,101 +1,86 @@
 //! `basewise assemble`.
 
-use std::path::PathBuf;
+mod args;
+mod write;
 
-use super::read_files::ReadFiles;
+pub use args::Args;
+
+use std::path::{Path, PathBuf};
+
 use super::run::{Common, Run, create};
-use super::values::{length, one_of, rate};
-use crate::error::{Error, Result};
-use crate::io::fasta::SequenceWriter;
-use crate::io::gfa::{self, Segment};
-use crate::io::output::{Finished, Output};
-use crate::seq::decode;
-use crate::tools::assemble::{self, Assembly, Method, Params, Summary};
+use crate::error::Result;
+use crate::io::fasta::read_genome;
+use crate::seq::{Contig, encode};
+use crate::tools::assemble::{self, Candidate, Questions, Summary};
 
-const EXAMPLES: &str = "Examples:
-  basewise assemble reads.fq.gz -o contigs.fa
-  basewise assemble reads.fq.gz --one-molecule -o genome.fa --gfa graph.gfa --json report.json";
-
-/// Assemble long reads into polished contigs
-#[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
-pub struct Args {
-    #[command(flatten)]
-    reads: ReadFiles,
-
-    /// The contigs, as FASTA
-    #[arg(short, long, value_name = "FILE", default_value = "-", help_heading = "Output")]
-    output: PathBuf,
-    /// Write the contigs with the links between them
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    gfa: Option<PathBuf>,
-
-    /// How repeats are resolved
-    #[arg(long, default_value = "x-phased", value_parser = one_of(&Method::NAMED), help_heading = "Model")]
-    method: Method,
-    /// Sequences that share a repeat are one molecule, so take the joins that this forces
-    #[arg(long, help_heading = "Model")]
-    one_molecule: bool,
-    /// The reads' errors per base [default: measured]
-    #[arg(long, value_name = "RATE", value_parser = rate, help_heading = "Model")]
-    error_rate: Option<f64>,
-    /// Trust shorter overlaps only where there is no other [default: 30% of the reads' N50, up to 2k]
-    #[arg(long, value_name = "BASES", value_parser = length, help_heading = "Model")]
-    min_overlap: Option<usize>,
-    /// For de-bruijn: K [default: the longest that the depth allows]
-    #[arg(long, value_name = "BASES", value_parser = length, help_heading = "Model")]
-    kmer_length: Option<usize>,
-}
-
-pub fn run(args: &Args, common: &Common) -> Result<()> {
-    let Args { method, one_molecule: is_one_molecule, error_rate, min_overlap, kmer_length, .. } = *args;
-    args.reads.check()?;
-    if kmer_length.is_some() && method != Method::DeBruijn {
-        return Err(Error::Usage("--kmer-length needs --method de-bruijn".into()));
-    }
-    let params = Params { method, is_one_molecule, error_rate, min_overlap, kmer_length, seed: common.seed };
-    let outputs: Vec<&PathBuf> = [&args.output].into_iter().chain(&args.gfa).collect();
-    let mut run = Run::start("assemble", common, &args.reads.paths(), &outputs)?;
-    let (output, graph) = (Output::create(&args.output)?, create(&args.gfa)?);
+pub fn run(mut args: Args, common: &Common) -> Result<()> {
+    args.settle()?;
+    let inputs: Vec<&PathBuf> = args.reads.paths().into_iter().chain(&args.score).chain(&args.query).collect();
+    let outputs = [&args.output, &args.gfa, &args.tour, &args.table];
+    let mut run = Run::start("assemble", common, &inputs, &Vec::from_iter(outputs.into_iter().flatten()))?;
+    let [contigs, graph, tour, table] = outputs.map(create);
+    let (contigs, graph, tour, table) = (contigs?, graph?, tour?, table?);
 
     run.progress.set_message("reading");
-    let (assembly, summary) =
-        assemble::run(args.reads.open()?, &params, &|name| run.progress.set_message(name), &mut run.verdict)?;
+    let (questions, params) = (questions(&args)?, args.params(common.seed));
+    let stage = |name| run.progress.set_message(name);
+    let (assembly, summary) = assemble::run(args.reads.open()?, &params, &questions, &stage, &mut run.verdict)?;
+    if tour.is_some() && summary.likelihood.as_ref().is_some_and(|report| report.has_other_tours) {
+        run.verdict
+            .warn("one_of_several_tours", "the tour is one of several equally likely ones; only the contigs are sure");
+    }
 
-    let mut finished = vec![write_contigs(output, &assembly)?];
-    finished.extend(graph.map(|output| write_graph(output, &assembly)).transpose()?);
-    log(&run, &summary);
+    let answers = |output| match args.query {
+        Some(_) => write::answers(output, &summary.queries),
+        None => write::scores(output, &summary.scores),
+    };
+    let finished = [
+        contigs.map(|output| write::contigs(output, &assembly)),
+        graph.map(|output| write::graph(output, &assembly)),
+        tour.map(|output| write::tour(output, &summary)),
+        table.map(answers),
+    ];
+    let finished = finished.into_iter().flatten().collect::<Result<_>>()?;
+    log(&run, &summary, questions.only_scores);
     run.finish(&summary, finished)
 }
 
-fn write_contigs(output: Output, assembly: &Assembly) -> Result<Finished> {
-    let mut writer = SequenceWriter::new(output, false);
-    for (it, bases) in assembly.contigs.iter().zip(&assembly.sequences) {
-        let header = format!(
-            "{} length={} depth={:.1} circular={} copies={}",
-            it.name, it.length, it.depth, it.circular, it.copies
-        );
-        writer.begin(header.as_bytes())?;
-        writer.extend(&decode(bases), &[])?;
-    }
-    writer.finish()
+fn sequences<T>(path: &Path, with: impl Fn(&Contig, Vec<u8>) -> T) -> Result<Vec<T>> {
+    let genome = read_genome(path)?;
+    genome.contigs().iter().enumerate().map(|(index, contig)| Ok(with(contig, encode(&genome.whole(index)?)))).collect()
 }
 
-fn write_graph(output: Output, assembly: &Assembly) -> Result<Finished> {
-    let contigs = assembly.contigs.iter().zip(&assembly.sequences);
-    let segments = contigs.map(|(it, bases)| Segment {
-        name: &it.name,
-        bases,
-        depth: it.depth,
-        copies: it.copies,
-        overlap: if it.circular { 0 } else { assembly.overlap },
-    });
-    gfa::write(output, &segments.collect::<Vec<_>>(), &assembly.links)
+fn questions(args: &Args) -> Result<Questions> {
+    let candidate = |path: &PathBuf| {
+        Ok(Candidate {
+            name: path.display().to_string(),
+            contigs: sequences(path, |it, bases| (bases, it.is_circular()))?,
+        })
+    };
+    let queries = args.query.as_ref().map(|path| sequences(path, |contig, bases| (contig.label(), bases)));
+    Ok(Questions {
+        queries: queries.transpose()?.unwrap_or_default(),
+        candidates: args.score.iter().map(candidate).collect::<Result<_>>()?,
+        only_scores: !args.score.is_empty() && args.output.is_none() && args.gfa.is_none() && args.tour.is_none(),
+    })
 }
 
-fn log(run: &Run, summary: &Summary) {
+fn log(run: &Run, summary: &Summary, only_scores: bool) {
     let Summary { reads, read_n50, contig_count, circles, length, n50, depth, .. } = summary;
     let errors = summary.error_rate.map_or(String::new(), |rate| format!(", {:.2}% errors", 100.0 * rate));
-    run.log(format!("{reads} reads with an N50 of {read_n50}{errors}, depth {depth:.1}"));
+    if only_scores {
+        return run.log(format!("{reads} reads with an N50 of {read_n50}{errors}"));
+    }
+    let kind = if summary.short_reads.is_some() { "short reads" } else { "reads" };
+    let inserts = summary.short_reads.as_ref().and_then(|it| it.insert_mean.zip(it.insert_deviation));
+    let inserts =
+        inserts.map_or(String::new(), |(mean, deviation)| format!(", fragments of {mean:.0} ± {deviation:.0}"));
+    run.log(format!("{reads} {kind} with an N50 of {read_n50}{errors}{inserts}, depth {depth:.1}"));
+    if let Some(report) = &summary.likelihood {
+        run.log(format!(
+            "a genome of {} bases, with one copy at a depth of {:.1}",
+            report.genome_size, report.single_depth
+        ));
+    }
     run.log(format!("{contig_count} contigs, {circles} of them circles; {length} bases with an N50 of {n50}"));
 }

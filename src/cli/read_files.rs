@@ -25,6 +25,10 @@ impl ReadFiles {
         self.reads.iter().chain(&self.reads1).chain(&self.reads2).collect()
     }
 
+    pub fn add(&mut self, single: PathBuf) {
+        self.reads.push(single);
+    }
+
     pub fn check(&self) -> Result<()> {
         if self.reads2.len() > self.reads1.len() {
             return Err(Error::Usage("each file given to -2 needs its file of first mates, given to -1 in the same order; put files of single reads before -1".into()));

@@ -10,14 +10,14 @@ impl Graph {
     }
 
     /// The longest such path through a node. A circle is cut before it.
-    fn path_through(&self, id: usize) -> Vec<Oriented> {
+    fn path_through(&self, id: usize, may_merge: &impl Fn(Oriented, Oriented) -> bool) -> Vec<Oriented> {
+        let successor = |from: Oriented| self.sole_successor(from).filter(|&to| may_merge(from, to));
         let onward = |from: Oriented| {
-            let path = std::iter::successors(self.sole_successor(from), |&node| self.sole_successor(node));
-            path.take_while(move |node| node.id() != id)
+            std::iter::successors(successor(from), |&node| successor(node)).take_while(move |node| node.id() != id)
         };
         let [back, on] = Oriented::exits(id);
         let ahead: Vec<Oriented> = std::iter::once(on).chain(onward(on)).collect();
-        if self.sole_successor(ahead[ahead.len() - 1]) == Some(on) {
+        if successor(ahead[ahead.len() - 1]) == Some(on) {
             return ahead;
         }
         let behind: Vec<Oriented> = onward(back).collect();
@@ -28,10 +28,18 @@ impl Graph {
 impl Threaded {
     /// A merged node gets the mean depth of its parts.
     pub fn compact(&mut self) {
+        self.compact_where(|_, _| true);
+    }
+
+    /// Returns, by old id, the merged node as the old one's forward strand reads it.
+    pub fn compact_where(&mut self, may_merge: impl Fn(Oriented, Oriented) -> bool) -> Vec<Option<Oriented>> {
+        // A merged node is as long as it can be, so it is not offered again.
+        let limit = self.graph.id_limit();
+        let may_merge = |from: Oriented, to: Oriented| to.id() < limit && may_merge(from, to);
         // By old id: the new node as the old one's forward strand reads it, and the bases before and after the old one.
         let mut moved = vec![None; self.graph.id_limit()];
         for id in self.graph.ids() {
-            let path = if self.graph.has(id) { self.graph.path_through(id) } else { Vec::new() };
+            let path = if self.graph.has(id) { self.graph.path_through(id, &may_merge) } else { Vec::new() };
             let [first, .., last] = path[..] else { continue };
             let parts = || path.iter().map(|node| &self.graph[node.id()]);
             let (length, is_copy) = (parts().map(|it| it.length).sum::<usize>(), parts().all(|it| it.is_copy));
@@ -77,6 +85,7 @@ impl Threaded {
                 continues
             });
         }
+        moved.into_iter().map(|it| it.map(|(new, _)| new)).collect()
     }
 }
 

@@ -16,6 +16,8 @@ mod terminal;
 use serde::Serialize;
 
 pub use clean::tidy;
+pub use forced::forced_paths;
+pub use pairing::is_same_depth;
 
 use super::LongReads;
 use crate::error::Result;
@@ -37,6 +39,7 @@ pub struct Rules {
 #[serde(rename_all = "snake_case")]
 pub enum Evidence {
     Bridged,
+    Paired,
     TandemBridged,
     Terminal,
     Phased,
@@ -99,6 +102,7 @@ fn try_all(threaded: &mut Threaded, reads: LongReads, rules: Rules, evidence: Ev
             Evidence::Phased => rules.phases,
             Evidence::Depth | Evidence::TandemDepth => true,
             Evidence::OneMolecule => rules.is_one_molecule,
+            Evidence::Paired => false,
         };
         if !is_current || !applies {
             continue;
@@ -111,6 +115,7 @@ fn try_all(threaded: &mut Threaded, reads: LongReads, rules: Rules, evidence: Ev
             Evidence::Bridged | Evidence::Phased | Evidence::Peeled => {
                 split::split(threaded, &crossing, &pairing::by_reads(&crossing, evidence == Evidence::Peeled))
             }
+            Evidence::Paired => None,
             Evidence::TandemBridged => tandem::by_reads(threaded, &crossing, &visits),
             Evidence::Terminal => terminal::by_reads(threaded, &crossing),
             Evidence::TandemDepth => tandem::by_depth(threaded, &crossing, &visits, rules.is_one_molecule),

@@ -18,6 +18,11 @@ impl Lengths {
         self.0.iter().map(|(length, count)| length * count).sum()
     }
 
+    /// How many words of one length they hold.
+    pub fn words(&self, word_length: usize) -> usize {
+        self.0.iter().map(|(length, count)| (length + 1).saturating_sub(word_length) * count).sum()
+    }
+
     /// Half of all bases are in sequences of this length or more.
     pub fn n50(&self) -> usize {
         let mut left = self.total().div_ceil(2);

@@ -12,6 +12,7 @@ use super::path::Path;
 use super::strand::Strand;
 use super::trail::{Difference, Repair};
 use super::{Model, anchor};
+use crate::prob::Phred;
 use crate::stream::{Page, StoredRead};
 
 #[derive(Default)]
@@ -25,6 +26,21 @@ pub struct Decoded {
     /// At how many ends of that stretch they go on another way.
     departures: u8,
     surprises: Surprises,
+}
+
+impl Decoded {
+    /// Makes the sure repairs to the read's bases, which may have been cut short. Returns their number.
+    pub fn repair(&self, bases: &mut Vec<u8>, min_confidence: Phred) -> usize {
+        let (length, mut count) = (bases.len(), 0);
+        for finding in self.findings.iter().rev() {
+            let Difference { position, repair, .. } = finding.difference;
+            if position < length && finding.is_sure(min_confidence.error() as f32) {
+                bases.splice(position..position + repair.old_bases(), repair.new_base());
+                count += 1;
+            }
+        }
+        count
+    }
 }
 
 impl Model {

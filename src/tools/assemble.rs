@@ -1,27 +1,37 @@
-//! From long reads to polished contigs. `docs/assemble-method.md` explains the steps.
+//! From reads to contigs, and the likelihood of any assembly.
 
 mod contigs;
 mod de_bruijn;
 mod debris;
 mod draft;
 mod greedy;
+mod inserts;
+mod long;
+mod ml;
 mod redundant;
+mod score;
+mod short;
 mod summary;
 mod thin;
 mod trim;
 mod tuning;
 
 pub use contigs::Assembly;
+pub use ml::{Answer, Molecule};
+pub use score::{Candidate, Score};
 pub use summary::Summary;
 
-use super::{Verdict, rounded};
+use super::Verdict;
 use crate::error::Result;
-use crate::graph::Threaded;
-use crate::resolve::{self, LongReads, Rules};
+use crate::map::ReadType;
+use crate::resolve::Rules;
 use crate::seq::Template;
 use crate::spectrum::Survey;
-use crate::stream::{ReadIndex, Source};
-use tuning::Tuning;
+use crate::stream::Source;
+use ml::Profiles;
+
+/// With more errors, half of all words are wrong, and single reads are better overlapped as long ones are.
+const MAX_SHORT_ERROR: f64 = 0.025;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Method {
@@ -29,89 +39,99 @@ pub enum Method {
     Multibridge,
     DeBruijn,
     Greedy,
+    Ml,
 }
 
 impl Method {
-    pub const NAMED: [(&str, Self); 4] = [
+    pub const NAMED: [(&str, Self); 5] = [
         ("x-phased", Self::XPhased),
         ("multibridge", Self::Multibridge),
         ("de-bruijn", Self::DeBruijn),
         ("greedy", Self::Greedy),
+        ("ml", Self::Ml),
     ];
 }
 
 /// What is `None` comes from the data.
 pub struct Params {
     pub method: Method,
+    pub are_reads_short: Option<bool>,
     pub is_one_molecule: bool,
     pub error_rate: Option<f64>,
     pub min_overlap: Option<usize>,
     pub kmer_length: Option<usize>,
+    pub genome_size: Option<usize>,
     pub seed: u64,
+}
+
+/// What the user wants to know besides the contigs.
+pub struct Questions {
+    /// Named sequences, for `ml`.
+    pub queries: Vec<(String, Vec<u8>)>,
+    pub candidates: Vec<Candidate>,
+    /// The candidates are all that is wanted.
+    pub only_scores: bool,
+}
+
+impl Params {
+    fn rules(&self, max_bridged: usize) -> Rules {
+        let phases = matches!(self.method, Method::XPhased | Method::Ml);
+        Rules { max_bridged, phases, is_one_molecule: self.is_one_molecule }
+    }
+
+    fn are_short(&self, survey: &Survey) -> bool {
+        let (totals, error_rate) = (&survey.totals, || survey.spectrum.estimate().map(|it| it.error_rate));
+        let is_accurate = || self.error_rate.or_else(error_rate).is_some_and(|rate| rate < MAX_SHORT_ERROR);
+        let is_short = ReadType::from_length(totals.longest) == ReadType::Short;
+        let seem_short = is_short && (4 * totals.pairs > totals.reads || is_accurate());
+        self.method != Method::Greedy && self.are_reads_short.unwrap_or(seem_short)
+    }
 }
 
 pub fn run(
     source: Source<Template>,
     params: &Params,
+    questions: &Questions,
     stage: &dyn Fn(&'static str),
     verdict: &mut Verdict,
 ) -> Result<(Assembly, Summary)> {
-    let mut summary = Summary::new(params.method);
-    let threaded = from_long_reads(&Survey::of(source)?, params, stage, &mut summary)?;
+    let (survey, mut summary) = (Survey::of(source)?, Summary::new(params.method));
+    let assembly = match questions.only_scores {
+        true => None,
+        false => Some(assemble(&survey, params, questions, stage, &mut summary)?),
+    };
+    assembly.iter().for_each(|assembly| summary.add_assembly(assembly));
+    if !questions.candidates.is_empty() {
+        stage("scoring");
+        let own = assembly.as_ref().map(Assembly::candidate);
+        score::score(&survey, &Vec::from_iter(questions.candidates.iter().chain(&own)), params, &mut summary)?;
+    }
     stage("writing");
-
-    let assembly = Assembly::of(threaded);
-    summary.add_assembly(&assembly);
-    summary.judge(verdict);
-    Ok((assembly, summary))
+    summary.judge(assembly.is_some(), verdict);
+    Ok((assembly.unwrap_or_default(), summary))
 }
 
-fn from_long_reads(
+fn assemble(
     survey: &Survey,
     params: &Params,
+    questions: &Questions,
     stage: &dyn Fn(&'static str),
     summary: &mut Summary,
-) -> Result<Threaded> {
-    let index = ReadIndex::new(&survey.reads)?;
-    summary.add_reads(&(0..index.count()).map(|read| index.length(read)).collect());
-    let tuning = Tuning::new(survey, summary.read_n50, params);
-    summary.min_overlap = tuning.min_overlap;
-
-    let (drafts, error_rate) = draft::draft(&index, &tuning, params.method == Method::Greedy, stage, summary)?;
-    summary.error_rate = (!drafts.is_empty()).then(|| rounded(error_rate));
-    let reads = LongReads { index: &index, seeding: tuning.placing, error_rate, n50: summary.read_n50 };
-
-    stage("building the graph");
-    let mut threaded = draft::graph(drafts, reads, &tuning, params.method, summary)?;
-
-    stage("resolving repeats");
-    resolve(&mut threaded, reads, params, summary)?;
-    summary.debris = debris::drop_debris(&mut threaded, tuning.min_overlap / 2);
-
-    stage("polishing");
-    resolve::polish_graph(&mut threaded, reads, params.seed)?;
-    contigs::trim_thin_ends(&mut threaded);
-    Ok(threaded)
-}
-
-fn resolve(threaded: &mut Threaded, reads: LongReads, params: &Params, summary: &mut Summary) -> Result<()> {
-    resolve::tidy(threaded, reads);
-    let mut rules = Rules {
-        max_bridged: usize::MAX,
-        phases: params.method == Method::XPhased,
-        is_one_molecule: params.is_one_molecule,
+) -> Result<Assembly> {
+    let (threaded, profiles) = if params.are_short(survey) {
+        short::assemble(survey, params, stage, summary)?
+    } else {
+        let threaded = long::assemble(survey, params, stage, summary)?;
+        let profiles = (params.method == Method::Ml).then(|| Profiles::of_walks(&threaded, summary.read_n50));
+        (threaded, profiles)
     };
-    match params.method {
-        Method::Greedy => {}
-        Method::XPhased | Method::Multibridge => {
-            summary.repeats.extend(resolve::resolve_repeats(threaded, reads, rules)?)
-        }
-        Method::DeBruijn => {
-            let length = params.kmer_length.unwrap_or_else(|| de_bruijn::longest_safe_kmer(threaded));
-            rules.max_bridged = length;
-            (summary.kmer_length, summary.repeats) = (Some(length), resolve::resolve_repeats(threaded, reads, rules)?);
-            de_bruijn::cut_where_kmers_are_missing(threaded, length);
-        }
+    stage("counting copies");
+    if let Some(profiles) = profiles {
+        return ml::assemble(threaded, &profiles, params, &questions.queries, summary);
     }
-    Ok(())
+    let mut copies = ml::whole_copies(&threaded, summary.read_n50, params.seed);
+    if std::env::var("OLD").is_ok() {
+        copies.clear()
+    } // DEBUG
+    Ok(Assembly::of(threaded, &copies))
 }

@@ -6,15 +6,12 @@ use crate::cli::read_files::ReadFiles;
 use crate::cli::values::{SequenceFormat, bytes, depth, genome_size, one_of};
 use crate::error::{Error, Result};
 use crate::prob::Phred;
-use crate::spectrum::{MAX_CONTEXT_LENGTH, Memory, SHORTEST_CONTEXTS};
+use crate::spectrum::{MAX_CONTEXT_LENGTH, Memory, SHORTEST_CONTEXTS, USUAL_CONFIDENCE};
 use crate::tools::correct::{Method, Params, SUPPORT_LENGTHS};
 
 const EXAMPLES: &str = "Examples:
   basewise correct -1 R1.fq.gz -2 R2.fq.gz -o fixed_1.fq.gz -O fixed_2.fq.gz
   basewise correct reads.fq --changes changes.tsv --json report.json >fixed.fq";
-
-/// Odds of three to one. Spoiling a true base is worse than missing an error, but not by much more.
-const DEFAULT_CONFIDENCE: u8 = 6;
 
 /// Fix sequencing errors in short reads
 #[derive(clap::Args)]
@@ -87,7 +84,7 @@ impl Args {
         }
         self.check(context_lengths.as_deref().unwrap_or_default()).map_err(Error::Usage)?;
         let Self { method, genome_size, depth, min_count, theta, keep_length: keeps_lengths, .. } = *self;
-        let (min_confidence, memory) = (Phred(self.min_confidence.unwrap_or(DEFAULT_CONFIDENCE)), self.memory());
+        let (min_confidence, memory) = (self.min_confidence.map_or(USUAL_CONFIDENCE, Phred), self.memory());
         Ok(Params {
             method,
             genome_size,

@@ -1,6 +1,7 @@
 //! Joins that no read shows, but that are the only ones possible.
 
-use super::crossing::Crossing;
+use super::Evidence;
+use super::crossing::{Crossing, Way};
 use super::pairing::{Pair, is_same_depth};
 use crate::graph::{Graph, Oriented};
 
@@ -9,6 +10,9 @@ const MAX_WAYS: usize = 4;
 
 /// Molecules are told apart by depth only if it differs by this factor, which no gradient along a chromosome reaches.
 const DISTINCT_DEPTH_RATIO: f64 = 1.8;
+
+/// The smallest plasmids have about this many bases.
+const MIN_PLASMID: usize = 1000;
 
 /// The pairs that all fitting ways to match the two sides have in common.
 fn common_pairs(crossing: &Crossing, fits: impl Fn(&[usize]) -> bool) -> Vec<Pair> {
@@ -76,4 +80,26 @@ pub fn by_one_molecule(graph: &Graph, crossing: &Crossing) -> Vec<Pair> {
         let has_loose_end = |molecule: usize| joined.iter().zip(&is_open).any(|(&it, &open)| open && it == molecule);
         molecules().all(|molecule| molecule == joined[part(0, 0)]) || molecules().all(has_loose_end)
     })
+}
+
+/// For a graph without walks: the forced paths through a repeat, each from one neighbour to another.
+pub fn forced_paths(graph: &Graph, id: usize, is_one_molecule: bool) -> (Evidence, Vec<[Oriented; 3]>) {
+    let way = |&node: &Oriented| Way { node, flow: graph[node.id()].depth };
+    let crossing =
+        Crossing { id, ways: graph.sides(id).map(|side| side.iter().map(way).collect()), passages: Vec::new() };
+    // The depth of a neighbour is the flow of its way only if it has no other way on this side.
+    if crossing.ways.iter().flatten().any(|way| graph.next(way.node.flip()).len() > 1) {
+        return (Evidence::Depth, Vec::new());
+    }
+    let (evidence, pairs) = match by_depth(graph, &crossing) {
+        pairs if pairs.is_empty() && is_one_molecule => (Evidence::OneMolecule, by_one_molecule(graph, &crossing)),
+        pairs => (Evidence::Depth, pairs),
+    };
+    let path = |pair: &Pair| {
+        [crossing.ways[0][pair.ways[0]].node.flip(), Oriented::new(id, false), crossing.ways[1][pair.ways[1]].node]
+    };
+    // A loop of another depth than the flanks is an array of several units, unless it is long enough to be a plasmid.
+    let is_array = |path: &[Oriented; 3]| path[0] == path[2] && graph[path[0].id()].length < MIN_PLASMID;
+    let paths: Vec<[Oriented; 3]> = pairs.iter().map(path).collect();
+    (evidence, if paths.iter().any(is_array) { Vec::new() } else { paths })
 }

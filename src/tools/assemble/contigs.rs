@@ -1,7 +1,10 @@
 //! The graph's nodes as contigs, each with the reasons why it ends.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
+use super::Candidate;
 use crate::graph::{Graph, Link, Oriented, Threaded};
 use crate::prob::stable_hash;
 use crate::seq::reverse_complement;
@@ -40,12 +43,13 @@ pub struct Contig {
     pub length: usize,
     pub depth: f64,
     pub circular: bool,
-    /// How often the sample holds it, by its depth beside its neighbours'.
+    /// How often the sample holds it, by the likeliest flow through the graph.
     pub copies: usize,
     pub start: End,
     pub end: End,
 }
 
+#[derive(Default)]
 pub struct Assembly {
     /// The longest first.
     pub contigs: Vec<Contig>,
@@ -101,13 +105,34 @@ fn deepest_neighbour(graph: &Graph, id: usize) -> f64 {
     neighbours.map(|other| graph[other.id()].depth).fold(0.0, f64::max)
 }
 
+fn longest_first(graph: &Graph) -> Vec<usize> {
+    let mut ids = graph.ids();
+    ids.sort_by_key(|&id| usize::MAX - graph[id].length);
+    ids
+}
+
+/// By id: each node's place among the contigs.
+pub fn places(graph: &Graph) -> Vec<usize> {
+    let mut places = vec![0; graph.id_limit()];
+    longest_first(graph).into_iter().enumerate().for_each(|(place, id)| places[id] = place);
+    places
+}
+
+pub fn contig_name(place: usize) -> String {
+    format!("contig_{}", place + 1)
+}
+
 impl Assembly {
-    pub fn of(mut threaded: Threaded) -> Self {
-        let (graph, mut ids, overlap) = (&threaded.graph, threaded.graph.ids(), threaded.overlap);
-        ids.sort_by_key(|&id| usize::MAX - graph[id].length);
-        let mut places = vec![0; graph.id_limit()];
-        ids.iter().enumerate().for_each(|(place, &id)| places[id] = place);
-        let name = |id: usize| format!("contig_{}", places[id] + 1);
+    pub fn candidate(&self) -> Candidate {
+        let contigs = self.sequences.iter().cloned().zip(self.contigs.iter().map(|contig| contig.circular));
+        Candidate { name: "this_run".into(), contigs: contigs.collect() }
+    }
+
+    /// `known_copies` are by id.
+    pub fn of(mut threaded: Threaded, known_copies: &BTreeMap<usize, usize>) -> Self {
+        let (graph, overlap) = (&threaded.graph, threaded.overlap);
+        let (ids, places) = (longest_first(graph), places(graph));
+        let name = |id: usize| contig_name(places[id]);
 
         let typical = graph.typical_depth();
         let is_single = |id: usize| graph[id].depth < MIN_REPEAT_DEPTH * typical.min(deepest_neighbour(graph, id));
@@ -136,7 +161,7 @@ impl Assembly {
                 length: node.length + if graph.is_circle(id) { 0 } else { overlap },
                 depth: rounded(node.depth),
                 circular: graph.is_circle(id),
-                copies,
+                copies: known_copies.get(&id).copied().unwrap_or(copies),
                 start,
                 end,
             }

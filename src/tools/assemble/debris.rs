@@ -1,6 +1,6 @@
 //! Drops what assembles without being part of the sample.
 
-use crate::graph::{Oriented, Threaded};
+use crate::graph::Threaded;
 
 /// Bits per base, given the two before. Genomes of 80% A and T have 1.7; a stalled polymerase gives far less.
 const MIN_ENTROPY: f64 = 1.3;
@@ -26,25 +26,16 @@ fn entropy<'a>(sequences: impl Iterator<Item = &'a Vec<u8>>) -> f64 {
 /// Drops the parts of the graph that are of low complexity, tiny, or thin lines shorter than `min_length`. Returns their
 /// number.
 pub fn drop_debris(threaded: &mut Threaded, min_length: usize) -> usize {
-    let (mut is_seen, mut dropped) = (vec![false; threaded.graph.id_limit()], 0);
-    let typical = threaded.graph.typical_depth();
-    for first in threaded.graph.ids() {
-        let (mut pending, mut part) = (vec![first], Vec::new());
-        while let Some(id) = pending.pop() {
-            if !std::mem::replace(&mut is_seen[id], true) {
-                part.push(id);
-                pending.extend(threaded.graph.sides(id).concat().into_iter().map(Oriented::id));
-            }
-        }
+    let (typical, mut dropped) = (threaded.graph.typical_depth(), 0);
+    for part in threaded.graph.parts() {
         let sequences = || part.iter().map(|&id| &threaded.sequences[id]);
         let is_thin = part.iter().all(|&id| threaded.graph[id].depth < THIN_SHARE * typical);
-        let least = if is_thin && !threaded.graph.is_circle(first) { min_length.max(MIN_CIRCLE) } else { MIN_CIRCLE };
+        let least = if is_thin && !threaded.graph.is_circle(part[0]) { min_length.max(MIN_CIRCLE) } else { MIN_CIRCLE };
         let is_short = sequences().map(Vec::len).sum::<usize>() < least;
-        if !part.is_empty() && (is_short || entropy(sequences()) < MIN_ENTROPY) {
+        if is_short || entropy(sequences()) < MIN_ENTROPY {
             part.into_iter().for_each(|id| threaded.remove(id));
             dropped += 1;
         }
     }
-    threaded.settle();
     dropped
 }

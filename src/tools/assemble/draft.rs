@@ -70,7 +70,7 @@ pub fn graph(
     loop {
         let placer = Placer::new(&drafts, reads.seeding)?;
         let mut copies = find_copies(&placer, min_repeat);
-        if matches!(method, Method::XPhased | Method::Multibridge) {
+        if matches!(method, Method::XPhased | Method::Multibridge | Method::Ml) {
             summary.repeats = spare_bridged(&mut copies, &placer, reads)?;
         }
         let mut threaded = thread_reads(collapse(&drafts, &copies), &placer, reads.index)?;

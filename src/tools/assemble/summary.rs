@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::Method;
 use super::contigs::{Assembly, Contig, End};
+use super::{Answer, Method, Score, ml, short};
 use crate::resolve::Resolution;
 use crate::seq::Lengths;
 use crate::tools::{Verdict, ratio};
@@ -39,6 +39,10 @@ pub struct Summary {
     pub contigs: Vec<Contig>,
     /// In the order in which they were resolved.
     pub repeats: Vec<Resolution>,
+    pub short_reads: Option<short::Report>,
+    pub likelihood: Option<ml::Report>,
+    pub queries: Vec<Answer>,
+    pub scores: Vec<Score>,
 }
 
 impl Summary {
@@ -61,15 +65,29 @@ impl Summary {
         self.contigs = contigs.clone();
     }
 
-    pub(super) fn judge(&self, verdict: &mut Verdict) {
+    pub(super) fn judge(&self, has_assembled: bool, verdict: &mut Verdict) {
+        let (reads, n50) = (self.reads, self.read_n50);
         if self.bases == 0 {
             return verdict.fail("no_reads", "the input holds no bases");
+        } else if !has_assembled {
+            if self.scores.iter().all(|score| score.unplaced_reads == reads) {
+                verdict.fail("no_reads_placed", "no read has a place on any assembly; are they of the same sample?");
+            }
+            return;
         } else if self.contigs.is_empty() {
-            let (reads, overlaps, n50) = (self.reads, self.overlaps, self.read_n50);
-            let message = format!(
-                "nothing assembles: {reads} reads with an N50 of {n50} have {overlaps} overlaps, and a contig needs a depth of 3"
+            let why = match &self.short_reads {
+                Some(report) => format!("share too few words of {} bases", report.word_length),
+                None => format!("have {} overlaps, and a contig needs a depth of 3", self.overlaps),
+            };
+            return verdict
+                .fail("nothing_assembled", format!("nothing assembles: {reads} reads with an N50 of {n50} {why}"));
+        }
+        let has_idle_pairs = |report: &short::Report| report.pairs > 0 && report.insert_mean.is_none();
+        if self.kmer_length.is_none() && self.short_reads.as_ref().is_some_and(has_idle_pairs) {
+            verdict.warn(
+                "pairs_not_used",
+                "too few mates face each other on one contig, so they were taken as single reads",
             );
-            return verdict.fail("nothing_assembled", message);
         }
         if self.depth < LOW_DEPTH {
             verdict.warn(

@@ -1,0 +1,75 @@
+//! The files that `basewise assemble` writes.
+
+use crate::error::Result;
+use crate::io::fasta::SequenceWriter;
+use crate::io::gfa::{self, Segment};
+use crate::io::output::{Finished, Output};
+use crate::seq::decode;
+use crate::tools::assemble::{Answer, Assembly, Molecule, Score, Summary};
+
+fn sequences<'a>(output: Output, records: impl Iterator<Item = (String, &'a Vec<u8>)>) -> Result<Finished> {
+    let mut writer = SequenceWriter::new(output, false);
+    for (header, bases) in records {
+        writer.begin(header.as_bytes())?;
+        writer.extend(&decode(bases), &[])?;
+    }
+    writer.finish()
+}
+
+pub fn contigs(output: Output, assembly: &Assembly) -> Result<Finished> {
+    let headers = assembly.contigs.iter().map(|it| {
+        format!("{} length={} depth={:.1} circular={} copies={}", it.name, it.length, it.depth, it.circular, it.copies)
+    });
+    sequences(output, headers.zip(&assembly.sequences))
+}
+
+pub fn graph(output: Output, assembly: &Assembly) -> Result<Finished> {
+    let contigs = assembly.contigs.iter().zip(&assembly.sequences);
+    let segments = contigs.map(|(it, bases)| Segment {
+        name: &it.name,
+        bases,
+        depth: it.depth,
+        copies: it.copies,
+        overlap: if it.circular { 0 } else { assembly.overlap },
+    });
+    gfa::write(output, &segments.collect::<Vec<_>>(), &assembly.links)
+}
+
+pub fn tour(output: Output, summary: &Summary) -> Result<Finished> {
+    let records = summary.likelihood.iter().flat_map(|report| {
+        let order = if report.has_other_tours { "one_of_several" } else { "unique" };
+        report.tour.iter().zip(1..).map(move |(Molecule { length, circular, copies, bases, .. }, number)| {
+            (format!("tour_{number} length={length} circular={circular} copies={copies} order={order}"), bases)
+        })
+    });
+    sequences(output, records)
+}
+
+/// A name stays in one cell.
+fn cell(name: &str) -> String {
+    name.replace(char::is_control, " ")
+}
+
+fn table(mut output: Output, header: &str, rows: impl Iterator<Item = String>) -> Result<Finished> {
+    [header.into()].into_iter().chain(rows).try_for_each(|row| output.write(format!("{row}\n").as_bytes()))?;
+    output.finish()
+}
+
+pub fn scores(output: Output, scores: &[Score]) -> Result<Finished> {
+    let row = |it: &Score| {
+        let counts = [it.length, it.contigs, it.unplaced_reads, it.partial_reads, it.broken_pairs, it.edits];
+        let counts = counts.map(|count| count.to_string()).join("\t");
+        format!("{}\t{:.1}\t{:.1}\t{counts}", cell(&it.assembly), it.log_likelihood, it.behind_best)
+    };
+    let header =
+        "assembly\tlog_likelihood\tbehind_best\tlength\tcontigs\tunplaced_reads\tpartial_reads\tbroken_pairs\tedits";
+    table(output, header, scores.iter().map(row))
+}
+
+pub fn answers(output: Output, answers: &[Answer]) -> Result<Finished> {
+    let row = |it: &Answer| {
+        let probability = it.log10_probability.unwrap_or(f64::NEG_INFINITY);
+        format!("{}\t{}\t{probability:.4}\t{:.4}", cell(&it.name), it.length, it.copies)
+    };
+    table(output, "name\tlength\tlog10_probability\tcopies", answers.iter().map(row))
+}

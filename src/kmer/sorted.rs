@@ -1,0 +1,36 @@
+//! Hashed keys in order, found by their highest bits.
+
+/// So many keys share a cache line.
+const KEYS_PER_BUCKET: usize = 4;
+
+pub struct SortedKeys {
+    keys: Vec<u64>,
+    starts: Vec<usize>,
+    shift: u32,
+}
+
+impl std::ops::Index<usize> for SortedKeys {
+    type Output = u64;
+
+    fn index(&self, place: usize) -> &u64 {
+        &self.keys[place]
+    }
+}
+
+impl SortedKeys {
+    pub fn new(keys: Vec<u64>) -> Self {
+        debug_assert!(keys.is_sorted());
+        let bits = (keys.len() / KEYS_PER_BUCKET).max(2).ilog2();
+        let (shift, mut starts) = (64 - bits, vec![0; (1 << bits) + 1]);
+        keys.iter().for_each(|key| starts[(key >> shift) as usize + 1] += 1);
+        (1..starts.len()).for_each(|bucket| starts[bucket] += starts[bucket - 1]);
+        Self { keys, starts, shift }
+    }
+
+    /// The place of the first that equals `key`.
+    #[inline]
+    pub fn find(&self, key: u64) -> Option<usize> {
+        let bucket = (key >> self.shift) as usize;
+        (self.starts[bucket]..self.starts[bucket + 1]).find(|&place| self.keys[place] == key)
+    }
+}

@@ -1,0 +1,212 @@
+//! How much likelier one read is from an assembly than from random sequence, summed over its placements.
+//!
+//! A read is one or more pieces. Each starts anywhere on either strand and has errors, or is foreign.
+
+use crate::align::{Aligner, OpKind};
+use crate::error::Result;
+use crate::map::{Anchor, Chain, Placer, Seeding};
+use crate::prob::add_logs;
+use crate::seq::{UNKNOWN, reverse_complement};
+
+/// The chance of a chimera, an adapter or a foreign read. It only bounds what one read can cost, so a tenfold change
+/// moves that cost by 2 of some 25.
+pub const BREAK_CHANCE: f64 = 1e-4;
+
+/// An error this near the end of a read hides the bases beyond it from the aligner.
+const MAX_OVERHANG: usize = 16;
+
+/// An assembly to be scored.
+pub struct Candidate {
+    pub name: String,
+    /// Each with whether it is a circle.
+    pub contigs: Vec<(Vec<u8>, bool)>,
+}
+
+impl Candidate {
+    pub fn length(&self) -> usize {
+        self.contigs.iter().map(|contig| contig.0.len()).sum()
+    }
+
+    /// Both strands of each contig, so that its direction changes nothing. A circle runs on for so many bases.
+    pub fn strands(&self, run_on: usize) -> Vec<Vec<u8>> {
+        let strands = self.contigs.iter().flat_map(|(bases, is_circle)| {
+            let length = bases.len() + if *is_circle { run_on.min(bases.len()) } else { 0 };
+            [bases.clone(), reverse_complement(bases)].map(|strand| strand.into_iter().cycle().take(length).collect())
+        });
+        strands.collect()
+    }
+}
+
+pub struct Placement {
+    pub strand: usize,
+    /// Where the read's ends fall on it.
+    pub start: i64,
+    pub end: i64,
+    /// The chance that the read is from here.
+    pub share: f64,
+}
+
+#[derive(Default)]
+pub struct Fit {
+    /// The log of the likelihood ratio.
+    pub gain: f64,
+    pub placements: Vec<Placement>,
+    /// Of the best placement.
+    pub aligned: usize,
+    pub edits: usize,
+}
+
+/// One chain, aligned.
+struct Piece {
+    chain: Chain,
+    /// The gain from its first base up to each further one.
+    gains: Vec<f64>,
+    edits: usize,
+}
+
+pub struct Fitter<'a> {
+    pub candidate: &'a Candidate,
+    placer: Placer<'a>,
+    /// The log of the chance to start at one place.
+    pub log_start: f64,
+    log_match: f64,
+    log_mismatch: f64,
+    log_gap: f64,
+}
+
+impl<'a> Fitter<'a> {
+    /// Substitutions, insertions and deletions are equally likely.
+    pub fn new(candidate: &'a Candidate, strands: &'a [Vec<u8>], seeding: Seeding, error_rate: f64) -> Result<Self> {
+        Ok(Self {
+            candidate,
+            placer: Placer::new(strands, seeding)?,
+            log_start: -(2.0 * candidate.length().max(1) as f64).ln(),
+            log_match: (4.0 * (1.0 - error_rate)).ln(),
+            log_mismatch: (4.0 * error_rate / 9.0).ln(),
+            log_gap: (error_rate / 3.0).ln(),
+        })
+    }
+
+    fn piece(&self, mut chain: Chain, read: &[u8], aligner: &mut Aligner) -> Piece {
+        let target = &self.placer.targets[chain.target];
+        chain.extend(aligner, read, target);
+        let (own, other) = (chain.on_query(), chain.on_target());
+        let anchor = |query: usize, target: usize| Anchor { target: target as u32, query: query as u32 };
+        if (1..=MAX_OVERHANG.min(other.start)).contains(&own.start) {
+            chain.anchors.insert(0, anchor(0, other.start - own.start));
+        }
+        if (1..=MAX_OVERHANG.min(target.len() - other.end)).contains(&(read.len() - own.end)) {
+            chain.anchors.push(anchor(read.len(), other.end + read.len() - own.end));
+        }
+
+        let (mut bases, mut letters) = (read[chain.on_query()].iter(), target[chain.on_target()].iter());
+        let (mut gains, mut gain, mut edits) = (vec![0.0], 0.0, 0);
+        for op in chain.operations(aligner, read, target) {
+            if op.kind() == OpKind::Aligned {
+                for (&base, &letter) in bases.by_ref().take(op.len()).zip(letters.by_ref()) {
+                    if base != UNKNOWN && letter != UNKNOWN {
+                        gain += if base == letter { self.log_match } else { self.log_mismatch };
+                        edits += usize::from(base != letter);
+                    }
+                    gains.push(gain);
+                }
+                continue;
+            }
+            // A long gap is no dearer than a break.
+            gain += (op.len() as f64 * self.log_gap).max(BREAK_CHANCE.ln() + self.log_start);
+            edits += op.len();
+            gains.extend(bases.by_ref().take(op.read_len()).map(|_| gain));
+            letters.by_ref().take(op.reference_len()).for_each(drop);
+        }
+        Piece { chain, gains, edits }
+    }
+
+    /// The sum over all ways to cut the read at the ends of its pieces.
+    fn summed(&self, pieces: &[Piece], length: usize) -> f64 {
+        let mut cuts: Vec<usize> =
+            pieces.iter().flat_map(|it| [it.chain.on_query().start, it.chain.on_query().end]).collect();
+        cuts.extend([0, length]);
+        cuts.sort_unstable();
+        cuts.dedup();
+        // The ways to have entered each piece, and foreign sequence, before the present cut.
+        let (mut entered, mut foreign) = (vec![f64::NEG_INFINITY; pieces.len()], f64::NEG_INFINITY);
+        let mut total = 0.0;
+        for cut in cuts {
+            let gain_at = |piece: &Piece| piece.gains.get(cut.checked_sub(piece.chain.on_query().start)?).copied();
+            if cut > 0 {
+                let ends = pieces.iter().zip(&entered).filter_map(|(piece, entry)| Some(entry + gain_at(piece)?));
+                total = ends.fold(foreign, add_logs);
+            }
+            let onward = if cut > 0 { total + BREAK_CHANCE.ln() } else { 0.0 };
+            foreign = add_logs(foreign, if cut > 0 { onward } else { BREAK_CHANCE.ln() });
+            for (piece, entry) in pieces.iter().zip(&mut entered) {
+                *entry = gain_at(piece).map_or(*entry, |gain| add_logs(*entry, onward + self.log_start - gain));
+            }
+        }
+        total
+    }
+
+    pub fn fit(&self, read: &[u8], aligner: &mut Aligner) -> Fit {
+        let chains = self.placer.all_chains(read).into_iter().filter(|chain| !chain.is_reverse);
+        let mut pieces: Vec<Piece> = chains.map(|chain| self.piece(chain, read, aligner)).collect();
+        // What starts where a circle runs on is there once already, and so is the rest of what passes its end.
+        let lap = |piece: &Piece| self.candidate.contigs[piece.chain.target / 2].0.len();
+        let laps: Vec<(usize, usize, usize)> = (pieces.iter().filter(|it| it.chain.on_target().start < lap(it)))
+            .filter_map(|it| {
+                Some((it.chain.target, it.chain.on_target().end.checked_sub(lap(it))?, it.chain.on_query().end))
+            })
+            .collect();
+        pieces.retain(|it| {
+            let end = (it.chain.target, it.chain.on_target().end, it.chain.on_query().end);
+            it.chain.on_target().start < lap(it) && !laps.contains(&end)
+        });
+
+        let whole = |piece: &Piece| piece.gains[piece.gains.len() - 1];
+        let all = pieces.iter().map(whole).fold(f64::NEG_INFINITY, add_logs);
+        let placement = |piece: &Piece| {
+            let (own, other) = (piece.chain.on_query(), piece.chain.on_target());
+            let (start, end) = (other.start as i64 - own.start as i64, (other.end + read.len() - own.end) as i64);
+            Placement { strand: piece.chain.target, start, end, share: (whole(piece) - all).exp() }
+        };
+        let best = pieces.iter().max_by(|a, b| whole(a).total_cmp(&whole(b)));
+        Fit {
+            gain: self.summed(&pieces, read.len()),
+            placements: pieces.iter().map(placement).collect(),
+            aligned: best.map_or(0, |best| best.gains.len() - 1),
+            edits: best.map_or(0, |best| best.edits),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::seq::testing::{random_bases, rng};
+
+    fn gain(contigs: Vec<(Vec<u8>, bool)>, read: &[u8]) -> f64 {
+        let candidate = Candidate { name: String::new(), contigs };
+        let (strands, seeding) = (candidate.strands(read.len()), Seeding { length: 13, spacing: 1, scale: 0.2 });
+        Fitter::new(&candidate, &strands, seeding, 0.01).unwrap().fit(read, &mut Aligner::default()).gain
+    }
+
+    #[test]
+    fn a_reads_gain_has_its_closed_form() {
+        let rng = &mut rng(1);
+        let (genome, foreign) = (random_bases(rng, 2000), random_bases(rng, 200));
+        let (line, once) = (|| vec![(genome.clone(), false)], 200.0 * 3.96f64.ln() - 4000f64.ln());
+        let is_near = |found: f64, expected: f64| assert!((found - expected).abs() < 1e-3, "{found} {expected}");
+        let mut read = genome[500..700].to_vec();
+        is_near(gain(line(), &read), once);
+        is_near(gain(line(), &reverse_complement(&read)), once);
+        // Twice the places, each half as likely.
+        is_near(gain(vec![(genome.repeat(2), false)], &read), once);
+        is_near(gain(vec![(genome.clone(), true)], &genome[50..250]), once);
+        is_near(gain(vec![(genome.clone(), true)], &[&genome[1900..], &genome[..100]].concat()), once);
+        is_near(gain(line(), &foreign), BREAK_CHANCE.ln());
+        read[198] ^= 1;
+        is_near(gain(line(), &read), once + (0.01f64 / 9.0 / 0.99).ln());
+
+        let halves = vec![(genome[..600].to_vec(), false), (genome[600..].to_vec(), false)];
+        is_near(gain(halves, &genome[500..700]), once + (BREAK_CHANCE / 4000.0).ln());
+    }
+}

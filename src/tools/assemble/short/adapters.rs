@@ -1,0 +1,86 @@
+//! Finds where a read runs out of its fragment and into the adapter.
+
+use crate::seq::{base, complement};
+
+/// How the adapters of TruSeq and its like, of Nextera, and of MGI begin.
+const KNOWN: [&[u8]; 4] = [b"AGATCGGAAGAGC", b"CTGTCTCTTATACAC", b"AAGTCGGAGGCCAAG", b"AAGTCGGATCGTAGC"];
+
+/// With two colours, no signal reads as G. A true run this long is still read whole from the other strand.
+const MIN_DARK_TAIL: usize = 15;
+
+/// Unrelated mates agree over this many bases, with the mismatches allowed, once in a hundred million tries.
+const MIN_FRAGMENT: usize = 18;
+const BASES_PER_MISMATCH: usize = 8;
+
+/// Both adapters of a library begin with the same bases, at least so many.
+const SHARED_STEM: usize = 8;
+
+/// The length of the part that is the sample's, as far as the read alone tells.
+pub fn own_length(letters: &[u8]) -> usize {
+    let bright = letters.iter().rposition(|&letter| base(letter) != base(b'G')).map_or(0, |last| last + 1);
+    let end = if letters.len() - bright >= MIN_DARK_TAIL { bright } else { letters.len() };
+    let begins = |place: &usize| {
+        let rest = &letters[*place..];
+        KNOWN.iter().any(|adapter| rest.get(..adapter.len()).is_some_and(|it| it.eq_ignore_ascii_case(adapter)))
+    };
+    let mut likely = (0..end).filter(|&place| matches!(letters[place..], [b'A' | b'C' | b'a' | b'c', ..]));
+    likely.find(begins).unwrap_or(end)
+}
+
+/// The length of a fragment that is shorter than a read, whatever the adapters: its mates begin as each other's
+/// reverse complement.
+pub fn short_fragment([first, second]: [&[u8]; 2]) -> Option<usize> {
+    let fits = |&length: &usize| {
+        let pairs = first[..length].iter().zip(second[..length].iter().rev());
+        let mut mismatches = pairs.enumerate().filter(|(_, (a, b))| **a != complement(**b)).enumerate();
+        // Most lengths fail within a few bases.
+        mismatches.all(|(earlier, (place, _))| earlier < (3 + place / 4).min(length / BASES_PER_MISMATCH))
+    };
+    let fitting: Vec<usize> = (MIN_FRAGMENT..=first.len().min(second.len())).filter(fits).collect();
+    let has_stem = |&length: &usize| {
+        let stems = [first, second].map(|read| read.get(length..length + SHARED_STEM));
+        stems[0].is_some() && stems[0] == stems[1]
+    };
+    // In a tandem array many lengths fit.
+    let length = if let [only] = fitting[..] { Some(only) } else { fitting.into_iter().find(has_stem) };
+    length.filter(|&length| length < first.len().max(second.len()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::seq::testing::{random_bases, rng};
+    use crate::seq::{encode, reverse_complement};
+
+    fn mates(fragment: &[u8], adapters: [Vec<u8>; 2]) -> [Vec<u8>; 2] {
+        let [first, second] = adapters;
+        [[fragment.to_vec(), first], [reverse_complement(fragment), second]].map(|it| it.concat()[..100].to_vec())
+    }
+
+    #[test]
+    fn mates_show_the_length_of_a_short_fragment_with_any_adapters() {
+        let rng = &mut rng(1);
+        for length in MIN_FRAGMENT..200 {
+            let fragment = random_bases(rng, length);
+            let [mut first, second] = mates(&fragment, [random_bases(rng, 100), random_bases(rng, 100)]);
+            first[7] ^= 1;
+            assert_eq!(short_fragment([&first, &second]), (length < 100).then_some(length));
+        }
+    }
+
+    #[test]
+    fn a_tandem_array_is_no_read_through() {
+        let (array, adapter) = (encode(b"ACGGTCA").repeat(50), encode(&KNOWN[0].repeat(9)));
+        let [first, second] = mates(&array, [adapter.clone(), adapter.clone()]);
+        assert_eq!(short_fragment([&first, &second]), None);
+        let [first, second] = mates(&array[..60], [adapter.clone(), adapter]);
+        assert_eq!(short_fragment([&first, &second]), Some(60));
+    }
+
+    #[test]
+    fn a_single_read_loses_a_known_adapter_and_a_dark_tail() {
+        assert_eq!(own_length(b"TTTTACagatcggaagagcACACGT"), 6);
+        assert_eq!(own_length(b"TTTTACGGGGGGGGGGGGGGG"), 6);
+        assert_eq!(own_length(b"TTTTACGGGGGAGATCGGA"), 19);
+    }
+}

@@ -1,0 +1,168 @@
+//! Which way a route takes at a fork, by the reads and pairs that stand on it.
+//!
+//! A read on a repeat may be from another copy. So reads vote in order of how few copies their nodes have, and those on
+//! a repeat decide only if so many agree that the route's own copy must be among them.
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, HashMap};
+
+use super::leads::{Leads, Route, Standing};
+use crate::graph::{Graph, Oriented};
+
+/// One read may be a chimera, or err just at the fork.
+const MIN_VOTES: usize = 2;
+
+/// Of the winner's votes. More against it are another copy or another strain.
+const MAX_RIVAL_SHARE: f64 = 0.15;
+
+/// Among pairs that fit several ways, fewer than this share fit one alone by being unusually long or short.
+const MIN_DECISIVE_SHARE: f64 = 0.05;
+
+/// The chance that the route's own copy had no more reads than those that do not back the winner.
+const MAX_RISK: f64 = 0.002;
+
+/// In a thicket of short cycles, the search for mates stops at this many places.
+const MAX_PLACES_AHEAD: usize = 5000;
+
+/// The distances at which nodes start, from a fork by one of its ways.
+struct Ahead {
+    starts: HashMap<Oriented, Vec<i32>>,
+    /// Nothing is known from here on.
+    horizon: i32,
+}
+
+impl Ahead {
+    fn of(graph: &Graph, way: Oriented, reach: i32) -> Self {
+        let (mut ahead, mut places) = (Self { starts: HashMap::new(), horizon: i32::MAX }, 0);
+        let mut pending = BinaryHeap::from([Reverse((0, way))]);
+        while let Some(Reverse((start, node))) = pending.pop().filter(|it| it.0.0 <= reach) {
+            let starts = ahead.starts.entry(node).or_default();
+            if starts.last() == Some(&start) {
+                continue;
+            } else if places == MAX_PLACES_AHEAD {
+                ahead.horizon = start;
+                break;
+            }
+            starts.push(start);
+            places += 1;
+            pending.extend(graph.next(node).iter().map(|&to| Reverse((start + graph[node.id()].length as i32, to))));
+        }
+        ahead
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Choice {
+    pub way: Oriented,
+    pub votes: usize,
+    /// Reads alone would not have decided.
+    pub needs_pairs: bool,
+}
+
+#[derive(Default)]
+struct Tally {
+    /// By way. A fork has at most one for each base.
+    by_reads: [usize; 4],
+    by_mates: [usize; 4],
+    /// Pairs that fit several ways.
+    torn: usize,
+}
+
+/// The chance of at most `few` successes.
+fn binomial_tail(few: usize, trials: usize, chance: f64) -> f64 {
+    let step = |log: &mut f64, count: usize| {
+        let term = log.exp();
+        *log += ((trials - count) as f64 / (count + 1) as f64 * chance / (1.0 - chance)).ln();
+        Some(term)
+    };
+    (0..=few.min(trials)).scan(trials as f64 * (1.0 - chance).ln(), step).sum()
+}
+
+struct Fork<'a> {
+    leads: &'a Leads<'a>,
+    route: &'a Route,
+    ways: &'a [Oriented],
+    ahead: Vec<Ahead>,
+}
+
+impl Fork<'_> {
+    fn count(&self, standing: &Standing, tally: &mut Tally) {
+        let (route, way_of) = (self.route, |node: Oriented| self.ways.iter().position(|&way| way == node));
+        if let Some(way) = standing.beyond.and_then(way_of) {
+            tally.by_reads[way] += 1;
+            return;
+        }
+        let Some((mate, inserts)) = standing.lead.mate.as_ref().zip(self.leads.inserts) else { return };
+        // For each way, and for the mate's lying before the fork: whether that is possible, and likely.
+        let (mut fits, before) = ([(false, false); 5], 4);
+        let mut note = |way: usize, mate_start: i32| {
+            let length = mate_start + mate.end - standing.start;
+            fits[way].0 |= inserts.possible.contains(&length);
+            fits[way].1 |= inserts.likely.contains(&length);
+        };
+        for step in route.steps_within(self.leads.reach) {
+            if let Some(beyond) = route.follows(step, &mate.nodes) {
+                note(beyond.and_then(way_of).unwrap_or(before), route.starts[step]);
+            }
+        }
+        let furthest = standing.start + inserts.possible.end() - mate.end - route.end();
+        for (way, ahead) in self.ahead.iter().enumerate() {
+            ahead.starts.get(&mate.nodes[0]).into_iter().flatten().for_each(|start| note(way, route.end() + start));
+        }
+        self.ahead.iter().zip(&mut fits).for_each(|(ahead, fit)| fit.0 |= furthest >= ahead.horizon);
+        let mut possible = (0..fits.len()).filter(|&way| fits[way].0);
+        match (possible.next(), possible.next()) {
+            (Some(way), None) if way != before && fits[way].1 => tally.by_mates[way] += 1,
+            (_, Some(_)) => tally.torn += 1,
+            _ => {}
+        }
+    }
+}
+
+/// `copies` bounds each node's copies, by id. Reads on nodes that may have more than `max_copies` have no say.
+pub fn choose(leads: &Leads, route: &Route, copies: &[usize], max_copies: usize) -> Option<Choice> {
+    let graph = &leads.threaded.graph;
+    let ways = graph.next(route.last());
+    if ways.len() > Tally::default().by_reads.len() {
+        return None;
+    }
+    let ahead = ways.iter().filter(|_| leads.inserts.is_some()).map(|&way| Ahead::of(graph, way, leads.reach));
+    let fork = Fork { leads, route, ways, ahead: ahead.collect() };
+    let steps = route.steps_within(leads.reach);
+    let mut levels: Vec<usize> = route.nodes[steps.clone()].iter().map(|node| copies[node.id()]).collect();
+    levels.sort_unstable();
+    levels.dedup();
+    for level in levels.into_iter().take_while(|&level| level <= max_copies) {
+        let (mut tally, is_counted) = (Tally::default(), |node: Oriented| copies[node.id()] <= level);
+        for step in steps.clone().filter(|&step| is_counted(route.nodes[step])) {
+            leads.at(route, step, is_counted).for_each(|standing| fork.count(&standing, &mut tally));
+        }
+        let of_way = |way: usize| tally.by_reads[way] + tally.by_mates[way];
+        let winner = (0..ways.len()).max_by_key(|&way| of_way(way))?;
+        let (votes, all) = (of_way(winner), (0..ways.len()).map(of_way).sum::<usize>());
+        let allowed = MAX_RIVAL_SHARE * votes as f64 / level as f64;
+        let needs_pairs = tally.by_reads[winner] < MIN_VOTES;
+        let is_decided = match level {
+            1 => !needs_pairs || votes as f64 >= MIN_DECISIVE_SHARE * tally.torn as f64,
+            _ => binomial_tail(all - votes + tally.torn, all + tally.torn, 1.0 / level as f64) <= MAX_RISK,
+        };
+        if (all - votes) as f64 <= allowed && votes >= MIN_VOTES && is_decided {
+            return Some(Choice { way: ways[winner], votes, needs_pairs });
+        } else if (all - votes) as f64 > allowed && all - votes >= MIN_VOTES {
+            break;
+        }
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_binomial_tail_has_its_closed_form() {
+        assert!((binomial_tail(0, 9, 0.5) - 1.0 / 512.0).abs() < 1e-12);
+        assert!((binomial_tail(1, 4, 0.25) - (81.0 + 108.0) / 256.0).abs() < 1e-12);
+        assert!((binomial_tail(7, 4, 0.25) - 1.0).abs() < 1e-12);
+    }
+}

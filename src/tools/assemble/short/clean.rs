@@ -1,0 +1,159 @@
+//! Removes the tips, bubbles and links that errors and rare variants leave in a graph of k-mers.
+
+use super::words::Words;
+use crate::align::Aligner;
+use crate::graph::{Graph, Link, Oriented, Threaded};
+
+/// Below this share of the typical depth, a short node beside a better way is an error or a rare variant. A dead end
+/// may have the larger share, as some sequences make many reads fail at one place.
+const WEAK_SHARE: f64 = 0.2;
+const WEAK_TIP_SHARE: f64 = 0.5;
+
+/// In a molecule far deeper than the rest, errors recur. None has this share of the reads.
+const ERROR_SHARE: f64 = 0.05;
+
+/// A better way has this many times the reads. Against what a single read says, any other way is better.
+const MIN_LEAD: f64 = 2.0;
+const SINGLE_READ: f64 = 1.5;
+
+/// A longer node has reads of its own, however thin it is.
+const MAX_WEAK_READ_LENGTHS: usize = 2;
+
+/// Two arms are versions of one sequence if they differ by one edit in so many bases, or by a word's length in all.
+const BASES_PER_DIFFERENCE: usize = 10;
+
+/// Longer arms are not compared. Reads would have shown some k-mer that they share.
+const MAX_ARM: usize = 5000;
+
+/// Flanks below this multiple of the typical depth hold one copy, so two ways between them are two alleles.
+const MAX_UNIQUE_DEPTH: f64 = 1.5;
+
+pub fn clean(threaded: &mut Threaded, read_length: usize) {
+    loop {
+        threaded.compact();
+        let typical = typical_depth(threaded, read_length);
+        let are_single =
+            |graph: &Graph, flanks: [usize; 2]| flanks.iter().all(|&id| graph[id].depth < MAX_UNIQUE_DEPTH * typical);
+        let has_changed = drop_weak_nodes(threaded, typical, read_length)
+            || drop_weak_links(threaded, typical)
+            || pop_bubbles(threaded, are_single);
+        if !has_changed {
+            return;
+        }
+    }
+}
+
+/// That of the median base, among the nodes that are more than a stray read if there are any.
+pub fn typical_depth(threaded: &Threaded, read_length: usize) -> f64 {
+    let solid = threaded.graph.median_depth(|node| node.depth > SINGLE_READ || node.length > 4 * read_length);
+    solid.unwrap_or(1.0)
+}
+
+/// The reads on the best other way into `to`.
+fn rival(threaded: &Threaded, from: Oriented, to: Oriented) -> f64 {
+    let others = threaded.graph.next(to.flip()).iter().filter(|other| other.flip() != from);
+    others.map(|&other| threaded.crossings(to.flip(), other)).max().unwrap_or(0) as f64
+}
+
+fn drop_weak_nodes(threaded: &mut Threaded, typical: f64, read_length: usize) -> bool {
+    let (mut ids, mut has_dropped) = (threaded.graph.ids(), false);
+    ids.retain(|&id| threaded.graph[id].length <= MAX_WEAK_READ_LENGTHS * read_length);
+    ids.sort_by(|&a, &b| threaded.graph[a].depth.total_cmp(&threaded.graph[b].depth));
+    for id in ids {
+        let (graph, depth) = (&threaded.graph, threaded.graph[id].depth);
+        let links = Oriented::exits(id).into_iter().flat_map(|exit| graph.next(exit).iter().map(move |&to| (exit, to)));
+        let Some(rival) = links.map(|(from, to)| rival(threaded, from, to)).min_by(f64::total_cmp) else { continue };
+        let is_tip = graph.sides(id).iter().any(|side| side.is_empty());
+        let is_beaten = rival >= MIN_LEAD * depth || (depth < SINGLE_READ && rival > 0.0);
+        let is_thin = depth < SINGLE_READ.max(typical * if is_tip { WEAK_TIP_SHARE } else { WEAK_SHARE });
+        // One copy of the sample between two large families of repeats looks the same, but for its depth.
+        let is_drowned =
+            depth < ERROR_SHARE * rival && (is_tip || depth < WEAK_TIP_SHARE * typical || is_arm(graph, id));
+        if (is_beaten && is_thin) || is_drowned {
+            threaded.remove(id);
+            has_dropped = true;
+        }
+    }
+    has_dropped
+}
+
+/// The one node that a node with a single way in and out leads to.
+fn arm_end(graph: &Graph, arm: Oriented) -> Option<Oriented> {
+    let (&[_], &[to]) = (graph.next(arm.flip()), graph.next(arm)) else { return None };
+    (to.id() != arm.id()).then_some(to)
+}
+
+/// Whether the other ways from its start reach its end after as many bases, as they do around a substitution.
+fn is_arm(graph: &Graph, id: usize) -> bool {
+    const MAX_STEPS: usize = 1000;
+    let arm = Oriented::new(id, false);
+    let Some(end) = arm_end(graph, arm) else { return false };
+    let mut pending = vec![(graph.next(arm.flip())[0].flip(), 0)];
+    for _ in 0..MAX_STEPS {
+        let Some((node, length)) = pending.pop() else { break };
+        if length == graph[id].length && graph.next(node).contains(&end) {
+            return true;
+        }
+        let onward = graph.next(node).iter().filter(|&&to| to != arm).map(|&to| (to, length + graph[to.id()].length));
+        pending.extend(onward.filter(|&(_, length)| length <= graph[id].length));
+    }
+    false
+}
+
+fn drop_weak_links(threaded: &mut Threaded, typical: f64) -> bool {
+    let (mut links, mut has_dropped) = (threaded.graph.links(), false);
+    links.sort_by_key(|&Link(from, to)| threaded.crossings(from, to));
+    for Link(from, to) in links {
+        let rival = rival(threaded, from, to).min(rival(threaded, to.flip(), from.flip()));
+        let reads = threaded.crossings(from, to) as f64;
+        if reads < WEAK_SHARE * rival.min(typical) || (reads < ERROR_SHARE * rival && reads < WEAK_TIP_SHARE * typical)
+        {
+            threaded.graph.unlink(from, to);
+            has_dropped = true;
+        }
+    }
+    has_dropped
+}
+
+/// Of two versions of a sequence between the same flanks, the commoner takes the reads of the other.
+pub fn pop_bubbles(threaded: &mut Threaded, may_pop: impl Fn(&Graph, [usize; 2]) -> bool) -> bool {
+    let (mut aligner, mut has_popped) = (Aligner::default(), false);
+    for from in threaded.graph.ids().into_iter().flat_map(Oriented::exits) {
+        let graph = &threaded.graph;
+        let short = graph.next(from).iter().filter(|arm| graph[arm.id()].length <= MAX_ARM);
+        let mut arms: Vec<(Oriented, Oriented)> = short.filter_map(|&arm| Some((arm_end(graph, arm)?, arm))).collect();
+        arms.sort_by(|a, b| a.0.cmp(&b.0).then(graph[a.1.id()].depth.total_cmp(&graph[b.1.id()].depth)));
+        let is_bubble = |pair: &&[(Oriented, Oriented)]| {
+            let [(to, rare), (other, common)] = [pair[0], pair[1]];
+            let allowed = (graph[rare.id()].length / BASES_PER_DIFFERENCE).max(threaded.overlap);
+            (to == other && to != from.flip() && may_pop(graph, [from.id(), to.id()]))
+                && aligner.distance(&threaded.bases(rare), &threaded.bases(common)) <= allowed
+        };
+        let Some(&[(to, rare), (_, common)]) = arms.windows(2).find(is_bubble) else { continue };
+        let (depth, reads) = (graph[rare.id()].depth + graph[common.id()].depth, threaded.crossings(from, rare));
+        threaded.set_depth(common.id(), depth);
+        threaded.link_by_reads(from, common, reads);
+        threaded.link_by_reads(common, to, threaded.crossings(rare, to));
+        threaded.remove(rare.id());
+        has_popped = true;
+    }
+    has_popped
+}
+
+/// Cuts each loose end back to where a second read confirms it.
+pub fn trim_loose_ends(threaded: &mut Threaded, words: &Words) {
+    for id in threaded.graph.ids() {
+        let (length, is_loose) = (threaded.graph[id].length, threaded.graph.sides(id).map(<[_]>::is_empty));
+        if is_loose == [false; 2] {
+            continue;
+        }
+        let counts = words.counts_along(&threaded.sequences[id]);
+        let start = if is_loose[0] { counts.iter().position(|&count| count > 1).unwrap_or(length) } else { 0 };
+        let end = if is_loose[1] { counts.iter().rposition(|&count| count > 1).map_or(0, |it| it + 1) } else { length };
+        if start >= end {
+            threaded.remove(id);
+        } else if end - start < length {
+            threaded.cut(id, std::slice::from_ref(&(start..end)));
+        }
+    }
+}

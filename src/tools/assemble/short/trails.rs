@@ -1,0 +1,155 @@
+//! Reads and pairs as paths through the graph of k-mers.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+
+use super::fragments::{Fragment, Fragments};
+use crate::error::Result;
+use crate::graph::{Graph, Oriented, Threaded};
+use crate::kmer::{Shape, SortedKeys};
+use crate::seq::{UNKNOWN, complement, reverse_complement};
+
+/// A read is followed past a mismatch if this many more bases agree. An error that sends it down the wrong branch
+/// of a fork is followed by fewer, unless the branches are alike.
+const MISMATCH_COST: i32 = 12;
+
+/// The nodes that hold a read's k-mers.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Trail {
+    pub nodes: Vec<Oriented>,
+    /// The read's ends, from the start of the first node. A part that matches nothing may lie outside of the nodes.
+    pub start: i32,
+    pub end: i32,
+}
+
+impl Trail {
+    pub fn flip(&self, threaded: &Threaded) -> Self {
+        let total = span(&threaded.graph, &self.nodes) + threaded.overlap as i32;
+        Self { nodes: flipped(&self.nodes), start: total - self.end, end: total - self.start }
+    }
+}
+
+pub fn flipped(path: &[Oriented]) -> Vec<Oriented> {
+    path.iter().rev().map(|node| node.flip()).collect()
+}
+
+pub fn span(graph: &Graph, path: &[Oriented]) -> i32 {
+    path.iter().map(|node| graph[node.id()].length as i32).sum()
+}
+
+/// Where each k-mer of a graph lies.
+struct Finder<'a> {
+    threaded: &'a Threaded,
+    shape: Shape,
+    keys: SortedKeys,
+    /// The reading of a node that has the word in its canonical form, and the word's offset along it.
+    places: Vec<(Oriented, u32)>,
+}
+
+impl<'a> Finder<'a> {
+    fn new(threaded: &'a Threaded, shape: Shape) -> Self {
+        let (graph, ids) = (&threaded.graph, threaded.graph.ids());
+        let mut entries = Vec::with_capacity(ids.iter().map(|&id| graph[id].length).sum());
+        for id in ids {
+            shape.each(&threaded.sequences[id], |start, word| {
+                let offset = if word.is_flipped() { graph[id].length - 1 - start } else { start };
+                entries.push((shape.key(word), (Oriented::new(id, word.is_flipped()), offset as u32)));
+            });
+        }
+        entries.par_sort_unstable();
+        let (keys, places) = entries.into_iter().unzip();
+        Self { threaded, shape, keys: SortedKeys::new(keys), places }
+    }
+
+    fn base(&self, node: Oriented, offset: usize) -> u8 {
+        let bases = &self.threaded.sequences[node.id()];
+        if node.is_reverse() { complement(bases[bases.len() - 1 - offset]) } else { bases[offset] }
+    }
+
+    /// Follows the bases after the word at a place. Returns the further nodes, and how many bases agree.
+    fn follow(&self, (mut node, mut offset): (Oriented, usize), bases: &[u8]) -> (Vec<Oriented>, usize) {
+        let (graph, overlap) = (&self.threaded.graph, self.threaded.overlap);
+        let (mut nodes, mut deficit, mut best) = (Vec::new(), 0, (0, 0));
+        let mut length = graph[node.id()].length;
+        for (taken, &base) in bases.iter().enumerate() {
+            offset += 1;
+            if offset == length {
+                let Some(&to) = graph.next(node).iter().find(|&&to| self.base(to, overlap) == base) else { break };
+                (node, offset, length) = (to, 0, graph[to.id()].length);
+                nodes.push(to);
+            }
+            deficit += if self.base(node, offset + overlap) == base { -1 } else { MISMATCH_COST };
+            if deficit <= 0 {
+                (deficit, best) = (0, (nodes.len(), taken + 1));
+            } else if deficit > 3 * MISMATCH_COST {
+                break;
+            }
+        }
+        nodes.truncate(best.0);
+        (nodes, best.1)
+    }
+
+    /// The longest path of any word of the read.
+    fn trail(&self, read: &[u8]) -> Option<Trail> {
+        let (graph, length) = (&self.threaded.graph, self.shape.length);
+        let (mut start, mut best) = (0, (0, None));
+        while let Some(bases) = read.get(start..start + length) {
+            let word = self.shape.word_of(bases);
+            let Some(found) = self.keys.find(self.shape.key(word)).filter(|_| !bases.contains(&UNKNOWN)) else {
+                start += length / 4;
+                continue;
+            };
+            let (node, offset) = self.places[found];
+            let mut places = [(node, offset as usize), (node.flip(), graph[node.id()].length - 1 - offset as usize)];
+            places.rotate_left(usize::from(word.is_flipped()));
+            let (ahead, more) = self.follow(places[0], &read[start + length..]);
+            let (behind, less) = self.follow(places[1], &reverse_complement(&read[..start]));
+            if less + length + more > best.0 {
+                let first = span(graph, &behind) + places[0].1 as i32 - start as i32;
+                let nodes = [flipped(&behind), vec![places[0].0], ahead].concat();
+                best = (less + length + more, Some(Trail { nodes, start: first, end: first + read.len() as i32 }));
+            }
+            start += more + length;
+        }
+        best.1
+    }
+}
+
+#[derive(Default)]
+pub struct Trails {
+    /// Those that touch several nodes, each with any mate, as they were read. Copies by PCR count once.
+    pub fragments: Vec<(Trail, Option<Trail>)>,
+    /// How many pairs within one node have each length. It is negative if they face outwards.
+    pub lengths: BTreeMap<i32, usize>,
+}
+
+impl Trails {
+    pub fn of(fragments: &Fragments, threaded: &Threaded, shape: Shape) -> Result<Self> {
+        let (finder, mut all) = (Finder::new(threaded, shape), Self::default());
+        let of_page = |page: &[Fragment]| {
+            let mut own = Self::default();
+            page.iter().for_each(|fragment| own.add(fragment.0.each_ref().map(|read| finder.trail(read)), threaded));
+            Ok(own)
+        };
+        fragments.map_pages(of_page, |own| {
+            all.fragments.extend(own.fragments);
+            own.lengths.into_iter().for_each(|(length, count)| *all.lengths.entry(length).or_default() += count);
+        })?;
+        all.fragments.par_sort_unstable();
+        all.fragments.dedup();
+        Ok(all)
+    }
+
+    fn add(&mut self, mut mates: [Option<Trail>; 2], threaded: &Threaded) {
+        mates.sort_unstable();
+        match mates {
+            [Some(first), Some(second)] if matches!((&first.nodes[..], &second.nodes[..]), ([a], [b]) if *a == b.flip()) =>
+            {
+                *self.lengths.entry(second.flip(threaded).end - first.start).or_default() += 1;
+            }
+            [mate, Some(read)] if mate.is_some() || read.nodes.len() > 1 => self.fragments.push((read, mate)),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! The compacted de Bruijn graph. A node's length and depth are in k-mers.
+
+use std::collections::HashMap;
+
+use super::words::Words;
+use crate::graph::{Oriented, Threaded};
+use crate::kmer::Word;
+use crate::seq::reverse_complement;
+
+struct Walker<'a> {
+    words: &'a Words,
+    is_taken: Vec<bool>,
+}
+
+impl Walker<'_> {
+    /// Follows a word for as long as nothing branches. Returns the bases added, their words' counts, and the last word.
+    fn extend(&mut self, mut place: usize, mut word: Word) -> (Vec<u8>, u64, Word) {
+        let (words, mut bases, mut total) = (self.words, Vec::new(), 0);
+        let sole = |place: usize, word: Word| {
+            let mut onward = words.onward(place, word);
+            onward.next().filter(|_| onward.next().is_none())
+        };
+        while let Some(base) = sole(place, word) {
+            let next = words.shape.push(word, base);
+            let is_free = |&found: &usize| !self.is_taken[found] && sole(found, next.flip()).is_some();
+            let Some(found) = words.find(next).filter(is_free) else { break };
+            (self.is_taken[found], place, word) = (true, found, next);
+            total += u64::from(words.counts[found]);
+            bases.push(base);
+        }
+        (bases, total, word)
+    }
+}
+
+pub fn unitigs(words: &Words) -> Threaded {
+    let (shape, mut threaded) = (words.shape, Threaded::overlapping(words.shape.length - 1));
+    let mut walker = Walker { words, is_taken: vec![false; words.counts.len()] };
+    let mut last_words: Vec<(Oriented, Word)> = Vec::new();
+    for place in 0..words.counts.len() {
+        if std::mem::replace(&mut walker.is_taken[place], true) {
+            continue;
+        }
+        let word = shape.word(words.keys[place]);
+        let [ahead, behind] = [word, word.flip()].map(|word| walker.extend(place, word));
+        let (total, length) = (behind.1 + ahead.1 + u64::from(words.counts[place]), behind.0.len() + ahead.0.len() + 1);
+        let bases = [reverse_complement(&behind.0), shape.bases(word), ahead.0].concat();
+        let id = threaded.add_at_depth(bases, false, total as f64 / length as f64);
+        last_words.extend(Oriented::exits(id).into_iter().zip([behind.2, ahead.2]));
+    }
+
+    let by_first_word: HashMap<u64, Oriented> = last_words.iter().map(|(exit, it)| (it.reverse, exit.flip())).collect();
+    for (from, word) in last_words {
+        let Some(place) = words.find(word) else { continue };
+        for base in words.onward(place, word) {
+            let next = shape.push(word, base);
+            let Some(&to) = by_first_word.get(&next.forward).filter(|to| !threaded.graph.next(from).contains(to))
+            else {
+                continue;
+            };
+            let back = || words.branch_count(next.flip(), (word.reverse & 3) as u8);
+            let reads = words.branch_count(word, base).or_else(back).unwrap_or(words.counts[place]);
+            threaded.link_by_reads(from, to, reads as usize);
+        }
+    }
+    threaded
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::{BTreeMap, BTreeSet};
+
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::super::fragments::{Fragment, Fragments};
+    use super::*;
+    use crate::graph::Link;
+    use crate::seq::testing::seeded;
+
+    fn canonical(bases: &[u8]) -> Vec<u8> {
+        bases.to_vec().min(reverse_complement(bases))
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 60, ..seeded() })]
+        #[test]
+        fn the_graph_has_each_word_and_edge_of_the_reads_once(reads in vec(vec(0..4u8, 0..60), 1..6)) {
+            const K: usize = 5;
+            let fragments = Fragments::of_exact(reads.iter().map(|it| Fragment([it.clone(), Vec::new()])).collect());
+            let mut threaded = unitigs(&Words::count(&fragments, K).unwrap());
+            let mut counts = BTreeMap::new();
+            reads.iter().flat_map(|it| it.windows(K)).for_each(|it| *counts.entry(canonical(it)).or_insert(0.0) += 1.0);
+
+            let (mut edges, ids) = (BTreeSet::new(), threaded.graph.ids());
+            for (bases, node) in ids.iter().map(|&id| (&threaded.sequences[id], &threaded.graph[id])) {
+                let total: f64 = bases.windows(K).map(|word| counts.remove(&canonical(word)).unwrap()).sum();
+                prop_assert!((node.depth * node.length as f64 - total).abs() < 1e-6);
+                edges.extend(bases.windows(K + 1).map(canonical));
+            }
+            for Link(from, to) in threaded.graph.links() {
+                let length = threaded.graph[from.id()].length;
+                edges.insert(canonical(&threaded.spell(&[from, to])[length - 1..][..K + 1]));
+            }
+            prop_assert!(counts.is_empty());
+            prop_assert_eq!(edges, reads.iter().flat_map(|it| it.windows(K + 1)).map(canonical).collect());
+            threaded.compact();
+            prop_assert_eq!(threaded.graph.ids(), ids);
+        }
+    }
+}
