@@ -129,9 +129,6 @@ fn assemble(
     if let Some(profiles) = profiles {
         return ml::assemble(threaded, &profiles, params, &questions.queries, summary);
     }
-    let mut copies = ml::whole_copies(&threaded, summary.read_n50, params.seed);
-    if std::env::var("OLD").is_ok() {
-        copies.clear()
-    } // DEBUG
+    let copies = ml::whole_copies(&threaded, summary.read_n50, params.seed);
     Ok(Assembly::of(threaded, &copies))
 }

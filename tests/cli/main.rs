@@ -2,8 +2,10 @@
 
 mod accuracy;
 mod amplicons;
+mod assemble_ml;
 mod assemble_repeats;
 mod assemble_samples;
+mod assemble_short;
 mod awkward_alignments;
 mod conduct;
 mod correct;

@@ -137,17 +137,27 @@ impl Assembly {
         let typical = graph.typical_depth();
         let is_single = |id: usize| graph[id].depth < MIN_REPEAT_DEPTH * typical.min(deepest_neighbour(graph, id));
         let end = |exit: Oriented| {
-            let repeat = match graph.next(exit) {
+            let first = match graph.next(exit) {
                 [] => return End::NoReads,
                 _ if graph.is_circle(exit.id()) => return End::Circle,
-                [to] => to.id(),
-                _ => exit.id(),
+                &[to] => to,
+                _ => exit,
             };
+            // Further copies join one after another, and a read must pass them all.
+            let mut path = vec![first.id()];
+            let onward = |node: &Oriented| <[_; 1]>::try_from(graph.next(*node)).ok().map(|[to]| to);
+            for node in std::iter::successors(onward(&first), onward) {
+                if graph.next(node.flip()).len() < 2 || path.contains(&node.id()) {
+                    break;
+                }
+                path.push(node.id());
+            }
+            let repeat = path.iter().copied().max_by_key(|&id| graph[id].length).unwrap_or(first.id());
             if is_single(repeat) {
                 return End::Fork;
             }
-            let (repeat_length, idle_share) =
-                (graph[repeat].length + overlap, 1.0 - BRIDGING_READS / single_depth(graph, repeat));
+            let repeat_length = path.iter().map(|&id| graph[id].length).sum::<usize>() + overlap;
+            let idle_share = 1.0 - BRIDGING_READS / single_depth(graph, first.id()).min(single_depth(graph, repeat));
             let needed = (idle_share > 0.0).then(|| ((repeat_length + 2 * ANCHOR_BASES) as f64 / idle_share) as usize);
             End::Repeat { contig: name(repeat), repeat_length, read_length_needed: needed }
         };

@@ -31,7 +31,7 @@ pub fn drop_debris(threaded: &mut Threaded, min_length: usize) -> usize {
         let sequences = || part.iter().map(|&id| &threaded.sequences[id]);
         let is_thin = part.iter().all(|&id| threaded.graph[id].depth < THIN_SHARE * typical);
         let least = if is_thin && !threaded.graph.is_circle(part[0]) { min_length.max(MIN_CIRCLE) } else { MIN_CIRCLE };
-        let is_short = sequences().map(Vec::len).sum::<usize>() < least;
+        let is_short = part.iter().map(|&id| threaded.graph[id].length).sum::<usize>() + threaded.overlap < least;
         if is_short || entropy(sequences()) < MIN_ENTROPY {
             part.into_iter().for_each(|id| threaded.remove(id));
             dropped += 1;

@@ -81,7 +81,6 @@ pub fn assemble(
     let model = DepthModel::of(&threaded, &words, clean::typical_depth(&threaded, read_length), read_length);
     let rules = params.rules(summary.kmer_length.unwrap_or(usize::MAX));
     let mut connections = connect::connect(&Leads::new(&threaded, &trails, inserts.as_ref()), model, rules);
-    dump(&threaded, &connections, model); // DEBUG
     loop {
         summary.repeats.extend(resolutions(&threaded, &connections));
         threaded = pull::pull(&threaded, &connections);
@@ -108,37 +107,6 @@ pub fn assemble(
     let profiles = (params.method == Method::Ml).then(|| profiles(&threaded, &words, bases_per_word, read_length));
     Ok((threaded, profiles))
 }
-
-fn dump(threaded: &Threaded, connections: &Connections, model: DepthModel) {
-    // DEBUG
-    if let Ok(path) = std::env::var("DUMP") {
-        // DEBUG
-        let mut text = String::new();
-        let name = |n: &crate::graph::Oriented| format!("{}{}", n.id(), if n.is_reverse() { '-' } else { '+' });
-        for id in threaded.graph.ids() {
-            let node = &threaded.graph[id];
-            text += &format!(
-                "S {id} {} {:.1} {} {}\n",
-                node.length,
-                node.depth,
-                model.most_copies(node),
-                String::from_utf8_lossy(&crate::seq::decode(&threaded.sequences[id]))
-            );
-        }
-        for l in threaded.graph.links() {
-            text += &format!("L {} {} {}\n", name(&l.0), name(&l.1), threaded.crossings(l.0, l.1));
-        }
-        for c in connections.values() {
-            text += &format!(
-                "C {:?} {} {}\n",
-                c.evidence,
-                c.votes.unwrap_or(0),
-                c.path.iter().map(name).collect::<Vec<_>>().join(" ")
-            );
-        }
-        std::fs::write(path, text).unwrap();
-    }
-} // ENDDEBUG
 
 /// A word that several contigs hold, or one contig several times, says nothing of the depth at one place.
 fn profiles(threaded: &Threaded, words: &Words, bases_per_word: f64, read_length: usize) -> Profiles {

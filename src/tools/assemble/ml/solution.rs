@@ -19,6 +19,9 @@ const MAX_SIBLING: usize = 5000;
 /// A chance below this changes no flow, and only troubles the solver.
 const MIN_SIBLING_CHANCE: f64 = 1e-9;
 
+/// A larger part takes minutes, which is too long where the user did not ask for `ml`.
+const MAX_UNASKED_NODES: usize = 10_000;
+
 /// How often a tour takes each node, by id, and each link.
 #[derive(Default)]
 pub struct Solution<T> {
@@ -108,12 +111,18 @@ impl Model {
     }
 }
 
-/// By id: each node's copies in the molecules of its own part. A part that the solver fails on is left out.
+/// By id: each node's copies in the molecules of its own part. A part that is too hard to solve is left out.
 pub fn whole_copies(threaded: &Threaded, read_length: usize, seed: u64) -> BTreeMap<usize, usize> {
     let of_part = |ids: Vec<usize>| {
         let single_depth = single_depth(&threaded.graph, ids.clone());
         let model = Model { single_depth, read_length, dispersion: 1.0, error_rate: None };
         model.solve(threaded, vec![ids], seed).map(|flows| flows.1.nodes).unwrap_or_default()
     };
-    threaded.graph.parts().into_iter().filter(|ids| ids.len() > 1).flat_map(of_part).collect()
+    threaded
+        .graph
+        .parts()
+        .into_iter()
+        .filter(|ids| (2..=MAX_UNASKED_NODES).contains(&ids.len()))
+        .flat_map(of_part)
+        .collect()
 }

@@ -5,6 +5,9 @@ use crate::seq::{base, complement};
 /// How the adapters of TruSeq and its like, of Nextera, and of MGI begin.
 const KNOWN: [&[u8]; 4] = [b"AGATCGGAAGAGC", b"CTGTCTCTTATACAC", b"AAGTCGGAGGCCAAG", b"AAGTCGGATCGTAGC"];
 
+/// In a dimer, an adapter may have lost so many of its first bases.
+const MAX_LOST_BASES: usize = 3;
+
 /// With two colours, no signal reads as G. A true run this long is still read whole from the other strand.
 const MIN_DARK_TAIL: usize = 15;
 
@@ -12,19 +15,23 @@ const MIN_DARK_TAIL: usize = 15;
 const MIN_FRAGMENT: usize = 18;
 const BASES_PER_MISMATCH: usize = 8;
 
-/// Both adapters of a library begin with the same bases, at least so many.
+/// Both adapters of a library begin with the same bases, at least so many, but for so many errors.
 const SHARED_STEM: usize = 8;
+const MAX_STEM_ERRORS: usize = 2;
 
 /// The length of the part that is the sample's, as far as the read alone tells.
 pub fn own_length(letters: &[u8]) -> usize {
     let bright = letters.iter().rposition(|&letter| base(letter) != base(b'G')).map_or(0, |last| last + 1);
     let end = if letters.len() - bright >= MIN_DARK_TAIL { bright } else { letters.len() };
-    let begins = |place: &usize| {
-        let rest = &letters[*place..];
-        KNOWN.iter().any(|adapter| rest.get(..adapter.len()).is_some_and(|it| it.eq_ignore_ascii_case(adapter)))
+    let has = |place: usize, lost: usize| {
+        let is_there = |part: &[u8]| letters[place..].get(..part.len()).is_some_and(|it| it.eq_ignore_ascii_case(part));
+        KNOWN.iter().any(|adapter| is_there(&adapter[lost..]))
     };
+    if (1..=MAX_LOST_BASES).any(|lost| has(0, lost)) {
+        return 0;
+    }
     let mut likely = (0..end).filter(|&place| matches!(letters[place..], [b'A' | b'C' | b'a' | b'c', ..]));
-    likely.find(begins).unwrap_or(end)
+    likely.find(|&place| has(place, 0)).unwrap_or(end)
 }
 
 /// The length of a fragment that is shorter than a read, whatever the adapters: its mates begin as each other's
@@ -36,14 +43,14 @@ pub fn short_fragment([first, second]: [&[u8]; 2]) -> Option<usize> {
         // Most lengths fail within a few bases.
         mismatches.all(|(earlier, (place, _))| earlier < (3 + place / 4).min(length / BASES_PER_MISMATCH))
     };
-    let fitting: Vec<usize> = (MIN_FRAGMENT..=first.len().min(second.len())).filter(fits).collect();
-    let has_stem = |&length: &usize| {
-        let stems = [first, second].map(|read| read.get(length..length + SHARED_STEM));
-        stems[0].is_some() && stems[0] == stems[1]
+    let stem_errors = |length: usize| {
+        let stems = first[length..].iter().zip(&second[length..]).take(SHARED_STEM);
+        stems.filter(|(a, b)| a != b).count() + usize::from(length + SHARED_STEM > first.len().min(second.len()))
     };
-    // In a tandem array many lengths fit.
-    let length = if let [only] = fitting[..] { Some(only) } else { fitting.into_iter().find(has_stem) };
-    length.filter(|&length| length < first.len().max(second.len()))
+    // Mates also fit where they lie on two units of a tandem array, but then they go on differently.
+    let fitting: Vec<usize> = (MIN_FRAGMENT..=first.len().min(second.len())).filter(fits).collect();
+    let allowed = if fitting.len() == 1 { MAX_STEM_ERRORS } else { 0 };
+    fitting.into_iter().find(|&length| stem_errors(length) <= allowed && length < first.len().max(second.len()))
 }
 
 #[cfg(test)]
@@ -61,8 +68,8 @@ mod tests {
     fn mates_show_the_length_of_a_short_fragment_with_any_adapters() {
         let rng = &mut rng(1);
         for length in MIN_FRAGMENT..200 {
-            let fragment = random_bases(rng, length);
-            let [mut first, second] = mates(&fragment, [random_bases(rng, 100), random_bases(rng, 100)]);
+            let (fragment, stem) = (random_bases(rng, length), random_bases(rng, SHARED_STEM));
+            let [mut first, second] = mates(&fragment, [(); 2].map(|()| [&stem[..], &random_bases(rng, 100)].concat()));
             first[7] ^= 1;
             assert_eq!(short_fragment([&first, &second]), (length < 100).then_some(length));
         }
@@ -73,6 +80,8 @@ mod tests {
         let (array, adapter) = (encode(b"ACGGTCA").repeat(50), encode(&KNOWN[0].repeat(9)));
         let [first, second] = mates(&array, [adapter.clone(), adapter.clone()]);
         assert_eq!(short_fragment([&first, &second]), None);
+        let [first, second] = mates(&random_bases(&mut rng(1), 300).repeat(2)[..360], [Vec::new(), Vec::new()]);
+        assert_eq!(short_fragment([&first, &second]), None);
         let [first, second] = mates(&array[..60], [adapter.clone(), adapter]);
         assert_eq!(short_fragment([&first, &second]), Some(60));
     }
@@ -80,6 +89,7 @@ mod tests {
     #[test]
     fn a_single_read_loses_a_known_adapter_and_a_dark_tail() {
         assert_eq!(own_length(b"TTTTACagatcggaagagcACACGT"), 6);
+        assert_eq!(own_length(b"TCGGAAGAGCGGTTCAGC"), 0);
         assert_eq!(own_length(b"TTTTACGGGGGGGGGGGGGGG"), 6);
         assert_eq!(own_length(b"TTTTACGGGGGAGATCGGA"), 19);
     }

@@ -59,6 +59,14 @@ pub struct Choice {
     pub needs_pairs: bool,
 }
 
+/// Why a route stops.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Halt {
+    Undecided,
+    /// Reads on what passed for one copy go several ways.
+    Contested,
+}
+
 #[derive(Default)]
 struct Tally {
     /// By way. A fork has at most one for each base.
@@ -120,11 +128,11 @@ impl Fork<'_> {
 }
 
 /// `copies` bounds each node's copies, by id. Reads on nodes that may have more than `max_copies` have no say.
-pub fn choose(leads: &Leads, route: &Route, copies: &[usize], max_copies: usize) -> Option<Choice> {
+pub fn choose(leads: &Leads, route: &Route, copies: &[usize], max_copies: usize) -> Result<Choice, Halt> {
     let graph = &leads.threaded.graph;
     let ways = graph.next(route.last());
     if ways.len() > Tally::default().by_reads.len() {
-        return None;
+        return Err(Halt::Undecided);
     }
     let ahead = ways.iter().filter(|_| leads.inserts.is_some()).map(|&way| Ahead::of(graph, way, leads.reach));
     let fork = Fork { leads, route, ways, ahead: ahead.collect() };
@@ -138,7 +146,7 @@ pub fn choose(leads: &Leads, route: &Route, copies: &[usize], max_copies: usize)
             leads.at(route, step, is_counted).for_each(|standing| fork.count(&standing, &mut tally));
         }
         let of_way = |way: usize| tally.by_reads[way] + tally.by_mates[way];
-        let winner = (0..ways.len()).max_by_key(|&way| of_way(way))?;
+        let winner = (0..ways.len()).max_by_key(|&way| of_way(way)).ok_or(Halt::Undecided)?;
         let (votes, all) = (of_way(winner), (0..ways.len()).map(of_way).sum::<usize>());
         let allowed = MAX_RIVAL_SHARE * votes as f64 / level as f64;
         let needs_pairs = tally.by_reads[winner] < MIN_VOTES;
@@ -147,12 +155,12 @@ pub fn choose(leads: &Leads, route: &Route, copies: &[usize], max_copies: usize)
             _ => binomial_tail(all - votes + tally.torn, all + tally.torn, 1.0 / level as f64) <= MAX_RISK,
         };
         if (all - votes) as f64 <= allowed && votes >= MIN_VOTES && is_decided {
-            return Some(Choice { way: ways[winner], votes, needs_pairs });
+            return Ok(Choice { way: ways[winner], votes, needs_pairs });
         } else if (all - votes) as f64 > allowed && all - votes >= MIN_VOTES {
-            break;
+            return Err(if level == 1 { Halt::Contested } else { Halt::Undecided });
         }
     }
-    None
+    Err(Halt::Undecided)
 }
 
 #[cfg(test)]

@@ -1,5 +1,7 @@
 //! Removes the tips, bubbles and links that errors and rare variants leave in a graph of k-mers.
 
+use std::collections::HashMap;
+
 use super::words::Words;
 use crate::align::Aligner;
 use crate::graph::{Graph, Link, Oriented, Threaded};
@@ -36,6 +38,7 @@ pub fn clean(threaded: &mut Threaded, read_length: usize) {
             |graph: &Graph, flanks: [usize; 2]| flanks.iter().all(|&id| graph[id].depth < MAX_UNIQUE_DEPTH * typical);
         let has_changed = drop_weak_nodes(threaded, typical, read_length)
             || drop_weak_links(threaded, typical)
+            || drop_stumps(threaded, typical, read_length)
             || pop_bubbles(threaded, are_single);
         if !has_changed {
             return;
@@ -115,6 +118,52 @@ fn drop_weak_links(threaded: &mut Threaded, typical: f64) -> bool {
     has_dropped
 }
 
+/// The most words that a path from the start of `first` has, up to a limit.
+fn reach(graph: &Graph, first: Oriented, limit: usize) -> usize {
+    let (mut pending, mut furthest) = (vec![(first, 0)], HashMap::new());
+    while let Some((node, start)) = pending.pop() {
+        let end = start + graph[node.id()].length;
+        if end >= limit {
+            return limit;
+        } else if furthest.get(&node).is_none_or(|&known| known < end) {
+            furthest.insert(node, end);
+            pending.extend(graph.next(node).iter().map(|&to| (to, end)));
+        }
+    }
+    furthest.into_values().max().unwrap_or(0)
+}
+
+/// Some sequences derail many reads, each in its own way. All such paths end within a read, while the true one goes on.
+fn drop_stumps(threaded: &mut Threaded, typical: f64, read_length: usize) -> bool {
+    let mut has_dropped = false;
+    for from in threaded.graph.ids().into_iter().flat_map(Oriented::exits) {
+        if threaded.graph.next(from).len() < 2 {
+            continue;
+        }
+        let (graph, ways) = (&threaded.graph, threaded.graph.next(from).iter().copied());
+        let (stumps, others): (Vec<_>, Vec<_>) = ways.partition(|&to| reach(graph, to, read_length) < read_length);
+        let rival = others.into_iter().map(|to| threaded.crossings(from, to)).max().unwrap_or(0) as f64;
+        for to in stumps {
+            if rival > 0.0 && threaded.crossings(from, to) as f64 <= typical.max(MIN_LEAD * rival) {
+                threaded.graph.unlink(from, to);
+                drop_unreached(threaded, to);
+                has_dropped = true;
+            }
+        }
+    }
+    has_dropped
+}
+
+fn drop_unreached(threaded: &mut Threaded, first: Oriented) {
+    let mut pending = vec![first];
+    while let Some(node) = pending.pop() {
+        if threaded.graph.has(node.id()) && threaded.graph.next(node.flip()).is_empty() {
+            pending.extend(threaded.graph.next(node));
+            threaded.remove(node.id());
+        }
+    }
+}
+
 /// Of two versions of a sequence between the same flanks, the commoner takes the reads of the other.
 pub fn pop_bubbles(threaded: &mut Threaded, may_pop: impl Fn(&Graph, [usize; 2]) -> bool) -> bool {
     let (mut aligner, mut has_popped) = (Aligner::default(), false);
@@ -156,4 +205,5 @@ pub fn trim_loose_ends(threaded: &mut Threaded, words: &Words) {
             threaded.cut(id, std::slice::from_ref(&(start..end)));
         }
     }
+    threaded.compact();
 }

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
-use super::ballot::choose;
+use super::ballot::{Halt, choose};
 use super::copies::DepthModel;
 use super::leads::{Leads, Route};
 use super::trails::{flipped, span};
@@ -68,10 +68,12 @@ pub fn connect(leads: &Leads, model: DepthModel, rules: Rules) -> Connections {
         (Connector { leads, graph, model, rules, copies, is_anchor }, Connections::new());
     for _ in 0..MAX_ROUNDS {
         let anchors = (0..graph.id_limit()).into_par_iter().filter(|&id| connector.is_anchor[id]);
-        let extend = |exit| Some((exit, connector.extend(&history(leads, &accepted, exit))?));
-        let found: Connections = anchors.flat_map_iter(Oriented::exits).filter_map(extend).collect();
-        let earlier = std::mem::replace(&mut accepted, connector.accept(&found));
-        if !connector.demote(&found, &accepted) && earlier.keys().eq(accepted.keys()) {
+        let extend = |exit| (exit, connector.extend(&history(leads, &accepted, exit)));
+        let outcomes: Vec<_> = anchors.flat_map_iter(Oriented::exits).map(extend).collect();
+        let contested = outcomes.iter().filter(|it| it.1 == Err(Halt::Contested)).map(|it| it.0).collect();
+        let found: Connections = outcomes.into_iter().filter_map(|(exit, it)| Some((exit, it.ok()?))).collect();
+        let earlier = std::mem::replace(&mut accepted, connector.accept(&found, &contested));
+        if !connector.demote(&found, &accepted, &contested) && earlier.keys().eq(accepted.keys()) {
             break;
         }
     }
@@ -91,7 +93,7 @@ fn history(leads: &Leads, connections: &Connections, exit: Oriented) -> Vec<Orie
 }
 
 impl Connector<'_> {
-    fn extend(&self, history: &[Oriented]) -> Option<Connection> {
+    fn extend(&self, history: &[Oriented]) -> Result<Connection, Halt> {
         let (threaded, mut route) = (self.leads.threaded, Route::new(self.leads.threaded, history));
         let max_copies = self.copies[route.last().id()].saturating_mul(2).max(MAX_VOTING_COPIES);
         let (origin, mut evidence, mut votes) = (route.end(), Evidence::Bridged, None);
@@ -110,10 +112,10 @@ impl Connector<'_> {
             };
             route.push(threaded, way);
             if self.is_anchor[way.id()] {
-                return Some(Connection { path: route.nodes.split_off(history.len() - 1), evidence, votes });
+                return Ok(Connection { path: route.nodes.split_off(history.len() - 1), evidence, votes });
             }
         }
-        None
+        Err(Halt::Undecided)
     }
 
     fn is_sure(&self, id: usize) -> bool {
@@ -121,18 +123,20 @@ impl Connector<'_> {
     }
 
     /// Those that both anchors agree on, and those that alone enter a sure anchor that has no view.
-    fn accept(&self, found: &Connections) -> Connections {
+    fn accept(&self, found: &Connections, contested: &BTreeSet<Oriented>) -> Connections {
         let (entries, mut accepted) = (entries(found), Connections::new());
         for (&from, connection) in found {
             let (to, back) = (connection.target(), flipped(&connection.path));
             let is_single = |node: Oriented| self.copies[node.id()] == 1;
+            let is_short = |node: Oriented| !self.model.is_long(&self.graph[node.id()]);
             let depths = [from, to].map(|node| self.graph[node.id()].depth);
             let is_accepted = match found.get(&to.flip()) {
                 Some(reply) => reply.target() == from.flip(),
                 None => {
-                    let is_alike = is_same_depth(depths[0], depths[1])
-                        || (is_single(from) && !self.model.is_long(&self.graph[from.id()]) && is_single(to));
-                    entries[&to] == 1 && !entries.contains_key(&from.flip()) && self.is_sure(to.id()) && is_alike
+                    let is_alone = entries[&to] == 1 && !entries.contains_key(&from.flip());
+                    // The depth of a short node says little.
+                    let is_alike = is_same_depth(depths[0], depths[1]) || (is_short(from) && is_single(to));
+                    is_alone && is_alike && self.is_sure(to.id()) && !(is_short(to) && contested.contains(&to.flip()))
                 }
             };
             // Where the two differ on the way between them, the better supported is taken.
@@ -146,10 +150,11 @@ impl Connector<'_> {
     }
 
     /// Lets routes pass through the short anchors that they enter in vain. Returns whether there were any.
-    fn demote(&mut self, found: &Connections, accepted: &Connections) -> bool {
+    fn demote(&mut self, found: &Connections, accepted: &Connections, contested: &BTreeSet<Oriented>) -> bool {
         let mut demoted = BTreeSet::new();
         for (to, count) in entries(found).into_iter().filter(|(to, _)| !accepted.contains_key(&to.flip())) {
             let is_crossable = (self.graph[to.id()].length as i32) < self.leads.reach;
+            let count = count.max(1 + usize::from(contested.contains(&to.flip())));
             if is_crossable && (count > 1 || !self.is_sure(to.id())) {
                 self.copies[to.id()] = self.copies[to.id()].max(count);
                 demoted.insert(to.id());
