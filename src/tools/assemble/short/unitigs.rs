@@ -86,10 +86,11 @@ mod tests {
         #[test]
         fn the_graph_has_each_word_and_edge_of_the_reads_once(reads in vec(vec(0..4u8, 0..60), 1..6)) {
             const K: usize = 5;
-            let fragments = Fragments::of_exact(reads.iter().map(|it| Fragment([it.clone(), Vec::new()])).collect());
+            // Each is read twice, as words seen once may be dropped.
+            let fragments = Fragments::of_exact(reads.iter().map(|it| Fragment([it.clone(), reverse_complement(it)])).collect());
             let mut threaded = unitigs(&Words::count(&fragments, K).unwrap());
             let mut counts = BTreeMap::new();
-            reads.iter().flat_map(|it| it.windows(K)).for_each(|it| *counts.entry(canonical(it)).or_insert(0.0) += 1.0);
+            reads.iter().flat_map(|it| it.windows(K)).for_each(|it| *counts.entry(canonical(it)).or_insert(0.0) += 2.0);
 
             let (mut edges, ids) = (BTreeSet::new(), threaded.graph.ids());
             for (bases, node) in ids.iter().map(|&id| (&threaded.sequences[id], &threaded.graph[id])) {
