@@ -50,6 +50,8 @@ fn the_chromosomes_x_and_xy_have_two_copies_and_one() {
 
         dir.assemble("reads.fq --method ml --genome-size 320k");
         assert_eq!(copies(&dir), ["4", "2"], "{reads}");
+        dir.assemble("reads.fq --method ml --genome-size 1G");
+        assert!(copies(&dir) == ["2", "1"] && dir.warnings("out.json").contains(&"genome_size_ignored".into()));
     }
 }
 

@@ -33,6 +33,9 @@ pub struct Report {
     pub tour: Vec<Molecule>,
     /// Other orders of the same contigs are as likely.
     pub has_other_tours: bool,
+    /// The reads would not cover it once.
+    #[serde(skip)]
+    pub is_given_size_too_large: bool,
 }
 
 /// One line or circle of a tour.
@@ -58,7 +61,7 @@ pub fn assemble(
     profiles.segment(&mut threaded);
     let graph = &threaded.graph;
     let bases: f64 = graph.ids().into_iter().map(|id| graph[id].depth * graph[id].length as f64).sum();
-    let given_depth = params.genome_size.map(|size| bases / size as f64).filter(|&depth| depth > 0.0);
+    let given_depth = params.genome_size.map(|size| bases / size as f64).filter(|&depth| depth >= 1.0);
     let model = Model {
         single_depth: given_depth.unwrap_or_else(|| segments::single_depth(graph, graph.largest_part())),
         read_length: profiles.read_length(),
@@ -76,6 +79,7 @@ pub fn assemble(
         genome_size: (bases / model.single_depth).round() as usize,
         single_depth: rounded(model.single_depth),
         tour: molecules(&threaded, &whole),
+        is_given_size_too_large: params.genome_size.is_some() && given_depth.is_none(),
         has_other_tours: tour::has_choices(&threaded.graph, &whole),
     });
     Ok(Assembly::of(threaded, &whole.nodes))

@@ -82,6 +82,12 @@ impl Summary {
             return verdict
                 .fail("nothing_assembled", format!("nothing assembles: {reads} reads with an N50 of {n50} {why}"));
         }
+        if self.likelihood.as_ref().is_some_and(|report| report.is_given_size_too_large) {
+            verdict.warn(
+                "genome_size_ignored",
+                "the assembled reads would not cover --genome-size once, so it was measured instead",
+            );
+        }
         let has_idle_pairs = |report: &short::Report| report.pairs > 0 && report.insert_mean.is_none();
         if self.kmer_length.is_none() && self.short_reads.as_ref().is_some_and(has_idle_pairs) {
             verdict.warn(

@@ -90,6 +90,7 @@ impl Junction {
         order.iter().for_each(|&edge| matching.take(edge, flow(edge) as usize));
         order.sort_by(|&a, &b| flow(b).fract().total_cmp(&flow(a).fract()));
         order.iter().for_each(|&edge| matching.take(edge, 1));
+        order.iter().for_each(|&edge| matching.take(edge, usize::MAX));
         for end in 0..self.ends.len() {
             while matching.free[end] > 0 {
                 matching.free[end] -= 1;

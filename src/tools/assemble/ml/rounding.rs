@@ -12,6 +12,9 @@ const SETTLING_DEVIATIONS: f64 = 3.0;
 /// The paper rounds once, at random. The likeliest of so many such roundings, and of the nearest one, is kept.
 const RANDOM_ROUNDINGS: usize = 32;
 
+/// Steps repair a rounding. Further from the optimum, they only creep along a simple repeat of countless copies.
+const MAX_STEPS: usize = 10;
+
 /// Less than a base's gain is a rounding error.
 const MIN_GAIN: f64 = 1e-3;
 
@@ -80,8 +83,8 @@ impl Rounder<'_> {
 
     /// Adds and removes single copies for as long as that gains. Returns the objective too.
     fn improved(&self, mut copies: Vec<usize>) -> (f64, Vec<usize>) {
-        let mut has_gained = true;
-        while std::mem::take(&mut has_gained) {
+        for _ in 0..MAX_STEPS {
+            let mut has_gained = false;
             for vertex in 0..copies.len() {
                 let own = copies[vertex];
                 let mut best = (self.gain_near(vertex, &copies), own);
@@ -92,6 +95,9 @@ impl Rounder<'_> {
                 }
                 copies[vertex] = best.1;
                 has_gained |= best.1 != own;
+            }
+            if !has_gained {
+                break;
             }
         }
         (self.gain(0..copies.len(), 0..self.junctions.len(), &copies), copies)

@@ -80,9 +80,14 @@ impl Model {
             break_lengths: graph.sides(id).map(|side| if side.is_empty() { 0.0 } else { break_length }),
             siblings: self.siblings(threaded, id).into_iter().map(|(other, chance)| (place(other), chance)).collect(),
         };
+        // A link's reads are counted in another way than a node's depth, so they only share that depth out.
+        let share = |from: Oriented, to: Oriented| {
+            let reads = |to: Oriented| threaded.crossings(from, to).max(1) as f64;
+            graph[from.id()].depth * reads(to) / graph.next(from).iter().map(|&to| reads(to)).sum::<f64>()
+        };
         let edge = |&Link(from, to): &Link| Edge {
             ends: [from, to.flip()].map(|exit| 2 * place(exit.id()) + usize::from(!exit.is_reverse())),
-            depth: threaded.crossings(from, to).max(1) as f64 / self.single_depth,
+            depth: share(from, to).min(share(to.flip(), from.flip())).max(1.0) / self.single_depth,
         };
         Program { vertices: ids.iter().map(vertex).collect(), edges: links.iter().map(edge).collect() }
     }
