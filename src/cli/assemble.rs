@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::read_files::ReadFiles;
 use super::run::{Common, Run, create};
-use super::values::{length, one_of, rate};
+use super::values::{genome_size, length, one_of, rate};
 use crate::error::{Error, Result};
 use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, Segment};
@@ -42,25 +42,47 @@ pub struct Args {
     /// Trust shorter overlaps only where there is no other [default: 30% of the reads' N50, up to 2k]
     #[arg(long, value_name = "BASES", value_parser = length, help_heading = "Model")]
     min_overlap: Option<usize>,
-    /// For de-bruijn: K [default: the longest that the depth allows]
+    /// For de-bruijn and online: K [default: the longest that the depth allows]
     #[arg(long, value_name = "BASES", value_parser = length, help_heading = "Model")]
     kmer_length: Option<usize>,
+    /// For ml and online: the size of the genome, with every copy of its repeats [default: measured]
+    #[arg(long, value_name = "BASES", value_parser = genome_size, help_heading = "Model")]
+    genome_size: Option<usize>,
+    /// For online: stop reading once more reads would not change the assembly
+    #[arg(long, help_heading = "Model")]
+    stop_when_complete: bool,
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let Args { method, one_molecule: is_one_molecule, error_rate, min_overlap, kmer_length, .. } = *args;
     args.reads.check()?;
-    if kmer_length.is_some() && method != Method::DeBruijn {
-        return Err(Error::Usage("--kmer-length needs --method de-bruijn".into()));
+    if kmer_length.is_some() && !matches!(method, Method::DeBruijn | Method::Online) {
+        return Err(Error::Usage("--kmer-length needs --method de-bruijn or online".into()));
     }
-    let params = Params { method, is_one_molecule, error_rate, min_overlap, kmer_length, seed: common.seed };
+    let params = Params {
+        method,
+        is_one_molecule,
+        error_rate,
+        min_overlap,
+        kmer_length,
+        genome_size: args.genome_size,
+        stops_when_complete: args.stop_when_complete,
+        seed: common.seed,
+    };
     let outputs: Vec<&PathBuf> = [&args.output].into_iter().chain(&args.gfa).collect();
     let mut run = Run::start("assemble", common, &args.reads.paths(), &outputs)?;
     let (output, graph) = (Output::create(&args.output)?, create(&args.gfa)?);
 
     run.progress.set_message("reading");
-    let (assembly, summary) =
-        assemble::run(args.reads.open()?, &params, &|name| run.progress.set_message(name), &mut run.verdict)?;
+    let mut verdict = crate::tools::Verdict::default();
+    let (assembly, summary) = assemble::run(
+        args.reads.open()?,
+        &params,
+        &|name| run.progress.set_message(name),
+        &|news| run.log(news),
+        &mut verdict,
+    )?;
+    run.verdict = verdict;
 
     let mut finished = vec![write_contigs(output, &assembly)?];
     finished.extend(graph.map(|output| write_graph(output, &assembly)).transpose()?);

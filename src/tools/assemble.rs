@@ -5,6 +5,7 @@ mod de_bruijn;
 mod debris;
 mod draft;
 mod greedy;
+mod online;
 mod redundant;
 mod summary;
 mod thin;
@@ -29,14 +30,16 @@ pub enum Method {
     Multibridge,
     DeBruijn,
     Greedy,
+    Online,
 }
 
 impl Method {
-    pub const NAMED: [(&str, Self); 4] = [
+    pub const NAMED: [(&str, Self); 5] = [
         ("x-phased", Self::XPhased),
         ("multibridge", Self::Multibridge),
         ("de-bruijn", Self::DeBruijn),
         ("greedy", Self::Greedy),
+        ("online", Self::Online),
     ];
 }
 
@@ -47,6 +50,8 @@ pub struct Params {
     pub error_rate: Option<f64>,
     pub min_overlap: Option<usize>,
     pub kmer_length: Option<usize>,
+    pub genome_size: Option<usize>,
+    pub stops_when_complete: bool,
     pub seed: u64,
 }
 
@@ -54,10 +59,20 @@ pub fn run(
     source: Source<Template>,
     params: &Params,
     stage: &dyn Fn(&'static str),
+    tell: &dyn Fn(&dyn std::fmt::Display),
     verdict: &mut Verdict,
 ) -> Result<(Assembly, Summary)> {
     let mut summary = Summary::new(params.method);
-    let threaded = from_long_reads(&Survey::of(source)?, params, stage, &mut summary)?;
+    let threaded = match params.method {
+        Method::Online => {
+            let streamed = online::run(source, params, stage, tell, verdict)?;
+            summary.add_reads(&streamed.read_lengths);
+            (summary.error_rate, summary.repeats) = (streamed.error_rate.map(rounded), streamed.repeats);
+            summary.online = Some(streamed.report);
+            streamed.threaded
+        }
+        _ => from_long_reads(&Survey::of(source)?, params, stage, &mut summary)?,
+    };
     stage("writing");
 
     let assembly = Assembly::of(threaded);
@@ -102,7 +117,7 @@ fn resolve(threaded: &mut Threaded, reads: LongReads, params: &Params, summary: 
         is_one_molecule: params.is_one_molecule,
     };
     match params.method {
-        Method::Greedy => {}
+        Method::Greedy | Method::Online => {}
         Method::XPhased | Method::Multibridge => {
             summary.repeats.extend(resolve::resolve_repeats(threaded, reads, rules)?)
         }

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod amplicons;
+mod assemble_online;
 mod assemble_repeats;
 mod assemble_samples;
 mod awkward_alignments;

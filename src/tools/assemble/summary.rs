@@ -39,6 +39,7 @@ pub struct Summary {
     pub contigs: Vec<Contig>,
     /// In the order in which they were resolved.
     pub repeats: Vec<Resolution>,
+    pub online: Option<super::online::Report>,
 }
 
 impl Summary {
