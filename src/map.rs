@@ -19,7 +19,7 @@ pub use again::{drop_deliberate_clips, extract, is_unsettled, map_again, molecul
 pub use chain::{Anchor, Chain, Chaining};
 pub use overlap::{Overlap, find_overlaps};
 pub use place::{MAX_COPIES, Placer};
-pub use seeds::Seeding;
+pub use seeds::{SeedIndex, Seeding};
 
 use crate::align::{Alignment, Flags, Op, OpKind};
 use crate::error::Result;

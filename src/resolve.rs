@@ -12,11 +12,11 @@ mod thread;
 mod voting;
 mod zip;
 
-pub use collapse::collapse;
-pub use copies::find_copies;
+pub use collapse::{Collapsed, collapse};
+pub use copies::{Copy, SAME_CUT, find_copies};
 pub use gaps::*;
 pub use polishing::polish_graph;
-pub use repeats::{Resolution, Rules, resolve_repeats, tidy};
+pub use repeats::{Evidence, Resolution, Rules, resolve_repeats, tidy};
 pub use spare::spare_bridged;
 pub use strays::stray_reads;
 pub use thread::thread_reads;

@@ -29,6 +29,11 @@ pub struct Copy {
 }
 
 impl Copy {
+    /// The chain's query is the draft, which has `length` bases.
+    pub fn new(draft: usize, length: usize, chain: Chain) -> Self {
+        Self { draft, length, range: chain.on_given(length), chain }
+    }
+
     pub fn turned(&self, position: usize) -> usize {
         if self.chain.is_reverse { self.length - position } else { position }
     }

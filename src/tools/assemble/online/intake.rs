@@ -1,0 +1,133 @@
+//! What becomes of an arriving read: if a contig holds it, it votes and is dropped. Otherwise it waits for the round's end.
+
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+
+use super::contig::Contig;
+use super::matches::{Aligned, align};
+use super::scale::Scale;
+use super::spans::span;
+use crate::align::Aligner;
+use crate::error::Result;
+use crate::map::{Chain, MAX_COPIES, SeedIndex};
+use crate::prob::stable_hash;
+use crate::seq::{Read, UNKNOWN, encode, reverse_complement};
+
+/// The best chains are aligned, so that a read in a repeat finds its own copy: those with this share of the best score.
+const RIVAL_SHARE: f64 = 0.8;
+const MAX_RIVALS: usize = 4;
+
+/// Comparing the waiting reads costs the square of their depth, and this many copies of a seed are enough to merge them.
+const CROWDED_COPIES: u8 = 10;
+
+/// Without the unknown bases at its ends. Those within count as errors.
+pub fn known_bases(read: &Read) -> Vec<u8> {
+    let mut bases = encode(&read.letters);
+    bases.truncate(bases.iter().rposition(|&base| base != UNKNOWN).map_or(0, |last| last + 1));
+    bases.drain(..bases.iter().take_while(|&&base| base == UNKNOWN).count());
+    bases.iter_mut().for_each(|base| *base &= 3);
+    bases
+}
+
+enum Fate {
+    /// With the strand that matches.
+    Held(Vec<u8>, Aligned),
+    Waits { bases: Vec<u8>, is_alien: bool },
+}
+
+/// Of reads, in bases.
+#[derive(Clone, Copy, Default)]
+pub struct Counts {
+    pub taken: usize,
+    pub waiting: usize,
+    /// They share no chain of seeds with any contig.
+    pub alien: usize,
+}
+
+/// The thesis' K-mers table, and the reads of one round.
+pub struct Intake {
+    index: SeedIndex,
+    seed: u64,
+    waiting: Vec<Vec<u8>>,
+    pub counts: Counts,
+}
+
+impl Intake {
+    pub fn new(contigs: &[Contig], scale: &Scale, seed: u64) -> Result<Self> {
+        Ok(Self { index: SeedIndex::of(scale.seeding, contigs)?, seed, waiting: Vec::new(), counts: Counts::default() })
+    }
+
+    /// Returns how many were dropped as redundant.
+    pub fn take(&mut self, reads: Vec<Vec<u8>>, contigs: &mut [Contig], scale: &Scale) -> usize {
+        self.counts.taken += reads.iter().map(Vec::len).sum::<usize>();
+        let place = |aligner: &mut Aligner, read| self.place(read, contigs, scale, aligner);
+        let (fates, mut held) = (reads.into_par_iter().map_init(Aligner::default, place).collect::<Vec<_>>(), 0);
+        for fate in fates {
+            match fate {
+                Fate::Held(bases, Aligned { chain, ops }) => {
+                    let contig = &mut contigs[chain.target];
+                    contig.pile.add_read(&bases[chain.on_query()], chain.on_target().start, &ops);
+                    contig.spans.push(span(chain.on_target()));
+                    held += 1;
+                }
+                Fate::Waits { bases, is_alien } => {
+                    self.counts.waiting += bases.len();
+                    self.counts.alien += bases.len() * usize::from(is_alien);
+                    self.waiting.push(bases);
+                }
+            }
+        }
+        held
+    }
+
+    fn place(&self, bases: Vec<u8>, contigs: &[Contig], scale: &Scale, aligner: &mut Aligner) -> Fate {
+        let hits = self.index.hits(&bases, self.index.everywhere(), MAX_COPIES);
+        let mut chains = self.index.chains(&hits, scale.chaining);
+        let (is_alien, best) = (chains.is_empty(), chains.iter().map(|chain| chain.score).max().unwrap_or(0));
+        // How far the read sticks out of the contig, at worst.
+        let overhang = |chain: &Chain| {
+            let (own, other) = (chain.on_query(), chain.on_target());
+            let after = (bases.len() - own.end).saturating_sub(contigs[chain.target].len() - other.end);
+            own.start.saturating_sub(other.start).max(after)
+        };
+        chains.retain(|chain| f64::from(chain.score) >= RIVAL_SHARE * f64::from(best) && overhang(chain) <= scale.margin);
+        // Equal copies of a repeat share its reads evenly.
+        let draw = stable_hash(&bases[..bases.len().min(64)], self.seed);
+        let lot = |chain: &Chain| stable_hash(&[chain.target, chain.on_target().start].map(|it| (it as u32).to_le_bytes()).concat(), draw);
+        if chains.len() > 1 {
+            chains.sort_by_cached_key(|chain| (-chain.score, lot(chain)));
+            chains.truncate(MAX_RIVALS);
+        }
+        let turned = if chains.iter().any(|chain| chain.is_reverse) { reverse_complement(&bases) } else { Vec::new() };
+        let aligned = chains.into_iter().flat_map(|chain| {
+            let (own, target) = (if chain.is_reverse { &turned } else { &bases }, contigs[chain.target].as_ref());
+            align(chain, own, target, scale, aligner)
+        });
+        let is_held = |Aligned { chain, .. }: &Aligned| {
+            chain.on_query().start.max(bases.len() - chain.on_query().end) <= scale.margin && overhang(chain) == 0
+        };
+        match aligned.filter(is_held).min_by_key(|it| -it.chain.score) {
+            Some(best) => Fate::Held(if best.chain.is_reverse { turned } else { bases }, best),
+            None => Fate::Waits { bases, is_alien },
+        }
+    }
+
+    /// The waiting reads to merge now, and those to take again afterwards, as the first will hold them. There are many
+    /// of those if the reads come sorted by place.
+    pub fn finish(self, scale: &Scale) -> (Vec<Vec<u8>>, Vec<Vec<u8>>) {
+        let mut copies = HashMap::<u64, u8>::new();
+        self.waiting.into_iter().partition(|bases| {
+            let seeds = scale.seeding.seeds(bases);
+            let crowded = seeds.iter().filter(|seed| copies.get(&seed.key) == Some(&CROWDED_COPIES));
+            let positions = crowded.map(|seed| seed.position as usize).chain([bases.len()]);
+            let (widest, _) = positions.fold((0, 0), |(widest, last), at| (widest.max(at - last), at));
+            let is_needed = widest >= scale.min_overlap.min(bases.len());
+            for seed in seeds.iter().filter(|_| is_needed) {
+                let count = copies.entry(seed.key).or_default();
+                *count = CROWDED_COPIES.min(*count + 1);
+            }
+            is_needed
+        })
+    }
+}

@@ -1,0 +1,84 @@
+//! The contigs as a graph. Those that end in the same repeat each hold it; here it becomes a node of its own.
+
+use super::contig::Contig;
+use super::matches::{Match, Side};
+use super::scale::Scale;
+use crate::graph::{Oriented, Threaded};
+use crate::resolve::{Collapsed, Copy, Resolution, SAME_CUT, collapse};
+
+/// A part of the graph needs this depth somewhere, or there is no consensus of it.
+const MIN_DEPTH: f64 = 2.5;
+
+/// A dead end with less than this share of the typical depth and of its neighbour's comes from bad reads.
+const WEAK_SHARE: f64 = 0.15;
+
+pub struct Layout {
+    pub threaded: Threaded,
+    pub bridged: Vec<Resolution>,
+}
+
+pub fn lay_out(contigs: &[Contig], matches: Vec<Match>, circles: Vec<Contig>, scale: &Scale) -> Threaded {
+    let drafts: Vec<Vec<u8>> = contigs.iter().map(|contig| contig.pile.bases.clone()).collect();
+    let Collapsed { mut threaded, tiles } = collapse(&drafts, &copies_at_ends(contigs, matches, scale.margin));
+    for (contig, tiles) in contigs.iter().zip(&tiles) {
+        for tile in tiles {
+            let node = &threaded.graph[tile.node.id()];
+            let share = tile.range.len() as f64 / node.length as f64;
+            threaded.set_depth(tile.node.id(), node.depth + share * contig.pile.mean_depth(tile.range.clone()));
+        }
+        for pair in tiles.windows(2) {
+            threaded.link_by_reads(pair[0].node, pair[1].node, contig.pile.depth_before(pair[1].range.start) as usize);
+        }
+    }
+    for circle in circles {
+        let (depth, reads) = (circle.depth(), circle.pile.depths.first().copied().unwrap_or(0));
+        let node = Oriented::new(threaded.add_at_depth(circle.pile.bases, false, depth), false);
+        threaded.link_by_reads(node, node, reads as usize);
+    }
+    drop_stubs(&mut threaded, scale);
+    threaded.compact();
+    drop_thin_parts(&mut threaded, scale);
+    threaded
+}
+
+/// The matches among the contigs' ends. A copy further in is bridged, and stays where it is.
+fn copies_at_ends(contigs: &[Contig], matches: Vec<Match>, margin: usize) -> Vec<Copy> {
+    // By contig: where the matches at its start end, and where those at its end start.
+    let mut inner: Vec<[usize; 2]> = contigs.iter().map(|contig| [0, contig.len()]).collect();
+    for Side { contig, range, .. } in matches.iter().flat_map(|it| it.sides(margin)) {
+        let [start, end] = &mut inner[contig];
+        *start = if range.start <= margin { range.end.max(*start) } else { *start };
+        *end = if range.end + margin >= contigs[contig].len() { range.start.min(*end) } else { *end };
+    }
+    let is_outer = |Side { contig, range, .. }: &Side| range.start < inner[*contig][0] || inner[*contig][1] < range.end;
+    let outer = matches.into_iter().filter(|it| it.sides(margin).iter().all(is_outer));
+    outer.map(|it| Copy::new(it.query, it.lengths[1], it.chain)).collect()
+}
+
+/// Matches stop short of the contigs' ends, which leaves stubs.
+fn drop_stubs(threaded: &mut Threaded, scale: &Scale) {
+    let typical = threaded.graph.typical_depth();
+    for id in threaded.graph.ids().into_iter().rev() {
+        let (graph, node) = (&threaded.graph, &threaded.graph[id]);
+        let ([[], neighbours] | [neighbours, []]) = graph.sides(id) else { continue };
+        let around = neighbours.iter().map(|it| graph[it.id()].depth).fold(0.0, f64::max).min(typical);
+        let is_weak = node.depth < WEAK_SHARE * around && node.length < 2 * scale.read_length;
+        let has_rivals = neighbours.iter().all(|it| graph.next(it.flip()).len() > 1);
+        if !neighbours.is_empty() && has_rivals && (node.length <= scale.margin + SAME_CUT || is_weak) {
+            threaded.remove(id);
+        }
+    }
+}
+
+fn drop_thin_parts(threaded: &mut Threaded, scale: &Scale) {
+    let graph = &threaded.graph;
+    let is_solid = |id: usize| graph[id].depth >= MIN_DEPTH && (graph[id].length > scale.read_length || graph.is_circle(id));
+    let mut pending = Vec::from_iter(graph.ids().into_iter().filter(|&id| is_solid(id)));
+    let mut is_kept = vec![false; graph.id_limit()];
+    while let Some(id) = pending.pop() {
+        if !std::mem::replace(&mut is_kept[id], true) {
+            pending.extend(graph.sides(id).concat().into_iter().map(Oriented::id));
+        }
+    }
+    threaded.graph.ids().into_iter().filter(|&id| !is_kept[id]).for_each(|id| threaded.remove(id));
+}

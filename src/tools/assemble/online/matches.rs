@@ -1,0 +1,155 @@
+//! Stretches over which two sequences are alike: the similarity metric of the thesis' framework, with gaps.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::contig::Contig;
+use super::scale::Scale;
+use crate::align::{Aligner, Op, OpKind, push_op};
+use crate::error::Result;
+use crate::map::{Anchor, Chain, MAX_COPIES, SeedIndex};
+use crate::seq::{mirrored, reverse_complement};
+
+/// A chain whose ends are exact, and whose score is that of its bases.
+pub struct Aligned {
+    pub chain: Chain,
+    pub ops: Vec<Op>,
+}
+
+/// A place in an alignment: an operation, an offset in it, and the positions there.
+#[derive(Clone, Copy)]
+struct Cursor {
+    op: usize,
+    offset: usize,
+    at: Anchor,
+}
+
+/// The best-scoring stretches of a chain's alignment. `query` is the strand that matches.
+pub fn align(mut chain: Chain, query: &[u8], target: &[u8], scale: &Scale, aligner: &mut Aligner) -> Vec<Aligned> {
+    chain.extend(aligner, query, target);
+    let (ops, mut found) = (chain.operations(aligner, query, target), Vec::new());
+    let mut keep = |start: Cursor, end: Cursor, score: i32| {
+        if score > 0 && (end.at.query - start.at.query).min(end.at.target - start.at.target) >= scale.min_match as u32 {
+            found.push(between(&chain, &ops, [start, end], score));
+        }
+    };
+    let mut start = Cursor { op: 0, offset: 0, at: chain.anchors[0] };
+    let (mut best, mut best_score, mut score, mut at) = (start, 0, 0, start.at);
+    for (number, op) in ops.iter().enumerate() {
+        let (on_query, on_target, mut offset) = (op.read_len().min(1), op.reference_len().min(1), 0);
+        while offset < op.len() {
+            let pairs = query[at.query as usize..].iter().zip(&target[at.target as usize..]).take(op.len() - offset);
+            let equal = if op.kind() == OpKind::Aligned { pairs.take_while(|(a, b)| a == b).count() } else { 0 };
+            let steps = equal.max(1);
+            at = Anchor { target: at.target + (steps * on_target) as u32, query: at.query + (steps * on_query) as u32 };
+            (offset, score) = (offset + steps, score + if equal > 0 { equal as i32 } else { -scale.penalty });
+            let here = Cursor { op: number, offset, at };
+            if score > best_score {
+                (best, best_score) = (here, score);
+            } else if equal == 0 && (score <= 0 || score < best_score - scale.max_drop) {
+                keep(start, best, best_score);
+                (start, best, best_score, score) = (here, here, 0, 0);
+            }
+        }
+    }
+    keep(start, best, best_score);
+    found
+}
+
+fn between(chain: &Chain, ops: &[Op], [start, end]: [Cursor; 2], score: i32) -> Aligned {
+    let mut own = Vec::with_capacity(end.op + 1 - start.op);
+    for (number, op) in ops.iter().enumerate().take(end.op + 1).skip(start.op) {
+        let (from, to) = (start.offset * usize::from(number == start.op), if number == end.op { end.offset } else { op.len() });
+        push_op(&mut own, op.kind(), to - from);
+    }
+    let precedes = |a: &Anchor, b: &Anchor| a.target < b.target && a.query < b.query;
+    let inner = chain.anchors.iter().filter(|it| precedes(&start.at, it) && precedes(it, &end.at));
+    let anchors = [&start.at].into_iter().chain(inner).chain([&end.at]).copied().collect();
+    Aligned { chain: Chain { anchors, score, ..*chain }, ops: own }
+}
+
+/// Between two contigs, or two places of one. The chain's target comes first in the table, so it is no shorter.
+pub struct Match {
+    pub query: usize,
+    pub chain: Chain,
+    /// The target's, and the query's.
+    pub lengths: [usize; 2],
+}
+
+/// A match as one of its two contigs sees it, along that one's forward strand.
+#[derive(Clone)]
+pub struct Side {
+    pub contig: usize,
+    pub range: Range<usize>,
+    /// At its start and at its end: both contigs go on, and differ.
+    pub parts: [bool; 2],
+}
+
+impl Side {
+    pub fn border(&self, end: usize) -> usize {
+        if end == 0 { self.range.start } else { self.range.end }
+    }
+}
+
+impl Match {
+    /// Before it and after it, along the target: the bases that the target has left, and that the query has.
+    pub fn beyond(&self) -> [[usize; 2]; 2] {
+        let (target, query) = (self.chain.on_target(), self.chain.on_query());
+        [[target.start, query.start], [self.lengths[0] - target.end, self.lengths[1] - query.end]]
+    }
+
+    /// The target's, and the query's.
+    pub fn sides(&self, margin: usize) -> [Side; 2] {
+        let parts = self.beyond().map(|[target, query]| target.min(query) > margin);
+        let turned = if self.chain.is_reverse { [parts[1], parts[0]] } else { parts };
+        [
+            Side { contig: self.chain.target, range: self.chain.on_target(), parts },
+            Side { contig: self.query, range: self.chain.on_given(self.lengths[1]), parts: turned },
+        ]
+    }
+
+    pub fn is_within_one(&self) -> bool {
+        self.query == self.chain.target
+    }
+}
+
+/// Puts the longest contig first, and finds each match once.
+pub fn find_matches(contigs: &mut [Contig], scale: &Scale) -> Result<Vec<Match>> {
+    contigs.sort_by_key(|contig| usize::MAX - contig.len());
+    let (index, contigs) = (SeedIndex::of(scale.seeding, contigs)?, &*contigs);
+    Ok((0..contigs.len()).into_par_iter().flat_map_iter(|query| matches_of(query, contigs, &index, scale)).collect())
+}
+
+fn matches_of(query: usize, contigs: &[Contig], index: &SeedIndex, scale: &Scale) -> Vec<Match> {
+    let (bases, start) = (contigs[query].as_ref(), index.starts[query]);
+    let mut hits = index.hits(bases, 0..start + bases.len(), MAX_COPIES);
+    hits.retain(|hit| {
+        let seed = hit.query as usize..hit.query as usize + scale.seeding.length;
+        let position = if hit.is_reverse() { mirrored(seed, bases.len()).start } else { seed.start };
+        hit.place() < start || hit.place() + scale.margin <= start + position
+    });
+    let turned = reverse_complement(bases);
+    let aligned = |aligner: &mut Aligner, chain: Chain| {
+        let (own, target) = (if chain.is_reverse { &turned } else { bases }, contigs[chain.target].as_ref());
+        let chains = align(chain, own, target, scale, aligner).into_iter().map(|it| it.chain);
+        let apart = chains.filter_map(|it| if it.target == query { off_itself(it, bases.len(), scale) } else { Some(it) });
+        apart.map(|chain| Match { query, chain, lengths: [target.len(), bases.len()] }).collect::<Vec<_>>()
+    };
+    let chains = index.chains(&hits, scale.chaining).into_par_iter();
+    let mut found: Vec<Match> = chains.map_init(Aligner::default, aligned).flatten_iter().collect();
+    // Two chains of one match extend to the same ends.
+    let place = |it: &Match| (it.chain.target, it.chain.is_reverse, it.chain.on_target().start, it.chain.on_query().start);
+    found.sort_by_key(|it| (place(it), -it.chain.score));
+    found.dedup_by_key(|it| place(it));
+    found
+}
+
+/// An alignment of a contig to itself can slip to where each base meets itself, or run through a palindrome's middle.
+fn off_itself(mut chain: Chain, length: usize, scale: &Scale) -> Option<Chain> {
+    if chain.is_reverse {
+        chain.anchors.retain(|it| (it.target + it.query) as usize <= length);
+        return (chain.anchors.len() > 1 && chain.on_target().len() >= scale.min_match).then_some(chain);
+    }
+    chain.anchors.iter().all(|it| it.target as usize + scale.margin / 2 <= it.query as usize).then_some(chain)
+}

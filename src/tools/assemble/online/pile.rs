@@ -1,0 +1,209 @@
+//! A sequence with the votes of its reads. It takes the same memory at any depth.
+
+use std::ops::Range;
+
+use crate::align::{Op, OpKind};
+use crate::seq::reverse_complement;
+
+/// The index of a deletion among [`Dissent::differing`].
+pub const DELETED: usize = 0;
+
+/// The votes against one base.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Dissent {
+    /// By the other base's XOR with this one, which both strands share.
+    pub differing: [u16; 4],
+    /// By the single base that is inserted before this one.
+    pub inserted: [u16; 4],
+}
+
+/// Votes for several bases before a position.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Insertion {
+    pub position: usize,
+    pub bases: Vec<u8>,
+    pub votes: u32,
+}
+
+#[derive(Clone, Default)]
+pub struct Pile {
+    pub bases: Vec<u8>,
+    pub depths: Vec<u32>,
+    pub dissent: Vec<Dissent>,
+    pub insertions: Vec<Insertion>,
+}
+
+pub fn raise(count: &mut u16, votes: u32) {
+    *count = u16::try_from(u32::from(*count).saturating_add(votes)).unwrap_or(u16::MAX);
+}
+
+impl Dissent {
+    pub fn against(&self) -> u32 {
+        self.differing.iter().map(|&votes| u32::from(votes)).sum()
+    }
+
+    pub fn inserting(&self) -> u32 {
+        self.inserted.iter().map(|&votes| u32::from(votes)).sum()
+    }
+
+    /// The same votes against another base, which differs by the XOR `shift`.
+    pub fn against_other(mut self, shift: u8, depth: u32) -> Self {
+        let mut by_base = self.differing;
+        by_base[0] = 0;
+        raise(&mut by_base[0], depth.saturating_sub(self.against()));
+        (1..4).for_each(|other| self.differing[other] = by_base[other ^ usize::from(shift)]);
+        self
+    }
+}
+
+impl Pile {
+    pub fn of_read(bases: Vec<u8>) -> Self {
+        Self { depths: vec![1; bases.len()], dissent: vec![Dissent::default(); bases.len()], bases, insertions: vec![] }
+    }
+
+    pub fn len(&self) -> usize {
+        self.bases.len()
+    }
+
+    pub fn mean_depth(&self, range: Range<usize>) -> f64 {
+        self.depths[range.clone()].iter().map(|&depth| u64::from(depth)).sum::<u64>() as f64 / range.len().max(1) as f64
+    }
+
+    /// The reads that have the pile's own base.
+    pub fn assent(&self, position: usize) -> u32 {
+        self.depths[position].saturating_sub(self.dissent[position].against())
+    }
+
+    /// The reads that pass from the base before into this one.
+    pub fn depth_before(&self, position: usize) -> u32 {
+        self.depths[position.saturating_sub(1)].min(self.depths[position])
+    }
+
+    pub fn reserve(&mut self, bases: usize) {
+        self.bases.reserve_exact(bases);
+        self.depths.reserve_exact(bases);
+        self.dissent.reserve_exact(bases);
+    }
+
+    pub fn push(&mut self, base: u8, depth: u32, dissent: Dissent) {
+        self.bases.push(base);
+        self.depths.push(depth);
+        self.dissent.push(dissent);
+    }
+
+    pub fn extend(&mut self, other: &Self, range: Range<usize>) {
+        let (start, moved) = (self.len(), other.insertions.iter().filter(|it| range.contains(&it.position)));
+        self.insertions.extend(moved.map(|it| Insertion { position: it.position - range.start + start, ..it.clone() }));
+        self.bases.extend_from_slice(&other.bases[range.clone()]);
+        self.depths.extend_from_slice(&other.depths[range.clone()]);
+        self.dissent.extend_from_slice(&other.dissent[range]);
+    }
+
+    pub fn slice(&self, range: Range<usize>) -> Self {
+        let mut part = Self::default();
+        part.extend(self, range);
+        part
+    }
+
+    /// Keeps half of the votes on a stretch, as another pile has the rest.
+    pub fn halve(&mut self, range: Range<usize>) {
+        self.depths[range.clone()].iter_mut().for_each(|depth| *depth = depth.div_ceil(2));
+        let counts = self.dissent[range.clone()].iter_mut().flat_map(|it| it.differing.iter_mut().chain(&mut it.inserted));
+        counts.for_each(|votes| *votes /= 2);
+        self.insertions.iter_mut().filter(|it| range.contains(&it.position)).for_each(|it| it.votes /= 2);
+    }
+
+    pub fn reverse(&mut self) {
+        let length = self.len();
+        self.bases = reverse_complement(&self.bases);
+        self.depths.reverse();
+        self.dissent.reverse();
+        let mut before = [0; 4];
+        for dissent in &mut self.dissent {
+            dissent.inserted.reverse();
+            std::mem::swap(&mut dissent.inserted, &mut before);
+        }
+        self.insertions.retain(|it| it.position > 0);
+        for it in &mut self.insertions {
+            (it.position, it.bases) = (length - it.position, reverse_complement(&it.bases));
+        }
+        // Alignments put a deletion at the start of its homopolymer, so the old votes must go there too.
+        let mut rest = &mut self.dissent[..];
+        for run in self.bases.chunk_by(|a, b| a == b) {
+            let own = rest.split_off_mut(..run.len()).unwrap_or_default();
+            for (first, last) in (0..own.len() / 2).map(|first| (first, run.len() - 1 - first)) {
+                (own[first].differing[DELETED], own[last].differing[DELETED]) =
+                    (own[last].differing[DELETED], own[first].differing[DELETED]);
+            }
+        }
+    }
+
+    pub fn vote_insertion(&mut self, position: usize, bases: &[u8], votes: u32) {
+        match (self.dissent.get_mut(position), bases) {
+            (None, _) | (_, []) => {}
+            (Some(dissent), &[base]) => raise(&mut dissent.inserted[usize::from(base)], votes),
+            _ => self.insertions.push(Insertion { position, bases: bases.to_vec(), votes }),
+        }
+    }
+
+    /// `ops` align all of `read`, from the position `at` on.
+    pub fn add_read(&mut self, mut read: &[u8], mut at: usize, ops: &[Op]) {
+        for op in ops {
+            let (shown, range) = (read.split_off(..op.read_len()).unwrap_or_default(), at..at + op.reference_len());
+            self.depths[range.clone()].iter_mut().for_each(|depth| *depth = depth.saturating_add(1));
+            match op.kind() {
+                OpKind::Insertion => self.vote_insertion(at, shown, 1),
+                OpKind::Aligned if shown == &self.bases[range.clone()] => {}
+                OpKind::Aligned => {
+                    let shifts = shown.iter().zip(&self.bases[range.clone()]).map(|(a, b)| usize::from(a ^ b));
+                    let differing = shifts.zip(range.clone()).filter(|(shift, _)| *shift != 0);
+                    differing.for_each(|(shift, position)| raise(&mut self.dissent[position].differing[shift], 1));
+                }
+                _ => self.dissent[range.clone()].iter_mut().for_each(|it| raise(&mut it.differing[DELETED], 1)),
+            }
+            at = range.end;
+        }
+    }
+
+    /// Adds all votes of a stretch of another pile. `ops` align it from its position `from` to the position `at` here.
+    pub fn add_pile(&mut self, other: &Self, mut from: usize, mut at: usize, ops: &[Op]) {
+        let mut insertions = Vec::from_iter(other.insertions.iter().filter(|it| it.position >= from));
+        insertions.sort_by_key(|it| it.position);
+        let mut insertions = insertions.into_iter().peekable();
+        for op in ops {
+            let (theirs, own) = (from..from + op.read_len(), at..at + op.reference_len());
+            while let Some(it) = insertions.next_if(|it| it.position < theirs.end) {
+                self.vote_insertion(at + (it.position - from).min(own.len()), &it.bases, it.votes);
+            }
+            match op.kind() {
+                OpKind::Aligned => theirs.clone().zip(own.clone()).for_each(|(from, at)| self.add_column(other, from, at)),
+                OpKind::Insertion => {
+                    let votes = theirs.clone().map(|position| other.assent(position)).min().unwrap_or(0);
+                    self.vote_insertion(at, &other.bases[theirs.clone()], votes);
+                }
+                _ => {
+                    let next = from.min(other.len() - 1);
+                    for position in own.clone() {
+                        let (depth, inserted) = (other.depth_before(next), other.dissent[next].inserted);
+                        let lacking = depth.saturating_sub(inserted[usize::from(self.bases[position])].into());
+                        self.depths[position] = self.depths[position].saturating_add(depth);
+                        raise(&mut self.dissent[position].differing[DELETED], lacking);
+                    }
+                }
+            }
+            (from, at) = (theirs.end, own.end);
+        }
+    }
+
+    fn add_column(&mut self, other: &Self, from: usize, at: usize) {
+        let (depth, shift) = (other.depths[from], other.bases[from] ^ self.bases[at]);
+        self.depths[at] = self.depths[at].saturating_add(depth);
+        if shift != 0 || other.dissent[from] != Dissent::default() {
+            let (theirs, own) = (other.dissent[from].against_other(shift, depth), &mut self.dissent[at]);
+            for index in 0..4 {
+                raise(&mut own.differing[index], theirs.differing[index].into());
+                raise(&mut own.inserted[index], theirs.inserted[index].into());
+            }
+        }
+    }
+}

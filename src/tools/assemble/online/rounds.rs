@@ -1,0 +1,161 @@
+//! The online phase. The stream is cut into rounds by the reads alone, so neither timing nor threads change the result.
+
+use std::collections::VecDeque;
+use std::fmt::Display;
+
+use super::Report;
+use super::contig::Contig;
+use super::intake::{Counts, Intake};
+use super::progress::Progress;
+use super::scale::Scale;
+use super::table::Table;
+use crate::error::Result;
+use crate::seq::Lengths;
+use crate::tools::assemble::Params;
+
+/// The first round has this many reads, which are enough to tell their length.
+const FIRST_READS: usize = 32;
+
+/// A round ends when it has added this depth: twice that confirms nearly every true joint. A round takes time in
+/// proportion to the table, so it also lasts for this share of the stream so far, up to the last figure.
+const ROUND_DEPTH: usize = 3;
+const ROUNDS_PER_DOUBLING: usize = 6;
+const MAX_ROUND_DEPTH: usize = 6;
+
+/// Reads that nothing has joined are kept up to this many bases, or the genome's if that has more. That is enough for
+/// those of a molecule that is still missing to meet.
+const MIN_LONER_BASES: usize = 1_000_000;
+
+/// Progress is told once the stream has grown by this many bases, so that a small genome does not flood the log.
+const BASES_PER_NEWS: usize = 500_000;
+
+pub struct Rounds<'a> {
+    params: &'a Params,
+    tell: &'a dyn Fn(&dyn Display),
+    pub table: Table,
+    pub scale: Scale,
+    pub read_lengths: Lengths,
+    pub report: Report,
+    intake: Option<Intake>,
+    queue: VecDeque<Vec<u8>>,
+    /// The bases that end this round: of all its reads, and of those that wait.
+    limits: (usize, usize),
+    progress: Progress,
+    bases: usize,
+    told_at: usize,
+}
+
+impl<'a> Rounds<'a> {
+    pub fn new(params: &'a Params, tell: &'a dyn Fn(&dyn Display)) -> Self {
+        Self {
+            params,
+            tell,
+            table: Table::default(),
+            scale: Scale::new(0, None, params),
+            read_lengths: Lengths::default(),
+            report: Report::default(),
+            intake: None,
+            queue: VecDeque::new(),
+            limits: (0, 0),
+            progress: Progress::default(),
+            bases: 0,
+            told_at: 0,
+        }
+    }
+
+    pub fn has_stopped(&self) -> bool {
+        self.report.stopped_early
+    }
+
+    /// Takes reads, each with its length as it was given, until they run out or the assembly stops.
+    pub fn take(&mut self, reads: Vec<(usize, Vec<u8>)>) -> Result<()> {
+        let mut reads = reads.into_iter().peekable();
+        while reads.peek().is_some() && !self.has_stopped() {
+            // No more than the round can take, even if they all wait.
+            let counts = self.intake.as_ref().map_or(Counts::default(), |intake| intake.counts);
+            let mut room = self.limits.0.saturating_sub(counts.taken).min(self.limits.1.saturating_sub(counts.waiting));
+            room = room.max(self.limits.1 / 8);
+            for (length, bases) in reads.by_ref() {
+                self.read_lengths.add(length);
+                (self.bases, room) = (self.bases + length, room.saturating_sub(length));
+                self.queue.push_back(bases);
+                if room == 0 {
+                    break;
+                }
+            }
+            if self.table.round > 0 || self.queue.len() >= FIRST_READS {
+                let counts = self.place_queue()?;
+                if counts.taken >= self.limits.0 || counts.waiting >= self.limits.1 {
+                    self.end_round()?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Merges the reads that still wait.
+    pub fn drain(&mut self) -> Result<()> {
+        while self.intake.is_some() || !self.queue.is_empty() {
+            self.place_queue()?;
+            self.merge_waiting()?;
+        }
+        Ok(())
+    }
+
+    fn place_queue(&mut self) -> Result<Counts> {
+        let intake = match &mut self.intake {
+            Some(intake) => intake,
+            None => {
+                self.scale = Scale::new(self.read_lengths.n50(), self.table.turnout.error_rate(), self.params);
+                self.intake.insert(Intake::new(&self.table.contigs, &self.scale, self.params.seed)?)
+            }
+        };
+        let (reads, short): (Vec<_>, Vec<_>) = self.queue.drain(..).partition(|it| it.len() >= self.scale.min_overlap);
+        self.report.reads_too_short += short.len();
+        self.report.reads_redundant += intake.take(reads, &mut self.table.contigs, &self.scale);
+        Ok(intake.counts)
+    }
+
+    /// Returns the round's counts, and the bases that its reads changed.
+    fn merge_waiting(&mut self) -> Result<(Counts, u64)> {
+        let Some(intake) = self.intake.take() else { return Ok(Default::default()) };
+        let (table, counts, (needed, later)) = (&mut self.table, intake.counts, intake.finish(&self.scale));
+        table.call(&self.scale);
+        let (edits, round) = (table.turnout.edits, table.round);
+        self.report.reads_merged += needed.len();
+        table.contigs.extend(needed.into_iter().map(|bases| Contig::of_read(bases, round)));
+        self.report.most_bases_held = self.report.most_bases_held.max(table.bases());
+        table.consolidate(&self.scale, false)?;
+        table.round += 1;
+        self.queue.extend(later);
+        if std::env::var("ODEBUG").is_ok() { eprintln!("round {round} taken {} wait {} alien {} contigs {} bases {} cuts {} splits {} edits {edits} err {:?}", counts.taken, counts.waiting, counts.alien, table.contigs.len(), table.bases(), table.cuts, table.splits, table.turnout.error_rate()); }
+        Ok((counts, edits))
+    }
+
+    fn end_round(&mut self) -> Result<()> {
+        let (counts, edits) = self.merge_waiting()?;
+        self.progress = self.progress.next(&self.table, &self.scale);
+        let (alien_share, genome_size) = (counts.alien as f64 / counts.taken.max(1) as f64, self.params.genome_size);
+        // While most reads are new, the table is still finding the genome. A given size says when that is over.
+        if alien_share < 0.5 || genome_size.is_some() {
+            let kept = genome_size.unwrap_or(0).max(self.progress.length / 2).max(MIN_LONER_BASES);
+            self.report.reads_forgotten += self.table.forget_loners(kept);
+        }
+        let held = self.table.bases();
+        self.limits = ((self.bases / ROUNDS_PER_DOUBLING).clamp(ROUND_DEPTH * held, MAX_ROUND_DEPTH * held), held);
+
+        let (reads, error_rate) = (self.read_lengths.count(), self.table.turnout.error_rate().unwrap_or(0.0));
+        let is_complete = self.progress.is_complete(error_rate, edits, alien_share, genome_size);
+        let is_first_time = is_complete && self.report.complete_after_reads.is_none();
+        if is_first_time || self.bases >= self.told_at + BASES_PER_NEWS {
+            let state = if is_complete { "; complete" } else { "" };
+            (self.tell)(&format_args!("after {reads} reads: {}{state}", self.progress));
+            self.told_at = self.bases;
+        }
+        if is_first_time {
+            self.report.complete_after_reads = Some(reads);
+            self.report.stopped_early = self.params.stops_when_complete;
+        }
+        Ok(())
+    }
+}
