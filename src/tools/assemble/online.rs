@@ -17,6 +17,7 @@ mod short_overlaps;
 mod spans;
 mod split;
 mod table;
+mod turnout;
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::majority::{Turnout, shifted};
+use super::majority::shifted;
+use super::turnout::{Quorums, Turnout};
 use super::pile::Pile;
 use super::spans::{Span, prune, span};
 use crate::align::Aligner;
@@ -67,9 +68,9 @@ impl Contig {
     }
 
     /// Calls the consensus, and forgets the reads that others cover to within `slack`.
-    pub fn call(&mut self, slack: usize) -> Turnout {
+    pub fn call(&mut self, slack: usize, quorums: &Quorums) -> Turnout {
         prune(&mut self.spans, slack);
-        let ((turnout, shifts), length) = (self.pile.call(), self.len());
+        let ((turnout, shifts), length) = (self.pile.call(quorums), self.len());
         self.spans.iter_mut().for_each(|old| *old = moved(old, |position| shifted(&shifts, position).min(length)));
         turnout
     }

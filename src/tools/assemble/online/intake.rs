@@ -18,6 +18,9 @@ use crate::seq::{Read, UNKNOWN, encode, reverse_complement};
 const RIVAL_SHARE: f64 = 0.8;
 const MAX_RIVALS: usize = 4;
 
+/// Most reads are placed by seeds with no more copies than this. The others cost far more.
+const FEW_COPIES: usize = 8;
+
 /// Comparing the waiting reads costs the square of their depth, and this many copies of a seed are enough to merge them.
 const CROWDED_COPIES: u8 = 10;
 
@@ -50,12 +53,19 @@ pub struct Intake {
     index: SeedIndex,
     seed: u64,
     waiting: Vec<Vec<u8>>,
+    /// So many of the first that wait have been put off once already.
+    overdue: usize,
     pub counts: Counts,
 }
 
 impl Intake {
-    pub fn new(contigs: &[Contig], scale: &Scale, seed: u64) -> Result<Self> {
-        Ok(Self { index: SeedIndex::of(scale.seeding, contigs)?, seed, waiting: Vec::new(), counts: Counts::default() })
+    /// Also returns how many of the reads that the last round put off were dropped as redundant.
+    pub fn new(put_off: Vec<Vec<u8>>, contigs: &mut [Contig], scale: &Scale, seed: u64) -> Result<(Self, usize)> {
+        let index = SeedIndex::of(scale.placing, contigs)?;
+        let mut intake = Self { index, seed, waiting: Vec::new(), overdue: 0, counts: Counts::default() };
+        let held = intake.take(put_off, contigs, scale);
+        (intake.overdue, intake.counts) = (intake.waiting.len(), Counts::default());
+        Ok((intake, held))
     }
 
     /// Returns how many were dropped as redundant.
@@ -82,7 +92,15 @@ impl Intake {
     }
 
     fn place(&self, bases: Vec<u8>, contigs: &[Contig], scale: &Scale, aligner: &mut Aligner) -> Fate {
-        let hits = self.index.hits(&bases, self.index.everywhere(), MAX_COPIES);
+        match self.place_by(FEW_COPIES, bases, contigs, scale, aligner) {
+            Fate::Waits { bases, .. } => self.place_by(MAX_COPIES, bases, contigs, scale, aligner),
+            held => held,
+        }
+    }
+
+    /// By the seeds that have at most so many copies.
+    fn place_by(&self, copies: usize, bases: Vec<u8>, contigs: &[Contig], scale: &Scale, aligner: &mut Aligner) -> Fate {
+        let hits = self.index.hits(&bases, self.index.everywhere(), copies);
         let mut chains = self.index.chains(&hits, scale.chaining);
         let (is_alien, best) = (chains.is_empty(), chains.iter().map(|chain| chain.score).max().unwrap_or(0));
         // How far the read sticks out of the contig, at worst.
@@ -102,7 +120,7 @@ impl Intake {
         let turned = if chains.iter().any(|chain| chain.is_reverse) { reverse_complement(&bases) } else { Vec::new() };
         let aligned = chains.into_iter().flat_map(|chain| {
             let (own, target) = (if chain.is_reverse { &turned } else { &bases }, contigs[chain.target].as_ref());
-            align(chain, own, target, scale, aligner)
+            align(&chain, own, target, scale, aligner)
         });
         let is_held = |Aligned { chain, .. }: &Aligned| {
             chain.on_query().start.max(bases.len() - chain.on_query().end) <= scale.margin && overhang(chain) == 0
@@ -113,16 +131,17 @@ impl Intake {
         }
     }
 
-    /// The waiting reads to merge now, and those to take again afterwards, as the first will hold them. There are many
+    /// The waiting reads to merge now, and those to put off, as the first will hold them. There are many
     /// of those if the reads come sorted by place.
     pub fn finish(self, scale: &Scale) -> (Vec<Vec<u8>>, Vec<Vec<u8>>) {
-        let mut copies = HashMap::<u64, u8>::new();
+        let (mut copies, mut number) = (HashMap::<u64, u8>::new(), 0);
         self.waiting.into_iter().partition(|bases| {
             let seeds = scale.seeding.seeds(bases);
             let crowded = seeds.iter().filter(|seed| copies.get(&seed.key) == Some(&CROWDED_COPIES));
             let positions = crowded.map(|seed| seed.position as usize).chain([bases.len()]);
             let (widest, _) = positions.fold((0, 0), |(widest, last), at| (widest.max(at - last), at));
-            let is_needed = widest >= scale.min_overlap.min(bases.len());
+            number += 1;
+            let is_needed = number <= self.overdue || widest >= scale.min_overlap.min(bases.len());
             for seed in seeds.iter().filter(|_| is_needed) {
                 let count = copies.entry(seed.key).or_default();
                 *count = CROWDED_COPIES.min(*count + 1);

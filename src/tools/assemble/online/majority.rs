@@ -1,8 +1,7 @@
 //! Step 5 of Algorithm 22, the majority vote, with gaps. The losing votes are kept, so later reads can overturn it.
 
-use std::ops::AddAssign;
-
 use super::pile::{DELETED, Dissent, Insertion, Pile, raise};
+use super::turnout::{LONGEST_RUN, Quorums, Turnout};
 
 /// With fewer reads, dissent cannot be told from the base's own error.
 pub const MIN_CONSENSUS_DEPTH: u32 = 3;
@@ -10,61 +9,74 @@ pub const MIN_CONSENSUS_DEPTH: u32 = 3;
 /// An insertion of several bases with less than this share of the votes is forgotten, or there would be ever more.
 const KEPT_ONE_IN: u32 = 10;
 
-/// Over the positions that have a consensus.
-#[derive(Clone, Copy, Default)]
-pub struct Turnout {
-    pub positions: u64,
-    pub votes: u64,
-    pub dissenting: u64,
-    pub edits: u64,
-}
-
-impl AddAssign for Turnout {
-    fn add_assign(&mut self, other: Self) {
-        self.positions += other.positions;
-        self.votes += other.votes;
-        self.dissenting += other.dissenting;
-        self.edits += other.edits;
-    }
-}
-
-impl Turnout {
-    pub fn error_rate(&self) -> Option<f64> {
-        (self.votes > 0).then(|| self.dissenting as f64 / self.votes as f64)
-    }
-}
-
 /// From this old position on, the new ones are so many further.
 pub type Shift = (usize, isize);
 
+/// What the vote does at one position.
+struct Gap {
+    position: usize,
+    /// Before it: each base with the votes for deleting it again.
+    added: Vec<(u8, u32)>,
+    /// If it goes, the votes for putting it back.
+    restoring: Option<u32>,
+}
+
+/// One read alone changes nothing.
+fn wins(votes: u32, quorum: f64, depth: u32) -> bool {
+    votes > 1 && f64::from(votes) > quorum * f64::from(depth)
+}
+
+/// The votes for undoing a gap: as far below their own quorum as the gap's were above theirs.
+fn undoing(votes: u32, depth: u32, quorum: f64, quorum_to_undo: f64) -> u32 {
+    (f64::from(depth.saturating_sub(votes)) * quorum_to_undo / (1.0 - quorum)) as u32
+}
+
 impl Pile {
     /// Gives each position to its majority. A tie changes nothing.
-    pub fn call(&mut self) -> (Turnout, Vec<Shift>) {
+    pub fn call(&mut self, quorums: &Quorums) -> (Turnout, Vec<Shift>) {
         self.gather_insertions();
         let insertions = std::mem::take(&mut self.insertions);
         let (mut turnout, mut rest, mut gaps) = (Turnout::default(), &insertions[..], Vec::new());
         for position in 0..self.len() {
             let count = rest.iter().take_while(|it| it.position == position).count();
             let (long, depth) = (rest.split_off(..count).unwrap_or_default(), self.depths[position]);
-            let (mut dissenting, mut edits) = (0, 0);
+            let has_consensus = depth >= MIN_CONSENSUS_DEPTH;
             if count > 0 || self.dissent[position] != Dissent::default() {
-                let added = self.winning_insertion(position, long);
-                let is_deleted = 2 * u32::from(self.dissent[position].differing[DELETED]) > depth;
-                edits = u32::from(is_deleted || self.substitute(position)) + u32::from(!added.is_empty());
-                let dissent = &self.dissent[position];
-                let inserting = dissent.inserting() + long.iter().map(|it| it.votes * it.bases.len() as u32).sum::<u32>();
-                dissenting = if is_deleted { self.assent(position) } else { dissent.against() };
-                if added.is_empty() {
-                    dissenting += inserting;
-                    self.insertions.extend(long.iter().filter(|it| KEPT_ONE_IN * it.votes >= depth).cloned());
+                let gap = self.gap_at(position, long, quorums);
+                let is_substituted = gap.restoring.is_none() && self.substitute(position);
+                let is_gap = gap.restoring.is_some() || !gap.added.is_empty();
+                turnout.edits += u64::from(has_consensus && (is_gap || is_substituted));
+                // What a read inserts beyond the winning bases stays a vote.
+                let lasting = long.iter().filter(|it| KEPT_ONE_IN * it.votes >= depth && it.bases.len() > gap.added.len());
+                self.insertions.extend(lasting.map(|it| Insertion { bases: it.bases[gap.added.len()..].to_vec(), ..*it }));
+                if is_gap {
+                    gaps.push(gap);
+                    continue;
                 }
-                gaps.extend((is_deleted || !added.is_empty()).then_some((position, added, is_deleted)));
             }
-            if depth >= MIN_CONSENSUS_DEPTH {
-                turnout += Turnout { positions: 1, votes: depth.into(), dissenting: dissenting.into(), edits: edits.into() };
+            if has_consensus {
+                self.count(position, long, &mut turnout);
             }
         }
         (turnout, self.apply(gaps))
+    }
+
+    /// How often a base stands in a row from a position on.
+    fn run_of(&self, base: u8, position: usize) -> usize {
+        self.bases[position..].iter().take(LONGEST_RUN).take_while(|&&it| it == base).count()
+    }
+
+    fn count(&self, position: usize, long: &[Insertion], turnout: &mut Turnout) {
+        let (dissent, depth, base) = (&self.dissent[position], u64::from(self.depths[position]), self.bases[position]);
+        let inserted: u64 = long.iter().map(|it| u64::from(it.votes) * it.bases.len() as u64).sum();
+        turnout.votes += depth;
+        turnout.dissenting += inserted + u64::from(dissent.against() + dissent.inserting());
+        if position == 0 || self.bases[position - 1] != base {
+            let run = &mut turnout.runs[self.run_of(base, position)];
+            run.all += depth;
+            run.shorter += u64::from(dissent.differing[DELETED]);
+            run.longer += u64::from(dissent.inserting());
+        }
     }
 
     /// Moves each insertion as far back as it can go, where its other votes are, and adds them up.
@@ -99,56 +111,61 @@ impl Pile {
         wins
     }
 
-    /// As many bases as most reads insert, each with the reads that insert at least as many.
-    fn winning_insertion(&self, position: usize, long: &[Insertion]) -> Vec<(u8, u32)> {
-        let (single, mut added) = (self.dissent[position].inserted.map(u32::from), Vec::new());
+    /// An insertion grows for as long as enough reads insert at least as many bases.
+    fn gap_at(&self, position: usize, long: &[Insertion], quorums: &Quorums) -> Gap {
+        let (dissent, depth, mut added) = (&self.dissent[position], self.depth_before(position), Vec::new());
         loop {
-            let mut votes = if added.is_empty() { single } else { [0; 4] };
+            let mut votes = if added.is_empty() { dissent.inserted.map(u32::from) } else { [0; 4] };
             for it in long {
                 it.bases.get(added.len()).inspect(|&&base| votes[usize::from(base)] += it.votes);
             }
             let inserting: u32 = votes.iter().sum();
-            if position == 0 || 2 * inserting <= self.depth_before(position) {
-                return added;
+            if inserting < 2 || position == 0 {
+                break;
             }
-            added.push(((0..4).max_by_key(|&base| votes[usize::from(base)]).unwrap_or(0), inserting));
+            let base = (0..4).max_by_key(|&base| votes[usize::from(base)]).unwrap_or(0);
+            let run = self.run_of(base, position);
+            if !wins(inserting, quorums.to_lengthen(run), depth) {
+                break;
+            }
+            added.push((base, undoing(inserting, depth, quorums.to_lengthen(run), quorums.to_shorten(run + 1))));
         }
+        let (deleting, depth) = (u32::from(dissent.differing[DELETED]), self.depths[position]);
+        let run = if deleting > 1 { self.run_of(self.bases[position], position) } else { 1 };
+        let restoring = wins(deleting, quorums.to_shorten(run), depth)
+            .then(|| undoing(deleting, depth, quorums.to_shorten(run), quorums.to_lengthen(run - 1)));
+        Gap { position, added, restoring }
     }
 
-    /// Each gap is a position, the bases to insert before it, and whether it goes.
-    fn apply(&mut self, gaps: Vec<(usize, Vec<(u8, u32)>, bool)>) -> Vec<Shift> {
+    fn apply(&mut self, gaps: Vec<Gap>) -> Vec<Shift> {
         if gaps.is_empty() {
             return Vec::new();
         }
         let (mut kept, mut shifts) = (std::mem::take(&mut self.insertions), Vec::new());
-        let (mut called, mut start, mut outvoted) = (Self::default(), 0, Vec::<(usize, Insertion)>::new());
-        let length = self.len() + gaps.iter().map(|gap| gap.1.len()).sum::<usize>();
-        called.reserve(length);
-        for (position, added, is_deleted) in gaps {
+        let (mut called, mut start, mut deleted) = (Self::default(), 0, Vec::<Insertion>::new());
+        called.reserve(self.len() + gaps.iter().map(|gap| gap.added.len()).sum::<usize>());
+        for Gap { position, added, restoring } in gaps {
             called.extend(self, start..position);
-            let depth = self.depth_before(position);
-            for &(base, inserting) in &added {
+            for (base, deleting) in added {
                 let mut dissent = Dissent::default();
-                raise(&mut dissent.differing[DELETED], depth.saturating_sub(inserting));
-                called.push(base, depth, dissent);
+                raise(&mut dissent.differing[DELETED], deleting);
+                called.push(base, self.depth_before(position), dissent);
                 self.dissent[position].inserted = [0; 4];
             }
-            start = position + usize::from(is_deleted);
+            start = position + usize::from(restoring.is_some());
             shifts.push((start, called.len() as isize - start as isize));
-            if is_deleted {
-                let (base, votes) = (self.bases[position], self.assent(position));
-                match outvoted.last_mut().filter(|(end, _)| *end == position && added.is_empty()) {
-                    Some((end, it)) => {
-                        (*end, it.votes) = (start, it.votes.min(votes));
-                        it.bases.push(base);
-                    }
-                    None => outvoted.push((start, Insertion { position: called.len(), bases: vec![base], votes })),
+            let Some(votes) = restoring else { continue };
+            match deleted.last_mut().filter(|it| it.position == called.len()) {
+                Some(it) => {
+                    it.votes = it.votes.min(votes);
+                    it.bases.push(self.bases[position]);
                 }
+                None => deleted.push(Insertion { position: called.len(), bases: vec![self.bases[position]], votes }),
             }
         }
         called.extend(self, start..self.len());
         kept.iter_mut().for_each(|it| it.position = shifted(&shifts, it.position));
-        for it in kept.into_iter().chain(outvoted.into_iter().map(|(_, it)| it)).filter(|it| it.votes > 0) {
+        for it in kept.into_iter().chain(deleted).filter(|it| it.votes > 0) {
             called.vote_insertion(it.position, &it.bases, it.votes);
         }
         *self = called;

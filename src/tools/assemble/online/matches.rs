@@ -26,12 +26,24 @@ struct Cursor {
 }
 
 /// The best-scoring stretches of a chain's alignment. `query` is the strand that matches.
-pub fn align(mut chain: Chain, query: &[u8], target: &[u8], scale: &Scale, aligner: &mut Aligner) -> Vec<Aligned> {
-    chain.extend(aligner, query, target);
-    let (ops, mut found) = (chain.operations(aligner, query, target), Vec::new());
+pub fn align(chain: &Chain, query: &[u8], target: &[u8], scale: &Scale, aligner: &mut Aligner) -> Vec<Aligned> {
+    // No match outlasts a gap of a margin's length, and it would be slow to align.
+    let may_go_on = |a: &Anchor, b: &Anchor| (b.query - a.query).abs_diff(b.target - a.target) as usize <= scale.margin;
+    let mut found = Vec::new();
+    for anchors in chain.anchors.chunk_by(may_go_on) {
+        let mut part = Chain { anchors: anchors.to_vec(), ..*chain };
+        part.extend(aligner, query, target);
+        if part.on_query().len() >= scale.min_match {
+            add_best_stretches(&part, &part.operations(aligner, query, target), (query, target), scale, &mut found);
+        }
+    }
+    found
+}
+
+fn add_best_stretches(chain: &Chain, ops: &[Op], (query, target): (&[u8], &[u8]), scale: &Scale, found: &mut Vec<Aligned>) {
     let mut keep = |start: Cursor, end: Cursor, score: i32| {
         if score > 0 && (end.at.query - start.at.query).min(end.at.target - start.at.target) >= scale.min_match as u32 {
-            found.push(between(&chain, &ops, [start, end], score));
+            found.push(between(chain, ops, [start, end], score));
         }
     };
     let mut start = Cursor { op: 0, offset: 0, at: chain.anchors[0] };
@@ -54,7 +66,6 @@ pub fn align(mut chain: Chain, query: &[u8], target: &[u8], scale: &Scale, align
         }
     }
     keep(start, best, best_score);
-    found
 }
 
 fn between(chain: &Chain, ops: &[Op], [start, end]: [Cursor; 2], score: i32) -> Aligned {
@@ -132,7 +143,7 @@ fn matches_of(query: usize, contigs: &[Contig], index: &SeedIndex, scale: &Scale
     let turned = reverse_complement(bases);
     let aligned = |aligner: &mut Aligner, chain: Chain| {
         let (own, target) = (if chain.is_reverse { &turned } else { bases }, contigs[chain.target].as_ref());
-        let chains = align(chain, own, target, scale, aligner).into_iter().map(|it| it.chain);
+        let chains = align(&chain, own, target, scale, aligner).into_iter().map(|it| it.chain);
         let apart = chains.filter_map(|it| if it.target == query { off_itself(it, bases.len(), scale) } else { Some(it) });
         apart.map(|chain| Match { query, chain, lengths: [target.len(), bases.len()] }).collect::<Vec<_>>()
     };

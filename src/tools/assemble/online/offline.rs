@@ -12,6 +12,7 @@ use super::scale::Scale;
 use super::short_overlaps::join_loose_ends;
 use super::split::{split, unbridged};
 use super::table::Table;
+use super::turnout::Quorums;
 use crate::align::Aligner;
 use crate::error::Result;
 use crate::graph::Oriented;
@@ -46,7 +47,7 @@ pub fn finish(table: &mut Table, scale: &Scale) -> Result<Layout> {
         let mut doubts = unbridged(&contig, findings.stretches(scale.margin), scale.margin);
         doubts.extend(unfinished_copies(&contig, findings, &is_continued, scale.margin));
         match closing.filter(|_| doubts.is_empty()) {
-            Some(closing) => circles.push(fold(contig, closing.chain())),
+            Some(closing) => circles.push(fold(contig, closing.chain(), &table.turnout.quorums())),
             None => table.splits += split(contig, doubts, scale, &mut table.contigs),
         }
     }
@@ -130,7 +131,7 @@ fn unfinished_copies(contig: &Contig, findings: &Findings, is_continued: &[[bool
 }
 
 /// Once round a circle, with the votes of all turns. The chain aligns the contig's end to its start.
-fn fold(mut contig: Contig, chain: Chain) -> Contig {
+fn fold(mut contig: Contig, chain: Chain, quorums: &Quorums) -> Contig {
     let (mut aligner, mut end) = (Aligner::default(), chain.anchors.len() - 1);
     while end > 0 {
         // A stretch hands its votes to one that lies wholly before it, and whose turn is yet to come.
@@ -143,6 +144,6 @@ fn fold(mut contig: Contig, chain: Chain) -> Contig {
     }
     let Anchor { target: start, query: end } = chain.anchors[0];
     let mut circle = contig.slice(start as usize..end as usize);
-    circle.call(0);
+    circle.call(0, quorums);
     circle
 }

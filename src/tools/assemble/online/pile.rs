@@ -146,6 +146,14 @@ impl Pile {
         }
     }
 
+    /// Alignments do not move a gap back past a seed, which would scatter its votes.
+    fn leftmost(&self, mut gap: Range<usize>) -> Range<usize> {
+        while gap.start > 0 && self.bases[gap.start - 1] == self.bases[gap.end - 1] {
+            gap = gap.start - 1..gap.end - 1;
+        }
+        gap
+    }
+
     /// `ops` align all of `read`, from the position `at` on.
     pub fn add_read(&mut self, mut read: &[u8], mut at: usize, ops: &[Op]) {
         for op in ops {
@@ -159,7 +167,7 @@ impl Pile {
                     let differing = shifts.zip(range.clone()).filter(|(shift, _)| *shift != 0);
                     differing.for_each(|(shift, position)| raise(&mut self.dissent[position].differing[shift], 1));
                 }
-                _ => self.dissent[range.clone()].iter_mut().for_each(|it| raise(&mut it.differing[DELETED], 1)),
+                _ => self.leftmost(range.clone()).for_each(|it| raise(&mut self.dissent[it].differing[DELETED], 1)),
             }
             at = range.end;
         }
@@ -183,10 +191,10 @@ impl Pile {
                 }
                 _ => {
                     let next = from.min(other.len() - 1);
-                    for position in own.clone() {
-                        let (depth, inserted) = (other.depth_before(next), other.dissent[next].inserted);
+                    let (depth, inserted) = (other.depth_before(next), other.dissent[next].inserted);
+                    self.depths[own.clone()].iter_mut().for_each(|it| *it = it.saturating_add(depth));
+                    for position in self.leftmost(own.clone()) {
                         let lacking = depth.saturating_sub(inserted[usize::from(self.bases[position])].into());
-                        self.depths[position] = self.depths[position].saturating_add(depth);
                         raise(&mut self.dissent[position].differing[DELETED], lacking);
                     }
                 }

@@ -1,6 +1,5 @@
 //! The online phase. The stream is cut into rounds by the reads alone, so neither timing nor threads change the result.
 
-use std::collections::VecDeque;
 use std::fmt::Display;
 
 use super::Report;
@@ -37,7 +36,8 @@ pub struct Rounds<'a> {
     pub read_lengths: Lengths,
     pub report: Report,
     intake: Option<Intake>,
-    queue: VecDeque<Vec<u8>>,
+    queue: Vec<Vec<u8>>,
+    put_off: Vec<Vec<u8>>,
     /// The bases that end this round: of all its reads, and of those that wait.
     limits: (usize, usize),
     progress: Progress,
@@ -55,7 +55,8 @@ impl<'a> Rounds<'a> {
             read_lengths: Lengths::default(),
             report: Report::default(),
             intake: None,
-            queue: VecDeque::new(),
+            queue: Vec::new(),
+            put_off: Vec::new(),
             limits: (0, 0),
             progress: Progress::default(),
             bases: 0,
@@ -78,7 +79,7 @@ impl<'a> Rounds<'a> {
             for (length, bases) in reads.by_ref() {
                 self.read_lengths.add(length);
                 (self.bases, room) = (self.bases + length, room.saturating_sub(length));
-                self.queue.push_back(bases);
+                self.queue.push(bases);
                 if room == 0 {
                     break;
                 }
@@ -95,7 +96,7 @@ impl<'a> Rounds<'a> {
 
     /// Merges the reads that still wait.
     pub fn drain(&mut self) -> Result<()> {
-        while self.intake.is_some() || !self.queue.is_empty() {
+        while self.intake.is_some() || self.queue.len() + self.put_off.len() > 0 {
             self.place_queue()?;
             self.merge_waiting()?;
         }
@@ -107,7 +108,10 @@ impl<'a> Rounds<'a> {
             Some(intake) => intake,
             None => {
                 self.scale = Scale::new(self.read_lengths.n50(), self.table.turnout.error_rate(), self.params);
-                self.intake.insert(Intake::new(&self.table.contigs, &self.scale, self.params.seed)?)
+                let put_off = std::mem::take(&mut self.put_off);
+                let (intake, held) = Intake::new(put_off, &mut self.table.contigs, &self.scale, self.params.seed)?;
+                self.report.reads_redundant += held;
+                self.intake.insert(intake)
             }
         };
         let (reads, short): (Vec<_>, Vec<_>) = self.queue.drain(..).partition(|it| it.len() >= self.scale.min_overlap);
@@ -127,7 +131,7 @@ impl<'a> Rounds<'a> {
         self.report.most_bases_held = self.report.most_bases_held.max(table.bases());
         table.consolidate(&self.scale, false)?;
         table.round += 1;
-        self.queue.extend(later);
+        self.put_off = later;
         if std::env::var("ODEBUG").is_ok() { eprintln!("round {round} taken {} wait {} alien {} contigs {} bases {} cuts {} splits {} edits {edits} err {:?}", counts.taken, counts.waiting, counts.alien, table.contigs.len(), table.bases(), table.cuts, table.splits, table.turnout.error_rate()); }
         Ok((counts, edits))
     }

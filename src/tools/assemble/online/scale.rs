@@ -13,7 +13,11 @@ const SHORTEST_SEED: usize = 9;
 
 /// A read should hold this many seeds end to end, and the least overlap this many that both of its reads have right.
 const SEEDS_PER_READ: usize = 6;
-const SEEDS_PER_OVERLAP: f64 = 12.0;
+const SEEDS_PER_OVERLAP: f64 = 8.0;
+
+/// A read should have this many seeds of a consensus right, and near enough to align between them in a machine word.
+const SEEDS_PER_PLACING: f64 = 20.0;
+const MAX_SEED_DISTANCE: f64 = 25.0;
 
 /// An overlap of this share of a read wastes little depth. Longer reads need no more than the second figure, above which
 /// few repeats are left to ignore.
@@ -39,7 +43,9 @@ const MAX_SEED_GAP: usize = 2000;
 #[derive(Clone, Copy)]
 pub struct Scale {
     pub read_length: usize,
+    /// For overlaps, and for finding the contig that holds a whole read.
     pub seeding: Seeding,
+    pub placing: Seeding,
     pub chaining: Chaining,
     /// The thesis' threshold K: a shorter overlap merges nothing in the online phase.
     pub min_overlap: usize,
@@ -64,12 +70,14 @@ impl Scale {
         // A chain of seeds must cover two of them to count.
         let min_overlap = params.min_overlap.unwrap_or(by_reads).max(2 * length + 1);
         let min_match = (REPEAT_SHARE * min_overlap as f64) as usize;
-        let spacing = ((min_overlap - length) as f64 * shared(length) / SEEDS_PER_OVERLAP) as u64;
+        let spacing = ((min_overlap - length) as f64 * shared(length) / SEEDS_PER_OVERLAP).min(MAX_SEED_DISTANCE) as u64;
+        let placing_spacing = ((read_length.saturating_sub(length) as f64 / SEEDS_PER_PLACING).min(MAX_SEED_DISTANCE) * shared(length).sqrt()) as u64;
         let margin = (read_length / MARGINS_PER_READ).min(min_overlap / 3).clamp(MARGINS.0, MARGINS.1);
         let penalty = ((1.0 / (TOLERATED_DIVERGENCE + 3.0 * error_rate)).round() as i32 - 1).max(2);
         Self {
             read_length,
             seeding: Seeding { length, spacing: spacing.max(1), scale: 1.0 },
+            placing: Seeding { length, spacing: placing_spacing.max(spacing).max(1), scale: 1.0 },
             chaining: Chaining { max_gap: (read_length / 2).clamp(length, MAX_SEED_GAP), min_span: min_match / 2 },
             min_overlap,
             min_match,

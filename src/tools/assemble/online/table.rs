@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::contig::Contig;
-use super::majority::Turnout;
+use super::turnout::Turnout;
 use super::matches::{Match, find_matches};
 use super::merge::Plan;
 use super::repeats::{Findings, judge};
@@ -33,7 +33,8 @@ impl Table {
     }
 
     pub fn call(&mut self, scale: &Scale) {
-        let turnouts = self.contigs.par_iter_mut().map(|contig| contig.call(scale.margin / SLACKS_PER_MARGIN));
+        let quorums = self.turnout.quorums();
+        let turnouts = self.contigs.par_iter_mut().map(|contig| contig.call(scale.margin / SLACKS_PER_MARGIN, &quorums));
         self.turnout = Turnout::default();
         turnouts.collect::<Vec<_>>().into_iter().for_each(|turnout| self.turnout += turnout);
     }
