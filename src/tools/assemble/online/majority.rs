@@ -177,3 +177,75 @@ pub fn shifted(shifts: &[Shift], position: usize) -> usize {
     let passed = &shifts[..shifts.partition_point(|shift| shift.0 <= position)];
     position.saturating_add_signed(passed.last().map_or(0, |shift| shift.1))
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::align::{Aligner, Op, OpKind};
+    use crate::seq::reverse_complement;
+    use crate::seq::testing::{misread, random_bases, rng};
+
+    fn aligned(query: &[u8], target: &[u8]) -> Vec<Op> {
+        let mut ops = Vec::new();
+        Aligner::default().align_backwards(query, target, &mut ops);
+        ops.reverse();
+        ops
+    }
+
+    fn vote(pile: &mut Pile, read: &[u8]) {
+        pile.add_read(read, 0, &aligned(read, &pile.bases));
+    }
+
+    fn call(pile: &mut Pile) -> Turnout {
+        pile.call(&Turnout::default().quorums()).0
+    }
+
+    #[test]
+    fn votes_that_are_called_on_the_way_and_on_either_strand_give_each_columns_commonest_base() {
+        let (rng, whole) = (&mut rng(1), [Op::new(OpKind::Aligned, 300)]);
+        let reads: Vec<Vec<u8>> = (0..25).map(|_| random_bases(rng, 300)).collect();
+        let mut pile = Pile::of_read(reads[0].clone());
+        for read in &reads[1..] {
+            if rng.random() {
+                pile.reverse();
+                pile.add_pile(&Pile::of_read(reverse_complement(read)), 0, 0, &whole);
+                pile.reverse();
+            } else {
+                pile.add_read(read, 0, &whole);
+            }
+            call(&mut pile);
+        }
+        for (position, &called) in pile.bases.iter().enumerate() {
+            let votes = |base: u8| reads.iter().filter(|read| read[position] == base).count() as u32;
+            assert_eq!([votes(called), pile.assent(position)], [(0..4).map(votes).max().unwrap(); 2]);
+        }
+    }
+
+    #[test]
+    fn later_reads_overturn_substitutions_and_gaps() {
+        let first = random_bases(&mut rng(1), 200);
+        let later = [&first[..40], &[first[40] ^ 1], &first[41..80], &first[81..120], &[0, 1], &first[120..]].concat();
+        let mut pile = Pile::of_read(first.clone());
+        for (read, count, expected) in [(&first, 4, &first), (&later, 4, &first), (&later, 3, &later), (&first, 4, &first)] {
+            (0..count).for_each(|_| vote(&mut pile, read));
+            call(&mut pile);
+            assert_eq!(&pile.bases, expected);
+        }
+    }
+
+    #[test]
+    fn noisy_reads_give_the_truth_and_their_error_rate() {
+        let rng = &mut rng(1);
+        let truth = random_bases(rng, 1000);
+        let noisy = |rng: &mut _| [&truth[..10], &misread(rng, &truth[10..990], 0.05), &truth[990..]].concat();
+        let (mut pile, mut turnout) = (Pile::of_read(noisy(rng)), Turnout::default());
+        for _ in 0..8 {
+            (0..4).for_each(|_| vote(&mut pile, &noisy(rng)));
+            turnout = pile.call(&turnout.quorums()).0;
+        }
+        assert_eq!(pile.bases, truth);
+        assert!((turnout.error_rate().unwrap() - 0.05).abs() < 0.01);
+    }
+}

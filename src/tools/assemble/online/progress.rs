@@ -73,3 +73,27 @@ impl fmt::Display for Progress {
         write!(formatter, "{contigs} contigs of {length} bases with an N50 of {n50}, depth {depth:.1}")
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The chance that the right base has no more votes than all wrong ones, at a Poisson depth.
+    fn chance_of_losing(depth: f64, error_rate: f64) -> f64 {
+        let poisson = |mean: f64| {
+            let next = |&(count, chance): &(u32, f64)| Some((count + 1, chance * mean / f64::from(count + 1)));
+            Vec::from_iter(std::iter::successors(Some((0, (-mean).exp())), next).take(200).map(|it| it.1))
+        };
+        let (right, wrong) = (poisson(depth * (1.0 - error_rate)), poisson(depth * error_rate));
+        right.iter().enumerate().map(|(votes, chance)| chance * wrong[votes..].iter().sum::<f64>()).sum()
+    }
+
+    #[test]
+    fn the_needed_depth_is_enough_by_the_exact_sum_and_not_much_more() {
+        for (size, error_rate) in [(1000, 0.0), (50_000, 0.005), (5_000_000, 0.01), (5_000_000, 0.06)] {
+            let wrong_bases = |depth: f64| size as f64 * chance_of_losing(depth, error_rate);
+            let depth = needed_depth(size, error_rate);
+            assert!(wrong_bases(depth) <= 1.001 * FAILURE_CHANCE && wrong_bases(0.8 * depth) > FAILURE_CHANCE);
+        }
+    }
+}
