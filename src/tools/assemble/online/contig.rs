@@ -54,16 +54,10 @@ impl Contig {
         self
     }
 
-    /// Takes the votes on the part of `guest` that a chain aligns to this contig.
-    pub fn take_votes(&mut self, guest: &Pile, chain: &Chain, aligner: &mut Aligner) {
-        let ops = chain.operations(aligner, &guest.bases, &self.pile.bases);
-        self.pile.add_pile(guest, chain.on_query().start, chain.on_target().start, &ops);
-    }
-
     /// `guest` lies within this contig.
     pub fn absorb(&mut self, guest: Self, chain: &Chain, aligner: &mut Aligner) {
         let guest = guest.turned_if(chain.is_reverse);
-        self.take_votes(&guest.pile, chain, aligner);
+        self.pile.take_votes(&guest.pile, chain, aligner);
         self.spans.extend(guest.spans.iter().map(|old| moved(old, |position| chain.target_at(position))));
     }
 

@@ -12,7 +12,7 @@ use crate::align::Aligner;
 use crate::error::Result;
 use crate::map::{Chain, MAX_COPIES, SeedIndex};
 use crate::prob::stable_hash;
-use crate::seq::{Read, UNKNOWN, encode, reverse_complement};
+use crate::seq::{UNKNOWN, encode, reverse_complement};
 
 /// The best chains are aligned, so that a read in a repeat finds its own copy: those with this share of the best score.
 const RIVAL_SHARE: f64 = 0.8;
@@ -24,13 +24,21 @@ const FEW_COPIES: usize = 8;
 /// Comparing the waiting reads costs the square of their depth, and this many copies of a seed are enough to merge them.
 const CROWDED_COPIES: u8 = 10;
 
-/// Without the unknown bases at its ends. Those within count as errors.
-pub fn known_bases(read: &Read) -> Vec<u8> {
-    let mut bases = encode(&read.letters);
-    bases.truncate(bases.iter().rposition(|&base| base != UNKNOWN).map_or(0, |last| last + 1));
-    bases.drain(..bases.iter().take_while(|&&base| base == UNKNOWN).count());
-    bases.iter_mut().for_each(|base| *base &= 3);
-    bases
+/// So many unknown bases in a row cut a read in two. Fewer count as errors.
+const UNKNOWN_RUN: usize = 4;
+
+/// The parts of a read that begin and end with a known base.
+pub fn known_stretches(letters: &[u8]) -> Vec<Vec<u8>> {
+    let (mut stretches, mut gap) = (Vec::<Vec<u8>>::new(), 0);
+    for run in encode(letters).split(|&base| base == UNKNOWN) {
+        match stretches.last_mut().filter(|_| gap < UNKNOWN_RUN) {
+            _ if run.is_empty() => {}
+            Some(last) => last.extend(std::iter::repeat_n(&0, gap).chain(run)),
+            None => stretches.push(run.to_vec()),
+        }
+        gap = 1 + gap * usize::from(run.is_empty());
+    }
+    stretches
 }
 
 enum Fate {

@@ -4,13 +4,14 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::contig::{Contig, moved};
+use super::contig::Contig;
+use super::join::{Joiner, mirrored, swapped};
 use super::matches::Match;
 use super::repeats::Findings;
 use super::scale::Scale;
 use crate::align::Aligner;
 use crate::graph::Oriented;
-use crate::map::{Anchor, Chain};
+use crate::map::Anchor;
 
 /// The end of one contig runs into the start of another.
 pub struct Dovetail {
@@ -21,18 +22,13 @@ pub struct Dovetail {
 }
 
 impl Dovetail {
-    pub fn chain(&self) -> Chain {
-        Chain { target: self.to.id(), is_reverse: false, score: 0, anchors: self.anchors.clone() }
-    }
-
     pub fn length(&self) -> u32 {
         self.anchors[self.anchors.len() - 1].query - self.anchors[0].query
     }
 
     fn mirrored(&self, contigs: &[Contig]) -> Self {
-        let [from, to] = [self.from, self.to].map(|it| contigs[it.id()].len() as u32);
-        let mirror = |it: &Anchor| Anchor { target: from - it.query, query: to - it.target };
-        Self { from: self.to.flip(), to: self.from.flip(), anchors: self.anchors.iter().rev().map(mirror).collect() }
+        let [from, to] = [self.from, self.to].map(|it| contigs[it.id()].len());
+        Self { from: self.to.flip(), to: self.from.flip(), anchors: swapped(&mirrored(&self.anchors, from, to)) }
     }
 }
 
@@ -62,10 +58,9 @@ impl<'a> Plan<'a> {
             let [back, on] = [before, after].map(|[target, query]| query.saturating_sub(target));
             if (back > 0) != (on > 0) && is_sure() {
                 let (target, query) = (Oriented::new(found.chain.target, false), Oriented::new(found.query, found.chain.is_reverse));
-                let swapped = found.chain.anchors.iter().map(|it| Anchor { target: it.query, query: it.target });
                 plan.dovetails.push(match back > 0 {
                     true => Dovetail { from: query, to: target, anchors: found.chain.anchors.clone() },
-                    false => Dovetail { from: target, to: query, anchors: swapped.collect() },
+                    false => Dovetail { from: target, to: query, anchors: swapped(&found.chain.anchors) },
                 });
             } else if before[1].max(after[1]) <= margin && !found.is_within_one() {
                 plan.hosts[found.query].push(found);
@@ -126,38 +121,15 @@ fn paths(dovetails: impl Iterator<Item = Dovetail>, contigs: &[Contig]) -> Vec<V
 /// A contig, and whether it is read backwards.
 type Part = (Contig, bool);
 
-/// Each contig gives way to the next where their overlap begins, and hands on its votes from there. That gives one
-/// contig, unless two overlaps on the same one are out of order.
-fn join(first: Part, rest: Vec<(Part, Dovetail)>) -> Vec<Contig> {
-    let (mut joined, mut aligner, mut last) = (Vec::new(), Aligner::default(), first.0.turned_if(first.1));
-    let mut merged = Contig { round: last.round, ..Contig::default() };
-    merged.pile.reserve(last.len() + rest.iter().map(|(part, it)| part.0.len().saturating_sub(it.length() as usize)).sum::<usize>());
-    // `last` follows `merged` from this position on. Its spans, and earlier ones that reach it, count along `merged`.
-    let (mut from, mut open) = (0, std::mem::take(&mut last.spans));
-    let finish = |mut merged: Contig, last: &Contig, from: usize, open: Vec<_>| {
-        merged.pile.extend(&last.pile, from..last.len());
-        merged.spans.extend(open);
-        merged
-    };
+/// One contig, unless two overlaps on the same part are out of order.
+fn join((first, is_reverse): Part, rest: Vec<(Part, Dovetail)>) -> Vec<Contig> {
+    let added = rest.iter().map(|((next, _), dovetail)| next.len().saturating_sub(dovetail.length() as usize)).sum();
+    let (mut joined, mut joiner) = (Vec::new(), Joiner::new(first.turned_if(is_reverse), added));
     for ((next, is_reverse), dovetail) in rest {
-        let (mut next, mut chain) = (next.turned_if(is_reverse), dovetail.chain());
-        chain.anchors.retain(|anchor| anchor.query as usize >= from);
-        if chain.anchors.len() < 2 {
-            let fresh = Contig { round: next.round, ..Contig::default() };
-            joined.push(finish(std::mem::replace(&mut merged, fresh), &last, from, open));
-            (from, open, last) = (0, std::mem::take(&mut next.spans), next);
-            continue;
+        if let Some(apart) = joiner.append(next.turned_if(is_reverse), &dovetail.anchors) {
+            joined.push(std::mem::replace(&mut joiner, Joiner::new(apart, 0)).finish());
         }
-        next.take_votes(&last.pile, &chain, &mut aligner);
-        let (end, start) = (chain.on_query().start, chain.on_target().start);
-        merged.pile.extend(&last.pile, from..end);
-        let joint = merged.len();
-        merged.spans.extend(open.extract_if(.., |span| span.end as usize <= joint));
-        let lift = |it: usize| if it <= joint { it } else { chain.target_at(it - joint + end) - start + joint };
-        open.iter_mut().for_each(|span| *span = moved(span, lift));
-        open.extend(next.spans.iter().map(|span| moved(span, |it| it.saturating_sub(start) + joint)));
-        (merged.round, from, last) = (merged.round.min(next.round), start, next);
     }
-    joined.push(finish(merged, &last, from, open));
+    joined.push(joiner.finish());
     joined
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::contig::Contig;
+use super::join::close;
 use super::layout::{Layout, lay_out};
 use super::majority::MIN_CONSENSUS_DEPTH;
 use super::matches::Match;
@@ -12,11 +13,8 @@ use super::scale::Scale;
 use super::short_overlaps::join_loose_ends;
 use super::split::{split, unbridged};
 use super::table::Table;
-use super::turnout::Quorums;
-use crate::align::Aligner;
 use crate::error::Result;
 use crate::graph::Oriented;
-use crate::map::{Anchor, Chain};
 
 /// A few passes settle nearly all. In a tangle of repeats, a split and a merge may undo each other for ever.
 const MAX_PASSES: usize = 8;
@@ -47,7 +45,7 @@ pub fn finish(table: &mut Table, scale: &Scale) -> Result<Layout> {
         let mut doubts = unbridged(&contig, findings.stretches(scale.margin), scale.margin);
         doubts.extend(unfinished_copies(&contig, findings, &is_continued, scale.margin));
         match closing.filter(|_| doubts.is_empty()) {
-            Some(closing) => circles.push(fold(contig, closing.chain(), &table.turnout.quorums())),
+            Some(closing) => circles.push(close(contig, &closing.anchors, &table.turnout.quorums())),
             None => table.splits += split(contig, doubts, scale, &mut table.contigs),
         }
     }
@@ -128,22 +126,4 @@ fn unfinished_copies(contig: &Contig, findings: &Findings, is_continued: &[[bool
     };
     let both = entering.iter().map(|own| (own, 0)).chain(leaving.iter().map(|own| (own, 1)));
     both.filter(|&(own, end)| is_doubtful(own, end)).map(|(own, _)| own.clone()).collect()
-}
-
-/// Once round a circle, with the votes of all turns. The chain aligns the contig's end to its start.
-fn fold(mut contig: Contig, chain: Chain, quorums: &Quorums) -> Contig {
-    let (mut aligner, mut end) = (Aligner::default(), chain.anchors.len() - 1);
-    while end > 0 {
-        // A stretch hands its votes to one that lies wholly before it, and whose turn is yet to come.
-        let first = chain.anchors.partition_point(|it| it.query < chain.anchors[end].target).min(end - 1);
-        let part = Chain { anchors: chain.anchors[first..=end].to_vec(), ..chain };
-        let later = contig.pile.slice(part.on_query());
-        let start = part.on_query().start;
-        contig.take_votes(&later, &part.shifted_back(start), &mut aligner);
-        end = first;
-    }
-    let Anchor { target: start, query: end } = chain.anchors[0];
-    let mut circle = contig.slice(start as usize..end as usize);
-    circle.call(0, quorums);
-    circle
 }

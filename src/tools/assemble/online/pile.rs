@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::align::{Op, OpKind};
+use crate::align::{Aligner, Op, OpKind};
+use crate::map::Chain;
 use crate::seq::reverse_complement;
 
 /// The index of a deletion among [`Dissent::differing`].
@@ -105,6 +106,14 @@ impl Pile {
         part
     }
 
+    /// The insertions must be in order.
+    pub fn split_off(&mut self, start: usize) -> Self {
+        let mut insertions = self.insertions.split_off(self.insertions.partition_point(|it| it.position < start));
+        insertions.iter_mut().for_each(|it| it.position -= start);
+        let (bases, depths) = (self.bases.drain(start..).collect(), self.depths.drain(start..).collect());
+        Self { bases, depths, dissent: self.dissent.drain(start..).collect(), insertions }
+    }
+
     /// Keeps half of the votes on a stretch, as another pile has the rest.
     pub fn halve(&mut self, range: Range<usize>) {
         self.depths[range.clone()].iter_mut().for_each(|depth| *depth = depth.div_ceil(2));
@@ -171,6 +180,12 @@ impl Pile {
             }
             at = range.end;
         }
+    }
+
+    /// Takes the votes on the part of `guest` that a chain aligns to this pile.
+    pub fn take_votes(&mut self, guest: &Self, chain: &Chain, aligner: &mut Aligner) {
+        let ops = chain.operations(aligner, &guest.bases, &self.bases);
+        self.add_pile(guest, chain.on_query().start, chain.on_target().start, &ops);
     }
 
     /// Adds all votes of a stretch of another pile. `ops` align it from its position `from` to the position `at` here.

@@ -1,15 +1,13 @@
 //! The online phase. The stream is cut into rounds by the reads alone, so neither timing nor threads change the result.
 
-use std::fmt::Display;
-
 use super::Report;
 use super::contig::Contig;
-use super::intake::{Counts, Intake};
+use super::intake::{Counts, Intake, known_stretches};
 use super::progress::Progress;
 use super::scale::Scale;
 use super::table::Table;
 use crate::error::Result;
-use crate::seq::Lengths;
+use crate::seq::{Lengths, Read};
 use crate::tools::assemble::Params;
 
 /// The first round has this many reads, which are enough to tell their length.
@@ -30,7 +28,7 @@ const BASES_PER_NEWS: usize = 500_000;
 
 pub struct Rounds<'a> {
     params: &'a Params,
-    tell: &'a dyn Fn(&dyn Display),
+    tell: &'a dyn Fn(&str),
     pub table: Table,
     pub scale: Scale,
     pub read_lengths: Lengths,
@@ -46,7 +44,7 @@ pub struct Rounds<'a> {
 }
 
 impl<'a> Rounds<'a> {
-    pub fn new(params: &'a Params, tell: &'a dyn Fn(&dyn Display)) -> Self {
+    pub fn new(params: &'a Params, tell: &'a dyn Fn(&str)) -> Self {
         Self {
             params,
             tell,
@@ -68,18 +66,19 @@ impl<'a> Rounds<'a> {
         self.report.stopped_early
     }
 
-    /// Takes reads, each with its length as it was given, until they run out or the assembly stops.
-    pub fn take(&mut self, reads: Vec<(usize, Vec<u8>)>) -> Result<()> {
-        let mut reads = reads.into_iter().peekable();
+    /// Takes reads until they run out or the assembly stops.
+    pub fn take<'r>(&mut self, reads: impl Iterator<Item = &'r Read>) -> Result<()> {
+        let mut reads = reads.peekable();
         while reads.peek().is_some() && !self.has_stopped() {
             // No more than the round can take, even if they all wait.
             let counts = self.intake.as_ref().map_or(Counts::default(), |intake| intake.counts);
             let mut room = self.limits.0.saturating_sub(counts.taken).min(self.limits.1.saturating_sub(counts.waiting));
             room = room.max(self.limits.1 / 8);
-            for (length, bases) in reads.by_ref() {
+            for read in reads.by_ref() {
+                let length = read.letters.len();
                 self.read_lengths.add(length);
                 (self.bases, room) = (self.bases + length, room.saturating_sub(length));
-                self.queue.push(bases);
+                self.queue.extend(known_stretches(&read.letters));
                 if room == 0 {
                     break;
                 }
@@ -153,7 +152,7 @@ impl<'a> Rounds<'a> {
         let is_first_time = is_complete && self.report.complete_after_reads.is_none();
         if is_first_time || self.bases >= self.told_at + BASES_PER_NEWS {
             let state = if is_complete { "; complete" } else { "" };
-            (self.tell)(&format_args!("after {reads} reads: {}{state}", self.progress));
+            (self.tell)(&format!("after {reads} reads: {}{state}", self.progress));
             self.told_at = self.bases;
         }
         if is_first_time {

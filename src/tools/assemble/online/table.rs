@@ -23,6 +23,7 @@ pub struct Table {
     pub round: usize,
     /// Of the latest vote.
     pub turnout: Turnout,
+    pub merges: usize,
     pub cuts: usize,
     pub splits: usize,
 }
@@ -58,6 +59,7 @@ impl Table {
             (matches, findings) = self.survey(scale)?;
         }
         let merged = Plan::new(&matches, &findings, scale).carry_out(&mut self.contigs);
+        self.merges += merged;
         self.call(scale);
         Ok(has_broken || merged > 0)
     }

@@ -69,9 +69,9 @@ impl Turnout {
             let measured = self.runs[..=run.min(LONGEST_RUN)].iter().rev().find(|it| it.all >= MIN_RUN_VOTES);
             measured.map_or((0.0, 0.0), |it| (it.shorter as f64 / it.all as f64, it.longer as f64 / it.all as f64))
         };
-        let midway = |by_error: f64, missed: f64| by_error.min(0.5).midpoint(clean * (1.0 - missed.min(0.5)));
+        let midway = |by_error: f64, missed: f64| { let (a, b): (f64, f64) = (by_error.min(0.5), clean * (1.0 - missed.min(0.5))); let e = |n: &str, d: f64| std::env::var(n).map_or(d, |it| it.parse().unwrap()); if e("LLR", 0.0) > 0.0 { let (a,b) = (a.max(e("LLR", 0.0)), b.min(1.0 - e("LLR", 0.0))); let z = ((1.0-a)/(1.0-b)).ln(); z / (z + (b/a).ln()) } else { a.midpoint(b) } };
         Quorums {
-            longer: std::array::from_fn(|run| midway(rates(run).1, rates(run + 1).0)),
+            longer: std::array::from_fn(|run| std::env::var("LF").map_or(1.0, |it| it.parse().unwrap()) * midway(rates(run).1, rates(run + 1).0)),
             shorter: std::array::from_fn(|run| midway(rates(run).0, rates(run.saturating_sub(1)).1)),
         }
     }
