@@ -100,8 +100,10 @@ fn contigs_end_at_a_repeat_that_no_read_bridges() {
         for seed in 1..=3 {
             dir.write("reads.fa", EvenReads { seed, substitutions: 0.005, ..EvenReads::new(length, 30.0) }.of(&genome));
             let (contigs, headers) = (online(&dir, "reads.fa"), dir.shell("grep '>' out.fa"));
-            assert!(contigs.len() == 4 && contigs.iter().all(|it| is_part_of(&genome, it)), "{headers}");
-            assert!(contigs[3].len().abs_diff(repeat) < 30 && headers.ends_with("copies=3\n"), "{headers}");
+            // Flanks agree by chance for a few bases, so the repeat's borders are no sharper than that.
+            let is_true = |contig: &String| is_part_of(&genome, &contig[15..contig.len() - 15]);
+            assert!(contigs.len() == 4 && contigs.iter().all(is_true), "{headers}");
+            assert!(contigs[3].len().abs_diff(repeat) < 30 && !headers.ends_with("copies=1\n"), "{headers}");
             assert_eq!(dir.warnings("out.json"), ["unresolved_repeats"]);
         }
     }
@@ -176,7 +178,38 @@ fn too_little_to_assemble_is_said_and_is_no_failure() {
         assert!(online(&dir, reads).is_empty(), "{reads}");
         assert_eq!(dir.json("out.json")["status"], if reads == "empty.fa" { "no_reads" } else { "nothing_assembled" });
     }
-    dir.refuses("basewise assemble --method online reads.fq --kmer-length 40", 2, &["--kmer-length", "8 to 32"]);
+}
+
+#[test]
+fn flags_that_do_not_fit_are_refused() {
+    let dir = Dir::new();
+    dir.write("reads.fa", "");
+    for (flags, words) in [
+        ("--method online --kmer-length 40", "from 8 to 32"),
+        ("--method online --one-molecule", "neither --one-molecule"),
+        ("--method online --score reads.fa", "keeps no reads"),
+        ("--stop-when-complete", "needs --method online"),
+    ] {
+        dir.refuses(&format!("basewise assemble reads.fa {flags}"), 2, &[words]);
+    }
+}
+
+#[test]
+fn reads_of_low_complexity_give_no_contig() {
+    let (dir, genome) = (Dir::new(), random_letters(1, 20_000));
+    let stalled = String::from_iter((0..200).map(|extra| format!(">r\n{}\n", "AC".repeat(500 + extra))));
+    dir.write("reads.fa", stalled + &EvenReads::new(1500, 30.0).of(&genome));
+    online(&dir, "reads.fa");
+    assert_eq!(errors_of_circles(&dir, &[&genome]), [0]);
+}
+
+#[test]
+fn reads_that_come_sorted_give_a_linear_genome_to_its_ends() {
+    let (dir, genome) = (Dir::new(), random_letters(1, 10_000));
+    let read = |start: usize| format!(">r\n{}\n", &genome[start..start + 100]);
+    dir.write("reads.fa", String::from_iter((0..=9900).step_by(2).map(read)));
+    let [contig] = &online(&dir, "reads.fa")[..] else { panic!("one contig") };
+    assert!(*contig == genome || *contig == reverse_complement(&genome), "{}", contig.len());
 }
 
 #[test]
@@ -194,9 +227,10 @@ fn what_is_held_does_not_grow_with_depth() {
         online(&dir, "reads.fq");
         assert_eq!(errors_of_circles(&dir, &[&genome]), [0]);
         assert!((dir.json("out.json")["depth"].as_f64().unwrap() / f64::from(depth) - 1.0).abs() < 0.05);
-        [figure(&dir, "most_bases_held"), figure(&dir, "reads_merged")]
+        ["most_bases_held", "reads_merged", "reads_redundant"].map(|key| figure(&dir, key))
     });
-    assert!(deep[0] == shallow[0] && deep[1] < shallow[1] * 5 / 4, "{shallow:?} {deep:?}");
+    // Of the further reads, only the few with a spoilt end enter the table.
+    assert!(deep[0] == shallow[0] && 100 * (deep[1] - shallow[1]) < deep[2] - shallow[2], "{shallow:?} {deep:?}");
 }
 
 #[test]

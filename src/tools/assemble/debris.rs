@@ -6,7 +6,7 @@ use crate::graph::Threaded;
 const MIN_ENTROPY: f64 = 1.3;
 
 /// The smallest viroid has more bases. A smaller circle is one unit of a tandem array.
-const MIN_CIRCLE: usize = 200;
+pub const MIN_CIRCLE: usize = 200;
 
 /// Of the typical depth. A short molecule has at least as many reads as a long one; a scrap of bad reads has fewer.
 const THIN_SHARE: f64 = 0.6;

@@ -25,6 +25,7 @@ use std::ops::RangeInclusive;
 
 use serde::Serialize;
 
+use super::debris::drop_debris;
 use super::{Assembly, Params, Summary};
 use crate::error::{Error, Result};
 use crate::seq::Template;
@@ -80,13 +81,15 @@ pub fn run(
 
     stage("joining contigs");
     let Rounds { mut table, scale, read_lengths, mut report, .. } = rounds;
-    let layout = offline::finish(&mut table, &scale)?;
+    let mut layout = offline::finish(&mut table, &scale)?;
+    let debris = drop_debris(&mut layout.threaded, scale.min_overlap);
     (report.rounds, report.repeat_splits, report.weak_cuts) = (table.round, table.splits, table.cuts);
     let assembly = Assembly::of(layout.threaded, &BTreeMap::new());
     let mut summary = Summary {
         error_rate: table.turnout.error_rate().map(rounded),
         reads_overlapped: report.reads_merged,
         overlaps: report.reads_redundant + table.merges,
+        debris,
         min_overlap: scale.min_overlap,
         kmer_length: Some(scale.seeding.length),
         repeats: layout.bridged,
@@ -112,6 +115,7 @@ fn warn(summary: &Summary, params: &Params, verdict: &mut Verdict) {
         verdict.warn("short_of_genome_size", format!("the contigs have {length} bases, and --genome-size is {size}"));
     }
     if params.stops_when_complete && length > 0 && summary.online.as_ref().is_some_and(|it| !it.stopped_early) {
-        verdict.warn("not_complete", "the reads ran out while the assembly was still changing, or too thin to be sure of");
+        verdict
+            .warn("not_complete", "the reads ran out while the assembly was still changing, or too thin to be sure of");
     }
 }

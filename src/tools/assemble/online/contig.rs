@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::majority::shifted;
-use super::turnout::{Quorums, Turnout};
 use super::pile::Pile;
 use super::spans::{Span, prune, span};
+use super::turnout::{Quorums, Turnout};
 use crate::align::Aligner;
 use crate::map::Chain;
 

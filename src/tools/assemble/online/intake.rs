@@ -44,7 +44,10 @@ pub fn known_stretches(letters: &[u8]) -> Vec<Vec<u8>> {
 enum Fate {
     /// With the strand that matches.
     Held(Vec<u8>, Aligned),
-    Waits { bases: Vec<u8>, is_alien: bool },
+    Waits {
+        bases: Vec<u8>,
+        is_alien: bool,
+    },
 }
 
 /// Of reads, in bases.
@@ -107,7 +110,14 @@ impl Intake {
     }
 
     /// By the seeds that have at most so many copies.
-    fn place_by(&self, copies: usize, bases: Vec<u8>, contigs: &[Contig], scale: &Scale, aligner: &mut Aligner) -> Fate {
+    fn place_by(
+        &self,
+        copies: usize,
+        bases: Vec<u8>,
+        contigs: &[Contig],
+        scale: &Scale,
+        aligner: &mut Aligner,
+    ) -> Fate {
         let hits = self.index.hits(&bases, self.index.everywhere(), copies);
         let mut chains = self.index.chains(&hits, scale.chaining);
         let (is_alien, best) = (chains.is_empty(), chains.iter().map(|chain| chain.score).max().unwrap_or(0));
@@ -117,10 +127,13 @@ impl Intake {
             let after = (bases.len() - own.end).saturating_sub(contigs[chain.target].len() - other.end);
             own.start.saturating_sub(other.start).max(after)
         };
-        chains.retain(|chain| f64::from(chain.score) >= RIVAL_SHARE * f64::from(best) && overhang(chain) <= scale.margin);
+        chains
+            .retain(|chain| f64::from(chain.score) >= RIVAL_SHARE * f64::from(best) && overhang(chain) <= scale.margin);
         // Equal copies of a repeat share its reads evenly.
         let draw = stable_hash(&bases[..bases.len().min(64)], self.seed);
-        let lot = |chain: &Chain| stable_hash(&[chain.target, chain.on_target().start].map(|it| (it as u32).to_le_bytes()).concat(), draw);
+        let lot = |chain: &Chain| {
+            stable_hash(&[chain.target, chain.on_target().start].map(|it| (it as u32).to_le_bytes()).concat(), draw)
+        };
         if chains.len() > 1 {
             chains.sort_by_cached_key(|chain| (-chain.score, lot(chain)));
             chains.truncate(MAX_RIVALS);
@@ -156,5 +169,32 @@ impl Intake {
             }
             is_needed
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::seq::testing::{random_bases, rng};
+
+    #[test]
+    fn unknown_bases_are_trimmed_and_a_run_of_them_cuts_the_read() {
+        assert_eq!(known_stretches(b"NNCGNNNTCNNNNGGN"), [encode(b"CGAAATC"), encode(b"GG")]);
+        assert!(known_stretches(b"NNN").is_empty() && known_stretches(b"").is_empty());
+    }
+
+    /// The cases of the thesis' figure 3.6, on both strands.
+    #[test]
+    fn a_held_read_only_votes_and_any_other_waits() {
+        let (truth, scale) = (random_bases(&mut rng(1), 2000), Scale::of_exact_reads(150));
+        let mut contigs = [Contig::of_read(truth[..1000].to_vec(), 0)];
+        let (mut intake, _) = Intake::new(Vec::new(), &mut contigs, &scale, 1).unwrap();
+        let held = [truth[100..250].to_vec(), reverse_complement(&truth[200..350])];
+        let others = [truth[900..1050].to_vec(), truth[1500..1650].to_vec()];
+        assert_eq!(intake.take([held, others.clone()].concat(), &mut contigs, &scale), 2);
+        let depth = |at: usize| 1 + u32::from((100..250).contains(&at)) + u32::from((200..350).contains(&at));
+        assert_eq!(contigs[0].pile.depths, Vec::from_iter((0..1000).map(depth)));
+        assert_eq!((intake.counts.waiting, intake.counts.alien), (300, 150));
+        assert_eq!(intake.finish(&scale), (others.to_vec(), Vec::new()));
     }
 }

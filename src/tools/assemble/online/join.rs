@@ -125,3 +125,66 @@ fn hand_back(pile: &mut Pile, anchors: &[Anchor]) {
         end = first;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::ops::Range;
+
+    use super::super::spans::span;
+    use super::super::turnout::Turnout;
+    use super::*;
+    use crate::seq::testing::{random_bases, rng};
+
+    fn at_depth(bases: &[u8], depth: u32) -> Contig {
+        let mut contig = Contig::of_read(bases.to_vec(), 0);
+        contig.pile.depths.fill(depth);
+        contig
+    }
+
+    /// At every tenth base of the truth that both stretches hold.
+    fn anchors(query: &Range<usize>, target: &Range<usize>) -> Vec<Anchor> {
+        let anchor = |at: usize| Anchor { target: (at - target.start) as u32, query: (at - query.start) as u32 };
+        (target.start..=query.end).step_by(10).map(anchor).collect()
+    }
+
+    #[test]
+    fn joined_parts_keep_every_vote_and_span() {
+        let truth = random_bases(&mut rng(1), 1000);
+        let parts = [(0..400, 9), (200..500, 1), (250..600, 2), (300..700, 1), (550..1000, 7)];
+        let part = |(range, depth): &(Range<usize>, u32)| at_depth(&truth[range.clone()], *depth);
+        let mut joiner = Joiner::new(part(&parts[0]), 0);
+        for pair in parts.windows(2) {
+            assert!(joiner.append(part(&pair[1]), &anchors(&pair[0].0, &pair[1].0)).is_none());
+        }
+        let mut whole = joiner.finish();
+        let depth = |at: usize| parts.iter().filter(|it| it.0.contains(&at)).map(|it| it.1).sum::<u32>();
+        whole.spans.sort_by_key(|span| span.start);
+        assert_eq!((whole.pile.bases, whole.pile.depths), (truth, (0..1000).map(depth).collect()));
+        assert_eq!(whole.spans, parts.map(|it| span(it.0)));
+    }
+
+    #[test]
+    fn the_deeper_side_of_an_overlap_gives_the_bases() {
+        let truth = random_bases(&mut rng(1), 600);
+        let mut wrong = truth.clone();
+        wrong[305] ^= 1;
+        for (first, second) in [((&truth, 5), (&wrong, 1)), ((&wrong, 1), (&truth, 5))] {
+            let mut joiner = Joiner::new(at_depth(&first.0[..400], first.1), 0);
+            joiner.append(at_depth(&second.0[200..], second.1), &anchors(&(0..400), &(200..600)));
+            let pile = joiner.finish().pile;
+            assert_eq!((&pile.bases, pile.assent(305), pile.depths[305]), (&truth, 5, 6));
+        }
+    }
+
+    #[test]
+    fn a_circle_gets_the_votes_of_all_its_turns() {
+        let circle = random_bases(&mut rng(1), 300);
+        for length in [400, 600, 1150] {
+            let contig = at_depth(&circle.repeat(4)[..length], 1);
+            let closed = close(contig, &anchors(&(0..length), &(300..length + 300)), &Turnout::default().quorums());
+            let start = circle.repeat(2).windows(300).position(|it| it == closed.as_ref()).unwrap();
+            let turns = |at: usize| ((start + at) % 300..length).step_by(300).count() as u32;
+            assert_eq!(closed.pile.depths, Vec::from_iter((0..300).map(turns)));
+        }
+    }
+}

@@ -72,7 +72,8 @@ fn drop_stubs(threaded: &mut Threaded, scale: &Scale) {
 
 fn drop_thin_parts(threaded: &mut Threaded, scale: &Scale) {
     let graph = &threaded.graph;
-    let is_solid = |id: usize| graph[id].depth >= MIN_DEPTH && (graph[id].length > scale.read_length || graph.is_circle(id));
+    let is_solid =
+        |id: usize| graph[id].depth >= MIN_DEPTH && (graph[id].length > scale.read_length || graph.is_circle(id));
     let mut pending = Vec::from_iter(graph.ids().into_iter().filter(|&id| is_solid(id)));
     let mut is_kept = vec![false; graph.id_limit()];
     while let Some(id) = pending.pop() {

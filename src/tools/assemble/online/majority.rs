@@ -31,6 +31,11 @@ fn undoing(votes: u32, depth: u32, quorum: f64, quorum_to_undo: f64) -> u32 {
     (f64::from(depth.saturating_sub(votes)) * quorum_to_undo / (1.0 - quorum)) as u32
 }
 
+/// For the insertions that have a base anywhere after their first `skipped`.
+fn votes_holding(insertions: &[Insertion], skipped: usize, base: u8) -> u32 {
+    insertions.iter().filter(|it| it.bases.iter().skip(skipped).any(|&own| own == base)).map(|it| it.votes).sum()
+}
+
 impl Pile {
     /// Gives each position to its majority. A tie changes nothing.
     pub fn call(&mut self, quorums: &Quorums) -> (Turnout, Vec<Shift>) {
@@ -47,8 +52,10 @@ impl Pile {
                 let is_gap = gap.restoring.is_some() || !gap.added.is_empty();
                 turnout.edits += u64::from(has_consensus && (is_gap || is_substituted));
                 // What a read inserts beyond the winning bases stays a vote.
-                let lasting = long.iter().filter(|it| KEPT_ONE_IN * it.votes >= depth && it.bases.len() > gap.added.len());
-                self.insertions.extend(lasting.map(|it| Insertion { bases: it.bases[gap.added.len()..].to_vec(), ..*it }));
+                let lasting =
+                    long.iter().filter(|it| KEPT_ONE_IN * it.votes >= depth && it.bases.len() > gap.added.len());
+                self.insertions
+                    .extend(lasting.map(|it| Insertion { bases: it.bases[gap.added.len()..].to_vec(), ..*it }));
                 if is_gap {
                     gaps.push(gap);
                     continue;
@@ -72,10 +79,14 @@ impl Pile {
         turnout.votes += depth;
         turnout.dissenting += inserted + u64::from(dissent.against() + dissent.inserting());
         if position == 0 || self.bases[position - 1] != base {
+            let alike = u64::from(dissent.inserted[usize::from(base)]);
             let run = &mut turnout.runs[self.run_of(base, position)];
             run.all += depth;
             run.shorter += u64::from(dissent.differing[DELETED]);
-            run.longer += u64::from(dissent.inserting());
+            run.longer += alike + u64::from(votes_holding(long, 0, base));
+            // The two bases that are unlike both neighbours have runs of no length here.
+            turnout.runs[0].all += 2 * depth;
+            turnout.runs[0].longer += u64::from(dissent.inserting()) - alike;
         }
     }
 
@@ -111,20 +122,21 @@ impl Pile {
         wins
     }
 
-    /// An insertion grows for as long as enough reads insert at least as many bases.
+    /// An insertion grows for as long as enough reads have its next base.
     fn gap_at(&self, position: usize, long: &[Insertion], quorums: &Quorums) -> Gap {
         let (dissent, depth, mut added) = (&self.dissent[position], self.depth_before(position), Vec::new());
         loop {
-            let mut votes = if added.is_empty() { dissent.inserted.map(u32::from) } else { [0; 4] };
+            let single = if added.is_empty() { dissent.inserted.map(u32::from) } else { [0; 4] };
+            let mut next = single;
             for it in long {
-                it.bases.get(added.len()).inspect(|&&base| votes[usize::from(base)] += it.votes);
+                it.bases.get(added.len()).inspect(|&&base| next[usize::from(base)] += it.votes);
             }
-            let inserting: u32 = votes.iter().sum();
-            if inserting < 2 || position == 0 {
+            if next.iter().sum::<u32>() < 2 || position == 0 {
                 break;
             }
-            let base = (0..4).max_by_key(|&base| votes[usize::from(base)]).unwrap_or(0);
-            let run = self.run_of(base, position);
+            let base = (0..4).max_by_key(|&base| next[usize::from(base)]).unwrap_or(0);
+            let (inserting, run) =
+                (single[usize::from(base)] + votes_holding(long, added.len(), base), self.run_of(base, position));
             if !wins(inserting, quorums.to_lengthen(run), depth) {
                 break;
             }
@@ -228,7 +240,9 @@ mod tests {
         let first = random_bases(&mut rng(1), 200);
         let later = [&first[..40], &[first[40] ^ 1], &first[41..80], &first[81..120], &[0, 1], &first[120..]].concat();
         let mut pile = Pile::of_read(first.clone());
-        for (read, count, expected) in [(&first, 4, &first), (&later, 4, &first), (&later, 3, &later), (&first, 4, &first)] {
+        for (read, count, expected) in
+            [(&first, 4, &first), (&later, 4, &first), (&later, 3, &later), (&first, 4, &first)]
+        {
             (0..count).for_each(|_| vote(&mut pile, read));
             call(&mut pile);
             assert_eq!(&pile.bases, expected);

@@ -40,7 +40,13 @@ pub fn align(chain: &Chain, query: &[u8], target: &[u8], scale: &Scale, aligner:
     found
 }
 
-fn add_best_stretches(chain: &Chain, ops: &[Op], (query, target): (&[u8], &[u8]), scale: &Scale, found: &mut Vec<Aligned>) {
+fn add_best_stretches(
+    chain: &Chain,
+    ops: &[Op],
+    (query, target): (&[u8], &[u8]),
+    scale: &Scale,
+    found: &mut Vec<Aligned>,
+) {
     let mut keep = |start: Cursor, end: Cursor, score: i32| {
         if score > 0 && (end.at.query - start.at.query).min(end.at.target - start.at.target) >= scale.min_match as u32 {
             found.push(between(chain, ops, [start, end], score));
@@ -71,7 +77,8 @@ fn add_best_stretches(chain: &Chain, ops: &[Op], (query, target): (&[u8], &[u8])
 fn between(chain: &Chain, ops: &[Op], [start, end]: [Cursor; 2], score: i32) -> Aligned {
     let mut own = Vec::with_capacity(end.op + 1 - start.op);
     for (number, op) in ops.iter().enumerate().take(end.op + 1).skip(start.op) {
-        let (from, to) = (start.offset * usize::from(number == start.op), if number == end.op { end.offset } else { op.len() });
+        let (from, to) =
+            (start.offset * usize::from(number == start.op), if number == end.op { end.offset } else { op.len() });
         push_op(&mut own, op.kind(), to - from);
     }
     let precedes = |a: &Anchor, b: &Anchor| a.target < b.target && a.query < b.query;
@@ -144,13 +151,15 @@ fn matches_of(query: usize, contigs: &[Contig], index: &SeedIndex, scale: &Scale
     let aligned = |aligner: &mut Aligner, chain: Chain| {
         let (own, target) = (if chain.is_reverse { &turned } else { bases }, contigs[chain.target].as_ref());
         let chains = align(&chain, own, target, scale, aligner).into_iter().map(|it| it.chain);
-        let apart = chains.filter_map(|it| if it.target == query { off_itself(it, bases.len(), scale) } else { Some(it) });
+        let apart =
+            chains.filter_map(|it| if it.target == query { off_itself(it, bases.len(), scale) } else { Some(it) });
         apart.map(|chain| Match { query, chain, lengths: [target.len(), bases.len()] }).collect::<Vec<_>>()
     };
     let chains = index.chains(&hits, scale.chaining).into_par_iter();
     let mut found: Vec<Match> = chains.map_init(Aligner::default, aligned).flatten_iter().collect();
     // Two chains of one match extend to the same ends.
-    let place = |it: &Match| (it.chain.target, it.chain.is_reverse, it.chain.on_target().start, it.chain.on_query().start);
+    let place =
+        |it: &Match| (it.chain.target, it.chain.is_reverse, it.chain.on_target().start, it.chain.on_query().start);
     found.sort_by_key(|it| (place(it), -it.chain.score));
     found.dedup_by_key(|it| place(it));
     found
@@ -163,4 +172,44 @@ fn off_itself(mut chain: Chain, length: usize, scale: &Scale) -> Option<Chain> {
         return (chain.anchors.len() > 1 && chain.on_target().len() >= scale.min_match).then_some(chain);
     }
     chain.anchors.iter().all(|it| it.target as usize + scale.margin / 2 <= it.query as usize).then_some(chain)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::scale::Given;
+    use super::*;
+    use crate::seq::testing::{misread, random_bases, rng};
+
+    fn sides(sequences: &[Vec<u8>], scale: &Scale) -> Vec<[Side; 2]> {
+        let mut contigs = Vec::from_iter(sequences.iter().map(|bases| Contig::of_read(bases.clone(), 0)));
+        find_matches(&mut contigs, scale).unwrap().iter().map(|it| it.sides(scale.margin)).collect()
+    }
+
+    fn is_near(side: &Side, range: Range<usize>, slack: usize) -> bool {
+        side.range.start.abs_diff(range.start) <= slack && side.range.end.abs_diff(range.end) <= slack
+    }
+
+    #[test]
+    fn a_planted_repeat_is_found_once_and_parts_at_both_ends() {
+        for is_reverse in [false, true] {
+            let mut bases = random_bases(&mut rng(1), 10_000);
+            let copy = crate::seq::strand(&bases[2000..3000], is_reverse).to_vec();
+            bases[6000..7000].copy_from_slice(&copy);
+            let [[first, second]] = &sides(&[bases], &Scale::of_exact_reads(2000))[..] else { panic!("one match") };
+            assert!(is_near(first, 2000..3000, 10) && is_near(second, 6000..7000, 10));
+            assert_eq!([first.parts, second.parts], [[true; 2]; 2]);
+        }
+    }
+
+    #[test]
+    fn noisy_reads_match_over_their_overlap_and_nowhere_else() {
+        let rng = &mut rng(1);
+        let truth = random_bases(rng, 9000);
+        let reads = [0..4000, 2500..5500, 7000..9000].map(|range| misread(rng, &truth[range], 0.08));
+        let [[first, second]] = &sides(&reads, &Scale::new(3000, Some(0.08), Given::default()))[..] else {
+            panic!("one match")
+        };
+        assert!(is_near(first, 2500..4000, 50) && is_near(second, 0..1500, 50));
+        assert_eq!([first.parts, second.parts], [[false; 2]; 2]);
+    }
 }

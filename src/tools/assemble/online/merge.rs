@@ -1,13 +1,11 @@
 //! The thesis' Combine: a contig that another holds is dropped, and those that overlap outside a repeat become one.
 
-use std::ops::Range;
-
 use rayon::prelude::*;
 
 use super::contig::Contig;
 use super::join::{Joiner, mirrored, swapped};
 use super::matches::Match;
-use super::repeats::Findings;
+use super::repeats::{Findings, covers};
 use super::scale::Scale;
 use crate::align::Aligner;
 use crate::graph::Oriented;
@@ -42,22 +40,24 @@ pub struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     pub fn new(matches: &'a [Match], findings: &[Findings], scale: &Scale) -> Self {
-        let (margin, mut plan) = (scale.margin, Self { hosts: vec![Vec::new(); findings.len()], dovetails: Vec::new() });
+        let (margin, mut plan) =
+            (scale.margin, Self { hosts: vec![Vec::new(); findings.len()], dovetails: Vec::new() });
         let repeats: Vec<_> = findings.par_iter().map(|it| it.stretches(margin)).collect();
         for found in matches {
             let (sides, [before, after]) = (found.sides(margin), found.beyond());
             if sides[0].parts.contains(&true) {
                 continue;
             }
-            let holds = |repeat: &Range<usize>, own: &Range<usize>| repeat.start <= own.start + margin && own.end <= repeat.end + margin;
             let is_sure = || {
-                let is_unique = sides.iter().all(|side| !repeats[side.contig].iter().any(|it| holds(it, &side.range)));
+                let is_unique =
+                    sides.iter().all(|side| !repeats[side.contig].iter().any(|it| covers(it, &side.range, margin)));
                 is_unique && sides[0].range.len() >= scale.min_overlap
             };
             // How far the query sticks out of the target.
             let [back, on] = [before, after].map(|[target, query]| query.saturating_sub(target));
             if (back > 0) != (on > 0) && is_sure() {
-                let (target, query) = (Oriented::new(found.chain.target, false), Oriented::new(found.query, found.chain.is_reverse));
+                let (target, query) =
+                    (Oriented::new(found.chain.target, false), Oriented::new(found.query, found.chain.is_reverse));
                 plan.dovetails.push(match back > 0 {
                     true => Dovetail { from: query, to: target, anchors: found.chain.anchors.clone() },
                     false => Dovetail { from: target, to: query, anchors: swapped(&found.chain.anchors) },
@@ -85,7 +85,8 @@ impl<'a> Plan<'a> {
         let dovetails = self.dovetails.into_iter().filter(|it| !is_gone[it.from.id()] && !is_gone[it.to.id()]);
         let paths = paths(dovetails, contigs);
         let mut take = |node: Oriented| (std::mem::take(&mut contigs[node.id()]), node.is_reverse());
-        let parts = |path: Vec<Dovetail>| (take(path[0].from), Vec::from_iter(path.into_iter().map(|it| (take(it.to), it))));
+        let parts =
+            |path: Vec<Dovetail>| (take(path[0].from), Vec::from_iter(path.into_iter().map(|it| (take(it.to), it))));
         let paths: Vec<_> = paths.into_iter().map(parts).collect();
         contigs.retain(|contig| contig.len() > 0);
         contigs.par_extend(paths.into_par_iter().flat_map_iter(|(first, rest)| join(first, rest)));

@@ -15,15 +15,13 @@ use super::split::{split, unbridged};
 use super::table::Table;
 use crate::error::Result;
 use crate::graph::Oriented;
+use crate::tools::assemble::debris::MIN_CIRCLE;
 
 /// A few passes settle nearly all. In a tangle of repeats, a split and a merge may undo each other for ever.
 const MAX_PASSES: usize = 8;
 
 /// Below this error rate, one read is as good as a consensus.
 const EXACT_READS: f64 = 1e-4;
-
-/// A smaller circle is one unit of a tandem array.
-const MIN_CIRCLE: usize = 200;
 
 pub fn finish(table: &mut Table, scale: &Scale) -> Result<Layout> {
     settle(table, scale)?;
@@ -110,9 +108,15 @@ fn trim_thin_ends(table: &mut Table, scale: &Scale) -> Result<()> {
 
 /// Where another contig runs into this one and ends, its copy of the repeat goes on for an unknown way: at least to
 /// where the next such contig comes out. Unless a read bridges all of that, this one may have taken the wrong turn.
-fn unfinished_copies(contig: &Contig, findings: &Findings, is_continued: &[[bool; 2]], margin: usize) -> Vec<Range<usize>> {
+fn unfinished_copies(
+    contig: &Contig,
+    findings: &Findings,
+    is_continued: &[[bool; 2]],
+    margin: usize,
+) -> Vec<Range<usize>> {
     let with_parts = |parts: [bool; 2]| {
-        let is_unfinished = |it: &&Repeat| it.parts == parts && it.other.1.is_some_and(|end| !is_continued[it.other.0][end]);
+        let is_unfinished =
+            |it: &&Repeat| it.parts == parts && it.other.1.is_some_and(|end| !is_continued[it.other.0][end]);
         Vec::from_iter(findings.repeats.iter().filter(is_unfinished).map(|it| it.range.clone()))
     };
     let (entering, leaving) = (with_parts([true, false]), with_parts([false, true]));

@@ -117,7 +117,8 @@ impl Pile {
     /// Keeps half of the votes on a stretch, as another pile has the rest.
     pub fn halve(&mut self, range: Range<usize>) {
         self.depths[range.clone()].iter_mut().for_each(|depth| *depth = depth.div_ceil(2));
-        let counts = self.dissent[range.clone()].iter_mut().flat_map(|it| it.differing.iter_mut().chain(&mut it.inserted));
+        let counts =
+            self.dissent[range.clone()].iter_mut().flat_map(|it| it.differing.iter_mut().chain(&mut it.inserted));
         counts.for_each(|votes| *votes /= 2);
         self.insertions.iter_mut().filter(|it| range.contains(&it.position)).for_each(|it| it.votes /= 2);
     }
@@ -199,7 +200,9 @@ impl Pile {
                 self.vote_insertion(at + (it.position - from).min(own.len()), &it.bases, it.votes);
             }
             match op.kind() {
-                OpKind::Aligned => theirs.clone().zip(own.clone()).for_each(|(from, at)| self.add_column(other, from, at)),
+                OpKind::Aligned => {
+                    theirs.clone().zip(own.clone()).for_each(|(from, at)| self.add_column(other, from, at))
+                }
                 OpKind::Insertion => {
                     let votes = theirs.clone().map(|position| other.assent(position)).min().unwrap_or(0);
                     self.vote_insertion(at, &other.bases[theirs.clone()], votes);

@@ -55,13 +55,18 @@ impl Progress {
             n50,
             depth: solid.iter().map(|&(length, depth)| length as f64 * depth).sum::<f64>() / length.max(1) as f64,
             least_depth: long.map(|it| it.1).reduce(f64::min).unwrap_or(0.0),
-            quiet_rounds: if is_same(length, self.length) && is_same(n50, self.n50) { self.quiet_rounds + 1 } else { 0 },
+            quiet_rounds: if is_same(length, self.length) && is_same(n50, self.n50) {
+                self.quiet_rounds + 1
+            } else {
+                0
+            },
         }
     }
 
     /// `edits` and `alien_share` are of the latest round.
     pub fn is_complete(&self, error_rate: f64, edits: u64, alien_share: f64, genome_size: Option<usize>) -> bool {
-        let has_all = genome_size.map_or(alien_share <= MAX_ALIEN_SHARE, |size| self.length as f64 >= MIN_GENOME_SHARE * size as f64);
+        let has_all = genome_size
+            .map_or(alien_share <= MAX_ALIEN_SHARE, |size| self.length as f64 >= MIN_GENOME_SHARE * size as f64);
         let is_settled = self.quiet_rounds >= QUIET_ROUNDS && edits * BASES_PER_EDIT <= self.length as u64;
         has_all && is_settled && self.least_depth >= needed_depth(self.length, error_rate)
     }
@@ -70,6 +75,9 @@ impl Progress {
 impl fmt::Display for Progress {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let Self { contigs, length, n50, depth, .. } = self;
+        if *contigs == 0 {
+            return write!(formatter, "no contig has a consensus yet");
+        }
         write!(formatter, "{contigs} contigs of {length} bases with an N50 of {n50}, depth {depth:.1}")
     }
 }

@@ -42,8 +42,13 @@ pub struct Findings {
     pub weak_places: Vec<WeakPlace>,
 }
 
+/// To within `margin` at either end.
+pub fn covers(outer: &Range<usize>, inner: &Range<usize>, margin: usize) -> bool {
+    outer.start <= inner.start + margin && inner.end <= outer.end + margin
+}
+
 /// The depth of the median base among those that have more than one read.
-pub fn typical_depth(contigs: &[Contig]) -> f64 {
+fn typical_depth(contigs: &[Contig]) -> f64 {
     let mut depths: Vec<(f64, usize)> = contigs.par_iter().map(|contig| (contig.depth(), contig.len())).collect();
     depths.retain(|&(depth, _)| depth > 1.0);
     depths.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -98,7 +103,8 @@ pub fn judge(contigs: &[Contig], matches: &[Match], scale: &Scale) -> Vec<Findin
             });
         }
         // Copies that touch are a tandem array, whose count only a read across all of them shows.
-        if found.is_within_one() && is_confirmed.contains(&true) && sides[1].range.start <= sides[0].range.end + margin {
+        if found.is_within_one() && is_confirmed.contains(&true) && sides[1].range.start <= sides[0].range.end + margin
+        {
             let range = sides[0].range.start..sides[1].range.end;
             let array = Repeat { range, parts: [true; 2], other: (found.query, None), is_first: true };
             findings[found.query].repeats.push(array);

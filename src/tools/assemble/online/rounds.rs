@@ -4,7 +4,7 @@ use super::Report;
 use super::contig::Contig;
 use super::intake::{Counts, Intake, known_stretches};
 use super::progress::Progress;
-use super::scale::Scale;
+use super::scale::{Given, Scale};
 use super::table::Table;
 use crate::error::Result;
 use crate::seq::{Lengths, Read};
@@ -23,11 +23,19 @@ const MAX_ROUND_DEPTH: usize = 6;
 /// those of a molecule that is still missing to meet.
 const MIN_LONER_BASES: usize = 1_000_000;
 
+/// While more of the reads than this are new, the table is still finding the genome, and forgets none unless the
+/// genome's size is given.
+const SEARCHING_ALIEN_SHARE: f64 = 0.5;
+
+/// Reads are placed in steps of no less than the table over this, so that a round ends in few steps.
+const STEPS_PER_ROUND: usize = 8;
+
 /// Progress is told once the stream has grown by this many bases, so that a small genome does not flood the log.
 const BASES_PER_NEWS: usize = 500_000;
 
 pub struct Rounds<'a> {
     params: &'a Params,
+    given: Given,
     tell: &'a dyn Fn(&str),
     pub table: Table,
     pub scale: Scale,
@@ -45,11 +53,14 @@ pub struct Rounds<'a> {
 
 impl<'a> Rounds<'a> {
     pub fn new(params: &'a Params, tell: &'a dyn Fn(&str)) -> Self {
+        let given =
+            Given { error_rate: params.error_rate, kmer_length: params.kmer_length, min_overlap: params.min_overlap };
         Self {
             params,
+            given,
             tell,
             table: Table::default(),
-            scale: Scale::new(0, None, params),
+            scale: Scale::new(0, None, given),
             read_lengths: Lengths::default(),
             report: Report::default(),
             intake: None,
@@ -73,7 +84,7 @@ impl<'a> Rounds<'a> {
             // No more than the round can take, even if they all wait.
             let counts = self.intake.as_ref().map_or(Counts::default(), |intake| intake.counts);
             let mut room = self.limits.0.saturating_sub(counts.taken).min(self.limits.1.saturating_sub(counts.waiting));
-            room = room.max(self.limits.1 / 8);
+            room = room.max(self.limits.1 / STEPS_PER_ROUND);
             for read in reads.by_ref() {
                 let length = read.letters.len();
                 self.read_lengths.add(length);
@@ -106,7 +117,7 @@ impl<'a> Rounds<'a> {
         let intake = match &mut self.intake {
             Some(intake) => intake,
             None => {
-                self.scale = Scale::new(self.read_lengths.n50(), self.table.turnout.error_rate(), self.params);
+                self.scale = Scale::new(self.read_lengths.n50(), self.table.turnout.error_rate(), self.given);
                 let put_off = std::mem::take(&mut self.put_off);
                 let (intake, held) = Intake::new(put_off, &mut self.table.contigs, &self.scale, self.params.seed)?;
                 self.report.reads_redundant += held;
@@ -131,7 +142,6 @@ impl<'a> Rounds<'a> {
         table.consolidate(&self.scale, false)?;
         table.round += 1;
         self.put_off = later;
-        if std::env::var("ODEBUG").is_ok() { eprintln!("round {round} taken {} wait {} alien {} contigs {} bases {} cuts {} splits {} edits {edits} err {:?}", counts.taken, counts.waiting, counts.alien, table.contigs.len(), table.bases(), table.cuts, table.splits, table.turnout.error_rate()); }
         Ok((counts, edits))
     }
 
@@ -139,8 +149,7 @@ impl<'a> Rounds<'a> {
         let (counts, edits) = self.merge_waiting()?;
         self.progress = self.progress.next(&self.table, &self.scale);
         let (alien_share, genome_size) = (counts.alien as f64 / counts.taken.max(1) as f64, self.params.genome_size);
-        // While most reads are new, the table is still finding the genome. A given size says when that is over.
-        if alien_share < 0.5 || genome_size.is_some() {
+        if alien_share < SEARCHING_ALIEN_SHARE || genome_size.is_some() {
             let kept = genome_size.unwrap_or(0).max(self.progress.length / 2).max(MIN_LONER_BASES);
             self.report.reads_forgotten += self.table.forget_loners(kept);
         }
@@ -152,7 +161,7 @@ impl<'a> Rounds<'a> {
         let is_first_time = is_complete && self.report.complete_after_reads.is_none();
         if is_first_time || self.bases >= self.told_at + BASES_PER_NEWS {
             let state = if is_complete { "; complete" } else { "" };
-            (self.tell)(&format!("after {reads} reads: {}{state}", self.progress));
+            (self.tell)(&format!("after {reads} reads: {held} bases held; {}{state}", self.progress));
             self.told_at = self.bases;
         }
         if is_first_time {

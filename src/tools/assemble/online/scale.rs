@@ -1,7 +1,6 @@
 //! Seeds, margins and scores that suit the reads seen so far.
 
 use crate::map::{Chaining, Seeding};
-use crate::tools::assemble::Params;
 
 /// Until the votes have measured it. Too high a guess costs only time.
 const ASSUMED_ERROR: f64 = 0.1;
@@ -40,6 +39,14 @@ const TOLERATED_DIVERGENCE: f64 = 0.12;
 /// Aligning between two seeds costs the square of their distance.
 const MAX_SEED_GAP: usize = 2000;
 
+/// What the user has fixed.
+#[derive(Clone, Copy, Default)]
+pub struct Given {
+    pub error_rate: Option<f64>,
+    pub kmer_length: Option<usize>,
+    pub min_overlap: Option<usize>,
+}
+
 #[derive(Clone, Copy)]
 pub struct Scale {
     pub read_length: usize,
@@ -61,17 +68,20 @@ pub struct Scale {
 }
 
 impl Scale {
-    pub fn new(read_length: usize, measured_error: Option<f64>, params: &Params) -> Self {
-        let error_rate = params.error_rate.or(measured_error).unwrap_or(ASSUMED_ERROR);
+    pub fn new(read_length: usize, measured_error: Option<f64>, given: Given) -> Self {
+        let error_rate = given.error_rate.or(measured_error).unwrap_or(ASSUMED_ERROR);
         let shared = |length: usize| (1.0 - error_rate).powi(2 * length as i32);
-        let longest = if shared(ACCURATE_SEED) > 0.5 && read_length > MAX_MIN_OVERLAP { ACCURATE_SEED } else { NOISY_SEED };
-        let length = params.kmer_length.unwrap_or((read_length / SEEDS_PER_READ).clamp(SHORTEST_SEED, longest));
+        let longest =
+            if shared(ACCURATE_SEED) > 0.5 && read_length > MAX_MIN_OVERLAP { ACCURATE_SEED } else { NOISY_SEED };
+        let length = given.kmer_length.unwrap_or((read_length / SEEDS_PER_READ).clamp(SHORTEST_SEED, longest));
         let by_reads = ((OVERLAP_SHARE * read_length as f64) as usize).min(MAX_MIN_OVERLAP);
         // A chain of seeds must cover two of them to count.
-        let min_overlap = params.min_overlap.unwrap_or(by_reads).max(2 * length + 1);
+        let min_overlap = given.min_overlap.unwrap_or(by_reads).max(2 * length + 1);
         let min_match = (REPEAT_SHARE * min_overlap as f64) as usize;
-        let spacing = ((min_overlap - length) as f64 * shared(length) / SEEDS_PER_OVERLAP).min(MAX_SEED_DISTANCE) as u64;
-        let placing_spacing = ((read_length.saturating_sub(length) as f64 / SEEDS_PER_PLACING).min(MAX_SEED_DISTANCE) * shared(length).sqrt()) as u64;
+        let spacing =
+            ((min_overlap - length) as f64 * shared(length) / SEEDS_PER_OVERLAP).min(MAX_SEED_DISTANCE) as u64;
+        let placing_spacing = ((read_length.saturating_sub(length) as f64 / SEEDS_PER_PLACING).min(MAX_SEED_DISTANCE)
+            * shared(length).sqrt()) as u64;
         let margin = (read_length / MARGINS_PER_READ).min(min_overlap / 3).clamp(MARGINS.0, MARGINS.1);
         let penalty = ((1.0 / (TOLERATED_DIVERGENCE + 3.0 * error_rate)).round() as i32 - 1).max(2);
         Self {
@@ -85,5 +95,10 @@ impl Scale {
             penalty,
             max_drop: penalty * margin.div_ceil(BURSTS_PER_MARGIN) as i32,
         }
+    }
+
+    #[cfg(test)]
+    pub fn of_exact_reads(read_length: usize) -> Self {
+        Self::new(read_length, Some(0.0), Given::default())
     }
 }

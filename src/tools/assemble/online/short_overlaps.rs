@@ -53,30 +53,64 @@ fn find(contigs: &[Contig], loose: &[Oriented], scale: &Scale) -> Vec<Dovetail> 
     for (end, head) in heads.iter().enumerate().filter(|(_, head)| head.len() >= least) {
         by_first_word.entry(&head[..least]).or_default().push(end);
     }
-    let mut overlaps: Vec<(usize, usize, &[u8])> = Vec::new();
-    for (from, tail) in tails.iter().enumerate() {
-        for (start, word) in tail.windows(least).enumerate() {
-            let fitting = by_first_word.get(word).into_iter().flatten().filter(|&&to| heads[to].starts_with(&tail[start..]));
-            overlaps.extend(fitting.filter(|&&to| to != from).map(|&to| (from, to, &tail[start..])));
+    let mut dovetails = Vec::new();
+    for (from, (tail, starts)) in tails.iter().zip(telling_starts(&tails, contigs, least)).enumerate() {
+        for (start, word) in tail.windows(least).enumerate().take(starts) {
+            let (end, length) = (contigs[loose[from].id()].len() as u32, (tail.len() - start) as u32);
+            let fits = |&&to: &&usize| to != from && heads[to].starts_with(&tail[start..]);
+            dovetails.extend(by_first_word.get(word).into_iter().flatten().filter(fits).map(|&to| Dovetail {
+                from: loose[from],
+                to: loose[to].flip(),
+                anchors: vec![Anchor { target: 0, query: end - length }, Anchor { target: length, query: end }],
+            }));
         }
     }
-    overlaps.sort_by_key(|overlap| usize::MAX - overlap.2.len());
+    dovetails.sort_by_key(|dovetail| u32::MAX - dovetail.length());
+    dovetails
+}
 
-    let shape = Shape::new(least);
-    let keys = |bases: &[u8]| {
-        let mut keys = Vec::new();
-        shape.each(bases, |_, word| keys.push(shape.key(word)));
-        keys
-    };
-    let mut copies: HashMap<u64, usize> = overlaps.iter().flat_map(|it| keys(it.2)).map(|key| (key, 0)).collect();
-    for contig in contigs.iter().filter(|_| !overlaps.is_empty()) {
+/// By tail: how many of its first positions begin a suffix with a word that the contigs hold just twice.
+fn telling_starts(tails: &[Vec<u8>], contigs: &[Contig], word_length: usize) -> Vec<usize> {
+    let (shape, mut copies) = (Shape::new(word_length), HashMap::<u64, usize>::new());
+    for tail in tails {
+        shape.each(tail, |_, word| _ = copies.insert(shape.key(word), 0));
+    }
+    for contig in contigs {
         shape.each(contig.as_ref(), |_, word| copies.get_mut(&shape.key(word)).into_iter().for_each(|it| *it += 1));
     }
-    overlaps.retain(|overlap| keys(overlap.2).iter().any(|key| copies[key] == 2));
-    let dovetail = |(from, to, shared): (usize, usize, &[u8])| {
-        let (end, length) = (contigs[loose[from].id()].len() as u32, shared.len() as u32);
-        let anchors = vec![Anchor { target: 0, query: end - length }, Anchor { target: length, query: end }];
-        Dovetail { from: loose[from], to: loose[to].flip(), anchors }
+    let count = |tail: &Vec<u8>| {
+        let mut starts = 0;
+        shape.each(tail, |start, word| starts = if copies[&shape.key(word)] == 2 { start + 1 } else { starts });
+        starts
     };
-    overlaps.into_iter().map(dovetail).collect()
+    tails.iter().map(count).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::seq::testing::{random_bases, rng};
+
+    fn joined(parts: &[Vec<u8>]) -> Vec<Vec<u8>> {
+        let mut contigs = Vec::from_iter(parts.iter().map(|bases| Contig::of_read(bases.clone(), 0)));
+        let loose = Vec::from_iter((0..parts.len()).flat_map(Oriented::exits));
+        join_loose_ends(&mut contigs, &loose, &Scale::of_exact_reads(150));
+        contigs.into_iter().map(|contig| contig.pile.bases).collect()
+    }
+
+    #[test]
+    fn ends_of_either_strand_join_unless_chance_explains_their_overlap() {
+        let truth = random_bases(&mut rng(1), 900);
+        let parts = [truth[..312].to_vec(), reverse_complement(&truth[300..620]), truth[600..].to_vec()];
+        let [whole] = &joined(&parts)[..] else { panic!("one contig") };
+        assert!(*whole == truth || *whole == reverse_complement(&truth));
+        assert_eq!(joined(&[truth[..304].to_vec(), truth[300..].to_vec()]).len(), 2);
+    }
+
+    #[test]
+    fn an_overlap_that_stands_elsewhere_too_joins_nothing() {
+        let (truth, other) = (random_bases(&mut rng(1), 600), random_bases(&mut rng(2), 400));
+        let holder = [&other[..200], &truth[300..320], &other[200..]].concat();
+        assert_eq!(joined(&[truth[..320].to_vec(), truth[300..].to_vec(), holder]).len(), 3);
+    }
 }

@@ -63,3 +63,22 @@ pub fn split(contig: Contig, mut stretches: Vec<Range<usize>>, scale: &Scale, pi
     }
     splits
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::seq::testing::{random_bases, rng};
+
+    #[test]
+    fn both_pieces_hold_an_unbridged_repeat_and_share_its_votes() {
+        let (bases, scale) = (random_bases(&mut rng(1), 1000), Scale::of_exact_reads(150));
+        let mut contig = Contig::of_read(bases.clone(), 0);
+        contig.pile.depths.fill(10);
+        contig.spans = vec![0..150, 180..330, 480..630, 590..740];
+        let repeats = unbridged(&contig, vec![200..300, 500..700], scale.margin);
+        let mut pieces = Vec::new();
+        assert_eq!(split(contig, repeats, &scale, &mut pieces), 1);
+        assert_eq!(Vec::from_iter(pieces.iter().map(Contig::as_ref)), [&bases[..700], &bases[500..]]);
+        assert_eq!(pieces.iter().flat_map(|it| &it.pile.depths).sum::<u32>(), 10 * 1000);
+    }
+}

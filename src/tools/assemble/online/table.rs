@@ -3,12 +3,12 @@
 use rayon::prelude::*;
 
 use super::contig::Contig;
-use super::turnout::Turnout;
 use super::matches::{Match, find_matches};
 use super::merge::Plan;
 use super::repeats::{Findings, judge};
 use super::scale::Scale;
 use super::split::break_up;
+use super::turnout::Turnout;
 use crate::error::Result;
 
 /// While reads arrive, a weak place is cut only once this many go the other way. Until then it may just be thin.
@@ -35,7 +35,8 @@ impl Table {
 
     pub fn call(&mut self, scale: &Scale) {
         let quorums = self.turnout.quorums();
-        let turnouts = self.contigs.par_iter_mut().map(|contig| contig.call(scale.margin / SLACKS_PER_MARGIN, &quorums));
+        let turnouts =
+            self.contigs.par_iter_mut().map(|contig| contig.call(scale.margin / SLACKS_PER_MARGIN, &quorums));
         self.turnout = Turnout::default();
         turnouts.collect::<Vec<_>>().into_iter().for_each(|turnout| self.turnout += turnout);
     }

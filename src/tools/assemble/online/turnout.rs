@@ -8,6 +8,9 @@ pub const LONGEST_RUN: usize = 8;
 /// A read shows a true gap in its own column only if it has this many bases around it right.
 const BASES_AROUND_GAP: i32 = 3;
 
+/// Real reads err far more at some places than on average, so no vote counts as rarer than this.
+const LEAST_CHANCE: f64 = 0.02;
+
 /// With fewer votes, the rates of a length of run are those of the next shorter.
 const MIN_RUN_VOTES: u64 = 500;
 
@@ -35,7 +38,11 @@ impl AddAssign for Turnout {
         self.dissenting += other.dissenting;
         self.edits += other.edits;
         for (own, other) in self.runs.iter_mut().zip(other.runs) {
-            *own = RunVotes { all: own.all + other.all, shorter: own.shorter + other.shorter, longer: own.longer + other.longer };
+            *own = RunVotes {
+                all: own.all + other.all,
+                shorter: own.shorter + other.shorter,
+                longer: own.longer + other.longer,
+            };
         }
     }
 }
@@ -61,18 +68,45 @@ impl Turnout {
         (self.votes > 0).then(|| self.dissenting as f64 / self.votes as f64)
     }
 
-    /// Each lies midway between the share that errors give, and the share that a true gap would get. Without errors
-    /// that is a half. A half with errors would shorten homopolymers, which many reads get too short.
+    /// A half for all would shorten homopolymers, which many reads get too short.
     pub fn quorums(&self) -> Quorums {
         let clean = (1.0 - self.error_rate().unwrap_or(0.0).min(0.5)).powi(BASES_AROUND_GAP);
         let rates = |run: usize| {
             let measured = self.runs[..=run.min(LONGEST_RUN)].iter().rev().find(|it| it.all >= MIN_RUN_VOTES);
             measured.map_or((0.0, 0.0), |it| (it.shorter as f64 / it.all as f64, it.longer as f64 / it.all as f64))
         };
-        let midway = |by_error: f64, missed: f64| { let (a, b): (f64, f64) = (by_error.min(0.5), clean * (1.0 - missed.min(0.5))); let e = |n: &str, d: f64| std::env::var(n).map_or(d, |it| it.parse().unwrap()); if e("LLR", 0.0) > 0.0 { let (a,b) = (a.max(e("LLR", 0.0)), b.min(1.0 - e("LLR", 0.0))); let z = ((1.0-a)/(1.0-b)).ln(); z / (z + (b/a).ln()) } else { a.midpoint(b) } };
+        let quorum = |by_error: f64, missed: f64| even_share(by_error, clean * (1.0 - missed));
         Quorums {
-            longer: std::array::from_fn(|run| std::env::var("LF").map_or(1.0, |it| it.parse().unwrap()) * midway(rates(run).1, rates(run + 1).0)),
-            shorter: std::array::from_fn(|run| midway(rates(run).0, rates(run.saturating_sub(1)).1)),
+            longer: std::array::from_fn(|run| quorum(rates(run).1, rates(run + 1).0)),
+            shorter: std::array::from_fn(|run| quorum(rates(run).0, rates(run.saturating_sub(1)).1)),
         }
+    }
+}
+
+/// The share of votes that is as likely if each read shows a gap with the one chance as with the other. Without errors
+/// it is a half.
+fn even_share(if_false: f64, if_true: f64) -> f64 {
+    let [if_false, if_true] = [if_false, if_true].map(|it| it.clamp(LEAST_CHANCE, 1.0 - LEAST_CHANCE));
+    if if_true <= if_false {
+        return 0.5;
+    }
+    let (weight_for, weight_against) = ((if_true / if_false).ln(), ((1.0 - if_false) / (1.0 - if_true)).ln());
+    weight_against / (weight_for + weight_against)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gap_wins_with_just_the_counts_that_make_it_likelier() {
+        for (if_false, if_true) in [(0.02f64, 0.98f64), (0.05, 0.6), (0.35, 0.75)] {
+            for votes in 0..=31 {
+                let likelihood = |chance: f64| chance.powi(votes) * (1.0 - chance).powi(31 - votes);
+                let wins = f64::from(votes) > 31.0 * even_share(if_false, if_true);
+                assert_eq!(wins, likelihood(if_true) > likelihood(if_false), "{votes}");
+            }
+        }
+        assert!((Turnout::default().quorums().to_lengthen(3) - 0.5).abs() < 1e-9);
     }
 }
