@@ -12,7 +12,7 @@ mod thread;
 mod voting;
 mod zip;
 
-pub use collapse::{Collapsed, collapse};
+pub use collapse::{Collapsed, Tile, collapse};
 pub use copies::{Copy, SAME_CUT, find_copies};
 pub use gaps::*;
 pub use polishing::polish_graph;

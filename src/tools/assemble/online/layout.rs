@@ -4,13 +4,17 @@ use super::contig::Contig;
 use super::matches::{Match, Side};
 use super::scale::Scale;
 use crate::graph::{Oriented, Threaded};
-use crate::resolve::{Collapsed, Copy, Resolution, SAME_CUT, collapse};
+use crate::resolve::{Collapsed, Copy, Resolution, SAME_CUT, Tile, collapse};
+use crate::seq::reverse_complement;
 
 /// A part of the graph needs this depth somewhere, or there is no consensus of it.
 const MIN_DEPTH: f64 = 2.5;
 
 /// A dead end with less than this share of the typical depth and of its neighbour's comes from bad reads.
 const WEAK_SHARE: f64 = 0.15;
+
+/// So many bases do not agree by chance within the reach of a rounded cut.
+const SEAM_WORD: usize = 10;
 
 pub struct Layout {
     pub threaded: Threaded,
@@ -20,6 +24,7 @@ pub struct Layout {
 pub fn lay_out(contigs: &[Contig], matches: Vec<Match>, circles: Vec<Contig>, scale: &Scale) -> Threaded {
     let drafts: Vec<Vec<u8>> = contigs.iter().map(|contig| contig.pile.bases.clone()).collect();
     let Collapsed { mut threaded, tiles } = collapse(&drafts, &copies_at_ends(contigs, matches, scale.margin));
+    mend_seams(&mut threaded, &drafts, &tiles);
     for (contig, tiles) in contigs.iter().zip(&tiles) {
         for tile in tiles {
             let node = &threaded.graph[tile.node.id()];
@@ -39,6 +44,33 @@ pub fn lay_out(contigs: &[Contig], matches: Vec<Match>, circles: Vec<Contig>, sc
     threaded.compact();
     drop_thin_parts(&mut threaded, scale);
     threaded
+}
+
+/// Collapsing rounds a cut to one nearby, which would repeat or lose some bases where new sequence meets a copy. So a
+/// new node is spelled from just where its neighbours end.
+fn mend_seams(threaded: &mut Threaded, drafts: &[Vec<u8>], tiles: &[Vec<Tile>]) {
+    let mut is_spelled = vec![false; threaded.graph.id_limit()];
+    for (draft, tiles) in drafts.iter().zip(tiles) {
+        for (number, Tile { node, range }) in tiles.iter().enumerate() {
+            if std::mem::replace(&mut is_spelled[node.id()], true) {
+                continue;
+            }
+            let find = |word: &[u8], near: usize| {
+                let starts = near.saturating_sub(SAME_CUT)..=near + SAME_CUT;
+                let matching = starts.filter(|&start| draft.get(start..start + SEAM_WORD) == Some(word));
+                matching.min_by_key(|start| start.abs_diff(near))
+            };
+            let start = tiles[..number].last().and_then(|before| {
+                let word = reverse_complement(&threaded.head(before.node.flip(), SEAM_WORD));
+                Some(find(&word, range.start.checked_sub(SEAM_WORD)?)? + SEAM_WORD)
+            });
+            let end = tiles.get(number + 1).and_then(|after| find(&threaded.head(after.node, SEAM_WORD), range.end));
+            let mended = start.unwrap_or(range.start)..end.unwrap_or(range.end);
+            if mended != *range && !mended.is_empty() {
+                threaded.replace(node.id(), draft[mended].to_vec());
+            }
+        }
+    }
 }
 
 /// The matches among the contigs' ends. A copy further in is bridged, and stays where it is.

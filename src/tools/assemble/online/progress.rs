@@ -35,10 +35,10 @@ pub struct Progress {
     quiet_rounds: usize,
 }
 
-/// Proposition B.2.2: the depth at which a majority gets every base right, with its `ln G` made safe for a finite genome.
+/// The depth at which a majority gets every base right even if all errors agree, by Chernoff's bound for Poisson votes.
+/// Proposition B.2.2 approximates them as normal, which asks for too little.
 pub fn needed_depth(genome_size: usize, error_rate: f64) -> f64 {
-    let spread = 2.0 * error_rate * (9.0 / 8.0 - error_rate) / (error_rate - 0.75).powi(2);
-    (genome_size as f64 / FAILURE_CHANCE).ln() / (1.0 - (-1.0 / spread).exp())
+    (genome_size as f64 / FAILURE_CHANCE).ln() / ((1.0 - error_rate).sqrt() - error_rate.sqrt()).powi(2)
 }
 
 impl Progress {
