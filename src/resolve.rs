@@ -12,8 +12,8 @@ mod thread;
 mod voting;
 mod zip;
 
-pub use collapse::collapse;
-pub use copies::find_copies;
+pub use collapse::{Collapsed, Tile, collapse};
+pub use copies::{Copy, SAME_CUT, find_copies};
 pub use gaps::*;
 pub use polishing::polish_graph;
 pub use repeats::{Evidence, Resolution, Rules, forced_paths, is_same_depth, resolve_repeats, tidy};

@@ -7,11 +7,11 @@ pub use args::Args;
 
 use std::path::{Path, PathBuf};
 
-use super::run::{Common, Run, create};
+use super::run::{Common, Run, create, return_memory_promptly};
 use crate::error::Result;
 use crate::io::fasta::read_genome;
 use crate::seq::{Contig, encode};
-use crate::tools::assemble::{self, Candidate, Questions, Summary};
+use crate::tools::assemble::{self, Candidate, Method, Questions, Summary};
 
 pub fn run(mut args: Args, common: &Common) -> Result<()> {
     args.settle()?;
@@ -24,7 +24,12 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     run.progress.set_message("reading");
     let (questions, params) = (questions(&args)?, args.params(common.seed));
     let stage = |name| run.progress.set_message(name);
-    let (assembly, summary) = assemble::run(args.reads.open()?, &params, &questions, &stage, &mut run.verdict)?;
+    if params.method == Method::Online {
+        return_memory_promptly();
+    }
+    let (tell, mut verdict) = (|news: &str| run.log(news), Default::default());
+    let (assembly, summary) = assemble::run(args.reads.open()?, &params, &questions, &stage, &tell, &mut verdict)?;
+    run.verdict = verdict;
     if tour.is_some() && summary.likelihood.as_ref().is_some_and(|report| report.has_other_tours) {
         run.verdict
             .warn("one_of_several_tours", "the tour is one of several equally likely ones; only the contigs are sure");

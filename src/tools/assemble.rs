@@ -8,6 +8,7 @@ mod greedy;
 mod inserts;
 mod long;
 mod ml;
+mod online;
 mod redundant;
 mod score;
 mod short;
@@ -40,15 +41,17 @@ pub enum Method {
     DeBruijn,
     Greedy,
     Ml,
+    Online,
 }
 
 impl Method {
-    pub const NAMED: [(&str, Self); 5] = [
+    pub const NAMED: [(&str, Self); 6] = [
         ("x-phased", Self::XPhased),
         ("multibridge", Self::Multibridge),
         ("de-bruijn", Self::DeBruijn),
         ("greedy", Self::Greedy),
         ("ml", Self::Ml),
+        ("online", Self::Online),
     ];
 }
 
@@ -61,6 +64,7 @@ pub struct Params {
     pub min_overlap: Option<usize>,
     pub kmer_length: Option<usize>,
     pub genome_size: Option<usize>,
+    pub stops_when_complete: bool,
     pub seed: u64,
 }
 
@@ -93,8 +97,12 @@ pub fn run(
     params: &Params,
     questions: &Questions,
     stage: &dyn Fn(&'static str),
+    tell: &dyn Fn(&str),
     verdict: &mut Verdict,
 ) -> Result<(Assembly, Summary)> {
+    if params.method == Method::Online {
+        return online::run(source, params, stage, tell, verdict);
+    }
     let (survey, mut summary) = (Survey::of(source)?, Summary::new(params.method));
     let assembly = match questions.only_scores {
         true => None,

@@ -3,6 +3,7 @@
 mod accuracy;
 mod amplicons;
 mod assemble_ml;
+mod assemble_online;
 mod assemble_repeats;
 mod assemble_samples;
 mod assemble_short;

@@ -61,6 +61,9 @@ pub struct Args {
     /// For ml and online: the size of the genome, with every copy of its repeats [default: measured]
     #[arg(long, value_name = "BASES", value_parser = genome_size, help_heading = "Model")]
     genome_size: Option<usize>,
+    /// For online: stop reading once more reads would not change the assembly
+    #[arg(long, help_heading = "Model")]
+    stop_when_complete: bool,
 }
 
 impl Args {
@@ -74,9 +77,22 @@ impl Args {
         }
         self.reads.check()?;
         let (method, has_table) = (self.method, self.query.is_some() || !self.score.is_empty());
+        let is_online = method == Method::Online;
         let needs = [
-            (self.kmer_length.is_some() && method != Method::DeBruijn, "--kmer-length needs --method de-bruijn"),
-            (self.genome_size.is_some() && method != Method::Ml, "--genome-size needs --method ml"),
+            (
+                self.kmer_length.is_some() && method != Method::DeBruijn && !is_online,
+                "--kmer-length needs --method de-bruijn or online",
+            ),
+            (
+                self.genome_size.is_some() && method != Method::Ml && !is_online,
+                "--genome-size needs --method ml or online",
+            ),
+            (self.stop_when_complete && !is_online, "--stop-when-complete needs --method online"),
+            (is_online && !self.score.is_empty(), "--method online keeps no reads to score; run --score on its own"),
+            (
+                is_online && (self.one_molecule || self.read_type.is_some()),
+                "--method online takes neither --one-molecule nor --read-type",
+            ),
             (self.query.is_some() && method != Method::Ml, "--query needs --method ml"),
             (self.tour.is_some() && method != Method::Ml, "--tour needs --method ml"),
             (self.table.is_some() && !has_table, "--table needs --score or --query"),
@@ -102,6 +118,7 @@ impl Args {
             min_overlap,
             kmer_length,
             genome_size,
+            stops_when_complete: self.stop_when_complete,
             seed,
         }
     }

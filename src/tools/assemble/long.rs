@@ -41,7 +41,7 @@ pub fn assemble(
 fn resolve(threaded: &mut Threaded, reads: LongReads, params: &Params, summary: &mut Summary) -> Result<()> {
     resolve::tidy(threaded, reads);
     match params.method {
-        Method::Greedy => {}
+        Method::Greedy | Method::Online => {}
         Method::DeBruijn => {
             let length = params.kmer_length.unwrap_or_else(|| de_bruijn::longest_safe_kmer(threaded));
             let repeats = resolve::resolve_repeats(threaded, reads, params.rules(length))?;

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::contigs::{Assembly, Contig, End};
-use super::{Answer, Method, Score, ml, short};
+use super::{Answer, Method, Score, ml, online, short};
 use crate::resolve::Resolution;
 use crate::seq::Lengths;
 use crate::tools::{Verdict, ratio};
@@ -41,6 +41,7 @@ pub struct Summary {
     pub repeats: Vec<Resolution>,
     pub short_reads: Option<short::Report>,
     pub likelihood: Option<ml::Report>,
+    pub online: Option<online::Report>,
     pub queries: Vec<Answer>,
     pub scores: Vec<Score>,
 }
