@@ -62,7 +62,7 @@ fn cell(outcome: Result<usize, String>) -> String {
 }
 
 fn assembled(dir: &Dir, truth: &Truth, method: &str) -> Result<usize, String> {
-    dir.assemble(&format!("reads.fa --one-molecule --method {method} -t 2"));
+    dir.assemble(&format!("reads.fa --one-molecule --read-type long --method {method} -t 2"));
     outcome(dir, truth)
 }
 

@@ -40,6 +40,7 @@ pub struct Rules {
 pub enum Evidence {
     Bridged,
     Paired,
+    Measured,
     TandemBridged,
     Terminal,
     Phased,
@@ -102,7 +103,7 @@ fn try_all(threaded: &mut Threaded, reads: LongReads, rules: Rules, evidence: Ev
             Evidence::Phased => rules.phases,
             Evidence::Depth | Evidence::TandemDepth => true,
             Evidence::OneMolecule => rules.is_one_molecule,
-            Evidence::Paired => false,
+            Evidence::Paired | Evidence::Measured => false,
         };
         if !is_current || !applies {
             continue;
@@ -115,7 +116,7 @@ fn try_all(threaded: &mut Threaded, reads: LongReads, rules: Rules, evidence: Ev
             Evidence::Bridged | Evidence::Phased | Evidence::Peeled => {
                 split::split(threaded, &crossing, &pairing::by_reads(&crossing, evidence == Evidence::Peeled))
             }
-            Evidence::Paired => None,
+            Evidence::Paired | Evidence::Measured => None,
             Evidence::TandemBridged => tandem::by_reads(threaded, &crossing, &visits),
             Evidence::Terminal => terminal::by_reads(threaded, &crossing),
             Evidence::TandemDepth => tandem::by_depth(threaded, &crossing, &visits, rules.is_one_molecule),

@@ -55,6 +55,15 @@ fn reads_bridge_short_repeats_and_pairs_longer_ones() {
 }
 
 #[test]
+fn the_fragments_lengths_count_the_units_of_an_array_that_no_read_spans() {
+    for (unit, copies) in [(60, 3), (60, 4), (45, 5), (100, 2)] {
+        let (dir, genome) = (Dir::new(), with_repeats(&[&random_letters(1, unit).repeat(copies), ""]));
+        sequence(&dir, &genome, "--depth 50 --length 100 --insert 500");
+        assert_eq!(errors(&dir, "reads.fq", &genome), Some(0), "{copies} of {unit}");
+    }
+}
+
+#[test]
 fn a_long_repeat_is_explained_and_its_links_overlap() {
     let (dir, repeat) = (Dir::new(), random_letters(1, 1500));
     let genome = with_repeats(&[&repeat, &repeat]);

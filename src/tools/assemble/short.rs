@@ -9,6 +9,7 @@ mod forced;
 mod fragments;
 mod gaps;
 mod leads;
+mod measure;
 mod pull;
 mod trails;
 mod unitigs;

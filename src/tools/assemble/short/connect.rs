@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::ballot::{Halt, choose};
 use super::copies::DepthModel;
 use super::leads::{Leads, Route};
+use super::measure::cross_arrays;
 use super::trails::{flipped, span};
 use crate::graph::{Graph, Oriented};
 use crate::resolve::{Evidence, Rules, is_same_depth};
@@ -77,11 +78,14 @@ pub fn connect(leads: &Leads, model: DepthModel, rules: Rules) -> Connections {
             break;
         }
     }
+    if leads.inserts.is_some() {
+        cross_arrays(leads, &connector.is_anchor, &mut accepted);
+    }
     accepted
 }
 
 /// The known path that ends in `exit`, as far back as leads reach.
-fn history(leads: &Leads, connections: &Connections, exit: Oriented) -> Vec<Oriented> {
+pub fn history(leads: &Leads, connections: &Connections, exit: Oriented) -> Vec<Oriented> {
     let mut back = vec![exit.flip()];
     while let Some(connection) = connections.get(&back[back.len() - 1]) {
         if span(&leads.threaded.graph, &back) >= leads.reach {
