@@ -3,9 +3,11 @@
 mod assemble;
 mod consensus;
 mod correct;
+mod finish;
 mod limits;
 mod read_files;
 mod run;
+mod scaffolds;
 mod simulate;
 mod values;
 
@@ -31,6 +33,7 @@ enum Command {
     Consensus(Box<consensus::Args>),
     Correct(Box<correct::Args>),
     Assemble(assemble::Args),
+    Finish(finish::Args),
     /// Make genomes and reads whose truth is known
     #[command(subcommand, after_help = simulate::EXAMPLE)]
     Simulate(simulate::Command),
@@ -50,6 +53,7 @@ pub fn run() -> Result<()> {
         Command::Consensus(args) => consensus::run(&args, &common),
         Command::Correct(args) => correct::run(&args, &common),
         Command::Assemble(args) => assemble::run(args, &common),
+        Command::Finish(args) => finish::run(&args, &common),
         Command::Limits(command) => limits::run(&command, &common),
         Command::Simulate(command) => simulate::run(&command, &common),
     }

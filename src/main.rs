@@ -1,6 +1,7 @@
 //! basewise: from sequencing reads to finished genomes. `docs/architecture.md` explains the layers.
 
 mod align;
+mod assembler;
 mod cli;
 mod edit;
 mod error;
@@ -13,6 +14,7 @@ mod polish;
 mod prob;
 mod report;
 mod resolve;
+mod scaffold;
 mod seq;
 mod spectrum;
 mod stream;

@@ -41,6 +41,25 @@ pub fn normalize_logs<const N: usize>(logs: [f64; N]) -> [f64; N] {
     weights.map(|weight| weight / total)
 }
 
+/// The chance of at most `few` successes.
+pub fn binomial_tail(few: usize, trials: usize, chance: f64) -> f64 {
+    let step = |log: &mut f64, count: usize| {
+        let term = log.exp();
+        *log += ((trials - count) as f64 / (count + 1) as f64 * chance / (1.0 - chance)).ln();
+        Some(term)
+    };
+    (0..=few.min(trials)).scan(trials as f64 * (1.0 - chance).ln(), step).sum()
+}
+
+/// The C-test: the two-sided chance of counts so unequal, if their rates differ by no more than `ratio`. Each comes with
+/// the length that it was counted over.
+pub fn c_test(mut samples: [(usize, f64); 2], ratio: f64) -> f64 {
+    samples.sort_by(|a, b| (a.0 as f64 / a.1).total_cmp(&(b.0 as f64 / b.1)));
+    let [(few, own), (many, other)] = samples;
+    let share = own / (own + ratio * other);
+    if few as f64 >= share * (few + many) as f64 { 1.0 } else { (2.0 * binomial_tail(few, few + many, share)).min(1.0) }
+}
+
 /// The index of the largest value; `favourite` wins a tie.
 pub fn argmax(values: &[f64], favourite: usize) -> usize {
     (0..values.len()).fold(favourite, |best, index| if values[index] > values[best] { index } else { best })
@@ -64,6 +83,21 @@ mod tests {
     fn phred_rounds_and_stays_in_range() {
         assert_eq!([1.0, 0.01, 0.0].map(Phred::from_error), [Phred(0), Phred(20), Phred::CEILING]);
         assert!((Phred(30).error() - 0.001).abs() < 1e-12);
+    }
+
+    #[test]
+    fn the_binomial_tail_has_its_closed_form() {
+        assert!((binomial_tail(0, 9, 0.5) - 1.0 / 512.0).abs() < 1e-12);
+        assert!((binomial_tail(1, 4, 0.25) - (81.0 + 108.0) / 256.0).abs() < 1e-12);
+        assert!((binomial_tail(7, 4, 0.25) - 1.0).abs() < 1e-12);
+    }
+
+    #[test]
+    fn the_c_test_gives_exact_binomial_values() {
+        assert!((c_test([(9, 1.0), (1, 1.0)], 1.0) - 22.0 / 1024.0).abs() < 1e-12);
+        assert!((c_test([(0, 300.0), (4, 100.0)], 1.0) - 2.0 / 256.0).abs() < 1e-12);
+        assert!((c_test([(0, 1.0), (5, 1.0)], 2.0) - 64.0 / 243.0).abs() < 1e-12);
+        assert_eq!(c_test([(1000, 1.0), (1400, 1.0)], 1.5), 1.0);
     }
 
     #[test]

@@ -74,6 +74,12 @@ pub fn reverse_complement(bases: &[u8]) -> Vec<u8> {
     bases.iter().rev().map(|&base| complement(base)).collect()
 }
 
+/// The other strand of letters, with their case and their IUPAC codes.
+pub fn reverse_letters(letters: &[u8]) -> Vec<u8> {
+    let complement = |&letter: &u8| IUPAC[usize::from(base_set(letter).reverse_bits() >> 4)] | letter & 0x20;
+    letters.iter().rev().map(complement).collect()
+}
+
 /// A sequence as given, or its reverse complement.
 pub fn strand(bases: &[u8], is_reverse: bool) -> std::borrow::Cow<'_, [u8]> {
     if is_reverse { reverse_complement(bases).into() } else { bases.into() }

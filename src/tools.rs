@@ -3,6 +3,7 @@
 pub mod assemble;
 pub mod consensus;
 pub mod correct;
+pub mod finish;
 pub mod limits;
 pub mod simulate;
 

@@ -14,9 +14,14 @@ pub struct Segment<'a> {
     pub overlap: usize,
 }
 
-/// Each link comes with the reads that take it, and names segments by their places.
-pub fn write(mut output: Output, segments: &[Segment], links: &[(Link, usize)]) -> Result<Finished> {
-    output.write(b"H\tVN:Z:1.0\n")?;
+/// Each link comes with the reads that take it, and names segments by their places. A jump is a link over a distance.
+pub fn write(
+    mut output: Output,
+    segments: &[Segment],
+    links: &[(Link, usize)],
+    jumps: &[(Link, usize, isize)],
+) -> Result<Finished> {
+    output.write(if jumps.is_empty() { b"H\tVN:Z:1.0\n" } else { b"H\tVN:Z:1.2\n" })?;
     for Segment { name, bases, depth, copies, .. } in segments {
         output.write(format!("S\t{name}\t").as_bytes())?;
         output.write(&decode(bases))?;
@@ -26,6 +31,9 @@ pub fn write(mut output: Output, segments: &[Segment], links: &[(Link, usize)]) 
     for &(Link(from, to), reads) in links {
         let overlap = segments[from.id()].overlap;
         output.write(format!("L\t{}\t{}\t{overlap}M\tRC:i:{reads}\n", end(from), end(to)).as_bytes())?;
+    }
+    for &(Link(from, to), reads, distance) in jumps {
+        output.write(format!("J\t{}\t{}\t{distance}\tRC:i:{reads}\n", end(from), end(to)).as_bytes())?;
     }
     output.finish()
 }

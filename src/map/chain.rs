@@ -89,6 +89,12 @@ impl Chain {
         self
     }
 
+    /// For the query with so many bases put before it.
+    pub fn shifted_on(mut self, bases: usize) -> Self {
+        self.anchors.iter_mut().for_each(|anchor| anchor.query += bases as u32);
+        self
+    }
+
     fn interpolate(&self, position: usize, axes: impl Fn(&Anchor) -> (u32, u32)) -> usize {
         let next = self.anchors.partition_point(|anchor| axes(anchor).0 as usize <= position);
         let next = next.clamp(1, self.anchors.len() - 1);

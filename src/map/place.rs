@@ -79,7 +79,12 @@ impl<'a> Placer<'a> {
 
     /// The best chain for each part of a read, in order along the read. They overlap where a repeat lets them.
     pub fn place(&self, read: &[u8]) -> Vec<Chain> {
-        self.choose(self.all_chains(read), read).0
+        self.best_of(self.all_chains(read), read)
+    }
+
+    /// The same, from chains that are at hand.
+    pub fn best_of(&self, chains: Vec<Chain>, read: &[u8]) -> Vec<Chain> {
+        self.choose(chains, read).0
     }
 
     /// On drafts that may be raw. Also gives the next best chains that are long, as where two drafts overlap.
@@ -154,6 +159,17 @@ impl Chain {
         }
         ops.reverse();
         ops
+    }
+
+    /// The substitutions and the bases in gaps, from the first anchor to the last.
+    pub fn edits(&self, aligner: &mut Aligner, query: &[u8], target: &[u8]) -> usize {
+        let (mut own, mut other) = (&query[self.on_query()], &target[self.on_target()]);
+        let count = |op: Op| {
+            let parts =
+                [own.split_off(..op.read_len()), other.split_off(..op.reference_len())].map(Option::unwrap_or_default);
+            op.len() - parts[0].iter().zip(parts[1]).filter(|(a, b)| a == b).count()
+        };
+        self.operations(aligner, query, target).into_iter().map(count).sum()
     }
 
     /// `bases` and `qualities` are of the strand that matches. Only the aligned part is kept.

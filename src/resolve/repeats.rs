@@ -32,6 +32,8 @@ pub struct Rules {
     /// Longer repeats are not bridged, whatever the reads.
     pub max_bridged: usize,
     pub phases: bool,
+    /// By their depth, where no read spans them.
+    pub counts_arrays: bool,
     pub is_one_molecule: bool,
 }
 
@@ -101,7 +103,8 @@ fn try_all(threaded: &mut Threaded, reads: LongReads, rules: Rules, evidence: Ev
         let applies = match evidence {
             Evidence::Bridged | Evidence::TandemBridged | Evidence::Terminal | Evidence::Peeled => is_bridgeable,
             Evidence::Phased => rules.phases,
-            Evidence::Depth | Evidence::TandemDepth => true,
+            Evidence::Depth => true,
+            Evidence::TandemDepth => rules.counts_arrays,
             Evidence::OneMolecule => rules.is_one_molecule,
             Evidence::Paired | Evidence::Measured => false,
         };

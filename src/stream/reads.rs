@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::{BATCH_BYTES, Scratch, map_in_order, put_bytes, take_array, take_bytes};
+use super::{BATCH_BYTES, Scratch, Source, map_in_order, put_bytes, take_array, take_bytes};
 use crate::error::Result;
-use crate::seq::{Template, encode, reverse_complement};
+use crate::seq::{Lengths, Template, encode, reverse_complement};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mate {
@@ -85,6 +85,12 @@ impl Default for ReadStore {
 }
 
 impl ReadStore {
+    pub fn of(mut source: Source<Template>) -> Result<Self> {
+        let mut store = Self::default();
+        source.try_for_each(|batch| store.push(&Page::of(&batch?)))?;
+        Ok(store)
+    }
+
     pub fn push(&mut self, page: &Page) -> Result<()> {
         self.scratch.append(&page.bytes)?;
         self.starts.push((self.scratch.len(), self.reads() + page.count));
@@ -162,6 +168,10 @@ impl<'a> ReadIndex<'a> {
 
     pub fn length(&self, read: usize) -> usize {
         self.places[read].1
+    }
+
+    pub fn lengths(&self) -> Lengths {
+        self.places.iter().map(|place| place.1).collect()
     }
 
     pub fn bases(&self, read: usize) -> Result<Vec<u8>> {

@@ -1,21 +1,12 @@
 //! From reads to contigs, and the likelihood of any assembly.
 
 mod contigs;
-mod de_bruijn;
-mod debris;
-mod draft;
-mod greedy;
 mod inserts;
-mod long;
 mod ml;
 mod online;
-mod redundant;
 mod score;
 mod short;
 mod summary;
-mod thin;
-mod trim;
-mod tuning;
 
 pub use contigs::Assembly;
 pub use ml::{Answer, Molecule};
@@ -23,12 +14,14 @@ pub use score::{Candidate, Score};
 pub use summary::Summary;
 
 use super::Verdict;
+use crate::assembler::{self, Approach, Plan, Tuning};
 use crate::error::Result;
+use crate::graph::Threaded;
 use crate::map::ReadType;
 use crate::resolve::Rules;
 use crate::seq::Template;
 use crate::spectrum::Survey;
-use crate::stream::Source;
+use crate::stream::{ReadIndex, Source};
 use ml::Profiles;
 
 /// With more errors, half of all words are wrong, and single reads are better overlapped as long ones are.
@@ -80,7 +73,7 @@ pub struct Questions {
 impl Params {
     fn rules(&self, max_bridged: usize) -> Rules {
         let phases = matches!(self.method, Method::XPhased | Method::Ml);
-        Rules { max_bridged, phases, is_one_molecule: self.is_one_molecule }
+        Rules { max_bridged, phases, counts_arrays: true, is_one_molecule: self.is_one_molecule }
     }
 
     fn are_short(&self, survey: &Survey) -> bool {
@@ -129,7 +122,7 @@ fn assemble(
     let (threaded, profiles) = if params.are_short(survey) {
         short::assemble(survey, params, stage, summary)?
     } else {
-        let threaded = long::assemble(survey, params, stage, summary)?;
+        let threaded = from_long_reads(survey, params, stage, summary)?;
         let profiles = (params.method == Method::Ml).then(|| Profiles::of_walks(&threaded, summary.read_n50));
         (threaded, profiles)
     };
@@ -139,4 +132,24 @@ fn assemble(
     }
     let copies = ml::whole_copies(&threaded, summary.read_n50, params.seed);
     Ok(Assembly::of(threaded, &copies))
+}
+
+fn from_long_reads(
+    survey: &Survey,
+    params: &Params,
+    stage: &dyn Fn(&'static str),
+    summary: &mut Summary,
+) -> Result<Threaded> {
+    let index = ReadIndex::new(&survey.reads)?;
+    summary.add_reads(&index.lengths());
+    let tuning = Tuning::of(survey, summary.read_n50, params.error_rate, params.min_overlap);
+    let approach = match params.method {
+        Method::Greedy => Approach::Greedy,
+        Method::DeBruijn => Approach::DeBruijn(params.kmer_length),
+        _ => Approach::Bridging,
+    };
+    let plan = Plan { approach, rules: params.rules(usize::MAX), seed: params.seed };
+    let (threaded, figures) = assembler::assemble(&index, &tuning, plan, stage)?;
+    summary.add_figures(figures, tuning.min_overlap);
+    Ok(threaded)
 }

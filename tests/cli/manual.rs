@@ -62,7 +62,7 @@ fn the_recipes_run_as_written_and_give_the_sample() {
 }
 
 /// A module may use only those in earlier rows.
-const LAYERS: [&[&str]; 11] = [
+const LAYERS: [&[&str]; 13] = [
     &["error", "prob", "seq"],
     &["edit", "stream"],
     &["align", "graph", "kmer"],
@@ -70,6 +70,8 @@ const LAYERS: [&[&str]; 11] = [
     &["map", "spectrum"],
     &["polish"],
     &["resolve"],
+    &["assembler"],
+    &["scaffold"],
     &["tools"],
     &["report"],
     &["io"],

@@ -32,7 +32,7 @@ pub fn graph(output: Output, assembly: &Assembly) -> Result<Finished> {
         copies: it.copies,
         overlap: if it.circular { 0 } else { assembly.overlap },
     });
-    gfa::write(output, &segments.collect::<Vec<_>>(), &assembly.links)
+    gfa::write(output, &segments.collect::<Vec<_>>(), &assembly.links, &[])
 }
 
 pub fn tour(output: Output, summary: &Summary) -> Result<Finished> {

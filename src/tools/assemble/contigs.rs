@@ -10,9 +10,6 @@ use crate::prob::stable_hash;
 use crate::seq::reverse_complement;
 use crate::tools::rounded;
 
-/// A loose end is cut back to where it has this many reads. One or two cannot outvote their own errors and adapters.
-const MIN_END_DEPTH: usize = 3;
-
 /// A read must reach this far past both ends of a repeat, and this many must be expected to.
 const ANCHOR_BASES: usize = 50;
 const BRIDGING_READS: f64 = 3.0;
@@ -58,26 +55,6 @@ pub struct Assembly {
     pub links: Vec<(Link, usize)>,
     /// The bases that linked contigs share. A circle shares none with itself.
     pub overlap: usize,
-}
-
-pub fn trim_thin_ends(threaded: &mut Threaded) {
-    let mut cuts = Vec::new();
-    for (id, visits) in threaded.visits().into_iter().enumerate().filter(|(id, _)| threaded.graph.has(*id)) {
-        let (length, is_loose) = (threaded.graph[id].length, threaded.graph.sides(id).map(<[_]>::is_empty));
-        let spans = visits.iter().map(|&visit| threaded.forward_span(threaded.step(visit)));
-        let (mut starts, mut ends): (Vec<usize>, Vec<usize>) =
-            spans.map(|span| (span.start, length - span.end)).unzip();
-        let [start, end] = [&mut starts, &mut ends].map(|margins| {
-            margins.sort_unstable();
-            margins.get(MIN_END_DEPTH - 1).copied().unwrap_or(length)
-        });
-        let kept = start * usize::from(is_loose[0])..length - end * usize::from(is_loose[1]);
-        cuts.extend((kept != (0..length)).then_some((id, kept)));
-    }
-    for (id, kept) in cuts {
-        threaded.cut(id, if kept.is_empty() { &[] } else { std::slice::from_ref(&kept) });
-    }
-    threaded.settle();
 }
 
 /// Starts a circle at the word with the least hash, on that word's strand, so that the same molecule reads the same in

@@ -25,8 +25,8 @@ use std::ops::RangeInclusive;
 
 use serde::Serialize;
 
-use super::debris::drop_debris;
 use super::{Assembly, Params, Summary};
+use crate::assembler::drop_debris;
 use crate::error::{Error, Result};
 use crate::seq::Template;
 use crate::stream::Source;

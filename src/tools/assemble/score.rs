@@ -9,9 +9,9 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::inserts::Inserts;
-use super::tuning::Tuning;
 use super::{Params, Summary};
 use crate::align::Aligner;
+use crate::assembler::Tuning;
 use crate::error::Result;
 use crate::seq::{Lengths, encode, reverse_complement};
 use crate::spectrum::Survey;
@@ -123,7 +123,7 @@ pub fn score(survey: &Survey, candidates: &[&Candidate], params: &Params, summar
     };
     survey.reads.map_pages(|page| Ok(page.reads().map(|read| read.letters.len()).collect()), add)?;
     summary.add_reads(&lengths);
-    let tuning = Tuning::new(survey, summary.read_n50, params);
+    let tuning = Tuning::of(survey, summary.read_n50, params.error_rate, None);
     let tally = |candidate: &Candidate, every: usize, error_rate: f64, inserts: Option<&Inserts>| {
         let (strands, mut all) = (candidate.strands(2 * survey.totals.longest), Tally::default());
         let fitter = Fitter::new(candidate, &strands, tuning.placing, error_rate.clamp(ERROR_RATES.0, ERROR_RATES.1))?;

@@ -21,7 +21,8 @@ use serde::Serialize;
 
 use super::inserts::Inserts;
 use super::ml::Profiles;
-use super::{Method, Params, Summary, debris};
+use super::{Method, Params, Summary};
+use crate::assembler::drop_debris;
 use crate::error::Result;
 use crate::graph::Threaded;
 use crate::resolve::Resolution;
@@ -92,7 +93,7 @@ pub fn assemble(
         }
     }
     clean::trim_loose_ends(&mut threaded, &words);
-    summary.debris = debris::drop_debris(&mut threaded, MIN_THIN_READ_LENGTHS * read_length);
+    summary.debris = drop_debris(&mut threaded, MIN_THIN_READ_LENGTHS * read_length);
 
     summary.short_reads = Some(Report {
         word_length,

@@ -4,9 +4,10 @@ use serde::Serialize;
 
 use super::contigs::{Assembly, Contig, End};
 use super::{Answer, Method, Score, ml, online, short};
+use crate::assembler::Figures;
 use crate::resolve::Resolution;
 use crate::seq::Lengths;
-use crate::tools::{Verdict, ratio};
+use crate::tools::{Verdict, ratio, rounded};
 
 /// Below this depth, coverage has gaps and the consensus has errors.
 const LOW_DEPTH: f64 = 12.0;
@@ -53,6 +54,13 @@ impl Summary {
 
     pub(super) fn add_reads(&mut self, lengths: &Lengths) {
         (self.reads, self.bases, self.read_n50) = (lengths.count(), lengths.total(), lengths.n50());
+    }
+
+    pub(super) fn add_figures(&mut self, figures: Figures, min_overlap: usize) {
+        let Figures { error_rate, reads_overlapped, overlaps, chimeras, debris, kmer_length, repeats } = figures;
+        (self.error_rate, self.min_overlap, self.kmer_length) = (error_rate.map(rounded), min_overlap, kmer_length);
+        (self.reads_overlapped, self.overlaps, self.chimeras) = (reads_overlapped, overlaps, chimeras);
+        (self.debris, self.repeats) = (debris, repeats);
     }
 
     pub(super) fn add_assembly(&mut self, assembly: &Assembly) {

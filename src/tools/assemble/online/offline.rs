@@ -13,9 +13,9 @@ use super::scale::Scale;
 use super::short_overlaps::join_loose_ends;
 use super::split::{split, unbridged};
 use super::table::Table;
+use crate::assembler::MIN_CIRCLE;
 use crate::error::Result;
 use crate::graph::Oriented;
-use crate::tools::assemble::debris::MIN_CIRCLE;
 
 /// A few passes settle nearly all. In a tangle of repeats, a split and a merge may undo each other for ever.
 const MAX_PASSES: usize = 8;

@@ -8,6 +8,7 @@ use std::collections::{BinaryHeap, HashMap};
 
 use super::leads::{Leads, Route, Standing};
 use crate::graph::{Graph, Oriented};
+use crate::prob::binomial_tail;
 
 /// One read may be a chimera, or err just at the fork.
 const MIN_VOTES: usize = 2;
@@ -74,16 +75,6 @@ struct Tally {
     by_mates: [usize; 4],
     /// Pairs that fit several ways.
     torn: usize,
-}
-
-/// The chance of at most `few` successes.
-fn binomial_tail(few: usize, trials: usize, chance: f64) -> f64 {
-    let step = |log: &mut f64, count: usize| {
-        let term = log.exp();
-        *log += ((trials - count) as f64 / (count + 1) as f64 * chance / (1.0 - chance)).ln();
-        Some(term)
-    };
-    (0..=few.min(trials)).scan(trials as f64 * (1.0 - chance).ln(), step).sum()
 }
 
 struct Fork<'a> {
@@ -161,16 +152,4 @@ pub fn choose(leads: &Leads, route: &Route, copies: &[usize], max_copies: usize)
         }
     }
     Err(Halt::Undecided)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_binomial_tail_has_its_closed_form() {
-        assert!((binomial_tail(0, 9, 0.5) - 1.0 / 512.0).abs() < 1e-12);
-        assert!((binomial_tail(1, 4, 0.25) - (81.0 + 108.0) / 256.0).abs() < 1e-12);
-        assert!((binomial_tail(7, 4, 0.25) - 1.0).abs() < 1e-12);
-    }
 }

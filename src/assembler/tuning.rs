@@ -1,6 +1,5 @@
 //! Seeds and lengths that suit the reads' errors and amount.
 
-use super::Params;
 use crate::map::{Chaining, Seeding};
 use crate::spectrum::Survey;
 
@@ -44,10 +43,16 @@ pub struct Tuning {
 }
 
 impl Tuning {
-    pub fn new(survey: &Survey, n50: usize, params: &Params) -> Self {
+    /// What is `None` comes from the reads.
+    pub fn of(survey: &Survey, n50: usize, error_rate: Option<f64>, min_overlap: Option<usize>) -> Self {
         let measured =
             survey.spectrum.estimate().map(|estimate| estimate.error_rate).filter(|&rate| rate < MEASURABLE_ERROR);
-        let (error_rate, bases) = (params.error_rate.or(measured).unwrap_or(NOISY_ERROR), survey.totals.bases);
+        Self::new(survey.totals.bases, n50, error_rate.or(measured), min_overlap)
+    }
+
+    /// For so many bases of reads. Without an error rate, they are taken to be noisy.
+    pub fn new(bases: u64, n50: usize, error_rate: Option<f64>, min_overlap: Option<usize>) -> Self {
+        let error_rate = error_rate.unwrap_or(NOISY_ERROR);
         let survival = |length: usize| (1.0 - error_rate).powi(length as i32);
         // A seed should have about one chance hit among all reads at most.
         let shortest = ((2.0 * bases as f64).log(4.0).ceil() as usize).clamp(SHORTEST_SEED, LONGEST_SEED);
@@ -58,7 +63,7 @@ impl Tuning {
         let nearness = (n50 as f64 / 4000.0).min(1.0);
         let densest = (bases / AMPLE_SEEDS).clamp(1, SPARSEST_NEEDED);
         let spacing = ((nearness * OVERLAP_SEED_DISTANCE * survival(length).powi(2)) as u64).max(densest);
-        let min_overlap = params.min_overlap.unwrap_or(((OVERLAP_SHARE * n50 as f64) as usize).min(MAX_MIN_OVERLAP));
+        let min_overlap = min_overlap.unwrap_or(((OVERLAP_SHARE * n50 as f64) as usize).min(MAX_MIN_OVERLAP));
         Self {
             error_rate,
             n50,

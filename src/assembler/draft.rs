@@ -2,12 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::Method;
 use super::greedy::Overlapped;
-use super::summary::Summary;
 use super::thin::thin;
 use super::trim::trim;
 use super::tuning::Tuning;
+use super::{Approach, Figures};
 use crate::error::Result;
 use crate::graph::Threaded;
 use crate::map::{Placer, find_overlaps};
@@ -32,7 +31,7 @@ pub fn draft(
     tuning: &Tuning,
     is_strict: bool,
     stage: &dyn Fn(&'static str),
-    summary: &mut Summary,
+    figures: &mut Figures,
 ) -> Result<(Vec<Vec<u8>>, f64)> {
     stage("overlapping");
     let chosen = thin(reads, tuning)?;
@@ -45,7 +44,7 @@ pub fn draft(
     }
     let lengths: Vec<usize> = chosen.iter().map(|&read| reads.length(read)).collect();
     let trimmed = trim(&lengths, &overlaps, &by_read, tuning.overlapping);
-    (summary.reads_overlapped, summary.overlaps, summary.chimeras) = (chosen.len(), overlaps.len(), trimmed.chimeras);
+    (figures.reads_overlapped, figures.overlaps, figures.chimeras) = (chosen.len(), overlaps.len(), trimmed.chimeras);
     let mut drafts =
         Overlapped { reads, chosen: &chosen, kept: &trimmed.kept, overlaps: &overlaps, by_read: &by_read, tuning }
             .drafts(is_strict)?;
@@ -61,17 +60,17 @@ pub fn graph(
     mut drafts: Vec<Vec<u8>>,
     reads: LongReads,
     tuning: &Tuning,
-    method: Method,
-    summary: &mut Summary,
+    approach: Approach,
+    figures: &mut Figures,
 ) -> Result<Threaded> {
-    let is_greedy = method == Method::Greedy;
+    let is_greedy = approach == Approach::Greedy;
     let min_repeat = (!is_greedy).then_some((COLLAPSED_SHARE * tuning.min_overlap as f64) as usize);
     let mut rescues = if is_greedy { 0 } else { MAX_RESCUES };
     loop {
         let placer = Placer::new(&drafts, reads.seeding)?;
         let mut copies = find_copies(&placer, min_repeat);
-        if matches!(method, Method::XPhased | Method::Multibridge | Method::Ml) {
-            summary.repeats = spare_bridged(&mut copies, &placer, reads)?;
+        if approach == Approach::Bridging {
+            figures.repeats = spare_bridged(&mut copies, &placer, reads)?;
         }
         let mut threaded = thread_reads(collapse(&drafts, &copies), &placer, reads.index)?;
         let strays = stray_reads(&threaded, reads);

@@ -1,0 +1,121 @@
+//! Assembles the reads around the ends that no read connects. This is where long gaps are crossed, repeats are phased
+//! (Algorithm 15) and tandem arrays are counted (Algorithm 16).
+
+use std::ops::Range;
+
+use super::MIN_OVERHANG;
+use super::parts::Parts;
+use super::tally::Leads;
+use super::traces::{Trace, Traces};
+use crate::assembler::{self, Plan, Tuning};
+use crate::edit::merge_ranges;
+use crate::error::Result;
+use crate::graph::Step;
+use crate::map::Placer;
+use crate::prob::{NO_QUALITY, stable_hash};
+use crate::resolve::{LongReads, Resolution};
+use crate::seq::{decode, mirrored};
+use crate::stream::{Mate, Page, ReadIndex, ReadStore, StoredRead};
+
+/// With fewer reads beyond an end, nothing assembles there.
+const MIN_LEADS: usize = 4;
+
+/// So many read lengths of a flank give its depth to a few percent, by which an array is counted.
+const FLANK_READ_LENGTHS: usize = 6;
+
+/// Deeper reads are sampled.
+const MAX_DEPTH: f64 = 80.0;
+
+/// By part: the stretches whose reads are assembled. `None` unless two ends could meet.
+fn windows(
+    parts: &Parts,
+    traces: &Traces,
+    leads: &Leads,
+    is_anchor: &[bool],
+    n50: usize,
+) -> Option<Vec<Vec<Range<usize>>>> {
+    let (flank, mut ends) = (FLANK_READ_LENGTHS * n50, 0);
+    let mut windows =
+        Vec::from_iter((0..parts.count()).map(|id| Vec::from_iter((!is_anchor[id]).then(|| 0..parts.bases[id].len()))));
+    let mut add = |step: &Step, more: usize| {
+        let length = parts.length(step.node);
+        let span = step.span.start.saturating_sub(more)..(step.span.end + more).min(length);
+        windows[step.node.id()].push(if step.node.is_reverse() { mirrored(span, length) } else { span });
+    };
+    for (&exit, own) in leads.iter().filter(|it| is_anchor[it.0.id()]) {
+        if own.iter().filter(|lead| lead.overhang >= MIN_OVERHANG).count() < MIN_LEADS {
+            continue;
+        }
+        ends += 1;
+        add(
+            &Step { node: exit, read: 0..0, span: parts.length(exit)..parts.length(exit) },
+            flank + traces.repeat(exit),
+        );
+        // Where reads end within another contig, that holds a copy of a repeat that may be longer than they are.
+        let landings = own
+            .iter()
+            .filter_map(|lead| lead.later.last().filter(|step| lead.trace.length < step.read.end + MIN_OVERHANG));
+        landings.filter(|step| step.span.len() >= n50 / 2).for_each(|step| add(step, flank / 2));
+    }
+    (ends >= 2).then(|| windows.into_iter().map(merge_ranges).collect())
+}
+
+/// The stretch of a read that is wanted. Reads stop at a window's edge, so that the depth is even up to there.
+fn wanted(parts: &Parts, windows: &[Vec<Range<usize>>], trace: &Trace) -> Option<Range<usize>> {
+    let inside = |step: &Step| {
+        let length = parts.length(step.node);
+        let own = windows[step.node.id()]
+            .iter()
+            .map(|it| if step.node.is_reverse() { mirrored(it.clone(), length) } else { it.clone() });
+        own.filter_map(|window| step.within(&window)).max_by_key(|part| part.span.len())
+    };
+    let Some((first, last)) = trace.steps.first().zip(trace.steps.last()) else { return Some(0..trace.length) };
+    if trace.steps.iter().all(|step| inside(step).is_none()) {
+        let placed: usize = trace.steps.iter().map(|step| step.read.len()).sum();
+        return (2 * placed < trace.length).then_some(0..trace.length);
+    }
+    let start = inside(first).filter(|part| part.span.start > first.span.start).map_or(0, |part| part.read.start);
+    let end = inside(last).filter(|part| part.span.end < last.span.end).map_or(trace.length, |part| part.read.end);
+    (start < end).then_some(start..end)
+}
+
+fn store(store: &mut ReadStore, bases: &[u8], qualities: &[u8]) -> Result<()> {
+    let mut page = Page::default();
+    page.push(StoredRead { header: b"", letters: &decode(bases), qualities, mate: Mate::Single });
+    store.push(&page)
+}
+
+/// The contigs of the reads around the open ends, to be traced as reads are, and the repeats that they resolve.
+pub fn assemble(
+    (parts, placer): (&Parts, &Placer),
+    (traces, leads): (&Traces, &Leads),
+    is_anchor: &[bool],
+    reads: LongReads,
+    plan: Plan,
+) -> Result<Option<(ReadStore, Vec<Resolution>)>> {
+    let Some(windows) = windows(parts, traces, leads, is_anchor, reads.n50) else { return Ok(None) };
+    let open = leads.keys().filter(|exit| is_anchor[exit.id()]);
+    let share = MAX_DEPTH / open.map(|exit| traces.depths[exit.id()]).fold(f64::INFINITY, f64::min);
+    let is_sampled = |read: &usize| stable_hash(&read.to_le_bytes(), plan.seed) as f64 <= share * u64::MAX as f64;
+    let of_read = |&read: &usize| {
+        let bases = reads.index.bases(read)?;
+        let range = wanted(parts, &windows, &Trace::of(placer, read, &bases)[0]);
+        range.map(|range| Ok((bases[range.clone()].to_vec(), reads.index.qualities(read, range, false)?))).transpose()
+    };
+    let mut near = ReadStore::default();
+    let take = |found: Option<(Vec<u8>, Vec<u8>)>| {
+        found.map_or(Ok(()), |(bases, qualities)| store(&mut near, &bases, &qualities))
+    };
+    reads.index.map(&Vec::from_iter((0..reads.index.count()).filter(is_sampled)), of_read, take)?;
+
+    let index = ReadIndex::new(&near)?;
+    let tuning = Tuning::new(index.lengths().total() as u64, index.lengths().n50(), Some(reads.error_rate), None);
+    let (threaded, figures) = assembler::assemble(&index, &tuning, plan, &|_| {})?;
+    let mut contigs = ReadStore::default();
+    for id in threaded.graph.ids() {
+        // A circle's origin may fall anywhere.
+        let bases = threaded.sequences[id].repeat(1 + usize::from(threaded.graph.is_circle(id)));
+        store(&mut contigs, &bases, &vec![NO_QUALITY; bases.len()])?;
+    }
+    Ok(Some((contigs, figures.repeats)))
+}

@@ -1,0 +1,99 @@
+//! A sequence as a list of stretches of others.
+
+use std::ops::Range;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Piece {
+    /// One of the user's contigs, or after those a fill.
+    pub source: usize,
+    pub range: Range<usize>,
+    pub is_reverse: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scaffold {
+    pub pieces: Vec<Piece>,
+    pub is_circle: bool,
+}
+
+impl Piece {
+    pub fn whole(source: usize, length: usize) -> Self {
+        Self { source, range: 0..length, is_reverse: false }
+    }
+
+    pub fn flip(&self) -> Self {
+        Self { is_reverse: !self.is_reverse, ..self.clone() }
+    }
+
+    /// `part` counts along the piece as it is read.
+    pub fn within(&self, part: Range<usize>) -> Self {
+        let Range { start, end } = self.range;
+        let range =
+            if self.is_reverse { end - part.end..end - part.start } else { start + part.start..start + part.end };
+        Self { range, ..*self }
+    }
+}
+
+pub fn length(pieces: &[Piece]) -> usize {
+    pieces.iter().map(|piece| piece.range.len()).sum()
+}
+
+pub fn flipped(pieces: &[Piece]) -> Vec<Piece> {
+    pieces.iter().rev().map(Piece::flip).collect()
+}
+
+pub fn slice(pieces: &[Piece], range: Range<usize>) -> Vec<Piece> {
+    let mut end = 0;
+    let part = |piece: &Piece| {
+        let start = end;
+        end += piece.range.len();
+        let own = range.start.max(start)..range.end.min(end);
+        (!own.is_empty()).then(|| piece.within(own.start - start..own.end - start))
+    };
+    pieces.iter().filter_map(part).collect()
+}
+
+/// Makes one piece of those that follow each other in their source.
+pub fn mend(pieces: &mut Vec<Piece>) {
+    pieces.dedup_by(|next, last| {
+        let [low, high] = if last.is_reverse { [&next.range, &last.range] } else { [&last.range, &next.range] };
+        let goes_on = (next.source, next.is_reverse) == (last.source, last.is_reverse) && low.end == high.start;
+        if goes_on {
+            last.range = low.start..high.end;
+        }
+        goes_on
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::seq::testing::seeded;
+
+    /// Each base as its source, position and strand.
+    fn listed(pieces: &[Piece]) -> Vec<(usize, usize, bool)> {
+        let of = |it: &Piece| {
+            let mut own = Vec::from_iter(it.range.clone().map(|position| (it.source, position, it.is_reverse)));
+            own.sort_by_key(|base| if it.is_reverse { usize::MAX - base.1 } else { base.1 });
+            own
+        };
+        pieces.iter().flat_map(of).collect()
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+        #[test]
+        fn slices_hold_the_same_bases_and_mend_again(given in vec((0..3usize, 0..5usize, 1..6usize, any::<bool>()), 1..6), cut in 0..30usize) {
+            let pieces = Vec::from_iter(given.iter().map(|it| Piece { source: it.0, range: it.1..it.1 + it.2, is_reverse: it.3 }));
+            let (all, cut) = (listed(&pieces), cut.min(length(&pieces)));
+            let halves = [slice(&pieces, 0..cut), slice(&pieces, cut..all.len())];
+            prop_assert_eq!(&listed(&halves[0])[..], &all[..cut]);
+            let mut whole = halves.concat();
+            mend(&mut whole);
+            prop_assert!(whole.len() <= pieces.len() && listed(&flipped(&flipped(&whole))) == all);
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! Makes the chosen joins of one round, and records them.
+
+use std::collections::BTreeSet;
+
+use super::choose::Candidate;
+use super::parts::{Parts, Seam, Seams};
+use super::pieces::{length, slice};
+use super::splice::{self, consensus_error};
+use super::tally::Leads;
+use super::{Action, Decision, Draft, Joiner, MIN_FLANK, Piece, Reason, tiles};
+use crate::error::Result;
+use crate::graph::Oriented;
+use crate::map::{Placer, Seeding};
+use crate::resolve::{LongReads, agree_on};
+
+/// For the shortest contigs on a patch that may be one noisy read.
+const PATCH_SEEDING: Seeding = Seeding { length: 12, spacing: 1, scale: 0.3 };
+
+/// A local assembly has about so many reads at its thinnest.
+const ASSEMBLED_READS: usize = 10;
+
+pub struct Sewing<'a> {
+    parts: &'a Parts,
+    draft: &'a mut Draft,
+    seams: Seams,
+    /// The places of the joins' decisions, and the ends that they leave.
+    made: Vec<(usize, Oriented)>,
+    /// The contigs that some fill holds.
+    lodged: BTreeSet<usize>,
+}
+
+impl Candidate<'_> {
+    pub fn decision(&self, draft: &Draft, parts: &Parts, action: Action, reason: Reason) -> Decision {
+        let (first, second) = (parts.name(draft, self.from), parts.name(draft, self.way.to.flip()).flip());
+        let reads = self.way.sightings.iter().filter(|_| reason != Reason::Assembled).map(|it| it.trace.read).collect();
+        let decision = Decision::new(action, reason, first, Some(second));
+        Decision {
+            distance: Some(self.way.distance),
+            reads,
+            reads_against: self.against,
+            class: self.class,
+            ..decision
+        }
+    }
+}
+
+impl<'a> Sewing<'a> {
+    pub fn new(parts: &'a Parts, draft: &'a mut Draft) -> Self {
+        Self { parts, draft, seams: parts.ties.clone(), made: Vec::new(), lodged: BTreeSet::new() }
+    }
+
+    pub fn has_changed(&self) -> bool {
+        !self.made.is_empty()
+    }
+
+    /// Whether both parts keep some bases. If not, the join waits until their other ends are sewn.
+    fn has_room(&self, join: &Candidate, trims: [usize; 2]) -> bool {
+        let is_own = join.from.id() == join.way.to.id();
+        [join.from, join.way.to.flip()].into_iter().zip([0, 1]).all(|(exit, side)| {
+            trims[side] + if is_own { trims[1 - side] } else { self.seams.trim(exit.flip()) } + MIN_FLANK / 2
+                <= self.parts.length(exit)
+        })
+    }
+
+    fn sew(&mut self, join: &Candidate, trims: [usize; 2], pieces: Vec<Piece>, reason: Reason) {
+        let (parts, tie) = (self.parts, self.parts.ties.get(join.from));
+        let cause = if pieces.is_empty() { Reason::Overlap } else { Reason::Contradicted };
+        for (exit, trim) in [join.from, join.way.to.flip()].into_iter().zip(trims) {
+            self.draft.remove(
+                &slice(&parts.read(exit), parts.length(exit) - trim..parts.length(exit)),
+                Action::Trimmed,
+                cause,
+                None,
+            );
+        }
+        tie.inspect(|tie| self.draft.remove(&tie.pieces, Action::Trimmed, Reason::Gap, None));
+        let decision =
+            join.decision(self.draft, parts, if tie.is_some() { Action::Filled } else { Action::Joined }, reason);
+        let placed = pieces.iter().filter(|piece| !self.draft.is_fill(piece));
+        let placed = Vec::from_iter(
+            placed.map(|piece| Decision::new(Action::Placed, reason, piece.clone(), Some(decision.first.clone()))),
+        );
+
+        self.made.push((self.draft.decisions.len(), join.from));
+        let distance = Some(length(&pieces) as isize - (trims[0] + trims[1]) as isize);
+        self.draft.decisions.extend([Decision { distance, ..decision }].into_iter().chain(placed));
+        self.seams.insert(join.from, Seam { to: join.way.to, trims, pieces });
+    }
+
+    fn fix(&mut self, join: &Candidate) {
+        let own =
+            [join.from, join.way.to].into_iter().map(|node| self.draft.chief(&self.parts.pieces[node.id()]).source);
+        for source in Vec::from_iter(own) {
+            self.draft.is_fixed.get_mut(source).into_iter().for_each(|it| *it = true);
+        }
+    }
+
+    /// Returns whether there was room for it.
+    pub fn overlap(&mut self, join: &Candidate, trims: [usize; 2], reason: Reason) -> bool {
+        let has_room = self.has_room(join, trims);
+        if has_room {
+            self.fix(join);
+            self.sew(join, trims, Vec::new(), reason);
+        }
+        has_room
+    }
+
+    /// Joins ends that `reads` span. Returns those that could not be.
+    pub fn span<'b>(
+        &mut self,
+        mut joins: Vec<Candidate<'b>>,
+        leads: &Leads,
+        joiner: &Joiner,
+        reads: LongReads,
+        reason: Reason,
+    ) -> Result<Vec<Candidate<'b>>> {
+        joins.retain(|join| !splice::overlap(self.parts, join).is_some_and(|trims| self.overlap(join, trims, reason)));
+        let voters = Vec::from_iter(joins.iter().map(|join| splice::voters(join, leads)));
+        let patches = agree_on(&voters, reads, joiner.tuning.overlapping, joiner.plan.seed)?;
+        let depth =
+            |join: &Candidate| if reason == Reason::Assembled { ASSEMBLED_READS } else { join.way.sightings.len() };
+        let errors = Vec::from_iter(joins.iter().map(|join| consensus_error(depth(join), reads.error_rate)));
+
+        let placer = Placer::new(&patches, PATCH_SEEDING)?;
+        let cuts = Vec::from_iter(
+            joins.iter().enumerate().map(|(patch, join)| splice::cut(self.parts, join, &placer, patch, errors[patch])),
+        );
+        joins.iter().zip(&cuts).filter(|it| it.1.is_some()).for_each(|it| self.fix(it.0));
+        let (tiles, mut failed) = (tiles::find(self.draft, &placer, &errors), Vec::new());
+        for (((join, cut), patch), tiles) in joins.into_iter().zip(cuts).zip(&patches).zip(tiles) {
+            let Some(cut) = cut.filter(|cut| self.has_room(&join, cut.trims)) else {
+                failed.push(join);
+                continue;
+            };
+            let (pieces, host) =
+                (tiles::lay(self.draft, patch, cut.fill, &tiles), self.parts.name(self.draft, join.from));
+            self.sew(&join, cut.trims, pieces, reason);
+            for tile in tiles.into_iter().filter(|tile| self.lodged.insert(tile.contig.source)) {
+                self.draft.remove(&[tile.contig], Action::Dropped, Reason::Embedded, Some(&host));
+            }
+        }
+        Ok(failed)
+    }
+
+    /// Puts the scaffolds together. Returns whether any has changed.
+    pub fn finish(self) -> bool {
+        if self.made.is_empty() {
+            return false;
+        }
+        // Of the joins that make a circle, the last closes it.
+        let mut closed = BTreeSet::new();
+        for &(place, from) in self.made.iter().rev().filter(|it| self.parts.ties.get(it.1).is_none()) {
+            let onward =
+                std::iter::successors(self.seams.get(from), |seam| self.seams.get(seam.to).filter(|_| seam.to != from));
+            let path = Vec::from_iter(onward.map(|seam| seam.to));
+            if path.last() == Some(&from) && !closed.contains(&from.id()) {
+                closed.extend(path.iter().map(|node| node.id()));
+                self.draft.decisions[place].action = Action::Closed;
+            }
+        }
+        self.parts.rejoin(&self.seams, self.draft);
+        self.draft.scaffolds.retain(|it| !matches!(&it.pieces[..], [only] if self.lodged.contains(&only.source)));
+        true
+    }
+}

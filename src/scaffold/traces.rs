@@ -1,0 +1,182 @@
+//! The reads that leave the parts by their ends, each as its steps along them. No bases are aligned but at their ends.
+
+use std::collections::BTreeMap;
+
+use super::parts::Parts;
+use super::{MIN_FLANK, MIN_OVERHANG};
+use crate::align::Aligner;
+use crate::error::Result;
+use crate::graph::{Oriented, Step};
+use crate::map::{Chain, Placer, Seeding};
+use crate::resolve::join_in_line;
+use crate::seq::{mirrored, strand};
+use crate::stream::ReadIndex;
+
+/// More reads over an end change nothing. The bound keeps memory from growing with the depth.
+const MAX_READS_PER_END: usize = 200;
+
+/// Reads that join a contig from another copy of a repeat do so this close together. They are at least so many, and
+/// this share of the reads there; poor ends are fewer and fall anywhere.
+const SAME_BORDER: usize = 150;
+const MIN_JOINING: (usize, f64) = (2, 0.15);
+
+/// A read may have junk of this share of its alignment's length before it.
+const MAX_JUNK_SHARE: f64 = 0.25;
+
+const SAMPLED_BASES: usize = 1_000_000;
+
+/// A read in one direction.
+pub struct Trace {
+    pub read: usize,
+    pub is_reverse: bool,
+    pub length: usize,
+    pub steps: Vec<Step>,
+}
+
+pub fn step_of(chain: &Chain, query_length: usize, target_length: usize) -> Step {
+    let span = if chain.is_reverse { mirrored(chain.on_target(), target_length) } else { chain.on_target() };
+    Step { node: Oriented::new(chain.target, chain.is_reverse), read: chain.on_given(query_length), span }
+}
+
+/// Of some reads against their best places. `None` if none has one.
+pub fn error_rate(targets: &[Vec<u8>], reads: &ReadIndex, seeding: Seeding) -> Result<Option<f64>> {
+    let (placer, mut sums) = (Placer::new(targets, seeding)?, (0, 0));
+    let sample = Vec::from_iter((0..reads.count()).step_by(reads.lengths().total() / SAMPLED_BASES + 1));
+    let compare = |&read: &usize| {
+        let bases = reads.bases(read)?;
+        let best = placer.place(&bases).into_iter().max_by_key(|chain| chain.score);
+        let edits = |it: &Chain| it.edits(&mut Aligner::default(), &strand(&bases, it.is_reverse), &targets[it.target]);
+        Ok(best.map_or((0, 0), |chain| (edits(&chain), chain.on_query().len())))
+    };
+    reads.map(&sample, compare, |(edits, length)| {
+        sums = (sums.0 + edits, sums.1 + length);
+        Ok(())
+    })?;
+    Ok((sums.1 > 0).then(|| sums.0 as f64 / sums.1 as f64))
+}
+
+impl Trace {
+    /// Also gives the read on every other place that it is like, as steps in no order.
+    pub fn of(placer: &Placer, read: usize, bases: &[u8]) -> [Self; 2] {
+        let (all, mut aligner) = (placer.all_chains(bases), Aligner::default());
+        let strands = [false, true].map(|is_reverse| strand(bases, is_reverse));
+        [join_in_line(placer.best_of(all.clone(), bases)), join_in_line(all)].map(|chains| {
+            let step = |mut chain: Chain| {
+                let target = &placer.targets[chain.target];
+                let margin = chain.on_target().start.min(target.len() - chain.on_target().end);
+                if margin < 8 * MIN_OVERHANG {
+                    chain.extend(&mut aligner, &strands[usize::from(chain.is_reverse)], target);
+                }
+                step_of(&chain, bases.len(), target.len())
+            };
+            Self { read, is_reverse: false, length: bases.len(), steps: chains.into_iter().map(step).collect() }
+        })
+    }
+
+    pub fn turned(&self, parts: &Parts, step: &Step) -> Step {
+        let span = mirrored(step.span.clone(), parts.length(step.node));
+        Step { node: step.node.flip(), read: mirrored(step.read.clone(), self.length), span }
+    }
+
+    pub fn flip(&self, parts: &Parts) -> Self {
+        Self {
+            is_reverse: !self.is_reverse,
+            steps: self.steps.iter().rev().map(|it| self.turned(parts, it)).collect(),
+            ..*self
+        }
+    }
+
+    /// The read's bases beyond the end of a step's part, if the step reaches that end.
+    pub fn overhang(&self, parts: &Parts, step: &Step) -> Option<usize> {
+        let rest = parts.length(step.node) - step.span.end;
+        (rest <= parts.slack(step.node).min(step.span.len()))
+            .then(|| (self.length - step.read.end).saturating_sub(rest))
+    }
+}
+
+/// The repeat-aware rule: the read came onto the part in its middle, so it is of another place.
+fn joins_midway(parts: &Parts, step: &Step) -> bool {
+    let junk = MIN_OVERHANG.max((MAX_JUNK_SHARE * step.span.len() as f64) as usize);
+    step.read.start > junk && step.span.start > parts.slack(step.node).min(junk)
+}
+
+#[derive(Default)]
+pub struct Traces {
+    /// Each read in both directions.
+    pub all: Vec<Trace>,
+    /// By end: over how many bases it is a repeat.
+    pub repeats: BTreeMap<Oriented, usize>,
+    /// By part.
+    pub depths: Vec<f64>,
+}
+
+impl Traces {
+    /// `repeats` are known already. With `are_sure`, the reads are a consensus each, and one is proof.
+    pub fn of(
+        parts: &Parts,
+        placer: &Placer,
+        reads: &ReadIndex,
+        repeats: &[(Oriented, usize)],
+        are_sure: bool,
+    ) -> Result<Self> {
+        let mut traces = Self { depths: vec![0.0; parts.count()], ..Self::default() };
+        // By end: how far back each read that reaches it starts, and whether it joins there.
+        let (mut starts, mut kept) =
+            (BTreeMap::<Oriented, Vec<(usize, bool)>>::new(), BTreeMap::<Oriented, usize>::new());
+        let take = |[best, all]: [Trace; 2]| {
+            best.steps
+                .iter()
+                .for_each(|it| traces.depths[it.node.id()] += it.span.len() as f64 / parts.length(it.node) as f64);
+            for trace in [all.flip(parts), all] {
+                for step in trace.steps.iter().filter(|step| trace.overhang(parts, step).is_some()) {
+                    let own = starts.entry(step.node).or_default();
+                    let start = (parts.length(step.node) - step.span.start, joins_midway(parts, step));
+                    own.extend((own.len() < 5 * MAX_READS_PER_END).then_some(start));
+                }
+            }
+            let (both, mut is_wanted) = ([best.flip(parts), best], false);
+            for trace in &both {
+                for step in trace.steps.iter().filter(|step| trace.overhang(parts, step).is_some_and(|bases| bases > 0))
+                {
+                    let count = kept.entry(step.node).or_default();
+                    *count += usize::from(!joins_midway(parts, step));
+                    is_wanted |= *count <= MAX_READS_PER_END && !joins_midway(parts, step);
+                }
+            }
+            traces.all.extend(both.into_iter().filter(|_| is_wanted));
+            Ok(())
+        };
+        reads.map(&Vec::from_iter(0..reads.count()), |&read| Ok(Trace::of(placer, read, &reads.bases(read)?)), take)?;
+
+        let borders = starts.into_iter().filter_map(|(end, starts)| Some((end, border(starts, are_sure)?)));
+        for (end, length) in borders.chain(repeats.iter().copied()) {
+            let longest = traces.repeats.entry(end).or_default();
+            *longest = length.max(*longest);
+        }
+        Ok(traces)
+    }
+
+    pub fn repeat(&self, exit: Oriented) -> usize {
+        self.repeats.get(&exit).copied().unwrap_or(0)
+    }
+
+    /// Whether the read leaves by the end of this very part, and not by another copy of that end.
+    pub fn leaves_surely(&self, parts: &Parts, trace: &Trace, step: &Step) -> bool {
+        let is_beyond_repeat = parts.length(step.node) - step.span.start >= self.repeat(step.node) + MIN_FLANK;
+        trace.overhang(parts, step).is_some()
+            && !joins_midway(parts, step)
+            && is_beyond_repeat
+            && step.span.len() >= MIN_FLANK
+    }
+}
+
+/// The furthest place from an end at which other copies join.
+fn border(mut starts: Vec<(usize, bool)>, are_sure: bool) -> Option<usize> {
+    starts.sort_unstable_by_key(|start| usize::MAX - start.0);
+    let is_border = |&(earlier, &(length, joins)): &(usize, &(usize, bool))| {
+        let joining = starts[earlier..].iter().take_while(|it| it.0 + SAME_BORDER >= length).filter(|it| it.1).count();
+        joins
+            && (are_sure || (joining >= MIN_JOINING.0 && joining as f64 >= MIN_JOINING.1 * (earlier + joining) as f64))
+    };
+    starts.iter().enumerate().find(is_border).map(|it| it.1.0)
+}
