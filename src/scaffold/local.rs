@@ -10,7 +10,7 @@ use super::traces::{Trace, Traces};
 use crate::assembler::{self, Plan, Tuning};
 use crate::edit::merge_ranges;
 use crate::error::Result;
-use crate::graph::Step;
+use crate::graph::{Oriented, Step};
 use crate::map::Placer;
 use crate::prob::{NO_QUALITY, stable_hash};
 use crate::resolve::{LongReads, Resolution};
@@ -25,6 +25,11 @@ const FLANK_READ_LENGTHS: usize = 6;
 
 /// Deeper reads are sampled.
 const MAX_DEPTH: f64 = 80.0;
+
+fn open_ends(parts: &Parts, traces: &Traces, is_anchor: &[bool]) -> Vec<Oriented> {
+    let deep = traces.overhanging.iter().filter(|it| *it.1 >= MIN_LEADS).map(|it| *it.0);
+    deep.filter(|&exit| is_anchor[exit.id()] && parts.is_open(exit)).collect()
+}
 
 /// By part: the stretches whose reads are assembled. `None` unless two ends could meet.
 fn windows(
@@ -42,19 +47,16 @@ fn windows(
         let span = step.span.start.saturating_sub(more)..(step.span.end + more).min(length);
         windows[step.node.id()].push(if step.node.is_reverse() { mirrored(span, length) } else { span });
     };
-    for (&exit, own) in leads.iter().filter(|it| is_anchor[it.0.id()]) {
-        if own.iter().filter(|lead| lead.overhang >= MIN_OVERHANG).count() < MIN_LEADS {
-            continue;
-        }
+    for exit in open_ends(parts, traces, is_anchor) {
+        let own = leads.get(&exit).into_iter().flatten();
         ends += 1;
         add(
             &Step { node: exit, read: 0..0, span: parts.length(exit)..parts.length(exit) },
             flank + traces.repeat(exit),
         );
         // Where reads end within another contig, that holds a copy of a repeat that may be longer than they are.
-        let landings = own
-            .iter()
-            .filter_map(|lead| lead.later.last().filter(|step| lead.trace.length < step.read.end + MIN_OVERHANG));
+        let landings =
+            own.filter_map(|lead| lead.later.last().filter(|step| lead.trace.length < step.read.end + MIN_OVERHANG));
         landings.filter(|step| step.span.len() >= n50 / 2).for_each(|step| add(step, flank / 2));
     }
     (ends >= 2).then(|| windows.into_iter().map(merge_ranges).collect())
@@ -94,7 +96,7 @@ pub fn assemble(
     plan: Plan,
 ) -> Result<Option<(ReadStore, Vec<Resolution>)>> {
     let Some(windows) = windows(parts, traces, leads, is_anchor, reads.n50) else { return Ok(None) };
-    let open = leads.keys().filter(|exit| is_anchor[exit.id()]);
+    let open = open_ends(parts, traces, is_anchor).into_iter();
     let share = MAX_DEPTH / open.map(|exit| traces.depths[exit.id()]).fold(f64::INFINITY, f64::min);
     let is_sampled = |read: &usize| stable_hash(&read.to_le_bytes(), plan.seed) as f64 <= share * u64::MAX as f64;
     let of_read = |&read: &usize| {

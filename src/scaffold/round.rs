@@ -131,7 +131,7 @@ impl Standstill {
             let reads = Vec::from_iter(going_on.map(|lead| lead.trace.read));
             let reason = match reads.is_empty() {
                 _ if !anchors.is_anchor[exit.id()] => Reason::Rivals,
-                true if traces.repeat(exit) > 0 => Reason::WithinRepeat,
+                true if traces.overhanging.get(&exit) > Some(&0) => Reason::WithinRepeat,
                 true => Reason::NoReads,
                 false => Reason::NotSpanned,
             };

@@ -11,7 +11,7 @@ use super::{Action, Decision, Draft, Joiner, MIN_FLANK, Piece, Reason, tiles};
 use crate::error::Result;
 use crate::graph::Oriented;
 use crate::map::{Placer, Seeding};
-use crate::resolve::{LongReads, agree_on};
+use crate::resolve::{LongReads, Voter, agree_on};
 
 /// For the shortest contigs on a patch that may be one noisy read.
 const PATCH_SEEDING: Seeding = Seeding { length: 12, spacing: 1, scale: 0.3 };
@@ -117,9 +117,11 @@ impl<'a> Sewing<'a> {
         joins.retain(|join| !splice::overlap(self.parts, join).is_some_and(|trims| self.overlap(join, trims, reason)));
         let voters = Vec::from_iter(joins.iter().map(|join| splice::voters(join, leads)));
         let patches = agree_on(&voters, reads, joiner.tuning.overlapping, joiner.plan.seed)?;
-        let depth =
-            |join: &Candidate| if reason == Reason::Assembled { ASSEMBLED_READS } else { join.way.sightings.len() };
-        let errors = Vec::from_iter(joins.iter().map(|join| consensus_error(depth(join), reads.error_rate)));
+        let depth = |own: &Vec<Voter>| match reason {
+            Reason::Assembled => ASSEMBLED_READS,
+            _ => own.iter().map(|voter| voter.range.len().min(own[0].range.len())).sum::<usize>() / own[0].range.len(),
+        };
+        let errors = Vec::from_iter(voters.iter().map(|own| consensus_error(depth(own), reads.error_rate)));
 
         let placer = Placer::new(&patches, PATCH_SEEDING)?;
         let cuts = Vec::from_iter(

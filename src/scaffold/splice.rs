@@ -29,7 +29,7 @@ const MAX_UNCHECKED: usize = 20;
 const MAX_END_DIFFERENCE: f64 = 0.1;
 
 /// Some errors recur, so a consensus keeps this share of a read's.
-const LASTING_SHARE: f64 = 0.02;
+const LASTING_SHARE: f64 = 0.005;
 
 /// Where the user's bases give way to a patch, and take over again.
 pub struct Cut {
@@ -39,8 +39,10 @@ pub struct Cut {
 
 /// Of a majority of so many reads.
 pub fn consensus_error(reads: usize, error_rate: f64) -> f64 {
+    // A tie is won half of the time, so an even number does as well as one less.
+    let reads = (reads.max(1) - 1) | 1;
     let outvoted = crate::prob::binomial_tail(reads / 2, reads, 1.0 - error_rate.clamp(1e-4, 0.4));
-    outvoted.clamp(LASTING_SHARE * error_rate, error_rate)
+    outvoted.max(LASTING_SHARE * error_rate)
 }
 
 fn stretch(parts: &Parts, node: Oriented, range: Range<usize>) -> Vec<u8> {

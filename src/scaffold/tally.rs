@@ -10,6 +10,9 @@ use crate::graph::{Oriented, Step};
 /// A contig that is passed without a trace by this many times the reads that show it is only like what lies there.
 const MAX_MISSED_PER_SEEN: usize = 2;
 
+/// Successive reads give one distance to so many bases, and this share.
+const SAME_DISTANCE: (f64, f64) = (200.0, 0.08);
+
 /// A read that surely leaves an end.
 #[derive(Clone)]
 pub struct Lead<'a> {
@@ -75,44 +78,60 @@ pub fn strays(leads: &[Lead], reach: isize, known: impl Fn(Oriented) -> bool) ->
     leads.iter().filter(is_far).filter(|lead| !lead.later.iter().any(|step| known(step.node))).count()
 }
 
+/// An anchor at one distance, by the number of that among its distances. A repeat may lie at several.
+type Stop = (Oriented, usize);
+
+/// Each lead's anchors, in order.
+fn paths<'a>(parts: &Parts, leads: &[Lead<'a>], counts: impl Fn(Oriented) -> bool) -> Vec<Vec<(Stop, Sighting<'a>)>> {
+    let path = |lead: &Lead<'a>| {
+        let entries = lead.entries.iter().filter(|entry| counts(entry.node));
+        Vec::from_iter(entries.map(|entry| ((entry.node, 0), Sighting { trace: lead.trace, exit: lead.exit, entry })))
+    };
+    let mut paths = Vec::from_iter(leads.iter().map(path));
+    let mut all = Vec::from_iter(paths.iter_mut().flatten().map(|(stop, it)| (stop, it.distance(parts))));
+    all.sort_by_key(|(stop, distance)| (stop.0, *distance));
+    let is_same = |a: &(&mut Stop, isize), b: &(&mut Stop, isize)| {
+        a.0.0 == b.0.0 && (b.1 - a.1) as f64 <= SAME_DISTANCE.0 + SAME_DISTANCE.1 * b.1.abs() as f64
+    };
+    all.chunk_by_mut(is_same).enumerate().for_each(|(number, own)| own.iter_mut().for_each(|it| it.0.1 = number));
+    paths
+}
+
 impl<'a> Tally<'a> {
     pub fn of(parts: &Parts, traces: &Traces, from: Oriented, leads: &[Lead<'a>], is_anchor: &[bool]) -> Self {
-        let counts = |step: &&Step| is_anchor[step.node.id()] && parts.may_join(from, step.node);
-        let mut paths: Vec<Vec<&Step>> =
-            leads.iter().map(|lead| lead.entries.iter().copied().filter(counts).collect()).collect();
-        let (mut seen, mut followed) = (BTreeMap::<Oriented, usize>::new(), BTreeMap::<[Oriented; 2], usize>::new());
+        let mut paths = paths(parts, leads, |to| is_anchor[to.id()] && parts.may_join(from, to));
+        let (mut seen, mut followed) = (BTreeMap::<Stop, usize>::new(), BTreeMap::<[Stop; 2], usize>::new());
         for path in &mut paths {
             let mut earlier = BTreeSet::new();
-            path.retain(|step| earlier.insert(step.node));
-            for (number, step) in path.iter().enumerate() {
-                *seen.entry(step.node).or_default() += 1;
-                path[..number].iter().for_each(|first| *followed.entry([first.node, step.node]).or_default() += 1);
+            path.retain(|it| earlier.insert(it.0));
+            for (number, &(stop, _)) in path.iter().enumerate() {
+                *seen.entry(stop).or_default() += 1;
+                path[..number].iter().for_each(|first| *followed.entry([first.0, stop]).or_default() += 1);
             }
         }
-        let is_missed = |&(&[first, then], &both): &(&[Oriented; 2], &usize)| {
-            seen[&then] - both > MAX_MISSED_PER_SEEN * seen[&first]
-        };
+        let is_missed =
+            |&(&[first, then], &both): &(&[Stop; 2], &usize)| seen[&then] - both > MAX_MISSED_PER_SEEN * seen[&first];
         let spurious = BTreeSet::from_iter(followed.iter().filter(is_missed).map(|it| it.0[0]));
-        paths.iter_mut().for_each(|path| path.retain(|step| !spurious.contains(&step.node)));
+        paths.iter_mut().for_each(|path| path.retain(|it| !spurious.contains(&it.0)));
 
-        let firsts = BTreeSet::from_iter(paths.iter().filter_map(|path| Some(path.first()?.node)));
-        let follows = |first: Oriented, then: Oriented| followed.get(&[first, then]) > followed.get(&[then, first]);
-        let way = |&to: &Oriented| {
-            let sighting = |(lead, path): (&Lead<'a>, &Vec<&'a Step>)| {
-                Some(Sighting { trace: lead.trace, exit: lead.exit, entry: path.iter().find(|step| step.node == to)? })
-            };
-            let mut sightings = Vec::from_iter(leads.iter().zip(&paths).filter_map(sighting));
+        let firsts = BTreeSet::from_iter(paths.iter().filter_map(|path| Some(path.first()?.0)));
+        let follows = |first: Stop, then: Stop| followed.get(&[first, then]) > followed.get(&[then, first]);
+        let mut fronts =
+            Vec::from_iter(firsts.iter().copied().filter(|&it| !firsts.iter().any(|&other| follows(other, it))));
+        fronts.sort_by_key(|stop| usize::MAX - seen[stop]);
+        let way = |&stop: &Stop| {
+            let mut sightings = Vec::from_iter(paths.iter().flatten().filter(|it| it.0 == stop).map(|it| it.1));
             sightings.sort_by_key(|it| it.distance(parts));
-            Way { to, distance: sightings[sightings.len() / 2].distance(parts), sightings }
+            Way { to: stop.0, distance: sightings[sightings.len() / 2].distance(parts), sightings }
         };
-        let mut ways =
-            Vec::from_iter(firsts.iter().filter(|&&to| !firsts.iter().any(|&other| follows(other, to))).map(way));
-        ways.sort_by_key(|way| usize::MAX - way.sightings.len());
+        let ways = Vec::from_iter(fronts.iter().map(way));
         let Some(best) = ways.first() else { return Self::default() };
 
-        let is_bubble = ways.len() > 1 && seen.keys().any(|&then| ways.iter().all(|way| follows(way.to, then)));
-        let is_on_way = |node: Oriented| ways.iter().any(|way| way.to == node) || follows(best.to, node);
-        let strays = strays(leads, best.distance + traces.repeat(best.to.flip()) as isize, is_on_way);
+        let is_bubble = ways.len() > 1 && seen.keys().any(|&then| fronts.iter().all(|&front| follows(front, then)));
+        let on_way = fronts.iter().chain(seen.keys().filter(|&&then| follows(fronts[0], then)));
+        let on_way = BTreeSet::from_iter(on_way.map(|stop| stop.0));
+        let strays =
+            strays(leads, best.distance + traces.repeat(best.to.flip()) as isize, |node| on_way.contains(&node));
         let against = strays + ways[1..].iter().map(|way| way.sightings.len()).sum::<usize>();
         Self { ways, against, is_bubble }
     }

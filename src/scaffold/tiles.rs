@@ -14,7 +14,7 @@ use crate::seq::strand;
 const MAX_RAGGED: (usize, f64) = (10, 0.02);
 
 /// The errors of one consensus may be this many times those expected, and so many standard deviations more.
-const ERROR_MARGIN: (f64, f64) = (1.5, 3.0);
+const ERROR_MARGIN: (f64, f64) = (1.5, 2.0);
 
 /// A contig that differs by up to this share more is the mean of a repeat's copies. The reads tell this copy better.
 const MAX_COPY_DIFFERENCE: f64 = 0.03;

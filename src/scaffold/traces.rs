@@ -8,7 +8,6 @@ use crate::align::Aligner;
 use crate::error::Result;
 use crate::graph::{Oriented, Step};
 use crate::map::{Chain, Placer, Seeding};
-use crate::resolve::join_in_line;
 use crate::seq::{mirrored, strand};
 use crate::stream::ReadIndex;
 
@@ -23,6 +22,9 @@ const MIN_JOINING: (usize, f64) = (2, 0.15);
 /// A read may have junk of this share of its alignment's length before it.
 const MAX_JUNK_SHARE: f64 = 0.25;
 
+/// A read that takes up its contig again within so many bases has passed an insertion, a deletion or a poor stretch.
+const MAX_DETOUR: usize = 5000;
+
 const SAMPLED_BASES: usize = 1_000_000;
 
 /// A read in one direction.
@@ -36,6 +38,28 @@ pub struct Trace {
 pub fn step_of(chain: &Chain, query_length: usize, target_length: usize) -> Step {
     let span = if chain.is_reverse { mirrored(chain.on_target(), target_length) } else { chain.on_target() };
     Step { node: Oriented::new(chain.target, chain.is_reverse), read: chain.on_given(query_length), span }
+}
+
+/// Makes one step of those that follow each other on a part, and drops what the read has between them.
+fn bridged(mut steps: Vec<Step>) -> Vec<Step> {
+    steps.sort_by_key(|step| (step.node, step.read.start));
+    let mut detours = Vec::new();
+    steps.dedup_by(|next, last| {
+        let is_near = next.read.start <= last.read.end + MAX_DETOUR && next.span.start <= last.span.end + MAX_DETOUR;
+        let is_ahead = next.read.end > last.read.end && next.span.end > last.span.end + MIN_FLANK / 2;
+        let goes_on =
+            next.node == last.node && is_near && is_ahead && next.span.start >= last.span.start.midpoint(last.span.end);
+        if goes_on {
+            detours.push((last.node, last.read.end.saturating_sub(MIN_FLANK)..next.read.start + MIN_FLANK));
+            (last.read.end, last.span.end) = (next.read.end, next.span.end);
+        }
+        goes_on
+    });
+    steps.retain(|step| {
+        !detours.iter().any(|(node, it)| *node != step.node && it.start <= step.read.start && step.read.end <= it.end)
+    });
+    steps.sort_by_key(|step| step.read.start);
+    steps
 }
 
 /// Of some reads against their best places. `None` if none has one.
@@ -56,11 +80,11 @@ pub fn error_rate(targets: &[Vec<u8>], reads: &ReadIndex, seeding: Seeding) -> R
 }
 
 impl Trace {
-    /// Also gives the read on every other place that it is like, as steps in no order.
+    /// Also gives the read on every other place that it is like, whose steps overlap.
     pub fn of(placer: &Placer, read: usize, bases: &[u8]) -> [Self; 2] {
         let (all, mut aligner) = (placer.all_chains(bases), Aligner::default());
         let strands = [false, true].map(|is_reverse| strand(bases, is_reverse));
-        [join_in_line(placer.best_of(all.clone(), bases)), join_in_line(all)].map(|chains| {
+        [placer.best_of(all.clone(), bases), all].map(|chains| {
             let step = |mut chain: Chain| {
                 let target = &placer.targets[chain.target];
                 let margin = chain.on_target().start.min(target.len() - chain.on_target().end);
@@ -69,7 +93,12 @@ impl Trace {
                 }
                 step_of(&chain, bases.len(), target.len())
             };
-            Self { read, is_reverse: false, length: bases.len(), steps: chains.into_iter().map(step).collect() }
+            Self {
+                read,
+                is_reverse: false,
+                length: bases.len(),
+                steps: bridged(chains.into_iter().map(step).collect()),
+            }
         })
     }
 
@@ -106,6 +135,8 @@ pub struct Traces {
     pub all: Vec<Trace>,
     /// By end: over how many bases it is a repeat.
     pub repeats: BTreeMap<Oriented, usize>,
+    /// By end: the reads that go on beyond it, whether or not they are sure of it.
+    pub overhanging: BTreeMap<Oriented, usize>,
     /// By part.
     pub depths: Vec<f64>,
 }
@@ -138,6 +169,8 @@ impl Traces {
             for trace in &both {
                 for step in trace.steps.iter().filter(|step| trace.overhang(parts, step).is_some_and(|bases| bases > 0))
                 {
+                    let goes_on = trace.overhang(parts, step) >= Some(MIN_OVERHANG) && !joins_midway(parts, step);
+                    *traces.overhanging.entry(step.node).or_default() += usize::from(goes_on);
                     let count = kept.entry(step.node).or_default();
                     *count += usize::from(!joins_midway(parts, step));
                     is_wanted |= *count <= MAX_READS_PER_END && !joins_midway(parts, step);

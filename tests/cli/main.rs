@@ -11,6 +11,8 @@ mod awkward_alignments;
 mod conduct;
 mod correct;
 mod correct_files;
+mod finish;
+mod finish_repeats;
 mod gaps;
 mod inputs;
 mod limits;

@@ -14,6 +14,7 @@ fn each_page_shows_its_commands_usage() {
         ("assemble", "assemble"),
         ("consensus", "consensus"),
         ("correct", "correct"),
+        ("finish", "finish"),
         ("simulate", "simulate genome"),
         ("simulate", "simulate reads"),
         ("limits", "limits consensus"),
