@@ -12,6 +12,7 @@ mod pieces;
 mod round;
 mod sewing;
 mod splice;
+mod standstill;
 mod tally;
 mod tiles;
 mod traces;
@@ -20,8 +21,8 @@ pub use choose::Terms;
 pub use decision::{Action, Class, Decision, Reason};
 pub use draft::Draft;
 pub use pieces::{Piece, Scaffold};
-pub use round::{Joiner, Standstill};
-pub use traces::error_rate;
+pub use round::Joiner;
+pub use standstill::Standstill;
 
 /// A shorter contig gives a noisy read too little to tell it from its relatives. It can still lie within a fill.
 const MIN_ANCHOR: usize = 400;

@@ -10,7 +10,7 @@ use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, Segment};
 use crate::io::output::{self, Output};
 use crate::scaffold::{Decision, Piece, Scaffold};
-use crate::seq::{decode, name_in, reverse_letters};
+use crate::seq::{Contig, decode, name_in, reverse_letters};
 use crate::stream::Genome;
 use crate::tools::finish::Finished;
 
@@ -34,6 +34,20 @@ fn sign(piece: &Piece) -> char {
     if piece.is_reverse { '-' } else { '+' }
 }
 
+/// A contig's header, with what it says of its length and shape still true.
+fn updated(contig: &Contig, length: usize, is_circle: bool) -> Vec<u8> {
+    const LINEAR_MARKS: [&str; 5] =
+        ["circular=false", "circular=no", "circular=n", "topology=linear", "suggestcircular=no"];
+    let (is_closed, old_length) = (is_circle && !contig.is_circular(), format!("length={}", contig.length));
+    let is_outdated =
+        |word: &[u8]| is_closed && LINEAR_MARKS.iter().any(|mark| word.eq_ignore_ascii_case(mark.as_bytes()));
+    let renewed =
+        |word: &[u8]| if word == old_length.as_bytes() { format!("length={length}").into() } else { word.to_vec() };
+    let comment = contig.header[contig.name().len()..].split(|&byte| byte == b' ').filter(|word| !is_outdated(word));
+    let comment = Vec::from_iter(comment.map(renewed).chain(is_closed.then(|| b"circular=true".into())));
+    [contig.name(), &comment.join(&b' ')].concat()
+}
+
 impl<'a> Scaffolds<'a> {
     pub fn new(contigs: &'a Genome, finished: &'a Finished) -> Self {
         let (draft, taken) =
@@ -46,11 +60,10 @@ impl<'a> Scaffolds<'a> {
         let header = |scaffold: &Scaffold| {
             let chief = draft.chief(&scaffold.pieces).source;
             let is_own = !scaffold.pieces.iter().any(|piece| joined.contains(&piece.source));
-            if let Some(contig) = contigs.contigs().get(chief).filter(|_| is_own) {
-                let mark: &[u8] = if scaffold.is_circle && !contig.is_circular() { b" circular=true" } else { b"" };
-                return [&contig.header, mark].concat();
-            }
             let length: usize = scaffold.pieces.iter().map(|piece| piece.range.len()).sum();
+            if let Some(contig) = contigs.contigs().get(chief).filter(|_| is_own) {
+                return updated(contig, length, scaffold.is_circle);
+            }
             let depth = finished
                 .depths
                 .get(chief)

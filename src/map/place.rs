@@ -77,6 +77,13 @@ impl<'a> Placer<'a> {
         self.chains(read, &self.index.hits(read, self.index.everywhere(), MAX_COPIES), None)
     }
 
+    /// The same without comparing any bases, by parting chains at every long gap.
+    pub fn dense_chains(&self, read: &[u8]) -> Vec<Chain> {
+        let min_span = self.index.seeding.scaled(AGAINST_CONSENSUS.min_span);
+        let hits = self.index.hits(read, self.index.everywhere(), MAX_COPIES);
+        self.index.chains(&hits, Chaining { max_gap: MAX_UNCHECKED_GAP, min_span })
+    }
+
     /// The best chain for each part of a read, in order along the read. They overlap where a repeat lets them.
     pub fn place(&self, read: &[u8]) -> Vec<Chain> {
         self.best_of(self.all_chains(read), read)

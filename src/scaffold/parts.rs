@@ -54,6 +54,11 @@ pub struct Parts {
     pub ties: Seams,
 }
 
+/// A fill must have none, or it would be filled again without end.
+pub fn has_gap(bases: &[u8]) -> bool {
+    bases.windows(MIN_GAP).any(|it| it == [UNKNOWN; MIN_GAP])
+}
+
 /// Runs that lie too close to anchor a read between them are one gap. Those near an end are none.
 fn gaps(bases: &[u8]) -> Vec<Range<usize>> {
     let (mut gaps, mut end) = (Vec::<Range<usize>>::new(), 0);

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::choose::Candidate;
-use super::parts::{Parts, Seam, Seams};
+use super::parts::{Parts, Seam, Seams, has_gap};
 use super::pieces::{length, slice};
 use super::splice::{self, consensus_error};
 use super::tally::Leads;
@@ -130,7 +130,8 @@ impl<'a> Sewing<'a> {
         joins.iter().zip(&cuts).filter(|it| it.1.is_some()).for_each(|it| self.fix(it.0));
         let (tiles, mut failed) = (tiles::find(self.draft, &placer, &errors), Vec::new());
         for (((join, cut), patch), tiles) in joins.into_iter().zip(cuts).zip(&patches).zip(tiles) {
-            let Some(cut) = cut.filter(|cut| self.has_room(&join, cut.trims)) else {
+            let Some(cut) = cut.filter(|cut| self.has_room(&join, cut.trims) && !has_gap(&patch[cut.fill.clone()]))
+            else {
                 failed.push(join);
                 continue;
             };

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::parts::has_gap;
 use super::{Draft, Piece};
 use crate::align::Aligner;
 use crate::map::{Chain, Placer};
@@ -54,8 +55,9 @@ pub fn find(draft: &Draft, placer: &Placer, errors: &[f64]) -> Vec<Vec<Tile>> {
         };
         placer.all_chains(bases).into_iter().filter_map(tile)
     };
-    let free =
-        (0..draft.contigs).into_par_iter().filter(|&it| !draft.is_fixed[it] && draft.sources[it].len() <= longest);
+    let free = (0..draft.contigs)
+        .into_par_iter()
+        .filter(|&it| !draft.is_fixed[it] && draft.sources[it].len() <= longest && !has_gap(&draft.sources[it]));
     let mut tiles = Vec::from_iter(errors.iter().map(|_| Vec::new()));
     free.flat_map_iter(of_contig).collect::<Vec<_>>().into_iter().for_each(|tile| tiles[tile.chain.target].push(tile));
     let cost = |tile: &Tile| EDIT_COST * tile.edits as isize - tile.chain.on_query().len() as isize;

@@ -82,9 +82,12 @@ pub fn error_rate(targets: &[Vec<u8>], reads: &ReadIndex, seeding: Seeding) -> R
 impl Trace {
     /// Also gives the read on every other place that it is like, whose steps overlap.
     pub fn of(placer: &Placer, read: usize, bases: &[u8]) -> [Self; 2] {
-        let (all, mut aligner) = (placer.all_chains(bases), Aligner::default());
+        let (mut all, mut aligner) = (placer.dense_chains(bases), Aligner::default());
+        let best = placer.best_of(all.clone(), bases);
+        // A shorter repeat leaves a read enough of a flank anyway.
+        all.retain(|chain| chain.on_query().len() >= MIN_FLANK);
         let strands = [false, true].map(|is_reverse| strand(bases, is_reverse));
-        [placer.best_of(all.clone(), bases), all].map(|chains| {
+        [best, all].map(|chains| {
             let step = |mut chain: Chain| {
                 let target = &placer.targets[chain.target];
                 let margin = chain.on_target().start.min(target.len() - chain.on_target().end);

@@ -10,16 +10,13 @@ use std::collections::BTreeMap;
 
 use super::Verdict;
 use crate::align::Alignment;
-use crate::assembler::{Approach, Plan, Tuning};
+use crate::assembler::{Approach, Plan};
 use crate::error::Result;
-use crate::resolve::{LongReads, Rules};
-use crate::scaffold::{self, Decision, Draft, Joiner, Standstill, Terms};
+use crate::resolve::Rules;
+use crate::scaffold::{Decision, Draft, Joiner, Standstill, Terms};
 use crate::seq::{Template, encode, name_in};
 use crate::stream::{Genome, Page, ReadIndex, ReadStore, Source};
 use short_reads::ShortReads;
-
-/// Seeds are chosen as for assembling reads of this depth, which keeps them unique in the draft.
-const NOMINAL_DEPTH: u64 = 30;
 
 pub struct Params {
     pub phases: bool,
@@ -72,35 +69,27 @@ pub fn run(
     };
     let terms =
         Terms { min_reads: params.min_reads, confidence: params.confidence, abundances: abundances.read_starts() };
-    let (bases, n50) = (NOMINAL_DEPTH * contigs.total_length() as u64, index.lengths().n50());
-    let error_rate = scaffold::error_rate(&draft.sources, &index, Tuning::new(bases, n50, None, None).placing)?;
-    let tuning = Tuning::new(bases, n50, error_rate, None);
-    summary.add_reads(&index.lengths(), error_rate, params.confidence.map(|_| abundances.source));
+    summary.add_reads(&index.lengths(), params.confidence.map(|_| abundances.source));
 
-    let reads = LongReads { index: &index, seeding: tuning.placing, error_rate: tuning.error_rate, n50 };
     let rules = Rules {
         max_bridged: usize::MAX,
         phases: params.phases,
         counts_arrays: params.counts_arrays,
         is_one_molecule: false,
     };
-    let joiner = Joiner {
-        reads,
-        tuning,
-        terms: &terms,
-        plan: Plan { approach: Approach::Bridging, rules, seed: params.seed },
-        stage,
-    };
+    let (plan, mut polished) = (Plan { approach: Approach::Bridging, rules, seed: params.seed }, draft.sources.len());
     let standstill = loop {
-        summary.rounds += 1;
-        if let Some(standstill) = joiner.round(&mut draft, &mut summary.repeats)? {
+        let joiner = Joiner::new(&draft, &index, &terms, plan, stage)?;
+        summary.add_round(joiner.error_rate);
+        let Some(standstill) = joiner.round(&mut draft, &mut summary.repeats)? else { continue };
+        // Polished fills may show what the raw ones hid.
+        let Some(short_reads) = short_reads.as_ref().filter(|_| draft.sources.len() > polished) else {
             break standstill;
-        }
-    };
-    if let Some(short_reads) = &short_reads {
+        };
         stage("polishing with short reads");
-        summary.short_read_edits = Some(short_reads.polish_fills(&mut draft, params.seed)?);
-    }
+        summary.short_read_edits += short_reads.polish_fills(&mut draft, params.seed)?;
+        polished = draft.sources.len();
+    };
 
     stage("writing");
     let decisions = [draft.decisions.clone(), draft.losses(), standstill.decisions.clone()].concat();

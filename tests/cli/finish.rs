@@ -64,6 +64,16 @@ fn runs_of_n_are_filled_and_the_users_letters_and_names_stay() {
 }
 
 #[test]
+fn reads_with_a_gap_of_their_own_fill_nothing() {
+    let (dir, genome) = (Dir::new(), random_letters(1, 10_000));
+    let masked = format!("{}{}{}", &genome[..5000], "N".repeat(40), &genome[5040..]);
+    dir.write("reads.fq", format!(">r\n{}\n", &masked[2000..8000]));
+    dir.draft(&[&masked]);
+    assert_eq!(dir.finish(""), [masked]);
+    assert!(dir.decisions().contains(&"declined no_consensus".into()));
+}
+
+#[test]
 fn a_scaffolds_order_is_not_changed() {
     let (dir, genome) = (Dir::new(), random_letters(1, 45_000));
     dir.long_reads(&genome, READS);
@@ -79,9 +89,13 @@ fn circles_are_closed_over_a_gap_or_an_overlap() {
     let (dir, circles) = (Dir::new(), [30_000, 20_000, 6000].map(|length| random_letters(length as u64, length)));
     circles.iter().for_each(|it| dir.long_reads(it, &format!("{READS} --circular")));
     dir.draft(&[&circles[0][..29_000], &circles[1].repeat(2)[..22_000], &circles[2].repeat(2)[..6077]]);
+    dir.shell("sed -i 's/>c2/& length=22000 circular=false x/' draft.fa");
     let (contigs, truth) = (dir.finish(""), Truth::new(&circles));
     assert_eq!(Vec::from_iter(contigs.iter().map(|it| truth.errors_as_circle(it))), [Some(0); 3]);
-    assert_eq!(dir.shell("grep '>' out.fa"), ">c1 circular=true\n>c2 circular=true\n>c3 circular=true\n");
+    assert_eq!(
+        dir.shell("grep '>' out.fa"),
+        ">c1 circular=true\n>c2 length=20000 x circular=true\n>c3 circular=true\n"
+    );
     assert_eq!(dir.rows("out.gfa").iter().filter(|row| row[0] == "L").count(), 3);
 }
 

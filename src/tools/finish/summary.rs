@@ -53,7 +53,7 @@ pub struct Summary {
     /// The candidate joins, made or not.
     pub classes: BTreeMap<Class, usize>,
     pub repeats: Vec<Resolution>,
-    pub short_read_edits: Option<usize>,
+    pub short_read_edits: usize,
 }
 
 impl Summary {
@@ -64,9 +64,12 @@ impl Summary {
         }
     }
 
-    pub(super) fn add_reads(&mut self, lengths: &Lengths, error_rate: Option<f64>, depth_source: Option<DepthSource>) {
-        (self.reads, self.read_n50) = (lengths.count(), lengths.n50());
-        (self.error_rate, self.depth_source) = (error_rate.map(rounded), depth_source);
+    pub(super) fn add_reads(&mut self, lengths: &Lengths, depth_source: Option<DepthSource>) {
+        (self.reads, self.read_n50, self.depth_source) = (lengths.count(), lengths.n50(), depth_source);
+    }
+
+    pub(super) fn add_round(&mut self, error_rate: Option<f64>) {
+        (self.rounds, self.error_rate) = (self.rounds + 1, self.error_rate.or(error_rate.map(rounded)));
     }
 
     pub(super) fn add_result(&mut self, Finished { draft, decisions, standstill, .. }: &Finished) {
