@@ -20,15 +20,19 @@ use crate::stream::{Mate, Page, ReadIndex, ReadStore, StoredRead};
 /// With fewer reads beyond an end, nothing assembles there.
 const MIN_LEADS: usize = 4;
 
+/// At a lower depth, one way in twenty out of a repeat has under three reads. It is lost, and the others are joined.
+const MIN_DEPTH: f64 = 6.5;
+
 /// So many read lengths of a flank give its depth to a few percent, by which an array is counted.
 const FLANK_READ_LENGTHS: usize = 6;
 
 /// Deeper reads are sampled.
 const MAX_DEPTH: f64 = 80.0;
 
-fn open_ends(parts: &Parts, traces: &Traces, is_anchor: &[bool]) -> Vec<Oriented> {
+/// Those that an assembly may join.
+pub fn open_ends(parts: &Parts, traces: &Traces, is_anchor: &[bool]) -> Vec<Oriented> {
     let deep = traces.overhanging.iter().filter(|it| *it.1 >= MIN_LEADS).map(|it| *it.0);
-    deep.filter(|&exit| is_anchor[exit.id()] && parts.is_open(exit)).collect()
+    deep.filter(|&exit| is_anchor[exit.id()] && parts.is_open(exit) && traces.depths[exit.id()] >= MIN_DEPTH).collect()
 }
 
 /// By part: the stretches whose reads are assembled. `None` unless two ends could meet.

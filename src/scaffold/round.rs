@@ -10,6 +10,7 @@ use super::traces::{Traces, error_rate};
 use super::{Draft, Reason, Standstill, local};
 use crate::assembler::{Plan, Tuning};
 use crate::error::Result;
+use crate::graph::Oriented;
 use crate::map::Placer;
 use crate::resolve::{LongReads, Resolution};
 use crate::stream::ReadIndex;
@@ -79,14 +80,21 @@ impl<'a> Joiner<'a> {
             let found =
                 local::assemble((parts, &placer), (&traces, &leads), &anchors.is_anchor, self.reads, self.plan)?;
             if let Some((contigs, resolved)) = found {
-                let index = ReadIndex::new(&contigs)?;
+                let (index, open) = (ReadIndex::new(&contigs)?, local::open_ends(parts, &traces, &anchors.is_anchor));
+                // Reads that span to other contigs outweigh an assembly.
+                let is_free = |from: Oriented, to: Oriented| {
+                    let ways = anchors.tallies.get(&from).map_or(&[][..], |tally| &tally.ways);
+                    open.contains(&from) && (ways.is_empty() || ways.iter().any(|way| way.to == to))
+                };
                 let known = Vec::from_iter(traces.repeats.iter().map(|(&end, &length)| (end, length)));
                 let traces = Traces::of(parts, &placer, &index, &known, true)?;
                 let leads = super::tally::leads(parts, &traces);
                 let anchors =
                     Anchors::find(parts, &traces, &leads, anchors.is_anchor.clone(), &|pair| judge.deeper(pair));
-                let joins =
-                    judge.by_reads(&traces, &anchors, true).into_iter().filter(|it| it.objection.is_none()).collect();
+                let mut joins = judge.by_reads(&traces, &anchors, true);
+                joins.retain(|it| {
+                    it.objection.is_none() && is_free(it.from, it.way.to) && is_free(it.way.to.flip(), it.from.flip())
+                });
                 sewing.span(
                     joins,
                     &Leads::new(),
