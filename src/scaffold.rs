@@ -1,5 +1,6 @@
 //! Joins a user's contigs by long reads, and keeps track of every base. `docs/finish-method.md` explains the steps.
 
+mod accuracy;
 mod anchors;
 mod choose;
 mod cover;

@@ -14,7 +14,7 @@ use crate::prob::c_test;
 use crate::seq::Lengths;
 
 /// So many reads are no chimeras, whatever the depth.
-const AMPLE_READS: usize = 3;
+pub const AMPLE_READS: usize = 3;
 
 /// Fewer are too few if a true join would have more but for this chance.
 const MIN_CHANCE: f64 = 0.01;

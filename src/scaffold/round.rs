@@ -1,7 +1,7 @@
 //! One round of joins: by spanning reads, or failing that by overlaps, or failing that by assembling around the ends.
 
 use super::anchors::Anchors;
-use super::choose::{Judge, Terms, prefer_cover};
+use super::choose::{AMPLE_READS, Candidate, Judge, Terms, prefer_cover};
 use super::likeness::{Likeness, drop_embedded};
 use super::parts::Parts;
 use super::sewing::Sewing;
@@ -65,6 +65,16 @@ impl<'a> Joiner<'a> {
         let mut sewing = Sewing::new(parts, draft);
         let (mut joins, mut declined): (Vec<_>, Vec<_>) =
             judge.by_reads(&traces, &anchors, false).into_iter().partition(|it| it.objection.is_none());
+        // In a long gap that hardly a read spans, an assembly has many more: those that reach neither end.
+        let open = local::open_ends(parts, &traces, &anchors.is_anchor);
+        let is_thin = |it: &mut Candidate| {
+            let is_long = it.way.distance > (self.reads.n50 / 2) as isize;
+            is_long
+                && it.way.sightings.len() < AMPLE_READS
+                && open.contains(&it.from)
+                && open.contains(&it.way.to.flip())
+        };
+        let thin = Vec::from_iter(joins.extract_if(.., is_thin));
         if self.terms.confidence.is_some() {
             prefer_cover(&mut joins, &traces, &anchors);
         }
@@ -80,7 +90,7 @@ impl<'a> Joiner<'a> {
             let found =
                 local::assemble((parts, &placer), (&traces, &leads), &anchors.is_anchor, self.reads, self.plan)?;
             if let Some((contigs, resolved)) = found {
-                let (index, open) = (ReadIndex::new(&contigs)?, local::open_ends(parts, &traces, &anchors.is_anchor));
+                let index = ReadIndex::new(&contigs)?;
                 // Reads that span to other contigs outweigh an assembly.
                 let is_free = |from: Oriented, to: Oriented| {
                     let ways = anchors.tallies.get(&from).map_or(&[][..], |tally| &tally.ways);
@@ -104,6 +114,9 @@ impl<'a> Joiner<'a> {
                 )?;
                 repeats.extend(resolved.into_iter().filter(|_| sewing.has_changed()));
             }
+        }
+        if !sewing.has_changed() {
+            declined.extend(sewing.span(thin, &leads, self, self.reads, Reason::Spanned)?);
         }
         Ok((!sewing.finish()).then(|| Standstill::of(draft, parts, (&traces, &leads), &anchors, &declined)))
     }

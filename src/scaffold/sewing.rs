@@ -2,16 +2,17 @@
 
 use std::collections::BTreeSet;
 
+use super::accuracy::Accuracy;
 use super::choose::Candidate;
 use super::parts::{Parts, Seam, Seams, has_gap};
 use super::pieces::{length, slice};
-use super::splice::{self, consensus_error};
+use super::splice;
 use super::tally::Leads;
 use super::{Action, Decision, Draft, Joiner, MIN_FLANK, Piece, Reason, tiles};
 use crate::error::Result;
 use crate::graph::Oriented;
 use crate::map::{Placer, Seeding};
-use crate::resolve::{LongReads, Voter, agree_on};
+use crate::resolve::{LongReads, agree_on};
 
 /// For the shortest contigs on a patch that may be one noisy read.
 const PATCH_SEEDING: Seeding = Seeding { length: 12, spacing: 1, scale: 0.3 };
@@ -115,20 +116,20 @@ impl<'a> Sewing<'a> {
         reason: Reason,
     ) -> Result<Vec<Candidate<'b>>> {
         joins.retain(|join| !splice::overlap(self.parts, join).is_some_and(|trims| self.overlap(join, trims, reason)));
-        let voters = Vec::from_iter(joins.iter().map(|join| splice::voters(join, leads)));
+        let (voters, stretches): (Vec<_>, Vec<_>) = joins.iter().map(|join| splice::voters(join, leads)).unzip();
         let patches = agree_on(&voters, reads, joiner.tuning.overlapping, joiner.plan.seed)?;
-        let depth = |own: &Vec<Voter>| match reason {
-            Reason::Assembled => ASSEMBLED_READS,
-            _ => own.iter().map(|voter| voter.range.len().min(own[0].range.len())).sum::<usize>() / own[0].range.len(),
+        let accuracy = |own: Vec<std::ops::Range<usize>>| Accuracy {
+            error_rate: reads.error_rate,
+            reads: if reason == Reason::Assembled { vec![own[0].clone(); ASSEMBLED_READS] } else { own },
         };
-        let errors = Vec::from_iter(voters.iter().map(|own| consensus_error(depth(own), reads.error_rate)));
+        let accuracies = Vec::from_iter(stretches.into_iter().map(accuracy));
 
         let placer = Placer::new(&patches, PATCH_SEEDING)?;
-        let cuts = Vec::from_iter(
-            joins.iter().enumerate().map(|(patch, join)| splice::cut(self.parts, join, &placer, patch, errors[patch])),
-        );
+        let cuts = Vec::from_iter(joins.iter().enumerate().map(|(patch, join)| {
+            splice::cut(self.parts, join, &placer, patch, accuracies[patch].errors(0..patches[patch].len()))
+        }));
         joins.iter().zip(&cuts).filter(|it| it.1.is_some()).for_each(|it| self.fix(it.0));
-        let (tiles, mut failed) = (tiles::find(self.draft, &placer, &errors), Vec::new());
+        let (tiles, mut failed) = (tiles::find(self.draft, &placer, &accuracies), Vec::new());
         for (((join, cut), patch), tiles) in joins.into_iter().zip(cuts).zip(&patches).zip(tiles) {
             let Some(cut) = cut.filter(|cut| self.has_room(&join, cut.trims) && !has_gap(&patch[cut.fill.clone()]))
             else {

@@ -28,21 +28,10 @@ const OVERLAP_SLACK: (usize, f64) = (25, 0.15);
 const MAX_UNCHECKED: usize = 20;
 const MAX_END_DIFFERENCE: f64 = 0.1;
 
-/// Some errors recur, so a consensus keeps this share of a read's.
-const LASTING_SHARE: f64 = 0.005;
-
 /// Where the user's bases give way to a patch, and take over again.
 pub struct Cut {
     pub trims: [usize; 2],
     pub fill: Range<usize>,
-}
-
-/// Of a majority of so many reads.
-pub fn consensus_error(reads: usize, error_rate: f64) -> f64 {
-    // A tie is won half of the time, so an even number does as well as one less.
-    let reads = (reads.max(1) - 1) | 1;
-    let outvoted = crate::prob::binomial_tail(reads / 2, reads, 1.0 - error_rate.clamp(1e-4, 0.4));
-    outvoted.max(LASTING_SHARE * error_rate)
 }
 
 fn stretch(parts: &Parts, node: Oriented, range: Range<usize>) -> Vec<u8> {
@@ -84,24 +73,31 @@ fn template<'a>(join: &'a Candidate) -> &'a Sighting<'a> {
     &join.way.sightings[join.way.sightings.len() / 2]
 }
 
-/// The reads that span a join, and then those that only reach into it.
-pub fn voters(join: &Candidate, leads: &Leads) -> Vec<Voter> {
+/// The reads that span a join, and then those that only reach into it; and the stretch of the patch that each covers.
+pub fn voters(join: &Candidate, leads: &Leads) -> (Vec<Voter>, Vec<Range<usize>>) {
     let mut voters = vec![spanning(template(join))];
     let (length, before) = (voters[0].range.len(), MARGIN + (-join.way.distance).max(0) as usize);
-    let mut others = Vec::from_iter(join.way.sightings.iter().map(spanning));
+    let mut others = Vec::from_iter(join.way.sightings.iter().map(|it| (spanning(it), 0..usize::MAX)));
     for (exit, is_turned) in [(join.from, false), (join.way.to.flip(), true)] {
         for lead in leads.get(&exit).into_iter().flatten().filter(|lead| lead.overhang > 0) {
             let start = lead.exit.read.end.saturating_sub(before);
             let range = start..(start + length + length / 8).min(lead.trace.length);
+            let covered = if is_turned { length.saturating_sub(range.len())..usize::MAX } else { 0..range.len() };
             let range = if is_turned { mirrored(range, lead.trace.length) } else { range };
-            others.push(Voter { read: lead.trace.read, is_reverse: lead.trace.is_reverse != is_turned, range });
+            others.push((
+                Voter { read: lead.trace.read, is_reverse: lead.trace.is_reverse != is_turned, range },
+                covered,
+            ));
         }
     }
-    for voter in others {
-        let is_new = voters.len() < MAX_VOTERS && voters.iter().all(|it| it.read != voter.read);
-        voters.extend(is_new.then_some(voter));
+    let mut stretches = Vec::from_iter(std::iter::once(0..usize::MAX));
+    for (voter, covered) in others {
+        if voters.len() < MAX_VOTERS && voters.iter().all(|it| it.read != voter.read) {
+            voters.push(voter);
+            stretches.push(covered);
+        }
     }
-    voters
+    (voters, stretches)
 }
 
 /// Finds both contigs' ends on a patch, which has about so many errors per base.

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::accuracy::Accuracy;
 use super::parts::has_gap;
 use super::{Draft, Piece};
 use crate::align::Aligner;
@@ -35,15 +36,15 @@ pub struct Tile {
     is_exact: bool,
 }
 
-/// By patch, the best first. Each patch has about so many `errors` per base.
-pub fn find(draft: &Draft, placer: &Placer, errors: &[f64]) -> Vec<Vec<Tile>> {
+/// By patch, the best first.
+pub fn find(draft: &Draft, placer: &Placer, accuracies: &[Accuracy]) -> Vec<Vec<Tile>> {
     let longest = placer.targets.iter().map(Vec::len).max().unwrap_or(0);
     let of_contig = |contig: usize| {
         let (bases, mut aligner) = (&draft.sources[contig], Aligner::default());
         let tile = move |mut chain: Chain| {
             let (own, patch) = (strand(bases, chain.is_reverse), &placer.targets[chain.target]);
             chain.extend(&mut aligner, &own, patch);
-            let (error, length) = (errors[chain.target], bases.len() as f64);
+            let (error, length) = (accuracies[chain.target].errors(chain.on_target()), bases.len() as f64);
             let ragged = MAX_RAGGED.0 + ((MAX_RAGGED.1 + error) * length).min(200.0) as usize;
             if chain.on_query().start.max(bases.len() - chain.on_query().end) > ragged {
                 return None;
@@ -58,7 +59,7 @@ pub fn find(draft: &Draft, placer: &Placer, errors: &[f64]) -> Vec<Vec<Tile>> {
     let free = (0..draft.contigs)
         .into_par_iter()
         .filter(|&it| !draft.is_fixed[it] && draft.sources[it].len() <= longest && !has_gap(&draft.sources[it]));
-    let mut tiles = Vec::from_iter(errors.iter().map(|_| Vec::new()));
+    let mut tiles = Vec::from_iter(accuracies.iter().map(|_| Vec::new()));
     free.flat_map_iter(of_contig).collect::<Vec<_>>().into_iter().for_each(|tile| tiles[tile.chain.target].push(tile));
     let cost = |tile: &Tile| EDIT_COST * tile.edits as isize - tile.chain.on_query().len() as isize;
     tiles.iter_mut().for_each(|own| own.sort_by_key(cost));
