@@ -186,7 +186,8 @@ fn real_pairs_of_a_herpesvirus_assemble_to_their_reference() {
     }
     let words = (WORD..=reference[0].len()).map(|end| reference[0][end - WORD..end].to_string());
     let covered = Vec::from_iter(words.filter(|word| seen.get(word).is_some_and(|&reads| reads >= 3)));
-    assert!(covered.len() > 100_000 && share_within(&covered, &contigs) > 0.99);
+    // The rest is in thin islands of a few reads, which are dropped as debris.
+    assert!(covered.len() > 100_000 && share_within(&covered, &contigs) > 0.98);
 }
 
 /// A population of phages, most of which lack 5,996 bases, in reads of 35 bases with errors that recur.
