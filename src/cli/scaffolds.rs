@@ -60,7 +60,7 @@ impl<'a> Scaffolds<'a> {
         let header = |scaffold: &Scaffold| {
             let chief = draft.chief(&scaffold.pieces).source;
             let is_own = !scaffold.pieces.iter().any(|piece| joined.contains(&piece.source));
-            let length: usize = scaffold.pieces.iter().map(|piece| piece.range.len()).sum();
+            let length = scaffold.length();
             if let Some(contig) = contigs.contigs().get(chief).filter(|_| is_own) {
                 return updated(contig, length, scaffold.is_circle);
             }
@@ -73,7 +73,7 @@ impl<'a> Scaffolds<'a> {
             format!("{} length={length}{depth} circular={}", new_names.next().unwrap_or_default(), scaffold.is_circle)
                 .into()
         };
-        let fills = draft.scaffolds.iter().flat_map(|it| &it.pieces).filter(|piece| draft.is_fill(piece)).count();
+        let fills = draft.fills().count();
         let (headers, fill_names) =
             (draft.scaffolds.iter().map(header).collect(), unused("fill").take(fills).collect());
         Self { contigs, finished, headers, fill_names }
@@ -98,8 +98,7 @@ impl<'a> Scaffolds<'a> {
 
     pub fn fills(&self, output: Output) -> Result<output::Finished> {
         let (draft, mut writer) = (&self.finished.draft, SequenceWriter::new(output, false));
-        let fills = draft.scaffolds.iter().flat_map(|it| &it.pieces).filter(|piece| draft.is_fill(piece));
-        for (name, piece) in self.fill_names.iter().zip(fills) {
+        for (name, piece) in self.fill_names.iter().zip(draft.fills()) {
             writer.begin(name.as_bytes())?;
             writer.extend(&self.letters(piece)?, &[])?;
         }

@@ -49,7 +49,7 @@ pub struct Judge<'a> {
     terms: &'a Terms,
     read_lengths: &'a Lengths,
     depths: &'a [f64],
-    /// By part: that of its median base.
+    /// By part: that of its longest contig.
     abundances: Vec<Option<f64>>,
 }
 

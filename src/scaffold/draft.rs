@@ -32,6 +32,11 @@ impl Draft {
         piece.source >= self.contigs
     }
 
+    /// In the scaffolds' order.
+    pub fn fills(&self) -> impl Iterator<Item = &Piece> {
+        self.scaffolds.iter().flat_map(|scaffold| &scaffold.pieces).filter(|piece| self.is_fill(piece))
+    }
+
     pub fn add_fill(&mut self, bases: Vec<u8>) -> Piece {
         let piece = Piece::whole(self.sources.len(), bases.len());
         self.sources.push(bases);

@@ -5,14 +5,13 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::parts::Parts;
-use super::pieces::length;
 use super::traces::step_of;
 use super::{Action, Draft, MIN_OVERHANG, Reason};
 use crate::align::Aligner;
 use crate::error::Result;
 use crate::graph::{Oriented, Step};
 use crate::map::{MAX_COPIES, Placer, Seeding};
-use crate::seq::{mirrored, strand};
+use crate::seq::strand;
 
 /// Dense enough for the shortest contigs of a de Bruijn graph.
 const SEEDING: Seeding = Seeding { length: 17, spacing: 5, scale: 0.3 };
@@ -91,10 +90,23 @@ fn matches_at_ends(placer: &Placer, bases: &[u8], own: Option<usize>) -> Vec<Mat
     matches(placer, bases, own, 0..bases.len())
 }
 
-/// Returns whether it dropped any. Of two that are the same, the first stays.
-pub fn drop_embedded(draft: &mut Draft, parts: &Parts) -> Result<bool> {
+/// Drops the embedded scaffolds. Returns the parts of the others, and how those are alike.
+pub fn compare(draft: &mut Draft) -> Result<(Parts, Likeness)> {
+    let parts = Parts::of(draft);
     let placer = Placer::new(&parts.bases, SEEDING)?;
-    let rank = |owner: usize| (length(&draft.scaffolds[owner].pieces), usize::MAX - owner);
+    if !drop_embedded(draft, &parts, &placer) {
+        let likeness = Likeness::of(&parts, &placer);
+        return Ok((parts, likeness));
+    }
+    drop(placer);
+    let parts = Parts::of(draft);
+    let likeness = Likeness::of(&parts, &Placer::new(&parts.bases, SEEDING)?);
+    Ok((parts, likeness))
+}
+
+/// Returns whether it dropped any. Of two that are the same, the first stays.
+fn drop_embedded(draft: &mut Draft, parts: &Parts, placer: &Placer) -> bool {
+    let rank = |owner: usize| (draft.scaffolds[owner].length(), usize::MAX - owner);
     let host_of = |owner: usize| {
         let scaffold = Some(&draft.scaffolds[owner]).filter(|it| !it.is_circle)?;
         let bases = draft.spell(&scaffold.pieces);
@@ -103,7 +115,7 @@ pub fn drop_embedded(draft: &mut Draft, parts: &Parts) -> Result<bool> {
             let is_whole = step.read.start.max(bases.len() - step.read.end) <= ragged(bases.len());
             *is_same && is_whole && rank(parts.owners[step.node.id()]) > rank(owner)
         };
-        let step = matches_at_ends(&placer, &bases, own).into_iter().find(holds)?.step;
+        let step = matches_at_ends(placer, &bases, own).into_iter().find(holds)?.step;
         Some(draft.chief(&super::pieces::slice(&parts.read(step.node), step.span)).clone())
     };
     let hosts: Vec<_> = (0..draft.scaffolds.len()).into_par_iter().map(host_of).collect();
@@ -113,28 +125,23 @@ pub fn drop_embedded(draft: &mut Draft, parts: &Parts) -> Result<bool> {
             None => draft.scaffolds.push(scaffold),
         }
     }
-    Ok(hosts.iter().any(Option::is_some))
+    hosts.iter().any(Option::is_some)
 }
 
 impl Likeness {
-    pub fn of(parts: &Parts) -> Result<Self> {
-        let (placer, mut likeness) = (Placer::new(&parts.bases, SEEDING)?, Self::default());
-        let of_part = |id: usize| matches_at_ends(&placer, &parts.bases[id], Some(id));
+    fn of(parts: &Parts, placer: &Placer) -> Self {
+        let mut likeness = Self::default();
+        let of_part = |id: usize| matches_at_ends(placer, &parts.bases[id], Some(id));
         for (id, found) in (0..parts.count()).into_par_iter().map(of_part).collect::<Vec<_>>().into_iter().enumerate() {
             for Match { step, is_same } in found {
-                let (own, other) = (parts.bases[id].len(), parts.length(step.node));
-                let back = Step {
-                    node: step.node.flip(),
-                    read: mirrored(step.read.clone(), own),
-                    span: mirrored(step.span.clone(), other),
-                };
+                let back = parts.turned(&step, parts.bases[id].len());
                 Oriented::exits(id)
                     .into_iter()
                     .zip([back, step])
                     .for_each(|(from, step)| likeness.add(parts, from, &step, is_same));
             }
         }
-        Ok(likeness)
+        likeness
     }
 
     fn add(&mut self, parts: &Parts, from: Oriented, step: &Step, is_same: bool) {

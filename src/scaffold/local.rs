@@ -35,15 +35,16 @@ pub fn open_ends(parts: &Parts, traces: &Traces, is_anchor: &[bool]) -> Vec<Orie
     deep.filter(|&exit| is_anchor[exit.id()] && parts.is_open(exit) && traces.depths[exit.id()] >= MIN_DEPTH).collect()
 }
 
-/// By part: the stretches whose reads are assembled. `None` unless two ends could meet.
+/// By part: the stretches whose reads are assembled.
 fn windows(
     parts: &Parts,
     traces: &Traces,
     leads: &Leads,
     is_anchor: &[bool],
+    open: &[Oriented],
     n50: usize,
-) -> Option<Vec<Vec<Range<usize>>>> {
-    let (flank, mut ends) = (FLANK_READ_LENGTHS * n50, 0);
+) -> Vec<Vec<Range<usize>>> {
+    let flank = FLANK_READ_LENGTHS * n50;
     let mut windows =
         Vec::from_iter((0..parts.count()).map(|id| Vec::from_iter((!is_anchor[id]).then(|| 0..parts.bases[id].len()))));
     let mut add = |step: &Step, more: usize| {
@@ -51,9 +52,8 @@ fn windows(
         let span = step.span.start.saturating_sub(more)..(step.span.end + more).min(length);
         windows[step.node.id()].push(if step.node.is_reverse() { mirrored(span, length) } else { span });
     };
-    for exit in open_ends(parts, traces, is_anchor) {
+    for &exit in open {
         let own = leads.get(&exit).into_iter().flatten();
-        ends += 1;
         add(
             &Step { node: exit, read: 0..0, span: parts.length(exit)..parts.length(exit) },
             flank + traces.repeat(exit),
@@ -63,7 +63,7 @@ fn windows(
             own.filter_map(|lead| lead.later.last().filter(|step| lead.trace.length < step.read.end + MIN_OVERHANG));
         landings.filter(|step| step.span.len() >= n50 / 2).for_each(|step| add(step, flank / 2));
     }
-    (ends >= 2).then(|| windows.into_iter().map(merge_ranges).collect())
+    windows.into_iter().map(merge_ranges).collect()
 }
 
 /// The stretch of a read that is wanted. Reads stop at a window's edge, so that the depth is even up to there.
@@ -92,20 +92,23 @@ fn store(store: &mut ReadStore, bases: &[u8], qualities: &[u8]) -> Result<()> {
 }
 
 /// The contigs of the reads around the open ends, to be traced as reads are, and the repeats that they resolve.
+/// `None` unless two ends could meet.
 pub fn assemble(
     (parts, placer): (&Parts, &Placer),
     (traces, leads): (&Traces, &Leads),
-    is_anchor: &[bool],
+    (is_anchor, open): (&[bool], &[Oriented]),
     reads: LongReads,
     plan: Plan,
 ) -> Result<Option<(ReadStore, Vec<Resolution>)>> {
-    let Some(windows) = windows(parts, traces, leads, is_anchor, reads.n50) else { return Ok(None) };
-    let open = open_ends(parts, traces, is_anchor).into_iter();
-    let share = MAX_DEPTH / open.map(|exit| traces.depths[exit.id()]).fold(f64::INFINITY, f64::min);
+    if open.len() < 2 {
+        return Ok(None);
+    }
+    let windows = windows(parts, traces, leads, is_anchor, open, reads.n50);
+    let share = MAX_DEPTH / open.iter().map(|exit| traces.depths[exit.id()]).fold(f64::INFINITY, f64::min);
     let is_sampled = |read: &usize| stable_hash(&read.to_le_bytes(), plan.seed) as f64 <= share * u64::MAX as f64;
     let of_read = |&read: &usize| {
         let bases = reads.index.bases(read)?;
-        let range = wanted(parts, &windows, &Trace::of(placer, read, &bases)[0]);
+        let range = wanted(parts, &windows, &Trace::best(placer, read, &bases));
         range.map(|range| Ok((bases[range.clone()].to_vec(), reads.index.qualities(read, range, false)?))).transpose()
     };
     let mut near = ReadStore::default();
@@ -115,7 +118,8 @@ pub fn assemble(
     reads.index.map(&Vec::from_iter((0..reads.index.count()).filter(is_sampled)), of_read, take)?;
 
     let index = ReadIndex::new(&near)?;
-    let tuning = Tuning::new(index.lengths().total() as u64, index.lengths().n50(), Some(reads.error_rate), None);
+    let lengths = index.lengths();
+    let tuning = Tuning::new(lengths.total() as u64, lengths.n50(), Some(reads.error_rate), None);
     let (threaded, figures) = assembler::assemble(&index, &tuning, plan, &|_| {})?;
     let mut contigs = ReadStore::default();
     for id in threaded.graph.ids() {

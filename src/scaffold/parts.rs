@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::pieces::{flipped, length, mend, slice};
+use super::pieces::{flipped, mend, slice};
 use super::{Draft, MIN_ANCHOR, Piece, Scaffold};
-use crate::graph::Oriented;
-use crate::seq::UNKNOWN;
+use crate::graph::{Oriented, Step};
+use crate::seq::{UNKNOWN, mirrored};
 
 /// Fewer unknown bases in a row are ambiguous calls. Scaffolders write at least this many for a gap.
 const MIN_GAP: usize = 5;
@@ -77,7 +77,7 @@ fn gaps(bases: &[u8]) -> Vec<Range<usize>> {
 impl Parts {
     pub fn of(draft: &Draft) -> Self {
         let mut parts = Self::default();
-        for (owner, scaffold) in draft.scaffolds.iter().enumerate().filter(|it| length(&it.1.pieces) >= MIN_ANCHOR) {
+        for (owner, scaffold) in draft.scaffolds.iter().enumerate().filter(|it| it.1.length() >= MIN_ANCHOR) {
             let (bases, first, mut start) = (draft.spell(&scaffold.pieces), parts.bases.len(), 0);
             for gap in gaps(&bases).into_iter().chain(std::iter::once(bases.len()..bases.len())) {
                 let id = parts.bases.len();
@@ -108,6 +108,12 @@ impl Parts {
     /// How far from an end an alignment may stop, and still reach it.
     pub fn slack(&self, node: Oriented) -> usize {
         MAX_FALSE_END.min((MAX_FALSE_SHARE * self.length(node) as f64) as usize)
+    }
+
+    /// The same step of the other strand of a sequence of this length.
+    pub fn turned(&self, step: &Step, length: usize) -> Step {
+        let span = mirrored(step.span.clone(), self.length(step.node));
+        Step { node: step.node.flip(), read: mirrored(step.read.clone(), length), span }
     }
 
     pub fn ends(&self) -> impl Iterator<Item = Oriented> + use<> {

@@ -16,6 +16,12 @@ pub struct Scaffold {
     pub is_circle: bool,
 }
 
+impl Scaffold {
+    pub fn length(&self) -> usize {
+        length(&self.pieces)
+    }
+}
+
 impl Piece {
     pub fn whole(source: usize, length: usize) -> Self {
         Self { source, range: 0..length, is_reverse: false }

@@ -2,8 +2,7 @@
 
 use super::anchors::Anchors;
 use super::choose::{AMPLE_READS, Candidate, Judge, Terms, prefer_cover};
-use super::likeness::{Likeness, drop_embedded};
-use super::parts::Parts;
+use super::likeness::compare;
 use super::sewing::Sewing;
 use super::tally::{Leads, leads};
 use super::traces::{Traces, error_rate};
@@ -48,11 +47,7 @@ impl<'a> Joiner<'a> {
     /// Changes the draft, or else says why not.
     pub fn round(&self, draft: &mut Draft, repeats: &mut Vec<Resolution>) -> Result<Option<Standstill>> {
         (self.stage)("comparing contigs");
-        let mut parts = Parts::of(draft);
-        if drop_embedded(draft, &parts)? {
-            parts = Parts::of(draft);
-        }
-        let (parts, likeness) = (&parts, Likeness::of(&parts)?);
+        let (parts, likeness) = &compare(draft)?;
 
         (self.stage)("placing reads");
         let placer = Placer::new(&parts.bases, self.reads.seeding)?;
@@ -87,8 +82,13 @@ impl<'a> Joiner<'a> {
         }
         if !sewing.has_changed() {
             (self.stage)("assembling around the ends");
-            let found =
-                local::assemble((parts, &placer), (&traces, &leads), &anchors.is_anchor, self.reads, self.plan)?;
+            let found = local::assemble(
+                (parts, &placer),
+                (&traces, &leads),
+                (&anchors.is_anchor, &open),
+                self.reads,
+                self.plan,
+            )?;
             if let Some((contigs, resolved)) = found {
                 let index = ReadIndex::new(&contigs)?;
                 // Reads that span to other contigs outweigh an assembly.

@@ -31,7 +31,7 @@ impl Standstill {
     ) -> Self {
         let mut standstill = Self { depths: vec![0.0; draft.scaffolds.len()], ..Self::default() };
         for (id, &owner) in parts.owners.iter().enumerate() {
-            let share = parts.bases[id].len() as f64 / super::pieces::length(&draft.scaffolds[owner].pieces) as f64;
+            let share = parts.bases[id].len() as f64 / draft.scaffolds[owner].length() as f64;
             standstill.depths[owner] += share * traces.depths[id];
         }
         let mut listed = BTreeSet::new();

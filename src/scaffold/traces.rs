@@ -80,34 +80,34 @@ pub fn error_rate(targets: &[Vec<u8>], reads: &ReadIndex, seeding: Seeding) -> R
 }
 
 impl Trace {
+    fn along(placer: &Placer, read: usize, bases: &[u8], chains: Vec<Chain>) -> Self {
+        let (strands, mut aligner) = ([false, true].map(|is_reverse| strand(bases, is_reverse)), Aligner::default());
+        let step = |mut chain: Chain| {
+            let target = &placer.targets[chain.target];
+            let margin = chain.on_target().start.min(target.len() - chain.on_target().end);
+            if margin < 8 * MIN_OVERHANG {
+                chain.extend(&mut aligner, &strands[usize::from(chain.is_reverse)], target);
+            }
+            step_of(&chain, bases.len(), target.len())
+        };
+        Self { read, is_reverse: false, length: bases.len(), steps: bridged(chains.into_iter().map(step).collect()) }
+    }
+
+    pub fn best(placer: &Placer, read: usize, bases: &[u8]) -> Self {
+        Self::along(placer, read, bases, placer.best_of(placer.dense_chains(bases), bases))
+    }
+
     /// Also gives the read on every other place that it is like, whose steps overlap.
-    pub fn of(placer: &Placer, read: usize, bases: &[u8]) -> [Self; 2] {
-        let (mut all, mut aligner) = (placer.dense_chains(bases), Aligner::default());
+    fn best_and_all(placer: &Placer, read: usize, bases: &[u8]) -> [Self; 2] {
+        let mut all = placer.dense_chains(bases);
         let best = placer.best_of(all.clone(), bases);
         // A shorter repeat leaves a read enough of a flank anyway.
         all.retain(|chain| chain.on_query().len() >= MIN_FLANK);
-        let strands = [false, true].map(|is_reverse| strand(bases, is_reverse));
-        [best, all].map(|chains| {
-            let step = |mut chain: Chain| {
-                let target = &placer.targets[chain.target];
-                let margin = chain.on_target().start.min(target.len() - chain.on_target().end);
-                if margin < 8 * MIN_OVERHANG {
-                    chain.extend(&mut aligner, &strands[usize::from(chain.is_reverse)], target);
-                }
-                step_of(&chain, bases.len(), target.len())
-            };
-            Self {
-                read,
-                is_reverse: false,
-                length: bases.len(),
-                steps: bridged(chains.into_iter().map(step).collect()),
-            }
-        })
+        [best, all].map(|chains| Self::along(placer, read, bases, chains))
     }
 
     pub fn turned(&self, parts: &Parts, step: &Step) -> Step {
-        let span = mirrored(step.span.clone(), parts.length(step.node));
-        Step { node: step.node.flip(), read: mirrored(step.read.clone(), self.length), span }
+        parts.turned(step, self.length)
     }
 
     pub fn flip(&self, parts: &Parts) -> Self {
@@ -182,7 +182,11 @@ impl Traces {
             traces.all.extend(both.into_iter().filter(|_| is_wanted));
             Ok(())
         };
-        reads.map(&Vec::from_iter(0..reads.count()), |&read| Ok(Trace::of(placer, read, &reads.bases(read)?)), take)?;
+        reads.map(
+            &Vec::from_iter(0..reads.count()),
+            |&read| Ok(Trace::best_and_all(placer, read, &reads.bases(read)?)),
+            take,
+        )?;
 
         let borders = starts.into_iter().filter_map(|(end, starts)| Some((end, border(starts, are_sure)?)));
         for (end, length) in borders.chain(repeats.iter().copied()) {

@@ -98,7 +98,10 @@ pub fn run(
     }
     let (survey, mut summary) = (Survey::of(source)?, Summary::new(params.method));
     let assembly = match questions.only_scores {
-        true => None,
+        true => {
+            summary.add_reads(&score::read_lengths(&survey)?);
+            None
+        }
         false => Some(assemble(&survey, params, questions, stage, &mut summary)?),
     };
     assembly.iter().for_each(|assembly| summary.add_assembly(assembly));

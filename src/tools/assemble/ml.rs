@@ -62,16 +62,16 @@ pub fn assemble(
     let graph = &threaded.graph;
     let bases: f64 = graph.ids().into_iter().map(|id| graph[id].depth * graph[id].length as f64).sum();
     let given_depth = params.genome_size.map(|size| bases / size as f64).filter(|&depth| depth >= 1.0);
+    let error_rate = params.error_rate.or(summary.error_rate).unwrap_or(0.0).max(MIN_ERROR_RATE);
     let model = Model {
         single_depth: given_depth.unwrap_or_else(|| segments::single_depth(graph, graph.largest_part())),
         read_length: profiles.read_length(),
         dispersion: profiles.dispersion(),
-        error_rate: Some(params.error_rate.or(summary.error_rate).unwrap_or(0.0).max(MIN_ERROR_RATE)),
+        error_rate: Some(error_rate),
     };
     let (fractional, whole) = model.solve(&threaded, graph.parts(), params.seed)?;
     if !queries.is_empty() {
-        summary.queries =
-            Querier::new(&threaded, &fractional, model.error_rate.unwrap_or(MIN_ERROR_RATE)).answers(queries);
+        summary.queries = Querier::new(&threaded, &fractional, error_rate).answers(queries);
     }
 
     let whole = keep_common_paths(&mut threaded, whole);

@@ -115,14 +115,8 @@ impl Tally {
 }
 
 /// The error rate and the fragments' lengths are the same for all: those seen on the assembly that fits best.
+/// `summary` has the reads' lengths already.
 pub fn score(survey: &Survey, candidates: &[&Candidate], params: &Params, summary: &mut Summary) -> Result<()> {
-    let mut lengths = Lengths::default();
-    let add = |own: Vec<usize>| {
-        own.into_iter().for_each(|length| lengths.add(length));
-        Ok(())
-    };
-    survey.reads.map_pages(|page| Ok(page.reads().map(|read| read.letters.len()).collect()), add)?;
-    summary.add_reads(&lengths);
     let tuning = Tuning::of(survey, summary.read_n50, params.error_rate, None);
     let tally = |candidate: &Candidate, every: usize, error_rate: f64, inserts: Option<&Inserts>| {
         let (strands, mut all) = (candidate.strands(2 * survey.totals.longest), Tally::default());
@@ -152,4 +146,14 @@ pub fn score(survey: &Survey, candidates: &[&Candidate], params: &Params, summar
     let highest = summary.scores.iter().map(|it| it.log_likelihood).fold(f64::NEG_INFINITY, f64::max);
     summary.scores.iter_mut().for_each(|it| it.behind_best = (10.0 * (highest - it.log_likelihood)).round() / 10.0);
     Ok(())
+}
+
+pub fn read_lengths(survey: &Survey) -> Result<Lengths> {
+    let mut lengths = Lengths::default();
+    let add = |own: Vec<usize>| {
+        own.into_iter().for_each(|length| lengths.add(length));
+        Ok(())
+    };
+    survey.reads.map_pages(|page| Ok(page.reads().map(|read| read.letters.len()).collect()), add)?;
+    Ok(lengths)
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Finished;
 use super::abundance::DepthSource;
 use crate::resolve::Resolution;
-use crate::scaffold::{Action, Class, Reason};
+use crate::scaffold::{Action, Class, Reason, Scaffold};
 use crate::seq::Lengths;
 use crate::stream::Genome;
 use crate::tools::{Verdict, rounded};
@@ -73,9 +73,7 @@ impl Summary {
     }
 
     pub(super) fn add_result(&mut self, Finished { draft, decisions, standstill, .. }: &Finished) {
-        let lengths = Vec::from_iter(
-            draft.scaffolds.iter().map(|it| it.pieces.iter().map(|piece| piece.range.len()).sum::<usize>()),
-        );
+        let lengths = Vec::from_iter(draft.scaffolds.iter().map(Scaffold::length));
         self.after = Contiguity::of(lengths.iter().zip(&draft.scaffolds).map(|(&length, it)| (length, it.is_circle)));
         let placed: f64 = lengths.iter().zip(&standstill.depths).map(|(&length, depth)| length as f64 * depth).sum();
         self.depth = rounded(placed / self.after.length.max(1) as f64);
@@ -90,8 +88,7 @@ impl Summary {
             decisions.iter().filter(|it| it.action == action).map(|it| it.first.range.len()).sum::<usize>()
         };
         let (trimmed, dropped) = (lost(Action::Trimmed), lost(Action::Dropped));
-        let fills = draft.scaffolds.iter().flat_map(|it| &it.pieces).filter(|piece| draft.is_fill(piece));
-        let from_reads = fills.map(|piece| piece.range.len()).sum();
+        let from_reads = draft.fills().map(|piece| piece.range.len()).sum();
         self.bases = Bases { kept: self.before.length - trimmed - dropped, trimmed, dropped, from_reads };
     }
 

@@ -19,7 +19,7 @@ const MAX_SIBLING: usize = 5000;
 /// A chance below this changes no flow, and only troubles the solver.
 const MIN_SIBLING_CHANCE: f64 = 1e-9;
 
-/// A larger part takes minutes, which is too long where the user did not ask for `ml`.
+/// Bounds the solver's work where the user did not ask for `ml`.
 const MAX_UNASKED_NODES: usize = 10_000;
 
 /// How often a tour takes each node, by id, and each link.

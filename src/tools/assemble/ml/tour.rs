@@ -64,15 +64,15 @@ fn greatest_divisor(a: usize, b: usize) -> usize {
 pub fn tour(graph: &Graph, whole: &Solution<usize>) -> Vec<Molecule> {
     let mut molecules = Vec::new();
     for part in graph.parts() {
-        let exits = || part.iter().flat_map(|&id| Oriented::exits(id));
-        let links = || exits().flat_map(|from| graph.next(from).iter().map(move |&to| Link::new(from, to)));
-        let flows = part.iter().map(|id| whole.nodes[id]).chain(links().map(|link| whole.links[&link]));
+        let links = graph.links_from(&part);
+        let flows = part.iter().map(|id| whole.nodes[id]).chain(links.iter().map(|link| whole.links[link]));
         let copies = flows.fold(0, greatest_divisor).max(1);
         let nodes = part.iter().map(|&id| (id, whole.nodes[&id] / copies)).collect();
-        let mut left = Left { graph, nodes, links: links().map(|link| (link, whole.links[&link] / copies)).collect() };
+        let mut left =
+            Left { graph, nodes, links: links.into_iter().map(|link| (link, whole.links[&link] / copies)).collect() };
 
         let mut lines = Vec::new();
-        for exit in exits() {
+        for exit in part.iter().flat_map(|&id| Oriented::exits(id)) {
             while breaks(graph, left.nodes[&exit.id()], |link| left.links[&link], exit) > 0 {
                 lines.push(left.walk(exit.flip(), false));
             }

@@ -34,12 +34,10 @@ pub fn clean(threaded: &mut Threaded, read_length: usize) {
     loop {
         threaded.compact();
         let typical = typical_depth(threaded, read_length);
-        let are_single =
-            |graph: &Graph, flanks: [usize; 2]| flanks.iter().all(|&id| graph[id].depth < MAX_UNIQUE_DEPTH * typical);
         let has_changed = drop_weak_nodes(threaded, typical, read_length)
             || drop_weak_links(threaded, typical)
             || drop_stumps(threaded, typical, read_length)
-            || pop_bubbles(threaded, are_single);
+            || pop_bubbles(threaded, typical);
         if !has_changed {
             return;
         }
@@ -165,7 +163,7 @@ fn drop_unreached(threaded: &mut Threaded, first: Oriented) {
 }
 
 /// Of two versions of a sequence between the same flanks, the commoner takes the reads of the other.
-pub fn pop_bubbles(threaded: &mut Threaded, may_pop: impl Fn(&Graph, [usize; 2]) -> bool) -> bool {
+fn pop_bubbles(threaded: &mut Threaded, typical: f64) -> bool {
     let (mut aligner, mut has_popped) = (Aligner::default(), false);
     for from in threaded.graph.ids().into_iter().flat_map(Oriented::exits) {
         let graph = &threaded.graph;
@@ -175,7 +173,8 @@ pub fn pop_bubbles(threaded: &mut Threaded, may_pop: impl Fn(&Graph, [usize; 2])
         let is_bubble = |pair: &&[(Oriented, Oriented)]| {
             let [(to, rare), (other, common)] = [pair[0], pair[1]];
             let allowed = (graph[rare.id()].length / BASES_PER_DIFFERENCE).max(threaded.overlap);
-            (to == other && to != from.flip() && may_pop(graph, [from.id(), to.id()]))
+            let are_single = [from, to].iter().all(|flank| graph[flank.id()].depth < MAX_UNIQUE_DEPTH * typical);
+            (to == other && to != from.flip() && are_single)
                 && aligner.distance(&threaded.bases(rare), &threaded.bases(common)) <= allowed
         };
         let Some(&[(to, rare), (_, common)]) = arms.windows(2).find(is_bubble) else { continue };

@@ -2,7 +2,6 @@
 
 use super::adapters::{own_length, short_fragment};
 use crate::error::Result;
-use crate::prob::Phred;
 use crate::seq::{Lengths, encode};
 use crate::spectrum::{self, Memory, Model, SHORTEST_CONTEXTS, Survey, USUAL_CONFIDENCE};
 use crate::stream::{Mate, Page, Spill, Spool, map_in_order, put_bytes, take_bytes};
@@ -42,7 +41,7 @@ struct Cleaned {
     edits: usize,
 }
 
-fn clean(page: &Page, model: Option<&Model>, min_confidence: Phred) -> Result<Cleaned> {
+fn clean(page: &Page, model: Option<&Model>) -> Result<Cleaned> {
     let (mut reads, mates): (Vec<Vec<u8>>, Vec<Mate>) = page.reads().map(|it| (encode(it.letters), it.mate)).unzip();
     let given: Vec<usize> = reads.iter().map(Vec::len).collect();
     let mut ends: Vec<usize> = page.reads().map(|read| own_length(read.letters)).collect();
@@ -56,7 +55,7 @@ fn clean(page: &Page, model: Option<&Model>, min_confidence: Phred) -> Result<Cl
 
     let mut edits = 0;
     if let Some(model) = model {
-        model.decode(page, |read, _, decoded| edits += decoded.repair(&mut reads[read], min_confidence));
+        model.decode(page, |read, _, decoded| edits += decoded.repair(&mut reads[read], USUAL_CONFIDENCE));
         model.check()?;
     }
     let mut fragments: Vec<Fragment> = Vec::new();
@@ -86,7 +85,7 @@ impl Fragments {
             (all.reads_cut, all.edits) = (all.reads_cut + page.reads_cut, all.edits + page.edits);
             all.spool.push(&page.fragments)
         };
-        survey.reads.map_pages(|page| clean(&page, model.as_ref(), USUAL_CONFIDENCE), take)?;
+        survey.reads.map_pages(|page| clean(&page, model.as_ref()), take)?;
         Ok(all)
     }
 
