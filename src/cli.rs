@@ -1,6 +1,7 @@
 //! The command line. Each subcommand turns flags into parameters, opens files, calls its tool and writes the results.
 
 mod assemble;
+mod break_merge;
 mod consensus;
 mod correct;
 mod finish;
@@ -34,6 +35,7 @@ enum Command {
     Correct(Box<correct::Args>),
     Assemble(assemble::Args),
     Finish(finish::Args),
+    BreakMerge(break_merge::Args),
     /// Make genomes and reads whose truth is known
     #[command(subcommand, after_help = simulate::EXAMPLE)]
     Simulate(simulate::Command),
@@ -54,6 +56,7 @@ pub fn run() -> Result<()> {
         Command::Correct(args) => correct::run(&args, &common),
         Command::Assemble(args) => assemble::run(args, &common),
         Command::Finish(args) => finish::run(&args, &common),
+        Command::BreakMerge(args) => break_merge::run(&args, &common),
         Command::Limits(command) => limits::run(&command, &common),
         Command::Simulate(command) => simulate::run(&command, &common),
     }

@@ -11,6 +11,7 @@ pub mod input;
 mod lines;
 pub mod model;
 pub mod output;
+pub mod placings;
 pub mod primers;
 pub mod reads;
 pub mod sam;

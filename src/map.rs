@@ -9,6 +9,7 @@ mod minimap;
 mod overlap;
 mod place;
 mod seeds;
+mod strains;
 
 use std::ops::Range;
 
@@ -18,7 +19,7 @@ use serde::Serialize;
 pub use again::{drop_deliberate_clips, extract, is_unsettled, map_again, molecules_with};
 pub use chain::{Anchor, Chain, Chaining};
 pub use overlap::{Overlap, find_overlaps};
-pub use place::{MAX_COPIES, Placer};
+pub use place::{MAX_COPIES, MAX_EXTENSION, Placer};
 pub use seeds::{SeedIndex, Seeding};
 
 use crate::align::{Alignment, Flags, Op, OpKind};

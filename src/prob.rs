@@ -51,6 +51,12 @@ pub fn binomial_tail(few: usize, trials: usize, chance: f64) -> f64 {
     (0..=few.min(trials)).scan(trials as f64 * (1.0 - chance).ln(), step).sum()
 }
 
+/// The chance of at most `few` events.
+pub fn poisson_tail(few: usize, expected: f64) -> f64 {
+    let step = |term: &mut f64, count: usize| Some(std::mem::replace(term, *term * expected / (count + 1) as f64));
+    (0..=few).scan((-expected).exp(), step).sum()
+}
+
 /// The C-test: the two-sided chance of counts so unequal, if their rates differ by no more than `ratio`. Each comes with
 /// the length that it was counted over.
 pub fn c_test(mut samples: [(usize, f64); 2], ratio: f64) -> f64 {
@@ -90,6 +96,11 @@ mod tests {
         assert!((binomial_tail(0, 9, 0.5) - 1.0 / 512.0).abs() < 1e-12);
         assert!((binomial_tail(1, 4, 0.25) - (81.0 + 108.0) / 256.0).abs() < 1e-12);
         assert!((binomial_tail(7, 4, 0.25) - 1.0).abs() < 1e-12);
+    }
+
+    #[test]
+    fn the_poisson_tail_has_its_closed_form() {
+        assert!((poisson_tail(2, 3.0) - 8.5 * (-3.0f64).exp()).abs() < 1e-12);
     }
 
     #[test]

@@ -2,6 +2,7 @@
 
 mod collapse;
 mod copies;
+pub mod depth_steps;
 mod gaps;
 mod mend;
 mod patches;

@@ -8,8 +8,10 @@ mod decision;
 mod draft;
 mod likeness;
 mod local;
+mod outcome;
 mod parts;
 mod pieces;
+mod profile;
 mod round;
 mod sewing;
 mod splice;
@@ -21,15 +23,22 @@ mod traces;
 pub use choose::Terms;
 pub use decision::{Action, Class, Decision, Reason};
 pub use draft::Draft;
+pub use local::FLANK_READ_LENGTHS;
+pub use outcome::{Account, Outcome};
+pub use parts::{MAX_FALSE_END, gaps};
 pub use pieces::{Piece, Scaffold};
-pub use round::Joiner;
+pub use profile::{Profile, Sample};
+pub use round::{Joiner, tune};
 pub use standstill::Standstill;
 
 /// A shorter contig gives a noisy read too little to tell it from its relatives. It can still lie within a fill.
-const MIN_ANCHOR: usize = 400;
+pub const MIN_ANCHOR: usize = 400;
 
 /// A read must have this many bases of a contig beyond a repeat to be of that copy.
-const MIN_FLANK: usize = 200;
+pub const MIN_FLANK: usize = 200;
 
 /// A read that goes on for this many bases beyond its alignment goes elsewhere. Fewer may be an adapter or a poor end.
-const MIN_OVERHANG: usize = 300;
+pub const MIN_OVERHANG: usize = 300;
+
+/// Bias and a growing chromosome change the depth of one molecule by less. It lies between one copy and two.
+const MAX_DEPTH_RATIO: f64 = 1.4;

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::run::{Common, Run, create};
-use super::scaffolds::Scaffolds;
+use super::run::{Common, Run};
+use super::scaffolds::{Records, Scaffolds, log_joins, log_reads};
 use super::values::share;
 use crate::error::{Error, Result};
 use crate::io::alignments::AlignmentFile;
@@ -11,8 +11,7 @@ use crate::io::fasta::read_genome;
 use crate::io::input::Input;
 use crate::io::output::Output;
 use crate::io::reads;
-use crate::scaffold::Action;
-use crate::tools::finish::{self, Inputs, Params, Summary};
+use crate::tools::finish::{self, Inputs, Params};
 
 const EXAMPLES: &str = "Examples:
   basewise finish contigs.fa long.fq.gz -o finished.fa --decisions decisions.tsv
@@ -43,18 +42,8 @@ pub struct Args {
     /// The finished sequences, as FASTA
     #[arg(short, long, value_name = "FILE", default_value = "-", help_heading = "Output")]
     output: PathBuf,
-    /// Write how each is made of contigs and fills
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    agp: Option<PathBuf>,
-    /// Write the fills that the AGP names, as FASTA
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    fills: Option<PathBuf>,
-    /// Write each join made or declined and each base left out, with reads and reason, as TSV
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    decisions: Option<PathBuf>,
-    /// Write the sequences with the joins that were declined
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    gfa: Option<PathBuf>,
+    #[command(flatten)]
+    records: Records,
 
     /// The sample has several genomes, so join only contigs of like depth
     #[arg(long, help_heading = "Model")]
@@ -76,10 +65,9 @@ pub struct Args {
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let reads = args.long_reads.iter().chain(&args.reads1).chain(&args.reads2);
     let inputs = Vec::from_iter(reads.chain(&args.bam).chain([&args.contigs]));
-    let extras = [&args.agp, &args.fills, &args.decisions, &args.gfa];
-    let outputs = Vec::from_iter(extras.into_iter().flatten().chain([&args.output]));
+    let outputs = Vec::from_iter(args.records.paths().chain([&args.output]));
     let mut run = Run::start("finish", common, &inputs, &outputs)?;
-    let (output, extras) = (Output::create(&args.output)?, extras.into_iter().map(create).collect::<Result<Vec<_>>>()?);
+    let (output, records) = (Output::create(&args.output)?, args.records.create()?);
 
     run.progress.set_message("reading");
     let contigs = read_genome(&args.contigs)?;
@@ -104,25 +92,8 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     };
     let (finished, summary) = finish::run(inputs, &params, &|name| run.progress.set_message(name), &mut run.verdict)?;
 
-    let scaffolds = Scaffolds::new(&contigs, &finished);
-    let writers = [Scaffolds::agp, Scaffolds::fills, Scaffolds::decisions, Scaffolds::gfa];
-    let mut written = vec![scaffolds.fasta(output)?];
-    for (write, output) in writers.into_iter().zip(extras) {
-        written.extend(output.map(|output| write(&scaffolds, output)).transpose()?);
-    }
-    log(&run, &summary);
+    let written = Scaffolds::new(&contigs, &finished, false).write(Some(output), records)?;
+    log_reads(&run, (summary.reads, summary.read_n50), summary.error_rate, summary.depth);
+    log_joins(&run, &summary.account);
     run.finish(&summary, written)
-}
-
-fn log(run: &Run, summary: &Summary) {
-    let Summary { reads, read_n50, depth, before, after, .. } = summary;
-    let errors = summary.error_rate.map_or(String::new(), |rate| format!(", {:.2}% errors", 100.0 * rate));
-    run.log(format!("{reads} reads with an N50 of {read_n50}{errors}, depth {depth:.1}"));
-    let [joined, closed, filled, dropped] =
-        [Action::Joined, Action::Closed, Action::Filled, Action::Dropped].map(|it| summary.count(it));
-    run.log(format!("{joined} joins, {closed} circles closed, {filled} gaps filled, {dropped} contigs dropped"));
-    run.log(format!(
-        "from {} contigs with an N50 of {} to {} with {}",
-        before.contigs, before.n50, after.contigs, after.n50
-    ));
 }

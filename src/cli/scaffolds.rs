@@ -1,32 +1,81 @@
 //! Writes scaffolds: their letters, how they are made, and why.
 
-use std::collections::HashSet;
+mod headers;
+
+use std::path::PathBuf;
 
 use serde::Serialize;
 
+use super::run::{Run, create};
 use crate::error::Result;
 use crate::graph::{Link, Oriented};
 use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, Segment};
 use crate::io::output::{self, Output};
-use crate::scaffold::{Decision, Piece, Scaffold};
-use crate::seq::{Contig, decode, name_in, reverse_letters};
+use crate::scaffold::{Account, Action, Outcome, Piece};
+use crate::seq::{decode, name_in, reverse_letters};
 use crate::stream::Genome;
-use crate::tools::finish::Finished;
+use headers::{Names, headers};
 
 const DECISION_COLUMNS: &str = "action\treason\tcontig\tstart\tend\tstrand\tother\tother_start\tother_end\tother_strand\t\
                                 distance\treads\treads_against\tclass\tread_names\n";
 
+#[derive(clap::Args)]
+pub struct Records {
+    /// Write how each is made of contigs and fills
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    agp: Option<PathBuf>,
+    /// Write the fills that the AGP names, as FASTA
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    fills: Option<PathBuf>,
+    /// Write each join made or declined and each base left out, with reads and reason, as TSV
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    decisions: Option<PathBuf>,
+    /// Write the sequences with the joins that were declined
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    gfa: Option<PathBuf>,
+}
+
+impl Records {
+    fn all(&self) -> [&Option<PathBuf>; 4] {
+        [&self.agp, &self.fills, &self.decisions, &self.gfa]
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.all().into_iter().flatten()
+    }
+
+    pub fn create(&self) -> Result<Vec<Option<Output>>> {
+        self.all().into_iter().map(create).collect()
+    }
+}
+
+pub fn log_reads(run: &Run, (reads, n50): (usize, usize), error_rate: Option<f64>, depth: f64) {
+    let errors = error_rate.map_or(String::new(), |rate| format!(", {:.2}% errors", 100.0 * rate));
+    run.log(format!("{reads} reads with an N50 of {n50}{errors}, depth {depth:.1}"));
+}
+
+pub fn log_joins(run: &Run, account: &Account) {
+    let [joined, closed, filled, dropped] =
+        [Action::Joined, Action::Closed, Action::Filled, Action::Dropped].map(|it| account.count(it));
+    run.log(format!("{joined} joins, {closed} circles closed, {filled} gaps filled, {dropped} contigs dropped"));
+    let Account { before, after, .. } = account;
+    run.log(format!(
+        "from {} contigs with an N50 of {} to {} with {}",
+        before.contigs, before.n50, after.contigs, after.n50
+    ));
+}
+
 pub struct Scaffolds<'a> {
     contigs: &'a Genome,
-    finished: &'a Finished,
+    outcome: &'a Outcome,
     headers: Vec<Vec<u8>>,
     /// For each fill, in the order in which they are written.
-    fill_names: Vec<String>,
+    fill_names: Vec<Vec<u8>>,
 }
 
 /// As in the report.
-fn word(value: impl Serialize) -> String {
+pub fn word(value: impl Serialize) -> String {
     serde_json::to_value(value).ok().and_then(|value| value.as_str().map(String::from)).unwrap_or(".".into())
 }
 
@@ -34,72 +83,43 @@ fn sign(piece: &Piece) -> char {
     if piece.is_reverse { '-' } else { '+' }
 }
 
-/// A contig's header, with what it says of its length and shape still true.
-fn updated(contig: &Contig, length: usize, is_circle: bool) -> Vec<u8> {
-    const LINEAR_MARKS: [&str; 5] =
-        ["circular=false", "circular=no", "circular=n", "topology=linear", "suggestcircular=no"];
-    let (is_closed, old_length) = (is_circle && !contig.is_circular(), format!("length={}", contig.length));
-    let is_outdated =
-        |word: &[u8]| is_closed && LINEAR_MARKS.iter().any(|mark| word.eq_ignore_ascii_case(mark.as_bytes()));
-    let renewed =
-        |word: &[u8]| if word == old_length.as_bytes() { format!("length={length}").into() } else { word.to_vec() };
-    let comment = contig.header[contig.name().len()..].split(|&byte| byte == b' ').filter(|word| !is_outdated(word));
-    let comment = Vec::from_iter(comment.map(renewed).chain(is_closed.then(|| b"circular=true".into())));
-    [contig.name(), &comment.join(&b' ')].concat()
-}
-
 impl<'a> Scaffolds<'a> {
-    pub fn new(contigs: &'a Genome, finished: &'a Finished) -> Self {
-        let (draft, taken) =
-            (&finished.draft, HashSet::<&[u8]>::from_iter(contigs.contigs().iter().map(|it| it.name())));
-        let unused = |stem: &'static str| {
-            (1..).map(move |number| format!("{stem}_{number}")).filter(|it| !taken.contains(it.as_bytes()))
-        };
-        let joined = HashSet::<usize>::from_iter(draft.decisions.iter().filter_map(Decision::joined_contigs).flatten());
-        let mut new_names = unused("joined");
-        let header = |scaffold: &Scaffold| {
-            let chief = draft.chief(&scaffold.pieces).source;
-            let is_own = !scaffold.pieces.iter().any(|piece| joined.contains(&piece.source));
-            let length = scaffold.length();
-            if let Some(contig) = contigs.contigs().get(chief).filter(|_| is_own) {
-                return updated(contig, length, scaffold.is_circle);
-            }
-            let depth = finished
-                .depths
-                .get(chief)
-                .copied()
-                .flatten()
-                .map_or(String::new(), |depth| format!(" depth={depth:.1}"));
-            format!("{} length={length}{depth} circular={}", new_names.next().unwrap_or_default(), scaffold.is_circle)
-                .into()
-        };
-        let fills = draft.fills().count();
-        let (headers, fill_names) =
-            (draft.scaffolds.iter().map(header).collect(), unused("fill").take(fills).collect());
-        Self { contigs, finished, headers, fill_names }
+    /// With `states_depth`, the contigs that keep their headers gain their depths too.
+    pub fn new(contigs: &'a Genome, outcome: &'a Outcome, states_depth: bool) -> Self {
+        let mut names = Names::new(contigs.contigs());
+        let headers = headers(contigs.contigs(), outcome, &mut names, states_depth);
+        let fill_names = outcome.draft.fills().map(|_| names.next(b"fill")).collect();
+        Self { contigs, outcome, headers, fill_names }
+    }
+
+    /// `records` are in the order of their flags.
+    pub fn write(&self, fasta: Option<Output>, records: Vec<Option<Output>>) -> Result<Vec<output::Finished>> {
+        let writers = [Self::fasta, Self::agp, Self::fills, Self::decisions, Self::gfa];
+        let outputs = [fasta].into_iter().chain(records);
+        writers.into_iter().zip(outputs).filter_map(|(write, output)| Some(write(self, output?))).collect()
     }
 
     fn letters(&self, piece: &Piece) -> Result<Vec<u8>> {
-        if self.finished.draft.is_fill(piece) {
-            return Ok(decode(&self.finished.draft.spell(std::slice::from_ref(piece))));
+        if self.outcome.draft.is_fill(piece) {
+            return Ok(decode(&self.outcome.draft.spell(std::slice::from_ref(piece))));
         }
         let letters = self.contigs.letters(piece.source, piece.range.clone())?;
         Ok(if piece.is_reverse { reverse_letters(&letters) } else { letters })
     }
 
-    pub fn fasta(&self, output: Output) -> Result<output::Finished> {
+    fn fasta(&self, output: Output) -> Result<output::Finished> {
         let mut writer = SequenceWriter::new(output, false);
-        for (header, scaffold) in self.headers.iter().zip(&self.finished.draft.scaffolds) {
+        for (header, scaffold) in self.headers.iter().zip(&self.outcome.draft.scaffolds) {
             writer.begin(header)?;
             scaffold.pieces.iter().try_for_each(|piece| writer.extend(&self.letters(piece)?, &[]))?;
         }
         writer.finish()
     }
 
-    pub fn fills(&self, output: Output) -> Result<output::Finished> {
-        let (draft, mut writer) = (&self.finished.draft, SequenceWriter::new(output, false));
+    fn fills(&self, output: Output) -> Result<output::Finished> {
+        let (draft, mut writer) = (&self.outcome.draft, SequenceWriter::new(output, false));
         for (name, piece) in self.fill_names.iter().zip(draft.fills()) {
-            writer.begin(name.as_bytes())?;
+            writer.begin(name)?;
             writer.extend(&self.letters(piece)?, &[])?;
         }
         writer.finish()
@@ -115,14 +135,14 @@ impl<'a> Scaffolds<'a> {
         }
     }
 
-    pub fn agp(&self, mut output: Output) -> Result<output::Finished> {
-        let (draft, mut fill_names) = (&self.finished.draft, self.fill_names.iter());
+    fn agp(&self, mut output: Output) -> Result<output::Finished> {
+        let (draft, mut fill_names) = (&self.outcome.draft, self.fill_names.iter());
         output.write(b"##agp-version\t2.1\n")?;
         for (header, scaffold) in self.headers.iter().zip(&draft.scaffolds) {
             let mut end = 0;
             for (piece, number) in scaffold.pieces.iter().filter(|piece| !piece.range.is_empty()).zip(1..) {
                 let component = match draft.is_fill(piece).then(|| fill_names.next()).flatten() {
-                    Some(name) => format!("{name}\t1\t{}\t+", piece.range.len()).into(),
+                    Some(name) => [name, format!("\t1\t{}\t+", piece.range.len()).as_bytes()].concat(),
                     None => self.cells(Some(piece)),
                 };
                 let place = format!("\t{}\t{}\t{number}\tW\t", end + 1, end + piece.range.len());
@@ -133,12 +153,11 @@ impl<'a> Scaffolds<'a> {
         output.finish()
     }
 
-    pub fn decisions(&self, mut output: Output) -> Result<output::Finished> {
+    fn decisions(&self, mut output: Output) -> Result<output::Finished> {
         output.write(DECISION_COLUMNS.as_bytes())?;
-        for it in &self.finished.decisions {
-            let names = Vec::from_iter(
-                it.reads.iter().filter_map(|read| self.finished.read_names.get(read).map(Vec::as_slice)),
-            );
+        for it in &self.outcome.decisions {
+            let names =
+                Vec::from_iter(it.reads.iter().filter_map(|read| self.outcome.read_names.get(read).map(Vec::as_slice)));
             let distance = it.distance.map_or(".".into(), |distance| distance.to_string());
             let cells = [
                 format!("{}\t{}", word(it.action), word(it.reason)).into(),
@@ -153,8 +172,8 @@ impl<'a> Scaffolds<'a> {
         output.finish()
     }
 
-    pub fn gfa(&self, output: Output) -> Result<output::Finished> {
-        let Finished { draft, standstill, .. } = self.finished;
+    fn gfa(&self, output: Output) -> Result<output::Finished> {
+        let Outcome { draft, standstill, .. } = self.outcome;
         let names = Vec::from_iter(self.headers.iter().map(|header| String::from_utf8_lossy(name_in(header))));
         let bases = Vec::from_iter(draft.scaffolds.iter().map(|scaffold| draft.spell(&scaffold.pieces)));
         let depth = |id: usize| (10.0 * standstill.depths[id]).round() / 10.0;

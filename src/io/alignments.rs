@@ -15,7 +15,7 @@ use super::hts::{Records, md5};
 use super::input::Input;
 use super::output::Output;
 use super::quoted;
-use crate::align::Alignment;
+use crate::align::{Alignment, Flags, Placing};
 use crate::error::{At, Error, Result};
 use crate::seq::{Contig, Locus};
 use crate::stream::{Genome, Sorter, Source, Spill, batched};
@@ -117,15 +117,20 @@ impl<'a> AlignmentFile<'a> {
         self.records.set_reference(&path)
     }
 
-    /// With a `region`, reads further than `reach` from it may be left out.
-    pub fn into_sorted(mut self, region: Option<&Locus>, reach: usize) -> Result<Source<'a, Alignment>> {
+    fn prepare(&mut self, region: Option<&Locus>) -> Result<()> {
         self.verify_checksums(region)?;
         if self.records.is_cram() {
             self.prepare_cram()?;
         }
+        self.records.decompress_on(rayon::current_num_threads());
+        Ok(())
+    }
+
+    /// With a `region`, reads further than `reach` from it may be left out.
+    pub fn into_sorted(mut self, region: Option<&Locus>, reach: usize) -> Result<Source<'a, Alignment>> {
+        self.prepare(region)?;
         let says_sorted = self.header_fields(b"@HD", b"SO:").values().any(|order| *order == b"coordinate");
         let is_sorted = says_sorted && self.needed(region).map(|(_, ours)| ours).is_sorted();
-        self.records.decompress_on(rayon::current_num_threads());
         let first_needed = self.needed(region).next();
         if let Some((Locus { range, .. }, (theirs, _))) = region.zip(first_needed) {
             self.records.seek(theirs, range.start.saturating_sub(reach)..range.end + reach)?;
@@ -152,10 +157,35 @@ impl<'a> AlignmentFile<'a> {
         sorter.finish()
     }
 
+    /// In the file's order, without secondary alignments.
+    pub fn into_placings(mut self) -> Result<Vec<Placing>> {
+        self.prepare(None)?;
+        let mut placings = Vec::new();
+        while let Some(record) = self.next_alignment(None)? {
+            if !record.is_mapped() || record.flags.any(Flags::SECONDARY) {
+                continue;
+            }
+            let (ops, contig) = (record.ops(), record.contig as usize);
+            let before: usize = ops.iter().take_while(|op| op.is_clip()).map(|op| op.len()).sum();
+            let whole = Placing {
+                read: Placing::read_named(record.name()),
+                read_length: ops.iter().map(|op| if op.is_clip() { op.len() } else { op.read_len() }).sum(),
+                on_read: before..before,
+                contig,
+                on_contig: record.span(),
+                is_reverse: record.is_reverse(),
+            };
+            let length = self.genome.contigs()[contig].length;
+            let within = |it: Placing| Placing { on_contig: it.on_contig.start..it.on_contig.end.min(length), ..it };
+            placings.extend(whole.parted(ops).into_iter().map(within));
+        }
+        Ok(placings)
+    }
+
     /// Passes over reads on other contigs than `only`.
     fn next_alignment(&mut self, only: Option<usize>) -> Result<Option<Alignment>> {
         while let Some(record) = self.records.next()? {
-            if let Some(theirs) = record.contig().filter(|_| !record.flags().any(crate::align::Flags::UNMAPPED)) {
+            if let Some(theirs) = record.contig().filter(|_| !record.flags().any(Flags::UNMAPPED)) {
                 let ours = self.matches.get(theirs).copied().flatten();
                 if (only.is_some() && ours != only) || (ours.is_none() && self.alias.is_some()) {
                     continue;

@@ -29,7 +29,7 @@ impl<'a> Names<'a> {
         self.indices.get(name).copied()
     }
 
-    fn unknown(&self, name: &str) -> String {
+    pub fn unknown(&self, name: &str) -> String {
         format!("the reference has no contig {}; it has {}", quoted(name.as_bytes()), list(self.contigs))
     }
 

@@ -29,7 +29,7 @@ const MIN_RIVAL_BASES: usize = 1000;
 const RIVAL_READ_LENGTHS: usize = 2;
 
 /// No alignment goes on for longer than this past its last seed.
-const MAX_EXTENSION: usize = 2000;
+pub const MAX_EXTENSION: usize = 2000;
 
 /// Stretches between anchors are aligned in one machine word where anchors allow.
 const STRETCH_BASES: u32 = 64;

@@ -7,6 +7,7 @@ mod alleles;
 mod clean;
 mod crossing;
 mod forced;
+mod mixture;
 mod pairing;
 mod phase;
 mod split;
@@ -35,6 +36,8 @@ pub struct Rules {
     /// By their depth, where no read spans them.
     pub counts_arrays: bool,
     pub is_one_molecule: bool,
+    /// The copies of a repeat may be of different genomes, whose abundances and alleles are weighed together.
+    pub is_mixture: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -45,6 +48,7 @@ pub enum Evidence {
     Measured,
     TandemBridged,
     Terminal,
+    Mixture,
     Phased,
     Depth,
     TandemDepth,
@@ -69,7 +73,7 @@ pub fn resolve_repeats(threaded: &mut Threaded, reads: LongReads, rules: Rules) 
     let mut resolutions = Vec::new();
     'rounds: for _ in 0..MAX_ROUNDS {
         tidy(threaded, reads);
-        for evidence in [Bridged, TandemBridged, Terminal, Phased, Depth, TandemDepth, Peeled, OneMolecule] {
+        for evidence in [Bridged, TandemBridged, Terminal, Mixture, Phased, Depth, TandemDepth, Peeled, OneMolecule] {
             // From here on, what lies between two bubbles would pass for two copies of itself.
             if evidence == Phased && clean::pop_bubbles(threaded) {
                 continue 'rounds;
@@ -102,6 +106,7 @@ fn try_all(threaded: &mut Threaded, reads: LongReads, rules: Rules, evidence: Ev
         let (length, is_bridgeable) = (graph[id].length, graph[id].length <= rules.max_bridged);
         let applies = match evidence {
             Evidence::Bridged | Evidence::TandemBridged | Evidence::Terminal | Evidence::Peeled => is_bridgeable,
+            Evidence::Mixture => rules.is_mixture,
             Evidence::Phased => rules.phases,
             Evidence::Depth => true,
             Evidence::TandemDepth => rules.counts_arrays,
@@ -118,6 +123,10 @@ fn try_all(threaded: &mut Threaded, reads: LongReads, rules: Rules, evidence: Ev
         let outcome = match evidence {
             Evidence::Bridged | Evidence::Phased | Evidence::Peeled => {
                 split::split(threaded, &crossing, &pairing::by_reads(&crossing, evidence == Evidence::Peeled))
+            }
+            Evidence::Mixture => {
+                let pairs = mixture::pairs(threaded, reads, &mut crossing)?;
+                split::split(threaded, &crossing, &pairs)
             }
             Evidence::Paired | Evidence::Measured => None,
             Evidence::TandemBridged => tandem::by_reads(threaded, &crossing, &visits),

@@ -21,8 +21,8 @@ pub struct Anchors<'a> {
     pub tallies: BTreeMap<Oriented, Tally<'a>>,
 }
 
-/// For two parts that cannot be of one molecule, the deeper one.
-pub type DepthTest<'a> = &'a dyn Fn([usize; 2]) -> Option<usize>;
+/// For two parts in a row that cannot be of one molecule, the deeper one.
+pub type DepthTest<'a> = &'a dyn Fn(Oriented, Oriented) -> Option<usize>;
 
 impl<'a> Anchors<'a> {
     /// Short suspects go first, as their neighbours may only look like repeats through them.
@@ -72,7 +72,7 @@ impl<'a> Anchors<'a> {
             if self.is_contested(from) {
                 suspects.insert(from.id());
                 suspects.extend(tally.ways.iter().filter(|_| tally.is_bubble).map(|way| way.to.id()));
-            } else if let Some(deeper) = depth_test(pair) {
+            } else if let Some(deeper) = depth_test(from, best.to) {
                 suspects.insert(if self.is_crossed[deeper] { deeper } else { pair[0] + pair[1] - deeper });
             }
         }

@@ -8,9 +8,9 @@ use super::likeness::Overlap;
 use super::parts::Parts;
 use super::tally::{Leads, Way, strays};
 use super::traces::Traces;
-use super::{Class, Draft, MIN_FLANK, Reason};
+use super::{Class, Draft, MAX_DEPTH_RATIO, MIN_FLANK, Profile, Reason};
 use crate::graph::{Link, Oriented};
-use crate::prob::c_test;
+use crate::prob::{c_test, poisson_tail};
 use crate::seq::Lengths;
 
 /// So many reads are no chimeras, whatever the depth.
@@ -19,21 +19,20 @@ pub const AMPLE_READS: usize = 3;
 /// Fewer are too few if a true join would have more but for this chance.
 const MIN_CHANCE: f64 = 0.01;
 
-/// Bias and a growing chromosome change the depth of one molecule by less. It lies between one copy and two.
-const MAX_DEPTH_RATIO: f64 = 1.4;
-
 /// Over more bases, bias outweighs chance, and the C-test would be too sure.
 const MAX_COUNTED_BASES: usize = 20_000;
 
 /// What a join must have.
 #[derive(Default)]
-pub struct Terms {
+pub struct Terms<'a> {
     /// POSTME's m. `None` asks for as many as the depth makes likely.
     pub min_reads: Option<usize>,
     /// POSTME's q. `None` for one genome, whose depths are not compared.
     pub confidence: Option<f64>,
     /// By contig, where they are known: the short reads that start at each base.
     pub abundances: Vec<Option<f64>>,
+    /// Of all long reads, if the rounds are given only those near the ends. It also tells strains from duplicates.
+    pub profile: Option<&'a Profile>,
 }
 
 pub struct Candidate<'a> {
@@ -46,7 +45,7 @@ pub struct Candidate<'a> {
 
 pub struct Judge<'a> {
     parts: &'a Parts,
-    terms: &'a Terms,
+    terms: &'a Terms<'a>,
     read_lengths: &'a Lengths,
     depths: &'a [f64],
     /// By part: that of its longest contig.
@@ -66,8 +65,13 @@ impl<'a> Judge<'a> {
     }
 
     /// By short reads if both have them, or else by the long ones.
-    pub fn deeper(&self, pair: [usize; 2]) -> Option<usize> {
-        let (confidence, read_length) = (self.terms.confidence?, self.read_lengths.n50());
+    pub fn deeper(&self, from: Oriented, to: Oriented) -> Option<usize> {
+        let (confidence, read_length, pair) = (self.terms.confidence?, self.read_lengths.n50(), [from.id(), to.id()]);
+        if let Some(profile) = self.terms.profile {
+            let samples = [from.flip(), to].map(|node| profile.sample(&self.parts.read(node), profile.window()));
+            let is_unlike = profile.same_depth_chance(samples) < 1.0 - confidence;
+            return is_unlike.then_some(pair[usize::from(samples[1].depth > samples[0].depth)]);
+        }
         let samples = match pair.map(|id| self.abundances[id]) {
             [Some(a), Some(b)] => {
                 [(a, pair[0]), (b, pair[1])].map(|(rate, id)| (rate, self.parts.bases[id].len().min(MAX_COUNTED_BASES)))
@@ -86,11 +90,7 @@ impl<'a> Judge<'a> {
         let [behind, ahead] = [from, way.to.flip()].map(|exit| (traces.repeat(exit) + MIN_FLANK) as isize);
         let span = (behind + way.distance + ahead).max(2 * MIN_FLANK as isize - way.distance) as usize;
         let depth = self.depths[from.id()].min(self.depths[way.to.id()]);
-        let expected = depth * self.read_lengths.words(span) as f64 / self.read_lengths.total().max(1) as f64;
-        let terms = (0..=reads).scan((-expected).exp(), |term, count| {
-            Some(std::mem::replace(term, *term * expected / (count + 1) as f64))
-        });
-        reads >= AMPLE_READS || terms.sum::<f64>() >= MIN_CHANCE
+        reads >= AMPLE_READS || poisson_tail(reads, depth * self.read_lengths.spanning_share(span)) >= MIN_CHANCE
     }
 
     /// Every pair of ends that a read spans. With `are_sure`, one read is enough.
@@ -111,7 +111,7 @@ impl<'a> Judge<'a> {
             let objection = [
                 (!is_best, Reason::Rivals),
                 (!are_sure && !self.are_enough(traces, from, way), Reason::TooFewReads),
-                (self.deeper([from.id(), way.to.id()]).is_some(), Reason::Depth),
+                (self.deeper(from, way.to).is_some(), Reason::Depth),
             ];
             let objection = objection.into_iter().find(|it| it.0).map(|it| it.1);
             let class = (!are_sure).then(|| Class::of(way.sightings.len(), against > 0));
@@ -159,7 +159,7 @@ impl<'a> Judge<'a> {
             let objection = [
                 (!is_alone || against > 0, Reason::Rivals),
                 (!self.are_enough(traces, from, &way), Reason::TooFewReads),
-                (self.deeper([from.id(), to.id()]).is_some(), Reason::Depth),
+                (self.deeper(from, to).is_some(), Reason::Depth),
             ];
             (
                 overlap,

@@ -31,6 +31,8 @@ pub enum Reason {
     /// The reads go on differently from the contig's last bases.
     Contradicted,
     Gap,
+    /// The second arm of a false one.
+    Palindrome,
     Rivals,
     TooFewReads,
     Depth,
@@ -77,12 +79,6 @@ pub struct Decision {
 }
 
 impl Decision {
-    /// The two that it made one, if it did.
-    pub fn joined_contigs(&self) -> Option<[usize; 2]> {
-        let pair = [self.first.source, self.second.as_ref()?.source];
-        (matches!(self.action, Action::Joined | Action::Closed) && pair[0] != pair[1]).then_some(pair)
-    }
-
     pub fn new(action: Action, reason: Reason, first: Piece, second: Option<Piece>) -> Self {
         Self { action, reason, first, second, distance: None, reads: Vec::new(), reads_against: 0, class: None }
     }

@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use super::{Action, Decision, Piece, Reason, Scaffold};
 use crate::edit::merge_ranges;
-use crate::seq::strand;
+use crate::error::Result;
+use crate::seq::{Contig, encode, strand};
+use crate::stream::Genome;
 
 pub struct Draft {
     /// The contigs' bases, and then the fills'.
@@ -16,16 +18,51 @@ pub struct Draft {
     pub(super) removals: Vec<Decision>,
     /// By contig: it is a circle or has been joined, so it cannot also lie within a fill.
     pub(super) is_fixed: Vec<bool>,
+    /// By contig: it was cut.
+    pub is_broken: Vec<bool>,
 }
 
 impl Draft {
-    /// Each contig comes with whether it is a circle.
-    pub fn new(contigs: Vec<(Vec<u8>, bool)>) -> Self {
-        let (sources, is_fixed): (Vec<Vec<u8>>, Vec<bool>) = contigs.into_iter().unzip();
+    pub fn of(contigs: &Genome) -> Result<Self> {
+        let sources = (0..contigs.contigs().len()).map(|number| Ok(encode(&contigs.whole(number)?)));
+        let sources = sources.collect::<Result<Vec<_>>>()?;
+        let is_fixed = Vec::from_iter(contigs.contigs().iter().map(Contig::is_circular));
         let scaffold =
             |it: usize| Scaffold { pieces: vec![Piece::whole(it, sources[it].len())], is_circle: is_fixed[it] };
         let scaffolds = (0..sources.len()).map(scaffold).collect();
-        Self { contigs: sources.len(), sources, scaffolds, decisions: Vec::new(), removals: Vec::new(), is_fixed }
+        let (contigs, is_broken) = (sources.len(), vec![false; sources.len()]);
+        Ok(Self { contigs, sources, scaffolds, decisions: Vec::new(), removals: Vec::new(), is_fixed, is_broken })
+    }
+
+    /// Parts contigs that are still as they were given. A cut is a stretch that is left out, or an empty one.
+    pub fn cut(&mut self, cuts: &[(Piece, Reason)]) {
+        let mut by_contig = vec![Vec::new(); self.contigs];
+        for (piece, reason) in cuts {
+            by_contig[piece.source].push(piece.range.clone());
+            self.remove(std::slice::from_ref(piece), Action::Trimmed, *reason, None);
+        }
+        for (scaffold, (source, mut cuts)) in
+            std::mem::take(&mut self.scaffolds).into_iter().zip(by_contig.into_iter().enumerate())
+        {
+            if cuts.is_empty() {
+                self.scaffolds.push(scaffold);
+                continue;
+            }
+            (self.is_fixed[source], self.is_broken[source]) = (true, true);
+            cuts.sort_by_key(|cut| cut.start);
+            let (length, mut start) = (self.sources[source].len(), 0);
+            let between = |cut: Range<usize>| {
+                let range = start..cut.start;
+                start = cut.end.max(start);
+                Vec::from_iter((!range.is_empty()).then_some(Piece { source, range, is_reverse: false }))
+            };
+            let mut all = Vec::from_iter(cuts.into_iter().chain(std::iter::once(length..length)).map(between));
+            if let Some(last) = all.pop_if(|_| scaffold.is_circle) {
+                all[0].splice(0..0, last);
+            }
+            all.retain(|pieces| !pieces.is_empty());
+            self.scaffolds.extend(all.into_iter().map(|pieces| Scaffold { pieces, is_circle: false }));
+        }
     }
 
     pub fn is_fill(&self, piece: &Piece) -> bool {
@@ -77,8 +114,8 @@ impl Draft {
                 let shared =
                     |it: &&&Decision| (it.first.range.start.max(range.start)..it.first.range.end.min(range.end)).len();
                 // Of a contig that has a place, what is missing lies under its neighbours there.
-                let causes =
-                    removals[source].iter().filter(|it| shared(it) > 0 && (is_gone || it.action == Action::Trimmed));
+                let is_cause = |it: &Decision| is_gone || self.is_broken[source] || it.action == Action::Trimmed;
+                let causes = removals[source].iter().filter(|it| shared(it) > 0 && is_cause(it));
                 let (reason, host) =
                     causes.max_by_key(shared).map_or((Reason::Overlap, None), |it| (it.reason, it.second.clone()));
                 let action = if is_gone { Action::Dropped } else { Action::Trimmed };

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::parts::Parts;
 use super::traces::step_of;
-use super::{Action, Draft, MIN_OVERHANG, Reason};
+use super::{Action, Draft, MIN_OVERHANG, Profile, Reason};
 use crate::align::Aligner;
 use crate::error::Result;
 use crate::graph::{Oriented, Step};
@@ -22,6 +22,10 @@ const END_BASES: usize = 100_000;
 /// Two copies of one sequence differ by this share at most. More is another copy of a repeat, or another strain.
 const MAX_DIFFERENCE: f64 = 0.01;
 
+/// A contig that differs from a longer one by this share, and that has this depth all the same, is a strain. No read
+/// would prefer a duplicate's errors.
+const STRAIN: (f64, f64) = (0.0003, 3.0);
+
 /// Within a match that reaches an end, the last bases may differ: so many, or this share.
 const MAX_RAGGED: (usize, f64) = (100, 0.05);
 
@@ -31,7 +35,8 @@ const MIN_OVERLAP: usize = 300;
 /// A stretch of a sequence, as `read`, on a part.
 struct Match {
     step: Step,
-    is_same: bool,
+    /// Edits per base.
+    difference: f64,
 }
 
 pub struct Overlap {
@@ -46,6 +51,8 @@ pub struct Likeness {
     pub overlaps: Vec<Overlap>,
     /// Ends, each with a length over which it is like some other place.
     pub repeats: Vec<(Oriented, usize)>,
+    /// Those of them that are the same as that place, but for a contig's errors.
+    pub same_repeats: Vec<(Oriented, usize)>,
 }
 
 fn ragged(length: usize) -> usize {
@@ -69,12 +76,12 @@ fn matches(placer: &Placer, bases: &[u8], own: Option<usize>, range: Range<usize
         chain.extend(&mut aligner, query, target);
         let mut step = step_of(&chain, query.len(), target.len());
         step.read = range.start + step.read.start..range.start + step.read.end;
-        let is_same = chain.edits(&mut aligner, query, target) as f64 <= MAX_DIFFERENCE * step.read.len() as f64;
+        let difference = chain.edits(&mut aligner, query, target) as f64 / step.read.len() as f64;
         // Within an array, an extension can slip to where the part meets itself.
         let is_itself = own == Some(chain.target)
             && !chain.is_reverse
             && (step.read.start == step.span.start || step.read.end == step.span.end);
-        found.extend((!is_itself).then_some(Match { step, is_same }));
+        found.extend((!is_itself).then_some(Match { step, difference }));
     }
     found
 }
@@ -91,10 +98,10 @@ fn matches_at_ends(placer: &Placer, bases: &[u8], own: Option<usize>) -> Vec<Mat
 }
 
 /// Drops the embedded scaffolds. Returns the parts of the others, and how those are alike.
-pub fn compare(draft: &mut Draft) -> Result<(Parts, Likeness)> {
+pub fn compare(draft: &mut Draft, profile: Option<&Profile>) -> Result<(Parts, Likeness)> {
     let parts = Parts::of(draft);
     let placer = Placer::new(&parts.bases, SEEDING)?;
-    if !drop_embedded(draft, &parts, &placer) {
+    if !drop_embedded(draft, &parts, &placer, profile) {
         let likeness = Likeness::of(&parts, &placer);
         return Ok((parts, likeness));
     }
@@ -105,15 +112,17 @@ pub fn compare(draft: &mut Draft) -> Result<(Parts, Likeness)> {
 }
 
 /// Returns whether it dropped any. Of two that are the same, the first stays.
-fn drop_embedded(draft: &mut Draft, parts: &Parts, placer: &Placer) -> bool {
+fn drop_embedded(draft: &mut Draft, parts: &Parts, placer: &Placer, profile: Option<&Profile>) -> bool {
     let rank = |owner: usize| (draft.scaffolds[owner].length(), usize::MAX - owner);
     let host_of = |owner: usize| {
         let scaffold = Some(&draft.scaffolds[owner]).filter(|it| !it.is_circle)?;
         let bases = draft.spell(&scaffold.pieces);
         let own = parts.owners.binary_search(&owner).ok().filter(|&id| parts.bases[id].len() == bases.len());
-        let holds = |Match { step, is_same }: &Match| {
+        let has_own_reads = profile.is_some_and(|it| it.depth(&scaffold.pieces) >= STRAIN.1);
+        let holds = |Match { step, difference }: &Match| {
+            let is_same = *difference <= if has_own_reads { STRAIN.0 } else { MAX_DIFFERENCE };
             let is_whole = step.read.start.max(bases.len() - step.read.end) <= ragged(bases.len());
-            *is_same && is_whole && rank(parts.owners[step.node.id()]) > rank(owner)
+            is_same && is_whole && rank(parts.owners[step.node.id()]) > rank(owner)
         };
         let step = matches_at_ends(placer, &bases, own).into_iter().find(holds)?.step;
         Some(draft.chief(&super::pieces::slice(&parts.read(step.node), step.span)).clone())
@@ -133,12 +142,12 @@ impl Likeness {
         let mut likeness = Self::default();
         let of_part = |id: usize| matches_at_ends(placer, &parts.bases[id], Some(id));
         for (id, found) in (0..parts.count()).into_par_iter().map(of_part).collect::<Vec<_>>().into_iter().enumerate() {
-            for Match { step, is_same } in found {
+            for Match { step, difference } in found {
                 let back = parts.turned(&step, parts.bases[id].len());
                 Oriented::exits(id)
                     .into_iter()
                     .zip([back, step])
-                    .for_each(|(from, step)| likeness.add(parts, from, &step, is_same));
+                    .for_each(|(from, step)| likeness.add(parts, from, &step, difference <= MAX_DIFFERENCE));
             }
         }
         likeness
@@ -148,7 +157,9 @@ impl Likeness {
         let rest = parts.length(from) - step.read.end;
         if rest > MIN_OVERHANG.min(parts.slack(from)) {
         } else if step.span.start > MIN_OVERHANG.min(parts.slack(step.node)) {
-            self.repeats.push((from, parts.length(from) - step.read.start));
+            let repeat = (from, parts.length(from) - step.read.start);
+            self.repeats.push(repeat);
+            self.same_repeats.extend(is_same.then_some(repeat));
         } else if is_same && step.read.len() >= MIN_OVERLAP && step.span.end < parts.length(step.node) {
             self.overlaps.push(Overlap { from, to: step.node, trims: [rest, step.span.end] });
         }

@@ -24,7 +24,7 @@ const MIN_LEADS: usize = 4;
 const MIN_DEPTH: f64 = 6.5;
 
 /// So many read lengths of a flank give its depth to a few percent, by which an array is counted.
-const FLANK_READ_LENGTHS: usize = 6;
+pub const FLANK_READ_LENGTHS: usize = 6;
 
 /// Deeper reads are sampled.
 const MAX_DEPTH: f64 = 80.0;

@@ -12,7 +12,7 @@ use crate::seq::{UNKNOWN, mirrored};
 const MIN_GAP: usize = 5;
 
 /// An end may have this many bases that the reads do not bear out, but no more than a share of its contig.
-const MAX_FALSE_END: usize = 1000;
+pub const MAX_FALSE_END: usize = 1000;
 const MAX_FALSE_SHARE: f64 = 0.25;
 
 /// What lies between two ends.
@@ -60,7 +60,7 @@ pub fn has_gap(bases: &[u8]) -> bool {
 }
 
 /// Runs that lie too close to anchor a read between them are one gap. Those near an end are none.
-fn gaps(bases: &[u8]) -> Vec<Range<usize>> {
+pub fn gaps(bases: &[u8]) -> Vec<Range<usize>> {
     let (mut gaps, mut end) = (Vec::<Range<usize>>::new(), 0);
     for run in bases.chunk_by(|&a, &b| (a == UNKNOWN) == (b == UNKNOWN)) {
         end += run.len();

@@ -5,7 +5,7 @@ use super::choose::{AMPLE_READS, Candidate, Judge, Terms, prefer_cover};
 use super::likeness::compare;
 use super::sewing::Sewing;
 use super::tally::{Leads, leads};
-use super::traces::{Traces, error_rate};
+use super::traces::{Traces, Tracing, error_rate};
 use super::{Draft, Reason, Standstill, local};
 use crate::assembler::{Plan, Tuning};
 use crate::error::Result;
@@ -22,9 +22,16 @@ pub struct Joiner<'a> {
     pub error_rate: Option<f64>,
     pub reads: LongReads<'a>,
     pub tuning: Tuning,
-    pub terms: &'a Terms,
+    pub terms: &'a Terms<'a>,
     pub plan: Plan,
     pub stage: &'a dyn Fn(&'static str),
+}
+
+/// The reads' error rate, if any has a place, and the seeds that suit it.
+pub fn tune(targets: &[Vec<u8>], reads: &ReadIndex) -> Result<(Option<f64>, Tuning)> {
+    let (bases, n50) = (NOMINAL_DEPTH * targets.iter().map(Vec::len).sum::<usize>() as u64, reads.lengths().n50());
+    let error_rate = error_rate(targets, reads, Tuning::new(bases, n50, None, None).placing)?;
+    Ok((error_rate, Tuning::new(bases, n50, error_rate, None)))
 }
 
 impl<'a> Joiner<'a> {
@@ -37,9 +44,8 @@ impl<'a> Joiner<'a> {
         stage: &'a dyn Fn(&'static str),
     ) -> Result<Self> {
         let targets = Vec::from_iter(draft.scaffolds.iter().map(|scaffold| draft.spell(&scaffold.pieces)));
-        let (bases, n50) = (NOMINAL_DEPTH * targets.iter().map(Vec::len).sum::<usize>() as u64, index.lengths().n50());
-        let error_rate = error_rate(&targets, index, Tuning::new(bases, n50, None, None).placing)?;
-        let tuning = Tuning::new(bases, n50, error_rate, None);
+        let (error_rate, tuning) = tune(&targets, index)?;
+        let n50 = tuning.n50;
         let reads = LongReads { index, seeding: tuning.placing, error_rate: tuning.error_rate, n50 };
         Ok(Self { error_rate, reads, tuning, terms, plan, stage })
     }
@@ -47,14 +53,25 @@ impl<'a> Joiner<'a> {
     /// Changes the draft, or else says why not.
     pub fn round(&self, draft: &mut Draft, repeats: &mut Vec<Resolution>) -> Result<Option<Standstill>> {
         (self.stage)("comparing contigs");
-        let (parts, likeness) = &compare(draft)?;
+        let (parts, likeness) = &compare(draft, self.terms.profile)?;
 
         (self.stage)("placing reads");
         let placer = Placer::new(&parts.bases, self.reads.seeding)?;
-        let traces = Traces::of(parts, &placer, self.reads.index, &likeness.repeats, false)?;
+        // A strain is like its relative from end to end, but single reads tell them apart.
+        let is_short = |it: &(Oriented, usize)| it.1 <= local::FLANK_READ_LENGTHS * self.reads.n50;
+        let short_repeats = Vec::from_iter(likeness.same_repeats.iter().copied().filter(is_short));
+        let (repeats_known, tracing) = match self.terms.profile {
+            Some(_) => (&short_repeats, Tracing::Strains),
+            None => (&likeness.repeats, Tracing::Reads),
+        };
+        let mut traces = Traces::of(parts, &placer, self.reads.index, repeats_known, tracing)?;
+        if let Some(profile) = self.terms.profile {
+            traces.depths = parts.pieces.iter().map(|pieces| profile.depth(pieces)).collect();
+        }
         let (leads, read_lengths) = (leads(parts, &traces), self.reads.index.lengths());
         let judge = Judge::new(draft, parts, self.terms, &read_lengths, &traces.depths);
-        let anchors = Anchors::find(parts, &traces, &leads, vec![true; parts.count()], &|pair| judge.deeper(pair));
+        let deeper = |from, to| judge.deeper(from, to);
+        let anchors = Anchors::find(parts, &traces, &leads, vec![true; parts.count()], &deeper);
 
         (self.stage)("filling gaps");
         let mut sewing = Sewing::new(parts, draft);
@@ -96,11 +113,11 @@ impl<'a> Joiner<'a> {
                     let ways = anchors.tallies.get(&from).map_or(&[][..], |tally| &tally.ways);
                     open.contains(&from) && (ways.is_empty() || ways.iter().any(|way| way.to == to))
                 };
-                let known = Vec::from_iter(traces.repeats.iter().map(|(&end, &length)| (end, length)));
-                let traces = Traces::of(parts, &placer, &index, &known, true)?;
+                let known = traces.repeats.iter().map(|(&end, &length)| (end, length));
+                let known = Vec::from_iter(known.chain(likeness.repeats.iter().copied()));
+                let traces = Traces::of(parts, &placer, &index, &known, Tracing::Assembled)?;
                 let leads = super::tally::leads(parts, &traces);
-                let anchors =
-                    Anchors::find(parts, &traces, &leads, anchors.is_anchor.clone(), &|pair| judge.deeper(pair));
+                let anchors = Anchors::find(parts, &traces, &leads, anchors.is_anchor.clone(), &deeper);
                 let mut joins = judge.by_reads(&traces, &anchors, true);
                 joins.retain(|it| {
                     it.objection.is_none() && is_free(it.from, it.way.to) && is_free(it.way.to.flip(), it.from.flip())

@@ -33,6 +33,17 @@ pub struct Trace {
     pub is_reverse: bool,
     pub length: usize,
     pub steps: Vec<Step>,
+    /// Among strains: the parts on which it fits no better than somewhere else.
+    tied: Vec<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tracing {
+    Reads,
+    /// Other places count only where a read fits them about as well.
+    Strains,
+    /// Each is a consensus, so one is proof.
+    Assembled,
 }
 
 pub fn step_of(chain: &Chain, query_length: usize, target_length: usize) -> Step {
@@ -79,6 +90,22 @@ pub fn error_rate(targets: &[Vec<u8>], reads: &ReadIndex, seeding: Seeding) -> R
     Ok((sums.1 > 0).then(|| sums.0 as f64 / sums.1 as f64))
 }
 
+/// Keeps those of `all` that the read may be of. Returns the parts among the `best` that it is not sure of.
+fn drop_beaten(best: &[Chain], all: &mut Vec<Chain>, length: usize) -> Vec<usize> {
+    let is_tied = |own: &Chain| {
+        let is_as_good = |rival: &Chain| {
+            let shared = own.shared(rival, length);
+            !own.leads(rival, own.on_given(length), length)
+                || (2 * shared.len() > own.on_query().len() && rival.leads(own, shared, length))
+        };
+        all.iter().filter(|rival| !own.is_same(rival)).any(is_as_good)
+    };
+    let mut tied = Vec::from_iter(best.iter().map(|own| own.target));
+    tied.retain(|&id| best.iter().filter(|own| own.target == id).all(is_tied));
+    all.retain(|rival| !best.iter().any(|own| own.leads(rival, rival.on_given(length), length)));
+    tied
+}
+
 impl Trace {
     fn along(placer: &Placer, read: usize, bases: &[u8], chains: Vec<Chain>) -> Self {
         let (strands, mut aligner) = ([false, true].map(|is_reverse| strand(bases, is_reverse)), Aligner::default());
@@ -90,7 +117,8 @@ impl Trace {
             }
             step_of(&chain, bases.len(), target.len())
         };
-        Self { read, is_reverse: false, length: bases.len(), steps: bridged(chains.into_iter().map(step).collect()) }
+        let steps = bridged(chains.into_iter().map(step).collect());
+        Self { read, is_reverse: false, length: bases.len(), steps, tied: Vec::new() }
     }
 
     pub fn best(placer: &Placer, read: usize, bases: &[u8]) -> Self {
@@ -98,12 +126,15 @@ impl Trace {
     }
 
     /// Also gives the read on every other place that it is like, whose steps overlap.
-    fn best_and_all(placer: &Placer, read: usize, bases: &[u8]) -> [Self; 2] {
+    fn best_and_all(placer: &Placer, read: usize, bases: &[u8], tracing: Tracing) -> [Self; 2] {
         let mut all = placer.dense_chains(bases);
-        let best = placer.best_of(all.clone(), bases);
+        let choose = if tracing == Tracing::Strains { Placer::best_among_strains } else { Placer::best_of };
+        let best = choose(placer, all.clone(), bases);
         // A shorter repeat leaves a read enough of a flank anyway.
         all.retain(|chain| chain.on_query().len() >= MIN_FLANK);
-        [best, all].map(|chains| Self::along(placer, read, bases, chains))
+        let tied = if tracing == Tracing::Strains { drop_beaten(&best, &mut all, bases.len()) } else { Vec::new() };
+        let [best, all] = [best, all].map(|chains| Self::along(placer, read, bases, chains));
+        [Self { tied, ..best }, all]
     }
 
     pub fn turned(&self, parts: &Parts, step: &Step) -> Step {
@@ -114,6 +145,7 @@ impl Trace {
         Self {
             is_reverse: !self.is_reverse,
             steps: self.steps.iter().rev().map(|it| self.turned(parts, it)).collect(),
+            tied: self.tied.clone(),
             ..*self
         }
     }
@@ -145,13 +177,13 @@ pub struct Traces {
 }
 
 impl Traces {
-    /// `repeats` are known already. With `are_sure`, the reads are a consensus each, and one is proof.
+    /// `repeats` are known already.
     pub fn of(
         parts: &Parts,
         placer: &Placer,
         reads: &ReadIndex,
         repeats: &[(Oriented, usize)],
-        are_sure: bool,
+        tracing: Tracing,
     ) -> Result<Self> {
         let mut traces = Self { depths: vec![0.0; parts.count()], ..Self::default() };
         // By end: how far back each read that reaches it starts, and whether it joins there.
@@ -163,6 +195,8 @@ impl Traces {
                 .for_each(|it| traces.depths[it.node.id()] += it.span.len() as f64 / parts.length(it.node) as f64);
             for trace in [all.flip(parts), all] {
                 for step in trace.steps.iter().filter(|step| trace.overhang(parts, step).is_some()) {
+                    let goes_on = trace.overhang(parts, step) >= Some(MIN_OVERHANG) && !joins_midway(parts, step);
+                    *traces.overhanging.entry(step.node).or_default() += usize::from(goes_on);
                     let own = starts.entry(step.node).or_default();
                     let start = (parts.length(step.node) - step.span.start, joins_midway(parts, step));
                     own.extend((own.len() < 5 * MAX_READS_PER_END).then_some(start));
@@ -172,8 +206,6 @@ impl Traces {
             for trace in &both {
                 for step in trace.steps.iter().filter(|step| trace.overhang(parts, step).is_some_and(|bases| bases > 0))
                 {
-                    let goes_on = trace.overhang(parts, step) >= Some(MIN_OVERHANG) && !joins_midway(parts, step);
-                    *traces.overhanging.entry(step.node).or_default() += usize::from(goes_on);
                     let count = kept.entry(step.node).or_default();
                     *count += usize::from(!joins_midway(parts, step));
                     is_wanted |= *count <= MAX_READS_PER_END && !joins_midway(parts, step);
@@ -184,11 +216,12 @@ impl Traces {
         };
         reads.map(
             &Vec::from_iter(0..reads.count()),
-            |&read| Ok(Trace::best_and_all(placer, read, &reads.bases(read)?)),
+            |&read| Ok(Trace::best_and_all(placer, read, &reads.bases(read)?, tracing)),
             take,
         )?;
 
-        let borders = starts.into_iter().filter_map(|(end, starts)| Some((end, border(starts, are_sure)?)));
+        let borders =
+            starts.into_iter().filter_map(|(end, starts)| Some((end, border(starts, tracing == Tracing::Assembled)?)));
         for (end, length) in borders.chain(repeats.iter().copied()) {
             let longest = traces.repeats.entry(end).or_default();
             *longest = length.max(*longest);
@@ -206,6 +239,7 @@ impl Traces {
         trace.overhang(parts, step).is_some()
             && !joins_midway(parts, step)
             && is_beyond_repeat
+            && !trace.tied.contains(&step.node.id())
             && step.span.len() >= MIN_FLANK
     }
 }

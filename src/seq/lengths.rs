@@ -23,6 +23,11 @@ impl Lengths {
         self.0.iter().map(|(length, count)| (length + 1).saturating_sub(word_length) * count).sum()
     }
 
+    /// As reads: the share of a depth that holds all of a stretch of this length.
+    pub fn spanning_share(&self, length: usize) -> f64 {
+        self.words(length) as f64 / self.total().max(1) as f64
+    }
+
     /// Half of all bases are in sequences of this length or more.
     pub fn n50(&self) -> usize {
         let mut left = self.total().div_ceil(2);

@@ -73,7 +73,7 @@ pub struct Questions {
 impl Params {
     fn rules(&self, max_bridged: usize) -> Rules {
         let phases = matches!(self.method, Method::XPhased | Method::Ml);
-        Rules { max_bridged, phases, counts_arrays: true, is_one_molecule: self.is_one_molecule }
+        Rules { max_bridged, phases, counts_arrays: true, is_one_molecule: self.is_one_molecule, is_mixture: false }
     }
 
     fn are_short(&self, survey: &Survey) -> bool {

@@ -6,16 +6,14 @@ mod summary;
 
 pub use summary::Summary;
 
-use std::collections::BTreeMap;
-
 use super::Verdict;
 use crate::align::Alignment;
 use crate::assembler::{Approach, Plan};
 use crate::error::Result;
 use crate::resolve::Rules;
-use crate::scaffold::{Decision, Draft, Joiner, Standstill, Terms};
-use crate::seq::{Template, encode, name_in};
-use crate::stream::{Genome, Page, ReadIndex, ReadStore, Source};
+use crate::scaffold::{Draft, Joiner, Outcome, Scaffold, Terms};
+use crate::seq::Template;
+use crate::stream::{Genome, ReadIndex, ReadStore, Source};
 use short_reads::ShortReads;
 
 pub struct Params {
@@ -35,40 +33,28 @@ pub struct Inputs<'a> {
     pub alignments: Option<Source<'a, Alignment>>,
 }
 
-pub struct Finished {
-    pub draft: Draft,
-    /// What was done, what was lost, and what was left.
-    pub decisions: Vec<Decision>,
-    pub standstill: Standstill,
-    /// By contig, of short reads.
-    pub depths: Vec<Option<f64>>,
-    /// Of the reads that decisions list.
-    pub read_names: BTreeMap<usize, Vec<u8>>,
-}
-
 pub fn run(
     inputs: Inputs,
     params: &Params,
     stage: &dyn Fn(&'static str),
     verdict: &mut Verdict,
-) -> Result<(Finished, Summary)> {
+) -> Result<(Outcome, Summary)> {
     let Inputs { contigs, long_reads, short_reads, alignments } = inputs;
-    let (store, mut summary) = (ReadStore::of(long_reads)?, Summary::new(contigs));
+    let (store, mut summary) = (ReadStore::of(long_reads)?, Summary::default());
     let (index, short_reads) = (ReadIndex::new(&store)?, short_reads.map(ShortReads::of).transpose()?);
-    let given = contigs
-        .contigs()
-        .iter()
-        .enumerate()
-        .map(|(number, it)| Ok((encode(&contigs.whole(number)?), it.is_circular())));
-    let mut draft = Draft::new(given.collect::<Result<_>>()?);
+    let mut draft = Draft::of(contigs)?;
 
     stage("measuring");
     let abundances = match params.confidence {
         Some(_) => abundance::measure(contigs, alignments, short_reads.as_ref())?,
         None => abundance::Abundances::default(),
     };
-    let terms =
-        Terms { min_reads: params.min_reads, confidence: params.confidence, abundances: abundances.read_starts() };
+    let terms = Terms {
+        min_reads: params.min_reads,
+        confidence: params.confidence,
+        abundances: abundances.read_starts(),
+        profile: None,
+    };
     summary.add_reads(&index.lengths(), params.confidence.map(|_| abundances.source));
 
     let rules = Rules {
@@ -76,6 +62,7 @@ pub fn run(
         phases: params.phases,
         counts_arrays: params.counts_arrays,
         is_one_molecule: false,
+        is_mixture: false,
     };
     let (plan, mut polished) = (Plan { approach: Approach::Bridging, rules, seed: params.seed }, draft.sources.len());
     let standstill = loop {
@@ -92,25 +79,10 @@ pub fn run(
     };
 
     stage("writing");
-    let decisions = [draft.decisions.clone(), draft.losses(), standstill.decisions.clone()].concat();
-    let read_names = read_names(&store, &decisions)?;
-    let finished = Finished { draft, decisions, standstill, depths: abundances.depths, read_names };
-    summary.add_result(&finished);
+    let depth = |it: &Scaffold| abundances.depths.get(draft.chief(&it.pieces).source).copied().flatten();
+    let depths = draft.scaffolds.iter().map(depth).collect();
+    let finished = Outcome::new(draft, standstill, depths, &store)?;
+    summary.add_result(contigs, &finished);
     summary.judge(verdict);
     Ok((finished, summary))
-}
-
-fn read_names(store: &ReadStore, decisions: &[Decision]) -> Result<BTreeMap<usize, Vec<u8>>> {
-    let wanted =
-        std::collections::BTreeSet::from_iter(decisions.iter().flat_map(|decision| decision.reads.iter().copied()));
-    let of_page = |page: Page| {
-        let own = (page.first_read..).zip(page.reads()).filter(|(number, _)| wanted.contains(number));
-        Ok(Vec::from_iter(own.map(|(number, read)| (number, name_in(read.header).to_vec()))))
-    };
-    let mut names = BTreeMap::new();
-    store.map_pages(of_page, |own| {
-        names.extend(own);
-        Ok(())
-    })?;
-    Ok(names)
 }

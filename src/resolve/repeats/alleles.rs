@@ -8,6 +8,7 @@ use crate::edit::{Edit, shift_left};
 use crate::error::Result;
 use crate::graph::Threaded;
 use crate::map::{Anchor, Chain, Placer};
+use crate::prob::add_logs;
 use crate::resolve::LongReads;
 use crate::seq::{mirrored, run_lengths};
 
@@ -21,12 +22,41 @@ const MIN_SHARE_OF_COPY: f64 = 0.35;
 /// Errors are counted apart for substitutions, longer gaps, and single-base gaps in runs of 1 to 6 or more.
 const KINDS: usize = 8;
 
+/// The prior chance that copies differ at a base by a substitution, and by a given gap.
+const SUBSTITUTION_PRIOR: f64 = 1e-3;
+const GAP_PRIOR: f64 = 1e-4;
+
+/// Some sites are misread far more often than others of their kind: factors on the rate, with their shares.
+const SITE_FACTORS: [(f64, f64); 3] = [(1.0, 0.95), (3.0, 0.05), (10.0, 0.001)];
+
+/// No call of an allele is surer than this, nor than this share of the reads' error rate.
+const MIN_CALL_ERROR: (f64, f64) = (0.004, 0.25);
+
 pub struct Site {
     pub is_substitution: bool,
     /// How often reads show this kind of difference by error.
     pub error_rate: f64,
     /// Passages, and whether each shows the allele that the repeat's own sequence does not.
     pub calls: Vec<(usize, bool)>,
+}
+
+impl Site {
+    /// Of any one way in which so many copies can differ here.
+    pub fn log_prior(&self, copies: usize) -> f64 {
+        (if self.is_substitution { SUBSTITUTION_PRIOR } else { GAP_PRIOR } / ((1usize << copies) - 2) as f64).ln()
+    }
+
+    /// The log likelihood of the calls, if all copies have one allele.
+    pub fn log_if_alike(&self) -> f64 {
+        let others = self.calls.iter().filter(|call| call.1).count() as f64;
+        let rest = self.calls.len() as f64 - others;
+        let logs = SITE_FACTORS.iter().flat_map(|&(factor, share)| {
+            let rate = (factor * self.error_rate).min(0.5);
+            [(others, rest), (rest, others)]
+                .map(|(wrong, right)| share.ln() + wrong * rate.ln() + right * (1.0 - rate).ln())
+        });
+        logs.fold(f64::NEG_INFINITY, add_logs)
+    }
 }
 
 struct Aligned {
@@ -95,7 +125,7 @@ pub fn find_sites(threaded: &Threaded, reads: LongReads, crossing: &Crossing, co
         }
     }
 
-    let mut aligner = Aligner::default();
+    let (mut aligner, floor) = (Aligner::default(), MIN_CALL_ERROR.0.max(MIN_CALL_ERROR.1 * reads.error_rate));
     let site = |(edit, _): (&&Edit, &usize)| {
         let end = (edit.end + runs[edit.start] + FLANK).min(repeat.len() - 1).max(edit.end);
         let window = edit.start.saturating_sub(FLANK)..end;
@@ -108,7 +138,7 @@ pub fn find_sites(threaded: &Threaded, reads: LongReads, crossing: &Crossing, co
         let (twice, chances) = repeated[kind(edit)];
         Site {
             is_substitution: edit.growth() == 0,
-            error_rate: twice / chances.max(1.0),
+            error_rate: (twice / chances.max(1.0)).clamp(floor, 0.4),
             calls: aligned.iter().filter_map(call).collect(),
         }
     };

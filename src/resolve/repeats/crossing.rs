@@ -29,6 +29,8 @@ pub struct Way {
     pub node: Oriented,
     /// The depth that passes this way.
     pub flow: f64,
+    /// The bases over which that was measured.
+    pub length: usize,
 }
 
 pub struct Passage {
@@ -54,9 +56,9 @@ impl Crossing {
             let way = |&node: &Oriented| {
                 let is_steady =
                     graph.next(node.flip()).len() == 1 && graph[node.id()].length >= LONG_IN_READS * reads.n50;
-                Way {
-                    node,
-                    flow: if is_steady { graph[node.id()].depth } else { threaded.crossings(exit, node) as f64 },
+                match is_steady {
+                    true => Way { node, flow: graph[node.id()].depth, length: graph[node.id()].length },
+                    false => Way { node, flow: threaded.crossings(exit, node) as f64, length: 0 },
                 }
             };
             graph.next(exit).iter().map(way).collect::<Vec<_>>()

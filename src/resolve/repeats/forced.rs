@@ -14,16 +14,22 @@ const DISTINCT_DEPTH_RATIO: f64 = 1.8;
 /// The smallest plasmids have about this many bases.
 const MIN_PLASMID: usize = 1000;
 
+/// Each gives, for every way in, its way out. There are none unless the two sides have as many ways, and few.
+pub fn matchings(crossing: &Crossing) -> Vec<Vec<usize>> {
+    let count = crossing.ways[0].len();
+    if count != crossing.ways[1].len() || count > MAX_WAYS { Vec::new() } else { orders(count) }
+}
+
+pub fn orders(count: usize) -> Vec<Vec<usize>> {
+    let all = (0..count.pow(count as u32))
+        .map(|code| (0..count as u32).map(|digit| code / count.pow(digit) % count).collect());
+    all.filter(|order: &Vec<usize>| (0..count).all(|way| order.contains(&way))).collect()
+}
+
 /// The pairs that all fitting ways to match the two sides have in common.
 fn common_pairs(crossing: &Crossing, fits: impl Fn(&[usize]) -> bool) -> Vec<Pair> {
-    let count = crossing.ways[0].len();
-    if count != crossing.ways[1].len() || count > MAX_WAYS {
-        return Vec::new();
-    }
-    let orders = (0..count.pow(count as u32))
-        .map(|code| (0..count as u32).map(|digit| code / count.pow(digit) % count).collect());
-    let matchings: Vec<Vec<usize>> =
-        orders.filter(|order: &Vec<usize>| (0..count).all(|way| order.contains(&way)) && fits(order)).collect();
+    let (count, mut matchings) = (crossing.ways[0].len(), matchings(crossing));
+    matchings.retain(|order| fits(order));
     let agreed = |way: usize| {
         let partner = matchings.first()?[way];
         matchings.iter().all(|matching| matching[way] == partner).then_some(Pair { ways: [way, partner], support: 0.0 })
@@ -84,7 +90,7 @@ pub fn by_one_molecule(graph: &Graph, crossing: &Crossing) -> Vec<Pair> {
 
 /// For a graph without walks: the forced paths through a repeat, each from one neighbour to another.
 pub fn forced_paths(graph: &Graph, id: usize, is_one_molecule: bool) -> (Evidence, Vec<[Oriented; 3]>) {
-    let way = |&node: &Oriented| Way { node, flow: graph[node.id()].depth };
+    let way = |&node: &Oriented| Way { node, flow: graph[node.id()].depth, length: graph[node.id()].length };
     let crossing =
         Crossing { id, ways: graph.sides(id).map(|side| side.iter().map(way).collect()), passages: Vec::new() };
     // The depth of a neighbour is the flow of its way only if it has no other way on this side.

@@ -10,21 +10,11 @@ use crate::resolve::LongReads;
 /// Every assignment of alleles to copies is weighed, and their number doubles with each copy.
 const MAX_COPIES: usize = 10;
 
-/// The prior chance that copies differ at a base by a substitution, and by a given gap.
-const SUBSTITUTION_PRIOR: f64 = 1e-3;
-const GAP_PRIOR: f64 = 1e-4;
-
-/// Some sites are misread far more often than others of their kind: factors on the rate, with their shares.
-const SITE_FACTORS: [(f64, f64); 3] = [(1.0, 0.95), (3.0, 0.05), (10.0, 0.001)];
-
-/// No call of an allele is surer than this, nor than this share of the reads' error rate.
-const MIN_CALL_ERROR: (f64, f64) = (0.004, 0.25);
-
 /// An allele is fixed for a copy at this posterior. One wrong allele would swap the copies from there on.
 const MIN_POSTERIOR: f64 = 0.995;
 
 /// A read belongs to a way if it fits every other this much worse, in nats.
-const MIN_LEAD: f64 = 2.5;
+pub const MIN_LEAD: f64 = 2.5;
 
 /// Labels the reads inside a repeat with the ways by which their copies enter and leave.
 pub fn label(threaded: &Threaded, reads: LongReads, crossing: &mut Crossing) -> Result<()> {
@@ -38,7 +28,6 @@ pub fn label(threaded: &Threaded, reads: LongReads, crossing: &mut Crossing) -> 
         return Ok(());
     }
     let sites = find_sites(threaded, reads, crossing, copies[0].len().max(copies[1].len()))?;
-    let floor = MIN_CALL_ERROR.0.max(MIN_CALL_ERROR.1 * reads.error_rate);
     for (side, ways) in copies.iter().enumerate() {
         // For each read and copy: the log likelihood of what the read has shown so far.
         let start = |way: Option<usize>| {
@@ -46,7 +35,7 @@ pub fn label(threaded: &Threaded, reads: LongReads, crossing: &mut Crossing) -> 
         };
         let mut fits: Vec<Vec<f64>> = crossing.passages.iter().map(|passage| start(passage.ways[side])).collect();
         for number in 0..sites.len() {
-            extend(&sites[if side == 0 { number } else { sites.len() - 1 - number }], floor, &mut fits, ways.len());
+            extend(&sites[if side == 0 { number } else { sites.len() - 1 - number }], &mut fits, ways.len());
         }
         for (passage, fits) in
             crossing.passages.iter_mut().zip(fits).filter(|(passage, _)| passage.ways[side].is_none())
@@ -61,9 +50,8 @@ pub fn label(threaded: &Threaded, reads: LongReads, crossing: &mut Crossing) -> 
 }
 
 /// Fixes the alleles that the reads make certain at one more site, and weighs the reads by them.
-fn extend(site: &Site, floor: f64, fits: &mut [Vec<f64>], copies: usize) {
-    let error = site.error_rate.clamp(floor, 0.4);
-    let chances = allele_chances(site, error, fits, copies);
+fn extend(site: &Site, fits: &mut [Vec<f64>], copies: usize) {
+    let (error, chances) = (site.error_rate, allele_chances(site, fits, copies));
     for &(passage, is_other) in &site.calls {
         // A copy whose allele is open may have the read's, so it loses nothing.
         let contradicts = |chance: f64| if is_other { 1.0 - chance } else { chance } >= MIN_POSTERIOR;
@@ -74,11 +62,10 @@ fn extend(site: &Site, floor: f64, fits: &mut [Vec<f64>], copies: usize) {
 }
 
 /// For each copy, the chance that it has the other allele; `None` for all unless they surely differ.
-fn allele_chances(site: &Site, error: f64, fits: &[Vec<f64>], copies: usize) -> Vec<Option<f64>> {
+fn allele_chances(site: &Site, fits: &[Vec<f64>], copies: usize) -> Vec<Option<f64>> {
     // Bit `c` of an assignment is the allele of copy `c`.
-    let (assignments, others) = (1usize << copies, site.calls.iter().filter(|call| call.1).count() as f64);
-    let prior = if site.is_substitution { SUBSTITUTION_PRIOR } else { GAP_PRIOR } / (assignments - 2) as f64;
-    let (mut logs, mut shares) = (vec![prior.ln(); assignments], vec![0.0; assignments]);
+    let (assignments, error) = (1usize << copies, site.error_rate);
+    let (mut logs, mut shares) = (vec![site.log_prior(copies); assignments], vec![0.0; assignments]);
     for &(passage, is_other) in &site.calls {
         let best = fits[passage].iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let weights: Vec<f64> = fits[passage].iter().map(|fit| (fit - best).exp()).collect();
@@ -90,16 +77,11 @@ fn allele_chances(site: &Site, error: f64, fits: &[Vec<f64>], copies: usize) -> 
             logs[assignment] += if is_other { shown } else { 1.0 - shown }.ln();
         }
     }
-    let rest = site.calls.len() as f64 - others;
-    let alike = SITE_FACTORS.iter().flat_map(|&(factor, share)| {
-        let rate = (factor * error).min(0.5);
-        [(others, rest), (rest, others)]
-            .map(|(wrong, right)| share.ln() + wrong * rate.ln() + right * (1.0 - rate).ln())
-    });
-    let highest = logs[1..assignments - 1].iter().copied().chain(alike.clone()).fold(f64::NEG_INFINITY, f64::max);
+    let alike = site.log_if_alike();
+    let highest = logs[1..assignments - 1].iter().copied().fold(alike, f64::max);
     let weight = |assignment: usize| (logs[assignment] - highest).exp();
     let differing: f64 = (1..assignments - 1).map(weight).sum();
-    let is_real = differing >= MIN_POSTERIOR * (differing + alike.map(|log| (log - highest).exp()).sum::<f64>());
+    let is_real = differing >= MIN_POSTERIOR * (differing + (alike - highest).exp());
     let chance =
         |copy: usize| (1..assignments - 1).filter(|it| it >> copy & 1 == 1).map(weight).sum::<f64>() / differing;
     (0..copies).map(|copy| is_real.then(|| chance(copy))).collect()

@@ -1,0 +1,116 @@
+//! `basewise break-merge`.
+
+use std::path::PathBuf;
+
+use super::run::{Common, Run, create};
+use super::scaffolds::{Records, Scaffolds, log_joins, log_reads, word};
+use super::values::share;
+use crate::error::Result;
+use crate::io::fasta::read_genome;
+use crate::io::output::{Finished, Output};
+use crate::io::{bed, placings, reads};
+use crate::stream::Genome;
+use crate::tools::break_merge::{self, Fate, Inputs, Mode, Params, Suspect};
+
+const EXAMPLES: &str = "Examples:
+  basewise break-merge contigs.fa long.fq.gz -o repaired.fa --breaks breaks.bed
+  basewise break-merge contigs.fa long.fq.gz --alignments long.paf --report-only >breaks.bed";
+
+const BREAK_COLUMNS: &str = "#contig\tstart\tend\tsignals\tspanning_reads\tstrand\treads_against\tdepth_before\t\
+                             depth_after\toutcome\tgrounds\tcuts\n";
+
+/// Cut an assembly where its long reads show it to be wrong, and join the pieces again
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The assembly of a genome or a metagenome, as FASTA
+    contigs: PathBuf,
+    /// Nanopore or PacBio reads: FASTQ, FASTA or unaligned BAM; - is standard input
+    #[arg(required = true)]
+    long_reads: Vec<PathBuf>,
+    /// Take those reads' places on the contigs from this PAF, SAM, BAM or CRAM file
+    #[arg(short, long, value_name = "FILE", help_heading = "Input")]
+    alignments: Option<PathBuf>,
+
+    /// The repaired sequences, as FASTA [default: -]
+    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    output: Option<PathBuf>,
+    /// Write each suspect place with its evidence and outcome, as BED
+    #[arg(long, value_name = "FILE", conflicts_with = "merge_only", help_heading = "Output")]
+    breaks: Option<PathBuf>,
+    #[command(flatten)]
+    records: Records,
+
+    /// Cut, and join nothing
+    #[arg(long, group = "steps", help_heading = "Steps")]
+    break_only: bool,
+    /// Join, and cut nothing
+    #[arg(long, group = "steps", help_heading = "Steps")]
+    merge_only: bool,
+    /// Change nothing; --breaks takes the place of -o on standard output
+    #[arg(long, group = "steps", help_heading = "Steps")]
+    report_only: bool,
+
+    /// How sure a change of depth must be to cut a place that no read spans
+    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.999", help_heading = "Model")]
+    confidence: f64,
+    /// The reads that must span a join [default: 1 to 3, as the depth makes likely]
+    #[arg(long, value_name = "N", help_heading = "Model")]
+    min_reads: Option<usize>,
+}
+
+pub fn run(args: &Args, common: &Common) -> Result<()> {
+    let modes =
+        [(args.break_only, Mode::BreakOnly), (args.merge_only, Mode::MergeOnly), (args.report_only, Mode::ReportOnly)];
+    let mode = modes.into_iter().find(|it| it.0).map_or(Mode::Both, |it| it.1);
+    let (mut fasta, mut breaks) = (args.output.clone(), args.breaks.clone());
+    if args.report_only { &mut breaks } else { &mut fasta }.get_or_insert("-".into());
+    let inputs = Vec::from_iter(args.long_reads.iter().chain(&args.alignments).chain([&args.contigs]));
+    let outputs = Vec::from_iter(args.records.paths().chain(&fasta).chain(&breaks));
+    let mut run = Run::start("break-merge", common, &inputs, &outputs)?;
+    let (fasta, breaks, records) = (create(&fasta)?, create(&breaks)?, args.records.create()?);
+
+    run.progress.set_message("reading");
+    let contigs = read_genome(&args.contigs)?;
+    let placings = args.alignments.as_ref().map(|path| placings::read(path, &contigs)).transpose()?;
+    let inputs = Inputs { contigs: &contigs, reads: reads::open(&args.long_reads, &[])?, placings };
+    let params = Params { mode, confidence: args.confidence, min_reads: args.min_reads, seed: common.seed };
+    let (outcome, suspects, summary) =
+        break_merge::run(inputs, &params, &|name| run.progress.set_message(name), &mut run.verdict)?;
+
+    let mut written = Scaffolds::new(&contigs, &outcome, !args.report_only).write(fasta, records)?;
+    written.extend(breaks.map(|output| write_breaks(output, &contigs, &suspects)).transpose()?);
+    log_reads(&run, (summary.reads, summary.read_n50), summary.error_rate, summary.depth);
+    if !args.merge_only {
+        let (cut, verb) = (summary.places[&Fate::Cut], if args.report_only { "should be" } else { "were" });
+        run.log(format!("of {} suspect places, {cut} {verb} cut", suspects.len()));
+    }
+    if !args.report_only {
+        log_joins(&run, &summary.account);
+    }
+    run.finish(&summary, written)
+}
+
+fn write_breaks(mut output: Output, contigs: &Genome, suspects: &[Suspect]) -> Result<Finished> {
+    output.write(BREAK_COLUMNS.as_bytes())?;
+    for it in suspects {
+        let (contig, [before, after]) = (&contigs.contigs()[it.contig], it.depths);
+        let signals = Vec::from_iter(it.signals.iter().map(word)).join(",");
+        // A cut that leaves bases out has two places, unless those end the contig.
+        let mut cuts =
+            Vec::from_iter(it.cuts.iter().filter(|_| it.grounds.is_some()).flat_map(|cut| [cut.start, cut.end]));
+        cuts.dedup();
+        let cuts = Vec::from_iter(cuts.iter().filter(|&&at| 0 < at && at < contig.length).map(usize::to_string));
+        let more = format!(
+            "{signals}\t{}\t.\t{}\t{before:.1}\t{after:.1}\t{}\t{}\t{}",
+            it.spanning,
+            it.against[0] + it.against[1],
+            word(it.fate),
+            word(it.grounds),
+            if cuts.is_empty() { ".".into() } else { cuts.join(",") }
+        );
+        // Genome browsers do not show an empty interval.
+        bed::write(&mut output, contig.name(), &(it.range.start..it.range.end.max(it.range.start + 1)), &more)?;
+    }
+    output.finish()
+}

@@ -1,0 +1,61 @@
+//! Tells a read's own genome from its relatives, by the seeds that each has over the same stretch of the read.
+
+use std::ops::Range;
+
+use super::{Chain, Placer};
+use crate::seq::mirrored;
+
+/// A read tells two places apart if one has so many seeds more, and this share. Contigs' own errors make less.
+const MIN_SEED_LEAD: (usize, f64) = (3, 0.05);
+
+/// A chain's last seed may fall so far short of where a relative's does.
+const END_SLACK: usize = 300;
+
+impl Chain {
+    pub fn is_same(&self, other: &Self) -> bool {
+        (self.target, self.is_reverse, self.anchors[0]) == (other.target, other.is_reverse, other.anchors[0])
+    }
+
+    /// Whether it has clearly more seeds than another within a stretch of their read, as that was given.
+    pub fn leads(&self, other: &Self, stretch: Range<usize>, read_length: usize) -> bool {
+        let [own, theirs] = [self, other].map(|chain| {
+            let stretch = if chain.is_reverse { mirrored(stretch.clone(), read_length) } else { stretch.clone() };
+            let before = |place: usize| chain.anchors.partition_point(|anchor| (anchor.query as usize) < place);
+            before(stretch.end + 1) - before(stretch.start)
+        });
+        own >= theirs + MIN_SEED_LEAD.0.max((MIN_SEED_LEAD.1 * own as f64) as usize)
+    }
+
+    /// The stretch of the read that both have.
+    pub fn shared(&self, other: &Self, read_length: usize) -> Range<usize> {
+        let [own, theirs] = [self, other].map(|chain| chain.on_given(read_length));
+        let start = own.start.max(theirs.start);
+        start..own.end.min(theirs.end).max(start)
+    }
+}
+
+impl Placer<'_> {
+    /// As [`Self::best_of`]. Where a read's own genome is in pieces, a relative's unbroken contig has the best chain;
+    /// this also gives the pieces that fit better.
+    pub fn best_among_strains(&self, mut chains: Vec<Chain>, read: &[u8]) -> Vec<Chain> {
+        let (mut best, length) = (self.best_of(chains.clone(), read), read.len());
+        let beats = |a: &Chain, b: &Chain| a.leads(b, a.shared(b, length), length);
+        chains.sort_by_key(|chain| -chain.score);
+        for chain in chains {
+            let mut rivals =
+                best.iter().filter(|it| 2 * chain.shared(it, length).len() > chain.on_query().len()).peekable();
+            if rivals.peek().is_some() && rivals.all(|rival| beats(&chain, rival)) {
+                best.push(chain);
+            }
+        }
+        let is_replaced = |chain: &Chain| {
+            let (own, better) = (chain.on_given(length), best.iter().filter(|other| beats(other, chain)));
+            let mut stretches = better.map(|other| other.on_given(length));
+            stretches.clone().any(|it| it.start <= own.start + END_SLACK)
+                && stretches.any(|it| it.end + END_SLACK >= own.end)
+        };
+        let mut kept = Vec::from_iter(best.iter().filter(|chain| !is_replaced(chain)).cloned());
+        kept.sort_by_key(|chain| chain.on_given(length).start);
+        kept
+    }
+}

@@ -1,0 +1,198 @@
+//! Algorithm 17 for one contig: gathers the signals, and decides where to cut.
+
+use std::ops::Range;
+
+use super::clips::{Cluster, clusters};
+use super::confirm::confirmed;
+use super::repeats::Repeats;
+use super::spans::{NEAR, Spans, overlap, widened};
+use super::suspect::{Fate, Grounds, Signal, Suspect, cut_within};
+use super::weigh::Scales;
+use crate::resolve::depth_steps::{BINS_PER_READ, segments};
+use crate::scaffold::{MAX_FALSE_END, Profile};
+
+/// Where other reads join a contig and leave it again, what lies between is a repeat if it is no longer than this.
+const MAX_COLLAPSED: usize = 100_000;
+
+/// A stretch without reads that is longer than this becomes a sequence of its own.
+const MAX_LOOSE_END: usize = 2 * MAX_FALSE_END;
+
+pub struct Audit<'a> {
+    contig: usize,
+    length: usize,
+    spans: &'a Spans,
+    repeats: &'a Repeats,
+    gaps: &'a [Range<usize>],
+    clusters: Vec<Cluster>,
+    /// Repeats and gaps, whose depth is not the contig's.
+    pub masks: Vec<Range<usize>>,
+    pub suspects: Vec<Suspect>,
+}
+
+fn at(position: usize) -> Range<usize> {
+    position..position
+}
+
+fn is_same_place(a: &Range<usize>, b: &Range<usize>) -> bool {
+    a.start.abs_diff(b.start).max(a.end.abs_diff(b.end)) <= NEAR
+}
+
+impl<'a> Audit<'a> {
+    /// With the places that the contigs and the clipped reads point to.
+    pub fn new(contig: usize, length: usize, spans: &'a Spans, repeats: &'a Repeats, gaps: &'a [Range<usize>]) -> Self {
+        let mut clusters = clusters(spans, length);
+        clusters.retain(|it| !gaps.iter().any(|gap| overlap(&widened(gap, NEAR), &at(it.position))));
+        let masks = [&repeats.stretches, gaps].concat();
+        let mut audit = Self { contig, length, spans, repeats, gaps, clusters, masks, suspects: Vec::new() };
+        for palindrome in &repeats.palindromes {
+            let cut = palindrome.spare.clone().unwrap_or(at(palindrome.centre.start));
+            audit.add(Signal::Palindrome, palindrome.centre.clone(), vec![cut]);
+        }
+        gaps.iter().for_each(|gap| audit.add(Signal::Gap, gap.clone(), vec![gap.clone()]));
+        for stretch in &repeats.stretches {
+            if audit.forks_at(stretch.start) && audit.forks_at(stretch.end) {
+                audit.add(Signal::Repeat, stretch.clone(), audit.cuts_in(stretch));
+            }
+        }
+        for place in Vec::from_iter(audit.clusters.iter().map(|it| it.place(spans, &audit.clusters))) {
+            audit.masks.extend((place.len() > NEAR).then(|| place.clone()));
+            audit.add(Signal::Clipped, place.clone(), vec![cut_within(&place, place.end)]);
+        }
+        audit
+    }
+
+    /// Those of the minimum breaking set. But if the reads of just one flank prefer another copy, the fault is there.
+    fn cuts_in(&self, repeat: &Range<usize>) -> Vec<Range<usize>> {
+        let mut cuts = Vec::from_iter([repeat.start, repeat.end].into_iter().filter(|&it| self.is_clipped_at(it)));
+        if cuts.len() != 1 {
+            cuts = self.repeats.breaks.iter().copied().filter(|&it| overlap(&widened(repeat, NEAR), &at(it))).collect();
+        }
+        cuts.extend(cuts.is_empty().then_some(repeat.end));
+        cuts.into_iter().map(|position| cut_within(repeat, position)).collect()
+    }
+
+    fn is_clipped_at(&self, position: usize) -> bool {
+        self.clusters.iter().any(|it| it.position.abs_diff(position) <= NEAR)
+    }
+
+    /// Another copy goes on differently from here, as a contig or as reads.
+    fn forks_at(&self, position: usize) -> bool {
+        let is_inner = position.min(self.length - position) > MAX_FALSE_END;
+        is_inner && (self.repeats.forks_at(position) || self.is_clipped_at(position))
+    }
+
+    fn add(&mut self, signal: Signal, range: Range<usize>, cuts: Vec<Range<usize>>) {
+        if let Some(known) = self.suspects.iter_mut().find(|it| is_same_place(&it.range, &range)) {
+            known.signals.insert(signal);
+            return;
+        }
+        let (spanning, against) = (self.spans.spanning(&range), self.spans.against(&range));
+        let (fate, signals) = (if spanning > 0 { Fate::Spanned } else { Fate::Unproven }, [signal].into());
+        let (contig, depths) = (self.contig, [0.0; 2]);
+        self.suspects.push(Suspect { contig, range, signals, spanning, against, depths, cuts, fate, grounds: None });
+    }
+
+    /// Cuts what the reads contradict or should span. Adds the repeats that are too long for one read to show.
+    pub fn weigh_reads(&mut self, scales: &Scales) {
+        for range in self.spans.unspanned() {
+            let near = widened(&range, NEAR);
+            if let Some(known) = self.suspects.iter_mut().find(|it| it.range.len() <= NEAR && overlap(&it.range, &near))
+            {
+                known.signals.insert(Signal::Unspanned);
+            } else if !self.repeats.stretches.iter().chain(self.gaps).any(|mask| overlap(mask, &near)) {
+                let cuts = match range.len() > MAX_LOOSE_END {
+                    true => vec![at(range.start), at(range.end)],
+                    false => vec![at(range.start.midpoint(range.end))],
+                };
+                self.add(Signal::Unspanned, range, cuts);
+            }
+        }
+        let typical = scales.typical_depth(self.contig);
+        self.suspects.iter_mut().for_each(|suspect| scales.weigh(suspect, self.length, typical));
+        self.absorb();
+
+        let is_cut = |it: &&Cluster| {
+            self.suspects.iter().any(|cut| cut.is_cut() && overlap(&widened(&cut.range, NEAR), &at(it.position)))
+        };
+        let is_paired = |it: &&Cluster| self.masks.iter().any(|mask| overlap(&widened(mask, NEAR), &at(it.position)));
+        let loose = Vec::from_iter(self.clusters.iter().filter(|it| is_cut(it) || !is_paired(it)));
+        let pairs = loose.windows(2).filter(|it| it[0].side < it[1].side && !it.iter().any(is_cut));
+        let collapsed =
+            pairs.map(|it| it[0].position..it[1].position).filter(|it| (NEAR..MAX_COLLAPSED).contains(&it.len()));
+        for range in Vec::from_iter(collapsed) {
+            self.suspects.retain(|it| !overlap(&it.range, &widened(&range, NEAR)));
+            self.masks.push(range.clone());
+            for signal in [Signal::Repeat, Signal::Clipped] {
+                self.add(signal, range.clone(), vec![cut_within(&range, range.end)]);
+            }
+        }
+    }
+
+    /// One fault is cut once, at its narrowest place. What else lies there adds its signals to that.
+    fn absorb(&mut self) {
+        self.suspects.sort_by_key(|it| (!it.is_cut(), !it.has(Signal::Palindrome), it.grounds, it.range.len()));
+        let mut kept = Vec::<Suspect>::new();
+        for suspect in std::mem::take(&mut self.suspects) {
+            let near = widened(&suspect.range, NEAR);
+            let holds = |it: &&mut Suspect| it.cuts.iter().chain([&it.range]).any(|own| overlap(own, &near));
+            match kept.iter_mut().take_while(|it| it.is_cut()).find(holds) {
+                Some(cut) if overlap(&cut.range, &near) => cut.signals.extend(suspect.signals),
+                Some(_) => {}
+                None => kept.push(suspect),
+            }
+        }
+        kept.sort_by_key(|it| (it.range.start, it.range.end));
+        self.suspects = kept;
+    }
+
+    /// Marks the steps in depth, and cuts where no read spans one. Other unspanned repeats and gaps go on trial.
+    pub fn weigh_depths(&mut self, profile: &Profile, dispersion: f64, level: f64) {
+        let depths = &profile.unique[self.contig];
+        for bins in segments(depths, dispersion).iter().skip(1) {
+            // The step lies somewhere within the repeat that follows it.
+            let unknown = depths[bins.start..].iter().take_while(|it| it.is_nan()).count();
+            let position = bins.start * profile.bin;
+            let near = widened(&(position..position + unknown * profile.bin), 2 * BINS_PER_READ * profile.bin);
+            match self
+                .suspects
+                .iter_mut()
+                .filter(|it| overlap(&it.range, &near))
+                .min_by_key(|it| (it.fate, it.spanning))
+            {
+                Some(known) => _ = known.signals.insert(Signal::Coverage),
+                None => self.add(Signal::Coverage, at(position), vec![at(position)]),
+            }
+        }
+        self.suspects.sort_by_key(|it| (it.range.start, it.range.end));
+
+        // Clipped reads at a plain place may be another genome's, and make one side deeper.
+        let is_doubtful =
+            |it: &Suspect| it.fate == Fate::Unproven && (it.has(Signal::Repeat) || !it.has(Signal::Clipped));
+        let mut start = 0;
+        for run in self.suspects.split_inclusive_mut(Suspect::is_cut) {
+            let cut = run.last().filter(|it| it.is_cut()).map_or(at(self.length), |it| it.range.clone());
+            let mut doubtful = Vec::from_iter(run.iter_mut().filter(|it| is_doubtful(it)));
+            let chance = |[before, after]: [Range<usize>; 2]| {
+                let first = before.start.checked_sub(1).map_or(start, |it| doubtful[it].range.end);
+                let last = doubtful.get(after.end - 1).map_or(cut.start, |it| it.range.start);
+                let samples = super::weigh::beside(profile, doubtful[before.end - 1], first..last, profile.window());
+                if samples.iter().all(|it| it.is_unique) { profile.same_depth_chance(samples) } else { 1.0 }
+            };
+            for junction in confirmed(doubtful.len() + 1, level, chance) {
+                doubtful[junction].signals.insert(Signal::Coverage);
+                doubtful[junction].cut(Grounds::Depth);
+            }
+            for suspect in
+                doubtful.into_iter().filter(|it| !it.is_cut() && (it.has(Signal::Repeat) || it.has(Signal::Gap)))
+            {
+                suspect.cuts.truncate(1);
+                suspect.cut(Grounds::Rematched);
+            }
+            start = cut.end;
+        }
+        for suspect in &mut self.suspects {
+            suspect.depths =
+                super::weigh::beside(profile, suspect, 0..self.length, profile.window() / 2).map(|it| it.depth);
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! The Breaker: audits every contig, and keeps what the Merger needs of the reads' places.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::audit::Audit;
+use super::repeats;
+use super::spans::{Spans, overlap, spans, widened};
+use super::suspect::Suspect;
+use super::weigh::Scales;
+use crate::align::Placing;
+use crate::edit::merge_ranges;
+use crate::error::Result;
+use crate::resolve::depth_steps::dispersion;
+use crate::scaffold::{FLANK_READ_LENGTHS, Profile, gaps};
+use crate::seq::Lengths;
+
+pub struct Findings {
+    /// In the contigs' order.
+    pub suspects: Vec<Suspect>,
+    pub profile: Profile,
+    /// For each read that has a place: it lies there whole, and far from any end, cut or long repeat.
+    pub is_settled: BTreeMap<u64, bool>,
+}
+
+/// `level` is that of the C-test.
+pub fn audit(contigs: &[Vec<u8>], placings: Vec<Placing>, read_lengths: &Lengths, level: f64) -> Result<Findings> {
+    let (gaps, n50) = (Vec::from_iter(contigs.iter().map(|bases| gaps(bases))), read_lengths.n50());
+    let (spans, repeats) = (spans(placings, &gaps), repeats::find(contigs)?);
+    let covered =
+        contigs.iter().zip(&spans).map(|(bases, own)| (bases.len(), own.all.iter().map(|it| it.range.clone())));
+    let mut profile = Profile::new(covered, n50);
+    let mask = |profile: &mut Profile, audits: &[Audit]| {
+        audits
+            .iter()
+            .enumerate()
+            .for_each(|(contig, it)| it.masks.iter().for_each(|range| profile.mask(contig, range)));
+    };
+
+    let begin = |it: usize| Audit::new(it, contigs[it].len(), &spans[it], &repeats[it], &gaps[it]);
+    let mut audits: Vec<Audit> = (0..contigs.len()).into_par_iter().map(begin).collect();
+    mask(&mut profile, &audits);
+    let scales = Scales { profile: &profile, read_lengths, n50, reads: read_lengths.count() };
+    audits.par_iter_mut().for_each(|audit| audit.weigh_reads(&scales));
+    mask(&mut profile, &audits);
+    let dispersion = dispersion(&profile.unique);
+    audits.par_iter_mut().for_each(|audit| audit.weigh_depths(&profile, dispersion, level));
+
+    let mut is_settled = BTreeMap::new();
+    for (contig, audit) in audits.iter().enumerate() {
+        let ends = [0, contigs[contig].len()].map(|end| end..end);
+        let cuts = audit.suspects.iter().filter(|it| it.is_cut()).map(|it| it.range.clone());
+        let long = audit.masks.iter().filter(|mask| mask.len() >= n50 / 2);
+        let places = cuts.chain(ends).chain(long.chain(&gaps[contig]).cloned());
+        let near = merge_ranges(places.map(|it| widened(&it, (FLANK_READ_LENGTHS + 1) * n50)).collect());
+        settle(&spans[contig], &near, &mut is_settled);
+    }
+    Ok(Findings { suspects: audits.into_iter().flat_map(|audit| audit.suspects).collect(), profile, is_settled })
+}
+
+fn settle(spans: &Spans, near: &[Range<usize>], is_settled: &mut BTreeMap<u64, bool>) {
+    for span in &spans.all {
+        let next = near.get(near.partition_point(|it| it.end < span.range.start));
+        let is_own = span.is_clipped == [false; 2] && !next.is_some_and(|it| overlap(it, &span.range));
+        *is_settled.entry(span.read).or_insert(true) &= is_own;
+    }
+}

@@ -1,0 +1,107 @@
+//! The fewest cuts after which the contigs agree with every way through their repeats (equations 5.2 and 5.3).
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::graph::Oriented;
+use crate::resolve::Tile;
+
+/// The choices for more repeats that share cuts are made one by one.
+const MAX_EXHAUSTED: usize = 12;
+
+/// A contig, and a position on it.
+type Edge = (usize, usize);
+
+/// The edges at a repeat's start, and those at its end. All of one side must be cut.
+type Choice = [Vec<Edge>; 2];
+
+/// For each node with several neighbours on both sides. A contig's end is a neighbour of its own, and needs no cut.
+fn choices(tiles: &[Vec<Tile>]) -> Vec<Choice> {
+    let mut sides = BTreeMap::<Oriented, Vec<Option<(Oriented, Edge)>>>::new();
+    for (contig, own) in tiles.iter().enumerate() {
+        for (number, tile) in own.iter().enumerate() {
+            let before = own[..number].last().map(|it| (it.node.flip(), (contig, tile.range.start)));
+            sides.entry(tile.node.flip()).or_default().push(before);
+            sides.entry(tile.node).or_default().push(own.get(number + 1).map(|it| (it.node, (contig, tile.range.end))));
+        }
+    }
+    let branches = |exit: &Oriented| {
+        sides[exit].contains(&None) && sides[exit].len() > 1
+            || sides[exit].windows(2).any(|it| it[0].map(|it| it.0) != it[1].map(|it| it.0))
+    };
+    let exits = sides.keys().filter(|exit| !exit.is_reverse()).map(|exit| Oriented::exits(exit.id()));
+    let edges = |exit: Oriented| sides[&exit].iter().flatten().map(|it| it.1).collect();
+    exits.filter(|exits| exits.iter().all(branches)).map(|exits| exits.map(edges)).collect()
+}
+
+/// Choices that share no edge are made apart.
+fn components(choices: &[Choice]) -> Vec<Vec<&Choice>> {
+    let mut users = BTreeMap::<Edge, Vec<usize>>::new();
+    for (number, choice) in choices.iter().enumerate() {
+        choice.iter().flatten().for_each(|&edge| users.entry(edge).or_default().push(number));
+    }
+    let mut is_taken = vec![false; choices.len()];
+    let component = |first: usize| {
+        let (mut pending, mut own) = (vec![first], Vec::new());
+        while let Some(number) = pending.pop() {
+            if !std::mem::replace(&mut is_taken[number], true) {
+                own.push(&choices[number]);
+                pending.extend(choices[number].iter().flatten().flat_map(|edge| &users[edge]));
+            }
+        }
+        own
+    };
+    (0..choices.len()).map(component).collect()
+}
+
+fn fewest(choices: &[&Choice]) -> BTreeSet<Edge> {
+    if choices.len() <= MAX_EXHAUSTED {
+        let cuts = |sides: usize| {
+            choices.iter().enumerate().flat_map(|(bit, it)| it[sides >> bit & 1].iter().copied()).collect()
+        };
+        return (0..1 << choices.len()).map(cuts).min_by_key(BTreeSet::len).unwrap_or_default();
+    }
+    let mut cuts = BTreeSet::new();
+    for choice in choices {
+        let [start, end] = choice.each_ref().map(|edges| edges.iter().filter(|edge| !cuts.contains(*edge)).count());
+        cuts.extend(&choice[usize::from(end < start)]);
+    }
+    cuts
+}
+
+/// By contig, in order.
+pub fn breaking_set(tiles: &[Vec<Tile>]) -> Vec<Vec<usize>> {
+    let (choices, mut breaks) = (choices(tiles), vec![Vec::new(); tiles.len()]);
+    let cuts = BTreeSet::from_iter(components(&choices).iter().flat_map(|own| fewest(own)));
+    cuts.into_iter().for_each(|(contig, position)| breaks[contig].push(position));
+    breaks
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A letter is a node, and a capital its other strand.
+    fn breaks(contigs: &[&str]) -> Vec<Vec<usize>> {
+        let tile = |(at, letter): (usize, u8)| Tile {
+            node: Oriented::new(letter.to_ascii_lowercase().into(), letter.is_ascii_uppercase()),
+            range: at..at + 1,
+        };
+        breaking_set(&Vec::from_iter(contigs.iter().map(|it| it.bytes().enumerate().map(tile).collect())))
+    }
+
+    #[test]
+    fn the_examples_of_the_thesis_take_three_cuts_and_two() {
+        assert_eq!(breaks(&["abcde", "fbcg", "hcdi"]).concat().len(), 3);
+        assert_eq!(breaks(&["abd", "eBf"]), [[1], [2]]);
+    }
+
+    #[test]
+    fn two_repeats_in_a_row_share_their_cuts() {
+        assert_eq!(breaks(&["axyb", "cxd", "eyf"]), [[2], [2], [1]]);
+    }
+
+    #[test]
+    fn a_repeat_that_ends_its_contigs_needs_no_cut() {
+        assert!(breaks(&["ar", "br"]).concat().is_empty());
+    }
+}

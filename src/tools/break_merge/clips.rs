@@ -1,0 +1,70 @@
+//! The places where many reads are clipped.
+
+use std::ops::Range;
+
+use super::spans::{NEAR, Span, Spans, widened};
+use crate::scaffold::{MAX_FALSE_END, MIN_FLANK};
+
+/// Reads that leave at one border do so this close together.
+const SAME_BORDER: usize = 150;
+
+/// They are at least so many, and this share of the reads there. Poor ends and chimeras are fewer and fall anywhere.
+const MIN_CLIPPED: (usize, f64) = (2, 0.15);
+
+pub struct Cluster {
+    pub position: usize,
+    /// The side of their spans at which the reads are clipped.
+    pub side: usize,
+}
+
+fn are_many(clipped: usize, all: usize) -> bool {
+    clipped >= MIN_CLIPPED.0 && clipped as f64 >= MIN_CLIPPED.1 * all as f64
+}
+
+/// In order. Joining trims a contig's last bases, so those have none.
+pub fn clusters(spans: &Spans, length: usize) -> Vec<Cluster> {
+    let mut clusters = Vec::new();
+    for side in 0..2 {
+        let mut borders = Vec::from_iter(spans.all.iter().filter(|it| it.is_clipped[side]).map(|it| it.border(side)));
+        borders.sort_unstable();
+        let from = |first: usize| &borders[first..borders.partition_point(|&it| it <= borders[first] + SAME_BORDER)];
+        let mut windows = Vec::from_iter((0..borders.len()).map(from).filter(|own| own.len() >= MIN_CLIPPED.0));
+        windows.sort_by_key(|own| usize::MAX - own.len());
+        let mut taken = std::collections::BTreeSet::new();
+        for own in windows {
+            let position = own[own.len() / 2];
+            let inside = if side == 0 { position + SAME_BORDER } else { position.saturating_sub(SAME_BORDER) };
+            if taken.range(widened(&(position..position), NEAR)).next().is_none()
+                && are_many(own.len(), spans.touching(inside..inside).count())
+            {
+                taken.insert(position);
+            }
+        }
+        let inner = taken.into_iter().filter(|&it| it.min(length - it) > MAX_FALSE_END);
+        clusters.extend(inner.map(|position| Cluster { position, side }));
+    }
+    clusters.sort_by_key(|cluster| cluster.position);
+    clusters
+}
+
+impl Cluster {
+    /// The stretch that reads must span to bear the contig out here. If many of those that get here came onto the
+    /// contig at another cluster, they are of another copy, and what lies between is a repeat.
+    pub fn place(&self, spans: &Spans, all: &[Cluster]) -> Range<usize> {
+        let (own, other) = (self.position, 1 - self.side);
+        let reaching = Vec::from_iter(spans.touching(widened(&(own..own), SAME_BORDER)));
+        let distance =
+            |position: usize| if self.side == 1 { own.saturating_sub(position) } else { position.saturating_sub(own) };
+        let furthest = reaching.iter().map(|span| distance(span.border(other))).max().unwrap_or(0);
+        let is_border = |cluster: &&Cluster| {
+            let joins =
+                |it: &&&Span| it.is_clipped[other] && it.border(other).abs_diff(cluster.position) <= SAME_BORDER;
+            let is_there = |it: &&&Span| distance(it.border(other)) + SAME_BORDER >= distance(cluster.position);
+            are_many(reaching.iter().filter(joins).count(), reaching.iter().filter(is_there).count())
+        };
+        let behind =
+            all.iter().filter(|it| it.side == other && (1..=furthest + MIN_FLANK).contains(&distance(it.position)));
+        let border = behind.filter(is_border).max_by_key(|it| distance(it.position)).map_or(own, |it| it.position);
+        border.min(own)..border.max(own)
+    }
+}

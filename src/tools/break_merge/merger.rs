@@ -1,0 +1,105 @@
+//! The Merger: joins the pieces in `finish`'s rounds, and takes back the cuts that prove needless.
+
+use std::collections::BTreeMap;
+
+use super::Params;
+use super::suspect::{Fate, Grounds, Suspect};
+use crate::assembler::{Approach, Plan};
+use crate::error::Result;
+use crate::resolve::{Resolution, Rules};
+use crate::scaffold::{Action, Draft, Joiner, Piece, Profile, Standstill, Terms};
+use crate::stream::{Genome, ReadIndex};
+
+/// The C-test's, for a join. A join that is wrongly declined costs little.
+const JOIN_CONFIDENCE: f64 = 0.99;
+
+/// Two ends that are joined again within so many bases of how they were had no fault between them.
+const SAME_DISTANCE: usize = 200;
+
+/// More than one read is no chimera.
+const MIN_HEALING_READS: usize = 2;
+
+pub struct Merged {
+    pub draft: Draft,
+    pub standstill: Standstill,
+    pub repeats: Vec<Resolution>,
+}
+
+pub struct Merger<'a> {
+    pub contigs: &'a Genome,
+    pub reads: &'a ReadIndex<'a>,
+    pub profile: &'a Profile,
+    pub params: &'a Params,
+    pub stage: &'a dyn Fn(&'static str),
+}
+
+/// A contig, a position on it, and whether it is read backwards to there.
+type End = (usize, usize, bool);
+
+fn end_of(piece: &Piece) -> End {
+    (piece.source, if piece.is_reverse { piece.range.start } else { piece.range.end }, piece.is_reverse)
+}
+
+pub fn broken(contigs: &Genome, suspects: &[Suspect]) -> Result<Draft> {
+    let mut draft = Draft::of(contigs)?;
+    draft.cut(&Vec::from_iter(suspects.iter().filter(|it| it.is_cut()).flat_map(Suspect::pieces)));
+    Ok(draft)
+}
+
+impl Merger<'_> {
+    /// Starts again without the needless cuts, until there are none. So they leave no trace.
+    pub fn merge(&self, suspects: &mut [Suspect]) -> Result<Merged> {
+        loop {
+            let merged = self.join(broken(self.contigs, suspects)?)?;
+            if !take_back(suspects, &merged.draft) {
+                return Ok(merged);
+            }
+        }
+    }
+
+    fn join(&self, mut draft: Draft) -> Result<Merged> {
+        let (min_reads, confidence) = (self.params.min_reads, Some(JOIN_CONFIDENCE));
+        let terms = Terms { min_reads, confidence, abundances: Vec::new(), profile: Some(self.profile) };
+        let rules = Rules {
+            max_bridged: usize::MAX,
+            phases: true,
+            counts_arrays: true,
+            is_one_molecule: false,
+            is_mixture: true,
+        };
+        let (plan, mut repeats) = (Plan { approach: Approach::Bridging, rules, seed: self.params.seed }, Vec::new());
+        loop {
+            let joiner = Joiner::new(&draft, self.reads, &terms, plan, self.stage)?;
+            if let Some(standstill) = joiner.round(&mut draft, &mut repeats)? {
+                return Ok(Merged { draft, standstill, repeats });
+            }
+        }
+    }
+}
+
+/// Returns whether it took any back.
+fn take_back(suspects: &mut [Suspect], draft: &Draft) -> bool {
+    let mut partners = BTreeMap::<End, (End, isize)>::new();
+    for join in draft.decisions.iter().filter(|it| matches!(it.action, Action::Joined | Action::Closed)) {
+        let Some((second, distance)) = join.second.as_ref().zip(join.distance) else { continue };
+        let ends = [end_of(&join.first), end_of(&second.flip())];
+        partners.extend([(ends[0], (ends[1], distance)), (ends[1], (ends[0], distance))]);
+    }
+    let mut has_changed = false;
+    for suspect in suspects.iter_mut().filter(|it| it.is_cut()) {
+        let (first, last) = (&suspect.cuts[0], &suspect.cuts[suspect.cuts.len() - 1]);
+        let ends = [(suspect.contig, first.start, false), (suspect.contig, last.end, true)];
+        let found = ends.map(|end| partners.get(&end));
+        let rejoined = found[0].filter(|it| it.0 == ends[1]).map(|it| it.1);
+        let is_healed = rejoined
+            .is_some_and(|distance| distance.abs_diff((last.end - first.start) as isize) <= SAME_DISTANCE)
+            || (found == [None; 2] && suspect.spanning >= MIN_HEALING_READS);
+        if suspect.grounds == Some(Grounds::Rematched) && (rejoined.is_some() || found.contains(&None)) {
+            (suspect.fate, suspect.grounds) = (Fate::Unproven, None);
+        } else if is_healed {
+            suspect.fate = Fate::Healed;
+        }
+        has_changed |= !suspect.is_cut();
+    }
+    has_changed
+}

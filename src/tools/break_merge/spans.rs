@@ -1,0 +1,130 @@
+//! The stretches of a contig that single reads bear out, and where those reads leave it.
+
+use std::ops::Range;
+
+use crate::align::{MAX_INDEL, Placing};
+use crate::scaffold::{MIN_FLANK, MIN_OVERHANG};
+use crate::seq::mirrored;
+
+/// A poor stretch of a read is longer or shorter than its contig's by up to this share.
+const MAX_STRETCHING: f64 = 0.15;
+
+/// Reads are clipped at a place if they end this near to it. A false join may have an adapter or some junk within it.
+pub const NEAR: usize = 400;
+
+pub struct Span {
+    pub read: u64,
+    pub range: Range<usize>,
+    /// At its start and at its end: the read goes on, but not here.
+    pub is_clipped: [bool; 2],
+}
+
+impl Span {
+    pub fn border(&self, side: usize) -> usize {
+        [self.range.start, self.range.end][side]
+    }
+}
+
+/// Of one contig, by their starts.
+#[derive(Default)]
+pub struct Spans {
+    pub all: Vec<Span>,
+    longest: usize,
+}
+
+pub fn overlap(a: &Range<usize>, b: &Range<usize>) -> bool {
+    a.start <= b.end && b.start <= a.end
+}
+
+pub fn widened(range: &Range<usize>, bases: usize) -> Range<usize> {
+    range.start.saturating_sub(bases)..range.end + bases
+}
+
+/// Whether a read takes up its contig again where it should. `all` are its placings, and `gaps` the contig's runs of `N`.
+fn goes_on(last: &Placing, next: &Placing, all: &[Placing], gaps: &[Range<usize>]) -> bool {
+    let is_ahead = next.on_read.end > last.on_read.end && next.on_contig.end > last.on_contig.end;
+    if (last.contig, last.is_reverse) != (next.contig, next.is_reverse) || !is_ahead {
+        return false;
+    }
+    let (skipped, passed) = (last.on_contig.end..next.on_contig.start, last.on_read.end..next.on_read.start);
+    let is_gap = |gap: &Range<usize>| gap.start.abs_diff(skipped.start).max(gap.end.abs_diff(skipped.end)) <= NEAR;
+    let drift = (skipped.end + passed.start).abs_diff(skipped.start + passed.end);
+    // What lies between is then an inversion, or belongs somewhere else.
+    let lies_between = |other: &Placing| {
+        let own = other.on_read.clone();
+        let own = if other.is_reverse == last.is_reverse { own } else { mirrored(own, other.read_length) };
+        (own.start.max(passed.start)..own.end.min(passed.end)).len() > MAX_INDEL.max(passed.len()) / 2
+    };
+    gaps.iter().any(is_gap)
+        || (drift <= MAX_INDEL + (MAX_STRETCHING * skipped.len() as f64) as usize && !all.iter().any(lies_between))
+}
+
+/// By contig. `gaps` are each one's runs of `N`.
+pub fn spans(mut placings: Vec<Placing>, gaps: &[Vec<Range<usize>>]) -> Vec<Spans> {
+    let mut spans = Vec::from_iter(gaps.iter().map(|_| Spans::default()));
+    placings.retain(|it| !it.on_contig.is_empty());
+    placings.sort_unstable_by_key(|it| {
+        (it.read, it.contig, it.is_reverse, it.on_read.start, it.on_contig.start, it.on_contig.end)
+    });
+    // Far more are reads that share a name, and looking between them all would take too long.
+    const MAX_PLACINGS: usize = 200;
+    for all in placings.chunk_by(|a, b| a.read == b.read).flat_map(|all| all.chunks(MAX_PLACINGS)) {
+        let mut own = Vec::<Placing>::new();
+        for next in all {
+            let follows = |last: &&mut Placing| {
+                last.read_length == next.read_length && goes_on(last, next, all, &gaps[last.contig])
+            };
+            match own.iter_mut().rev().find(follows) {
+                Some(last) => (last.on_read.end, last.on_contig.end) = (next.on_read.end, next.on_contig.end),
+                None => own.push(next.clone()),
+            }
+        }
+        for Placing { read, read_length, on_read, contig, on_contig: range, .. } in own {
+            let is_clipped = [on_read.start, read_length - on_read.end].map(|bases| bases >= MIN_OVERHANG);
+            spans[contig].longest = spans[contig].longest.max(range.len());
+            spans[contig].all.push(Span { read, range, is_clipped });
+        }
+    }
+    spans.iter_mut().for_each(|own| own.all.sort_by_key(|span| span.range.start));
+    spans
+}
+
+impl Spans {
+    pub fn touching(&self, range: Range<usize>) -> impl Iterator<Item = &Span> + Clone {
+        let first = self.all.partition_point(|span| span.range.start + self.longest < range.start);
+        let own = self.all[first..].iter().take_while(move |span| span.range.start <= range.end);
+        own.filter(move |span| span.range.end >= range.start)
+    }
+
+    /// The reads that have a place and a flank on both sides of it.
+    pub fn spanning(&self, place: &Range<usize>) -> usize {
+        let needed = widened(place, MIN_FLANK);
+        self.touching(place.start..place.start)
+            .filter(|it| it.range.start <= needed.start && it.range.end >= needed.end)
+            .count()
+    }
+
+    /// Those that come from the flank before a place and leave at its end, and those that do so the other way.
+    pub fn against(&self, place: &Range<usize>) -> [usize; 2] {
+        let flanked = widened(place, MIN_FLANK);
+        [(1, place.end), (0, place.start)].map(|(side, border)| {
+            let is_anchored =
+                |it: &Span| if side == 1 { it.range.start <= flanked.start } else { it.range.end >= flanked.end };
+            let leaves =
+                |it: &&Span| it.is_clipped[side] && it.border(side).abs_diff(border) <= NEAR && is_anchored(it);
+            self.touching(widened(&(border..border), NEAR)).filter(leaves).count()
+        })
+    }
+
+    /// The places between two reads that no read spans.
+    pub fn unspanned(&self) -> Vec<Range<usize>> {
+        let long = self.all.iter().filter(|span| span.range.len() > 2 * MIN_FLANK);
+        let spanned =
+            crate::edit::merge_ranges(long.map(|it| it.range.start + MIN_FLANK..it.range.end - MIN_FLANK).collect());
+        let between = |pair: &[Range<usize>]| {
+            let middle = pair[0].end.midpoint(pair[1].start);
+            (pair[0].end + MIN_FLANK).min(middle)..(pair[1].start - MIN_FLANK).max(middle)
+        };
+        spanned.windows(2).map(between).collect()
+    }
+}

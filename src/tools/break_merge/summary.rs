@@ -1,0 +1,51 @@
+//! The figures of a run, and what the user should be told.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::suspect::{Fate, Grounds, Signal, Suspect};
+use crate::resolve::Resolution;
+use crate::scaffold::Account;
+use crate::tools::Verdict;
+
+/// Below this depth, many false joins have too few reads against them to be cut.
+const MIN_DEPTH: f64 = 5.0;
+
+#[derive(Default, Serialize)]
+pub struct Summary {
+    pub reads: usize,
+    pub read_n50: usize,
+    pub reads_placed: usize,
+    pub error_rate: Option<f64>,
+    pub depth: f64,
+    /// The suspect places by their outcomes, by their signals, and those that were cut by their grounds.
+    pub places: BTreeMap<Fate, usize>,
+    pub signals: BTreeMap<Signal, usize>,
+    pub cuts: BTreeMap<Grounds, usize>,
+    #[serde(flatten)]
+    pub account: Account,
+    pub repeats: Vec<Resolution>,
+}
+
+impl Summary {
+    pub(super) fn add_suspects(&mut self, suspects: &[Suspect]) {
+        self.places = [Fate::Cut, Fate::Healed, Fate::Spanned, Fate::Unproven].map(|fate| (fate, 0)).into();
+        for suspect in suspects {
+            *self.places.entry(suspect.fate).or_default() += 1;
+            suspect.signals.iter().for_each(|&signal| *self.signals.entry(signal).or_default() += 1);
+            suspect.grounds.filter(|_| suspect.is_cut()).inspect(|&it| *self.cuts.entry(it).or_default() += 1);
+        }
+    }
+
+    /// An assembly that needs no change is a useful result.
+    pub(super) fn judge(&self, verdict: &mut Verdict) {
+        if self.read_n50 == 0 {
+            verdict.fail("no_reads", "the long reads hold no bases");
+        } else if self.reads_placed == 0 {
+            verdict.fail("no_reads_placed", "no long read has a place on the contigs; are they of the same sample?");
+        } else if self.depth < MIN_DEPTH {
+            verdict.warn("low_depth", format!("at a depth of {:.1}, many misassemblies go unseen", self.depth));
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! A place where a contig may be wrong, with its evidence and what came of it.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use serde::Serialize;
+
+use crate::scaffold::{Piece, Reason};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Signal {
+    Palindrome,
+    Gap,
+    Repeat,
+    Clipped,
+    Unspanned,
+    Coverage,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Fate {
+    Cut,
+    /// It was cut, but joining put it back as it was.
+    Healed,
+    Spanned,
+    /// No read spans it, but nothing shows it to be wrong.
+    Unproven,
+}
+
+/// Why a cut was made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Grounds {
+    Palindrome,
+    Contradicted,
+    Unspanned,
+    Depth,
+    /// Both sides have other partners. Until joining has shown that, the cut is on trial.
+    Rematched,
+}
+
+#[derive(Clone)]
+pub struct Suspect {
+    pub contig: usize,
+    /// What a read must span. It is empty for a plain junction.
+    pub range: Range<usize>,
+    pub signals: BTreeSet<Signal>,
+    pub spanning: usize,
+    /// The reads that come from before it and go elsewhere, and those from after it.
+    pub against: [usize; 2],
+    /// Before and after it.
+    pub depths: [f64; 2],
+    /// Where it would be cut, in order. The bases of a cut that is not empty are left out.
+    pub cuts: Vec<Range<usize>>,
+    pub fate: Fate,
+    pub grounds: Option<Grounds>,
+}
+
+/// Alignments overshoot a repeat's border by up to so many bases, which belong to one flank alone.
+const OVERSHOOT: usize = 50;
+
+/// A cut near a position, but surely within a repeat.
+pub fn cut_within(repeat: &Range<usize>, position: usize) -> Range<usize> {
+    let margin = OVERSHOOT.min(repeat.len() / 2);
+    let position = position.clamp(repeat.start + margin, repeat.end - margin);
+    position..position
+}
+
+impl Suspect {
+    pub fn has(&self, signal: Signal) -> bool {
+        self.signals.contains(&signal)
+    }
+
+    pub fn is_cut(&self) -> bool {
+        self.fate == Fate::Cut
+    }
+
+    pub fn cut(&mut self, grounds: Grounds) {
+        (self.fate, self.grounds) = (Fate::Cut, Some(grounds));
+    }
+
+    pub fn pieces(&self) -> impl Iterator<Item = (Piece, Reason)> {
+        let reason = if self.has(Signal::Palindrome) { Reason::Palindrome } else { Reason::Gap };
+        self.cuts
+            .iter()
+            .map(move |range| (Piece { source: self.contig, range: range.clone(), is_reverse: false }, reason))
+    }
+}
