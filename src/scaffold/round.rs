@@ -2,7 +2,8 @@
 
 use super::anchors::Anchors;
 use super::choose::{AMPLE_READS, Candidate, Judge, Terms, prefer_cover};
-use super::likeness::compare;
+use super::likeness::{Likeness, compare};
+use super::parts::Parts;
 use super::sewing::Sewing;
 use super::tally::{Leads, leads};
 use super::traces::{Traces, Tracing, error_rate};
@@ -50,13 +51,7 @@ impl<'a> Joiner<'a> {
         Ok(Self { error_rate, reads, tuning, terms, plan, stage })
     }
 
-    /// Changes the draft, or else says why not.
-    pub fn round(&self, draft: &mut Draft, repeats: &mut Vec<Resolution>) -> Result<Option<Standstill>> {
-        (self.stage)("comparing contigs");
-        let (parts, likeness) = &compare(draft, self.terms.profile)?;
-
-        (self.stage)("placing reads");
-        let placer = Placer::new(&parts.bases, self.reads.seeding)?;
+    fn trace(&self, parts: &Parts, placer: &Placer, likeness: &Likeness) -> Result<Traces> {
         // A strain is like its relative from end to end, but single reads tell them apart.
         let is_short = |it: &(Oriented, usize)| it.1 <= local::FLANK_READ_LENGTHS * self.reads.n50;
         let short_repeats = Vec::from_iter(likeness.same_repeats.iter().copied().filter(is_short));
@@ -64,10 +59,21 @@ impl<'a> Joiner<'a> {
             Some(_) => (&short_repeats, Tracing::Strains),
             None => (&likeness.repeats, Tracing::Reads),
         };
-        let mut traces = Traces::of(parts, &placer, self.reads.index, repeats_known, tracing)?;
+        let mut traces = Traces::of(parts, placer, self.reads.index, repeats_known, tracing)?;
         if let Some(profile) = self.terms.profile {
             traces.depths = parts.pieces.iter().map(|pieces| profile.depth(pieces)).collect();
         }
+        Ok(traces)
+    }
+
+    /// Changes the draft, or else says why not.
+    pub fn round(&self, draft: &mut Draft, repeats: &mut Vec<Resolution>) -> Result<Option<Standstill>> {
+        (self.stage)("comparing contigs");
+        let (parts, likeness) = &compare(draft, self.terms.profile)?;
+
+        (self.stage)("placing reads");
+        let placer = Placer::new(&parts.bases, self.reads.seeding)?;
+        let traces = self.trace(parts, &placer, likeness)?;
         let (leads, read_lengths) = (leads(parts, &traces), self.reads.index.lengths());
         let judge = Judge::new(draft, parts, self.terms, &read_lengths, &traces.depths);
         let deeper = |from, to| judge.deeper(from, to);
@@ -108,17 +114,18 @@ impl<'a> Joiner<'a> {
             )?;
             if let Some((contigs, resolved)) = found {
                 let index = ReadIndex::new(&contigs)?;
-                // Reads that span to other contigs outweigh an assembly.
-                let is_free = |from: Oriented, to: Oriented| {
-                    let ways = anchors.tallies.get(&from).map_or(&[][..], |tally| &tally.ways);
-                    open.contains(&from) && (ways.is_empty() || ways.iter().any(|way| way.to == to))
-                };
                 let known = traces.repeats.iter().map(|(&end, &length)| (end, length));
                 let known = Vec::from_iter(known.chain(likeness.repeats.iter().copied()));
                 let traces = Traces::of(parts, &placer, &index, &known, Tracing::Assembled)?;
                 let leads = super::tally::leads(parts, &traces);
-                let anchors = Anchors::find(parts, &traces, &leads, anchors.is_anchor.clone(), &deeper);
-                let mut joins = judge.by_reads(&traces, &anchors, true);
+                let assembled = Anchors::find(parts, &traces, &leads, anchors.is_anchor.clone(), &deeper);
+                // Reads that span to other contigs outweigh an assembly, unless it shows those to be repeats.
+                let is_free = |from: Oriented, to: Oriented| {
+                    let ways = anchors.tallies.get(&from).into_iter().flat_map(|tally| &tally.ways);
+                    let mut ways = ways.filter(|way| assembled.is_anchor[way.to.id()]).peekable();
+                    open.contains(&from) && (ways.peek().is_none() || ways.any(|way| way.to == to))
+                };
+                let mut joins = judge.by_reads(&traces, &assembled, true);
                 joins.retain(|it| {
                     it.objection.is_none() && is_free(it.from, it.way.to) && is_free(it.way.to.flip(), it.from.flip())
                 });

@@ -15,6 +15,7 @@ fn each_page_shows_its_commands_usage() {
         ("consensus", "consensus"),
         ("correct", "correct"),
         ("finish", "finish"),
+        ("break-merge", "break-merge"),
         ("simulate", "simulate genome"),
         ("simulate", "simulate reads"),
         ("limits", "limits consensus"),

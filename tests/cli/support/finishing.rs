@@ -1,4 +1,4 @@
-//! Runs `finish`, and checks what must hold for every run.
+//! Runs `finish` and `break-merge`, and checks what must hold for every run.
 
 use std::collections::HashMap;
 
@@ -10,6 +10,14 @@ pub fn turned(letters: &str) -> String {
         if letter.is_lowercase() { other.to_ascii_lowercase() } else { other }
     };
     letters.chars().rev().map(complement).collect()
+}
+
+/// With a substitution about every so many bases.
+pub fn diverged(letters: &str, seed: u64, every: u32) -> String {
+    use rand::{RngExt, SeedableRng};
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
+    let other = |letter: char| "ACGT".find(letter).map_or(letter, |it| char::from(b"CGTA"[it]));
+    letters.chars().map(|letter| if rng.random_ratio(1, every) { other(letter) } else { letter }).collect()
 }
 
 fn by_name(text: &str) -> HashMap<String, String> {
@@ -31,11 +39,31 @@ impl Dir {
         self.ok(&format!("simulate reads molecule.fa --type long {flags} >>reads.fq"));
     }
 
-    /// The sequences made of `draft.fa` and `reads.fq`. The AGP must rebuild them, each input base must be in them or
-    /// listed as lost, and a second run must change nothing.
+    /// The sequences made of `draft.fa` and `reads.fq`. A second run must change nothing.
     pub fn finish(&self, flags: &str) -> Vec<String> {
+        let contigs = self.accounted(&format!("finish {flags}"));
+        self.ok(&format!("finish out.fa reads.fq {} -o again.fa", flags.replace("--bam short.bam", "")));
+        assert!(self.text("again.fa") == self.text("out.fa"), "{}", self.shell("grep '>' out.fa again.fa"));
+        contigs
+    }
+
+    pub fn break_merge(&self, flags: &str) -> Vec<String> {
+        self.accounted(&format!("break-merge {flags} --breaks breaks.bed"))
+    }
+
+    /// Those of `breaks.bed` with this outcome, each as its signals and grounds.
+    pub fn places(&self, outcome: &str) -> Vec<String> {
+        self.rows("breaks.bed")
+            .iter()
+            .filter(|row| row[9] == outcome)
+            .map(|row| format!("{} {}", row[3], row[10]))
+            .collect()
+    }
+
+    /// The AGP must rebuild the command's sequences, and each input base must be in them or listed as lost.
+    pub fn accounted(&self, command: &str) -> Vec<String> {
         let outputs = "--agp out.agp --fills fills.fa --decisions decisions.tsv --gfa out.gfa --json out.json";
-        self.ok(&format!("finish draft.fa reads.fq {flags} -o out.fa {outputs}"));
+        self.ok(&format!("{command} -o out.fa {outputs} draft.fa reads.fq"));
         let (draft, fills) = (by_name(&self.text("draft.fa")), by_name(&self.text("fills.fa")));
         let mut is_listed: HashMap<_, _> = draft.iter().map(|(name, it)| (name, vec![false; it.len()])).collect();
         let range = |cells: &[String]| cells[0].parse::<usize>().unwrap() - 1..cells[1].parse().unwrap();
@@ -59,9 +87,6 @@ impl Dir {
             bases.fill(true);
         }
         assert!(is_listed.values().flatten().all(|&it| it));
-
-        self.ok(&format!("finish out.fa reads.fq {} -o again.fa", flags.replace("--bam short.bam", "")));
-        assert!(self.text("again.fa") == self.text("out.fa"), "{}", self.shell("grep '>' out.fa again.fa"));
         self.contigs()
     }
 
