@@ -1,5 +1,6 @@
 //! Which candidate joins are made (Algorithms 9 to 14), and why the others are not.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::anchors::Anchors;
@@ -12,6 +13,7 @@ use super::{Class, Draft, MAX_DEPTH_RATIO, MIN_FLANK, Profile, Reason};
 use crate::graph::{Link, Oriented};
 use crate::prob::{c_test, poisson_tail};
 use crate::seq::Lengths;
+use crate::stream::ReadStore;
 
 /// So many reads are no chimeras, whatever the depth.
 pub const AMPLE_READS: usize = 3;
@@ -33,6 +35,8 @@ pub struct Terms<'a> {
     pub abundances: Vec<Option<f64>>,
     /// Of all long reads, if the rounds are given only those near the ends. It also tells strains from duplicates.
     pub profile: Option<&'a Profile>,
+    /// If there is one, the ends are assembled only once, and later rounds take the contigs from here.
+    pub assembly: Option<OnceCell<ReadStore>>,
 }
 
 pub struct Candidate<'a> {

@@ -1,5 +1,7 @@
 //! One round of joins: by spanning reads, or failing that by overlaps, or failing that by assembling around the ends.
 
+use std::cell::OnceCell;
+
 use super::anchors::Anchors;
 use super::choose::{AMPLE_READS, Candidate, Judge, Terms, prefer_cover};
 use super::likeness::{Likeness, compare};
@@ -105,15 +107,17 @@ impl<'a> Joiner<'a> {
         }
         if !sewing.has_changed() {
             (self.stage)("assembling around the ends");
-            let found = local::assemble(
-                (parts, &placer),
-                (&traces, &leads),
-                (&anchors.is_anchor, &open),
-                self.reads,
-                self.plan,
-            )?;
-            if let Some((contigs, resolved)) = found {
-                let index = ReadIndex::new(&contigs)?;
+            let unshared = OnceCell::new();
+            let (assembly, mut resolved) = (self.terms.assembly.as_ref().unwrap_or(&unshared), Vec::new());
+            let ends = (&anchors.is_anchor[..], &open[..]);
+            if assembly.get().is_none()
+                && let Some(found) = local::assemble((parts, &placer), (&traces, &leads), ends, self.reads, self.plan)?
+            {
+                assembly.get_or_init(|| found.0);
+                resolved = found.1;
+            }
+            if let Some(contigs) = assembly.get() {
+                let index = ReadIndex::new(contigs)?;
                 let known = traces.repeats.iter().map(|(&end, &length)| (end, length));
                 let known = Vec::from_iter(known.chain(likeness.repeats.iter().copied()));
                 let traces = Traces::of(parts, &placer, &index, &known, Tracing::Assembled)?;

@@ -53,7 +53,7 @@ pub fn run(
         min_reads: params.min_reads,
         confidence: params.confidence,
         abundances: abundances.read_starts(),
-        profile: None,
+        ..Terms::default()
     };
     summary.add_reads(&index.lengths(), params.confidence.map(|_| abundances.source));
 

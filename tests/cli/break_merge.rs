@@ -89,10 +89,12 @@ fn at_equal_depth_the_repeats_polymorphisms_cut_and_join() {
 
 #[test]
 fn a_switch_at_a_short_repeat_is_cut_by_its_clipped_reads() {
-    for length in [0, 120, 600, 1800] {
+    for (length, depths) in
+        [(0, [20.0; 2]), (120, [20.0; 2]), (600, [20.0; 2]), (600, [10.0, 120.0]), (1800, [20.0; 2])]
+    {
         let ([a, b, c, d], repeat) = (flanks(15_000), random_letters(9, length));
         let genomes = [[&a[..], &repeat, &b].concat(), [&c[..], &repeat, &d].concat()];
-        let dir = sample(&[(&genomes[0], 20.0), (&genomes[1], 20.0)], "");
+        let dir = sample(&[(&genomes[0], depths[0]), (&genomes[1], depths[1])], "");
         dir.draft(&[&[&a[..], &repeat, &d].concat(), &[&c[..], &repeat, &b].concat()]);
         dir.break_merge("");
         assert_are(&dir, &[&genomes[0], &genomes[1]]);

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::spans::{NEAR, Span, Spans, widened};
+use crate::prob::poisson_tail;
 use crate::scaffold::{MAX_FALSE_END, MIN_FLANK};
 
 /// Reads that leave at one border do so this close together.
@@ -11,14 +12,13 @@ const SAME_BORDER: usize = 150;
 /// They are at least so many, and this share of the reads there. Poor ends and chimeras are fewer and fall anywhere.
 const MIN_CLIPPED: (usize, f64) = (2, 0.15);
 
+/// A rare genome's reads may be a smaller share, if chance gives so many to less than one place in a million.
+const MAX_CHANCE: f64 = 1e-6;
+
 pub struct Cluster {
     pub position: usize,
     /// The side of their spans at which the reads are clipped.
     pub side: usize,
-}
-
-fn are_many(clipped: usize, all: usize) -> bool {
-    clipped >= MIN_CLIPPED.0 && clipped as f64 >= MIN_CLIPPED.1 * all as f64
 }
 
 /// In order. Joining trims a contig's last bases, so those have none.
@@ -27,6 +27,12 @@ pub fn clusters(spans: &Spans, length: usize) -> Vec<Cluster> {
     for side in 0..2 {
         let mut borders = Vec::from_iter(spans.all.iter().filter(|it| it.is_clipped[side]).map(|it| it.border(side)));
         borders.sort_unstable();
+        let by_chance =
+            (SAME_BORDER * borders.len()) as f64 / spans.all.iter().map(|it| it.range.len() as f64).sum::<f64>();
+        let are_many = |clipped: usize, all: usize| {
+            clipped as f64 >= MIN_CLIPPED.1 * all as f64
+                || 1.0 - poisson_tail(clipped - 1, by_chance * all as f64) < MAX_CHANCE
+        };
         let from = |first: usize| &borders[first..borders.partition_point(|&it| it <= borders[first] + SAME_BORDER)];
         let mut windows = Vec::from_iter((0..borders.len()).map(from).filter(|own| own.len() >= MIN_CLIPPED.0));
         windows.sort_by_key(|own| usize::MAX - own.len());
@@ -48,7 +54,7 @@ pub fn clusters(spans: &Spans, length: usize) -> Vec<Cluster> {
 }
 
 impl Cluster {
-    /// The stretch that reads must span to bear the contig out here. If many of those that get here came onto the
+    /// The stretch that reads must span to bear the contig out here. If some of those that get here came onto the
     /// contig at another cluster, they are of another copy, and what lies between is a repeat.
     pub fn place(&self, spans: &Spans, all: &[Cluster]) -> Range<usize> {
         let (own, other) = (self.position, 1 - self.side);
@@ -59,8 +65,7 @@ impl Cluster {
         let is_border = |cluster: &&Cluster| {
             let joins =
                 |it: &&&Span| it.is_clipped[other] && it.border(other).abs_diff(cluster.position) <= SAME_BORDER;
-            let is_there = |it: &&&Span| distance(it.border(other)) + SAME_BORDER >= distance(cluster.position);
-            are_many(reaching.iter().filter(joins).count(), reaching.iter().filter(is_there).count())
+            reaching.iter().filter(joins).count() >= MIN_CLIPPED.0
         };
         let behind =
             all.iter().filter(|it| it.side == other && (1..=furthest + MIN_FLANK).contains(&distance(it.position)));

@@ -1,5 +1,6 @@
 //! The Merger: joins the pieces in `finish`'s rounds, and takes back the cuts that prove needless.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
 use super::Params;
@@ -18,6 +19,9 @@ const SAME_DISTANCE: usize = 200;
 
 /// More than one read is no chimera.
 const MIN_HEALING_READS: usize = 2;
+
+const RULES: Rules =
+    Rules { max_bridged: usize::MAX, phases: true, counts_arrays: true, is_one_molecule: false, is_mixture: true };
 
 pub struct Merged {
     pub draft: Draft,
@@ -49,28 +53,24 @@ pub fn broken(contigs: &Genome, suspects: &[Suspect]) -> Result<Draft> {
 impl Merger<'_> {
     /// Starts again without the needless cuts, until there are none. So they leave no trace.
     pub fn merge(&self, suspects: &mut [Suspect]) -> Result<Merged> {
-        loop {
-            let merged = self.join(broken(self.contigs, suspects)?)?;
-            if !take_back(suspects, &merged.draft) {
-                return Ok(merged);
-            }
-        }
-    }
-
-    fn join(&self, mut draft: Draft) -> Result<Merged> {
-        let (min_reads, confidence) = (self.params.min_reads, Some(JOIN_CONFIDENCE));
-        let terms = Terms { min_reads, confidence, abundances: Vec::new(), profile: Some(self.profile) };
-        let rules = Rules {
-            max_bridged: usize::MAX,
-            phases: true,
-            counts_arrays: true,
-            is_one_molecule: false,
-            is_mixture: true,
+        let terms = Terms {
+            min_reads: self.params.min_reads,
+            confidence: Some(JOIN_CONFIDENCE),
+            profile: Some(self.profile),
+            assembly: Some(OnceCell::new()),
+            ..Terms::default()
         };
-        let (plan, mut repeats) = (Plan { approach: Approach::Bridging, rules, seed: self.params.seed }, Vec::new());
+        let (plan, mut repeats) =
+            (Plan { approach: Approach::Bridging, rules: RULES, seed: self.params.seed }, Vec::new());
         loop {
-            let joiner = Joiner::new(&draft, self.reads, &terms, plan, self.stage)?;
-            if let Some(standstill) = joiner.round(&mut draft, &mut repeats)? {
+            let mut draft = broken(self.contigs, suspects)?;
+            let standstill = loop {
+                let joiner = Joiner::new(&draft, self.reads, &terms, plan, self.stage)?;
+                if let Some(standstill) = joiner.round(&mut draft, &mut repeats)? {
+                    break standstill;
+                }
+            };
+            if !take_back(suspects, &draft) {
                 return Ok(Merged { draft, standstill, repeats });
             }
         }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::spans::NEAR;
 use super::suspect::{Grounds, Signal, Suspect, cut_within};
 use crate::prob::poisson_tail;
 use crate::scaffold::{MIN_FLANK, Piece, Profile, Sample};
@@ -10,9 +11,11 @@ use crate::seq::Lengths;
 /// So many reads do not leave a contig at one place by chance.
 const MIN_AGAINST: usize = 3;
 
-/// A false join may be spanned by the chimeric read that caused it, if so many speak against it; and by one more for
-/// each further so many.
-const AGAINST_PER_CHIMERA: (f64, f64) = (8.0, 100.0);
+/// A plain false join may be spanned by the chimeric read that caused it, if so many speak against it.
+const AGAINST_CHIMERA: f64 = 8.0;
+
+/// One read in so many is placed wrongly.
+const AGAINST_PER_STRAY: f64 = 100.0;
 
 /// A correct place has so few spanning reads with at most this chance.
 const MAX_CHANCE: f64 = 0.001;
@@ -26,7 +29,6 @@ const NEARBY_READS: usize = 3;
 pub struct Scales<'a> {
     pub profile: &'a Profile,
     pub read_lengths: &'a Lengths,
-    /// The same for every place.
     pub n50: usize,
     pub reads: usize,
 }
@@ -38,8 +40,10 @@ pub fn beside(profile: &Profile, place: &Suspect, within: Range<usize>, bases: u
         .map(|(range, is_reverse)| profile.sample(&[Piece { source: place.contig, range, is_reverse }], bases))
 }
 
-fn are_chimeras(spanning: usize, against: f64) -> bool {
-    spanning == 0 || against >= AGAINST_PER_CHIMERA.0 + (spanning - 1) as f64 * AGAINST_PER_CHIMERA.1
+/// Whether the reads that span a place count for nothing beside so many others.
+fn are_outweighed(place: &Suspect, others: f64) -> bool {
+    let chimeras = usize::from(place.range.len() <= NEAR && others >= AGAINST_CHIMERA);
+    place.spanning <= chimeras + (others / AGAINST_PER_STRAY) as usize
 }
 
 impl Scales<'_> {
@@ -53,7 +57,7 @@ impl Scales<'_> {
     /// Marks it as cut if it is wrong. Its contig has this length, and this `typical` depth.
     pub fn weigh(&self, suspect: &mut Suspect, length: usize, typical: f64) {
         let (spanning, [before, after]) = (suspect.spanning, suspect.against);
-        if suspect.has(Signal::Gap) || !are_chimeras(spanning, ((before + after) as f64).max(typical)) {
+        if suspect.has(Signal::Gap) || !are_outweighed(suspect, ((before + after) as f64).max(typical)) {
             return;
         }
         let depths = beside(self.profile, suspect, 0..length, NEARBY_READS * self.n50).map(|it| it.depth);
@@ -62,13 +66,13 @@ impl Scales<'_> {
         let expected = |depth: f64| depth * self.read_lengths.spanning_share(width + 2 * MIN_FLANK);
         let is_lacking = |depth: f64| poisson_tail(spanning, expected(depth)) < MAX_CHANCE;
 
-        let is_contradicted = before + after >= MIN_AGAINST && are_chimeras(spanning, (before + after) as f64);
+        let is_contradicted = before + after >= MIN_AGAINST && are_outweighed(suspect, (before + after) as f64);
         // With reads from one side only, those may be another genome's, and the contig's own too few to span it.
         let side = usize::from(after > before);
-        let is_one_sided = suspect.against[1 - side] == 0 || suspect.against[1 - side] * 100 < suspect.against[side];
+        let is_one_sided = suspect.against[1 - side] <= (suspect.against[side] as f64 / AGAINST_PER_STRAY) as usize;
         let own_depth = depths[side].min(depths[1 - side].max(typical));
         let deeper = depths[0].max(depths[1]);
-        if suspect.has(Signal::Palindrome) && is_lacking(deeper) && are_chimeras(spanning, expected(deeper)) {
+        if suspect.has(Signal::Palindrome) && is_lacking(deeper) && are_outweighed(suspect, expected(deeper)) {
             suspect.cut(Grounds::Palindrome);
         } else if is_contradicted && (!is_one_sided || is_lacking(own_depth)) {
             if is_one_sided && !suspect.has(Signal::Palindrome) {
