@@ -1,5 +1,6 @@
 //! `basewise break-merge`.
 
+use std::ops::Range;
 use std::path::PathBuf;
 
 use super::run::{Common, Run, create};
@@ -97,10 +98,12 @@ fn write_breaks(mut output: Output, contigs: &Genome, suspects: &[Suspect]) -> R
         let (contig, [before, after]) = (&contigs.contigs()[it.contig], it.depths);
         let signals = Vec::from_iter(it.signals.iter().map(word)).join(",");
         // A cut that leaves bases out has two places, unless those end the contig.
-        let mut cuts =
-            Vec::from_iter(it.cuts.iter().filter(|_| it.grounds.is_some()).flat_map(|cut| [cut.start, cut.end]));
-        cuts.dedup();
-        let cuts = Vec::from_iter(cuts.iter().filter(|&&at| 0 < at && at < contig.length).map(usize::to_string));
+        let places = |cut: &Range<usize>| match cut.is_empty() {
+            true => vec![cut.start],
+            false => [cut.start, cut.end].into_iter().filter(|&at| 0 < at && at < contig.length).collect(),
+        };
+        let cuts = it.cuts.iter().filter(|_| it.grounds.is_some()).flat_map(places);
+        let cuts = Vec::from_iter(cuts.map(|at| at.to_string()));
         let more = format!(
             "{signals}\t{}\t.\t{}\t{before:.1}\t{after:.1}\t{}\t{}\t{}",
             it.spanning,

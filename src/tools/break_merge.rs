@@ -101,12 +101,12 @@ fn examine(
     summary: &mut Summary,
 ) -> Result<Findings> {
     stage("placing reads");
-    let (bases, reads) = (Draft::of(contigs)?.sources, ReadIndex::new(store)?);
-    let (error_rate, tuning) = tune(&bases, &reads)?;
+    let (draft, reads) = (Draft::of(contigs)?, ReadIndex::new(store)?);
+    let (error_rate, tuning) = tune(&draft.sources, &reads)?;
     (summary.reads, summary.read_n50, summary.error_rate) = (reads.count(), tuning.n50, error_rate.map(rounded));
-    let placings = placings.map_or_else(|| placings::place(&bases, &reads, tuning.placing, params.seed), Ok)?;
+    let placings = placings.map_or_else(|| placings::place(&draft.sources, &reads, tuning.placing, params.seed), Ok)?;
     stage("looking for misassemblies");
-    breaker::audit(&bases, placings, &reads.lengths(), 1.0 - params.confidence)
+    breaker::audit(&draft, placings, &reads.lengths(), 1.0 - params.confidence)
 }
 
 /// The reads that can tell of a join, and the number of all that have a place.

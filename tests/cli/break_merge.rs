@@ -146,3 +146,14 @@ fn a_false_circle_is_opened_and_closed_again_rightly() {
     assert_are(&dir, &[&a, &b]);
     assert_eq!(dir.text("out.fa").matches("circular=true").count(), 2);
 }
+
+#[test]
+fn a_contig_that_is_falsely_called_a_circle_is_opened_at_its_origin() {
+    let [a, b] = flanks(20_000);
+    let genome = [&a[..], &b].concat();
+    let dir = sample(&[(&genome, 20.0)], "--circular");
+    dir.write("draft.fa", format!(">a circular=true\n{a}\n>b\n{b}\n"));
+    dir.break_merge("");
+    assert_are(&dir, &[&genome]);
+    assert_eq!(dir.shell("grep -w cut breaks.bed | cut -f1-3,12"), "a\t0\t1\t0\n");
+}

@@ -42,20 +42,16 @@ fn thin_coverage_cuts_nothing_even_beside_the_reads_of_a_deep_genome_that_is_mis
 
 #[test]
 fn a_cut_that_reads_span_is_healed() {
-    let [a, b, c] = flanks(12_000);
-    // The contig is the rare version. The other reads leave it for sequence that the assembly lacks.
-    let (own, common) = ([&a[..], &b].concat(), [&a[..], &c, &b].concat());
-    let dir = sample(&[(&common, 80.0)], "");
+    let [a, b, c, d] = flanks(12_000);
+    // The contig is a rare recombinant. The other reads leave it for sequence that the assembly lacks.
+    let own = [&a[..], &b].concat();
+    let dir = sample(&[(&[&a[..], &c].concat(), 80.0), (&[&d[..], &b].concat(), 80.0)], "");
     let spanning = format!("@rare\n{}\n+\n{}\n", &own[10_000..14_000], "5".repeat(4000));
     dir.write("reads.fq", dir.text("reads.fq") + &spanning.repeat(2));
     dir.draft(&[&own]);
     assert_eq!(dir.break_merge("--break-only").len(), 2);
-    dir.break_merge("--min-reads 3");
-    assert!(
-        dir.places("healed").len() == 1 || dir.contigs()[0].len() > own.len() + 11_000,
-        "{}",
-        dir.text("breaks.bed")
-    );
+    assert_unharmed(&dir, "");
+    assert_eq!(dir.places("healed"), ["clipped contradicted"]);
 }
 
 #[test]

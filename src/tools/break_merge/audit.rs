@@ -7,7 +7,7 @@ use super::confirm::confirmed;
 use super::repeats::Repeats;
 use super::spans::{NEAR, Spans, overlap, widened};
 use super::suspect::{Fate, Grounds, Signal, Suspect, cut_within};
-use super::weigh::Scales;
+use super::weigh::{MIN_AGAINST, Scales, beside};
 use crate::resolve::depth_steps::{BINS_PER_READ, segments};
 use crate::scaffold::{MAX_FALSE_END, Profile};
 
@@ -86,10 +86,8 @@ impl<'a> Audit<'a> {
             known.signals.insert(signal);
             return;
         }
-        let (spanning, against) = (self.spans.spanning(&range), self.spans.against(&range));
-        let (fate, signals) = (if spanning > 0 { Fate::Spanned } else { Fate::Unproven }, [signal].into());
-        let (contig, depths) = (self.contig, [0.0; 2]);
-        self.suspects.push(Suspect { contig, range, signals, spanning, against, depths, cuts, fate, grounds: None });
+        let reads = (self.spans.spanning(&range), self.spans.against(&range));
+        self.suspects.push(Suspect::new(self.contig, range, signal, reads, cuts));
     }
 
     /// Cuts what the reads contradict or should span. Adds the repeats that are too long for one read to show.
@@ -125,6 +123,18 @@ impl<'a> Audit<'a> {
             for signal in [Signal::Repeat, Signal::Clipped] {
                 self.add(signal, range.clone(), vec![cut_within(&range, range.end)]);
             }
+        }
+    }
+
+    /// Opens a contig that is said to be a circle, if the reads go elsewhere from both of its ends. Within a repeat,
+    /// they may do so anyway.
+    pub fn weigh_origin(&mut self) {
+        let (spanning, against) = self.spans.at_origin(self.length);
+        let is_repeat = self.masks.iter().any(|mask| mask.start.min(self.length - mask.end) <= MAX_FALSE_END);
+        if spanning == 0 && against.iter().all(|&reads| reads >= MIN_AGAINST) && !is_repeat {
+            let mut origin = Suspect::new(self.contig, at(0), Signal::Clipped, (spanning, against), vec![at(0)]);
+            origin.cut(Grounds::Contradicted);
+            self.suspects.insert(0, origin);
         }
     }
 
@@ -175,7 +185,7 @@ impl<'a> Audit<'a> {
             let chance = |[before, after]: [Range<usize>; 2]| {
                 let first = before.start.checked_sub(1).map_or(start, |it| doubtful[it].range.end);
                 let last = doubtful.get(after.end - 1).map_or(cut.start, |it| it.range.start);
-                let samples = super::weigh::beside(profile, doubtful[before.end - 1], first..last, profile.window());
+                let samples = beside(profile, doubtful[before.end - 1], first..last, profile.window());
                 if samples.iter().all(|it| it.is_unique) { profile.same_depth_chance(samples) } else { 1.0 }
             };
             for junction in confirmed(doubtful.len() + 1, level, chance) {
@@ -191,8 +201,7 @@ impl<'a> Audit<'a> {
             start = cut.end;
         }
         for suspect in &mut self.suspects {
-            suspect.depths =
-                super::weigh::beside(profile, suspect, 0..self.length, profile.window() / 2).map(|it| it.depth);
+            suspect.depths = beside(profile, suspect, 0..self.length, profile.window() / 2).map(|it| it.depth);
         }
     }
 }

@@ -14,7 +14,7 @@ use crate::align::Placing;
 use crate::edit::merge_ranges;
 use crate::error::Result;
 use crate::resolve::depth_steps::dispersion;
-use crate::scaffold::{FLANK_READ_LENGTHS, Profile, gaps};
+use crate::scaffold::{Draft, FLANK_READ_LENGTHS, Profile, gaps};
 use crate::seq::Lengths;
 
 pub struct Findings {
@@ -26,7 +26,8 @@ pub struct Findings {
 }
 
 /// `level` is that of the C-test.
-pub fn audit(contigs: &[Vec<u8>], placings: Vec<Placing>, read_lengths: &Lengths, level: f64) -> Result<Findings> {
+pub fn audit(draft: &Draft, placings: Vec<Placing>, read_lengths: &Lengths, level: f64) -> Result<Findings> {
+    let contigs = &draft.sources;
     let (gaps, n50) = (Vec::from_iter(contigs.iter().map(|bases| gaps(bases))), read_lengths.n50());
     let (spans, repeats) = (spans(placings, &gaps), repeats::find(contigs)?);
     let covered =
@@ -45,6 +46,7 @@ pub fn audit(contigs: &[Vec<u8>], placings: Vec<Placing>, read_lengths: &Lengths
     let scales = Scales { profile: &profile, read_lengths, n50, reads: read_lengths.count() };
     audits.par_iter_mut().for_each(|audit| audit.weigh_reads(&scales));
     mask(&mut profile, &audits);
+    audits.iter_mut().zip(&draft.scaffolds).filter(|it| it.1.is_circle).for_each(|it| it.0.weigh_origin());
     let dispersion = dispersion(&profile.unique);
     audits.par_iter_mut().for_each(|audit| audit.weigh_depths(&profile, dispersion, level));
 

@@ -1,9 +1,10 @@
 //! The stretches of a contig that single reads bear out, and where those reads leave it.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use crate::align::{MAX_INDEL, Placing};
-use crate::scaffold::{MIN_FLANK, MIN_OVERHANG};
+use crate::scaffold::{MAX_FALSE_END, MIN_FLANK, MIN_OVERHANG};
 use crate::seq::mirrored;
 
 /// A poor stretch of a read is longer or shorter than its contig's by up to this share.
@@ -114,6 +115,17 @@ impl Spans {
                 |it: &&Span| it.is_clipped[side] && it.border(side).abs_diff(border) <= NEAR && is_anchored(it);
             self.touching(widened(&(border..border), NEAR)).filter(leaves).count()
         })
+    }
+
+    /// For a circle of this length: the reads that go on from its end to its start, and the others that leave by each.
+    pub fn at_origin(&self, length: usize) -> (usize, [usize; 2]) {
+        let [ending, starting] = [(1, length), (0, 0)].map(|(side, border)| {
+            let near = self.touching(widened(&(border..border), MAX_FALSE_END));
+            let leaving = near.filter(|it| it.is_clipped[side] && it.border(side).abs_diff(border) <= MAX_FALSE_END);
+            BTreeSet::from_iter(leaving.map(|it| it.read))
+        });
+        let spanning = ending.intersection(&starting).count();
+        (spanning, [ending.len() - spanning, starting.len() - spanning])
     }
 
     /// The places between two reads that no read spans.

@@ -69,6 +69,17 @@ pub fn cut_within(repeat: &Range<usize>, position: usize) -> Range<usize> {
 }
 
 impl Suspect {
+    pub fn new(
+        contig: usize,
+        range: Range<usize>,
+        signal: Signal,
+        (spanning, against): (usize, [usize; 2]),
+        cuts: Vec<Range<usize>>,
+    ) -> Self {
+        let (fate, signals) = (if spanning > 0 { Fate::Spanned } else { Fate::Unproven }, [signal].into());
+        Self { contig, range, signals, spanning, against, depths: [0.0; 2], cuts, fate, grounds: None }
+    }
+
     pub fn has(&self, signal: Signal) -> bool {
         self.signals.contains(&signal)
     }

@@ -9,7 +9,7 @@ use crate::scaffold::{MIN_FLANK, Piece, Profile, Sample};
 use crate::seq::Lengths;
 
 /// So many reads do not leave a contig at one place by chance.
-const MIN_AGAINST: usize = 3;
+pub const MIN_AGAINST: usize = 3;
 
 /// A plain false join may be spanned by the chimeric read that caused it, if so many speak against it.
 const AGAINST_CHIMERA: f64 = 8.0;
