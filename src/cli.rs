@@ -1,6 +1,7 @@
 //! The command line. Each subcommand turns flags into parameters, opens files, calls its tool and writes the results.
 
 mod assemble;
+mod basecall;
 mod break_merge;
 mod consensus;
 mod correct;
@@ -31,12 +32,13 @@ const EXAMPLE: &str = "Example:\n  basewise consensus reads.bam -r ref.fa -o sam
 
 #[derive(Subcommand)]
 enum Command {
+    Basecall(basecall::Args),
     Consensus(Box<consensus::Args>),
     Correct(Box<correct::Args>),
     Assemble(assemble::Args),
     Finish(finish::Args),
     BreakMerge(break_merge::Args),
-    /// Make genomes and reads whose truth is known
+    /// Make genomes, reads and intensities whose truth is known
     #[command(subcommand, after_help = simulate::EXAMPLE)]
     Simulate(simulate::Command),
     /// Compute what no method can beat, and the data that a goal needs
@@ -52,6 +54,7 @@ pub fn run() -> Result<()> {
         usize::MAX
     })?;
     match command {
+        Command::Basecall(args) => basecall::run(&args, &common),
         Command::Consensus(args) => consensus::run(&args, &common),
         Command::Correct(args) => correct::run(&args, &common),
         Command::Assemble(args) => assemble::run(args, &common),

@@ -1,5 +1,7 @@
 //! Inference engines that know nothing of sequences.
 
 mod bipartite;
+mod particles;
 
 pub use bipartite::Bipartite;
+pub use particles::{Model, ParticleFilter};

@@ -8,6 +8,7 @@ pub mod fasta;
 pub mod gfa;
 mod hts;
 pub mod input;
+pub mod intensities;
 mod lines;
 pub mod model;
 pub mod output;

@@ -10,6 +10,7 @@ mod infer;
 mod io;
 mod kmer;
 mod map;
+mod model;
 mod polish;
 mod prob;
 mod report;

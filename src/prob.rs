@@ -1,4 +1,6 @@
-//! Phred scores and log-probabilities.
+//! Phred scores, log-probabilities and random streams.
+
+use rand::SeedableRng;
 
 /// The highest quality that FASTQ can state.
 pub const MAX_STATED_QUALITY: u8 = 93;
@@ -79,6 +81,13 @@ pub fn stable_hash(bytes: &[u8], seed: u64) -> u64 {
     };
     let words = bytes.chunks(8).map(|chunk| chunk.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)));
     mix(words.fold(mix(seed, 0), mix), bytes.len() as u64)
+}
+
+pub type Rng = rand_xoshiro::Xoshiro256PlusPlus;
+
+/// A stream of its own for each purpose and part, so that threads and added options disturb no other draw.
+pub fn stream(seed: u64, purpose: &str, part: usize) -> Rng {
+    Rng::seed_from_u64(stable_hash(&(part as u64).to_le_bytes(), stable_hash(purpose.as_bytes(), seed)))
 }
 
 #[cfg(test)]

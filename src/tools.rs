@@ -1,6 +1,7 @@
 //! One module for each subcommand's work. A tool takes parameters, sources and sinks, and returns a summary.
 
 pub mod assemble;
+pub mod basecall;
 pub mod break_merge;
 pub mod consensus;
 pub mod correct;

@@ -1,5 +1,7 @@
 //! `basewise simulate`.
 
+mod intensities;
+
 use std::path::PathBuf;
 
 use super::run::{Common, Run, create};
@@ -20,6 +22,7 @@ pub const EXAMPLE: &str = "Example:
 pub enum Command {
     Genome(GenomeArgs),
     Reads(ReadsArgs),
+    Intensities(intensities::Args),
 }
 
 /// Make a genome with planted repeats, and a mutated relative of it
@@ -106,6 +109,7 @@ pub fn run(command: &Command, common: &Common) -> Result<()> {
     match command {
         Command::Genome(args) => make_genome(args, common),
         Command::Reads(args) => make_reads(args, common),
+        Command::Intensities(args) => intensities::run(args, common),
     }
 }
 

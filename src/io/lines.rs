@@ -22,7 +22,11 @@ pub struct Lines {
 impl Lines {
     pub fn new(input: Input) -> Result<Self> {
         let label = input.label.clone();
-        Ok(Self { reader: input.decompressed()?, label, number: 0, after_carriage_return: false })
+        Ok(Self::of(label, input.decompressed()?))
+    }
+
+    pub fn of(label: String, reader: Box<dyn BufRead + Send>) -> Self {
+        Self { reader, label, number: 0, after_carriage_return: false }
     }
 
     pub fn error(&self, problem: impl Display) -> Error {

@@ -65,6 +65,13 @@ pub fn run(
     if placed == 0 && store.reads() > 0 && !is_settled.is_empty() {
         return Err(Error::Mismatch("no read in the alignments has the name of any of the long reads".into()));
     }
+    if 2 * placed < is_settled.len() {
+        let message = format!(
+            "only {placed} of the alignments' {} reads are among the long reads, so joins may be missed",
+            is_settled.len()
+        );
+        verdict.warn("reads_missing", message);
+    }
     drop((store, is_settled));
     suspects.retain(|_| params.mode != Mode::MergeOnly);
 

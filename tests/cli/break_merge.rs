@@ -157,3 +157,13 @@ fn a_contig_that_is_falsely_called_a_circle_is_opened_at_its_origin() {
     assert_are(&dir, &[&genome]);
     assert_eq!(dir.shell("grep -w cut breaks.bed | cut -f1-3,12"), "a\t0\t1\t0\n");
 }
+
+#[test]
+fn a_false_scaffold_is_cut_though_only_one_side_has_another_partner() {
+    let genome = random_letters(1, 50_000);
+    let dir = sample(&[(&genome, 20.0)], "");
+    dir.write("draft.fa", format!(">c\tdepth=3\tnote\n{}NNNNNNNNNN{}\n", &genome[..20_000], turned(&genome[20_000..])));
+    dir.break_merge("");
+    assert_are(&dir, &[&genome]);
+    assert!(dir.text("out.fa").starts_with(">c\tnote depth="));
+}

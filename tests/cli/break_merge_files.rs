@@ -81,6 +81,8 @@ fn given_alignments_take_the_place_of_mapping() {
         assert!(dir.break_merge(&format!("-a {file}")) == [&genome[..]], "{file}");
         assert_eq!(dir.rows("breaks.bed")[0][1], "10000");
     }
+    dir.ok("break-merge draft.fa <(head -20 reads.fq) -a a.paf --json few.json");
+    assert_eq!(dir.warnings("few.json"), ["reads_missing"]);
     // The alignments decide, and not the reads.
     dir.shell("sed 's/tp:A:S/tp:A:P/' a.paf >spanned.paf");
     assert_eq!(dir.break_merge("-a spanned.paf")[0].len(), 20_000);

@@ -8,6 +8,8 @@ mod assemble_repeats;
 mod assemble_samples;
 mod assemble_short;
 mod awkward_alignments;
+mod basecall;
+mod basecall_files;
 mod break_merge;
 mod break_merge_files;
 mod break_merge_harm;

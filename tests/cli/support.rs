@@ -3,6 +3,8 @@
 // Spelled out, so that the benchmarks can include this file from elsewhere.
 #[path = "support/assembly.rs"]
 pub mod assembly;
+#[path = "support/calls.rs"]
+pub mod calls;
 #[path = "support/finishing.rs"]
 pub mod finishing;
 #[path = "support/reads.rs"]

@@ -33,15 +33,17 @@ fn updated(contig: &Contig, scaffold: &Scaffold, depth: Option<f64>) -> Vec<u8> 
     const LINEAR_MARKS: [&str; 5] =
         ["circular=false", "circular=no", "circular=n", "topology=linear", "suggestcircular=no"];
     let (is_closed, old_length) = (scaffold.is_circle && !contig.is_circular(), format!("length={}", contig.length));
-    let is_outdated = |word: &[u8]| {
-        (is_closed && LINEAR_MARKS.iter().any(|mark| word.eq_ignore_ascii_case(mark.as_bytes())))
-            || (depth.is_some() && word.starts_with(b"depth="))
-    };
+    let is_outdated =
+        |word: &[u8]| is_closed && LINEAR_MARKS.iter().any(|mark| word.eq_ignore_ascii_case(mark.as_bytes()));
     let renewed = |word: &[u8]| match word == old_length.as_bytes() {
         true => format!("length={}", scaffold.length()).into(),
         false => word.to_vec(),
     };
-    let comment = contig.header[contig.name().len()..].split(|&byte| byte == b' ').filter(|word| !is_outdated(word));
+    let words = contig.header[contig.name().len()..].split_inclusive(u8::is_ascii_whitespace);
+    let comment =
+        Vec::from_iter(words.filter(|word| depth.is_none() || !word.starts_with(b"depth=")).flatten().copied());
+    let comment = if depth.is_some() { comment.trim_ascii_end() } else { &comment };
+    let comment = comment.split(|&byte| byte == b' ').filter(|word| !is_outdated(word));
     let added = [is_closed.then(|| "circular=true".into()), depth.map(|depth| format!("depth={depth:.1}"))];
     let comment = Vec::from_iter(comment.map(renewed).chain(added.into_iter().flatten().map(String::into_bytes)));
     [contig.name(), &comment.join(&b' ')].concat()

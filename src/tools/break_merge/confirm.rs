@@ -32,7 +32,8 @@ mod tests {
     use crate::prob::c_test;
     use crate::seq::testing::rng;
 
-    /// Section 5.5: Poisson counts of 20 or 50, which change at one junction in ten.
+    /// Section 5.5: Poisson counts of 20 or 50, which change at one junction in ten. Pooled counts give more power,
+    /// so they can afford a stricter level.
     #[test]
     fn pooling_is_more_precise_than_single_tests_and_finds_as_much() {
         const LEVEL: f64 = 0.05;

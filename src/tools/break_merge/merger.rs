@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
 use super::Params;
-use super::suspect::{Fate, Grounds, Suspect};
+use super::suspect::{Fate, Grounds, Signal, Suspect};
 use crate::assembler::{Approach, Plan};
 use crate::error::Result;
 use crate::resolve::{Resolution, Rules};
@@ -16,6 +16,9 @@ const JOIN_CONFIDENCE: f64 = 0.99;
 
 /// Two ends that are joined again within so many bases of how they were had no fault between them.
 const SAME_DISTANCE: usize = 200;
+
+/// A scaffolder misjudges a gap by less. A longer piece that joins one side of it cannot lie within it.
+const MAX_GAP_ERROR: usize = 20_000;
 
 /// More than one read is no chimera.
 const MIN_HEALING_READS: usize = 2;
@@ -79,11 +82,15 @@ impl Merger<'_> {
 
 /// Returns whether it took any back.
 fn take_back(suspects: &mut [Suspect], draft: &Draft) -> bool {
-    let mut partners = BTreeMap::<End, (End, isize)>::new();
+    // By end: the end that it is joined to, how far off, and the length of that piece.
+    let mut partners = BTreeMap::<End, (End, isize, usize)>::new();
     for join in draft.decisions.iter().filter(|it| matches!(it.action, Action::Joined | Action::Closed)) {
         let Some((second, distance)) = join.second.as_ref().zip(join.distance) else { continue };
         let ends = [end_of(&join.first), end_of(&second.flip())];
-        partners.extend([(ends[0], (ends[1], distance)), (ends[1], (ends[0], distance))]);
+        partners.extend([
+            (ends[0], (ends[1], distance, second.range.len())),
+            (ends[1], (ends[0], distance, join.first.range.len())),
+        ]);
     }
     let mut has_changed = false;
     for suspect in suspects.iter_mut().filter(|it| it.is_cut()) {
@@ -94,7 +101,10 @@ fn take_back(suspects: &mut [Suspect], draft: &Draft) -> bool {
         let is_healed = rejoined
             .is_some_and(|distance| distance.abs_diff((last.end - first.start) as isize) <= SAME_DISTANCE)
             || (found == [None; 2] && suspect.spanning >= MIN_HEALING_READS);
-        if suspect.grounds == Some(Grounds::Rematched) && (rejoined.is_some() || found.contains(&None)) {
+        let overfills =
+            suspect.has(Signal::Gap) && found.iter().flatten().any(|it| it.2 > suspect.range.len() + MAX_GAP_ERROR);
+        let is_rematched = rejoined.is_none() && (overfills || !found.contains(&None));
+        if suspect.grounds == Some(Grounds::Rematched) && !is_rematched {
             (suspect.fate, suspect.grounds) = (Fate::Unproven, None);
         } else if is_healed {
             suspect.fate = Fate::Healed;

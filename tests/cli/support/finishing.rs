@@ -21,7 +21,10 @@ pub fn diverged(letters: &str, seed: u64, every: u32) -> String {
 }
 
 fn by_name(text: &str) -> HashMap<String, String> {
-    fasta(text).into_iter().map(|(header, letters)| (header.split(' ').next().unwrap().into(), letters)).collect()
+    fasta(text)
+        .into_iter()
+        .map(|(header, letters)| (header.split([' ', '\t']).next().unwrap().into(), letters))
+        .collect()
 }
 
 impl Dir {

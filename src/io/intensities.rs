@@ -1,0 +1,227 @@
+//! Finds the intensity files under some paths, and reads them a tile at a time.
+
+pub mod cif;
+pub mod run_info;
+mod text;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::BufRead;
+use std::path::{Path, PathBuf};
+
+use super::input::{Input, read_error};
+use super::lines::Lines;
+use crate::error::{At, Error, Result};
+use crate::model::tile::{MAX_CYCLES, Plane, Tile};
+use run_info::RunInfo;
+
+/// A CIF file lies this far below its run folder.
+const MAX_DEPTH: usize = 5;
+
+pub struct Selection<'a> {
+    /// Empty for all.
+    pub lanes: &'a [u32],
+    pub tiles: &'a [u32],
+    /// As the read structure has them.
+    pub cycles: Option<usize>,
+}
+
+impl Selection<'_> {
+    fn has(&self, (lane, tile): (u32, u32)) -> bool {
+        (self.lanes.is_empty() || self.lanes.contains(&lane)) && (self.tiles.is_empty() || self.tiles.contains(&tile))
+    }
+}
+
+/// Is told of each cycle that is missing or damaged, and decides whether the run goes on.
+type Lacks<'a> = &'a dyn Fn(Error) -> Result<()>;
+
+/// With the cycle that its folder names.
+type CycleFile = (PathBuf, Option<usize>);
+
+#[derive(Default)]
+pub struct Files {
+    /// By lane and tile.
+    cifs: BTreeMap<(u32, u32), Vec<CycleFile>>,
+    /// Text, or whatever has no telling name. Each holds whole tiles.
+    others: Vec<PathBuf>,
+    /// By lane: the cycles that have folders.
+    cycles: BTreeMap<u32, BTreeSet<usize>>,
+    /// Some path names only a file or a cycle of a lane.
+    pub is_partial: bool,
+    pub run_info: Option<RunInfo>,
+}
+
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+/// From `s_<lane>_<tile>`.
+fn place_in(name: &str) -> Option<(u32, u32)> {
+    let mut numbers = name.strip_prefix("s_")?.split(['_', '.']).map(str::parse);
+    Some((numbers.next()?.ok()?, numbers.next()?.ok()?))
+}
+
+/// From `C<cycle>.1`.
+fn cycle_of(folder: &Path) -> Option<usize> {
+    name_of(folder).strip_prefix('c')?.strip_suffix(".1")?.parse().ok().filter(|cycle| (1..=MAX_CYCLES).contains(cycle))
+}
+
+impl Files {
+    pub fn find(paths: &[PathBuf]) -> Result<Self> {
+        let mut files = Self::default();
+        for path in paths {
+            let before = files.paths().count();
+            if path.is_dir() {
+                files.is_partial |= cycle_of(&path.canonicalize().at(path.display())?).is_some();
+                files.search(path, MAX_DEPTH)?;
+            } else {
+                files.is_partial |= name_of(path).contains(".cif");
+                files.add(path.clone());
+            }
+            if files.paths().count() == before {
+                let problem = "it holds no .cif or _int.txt file; BCL files are calls already, and have no intensities";
+                return Err(Error::input(path.display(), problem));
+            }
+        }
+        // The text is a copy of the same tile.
+        files.others.retain(|it| {
+            paths.contains(it) || !place_in(&name_of(it)).is_some_and(|own| files.cifs.contains_key(&own))
+        });
+        let first = files.paths().next().and_then(|path| std::path::absolute(path).ok()).unwrap_or_default();
+        let beside =
+            first.ancestors().skip(1).take(MAX_DEPTH).map(|folder| folder.join("RunInfo.xml")).find(|it| it.is_file());
+        files.run_info = beside.as_deref().map(run_info::read).transpose()?;
+        Ok(files)
+    }
+
+    fn search(&mut self, folder: &Path, depth: usize) -> Result<()> {
+        let entries = std::fs::read_dir(folder).and_then(|all| all.map(|it| Ok(it?.path())).collect());
+        let mut entries: Vec<PathBuf> = entries.at(folder.display())?;
+        entries.sort_by_cached_key(|path| (place_in(&name_of(path)), path.clone()));
+        for (name, path) in entries.into_iter().map(|path| (name_of(&path), path)).filter(|it| !it.0.starts_with('.')) {
+            let stem = [".gz", ".bz2", ".xz", ".zst"].iter().find_map(|it| name.strip_suffix(it)).unwrap_or(&name);
+            if stem.ends_with(".cif") || stem.ends_with("_int.txt") {
+                self.add(path);
+            } else if depth > 1 && path.is_dir() {
+                self.search(&path, depth - 1)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, path: PathBuf) {
+        let (name, cycle) = (name_of(&path), std::path::absolute(&path).ok().and_then(|it| cycle_of(it.parent()?)));
+        match place_in(&name).filter(|_| name.contains(".cif")) {
+            Some(place) => {
+                self.cycles.entry(place.0).or_default().extend(cycle);
+                self.cifs.entry(place).or_default().push((path, cycle));
+            }
+            None => self.others.push(path),
+        }
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        self.cifs.values().flatten().map(|it| &it.0).chain(&self.others)
+    }
+
+    pub fn tiles<'a>(&'a self, selection: &'a Selection, lacks: Lacks<'a>) -> impl Iterator<Item = Result<Tile>> {
+        let chosen = self.cifs.iter().filter(|it| selection.has(*it.0));
+        let gathered = chosen.map(move |(&place, files)| self.gather(place, files, selection, lacks));
+        let of_file = move |path: &PathBuf| match whole_tiles(path, selection, lacks) {
+            Ok(tiles) => Vec::from_iter(tiles.into_iter().map(Ok)),
+            Err(error) => vec![Err(error)],
+        };
+        gathered.chain(self.others.iter().flat_map(of_file))
+    }
+
+    fn gather(
+        &self,
+        (lane, number): (u32, u32),
+        files: &[CycleFile],
+        selection: &Selection,
+        lacks: Lacks,
+    ) -> Result<Tile> {
+        let (mut planes, mut is_reported) = (BTreeMap::new(), BTreeSet::new());
+        for (path, named) in files {
+            let read = Input::open(path).and_then(|input| cif::read(&input.label.clone(), input.decompressed()?));
+            let Some(cif) = read.map(Some).or_else(|error| lacks(error).map(|()| None))? else {
+                is_reported.extend(*named);
+                continue;
+            };
+            for (cycle, plane) in (named.filter(|_| cif.planes.len() == 1).unwrap_or(cif.first_cycle)..).zip(cif.planes)
+            {
+                if let Some((other, ..)) = planes.insert(cycle, (path, cif.clusters, plane)) {
+                    let problem =
+                        format!("cycle {cycle} of this tile is also in {}; give one run at a time", other.display());
+                    return Err(Error::input(path.display(), problem));
+                }
+            }
+        }
+        let known = || planes.keys().chain(&self.cycles[&lane]).copied();
+        let first = known().min().filter(|_| self.is_partial || self.cycles[&lane].is_empty()).unwrap_or(1);
+        let (found, label) = (known().max().map_or(0, |last| last + 1 - first), files[0].0.display().to_string());
+        let (count, clusters) = (cycles(found, selection, &label)?, planes.values().map(|it| it.1).max().unwrap_or(0));
+        let plane = |cycle: usize| {
+            let error = match planes.remove(&cycle) {
+                Some((_, own, plane)) if own == clusters => return Ok(plane),
+                Some((path, own, _)) => Error::input(
+                    path.display(),
+                    format!("it has {own} clusters, but other cycles have {clusters}{IGNORE}"),
+                ),
+                None if is_reported.contains(&cycle) => return Ok(Plane::Missing),
+                None => {
+                    let (sibling, named) = &files[0];
+                    let folder = named.and(sibling.parent()).map(|folder| folder.with_file_name(format!("C{cycle}.1")));
+                    let path = folder.map_or(sibling.clone(), |it| it.join(sibling.file_name().unwrap_or_default()));
+                    Error::input(path.display(), format!("cycle {cycle} of {count} is missing{IGNORE}"))
+                }
+            };
+            lacks(error).map(|()| Plane::Missing)
+        };
+        Ok(Tile {
+            lane,
+            number,
+            clusters,
+            cycles: (first..first + count).map(plane).collect::<Result<_>>()?,
+            positions: Vec::new(),
+        })
+    }
+}
+
+const IGNORE: &str = "; --ignore-missing calls N there";
+
+/// How many a tile must have.
+fn cycles(found: usize, selection: &Selection, label: &str) -> Result<usize> {
+    match selection.cycles {
+        Some(stated) if stated < found => {
+            let problem = format!(
+                "its tile has {found} cycles, but the read structure {stated}; end that with {}S to skip the rest",
+                found - stated
+            );
+            Err(Error::input(label, problem))
+        }
+        None if !(1..=MAX_CYCLES).contains(&found) => {
+            Err(Error::input(label, format!("a tile must have 1 to {MAX_CYCLES} cycles")))
+        }
+        stated => Ok(stated.unwrap_or(found)),
+    }
+}
+
+fn whole_tiles(path: &Path, selection: &Selection, lacks: Lacks) -> Result<Vec<Tile>> {
+    let input = Input::open(path)?;
+    let (label, mut reader) = (input.label.clone(), input.decompressed()?);
+    let mut tiles = if reader.fill_buf().map_err(|error| read_error(&label, error))?.starts_with(cif::MAGIC) {
+        let cif = cif::read(&label, reader)?;
+        vec![Tile { lane: 1, number: 1, clusters: cif.clusters, cycles: cif.planes, positions: Vec::new() }]
+    } else {
+        text::read(Lines::of(label.clone(), reader))?
+    };
+    tiles.retain(|tile| selection.has((tile.lane, tile.number)));
+    for tile in &mut tiles {
+        let (found, wanted) = (tile.cycles.len(), cycles(tile.cycles.len(), selection, &label)?);
+        if found < wanted {
+            lacks(Error::input(&label, format!("it has {found} cycles, but the read structure {wanted}{IGNORE}")))?;
+        }
+        tile.cycles.resize_with(wanted, || Plane::Missing);
+    }
+    Ok(tiles)
+}

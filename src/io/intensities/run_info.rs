@@ -1,0 +1,83 @@
+//! `RunInfo.xml`: the names of a run, and its reads.
+
+use std::io::Read;
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::io::input::{Input, read_error};
+use crate::io::output::{Finished, Output};
+use crate::model::tile::{ReadStructure, Role};
+
+/// One that lists every tile takes under 100 kB.
+const MAX_BYTES: u64 = 4 << 20;
+
+/// The parser descends by recursion, and no tag lies deeper than six.
+const MAX_NESTING: isize = 100;
+
+pub struct RunInfo {
+    /// The instrument, the run's number and the flow cell, as they stand in a read's name.
+    pub names: [Option<String>; 3],
+    pub structure: Option<ReadStructure>,
+}
+
+fn nesting(text: &str) -> isize {
+    let step = |tag: &str| match tag.split('>').next().unwrap_or_default() {
+        tag if tag.starts_with('/') => -1,
+        tag => isize::from(!(tag.ends_with('/') || tag.starts_with(['?', '!']))),
+    };
+    text.split('<')
+        .skip(1)
+        .map(step)
+        .fold((0, 0), |(depth, most): (isize, isize), it| ((depth + it).max(0), most.max(depth + it)))
+        .1
+}
+
+pub fn read(path: &Path) -> Result<RunInfo> {
+    let (label, mut bytes) = (path.display().to_string(), Vec::new());
+    Input::open(path)?
+        .decompressed()?
+        .take(MAX_BYTES)
+        .read_to_end(&mut bytes)
+        .map_err(|error| read_error(&label, error))?;
+    let refuse = |problem: String| {
+        Error::input(&label, format!("{problem}; mend the file, or move it away and give --read-structure"))
+    };
+    let text = crate::io::table::decode(&bytes);
+    if nesting(&text) > MAX_NESTING {
+        return Err(refuse(format!("its tags nest deeper than the limit of {MAX_NESTING}")));
+    }
+    let document = roxmltree::Document::parse(text.trim_start()).map_err(|error| refuse(error.to_string()))?;
+    let tags = |name: &'static str| document.descendants().filter(move |node| node.tag_name().name() == name);
+    let text_of = |name| tags(name).next().and_then(|node| node.text());
+    let names =
+        [text_of("Instrument"), tags("Run").next().and_then(|run| run.attribute("Number")), text_of("Flowcell")];
+    let tidy = |name: &str| name.trim().replace(|it: char| !it.is_ascii_graphic() || it == ':', "_");
+
+    let word = |read: roxmltree::Node| {
+        let number = |name: &str| read.attribute(name)?.trim().parse::<usize>().ok();
+        // The Genome Analyzer's gives the first and last cycle, and marks an index by a tag.
+        let cycles =
+            number("NumCycles").or_else(|| number("LastCycle")?.checked_sub(number("FirstCycle")?.checked_sub(1)?));
+        let is_index = read.attribute("IsIndexedRead").is_some_and(|it| it.trim().eq_ignore_ascii_case("Y"))
+            || read.children().any(|child| child.tag_name().name() == "Index");
+        let cycles = cycles.ok_or_else(|| refuse("a Read does not state its cycles".into()))?;
+        Ok((number("Number"), format!("{cycles}{}", if is_index { 'B' } else { 'T' })))
+    };
+    let mut words = tags("Read").map(word).collect::<Result<Vec<_>>>()?;
+    words.sort_by_key(|word| word.0);
+    let words: String = words.into_iter().map(|word| word.1).filter(|word| !word.starts_with('0')).collect();
+    let structure = (!words.is_empty()).then(|| words.parse().map_err(refuse)).transpose()?;
+    Ok(RunInfo { names: names.map(|name| name.map(tidy).filter(|name| !name.is_empty())), structure })
+}
+
+pub fn write(mut output: Output, structure: &ReadStructure) -> Result<Finished> {
+    output.write(b"<?xml version=\"1.0\"?>\n<RunInfo>\n  <Run Number=\"1\">\n    <Instrument>simulated</Instrument>\n    <Reads>\n")?;
+    for (read, number) in structure.segments.iter().zip(1..) {
+        let (cycles, mark) = (read.cycles.len(), if read.role == Role::Template { 'N' } else { 'Y' });
+        output.write(
+            format!("      <Read Number=\"{number}\" NumCycles=\"{cycles}\" IsIndexedRead=\"{mark}\"/>\n").as_bytes(),
+        )?;
+    }
+    output.write(b"    </Reads>\n  </Run>\n</RunInfo>\n")?;
+    output.finish()
+}

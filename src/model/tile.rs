@@ -1,0 +1,108 @@
+//! A tile's intensities, and how its cycles make reads.
+
+use std::ops::Range;
+use std::str::FromStr;
+
+/// Several times what any instrument has run.
+pub const MAX_CYCLES: usize = 2000;
+
+/// One cycle's values by channel, then cluster. They stay as small as they were stored.
+pub enum Plane {
+    Short(Vec<i16>),
+    Real(Vec<f32>),
+    Missing,
+}
+
+pub struct Tile {
+    pub lane: u32,
+    pub number: u32,
+    pub clusters: usize,
+    pub cycles: Vec<Plane>,
+    /// By cluster, if the files state them.
+    pub positions: Vec<[i32; 2]>,
+}
+
+impl Tile {
+    /// All four are 0 where the cluster was not seen.
+    #[inline]
+    pub fn intensities(&self, cycle: usize, cluster: usize) -> [f32; 4] {
+        let places = [0, 1, 2, 3].map(|channel| channel * self.clusters + cluster);
+        match &self.cycles[cycle] {
+            Plane::Short(values) => places.map(|place| values[place].into()),
+            Plane::Real(values) => places.map(|place| values[place]),
+            Plane::Missing => [0.0; 4],
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Role {
+    Template,
+    Barcode,
+    Molecular,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Segment {
+    pub role: Role,
+    pub cycles: Range<usize>,
+    /// `R1`, `I2` or `M1`.
+    pub label: String,
+}
+
+/// In Picard's notation, such as `76T8B76T`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ReadStructure {
+    pub segments: Vec<Segment>,
+    /// Those that are skipped too.
+    pub cycles: usize,
+}
+
+impl FromStr for ReadStructure {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        const HINT: &str = "write each read as its cycles and T (template), B (barcode), M (molecular index) or S (skip), such as 76T8B76T";
+        let (mut segments, mut cycles) = (Vec::<Segment>::new(), 0);
+        for word in text.trim().to_ascii_uppercase().split_inclusive(|it: char| !it.is_ascii_digit()) {
+            let (count, letter) = word.split_at(word.find(|it: char| !it.is_ascii_digit()).ok_or(HINT)?);
+            let count: usize = count.parse().ok().filter(|&count| count > 0).ok_or(HINT)?;
+            if count > MAX_CYCLES - cycles {
+                return Err(format!("there are more than the limit of {MAX_CYCLES} cycles"));
+            }
+            cycles += count;
+            let (role, stem) = match letter {
+                "T" => (Role::Template, 'R'),
+                "B" => (Role::Barcode, 'I'),
+                "M" => (Role::Molecular, 'M'),
+                "S" => continue,
+                _ => return Err(HINT.into()),
+            };
+            let label = format!("{stem}{}", 1 + segments.iter().filter(|it| it.role == role).count());
+            segments.push(Segment { role, cycles: cycles - count..cycles, label });
+        }
+        if segments.is_empty() { Err(HINT.into()) } else { Ok(Self { segments, cycles }) }
+    }
+}
+
+impl ReadStructure {
+    /// One read of all cycles.
+    pub fn single(cycles: usize) -> Self {
+        Self { segments: vec![Segment { role: Role::Template, cycles: 0..cycles, label: "R1".into() }], cycles }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn read_structures_are_parsed_or_refused() {
+        let structure: ReadStructure = "76t1S8B76T".parse().unwrap();
+        let found = Vec::from_iter(structure.segments.iter().map(|it| (it.label.as_str(), it.cycles.clone())));
+        assert_eq!((found, structure.cycles), (vec![("R1", 0..76), ("I1", 77..85), ("R2", 85..161)], 161));
+        for text in ["", "76", "T", "0T", "76X", "5S", "76T8", "9999T", "7é", "99999999999999999999T"] {
+            assert!(text.parse::<ReadStructure>().is_err(), "{text}");
+        }
+    }
+}

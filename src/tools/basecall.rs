@@ -1,0 +1,152 @@
+//! Calls bases from a four-channel instrument's intensities. `docs/basecall-method.md` explains the steps.
+
+mod brightness;
+mod bustard;
+mod calibrate;
+mod caller;
+mod control;
+mod filters;
+mod gibbs;
+mod lanes;
+mod learn;
+mod maximize;
+mod moments;
+mod plan;
+mod start;
+mod summary;
+mod trellis;
+
+pub use caller::{Called, Method};
+pub use learn::Fit;
+pub use summary::Summary;
+
+use rand::RngExt;
+use rand::seq::SliceRandom;
+
+use super::Verdict;
+use crate::error::{Error, Result};
+use crate::model::intensity::{ReadModel, TileModel};
+use crate::model::tile::{Plane, ReadStructure, Tile};
+use crate::prob::{Rng, stream};
+use crate::stream::{Genome, map_in_order};
+use caller::Caller;
+use control::Control;
+use learn::{Learner, SAMPLE};
+
+/// Tiles with fewer clusters learn together with the next of their lane.
+const MIN_CLUSTERS: usize = 500;
+
+pub struct Params {
+    /// `None` makes one read of each tile's cycles.
+    pub structure: Option<ReadStructure>,
+    pub method: Method,
+    pub particles: Option<usize>,
+    pub fit: Fit,
+    pub window: Option<usize>,
+    /// In the place of learning.
+    pub models: Option<Vec<TileModel>>,
+    pub seed: u64,
+}
+
+/// `format` runs on any thread, and `take` gets its results in the clusters' order.
+pub fn run<R: Send>(
+    tiles: impl Iterator<Item = Result<Tile>>,
+    control: Option<&Genome>,
+    params: &Params,
+    (format, mut take): (impl Fn(&Called) -> Result<R> + Sync, impl FnMut(R) -> Result<()>),
+    verdict: &mut Verdict,
+) -> Result<(Vec<TileModel>, Summary)> {
+    let (control, mut models, mut summary) = (control.map(Control::new).transpose()?, Vec::new(), Summary::new(params));
+    let mut tally = control::Tally::default();
+    let mut call = |group: &[Tile]| {
+        let Some(first) = group.first() else { return Ok(()) };
+        let structure = params.structure.clone().unwrap_or_else(|| ReadStructure::single(first.cycles.len()));
+        let learned = params.models.is_none().then(|| learn(group, &structure, params));
+        for tile in group {
+            let reads = learned.clone().map_or_else(|| saved(tile, &structure, params), Ok)?;
+            let caller = Caller::new(tile, &structure, &reads, params);
+            let work = |clusters| {
+                let called = caller.call(clusters);
+                Ok((format(&called)?, summary::Counts::of(&called), control.as_ref().map(|it| it.judge(&called))))
+            };
+            let mut counts = summary::Counts::default();
+            map_in_order(caller.jobs().map(Ok), work, |(formatted, own, judged)| {
+                counts.add(&own);
+                judged.inspect(|judged| tally.add(judged));
+                take(formatted)
+            })?;
+            models.push(TileModel { lane: tile.lane, tile: tile.number, reads });
+            summary.add_tile(&models[models.len() - 1], &structure, &counts);
+        }
+        Ok::<_, Error>(())
+    };
+
+    let mut group = Vec::<Tile>::new();
+    for tile in tiles {
+        let tile = tile?;
+        if group.first().is_some_and(|it| (it.lane, it.cycles.len()) != (tile.lane, tile.cycles.len())) {
+            call(&std::mem::take(&mut group))?;
+        }
+        group.push(tile);
+        if group.iter().map(|tile| tile.clusters).sum::<usize>() >= MIN_CLUSTERS {
+            call(&std::mem::take(&mut group))?;
+        }
+    }
+    call(&group)?;
+    summary.control = control.map(|_| tally.report());
+    summary.judge(verdict);
+    Ok((models, summary))
+}
+
+/// Some clusters that are not blank, in random order, and close together in memory.
+fn sample(tiles: &[Tile], seed: u64) -> Tile {
+    let (cycles, mut all) = (
+        tiles[0].cycles.len(),
+        Vec::from_iter(tiles.iter().flat_map(|tile| (0..tile.clusters).map(move |it| (tile, it)))),
+    );
+    all.shuffle(&mut stream(seed, "sample", 0));
+    let seen = all.into_iter().filter(|cluster| (0..cycles).any(|cycle| start::seen(cluster, cycle).is_some()));
+    let chosen = Vec::from_iter(seen.take(SAMPLE));
+    let plane = |cycle: usize| {
+        let own = Vec::from_iter(chosen.iter().map(|&(tile, cluster)| tile.intensities(cycle, cluster)));
+        Plane::Real((0..4).flat_map(|channel| own.iter().map(move |it| it[channel])).collect())
+    };
+    Tile { clusters: chosen.len(), cycles: (0..cycles).map(plane).collect(), positions: Vec::new(), ..tiles[0] }
+}
+
+/// By read.
+fn learn(tiles: &[Tile], structure: &ReadStructure, params: &Params) -> Vec<ReadModel> {
+    let sample = sample(tiles, params.seed);
+    let clusters = Vec::from_iter((0..sample.clusters).map(|cluster| (&sample, cluster)));
+    let reads = Vec::from_iter(structure.segments.iter().map(|segment| segment.cycles.clone()));
+    // An index read alone may lack a base.
+    let crosstalk = start::crosstalk(&clusters, &reads);
+    let learner = Learner { clusters: &clusters, fit: params.fit, window: params.window, seed: params.seed };
+    reads.into_iter().map(|read| learner.learn(read, crosstalk)).collect()
+}
+
+/// The tile's own, or else its lane's first, or else the first.
+fn saved(tile: &Tile, structure: &ReadStructure, params: &Params) -> Result<Vec<ReadModel>> {
+    let models = params.models.iter().flatten();
+    let nearest =
+        models.min_by_key(|it| (it.lane != tile.lane, it.tile != tile.number)).map_or(&[][..], |it| &it.reads);
+    let theirs = Vec::from_iter(nearest.iter().map(|read| read.cycles.len()));
+    let ours = Vec::from_iter(structure.segments.iter().map(|segment| segment.cycles.len()));
+    if theirs != ours {
+        let problem = format!(
+            "it is for reads of {theirs:?} cycles, but these have {ours:?}; give the same --read-structure, or learn anew"
+        );
+        return Err(Error::input("--model", problem));
+    }
+    Ok(nearest.to_vec())
+}
+
+/// The place of one of some weights, drawn in proportion to them.
+fn pick(weights: impl Iterator<Item = f64> + Clone, rng: &mut Rng) -> usize {
+    let (mut left, count) = (rng.random::<f64>() * weights.clone().sum::<f64>(), weights.clone().count());
+    let is_reached = |weight: f64| {
+        left -= weight;
+        left < 0.0
+    };
+    { weights }.position(is_reached).unwrap_or(count - 1)
+}

@@ -1,0 +1,53 @@
+//! The baseline: undoes the crosstalk and the phasing by their inverses, and calls the brightest base.
+
+use nalgebra::DMatrix;
+
+use super::brightness::by_sums;
+use super::lanes::{Four, ZERO, times};
+use super::plan::{Plan, Signal};
+
+/// Smaller entries of the inverse change no call.
+const NEGLIGIBLE: f32 = 1e-4;
+
+pub struct Bustard {
+    /// By base: the cycles' weights, and the variance that they leave.
+    inverse: Vec<(Vec<(usize, f32)>, f32)>,
+}
+
+impl Bustard {
+    pub fn new(plan: &Plan) -> Self {
+        let mut shares = DMatrix::<f32>::zeros(plan.steps.len(), plan.steps.len());
+        for (cycle, step) in plan.steps.iter().enumerate() {
+            step.shares.iter().for_each(|&(base, share)| shares[(cycle, base)] = share);
+        }
+        let variance = |cycle: usize| {
+            let unmixing: f32 = plan.steps[cycle].unmixing.as_flattened().iter().map(|it| it * it).sum();
+            unmixing / 4.0 * (0.75 * shares.row(cycle).norm_squared() + 0.25 * shares.row(cycle).sum().powi(2))
+        };
+        let inverse = shares.clone().try_inverse().unwrap_or_else(|| DMatrix::identity(shares.nrows(), shares.nrows()));
+        let of_base = |base: usize| {
+            let weights =
+                Vec::from_iter(inverse.row(base).iter().copied().enumerate().filter(|it| it.1.abs() >= NEGLIGIBLE));
+            let left = weights.iter().map(|&(cycle, weight)| weight * weight * variance(cycle)).sum();
+            (weights, left)
+        };
+        Self { inverse: (0..plan.steps.len()).map(of_base).collect() }
+    }
+
+    /// By base. The chances take the noise that is left to be normal, and alike in all channels.
+    pub fn call(&self, plan: &Plan, signals: &[Signal]) -> Vec<Four> {
+        let unmixed =
+            Vec::from_iter(plan.steps.iter().zip(signals).map(|(step, it)| times(&step.unmixing, &it.values)));
+        let chances = |((weights, variance), brightness): (&(Vec<(usize, f32)>, f32), _)| {
+            let sum = |letter: usize| {
+                weights.iter().fold(ZERO, |sum, &(cycle, weight)| sum + unmixed[cycle][letter] * weight)
+            };
+            let mut own = [0, 1, 2, 3].map(|letter| sum(letter) / brightness / *variance);
+            let highest = own[0].max(own[1]).max(own[2]).max(own[3]);
+            own.iter_mut().for_each(|it| it.0 = (*it - highest).0.map(f32::exp));
+            let total = own[0] + own[1] + own[2] + own[3];
+            own.map(|it| it / total)
+        };
+        self.inverse.iter().zip(by_sums(plan, signals)).map(chances).collect()
+    }
+}

@@ -1,0 +1,162 @@
+//! Tiles of intensities, drawn from the model of `basecall`, with the faults that real tiles add to it.
+
+use nalgebra::{Matrix4, Vector4};
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+use crate::model::intensity::{Cycle, NORMAL_FREEDOM, ReadModel, Shares};
+use crate::model::tile::{ReadStructure, Role};
+use crate::prob::{Rng, stream};
+use crate::seq::{encode, reverse_complement};
+use crate::stream::Genome;
+
+/// By base, then channel: the two dyes of each laser overlap.
+const CROSSTALK: [[f64; 4]; 4] =
+    [[1.0, 0.7, 0.02, 0.02], [0.2, 1.1, 0.03, 0.02], [0.0, 0.02, 1.35, 0.6], [0.02, 0.02, 0.05, 1.0]];
+
+/// With a drift of 1, by the last cycle: T's dye sticks, and A's spectrum shifts.
+const DRIFT: [[f64; 4]; 4] =
+    [[-0.1, 0.15, 0.0, 0.0], [0.0, -0.1, 0.0, 0.05], [0.0, 0.0, -0.25, 0.1], [0.0, 0.0, 0.1, 0.2]];
+const OFFSET: [f64; 4] = [40.0, 90.0, -30.0, 120.0];
+
+/// A typical cluster's first brightness, and the deviation of its log.
+const BRIGHTNESS: (f64, f64) = (1000.0, 0.25);
+const FLICKER: f64 = 0.025;
+
+/// The second template of a mixed cluster has a share of it in this range.
+const MIXED_SHARE: std::ops::Range<f64> = 0.2..0.5;
+
+/// A molecule has so many bases between its two reads. A lane has so many samples.
+const UNREAD: usize = 100;
+const SAMPLES: usize = 4;
+
+pub struct Params {
+    pub structure: ReadStructure,
+    pub clusters: usize,
+    pub phasing: f64,
+    pub prephasing: f64,
+    pub residue: f64,
+    pub decay: f64,
+    /// In a read's first cycle and its last.
+    pub noise: [f64; 2],
+    pub drift: f64,
+    pub mixed: f64,
+    pub blank: f64,
+    pub seed: u64,
+}
+
+#[derive(Serialize)]
+pub struct Summary {
+    pub tiles: u32,
+    pub clusters: usize,
+    pub cycles: usize,
+}
+
+pub struct Simulated {
+    /// By cycle, then channel and cluster.
+    pub planes: Vec<Vec<i16>>,
+    /// By cluster and read.
+    pub bases: Vec<Vec<Vec<u8>>>,
+}
+
+pub struct Simulator<'a> {
+    params: &'a Params,
+    /// All contigs in one circle.
+    genome: Vec<u8>,
+    pub models: Vec<ReadModel>,
+    shares: Vec<Vec<Shares>>,
+}
+
+fn model(params: &Params, cycles: usize) -> ReadModel {
+    let cycle = |number: usize| {
+        let along = number as f64 / (cycles - 1).max(1) as f64;
+        let noise = params.noise[0] + along * (params.noise[1] - params.noise[0]);
+        Cycle {
+            crosstalk: (Matrix4::from(CROSSTALK) + Matrix4::from(DRIFT) * (params.drift * along)).into(),
+            offset: OFFSET.map(|offset| offset * params.drift),
+            noise: (Matrix4::identity() * noise * noise).into(),
+            residue: params.residue,
+            brightness: BRIGHTNESS.0 * (1.0 - params.decay).powi(number as i32),
+        }
+    };
+    let (&Params { phasing, prephasing, .. }, cycles) = (params, (0..cycles).map(cycle).collect());
+    ReadModel {
+        phasing,
+        prephasing,
+        flicker: FLICKER,
+        freedom: NORMAL_FREEDOM,
+        noise_spread: 0.0,
+        background_spread: 0.0,
+        cycles,
+    }
+}
+
+impl<'a> Simulator<'a> {
+    /// Without a genome, bases are random.
+    pub fn new(genome: Option<&Genome>, params: &'a Params) -> Result<Self> {
+        let contigs = genome.iter().flat_map(|genome| (0..genome.contigs().len()).map(|contig| genome.whole(contig)));
+        let mut bases = encode(&contigs.collect::<Result<Vec<_>>>()?.concat());
+        bases.retain(|&base| base < 4);
+        if genome.is_some() && bases.is_empty() {
+            return Err(Error::Failed("the genome has no A, C, G or T".into()));
+        }
+        let models = Vec::from_iter(params.structure.segments.iter().map(|it| model(params, it.cycles.len())));
+        let shares = models.iter().map(|model| model.shares(model.cycles.len())).collect();
+        Ok(Self { params, genome: bases, models, shares })
+    }
+
+    /// By read. Template reads come from the two ends of one molecule in turn.
+    fn reads(&self, rng: &mut Rng) -> Vec<Vec<u8>> {
+        let random = |rng: &mut Rng, length: usize| Vec::from_iter((0..length).map(|_| rng.random_range(0..4)));
+        let (length, sample) = (self.params.structure.cycles + UNREAD, rng.random_range(0..SAMPLES));
+        let mut molecule = match self.genome.len() {
+            0 => random(rng, length),
+            all => Vec::from_iter((rng.random_range(0..all)..).take(length).map(|it| self.genome[it % all])),
+        };
+        if rng.random() {
+            molecule = reverse_complement(&molecule);
+        }
+        let read = |segment: &crate::model::tile::Segment| match segment.role {
+            Role::Template => {
+                molecule = reverse_complement(&molecule);
+                molecule[..segment.cycles.len()].to_vec()
+            }
+            _ => random(&mut stream(self.params.seed, &segment.label, sample), segment.cycles.len()),
+        };
+        self.params.structure.segments.iter().map(read).collect()
+    }
+
+    /// Its reads, and its intensities by cycle.
+    fn cluster(&self, rng: &mut Rng) -> (Vec<Vec<u8>>, Vec<[i16; 4]>) {
+        let ([own, other], mut values) = ([self.reads(rng), self.reads(rng)], Vec::new());
+        let other_share = if rng.random_bool(self.params.mixed) { rng.random_range(MIXED_SHARE) } else { 0.0 };
+        let (is_blank, mut normal) = (rng.random_bool(self.params.blank), || rng.sample::<f64, _>(StandardNormal));
+        let size = (BRIGHTNESS.1 * normal()).exp();
+        for (read, model) in self.models.iter().enumerate() {
+            let (mut brightness, mut last) = (size, Vector4::zeros());
+            for (cycle, shares) in model.cycles.iter().zip(&self.shares[read]) {
+                brightness *= 1.0 + model.flicker * normal();
+                let [mix, added] = [&own, &other].map(|reads| Vector4::from(shares.mix(&reads[read])));
+                let signal = mix.lerp(&added, other_share) * brightness * cycle.brightness;
+                let noise = Vector4::from_fn(|_, _| normal()) * signal.norm() * cycle.noise[0][0].sqrt();
+                last = Matrix4::from(cycle.crosstalk) * signal
+                    + noise
+                    + last * cycle.residue
+                    + Vector4::from(cycle.offset);
+                values.push(last.map(|value| if is_blank { 0 } else { value.round() as i16 }).into());
+            }
+        }
+        (own, values)
+    }
+
+    pub fn tile(&self, number: u32) -> Simulated {
+        let cluster = |cluster: usize| self.cluster(&mut stream(self.params.seed, &format!("tile {number}"), cluster));
+        let (bases, values): (_, Vec<_>) = (0..self.params.clusters).into_par_iter().map(cluster).unzip();
+        let plane =
+            |cycle: usize| (0..4).flat_map(|channel| values.iter().map(move |own| own[cycle][channel])).collect();
+        Simulated { planes: (0..self.params.structure.cycles).into_par_iter().map(plane).collect(), bases }
+    }
+}
