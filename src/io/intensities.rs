@@ -6,7 +6,7 @@ mod text;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::BufRead;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use super::input::{Input, read_error};
 use super::lines::Lines;
@@ -60,6 +60,12 @@ fn place_in(name: &str) -> Option<(u32, u32)> {
     Some((numbers.next()?.ok()?, numbers.next()?.ok()?))
 }
 
+/// Links stay as they are named, unless the path leads upwards.
+fn folder_of(file: &Path) -> Option<PathBuf> {
+    let folder = std::path::absolute(file).ok()?.parent()?.to_path_buf();
+    if folder.components().any(|it| it == Component::ParentDir) { folder.canonicalize().ok() } else { Some(folder) }
+}
+
 /// From `C<cycle>.1`.
 fn cycle_of(folder: &Path) -> Option<usize> {
     name_of(folder).strip_prefix('c')?.strip_suffix(".1")?.parse().ok().filter(|cycle| (1..=MAX_CYCLES).contains(cycle))
@@ -82,13 +88,15 @@ impl Files {
                 return Err(Error::input(path.display(), problem));
             }
         }
+        let mut named = BTreeSet::new();
+        files.others.retain(|it| named.insert((folder_of(it), it.file_name().map(ToOwned::to_owned))));
         // The text is a copy of the same tile.
         files.others.retain(|it| {
             paths.contains(it) || !place_in(&name_of(it)).is_some_and(|own| files.cifs.contains_key(&own))
         });
-        let first = files.paths().next().and_then(|path| std::path::absolute(path).ok()).unwrap_or_default();
+        let folder = files.paths().next().and_then(|path| folder_of(path)).unwrap_or_default();
         let beside =
-            first.ancestors().skip(1).take(MAX_DEPTH).map(|folder| folder.join("RunInfo.xml")).find(|it| it.is_file());
+            folder.ancestors().take(MAX_DEPTH).map(|folder| folder.join("RunInfo.xml")).find(|it| it.is_file());
         files.run_info = beside.as_deref().map(run_info::read).transpose()?;
         Ok(files)
     }
@@ -109,8 +117,8 @@ impl Files {
     }
 
     fn add(&mut self, path: PathBuf) {
-        let (name, cycle) = (name_of(&path), std::path::absolute(&path).ok().and_then(|it| cycle_of(it.parent()?)));
-        match place_in(&name).filter(|_| name.contains(".cif")) {
+        let (name, cycle) = (name_of(&path), folder_of(&path).and_then(|it| cycle_of(&it)));
+        match place_in(&name).or(cycle.map(|_| (1, 1))).filter(|_| name.contains(".cif")) {
             Some(place) => {
                 self.cycles.entry(place.0).or_default().extend(cycle);
                 self.cifs.entry(place).or_default().push((path, cycle));
@@ -126,11 +134,11 @@ impl Files {
     pub fn tiles<'a>(&'a self, selection: &'a Selection, lacks: Lacks<'a>) -> impl Iterator<Item = Result<Tile>> {
         let chosen = self.cifs.iter().filter(|it| selection.has(*it.0));
         let gathered = chosen.map(move |(&place, files)| self.gather(place, files, selection, lacks));
-        let of_file = move |path: &PathBuf| match whole_tiles(path, selection, lacks) {
+        let of_file = move |(path, number): (&PathBuf, u32)| match whole_tiles(path, number, selection, lacks) {
             Ok(tiles) => Vec::from_iter(tiles.into_iter().map(Ok)),
             Err(error) => vec![Err(error)],
         };
-        gathered.chain(self.others.iter().flat_map(of_file))
+        gathered.chain(self.others.iter().zip(1..).flat_map(of_file))
     }
 
     fn gather(
@@ -157,7 +165,8 @@ impl Files {
             }
         }
         let known = || planes.keys().chain(&self.cycles[&lane]).copied();
-        let first = known().min().filter(|_| self.is_partial || self.cycles[&lane].is_empty()).unwrap_or(1);
+        let may_start_later = (self.is_partial || self.cycles[&lane].is_empty()) && known().max() != selection.cycles;
+        let first = known().min().filter(|_| may_start_later).unwrap_or(1);
         let (found, label) = (known().max().map_or(0, |last| last + 1 - first), files[0].0.display().to_string());
         let (count, clusters) = (cycles(found, selection, &label)?, planes.values().map(|it| it.1).max().unwrap_or(0));
         let plane = |cycle: usize| {
@@ -206,12 +215,13 @@ fn cycles(found: usize, selection: &Selection, label: &str) -> Result<usize> {
     }
 }
 
-fn whole_tiles(path: &Path, selection: &Selection, lacks: Lacks) -> Result<Vec<Tile>> {
+/// A CIF file does not say which tile it is, and gets this `number`.
+fn whole_tiles(path: &Path, number: u32, selection: &Selection, lacks: Lacks) -> Result<Vec<Tile>> {
     let input = Input::open(path)?;
     let (label, mut reader) = (input.label.clone(), input.decompressed()?);
     let mut tiles = if reader.fill_buf().map_err(|error| read_error(&label, error))?.starts_with(cif::MAGIC) {
         let cif = cif::read(&label, reader)?;
-        vec![Tile { lane: 1, number: 1, clusters: cif.clusters, cycles: cif.planes, positions: Vec::new() }]
+        vec![Tile { lane: 1, number, clusters: cif.clusters, cycles: cif.planes, positions: Vec::new() }]
     } else {
         text::read(Lines::of(label.clone(), reader))?
     };

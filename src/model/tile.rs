@@ -23,15 +23,16 @@ pub struct Tile {
 }
 
 impl Tile {
-    /// All four are 0 where the cluster was not seen.
+    /// All four are 0 where the cluster was not seen. Four equal values are blank or saturated, and show nothing.
     #[inline]
     pub fn intensities(&self, cycle: usize, cluster: usize) -> [f32; 4] {
         let places = [0, 1, 2, 3].map(|channel| channel * self.clusters + cluster);
-        match &self.cycles[cycle] {
+        let own: [f32; 4] = match &self.cycles[cycle] {
             Plane::Short(values) => places.map(|place| values[place].into()),
             Plane::Real(values) => places.map(|place| values[place]),
             Plane::Missing => [0.0; 4],
-        }
+        };
+        if own == [own[0]; 4] { [0.0; 4] } else { own }
     }
 }
 

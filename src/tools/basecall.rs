@@ -12,6 +12,7 @@ mod learn;
 mod maximize;
 mod moments;
 mod plan;
+mod screen;
 mod start;
 mod summary;
 mod trellis;
@@ -26,7 +27,7 @@ use rand::seq::SliceRandom;
 use super::Verdict;
 use crate::error::{Error, Result};
 use crate::model::intensity::{ReadModel, TileModel};
-use crate::model::tile::{Plane, ReadStructure, Tile};
+use crate::model::tile::{Plane, ReadStructure, Role, Segment, Tile};
 use crate::prob::{Rng, stream};
 use crate::stream::{Genome, map_in_order};
 use caller::Caller;
@@ -81,9 +82,10 @@ pub fn run<R: Send>(
         Ok::<_, Error>(())
     };
 
-    let mut group = Vec::<Tile>::new();
+    let (mut group, mut failed) = (Vec::<Tile>::new(), Vec::new());
     for tile in tiles {
-        let tile = tile?;
+        let mut tile = tile?;
+        failed.extend(screen::drop_failed_cycles(&mut tile).into_iter().map(|cycle| (tile.lane, tile.number, cycle)));
         if group.first().is_some_and(|it| (it.lane, it.cycles.len()) != (tile.lane, tile.cycles.len())) {
             call(&std::mem::take(&mut group))?;
         }
@@ -93,6 +95,13 @@ pub fn run<R: Send>(
         }
     }
     call(&group)?;
+    if let Some((lane, tile, cycle)) = failed.first() {
+        let first = format!("cycle {cycle} of lane {lane}, tile {tile}");
+        verdict.warn(
+            "failed_cycles",
+            format!("{} dark or with a dead channel, and called N; the first is {first}", failed.len()),
+        );
+    }
     summary.control = control.map(|_| tally.report());
     summary.judge(verdict);
     Ok((models, summary))
@@ -118,11 +127,21 @@ fn sample(tiles: &[Tile], seed: u64) -> Tile {
 fn learn(tiles: &[Tile], structure: &ReadStructure, params: &Params) -> Vec<ReadModel> {
     let sample = sample(tiles, params.seed);
     let clusters = Vec::from_iter((0..sample.clusters).map(|cluster| (&sample, cluster)));
-    let reads = Vec::from_iter(structure.segments.iter().map(|segment| segment.cycles.clone()));
-    // An index read alone may lack a base.
+    // An index may be the same in all clusters, and so shows too little of the crosstalk to learn from.
+    let has_template = structure.segments.iter().any(|it| it.role == Role::Template);
+    let is_learned = |segment: &&Segment| segment.role == Role::Template || !has_template;
+    let reads = Vec::from_iter(structure.segments.iter().filter(is_learned).map(|segment| segment.cycles.clone()));
     let crosstalk = start::crosstalk(&clusters, &reads);
     let learner = Learner { clusters: &clusters, fit: params.fit, window: params.window, seed: params.seed };
-    reads.into_iter().map(|read| learner.learn(read, crosstalk)).collect()
+    let learned = Vec::from_iter(reads.iter().map(|read| learner.learn(read.clone(), crosstalk)));
+    let model = |segment: &Segment| match reads.iter().position(|read| *read == segment.cycles) {
+        Some(read) => learned[read].clone(),
+        None => start::borrowed(
+            &learned[0],
+            [&reads[0], &segment.cycles].map(|it| start::model(&clusters, it.clone(), crosstalk)),
+        ),
+    };
+    structure.segments.iter().map(model).collect()
 }
 
 /// The tile's own, or else its lane's first, or else the first.

@@ -29,6 +29,7 @@ fn each_read_goes_to_its_file_with_illuminas_names() {
         dir.ok(&format!("basecall {level} --read-structure 14T6B12T -o 1.fq -O 2.fq -t 3"));
         assert!(dir.text("1.fq") == text("R1") && dir.text("2.fq") == text("R2"), "{level}");
     }
+    assert!(dir.shell(&format!("cd {LANE}/C1.1; basewise basecall .. -O /dev/null")) == text("R1"));
     assert_eq!(fastq(&dir.ok("basecall run --tiles 3,10 --lanes 1")).len(), 160);
     let [name, own, _] = &fastq(&dir.ok("basecall run --tiles 1 --read-structure 14T6M12S"))[0];
     assert!(name.ends_with(&format!(":1:0:{} 1:N:0:0", truth[1].1)) && *own == truth[0].1);
@@ -55,13 +56,14 @@ fn a_missing_or_short_cycle_is_named_or_called_n() {
         dir.shell(&format!("cd {LANE}; {damage}"));
         dir.refuses("basewise basecall run -o out.fq", 1, &[&format!("C{cycle}.1/s_1_1.cif")]);
         assert!(!dir.path("out.fq").exists());
+        let named = dir.ok(&format!("basecall {LANE}/C*/*.cif --read-structure 12T --ignore-missing"));
         assert_eq!(dir.basecall("--ignore-missing").error_rate, 0.0);
         assert!(
             letters(&dir.text("out.fq"))
                 .iter()
                 .all(|it| it.find('N') == Some(cycle - 1) && it.matches('N').count() == 1)
         );
-        assert_eq!(dir.warnings("out.json"), ["missing_cycles"]);
+        assert!(dir.warnings("out.json") == ["missing_cycles"] && named == dir.text("out.fq"));
     }
 }
 
@@ -115,7 +117,7 @@ fn headers_that_do_not_fit_their_files_are_refused() {
         dir.refuses("basewise basecall s_1_1.cif", 1, &["s_1_1.cif", word]);
     }
     for (clusters, values, status) in
-        [(0, &[][..], "no_signal"), (1, &[0; 4], "no_signal"), (1, &[-5, -1, -9, -3], "ok"), (1, &[9; 4], "ok")]
+        [(0, &[][..], "no_signal"), (1, &[0; 4], "no_signal"), (1, &[-5, -1, -9, -3], "ok"), (1, &[9; 4], "no_signal")]
     {
         dir.write("s_1_1.cif", cif(2, [1, 1], clusters, values));
         assert_eq!(fastq(&dir.ok("basecall s_1_1.cif --json out.json --save-model m.json")).len(), clusters as usize);
@@ -149,4 +151,31 @@ fn real_cif_and_text_files_of_the_same_clusters_read_alike() {
     let text = calls(dir.ok(&format!("basecall {folder}/run-folder-L001-first-2000_int.txt.gz --model m.json")));
     assert!(binary.len() == 153_010 && text.len() == 2000 && binary[..2000] == text);
     assert!(text.iter().filter(|it| !it.0.contains('N')).count() > 500);
+}
+
+#[test]
+fn a_dark_cycle_and_a_dead_channel_are_called_n() {
+    let dir = Dir::of_run(&format!("{EASY} --read-structure 20T"));
+    let [dark, dead] = [6, 11].map(|cycle| format!("{LANE}/C{cycle}.1/s_1_1.cif"));
+    dir.write(&dark, cif(2, [6, 1], 40, &Vec::from_iter((0..160).map(|it| it * 37 % 41 - 20))));
+    let mut bytes = dir.bytes(&dead);
+    bytes[13 + 160..13 + 240].fill(0);
+    dir.write(&dead, bytes);
+    assert_eq!(dir.basecall("").error_rate, 0.0);
+    assert!(letters(&dir.text("out.fq")).iter().all(|it| it.match_indices('N').map(|it| it.0).eq([5, 10])));
+    assert_eq!(dir.warnings("out.json"), ["failed_cycles"]);
+}
+
+#[test]
+fn an_index_that_all_clusters_share_is_called_rightly() {
+    let dir = Dir::of_run("--clusters 200 --read-structure 30T");
+    dir.write("same.fa", format!(">same\n{}\n", "C".repeat(300)));
+    dir.ok(
+        "simulate intensities same.fa --clusters 200 --read-structure 8T --last-noise 0.12 -o index --truth index.fa",
+    );
+    dir.shell(&format!("for i in $(seq 8); do mv index/Data/Intensities/L001/C$i.1 {LANE}/C$((i + 30)).1; done"));
+    dir.ok("basecall run --read-structure 30T8B -o '{read}.fq'");
+    let right =
+        letters(&dir.text("I1.fq")).iter().zip(fasta(&dir.text("index.fa"))).filter(|it| *it.0 == it.1.1).count();
+    assert!(right >= 190, "{right}");
 }

@@ -16,7 +16,9 @@ struct Line {
 
 fn parse(line: &[u8]) -> std::result::Result<Line, String> {
     let number = |(word, column): (&[u8], usize)| {
-        let parsed = str::from_utf8(word).ok().and_then(|it| it.parse().or_else(|_| it.replace(',', ".").parse()).ok());
+        // In a position, a comma could as well part the thousands.
+        let text = str::from_utf8(word).ok().filter(|it| column > 4 || !it.contains(','));
+        let parsed = text.and_then(|it| it.parse().or_else(|_| it.replace(',', ".").parse()).ok());
         let problem =
             || format!("value {column} must be a number, not {}; is this a file of intensities?", quoted(word));
         parsed.filter(|value: &f64| value.abs() <= MAX_VALUE).ok_or_else(problem)

@@ -73,3 +73,12 @@ pub fn model(clusters: &[Cluster], read: Range<usize>, crosstalk: Matrix4<f64>) 
         cycles,
     }
 }
+
+/// A `learned` model for another read, but for the brightness. That follows the ratio of the two reads' first models.
+pub fn borrowed(learned: &ReadModel, [theirs, own]: [ReadModel; 2]) -> ReadModel {
+    let cycle = |(number, own): (usize, &Cycle)| {
+        let [learned, theirs] = [learned, &theirs].map(|model| &model.cycles[number.min(model.cycles.len() - 1)]);
+        Cycle { brightness: learned.brightness * own.brightness / theirs.brightness, ..learned.clone() }
+    };
+    ReadModel { cycles: own.cycles.iter().enumerate().map(cycle).collect(), ..*learned }
+}
