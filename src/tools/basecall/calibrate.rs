@@ -11,11 +11,17 @@ use super::trellis::Trellis;
 use crate::model::intensity::NORMAL_FREEDOM;
 use crate::prob::{Rng, logistic, stream};
 
-/// At an error rate of 0.3%, so many bases give the factor to about 2%.
+/// At an error rate of 0.3%, so many bases give a quality to about a half.
 const BASES: usize = 200_000;
 
-/// The factor lies about this near to 1, which decides where there are few errors.
-const PRIOR_DEVIATION: f64 = 0.1;
+/// The excess lies about this near to 0, which decides where there are few errors.
+const PRIOR_DEVIATION: f64 = 0.2;
+
+/// A call's log odds are too high in proportion at first, and from about here on by a fixed amount.
+const LEVELLING: f32 = 3.0;
+
+/// Chance alone gives a cluster this factor on its noise.
+const USUAL_FACTOR: f32 = 1.2;
 
 /// Surer calls than this are never wrong here, and say nothing.
 const MAX_LOG_ODDS: f32 = 15.0;
@@ -26,10 +32,15 @@ pub fn best(chances: [f32; 4]) -> (usize, f32) {
     (best, (chances[best] / (0..4).filter(|&base| base != best).map(|base| chances[base]).sum::<f32>()).ln())
 }
 
-/// A further factor, for a cluster with this `factor` on its noise. What it has over the others is mostly a second
+fn levelled(log_odds: f32) -> f32 {
+    log_odds / (1.0 + log_odds.abs() / LEVELLING)
+}
+
+/// True log odds, in a cluster with this `factor` on its noise. What it has over the others is mostly a second
 /// template, which lies in the two bases that are in question and not in all four.
-pub fn for_noisy(factor: f32) -> f32 {
-    factor.max(1.0) / (2.0 * factor.max(1.0) - 1.0)
+pub fn corrected(log_odds: f32, excess: f32, factor: f32) -> f32 {
+    let (log_odds, factor) = (log_odds.clamp(-MAX_LOG_ODDS, 2.0 * MAX_LOG_ODDS), (factor / USUAL_FACTOR).max(1.0));
+    (log_odds - excess * levelled(log_odds)) * factor / (2.0 * factor - 1.0)
 }
 
 /// The true bases, and their signals.
@@ -50,8 +61,8 @@ fn drawn(plan: &Plan, rng: &mut Rng) -> (Vec<Four>, Vec<Signal>) {
     (bases, signals)
 }
 
-/// The factor on the calls' log odds that makes them true.
-pub fn sureness(plan: &Plan) -> f32 {
+/// By how much the calls' log odds are too high, as a share of those near 0.
+pub fn excess(plan: &Plan) -> f32 {
     let of_batch = |trellis: &mut Trellis, batch: usize| {
         let (bases, signals) = drawn(plan, &mut stream(0, "calibration", batch));
         trellis.call(plan, &signals);
@@ -66,14 +77,15 @@ pub fn sureness(plan: &Plan) -> f32 {
     let batches = (0..BASES.div_ceil(LANES * plan.steps.len())).into_par_iter();
     let calls: Vec<[f64; 2]> = batches.map_init(Trellis::default, of_batch).flatten_iter().collect();
     // Newton's steps of a logistic regression.
-    let step = |factor: f64, _| {
-        let (mut slope, mut curvature) = ((1.0 - factor) / PRIOR_DEVIATION.powi(2), PRIOR_DEVIATION.powi(-2));
-        for [log_odds, is_right] in &calls {
-            let chance = logistic(factor * log_odds);
-            slope += (is_right - chance) * log_odds;
-            curvature += chance * (1.0 - chance) * log_odds * log_odds;
+    let step = |excess: f64, _| {
+        let (mut slope, mut curvature) = (-excess / PRIOR_DEVIATION.powi(2), PRIOR_DEVIATION.powi(-2));
+        for &[log_odds, is_right] in &calls {
+            let levelled = f64::from(levelled(log_odds as f32));
+            let chance = logistic(log_odds - excess * levelled);
+            slope += (chance - is_right) * levelled;
+            curvature += chance * (1.0 - chance) * levelled * levelled;
         }
-        (factor + slope / curvature).clamp(0.5, 1.0)
+        (excess + slope / curvature).clamp(0.0, 0.9)
     };
-    (0..4).fold(1.0, step) as f32
+    (0..4).fold(0.0, step) as f32
 }

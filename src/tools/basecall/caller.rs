@@ -60,7 +60,7 @@ pub struct Caller<'a> {
     tile: &'a Tile,
     segments: &'a [Segment],
     params: &'a Params,
-    /// By segment, with the factor on its calls' log odds.
+    /// By segment, with the excess of its calls' log odds.
     plans: Vec<(Plan, Option<Bustard>, f32)>,
 }
 
@@ -79,9 +79,9 @@ fn is_pure(plan: &Plan, signals: &[Signal]) -> [bool; LANES] {
 }
 
 /// A letter and its quality.
-fn call(chances: [f32; 4], sureness: f32) -> [u8; 2] {
+fn call(chances: [f32; 4], excess: f32, factor: f32) -> [u8; 2] {
     let (base, log_odds) = calibrate::best(chances);
-    let error = 1.0 / (1.0 + (sureness * log_odds).exp()) + TEMPLATE_ERROR;
+    let error = (1.0 / (1.0 + calibrate::corrected(log_odds, excess, factor).exp())).clamp(TEMPLATE_ERROR, 1.0);
     if error.is_nan() { [b'N', NO_CALL_QUALITY] } else { [letter(base as u8), (0.5 - 10.0 * error.log10()) as u8] }
 }
 
@@ -91,8 +91,8 @@ impl<'a> Caller<'a> {
             let windows = if params.method == Method::Trellis { Windows::Widening } else { Windows::Three };
             let plan = Plan::new(model, model.cycles.len(), windows);
             let bustard = (params.method == Method::Bustard).then(|| Bustard::new(&plan));
-            let sureness = if params.method == Method::Trellis { calibrate::sureness(&plan) } else { 1.0 };
-            (plan, bustard, sureness)
+            let excess = if params.method == Method::Trellis { calibrate::excess(&plan) } else { 0.0 };
+            (plan, bustard, excess)
         };
         Self { tile, segments: &structure.segments, params, plans: models.iter().map(plan).collect() }
     }
@@ -108,7 +108,7 @@ impl<'a> Caller<'a> {
         let judged = self.segments.iter().position(|it| it.role == Role::Template).unwrap_or(0);
         let mut called =
             Called { tile: self.tile, segments: self.segments, clusters, is_pure: Vec::new(), calls: Vec::new() };
-        for (number, (segment, (plan, bustard, sureness))) in self.segments.iter().zip(&self.plans).enumerate() {
+        for (number, (segment, (plan, bustard, excess))) in self.segments.iter().zip(&self.plans).enumerate() {
             let mut calls = [Vec::new(), Vec::new()];
             for batch in all.chunks(LANES) {
                 let signals = plan.signals(batch, segment.cycles.start);
@@ -134,10 +134,10 @@ impl<'a> Caller<'a> {
                             trellis.chances.iter().map(|it| lane_of(it, lane)).collect()
                         }
                     };
-                    let sureness = sureness * calibrate::for_noisy(trellis.traits.factor.0[lane]);
+                    let factor = trellis.traits.factor.0[lane];
                     for (chances, signal) in chances.into_iter().zip(&signals) {
                         let own = if signal.is_seen.0[lane] > 0.0 {
-                            call(chances, sureness)
+                            call(chances, *excess, factor)
                         } else {
                             [b'N', NO_CALL_QUALITY]
                         };

@@ -25,7 +25,7 @@ const LAG: usize = 9;
 const FLICKERS: (f64, f64) = (0.01, 0.15);
 
 /// The degrees of freedom are chosen on at most so many misfits.
-const MAX_MISFITS: usize = 8000;
+const MAX_MISFITS: usize = 30_000;
 
 pub struct Moments {
     /// By cycle, with the number of clusters.

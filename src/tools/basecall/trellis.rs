@@ -13,8 +13,8 @@ use crate::prob::Rng;
 /// No choice is ruled out further than this by one cycle. Products of three stay normal numbers.
 const FLOOR: f32 = 1e-9;
 
-/// A fourth changes few calls.
-const PASSES: usize = 3;
+/// A third pass changes few calls, and is made only if a read has fewer branches than this in all.
+const MAX_BRANCHES_FOR_THREE_PASSES: usize = 12_000;
 
 /// Its memory serves one batch after another.
 #[derive(Default)]
@@ -93,7 +93,8 @@ impl Trellis {
             || {
                 (self.chances, self.traits) =
                     (vec![[Lanes::from(0.25); 4]; signals.len()], Traits::by_sums(plan, signals));
-                for pass in 0..PASSES {
+                let branches: usize = plan.steps.iter().map(|step| step.branches.len()).sum();
+                for pass in 0..2 + usize::from(branches < MAX_BRANCHES_FOR_THREE_PASSES) {
                     if pass > 0 {
                         self.traits.update(plan, signals, &self.chances);
                     }
