@@ -9,7 +9,7 @@ pub fn fastq(text: &str) -> Vec<[String; 3]> {
 
 pub struct Score {
     pub error_rate: f64,
-    /// By five stated qualities, where there are enough errors: how much better the calls are, as a Phred score.
+    /// By five stated qualities below 35, where there are enough errors: by how many the calls are better.
     pub drifts: Vec<f64>,
 }
 
@@ -36,7 +36,7 @@ impl Dir {
             }
         }
         let [bases, errors] = [0, 1].map(|column| bins.iter().map(|bin| bin[column]).sum::<f64>());
-        let judged = bins.iter().filter(|bin| bin[1].max(bin[2]) >= 50.0);
+        let judged = bins[..7].iter().filter(|bin| bin[1].max(bin[2]) >= 50.0);
         Score {
             error_rate: errors / bases,
             drifts: judged.map(|bin| 10.0 * (bin[2] / bin[1].max(1.0)).log10()).collect(),
