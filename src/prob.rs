@@ -68,6 +68,12 @@ pub fn c_test(mut samples: [(usize, f64); 2], ratio: f64) -> f64 {
     if few as f64 >= share * (few + many) as f64 { 1.0 } else { (2.0 * binomial_tail(few, few + many, share)).min(1.0) }
 }
 
+/// Of an even number, the upper of the middle two.
+pub fn median(mut values: Vec<f64>) -> Option<f64> {
+    let middle = values.len() / 2;
+    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
+}
+
 /// The index of the largest value; `favourite` wins a tie.
 pub fn argmax(values: &[f64], favourite: usize) -> usize {
     (0..values.len()).fold(favourite, |best, index| if values[index] > values[best] { index } else { best })
@@ -83,11 +89,15 @@ pub fn stable_hash(bytes: &[u8], seed: u64) -> u64 {
     mix(words.fold(mix(seed, 0), mix), bytes.len() as u64)
 }
 
+pub fn hash_numbers<const N: usize>(numbers: [usize; N], seed: u64) -> u64 {
+    stable_hash(numbers.map(|number| (number as u64).to_le_bytes()).as_flattened(), seed)
+}
+
 pub type Rng = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// A stream of its own for each purpose and part, so that threads and added options disturb no other draw.
 pub fn stream(seed: u64, purpose: &str, part: usize) -> Rng {
-    Rng::seed_from_u64(stable_hash(&(part as u64).to_le_bytes(), stable_hash(purpose.as_bytes(), seed)))
+    Rng::seed_from_u64(hash_numbers([part], stable_hash(purpose.as_bytes(), seed)))
 }
 
 #[cfg(test)]

@@ -32,7 +32,7 @@ pub use round::{Joiner, tune};
 pub use standstill::Standstill;
 
 /// A shorter contig gives a noisy read too little to tell it from its relatives. It can still lie within a fill.
-pub const MIN_ANCHOR: usize = 400;
+const MIN_ANCHOR: usize = 400;
 
 /// A read must have this many bases of a contig beyond a repeat to be of that copy.
 pub const MIN_FLANK: usize = 200;

@@ -28,6 +28,13 @@ pub struct Cycle {
     pub brightness: f64,
 }
 
+impl Cycle {
+    /// Turns noise of 1 in each channel into this cycle's.
+    pub fn noise_root(&self) -> Matrix4<f64> {
+        Matrix4::from(self.noise).cholesky().map_or(Matrix4::identity(), |it| it.l())
+    }
+}
+
 /// For one read. Each starts from a new primer.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ReadModel {

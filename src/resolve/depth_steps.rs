@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::prob::median;
+
 /// Depth is averaged over this share of a read.
 pub const BINS_PER_READ: usize = 4;
 
@@ -52,9 +54,8 @@ pub fn dispersion(all: &[Vec<f32>]) -> f64 {
             [&pair[..pair.len() / 2], &pair[pair.len() / 2..]].map(|it| Sum::of(it).mean() * WINDOW_READS as f64);
         (a - b).powi(2) / (a + b)
     };
-    let mut all: Vec<f64> = pairs.map(squared).filter(|it| it.is_finite()).collect();
-    all.sort_by(f64::total_cmp);
-    if all.len() < MIN_WINDOWS { 1.0 } else { (all[all.len() / 2] / MEDIAN_CHI_SQUARED).max(1.0) }
+    let all: Vec<f64> = pairs.map(squared).filter(|it| it.is_finite()).collect();
+    if all.len() < MIN_WINDOWS { 1.0 } else { median(all).map_or(1.0, |it| (it / MEDIAN_CHI_SQUARED).max(1.0)) }
 }
 
 /// The likeliest place of a change, if chance does not explain it.

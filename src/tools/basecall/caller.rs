@@ -13,7 +13,7 @@ use super::trellis::Trellis;
 use super::{Params, calibrate};
 use crate::model::intensity::ReadModel;
 use crate::model::tile::{ReadStructure, Role, Segment, Tile};
-use crate::prob::stable_hash;
+use crate::prob::hash_numbers;
 use crate::seq::letter;
 
 /// The numbers of particles beyond which Table 2.1 gains nothing.
@@ -119,8 +119,7 @@ impl<'a> Caller<'a> {
                 }
                 for (lane, &(_, cluster)) in batch.iter().enumerate() {
                     let place = [self.tile.lane as usize, self.tile.number as usize, cluster, number];
-                    let seed =
-                        || stable_hash(place.map(|it| (it as u64).to_le_bytes()).as_flattened(), self.params.seed);
+                    let seed = || hash_numbers(place, self.params.seed);
                     let observed = || {
                         Observed::new(plan, &signals, lane, (trellis.traits.brightness[0].0[lane].into(), START_SPREAD))
                     };

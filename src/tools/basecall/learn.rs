@@ -15,7 +15,7 @@ use super::start::{self, EARLY_CYCLES};
 use super::trellis::Trellis;
 use super::{gibbs, maximize};
 use crate::model::intensity::ReadModel;
-use crate::prob::{stable_hash, stream};
+use crate::prob::{hash_numbers, stream};
 
 /// With so many clusters, the errors of a cycle's 30 parameters add under 1% to its noise.
 pub const SAMPLE: usize = 3072;
@@ -78,9 +78,9 @@ impl Learner<'_> {
             let clusters = &self.clusters[..count.min(self.clusters.len())];
             let plan =
                 Plan::new(&model, cycles, if self.fit == Fit::Trellis { Windows::Widening } else { Windows::Three });
-            let seed = stable_hash([read.start, round].map(|it| (it as u64).to_le_bytes()).as_flattened(), self.seed);
+            let seed = hash_numbers([read.start, round], self.seed);
             let of_batch = |trellis: &mut Trellis, (number, batch): (usize, &[Cluster])| {
-                self.draws(&plan, batch, read.start, trellis, stable_hash(&(number as u64).to_le_bytes(), seed))
+                self.draws(&plan, batch, read.start, trellis, hash_numbers([number], seed))
             };
             let draws: Vec<Draw> =
                 clusters.par_chunks(LANES).enumerate().map_init(Trellis::default, of_batch).flatten_iter().collect();

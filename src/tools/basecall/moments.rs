@@ -7,6 +7,7 @@ use super::learn::Draw;
 use super::plan::Cluster;
 use super::start::seen;
 use crate::model::intensity::{Cycle, FREEDOMS, ReadModel, Shares};
+use crate::prob::median;
 
 /// Where each term stands in a row. All are per unit of brightness.
 pub const MIX: usize = 0;
@@ -109,8 +110,7 @@ impl Moments {
     /// Over the first so many `cycles` of a read that starts at `first`.
     pub fn of(model: &ReadModel, (clusters, first): (&[Cluster], usize), draws: &[Draw], cycles: usize) -> Self {
         let shares = model.shares(draws.first().map_or(cycles, |draw| draw.bases.len()));
-        let root = |it: &Cycle| Matrix4::from(it.noise).cholesky().map_or(Matrix4::identity(), |it| it.l());
-        let roots = Vec::from_iter(model.cycles.iter().map(root));
+        let roots = Vec::from_iter(model.cycles.iter().map(Cycle::noise_root));
         let whitenings = Vec::from_iter(roots.iter().map(|root| root.try_inverse().unwrap_or_default()));
         // What all backgrounds share is crosstalk.
         let own_background = |draw: &Draw| Vector4::from(draw.background).cast::<f64>();
@@ -175,8 +175,9 @@ impl Moments {
             .iter()
             .zip(&factors)
             .flat_map(|(own, factor)| own.iter().flatten().map(move |it| it.misfit / factor));
-        let (freedom, own_scale) = shape(&Vec::from_iter(scaled.clone().take(MAX_MISFITS)));
-        let noise_scale = own_scale / scale(&Vec::from_iter(scaled.take(MAX_MISFITS)), model.freedom, 1.0);
+        let misfits = Vec::from_iter(scaled.take(MAX_MISFITS));
+        let (freedom, own_scale) = shape(&misfits);
+        let noise_scale = own_scale / scale(&misfits, model.freedom, 1.0);
         Self {
             products: (0..cycles).into_par_iter().map(products).collect(),
             flicker: flicker(&residuals),
@@ -196,7 +197,7 @@ fn factors(residuals: &[Vec<Option<Residual>>], model: &ReadModel) -> (Vec<f64>,
     };
     let alone: Vec<(f64, f64)> = residuals.par_iter().map(of_cluster).collect();
     let seen = Vec::from_iter(alone.iter().filter(|it| it.1 > 0.0));
-    let typical = super::start::median(seen.iter().map(|it| it.0).collect()).unwrap_or(1.0);
+    let typical = median(seen.iter().map(|it| it.0).collect()).unwrap_or(1.0);
     let by_chance = |cycles: f64| 0.5 * f64::from(model.freedom + 6) / f64::from(model.freedom) / cycles;
     let excess: f64 = seen.iter().map(|it| (it.0 / typical).ln().powi(2) - by_chance(it.1)).sum();
     let variance = (excess / seen.len().max(1) as f64).clamp(1e-4, 4.0);

@@ -104,7 +104,7 @@ impl Plan {
         let (mut steps, mut last) = (Vec::new(), 0..0);
         for (number, (cycle, shares)) in model.cycles.iter().zip(model.shares(cycles)).take(cycles).enumerate() {
             let inverse = |matrix: Matrix4<f64>| matrix.try_inverse().unwrap_or(Matrix4::identity());
-            let whitening = inverse(Matrix4::from(cycle.noise).cholesky().map_or(Matrix4::identity(), |it| it.l()));
+            let whitening = inverse(cycle.noise_root());
             let response = whitening * Matrix4::from(cycle.crosstalk);
             let blur = (response.norm_squared() - response.column_sum().norm_squared() / 4.0) / 12.0;
             last = match windows {

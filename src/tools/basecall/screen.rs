@@ -1,7 +1,8 @@
 //! Finds the cycles whose images failed. A model fitted to those would call them wrongly, and be sure of it.
 
-use super::start::{median, seen};
+use super::start::seen;
 use crate::model::tile::{Plane, Tile};
+use crate::prob::median;
 
 /// A cycle is judged by about so many clusters, and not by fewer than the second.
 const CLUSTERS: (usize, usize) = (500, 10);

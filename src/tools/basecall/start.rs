@@ -6,6 +6,7 @@ use nalgebra::{Matrix4, Vector4};
 
 use super::plan::Cluster;
 use crate::model::intensity::{Cycle, FREEDOMS, ReadModel};
+use crate::prob::median;
 
 /// Phasing is still slight in so many cycles.
 pub const EARLY_CYCLES: usize = 16;
@@ -17,11 +18,6 @@ const RAREST_BASE: f64 = 0.1;
 const NOISE: f64 = 0.2;
 const FLICKER: f64 = 0.05;
 const NOISE_SPREAD: f64 = 0.5;
-
-pub fn median(mut values: Vec<f64>) -> Option<f64> {
-    let middle = values.len() / 2;
-    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
-}
 
 pub fn seen(&(tile, cluster): &Cluster, cycle: usize) -> Option<Vector4<f64>> {
     Some(tile.intensities(cycle, cluster)).filter(|own| *own != [0.0; 4]).map(|own| Vector4::from(own).cast())

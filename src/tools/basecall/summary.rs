@@ -3,11 +3,10 @@
 use serde::Serialize;
 
 use super::control::Report;
-use super::start::median;
 use super::{Called, Fit, Method, Params};
 use crate::model::intensity::{ReadModel, TileModel};
 use crate::model::tile::{ReadStructure, Segment};
-use crate::prob::Phred;
+use crate::prob::{Phred, median};
 use crate::tools::{Verdict, ratio, rounded};
 
 /// On a good tile, most clusters pass the purity filter.

@@ -3,7 +3,7 @@
 use crate::align::{Aligner, Placing};
 use crate::error::Result;
 use crate::map::{Chain, MAX_EXTENSION, Placer, Seeding};
-use crate::prob::stable_hash;
+use crate::prob::hash_numbers;
 use crate::scaffold::MIN_OVERHANG;
 use crate::seq::strand;
 use crate::stream::ReadIndex;
@@ -15,8 +15,7 @@ pub fn place(contigs: &[Vec<u8>], reads: &ReadIndex, seeding: Seeding, seed: u64
         let bases = reads.bases(read)?;
         let mut chains = placer.dense_chains(&bases);
         // Equal copies of a repeat share its reads.
-        let draw = |it: &Chain| [read, it.target, it.on_target().start].map(|it| (it as u64).to_le_bytes());
-        chains.sort_by_cached_key(|chain| stable_hash(draw(chain).as_flattened(), seed));
+        chains.sort_by_cached_key(|chain| hash_numbers([read, chain.target, chain.on_target().start], seed));
         let placing = |mut chain: Chain| {
             extend(&mut chain, &bases, contigs);
             let (on_read, on_contig, Chain { target: contig, is_reverse, .. }) =

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::spans::NEAR;
 use super::suspect::{Grounds, Signal, Suspect, cut_within};
-use crate::prob::poisson_tail;
+use crate::prob::{median, poisson_tail};
 use crate::scaffold::{MIN_FLANK, Piece, Profile, Sample};
 use crate::seq::Lengths;
 
@@ -47,11 +47,9 @@ fn are_outweighed(place: &Suspect, others: f64) -> bool {
 }
 
 impl Scales<'_> {
-    /// The median.
     pub fn typical_depth(&self, contig: usize) -> f64 {
-        let mut depths = Vec::from_iter(self.profile.unique[contig].iter().copied().filter(|it| !it.is_nan()));
-        depths.sort_by(f32::total_cmp);
-        depths.get(depths.len() / 2).map_or(0.0, |&depth| depth.into())
+        median(self.profile.unique[contig].iter().filter(|it| !it.is_nan()).map(|&it| it.into()).collect())
+            .unwrap_or(0.0)
     }
 
     /// Marks it as cut if it is wrong. Its contig has this length, and this `typical` depth.
