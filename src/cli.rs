@@ -6,7 +6,9 @@ mod break_merge;
 mod consensus;
 mod correct;
 mod finish;
+mod grn_infer;
 mod limits;
+mod network;
 mod read_files;
 mod run;
 mod scaffolds;
@@ -38,7 +40,8 @@ enum Command {
     Assemble(assemble::Args),
     Finish(finish::Args),
     BreakMerge(break_merge::Args),
-    /// Make genomes, reads and intensities whose truth is known
+    GrnInfer(Box<grn_infer::Args>),
+    /// Make genomes, reads, intensities and time series whose truth is known
     #[command(subcommand, after_help = simulate::EXAMPLE)]
     Simulate(simulate::Command),
     /// Compute what no method can beat, and the data that a goal needs
@@ -60,6 +63,7 @@ pub fn run() -> Result<()> {
         Command::Assemble(args) => assemble::run(args, &common),
         Command::Finish(args) => finish::run(&args, &common),
         Command::BreakMerge(args) => break_merge::run(&args, &common),
+        Command::GrnInfer(args) => grn_infer::run(&args, &common),
         Command::Limits(command) => limits::run(&command, &common),
         Command::Simulate(command) => simulate::run(&command, &common),
     }

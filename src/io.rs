@@ -11,13 +11,16 @@ pub mod input;
 pub mod intensities;
 mod lines;
 pub mod model;
+pub mod network;
 pub mod output;
 pub mod placings;
 pub mod primers;
 pub mod reads;
 pub mod sam;
+pub mod series;
 mod table;
 pub mod vcf;
+mod xml;
 
 /// A value from a file, cut short and escaped so that it can stand in a message.
 fn quoted(text: &[u8]) -> String {

@@ -1,6 +1,6 @@
 //! Phred scores, log-probabilities and random streams.
 
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 
 /// The highest quality that FASTQ can state.
 pub const MAX_STATED_QUALITY: u8 = 93;
@@ -41,6 +41,50 @@ pub fn normalize_logs<const N: usize>(logs: [f64; N]) -> [f64; N] {
     let weights = logs.map(|log| (log - highest).exp());
     let total: f64 = weights.iter().sum();
     weights.map(|weight| weight / total)
+}
+
+/// The same for any number of them, in place. Gives the log of their mean; if that is of zero, they become even.
+pub fn weigh_logs(logs: &mut [f64]) -> f64 {
+    let highest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    logs.iter_mut().for_each(|log| *log = if *log == highest { 1.0 } else { (*log - highest).exp() });
+    let total: f64 = logs.iter().sum();
+    logs.iter_mut().for_each(|weight| *weight /= total);
+    highest + (total / logs.len() as f64).ln()
+}
+
+/// What weights that add up to one are worth, in even ones.
+pub fn effective_size(weights: &[f64]) -> f64 {
+    1.0 / weights.iter().map(|weight| weight * weight).sum::<f64>()
+}
+
+/// An index, with a chance in proportion to its weight.
+pub fn pick(weights: impl Iterator<Item = f64> + Clone, rng: &mut Rng) -> usize {
+    let (mut left, count) = (rng.random::<f64>() * weights.clone().sum::<f64>(), weights.clone().count());
+    let is_reached = |weight: f64| {
+        left -= weight;
+        left < 0.0
+    };
+    { weights }.position(is_reached).unwrap_or(count - 1)
+}
+
+/// The mean, and the sample's variance.
+pub fn moments(values: impl Iterator<Item = f64> + Clone) -> [f64; 2] {
+    let count = values.clone().count() as f64;
+    let mean = values.clone().sum::<f64>() / count;
+    [mean, values.map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0).max(1.0)]
+}
+
+pub fn correlation(pairs: impl Iterator<Item = [f64; 2]> + Clone) -> f64 {
+    let [[mean_a, variance_a], [mean_b, variance_b]] = [0, 1].map(|side| moments(pairs.clone().map(|it| it[side])));
+    let products = pairs.clone().map(|[a, b]| (a - mean_a) * (b - mean_b));
+    products.sum::<f64>() / (pairs.count() as f64 - 1.0) / (variance_a * variance_b).sqrt()
+}
+
+/// Of sorted values, between the two nearest.
+pub fn quantile(sorted: &[f64], share: f64) -> f64 {
+    let place = share * sorted.len().saturating_sub(1) as f64;
+    let [low, high] = [place.floor(), place.ceil()].map(|it| sorted.get(it as usize).copied().unwrap_or(f64::NAN));
+    low + (high - low) * place.fract()
 }
 
 /// The chance of at most `few` successes.

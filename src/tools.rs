@@ -6,6 +6,7 @@ pub mod break_merge;
 pub mod consensus;
 pub mod correct;
 pub mod finish;
+pub mod grn_infer;
 pub mod limits;
 pub mod simulate;
 

@@ -1,6 +1,7 @@
 //! `basewise simulate`.
 
 mod intensities;
+mod network;
 
 use std::path::PathBuf;
 
@@ -23,6 +24,7 @@ pub enum Command {
     Genome(GenomeArgs),
     Reads(ReadsArgs),
     Intensities(intensities::Args),
+    Network(network::Args),
 }
 
 /// Make a genome with planted repeats, and a mutated relative of it
@@ -110,6 +112,7 @@ pub fn run(command: &Command, common: &Common) -> Result<()> {
         Command::Genome(args) => make_genome(args, common),
         Command::Reads(args) => make_reads(args, common),
         Command::Intensities(args) => intensities::run(args, common),
+        Command::Network(args) => network::run(args, common),
     }
 }
 

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rayon::prelude::*;
 
-use crate::prob::{Rng, stream};
+use crate::prob::{Rng, effective_size, stream};
 
 /// Particles are resampled when they are worth less than this share of their number.
 const MIN_EFFECTIVE_SHARE: f64 = 0.5;
@@ -17,9 +17,9 @@ pub trait Model: Sync {
     /// A state before the first step.
     fn draw(&self, rng: &mut Rng) -> Self::State;
 
-    /// Moves a state through a step, and returns the log of its weight: the density of that step's observation, times
-    /// the move's chance under the model over its chance as it was drawn.
-    fn advance(&self, step: usize, state: &mut Self::State, rng: &mut Rng) -> f64;
+    /// Moves states through a step, and gives the log of each one's weight: the density of that step's observation,
+    /// times the move's chance under the model over its chance as it was drawn.
+    fn advance(&self, step: usize, states: &mut [Self::State], rng: &mut Rng) -> impl Iterator<Item = f64>;
 }
 
 pub struct ParticleFilter<'a, M: Model> {
@@ -36,11 +36,12 @@ pub struct ParticleFilter<'a, M: Model> {
     pub log_evidence: f64,
 }
 
-/// Draws as many as there are weights, each in proportion to within one. `offset` is uniform below 1.
-pub fn systematic(weights: &[f64], offset: f64) -> Vec<usize> {
-    let (count, mut parent, mut reached) = (weights.len(), 0, weights.first().copied().unwrap_or(0.0));
+/// Draws `count` indices, each in proportion to its weight to within one. `offset` is uniform below 1.
+pub fn systematic(weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
+    let last = weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0);
+    let (mut parent, mut reached) = (0, weights.first().copied().unwrap_or(0.0));
     let draw = |number: usize| {
-        while reached <= (number as f64 + offset) / count as f64 && parent + 1 < count {
+        while reached <= (number as f64 + offset) / count as f64 && parent < last {
             parent += 1;
             reached += weights[parent];
         }
@@ -58,24 +59,41 @@ impl<'a, M: Model> ParticleFilter<'a, M> {
     }
 
     pub fn effective_size(&self) -> f64 {
-        1.0 / self.weights.iter().map(|weight| weight * weight).sum::<f64>()
+        effective_size(&self.weights)
+    }
+
+    /// Says whether the weights were so uneven that it resampled.
+    fn resample(&mut self) -> bool {
+        let count = self.states.len();
+        if self.effective_size() >= MIN_EFFECTIVE_SHARE * count as f64 {
+            self.parents = (0..count).collect();
+            return false;
+        }
+        self.parents = systematic(&self.weights, count, stream(self.seed, "resample", self.steps).random());
+        self.states = self.parents.iter().map(|&parent| self.states[parent].clone()).collect();
+        self.weights.fill(1.0 / count as f64);
+        self.log_weights.fill(-(count as f64).ln());
+        true
+    }
+
+    /// Resamples now if the next step would, and then lets an MCMC move spread the copies.
+    pub fn resample_and_move(&mut self, shift: impl Fn(&mut [M::State], &mut Rng) + Sync) {
+        if self.resample() {
+            let (first, seed) = (self.steps * self.states.len(), self.seed);
+            let chunks = self.states.par_chunks_mut(CHUNK).enumerate();
+            chunks.for_each(|(chunk, states)| shift(states, &mut stream(seed, "shift", first + chunk)));
+        }
     }
 
     /// Takes in the next observation. If no particle can explain it, the evidence is 0 and the weights are even.
     pub fn step(&mut self) {
         let (count, step, model, seed) = (self.states.len(), self.steps, self.model, self.seed);
-        if self.effective_size() < MIN_EFFECTIVE_SHARE * count as f64 {
-            self.parents = systematic(&self.weights, stream(seed, "resample", step).random());
-            self.states = self.parents.iter().map(|&parent| self.states[parent].clone()).collect();
-            self.log_weights.fill(-(count as f64).ln());
-        } else {
-            self.parents = (0..count).collect();
-        }
+        self.resample();
         let chunks = self.states.par_chunks_mut(CHUNK).zip(self.log_weights.par_chunks_mut(CHUNK));
         chunks.enumerate().for_each(|(chunk, (states, logs))| {
             let rng = &mut stream(seed, "move", step * count + chunk);
             // A NaN counts as impossible.
-            let weighed = states.iter_mut().map(|state| model.advance(step, state, rng).max(f64::NEG_INFINITY));
+            let weighed = model.advance(step, states, rng).map(|log| log.max(f64::NEG_INFINITY));
             logs.iter_mut().zip(weighed).for_each(|(log, more)| *log += more);
         });
         self.steps += 1;
@@ -119,9 +137,11 @@ mod tests {
             0.0
         }
 
-        fn advance(&self, step: usize, state: &mut f64, rng: &mut Rng) -> f64 {
-            *state = PULL * *state + rng.sample::<f64, _>(StandardNormal);
-            log_normal(self.0[step] - *state, NOISE)
+        fn advance(&self, step: usize, states: &mut [f64], rng: &mut Rng) -> impl Iterator<Item = f64> {
+            states.iter_mut().map(move |state| {
+                *state = PULL * *state + rng.sample::<f64, _>(StandardNormal);
+                log_normal(self.0[step] - *state, NOISE)
+            })
         }
     }
 
@@ -160,7 +180,7 @@ mod tests {
         #[test]
         fn each_particle_gets_its_share_of_offspring_to_within_one(given in proptest::collection::vec(0.01..1.0f64, 1..30), offset in 0.0..1.0f64) {
             let weights = Vec::from_iter(given.iter().map(|it| it / given.iter().sum::<f64>()));
-            let parents = systematic(&weights, offset);
+            let parents = systematic(&weights, weights.len(), offset);
             for (particle, weight) in weights.iter().enumerate() {
                 let offspring = parents.iter().filter(|&&it| it == particle).count();
                 prop_assert!((offspring as f64 - weight * weights.len() as f64).abs() < 1.0 + 1e-9);

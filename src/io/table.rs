@@ -7,11 +7,15 @@ use super::input::{Input, read_error};
 use crate::error::{Error, Result};
 
 /// A table is read whole; this holds a BED of every repeat in the human genome.
-const MAX_TABLE_BYTES: u64 = 512 << 20;
+const MAX_TABLE_BYTES: usize = 512 << 20;
+
+/// In the order that they are tried.
+pub const SEPARATORS: [&[char]; 4] = [&['\t'], &[';'], &[','], &[' ', '\t']];
 
 pub struct Table {
     pub label: String,
-    text: String,
+    /// Lines end with a newline alone.
+    pub text: String,
 }
 
 pub struct Row {
@@ -21,18 +25,19 @@ pub struct Row {
 
 impl Table {
     pub fn read(path: &Path) -> Result<Self> {
+        Self::read_up_to(path, MAX_TABLE_BYTES)
+    }
+
+    pub fn read_up_to(path: &Path, max_bytes: usize) -> Result<Self> {
         let input = Input::open(path)?;
         let (label, mut bytes) = (input.label.clone(), Vec::new());
         input
             .decompressed()?
-            .take(MAX_TABLE_BYTES + 1)
+            .take(max_bytes as u64 + 1)
             .read_to_end(&mut bytes)
             .map_err(|error| read_error(&label, error))?;
-        if bytes.len() as u64 > MAX_TABLE_BYTES {
-            return Err(Error::input(
-                label,
-                format!("the table is larger than the limit of {} MiB", MAX_TABLE_BYTES >> 20),
-            ));
+        if bytes.len() > max_bytes {
+            return Err(Error::input(label, format!("the file is larger than the limit of {} MiB", max_bytes >> 20)));
         }
         Ok(Self { label, text: decode(&bytes).replace("\r\n", "\n").replace('\r', "\n") })
     }
@@ -42,8 +47,7 @@ impl Table {
     pub fn rows(&self, fits: impl Fn(&[String]) -> bool) -> impl Iterator<Item = Row> {
         let lines = self.text.lines().map(|line| line.trim_start_matches('\u{feff}').trim()).zip(1..);
         lines.filter(|(text, _)| !text.starts_with('#')).filter_map(move |(text, line)| {
-            let splits =
-                [&['\t'][..], &[';'], &[','], &[' ', '\t']].into_iter().map(|separators| split(text, separators));
+            let splits = SEPARATORS.into_iter().map(|separators| split(text, separators));
             let cells = splits.clone().find(|cells| fits(cells)).or_else(|| splits.max_by_key(Vec::len))?;
             cells.iter().any(|cell| cell.chars().any(char::is_alphanumeric)).then_some(Row { line, cells })
         })
@@ -64,7 +68,7 @@ pub fn decode(bytes: &[u8]) -> String {
     String::from_utf16_lossy(&bytes[2..].chunks_exact(2).map(|pair| unit([pair[0], pair[1]])).collect::<Vec<_>>())
 }
 
-fn split(line: &str, separators: &[char]) -> Vec<String> {
+pub fn split(line: &str, separators: &[char]) -> Vec<String> {
     let (mut cells, mut cell, mut in_quotes) = (Vec::new(), String::new(), false);
     let mut symbols = line.chars().peekable();
     while let Some(symbol) = symbols.next() {

@@ -21,14 +21,13 @@ pub use caller::{Called, Method};
 pub use learn::Fit;
 pub use summary::Summary;
 
-use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use super::Verdict;
 use crate::error::{Error, Result};
 use crate::model::intensity::{ReadModel, TileModel};
 use crate::model::tile::{Plane, ReadStructure, Role, Segment, Tile};
-use crate::prob::{Rng, stream};
+use crate::prob::stream;
 use crate::stream::{Genome, map_in_order};
 use caller::Caller;
 use control::Control;
@@ -158,14 +157,4 @@ fn saved(tile: &Tile, structure: &ReadStructure, params: &Params) -> Result<Vec<
         return Err(Error::input("--model", problem));
     }
     Ok(nearest.to_vec())
-}
-
-/// The place of one of some weights, drawn in proportion to them.
-fn pick(weights: impl Iterator<Item = f64> + Clone, rng: &mut Rng) -> usize {
-    let (mut left, count) = (rng.random::<f64>() * weights.clone().sum::<f64>(), weights.clone().count());
-    let is_reached = |weight: f64| {
-        left -= weight;
-        left < 0.0
-    };
-    { weights }.position(is_reached).unwrap_or(count - 1)
 }

@@ -2,4 +2,5 @@
 
 pub mod assembly;
 pub mod consensus;
+pub mod network;
 mod repeats;

@@ -1,7 +1,8 @@
-//! `simulate`: genomes, reads and intensities whose truth is known.
+//! `simulate`: genomes, reads, intensities and time series whose truth is known.
 
 pub mod genome;
 pub mod intensities;
+pub mod network;
 pub mod reads;
 
 use rand::RngExt;

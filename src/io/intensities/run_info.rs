@@ -11,25 +11,13 @@ use crate::model::tile::{ReadStructure, Role};
 /// One that lists every tile takes under 100 kB.
 const MAX_BYTES: u64 = 4 << 20;
 
-/// The parser descends by recursion, and no tag lies deeper than six.
-const MAX_NESTING: isize = 100;
+/// No tag lies deeper than six.
+const MAX_NESTING: usize = 100;
 
 pub struct RunInfo {
     /// The instrument, the run's number and the flow cell, as they stand in a read's name.
     pub names: [Option<String>; 3],
     pub structure: Option<ReadStructure>,
-}
-
-fn nesting(text: &str) -> isize {
-    let step = |tag: &str| match tag.split('>').next().unwrap_or_default() {
-        tag if tag.starts_with('/') => -1,
-        tag => isize::from(!(tag.ends_with('/') || tag.starts_with(['?', '!']))),
-    };
-    text.split('<')
-        .skip(1)
-        .map(step)
-        .fold((0, 0), |(depth, most): (isize, isize), it| ((depth + it).max(0), most.max(depth + it)))
-        .1
 }
 
 pub fn read(path: &Path) -> Result<RunInfo> {
@@ -43,10 +31,7 @@ pub fn read(path: &Path) -> Result<RunInfo> {
         Error::input(&label, format!("{problem}; mend the file, or move it away and give --read-structure"))
     };
     let text = crate::io::table::decode(&bytes);
-    if nesting(&text) > MAX_NESTING {
-        return Err(refuse(format!("its tags nest deeper than the limit of {MAX_NESTING}")));
-    }
-    let document = roxmltree::Document::parse(text.trim_start()).map_err(|error| refuse(error.to_string()))?;
+    let document = crate::io::xml::parse(&text, MAX_NESTING).map_err(refuse)?;
     let tags = |name: &'static str| document.descendants().filter(move |node| node.tag_name().name() == name);
     let text_of = |name| tags(name).next().and_then(|node| node.text());
     let names =

@@ -7,7 +7,7 @@ use super::lanes::lane_of;
 use super::learn::Draw;
 use super::plan::{Plan, Signal};
 use crate::infer::{Model, ParticleFilter};
-use crate::prob::{Rng, stream};
+use crate::prob::{Rng, pick, stream};
 
 /// Of the log of a cluster's first brightness, about the estimate from its channels' sums.
 pub const START_SPREAD: f64 = 0.1;
@@ -84,11 +84,13 @@ impl Model for Plain<'_> {
         (0, self.0.first_brightness(rng))
     }
 
-    fn advance(&self, cycle: usize, (choice, brightness): &mut Self::State, rng: &mut Rng) -> f64 {
-        let (kept, added) = self.0.bits(cycle);
-        *choice = (*choice & ((1 << kept) - 1)) << added | rng.random::<u32>() as usize & ((1 << added) - 1);
-        self.0.flicker(brightness, rng);
-        self.0.density(cycle, *choice, *brightness).ln()
+    fn advance(&self, cycle: usize, states: &mut [Self::State], rng: &mut Rng) -> impl Iterator<Item = f64> {
+        states.iter_mut().map(move |(choice, brightness)| {
+            let (kept, added) = self.0.bits(cycle);
+            *choice = (*choice & ((1 << kept) - 1)) << added | rng.random::<u32>() as usize & ((1 << added) - 1);
+            self.0.flicker(brightness, rng);
+            self.0.density(cycle, *choice, *brightness).ln()
+        })
     }
 }
 
@@ -115,7 +117,7 @@ impl Plain<'_> {
             filter.step();
             history.push((filter.states.clone(), std::mem::take(&mut filter.parents)));
         }
-        let mut particle = super::pick(filter.weights.iter().copied(), &mut stream(seed, "trajectory", 0));
+        let mut particle = pick(filter.weights.iter().copied(), &mut stream(seed, "trajectory", 0));
         let mut draw =
             Draw { bases: vec![0; history.len()], brightness: vec![0.0; history.len()], background: [0.0; 4] };
         for (cycle, (states, parents)) in history.iter().enumerate().rev() {
@@ -138,17 +140,19 @@ impl Model for RaoBlackwell<'_> {
     }
 
     /// Equations 2.8 and 2.9.
-    fn advance(&self, cycle: usize, (chances, brightness): &mut Self::State, rng: &mut Rng) -> f64 {
-        let ((kept, added), mut before) = (self.0.bits(cycle), [0.0; CHOICES]);
-        chances.iter().enumerate().for_each(|(choice, chance)| before[choice & ((1 << kept) - 1)] += chance);
-        self.0.flicker(brightness, rng);
-        chances.fill(0.0);
-        for (choice, chance) in chances.iter_mut().enumerate().take(1 << (kept + added)) {
-            *chance = before[choice >> added] * self.0.density(cycle, choice, *brightness);
-        }
-        let total: f64 = chances.iter().sum();
-        chances.iter_mut().for_each(|chance| *chance /= total);
-        (total / f64::from(1 << added)).ln()
+    fn advance(&self, cycle: usize, states: &mut [Self::State], rng: &mut Rng) -> impl Iterator<Item = f64> {
+        states.iter_mut().map(move |(chances, brightness)| {
+            let ((kept, added), mut before) = (self.0.bits(cycle), [0.0; CHOICES]);
+            chances.iter().enumerate().for_each(|(choice, chance)| before[choice & ((1 << kept) - 1)] += chance);
+            self.0.flicker(brightness, rng);
+            chances.fill(0.0);
+            for (choice, chance) in chances.iter_mut().enumerate().take(1 << (kept + added)) {
+                *chance = before[choice >> added] * self.0.density(cycle, choice, *brightness);
+            }
+            let total: f64 = chances.iter().sum();
+            chances.iter_mut().for_each(|chance| *chance /= total);
+            (total / f64::from(1 << added)).ln()
+        })
     }
 }
 

@@ -5,7 +5,7 @@ use rand_distr::StandardNormal;
 
 use super::filters::{Observed, density};
 use super::learn::Draw;
-use crate::prob::Rng;
+use crate::prob::{Rng, pick};
 
 /// From each cycle's brightest base, a chain needs a few sweeps to undo the phasing.
 const SWEEPS: usize = 20;
@@ -39,7 +39,7 @@ pub fn draw(observed: &Observed, brightness: Vec<f32>, rng: &mut Rng) -> Draw {
             draw.bases[own] = letter;
             showing[own].iter().map(|&cycle| density_at(observed, &draw, cycle).ln()).sum()
         });
-        draw.bases[own] = super::pick(crate::prob::normalize_logs(logs).into_iter(), rng) as u8;
+        draw.bases[own] = pick(crate::prob::normalize_logs(logs).into_iter(), rng) as u8;
 
         let log_chance = |draw: &Draw| {
             let near = &draw.brightness[own.saturating_sub(1)..steps.len().min(own + 2)];

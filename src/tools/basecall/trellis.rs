@@ -8,7 +8,7 @@ use rand::RngExt;
 use super::brightness::Traits;
 use super::lanes::{Four, Lanes, ONE, ZERO, dot, plus, scaled_less, times};
 use super::plan::{Plan, Signal, WIDEST};
-use crate::prob::Rng;
+use crate::prob::{Rng, pick};
 
 /// No choice is ruled out further than this by one cycle. Products of three stay normal numbers.
 const FLOOR: f32 = 1e-9;
@@ -158,7 +158,7 @@ impl Trellis {
             let choices = (known..step.branches.len()).step_by(1 << kept);
             let weight =
                 |choice: usize| self.fits[cycle][choice].0[lane] * self.entering[cycle][choice >> added].0[lane];
-            let choice = known + (super::pick(choices.map(|it| f64::from(weight(it))), rng) << kept);
+            let choice = known + (pick(choices.map(|it| f64::from(weight(it))), rng) << kept);
             step.window
                 .clone()
                 .rev()

@@ -1,0 +1,169 @@
+//! `basewise grn-infer`.
+
+use std::path::PathBuf;
+
+use super::network::{DYNAMICS, ExperimentArgs, NumberTable, named, shown};
+use super::run::{Common, Run};
+use super::values::one_of;
+use crate::error::{Error, Result};
+use crate::infer::Prior;
+use crate::io::output::Finished;
+use crate::io::series::{Layout, Start};
+use crate::io::{network, series};
+use crate::model::network::Dynamics;
+use crate::tools::grn_infer::{self, Band, Method, Params, Posterior, Problem, Summary};
+
+const EXAMPLES: &str = "Examples:
+  basewise grn-infer model.ant data.csv --prior 'k=loguniform(0.01,10)' -o posterior.tsv
+  basewise grn-infer sir.xml flu.csv --observe 'in_bed=I' --noise poisson --dynamics jump --trajectories bands.tsv";
+
+const SPREAD: [&str; 5] = ["mean", "sd", "q2.5", "q50", "q97.5"];
+
+/// Infer the rate constants of a reaction network from time series
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The network, in SBML or Antimony
+    model: PathBuf,
+    /// A table with a column of times and one for each thing observed
+    data: PathBuf,
+    /// The posterior of each parameter
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    output: PathBuf,
+    /// Write the posterior's samples
+    #[arg(long, value_name = "FILE")]
+    samples: Option<PathBuf>,
+    /// Write bands for every species over time, hidden ones too
+    #[arg(long, value_name = "FILE")]
+    trajectories: Option<PathBuf>,
+    /// Infer a parameter or an initial amount, from loguniform(low,high), uniform(low,high), normal(mean,sd),
+    /// lognormal(meanlog,sdlog) or gamma(shape,rate); may be given again [default: all rate constants, widely]
+    #[arg(long, value_name = "NAME=PRIOR", value_parser = |text: &str| named(text, str::parse::<Prior>))]
+    prior: Vec<(String, Prior)>,
+    /// The chemical Langevin equation, Gillespie's exact jumps, or the rate equations
+    #[arg(long, value_name = "KIND", value_parser = one_of(DYNAMICS), default_value = "langevin")]
+    dynamics: Dynamics,
+    /// When the initial amounts hold, as a number or a date [default: 0, or the first date]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    start_time: Option<Start>,
+    /// The column of times [default: the one named time or date, or else the first]
+    #[arg(long, value_name = "COLUMN")]
+    time_column: Option<String>,
+    /// A column that tells series apart, beside those named series, replicate or the like; may be given again
+    #[arg(long, value_name = "COLUMN")]
+    series_column: Vec<String>,
+    #[command(flatten)]
+    experiment: ExperimentArgs,
+    #[command(flatten)]
+    sampler: SamplerArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Sampler")]
+struct SamplerArgs {
+    /// Exact sampling, or the approximate filter of Shen's thesis
+    #[arg(long, value_name = "METHOD", default_value = "guided-smc")]
+    #[arg(value_parser = one_of(&[("guided-smc", Method::GuidedSmc), ("particle-mcmc-move", Method::ParticleMcmcMove)]))]
+    method: Method,
+    /// Go on until the samples are worth so many independent ones
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(50..=1_000_000), default_value = "500")]
+    effective_samples: u32,
+    /// Particles in the filter [default: as many as needed, or 20000 for particle-mcmc-move]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(16..=10_000_000))]
+    particles: Option<u32>,
+    /// Steps or firings between readings, beyond which the likelihood is approximated [default: 200, or 20000 firings]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    max_steps: Option<u32>,
+    /// Euler steps between readings, for particle-mcmc-move
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..), default_value = "15")]
+    substeps: u16,
+}
+
+pub fn run(args: &Args, common: &Common) -> Result<()> {
+    let SamplerArgs { method, effective_samples, particles, max_steps, substeps } = args.sampler;
+    if method == Method::ParticleMcmcMove && args.dynamics == Dynamics::Jump {
+        return Err(Error::Usage("--method particle-mcmc-move takes --dynamics langevin or ode".into()));
+    }
+    let outputs: Vec<_> = [&args.output].into_iter().chain(&args.samples).chain(&args.trajectories).collect();
+    let mut run = Run::start("grn-infer", common, &[&args.model, &args.data], &outputs)?;
+    let problem = read(args, &mut run)?;
+    let create = |path: &Option<PathBuf>| path.as_deref().map(NumberTable::create).transpose();
+    let (table, samples, bands) =
+        (NumberTable::create(&args.output)?, create(&args.samples)?, create(&args.trajectories)?);
+    let params = Params {
+        method,
+        effective_samples: effective_samples as usize,
+        particles: particles.map(|it| it as usize),
+        max_steps: max_steps.map(|it| it as usize),
+        substeps: substeps.into(),
+        wants_trajectories: bands.is_some(),
+        seed: common.seed,
+    };
+    let stage = |name: &str| run.progress.set_message(name.to_string());
+    let posterior = grn_infer::run(&problem, &params, &mut run.verdict, &stage);
+    let mut finished = vec![write_parameters(&posterior.summary, table)?];
+    finished.extend(samples.map(|table| write_samples(&posterior, table)).transpose()?);
+    finished.extend(bands.map(|table| write_bands(&posterior.bands, table)).transpose()?);
+    if let Summary { log_evidence: Some(evidence), parameters, diagnostics, .. } = &posterior.summary {
+        let worth = parameters.iter().map(|it| it.effective_samples).reduce(f64::min);
+        let samples = worth.map_or(String::new(), |worth| {
+            format!("{} samples, worth {worth} independent ones; ", diagnostics.samples)
+        });
+        run.log(format!("{samples}log evidence {evidence:.2}"));
+    }
+    run.finish(&posterior.summary, finished)
+}
+
+fn read(args: &Args, run: &mut Run) -> Result<Problem> {
+    let network = network::read(&args.model)?;
+    let layout = Layout {
+        network: &network,
+        observed: &Vec::from_iter(args.experiment.observe.iter().map(|it| &it.0[..])),
+        time_column: args.time_column.as_deref(),
+        series_columns: &args.series_column,
+        has_concentrations: args.experiment.concentrations,
+        start: args.start_time,
+    };
+    let data = series::read(&args.data, &layout)?;
+    let problem = Problem::new(network, data, &args.experiment.experiment(args.dynamics), &args.prior)?;
+    let data = &problem.data;
+    let start = data.start_date.as_ref().map_or(String::new(), |date| format!("; time is in days since {date}"));
+    run.log(format!(
+        "{} readings of {} in {} series{start}",
+        problem.readings(),
+        data.columns.join(", "),
+        data.series.len()
+    ));
+    if !data.unused_columns.is_empty() {
+        let message = format!(
+            "not used, since neither the model nor --observe names them: the columns {}",
+            data.unused_columns.join(", ")
+        );
+        // Whoever uses --observe has chosen the columns.
+        if args.experiment.observe.is_empty() { run.verdict.warn("unused_columns", message) } else { run.log(message) }
+    }
+    problem.notes.iter().for_each(|note| run.log(note));
+    Ok(problem)
+}
+
+fn write_parameters(summary: &Summary, mut table: NumberTable) -> Result<Finished> {
+    table.row(&[&["parameter"][..], &SPREAD].concat(), &[])?;
+    summary.parameters.iter().try_for_each(|it| table.row(&[&it.name], &it.spread.columns()))?;
+    table.finish()
+}
+
+fn write_samples(posterior: &Posterior, mut table: NumberTable) -> Result<Finished> {
+    table.row(&Vec::from_iter(posterior.summary.parameters.iter().map(|it| &it.name)), &[])?;
+    posterior.samples.iter().try_for_each(|sample| table.row(&[""; 0], sample))?;
+    table.finish()
+}
+
+fn write_bands(bands: &[Band], mut table: NumberTable) -> Result<Finished> {
+    table.row(&[&["series", "species", "time"][..], &SPREAD].concat(), &[])?;
+    for Band { series, species, times, values } in bands {
+        for (&time, spread) in times.iter().zip(values) {
+            table.row(&[series, species, &shown(time, 12)], &spread.columns())?;
+        }
+    }
+    table.finish()
+}

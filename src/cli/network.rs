@@ -1,0 +1,161 @@
+//! What `grn-infer`, `simulate network` and `limits network` share: flags, and the writing of numbers.
+
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::io::output::{Finished, Output, format_extension};
+use crate::model::formula::Formula;
+use crate::model::network::{ByColumn, Dynamics, Experiment};
+use crate::model::noise::Noise;
+
+pub const DYNAMICS: &[(&str, Dynamics)] =
+    &[("langevin", Dynamics::Langevin), ("jump", Dynamics::Jump), ("ode", Dynamics::Ode)];
+
+/// A batch of replicates holds all its readings.
+const MAX_TIMES: usize = 100_000;
+
+type Parsed<T> = std::result::Result<T, String>;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Experiment")]
+pub struct ExperimentArgs {
+    /// What a column measures, such as 'total=A+2*B'; may be given again
+    #[arg(long, value_name = "COLUMN=FORMULA", value_parser = |text: &str| named(text, str::parse::<Formula>))]
+    pub observe: Vec<(String, Formula)>,
+    /// The kind of noise, for all columns or one: gaussian, lognormal or poisson [default: gaussian]
+    #[arg(long, value_name = "[COLUMN=]KIND", value_parser = |text: &str| by_column(text, noise))]
+    noise: Vec<ByColumn<Noise>>,
+    /// The noise's deviation, for all columns or one: a number or a formula, and 0 for exact counts
+    #[arg(long, value_name = "[COLUMN=]SD", value_parser = |text: &str| by_column(text, str::parse::<Formula>))]
+    noise_sd: Vec<ByColumn<Formula>>,
+    /// Change a parameter or an initial amount; may be given again
+    #[arg(long, value_name = "NAME=VALUE", value_parser = |text: &str| named(text, number))]
+    set: Vec<(String, f64)>,
+    /// Species in tables and flags are concentrations, not amounts
+    #[arg(long)]
+    pub concentrations: bool,
+}
+
+/// A plan of when to read.
+#[derive(clap::Args)]
+pub struct Schedule {
+    /// The times of the readings: a list such as 1,2,5, ranges such as 0:50 or 0:50:0.5, or both
+    #[arg(long, value_name = "TIMES", value_parser = range, value_delimiter = ',', required = true, allow_hyphen_values = true)]
+    times: Vec<Vec<f64>>,
+    /// When the initial amounts hold
+    #[arg(long, value_name = "TIME", value_parser = number, default_value = "0", allow_hyphen_values = true)]
+    pub start_time: f64,
+    /// Independent runs of the network
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), default_value = "1")]
+    pub replicates: u32,
+}
+
+pub fn named<T, E: ToString>(text: &str, parse: impl Fn(&str) -> std::result::Result<T, E>) -> Parsed<(String, T)> {
+    let (name, value) =
+        text.split_once('=').filter(|it| !it.0.trim().is_empty()).ok_or("write it as a name, = and its value")?;
+    Ok((name.trim().into(), parse(value.trim()).map_err(|problem| problem.to_string())?))
+}
+
+fn by_column<T, E: ToString>(text: &str, parse: impl Fn(&str) -> std::result::Result<T, E>) -> Parsed<ByColumn<T>> {
+    match parse(text.trim()) {
+        Ok(value) => Ok((None, value)),
+        Err(problem) if !text.contains('=') => Err(problem.to_string()),
+        Err(_) => named(text, parse).map(|(column, value)| (Some(column), value)),
+    }
+}
+
+fn noise(text: &str) -> Parsed<Noise> {
+    match text.to_lowercase().replace('-', "").as_str() {
+        "gaussian" | "normal" => Ok(Noise::Gaussian),
+        "lognormal" => Ok(Noise::LogNormal),
+        "poisson" => Ok(Noise::Poisson),
+        _ => Err("give gaussian, lognormal or poisson".into()),
+    }
+}
+
+fn number(text: &str) -> Parsed<f64> {
+    text.trim().parse().ok().filter(|it: &f64| it.is_finite()).ok_or("give a number, such as 0.5 or 1e-3".into())
+}
+
+fn range(text: &str) -> Parsed<Vec<f64>> {
+    let (first, last, step) = match text.split(':').map(number).collect::<Parsed<Vec<_>>>()?[..] {
+        [time] => return Ok(vec![time]),
+        [first, last] => (first, last, 1.0),
+        [first, last, step] => (first, last, step),
+        _ => return Err("write a range as FIRST:LAST or FIRST:LAST:STEP".into()),
+    };
+    let steps = ((last - first) / step + 1e-9).floor();
+    if step <= 0.0 || !(1.0..MAX_TIMES as f64).contains(&steps) {
+        return Err(format!("FIRST:LAST:STEP must rise, and give 2 to {MAX_TIMES} times"));
+    }
+    // Twelve digits drop what repeated steps of 0.1 would add.
+    Ok((0..=steps as usize).map(|index| significant(first + index as f64 * step, 12)).collect())
+}
+
+impl ExperimentArgs {
+    pub fn experiment(&self, dynamics: Dynamics) -> Experiment {
+        Experiment {
+            dynamics,
+            shows_concentrations: self.concentrations,
+            values: self.set.clone(),
+            observed: self.observe.clone(),
+            noises: self.noise.clone(),
+            deviations: self.noise_sd.clone(),
+        }
+    }
+}
+
+impl Schedule {
+    pub fn times(&self) -> Result<Vec<f64>> {
+        let mut times = self.times.concat();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        if times.len() > MAX_TIMES || times[0] < self.start_time {
+            return Err(Error::Usage(format!("--times takes up to {MAX_TIMES} times, none before --start-time")));
+        }
+        Ok(times)
+    }
+}
+
+fn significant(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
+/// Whole numbers stay whole.
+pub fn shown(value: f64, digits: usize) -> String {
+    let short = significant(value, digits) + 0.0;
+    match value.abs() {
+        size if size.is_nan() => "NA".into(),
+        size if size < 1e15 && size.fract() == 0.0 => format!("{}", value + 0.0),
+        1e-5..1e15 => format!("{short}"),
+        _ => format!("{short:e}"),
+    }
+}
+
+/// A table with tabs, or with commas if its name ends in `.csv`.
+pub struct NumberTable {
+    output: Output,
+    separator: &'static str,
+}
+
+impl NumberTable {
+    /// Far more than any figure is good for, so that a narrow posterior keeps its shape.
+    const DIGITS: usize = 8;
+
+    pub fn create(path: &Path) -> Result<Self> {
+        Ok(Self { output: Output::create(path)?, separator: if format_extension(path) == "csv" { "," } else { "\t" } })
+    }
+
+    pub fn row(&mut self, labels: &[impl AsRef<str>], numbers: &[f64]) -> Result<()> {
+        let label = |text: &str| match text.contains(self.separator) || text.contains(['"', '\n']) {
+            true => format!("\"{}\"", text.replace('"', "\"\"")),
+            false => text.into(),
+        };
+        let cells = labels.iter().map(|it| label(it.as_ref())).chain(numbers.iter().map(|&it| shown(it, Self::DIGITS)));
+        self.output.write((Vec::from_iter(cells).join(self.separator) + "\n").as_bytes())
+    }
+
+    pub fn finish(self) -> Result<Finished> {
+        self.output.finish()
+    }
+}

@@ -1,0 +1,33 @@
+//! Reaction networks, in SBML or Antimony.
+
+mod antimony;
+mod mathml;
+mod sbml;
+
+use std::path::Path;
+
+use super::table::Table;
+use crate::error::{Error, Result};
+use crate::model::network::Network;
+
+/// Models with rate laws stay far below this, annotations and all.
+const MAX_MODEL_BYTES: usize = 32 << 20;
+
+/// A line, and what is wrong there.
+type Problem = (usize, String);
+
+pub fn read(path: &Path) -> Result<Network> {
+    let Table { label, text } = Table::read_up_to(path, MAX_MODEL_BYTES)?;
+    let mut network = Network::default();
+    let outcome = if text.trim_start().starts_with('<') {
+        sbml::read(&text, &mut network)
+    } else {
+        antimony::read(&text, &mut network)
+    };
+    outcome.map_err(|(line, problem)| match line {
+        0 => Error::input(&label, problem),
+        _ => Error::input(format!("{label}, line {line}"), problem),
+    })?;
+    network.label = label;
+    Ok(network)
+}

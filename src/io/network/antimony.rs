@@ -1,0 +1,248 @@
+//! Antimony: reactions, declarations, values, assignment rules and functions, in one model.
+
+use super::Problem;
+use crate::model::formula::{Formula, Token, Tokens, constant};
+use crate::model::network::{Function, Network, Reaction, Role};
+
+type Outcome<T = ()> = Result<T, String>;
+
+const DECLARATIONS: [&str; 6] = ["const", "var", "substanceOnly", "species", "compartment", "formula"];
+
+struct Reader<'a, 'b> {
+    tokens: Tokens<'a>,
+    network: &'b mut Network,
+    models: usize,
+    /// In formulas.
+    mentioned: Vec<String>,
+}
+
+pub fn read(text: &str, network: &mut Network) -> Result<(), Problem> {
+    let mut reader = Reader { tokens: Tokens::new(text), network, models: 0, mentioned: Vec::new() };
+    while reader.tokens.peek() != Token::End {
+        reader.statement().map_err(|problem| (reader.tokens.line, problem))?;
+    }
+    // A parameter needs no value in the file.
+    for name in reader.mentioned {
+        if name != "time" && constant(&name).is_none() && network.reactions.iter().all(|it| it.name != name) {
+            network.declare(&name);
+        }
+    }
+    if let Some(reaction) = network.reactions.iter().find(|it| network.position(&it.name).is_some()) {
+        return Err((0, format!("{} names both a reaction and something else", reaction.name)));
+    }
+    for symbol in network.symbols.iter_mut().filter(|it| it.value.is_none() && it.rule.is_none()) {
+        match symbol.role {
+            Role::Compartment => symbol.value = Some(Formula::Number(1.0)),
+            Role::Species => {
+                symbol.value = Some(Formula::Number(0.0));
+                network.unstated.push(symbol.name.clone());
+            }
+            Role::Parameter => {}
+        }
+    }
+    Ok(())
+}
+
+fn ends_statement(token: Token) -> bool {
+    matches!(token, Token::Symbol(";") | Token::EndOfLine | Token::End)
+}
+
+/// The name of what a statement holds that is not supported.
+fn unsupported(words: &[Token]) -> Option<&'static str> {
+    use Token::{Name, Number, Symbol};
+    Some(match words {
+        [Name("at"), Symbol("(") | Name(_), ..] | [_, Symbol(":"), Name("at"), ..] => "events",
+        [Name(_), Symbol("'"), ..] => "rate rules",
+        [Number(0.0), Symbol("="), ..] | [_, Symbol(":"), Number(0.0), Symbol("="), ..] => "algebraic rules",
+        [Name("constraint"), _, ..] => "constraints",
+        [Name("import"), Token::Quoted, ..] => "imports",
+        [_, Symbol(":"), Name(_), Symbol("("), ..] | [Name("delete"), Name(_), ..] | [_, Name("is"), Name(_)] => {
+            "submodels"
+        }
+        [Name("maximize" | "minimize"), Name(_), ..] => "flux objectives",
+        [Name("DNA" | "gene" | "operator"), Name(_), ..] | [Symbol("--"), ..] | [_, Symbol("--"), ..] => "DNA strands",
+        [.., Symbol("-|"), _] | [.., Symbol("-"), Name("o") | Symbol("("), Name(_)]
+            if !words.iter().any(|it| matches!(it, Symbol("=" | ":="))) =>
+        {
+            "interactions"
+        }
+        _ => return None,
+    })
+}
+
+/// Display names, units, notes and ontology terms change no number.
+fn is_annotation(words: &[Token]) -> bool {
+    match words {
+        [Token::Name("unit"), Token::Name(_), ..] | [Token::Name(_), Token::Name("has"), _, ..] => true,
+        [Token::Name(name), Token::Symbol("="), _] => name.ends_with(".sboTerm"),
+        [Token::Name(_), Token::Name(_), Token::Quoted, ..] | [Token::Name(_), Token::Quoted] | [Token::Quoted, ..] => {
+            true
+        }
+        _ => false,
+    }
+}
+
+impl<'a> Reader<'a, '_> {
+    fn statement(&mut self) -> Outcome {
+        let mut ahead = self.tokens.clone();
+        let words = Vec::from_iter(std::iter::repeat_with(|| ahead.take()).take_while(|&it| !ends_statement(it)));
+        if let Some(feature) = unsupported(&words) {
+            self.tokens.take();
+            return Err(format!("{feature} are not supported"));
+        }
+        match words[..] {
+            _ if words.is_empty() || is_annotation(&words) => self.tokens = ahead,
+            [Token::Name("end")] => self.tokens = ahead,
+            [Token::Name("model" | "module"), Token::Name(_) | Token::Symbol("*"), ..] => return self.model(),
+            [Token::Name("function"), Token::Name(_), ..] => return self.function(),
+            _ => {
+                match words.iter().any(|it| matches!(it, Token::Symbol("->" | "=>"))) {
+                    true => self.reaction(words.contains(&Token::Symbol(":")))?,
+                    false => self.declaration()?,
+                }
+                let next = self.tokens.take();
+                if !ends_statement(next) {
+                    return Err(format!("expected an operator or the end of the statement, found {next}"));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The keyword, the name, and any list of arguments.
+    fn heading(&mut self) -> Outcome<(&'a str, Vec<String>)> {
+        self.tokens.take();
+        self.tokens.accept("*");
+        let (name, mut arguments) = (self.tokens.name()?, Vec::new());
+        let has_list = self.tokens.accept("(");
+        while has_list && !self.tokens.accept(")") {
+            if !arguments.is_empty() {
+                self.tokens.expect(",")?;
+            }
+            arguments.push(self.tokens.name()?.into());
+        }
+        Ok((name, arguments))
+    }
+
+    fn model(&mut self) -> Outcome {
+        self.heading()?;
+        self.models += 1;
+        if self.models > 1 { Err("several models in one file are not supported".into()) } else { Ok(()) }
+    }
+
+    fn function(&mut self) -> Outcome {
+        let pass_blanks = |tokens: &mut Tokens| {
+            while matches!(tokens.peek(), Token::EndOfLine | Token::Symbol(";")) {
+                tokens.take();
+            }
+        };
+        let (name, arguments) = self.heading()?;
+        pass_blanks(&mut self.tokens);
+        let body = self.tokens.formula()?;
+        pass_blanks(&mut self.tokens);
+        self.network.functions.insert(name.into(), Function { arguments, body });
+        self.tokens.expect("end")
+    }
+
+    fn compartment(&mut self) -> Outcome<Option<String>> {
+        if !self.tokens.accept("in") {
+            return Ok(None);
+        }
+        let name = self.tokens.name()?;
+        self.assign_role(name, Role::Compartment)?;
+        Ok(Some(name.into()))
+    }
+
+    fn assign_role(&mut self, name: &str, role: Role) -> Outcome {
+        let before = std::mem::replace(&mut self.network.declare(name).role, role.clone());
+        if before == role || before == Role::Parameter {
+            Ok(())
+        } else {
+            Err(format!("{name} is both a species and a compartment"))
+        }
+    }
+
+    fn formula(&mut self) -> Outcome<Formula> {
+        let mut formula = self.tokens.formula()?;
+        formula.visit_names(&mut |name| self.mentioned.push(name.clone()));
+        Ok(formula)
+    }
+
+    fn side(&mut self) -> Outcome<Vec<(String, f64)>> {
+        let mut terms = Vec::new();
+        let starts_term = |token| matches!(token, Token::Name(_) | Token::Number(_) | Token::Symbol("$"));
+        while if terms.is_empty() { starts_term(self.tokens.peek()) } else { self.tokens.accept("+") } {
+            let count = if let Token::Number(count) = self.tokens.peek() { (self.tokens.take(), count).1 } else { 1.0 };
+            let (is_boundary, name) = (self.tokens.accept("$"), self.tokens.name()?);
+            if matches!(self.tokens.peek(), Token::Name(next) if next != "in") {
+                return Err(format!("expected \"+\" after {name}; a stoichiometry that is a name is not supported"));
+            }
+            self.assign_role(name, Role::Species)?;
+            self.network.declare(name).is_boundary |= is_boundary;
+            terms.push((name.into(), count));
+        }
+        Ok(terms)
+    }
+
+    fn reaction(&mut self, is_named: bool) -> Outcome {
+        let (mut name, mut compartment) = (format!("_J{}", self.network.reactions.len()), None);
+        if is_named {
+            (name, compartment) = (self.tokens.name()?.into(), self.compartment()?);
+            self.tokens.expect(":")?;
+        }
+        let (reactants, is_reversible) = (self.side()?, self.tokens.accept("->"));
+        if !is_reversible && !self.tokens.accept("=>") {
+            return Err(format!("expected -> (which is reversible) or =>, found {}", self.tokens.take()));
+        }
+        let products = self.side()?;
+        if !ends_statement(self.tokens.peek()) {
+            return Err(format!("expected \";\" and a rate law, found {}", self.tokens.take()));
+        } else if !self.tokens.accept(";") || ends_statement(self.tokens.peek()) {
+            return Err("the reaction has no rate law; write one after a \";\", as in \"A -> B; k * A\"".into());
+        } else if self.network.reactions.iter().any(|reaction| reaction.name == name) {
+            return Err(format!("two reactions are named {name}"));
+        }
+        let (law, compartment) = (self.formula()?, self.compartment()?.or(compartment));
+        for (species, _) in reactants.iter().chain(&products) {
+            let symbol = self.network.declare(species);
+            symbol.compartment = symbol.compartment.take().or(compartment.clone());
+        }
+        self.network.reactions.push(Reaction { name, reactants, products, law, is_reversible });
+        Ok(())
+    }
+
+    /// Keywords or none, and then names, each with any compartment and any value or rule.
+    fn declaration(&mut self) -> Outcome {
+        let keywords = Vec::from_iter(DECLARATIONS.into_iter().filter(|keyword| self.tokens.accept(keyword)));
+        let has = |keyword: &str| keywords.contains(&keyword);
+        loop {
+            let (is_boundary, name) = (self.tokens.accept("$") || has("const"), self.tokens.name()?);
+            if name.contains('.') || name == "time" {
+                return Err(format!(
+                    "{name} cannot be set; submodels, uncertainties and setting the time are not supported"
+                ));
+            }
+            for (keyword, role) in [("species", Role::Species), ("compartment", Role::Compartment)] {
+                if has(keyword) {
+                    self.assign_role(name, role)?;
+                }
+            }
+            let (compartment, is_rule) = (self.compartment()?, self.tokens.accept(":="));
+            let is_set = is_rule || self.tokens.accept("=");
+            if keywords.is_empty() && compartment.is_none() && !is_set {
+                return Err(format!("expected a reaction, or \"=\" after {name}, found {}", self.tokens.take()));
+            }
+            let formula = (is_set && !ends_statement(self.tokens.peek())).then(|| self.formula()).transpose()?;
+            let symbol = self.network.declare(name);
+            symbol.is_boundary = (symbol.is_boundary || is_boundary) && !has("var");
+            symbol.means_amount |= has("substanceOnly");
+            symbol.compartment = compartment.or(symbol.compartment.take());
+            if is_set {
+                (symbol.rule, symbol.value) = if is_rule { (formula, None) } else { (None, formula) };
+            }
+            if keywords.is_empty() || !self.tokens.accept(",") {
+                return Ok(());
+            }
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The MathML of SBML.
+
+use roxmltree::Node;
+
+use super::Problem;
+use crate::model::formula::{Formula, constant};
+use crate::model::network::Function;
+
+pub fn problem(node: Node, problem: impl Into<String>) -> Problem {
+    (node.document().text_pos_at(node.range().start).row as usize, problem.into())
+}
+
+pub fn tag<'a>(node: Node<'a, '_>) -> &'a str {
+    node.tag_name().name()
+}
+
+/// Without those that are only for people and other programs.
+pub fn children<'a, 'b>(node: Node<'a, 'b>) -> impl Iterator<Item = Node<'a, 'b>> {
+    node.children()
+        .filter(|&child| child.is_element() && !matches!(tag(child), "notes" | "annotation" | "annotation-xml"))
+}
+
+fn texts(node: Node) -> Vec<String> {
+    let texts = node.children().filter(Node::is_text).filter_map(|child| child.text());
+    texts.map(|text| text.trim().to_string()).filter(|text| !text.is_empty()).collect()
+}
+
+fn only_child<'a, 'b>(node: Node<'a, 'b>) -> Result<Node<'a, 'b>, Problem> {
+    match Vec::from_iter(children(node))[..] {
+        [child] if tag(child) == "semantics" => only_child(child),
+        [child] => Ok(child),
+        _ => Err(problem(node, format!("<{}> must hold one formula", tag(node)))),
+    }
+}
+
+/// The one formula in an element's `<math>`.
+fn content<'a, 'b>(parent: Node<'a, 'b>) -> Result<Node<'a, 'b>, Problem> {
+    let math = children(parent).find(|&child| tag(child) == "math");
+    only_child(math.ok_or_else(|| problem(parent, format!("<{}> has no <math>", tag(parent))))?)
+}
+
+pub fn math(parent: Node) -> Result<Formula, Problem> {
+    formula(content(parent)?)
+}
+
+pub fn function(parent: Node) -> Result<Function, Problem> {
+    let lambda = content(parent)?;
+    let (variables, body): (Vec<_>, Vec<_>) = children(lambda).partition(|&child| tag(child) == "bvar");
+    let ("lambda", &[body]) = (tag(lambda), &body[..]) else {
+        return Err(problem(lambda, "a function must be a <lambda> with one formula"));
+    };
+    let arguments = variables.into_iter().map(|variable| Ok(texts(only_child(variable)?).concat()));
+    Ok(Function { arguments: arguments.collect::<Result<_, Problem>>()?, body: formula(body)? })
+}
+
+fn number(node: Node) -> Option<f64> {
+    if node.attribute("base").is_some_and(|base| base != "10") {
+        return None;
+    }
+    match (node.attribute("type"), &texts(node)[..]) {
+        (Some("e-notation"), [mantissa, exponent]) => format!("{mantissa}e{exponent}").parse().ok(),
+        (Some("rational"), [above, below]) => Some(above.parse::<f64>().ok()? / below.parse::<f64>().ok()?),
+        (None | Some("real" | "integer" | "double"), [text]) => text.parse().ok(),
+        _ => None,
+    }
+}
+
+/// The last word of a `<csymbol>`'s address.
+fn symbol_name<'a>(node: Node<'a, '_>) -> &'a str {
+    node.attribute("definitionURL").and_then(|address| address.rsplit('/').next()).unwrap_or("csymbol")
+}
+
+fn formula(node: Node) -> Result<Formula, Problem> {
+    let named = |name: &str| {
+        constant(name)
+            .map(Formula::Number)
+            .ok_or_else(|| problem(node, format!("<{name}> is not supported in a formula")))
+    };
+    match tag(node) {
+        "cn" => number(node).map(Formula::Number).ok_or_else(|| problem(node, "<cn> must hold a decimal number")),
+        "ci" => Ok(Formula::Name(texts(node).concat())),
+        "csymbol" if symbol_name(node) == "time" => Ok(Formula::call("time", [])),
+        "csymbol" => named(symbol_name(node)),
+        "semantics" => formula(only_child(node)?),
+        "apply" => application(node),
+        "piecewise" => {
+            let mut pieces = Vec::from_iter(children(node));
+            pieces.sort_by_key(|&piece| tag(piece) == "otherwise");
+            if pieces.iter().any(|&piece| children(piece).count() != if tag(piece) == "piece" { 2 } else { 1 }) {
+                return Err(problem(node, "a <piece> needs a value and a condition, and <otherwise> a value"));
+            }
+            let parts = pieces.into_iter().flat_map(children).map(formula);
+            Ok(Formula::Call("piecewise".into(), parts.collect::<Result<_, _>>()?))
+        }
+        other => named(other),
+    }
+}
+
+fn application(node: Node) -> Result<Formula, Problem> {
+    let mut parts = children(node);
+    let operator = parts.next().ok_or_else(|| problem(node, "<apply> is empty"))?;
+    let argument = |part| formula(if matches!(tag(part), "logbase" | "degree") { only_child(part)? } else { part });
+    let arguments: Vec<_> = parts.map(argument).collect::<Result<_, _>>()?;
+    let name = match (tag(operator), arguments.len()) {
+        ("ci", _) => &texts(operator).concat(),
+        ("csymbol", _) => symbol_name(operator),
+        ("plus", _) => "+",
+        ("minus", _) => "-",
+        ("times", _) => "*",
+        ("divide", _) => "/",
+        ("power", _) => "^",
+        ("log", 1) => "log10",
+        ("root", 1) => "sqrt",
+        (other, _) => other,
+    };
+    Ok(Formula::Call(name.into(), arguments))
+}

@@ -1,0 +1,124 @@
+//! What a user must know before trusting a posterior.
+
+use super::likelihood::{Filter, quick};
+use super::sampler::spread;
+use super::{Diagnostics, Problem};
+use crate::infer::{Draws, Prior};
+use crate::model::lanes::{LANES, Lanes};
+use crate::model::network::Dynamics;
+use crate::model::series::Series;
+use crate::prob::{correlation, median, moments, quantile, stream};
+use crate::tools::{Verdict, rounded};
+
+/// With fewer effective samples, the ends of an interval err by more than a fifth of a deviation.
+const MIN_WORTH: f64 = 200.0;
+
+/// A posterior is cut off when its outer 2.5% lie within this many deviations of the bound. A Gaussian that is cut two
+/// deviations from its mean has them there.
+const EDGE_DEVIATIONS: f64 = 0.3;
+
+/// An interval so many times as wide as it is low leaves the order of magnitude open.
+const MAX_FOLD: f64 = 30.0;
+
+/// The data say less than the prior does when they leave half its variance.
+const MAX_KEPT_VARIANCE: f64 = 0.5;
+
+/// Two parameters so correlated are known ten times better in one combination than each alone.
+const MAX_CORRELATION: f64 = 0.995;
+
+/// Readings misfit when their squared distances are this many times too large, and beyond chance.
+const MAX_MISFIT: f64 = 2.0;
+const MISFIT_DEVIATIONS: f64 = 4.0;
+
+/// So small a share of the draws moves no figure of the table by much.
+const MAX_APPROXIMATE_SHARE: f64 = 0.05;
+
+const PRIOR_DRAWS: usize = 2000;
+
+pub fn convergence(draws: &Draws, problem: &Problem, diagnostics: &Diagnostics, wanted: usize, verdict: &mut Verdict) {
+    if diagnostics.searches_agree == Some(false) {
+        let message = "not converged: only one of the searches found this posterior, so a better one may exist; \
+                       narrow the priors, or compare runs with other values of --seed";
+        verdict.warn("not_converged", message);
+    }
+    let least = draws.worth.iter().zip(&problem.names).min_by(|a, b| a.0.total_cmp(b.0));
+    if let Some((worth, name)) = least.filter(|it| *it.0 < MIN_WORTH.min(wanted as f64)) {
+        let remedy = "raise --effective-samples or --particles, or narrow the priors";
+        verdict.warn(
+            "not_converged",
+            format!("not converged: the samples of {name} are worth {worth:.0} independent ones; {remedy}"),
+        );
+    }
+}
+
+/// Why the data cannot identify a parameter, from its sorted draws on the working scale.
+fn vagueness(prior: Prior, sorted: &[f64]) -> Option<String> {
+    let rng = &mut stream(0, "prior", 0);
+    let drawn = Vec::from_iter((0..PRIOR_DRAWS).map(|_| prior.draw(rng)));
+    let fold = (quantile(sorted, 0.975) - quantile(sorted, 0.025)).exp();
+    if prior.is_logarithmic() && fold > MAX_FOLD {
+        Some(format!("its 95% interval spans a factor of {}", rounded(fold.round())))
+    } else {
+        let kept = moments(sorted.iter().copied())[1] / moments(drawn.into_iter())[1];
+        (kept > MAX_KEPT_VARIANCE).then(|| "its posterior is nearly as wide as its prior".into())
+    }
+}
+
+pub fn parameters(draws: &Draws, problem: &Problem, verdict: &mut Verdict) {
+    for (index, (name, &prior)) in problem.names.iter().zip(&problem.priors).enumerate() {
+        let mut sorted = Vec::from_iter(draws.places.iter().map(|place| place[index]));
+        sorted.sort_by(f64::total_cmp);
+        let near = EDGE_DEVIATIONS * moments(sorted.iter().copied())[1].sqrt();
+        let ends = prior.bounds().into_iter().zip([(0.025, "lower"), (0.975, "upper")]);
+        let edges =
+            Vec::from_iter(ends.filter(|(bound, (share, _))| (quantile(&sorted, *share) - bound).abs() <= near));
+        let is_tied = |other: &usize| {
+            *other != index
+                && correlation(draws.places.iter().map(|place| [place[index], place[*other]])).abs() > MAX_CORRELATION
+        };
+        let partner = (0..problem.names.len()).find(is_tied).map(|other| &problem.names[other]);
+        if let Some(reason) = vagueness(prior, &sorted) {
+            let tie =
+                partner.map_or(String::new(), |other| format!(", and they fix only its combination with {other}"));
+            verdict.warn("not_identified", format!("the data cannot identify {name}: {reason}{tie}"));
+        }
+        if let [(bound, (_, side))] = edges[..] {
+            let bound = rounded(prior.value(bound));
+            let message =
+                format!("{name} reaches the {side} edge of its prior, {bound}, so that edge shapes its estimate");
+            verdict.warn("prior_edge", message);
+        }
+    }
+}
+
+pub fn fit(draws: &Draws, filter: &Filter, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
+    let (problem, places) = (filter.problem, spread(draws.places.iter(), 4 * LANES));
+    let of_series =
+        |series: &Series| quick(problem, &places[..places.len().min(LANES)], series, series.visits.len()).misfit;
+    let misfits = problem.data.series.iter().map(of_series).fold(Lanes::ZERO, |sum, it| sum + it);
+    let readings = problem.readings() as f64;
+    let ratio = median(misfits.0.into_iter().filter(|it| it.is_finite()).collect()).map(|misfit| misfit / readings);
+    diagnostics.misfit = ratio.map(rounded);
+    if let Some(ratio) = ratio.filter(|&it| it > MAX_MISFIT && it > 1.0 + MISFIT_DEVIATIONS * (2.0 / readings).sqrt()) {
+        let message = format!(
+            "the readings lie {:.1} times as far from the model as its noise allows, so the intervals are too narrow; \
+             check the model, its initial amounts and the noise",
+            ratio.sqrt()
+        );
+        verdict.warn("poor_fit", message);
+    }
+    if problem.system.dynamics != Dynamics::Ode && diagnostics.guided.is_some() {
+        let estimates = places.chunks(LANES).flat_map(|places| Filter { groups: 1, ..*filter }.estimate(places, 0));
+        let share = estimates.filter(|it| it.is_approximate).count() as f64 / places.len() as f64;
+        diagnostics.approximate_share = Some(rounded(share));
+        if share > MAX_APPROXIMATE_SHARE {
+            let message = format!(
+                "{:.0}% of the samples need more than {} steps from one reading to the next, so their likelihood is the \
+                 Gaussian approximation; raise --max-steps for the exact one",
+                share * 100.0,
+                filter.max_steps
+            );
+            verdict.warn("approximate", message);
+        }
+    }
+}

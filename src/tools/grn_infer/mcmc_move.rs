@@ -1,0 +1,151 @@
+//! Shen's particle filter with an MCMC move (thesis, section 5.4): each particle has its own parameters.
+
+use rand::RngExt;
+
+use super::information::{Information, Section};
+use super::sampler::Impossible;
+use super::{Diagnostics, Params, Problem};
+use crate::infer::{Draws, Gaussian, Model, ParticleFilter, systematic};
+use crate::model::kinetics::langevin::Langevin;
+use crate::model::kinetics::{Weight, alive};
+use crate::model::lanes::{LANES, Lanes, vectorised};
+use crate::model::network::{Dynamics, Sensors};
+use crate::model::series::Series;
+use crate::prob::{Rng, stream};
+
+/// The thesis' number for the viral network.
+const DEFAULT_PARTICLES: usize = 20_000;
+
+#[derive(Clone)]
+pub struct Particle {
+    place: Vec<f64>,
+    /// At the visit before, and now.
+    before: Vec<f64>,
+    state: Vec<f64>,
+    /// Of the last step's weight.
+    log: f64,
+}
+
+struct Bridge<'a> {
+    problem: &'a Problem,
+    /// Each visit of each series.
+    steps: Vec<(&'a Series, usize)>,
+    substeps: usize,
+}
+
+impl Bridge<'_> {
+    /// Takes up to `LANES` particles from `before` to the step's visit, by Euler's scheme and the proposal (5.6).
+    fn cross(&self, step: usize, particles: &mut [Particle], rng: &mut Rng) {
+        let ((series, index), system) = (self.steps[step], &self.problem.system);
+        let inputs = self.problem.inputs(&Vec::from_iter(particles.iter().map(|it| &it.place[..])), series);
+        let mut state = match index {
+            0 => system.start(&inputs),
+            _ => Lanes::columns(&Vec::from_iter(particles.iter().map(|it| &it.before[..]))),
+        };
+        let (mut langevin, mut sensors) = (Langevin::new(system, &inputs), Sensors::new(system, &inputs));
+        let (visit, mut weight, mut ahead) = (&series.visits[index], Weight::ONE, state.clone());
+        let (span, mut sections) =
+            (visit.gap / self.substeps as f64, vec![Section::zeros(system.size); system.reactions.len()]);
+        for substep in 0..self.substeps {
+            vectorised(
+                #[inline(always)]
+                || {
+                    langevin.rates.run(&state);
+                    let rest = span * (self.substeps - 1 - substep) as f64;
+                    ahead.copy_from_slice(&state);
+                    langevin.drift(&mut ahead, span + rest);
+                    langevin.drift(&mut state, span);
+                    if system.dynamics == Dynamics::Ode {
+                        return;
+                    }
+                    // The thesis draws the first sub-step blindly.
+                    let mut information = Information::none(system.size);
+                    sensors.run(&ahead);
+                    information.read(&sensors, if substep == 0 { &[] } else { &visit.readings }, &state);
+                    for span in [rest, span] {
+                        for (reaction, changes) in system.reactions.iter().enumerate().rev() {
+                            information.blur(changes, langevin.rates.get(reaction) * span, &mut sections[reaction]);
+                        }
+                    }
+                    langevin.kick(&mut state, span.into(), &mut weight, rng, |reaction, state| {
+                        let Section { slope, curvature, pull } = &sections[reaction];
+                        [*slope - Lanes::dot(pull, state), *curvature]
+                    });
+                },
+            );
+        }
+        let logs = weight.log() + sensors.log_likelihood(&state, &visit.readings);
+        let logs = alive(&state).choose(logs.finite_or(f64::NEG_INFINITY), f64::NEG_INFINITY);
+        for (lane, particle) in particles.iter_mut().enumerate() {
+            (particle.state, particle.log) = (state.iter().map(|it| it.0[lane]).collect(), logs.0[lane]);
+        }
+    }
+
+    /// Step 2.4: new parameters from the kernel and a new last step, accepted by that step's weight alone.
+    fn shift(&self, step: usize, kernel: (&Gaussian, f64), particles: &mut [Particle], rng: &mut Rng) {
+        let log_prior = |place: &[f64]| {
+            self.problem.priors.iter().zip(place).map(|(prior, &it)| prior.log_density(it)).sum::<f64>()
+        };
+        for particles in particles.chunks_mut(LANES) {
+            let candidate =
+                |own: &Particle| Particle { place: kernel.0.scatter(&own.place, kernel.1, rng), ..own.clone() };
+            let mut candidates = Vec::from_iter(particles.iter().map(candidate));
+            self.cross(step, &mut candidates, rng);
+            for (own, candidate) in particles.iter_mut().zip(candidates) {
+                if rng.random::<f64>().ln()
+                    < candidate.log + log_prior(&candidate.place) - own.log - log_prior(&own.place)
+                {
+                    *own = candidate;
+                }
+            }
+        }
+    }
+}
+
+impl Model for Bridge<'_> {
+    type State = Particle;
+
+    fn draw(&self, rng: &mut Rng) -> Particle {
+        let place = self.problem.priors.iter().map(|prior| prior.draw(rng)).collect();
+        Particle { place, before: Vec::new(), state: Vec::new(), log: 0.0 }
+    }
+
+    fn advance(&self, step: usize, particles: &mut [Particle], rng: &mut Rng) -> impl Iterator<Item = f64> {
+        particles.iter_mut().for_each(|particle| particle.before = std::mem::take(&mut particle.state));
+        particles.chunks_mut(LANES).for_each(|particles| self.cross(step, particles, rng));
+        particles.iter().map(|particle| particle.log)
+    }
+}
+
+pub fn sample(problem: &Problem, params: &Params, diagnostics: &mut Diagnostics) -> Result<Draws, Impossible> {
+    let steps =
+        problem.data.series.iter().flat_map(|series| (0..series.visits.len()).map(move |index| (series, index)));
+    let bridge = Bridge { problem, steps: steps.collect(), substeps: params.substeps };
+    let (count, dimension) = (params.particles.unwrap_or(DEFAULT_PARTICLES), problem.priors.len());
+    // Silverman's width for a Gaussian kernel.
+    let width = (4.0 / ((dimension + 2) * count) as f64).powf(1.0 / (dimension + 4) as f64);
+    let mut filter = ParticleFilter::new(&bridge, count, params.seed);
+    for (step, &(series, index)) in bridge.steps.iter().enumerate() {
+        // The covariance of the step before, since one reading may leave a single particle.
+        let weighted = filter.states.iter().map(|it| &it.place[..]).zip(filter.weights.iter().copied());
+        let spread = Gaussian::fit(weighted, dimension);
+        filter.step();
+        if filter.log_evidence == f64::NEG_INFINITY {
+            return Err(Impossible(Some(series.visits[index].line)));
+        }
+        filter.resample_and_move(|particles, rng| bridge.shift(step, (&spread, width), particles, rng));
+    }
+    let mut parents = systematic(&filter.weights, count, stream(params.seed, "draws", 0).random());
+    let places = Vec::from_iter(parents.iter().map(|&parent| filter.states[parent].place.clone()));
+    parents.dedup_by(|a, b| filter.states[*a].place == filter.states[*b].place);
+    diagnostics.particles = Some(count);
+    let worth = vec![filter.effective_size().min(parents.len() as f64); dimension];
+    Ok(Draws {
+        places,
+        worth,
+        log_evidence: filter.log_evidence,
+        evidence_error: f64::NAN,
+        acceptance: f64::NAN,
+        sweeps: 0,
+    })
+}

@@ -1,0 +1,196 @@
+//! A network, its data and its priors, checked against each other and compiled.
+
+use crate::error::{Error, Result};
+use crate::infer::Prior;
+use crate::model::formula::Formula;
+use crate::model::lanes::{LANES, Lanes};
+use crate::model::network::{Dynamics, Experiment, Network, Role, System};
+use crate::model::noise::Noise;
+use crate::model::series::{Dataset, Series};
+use crate::prob::stream;
+use crate::tools::rounded;
+
+/// A default prior reaches so many times above and below the model's value: eight decades in all.
+const DEFAULT_REACH: f64 = 1e4;
+
+/// A covariance's step costs the cube of this, and a guide's memory the square.
+const MAX_STOCHASTIC_SPECIES: usize = 40;
+
+/// A population's covariance needs many times as many points as parameters.
+const MAX_PARAMETERS: usize = 100;
+
+/// Of the natural log: from half a percent to a hundredfold.
+const LOG_NOISE_PRIOR: Prior = Prior::LogUniform(0.005, 5.0);
+
+pub struct Problem {
+    pub system: System,
+    pub data: Dataset,
+    pub names: Vec<String>,
+    pub priors: Vec<Prior>,
+    /// What was assumed where the user said nothing.
+    pub notes: Vec<String>,
+}
+
+/// A symbol to infer, by the name that the output gives it.
+type Unknown = (usize, String, Prior);
+
+fn noise_name(column: &str) -> String {
+    format!("noise_sd_{column}")
+}
+
+/// From a thousandth of the readings' size to twice it. Whole numbers cannot show noise far below one.
+fn noise_prior(noise: Noise, data: &Dataset, column: usize) -> Prior {
+    let own = data.series.iter().flat_map(Series::readings).filter(|it| it.column == column).map(|it| it.value);
+    let [low, high] =
+        own.clone().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], it| [low.min(it), high.max(it)]);
+    let size = Some(high.abs().max(low.abs())).filter(|it| it.is_normal()).unwrap_or(1.0);
+    let range = Some(high - low).filter(|it| it.is_normal()).unwrap_or(size);
+    let least = (range / 1000.0).max(if own.clone().all(|it| it.fract() == 0.0) { 0.5 } else { 0.0 });
+    if noise == Noise::LogNormal { LOG_NOISE_PRIOR } else { Prior::LogUniform(rounded(least), rounded(2.0 * size)) }
+}
+
+fn stated(
+    network: &Network,
+    experiment: &Experiment,
+    priors: &[(String, Prior)],
+    noises: &[Unknown],
+) -> Result<Vec<Unknown>> {
+    let constants = network.rate_constants()?;
+    let unknown = |(name, prior): &(String, Prior)| {
+        let symbol = network.settable(name, "--prior")?;
+        let is_positive = network.symbols[symbol].role != Role::Parameter
+            || constants.iter().any(|it| it.0 == symbol)
+            || noises.iter().any(|it| it.0 == symbol)
+            || experiment.deviations.iter().any(|it| it.1 == Formula::Name(name.clone()));
+        let refuse = || Error::Usage(format!("--prior {name}: it cannot be negative, and {prior} nearly always is"));
+        Ok((symbol, name.clone(), if is_positive { prior.positive().ok_or_else(refuse)? } else { *prior }))
+    };
+    priors.iter().map(unknown).collect()
+}
+
+fn defaults(network: &Network, is_given: impl Fn(usize) -> bool) -> Result<Vec<Unknown>> {
+    let constants = network.rate_constants()?;
+    if constants.is_empty() {
+        return Err(Error::input(
+            &network.label,
+            "no rate law has a named rate constant; say what to infer with --prior",
+        ));
+    }
+    let unknown = |(symbol, value): (usize, Option<f64>)| {
+        let value = value.filter(|it| (1e-100..1e100).contains(it)).unwrap_or(1.0);
+        let prior = Prior::LogUniform(rounded(value / DEFAULT_REACH), rounded(value * DEFAULT_REACH));
+        (symbol, network.symbols[symbol].name.clone(), prior)
+    };
+    Ok(constants.into_iter().filter(|it| !is_given(it.0)).map(unknown).collect())
+}
+
+fn listed(unknowns: &[Unknown]) -> String {
+    Vec::from_iter(unknowns.iter().map(|(_, name, prior)| format!("{name}={prior}"))).join(" ")
+}
+
+impl Problem {
+    pub fn new(
+        mut network: Network,
+        data: Dataset,
+        experiment: &Experiment,
+        priors: &[(String, Prior)],
+    ) -> Result<Self> {
+        experiment.declare(&mut network, priors.iter().map(|it| &it.0));
+        let mut noises = Vec::new();
+        for (index, column) in data.columns.iter().enumerate().filter(|it| experiment.lacks_deviation(it.1)) {
+            let name = network.declare(&noise_name(column)).name.clone();
+            noises.push((
+                network.settable(&name, "--prior")?,
+                name,
+                noise_prior(experiment.noise(column), &data, index),
+            ));
+        }
+        let mut setup = experiment.setup(&network, &data.columns, |column| Formula::Name(noise_name(column)))?;
+        let is_set = |symbol: usize| setup.values.iter().any(|it| it.0 == symbol);
+        let is_given = |symbol: usize| is_set(symbol) || data.conditions.contains(&symbol);
+        if let Some(&symbol) = data.conditions.iter().find(|&&it| is_set(it)) {
+            return Err(Error::Usage(format!(
+                "--set {}: a column of {} sets it too",
+                network.symbols[symbol].name, data.label
+            )));
+        }
+
+        let (mut unknowns, mut notes) = (stated(&network, experiment, priors, &noises)?, Vec::new());
+        for (index, (symbol, name, _)) in unknowns.iter().enumerate() {
+            if is_given(*symbol) || unknowns[..index].iter().any(|it| it.0 == *symbol) {
+                return Err(Error::Usage(format!(
+                    "--prior {name}: another prior, --set or a column of the table gives it too"
+                )));
+            }
+        }
+        if priors.is_empty() {
+            unknowns = defaults(&network, is_given)?;
+            notes.extend(
+                (!unknowns.is_empty())
+                    .then(|| format!("no --prior, so every rate constant gets a wide default: {}", listed(&unknowns))),
+            );
+        }
+        noises.retain(|noise| !is_given(noise.0) && unknowns.iter().all(|it| it.0 != noise.0));
+        notes.extend(
+            (!noises.is_empty()).then(|| format!("no --noise-sd, so the noise is inferred: {}", listed(&noises))),
+        );
+        unknowns.extend(noises);
+        if unknowns.len() > MAX_PARAMETERS {
+            return Err(Error::Usage(format!(
+                "{} parameters are free, and the limit is {MAX_PARAMETERS}; name fewer with --prior",
+                unknowns.len()
+            )));
+        }
+
+        setup.start_time = data.start_time;
+        setup.inputs = unknowns.iter().map(|it| it.0).chain(data.conditions.iter().copied()).collect();
+        let system = System::compile(&network, &setup)?;
+        let (names, priors) = unknowns.into_iter().map(|it| (it.1, it.2)).unzip();
+        let mut problem = Self { system, data, names, priors, notes };
+        problem.check(&network)?;
+        let rng = &mut stream(0, "start", 0);
+        let drawn = [(); LANES].map(|()| Vec::from_iter(problem.priors.iter().map(|prior| prior.draw(rng))));
+        for series in &problem.data.series {
+            let inputs = problem.inputs(&drawn.each_ref().map(Vec::as_slice), series);
+            let mut notes = problem.system.check_start(&network, &setup, &inputs)?;
+            notes.retain(|note| !problem.notes.contains(note));
+            problem.notes.extend(notes);
+        }
+        Ok(problem)
+    }
+
+    fn check(&self, network: &Network) -> Result<()> {
+        let (system, data) = (&self.system, &self.data);
+        if system.dynamics == Dynamics::Ode && system.noises.contains(&Noise::Exact) {
+            return Err(Error::Usage(
+                "no solution of an ODE meets readings exactly; give --noise-sd above 0, or leave it out".into(),
+            ));
+        } else if system.dynamics != Dynamics::Ode && system.variables.len() > MAX_STOCHASTIC_SPECIES {
+            let count = system.variables.len();
+            let problem = format!(
+                "it has {count} species, and the limit for random dynamics is {MAX_STOCHASTIC_SPECIES}; use --dynamics ode"
+            );
+            return Err(Error::input(&network.label, problem));
+        }
+        for visit in data.series.iter().flat_map(|series| &series.visits) {
+            for reading in &visit.readings {
+                if let Some(objection) = system.noises[reading.column].objection(reading.value) {
+                    let problem = format!("{} is {}, but {objection}", data.columns[reading.column], reading.value);
+                    return Err(Error::input(format!("{}, line {}", data.label, visit.line), problem));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A lane for each of up to `LANES` places on the working scale.
+    pub fn inputs(&self, places: &[&[f64]], series: &Series) -> Vec<Lanes> {
+        let values =
+            Lanes::columns(places).into_iter().zip(&self.priors).map(|(own, prior)| own.map(|it| prior.value(it)));
+        values.chain(Lanes::splat_all(&series.conditions)).collect()
+    }
+
+    pub fn readings(&self) -> usize {
+        self.data.series.iter().flat_map(Series::readings).count()
+    }
+}

@@ -1,0 +1,191 @@
+//! The Cramér-Rao bound on a network's parameters, for its rate equations (Shen's thesis, section 5.5.1).
+
+use nalgebra::{DMatrix, DVector};
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+use crate::model::formula::Formula;
+use crate::model::kinetics::alive;
+use crate::model::kinetics::ode::Solver;
+use crate::model::lanes::{LANES, Lanes};
+use crate::model::network::{Experiment, Network, Observable, Sensors, Setup, System};
+use crate::model::noise::Noise;
+use crate::tools::{Verdict, rounded};
+
+/// Slopes are central differences over this share of a value. They err by its square, and by the tolerance over it.
+const NUDGE: f64 = 1e-4;
+const TOLERANCE: f64 = 1e-11;
+const MAX_STEPS: usize = 1_000_000;
+
+/// Slopes are good to about 1e-6, so information below the square of that, with a margin, is none.
+const NO_INFORMATION: f64 = 1e-10;
+
+/// A parameter has no bound if it takes more than this part in a combination without information.
+const MAX_BLIND_SHARE: f64 = 1e-6;
+
+const CURVE_POINTS: usize = 40;
+
+pub struct Params {
+    /// Without any, the rate constants.
+    pub parameters: Vec<String>,
+    pub start_time: f64,
+    pub times: Vec<f64>,
+    pub replicates: usize,
+    /// A deviation as a share of the value.
+    pub target: Option<f64>,
+}
+
+#[derive(Serialize)]
+pub struct Bound {
+    pub name: String,
+    pub value: f64,
+    /// Infinite if the experiment cannot identify it.
+    pub sd: f64,
+    pub relative_sd: f64,
+    pub replicates_needed: Option<f64>,
+}
+
+/// The bounds from the first readings alone.
+#[derive(Serialize)]
+pub struct Point {
+    pub times: usize,
+    pub last_time: f64,
+    pub sd: Vec<f64>,
+}
+
+#[derive(Serialize)]
+pub struct Summary {
+    pub times: usize,
+    pub replicates: usize,
+    pub target: Option<f64>,
+    pub parameters: Vec<Bound>,
+    pub curve: Vec<Point>,
+}
+
+/// Each symbol's value at the start.
+fn values(network: &Network, experiment: &Experiment, names: &[String], start_time: f64) -> Result<Vec<f64>> {
+    let observable = |name: &String| {
+        let (formula, deviation) = (Formula::Name(name.clone()), Formula::Number(0.0));
+        Observable { name: name.clone(), formula, noise: Noise::Exact, deviation }
+    };
+    let setup = experiment.setup(network, &experiment.columns(network), |_| Formula::Number(0.0))?;
+    let setup = Setup { observables: names.iter().map(observable).collect(), start_time, ..setup };
+    let system = System::compile(network, &setup)?;
+    system.check_start(network, &setup, &[])?;
+    let mut sensors = Sensors::new(&system, &[]);
+    sensors.run(&system.start(&[]));
+    Ok((0..names.len()).map(|index| sensors.value(index).0[0]).collect())
+}
+
+/// For each set of inputs: by time and column, the value and the deviation of its noise.
+fn solve(system: &System, inputs: &[Vec<f64>], params: &Params) -> Result<Vec<Vec<[f64; 2]>>> {
+    let mut solutions = Vec::new();
+    for rows in inputs.chunks(LANES) {
+        let inputs = Lanes::columns(&Vec::from_iter(rows.iter().map(Vec::as_slice)));
+        let (mut solver, mut sensors) = (Solver::new(system, &inputs, TOLERANCE), Sensors::new(system, &inputs));
+        let (mut state, mut now, mut seen) = (system.start(&inputs), params.start_time, Vec::new());
+        for &time in &params.times {
+            solver.advance(&mut state, time - std::mem::replace(&mut now, time), MAX_STEPS);
+            if alive(&state) != Lanes::ONE {
+                return Err(Error::Failed(format!("the solution explodes before time {time}; end --times earlier")));
+            }
+            sensors.run(&state);
+            seen.extend((0..system.noises.len()).map(|column| [sensors.value(column), sensors.deviation(column)]));
+        }
+        solutions.extend((0..rows.len()).map(|lane| seen.iter().map(|pair| pair.map(|it| it.0[lane])).collect()));
+    }
+    Ok(solutions)
+}
+
+/// The roots of the inverse's diagonal.
+fn deviations(information: &DMatrix<f64>) -> Vec<f64> {
+    let count = information.nrows();
+    let scales = information.diagonal().map(|own| if own > 0.0 { own.sqrt().recip() } else { 0.0 });
+    let eigen = DMatrix::from_fn(count, count, |i, j| information[(i, j)] * scales[i] * scales[j]).symmetric_eigen();
+    let deviation = |index: usize| {
+        let shares = (0..count).map(|mode| (eigen.eigenvectors[(index, mode)].powi(2), eigen.eigenvalues[mode]));
+        let (seen, blind): (Vec<_>, Vec<_>) = shares.partition(|it| it.1 > NO_INFORMATION);
+        let is_blind = blind.iter().map(|it| it.0).sum::<f64>() > MAX_BLIND_SHARE;
+        if is_blind { f64::INFINITY } else { seen.iter().map(|it| it.0 / it.1).sum::<f64>().sqrt() * scales[index] }
+    };
+    (0..count).map(deviation).collect()
+}
+
+/// Equation 5.13, summed up to each of a few times.
+fn curve(system: &System, values: &[f64], params: &Params) -> Result<Vec<Point>> {
+    let nudges = Vec::from_iter(values.iter().map(|value| NUDGE * if *value == 0.0 { 1.0 } else { value.abs() }));
+    let nudged = |index: usize, sign: f64| {
+        Vec::from_iter(
+            values.iter().enumerate().map(|(own, value)| value + if own == index { sign * nudges[own] } else { 0.0 }),
+        )
+    };
+    let pairs = (0..values.len()).flat_map(|index| [nudged(index, 1.0), nudged(index, -1.0)]);
+    let solutions = solve(system, &Vec::from_iter([values.to_vec()].into_iter().chain(pairs)), params)?;
+    let (mut information, mut curve) = (DMatrix::zeros(values.len(), values.len()), Vec::new());
+    for (index, &last_time) in params.times.iter().enumerate() {
+        for (column, noise) in system.noises.iter().enumerate() {
+            let reading = index * system.noises.len() + column;
+            let [value, deviation] = solutions[0][reading];
+            let variances = [noise.variance(value.into(), deviation.into()).0[0], deviation * deviation / 2.0];
+            for (part, variance) in variances.into_iter().enumerate().filter(|it| it.1 > 0.0) {
+                let slope = |own: usize, _| {
+                    let [up, down] = [1, 2].map(|side| solutions[2 * own + side][reading][part]);
+                    // A difference within the solver's error is none.
+                    if (up - down).abs() > 10.0 * TOLERANCE * up.abs() {
+                        (up - down) / (2.0 * nudges[own])
+                    } else {
+                        0.0
+                    }
+                };
+                let slopes = DVector::from_fn(values.len(), slope);
+                information += &slopes * slopes.transpose() * (params.replicates as f64 / variance);
+            }
+        }
+        if !information.sum().is_finite() {
+            return Err(Error::Failed(format!("at time {last_time} an observable or its noise is not a number")));
+        }
+        if (params.times.len() - 1 - index).is_multiple_of(params.times.len().div_ceil(CURVE_POINTS)) {
+            curve.push(Point { times: index + 1, last_time, sd: deviations(&information) });
+        }
+    }
+    Ok(curve)
+}
+
+pub fn run(mut network: Network, experiment: &Experiment, params: &Params, verdict: &mut Verdict) -> Result<Summary> {
+    experiment.declare(&mut network, [].into_iter());
+    let columns = experiment.columns(&network);
+    let mut setup = experiment.setup(&network, &columns, |_| Formula::Number(0.0))?;
+    let mut names = params.parameters.clone();
+    if names.is_empty() {
+        names = network.rate_constants()?.into_iter().map(|it| network.symbols[it.0].name.clone()).collect();
+    }
+    setup.inputs = names.iter().map(|name| network.settable(name, "--parameters")).collect::<Result<_>>()?;
+    setup.start_time = params.start_time;
+    if names.is_empty() || (1..names.len()).any(|index| setup.inputs[..index].contains(&setup.inputs[index])) {
+        return Err(Error::Usage("name each parameter to bound once, with --parameters".into()));
+    }
+    let system = System::compile(&network, &setup)?;
+    if let Some(column) = system.noises.iter().position(|noise| *noise == Noise::Exact) {
+        let name = &columns[column];
+        return Err(Error::Usage(format!(
+            "the bound needs the noise of {name}: give --noise-sd above 0, or --noise poisson"
+        )));
+    }
+    let values = values(&network, experiment, &names, params.start_time)?;
+    let mut curve = curve(&system, &values, params)?;
+    let bound = |((name, value), &sd): ((String, f64), &f64)| {
+        let relative_sd = sd / value.abs();
+        let needed = params.target.map(|target| (params.replicates as f64 * (relative_sd / target).powi(2)).ceil());
+        Bound { name, value, sd: rounded(sd), relative_sd: rounded(relative_sd), replicates_needed: needed }
+    };
+    let parameters =
+        Vec::from_iter(names.into_iter().zip(values).zip(curve.last().map_or(&[][..], |it| &it.sd)).map(bound));
+    let blind = Vec::from_iter(parameters.iter().filter(|it| it.sd.is_infinite()).map(|it| &it.name[..]));
+    if !blind.is_empty() {
+        let message =
+            format!("this experiment cannot identify {}; observe more species, or fix one of them", blind.join(", "));
+        verdict.warn("not_identified", message);
+    }
+    curve.iter_mut().flat_map(|point| &mut point.sd).for_each(|sd| *sd = rounded(*sd));
+    Ok(Summary { times: params.times.len(), replicates: params.replicates, target: params.target, parameters, curve })
+}

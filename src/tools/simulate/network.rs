@@ -1,0 +1,103 @@
+//! Time series from a reaction network.
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::error::Result;
+use crate::model::kinetics::{Simulator, alive};
+use crate::model::lanes::{LANES, Lanes};
+use crate::model::network::{Dynamics, Sensors, System};
+use crate::prob::stream;
+use crate::tools::Verdict;
+
+/// From one time to the next: about ten seconds' work.
+const MAX_FIRINGS: usize = 50_000_000;
+const MAX_STEPS: usize = 5_000_000;
+
+pub struct Params {
+    pub start_time: f64,
+    /// Rising, and none before the start.
+    pub times: Vec<f64>,
+    pub replicates: usize,
+    pub seed: u64,
+}
+
+#[derive(Serialize)]
+pub struct Summary {
+    pub dynamics: Dynamics,
+    pub replicates: usize,
+    pub times: usize,
+    /// Replicates that exploded, or took too many steps.
+    pub abandoned: usize,
+}
+
+/// Means and deviations over replicates, by Welford's method. NaN stays NaN.
+#[derive(Default)]
+pub struct Moments {
+    count: f64,
+    /// A mean, and a sum of squares.
+    sums: Vec<[f64; 2]>,
+}
+
+impl Moments {
+    pub fn add(&mut self, readings: &[f64]) {
+        self.count += 1.0;
+        self.sums.resize(readings.len(), [0.0; 2]);
+        for ([mean, squares], reading) in self.sums.iter_mut().zip(readings) {
+            let distance = reading - *mean;
+            *mean += distance / self.count;
+            *squares += distance * (reading - *mean);
+        }
+    }
+
+    /// Each reading's mean and then its deviation.
+    pub fn finish(&self) -> Vec<f64> {
+        self.sums.iter().flat_map(|&[mean, squares]| [mean, (squares / (self.count - 1.0)).sqrt()]).collect()
+    }
+}
+
+/// The readings of `LANES` replicates, by time and then by column. Also a mask of those that reached the end.
+fn batch(system: &System, params: &Params, number: usize) -> (Vec<Lanes>, Lanes) {
+    let (rng, noise) = (&mut stream(params.seed, "network", number), &mut stream(params.seed, "readings", number));
+    let (mut simulator, mut sensors) = (Simulator::new(system, &[]), Sensors::new(system, &[]));
+    let (mut state, mut now, mut readings) = (system.start(&[]), params.start_time, Vec::new());
+    let limit = if system.dynamics == Dynamics::Jump { MAX_FIRINGS } else { MAX_STEPS };
+    for &time in &params.times {
+        simulator.advance(&mut state, time - std::mem::replace(&mut now, time), limit, rng);
+        sensors.run(&state);
+        for (column, kind) in system.noises.iter().enumerate() {
+            let (value, deviation) = (sensors.value(column), sensors.deviation(column));
+            let drawn = Lanes::from_fn(|lane| kind.draw(value.0[lane], deviation.0[lane], noise));
+            readings.push(alive(&state).choose(drawn, f64::NAN));
+        }
+    }
+    (readings, alive(&state))
+}
+
+/// `sink` takes each replicate's readings, by time and then by column.
+pub fn run(
+    system: &System,
+    params: &Params,
+    sink: &mut dyn FnMut(&[f64]) -> Result<()>,
+    verdict: &mut Verdict,
+) -> Result<Summary> {
+    let (batches, at_once, mut abandoned) = (params.replicates.div_ceil(LANES), 4 * rayon::current_num_threads(), 0);
+    for first in (0..batches).step_by(at_once) {
+        let made: Vec<_> =
+            (first..batches.min(first + at_once)).into_par_iter().map(|it| batch(system, params, it)).collect();
+        for ((readings, reached), number) in made.iter().zip(first..) {
+            for lane in 0..LANES.min(params.replicates - number * LANES) {
+                abandoned += usize::from(reached.0[lane] == 0.0);
+                sink(&Vec::from_iter(readings.iter().map(|reading| reading.0[lane])))?;
+            }
+        }
+    }
+    if abandoned > 0 {
+        let message = format!(
+            "{abandoned} of {} replicates exploded or took too many steps, and are NA from there on",
+            params.replicates
+        );
+        verdict.warn("exploded", message);
+    }
+    Ok(Summary { dynamics: system.dynamics, replicates: params.replicates, times: params.times.len(), abandoned })
+}
