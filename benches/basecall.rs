@@ -5,7 +5,7 @@
 mod harness;
 
 use harness::support::{Dir, data};
-use harness::{run_parts, timed};
+use harness::{header, run_parts, timed};
 
 /// The thesis' tile, with noise that gives the baseline about Bustard's errors there.
 const TILE: &str = "--read-structure 76T --phasing 0 --prephasing 0.00335 --noise 0.14 --last-noise 0.24";
@@ -16,10 +16,6 @@ const PART: usize = 2000;
 
 fn main() {
     run_parts(&[("particles", particles), ("windows", windows), ("methods", methods), ("real", real)]);
-}
-
-fn header(columns: &str) {
-    println!("| {columns} |\n|{}", " --- |".repeat(columns.split('|').count()));
 }
 
 /// The errors in percent, and the seconds.

@@ -15,6 +15,11 @@ pub fn run_parts(parts: &[(&str, fn())]) {
     }
 }
 
+#[allow(dead_code, reason = "not every benchmark has such tables")]
+pub fn header(columns: &str) {
+    println!("| {columns} |\n|{}", " --- |".repeat(columns.split('|').count()));
+}
+
 /// Seconds and megabytes of the fastest of some runs.
 pub fn timed(dir: &Dir, command: &str, runs: usize) -> (f64, f64) {
     let once = |_| {

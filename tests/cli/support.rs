@@ -7,6 +7,8 @@ pub mod assembly;
 pub mod calls;
 #[path = "support/finishing.rs"]
 pub mod finishing;
+#[path = "support/networks.rs"]
+pub mod networks;
 #[path = "support/reads.rs"]
 pub mod reads;
 #[path = "support/sam.rs"]

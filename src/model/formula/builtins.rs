@@ -108,33 +108,16 @@ impl Circuit {
             "lt" => self.apply(Op::Less, a, b),
             "gt" => self.apply(Op::Less, b, a),
             "eq" => self.apply(Op::Equal, a, b),
-            "geq" | "leq" | "neq" => {
-                let opposite = self.of_two(
-                    if name == "geq" {
-                        "lt"
-                    } else if name == "leq" {
-                        "gt"
-                    } else {
-                        "eq"
-                    },
-                    a,
-                    b,
-                )?;
-                self.not(opposite)
-            }
+            "geq" => self.of_two("lt", a, b).map(|it| self.not(it))?,
+            "leq" => self.of_two("gt", a, b).map(|it| self.not(it))?,
+            "neq" => self.of_two("eq", a, b).map(|it| self.not(it))?,
             "and" | "or" | "xor" => {
                 let (a, b) = (self.truth(a), self.truth(b));
-                self.of_two(
-                    if name == "and" {
-                        "*"
-                    } else if name == "or" {
-                        "max"
-                    } else {
-                        "neq"
-                    },
-                    a,
-                    b,
-                )?
+                match name {
+                    "and" => self.apply(Op::Mul, a, b),
+                    "or" => self.apply(Op::Max, a, b),
+                    _ => self.of_two("neq", a, b)?,
+                }
             }
             _ => return None,
         })

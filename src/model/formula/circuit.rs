@@ -223,3 +223,34 @@ impl Circuit {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::Program;
+    use super::*;
+    use crate::model::lanes::Lanes;
+
+    #[test]
+    fn derivatives_match_central_differences() {
+        let mut circuit = Circuit::default();
+        let [x, y] = [0, 1].map(|variable| circuit.node(Kind::State(variable)));
+        let product = circuit.apply(Op::Mul, x, y);
+        let of_one =
+            ["-", "exp", "ln", "log10", "sqrt", "abs", "sin", "cos", "tan", "tanh"].map(|it| (it, vec![product]));
+        let of_two = ["+", "-", "*", "/", "^", "root", "log", "min", "max"].map(|it| (it, vec![product, y]));
+        for (name, arguments) in of_one.into_iter().chain(of_two) {
+            let node = circuit.builtin(name, &arguments).unwrap();
+            let outputs = [vec![node], circuit.jacobian(&[node], 2)].concat();
+            let program = Program::compile(&circuit, &outputs, 2, 0);
+            let at = |state: [f64; 2], output: usize| {
+                let mut evaluator = program.with(&[]);
+                evaluator.run(&state.map(Lanes::from));
+                evaluator.get(output).0[0]
+            };
+            for (output, [dx, dy]) in [(1, [1e-6, 0.0]), (2, [0.0, 1e-6])] {
+                let difference = (at([0.7 + dx, 1.6 + dy], 0) - at([0.7 - dx, 1.6 - dy], 0)) / 2e-6;
+                assert!((at([0.7, 1.6], output) - difference).abs() < 1e-6, "{name}");
+            }
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! The figures on `grn-infer` in `docs/benchmarks.md`. Run with `cargo bench --bench grn_infer`.
+//!
+//! Needs GNU time.
+
+mod harness;
+
+use harness::support::Dir;
+use harness::support::networks::{AUTOREGULATION, DATA, VIRAL, columns, priors, rms_log_error};
+use harness::{header, run_parts, timed};
+
+const EXPERIMENTS: usize = 8;
+
+fn main() {
+    run_parts(&[("table", table), ("bound", bound)]);
+}
+
+/// Table 5.1, on several sets of data, since the error of one is mostly chance.
+fn table() {
+    let dir = Dir::new();
+    let model = format!("{DATA}/autoregulation.ant");
+    header("Method | Sets | RMS log error, all | Least | Greatest | Truth within 95% | Seconds a set | MB");
+    for (method, sets) in
+        [("guided-smc", EXPERIMENTS), ("particle-mcmc-move --particles 200000 --substeps 20", EXPERIMENTS)]
+    {
+        let (mut errors, mut held, mut seconds, mut memory) = (Vec::new(), 0, 0.0, 0.0f64);
+        for seed in 1..=sets {
+            dir.ok(&format!("simulate network {model} --times 1:30 --noise-sd 1 --seed {seed} -o d.tsv"));
+            let flags = format!("--noise-sd 1 --method {method} {}", priors(12, "loguniform(0.006738,2.718)"));
+            let cost = timed(&dir, &format!("basewise grn-infer {model} d.tsv -t 2 {flags} -o p.tsv"), 1);
+            let found = columns(&dir.text("p.tsv"));
+            errors.push(rms_log_error(&found["mean"], &AUTOREGULATION));
+            held += (0..12).filter(|&it| (found["q2.5"][it]..found["q97.5"][it]).contains(&AUTOREGULATION[it])).count();
+            (seconds, memory) = (seconds + cost.0 / sets as f64, memory.max(cost.1));
+        }
+        errors.sort_by(f64::total_cmp);
+        let all = (errors.iter().map(|it| it * it).sum::<f64>() / sets as f64).sqrt();
+        let (least, greatest) = (errors[0], errors[sets - 1]);
+        println!(
+            "| {method} | {sets} | {all:.2} | {least:.2} | {greatest:.2} | {held} of {} | {seconds:.1} | {memory:.0} |",
+            12 * sets
+        );
+    }
+}
+
+/// Section 5.5.2: the mean square error over the bound, for the viral network's rate equations.
+fn bound() {
+    const RUNS: usize = 40;
+    let (dir, model) = (Dir::new(), format!("{DATA}/viral.ant"));
+    header("Readings | c1 | c2 | c3 | c4 | c5 | c6 | Seconds a fit");
+    for readings in [50, 100, 200] {
+        let plan = format!("--times 0.1:{}:0.1 --noise-sd 1", f64::from(readings) / 10.0);
+        let bounds = columns(&dir.ok(&format!("limits network {model} {plan}"))).remove("sd").unwrap();
+        let (mut ratios, mut seconds) = ([0.0; 6], 0.0);
+        for seed in 1..=RUNS {
+            dir.ok(&format!("simulate network {model} {plan} --dynamics ode --seed {seed} -o d.tsv"));
+            let flags = format!("--dynamics ode --noise-sd 1 {}", priors(6, "loguniform(0.005,7.4)"));
+            seconds += timed(&dir, &format!("basewise grn-infer {model} d.tsv -t 2 {flags} -o p.tsv"), 1).0;
+            for (index, mean) in columns(&dir.text("p.tsv"))["mean"].iter().enumerate() {
+                ratios[index] += ((mean - VIRAL[index]) / bounds[index]).powi(2) / RUNS as f64;
+            }
+        }
+        println!("| {readings} | {} | {:.1} |", ratios.map(|it| format!("{it:.2}")).join(" | "), seconds / RUNS as f64);
+    }
+}

@@ -1,0 +1,71 @@
+//! Tables of time series as people save them, and the flags' mistakes.
+
+use crate::support::Dir;
+
+const FIT: &str = "basewise grn-infer m.ant d.csv --dynamics ode --noise-sd 2 --prior 'k=loguniform(0.01,10)'";
+
+fn decay() -> Dir {
+    let dir = Dir::new();
+    dir.write("m.ant", "X -> Y; k * X\nX = 100; Y = 0");
+    dir
+}
+
+#[test]
+fn every_way_to_save_a_table_gives_the_same_posterior() {
+    let dir = decay();
+    let fit = |table: &str, flags: &str| {
+        dir.write("d.csv", table);
+        dir.shell(&format!("{FIT} {flags}"))
+    };
+    let clean = fit("time,X,Y\n0.5,85.5,13\n2,55,\n3,41,60.25\n", "");
+    for (table, flags) in [
+        ("\u{feff}\"Time\",\"X\",\"Y\"\r\n0.5,85.5,13\r\n\r\n2,55,NA\r\n3,41,60.25", ""),
+        ("Decay of X, run 3\n\ntime (h);x;y\n0,5;85,5;13\n2;55;\n3;41;60,25\n", ""),
+        ("# made on Monday\ntime\tX\tY\n0.5\t85.5\t13\n2\t55\n# the last\n3\t41\t60.25\n", ""),
+        ("time   X     Y\n 3     41    60.25\n 2     55    NaN\n 0.5   85.5  13\n", ""),
+        ("X,Y,note,when\n85.5,13,\"a, b\",0.5\n55,NA,,2\n41,60.25,,3\n", "--time-column when"),
+        ("date,X,Y\n2024-02-28 12:00,85.5,13\n2024-03-01,55,\n2024-03-02,41,60.25\n", "--start-time 2024-02-28"),
+        ("time,left,made\n10.5,85.5,13\n12,55,\n13,41,60.25\n", "--observe left=X --observe made=Y --start-time 10"),
+    ] {
+        assert_eq!(fit(table, flags), clean, "{table}");
+    }
+    fit("time,X,Y\n0.5,85.5,13\n2,55,\n3,41,60.25\n", "");
+    assert_eq!(dir.shell(&format!("gzip <d.csv | {}", FIT.replace("d.csv", "-"))), clean);
+}
+
+#[test]
+fn a_table_that_is_wrong_or_unclear_is_refused_with_its_line() {
+    let dir = decay();
+    for (table, words) in [
+        ("time,X\n1,70\n2,fifty\n", ["line 3", "fifty"]),
+        ("time,X\n1,70\n2,55,5\n", ["line 3", "decimal comma"]),
+        ("time,X\n-1,70\n", ["line 2", "--start-time"]),
+        ("time,X,X\n1,70,71\n", ["line 1", "two columns"]),
+        ("time,gfp\n1,70\n", ["line 1", "--observe"]),
+        ("time,X\n1,70\n2,50\n3,40\n2,52\n", ["line 5", "replicate"]),
+        ("date,X\n01/02/2024,70\n02/02/2024,50\n", ["line 2", "01/02/2024"]),
+        ("time,X\n1,NA\n", ["d.csv", "no readings"]),
+        ("", ["d.csv", "header"]),
+    ] {
+        dir.write("d.csv", table);
+        dir.refuses(&format!("{FIT} -o p.tsv"), 1, &words);
+        assert!(!dir.path("p.tsv").exists());
+    }
+}
+
+#[test]
+fn a_mistaken_flag_is_named() {
+    let dir = decay();
+    dir.write("d.csv", "time,X\n1,70.5\n");
+    for (flags, code, word) in [
+        ("--prior 'kk=uniform(0,1)'", 2, "kk"),
+        ("--prior 'k=loguniform(0,1)'", 2, "loguniform"),
+        ("--prior 'k=beta(1,1)'", 2, "gamma"),
+        ("--prior 'k=uniform(0,1)' --set k=1", 2, "--set"),
+        ("--dynamics ode --noise-sd 0", 2, "exactly"),
+        ("--noise poisson", 1, "line 2"),
+        ("--observe total=X+Y", 1, "total"),
+    ] {
+        dir.refuses(&format!("basewise grn-infer m.ant d.csv {flags}"), code, &[word]);
+    }
+}

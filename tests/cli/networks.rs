@@ -1,0 +1,182 @@
+//! Models, and their simulation against closed forms and published answers.
+
+use crate::support::networks::columns;
+use crate::support::{Dir, data};
+
+fn solved(dir: &Dir, model: &str, flags: &str) -> std::collections::HashMap<String, Vec<f64>> {
+    dir.write("m", model);
+    columns(&dir.ok(&format!("simulate network m --dynamics ode {flags}")))
+}
+
+fn assert_near(found: &[f64], wanted: impl IntoIterator<Item = f64>, share: f64) {
+    let wanted = Vec::from_iter(wanted);
+    let is_near = found.iter().zip(&wanted).all(|(own, wanted)| (own - wanted).abs() <= share * wanted.abs());
+    assert!(is_near && found.len() == wanted.len(), "{found:?}, not {wanted:?}");
+}
+
+#[test]
+fn the_rate_equations_meet_closed_forms_and_robertsons_stiff_problem() {
+    let dir = Dir::new();
+    let found = solved(&dir, "-> X; X * (1 - X / 100)\n-> Y; 1 + cos(time)\nX = 1; Y = 2", "--times 0:10");
+    assert_near(&found["X"], found["time"].iter().map(|time| 100.0 / (1.0 + 99.0 * (-time).exp())), 1e-5);
+    assert_near(&found["Y"], found["time"].iter().map(|time| 2.0 + time + time.sin()), 1e-5);
+
+    let robertson = "A => B; 0.04 * A\n2 B => B + C; 3e7 * B^2\nB + C => A + C; 1e4 * B * C\nA = 1; B = 0; C = 0";
+    let found = solved(&dir, robertson, "--times 40,1e11");
+    assert_near(&found["A"], [0.715_827_068_7, 2.083_340_149e-8], 1e-3);
+    assert_near(&found["B"][..1], [9.185_534_765e-6], 1e-5);
+}
+
+#[test]
+fn formulas_mean_what_they_do_in_mathematics() {
+    let x: f64 = 0.3;
+    let cases = [
+        ("-X^2 + 2^3^2 - 8/4/2", 511.0 - x * x),
+        ("exp(X) * ln(X) + log10(X) + log(2, X)", x.exp() * x.ln() + x.log10() + x.log2()),
+        ("sqrt(X) + root(3, X) + abs(-X) + pow(X, -2)", x.sqrt() + x.cbrt() + x + 1.0 / (x * x)),
+        ("sin(X) + 2 * cos(X) + 3 * tan(X) + tanh(X)", x.sin() + 2.0 * x.cos() + 3.0 * x.tan() + x.tanh()),
+        ("min(X, 2, 0.1) + max(X, 0) + ceil(X) + floor(-X) + rem(7, X * 10)", 1.4),
+        ("piecewise(1, X > 1, 2, X <= 0.5 && X != 0, 3)", 2.0),
+        ("X^4 / (0.5^4 + X^4) + pi", x.powi(4) / (0.0625 + x.powi(4)) + std::f64::consts::PI),
+    ];
+    let flags: String = cases.iter().enumerate().map(|(index, it)| format!(" --observe 'f{index}={}'", it.0)).collect();
+    let found = solved(&Dir::new(), "X -> ; X\nX = 0.3", &format!("--times 0 {flags}"));
+    cases.iter().enumerate().for_each(|(index, it)| assert_near(&found[&format!("f{index}")], [it.1], 1e-7));
+}
+
+#[test]
+fn immigration_and_death_have_poissons_moments_in_both_random_dynamics() {
+    let dir = Dir::new();
+    dir.write("m.ant", "-> X; 40\nX -> ; 0.5 * X\nX = 0");
+    for dynamics in ["jump", "langevin"] {
+        let flags = format!("--times 0.5,2,9 --replicates 8000 --moments --dynamics {dynamics}");
+        let found = columns(&dir.ok(&format!("simulate network m.ant {flags}")));
+        let means = found["time"].iter().map(|time| 80.0 * (1.0 - (-0.5 * time).exp()));
+        assert_near(&found["X_mean"], means.clone(), 0.01);
+        assert_near(&found["X_sd"], means.map(f64::sqrt), 0.03);
+    }
+}
+
+#[test]
+fn counts_stay_above_zero_and_an_explosion_is_reported() {
+    let dir = Dir::new();
+    dir.write("low.ant", "X -> ; 2 * X\n-> X; 0.2\nX = 2");
+    dir.write("boom.ant", "2 X -> 3 X; X^2\nX = 10");
+    for dynamics in ["jump", "langevin"] {
+        let found =
+            columns(&dir.ok(&format!("simulate network low.ant --times 1:5 --replicates 99 --dynamics {dynamics}")));
+        assert!(found["X"].len() == 495 && found["X"].iter().all(|it| (0.0..9.0).contains(it)), "{dynamics}");
+    }
+    let found = columns(&dir.ok("simulate network boom.ant --times 0.05,1 --dynamics ode --json r.json"));
+    assert_near(&found["X"][..1], [20.0], 1e-4);
+    assert!(found["X"][1].is_nan() && dir.warnings("r.json") == ["exploded"]);
+}
+
+const SBML: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
+<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model id="m">
+<listOfFunctionDefinitions><functionDefinition id="half"><math xmlns="http://www.w3.org/1998/Math/MathML">
+  <lambda><bvar><ci>x</ci></bvar><apply><divide/><ci>x</ci><cn type="integer">2</cn></apply></lambda>
+</math></functionDefinition></listOfFunctionDefinitions>
+<listOfCompartments><compartment id="cell" size="4"/></listOfCompartments>
+<listOfSpecies>
+  <species id="S" compartment="cell" initialConcentration="3" boundaryCondition="true"/>
+  <species id="X" compartment="cell" initialAmount="100"/>
+</listOfSpecies>
+<listOfParameters><parameter id="k" value="9"/><parameter id="loss" constant="false"/></listOfParameters>
+<listOfRules><assignmentRule variable="loss"><math xmlns="http://www.w3.org/1998/Math/MathML">
+  <apply><ci>half</ci><ci>X</ci></apply>
+</math></assignmentRule></listOfRules>
+<listOfReactions>
+  <reaction id="make" reversible="false">
+    <listOfReactants><speciesReference species="S"/></listOfReactants>
+    <listOfProducts><speciesReference species="X" stoichiometry="2"/></listOfProducts>
+    <kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML"><apply><times/><ci>k</ci><ci>S</ci></apply></math>
+      <listOfParameters><parameter id="k" value="0.5"/></listOfParameters></kineticLaw>
+  </reaction>
+  <reaction id="lose" reversible="false">
+    <listOfReactants><speciesReference species="X"/></listOfReactants>
+    <kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML"><ci>loss</ci></math></kineticLaw>
+  </reaction>
+</listOfReactions>
+</model></sbml>"#;
+
+const ANTIMONY: &str = "function half(x)\n  x / 2\nend\nmodel *m()
+  compartment cell = 4; species $S in cell = 3, X in cell
+  make: $S => 2 X; k * S  // from outside
+  lose: X => ; loss
+  loss := half(X); X = 100 / cell; k = 0.5
+  X is \"the product\"\nend";
+
+#[test]
+fn sbml_and_antimony_keep_amounts_and_concentrations_apart() {
+    // The amount gains 2 * 0.5 * 3, and loses half of its concentration.
+    let (dir, amounts) = (Dir::new(), [0.0, 4.0, 8.0].map(|time: f64| 24.0 + 76.0 * (-time / 8.0).exp()));
+    for model in [SBML, ANTIMONY] {
+        assert_near(&solved(&dir, model, "--times 0:8:4")["X"], amounts, 1e-5);
+        assert_near(&solved(&dir, model, "--times 0:8:4 --concentrations")["X"], amounts.map(|it| it / 4.0), 1e-5);
+    }
+    assert_near(&solved(&dir, SBML, "--times 200 --set make.k=1")["X"], [48.0], 1e-5);
+}
+
+#[test]
+fn what_is_not_supported_is_refused_by_name_and_line() {
+    let dir = Dir::new();
+    let antimony = |line: &str| format!("X -> ; X\nX = 1\n{line}\n");
+    let sbml = |part: &str| SBML.replace("</model>", &format!("{part}</model>"));
+    for (model, words) in [
+        (antimony("at (time > 2): X = 5"), ["events", "line 3"]),
+        (antimony("Y' = 2"), ["rate rules", "line 3"]),
+        (antimony("X -> Y"), ["no rate law", "line 3"]),
+        (antimony("X -> Y; 2 * (X"), [")", "line 3"]),
+        (antimony("X -> Y; delay(X, 1)"), ["delay", "m"]),
+        (antimony("X -> Y; kcat * X"), ["kcat", "value"]),
+        (antimony("X -> Y; a\na := b; b := a"), ["itself", "m"]),
+        (antimony(&format!("X -> Y; {}X", "(".repeat(100_000))), ["500", "line 3"]),
+        (sbml("<listOfEvents><event id=\"dose\"/></listOfEvents>"), ["events are not supported (dose)", "line 27"]),
+        (sbml("<listOfRules><algebraicRule/></listOfRules>"), ["algebraic rules", "line 27"]),
+        (SBML.replace("id=\"lose\"", "id=\"lose\" fast=\"true\""), ["fast reactions", "line 22"]),
+        (SBML.replace("level=\"2\"", "level=\"1\""), ["level 1", "line 2"]),
+        (SBML[..900].into(), ["XML", "m"]),
+    ] {
+        dir.write("m", model);
+        dir.refuses("basewise simulate network m --times 1", 1, &words);
+    }
+}
+
+/// The points at which the mean and the variance lie outside the suite's ranges.
+fn misses(dir: &Dir, case: &str, replicates: f64, seed: u32) -> [usize; 2] {
+    let wanted = columns(&std::fs::read_to_string(data(&format!("{case}-results.csv"))).unwrap());
+    let names = Vec::from_iter(wanted.keys().filter_map(|title| title.strip_suffix("-mean")));
+    let observed: String = names.iter().map(|name| format!(" --observe {name}={name}")).collect();
+    let flags = format!("--times 0:50 --replicates {replicates} --moments --seed {seed} {observed}");
+    let found = columns(&dir.ok(&format!("simulate network {} {flags}", data(&format!("{case}-sbml-l3v1.xml")))));
+    let mut misses = [0, 0];
+    for (name, time) in names.iter().flat_map(|name| (0..=50).map(move |time| (name, time))) {
+        let [mean, sd] = ["mean", "sd"].map(|figure| found[&format!("{name}_{figure}")][time]);
+        let [mu, sigma] = ["mean", "sd"].map(|figure| wanted[&format!("{name}-{figure}")][time]);
+        assert!(mean.is_finite() && (sigma > 0.0 || mean == mu && sd == 0.0), "{case} {name} {time}");
+        misses[0] += usize::from(replicates.sqrt() * (mean - mu).abs() > 3.0 * sigma);
+        misses[1] += usize::from((replicates / 2.0).sqrt() * (sd * sd - sigma * sigma).abs() > 5.0 * sigma * sigma);
+    }
+    misses
+}
+
+#[test]
+#[ignore = "needs BASEWISE_DATA"]
+fn the_discrete_stochastic_model_test_suite_passes() {
+    let dir = Dir::new();
+    for number in 1..=39 {
+        let case = format!("networks/dsmts/{number:05}");
+        if [28, 29, 32, 33].contains(&number) {
+            let script = format!("basewise simulate network {} --times 1", data(&format!("{case}-sbml-l3v1.xml")));
+            dir.refuses(&script, 1, &["events are not supported"]);
+            continue;
+        }
+        // Two cases fire 100,000 times in a run.
+        let replicates = if [5, 23].contains(&number) { 1000.0 } else { 10_000.0 };
+        // A right simulator leaves three deviations somewhere in about one run of twenty, and a wrong one in all.
+        let mut runs = (1..=3).map(|seed| misses(&dir, &case, replicates, seed));
+        // Case 3 nearly dies out, and its variance then has far heavier tails than the suite's rule assumes.
+        assert!(runs.any(|[mean, variance]| mean == 0 && (variance == 0 || number == 3)), "{case}");
+    }
+}
