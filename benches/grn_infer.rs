@@ -5,10 +5,11 @@
 mod harness;
 
 use harness::support::Dir;
-use harness::support::networks::{AUTOREGULATION, DATA, VIRAL, columns, priors, rms_log_error};
+use harness::support::networks::{DATA, VIRAL, columns, priors, rms_log_error};
 use harness::{header, run_parts, timed};
 
 const EXPERIMENTS: usize = 8;
+const AUTOREGULATION: [f64; 12] = [0.08, 0.82, 0.09, 0.9, 0.25, 0.1, 0.35, 0.3, 0.1, 0.1, 0.12, 0.1];
 
 fn main() {
     run_parts(&[("table", table), ("bound", bound)]);

@@ -1,4 +1,4 @@
-//! The figures in `docs/assemble-online.md`. Run with `BASEWISE_DATA=... cargo bench --bench online`; name parts to run
+//! The figures on `online` in `docs/benchmarks.md`. Run with `BASEWISE_DATA=... cargo bench --bench online`; name parts to run
 //! only those.
 //!
 //! Needs GNU time, minimap2, the genomes of Debian's ragout-examples, and 3 GB in `TMPDIR`.

@@ -8,6 +8,7 @@ mod correct;
 mod finish;
 mod grn_infer;
 mod limits;
+mod manuals;
 mod network;
 mod read_files;
 mod run;
@@ -47,6 +48,8 @@ enum Command {
     /// Compute what no method can beat, and the data that a goal needs
     #[command(subcommand, after_help = limits::EXAMPLES)]
     Limits(limits::Command),
+    Completions(manuals::Completions),
+    Man(manuals::Man),
 }
 
 pub fn run() -> Result<()> {
@@ -65,6 +68,8 @@ pub fn run() -> Result<()> {
         Command::BreakMerge(args) => break_merge::run(&args, &common),
         Command::GrnInfer(args) => grn_infer::run(&args, &common),
         Command::Limits(command) => limits::run(&command, &common),
+        Command::Completions(args) => manuals::completions(&args, &common),
+        Command::Man(args) => manuals::man(&args, &common),
         Command::Simulate(command) => simulate::run(&command, &common),
     }
 }

@@ -144,6 +144,11 @@ pub fn stream(seed: u64, purpose: &str, part: usize) -> Rng {
     Rng::seed_from_u64(hash_numbers([part], stable_hash(purpose.as_bytes(), seed)))
 }
 
+/// Rounded to so many significant digits.
+pub fn significant(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

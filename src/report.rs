@@ -1,6 +1,15 @@
-//! The report of a run, as JSON and as a page.
+//! The report of a run, as JSON, as a page, and for MultiQC.
 
+mod axis;
+mod chart;
+mod figures;
+mod headlines;
 mod html;
+mod layout;
+mod markup;
+pub mod multiqc;
+mod rows;
+mod tables;
 
 use serde::Serialize;
 
@@ -25,9 +34,16 @@ impl<'a, S: Serialize> Report<'a, S> {
         Self { format_version: FORMAT_VERSION, basewise_version: env!("CARGO_PKG_VERSION"), command, verdict, summary }
     }
 
-    pub fn html(&self) -> Result<Vec<u8>> {
-        let summary = serde_json::to_value(self.summary).map_err(|error| Error::Failed(error.to_string()))?;
-        Ok(html::page(self.command, self.verdict, &summary).into_bytes())
+    fn summary(&self) -> Result<serde_json::Value> {
+        serde_json::to_value(self.summary).map_err(|error| Error::Failed(error.to_string()))
+    }
+
+    pub fn html(&self, subject: &str) -> Result<Vec<u8>> {
+        Ok(html::page(self.command, subject, self.verdict, &self.summary()?).into_bytes())
+    }
+
+    pub fn multiqc(&self, sample: &str) -> Result<Vec<u8>> {
+        pretty(&multiqc::content(sample, self.command, self.verdict, &self.summary()?))
     }
 }
 

@@ -174,6 +174,10 @@ pub struct Locus {
     pub range: std::ops::Range<usize>,
 }
 
+pub fn strand_sign(is_reverse: bool) -> char {
+    if is_reverse { '-' } else { '+' }
+}
+
 #[cfg(test)]
 pub mod testing {
     use rand::{RngExt, SeedableRng};

@@ -49,7 +49,7 @@ impl Verdict {
 
 /// A measured figure to four significant digits, which is all that it is good for.
 fn rounded(value: f64) -> f64 {
-    format!("{value:.3e}").parse().unwrap_or(value)
+    crate::prob::significant(value, 4)
 }
 
 /// `part / whole`, rounded, and 0 of nothing.

@@ -96,7 +96,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         particles: particles.map(|it| it as usize),
         max_steps: max_steps.map(|it| it as usize),
         substeps: substeps.into(),
-        wants_trajectories: bands.is_some(),
+        wants_trajectories: bands.is_some() || common.html.is_some(),
         seed: common.seed,
     };
     let stage = |name: &str| run.progress.set_message(name.to_string());
@@ -160,10 +160,8 @@ fn write_samples(posterior: &Posterior, mut table: NumberTable) -> Result<Finish
 
 fn write_bands(bands: &[Band], mut table: NumberTable) -> Result<Finished> {
     table.row(&[&["series", "species", "time"][..], &SPREAD].concat(), &[])?;
-    for Band { series, species, times, values } in bands {
-        for (&time, spread) in times.iter().zip(values) {
-            table.row(&[series, species, &shown(time, 12)], &spread.columns())?;
-        }
+    for Band { series, name, values, .. } in bands {
+        values.iter().try_for_each(|it| table.row(&[series, name, &shown(it.time, 12)], &it.spread.columns()))?;
     }
     table.finish()
 }

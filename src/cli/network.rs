@@ -7,6 +7,7 @@ use crate::io::output::{Finished, Output, format_extension};
 use crate::model::formula::Formula;
 use crate::model::network::{ByColumn, Dynamics, Experiment};
 use crate::model::noise::Noise;
+use crate::prob::significant;
 
 pub const DYNAMICS: &[(&str, Dynamics)] =
     &[("langevin", Dynamics::Langevin), ("jump", Dynamics::Jump), ("ode", Dynamics::Ode)];
@@ -115,10 +116,6 @@ impl Schedule {
         }
         Ok(times)
     }
-}
-
-fn significant(value: f64, digits: usize) -> f64 {
-    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
 }
 
 /// Whole numbers stay whole.

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use crate::error::{Error, Result};
 use crate::io::output::{Finished, Output, check_distinct};
-use crate::report::{Report, pretty};
+use crate::report::{Report, multiqc, pretty};
 use crate::tools::Verdict;
 
 #[derive(clap::Args)]
@@ -27,7 +27,10 @@ pub struct Common {
     json: Option<PathBuf>,
     /// Write a report as one web page
     #[arg(long, global = true, value_name = "FILE")]
-    html: Option<PathBuf>,
+    pub html: Option<PathBuf>,
+    /// Write the main figures for MultiQC, to a file named SAMPLE_mqc.json
+    #[arg(long, global = true, value_name = "FILE")]
+    multiqc: Option<PathBuf>,
     /// Exit with 1 if the run could do nothing useful
     #[arg(long, global = true)]
     strict: bool,
@@ -40,7 +43,7 @@ impl Common {
     pub fn start_threads(&self, at_most: usize) -> Result<()> {
         // The count of cores honours affinity and cgroups. A scheduler that enforces neither still says what it granted.
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let variables = ["SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC"];
+        let variables = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC"];
         let granted = variables.iter().find_map(|name| std::env::var(name).ok()?.parse().ok()).unwrap_or(cores);
         let threads = self.threads.map_or(granted.clamp(1, cores), usize::from).min(at_most);
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
@@ -59,6 +62,10 @@ pub struct Run<'a> {
     common: &'a Common,
     json: Option<Output>,
     html: Option<Output>,
+    /// With its sample's name.
+    multiqc: Option<(Output, String)>,
+    /// The first inputs' names, for the page's title.
+    subject: String,
     /// Drawn only on a terminal.
     pub progress: ProgressBar,
     pub verdict: Verdict,
@@ -67,10 +74,17 @@ pub struct Run<'a> {
 impl<'a> Run<'a> {
     /// Checks the files' names against each other before any work is done.
     pub fn start(command: &'static str, common: &'a Common, inputs: &[&PathBuf], outputs: &[&PathBuf]) -> Result<Self> {
-        let outputs: Vec<&Path> =
-            outputs.iter().copied().chain(&common.json).chain(&common.html).map(PathBuf::as_path).collect();
+        let reports = [&common.json, &common.html, &common.multiqc].into_iter().flatten();
+        let outputs: Vec<&Path> = outputs.iter().copied().chain(reports).map(PathBuf::as_path).collect();
         check_distinct(&inputs.iter().map(|path| path.as_path()).collect::<Vec<_>>(), &outputs)?;
-        let (json, html) = (create(&common.json)?, create(&common.html)?);
+        let misnamed =
+            || Error::Usage(format!("MultiQC finds a file by its name: write --multiqc SAMPLE{}", multiqc::SUFFIX));
+        let sample =
+            common.multiqc.as_ref().map(|path| multiqc::sample_name(path, command).ok_or_else(misnamed)).transpose()?;
+        let (json, html, multiqc) =
+            (create(&common.json)?, create(&common.html)?, create(&common.multiqc)?.zip(sample));
+        let subject =
+            Vec::from_iter(inputs.iter().filter_map(|it| Some(it.file_name()?.to_string_lossy())).take(3)).join(", ");
         let writes_to_terminal =
             outputs.contains(&Path::new("-")) && std::io::IsTerminal::is_terminal(&std::io::stdout());
         let progress =
@@ -81,7 +95,7 @@ impl<'a> Run<'a> {
         if !progress.is_hidden() {
             progress.enable_steady_tick(Duration::from_millis(200));
         }
-        Ok(Self { command, common, json, html, progress, verdict: Verdict::default() })
+        Ok(Self { command, common, json, html, multiqc, subject, progress, verdict: Verdict::default() })
     }
 
     fn say(&self, message: impl Display) {
@@ -99,12 +113,13 @@ impl<'a> Run<'a> {
     pub fn finish(mut self, summary: &impl Serialize, mut outputs: Vec<Finished>) -> Result<()> {
         self.verdict.warnings.iter().for_each(|warning| self.say(format!("warning: {}", warning.message)));
         let report = Report::new(self.command, &self.verdict, summary);
-        if let Some(mut output) = self.json.take() {
-            output.write(&pretty(&report)?)?;
-            outputs.push(output.finish()?);
-        }
-        if let Some(mut output) = self.html.take() {
-            output.write(&report.html()?)?;
+        let reports = [
+            self.json.take().map(|output| (output, pretty(&report))),
+            self.html.take().map(|output| (output, report.html(&self.subject))),
+            self.multiqc.take().map(|(output, sample)| (output, report.multiqc(&sample))),
+        ];
+        for (mut output, content) in reports.into_iter().flatten() {
+            output.write(&content?)?;
             outputs.push(output.finish()?);
         }
         outputs.into_iter().try_for_each(Finished::publish)?;

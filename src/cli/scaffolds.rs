@@ -13,7 +13,7 @@ use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, Segment};
 use crate::io::output::{self, Output};
 use crate::scaffold::{Account, Action, Outcome, Piece};
-use crate::seq::{decode, name_in, reverse_letters};
+use crate::seq::{decode, name_in, reverse_letters, strand_sign};
 use crate::stream::Genome;
 use headers::{Names, headers};
 
@@ -79,10 +79,6 @@ pub fn word(value: impl Serialize) -> String {
     serde_json::to_value(value).ok().and_then(|value| value.as_str().map(String::from)).unwrap_or(".".into())
 }
 
-fn sign(piece: &Piece) -> char {
-    if piece.is_reverse { '-' } else { '+' }
-}
-
 impl<'a> Scaffolds<'a> {
     /// With `states_depth`, the contigs that keep their headers gain their depths too.
     pub fn new(contigs: &'a Genome, outcome: &'a Outcome, states_depth: bool) -> Self {
@@ -128,9 +124,11 @@ impl<'a> Scaffolds<'a> {
     /// Its name, and its first and last base counted from 1, with its strand.
     fn cells(&self, piece: Option<&Piece>) -> Vec<u8> {
         match piece.and_then(|piece| Some((piece, self.contigs.contigs().get(piece.source)?))) {
-            Some((it, contig)) => {
-                [contig.name(), format!("\t{}\t{}\t{}", it.range.start + 1, it.range.end, sign(it)).as_bytes()].concat()
-            }
+            Some((it, contig)) => [
+                contig.name(),
+                format!("\t{}\t{}\t{}", it.range.start + 1, it.range.end, strand_sign(it.is_reverse)).as_bytes(),
+            ]
+            .concat(),
             None => b".\t.\t.\t.".into(),
         }
     }

@@ -27,7 +27,7 @@ pub fn write(
         output.write(&decode(bases))?;
         output.write(format!("\tLN:i:{}\tDP:f:{depth}\tcn:i:{copies}\n", bases.len()).as_bytes())?;
     }
-    let end = |node: Oriented| format!("{}\t{}", segments[node.id()].name, if node.is_reverse() { '-' } else { '+' });
+    let end = |node: Oriented| format!("{}\t{}", segments[node.id()].name, crate::seq::strand_sign(node.is_reverse()));
     for &(Link(from, to), reads) in links {
         let overlap = segments[from.id()].overlap;
         output.write(format!("L\t{}\t{}\t{overlap}M\tRC:i:{reads}\n", end(from), end(to)).as_bytes())?;

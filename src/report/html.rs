@@ -1,56 +1,47 @@
-//! One self-contained page: the verdict, then the summary as tables.
+//! One self-contained page: the verdict, the headlines, the pictures, and then the summary as tables.
 
 use serde_json::Value;
 
+use super::markup::{Figure, GREEN, ORANGE, RED, escape};
+use super::{figures, headlines, tables};
 use crate::tools::Verdict;
 
-/// The JSON has every row; a page of 100,000 would not open.
-const MAX_ROWS: usize = 200;
+/// The page has no script and fetches nothing, and this holds it to that.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
-const STYLE: &str = "body{font:15px system-ui,sans-serif;margin:2em auto;max-width:70em;padding:0 1em}\
-table{border-collapse:collapse}td,th{border-bottom:1px solid #ddd;padding:.25em .8em;text-align:left;vertical-align:top}\
-.warning{background:#fff3cd;padding:.6em}";
+fn verdict(verdict: &Verdict) -> String {
+    let (colour, words) = match verdict.warnings.len() {
+        _ if !verdict.is_useful() => {
+            (RED, format!("Nothing useful could be done: {}.", verdict.status.replace('_', " ")))
+        }
+        0 => (GREEN, "Done, with no warnings.".into()),
+        1 => (ORANGE, "Done, with a warning.".into()),
+        count => (ORANGE, format!("Done, with {count} warnings.")),
+    };
+    let warnings = verdict
+        .warnings
+        .iter()
+        .map(|it| format!("<p class=\"warning c{colour}\"><code>{}</code>: {}</p>\n", it.code, escape(&it.message)));
+    format!("<p class=\"verdict c{colour}\">{words}</p>\n{}", String::from_iter(warnings))
+}
 
-pub fn page(command: &str, verdict: &Verdict, summary: &Value) -> String {
-    let warnings =
-        verdict.warnings.iter().map(|warning| format!("<p class=\"warning\">{}</p>\n", escape(&warning.message)));
+/// `subject` tells one sample's page from another's.
+pub fn page(command: &str, subject: &str, outcome: &Verdict, summary: &Value) -> String {
+    let (title, subject) = (format!("basewise {command}"), escape(subject));
+    let headlines = headlines::of(command, summary)
+        .into_iter()
+        .map(|it| format!("<div><dt>{}</dt><dd>{}</dd></div>", it.title, it.shown()));
     format!(
-        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<title>basewise {command}</title>\n\
-         <style>{STYLE}</style>\n<h1>basewise {command}: {}</h1>\n{}{}\n</html>\n",
-        verdict.status.replace('_', " "),
-        warnings.collect::<String>(),
-        render(summary),
+        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+         <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
+         <meta name=\"viewport\" content=\"width=device-width\">\n<title>{title} {subject}</title>\n<style>\n{}</style>\n\
+         <h1>{title} <small>{subject}</small></h1>\n{}<dl class=\"headlines\">{}</dl>\n<main>\n{}</main>\n<h2>All figures</h2>\n{}\
+         <footer>basewise {}</footer>\n</html>\n",
+        include_str!("page.css"),
+        verdict(outcome),
+        String::from_iter(headlines),
+        String::from_iter(figures::of(command, summary).map(|it| Figure::html(&it))),
+        tables::sections(summary),
+        env!("CARGO_PKG_VERSION"),
     )
-}
-
-fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
-}
-
-fn render(value: &Value) -> String {
-    let heading = |key: &String| format!("<th>{}</th>", escape(&key.replace('_', " ")));
-    match value {
-        Value::Object(fields) => {
-            let rows =
-                fields.iter().map(|(key, value)| format!("<tr>{}<td>{}</td></tr>\n", heading(key), render(value)));
-            format!("<table>\n{}</table>", rows.collect::<String>())
-        }
-        Value::Array(items) => {
-            let keys = items.first().and_then(Value::as_object).into_iter().flat_map(|fields| fields.keys());
-            let row = |item: &Value| {
-                let cells = item.as_object().map_or(vec![item], |fields| fields.values().collect());
-                format!(
-                    "<tr>{}</tr>\n",
-                    cells.into_iter().map(|cell| format!("<td>{}</td>", render(cell))).collect::<String>()
-                )
-            };
-            let rows: String = items.iter().take(MAX_ROWS).map(row).collect();
-            let more =
-                if items.len() > MAX_ROWS { format!("and {} more", items.len() - MAX_ROWS) } else { String::new() };
-            format!("<table>\n<tr>{}</tr>\n{rows}</table>{more}", keys.map(heading).collect::<String>())
-        }
-        Value::String(text) => escape(text),
-        Value::Null => String::new(),
-        other => other.to_string(),
-    }
 }

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::{Action, Class, Decision, Draft, Reason, Standstill};
 use crate::error::Result;
-use crate::seq::{Lengths, name_in};
+use crate::seq::{Lengths, name_in, strand_sign};
 use crate::stream::{Genome, Page, ReadStore};
 
 pub struct Outcome {
@@ -53,10 +53,12 @@ pub struct Contiguity {
 }
 
 impl Contiguity {
-    fn of(contigs: impl Iterator<Item = (usize, bool)>) -> Self {
+    /// Also N2, N4 and so on to N100.
+    fn of(contigs: impl Iterator<Item = (usize, bool)>) -> (Self, Vec<usize>) {
         let mut circles = 0;
         let lengths: Lengths = contigs.inspect(|it| circles += usize::from(it.1)).map(|it| it.0).collect();
-        Self { contigs: lengths.count(), circles, length: lengths.total(), n50: lengths.n50() }
+        let nx = (2..=100).step_by(2).map(|percent| lengths.nx(percent)).collect();
+        (Self { contigs: lengths.count(), circles, length: lengths.total(), n50: lengths.n50() }, nx)
     }
 }
 
@@ -70,6 +72,47 @@ pub struct Bases {
 }
 
 #[derive(Default, Serialize)]
+struct Nx {
+    before: Vec<usize>,
+    after: Vec<usize>,
+}
+
+/// A join that was made or declined. The second contig follows the first, each on its strand.
+#[derive(Serialize)]
+struct Join {
+    action: Action,
+    reason: Reason,
+    contig: Option<String>,
+    strand: char,
+    other: Option<String>,
+    other_strand: char,
+    distance: Option<isize>,
+    reads: usize,
+    reads_against: usize,
+}
+
+impl Join {
+    fn of(it: &Decision, contigs: &Genome) -> Option<Self> {
+        let is_join = matches!(it.action, Action::Joined | Action::Closed | Action::Filled | Action::Declined);
+        let ends = [&it.first, it.second.as_ref().filter(|_| is_join)?];
+        let [contig, other] = ends.map(|piece| contigs.contigs().get(piece.source).map(|it| it.label()));
+        let [strand, other_strand] = ends.map(|piece| strand_sign(piece.is_reverse));
+        let Decision { action, reason, distance, reads_against, .. } = *it;
+        Some(Self {
+            action,
+            reason,
+            contig,
+            strand,
+            other,
+            other_strand,
+            distance,
+            reads: it.reads.len(),
+            reads_against,
+        })
+    }
+}
+
+#[derive(Default, Serialize)]
 pub struct Account {
     pub before: Contiguity,
     pub after: Contiguity,
@@ -78,12 +121,14 @@ pub struct Account {
     pub decisions: BTreeMap<Action, BTreeMap<Reason, usize>>,
     /// The candidate joins, made or not.
     pub classes: BTreeMap<Class, usize>,
+    joins: Vec<Join>,
+    nx: Nx,
 }
 
 impl Account {
     pub fn of(contigs: &Genome, Outcome { draft, decisions, .. }: &Outcome) -> Self {
-        let before = Contiguity::of(contigs.contigs().iter().map(|it| (it.length, it.is_circular())));
-        let after = Contiguity::of(draft.scaffolds.iter().map(|it| (it.length(), it.is_circle)));
+        let (before, nx_before) = Contiguity::of(contigs.contigs().iter().map(|it| (it.length, it.is_circular())));
+        let (after, nx_after) = Contiguity::of(draft.scaffolds.iter().map(|it| (it.length(), it.is_circle)));
         let mut counts = BTreeMap::<Action, BTreeMap<Reason, usize>>::new();
         decisions.iter().for_each(|it| *counts.entry(it.action).or_default().entry(it.reason).or_default() += 1);
         let within =
@@ -95,7 +140,8 @@ impl Account {
         let (trimmed, dropped) = (lost(Action::Trimmed), lost(Action::Dropped));
         let from_reads = draft.fills().map(|piece| piece.range.len()).sum();
         let bases = Bases { kept: before.length - trimmed - dropped, trimmed, dropped, from_reads };
-        Self { before, after, bases, decisions: counts, classes }
+        let joins = decisions.iter().filter_map(|it| Join::of(it, contigs)).collect();
+        Self { before, after, bases, decisions: counts, classes, joins, nx: Nx { before: nx_before, after: nx_after } }
     }
 
     pub fn count(&self, action: Action) -> usize {

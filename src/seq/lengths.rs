@@ -30,7 +30,12 @@ impl Lengths {
 
     /// Half of all bases are in sequences of this length or more.
     pub fn n50(&self) -> usize {
-        let mut left = self.total().div_ceil(2);
+        self.nx(50)
+    }
+
+    /// The same for any percentage of the bases.
+    pub fn nx(&self, percent: usize) -> usize {
+        let mut left = (self.total() * percent).div_ceil(100);
         let reached = self.0.iter().rev().find(|&(length, count)| {
             left = left.saturating_sub(length * count);
             left == 0

@@ -94,7 +94,7 @@ pub fn run(
     let outcome = Outcome::new(draft, standstill, depths, &near)?;
     (summary.account, summary.repeats) = (Account::of(contigs, &outcome), repeats);
     (summary.reads_placed, summary.depth) = (placed, rounded(outcome.depth()));
-    summary.add_suspects(&suspects);
+    summary.add_suspects(contigs, &suspects);
     summary.judge(verdict);
     Ok((outcome, suspects, summary))
 }

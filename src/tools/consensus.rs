@@ -1,6 +1,7 @@
 //! `consensus`: the sample's own sequence, from its reads and a related reference.
 
 mod amplicons;
+mod bins;
 mod origin;
 mod rebase;
 mod render;

@@ -10,6 +10,7 @@ mod mcmc_move;
 mod problem;
 mod sampler;
 mod search;
+mod spread;
 mod trajectories;
 
 use serde::Serialize;
@@ -18,10 +19,10 @@ use super::{Verdict, rounded};
 use crate::infer::Draws;
 use crate::model::lanes::LANES;
 use crate::model::network::Dynamics;
-use crate::prob::{moments, quantile};
 use likelihood::Filter;
 pub use problem::Problem;
 use sampler::Impossible;
+use spread::{Histogram, Spread};
 pub use trajectories::Band;
 
 /// From one visit to the next. At these limits a fit of a small network takes about a quarter of an hour.
@@ -46,19 +47,6 @@ pub struct Params {
     pub seed: u64,
 }
 
-/// A distribution, in the output's columns.
-#[derive(Serialize)]
-pub struct Spread {
-    pub mean: f64,
-    pub sd: f64,
-    #[serde(rename = "q2.5")]
-    pub low: f64,
-    #[serde(rename = "q50")]
-    pub median: f64,
-    #[serde(rename = "q97.5")]
-    pub high: f64,
-}
-
 #[derive(Serialize)]
 pub struct Parameter {
     pub name: String,
@@ -66,6 +54,7 @@ pub struct Parameter {
     #[serde(flatten)]
     pub spread: Spread,
     pub effective_samples: f64,
+    histogram: Histogram,
 }
 
 #[derive(Default, Serialize)]
@@ -95,26 +84,16 @@ pub struct Summary {
     pub log_evidence_error: Option<f64>,
     pub parameters: Vec<Parameter>,
     pub diagnostics: Diagnostics,
+    /// Of each column, and each species that has none. It is empty unless trajectories are wanted.
+    trajectories: Vec<Band>,
 }
 
 pub struct Posterior {
     pub summary: Summary,
     /// Each has a value for every parameter.
     pub samples: Vec<Vec<f64>>,
+    /// Of each species.
     pub bands: Vec<Band>,
-}
-
-impl Spread {
-    fn of(mut values: Vec<f64>) -> Self {
-        values.sort_by(f64::total_cmp);
-        let [mean, variance] = moments(values.iter().copied());
-        let [low, median, high] = [0.025, 0.5, 0.975].map(|share| quantile(&values, share));
-        Self { mean, sd: if values.is_empty() { f64::NAN } else { variance.sqrt() }, low, median, high }
-    }
-
-    pub fn columns(&self) -> [f64; 5] {
-        [self.mean, self.sd, self.low, self.median, self.high]
-    }
 }
 
 impl Params {
@@ -156,7 +135,14 @@ pub fn run(problem: &Problem, params: &Params, verdict: &mut Verdict, stage: &dy
     let values =
         |place: &Vec<f64>| Vec::from_iter(problem.priors.iter().zip(place).map(|(prior, &it)| prior.value(it)));
     let samples = Vec::from_iter(draws.places.iter().filter(|place| !place.is_empty()).map(values));
-    Posterior { summary: summarize(problem, params, &draws, &samples, diagnostics), samples, bands }
+    let is_shown = |band: &&Band| !band.is_species || !problem.data.columns.contains(&band.name);
+    let trajectories = bands.iter().filter(is_shown).cloned().collect();
+    bands.retain(|band| band.is_species);
+    Posterior {
+        summary: Summary { trajectories, ..summarize(problem, params, &draws, &samples, diagnostics) },
+        samples,
+        bands,
+    }
 }
 
 fn summarize(
@@ -171,6 +157,7 @@ fn summarize(
         prior: problem.priors[index].to_string(),
         spread: Spread::of(samples.iter().map(|sample| sample[index]).collect()),
         effective_samples: draws.worth.get(index).map_or(0.0, |worth| worth.round()),
+        histogram: Histogram::of(samples.iter().map(|sample| sample[index]).collect()),
     };
     let known = |value: f64| value.is_finite().then_some(value);
     let acceptance = (draws.sweeps > 0).then(|| rounded(draws.acceptance));
@@ -185,5 +172,6 @@ fn summarize(
         log_evidence_error: known(rounded(draws.evidence_error)),
         parameters: (0..problem.names.len()).map(parameter).collect(),
         diagnostics: Diagnostics { samples: samples.len(), sweeps: draws.sweeps, acceptance, ..diagnostics },
+        trajectories: Vec::new(),
     }
 }

@@ -1,4 +1,4 @@
-//! End-to-end tests of the binary. Those marked `ignore` need samtools and bcftools, or real data in `BASEWISE_DATA`.
+//! End-to-end tests of the binary. Those marked `ignore` need the programs that `.ci/run` installs, or real data in `BASEWISE_DATA`.
 
 mod accuracy;
 mod amplicons;
@@ -16,6 +16,7 @@ mod break_merge_harm;
 mod conduct;
 mod correct;
 mod correct_files;
+mod examples;
 mod finish;
 mod finish_repeats;
 mod gaps;
@@ -27,8 +28,11 @@ mod limits_assembly;
 mod limits_network;
 mod manual;
 mod networks;
+mod nextflow;
 mod outputs;
 mod real_data;
+mod reports;
 mod rounds_and_circles;
 mod simulate;
 mod support;
+mod workflows;

@@ -21,6 +21,8 @@ use std::process::{Command, Output};
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_basewise");
 
+pub const PROJECT: &str = env!("CARGO_MANIFEST_DIR");
+
 pub struct Dir(tempfile::TempDir);
 
 impl Dir {
@@ -42,6 +44,13 @@ impl Dir {
         dir.write("ref.fa", format!(">chr\n{reference}\n"));
         dir.write("truth.fa", format!(">chr\n{truth}\n"));
         dir.ok(&format!("simulate reads truth.fa {reads} --circular -o reads.fq"));
+        dir
+    }
+
+    /// The samples of `scripts/demo-samples`, and the project's `data`.
+    pub fn of_demo() -> Self {
+        let dir = Self::new();
+        dir.shell(&format!("'{PROJECT}/scripts/demo-samples'; ln -s '{PROJECT}/data' data"));
         dir
     }
 

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::model::formula::Formula;
 use crate::model::network::{Dynamics, Setup, System};
 use crate::model::noise::Noise;
-use crate::tools::simulate::network::{self, Moments, Params};
+use crate::tools::simulate::network::{self, Params};
 
 const EXAMPLES: &str = "Examples:
   basewise simulate network data/viral.ant --times 1:40 --noise-sd 1 -o series.tsv
@@ -39,10 +39,11 @@ pub struct Args {
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let mut run = Run::start("simulate network", common, &[&args.model], &[&args.output])?;
     let (start_time, replicates) = (args.schedule.start_time, args.schedule.replicates as usize);
-    let params = Params { start_time, times: args.schedule.times()?, replicates, seed: common.seed };
     let (mut model, experiment) = (crate::io::network::read(&args.model)?, args.experiment.experiment(args.dynamics));
     experiment.declare(&mut model, [].into_iter());
     let columns = experiment.columns(&model);
+    let params =
+        Params { columns: columns.clone(), start_time, times: args.schedule.times()?, replicates, seed: common.seed };
     if columns.iter().any(|it| experiment.noise(it) == Noise::LogNormal && experiment.lacks_deviation(it)) {
         return Err(Error::Usage("log-normal noise needs --noise-sd".into()));
     }
@@ -63,17 +64,12 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         let mut rows = times.iter().zip(readings.chunks(readings.len() / times.len()));
         rows.try_for_each(|(time, row)| table.row(&[&number.to_string(), time][usize::from(!has_numbers)..], row))
     };
-    let mut moments = Moments::default();
     run.progress.set_length(replicates as u64);
     let mut sink = |readings: &[f64]| {
         run.progress.inc(1);
-        if args.moments {
-            moments.add(readings);
-            return Ok(());
-        }
-        write(readings)
+        if args.moments { Ok(()) } else { write(readings) }
     };
-    let summary = network::run(&system, &params, &mut sink, &mut run.verdict)?;
+    let (summary, moments) = network::run(&system, &params, &mut sink, &mut run.verdict)?;
     if args.moments {
         write(&moments.finish())?;
     }

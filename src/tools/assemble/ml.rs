@@ -112,7 +112,7 @@ fn keep_common_paths(threaded: &mut Threaded, whole: Solution<usize>) -> Solutio
 fn molecules(threaded: &Threaded, whole: &Solution<usize>) -> Vec<Molecule> {
     let places = places(&threaded.graph);
     let name =
-        |node: &Oriented| format!("{}{}", contig_name(places[node.id()]), if node.is_reverse() { '-' } else { '+' });
+        |node: &Oriented| format!("{}{}", contig_name(places[node.id()]), crate::seq::strand_sign(node.is_reverse()));
     let spelled = |it: tour::Molecule| {
         let mut bases = threaded.spell(&it.path);
         bases.truncate(bases.len() - if it.is_circle { threaded.overlap } else { 0 });

@@ -5,8 +5,9 @@ use serde::Serialize;
 use super::contigs::{Assembly, Contig, End};
 use super::{Answer, Method, Score, ml, online, short};
 use crate::assembler::Figures;
+use crate::graph::Link;
 use crate::resolve::Resolution;
-use crate::seq::Lengths;
+use crate::seq::{Lengths, strand_sign};
 use crate::tools::{Verdict, ratio, rounded};
 
 /// Below this depth, coverage has gaps and the consensus has errors.
@@ -14,6 +15,16 @@ const LOW_DEPTH: f64 = 12.0;
 
 /// Less of the reads than this in the assembly means that much of the sample is missing from it.
 const MIN_ASSEMBLED_SHARE: f64 = 0.6;
+
+/// As in GFA: the second contig follows the first, each on its strand.
+#[derive(Serialize)]
+pub struct NamedLink {
+    from: String,
+    from_strand: char,
+    to: String,
+    to_strand: char,
+    reads: usize,
+}
 
 #[derive(Default, Serialize)]
 pub struct Summary {
@@ -38,6 +49,7 @@ pub struct Summary {
     /// Of the reads' bases, those that lie on a contig.
     pub assembled_share: f64,
     pub contigs: Vec<Contig>,
+    pub links: Vec<NamedLink>,
     /// In the order in which they were resolved.
     pub repeats: Vec<Resolution>,
     pub short_reads: Option<short::Report>,
@@ -72,6 +84,12 @@ impl Summary {
         self.depth = ratio(assembled as u64, self.length as u64);
         self.assembled_share = ratio(assembled as u64, self.bases as u64).min(1.0);
         self.contigs = contigs.clone();
+        let named = |&(Link(from, to), reads): &(Link, usize)| {
+            let [from_strand, to_strand] = [from, to].map(|it| strand_sign(it.is_reverse()));
+            let [from, to] = [from, to].map(|it| contigs[it.id()].name.clone());
+            NamedLink { from, from_strand, to, to_strand, reads }
+        };
+        self.links = assembly.links.iter().map(named).collect();
     }
 
     pub(super) fn judge(&self, has_assembled: bool, verdict: &mut Verdict) {

@@ -1,5 +1,7 @@
 //! The figures of a run, and what the user should be told.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::control::Report;
@@ -12,23 +14,39 @@ use crate::tools::{Verdict, ratio, rounded};
 /// On a good tile, most clusters pass the purity filter.
 const MIN_PURE_SHARE: f64 = 0.3;
 
+const QUALITIES: usize = Phred::CEILING.0 as usize + 1;
+
 #[derive(Default)]
 pub struct Counts {
     clusters: u64,
     pure: u64,
     no_calls: u64,
-    by_quality: Vec<u64>,
+    /// The called bases, by cycle and quality.
+    calls: Vec<[u64; QUALITIES]>,
+}
+
+/// The number of bases, and the share of them that their qualities expect to be wrong.
+fn expectation(by_quality: &[u64]) -> (u64, f64) {
+    let bases: u64 = by_quality.iter().sum();
+    let errors: f64 = by_quality.iter().zip(0..=u8::MAX).map(|(&count, it)| count as f64 * Phred(it).error()).sum();
+    (bases, rounded(errors / bases.max(1) as f64))
 }
 
 impl Counts {
     pub fn of(called: &Called) -> Self {
         let (clusters, pure) = (called.clusters.len() as u64, called.is_pure.iter().filter(|&&it| it).count() as u64);
-        let mut counts = Self { clusters, pure, no_calls: 0, by_quality: vec![0; 256] };
-        for segment in 0..called.segments.len() {
-            for [letters, qualities] in (0..called.clusters.len()).map(|cluster| called.read(segment, cluster)) {
-                let own = letters.iter().zip(qualities).filter(|it| *it.0 != b'N');
-                counts.no_calls += letters.iter().filter(|&&it| it == b'N').count() as u64;
-                own.for_each(|it| counts.by_quality[usize::from(*it.1)] += 1);
+        let mut counts = Self { clusters, pure, no_calls: 0, calls: vec![[0; QUALITIES]; called.tile.cycles.len()] };
+        for (number, segment) in called.segments.iter().enumerate() {
+            for [letters, qualities] in (0..called.clusters.len()).map(|cluster| called.read(number, cluster)) {
+                for ((&letter, &quality), calls) in
+                    letters.iter().zip(qualities).zip(&mut counts.calls[segment.cycles.start..])
+                {
+                    *if letter == b'N' {
+                        &mut counts.no_calls
+                    } else {
+                        &mut calls[usize::from(quality).min(QUALITIES - 1)]
+                    } += 1;
+                }
             }
         }
         counts
@@ -37,21 +55,24 @@ impl Counts {
     pub fn add(&mut self, other: &Self) {
         (self.clusters, self.pure, self.no_calls) =
             (self.clusters + other.clusters, self.pure + other.pure, self.no_calls + other.no_calls);
-        self.by_quality.resize(256, 0);
-        self.by_quality.iter_mut().zip(&other.by_quality).for_each(|(sum, more)| *sum += more);
+        self.calls.resize(self.calls.len().max(other.calls.len()), [0; QUALITIES]);
+        self.calls.as_flattened_mut().iter_mut().zip(other.calls.as_flattened()).for_each(|(sum, more)| *sum += more);
+    }
+
+    fn by_quality(&self) -> [u64; QUALITIES] {
+        std::array::from_fn(|quality| self.calls.iter().map(|cycle| cycle[quality]).sum())
     }
 
     fn figures(&self) -> Figures {
-        let bases: u64 = self.by_quality.iter().sum();
-        let errors: f64 =
-            self.by_quality.iter().zip(0..=u8::MAX).map(|(&count, it)| count as f64 * Phred(it).error()).sum();
+        let by_quality = self.by_quality();
+        let (bases, expected_error_rate) = expectation(&by_quality);
         Figures {
             clusters: self.clusters,
             pure_clusters: self.pure,
             bases,
             no_calls: self.no_calls,
-            expected_error_rate: rounded(errors / bases.max(1) as f64),
-            q30_share: ratio(self.by_quality.iter().skip(30).sum(), bases),
+            expected_error_rate,
+            q30_share: ratio(by_quality.iter().skip(30).sum(), bases),
         }
     }
 }
@@ -93,6 +114,9 @@ pub struct Summary {
     #[serde(flatten)]
     pub figures: Figures,
     pub tiles: Vec<TileFigures>,
+    /// Cycles count from 1.
+    expected_error_by_cycle: BTreeMap<usize, f64>,
+    bases_by_quality: BTreeMap<usize, u64>,
     pub control: Option<Report>,
     #[serde(skip)]
     counts: Counts,
@@ -101,7 +125,16 @@ pub struct Summary {
 impl Summary {
     pub(super) fn new(params: &Params) -> Self {
         let (method, fit) = (params.method, params.models.is_none().then_some(params.fit));
-        Self { method, fit, figures: Figures::default(), tiles: Vec::new(), control: None, counts: Counts::default() }
+        Self {
+            method,
+            fit,
+            figures: Figures::default(),
+            tiles: Vec::new(),
+            expected_error_by_cycle: BTreeMap::new(),
+            bases_by_quality: BTreeMap::new(),
+            control: None,
+            counts: Counts::default(),
+        }
     }
 
     pub(super) fn add_tile(&mut self, model: &TileModel, structure: &ReadStructure, counts: &Counts) {
@@ -120,6 +153,10 @@ impl Summary {
         self.tiles.push(TileFigures { lane: model.lane, tile: model.tile, figures: counts.figures(), reads });
         self.counts.add(counts);
         self.figures = self.counts.figures();
+        let cycles = (1..).zip(self.counts.calls.iter().map(|it| expectation(it)));
+        self.expected_error_by_cycle =
+            cycles.filter_map(|(cycle, (bases, rate))| (bases > 0).then_some((cycle, rate))).collect();
+        self.bases_by_quality = self.counts.by_quality().into_iter().enumerate().filter(|it| it.1 > 0).collect();
     }
 
     pub(super) fn judge(&self, verdict: &mut Verdict) {

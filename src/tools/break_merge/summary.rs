@@ -1,16 +1,32 @@
 //! The figures of a run, and what the user should be told.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
 use super::suspect::{Fate, Grounds, Signal, Suspect};
 use crate::resolve::Resolution;
 use crate::scaffold::Account;
-use crate::tools::Verdict;
+use crate::stream::Genome;
+use crate::tools::{Verdict, rounded};
 
 /// Below this depth, many false joins have too few reads against them to be cut.
 const MIN_DEPTH: f64 = 5.0;
+
+/// A suspect place, as the BED file has it.
+#[derive(Serialize)]
+struct Break {
+    contig: String,
+    start: usize,
+    end: usize,
+    signals: BTreeSet<Signal>,
+    spanning_reads: usize,
+    reads_against: usize,
+    depth_before: f64,
+    depth_after: f64,
+    outcome: Fate,
+    grounds: Option<Grounds>,
+}
 
 #[derive(Default, Serialize)]
 pub struct Summary {
@@ -23,18 +39,31 @@ pub struct Summary {
     pub places: BTreeMap<Fate, usize>,
     pub signals: BTreeMap<Signal, usize>,
     pub cuts: BTreeMap<Grounds, usize>,
+    breaks: Vec<Break>,
     #[serde(flatten)]
     pub account: Account,
     pub repeats: Vec<Resolution>,
 }
 
 impl Summary {
-    pub(super) fn add_suspects(&mut self, suspects: &[Suspect]) {
+    pub(super) fn add_suspects(&mut self, contigs: &Genome, suspects: &[Suspect]) {
         self.places = [Fate::Cut, Fate::Healed, Fate::Spanned, Fate::Unproven].map(|fate| (fate, 0)).into();
         for suspect in suspects {
             *self.places.entry(suspect.fate).or_default() += 1;
             suspect.signals.iter().for_each(|&signal| *self.signals.entry(signal).or_default() += 1);
             suspect.grounds.filter(|_| suspect.is_cut()).inspect(|&it| *self.cuts.entry(it).or_default() += 1);
+            self.breaks.push(Break {
+                contig: contigs.contigs()[suspect.contig].label(),
+                start: suspect.range.start,
+                end: suspect.range.end.max(suspect.range.start + 1),
+                signals: suspect.signals.clone(),
+                spanning_reads: suspect.spanning,
+                reads_against: suspect.against.iter().sum(),
+                depth_before: rounded(suspect.depths[0]),
+                depth_after: rounded(suspect.depths[1]),
+                outcome: suspect.fate,
+                grounds: suspect.grounds,
+            });
         }
     }
 

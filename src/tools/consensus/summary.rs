@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::amplicons::{AmpliconDepth, AmpliconDepths};
+use super::bins::{Bin, Bins};
 use super::{GapReport, Outcome, Params, Piece};
 use crate::map::ReadType;
 use crate::polish::{Masking, ReadCounts};
@@ -53,6 +54,7 @@ pub struct Summary {
     pub contigs: Vec<ContigFigures>,
     pub amplicons: Vec<AmpliconDepth>,
     pub gaps: Vec<GapReport>,
+    bins: Vec<Bin>,
 }
 
 impl Figures {
@@ -93,13 +95,15 @@ pub struct Totals<'a> {
     total: Figures,
     contigs: Vec<ContigFigures>,
     amplicons: AmpliconDepths,
+    bins: Bins,
     circular: &'a [bool],
 }
 
 impl<'a> Totals<'a> {
     pub fn new(genome: &Genome, params: &'a Params) -> Self {
         let amplicons = AmpliconDepths::new(genome, &params.polish.amplicons);
-        Self { total: Figures::default(), contigs: Vec::new(), amplicons, circular: &params.circular }
+        let bins = Bins::over(params.polish.loci(genome).iter().map(|locus| locus.range.len()).sum());
+        Self { total: Figures::default(), contigs: Vec::new(), amplicons, bins, circular: &params.circular }
     }
 
     pub fn add(&mut self, genome: &Genome, piece: &Piece) {
@@ -112,7 +116,10 @@ impl<'a> Totals<'a> {
                 figures: Figures::default(),
             });
         }
-        self.contigs.last_mut().into_iter().for_each(|contig| contig.figures.add(piece));
+        if let Some(contig) = self.contigs.last_mut() {
+            contig.figures.add(piece);
+            self.bins.add(&contig.name, &piece.stretch);
+        }
         self.total.add(piece);
     }
 
@@ -134,6 +141,7 @@ impl<'a> Totals<'a> {
             contigs: self.contigs,
             amplicons: self.amplicons.finish(),
             gaps,
+            bins: self.bins.all,
         }
     }
 }

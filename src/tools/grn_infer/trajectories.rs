@@ -10,7 +10,7 @@ use super::likelihood::{Filter, MAX_ODE_STEPS};
 use super::sampler::spread;
 use crate::model::kinetics::ode::{Solver, TOLERANCE};
 use crate::model::lanes::{LANES, Lanes};
-use crate::model::network::Dynamics;
+use crate::model::network::{Dynamics, Sensors};
 use crate::model::series::{Series, Visit};
 use crate::prob::{Rng, stream};
 
@@ -27,12 +27,23 @@ const MORE_PARTICLES: usize = 4;
 /// So few runs can afford more steps, too.
 const MORE_STEPS: f64 = 20.0;
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Band {
     pub series: String,
-    pub species: String,
-    pub times: Vec<f64>,
-    pub values: Vec<Spread>,
+    pub name: String,
+    /// If not, it is what a column measures.
+    #[serde(skip)]
+    pub is_species: bool,
+    /// Each is a time and a value.
+    readings: Vec<[f64; 2]>,
+    pub values: Vec<Point>,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Point {
+    pub time: f64,
+    #[serde(flatten)]
+    pub spread: Spread,
 }
 
 fn filled(series: &Series, start: f64) -> Series {
@@ -74,26 +85,38 @@ fn states(filter: &Filter, places: &[&[f64]], series: &Series, rng: &mut Rng) ->
 
 pub fn bands(filter: &Filter, places: &[Vec<f64>], seed: u64) -> Vec<Band> {
     let (problem, places, mut bands) = (filter.problem, spread(places.iter(), PATHS), Vec::new());
+    let columns = &problem.data.columns;
     for (number, series) in problem.data.series.iter().enumerate() {
         let series = filled(series, problem.data.start_time);
         let show = |(batch, places): (usize, &[&[f64]])| {
-            let mut shown = problem.system.shown.with(&problem.inputs(places, &series));
+            let inputs = problem.inputs(places, &series);
+            let (mut shown, mut sensors) = (problem.system.shown.with(&inputs), Sensors::new(&problem.system, &inputs));
             let states = states(filter, places, &series, &mut stream(seed, "paths", number * PATHS + batch));
             let at_visit = |state: &Vec<Lanes>| {
                 shown.run(state);
+                sensors.run(state);
                 let is_path =
                     crate::model::kinetics::alive(state) * Lanes::from_fn(|lane| f64::from(lane < places.len()));
-                Vec::from_iter(shown.all().into_iter().map(|value| is_path.choose(value, f64::NAN)))
+                let values = (0..columns.len()).map(|column| sensors.value(column)).chain(shown.all());
+                Vec::from_iter(values.map(|value| is_path.choose(value, f64::NAN)))
             };
             Vec::from_iter(states.iter().map(at_visit))
         };
         let batches: Vec<_> = places.par_chunks(LANES).enumerate().map(show).collect();
-        for (index, species) in problem.system.shown_names.iter().enumerate() {
+        for (index, name) in columns.iter().chain(&problem.system.shown_names).enumerate() {
             let at = |visit: usize| {
                 Spread::of(batches.iter().flat_map(|batch| batch[visit][index].0).filter(|it| it.is_finite()).collect())
             };
-            let (times, values) = series.visits.iter().enumerate().map(|(visit, it)| (it.time, at(visit))).unzip();
-            bands.push(Band { series: series.name.clone(), species: species.clone(), times, values });
+            let values = series
+                .visits
+                .iter()
+                .enumerate()
+                .map(|(visit, it)| Point { time: it.time, spread: at(visit) })
+                .collect();
+            let all = series.visits.iter().flat_map(|visit| visit.readings.iter().map(|reading| (visit.time, reading)));
+            let readings = all.filter(|it| it.1.column == index).map(|(time, reading)| [time, reading.value]).collect();
+            let is_species = index >= columns.len();
+            bands.push(Band { series: series.name.clone(), name: name.clone(), is_species, readings, values });
         }
     }
     bands

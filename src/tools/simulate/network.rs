@@ -8,13 +8,16 @@ use crate::model::kinetics::{Simulator, alive};
 use crate::model::lanes::{LANES, Lanes};
 use crate::model::network::{Dynamics, Sensors, System};
 use crate::prob::stream;
-use crate::tools::Verdict;
+use crate::tools::{Verdict, rounded};
 
 /// From one time to the next: about ten seconds' work.
 const MAX_FIRINGS: usize = 50_000_000;
 const MAX_STEPS: usize = 5_000_000;
 
+const CURVE_POINTS: usize = 200;
+
 pub struct Params {
+    pub columns: Vec<String>,
     pub start_time: f64,
     /// Rising, and none before the start.
     pub times: Vec<f64>,
@@ -29,6 +32,15 @@ pub struct Summary {
     pub times: usize,
     /// Replicates that exploded, or took too many steps.
     pub abandoned: usize,
+    pub columns: Vec<String>,
+    pub curve: Vec<Point>,
+}
+
+/// Each column's mean over the replicates.
+#[derive(Serialize)]
+pub struct Point {
+    time: f64,
+    means: Vec<f64>,
 }
 
 /// Means and deviations over replicates, by Welford's method. NaN stays NaN.
@@ -40,7 +52,7 @@ pub struct Moments {
 }
 
 impl Moments {
-    pub fn add(&mut self, readings: &[f64]) {
+    fn add(&mut self, readings: &[f64]) {
         self.count += 1.0;
         self.sums.resize(readings.len(), [0.0; 2]);
         for ([mean, squares], reading) in self.sums.iter_mut().zip(readings) {
@@ -53,6 +65,13 @@ impl Moments {
     /// Each reading's mean and then its deviation.
     pub fn finish(&self) -> Vec<f64> {
         self.sums.iter().flat_map(|&[mean, squares]| [mean, (squares / (self.count - 1.0)).sqrt()]).collect()
+    }
+
+    fn curve(&self, times: &[f64]) -> Vec<Point> {
+        let point =
+            |(&time, sums): (&f64, &[[f64; 2]])| Point { time, means: sums.iter().map(|it| rounded(it[0])).collect() };
+        let rows = times.iter().zip(self.sums.chunks((self.sums.len() / times.len()).max(1)));
+        rows.step_by(times.len().div_ceil(CURVE_POINTS)).map(point).collect()
     }
 }
 
@@ -80,7 +99,8 @@ pub fn run(
     params: &Params,
     sink: &mut dyn FnMut(&[f64]) -> Result<()>,
     verdict: &mut Verdict,
-) -> Result<Summary> {
+) -> Result<(Summary, Moments)> {
+    let mut moments = Moments::default();
     let (batches, at_once, mut abandoned) = (params.replicates.div_ceil(LANES), 4 * rayon::current_num_threads(), 0);
     for first in (0..batches).step_by(at_once) {
         let made: Vec<_> =
@@ -88,7 +108,9 @@ pub fn run(
         for ((readings, reached), number) in made.iter().zip(first..) {
             for lane in 0..LANES.min(params.replicates - number * LANES) {
                 abandoned += usize::from(reached.0[lane] == 0.0);
-                sink(&Vec::from_iter(readings.iter().map(|reading| reading.0[lane])))?;
+                let own = Vec::from_iter(readings.iter().map(|reading| reading.0[lane]));
+                moments.add(&own);
+                sink(&own)?;
             }
         }
     }
@@ -99,5 +121,7 @@ pub fn run(
         );
         verdict.warn("exploded", message);
     }
-    Ok(Summary { dynamics: system.dynamics, replicates: params.replicates, times: params.times.len(), abandoned })
+    let (replicates, times, columns) = (params.replicates, params.times.len(), params.columns.clone());
+    let curve = moments.curve(&params.times);
+    Ok((Summary { dynamics: system.dynamics, replicates, times, abandoned, columns, curve }, moments))
 }

@@ -6,9 +6,8 @@ use super::Dir;
 
 pub const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/data");
 
-/// Section 5.4.1 of Shen's thesis, and its Table 5.1.
+/// Section 5.4.1 of Shen's thesis.
 pub const VIRAL: [f64; 6] = [0.01125, 0.25, 0.5, 1.0, 2.0, 1.0];
-pub const AUTOREGULATION: [f64; 12] = [0.08, 0.82, 0.09, 0.9, 0.25, 0.1, 0.35, 0.3, 0.1, 0.1, 0.12, 0.1];
 
 /// By title. A cell that is no number is NaN.
 pub fn columns(text: &str) -> HashMap<String, Vec<f64>> {

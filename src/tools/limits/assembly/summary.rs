@@ -94,7 +94,7 @@ impl Strands {
             contig: contigs[copy.molecule as usize].label(),
             start: copy.start + 1,
             end: copy.end(),
-            strand: if copy.is_reverse { '-' } else { '+' },
+            strand: crate::seq::strand_sign(copy.is_reverse),
         };
         let locate = |repeat: &Option<Repeat>| {
             repeat.as_ref().map(|it| Located { length: it.length(), copies: it.copies.iter().map(position).collect() })

@@ -1,0 +1,96 @@
+//! How time and memory follow the input and the threads. Run with `cargo bench --bench scaling`.
+//!
+//! Needs GNU time.
+
+mod harness;
+
+use harness::support::{Dir, random_letters};
+use harness::{header, run_parts, timed};
+
+const COMMANDS: [(&str, &str); 10] = [
+    ("`consensus`, sorted BAM", "consensus short.bam -r ref.fa"),
+    ("`consensus`, short reads", "consensus -1 short.fq -r ref.fa"),
+    ("`consensus --close-gaps`, short reads", "consensus -1 short.fq -r ref.fa --close-gaps"),
+    ("`consensus --rounds auto`, long reads", "consensus -1 long.fq -r ref.fa --rounds auto"),
+    ("`correct`", "correct short.fq"),
+    ("`assemble`, short reads", "assemble short.fq"),
+    ("`assemble`, long reads", "assemble long.fq"),
+    ("`finish`", "finish draft.fa long.fq"),
+    ("`break-merge`", "break-merge draft.fa long.fq"),
+    ("`basecall`", "basecall run"),
+];
+
+fn main() {
+    run_parts(&[("genome", genome), ("shapes", shapes)]);
+}
+
+/// 30x of both kinds of reads, a draft with a gap in every 50 kb, and a tile with a cluster for every 20 bases.
+fn sample(length: usize) -> Dir {
+    let dir = Dir::new();
+    dir.ok(&format!("simulate genome --length {length} -o ref.fa --relative truth.fa"));
+    dir.ok("simulate reads truth.fa --type paired -o short.fq");
+    dir.ok("simulate reads truth.fa --type long -o long.fq");
+    dir.ok("consensus -1 short.fq -r ref.fa --bam short.bam -o /dev/null");
+    dir.ok(&format!("simulate intensities --clusters {} -o run", length / 20));
+    let truth = dir.sequence("truth.fa");
+    let contig = |start: usize| format!(">c{start}\n{}\n", &truth[start..truth.len().min(start + 49_500)]);
+    dir.write("draft.fa", String::from_iter((0..truth.len()).step_by(50_000).map(contig)));
+    dir
+}
+
+fn cost(dir: &Dir, command: &str, threads: usize) -> (f64, f64) {
+    timed(dir, &format!("basewise {command} -t {threads} -o /dev/null"), 1)
+}
+
+fn genome() {
+    let [small, large] = [400_000, 4_000_000].map(sample);
+    header("Command | Seconds, 0.4 Mb | 4 Mb | Ratio | Two threads against one | MB, 0.4 Mb | 4 Mb | 4 Mb, one thread");
+    for (name, command) in COMMANDS {
+        let [small, large, alone] = [(&small, 2), (&large, 2), (&large, 1)].map(|it| cost(it.0, command, it.1));
+        let (ratio, gain) = (large.0 / small.0, alone.0 / large.0);
+        println!(
+            "| {name} | {:.1} | {:.1} | {ratio:.1} | {gain:.2} | {:.0} | {:.0} | {:.0} |",
+            small.0, large.0, small.1, large.1, alone.1
+        );
+    }
+}
+
+/// Stretches of 300 bases: random ones, short tandem repeats, and two letters at random.
+fn low_complexity(length: usize) -> String {
+    let stretch = |seed: u64| match seed % 3 {
+        0 => random_letters(seed, 300),
+        1 => random_letters(seed, 1 + seed as usize % 5).repeat(300)[..300].into(),
+        _ => random_letters(seed, 300).replace('C', "A").replace('G', "T"),
+    };
+    format!(">low\n{}\n", String::from_iter((0..length as u64 / 300).map(stretch)))
+}
+
+fn shapes() {
+    header("Shape | Command | Seconds | Ten times the input | Ratio | MB | Ten times the input");
+    type Shape = fn(usize) -> (String, usize);
+    let shapes: [(&str, Shape); 3] = [
+        ("10 kb at 1,000x", |size| (format!(">deep\n{}\n", random_letters(1, 10_000)), 1000 * size)),
+        ("30 kb of low complexity", |size| (low_complexity(30_000 * size), 30)),
+        ("10,000 contigs of 400 bases", |size| {
+            ((0..10_000 * size).map(|it| format!(">c{it}\n{}\n", random_letters(it as u64, 400))).collect(), 6)
+        }),
+    ];
+    for (shape, make) in shapes {
+        let dirs = [1, 10].map(|size| {
+            let (dir, (genome, depth)) = (Dir::new(), make(size));
+            dir.write("ref.fa", genome);
+            dir.ok(&format!("simulate reads ref.fa --depth {depth} -o short.fq"));
+            dir.ok(&format!("simulate reads ref.fa --type long --length 3k --depth {} -o long.fq", depth.div_ceil(3)));
+            dir
+        });
+        let commands = ["consensus -1 short.fq -r ref.fa", "correct short.fq", "assemble short.fq", "assemble long.fq"];
+        for command in commands.into_iter().chain(["finish ref.fa long.fq", "break-merge ref.fa long.fq"]) {
+            let [small, large] = dirs.each_ref().map(|dir| cost(dir, command, 2));
+            let ratio = large.0 / small.0;
+            println!(
+                "| {shape} | `{command}` | {:.1} | {:.1} | {ratio:.1} | {:.0} | {:.0} |",
+                small.0, large.0, small.1, large.1
+            );
+        }
+    }
+}

@@ -1,0 +1,63 @@
+name: basewise_consensus
+description: Call a sample's sequence from its reads or alignments and a related reference
+keywords: [consensus, polishing, variants]
+tools:
+  - basewise:
+      description: From sequencing reads to finished genomes, by inference that shows its evidence
+      licence: [MIT]
+input:
+  - - meta:
+        type: map
+        description: "Facts on it, such as [id: 'S01']"
+    - reads:
+        type: file
+        description: "Alignments as SAM, BAM or CRAM; or one file of reads, or two of mates"
+    - index:
+        type: file
+        description: "The alignments' index, or []"
+  - - meta2:
+        type: map
+        description: "Facts on it, such as [id: 'S01']"
+    - reference:
+        type: file
+        description: "The reference or draft, as FASTA"
+output:
+  fasta:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.consensus.fa.gz":
+          type: file
+          description: "The consensus"
+  vcf:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.consensus.vcf.gz":
+          type: file
+          description: "Every edit, with its evidence"
+  json:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.consensus.json":
+          type: file
+          description: "The report"
+  html:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.consensus.html":
+          type: file
+          description: "The report as a page"
+  multiqc:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.consensus_mqc.json":
+          type: file
+          description: "The main figures, for MultiQC"
+  versions:
+    - versions.yml:
+        type: file
+        description: The version of basewise

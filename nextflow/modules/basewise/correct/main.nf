@@ -1,0 +1,49 @@
+process BASEWISE_CORRECT {
+    tag "${meta.id}"
+    label 'process_medium'
+
+    input:
+    tuple val(meta), path(reads, stageAs: 'reads/*')
+
+    output:
+    tuple val(meta), path("${prefix}.correct.*fq.gz"), emit: reads
+    tuple val(meta), path("${prefix}.correct.json"), emit: json
+    tuple val(meta), path("${prefix}.correct.html"), emit: html
+    tuple val(meta), path("${prefix}.correct_mqc.json"), emit: multiqc
+    path "versions.yml", emit: versions
+
+    when:
+    task.ext.when == null || task.ext.when
+
+    script:
+    def args = task.ext.args ?: ''
+    prefix = task.ext.prefix ?: "${meta.id}"
+    def files = [reads].flatten()
+    def input = files.size() == 2 && !meta.single_end ? "-1 ${files[0]} -2 ${files[1]}" : files.join(' ')
+    def outputs = files.size() == 2 && !meta.single_end ? "-o ${prefix}.correct.1.fq.gz -O ${prefix}.correct.2.fq.gz" : "-o ${prefix}.correct.fq.gz"
+    """
+    basewise correct \\
+        ${input} \\
+        ${outputs} \\
+        --json ${prefix}.correct.json \\
+        --html ${prefix}.correct.html \\
+        --multiqc ${prefix}.correct_mqc.json \\
+        --threads ${task.cpus} \\
+        ${args}
+
+    echo '"${task.process}":' >versions.yml
+    echo "    basewise: \$(basewise --version | cut -d ' ' -f 2)" >>versions.yml
+    """
+
+    stub:
+    prefix = task.ext.prefix ?: "${meta.id}"
+    """
+    gzip </dev/null >${prefix}.correct.R1.fq.gz
+    touch ${prefix}.correct.json
+    touch ${prefix}.correct.html
+    touch ${prefix}.correct_mqc.json
+
+    echo '"${task.process}":' >versions.yml
+    echo "    basewise: \$(basewise --version | cut -d ' ' -f 2)" >>versions.yml
+    """
+}

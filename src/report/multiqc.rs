@@ -1,0 +1,46 @@
+//! A run's headlines as custom content for MultiQC, which joins the rows of all samples into one table for each command.
+
+use std::path::Path;
+
+use serde_json::{Map, Value, json};
+
+use super::headlines::{self, Headline, Unit};
+use crate::tools::Verdict;
+
+/// MultiQC reads no other file as custom content.
+pub const SUFFIX: &str = "_mqc.json";
+
+/// The file's name without the suffix, and without a `.consensus` or the like before that.
+pub fn sample_name(path: &Path, command: &str) -> Option<String> {
+    let name = path.file_name()?.to_string_lossy();
+    let stem = name.strip_suffix(SUFFIX)?;
+    let sample = stem.strip_suffix(&format!(".{}", command.replace(' ', "-"))).unwrap_or(stem);
+    (!sample.is_empty()).then(|| sample.into())
+}
+
+pub fn content(sample: &str, command: &str, verdict: &Verdict, summary: &Value) -> Value {
+    let mut codes = Vec::from_iter(verdict.warnings.iter().map(|it| it.code));
+    codes.dedup();
+    let mut row = Map::from_iter([("status".into(), json!(verdict.status))]);
+    let mut headers = Map::from_iter([("status".into(), json!({"title": "Status"}))]);
+    for Headline { key, title, unit, value } in headlines::of(command, summary) {
+        // Each file's headers replace the last one's, so a format cannot follow the value.
+        let (suffix, format) = if unit == Unit::Percent { ("%", "{:.3f}") } else { ("", "{:,.10g}") };
+        headers.insert(key.clone(), json!({"title": title, "suffix": suffix, "format": format}));
+        row.insert(key, json!(value));
+    }
+    headers.insert("warnings".into(), json!({"title": "Warnings"}));
+    row.insert("warnings".into(), json!(if codes.is_empty() { "none".into() } else { codes.join(", ") }));
+    let id = format!("basewise_{}", command.replace([' ', '-'], "_"));
+    json!({
+        "id": id,
+        "parent_id": "basewise",
+        "parent_name": "basewise",
+        "section_name": command,
+        "description": format!("The main figures of basewise {command}."),
+        "plot_type": "table",
+        "pconfig": {"id": format!("{id}_table"), "title": format!("basewise: {command}")},
+        "headers": headers,
+        "data": {sample: row},
+    })
+}

@@ -1,0 +1,56 @@
+//! Depth and edits along the genome, in so few bins that a report stays small.
+
+use serde::Serialize;
+
+use crate::polish::{Masking, Stretch};
+use crate::tools::ratio;
+
+/// About two pixels each, on a page.
+const MAX_BINS: usize = 500;
+
+/// The contigs stand end to end, so a bin may run on into the next ones.
+#[derive(Debug, Default, Serialize)]
+pub struct Bin {
+    contig: String,
+    start: usize,
+    length: usize,
+    mean_depth: f64,
+    edits: usize,
+    uncalled: usize,
+    #[serde(skip)]
+    depth_sum: u64,
+}
+
+pub struct Bins {
+    width: usize,
+    /// The positions so far.
+    count: usize,
+    pub all: Vec<Bin>,
+}
+
+impl Bins {
+    pub fn over(length: usize) -> Self {
+        Self { width: length.div_ceil(MAX_BINS).max(1), count: 0, all: Vec::new() }
+    }
+
+    pub fn add(&mut self, contig: &str, Stretch { range, positions, edits, .. }: &Stretch) {
+        let mut done = 0;
+        while done < positions.len() {
+            if self.count.is_multiple_of(self.width) {
+                self.all.push(Bin { contig: contig.into(), start: range.start + done, ..Bin::default() });
+            }
+            let bin = &mut self.all[self.count / self.width];
+            let own = &positions[done..positions.len().min(done + self.width - bin.length)];
+            bin.length += own.len();
+            bin.depth_sum += own.iter().map(|it| u64::from(it.depth)).sum::<u64>();
+            bin.uncalled += own.iter().filter(|it| it.masking != Masking::Called).count();
+            bin.mean_depth = ratio(bin.depth_sum, bin.length as u64);
+            (done, self.count) = (done + own.len(), self.count + own.len());
+        }
+        for edit in edits {
+            // An insertion may follow the last position.
+            let back = (range.start + done).saturating_sub(edit.start).max(1);
+            self.all.get_mut(self.count.saturating_sub(back) / self.width).into_iter().for_each(|bin| bin.edits += 1);
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Samples, summed up.
+
+use serde::Serialize;
+
+use crate::prob::{moments, quantile};
+use crate::tools::ratio;
+
+const BINS: usize = 24;
+
+/// Samples that span this factor are binned by their logarithms.
+const LOG_FOLD: f64 = 10.0;
+
+/// A distribution, in the output's columns.
+#[derive(Clone, Serialize)]
+pub struct Spread {
+    mean: f64,
+    sd: f64,
+    #[serde(rename = "q2.5")]
+    low: f64,
+    #[serde(rename = "q50")]
+    median: f64,
+    #[serde(rename = "q97.5")]
+    high: f64,
+}
+
+#[derive(Default, Serialize)]
+pub struct Histogram {
+    logarithmic: bool,
+    edges: Vec<f64>,
+    shares: Vec<f64>,
+}
+
+impl Spread {
+    pub fn of(mut values: Vec<f64>) -> Self {
+        values.sort_by(f64::total_cmp);
+        let [mean, variance] = moments(values.iter().copied());
+        let [low, median, high] = [0.025, 0.5, 0.975].map(|share| quantile(&values, share));
+        Self { mean, sd: if values.is_empty() { f64::NAN } else { variance.sqrt() }, low, median, high }
+    }
+
+    pub fn columns(&self) -> [f64; 5] {
+        [self.mean, self.sd, self.low, self.median, self.high]
+    }
+}
+
+impl Histogram {
+    pub fn of(mut values: Vec<f64>) -> Self {
+        values.sort_by(f64::total_cmp);
+        let Some((&low, &high)) = values.first().zip(values.last()) else { return Self::default() };
+        let logarithmic = low > 0.0 && high > LOG_FOLD * low;
+        let edge =
+            |share: f64| if logarithmic { low * libm::pow(high / low, share) } else { low + (high - low) * share };
+        let edges = Vec::from_iter((0..=BINS).map(|index| edge(index as f64 / BINS as f64)));
+        let mut counts = [0; BINS];
+        values.iter().for_each(|value| counts[edges[1..BINS].partition_point(|edge| edge <= value)] += 1);
+        Self { logarithmic, edges, shares: counts.map(|count| ratio(count, values.len() as u64)).into() }
+    }
+}

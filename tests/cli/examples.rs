@@ -1,0 +1,45 @@
+//! The commands in the docs run as they are written.
+
+use crate::support::assembly::Truth;
+use crate::support::{Dir, PROJECT, data};
+
+/// The workflow has its own test, and Cargo and Slurm their scripts.
+const STAND_INS: &str = "cargo() { :; }
+    snakemake() { case \"$*\" in *slurm*) command snakemake --dry-run --slurm-no-account --executor dryrun \"$@\";; *) command snakemake --dry-run \"$@\";; esac; }";
+
+fn commands(page: &str) -> String {
+    let text = std::fs::read_to_string(format!("{PROJECT}/{page}")).unwrap();
+    let blocks = text.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next()).map(String::from);
+    let cells = text.split("| `basewise ").skip(1).filter(|_| page.ends_with("from-other-tools.md"));
+    blocks.chain(cells.map(|rest| format!("basewise {}\n", rest.split('`').next().unwrap()))).collect()
+}
+
+#[test]
+fn the_walk_through_gives_the_true_genome() {
+    let dir = Dir::new();
+    dir.shell(&commands("docs/walkthrough.md"));
+    assert_eq!(Truth::new(&[dir.sequence("truth.fa")]).errors_as_circle(&dir.sequence("genome.fa")), Some(0));
+    assert!(dir.text("2-finish.html").contains("unchanged") && dir.text("3-polish.html").contains("no warnings"));
+}
+
+#[test]
+#[ignore = "needs BASEWISE_DATA, snakemake and multiqc"]
+fn every_other_command_in_the_docs_runs() {
+    let files = Dir::of_demo();
+    files.shell(&format!(
+        "for name in contigs draft first genome; do cp ref.fa $name.fa; done; cp truth.fa second.fa; head -3 truth.fa >genes.fa
+         mv few_long.fq.gz reads.fq.gz; cp reads.fq.gz few_long.fq.gz; gzip -dc long.fq.gz long.fq.gz >growing.fq; cp -r run run_folder
+         basewise consensus -r ref.fa -1 R1.fq.gz -2 R2.fq.gz --bam in.bam -o /dev/null
+         basewise consensus -r ref.fa -1 long.fq.gz --bam long.bam -o /dev/null
+         cp {}/*_int.txt.gz .; cp {} phiX.fa",
+        data("intensities/phix-2x37"),
+        data("genomes/phiX174.fa")
+    ));
+    let pages = Dir::new().shell(&format!("cd '{PROJECT}'; grep -lE '^```sh|`basewise ' README.md docs/*.md"));
+    // The recipes for `consensus` need other files, which `manual` makes.
+    for page in pages.lines().filter(|page| !["docs/consensus.md", "docs/walkthrough.md"].contains(page)) {
+        let setting = format!("export BASEWISE='{PROJECT}'; set +o pipefail; {STAND_INS}");
+        let home = if page.ends_with("install.md") { "HOME=$PWD" } else { "" };
+        Dir::new().shell(&format!("cp -a '{}'. .; {setting}\n{home}\n{}", files.path("").display(), commands(page)));
+    }
+}

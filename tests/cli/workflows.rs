@@ -1,0 +1,108 @@
+//! The Snakemake workflow, MultiQC, and what a cluster's jobs rely on.
+
+use crate::support::assembly::Truth;
+use crate::support::{Dir, PROJECT};
+
+fn snakemake(flags: &str) -> String {
+    format!(
+        "snakemake --snakefile '{PROJECT}/workflow/Snakefile' --cores 2 {flags} --config samples=samples.csv region_size=10k"
+    )
+}
+
+#[test]
+#[ignore = "needs snakemake and multiqc"]
+fn the_workflow_resumes_after_a_kill_and_finishes_every_kind_of_sample() {
+    let dir = Dir::of_demo();
+    dir.shell(&format!(
+        "set -m; {} 2>first.log &
+         timeout 200 sh -c 'until [ $(grep -c ^Finished first.log) -ge 6 ]; do sleep 0.05; done' || cat first.log >&2
+         kill -KILL -- -$!; wait; test ! -e results/multiqc.html",
+        snakemake("")
+    ));
+    dir.shell(&format!("{}; {} 2>second.log || (cat second.log >&2; false)", snakemake("--unlock"), snakemake("")));
+    let done = |log: &str| dir.text(log).matches("\nFinished job").count();
+    assert!(
+        done("first.log") >= 6 && dir.text("second.log").contains(&format!("{0} of {0} steps", done("second.log")))
+    );
+    assert!(dir.shell(&(snakemake("") + " 2>&1")).contains("Nothing to be done"));
+
+    let truth = dir.sequence("truth.fa");
+    assert!(dir.sequence("results/isolate.fa") == truth);
+    for sample in ["hybrid", "thin", "drafted"] {
+        let errors = Truth::new(&[&truth]).errors_as_circle(&dir.sequence(&format!("results/{sample}.fa")));
+        assert_eq!(errors, Some(0), "{sample}");
+    }
+    assert!(dir.path("results/thin/assemble-short").exists() && !dir.path("results/hybrid/assemble-short").exists());
+    assert!(dir.json("results/raw/consensus/report.json")["breadth"].as_f64().unwrap() > 0.99);
+    assert_eq!(dir.text("results/failed.fa"), "");
+    dir.shell(&format!("'{PROJECT}/scripts/check-demo'"));
+
+    let rows = dir.rows("results/multiqc_data/multiqc_basewise_consensus_table.txt");
+    let column = rows[0].iter().position(|title| title.to_lowercase() == "substitutions").unwrap();
+    let found = rows.iter().find(|row| row[0] == "isolate").unwrap()[column].parse::<f64>().ok();
+    assert_eq!(found, dir.json("results/isolate/consensus/report.json")["substitutions"].as_f64());
+    // A header, five samples, and the four regions of another.
+    assert_eq!(rows.len(), 10);
+    assert!(dir.text("results/multiqc_data/multiqc_basewise_assemble_table.txt").contains("no_reads"));
+}
+
+#[test]
+#[ignore = "needs python3"]
+fn a_sheet_is_read_as_people_save_it_or_refused_with_its_line() {
+    let dir = Dir::new();
+    dir.shell("touch a.fq b.fq 'c d.fq'");
+    let read = format!(
+        "PYTHONPATH='{PROJECT}/workflow/scripts' python3 -Bc 'import sheet, pathlib; print(sheet.read(pathlib.Path(\"s\")))'"
+    );
+    let parsed = |sheet: &str| {
+        dir.write("s", sheet);
+        dir.shell(&read)
+    };
+    let clean = parsed("sample\tshort1\tlong\nS1\ta.fq,b.fq\t\nS2\t\tc d.fq\n");
+    assert_eq!(
+        parsed("\u{feff}My run\r\n\r\nSample;Short1;Long;\r\nS1;a.fq, b.fq;NA;\r\n# next\r\nS2;;c d.fq;"),
+        clean
+    );
+    assert_eq!(parsed("sample,long,short1,note\nS1,,\"a.fq,b.fq\",x\nS2,c d.fq\n"), clean);
+    for (sheet, words) in [
+        ("sample,long\nS1,a.fq\nS1,b.fq\n", ["line 3", "two rows"]),
+        ("sample,long\nS1,a.fq,b.fq\n", ["line 2", "quote"]),
+        ("sample,long\nS1,e.fq\n", ["line 2", "e.fq does not exist"]),
+        ("sample,long,refrence\nS1,a.fq,b.fq\n", ["line 1", "refrence"]),
+        ("sample,long\nS/1,a.fq\n", ["line 2", "name"]),
+        ("sample,alignments\nS1,a.fq\n", ["line 2", "no reference"]),
+    ] {
+        dir.write("s", sheet);
+        dir.refuses(&read, 1, &words);
+    }
+}
+
+#[test]
+fn the_default_number_of_threads_is_the_jobs_allocation() {
+    let threads = |variables: &str| {
+        // It opens its input once the threads have started, and only then does the shell's own open return.
+        let script = "basewise limits assembly pipe -q >/dev/null & exec 3>pipe; ls /proc/$!/task | wc -l; kill $!";
+        Dir::new().shell(&format!("mkfifo pipe; {variables} {script}")).trim().parse::<usize>().unwrap()
+    };
+    assert_eq!(["SLURM_CPUS_PER_TASK=1", "NSLOTS=1"].map(threads), [1, 1]);
+    assert_eq!(threads("SLURM_CPUS_PER_TASK=2"), std::thread::available_parallelism().unwrap().get().min(2));
+}
+
+#[test]
+fn completions_and_man_pages_know_every_command() {
+    let dir = Dir::new();
+    let complete = |words: &str, place: usize| {
+        let call = "_basewise basewise \"${COMP_WORDS[-1]}\" \"${COMP_WORDS[-2]}\"; echo \"${COMPREPLY[@]}\"";
+        dir.shell(&format!(
+            "set +e; source <(basewise completions bash); COMP_WORDS=({words}); COMP_CWORD={place}; {call}"
+        ))
+    };
+    assert_eq!(complete("basewise gr", 1), "grn-infer\n");
+    assert_eq!(complete("basewise consensus --close", 2), "--close-gaps\n");
+    dir.ok("man --folder man1");
+    assert!(
+        dir.text("man1/basewise.1").contains(".TH basewise 1") && dir.path("man1/basewise-limits-network.1").exists()
+    );
+    assert_eq!(dir.ok("man break-merge"), dir.text("man1/basewise-break-merge.1"));
+    dir.refuses("basewise man polish", 2, &["no command polish"]);
+}

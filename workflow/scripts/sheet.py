@@ -1,0 +1,135 @@
+"""Reads the sample sheet, and refuses one that the workflow would misread."""
+
+import csv
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+NAME = r"[A-Za-z0-9_][A-Za-z0-9_.+-]*"
+READS = ("short1", "short2", "long")
+SINGLE = ("run", "run_model", "reference", "alignments", "draft")
+MISSING = {"", "-", ".", "na", "n/a"}
+
+
+@dataclass
+class Sample:
+    name: str
+    short1: list[str]
+    short2: list[str]
+    long: list[str]
+    run: str
+    run_model: str
+    reference: str
+    alignments: str
+    draft: str
+
+    @property
+    def has_short(self) -> bool:
+        return bool(self.short1 or self.run)
+
+    def problem(self) -> str | None:
+        has_reads = self.has_short or bool(self.long)
+        checks = [
+            (not has_reads and not self.alignments, "has no reads, run or alignments"),
+            (has_reads and self.alignments, "has both reads and alignments"),
+            (self.alignments and not self.reference, "has alignments but no reference"),
+            (self.reference and self.draft, "has both a reference and a draft"),
+            (self.reference and self.long and self.has_short, "has a reference, which takes one kind of reads"),
+            (len(self.short2) > len(self.short1), "has a file in short2 without a mate in short1"),
+            (self.run_model and not self.run, "has a run_model but no run"),
+            (self.run and not tiles(self.run), f"has no CIF or _int.txt files in {self.run}"),
+        ]
+        return next((f"{self.name} {words}" for fails, words in checks if fails), None)
+
+
+def _rows(path: Path) -> list[tuple[int, list[str]]]:
+    """The header and the rows after it, each with its line."""
+    raw = path.read_bytes()
+    is_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+    lines = raw.decode("utf-16" if is_utf16 else "utf-8-sig", "surrogateescape").splitlines()
+    numbered = [(number, line) for number, line in enumerate(lines, 1) if not line.lstrip().startswith("#")]
+    for index, (_, header) in enumerate(numbered):
+        for mark in "\t,; ":
+            titles = [title.lower() for title in _cells(header, mark)]
+            if "sample" in titles and set(titles) & {*READS, *SINGLE}:
+                rows = [(number, _cells(line, mark)) for number, line in numbered[index:]]
+                return [row for row in rows if any(row[1])]
+    raise ValueError(f"{path}: no header has the column sample and one of {', '.join(READS + SINGLE)}")
+
+
+def _cells(line: str, mark: str) -> list[str]:
+    cells = csv.reader([line.strip(" ")], delimiter=mark, skipinitialspace=True)
+    return [cell.strip() for cell in next(cells, [])]
+
+
+def _sample(cells: dict[str, str], folder: Path) -> Sample:
+    def files(column: str) -> list[str]:
+        cell = cells.get(column, "")
+        names = [] if cell.lower() in MISSING else cell.split(",") if column in READS else [cell]
+        paths = [folder / Path(name.strip()).expanduser() for name in names]
+        if absent := [path for path in paths if not path.exists()]:
+            raise ValueError(f"{absent[0]} does not exist")
+        # Absolute, so that no name is taken for a flag.
+        return [str(path.absolute()) for path in paths]
+
+    name = cells.get("sample", "")
+    if not re.fullmatch(NAME, name):
+        raise ValueError(f"a sample's name has letters, digits and _.+- only, and {name!r} does not")
+    short1, short2, long = map(files, READS)
+    sample = Sample(name, short1, short2, long, *("".join(files(column)) for column in SINGLE))
+    if problem := sample.problem():
+        raise ValueError(problem)
+    return sample
+
+
+def read(path: Path) -> dict[str, Sample]:
+    """Paths count from the sheet's folder."""
+    (line, header), *rows = _rows(path)
+    titles = [title.lower() for title in header]
+    samples: dict[str, Sample] = {}
+    try:
+        for title in filter(None, titles):
+            if title not in ("sample", "note", *READS, *SINGLE) or titles.count(title) > 1:
+                raise ValueError(f"the column {title} is unknown or repeated; use note, {', '.join(READS + SINGLE)}")
+        if not rows:
+            raise ValueError("there is no sample")
+        for line, cells in rows:  # noqa: B007 (the error below names it)
+            if any(cell for index, cell in enumerate(cells) if not "".join(titles[index : index + 1])):
+                raise ValueError("a cell has no column; quote a list of files")
+            sample = _sample(dict(zip(titles, cells, strict=False)), path.parent)
+            if samples.setdefault(sample.name, sample) is not sample:
+                raise ValueError(f"{sample.name} has two rows; part its files by commas in one")
+    except ValueError as error:
+        raise ValueError(f"{path}, line {line}: {error}") from None
+    return samples
+
+
+@cache
+def tiles(run: str) -> dict[str, list[Path]]:
+    """The files of each `LANE_TILE` in a run folder, in the order in which basecall writes them."""
+    found: dict[tuple[int, int], list[Path]] = {}
+    for path in Path(run).rglob("s_*") if run else []:
+        if match := re.fullmatch(r"s_(\d+)_(\d+)(\.cif|_int\.txt)(\.\w+)?", path.name):
+            found.setdefault((int(match[1]), int(match[2])), []).append(path)
+    return {f"{lane}_{tile}": files for (lane, tile), files in sorted(found.items())}
+
+
+def bases(size: str | float) -> int:
+    """From a number, or one such as `50M`."""
+    text = str(size).lower()
+    factor = {"k": 10**3, "m": 10**6, "g": 10**9}.get(text[-1:], 1)
+    return round(float(text.rstrip("kmg")) * factor)
+
+
+def is_thin(assembly: dict[str, Any]) -> bool:
+    """Whether an assembly's report says that its reads were too few."""
+    codes = {warning["code"] for warning in assembly["warnings"]}
+    return assembly["status"] != "ok" or bool(codes & {"low_depth", "few_reads_assembled"})
+
+
+def span(region: str) -> int:
+    """The length of `NAME:START-END`."""
+    start, end = region.rpartition(":")[2].split("-")
+    return int(end) - int(start) + 1
