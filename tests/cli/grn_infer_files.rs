@@ -43,7 +43,7 @@ fn a_table_that_is_wrong_or_unclear_is_refused_with_its_line() {
         ("time,X,X\n1,70,71\n", ["line 1", "two columns"]),
         ("time,gfp\n1,70\n", ["line 1", "--observe"]),
         ("time,X\n1,70\n2,50\n3,40\n2,52\n", ["line 5", "replicate"]),
-        ("date,X\n01/02/2024,70\n02/02/2024,50\n", ["line 2", "01/02/2024"]),
+        ("date,X\n01/02/2024,70\n02/02/2024,50\n", ["line 2", "day or the month"]),
         ("time,X\n1,NA\n", ["d.csv", "no readings"]),
         ("", ["d.csv", "header"]),
     ] {

@@ -1,4 +1,4 @@
-"""Intensities to reads, with a job for each tile."""
+# Intensities to reads, with a job for each tile.
 
 
 def called_tiles(wildcards):

@@ -1,4 +1,4 @@
-"""The samples, and the steps that each one takes."""
+# The samples, and the steps that each one takes.
 
 try:
     SAMPLES = sheet.read(Path(config.get("samples", "samples.tsv")))

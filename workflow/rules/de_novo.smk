@@ -1,11 +1,11 @@
-"""Reads, or a draft, to a finished and polished genome."""
+# Reads, or a draft, to a finished and polished genome.
 
 import json
 
 
 def assembly(name, reads):
-    report = checkpoints.assemble.get(sample=name, reads=reads).output.json
-    return json.loads(Path(report).read_text())
+    path = checkpoints.assemble.get(sample=name, reads=reads).output.json
+    return json.loads(Path(path).read_text())
 
 
 def reads_of(wildcards, reads):

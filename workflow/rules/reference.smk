@@ -1,4 +1,4 @@
-"""A consensus on a reference. Alignments to a large one get a job for each region."""
+# A consensus on a reference. Alignments to a large one get a job for each region.
 
 
 def regions(name):
@@ -41,7 +41,8 @@ rule consensus:
         evidence=evidence_flags,
     shell:
         "basewise consensus {params.evidence:q} -r {input.genome:q}"
-        " --sample {wildcards.sample} -o {output.genome:q} --vcf {output.vcf:q}" + COMMON
+        " --sample {wildcards.sample} -o {output.genome:q} --vcf {output.vcf:q}"
+        + COMMON
 
 
 checkpoint regions:
