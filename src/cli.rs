@@ -18,7 +18,7 @@ mod values;
 
 use clap::{Parser, Subcommand};
 
-use crate::error::Result;
+use crate::error::{At, Result};
 use run::Common;
 
 /// From sequencing reads to finished genomes, by inference that shows its evidence
@@ -54,6 +54,7 @@ enum Command {
 
 pub fn run() -> Result<()> {
     let Cli { command, common } = Cli::parse();
+    crate::io::leftovers::remove_on_signals().at("watching for signals")?;
     common.start_threads(if let Command::Correct(args) = &command {
         args.memory().max_threads()
     } else {

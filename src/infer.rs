@@ -11,6 +11,6 @@ mod prior;
 pub use bipartite::Bipartite;
 pub use chains::Draws;
 pub use mixture::Gaussian;
-pub use particles::{Model, ParticleFilter, systematic};
+pub use particles::{MIN_EFFECTIVE_SHARE, Model, ParticleFilter, systematic};
 pub use population::{Logs, Population, Target};
 pub use prior::Prior;

@@ -9,6 +9,7 @@ pub mod gfa;
 mod hts;
 pub mod input;
 pub mod intensities;
+pub mod leftovers;
 mod lines;
 pub mod model;
 pub mod network;

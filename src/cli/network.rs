@@ -40,7 +40,7 @@ pub struct ExperimentArgs {
 /// A plan of when to read.
 #[derive(clap::Args)]
 pub struct Schedule {
-    /// The times of the readings: a list such as 1,2,5, ranges such as 0:50 or 0:50:0.5, or both
+    /// The times of the readings: a list such as 1,2,5, ranges such as 0:50 or 0:50:0.5, or both; each counts once
     #[arg(long, value_name = "TIMES", value_parser = range, value_delimiter = ',', required = true, allow_hyphen_values = true)]
     times: Vec<Vec<f64>>,
     /// When the initial amounts hold

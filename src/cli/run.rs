@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::io::output::{Finished, Output, check_distinct};
+use crate::io::output::{Finished, Output, check_distinct, publish};
 use crate::report::{Report, multiqc, pretty};
 use crate::tools::Verdict;
 
@@ -83,8 +83,9 @@ impl<'a> Run<'a> {
             common.multiqc.as_ref().map(|path| multiqc::sample_name(path, command).ok_or_else(misnamed)).transpose()?;
         let (json, html, multiqc) =
             (create(&common.json)?, create(&common.html)?, create(&common.multiqc)?.zip(sample));
-        let subject =
-            Vec::from_iter(inputs.iter().filter_map(|it| Some(it.file_name()?.to_string_lossy())).take(3)).join(", ");
+        let mut names = Vec::from_iter(inputs.iter().filter_map(|it| Some(it.file_name()?.to_string_lossy())).take(3));
+        names.dedup();
+        let subject = names.join(", ");
         let writes_to_terminal =
             outputs.contains(&Path::new("-")) && std::io::IsTerminal::is_terminal(&std::io::stdout());
         let progress =
@@ -122,7 +123,7 @@ impl<'a> Run<'a> {
             output.write(&content?)?;
             outputs.push(output.finish()?);
         }
-        outputs.into_iter().try_for_each(Finished::publish)?;
+        publish(outputs)?;
         if self.common.strict && !self.verdict.is_useful() {
             return Err(Error::Failed(format!(
                 "the run did nothing useful ({}), and --strict is set",

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use crate::prob::{Rng, effective_size, stream};
 
 /// Particles are resampled when they are worth less than this share of their number.
-const MIN_EFFECTIVE_SHARE: f64 = 0.5;
+pub const MIN_EFFECTIVE_SHARE: f64 = 0.5;
 
 /// So many particles share a random stream and a thread. The number of threads then changes no draw.
 const CHUNK: usize = 256;

@@ -38,7 +38,7 @@ impl Target<'_> {
     }
 
     pub(super) fn log_prior(&self, place: &[f64]) -> f64 {
-        self.priors.iter().zip(place).map(|(prior, &value)| prior.log_density(value)).sum()
+        Prior::log_joint(self.priors, place)
     }
 }
 

@@ -131,6 +131,11 @@ impl Prior {
             Self::Gamma(shape, rate) => shape * (working + rate.ln()) - rate * value - libm::lgamma(shape),
         }
     }
+
+    /// Of a value for each prior.
+    pub fn log_joint(priors: &[Self], place: &[f64]) -> f64 {
+        priors.iter().zip(place).map(|(prior, &value)| prior.log_density(value)).sum()
+    }
 }
 
 #[cfg(test)]

@@ -105,14 +105,17 @@ impl<'a> AlignmentFile<'a> {
 
     /// htslib wants a plain FASTA file under the header's names, and writes an index beside it.
     fn prepare_cram(&mut self) -> Result<()> {
-        let folder = tempfile::tempdir().at("a folder in TMPDIR")?;
+        let folder = {
+            let mut leftovers = super::leftovers::hold();
+            tempfile::tempdir().inspect(|it| leftovers.push(it.path().into())).at("a folder in TMPDIR")?
+        };
         let path = folder.path().join("reference.fa");
         let mut writer = SequenceWriter::new(Output::create(&path)?, false);
         for (theirs, ours) in self.needed(None) {
             writer.begin(self.listed[theirs].name())?;
             self.genome.pieces(ours).try_for_each(|piece| writer.extend(&piece?, &[]))?;
         }
-        writer.finish()?.publish()?;
+        super::output::publish(vec![writer.finish()?])?;
         self._cram_reference = Some(folder);
         self.records.set_reference(&path)
     }

@@ -21,6 +21,8 @@ pub fn read(path: &Path) -> Result<Network> {
     let mut network = Network::default();
     let outcome = if text.trim_start().starts_with('<') {
         sbml::read(&text, &mut network)
+    } else if !["->", "=>", "=", "("].iter().any(|mark| text.contains(mark)) && text.lines().count() > 1 {
+        Err((0, "this is neither SBML nor Antimony; the model comes before the table".into()))
     } else {
         antimony::read(&text, &mut network)
     };

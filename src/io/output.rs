@@ -76,10 +76,12 @@ impl Output {
         } else if let Some(target) = regular_target(path) {
             let folder = target.parent().unwrap_or(Path::new("."));
             fs::metadata(folder).at(format!("{label}: its folder"))?;
+            let mut leftovers = super::leftovers::hold();
             let mut builder = tempfile::Builder::new();
             builder.prefix(".basewise-").suffix(".part").permissions(fs::Permissions::from_mode(0o666));
             let (file, temporary) =
                 builder.tempfile_in(folder).map_err(|error| io::Error::from(error.kind())).at(&label)?.into_parts();
+            leftovers.push(temporary.to_path_buf());
             if let Ok(earlier) = fs::metadata(&target) {
                 file.set_permissions(earlier.permissions()).at(&label)?;
             }
@@ -118,12 +120,15 @@ impl Output {
     }
 }
 
-impl Finished {
-    /// Call this only once every output of the run is finished, so that a full disk replaces none of them.
-    pub fn publish(self) -> Result<()> {
-        self.1
-            .map_or(Ok(()), |(temporary, target)| temporary.persist(target).map_err(|failure| failure.error).at(self.0))
+/// Gives a run's outputs their names. They come all at once, so that a full disk or a signal replaces none of them.
+pub fn publish(outputs: Vec<Finished>) -> Result<()> {
+    let _signals_wait = super::leftovers::hold();
+    for Finished(label, staged) in outputs {
+        if let Some((temporary, target)) = staged {
+            temporary.persist(target).map_err(|failure| failure.error).at(label)?;
+        }
     }
+    Ok(())
 }
 
 fn is_standard_output(path: &Path) -> bool {

@@ -46,7 +46,7 @@ impl Table {
     /// what `fits` accepts, since names may hold the others; failing that, at the one that gives the most cells.
     pub fn rows(&self, fits: impl Fn(&[String]) -> bool) -> impl Iterator<Item = Row> {
         let lines = self.text.lines().map(|line| line.trim_start_matches('\u{feff}').trim()).zip(1..);
-        lines.filter(|(text, _)| !text.starts_with('#')).filter_map(move |(text, line)| {
+        lines.filter(|(text, _)| !is_comment(text)).filter_map(move |(text, line)| {
             let splits = SEPARATORS.into_iter().map(|separators| split(text, separators));
             let cells = splits.clone().find(|cells| fits(cells)).or_else(|| splits.max_by_key(Vec::len))?;
             cells.iter().any(|cell| cell.chars().any(char::is_alphanumeric)).then_some(Row { line, cells })
@@ -56,6 +56,12 @@ impl Table {
     pub fn error(&self, row: &Row, problem: impl std::fmt::Display) -> Error {
         Error::input(format!("{}, line {}", self.label, row.line), problem)
     }
+}
+
+/// A row that starts with a spreadsheet's error is no comment.
+pub fn is_comment(line: &str) -> bool {
+    let errors = ["N/A", "DIV/0!", "VALUE!", "REF!", "NUM!", "NAME?", "NULL!"];
+    line.trim_start_matches(' ').strip_prefix('#').is_some_and(|rest| !errors.iter().any(|it| rest.starts_with(it)))
 }
 
 /// UTF-8, or the UTF-16 that spreadsheets call Unicode text.

@@ -1,5 +1,6 @@
 //! A reaction network as its file declares it.
 
+mod clock;
 mod experiment;
 mod laws;
 mod scope;
@@ -9,6 +10,7 @@ mod system;
 use std::collections::HashMap;
 
 use super::formula::Formula;
+pub use clock::Clock;
 pub use experiment::{ByColumn, Experiment};
 pub use sensors::Sensors;
 pub use system::{Changes, Dynamics, Observable, Setup, System};

@@ -71,7 +71,7 @@ fn the_noise_is_inferred_where_it_is_not_given() {
     dir.fits_exactly("--dynamics ode --prior 'noise_sd_X=loguniform(0.01,100)'", &exact);
     dir.write("m.ant", "-> X; k\nX = 0; k = 50");
     let log = dir.shell("basewise grn-infer m.ant d.csv --dynamics ode -o p.tsv 2>&1");
-    assert!(log.contains("wide default: k=loguniform(0.005,500000)") && log.contains("noise is inferred"), "{log}");
+    assert!(log.contains("stays fixed: k=loguniform(0.005,500000)") && log.contains("noise is inferred"), "{log}");
     let found = columns(&dir.text("p.tsv"));
     assert!((found["mean"][0] - 2.0).abs() < 0.1 && (found["mean"][1] - exact.mean).abs() < 0.2, "{found:?}");
 }
@@ -107,6 +107,14 @@ fn a_linear_network_has_the_kalman_filters_likelihood() {
     });
     dir.fit("--noise-sd 4 --set k=0.5");
     assert!((dir.log_evidence() - exact).abs() < 0.15, "{} {exact}", dir.log_evidence());
+}
+
+#[test]
+fn a_dose_between_two_readings_is_seen() {
+    let model = "=> X; 5 + piecewise(a, time > 2.2 && time < 2.7, 0)\nX = 100; a = 400";
+    let (dir, readings) = simulated(model, "--times 5 --noise-sd 4 --dynamics langevin");
+    let log = |a: f64| log_normal(readings[0].1 - 125.0 - a / 2.0, 16.0 + 25.0 + a / 2.0) - 2000f64.ln();
+    dir.fits_exactly("--noise-sd 4 --prior 'a=uniform(0,2000)'", &Exact::on_grid(0.0, 2000.0, log));
 }
 
 #[test]
@@ -165,6 +173,9 @@ fn a_posterior_that_cannot_be_trusted_says_why() {
         dir.fit(&format!("--dynamics ode {flags}"));
         assert!(dir.warnings("r.json").contains(&code.into()) && dir.text("r.json").contains(words), "{flags}");
     }
+    dir.write("d.csv", "time,X\n1,0.74\n");
+    dir.fit("--set X=1 --noise-sd 0.1 --prior 'a=uniform(0,1)'");
+    assert!(dir.warnings("r.json").contains(&"few_molecules".into()));
     dir.write("d.csv", "time,X\n1,70\n2,75\n");
     let flags = "--dynamics jump --noise-sd 0 --prior 'a=uniform(0,1)'";
     assert!(dir.fit(flags)["mean"][0].is_nan() && dir.json("r.json")["status"] == "no_fit");

@@ -23,6 +23,7 @@ fn every_way_to_save_a_table_gives_the_same_posterior() {
         ("Decay of X, run 3\n\ntime (h);x;y\n0,5;85,5;13\n2;55;\n3;41;60,25\n", ""),
         ("# made on Monday\ntime\tX\tY\n0.5\t85.5\t13\n2\t55\n# the last\n3\t41\t60.25\n", ""),
         ("time   X     Y\n 3     41    60.25\n 2     55    NaN\n 0.5   85.5  13\n", ""),
+        ("Y,time,X\n13,0.5,85.5\n#N/A,2,55\n60.25,3,41\n", ""),
         ("X,Y,note,when\n85.5,13,\"a, b\",0.5\n55,NA,,2\n41,60.25,,3\n", "--time-column when"),
         ("date,X,Y\n2024-02-28 12:00,85.5,13\n2024-03-01,55,\n2024-03-02,41,60.25\n", "--start-time 2024-02-28"),
         ("time,left,made\n10.5,85.5,13\n12,55,\n13,41,60.25\n", "--observe left=X --observe made=Y --start-time 10"),
@@ -44,6 +45,10 @@ fn a_table_that_is_wrong_or_unclear_is_refused_with_its_line() {
         ("time,gfp\n1,70\n", ["line 1", "--observe"]),
         ("time,X\n1,70\n2,50\n3,40\n2,52\n", ["line 5", "replicate"]),
         ("date,X\n01/02/2024,70\n02/02/2024,50\n", ["line 2", "day or the month"]),
+        ("date,X\n45000,70\n", ["line 2", "day numbers"]),
+        ("time,X\n1,70\n#REF!,50\n", ["line 3", "#REF!"]),
+        ("sample,ZT,X\n1,2,55\n", ["line 1", "--time-column"]),
+        ("replicate,time,X\n#1,1,70\n", ["line 2", "comment or a label"]),
         ("time,X\n1,NA\n", ["d.csv", "no readings"]),
         ("", ["d.csv", "header"]),
     ] {

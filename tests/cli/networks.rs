@@ -28,6 +28,31 @@ fn the_rate_equations_meet_closed_forms_and_robertsons_stiff_problem() {
 }
 
 #[test]
+fn no_step_passes_over_a_dose() {
+    let (dir, dosed) =
+        (Dir::new(), |from: f64, to: f64| 1000.0 * ((0.1 * (to - 12.0)).exp() - (0.1 * (from - 12.0)).exp()));
+    for (rate, wanted) in [
+        ("piecewise(100, time >= 5 && time < 5.5, 0)", dosed(5.0, 5.5)),
+        ("piecewise(100, time > 5, 0)", dosed(5.0, 12.0)),
+        ("piecewise(100, rem(time, 5) > 4.5, 0)", dosed(4.5, 5.0) + dosed(9.5, 10.0)),
+        ("100 * exp(-(time - 5)^2)", 100.0 * std::f64::consts::PI.sqrt() * (0.0025f64 - 0.7).exp()),
+    ] {
+        assert_near(&solved(&dir, &format!("=> P; {rate}\nP => ; 0.1 * P\nP = 0"), "--times 12")["P"], [wanted], 1e-4);
+        let random = columns(&dir.ok("simulate network m --times 12 --dynamics langevin --replicates 2000 --moments"));
+        assert_near(&random["P_mean"], [wanted], 0.02);
+    }
+}
+
+#[test]
+fn a_net_rate_runs_both_ways_and_moles_are_not_taken_for_molecules() {
+    let dir = Dir::new();
+    dir.write("m.ant", "A => B; kf * A - kr * B\nA = 0; B = 100; kf = 1 per_second; kr = 1");
+    let found = columns(&dir.ok("simulate network m.ant --times 10 --replicates 2000 --moments"));
+    assert_near(&[found["A_mean"][0], found["A_sd"][0]], [50.0, 5.0], 0.05);
+    dir.refuses("basewise simulate network m.ant --times 1 --set B=1e-9", 1, &["--dynamics ode"]);
+}
+
+#[test]
 fn formulas_mean_what_they_do_in_mathematics() {
     let x: f64 = 0.3;
     let cases = [

@@ -42,8 +42,11 @@ fn each_modules_script_and_stub_write_its_outputs() {
     for (number, (module, inputs, args)) in CASES.into_iter().enumerate() {
         let text = std::fs::read_to_string(format!("{folder}/{module}/main.nf")).unwrap();
         let (head, bodies) = text.trim_end().trim_end_matches('}').split_once("    script:\n").unwrap();
-        let outputs =
-            head.split("path(\"").skip(1).map(|rest| rest.split('"').next().unwrap().replace("${prefix}", "S1"));
+        let outputs = head
+            .lines()
+            .filter(|line| !line.contains("optional"))
+            .filter_map(|line| line.split("path(\"").nth(1))
+            .map(|rest| rest.split('"').next().unwrap().replace("${prefix}", "S1"));
         for (kind, body) in ["script", "stub"].into_iter().zip(bodies.split("    stub:\n")) {
             program += &format!(
                 "meta = [id: 'S1']; task = [cpus: 2, process: 'P', ext: [args: '{args}']]; {inputs}

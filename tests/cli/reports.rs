@@ -17,7 +17,7 @@ const PAGES: [(&str, &[&str]); 13] = [
     ("finish pieces.fa long.fq.gz", &["each join", "Contiguity"]),
     ("break-merge swapped.fa long.fq.gz", &["each suspect place", "each join"]),
     ("basecall run --control truth.fa", &["Errors by cycle", "Calibration", "by quality", "by tile"]),
-    ("grn-infer m.ant d.csv --observe '<b>x</b>=Y' --noise-sd 2", &["Posterior of k", NAME, "X (not read)"]),
+    ("grn-infer m.ant d.csv --observe '<b>x</b>=Y' --noise-sd 2", &["Posterior of k", NAME, "X, inferred"]),
     ("limits consensus --error-rate 1% --depth 8 --target Q50", &["fewest errors"]),
     ("limits assembly named.fa", &["finish this genome"]),
     ("limits network m.ant --times 1:9 --noise-sd 1", &["least error"]),

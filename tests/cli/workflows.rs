@@ -14,8 +14,8 @@ fn snakemake(flags: &str) -> String {
 fn the_workflow_resumes_after_a_kill_and_finishes_every_kind_of_sample() {
     let dir = Dir::of_demo();
     dir.shell(&format!(
-        "set -m; {} 2>first.log &
-         timeout 200 sh -c 'until [ $(grep -c ^Finished first.log) -ge 6 ]; do sleep 0.05; done' || cat first.log >&2
+        "set -m; trap 'cat first.log >&2' EXIT; touch first.log; {} 2>first.log &
+         until [ $(grep -c ^Finished first.log) -ge 6 ]; do kill -0 $!; sleep 0.05; done
          kill -KILL -- -$!; wait; test ! -e results/multiqc.html",
         snakemake("")
     ));
@@ -81,8 +81,9 @@ fn a_sheet_is_read_as_people_save_it_or_refused_with_its_line() {
 fn the_default_number_of_threads_is_the_jobs_allocation() {
     let threads = |variables: &str| {
         // It opens its input once the threads have started, and only then does the shell's own open return.
+        // One more thread only waits for signals.
         let script = "basewise limits assembly pipe -q >/dev/null & exec 3>pipe; ls /proc/$!/task | wc -l; kill $!";
-        Dir::new().shell(&format!("mkfifo pipe; {variables} {script}")).trim().parse::<usize>().unwrap()
+        Dir::new().shell(&format!("mkfifo pipe; {variables} {script}")).trim().parse::<usize>().unwrap() - 1
     };
     assert_eq!(["SLURM_CPUS_PER_TASK=1", "NSLOTS=1"].map(threads), [1, 1]);
     assert_eq!(threads("SLURM_CPUS_PER_TASK=2"), std::thread::available_parallelism().unwrap().get().min(2));

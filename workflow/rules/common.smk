@@ -2,12 +2,13 @@
 
 try:
     SAMPLES = sheet.read(Path(config.get("samples", "samples.tsv")))
+    # In bases. A genome's size is used only to ask for memory before it is assembled.
+    GENOME_SIZE = sheet.bases("genome_size", config.get("genome_size", "10M"))
+    REGION_SIZE = sheet.bases("region_size", config.get("region_size", "50M"))
 except (OSError, ValueError) as error:
     raise WorkflowError(str(error)) from None
 
-# In bases. A genome's size is used only to ask for memory before it is assembled.
-GENOME_SIZE = sheet.bases(config.get("genome_size", "10M"))
-REGION_SIZE = sheet.bases(config.get("region_size", "50M"))
+WANTS_MULTIQC = str(config.get("multiqc")).lower() not in ("false", "no", "off", "0")
 
 SCATTER = [sys.executable, Path(workflow.basedir) / "scripts" / "scatter.py"]
 

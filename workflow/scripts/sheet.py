@@ -1,6 +1,8 @@
 """Reads the sample sheet, and refuses one that the workflow would misread."""
 
 import csv
+import math
+import os
 import re
 from dataclasses import dataclass
 from functools import cache
@@ -110,17 +112,18 @@ def read(path: Path) -> dict[str, Sample]:
 def tiles(run: str) -> dict[str, list[Path]]:
     """The files of each `LANE_TILE` in a run folder, in the order in which basecall writes them."""
     found: dict[tuple[int, int], list[Path]] = {}
-    for path in Path(run).rglob("s_*") if run else []:
-        if match := re.fullmatch(r"s_(\d+)_(\d+)(\.cif|_int\.txt)(\.\w+)?", path.name):
-            found.setdefault((int(match[1]), int(match[2])), []).append(path)
+    for folder, _, names in os.walk(run, followlinks=True):
+        for name in names:
+            if match := re.fullmatch(r"s_(\d+)_(\d+)(\.cif|_int\.txt)(\.\w+)?", name):
+                found.setdefault((int(match[1]), int(match[2])), []).append(Path(folder, name))
     return {f"{lane}_{tile}": files for (lane, tile), files in sorted(found.items())}
 
 
-def bases(size: str | float) -> int:
-    """From a number, or one such as `50M`."""
-    text = str(size).lower()
-    factor = {"k": 10**3, "m": 10**6, "g": 10**9}.get(text[-1:], 1)
-    return round(float(text.rstrip("kmg")) * factor)
+def bases(setting: str, size: str | float) -> int:
+    match = re.fullmatch(r"(\d+\.?\d*)([kmg]?)(?:bp?)?", str(size).lower())
+    if not match or not float(match[1]):
+        raise ValueError(f"{setting} is {size}; give a number of bases, such as 5M")
+    return math.ceil(float(match[1]) * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[match[2]])
 
 
 def is_thin(assembly: dict[str, Any]) -> bool:

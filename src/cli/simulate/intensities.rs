@@ -77,13 +77,20 @@ fn small_share(text: &str) -> std::result::Result<f64, String> {
     share(text).ok().filter(|&it| it <= MAX_PHASING).ok_or(format!("give a share from 0 to {MAX_PHASING}"))
 }
 
+/// A run that failed leaves its folders, which must not stop the next.
+fn holds_files(path: &std::path::Path) -> bool {
+    let is_file =
+        |entry: std::fs::DirEntry| !entry.file_type().is_ok_and(|it| it.is_dir()) || holds_files(&entry.path());
+    path.read_dir().map_or(true, |mut entries| entries.any(|entry| entry.map_or(true, is_file)))
+}
+
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let (structure, folder) = (args.read_structure.clone(), &args.output);
     let stated: usize =
         structure.segments.iter().filter(|it| it.role != Role::Molecular).map(|it| it.cycles.len()).sum();
     if stated < structure.cycles {
         return Err(Error::Usage("a run has only T and B in its --read-structure".into()));
-    } else if folder.exists() && !folder.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
+    } else if folder.exists() && holds_files(folder) {
         return Err(Error::Usage(format!("{} is not an empty folder; choose another name", folder.display())));
     }
     let outputs = Vec::from_iter(args.truth.iter().chain(&args.save_model));

@@ -233,6 +233,11 @@ impl<'a> Reader<'a, '_> {
                 return Err(format!("expected a reaction, or \"=\" after {name}, found {}", self.tokens.take()));
             }
             let formula = (is_set && !ends_statement(self.tokens.peek())).then(|| self.formula()).transpose()?;
+            // A number may have a unit.
+            if matches!((&formula, self.tokens.peek()), (Some(Formula::Number(_)), Token::Name(unit)) if self.network.position(unit).is_none())
+            {
+                self.tokens.take();
+            }
             let symbol = self.network.declare(name);
             symbol.is_boundary = (symbol.is_boundary || is_boundary) && !has("var");
             symbol.means_amount |= has("substanceOnly");

@@ -31,6 +31,11 @@ fn date(cell: &str, form: &str) -> Option<NaiveDateTime> {
     time.or(rest.is_empty().then_some(NaiveTime::MIN)).map(|time| day.and_time(time))
 }
 
+/// Spreadsheets count days from 1900, so any date since 1927 has five digits.
+fn is_serial(cell: &str) -> bool {
+    finite(cell).is_some_and(|days| days >= 10_000.0)
+}
+
 /// A number or a date, in any form.
 pub fn is_time(cell: &str) -> bool {
     finite(&cell.replace(',', ".")).is_some() || DATE_FORMS.iter().any(|form| date(cell, form).is_some())
@@ -114,6 +119,12 @@ pub fn times(
     let (times, start, start_date) = match (&readings[..], start) {
         ([], Some(Start::Date(_))) => {
             return Err(Error::Usage("--start-time is a date, but the table's times are numbers".into()));
+        }
+        ([], None)
+            if grid.header.cells[column].eq_ignore_ascii_case("date") && cells.clone().any(|it| is_serial(it.1)) =>
+        {
+            let problem = "the dates are a spreadsheet's day numbers; give the first day's as --start-time, or write them as 2024-03-31";
+            return Err(table.error(&grid.rows[0], problem));
         }
         ([], _) => {
             let time = |(row, cell)| {

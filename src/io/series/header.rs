@@ -4,13 +4,34 @@ use super::Layout;
 use super::cells::is_time;
 use crate::error::{Error, Result};
 use crate::io::quoted;
-use crate::io::table::{Row, SEPARATORS, Table, split};
+use crate::io::table::{self, Row, SEPARATORS, Table, split};
 use crate::model::network::Role;
 
 /// A header's first word, as in "Time (min)". The likelier ones come first.
-const TIME_WORDS: [&str; 16] = [
-    "time", "date", "datetime", "t", "day", "days", "hour", "hours", "minute", "minutes", "second", "seconds", "week",
-    "weeks", "month", "months",
+const TIME_WORDS: [&str; 23] = [
+    "time",
+    "timepoint",
+    "date",
+    "datetime",
+    "t",
+    "day",
+    "days",
+    "hour",
+    "hours",
+    "hr",
+    "hpi",
+    "dpi",
+    "min",
+    "minute",
+    "minutes",
+    "second",
+    "seconds",
+    "week",
+    "weeks",
+    "month",
+    "months",
+    "year",
+    "years",
 ];
 
 const LABEL_WORDS: [&str; 8] = ["series", "replicate", "rep", "condition", "experiment", "run", "trajectory", "cell"];
@@ -76,8 +97,10 @@ fn roles(titles: &[String], layout: &Layout) -> Vec<Column> {
         Some((TIME_WORDS.iter().position(|own| *own == word).filter(|_| !is_taken)?, titles[index].len(), index))
     };
     if layout.time_column.is_none() {
-        let first =
-            (columns.first() == Some(&Column::Unused) && !titles[0].is_empty() && !is_time(&titles[0])).then_some(0);
+        // Beside another idle column, the first may as well number the rows.
+        let idle =
+            Vec::from_iter((0..titles.len()).filter(|&it| columns[it] == Column::Unused && !titles[it].is_empty()));
+        let first = (idle == [0] && !is_time(&titles[0])).then_some(0);
         if let Some(index) = (0..titles.len()).filter_map(rank).min().map(|it| it.2).or(first) {
             columns[index] = Column::Time;
         }
@@ -115,8 +138,19 @@ impl Grid {
         };
         grid.check(layout).map_err(|problem| table.error(&grid.header, problem))?;
         let (header_line, width) = (grid.header.line, grid.columns.len());
-        for (text, line) in lines.filter(|&(text, line)| line > header_line && !text.trim_start().starts_with('#')) {
+        for (text, line) in lines.filter(|it| it.1 > header_line) {
             let mut row = Row { line, cells: split(text, grid.separators) };
+            if table::is_comment(text) {
+                if grid.columns[0] == Column::Label
+                    && row.cells.len() == width
+                    && is_time(&row.cells[0].replace('#', ""))
+                {
+                    return Err(
+                        table.error(&row, "this could be a comment or a label; take the # or the whole line away")
+                    );
+                }
+                continue;
+            }
             let filled = row.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
             let named = grid.header.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
             // Editors strip tabs from the ends of lines.

@@ -7,7 +7,7 @@ use rand_distr::StandardNormal;
 use super::{Local, Weight, abandon, alive, fire};
 use crate::model::formula::Evaluator;
 use crate::model::lanes::{Lanes, vectorised};
-use crate::model::network::System;
+use crate::model::network::{Clock, System};
 use crate::prob::Rng;
 
 /// A step times the fastest rate of relaxation. That mode's variance errs by a sixth of the square: under 3%.
@@ -26,6 +26,7 @@ pub struct Langevin<'a> {
     system: &'a System,
     pub rates: Evaluator<'a>,
     drift: Evaluator<'a>,
+    clock: Option<Clock<'a>>,
     origin: Vec<Lanes>,
     probe: Vec<Lanes>,
     last_step: Option<Lanes>,
@@ -35,7 +36,7 @@ impl<'a> Langevin<'a> {
     pub fn new(system: &'a System, inputs: &[Lanes]) -> Self {
         let (rates, drift, zeros) =
             (system.rates.with(inputs), system.drift.with(inputs), vec![Lanes::ZERO; system.size]);
-        Self { system, rates, drift, origin: zeros.clone(), probe: zeros, last_step: None }
+        Self { system, rates, drift, clock: system.clock(inputs), origin: zeros.clone(), probe: zeros, last_step: None }
     }
 
     /// One step of the classic Runge-Kutta method.
@@ -113,7 +114,7 @@ impl<'a> Langevin<'a> {
             let last = self.last_step.unwrap_or(Lanes::from(longest * FIRST_STEP));
             let wanted =
                 (Lanes::from(PACE / SIMULATION_REFINEMENT) / local.jacobian.speed()).min(last * 2.0).min(longest);
-            let step = wanted.min(left);
+            let step = wanted.min(left).min(Clock::allows(&mut self.clock, state, span)[0]);
             self.last_step = Some(left.above(0.0).choose(wanted, last));
             self.flow(state, step * 0.5);
             self.rates.run(state);

@@ -4,7 +4,7 @@
 use super::{Local, abandon, adopt, alive};
 use crate::model::formula::Evaluator;
 use crate::model::lanes::{Lanes, add_scaled, vectorised};
-use crate::model::network::System;
+use crate::model::network::{Clock, System};
 use crate::model::square::Square;
 
 /// A step's error, as a share of each amount: far below any instrument's noise.
@@ -35,6 +35,7 @@ const STAGES: [[&[f64]; 2]; 6] = [
 pub struct Solver<'a> {
     linear: Evaluator<'a>,
     drift: Evaluator<'a>,
+    clock: Option<Clock<'a>>,
     amounts: usize,
     tolerance: f64,
     local: Local,
@@ -43,8 +44,6 @@ pub struct Solver<'a> {
     trial: Vec<Lanes>,
     greatest: Lanes,
     wanted: Lanes,
-    /// Rounds of steps so far.
-    pub steps: usize,
 }
 
 impl<'a> Solver<'a> {
@@ -53,6 +52,7 @@ impl<'a> Solver<'a> {
         Self {
             linear: system.linear.with(inputs),
             drift: system.drift.with(inputs),
+            clock: system.clock(inputs),
             amounts: system.variables.len(),
             tolerance,
             local: Local::new(system),
@@ -61,7 +61,6 @@ impl<'a> Solver<'a> {
             trial: zeros(),
             greatest: f64::MIN_POSITIVE.sqrt().into(),
             wanted: f64::INFINITY.into(),
-            steps: 0,
         }
     }
 
@@ -75,17 +74,17 @@ impl<'a> Solver<'a> {
                     if !goes_on.any() {
                         return;
                     }
-                    let step = goes_on.choose(self.wanted.min(left), 1.0);
+                    let [longest, is_hop] = Clock::allows(&mut self.clock, state, span);
+                    let step = goes_on.choose(self.wanted.min(left).min(longest), 1.0);
                     let error = self.attempt(state, step);
-                    let accepted = goes_on * error.below(1.0);
+                    let accepted = goes_on * error.below(is_hop.choose(f64::INFINITY, 1.0));
                     adopt(accepted, state, &self.trial);
                     let next = step * (Lanes::from(0.9) / error.sqrt().sqrt()).max(0.1).min(6.0);
                     // A step that was cut short to end on time says nothing against a longer one.
                     let is_cut = accepted * step.below(self.wanted);
                     self.wanted =
-                        goes_on.choose(is_cut.choose(next.max(self.wanted.finite_or(0.0)), next), self.wanted);
+                        goes_on.choose(is_cut.choose(next.max(self.wanted.finite_or(span)), next), self.wanted);
                     left -= accepted * step;
-                    self.steps += 1;
                 }
             },
         );

@@ -1,5 +1,6 @@
 //! A network compiled for one kind of dynamics and one experiment.
 
+use super::clock::{Clock, Timetable};
 use super::laws::{directions, stops_without};
 use super::scope::{Scope, View};
 use super::{MAX_SPECIES, Network, Reaction, Role};
@@ -55,6 +56,7 @@ pub struct System {
     /// The reversible reactions that became two.
     split: Vec<String>,
     start: Program,
+    timetable: Option<Timetable>,
     /// By reaction.
     pub rates: Program,
     /// The state's velocity.
@@ -118,7 +120,9 @@ fn channels<'a>(network: &'a Network, setup: &Setup, scope: &mut Scope<'a>) -> R
             return Err(refuse("time in a rate law is not supported with --dynamics jump; use langevin or ode".into()));
         }
         // A net rate has the right mean, but less noise than its two directions have.
-        let may_split = reaction.is_reversible && setup.dynamics != Dynamics::Ode;
+        let may_split = setup.dynamics != Dynamics::Ode;
+        // Without the mark of a reversible reaction, only a law that runs from both of its sides is one.
+        let is_parameter = |kind: Kind| reaction.is_reversible && is_parameter(kind);
         match may_split.then(|| directions(&mut scope.circuit, law, &changes, is_parameter)).flatten() {
             Some([forward, backward]) => {
                 let undone = changes.iter().map(|&(variable, change)| (variable, -change)).collect();
@@ -193,6 +197,7 @@ impl System {
         let (size, circuit) = (start.len(), &mut scope.circuit);
         let linear = [&drift[..], &circuit.jacobian(&drift, size), &smooth].concat();
         let sensors = [&values[..], &deviations, &circuit.jacobian(&values, size)].concat();
+        let timetable = Timetable::of(circuit, &smooth, amounts);
         let clipped = if dynamics == Dynamics::Ode { 0 } else { amounts };
         let [start, rates, drift, linear, sensors, shown] = [start, whole, drift, linear, sensors, shown]
             .map(|outputs| Program::compile(circuit, &outputs, size, clipped));
@@ -205,6 +210,7 @@ impl System {
             reactions,
             split,
             start,
+            timetable,
             rates,
             drift,
             linear,
@@ -213,6 +219,10 @@ impl System {
             shown,
             shown_names,
         })
+    }
+
+    pub fn clock(&self, inputs: &[Lanes]) -> Option<Clock<'_>> {
+        self.timetable.as_ref().map(|it| it.with(inputs))
     }
 
     /// As the model gives it.
@@ -236,6 +246,14 @@ impl System {
             } else if self.dynamics == Dynamics::Jump && (amount - amount.round()).abs() > 1e-6 && !is_input(name) {
                 rounded.push(name.clone());
             }
+        }
+        let most = self.stated_start(inputs)[..self.variables.len()].iter().flat_map(|it| it.0).fold(0.0, f64::max);
+        if is_random && most > 0.0 && most < 0.5 {
+            let problem = format!(
+                "no initial amount is above {most:e}, and random dynamics take amounts for counts of molecules; \
+                 use --dynamics ode, or give counts"
+            );
+            return Err(Error::input(&network.label, problem));
         }
         let unstated = network.unstated.iter().filter(|name| !is_given(name)).cloned().collect();
         let notes = [

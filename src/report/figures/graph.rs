@@ -14,7 +14,7 @@ const MAX_CONTIGS: usize = 150;
 /// The longest contig has so many steps of length 1, unless many contigs must share `MAX_STEPS`.
 const LONGEST: f64 = 24.0;
 const MAX_STEPS: f64 = 400.0;
-const MIN_CIRCLE_STEPS: usize = 16;
+const CIRCLE_STEPS: usize = 48;
 const LINK_LENGTH: f64 = 0.6;
 
 /// In pixels.
@@ -66,7 +66,7 @@ fn lay_out(members: &[usize], contigs: &[Value], links: &[[Side; 2]], length: im
     let (mut edges, mut spans, mut count) = (Vec::new(), HashMap::new(), 0);
     for &contig in members {
         let (length, is_circle) = (length(contig), contigs[contig]["circular"] == true);
-        let steps = (length.ceil() as usize).max(if is_circle { MIN_CIRCLE_STEPS } else { 1 });
+        let steps = if is_circle { CIRCLE_STEPS } else { length.ceil() as usize };
         let last = if is_circle { count } else { count + steps };
         let points = Vec::from_iter((count..count + steps).chain([last]));
         edges.extend(points.windows(2).map(|pair| (pair[0], pair[1], length / steps as f64)));
@@ -154,7 +154,7 @@ pub fn figure(contigs: &[Value], links: &Value) -> Option<Figure> {
     let step = steps.find(|&step| shelved(&groups, step).1 <= MAX_HEIGHT || step < 1.0)?;
     let (corners, height) = shelved(&groups, step);
     let mut caption =
-        "A line's length follows the root of its contig's. Point at a contig or an end for its figures.".to_string();
+        "Short contigs are drawn longer than to scale. Point at a contig or an end for its figures.".to_string();
     if contigs.len() > MAX_CONTIGS {
         caption +=
             &format!(" These are {MAX_CONTIGS} of {} contigs, around the longest; --gfa has all.", contigs.len());

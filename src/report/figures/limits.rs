@@ -12,8 +12,13 @@ fn level(curve: &Value, x: &str, y: f64) -> Shape {
     Shape::Dashes(curve.items().map(|it| [it[x].number(), y]).collect())
 }
 
+/// No genome is so large that a lower rate of errors would matter.
+const LEAST_RATE: f64 = 1e-12;
+
 pub fn consensus(summary: &Value) -> Figures {
-    let curve = &summary["curve"];
+    let reach = summary["at_depth"]["depth"].number().max(summary["needed"]["depth"].number());
+    let matters = |it: &&Value| it["error_rate"].number() >= LEAST_RATE || it["depth"].number() <= 1.5 * reach;
+    let curve = &Value::from_iter(summary["curve"].items().filter(matters).cloned());
     let dot = |it: &Value| {
         Shape::Dots(vec![([it["depth"].number(), it["error_rate"].number()], format!("depth {}", it["depth"]))])
     };

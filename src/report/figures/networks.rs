@@ -19,7 +19,10 @@ fn histogram(parameter: &Value) -> Option<Figure> {
     let scale = if histogram["logarithmic"] == true { Log } else { Linear };
     Chart::new(&format!("Posterior of {name}"), (name, scale), ("samples, %", Amount))
         .with(BLUE, "", Shape::Bars(bars.collect()))
-        .figure(&format!("{median}, and with 95% from {low} to {high}. The prior is {}.", parameter["prior"].text()))
+        .figure(&format!(
+            "The median is {median}, and the 95% interval {low} to {high}. The prior is {}.",
+            parameter["prior"].text()
+        ))
 }
 
 fn trajectory(band: &Value, summary: &Value) -> Option<Figure> {
@@ -29,7 +32,7 @@ fn trajectory(band: &Value, summary: &Value) -> Option<Figure> {
     let spreads = band["values"].items().map(|it| ["time", "q2.5", "q97.5"].map(|key| it[key].number()));
     let readings = band["readings"].items().map(|it| ([it[0].number(), it[1].number()], String::new()));
     let colour = if is_hidden { GREEN } else { BLUE };
-    Chart::new(&format!("{name}{}{series}", if is_hidden { " (not read)" } else { "" }), (&time, Linear), ("", Amount))
+    Chart::new(&format!("{name}{}{series}", if is_hidden { ", inferred" } else { "" }), (&time, Linear), ("", Amount))
         .with(colour, "", Shape::Band(spreads.collect()))
         .with(colour, "median and 95% band", Shape::Line(band["values"].points("time", "q50")))
         .with(ORANGE, "readings", Shape::Dots(readings.collect()))

@@ -33,6 +33,9 @@ const MISFIT_DEVIATIONS: f64 = 4.0;
 /// So small a share of the draws moves no figure of the table by much.
 const MAX_APPROXIMATE_SHARE: f64 = 0.05;
 
+/// Readings that never reach this are more likely shares or concentrations than counts.
+const FEW_MOLECULES: f64 = 3.0;
+
 const PRIOR_DRAWS: usize = 2000;
 
 pub fn convergence(draws: &Draws, problem: &Problem, diagnostics: &Diagnostics, wanted: usize, verdict: &mut Verdict) {
@@ -102,12 +105,19 @@ pub fn fit(draws: &Draws, filter: &Filter, diagnostics: &mut Diagnostics, verdic
     if let Some(ratio) = ratio.filter(|&it| it > MAX_MISFIT && it > 1.0 + MISFIT_DEVIATIONS * (2.0 / readings).sqrt()) {
         let message = format!(
             "the readings lie {:.1} times as far from the model as its noise allows, so the intervals are too narrow; \
-             check the model, its initial amounts and the noise",
+             check the model, its initial amounts, --start-time and the noise",
             ratio.sqrt()
         );
         verdict.warn("poor_fit", message);
     }
-    if problem.system.dynamics != Dynamics::Ode && diagnostics.guided.is_some() {
+    let values = problem.data.series.iter().flat_map(Series::readings).map(|it| it.value.abs());
+    let is_random = problem.system.dynamics != Dynamics::Ode;
+    if is_random && values.clone().all(|it| it < FEW_MOLECULES) && values.clone().any(|it| it.fract() != 0.0) {
+        let message = "all readings are below 3, and random dynamics take amounts for counts of molecules; if these are \
+                       concentrations or shares, use --dynamics ode";
+        verdict.warn("few_molecules", message);
+    }
+    if is_random && diagnostics.guided.is_some() {
         let estimates = places.chunks(LANES).flat_map(|places| Filter { groups: 1, ..*filter }.estimate(places, 0));
         let share = estimates.filter(|it| it.is_approximate).count() as f64 / places.len() as f64;
         diagnostics.approximate_share = Some(rounded(share));

@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::guide::{Guide, Stage};
-use crate::infer::systematic;
+use crate::infer::{MIN_EFFECTIVE_SHARE, systematic};
 use crate::model::kinetics::jump::Jumps;
 use crate::model::kinetics::langevin::Langevin;
 use crate::model::kinetics::{Weight, alive};
@@ -11,9 +11,6 @@ use crate::model::lanes::{LANES, Lanes, vectorised};
 use crate::model::network::{Dynamics, Sensors, System};
 use crate::model::series::{Series, Visit};
 use crate::prob::{Rng, effective_size, pick, weigh_logs};
-
-/// Particles are resampled when they are worth less than this share of their number.
-const MIN_EFFECTIVE_SHARE: f64 = 0.5;
 
 /// A particle that fires so many times more than a whole series was expected to, and the spare, has exploded.
 const EXPLOSION: f64 = 10.0;

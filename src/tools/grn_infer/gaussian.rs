@@ -4,7 +4,7 @@
 use crate::model::formula::Evaluator;
 use crate::model::kinetics::{Local, abandon, adopt, alive};
 use crate::model::lanes::{Lanes, add_scaled, vectorised};
-use crate::model::network::{Sensors, System};
+use crate::model::network::{Clock, Sensors, System};
 use crate::model::noise::log_gaussian;
 use crate::model::series::{Reading, Visit};
 use crate::model::square::Square;
@@ -46,6 +46,7 @@ pub struct Kalman<'a> {
     system: &'a System,
     linear: Evaluator<'a>,
     sensors: Sensors<'a>,
+    clock: Option<Clock<'a>>,
     mean: Vec<Lanes>,
     covariance: Square,
     /// At the mean, and at the end of a step.
@@ -65,6 +66,7 @@ impl<'a> Kalman<'a> {
             system,
             linear: system.linear.with(inputs),
             sensors: Sensors::new(system, inputs),
+            clock: system.clock(inputs),
             mean: system.stated_start(inputs),
             covariance: Square::zeros(system.size),
             here: Local::new(system),
@@ -101,11 +103,13 @@ impl<'a> Kalman<'a> {
             if !goes_on.any() {
                 return;
             }
-            let step = goes_on.choose(even_step(left, wanted), 0.0);
+            let ([longest, _], even) = (Clock::allows(&mut self.clock, &self.mean, span), even_step(left, wanted));
+            let step = goes_on.choose(even.min(longest), 0.0);
             let error = self.attempt(step);
             let accepted = goes_on * error.below(1.0);
             // The error grows with the step's cube, but a root is cheaper.
-            wanted = step * (Lanes::from(0.9) / error.sqrt()).max(0.2).min(2.0);
+            let next = step * (Lanes::from(0.9) / error.sqrt()).max(0.2).min(2.0);
+            wanted = (accepted * longest.below(even)).choose(wanted, next);
             if accepted.any() {
                 self.accept(accepted, accepted * step);
                 let exploded = self.mean[..self.system.variables.len()]

@@ -5,7 +5,7 @@ use rand::RngExt;
 use super::information::{Information, Section};
 use super::sampler::Impossible;
 use super::{Diagnostics, Params, Problem};
-use crate::infer::{Draws, Gaussian, Model, ParticleFilter, systematic};
+use crate::infer::{Draws, Gaussian, Model, ParticleFilter, Prior, systematic};
 use crate::model::kinetics::langevin::Langevin;
 use crate::model::kinetics::{Weight, alive};
 use crate::model::lanes::{LANES, Lanes, vectorised};
@@ -83,9 +83,7 @@ impl Bridge<'_> {
 
     /// Step 2.4: new parameters from the kernel and a new last step, accepted by that step's weight alone.
     fn shift(&self, step: usize, kernel: (&Gaussian, f64), particles: &mut [Particle], rng: &mut Rng) {
-        let log_prior = |place: &[f64]| {
-            self.problem.priors.iter().zip(place).map(|(prior, &it)| prior.log_density(it)).sum::<f64>()
-        };
+        let log_prior = |place: &[f64]| Prior::log_joint(&self.problem.priors, place);
         for particles in particles.chunks_mut(LANES) {
             let candidate =
                 |own: &Particle| Particle { place: kernel.0.scatter(&own.place, kernel.1, rng), ..own.clone() };

@@ -125,10 +125,12 @@ impl Problem {
         }
         if priors.is_empty() {
             unknowns = defaults(&network, is_given)?;
-            notes.extend(
-                (!unknowns.is_empty())
-                    .then(|| format!("no --prior, so every rate constant gets a wide default: {}", listed(&unknowns))),
-            );
+            notes.extend((!unknowns.is_empty()).then(|| {
+                format!(
+                    "no --prior, so every rate constant gets a wide default, and all else stays fixed: {}",
+                    listed(&unknowns)
+                )
+            }));
         }
         noises.retain(|noise| !is_given(noise.0) && unknowns.iter().all(|it| it.0 != noise.0));
         notes.extend(

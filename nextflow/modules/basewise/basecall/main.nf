@@ -7,7 +7,8 @@ process BASEWISE_BASECALL {
     tuple val(meta2), path(model, stageAs: 'model/*')
 
     output:
-    tuple val(meta), path("${prefix}.basecall.*fq.gz"), emit: reads
+    tuple val(meta), path("${prefix}.basecall.R*.fq.gz"), emit: reads
+    tuple val(meta), path("${prefix}.basecall.[IM]*.fq.gz"), emit: indexes, optional: true
     tuple val(meta), path("${prefix}.basecall.json"), emit: json
     tuple val(meta), path("${prefix}.basecall.html"), emit: html
     tuple val(meta), path("${prefix}.basecall_mqc.json"), emit: multiqc
@@ -39,6 +40,7 @@ process BASEWISE_BASECALL {
     prefix = task.ext.prefix ?: "${meta.id}"
     """
     gzip </dev/null >${prefix}.basecall.R1.fq.gz
+    gzip </dev/null >${prefix}.basecall.I1.fq.gz
     touch ${prefix}.basecall.json
     touch ${prefix}.basecall.html
     touch ${prefix}.basecall_mqc.json

@@ -23,9 +23,16 @@ output:
     - - meta:
           type: map
           description: As given
-      - "${prefix}.basecall.*fq.gz":
+      - "${prefix}.basecall.R*.fq.gz":
           type: file
-          description: "A file for each of R1, R2, I1 and so on"
+          description: "The template reads, R1 and R2"
+  indexes:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.basecall.[IM]*.fq.gz":
+          type: file
+          description: "The barcodes and molecular indexes, if any"
   json:
     - - meta:
           type: map

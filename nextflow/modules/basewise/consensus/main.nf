@@ -21,6 +21,9 @@ process BASEWISE_CONSENSUS {
     def args = task.ext.args ?: ''
     prefix = task.ext.prefix ?: "${meta.id}"
     def files = [reads].flatten()
+    if (files.size() > 2 && !meta.single_end) {
+        error("Join the lanes of ${meta.id} into two files of mates, or set meta.single_end")
+    }
     def input = files.size() == 1 ? files[0] : files.size() == 2 && !meta.single_end ? "-1 ${files[0]} -2 ${files[1]}" : "-1 ${files.join(' ')}"
     """
     basewise consensus \\

@@ -19,6 +19,9 @@ process BASEWISE_CORRECT {
     def args = task.ext.args ?: ''
     prefix = task.ext.prefix ?: "${meta.id}"
     def files = [reads].flatten()
+    if (files.size() > 2 && !meta.single_end) {
+        error("Join the lanes of ${meta.id} into two files of mates, or set meta.single_end")
+    }
     def input = files.size() == 2 && !meta.single_end ? "-1 ${files[0]} -2 ${files[1]}" : files.join(' ')
     def outputs = files.size() == 2 && !meta.single_end ? "-o ${prefix}.correct.1.fq.gz -O ${prefix}.correct.2.fq.gz" : "-o ${prefix}.correct.fq.gz"
     """
@@ -38,7 +41,7 @@ process BASEWISE_CORRECT {
     stub:
     prefix = task.ext.prefix ?: "${meta.id}"
     """
-    gzip </dev/null >${prefix}.correct.R1.fq.gz
+    gzip </dev/null >${prefix}.correct.fq.gz
     touch ${prefix}.correct.json
     touch ${prefix}.correct.html
     touch ${prefix}.correct_mqc.json

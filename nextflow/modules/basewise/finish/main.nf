@@ -22,6 +22,9 @@ process BASEWISE_FINISH {
     def args = task.ext.args ?: ''
     prefix = task.ext.prefix ?: "${meta.id}"
     def files = [short_reads].flatten()
+    if (files.size() > 2 && !meta.single_end) {
+        error("Join the lanes of ${meta.id} into two files of mates, or set meta.single_end")
+    }
     def mates = files.size() == 2 && !meta.single_end ? "-1 ${files[0]} -2 ${files[1]}" : files ? "-1 ${files.join(' ')}" : ''
     """
     basewise finish \\

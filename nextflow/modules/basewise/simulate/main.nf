@@ -37,8 +37,9 @@ process BASEWISE_SIMULATE {
 
     stub:
     prefix = task.ext.prefix ?: "${meta.id}"
+    def suffix = [genome: 'fa.gz', reads: 'fq.gz', intensities: 'run', network: 'tsv'][kind]
     """
-    touch ${prefix}.simulate.tsv
+    touch ${prefix}.simulate.${suffix}
     touch ${prefix}.simulate.json
     touch ${prefix}.simulate.html
     touch ${prefix}_mqc.json

@@ -1,0 +1,140 @@
+//! Every command under signals, full disks, cut files, endless input, other runs, and any number of threads.
+
+use crate::support::Dir;
+
+/// On the demo samples. Each writes to `-o` or standard output.
+const COMMANDS: [&str; 13] = [
+    "consensus -r ref.fa -1 R1.fq.gz -2 R2.fq.gz --close-gaps",
+    "consensus large.bam -r large.fa",
+    "correct -1 R1.fq.gz -2 R2.fq.gz",
+    "assemble long.fq.gz",
+    "assemble -1 R1.fq.gz -2 R2.fq.gz",
+    "finish ref.fa few_long.fq.gz",
+    "break-merge ref.fa few_long.fq.gz",
+    "basecall run --tiles 1",
+    "grn-infer data/viral.ant series.tsv --noise-sd 1 --prior 'c2=gamma(1,1)'",
+    "limits assembly ref.fa",
+    "limits consensus large.bam",
+    "simulate reads ref.fa --depth 3",
+    "simulate network data/viral.ant --times 1:9 --replicates 99",
+];
+
+fn demo() -> Dir {
+    let dir = Dir::of_demo();
+    dir.ok("simulate network data/viral.ant --times 1:4 --noise-sd 1 -o series.tsv");
+    dir
+}
+
+#[test]
+fn output_and_reports_are_the_same_bytes_at_1_2_and_7_threads() {
+    let dir = demo();
+    for command in COMMANDS {
+        let [one, two, seven] = [1, 2, 7].map(|threads| {
+            dir.ok(&format!("{command} -t {threads} -o out.gz --json r.json --html r.html"));
+            ["out.gz", "r.json", "r.html"].map(|name| dir.bytes(name))
+        });
+        assert!(one == two && one == seven, "{command}");
+    }
+}
+
+#[test]
+fn a_full_disk_is_an_error_that_keeps_earlier_outputs_and_a_closed_pipe_is_none() {
+    let dir = demo();
+    dir.shell("echo earlier | tee out >r.json; mkfifo closed");
+    let files = dir.shell("ls -A");
+    for command in COMMANDS {
+        dir.refuses(&format!("ulimit -f 0; basewise {command} -o out --json r.json"), 1, &["File too large"]);
+        assert_eq!([dir.shell("cat out r.json"), dir.shell("ls -A")], ["earlier\nearlier\n", &files], "{command}");
+        dir.shell(&format!("exec 3<>closed 4>closed 3<&-; basewise {command} >&4"));
+    }
+}
+
+#[test]
+fn a_signal_keeps_earlier_outputs_and_only_sigkill_leaves_anything() {
+    let dir = Dir::simulated("--length 3k", "--depth 10");
+    dir.shell("echo earlier >out.fa; mkfifo pipe");
+    let files = dir.shell("ls -A");
+    // The shell's open of the pipe returns once basewise has made its temporary files and opens it too.
+    let start =
+        "basewise consensus -1 pipe -r ref.fa -o out.fa --vcf out.vcf --json r.json & exec 3>pipe; ls .basewise-*";
+    for (signal, code) in [("TERM", 143), ("HUP", 129), ("KILL", 137)] {
+        dir.refuses(&format!("env --default-signal {start}; kill -{signal} $!; wait $!"), code, &[]);
+        assert_eq!(
+            [dir.text("out.fa"), dir.shell(if signal == "KILL" { "ls" } else { "ls -A" })],
+            ["earlier\n", &files]
+        );
+    }
+    dir.shell(&format!("trap '' HUP; {start}; kill -HUP $!; cat reads.fq >&3; exec 3>&-; wait $!"));
+    assert!(dir.sequence("out.fa").len() > 2900);
+}
+
+#[test]
+fn twenty_runs_in_one_folder_do_not_disturb_each_other() {
+    let dir = Dir::simulated("--length 3k", "--depth 10");
+    let alone = dir.ok("consensus -1 reads.fq -r ref.fa");
+    dir.shell(
+        "export TMPDIR=$PWD; seq 20 | xargs -P 20 -I N basewise consensus -1 reads.fq -r ref.fa -o N.fa --vcf same.vcf",
+    );
+    assert!((1..=20).all(|number| dir.text(&format!("{number}.fa")) == alone));
+    assert_eq!(dir.shell("ls -A"), dir.shell("ls"));
+    assert_eq!(dir.text("same.vcf"), dir.ok("consensus -1 reads.fq -r ref.fa -o /dev/null --vcf -"));
+}
+
+#[test]
+fn a_file_cut_anywhere_is_refused_or_is_whole_records() {
+    let dir = Dir::simulated("--length 600", "--depth 3");
+    dir.shell(
+        "for end in gz bz2 xz zst; do basewise simulate reads truth.fa --depth 3 -o reads.$end; done
+         basewise consensus -r ref.fa -1 reads.fq --bam reads.bam --save-model model.json -o /dev/null
+         basewise simulate intensities --read-structure 4T --clusters 20 -o run; mv run/RunInfo.xml .
+         mv run/Data/Intensities/L001/C1.1/s_1_1.cif .; mkdir one",
+    );
+    let reads = "simulate genome --length 99 | basewise consensus -r - -1 cut";
+    for (file, cut, command) in [
+        ("reads.gz", "cut", reads),
+        ("reads.bz2", "cut", reads),
+        ("reads.xz", "cut", reads),
+        ("reads.zst", "cut", reads),
+        ("reads.fq", "cut", reads),
+        ("reads.bam", "cut", "consensus cut -r ref.fa"),
+        ("model.json", "cut", "consensus reads.bam -r ref.fa --model cut"),
+        ("s_1_1.cif", "one/s_1_1.cif", "basecall one"),
+    ] {
+        let whole = dir.bytes(file);
+        let ends =
+            (1..14).chain((14..whole.len()).step_by(whole.len() / 12)).chain([29, 28, 9, 2].map(|it| whole.len() - it));
+        for part in ends.map(|end| &whole[..end]) {
+            dir.write(cut, part);
+            let output = dir.run(&format!("basewise {command} -o out"));
+            let is_whole = file == "reads.fq" && String::from_utf8_lossy(part).lines().count().is_multiple_of(4);
+            let is_refused = output.status.code() == Some(1) && !dir.path("out").exists();
+            assert!(
+                is_refused || is_whole && output.status.success(),
+                "{file} at {} of {}: {output:?}",
+                part.len(),
+                whole.len()
+            );
+            _ = std::fs::remove_file(dir.path("out"));
+        }
+    }
+}
+
+#[test]
+fn input_past_a_limit_is_refused_in_little_memory() {
+    let dir = Dir::simulated("--length 600", "--depth 3");
+    dir.write("m.ant", "X -> ; k * X\nX = 5; k = 1");
+    dir.write("s_1_1.cif", b"CIF\x01\x02\x01\x00\x4c\x00\xff\xff\xff\xff");
+    let endless = |start: &str| format!("<(printf '{start}'; tr '\\0' A </dev/zero)");
+    for (command, word) in [
+        (format!("correct {}", endless("@r\\n")), "64 MiB"),
+        (format!("assemble {}", endless(">r\\n")), "64 MiB"),
+        (format!("consensus reads.sam -r {}", endless(">")), "64 MiB"),
+        (format!("consensus -r ref.fa <(gzip -1 <{})", endless("@HD\\tVN:1.6\\n@CO\\t")), "MiB"),
+        (format!("grn-infer m.ant {}", endless("time,X\\n")), "64 MiB"),
+        (format!("simulate network --times 1 {}", endless("")), "32 MiB"),
+        ("simulate network --times 1 <(echo '<sbml>'; yes '<a>' | head -999999)".into(), "deep"),
+        ("basecall s_1_1.cif".into(), "clusters"),
+    ] {
+        dir.refuses(&format!("ulimit -d 1500000; timeout 60 basewise {command} -t 2"), 1, &[word]);
+    }
+}
