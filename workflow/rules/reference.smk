@@ -82,6 +82,7 @@ rule consensus_region:
         alignments=given("alignments"),
         genome=given("reference"),
         model="results/{sample}/gather/model.json",
+        regions="results/{sample}/regions.txt",
     output:
         **reports("gather/{part}", "{sample}.{part}"),
         genome=temp("results/{sample}/gather/{part}/genome.fa"),
