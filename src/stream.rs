@@ -105,7 +105,7 @@ impl Genome {
     }
 
     pub fn letters(&self, contig: usize, range: Range<usize>) -> Result<Vec<u8>> {
-        debug_assert!(range.end <= self.contigs[contig].length);
+        assert!(range.end <= self.contigs[contig].length);
         self.letters.read(self.offsets[contig] + range.start, range.len())
     }
 
