@@ -37,9 +37,18 @@ fn every_other_command_in_the_docs_runs() {
     ));
     let pages = Dir::new().shell(&format!("cd '{PROJECT}'; grep -lE '^```sh|`basewise ' README.md docs/*.md"));
     // The recipes for `consensus` need other files, which `manual` makes.
-    for page in pages.lines().filter(|page| !["docs/consensus.md", "docs/walkthrough.md"].contains(page)) {
+    let pages = pages.lines().filter(|page| !["docs/consensus.md", "docs/walkthrough.md"].contains(page));
+    let fault = |page: &str| {
         let setting = format!("export BASEWISE='{PROJECT}'; set +o pipefail; {STAND_INS}");
-        let home = if page.ends_with("install.md") { "HOME=$PWD" } else { "" };
-        Dir::new().shell(&format!("cp -a '{}'. .; {setting}\n{home}\n{}", files.path("").display(), commands(page)));
-    }
+        let start = match page {
+            "docs/install.md" => "HOME=$PWD",
+            "docs/simulate.md" | "docs/workflows.md" => "rm -r run",
+            _ => "",
+        };
+        let script = format!("cp -a '{}'. .; {setting}\n{start}\n{}", files.path("").display(), commands(page));
+        let output = Dir::new().run(&script);
+        (!output.status.success()).then(|| format!("{page}:\n{}", String::from_utf8_lossy(&output.stderr)))
+    };
+    let faults = String::from_iter(pages.filter_map(fault));
+    assert!(faults.is_empty(), "{faults}");
 }

@@ -106,7 +106,12 @@ fn a_file_cut_anywhere_is_refused_or_is_whole_records() {
         for part in ends.map(|end| &whole[..end]) {
             dir.write(cut, part);
             let output = dir.run(&format!("basewise {command} -o out"));
-            let is_whole = file == "reads.fq" && String::from_utf8_lossy(part).lines().count().is_multiple_of(4);
+            let is_whole = match file {
+                "reads.fq" => String::from_utf8_lossy(part).lines().count().is_multiple_of(4),
+                // Its last frame is empty, and has nine bytes.
+                "reads.zst" => part.len() + 9 == whole.len(),
+                _ => false,
+            };
             let is_refused = output.status.code() == Some(1) && !dir.path("out").exists();
             assert!(
                 is_refused || is_whole && output.status.success(),
@@ -129,7 +134,7 @@ fn input_past_a_limit_is_refused_in_little_memory() {
         (format!("correct {}", endless("@r\\n")), "64 MiB"),
         (format!("assemble {}", endless(">r\\n")), "64 MiB"),
         (format!("consensus reads.sam -r {}", endless(">")), "64 MiB"),
-        (format!("consensus -r ref.fa <(gzip -1 <{})", endless("@HD\\tVN:1.6\\n@CO\\t")), "MiB"),
+        (format!("consensus -r ref.fa <(gzip -1 < {})", endless("@HD\\tVN:1.6\\n@CO\\t")), "MiB"),
         (format!("grn-infer m.ant {}", endless("time,X\\n")), "64 MiB"),
         (format!("simulate network --times 1 {}", endless("")), "32 MiB"),
         ("simulate network --times 1 <(echo '<sbml>'; yes '<a>' | head -999999)".into(), "deep"),

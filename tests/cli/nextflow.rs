@@ -56,7 +56,8 @@ fn each_modules_script_and_stub_write_its_outputs() {
         }
     }
     dir.write("all.groovy", program);
-    dir.shell("groovy all.groovy");
+    // Debian's launcher looks for a Java that its package does not require.
+    dir.shell("JAVA_HOME=${JAVA_HOME:-$(realpath \"$(command -v java)\" | sed 's,/bin/java$,,')} groovy all.groovy");
     for (job, outputs) in jobs {
         dir.shell(&format!("mkdir {job}; cd {job}; bash -eu ../{job}.sh"));
         outputs.iter().for_each(|pattern| _ = dir.shell(&format!("cd {job}; test -n \"$(ls -d {pattern})\"")));
