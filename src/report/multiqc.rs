@@ -36,6 +36,7 @@ pub fn content(sample: &str, command: &str, verdict: &Verdict, summary: &Value) 
         "id": id,
         "parent_id": "basewise",
         "parent_name": "basewise",
+        "parent_description": "One table for each command that ran.",
         "section_name": command,
         "description": format!("The main figures of basewise {command}."),
         "plot_type": "table",
