@@ -2,14 +2,15 @@
 
 from pathlib import Path
 
-# Megabytes: in any case, for each thread, and for each million bases of genome or bytes of a tile.
-NEEDS = {
-    "assemble": (200, 50, 100),
-    "basecall": (100, 20, 4),
-    "finish": (200, 50, 20),
-    "region": (300, 50, 0),
-    "rounds": (300, 100, 150),
+# Megabytes on two threads: in any case, and for each million bases of genome or bytes of a tile.
+NEEDS: dict[str, tuple[float, float]] = {
+    "assemble": (100, 70),
+    "basecall": (60, 1.1),
+    "finish": (150, 20),
+    "region": (130, 0),
+    "rounds": (120, 90),
 }
+PER_FURTHER_THREAD = 50
 
 # The table is from simulated reads, and a job that is killed costs more than one that asks too much.
 MARGIN = 1.5
@@ -25,5 +26,6 @@ def letters(fasta: Path) -> int:
 
 
 def megabytes(job: str, size: int, threads: int) -> int:
-    fixed, per_thread, per_million = NEEDS[job]
-    return round(MARGIN * (fixed + per_thread * threads + per_million * size / 1e6))
+    fixed, per_million = NEEDS[job]
+    further = PER_FURTHER_THREAD * max(threads - 2, 0)
+    return round(MARGIN * (fixed + further + per_million * size / 1e6))
