@@ -10,4 +10,4 @@ pub use bitwise::{Aligner, push_op};
 pub use diff::diff;
 pub use pair_hmm::{Column, Fragment, GapExtension, Lattice, ReadSet, Row, draw_alignment};
 pub use placing::{MAX_INDEL, Placing};
-pub use record::{Alignment, Flags, Op, OpKind};
+pub use record::{Alignment, Flags, Op, OpKind, Ops};

@@ -1,5 +1,6 @@
 //! Words of up to 32 bases, packed two bits to a base.
 
+mod sample;
 mod sorted;
 pub mod suffix_array;
 

@@ -1,6 +1,9 @@
 //! Bases and reads. A *letter* is what a file holds; a *base* is its code, 0 to 3 for `ACGT` and 4 for anything else.
 
 mod lengths;
+pub mod masks;
+
+use std::hint::select_unpredictable;
 
 pub use lengths::Lengths;
 
@@ -96,8 +99,43 @@ pub fn is_transition(from: u8, to: u8) -> bool {
 }
 
 /// For each base, the length of the homopolymer that holds it.
-pub fn run_lengths(bases: &[u8]) -> impl Iterator<Item = usize> {
-    bases.chunk_by(|a, b| a == b).flat_map(|run| std::iter::repeat_n(run.len(), run.len()))
+pub fn run_lengths(bases: &[u8]) -> std::vec::IntoIter<usize> {
+    // Where a run ends cannot be predicted, so nothing branches on it.
+    let (mut lengths, mut run) = (vec![1; bases.len()], 1);
+    for (length, pair) in lengths.iter_mut().skip(1).zip(bases.windows(2)) {
+        run = select_unpredictable(pair[0] == pair[1], run + 1, 1);
+        *length = run;
+    }
+    for (length, pair) in lengths.iter_mut().zip(bases.windows(2)).rev() {
+        run = select_unpredictable(pair[0] == pair[1], run, *length);
+        *length = run;
+    }
+    lengths.into_iter()
+}
+
+/// Compares eight bases at a time.
+#[inline]
+pub fn shared_prefix(a: &[u8], b: &[u8]) -> usize {
+    let mut shared = 0;
+    while let (Some(a), Some(b)) = (a[shared..].first_chunk(), b[shared..].first_chunk()) {
+        match u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b) {
+            0 => shared += 8,
+            differing => return shared + differing.trailing_zeros() as usize / 8,
+        }
+    }
+    shared + a[shared..].iter().zip(&b[shared..]).take_while(|(a, b)| a == b).count()
+}
+
+#[inline]
+pub fn shared_suffix(mut a: &[u8], mut b: &[u8]) -> usize {
+    let mut shared = 0;
+    while let (Some((rest, own)), Some((other_rest, other))) = (a.split_last_chunk(), b.split_last_chunk()) {
+        match u64::from_le_bytes(*own) ^ u64::from_le_bytes(*other) {
+            0 => (a, b, shared) = (rest, other_rest, shared + 8),
+            differing => return shared + differing.leading_zeros() as usize / 8,
+        }
+    }
+    shared + a.iter().rev().zip(b.iter().rev()).take_while(|(a, b)| a == b).count()
 }
 
 /// A header's first word.

@@ -1,6 +1,8 @@
 //! Edit-distance alignment by Myers' bit vectors. Its cost does not grow with the errors, which suits noisy reads.
 
 use super::{Op, OpKind};
+use crate::seq::masks::places_by_base;
+use crate::seq::{shared_prefix, shared_suffix};
 
 const WORD: usize = u64::BITS as usize;
 
@@ -19,6 +21,24 @@ struct Block {
     minus: u64,
     /// Where it equals the cell before it on the diagonal.
     level: u64,
+}
+
+impl Block {
+    /// A column while the query still begins with the target: a cell is its distance from the diagonal.
+    fn within_shared(column: usize) -> Self {
+        let plus = u64::MAX.unbounded_shl(column as u32);
+        Self { plus, minus: !plus, level: u64::MAX }
+    }
+
+    /// The same word of the next column, and where each row rises and falls toward it. `carries` are from the word above.
+    #[inline(always)]
+    fn next(self, matches: u64, (carry_plus, carry_minus): (u64, u64)) -> (Self, u64, u64) {
+        let equal = matches | carry_minus;
+        let level = ((equal & self.plus).wrapping_add(self.plus) ^ self.plus) | equal | self.minus;
+        let (rises, falls) = (self.minus | !(level | self.plus), self.plus & level);
+        let (risen, fallen) = (rises << 1 | carry_plus, falls << 1 | carry_minus);
+        (Self { plus: fallen | !(level | risen), minus: risen & level, level }, rises, falls)
+    }
 }
 
 /// Its memory serves one alignment after another.
@@ -44,30 +64,40 @@ pub fn push_op(ops: &mut Vec<Op>, kind: OpKind, length: usize) {
 }
 
 impl Aligner {
+    /// Returns the words in a column.
+    fn prepare(&mut self, query: &[u8], target: &[u8]) -> usize {
+        self.masks.clear();
+        self.masks.extend(query.chunks(WORD).map(places_by_base));
+        self.blocks.resize(self.blocks.len().max(self.masks.len() * (target.len() + 1)), Block::default());
+        self.masks.len()
+    }
+
+    /// What [`Self::trace`] needs, for a query of one word. Most stretches between two seeds are that short.
+    fn fill_word(&mut self, query: &[u8], target: &[u8]) {
+        self.prepare(query, target);
+        let (shared, masks) = (shared_prefix(query, target), self.masks[0]);
+        let (known, rest) = self.blocks.split_at_mut(shared + 1);
+        known.iter_mut().enumerate().for_each(|(column, block)| *block = Block::within_shared(column));
+        let mut block = known[shared];
+        for (own, &base) in rest.iter_mut().zip(&target[shared..]) {
+            block = block.next(masks[usize::from(base)], (1, 0)).0;
+            *own = block;
+        }
+    }
+
     /// The query must not be empty.
     fn fill(&mut self, query: &[u8], target: &[u8], is_start_free: bool) {
-        let words = query.len().div_ceil(WORD);
-        self.masks.clear();
-        self.masks.resize(words, [0; 5]);
-        query
-            .iter()
-            .enumerate()
-            .for_each(|(row, &base)| self.masks[row / WORD][usize::from(base)] |= 1 << (row % WORD));
-        self.blocks.resize(self.blocks.len().max(words * (target.len() + 1)), Block::default());
-        self.blocks[..words].fill(Block { plus: u64::MAX, minus: 0, level: 0 });
+        let words = self.prepare(query, target);
+        self.blocks[..words].fill(Block::within_shared(0));
         self.last_row.clear();
         self.last_row.push(query.len() as u32);
         let (last_bit, mut distance) = ((query.len() - 1) % WORD, query.len() as u32);
         for (column, &base) in target.iter().enumerate() {
             let (before, own) = self.blocks[column * words..][..2 * words].split_at_mut(words);
-            let (mut carry_plus, mut carry_minus, mut rises, mut falls) = (u64::from(!is_start_free), 0, 0, 0);
+            let (mut carries, mut rises, mut falls) = ((u64::from(!is_start_free), 0), 0, 0);
             for ((own, before), masks) in own.iter_mut().zip(&*before).zip(&self.masks) {
-                let equal = masks[usize::from(base)] | carry_minus;
-                let level = ((equal & before.plus).wrapping_add(before.plus) ^ before.plus) | equal | before.minus;
-                (rises, falls) = (before.minus | !(level | before.plus), before.plus & level);
-                let (risen, fallen) = (rises << 1 | carry_plus, falls << 1 | carry_minus);
-                *own = Block { plus: fallen | !(level | risen), minus: risen & level, level };
-                (carry_plus, carry_minus) = (rises >> (WORD - 1), falls >> (WORD - 1));
+                (*own, rises, falls) = before.next(masks[usize::from(base)], carries);
+                carries = (rises >> (WORD - 1), falls >> (WORD - 1));
             }
             distance = distance + (rises >> last_bit & 1) as u32 - (falls >> last_bit & 1) as u32;
             self.last_row.push(distance);
@@ -78,8 +108,7 @@ impl Aligner {
     fn trace(&mut self, query: &[u8], target: &[u8], mut take: impl FnMut(OpKind, bool, usize)) {
         let (words, mut row, mut column) = (self.masks.len(), query.len(), target.len());
         while row > 0 && column > 0 {
-            let matches =
-                query[..row].iter().rev().zip(target[..column].iter().rev()).take_while(|(a, b)| a == b).count();
+            let matches = shared_suffix(&query[..row], &target[..column]);
             take(OpKind::Aligned, true, matches);
             (row, column) = (row - matches, column - matches);
             if row == 0 || column == 0 {
@@ -101,11 +130,13 @@ impl Aligner {
 
     /// Adds the operations of a best alignment from end to end to `ops`, the last first.
     pub fn align_backwards(&mut self, query: &[u8], target: &[u8], ops: &mut Vec<Op>) {
-        if query == target {
-            return push_op(ops, OpKind::Aligned, query.len());
-        }
-        if !query.is_empty() {
-            self.fill(query, target, false);
+        let shared = shared_suffix(query, target);
+        let (query, target) = (&query[..query.len() - shared], &target[..target.len() - shared]);
+        push_op(ops, OpKind::Aligned, shared);
+        match query.len() {
+            0 => {}
+            1..=WORD => self.fill_word(query, target),
+            _ => self.fill(query, target, false),
         }
         self.trace(query, target, |kind, _, length| push_op(ops, kind, length));
     }
@@ -187,7 +218,11 @@ mod tests {
     proptest! {
         #![proptest_config(seeded())]
         #[test]
-        fn distances_and_alignments_are_those_of_the_plain_table(query in vec(0..3u8, 0..200), target in vec(0..3u8, 0..200)) {
+        fn distances_and_alignments_are_those_of_the_plain_table(
+            [start, end] in [vec(0..3u8, 0..20), vec(0..3u8, 0..20)],
+            middles in [vec(0..3u8, 0..150), vec(0..3u8, 0..150)],
+        ) {
+            let [query, target] = middles.map(|middle| [&start[..], &middle, &end].concat());
             let (mut aligner, mut ops, expected) = (Aligner::default(), Vec::new(), last_row(&query, &target, false)[target.len()]);
             prop_assert_eq!(aligner.distance(&query, &target), expected);
             prop_assert_eq!(Some(aligner.distance_within(&query, &target)), last_row(&query, &target, true).into_iter().min());

@@ -6,6 +6,7 @@ use std::cell::RefCell;
 use std::ops::RangeInclusive;
 
 use crate::edit::{Edit, shift_left};
+use crate::seq::{shared_prefix, shared_suffix};
 
 /// A substitution costs less than a one-base gap, two of them less than a pair of gaps, and a long gap stays whole.
 const MISMATCH: usize = 2;
@@ -138,29 +139,19 @@ impl Fronts {
     }
 }
 
-/// Compares eight bases at a time.
-fn shared_prefix(a: &[u8], b: &[u8]) -> usize {
-    let mut shared = 0;
-    while let (Some(a), Some(b)) = (a[shared..].first_chunk(), b[shared..].first_chunk()) {
-        match u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b) {
-            0 => shared += 8,
-            differing => return shared + differing.trailing_zeros() as usize / 8,
-        }
-    }
-    shared + a[shared..].iter().zip(&b[shared..]).take_while(|(a, b)| a == b).count()
-}
-
 /// Single substitutions and left-aligned insertions and deletions that turn `old` into `new`.
 pub fn diff(old: &[u8], new: &[u8]) -> Vec<Edit> {
     thread_local!(static FRONTS: RefCell<Fronts> = RefCell::default());
     if old == new {
         return Vec::new();
     }
-    let suffix = old.iter().rev().zip(new.iter().rev()).take_while(|(a, b)| a == b).count();
+    let suffix = shared_suffix(old, new);
     let (old_head, new_head) = (&old[..old.len() - suffix], &new[..new.len() - suffix]);
     let prefix = shared_prefix(old_head, new_head);
     let mut edits = if prefix == old_head.len() || prefix == new_head.len() {
         vec![Edit::new(prefix..old_head.len(), &new_head[prefix..])]
+    } else if old_head.len() == prefix + 1 && new_head.len() == prefix + 1 {
+        return vec![Edit::new(prefix..prefix + 1, &new_head[prefix..])];
     } else {
         FRONTS.with_borrow_mut(|fronts| {
             let cost = fronts.fill(old_head, new_head);

@@ -1,5 +1,7 @@
 //! A read and its place on the genome, whether it came from a file or from our own mapping.
 
+use smallvec::SmallVec;
+
 use crate::prob::stable_hash;
 use crate::seq::{Read, decode, reverse_complement};
 use crate::stream::{Spill, put_bytes, take_array, take_bytes};
@@ -55,6 +57,9 @@ impl Op {
     }
 }
 
+/// Those of most short reads need no memory of their own.
+pub type Ops = SmallVec<[Op; 4]>;
+
 /// SAM's flags.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Flags(pub u16);
@@ -95,7 +100,7 @@ pub struct Alignment {
     /// The substitutions that the mapper saw, by which a wrong reference is recognised.
     pub stated_mismatches: Option<u32>,
     pub name_hash: u64,
-    ops: Vec<Op>,
+    ops: Ops,
     /// Bases, qualities and name in one allocation, which matters at a million records a second.
     data: Vec<u8>,
     length: u32,
@@ -129,7 +134,7 @@ impl Alignment {
         Self::from_packed(name, packed)
     }
 
-    pub fn place(&mut self, contig: u32, start: u32, ops: Vec<Op>) {
+    pub fn place(&mut self, contig: u32, start: u32, ops: Ops) {
         let span: usize = ops.iter().map(|op| op.reference_len()).sum();
         self.end = u32::try_from(start as usize + span).unwrap_or(u32::MAX);
         (self.contig, self.start, self.ops) = (contig, start, ops);
@@ -201,7 +206,7 @@ impl Alignment {
         let (left, right) = self.soft_clips();
         let kept = left * usize::from(cut_left)..self.bases().len() - right * usize::from(cut_right);
 
-        while cut_right && self.ops.pop_if(|op| op.is_clip()).is_some() {}
+        self.ops.truncate(self.ops.len() - self.ops.iter().rev().take_while(|op| cut_right && op.is_clip()).count());
         self.ops.drain(..self.ops.iter().take_while(|op| cut_left && op.is_clip()).count());
         self.data = [&self.bases()[kept.clone()], &self.qualities()[kept.clone()], self.name()].concat();
         self.length = kept.len() as u32;
@@ -292,7 +297,7 @@ mod tests {
     fn clipped_read() -> Alignment {
         let mut read = Alignment::unplaced(b"r", &[0, 1, 2, 3], &[9, 8, 7, 6]);
         let ops = [(OpKind::HardClip, 10), (OpKind::Aligned, 2), (OpKind::Deletion, 5), (OpKind::Aligned, 2)];
-        read.place(3, 100, ops.map(|(kind, length)| Op::new(kind, length)).to_vec());
+        read.place(3, 100, ops.map(|(kind, length)| Op::new(kind, length)).into());
         read
     }
 

@@ -19,6 +19,13 @@ const SEED_LENGTHS: (u32, u32) = (12, 21);
 /// Seeds are taken densely enough that a read has about this many, so that some escape its differences.
 const SEEDS_PER_READ: usize = 12;
 
+/// In a read that repeats itself, every copy of a seed meets every copy in the genome. There a seed with more than the
+/// first number of places is used only once in so many bases, and one with more than the second never.
+const TANDEM_SEED_PLACES: (i32, i32) = (30, 1000);
+const TANDEM_SEED_DISTANCE: i32 = 20;
+/// Few seeds are then left to stand between two that belong together.
+const TANDEM_LOOKBACK: i32 = 32;
+
 pub struct Hit {
     pub contig: u32,
     pub start: u32,
@@ -38,7 +45,7 @@ pub struct Hit {
 pub struct Index {
     index: *mut sys::mm_idx_t,
     options: sys::mm_mapopt_t,
-    maps_pairs_together: bool,
+    is_for_short_reads: bool,
 }
 
 // SAFETY: once built, the index and the options are only read.
@@ -88,14 +95,14 @@ impl Index {
         }
         // SAFETY: the index is live.
         unsafe { sys::mm_mapopt_update(&mut options, index) };
-        Ok(Self { index, options, maps_pairs_together: read_type == ReadType::Short })
+        Ok(Self { index, options, is_for_short_reads: read_type == ReadType::Short })
     }
 
     /// The hits of one read, or of each of two mates. The name breaks ties between equal placements.
     pub fn hits(&self, name: &[u8], reads: &[&Read]) -> Vec<Vec<Hit>> {
         let name = CString::new(name).unwrap_or_default();
         match reads {
-            [first, second] if self.maps_pairs_together && !first.letters.is_empty() && !second.letters.is_empty() => {
+            [first, second] if self.is_for_short_reads && !first.letters.is_empty() && !second.letters.is_empty() => {
                 // minimap2 chains a pair as one molecule, read in one direction.
                 let flipped = decode(&reverse_complement(&encode(&second.letters)));
                 let [first, mut second] = self.map_together(&name, [&first.letters, &flipped]);
@@ -113,6 +120,11 @@ impl Index {
         // SAFETY: makes an empty buffer.
         thread_local!(static WORKSPACE: Workspace = Workspace(unsafe { sys::mm_tbuf_init() }));
         let (lengths, mut letters) = (reads.map(|read| read.len() as i32), reads.map(|read| read.as_ptr().cast()));
+        let mut options = self.options;
+        if self.is_for_short_reads && reads.into_iter().any(repeats_itself) {
+            (options.mid_occ, options.max_max_occ) = TANDEM_SEED_PLACES;
+            (options.max_occ, options.occ_dist, options.max_chain_iter) = (0, TANDEM_SEED_DISTANCE, TANDEM_LOOKBACK);
+        }
         let (mut counts, mut found) = ([0; N], [null_mut(); N]);
         // SAFETY: every array has N entries, and the buffer is this thread's. minimap2 returns, for each read, a
         // malloc'ed array of `count` hits, each with a malloc'ed alignment or null; all are freed here.
@@ -126,7 +138,7 @@ impl Index {
                 counts_at,
                 found_at,
                 workspace.0,
-                &self.options,
+                &options,
                 name.as_ptr(),
             );
             std::array::from_fn(|read| {
@@ -142,6 +154,19 @@ impl Index {
             })
         })
     }
+}
+
+/// Whether some 20 letters occur twice, as told by a run of words whose hash was seen before.
+fn repeats_itself(letters: &[u8]) -> bool {
+    const RUN: usize = 13;
+    const HASH_BITS: u32 = 13;
+    let (mut seen, mut run) = ([0u64; (1 << HASH_BITS) / 64], 0);
+    letters.windows(size_of::<u64>()).filter_map(<[u8]>::first_chunk).any(|&word| {
+        let hash = (u64::from_le_bytes(word).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - HASH_BITS)) as usize;
+        run = if seen[hash / 64] >> (hash % 64) & 1 == 1 { run + 1 } else { 0 };
+        seen[hash / 64] |= 1 << (hash % 64);
+        run == RUN
+    })
 }
 
 fn hit(region: &sys::mm_reg1_t, score: i32, cigar: &[u32]) -> Hit {

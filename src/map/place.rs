@@ -189,7 +189,7 @@ impl Chain {
     ) -> Alignment {
         self.extend(aligner, bases, target);
         let mut record = Alignment::unplaced(name, &bases[self.on_query()], &qualities[self.on_query()]);
-        record.place(self.target as u32, self.anchors[0].target, self.operations(aligner, bases, target));
+        record.place(self.target as u32, self.anchors[0].target, self.operations(aligner, bases, target).into());
         record.flags.0 |= if self.is_reverse { Flags::REVERSE } else { 0 };
         record.mapping_quality = 60;
         record

@@ -39,20 +39,11 @@ impl Seeding {
     }
 
     pub fn seeds(self, bases: &[u8]) -> Vec<Seed> {
-        let (shape, highest) = (Shape::new(self.length), u64::MAX / self.spacing);
-        let mut seeds =
-            vec![Seed { key: 0, position: 0, is_flipped: false }; 2 * bases.len() / self.spacing as usize + 64];
-        let mut count = 0;
-        shape.each(bases, |position, word| {
-            let key = shape.key(word);
-            if count == seeds.len() {
-                seeds.extend_from_within(..);
-            }
-            seeds[count] =
-                Seed { key: key.wrapping_mul(self.spacing), position: position as u32, is_flipped: word.is_flipped() };
-            count += usize::from(key <= highest);
+        let mut seeds = Vec::with_capacity(bases.len() / self.spacing as usize * 5 / 4);
+        Shape::new(self.length).each_sampled(bases, u64::MAX / self.spacing, |position, word, key| {
+            let (key, position) = (key.wrapping_mul(self.spacing), position as u32);
+            seeds.push(Seed { key, position, is_flipped: word.is_flipped() });
         });
-        seeds.truncate(count);
         drop_low_complexity(&mut seeds);
         seeds
     }

@@ -28,22 +28,21 @@ pub struct Calls {
 
 pub fn call(pile: &Pile, tally: &Tally, model: &Model, params: &Params) -> Calls {
     let Params { method, seed, mixture, .. } = *params;
-    let (mut settled, mut qualities) = (vec![UNKNOWN; pile.width()], vec![Phred(0); pile.width()]);
-    for (column, &reference) in pile.reference.iter().enumerate() {
-        if let Some(call) = tally.settle(column, reference, model) {
-            (settled[column], qualities[column]) = call;
-        }
+    let (mut settled, mut qualities) = (pile.reference.clone(), vec![Phred::CEILING; pile.width()]);
+    for &column in &tally.notable {
+        (settled[column], qualities[column]) =
+            tally.settle(column, pile.reference[column], model).unwrap_or((UNKNOWN, Phred(0)));
     }
     let patches = patch::find(pile, tally, &settled, model, mixture.share_of_interest());
     let mut bases = settled.clone();
     let open = |column: usize| bases[column] == UNKNOWN && tally.depth(column) > 0;
     // Even a settled column tells a read with several placements whether it belongs here.
     let in_repeat = |&column: &usize| {
-        let is_disputed = || tally.dissent[column].from_tied_read && !tally.is_only_errors(column, model);
-        tally.cover[column].tied > 0 && (bases[column] != pile.reference[column] || is_disputed())
+        let is_disputed = || tally.dissent(column).from_tied_read && !tally.is_only_errors(column, model);
+        tally.cover(column).tied > 0 && (bases[column] != pile.reference[column] || is_disputed())
     };
     let (in_repeats, alone): (Vec<_>, Vec<_>) =
-        (0..pile.width()).filter(|it| open(*it) || in_repeat(it)).partition(in_repeat);
+        tally.notable.iter().copied().filter(|it| open(*it) || in_repeat(it)).partition(in_repeat);
     in_repeats.iter().for_each(|&column| settled[column] = UNKNOWN);
     patches.iter().for_each(|patch| settled[patch.clone()].fill(UNKNOWN));
 
@@ -82,7 +81,9 @@ pub fn call(pile: &Pile, tally: &Tally, model: &Model, params: &Params) -> Calls
         realigned: vec![false; pile.width()],
         rejected: Vec::new(),
     };
-    for column in (0..pile.width()).filter(|&column| !patched[column] && tally.depth(column) > 0) {
+    // A paper's method may call a base that no read shows.
+    let in_question = if method == Method::BeliefPropagation { &tally.notable } else { &Vec::from_iter(0..pile.width()) };
+    for &column in in_question.iter().filter(|&&column| !patched[column] && tally.depth(column) > 0) {
         let (base, reference) = (bases[column], pile.reference[column]);
         if base == reference && tally.disagreeing(column) < tally.depth(column) {
             continue;

@@ -7,6 +7,7 @@ use super::pile::Pile;
 use super::window::Window;
 use crate::align::{Alignment, OpKind};
 use crate::error::{Error, Result};
+use crate::seq::masks::count_mismatches;
 use crate::seq::{Contig, UNKNOWN};
 
 /// Unrelated sequences differ in three bases of four; the noisiest reads on a distant reference, in under one of three.
@@ -44,12 +45,7 @@ pub fn reference_fits(pile: &Pile, window: &Window, contig: &Contig, params: &Pa
         let mut own = 0;
         each_block(pile, read, |_, bases, reference| {
             compared += bases.len();
-            // Sums of bytes vectorise best; 128 of them cannot overflow.
-            for (bases, reference) in bases.chunks(128).zip(reference.chunks(128)) {
-                own += u32::from(
-                    bases.iter().zip(reference).fold(0u8, |sum, pair| sum.wrapping_add(u8::from(differs(pair)))),
-                );
-            }
+            own += count_mismatches(bases, reference);
         });
         mismatched += own as usize;
         if read.stated_mismatches.is_some_and(|stated| own > stated) {

@@ -42,12 +42,14 @@ pub fn call_window(genome: &Genome, window: &Window, model: &Model, params: &Par
     let minor =
         findings.minor.into_iter().filter(|edit| core.contains(&edit.footprint().start) && has_call(edit.start));
     let range = window.core.start..edits.last().map_or(0, |edit| edit.end).max(window.core.end);
+    let minor = minor.map(|edit| edit.moved(pile.origin)).collect();
+    positions.truncate(pile.columns(&range).end);
+    positions.drain(..pile.columns(&range).start);
     Ok(Stretch {
         locus: window.locus.clone(),
         is_first: range.start == window.locus.range.start,
-        minor: minor.map(|edit| edit.moved(pile.origin)).collect(),
-
-        positions: positions[pile.columns(&range)].to_vec(),
+        minor,
+        positions,
         range,
         edits,
     })
@@ -61,19 +63,23 @@ fn positions(
     params: &Params,
     contig: usize,
 ) -> Vec<Position> {
-    let position = |column: usize| {
-        let (all, cover) = (tally.depth(column), &tally.cover[column]);
-        // A read that stands at every copy of a repeat counts toward the depth of one.
-        let depth = all.saturating_sub(cover.repeated as u32).max(all.min(1));
+    let position = |column: usize, depth: u32, agreeing: [u32; 2]| {
         let masking = match depth {
             0 => Masking::NoReads,
             _ if depth < params.min_depth => Masking::LowDepth,
             _ => Masking::Called,
         };
         let (letter, quality) = (pile.letters[column], calls.qualities[column]);
-        Position { letter, masking, quality, depth, agreeing: tally.agreeing(column), is_mixed: false }
+        Position { letter, masking, quality, depth, agreeing, is_mixed: false }
     };
-    let mut positions: Vec<Position> = (0..pile.width()).map(position).collect();
+    let plain = |(column, reads): (usize, [u32; 2])| position(column, reads[0] + reads[1], reads);
+    let mut positions: Vec<Position> = (0..pile.width()).zip(tally.reads()).map(plain).collect();
+    for &column in &tally.notable {
+        // A read that stands at every copy of a repeat counts toward the depth of one.
+        let all = tally.depth(column);
+        let depth = all.saturating_sub(tally.cover(column).repeated as u32).max(all.min(1));
+        positions[column] = position(column, depth, tally.agreeing(column));
+    }
     calls.unsupported.iter().for_each(|&column| positions[column].masking = Masking::Unsupported);
     for &(column, letter) in unclear {
         if positions[column].masking == Masking::Called {

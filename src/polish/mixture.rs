@@ -59,8 +59,8 @@ pub fn examine(pile: &Pile, tally: &Tally, calls: &mut Calls, model: &Model, mix
     let reaches = |reads: u32, total: u32, share: f64| f64::from(reads) >= share * f64::from(total);
     // Beside an indel the mapper's columns are out of register, and in a repeat they mix the copies.
     let in_register =
-        |column: &usize| !calls.realigned[*column] && 4 * tally.cover[*column].tied as u32 <= tally.depth(*column);
-    let disputed = (0..pile.width()).filter(|&column| tally.disagreeing(column) > 0).filter(in_register);
+        |column: &usize| !calls.realigned[*column] && 4 * tally.cover(*column).tied as u32 <= tally.depth(*column);
+    let disputed = tally.notable.iter().copied().filter(|&column| tally.disagreeing(column) > 0).filter(in_register);
     let listed_share = mixture.share_of_interest().unwrap_or(1.0).min(MIXED_SHARE);
     for column in disputed.filter(|&column| reaches(tally.disagreeing(column), tally.depth(column), listed_share)) {
         let (reference, counts) = (pile.reference[column], tally.counts(column, pile.reference[column]));

@@ -63,6 +63,9 @@ pub struct Substitutions {
     pub read_shape: f64,
 }
 
+/// A base's entry in each table of [`Substitutions`]: quality, mate, cycle and read quality.
+type Bins = [u8; 4];
+
 /// A quality taken at its word. A base without one is taken for a middling Q17.
 pub fn stated_error(quality: u8) -> f64 {
     if quality == NO_QUALITY { 0.02 } else { Phred(quality).error().clamp(MIN_ERROR, MAX_ERROR) }
@@ -89,7 +92,7 @@ impl Default for Model {
 pub struct ReadErrors<'a> {
     model: &'a Model,
     read: &'a Alignment,
-    read_quality: usize,
+    read_quality: u8,
     /// The lowest stated quality at which a base is right nine times in ten.
     pub trusted_from: u8,
     /// The chance that the mapper put the read in the wrong place.
@@ -97,15 +100,15 @@ pub struct ReadErrors<'a> {
 }
 
 impl ReadErrors<'_> {
-    /// The base's entry in each table of [`Substitutions`]: quality, mate, cycle and read quality.
-    fn bins(&self, offset: usize) -> [usize; 4] {
-        let cycle = (self.read.cycle(offset) / CYCLES_PER_BIN).min(CYCLE_BINS - 1);
-        let mate = usize::from(self.read.flags.any(Flags::SECOND));
-        [usize::from(self.read.qualities()[offset]), mate, cycle, self.read_quality]
+    fn bins_at(&self, cycle: usize, quality: u8) -> Bins {
+        let cycle = (cycle / CYCLES_PER_BIN).min(CYCLE_BINS - 1) as u8;
+        [quality, self.read.flags.any(Flags::SECOND).into(), cycle, self.read_quality]
     }
 
+    #[inline]
     pub fn substitution(&self, offset: usize) -> f64 {
-        self.model.substitutions.rate(self.bins(offset)).clamp(MIN_ERROR, MAX_ERROR)
+        let bins = self.bins_at(self.read.cycle(offset), self.read.qualities()[offset]);
+        self.model.substitutions.rate(bins).clamp(MIN_ERROR, MAX_ERROR)
     }
 
     /// Where in the record the read has this base of a stretch, counted in the order of sequencing.
@@ -139,7 +142,9 @@ impl Divergence {
 }
 
 impl Substitutions {
-    fn rate(&self, [quality, mate, cycle, read_quality]: [usize; 4]) -> f64 {
+    #[inline]
+    fn rate(&self, bins: Bins) -> f64 {
+        let [quality, mate, cycle, read_quality] = bins.map(usize::from);
         self.by_quality[quality] * self.by_cycle[mate][cycle] * self.by_read_quality[read_quality]
     }
 }
@@ -165,7 +170,7 @@ impl Model {
             false => mean + by_quality[mean..].iter().take_while(|&&error| error > limit).count(),
         };
         let misplaced = MISPLACED[usize::from(read.mapping_quality)];
-        ReadErrors { model: self, read, read_quality, trusted_from: trusted_from as u8, misplaced }
+        ReadErrors { model: self, read, read_quality: read_quality as u8, trusted_from: trusted_from as u8, misplaced }
     }
 
     /// The chance of reading `seen` under each true base.

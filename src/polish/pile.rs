@@ -1,7 +1,8 @@
 //! A window's reads as gapless blocks over its columns.
 
-use std::collections::HashMap;
 use std::ops::Range;
+
+use foldhash::HashMap;
 
 use super::model::{Model, ReadErrors};
 use super::window::{SIDE_REACH, Window, is_tied};
@@ -78,8 +79,9 @@ impl<'a> Pile<'a> {
         let extent = window.extent(genome.contigs()[contig].length);
         let letters = genome.letters(contig, extent.clone())?;
         let reference = encode(&letters);
-        let mut pile = Self { origin: extent.start, letters, reference, tracks: Vec::new(), blocks: Vec::new() };
-        let mut waiting_mates = HashMap::new();
+        let (tracks, blocks) = (Vec::with_capacity(window.most_reads()), Vec::new());
+        let mut pile = Self { origin: extent.start, letters, reference, tracks, blocks };
+        let mut waiting_mates = HashMap::default();
         let is_near =
             |primer: &Range<usize>| primer.start < extent.end + SIDE_REACH && extent.start < primer.end + SIDE_REACH;
         let amplicons: Vec<_> = params

@@ -12,6 +12,7 @@ use crate::align::Flags;
 use crate::edit::slide_range;
 use crate::prob::Phred;
 use crate::seq::UNKNOWN;
+use crate::seq::masks::{each_below, each_unmatched};
 
 /// A trusted base is right at least nine times in ten, which is odds of 27 to 1 against any one other base. This lead
 /// takes the reference's base, with its prior, to the ceiling of confidence.
@@ -24,13 +25,10 @@ const DISSENT_WEIGHT: i64 = 2;
 /// Below this mapping quality a read is no better than a barely trusted base.
 const MIN_TRUSTED_MAPPING_QUALITY: u8 = 10;
 
-const CHUNK: usize = 16;
-
-/// Reads that cover a column, summed from the changes at their ends.
-#[derive(Clone, Copy, Default)]
+/// The reads over a column that are out of the ordinary, summed from the changes at their ends.
+#[derive(Clone, Copy, Default, PartialEq)]
 pub struct Cover {
-    /// Forward and reverse, deleted bases included.
-    pub depth: [i32; 2],
+    /// Forward and reverse.
     pub deleted: [i32; 2],
     /// Reads with a deletion, or an insertion, that could be written here.
     pub deletions: i32,
@@ -46,53 +44,89 @@ pub struct Cover {
 pub struct Dissent {
     /// By base, unknown included, and strand.
     pub bases: [[u32; 2]; 5],
-    pub untrusted: u32,
     pub from_tied_read: bool,
 }
 
+/// Most columns have neither a [`Cover`] nor a [`Dissent`], and share an empty one. So a window stays in cache.
+#[derive(Clone, Copy, Default)]
+struct Column {
+    /// Forward and reverse, deleted bases included.
+    reads: [i32; 2],
+    untrusted: u32,
+    cover: u32,
+    dissent: u32,
+}
+
 pub struct Tally {
-    pub cover: Vec<Cover>,
-    pub dissent: Vec<Dissent>,
+    columns: Vec<Column>,
+    covers: Vec<Cover>,
+    dissents: Vec<Dissent>,
+    /// In order. In all other columns, enough trusted reads show the reference's base, and nothing else.
+    pub notable: Vec<usize>,
+}
+
+/// The entry at `index`, or a new one if that is still the shared one.
+fn own_entry<'a, T: Default>(entries: &'a mut Vec<T>, index: &mut u32) -> &'a mut T {
+    if *index == 0 {
+        *index = entries.len() as u32;
+        entries.push(T::default());
+    }
+    &mut entries[*index as usize]
 }
 
 impl Cover {
-    pub fn total(&self) -> u32 {
-        (self.depth[0] + self.depth[1]) as u32
+    fn plus(&self, change: &Self) -> Self {
+        Self {
+            deleted: [self.deleted[0] + change.deleted[0], self.deleted[1] + change.deleted[1]],
+            deletions: self.deletions + change.deletions,
+            insertions: self.insertions + change.insertions,
+            tied: self.tied + change.tied,
+            repeated: self.repeated + change.repeated,
+            poorly_mapped: self.poorly_mapped + change.poorly_mapped,
+        }
     }
 }
 
 impl Tally {
     pub fn new(pile: &Pile) -> Self {
+        let (covers, dissents) = (vec![Cover::default()], vec![Dissent::default()]);
         let mut tally =
-            Self { cover: vec![Cover::default(); pile.width() + 1], dissent: vec![Dissent::default(); pile.width()] };
+            Self { columns: vec![Column::default(); pile.width() + 1], covers, dissents, notable: Vec::new() };
         pile.tracks.iter().for_each(|track| tally.add(pile, track));
-        let mut sum = Cover::default();
-        for cover in &mut tally.cover {
-            sum = Cover {
-                depth: [sum.depth[0] + cover.depth[0], sum.depth[1] + cover.depth[1]],
-                deleted: [sum.deleted[0] + cover.deleted[0], sum.deleted[1] + cover.deleted[1]],
-                deletions: sum.deletions + cover.deletions,
-                insertions: sum.insertions + cover.insertions,
-                tied: sum.tied + cover.tied,
-                repeated: sum.repeated + cover.repeated,
-                poorly_mapped: sum.poorly_mapped + cover.poorly_mapped,
-            };
-            *cover = sum;
-        }
+        tally.sum_changes(&pile.reference);
         tally
+    }
+
+    fn sum_changes(&mut self, reference: &[u8]) {
+        let (mut reads, mut cover, mut notable, mut count) = ([0; 2], 0, vec![0; reference.len()], 0);
+        for (index, (column, &reference)) in self.columns.iter_mut().zip(reference).enumerate() {
+            reads = [reads[0] + column.reads[0], reads[1] + column.reads[1]];
+            if column.cover != 0 {
+                let sum = self.covers[cover as usize].plus(&self.covers[column.cover as usize]);
+                self.covers[column.cover as usize] = sum;
+                cover = if sum == Cover::default() { 0 } else { column.cover };
+            }
+            (column.reads, column.cover) = (reads, cover);
+            let is_thin = i64::from(reads[0] + reads[1]) - i64::from(column.untrusted) < REFERENCE_LEAD;
+            notable[count] = index;
+            count += usize::from((cover | column.dissent != 0) | is_thin | (reference == UNKNOWN));
+        }
+        notable.truncate(count);
+        self.notable = notable;
     }
 
     fn span(&mut self, columns: Range<usize>, copies: u32, field: impl Fn(&mut Cover) -> &mut i32) {
         if !columns.is_empty() {
-            *field(&mut self.cover[columns.start]) += copies as i32;
-            *field(&mut self.cover[columns.end]) -= copies as i32;
+            *field(own_entry(&mut self.covers, &mut self.columns[columns.start].cover)) += copies as i32;
+            *field(own_entry(&mut self.covers, &mut self.columns[columns.end].cover)) -= copies as i32;
         }
     }
 
     fn add(&mut self, pile: &Pile, track: &Track) {
         let (counted, copies) = (track.counted_from..track.columns.end, track.copies);
         let strand = usize::from(track.read.is_reverse());
-        self.span(counted.clone(), copies, |cover| &mut cover.depth[strand]);
+        self.columns[counted.start].reads[strand] += copies as i32;
+        self.columns[counted.end].reads[strand] -= copies as i32;
         if track.read.flags.any(Flags::SECONDARY) {
             self.span(counted.clone(), copies, |cover| &mut cover.repeated);
         }
@@ -121,73 +155,67 @@ impl Tally {
 
     fn compare(&mut self, pile: &Pile, track: &Track, block: Block) {
         let (bases, qualities) = (&track.read.bases()[block.offsets()], &track.read.qualities()[block.offsets()]);
-        let (reference, dissent) = (&pile.reference[block.columns()], &mut self.dissent[block.columns()]);
-        let (trusted_from, strand) = (track.errors.trusted_from, usize::from(track.read.is_reverse()));
-        let differs = |base: u8, expected: u8| (base != expected) | (base == UNKNOWN);
-        let mut note = |index: usize| {
-            let (base, dissent) = (bases[index], &mut dissent[index]);
-            let copies = track.copies * u32::from(differs(base, reference[index]));
-            dissent.bases[usize::from(base)][strand] += copies;
-            dissent.from_tied_read |= track.tied & (copies > 0);
-            dissent.untrusted += track.copies * u32::from(qualities[index] < trusted_from);
-        };
-        let whole_chunks = bases
-            .as_chunks::<CHUNK>()
-            .0
-            .iter()
-            .zip(qualities.as_chunks::<CHUNK>().0)
-            .zip(reference.as_chunks::<CHUNK>().0);
-        for (number, ((bases, qualities), reference)) in whole_chunks.enumerate() {
-            let flagged = |index: usize| differs(bases[index], reference[index]) | (qualities[index] < trusted_from);
-            if (0..CHUNK).fold(false, |any, index| any | flagged(index)) {
-                (0..CHUNK).filter(|&index| flagged(index)).for_each(|index| note(number * CHUNK + index));
-            }
-        }
-        let rest = bases.len() / CHUNK * CHUNK..bases.len();
-        rest.filter(|&index| differs(bases[index], reference[index]) | (qualities[index] < trusted_from))
-            .for_each(note);
+        let (columns, strand) = (&mut self.columns[block.columns()], usize::from(track.read.is_reverse()));
+        each_unmatched(bases, &pile.reference[block.columns()], |index| {
+            let dissent = own_entry(&mut self.dissents, &mut columns[index].dissent);
+            dissent.bases[usize::from(bases[index])][strand] += track.copies;
+            dissent.from_tied_read |= track.tied;
+        });
+        each_below(qualities, track.errors.trusted_from, |index| columns[index].untrusted += track.copies);
+    }
+
+    pub fn cover(&self, column: usize) -> &Cover {
+        &self.covers[self.columns[column].cover as usize]
+    }
+
+    pub fn dissent(&self, column: usize) -> &Dissent {
+        &self.dissents[self.columns[column].dissent as usize]
+    }
+
+    /// For each column, the reads on each strand, whatever they show.
+    pub fn reads(&self) -> impl Iterator<Item = [u32; 2]> {
+        self.columns.iter().map(|column| column.reads.map(|reads| reads as u32))
     }
 
     /// The reads that show the reference's base, by strand.
     pub fn agreeing(&self, column: usize) -> [u32; 2] {
-        let (cover, dissent) = (&self.cover[column], &self.dissent[column]);
+        let (reads, cover, dissent) = (self.columns[column].reads, self.cover(column), self.dissent(column));
         [0, 1].map(|strand| {
-            (cover.depth[strand] - cover.deleted[strand]) as u32
-                - dissent.bases.iter().map(|by| by[strand]).sum::<u32>()
+            (reads[strand] - cover.deleted[strand]) as u32 - dissent.bases.iter().map(|by| by[strand]).sum::<u32>()
         })
     }
 
     /// The reads that show each base, by strand.
     pub fn counts(&self, column: usize, reference: u8) -> [[u32; 2]; 4] {
         std::array::from_fn(|base| {
-            if base as u8 == reference { self.agreeing(column) } else { self.dissent[column].bases[base] }
+            if base as u8 == reference { self.agreeing(column) } else { self.dissent(column).bases[base] }
         })
     }
 
     /// The reads that say something about a column: an `N` does not.
     pub fn depth(&self, column: usize) -> u32 {
-        let [forward, reverse] = self.dissent[column].bases[usize::from(UNKNOWN)];
-        self.cover[column].total() - forward - reverse
+        let [forward, reverse] = self.dissent(column).bases[usize::from(UNKNOWN)];
+        self.columns[column].reads.iter().sum::<i32>() as u32 - forward - reverse
     }
 
     /// The reads that show another base than the reference, or none.
     pub fn disagreeing(&self, column: usize) -> u32 {
-        let [forward, reverse] = self.cover[column].deleted;
-        self.dissent[column].bases[..4].iter().flatten().sum::<u32>() + (forward + reverse) as u32
+        let [forward, reverse] = self.cover(column).deleted;
+        self.dissent(column).bases[..4].iter().flatten().sum::<u32>() + (forward + reverse) as u32
     }
 
     /// Whether sequencing errors readily explain every other base, so that no copy of a repeat has a variant here.
     pub fn is_only_errors(&self, column: usize, model: &Model) -> bool {
         const REMARKABLE: Phred = Phred(10);
         let commonest =
-            self.dissent[column].bases[..4].iter().map(|[forward, reverse]| forward + reverse).max().unwrap_or(0);
+            self.dissent(column).bases[..4].iter().map(|[forward, reverse]| forward + reverse).max().unwrap_or(0);
         commonest == 0 || surprise(commonest, self.depth(column), model.substitutions.mean / 3.0) < REMARKABLE
     }
 
     /// The column's base and confidence, if no weighing of its reads could change them.
     pub fn settle(&self, column: usize, reference: u8, model: &Model) -> Option<(u8, Phred)> {
-        let (cover, depth) = (&self.cover[column], i64::from(self.depth(column)));
-        let doubtful = i64::from(self.dissent[column].untrusted) + i64::from(cover.poorly_mapped);
+        let (cover, depth) = (self.cover(column), i64::from(self.depth(column)));
+        let doubtful = i64::from(self.columns[column].untrusted) + i64::from(cover.poorly_mapped);
         let lead = |support: i64, doubtful: i64| support - doubtful - DISSENT_WEIGHT * (depth - support);
         let (agreeing, tied) = (depth - i64::from(self.disagreeing(column)), i64::from(cover.tied));
         if reference != UNKNOWN && lead(agreeing, doubtful + tied) >= REFERENCE_LEAD {
@@ -198,7 +226,7 @@ impl Tally {
             let elsewhere = 1.0 - 1.0 / f64::from(super::belief::USUAL_PLACEMENTS);
             return Some((reference, Phred::from_error(model.divergence.substitution * elsewhere.powi(tied as i32))));
         }
-        let support = |base: &u8| self.dissent[column].bases[usize::from(*base)].iter().sum::<u32>();
+        let support = |base: &u8| self.dissent(column).bases[usize::from(*base)].iter().sum::<u32>();
         let variant = (0..4).find(|base| lead(i64::from(support(base)), doubtful + tied) >= VARIANT_LEAD);
         variant.map(|base| (base, Phred::CEILING))
     }

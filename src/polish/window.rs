@@ -106,6 +106,10 @@ impl Window {
         })
     }
 
+    pub fn most_reads(&self) -> usize {
+        self.bins.iter().map(|bin| bin.reads.len()).sum()
+    }
+
     /// The aligned bases over `range`.
     pub fn bases(&self, range: Range<usize>) -> usize {
         let inside = |read: &Alignment| range.end.min(read.end as usize) - range.start.max(read.start as usize);

@@ -1,7 +1,6 @@
 //! The first pass: stores the reads, and measures them and a sample of their k-mers.
 
-use std::collections::{BTreeMap, HashMap};
-use std::hash::{BuildHasherDefault, Hasher};
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::estimate::Spectrum;
@@ -60,24 +59,10 @@ pub struct Survey {
     pub spectrum: Spectrum,
 }
 
-/// Keys are hashes already, but their low bits are empty and, in a sample, so are the highest.
-#[derive(Default)]
-struct KeyHasher(u64);
-
-impl Hasher for KeyHasher {
-    fn finish(&self) -> u64 {
-        self.0.rotate_left(2 * WORD_LENGTH as u32).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(32)
-    }
-    fn write(&mut self, _: &[u8]) {}
-    fn write_u64(&mut self, key: u64) {
-        self.0 = key;
-    }
-}
-
 /// Exact counts of the words whose key begins with `halvings` zeros. It ends the same in whatever order they come.
 #[derive(Default)]
 struct Sample {
-    counts: HashMap<u64, u64, BuildHasherDefault<KeyHasher>>,
+    counts: foldhash::HashMap<u64, u64>,
     occurrences: u64,
     halvings: u32,
 }
@@ -117,12 +102,7 @@ fn measure(page: &Page, shape: Shape, halvings: u32) -> (Totals, Vec<u64>, u64) 
         });
         words += (read.letters.len() + 1).saturating_sub(shape.length) as u64;
         encode_into(read.letters, &mut bases);
-        shape.each(&bases, |_, word| {
-            let key = shape.key(word);
-            if key <= highest_key {
-                keys.push(key);
-            }
-        });
+        shape.each_sampled(&bases, highest_key, |_, _, key| keys.push(key));
     }
     (totals, keys, words)
 }

@@ -17,6 +17,7 @@ pub fn alignment(records: &Records, contigs: &[Option<usize>], genome: &Genome) 
     let ours = |theirs: usize| contigs.get(theirs).copied().flatten();
     let (mut data, ops) = (record.bases_and_qualities(), record.ops());
     let length = data.len() / 2;
+    let refers = memchr::memchr(SAME_AS_REFERENCE, &data[..length]).is_some();
     let is_mapped = !record.flags().any(Flags::UNMAPPED) && !ops.is_empty();
     let place = record.contig().and_then(ours).zip(record.start()).filter(|_| is_mapped);
     if let Some((contig, start)) = place {
@@ -38,12 +39,14 @@ pub fn alignment(records: &Records, contigs: &[Option<usize>], genome: &Genome) 
                 contig.1.label()
             ));
         }
-        if memchr::memchr(SAME_AS_REFERENCE, &data[..length]).is_some() {
+        if refers {
             let reference = genome.letters(contig.0, start as usize..contig.1.length.min(start as usize + span))?;
             fill_from_reference(&mut data[..length], &ops, &reference);
         }
     }
-    data[..length].iter_mut().for_each(|base| *base = (*base).min(UNKNOWN));
+    if refers {
+        data[..length].iter_mut().for_each(|base| *base = (*base).min(UNKNOWN));
+    }
 
     let mut read = Alignment::from_packed(record.name(), data);
     read.flags.0 |= record.flags().0;

@@ -4,7 +4,7 @@ use std::ffi::CStr;
 
 use hts_sys as sys;
 
-use crate::align::{Flags, Op};
+use crate::align::{Flags, Op, Ops};
 use crate::error::Result;
 use crate::prob::{MAX_STATED_QUALITY, NO_QUALITY};
 use crate::seq::{IUPAC, UNKNOWN, base};
@@ -77,7 +77,7 @@ impl Record {
         start..start + 4 * self.0.core.n_cigar as usize
     }
 
-    pub fn ops(&self) -> Vec<Op> {
+    pub fn ops(&self) -> Ops {
         let op = |bytes: &[u8]| Op(u32::from_ne_bytes([bytes[0], bytes[1], bytes[2], bytes[3]]));
         self.data()[self.cigar_bytes()].chunks_exact(4).map(op).collect()
     }

@@ -6,7 +6,7 @@ use rand::SeedableRng;
 
 use super::gap_counts::{GapCounts, MAX_COUNTED_GAP};
 use super::gaps::run_bin;
-use super::{CYCLE_BINS, QUALITIES, READ_QUALITIES, ReadErrors};
+use super::{Bins, ReadErrors};
 use crate::align::{Lattice, diff, draw_alignment};
 use crate::edit::{Edit, Lift, apply};
 use crate::polish::pile::Pile;
@@ -44,9 +44,9 @@ pub struct Piece {
 
 #[derive(Default)]
 pub struct Counts {
-    /// For each base seen, and for each wrong one, its entries in the substitution tables, packed.
-    pub bases: Vec<u32>,
-    pub wrong_bases: Vec<u32>,
+    /// For each base seen, and for each wrong one, its entries in the substitution tables.
+    pub bases: Vec<Bins>,
+    pub wrong_bases: Vec<Bins>,
     pub pieces: Vec<Piece>,
     pub substitutions: Changes,
     pub gaps: GapCounts,
@@ -54,17 +54,6 @@ pub struct Counts {
     pub columns: f64,
     pub variant_substitutions: Changes,
     pub variant_indels: Changes,
-}
-
-pub const PACKED_BINS: usize = READ_QUALITIES * 2 * CYCLE_BINS * QUALITIES;
-
-fn pack([quality, mate, cycle, read_quality]: [usize; 4]) -> u32 {
-    (((read_quality * 2 + mate) * CYCLE_BINS + cycle) * QUALITIES + quality) as u32
-}
-
-pub fn unpack(packed: usize) -> [usize; 4] {
-    let (rest, quality) = (packed / QUALITIES, packed % QUALITIES);
-    [quality, rest / CYCLE_BINS % 2, rest % CYCLE_BINS, rest / CYCLE_BINS / 2]
 }
 
 impl Counts {
@@ -122,13 +111,14 @@ impl Counts {
         }
         self.gaps.add(&signal, &truth, &runs, &edits);
 
+        let first_cycle = if offsets.is_empty() { 0 } else { read.read.cycle(read.offset(&offsets, 0)) };
         let (first, mut errors, mut at) = (self.bases.len(), 0.0, (0, 0));
         for edit in edits.iter().chain([&Edit::new(truth.len()..truth.len(), &[])]) {
             let substituted = edit.growth() == 0 && !edit.is_insertion();
             for (column, index) in (at.0..edit.start + usize::from(substituted)).zip(at.1..) {
                 let base = signal.bases[index];
                 if runs[column].is_some() && base != UNKNOWN {
-                    let bins = pack(read.bins(read.offset(&offsets, index)));
+                    let bins = read.bins_at(first_cycle + index, signal.qualities[index]);
                     self.bases.push(bins);
                     if base != truth[column] {
                         errors += 1.0;

@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::count::{Changes, Counts, PACKED_BINS, unpack};
-use super::{CYCLE_BINS, Divergence, Model, QUALITIES, READ_QUALITIES, Substitutions, gap_counts};
+use super::count::{Changes, Counts};
+use super::{Bins, CYCLE_BINS, Divergence, Model, QUALITIES, READ_QUALITIES, Substitutions, gap_counts};
 use crate::error::Result;
 use crate::polish::call::call;
 use crate::polish::pile::Pile;
@@ -105,7 +105,7 @@ fn refit(
                 &Params { is_reference_evidence: params.is_reference_evidence, ..Params::default() },
             )
             .edits;
-            let placed = |column: usize| tally.depth(column).saturating_sub(tally.cover[column].tied as u32);
+            let placed = |column: usize| tally.depth(column).saturating_sub(tally.cover(column).tied as u32);
             counts.add(&pile, core, &edits, |column| placed(column) >= RELIABLE_DEPTH);
         } else {
             check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig], params)?;
@@ -164,22 +164,40 @@ impl Sample {
         }
     }
 
-    fn substitutions(&self, prior: &Substitutions) -> Substitutions {
-        let mut table = vec![[0u32; 2]; PACKED_BINS];
-        for counts in &self.0 {
-            counts.bases.iter().for_each(|&bins| table[bins as usize][0] += 1);
-            counts.wrong_bases.iter().for_each(|&bins| table[bins as usize][1] += 1);
+    /// The bases and the errors in each combination of bins that occurs.
+    fn cells(&self) -> Vec<(Bins, [f64; 2])> {
+        // Reads are of few mean qualities, and only those get a table.
+        let mut tables = vec![Vec::new(); READ_QUALITIES];
+        for (side, seen) in self.0.iter().flat_map(|counts| [(0, &counts.bases), (1, &counts.wrong_bases)]) {
+            for [quality, mate, cycle, read_quality] in seen.iter().map(|bins| bins.map(usize::from)) {
+                if tables[read_quality].is_empty() {
+                    tables[read_quality] = vec![[[0u32; 2]; QUALITIES]; 2 * CYCLE_BINS];
+                }
+                tables[read_quality][mate * CYCLE_BINS + cycle][quality][side] += 1;
+            }
         }
-        let seen = table.iter().enumerate().filter(|(_, [bases, _])| *bases > 0);
-        let cells: Vec<_> = seen.map(|(bins, counts)| (unpack(bins), counts.map(f64::from))).collect();
+        let mut cells = Vec::new();
+        for (table, read_quality) in tables.iter().zip(0..) {
+            for (row, by_quality) in table.iter().enumerate() {
+                let bins = |quality: u8| [quality, (row / CYCLE_BINS) as u8, (row % CYCLE_BINS) as u8, read_quality];
+                let seen = by_quality.iter().zip(0..).filter(|([bases, _], _)| *bases > 0);
+                cells.extend(seen.map(|(counts, quality)| (bins(quality), counts.map(f64::from))));
+            }
+        }
+        cells
+    }
+
+    fn substitutions(&self, prior: &Substitutions) -> Substitutions {
+        let cells = self.cells();
         let changes = self.changes(|it| it.substitutions);
 
         // The errors seen in each bin of one table, and those expected there by the other tables.
         let margins = |fitted: &Substitutions, size: usize, bin: fn([usize; 4]) -> usize, own: &[f64]| {
             let mut sums = vec![[0.0; 2]; size];
             for &(bins, [bases, errors]) in &cells {
-                sums[bin(bins)][0] += errors;
-                sums[bin(bins)][1] += bases * fitted.rate(bins) / own[bin(bins)];
+                let bin = bin(bins.map(usize::from));
+                sums[bin][0] += errors;
+                sums[bin][1] += bases * fitted.rate(bins) / own[bin];
             }
             sums
         };
@@ -206,7 +224,7 @@ impl Sample {
         let moments = |counts: &Counts| {
             counts.pieces.iter().fold([0.0; 2], |[excess, squares], piece| {
                 let mean: f64 =
-                    counts.bases[piece.bins.clone()].iter().map(|&bins| fitted.rate(unpack(bins as usize))).sum();
+                    counts.bases[piece.bins.clone()].iter().map(|&bins| fitted.rate(bins)).sum();
                 [excess + (piece.errors - mean).powi(2) - piece.errors, squares + mean * mean]
             })
         };

@@ -33,7 +33,7 @@ pub struct GapCounts {
     /// Marked if like the base before.
     later_inserted: Changes,
     /// By class and quality: the gaps, and the places without one.
-    by_quality: Vec<[[f64; 2]; QUALITIES]>,
+    by_quality: Vec<[[i32; 2]; QUALITIES]>,
 }
 
 impl Default for GapCounts {
@@ -47,7 +47,7 @@ impl Default for GapCounts {
             deletions: Changes::default(),
             insertions: Changes::default(),
             later_inserted: Changes::default(),
-            by_quality: vec![[[0.0; 2]; QUALITIES]; GAP_CLASSES],
+            by_quality: vec![[[0; 2]; QUALITIES]; GAP_CLASSES],
         }
     }
 }
@@ -60,14 +60,18 @@ impl GapCounts {
             let run = runs.get(index).copied().flatten()?;
             Some((usize::from(truth[index]), usize::from(run))).filter(|(base, _)| *base < 4)
         };
+        let mut pairs = [[0; 4]; 5];
         for (index, (base, run)) in inner.clone().filter_map(|index| Some((index, cell(index)?))) {
             self.bases[base][run] += 1.0;
-            let is_foreign = |other: usize| other != base && other != usize::from(truth[index - 1]);
-            (0..4).for_each(|other| self.foreign[other][1] += f64::from(u8::from(is_foreign(other))));
+            pairs[usize::from(truth[index - 1])][base] += 1;
+        }
+        for (other, [_, places]) in self.foreign.iter_mut().enumerate() {
+            let without = pairs.iter().enumerate().filter(|(before, _)| *before != other);
+            *places += f64::from(without.map(|(_, row)| row.iter().sum::<u32>() - row[other]).sum::<u32>());
         }
         for index in 0..signal.bases.len() {
-            self.note(signal.insertion(index), 1, 1.0);
-            signal.deletions(index).into_iter().for_each(|entry| self.note(entry, 1, 1.0));
+            self.note(signal.insertion(index), 1, 1);
+            signal.deletions(index).into_iter().for_each(|entry| self.note(entry, 1, 1));
         }
         let mut growth = 0;
         for edit in edits.iter().filter(|edit| edit.growth() != 0) {
@@ -80,15 +84,15 @@ impl GapCounts {
             if edit.is_deletion() {
                 self.deletions.add(length - 1);
                 self.deleted[base][run] += 1.0;
-                self.note(signal.deletions(offset - 1)[base], 0, 1.0);
+                self.note(signal.deletions(offset - 1)[base], 0, 1);
                 continue;
             }
             self.insertions.add(length - 1);
             let inserted = &edit.bases[..length];
             inserted.windows(2).for_each(|pair| self.later_inserted.add(usize::from(pair[0] == pair[1])));
             for index in offset..offset + length {
-                self.note(signal.insertion(index), 0, 1.0);
-                self.note(signal.insertion(index), 1, -1.0);
+                self.note(signal.insertion(index), 0, 1);
+                self.note(signal.insertion(index), 1, -1);
             }
             let is_like = [edit.start - 1, edit.start].map(|index| truth[index] == inserted[0]);
             if is_like[0] != is_like[1] {
@@ -102,7 +106,7 @@ impl GapCounts {
         }
     }
 
-    fn note(&mut self, [class, quality]: [usize; 2], side: usize, count: f64) {
+    fn note(&mut self, [class, quality]: [usize; 2], side: usize, count: i32) {
         self.by_quality[class][quality][side] += count;
     }
 }
@@ -117,7 +121,7 @@ pub fn fit(counts: &[&GapCounts], depth: f64, prior: &Gaps) -> Gaps {
     let [inserted, places] = [0, 1].map(|side| foreign.iter().map(|it| it[side]).sum());
     let any_foreign = chance(inserted, places, prior.mean_insertion());
     let scales = |class: usize| {
-        let bins: [[f64; 2]; QUALITIES] = from_fn(|it| from_fn(|side| sum(&|all| all.by_quality[class][it][side])));
+        let bins: [[f64; 2]; QUALITIES] = from_fn(|it| from_fn(|side| sum(&|all| all.by_quality[class][it][side].into())));
         let [gaps, places] = [0, 1].map(|side| bins.iter().map(|it| it[side]).sum::<f64>());
         smooth(&bins.map(|bin| [bin[0], bin[1] * gaps / places.max(1.0)]))
     };

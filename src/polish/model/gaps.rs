@@ -1,6 +1,7 @@
 //! How reads lose and gain bases. Everything here is in the direction in which the read was sequenced.
 
 use std::array::from_fn;
+use std::hint::select_unpredictable;
 
 use serde::{Deserialize, Serialize};
 
@@ -71,16 +72,16 @@ impl Signal {
     }
 
     /// If each base was lost after this one. A neighbour of the same kind may have swallowed it, so that one tells.
+    #[inline]
     pub fn deletions(&self, index: usize) -> [[usize; 2]; 4] {
         let next = (index + 1).min(self.bases.len() - 1);
         let entry = |run: usize, quality: u8| [READ_RUNS + run.min(READ_RUNS - 1), quality.into()];
         let [own, other] = [self.qualities[index], self.qualities[next]];
-        from_fn(|base| match [index, next].map(|it| usize::from(self.bases[it]) == base) {
-            [true, true] => entry(self.runs[index], own.min(other)),
-            [true, false] => entry(self.runs[index], own),
-            [false, true] => entry(self.runs[next], other),
-            [false, false] => entry(0, other),
-        })
+        let mut entries = [entry(0, other); 5];
+        let (base, next_base) = (usize::from(self.bases[index]), usize::from(self.bases[next]));
+        entries[next_base] = entry(self.runs[next], other);
+        entries[base] = entry(self.runs[index], select_unpredictable(base == next_base, own.min(other), own));
+        from_fn(|base| entries[base])
     }
 }
 

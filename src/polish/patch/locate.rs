@@ -36,9 +36,9 @@ pub fn find(
 ) -> Vec<Range<usize>> {
     let share =
         (MIN_GAP_SHARE + GAP_RATE_MARGIN * model.gaps.mean).min(MAX_GAP_SHARE).min(minor_frequency.unwrap_or(1.0));
-    let gaps = |column: usize| tally.cover[column].deletions.max(tally.cover[column].insertions);
+    let gaps = |column: usize| tally.cover(column).deletions.max(tally.cover(column).insertions);
     let (mut in_placeholder, mut start) = (vec![false; pile.width()], 0);
-    for run in pile.reference.chunk_by(|a, b| a == b) {
+    for run in pile.reference.chunk_by(|&a, &b| (a == UNKNOWN) == (b == UNKNOWN)) {
         let columns = start..start + run.len();
         start = columns.end;
         if run[0] == UNKNOWN && PLACEHOLDER.contains(&run.len()) && columns.clone().any(|column| gaps(column) > 0) {
@@ -54,7 +54,7 @@ pub fn find(
         settled[column] == UNKNOWN && disputed() && near.any(|column| gaps(column) > 0)
     };
     let mut troubles: Vec<Range<usize>> = Vec::new();
-    for column in (0..pile.width()).filter(|&column| gapped(column) || suspect(column)) {
+    for &column in tally.notable.iter().filter(|&&column| gapped(column) || suspect(column)) {
         match troubles.last_mut() {
             Some(last) if column < last.end + 2 * FLANK.start() => last.end = column + 1,
             _ => troubles.push(column..column + 1),
@@ -95,7 +95,7 @@ fn unrest(pile: &Pile, tally: &Tally, cut: usize) -> u64 {
     }
     let weighted = |column: usize| {
         let nearness = REACH - if column < cut { cut - 1 - column } else { column - cut };
-        let cover = &tally.cover[column];
+        let cover = tally.cover(column);
         nearness as u64 * (u64::from(tally.disagreeing(column)) + (cover.deletions + cover.insertions) as u64)
     };
     let in_run = pile.reference[cut - 1] == pile.reference[cut];

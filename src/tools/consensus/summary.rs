@@ -60,13 +60,14 @@ pub struct Summary {
 impl Figures {
     fn add(&mut self, piece: &Piece) {
         let positions = &piece.stretch.positions;
-        let count = |masking: Masking| positions.iter().filter(|position| position.masking == masking).count() as u64;
         self.reference_length += positions.len() as u64;
         self.consensus_length += piece.letters.len() as u64;
-        self.called += count(Masking::Called);
-        self.masked += count(Masking::ByUser) + count(Masking::Mixed);
-        self.mixed_sites += positions.iter().filter(|position| position.is_mixed).count() as u64;
-        self.depth_sum += positions.iter().map(|position| u64::from(position.depth)).sum::<u64>();
+        for position in positions {
+            self.called += u64::from(position.masking == Masking::Called);
+            self.masked += u64::from(matches!(position.masking, Masking::ByUser | Masking::Mixed));
+            self.mixed_sites += u64::from(position.is_mixed);
+            self.depth_sum += u64::from(position.depth);
+        }
         self.expected_errors += piece.expected_errors;
         for edit in &piece.stretch.edits {
             *match edit {
