@@ -20,6 +20,7 @@ mod seq;
 mod spectrum;
 mod stream;
 mod tools;
+mod vector;
 
 use std::io::Write;
 use std::process::ExitCode;

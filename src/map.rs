@@ -8,6 +8,7 @@ mod chain;
 mod minimap;
 mod overlap;
 mod place;
+mod seeding;
 mod seeds;
 mod strains;
 
@@ -20,7 +21,8 @@ pub use again::{drop_deliberate_clips, extract, is_unsettled, map_again, molecul
 pub use chain::{Anchor, Chain, Chaining};
 pub use overlap::{Overlap, find_overlaps};
 pub use place::{MAX_COPIES, MAX_EXTENSION, Placer};
-pub use seeds::{SeedIndex, Seeding};
+pub use seeding::Seeding;
+pub use seeds::SeedIndex;
 
 use crate::align::{Alignment, Flags, Op, OpKind};
 use crate::error::Result;

@@ -7,6 +7,7 @@ use std::ops::RangeInclusive;
 
 use crate::edit::{Edit, shift_left};
 use crate::seq::{shared_prefix, shared_suffix};
+use crate::vector::vectorised;
 
 /// A substitution costs less than a one-base gap, two of them less than a pair of gaps, and a long gap stays whole.
 const MISMATCH: usize = 2;
@@ -42,6 +43,7 @@ impl Fronts {
     }
 
     /// Adds the next front: the reach of one more edit, before matches extend it.
+    #[inline(always)]
     fn step(&mut self, low: i32, high: i32, old: i32, new: i32) {
         let (cost, first, count) = (self.fronts.len(), self.any.len() + PADDING as usize, (high - low + 1) as usize);
         self.fronts.push((low..=high, first as isize - low as isize));
@@ -73,6 +75,7 @@ impl Fronts {
     }
 
     /// Advances until the ends of both sequences are reached, and returns the cost.
+    #[inline(always)]
     fn fill(&mut self, old: &[u8], new: &[u8]) -> usize {
         self.fronts.clear();
         [&mut self.any, &mut self.insertion, &mut self.deletion].into_iter().for_each(Vec::clear);
@@ -154,7 +157,10 @@ pub fn diff(old: &[u8], new: &[u8]) -> Vec<Edit> {
         return vec![Edit::new(prefix..prefix + 1, &new_head[prefix..])];
     } else {
         FRONTS.with_borrow_mut(|fronts| {
-            let cost = fronts.fill(old_head, new_head);
+            let cost = vectorised(
+                #[inline(always)]
+                || fronts.fill(old_head, new_head),
+            );
             fronts.trace(cost, old_head, new_head)
         })
     };

@@ -11,6 +11,7 @@ use std::array::from_fn;
 pub use draw::draw_alignment;
 
 use crate::seq::UNKNOWN;
+use crate::vector::vectorised;
 
 const LANES: usize = 8;
 type Lanes = [f64; LANES];
@@ -249,7 +250,7 @@ impl Lattice {
             for (cell, row) in backward[height * width..].iter_mut().zip(&group.rows) {
                 *cell = Cell { read: row.end, deleting: row.end };
             }
-            pulp::Arch::new().dispatch(
+            vectorised(
                 #[inline(always)]
                 || {
                     for (index, column) in columns.iter().enumerate() {
@@ -280,7 +281,7 @@ impl Lattice {
             current.clear();
             current.extend_from_slice(&matrices.forward[height * prefix..][..height]);
             next.resize(height, Cell::default());
-            let total = pulp::Arch::new().dispatch(
+            let total = vectorised(
                 #[inline(always)]
                 || {
                     let mut total: Lanes = from_fn(|l| matrices.ended[prefix][l] + matrices.starting[link][l]);

@@ -5,6 +5,7 @@ use std::array::from_fn;
 use super::{Shape, Word};
 use crate::seq::UNKNOWN;
 use crate::seq::masks::set_bits;
+use crate::vector::vectorised;
 
 /// The bases that one number holds.
 const BLOCK: usize = 32;
@@ -32,7 +33,7 @@ impl Shape {
     #[inline]
     pub fn each_sampled(self, bases: &[u8], highest: u64, mut visit: impl FnMut(usize, Word, u64)) {
         let (count, has_unknown) = ((bases.len() + 1).saturating_sub(self.length), bases.contains(&UNKNOWN));
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 let mut next = pack(bases);

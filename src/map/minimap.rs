@@ -21,7 +21,7 @@ const SEEDS_PER_READ: usize = 12;
 
 /// In a read that repeats itself, every copy of a seed meets every copy in the genome. There a seed with more than the
 /// first number of places is used only once in so many bases, and one with more than the second never.
-const TANDEM_SEED_PLACES: (i32, i32) = (30, 1000);
+const TANDEM_SEED_PLACES: (i32, i32) = (30, 5000);
 const TANDEM_SEED_DISTANCE: i32 = 20;
 /// Few seeds are then left to stand between two that belong together.
 const TANDEM_LOOKBACK: i32 = 32;
@@ -123,6 +123,8 @@ impl Index {
         let mut options = self.options;
         if self.is_for_short_reads && reads.into_iter().any(repeats_itself) {
             (options.mid_occ, options.max_max_occ) = TANDEM_SEED_PLACES;
+            // Or a read that is all repeat would lose every seed.
+            options.q_occ_frac = 0.0;
             (options.max_occ, options.occ_dist, options.max_chain_iter) = (0, TANDEM_SEED_DISTANCE, TANDEM_LOOKBACK);
         }
         let (mut counts, mut found) = ([0; N], [null_mut(); N]);

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::chain::Chaining;
-use super::seeds::{SeedIndex, Seeding};
+use super::seeding::Seeding;
+use super::seeds::SeedIndex;
 use crate::error::Result;
 use crate::seq::mirrored;
 use crate::stream::{ReadIndex, map_in_order};

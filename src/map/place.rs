@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::chain::{Anchor, Chain, Chaining};
-use super::seeds::{Hit, SeedIndex, Seeding};
+use super::seeding::Seeding;
+use super::seeds::{Hit, SeedIndex};
 use crate::align::{Aligner, Alignment, Flags, Op, OpKind, diff, push_op};
 use crate::error::Result;
 use crate::seq::{mirrored, strand};

@@ -1,82 +1,67 @@
-//! An index of a fixed share of all words of some sequences, and the places that a query shares with them.
+//! An index of the seeds of some sequences, and the places that a query shares with them.
 
 use std::borrow::Cow;
+use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::chain::MAX_DRIFT;
+use super::seeding::{Seed, Seeding};
 use crate::error::Result;
-use crate::kmer::Shape;
 use crate::stream::{BATCH_BYTES, map_in_order, prefetch};
 
 /// An entry is what is left of the key, then a position among all bases, then the strand.
 const SHARD_BITS: u32 = 8;
 const PLACE_BITS: u32 = 37;
 
-/// A word that a query has this often within a few hundred bases is of low complexity.
-const MAX_NEARBY_COPIES: usize = 3;
-const NEARBY_SEEDS: usize = 24;
+/// Memory is asked for this many seeds ahead.
+const LOOKAHEAD: usize = 8;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Seeding {
-    pub length: usize,
-    /// One word in this many is a seed, by its hash alone, so an error beside a seed does not unseat it.
-    pub spacing: u64,
-    /// Margins and least lengths are set for reads of a kilobase or more. Shorter reads get this share of them.
-    pub scale: f64,
-}
-
-#[derive(Clone, Copy)]
-pub struct Seed {
-    pub key: u64,
-    pub position: u32,
-    is_flipped: bool,
-}
-
-impl Seeding {
-    pub fn scaled(self, bases: usize) -> usize {
-        (self.scale * bases as f64).ceil() as usize
-    }
-
-    pub fn seeds(self, bases: &[u8]) -> Vec<Seed> {
-        let mut seeds = Vec::with_capacity(bases.len() / self.spacing as usize * 5 / 4);
-        Shape::new(self.length).each_sampled(bases, u64::MAX / self.spacing, |position, word, key| {
-            let (key, position) = (key.wrapping_mul(self.spacing), position as u32);
-            seeds.push(Seed { key, position, is_flipped: word.is_flipped() });
-        });
-        drop_low_complexity(&mut seeds);
-        seeds
-    }
-}
-
-fn drop_low_complexity(seeds: &mut Vec<Seed>) {
-    // Where each key was last seen, and how often in a row nearby.
-    let mut recent = [(0u64, 0usize, 0usize); 256];
-    let mut number = 0;
-    seeds.retain(|seed| {
-        let slot = &mut recent[(seed.key >> 48) as usize % 256];
-        let is_nearby = (slot.0 == seed.key) & (number - slot.1 <= NEARBY_SEEDS);
-        (*slot, number) = ((seed.key, number, 1 + slot.2 * usize::from(is_nearby)), number + 1);
-        slot.2 <= MAX_NEARBY_COPIES
-    });
+/// The entries that share their highest bits.
+#[derive(Clone, Copy, Default)]
+struct Bucket {
+    start: u32,
+    /// A bit for each value of the next five bits that occurs. Most seeds of a noisy read are turned away by it.
+    present: u32,
 }
 
 struct Shard {
     entries: Vec<u64>,
-    /// Where the entries with each value of the highest bits begin.
-    directory: Vec<u32>,
+    directory: Vec<Bucket>,
     shift: u32,
 }
 
 impl Shard {
+    const PRESENT_BITS: u32 = u32::BITS.ilog2();
+
     fn new(mut entries: Vec<u64>) -> Self {
         entries.sort_unstable();
-        let bits = (entries.len() / 2).max(2).ilog2().min(64 - PLACE_BITS);
-        let (mut directory, shift) = (vec![0; (1 << bits) + 1], 64 - bits);
-        entries.iter().for_each(|entry| directory[(entry >> shift) as usize + 1] += 1);
-        (1..directory.len()).for_each(|index| directory[index] += directory[index - 1]);
-        Self { entries, directory, shift }
+        let bits = (entries.len() / 2).max(2).ilog2().min(64 - PLACE_BITS - Self::PRESENT_BITS);
+        let mut shard = Self { entries, directory: vec![Bucket::default(); (1 << bits) + 1], shift: 64 - bits };
+        for &entry in &shard.entries {
+            let (bucket, bit) = shard.locate(entry);
+            shard.directory[bucket].present |= bit;
+            shard.directory[bucket + 1].start += 1;
+        }
+        (1..=1 << bits).for_each(|index| shard.directory[index].start += shard.directory[index - 1].start);
+        shard
     }
+
+    /// An entry's bucket, and its bit there.
+    #[inline]
+    fn locate(&self, entry: u64) -> (usize, u32) {
+        ((entry >> self.shift) as usize, 1 << ((entry >> (self.shift - Self::PRESENT_BITS)) as u32 % u32::BITS))
+    }
+}
+
+/// An entry without its place.
+fn entry_of(key: u64) -> u64 {
+    key << SHARD_BITS >> PLACE_BITS << PLACE_BITS
+}
+
+fn shard_of(key: u64) -> usize {
+    (key >> (64 - SHARD_BITS)) as usize
 }
 
 /// A seed that a query shares with an indexed sequence. Hits sort by strand, then along all indexed bases.
@@ -124,8 +109,7 @@ impl SeedIndex {
                 for (start, seeds) in batch {
                     for Seed { key, position, is_flipped } in seeds {
                         let place = (start as u64 + u64::from(position)) << 1 | u64::from(is_flipped);
-                        shards[(key >> (64 - SHARD_BITS)) as usize]
-                            .push(key << SHARD_BITS >> PLACE_BITS << PLACE_BITS | place);
+                        shards[shard_of(key)].push(entry_of(key) | place);
                     }
                 }
                 Ok(())
@@ -140,46 +124,109 @@ impl SeedIndex {
     }
 
     /// The sorted hits among `places`, of the seeds that have at most `max_copies` there.
-    pub fn hits(&self, query: &[u8], places: std::ops::Range<usize>, max_copies: usize) -> Vec<Hit> {
-        const LOOKAHEAD: usize = 8;
-        let (seeds, mut hits) = (self.seeding.seeds(query), Vec::new());
-        let locate = |seed: &Seed| {
-            let shard = &self.shards[(seed.key >> (64 - SHARD_BITS)) as usize];
-            (shard, (seed.key << SHARD_BITS >> shard.shift) as usize)
-        };
-        for (number, seed) in seeds.iter().enumerate() {
-            if let Some((shard, slot)) = seeds.get(number + 2 * LOOKAHEAD).map(locate) {
-                prefetch(&shard.directory[slot]);
+    pub fn hits(&self, query: &[u8], places: Range<usize>, max_copies: usize) -> Vec<Hit> {
+        let (seeds, mut strands) = (self.seeding.seeds(query), [Vec::new(), Vec::new()]);
+        let (last_start, candidates) = (query.len().saturating_sub(self.seeding.length) as u32, self.buckets(&seeds));
+        for (number, &(seed, bucket)) in candidates.iter().enumerate() {
+            if let Some((_, later)) = candidates.get(number + LOOKAHEAD) {
+                prefetch(later.as_ptr());
             }
-            if let Some((shard, slot)) = seeds.get(number + LOOKAHEAD).map(locate) {
-                prefetch(shard.entries.as_ptr().wrapping_add(shard.directory[slot] as usize));
-            }
-            let (shard, slot) = locate(seed);
-            let bucket = &shard.entries[shard.directory[slot] as usize..shard.directory[slot + 1] as usize];
-            let [low, high] = [places.start, places.end].map(|place| {
-                let bound = seed.key << SHARD_BITS >> PLACE_BITS << PLACE_BITS | (place as u64) << 1;
-                if bucket.len() <= 16 {
-                    bucket.iter().filter(|&&it| it < bound).count()
-                } else {
-                    bucket.partition_point(|&it| it < bound)
-                }
-            });
-            let mirrored = (query.len() - self.seeding.length) as u32 - seed.position;
-            let entries = &bucket[low..if high - low > max_copies { low } else { high }];
-            hits.extend(entries.iter().enumerate().map(|(index, &entry)| {
+            let [low, high] = [places.start, places.end].map(|place| entry_of(seed.key) | (place as u64) << 1);
+            let entries = &bucket[bucket.partition_point(|&it| it < low)..bucket.partition_point(|&it| it < high)];
+            for (index, &entry) in entries.iter().enumerate().take_while(|_| entries.len() <= max_copies) {
                 let is_reverse = (entry & 1 == 1) != seed.is_flipped;
                 let place = (entry & ((1 << PLACE_BITS) - 1)) >> 1 | u64::from(is_reverse) << 63;
                 let is_near =
                     |other: usize| entries.get(other).is_some_and(|it| it.abs_diff(entry) <= 2 * MAX_DRIFT as u64);
                 let is_tandem = is_near(index + 1) | is_near(index.wrapping_sub(1));
-                Hit { place, query: if is_reverse { mirrored } else { seed.position }, is_tandem }
-            }));
+                let query = select_unpredictable(is_reverse, last_start - seed.position, seed.position);
+                strands[usize::from(is_reverse)].push(Hit { place, query, is_tandem });
+            }
         }
-        hits.sort_unstable_by_key(|hit| u128::from(hit.place) << 32 | u128::from(hit.query));
+        // Hits at one place are then in the order of the query.
+        strands[1].reverse();
+        let [mut hits, mut reverse] = strands.map(|hits| sorted_by_place(hits, &places));
+        hits.append(&mut reverse);
         hits
     }
 
-    pub fn everywhere(&self) -> std::ops::Range<usize> {
+    /// The seeds that may be in the index, each with the entries that it would be among.
+    fn buckets<'a>(&'a self, seeds: &'a [Seed]) -> Vec<(&'a Seed, &'a [u64])> {
+        let (mut kept, mut count) = (vec![(0, 0); seeds.len()], 0);
+        let mut ahead = [(&self.shards[0].directory[0], 0, 0); 2 * LOOKAHEAD];
+        for number in 0..seeds.len() + ahead.len() {
+            let waiting = &mut ahead[number % (2 * LOOKAHEAD)];
+            if let Some(earlier) = number.checked_sub(2 * LOOKAHEAD) {
+                kept[count] = (earlier as u32, waiting.1);
+                count += usize::from(waiting.0.present & waiting.2 != 0);
+            }
+            if let Some(seed) = seeds.get(number) {
+                let shard = &self.shards[shard_of(seed.key)];
+                let (bucket, bit) = shard.locate(entry_of(seed.key));
+                *waiting = (&shard.directory[bucket], bucket as u32, bit);
+                prefetch(waiting.0);
+            }
+        }
+        let with_entries = |&(number, bucket): &(u32, u32)| {
+            let seed = &seeds[number as usize];
+            let Shard { entries, directory, .. } = &self.shards[shard_of(seed.key)];
+            (seed, &entries[directory[bucket as usize].start as usize..directory[bucket as usize + 1].start as usize])
+        };
+        kept[..count].iter().map(with_entries).collect()
+    }
+
+    pub fn everywhere(&self) -> Range<usize> {
         0..self.starts[self.starts.len() - 1]
+    }
+}
+
+/// A stable radix sort of hits that lie among `places`.
+fn sorted_by_place(mut hits: Vec<Hit>, places: &Range<usize>) -> Vec<Hit> {
+    const DIGIT_BITS: u32 = 9;
+    const FEW: usize = 96;
+    if hits.len() < FEW || hits.is_sorted_by_key(|hit| hit.place) {
+        hits.sort_by_key(|hit| hit.place);
+        return hits;
+    }
+    let mut moved = hits.clone();
+    for shift in (0..=places.len().ilog2()).step_by(DIGIT_BITS as usize) {
+        let digit = |hit: &Hit| ((hit.place() - places.start) >> shift) % (1 << DIGIT_BITS);
+        let (mut next, mut before) = ([0u32; 1 << DIGIT_BITS], 0);
+        hits.iter().for_each(|hit| next[digit(hit)] += 1);
+        next.iter_mut().for_each(|count| (*count, before) = (before, before + *count));
+        for hit in &hits {
+            moved[next[digit(hit)] as usize] = *hit;
+            next[digit(hit)] += 1;
+        }
+        std::mem::swap(&mut hits, &mut moved);
+    }
+    hits
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::seq::reverse_complement;
+    use crate::seq::testing::{misread, random_bases, rng};
+
+    #[test]
+    fn hits_are_all_pairs_of_equal_seeds_in_order() {
+        let (rng, seeding) = (&mut rng(1), Seeding { length: 9, spacing: 2, scale: 1.0 });
+        let target = random_bases(rng, 6000);
+        let query = [misread(rng, &target[..3000], 0.1), reverse_complement(&target[1000..4000])].concat();
+        let (index, places) = (SeedIndex::of(seeding, &[&target]).unwrap(), 500..5000);
+        let (mut expected, theirs) = (Vec::new(), seeding.seeds(&target));
+        for own in seeding.seeds(&query) {
+            for other in theirs.iter().filter(|it| it.key == own.key && places.contains(&(it.position as usize))) {
+                let is_reverse = own.is_flipped != other.is_flipped;
+                let on_query =
+                    if is_reverse { (query.len() - seeding.length) as u32 - own.position } else { own.position };
+                expected.push((is_reverse, other.position as usize, on_query));
+            }
+        }
+        expected.sort_unstable();
+        let hits = index.hits(&query, places, usize::MAX);
+        assert!(expected.len() > 1000);
+        assert_eq!(Vec::from_iter(hits.iter().map(|hit| (hit.is_reverse(), hit.place(), hit.query))), expected);
     }
 }

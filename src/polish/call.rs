@@ -82,7 +82,8 @@ pub fn call(pile: &Pile, tally: &Tally, model: &Model, params: &Params) -> Calls
         rejected: Vec::new(),
     };
     // A paper's method may call a base that no read shows.
-    let in_question = if method == Method::BeliefPropagation { &tally.notable } else { &Vec::from_iter(0..pile.width()) };
+    let in_question =
+        if method == Method::BeliefPropagation { &tally.notable } else { &Vec::from_iter(0..pile.width()) };
     for &column in in_question.iter().filter(|&&column| !patched[column] && tally.depth(column) > 0) {
         let (base, reference) = (bases[column], pile.reference[column]);
         if base == reference && tally.disagreeing(column) < tally.depth(column) {

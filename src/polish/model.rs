@@ -4,6 +4,7 @@ mod count;
 mod fit;
 mod gap_counts;
 mod gaps;
+mod validate;
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -17,7 +18,7 @@ use crate::align::{Alignment, Flags, Row};
 use crate::edit::Edit;
 use crate::prob::{NO_QUALITY, Phred};
 use crate::seq::{UNKNOWN, base_set, is_transition, strand};
-use gaps::{GAP_CLASSES, Gaps, RUN_LENGTHS, Signal};
+use gaps::{Gaps, Signal};
 
 const QUALITIES: usize = NO_QUALITY as usize + 1;
 /// Cycles are learned in pairs, as far as any short read goes; later ones share the last bin.
@@ -90,13 +91,22 @@ impl Default for Model {
 /// The model, as it applies to one read.
 #[derive(Clone, Copy)]
 pub struct ReadErrors<'a> {
-    model: &'a Model,
-    read: &'a Alignment,
+    pub model: &'a Model,
+    pub read: &'a Alignment,
     read_quality: u8,
     /// The lowest stated quality at which a base is right nine times in ten.
     pub trusted_from: u8,
     /// The chance that the mapper put the read in the wrong place.
     pub misplaced: f64,
+}
+
+/// Remembers [`ReadErrors::trusted_from`] by a read's mean quality, for one model.
+pub struct Trust([Option<u8>; QUALITIES]);
+
+impl Default for Trust {
+    fn default() -> Self {
+        Self([None; QUALITIES])
+    }
 }
 
 impl ReadErrors<'_> {
@@ -128,7 +138,7 @@ impl ReadErrors<'_> {
             base,
             likelihood: self.model.likelihood(base, self.substitution(self.offset(stretch, index))),
             insertion_scale: gaps.scale(signal.insertion(index)),
-            deletion_scales: signal.deletions(index).map(|entry| gaps.scale(entry)),
+            deletion_scales: signal.deletions(index, |entry| gaps.scale(entry)),
             continuation: gaps.continuation(&signal, index),
         };
         signal.bases.iter().enumerate().map(row).collect()
@@ -155,22 +165,27 @@ fn share(from: u8, to: u8, transition_share: f64) -> f64 {
 }
 
 impl Model {
-    pub fn errors_of<'a>(&'a self, read: &'a Alignment) -> ReadErrors<'a> {
+    pub fn errors_of<'a>(&'a self, read: &'a Alignment, trust: &mut Trust) -> ReadErrors<'a> {
         static MISPLACED: LazyLock<[f64; 256]> = LazyLock::new(|| from_fn(|quality| Phred(quality as u8).error()));
         let qualities = read.qualities();
-        let sum =
-            |chunk: &[u8]| usize::from(chunk.iter().fold(0u16, |sum, &quality| sum.wrapping_add(u16::from(quality))));
-        let mean = qualities.chunks(512).map(sum).sum::<usize>() / qualities.len().max(1);
-        let read_quality = mean.min(READ_QUALITIES - 1);
-        let limit = MAX_TRUSTED_ERROR / self.substitutions.by_read_quality[read_quality];
-        let by_quality = &self.substitutions.by_quality;
+        let (chunks, rest) = qualities.as_chunks::<16>();
+        let sum = |qualities: &[u8]| qualities.iter().map(|&quality| u32::from(quality)).sum::<u32>() as usize;
+        let mean = (chunks.iter().map(|chunk| sum(chunk)).sum::<usize>() + sum(rest)) / qualities.len().max(1);
+        let read_quality = mean.min(READ_QUALITIES - 1) as u8;
+        let trusted_from = *trust.0[mean].get_or_insert_with(|| self.trusted_from(mean));
+        let misplaced = MISPLACED[usize::from(read.mapping_quality)];
+        ReadErrors { model: self, read, read_quality, trusted_from, misplaced }
+    }
+
+    fn trusted_from(&self, mean: usize) -> u8 {
+        let Substitutions { by_quality, by_read_quality, .. } = &self.substitutions;
+        let limit = MAX_TRUSTED_ERROR / by_read_quality[mean.min(READ_QUALITIES - 1)];
         // A constant quality may be trustworthy whatever it states, so the search starts at the read's own level.
-        let trusted_from = match by_quality[mean] <= limit {
+        let lowest = match by_quality[mean] <= limit {
             true => by_quality[..mean].iter().rposition(|&error| error > limit).map_or(0, |last| last + 1),
             false => mean + by_quality[mean..].iter().take_while(|&&error| error > limit).count(),
         };
-        let misplaced = MISPLACED[usize::from(read.mapping_quality)];
-        ReadErrors { model: self, read, read_quality: read_quality as u8, trusted_from: trusted_from as u8, misplaced }
+        lowest as u8
     }
 
     /// The chance of reading `seen` under each true base.
@@ -230,55 +245,5 @@ impl Model {
             let rates = by_quality.iter_mut().chain([mean]).chain(self.gaps.rates());
             rates.for_each(|rate| *rate = (*rate * factor).min(MAX_ERROR));
         }
-    }
-
-    /// Checks a model that was read from a file, and names the first field that is unusable.
-    pub fn validate(&self) -> Result<(), String> {
-        let Self { divergence, substitutions, gaps, break_rate } = self;
-        let (chance, factor) = (1.0, 1e6);
-        let fields: [(&str, &[f64], usize, f64); _] = [
-            ("divergence.substitution", &[divergence.substitution], 1, chance),
-            ("divergence.transition_share", &[divergence.transition_share], 1, chance),
-            ("divergence.indel", &[divergence.indel], 1, chance),
-            ("divergence.indel_extension", &[divergence.indel_extension], 1, chance),
-            ("substitutions.mean", &[substitutions.mean], 1, chance),
-            ("substitutions.by_quality", &substitutions.by_quality, QUALITIES, factor),
-            ("substitutions.by_cycle[0]", &substitutions.by_cycle[0], CYCLE_BINS, factor),
-            ("substitutions.by_cycle[1]", &substitutions.by_cycle[1], CYCLE_BINS, factor),
-            ("substitutions.by_read_quality", &substitutions.by_read_quality, READ_QUALITIES, factor),
-            ("substitutions.transition_share", &[substitutions.transition_share], 1, chance),
-            ("substitutions.read_shape", &[substitutions.read_shape], 1, factor),
-            ("gaps.mean", &[gaps.mean], 1, chance),
-            ("gaps.leading_share", &[gaps.leading_share], 1, chance),
-            ("gaps.extension_repeat_share", &[gaps.extension_repeat_share], 1, chance),
-            ("gaps.insertion", &gaps.insertion, 4, chance),
-            (
-                "gaps.deletion_extension or insertion_extension",
-                &[gaps.deletion_extension, gaps.insertion_extension],
-                2,
-                chance,
-            ),
-            ("break_rate", &[*break_rate], 1, chance),
-        ];
-        if gaps.scale_by_quality.len() != GAP_CLASSES {
-            return Err(format!("gaps.scale_by_quality has {} rows, not {GAP_CLASSES}", gaps.scale_by_quality.len()));
-        }
-        let tables: [(&str, &[Vec<f64>], usize, f64); _] = [
-            ("a row of gaps.deletion_by_run", &gaps.deletion_by_run, RUN_LENGTHS, chance),
-            ("a row of gaps.repetition_by_run", &gaps.repetition_by_run, RUN_LENGTHS, chance),
-            ("a row of gaps.scale_by_quality", &gaps.scale_by_quality, QUALITIES, factor),
-        ];
-        let rows = tables
-            .iter()
-            .flat_map(|&(name, rows, count, limit)| rows.iter().map(move |row| (name, &row[..], count, limit)));
-        for (name, values, count, limit) in fields.into_iter().chain(rows) {
-            if values.len() != count {
-                return Err(format!("{name} has {} values, not {count}", values.len()));
-            }
-            if let Some(value) = values.iter().find(|value| !(**value > 0.0 && **value < limit)) {
-                return Err(format!("{name} holds {value}, which is not between 0 and {limit}"));
-            }
-        }
-        Ok(())
     }
 }

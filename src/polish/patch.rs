@@ -80,8 +80,13 @@ pub fn solve_all(
     params: &Params,
 ) -> Vec<Solution> {
     let mut tracks = vec![Vec::new(); patches.len()];
+    let mut first = 0;
     for (index, track) in pile.tracks.iter().enumerate() {
-        let first = patches.partition_point(|patch| patch.end <= track.columns.start);
+        // Tracks are nearly in order, so the answer for the one before is mostly right.
+        let is_before = |patch: &Range<usize>| patch.end <= track.columns.start;
+        if patches.get(first).is_some_and(is_before) || !patches[..first].last().is_none_or(is_before) {
+            first = patches.partition_point(is_before);
+        }
         let over = patches[first..].iter().take_while(|patch| patch.start < track.columns.end).count();
         tracks[first..first + over].iter_mut().for_each(|tracks| tracks.push(index));
     }

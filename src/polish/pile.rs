@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::model::{Model, ReadErrors};
+use super::model::{Model, ReadErrors, Trust};
 use super::window::{SIDE_REACH, Window, is_tied};
 use super::{Params, primers};
 use crate::align::{Alignment, OpKind};
@@ -81,7 +81,7 @@ impl<'a> Pile<'a> {
         let reference = encode(&letters);
         let (tracks, blocks) = (Vec::with_capacity(window.most_reads()), Vec::new());
         let mut pile = Self { origin: extent.start, letters, reference, tracks, blocks };
-        let mut waiting_mates = HashMap::default();
+        let (mut waiting_mates, mut trust) = (HashMap::default(), Trust::default());
         let is_near =
             |primer: &Range<usize>| primer.start < extent.end + SIDE_REACH && extent.start < primer.end + SIDE_REACH;
         let amplicons: Vec<_> = params
@@ -96,7 +96,7 @@ impl<'a> Pile<'a> {
                 continue;
             }
             let first = pile.tracks.len();
-            pile.add(read, if window.stride == 1 { copies } else { 1 }, allowed, model);
+            pile.add(model.errors_of(read, &mut trust), if window.stride == 1 { copies } else { 1 }, allowed);
             if let Some(key) = read.pair_key().filter(|_| first < pile.tracks.len()) {
                 pile.join_mates(first, key, &mut waiting_mates);
             }
@@ -154,9 +154,8 @@ impl<'a> Pile<'a> {
     }
 
     /// Adds what the read has over the contig positions of `extent`.
-    fn add(&mut self, read: &'a Alignment, copies: u32, extent: Range<usize>, model: &'a Model) {
-        let (template, errors) = (self.tracks.len() as u32, model.errors_of(read));
-
+    fn add(&mut self, errors: ReadErrors<'a>, copies: u32, extent: Range<usize>) {
+        let (template, read) = (self.tracks.len() as u32, errors.read);
         let (mut position, mut offset, mut first) = (read.start as usize, 0, self.blocks.len());
         let mut in_gap = false;
         // A last empty skip closes the last track.
@@ -185,7 +184,7 @@ impl<'a> Pile<'a> {
             if !is_gap && !is_aligned && first < self.blocks.len() {
                 let blocks = first..self.blocks.len();
                 let inside = extent.start - self.origin..extent.end - self.origin;
-                let usable = self.restore_tails(read, &errors, blocks.clone(), inside, model);
+                let usable = self.restore_tails(&errors, blocks.clone(), inside);
                 let columns = self.blocks[first].columns().start..self.blocks[blocks.end - 1].columns().end;
                 let (counted_from, tied) = (columns.start, is_tied(read));
                 first = blocks.end;
@@ -198,14 +197,8 @@ impl<'a> Pile<'a> {
     /// Aligns again the ends that the mapper clipped for a variant beside an error, and returns the usable bases.
     ///
     /// An end that begins with a match, or that scores well, was clipped on purpose, as primers are, and stays so.
-    fn restore_tails(
-        &mut self,
-        read: &Alignment,
-        errors: &ReadErrors,
-        blocks: Range<usize>,
-        inside: Range<usize>,
-        model: &Model,
-    ) -> Range<usize> {
+    fn restore_tails(&mut self, errors: &ReadErrors, blocks: Range<usize>, inside: Range<usize>) -> Range<usize> {
+        let ReadErrors { read, model, .. } = *errors;
         let (first, last) = (self.blocks[blocks.start], self.blocks[blocks.end - 1]);
         let mut usable = first.offsets().start..last.offsets().end;
         let (left, right) = read.soft_clips();

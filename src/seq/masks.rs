@@ -19,14 +19,16 @@ fn mask<const N: usize>(rows: [&[u8]; N], start: usize, test: impl Fn([u8x16; N]
         let padded = |row: &[u8]| row.iter().rev().fold(0, |word, &byte| word << 8 | u128::from(byte));
         return bits(from_fn(|row| u8x16::new(padded(rows[row]).to_le_bytes()))) & ((1 << length) - 1);
     }
-    let mut mask = 0;
-    for at in (start..length.min(start + MASK_BITS)).step_by(LANES) {
-        // The last lanes overlap those before them.
-        let from = at.min(length - LANES);
-        let lanes = from_fn(|row| u8x16::new(rows[row][from..].first_chunk().copied().unwrap_or_default()));
-        mask |= bits(lanes) >> (at - from) << (at - start);
+    let at =
+        |from: usize| bits(from_fn(|row| u8x16::new(rows[row][from..].first_chunk().copied().unwrap_or_default())));
+    // The last lanes overlap those before them.
+    if let Some(last) = length.checked_sub(MASK_BITS) {
+        let from = start.min(last);
+        return (at(from) | at(from + LANES) << 16 | at(from + 2 * LANES) << 32 | at(from + 3 * LANES) << 48)
+            >> (start - from);
     }
-    mask
+    let part = |from: usize| at(from.min(length - LANES)) << from.min(length - LANES);
+    part(0) | part(LANES) | part(2 * LANES) | part(3 * LANES)
 }
 
 #[inline(always)]

@@ -70,7 +70,7 @@ fn the_recipes_run_as_written_and_give_the_sample() {
 
 /// A module may use only those in earlier rows.
 const LAYERS: [&[&str]; 13] = [
-    &["error", "prob", "seq"],
+    &["error", "prob", "seq", "vector"],
     &["edit", "stream"],
     &["align", "graph", "kmer"],
     &["infer", "model"],

@@ -3,6 +3,7 @@
 use std::ffi::CStr;
 
 use hts_sys as sys;
+use wide::u8x16;
 
 use crate::align::{Flags, Op, Ops};
 use crate::error::Result;
@@ -24,6 +25,18 @@ const BASE_PAIRS: [[u8; 2]; 256] = {
     }
     pairs
 };
+
+/// The same for 16 bytes at once.
+#[inline]
+fn unpack_bases(packed: [u8; 16]) -> [[u8; 16]; 2] {
+    let half = |unit: u8| {
+        let codes = u8x16::new(packed) & u8x16::splat(15 * unit);
+        let with = |code: u8, value: u8| codes.cmp_eq(u8x16::splat(code * unit)) & u8x16::splat(value ^ UNKNOWN);
+        u8x16::splat(UNKNOWN) ^ (with(1, 0) | with(2, 1) | with(4, 2) | with(8, 3) | with(0, SAME_AS_REFERENCE))
+    };
+    let (first, second) = (half(16), half(1));
+    [u8x16::unpack_low(first, second).to_array(), u8x16::unpack_high(first, second).to_array()]
+}
 
 pub struct Record(Box<sys::bam1_t>);
 
@@ -87,10 +100,9 @@ impl Record {
         let length = self.0.core.l_qseq as usize;
         let (packed, rest) = self.data()[self.cigar_bytes().end..].split_at(length.div_ceil(2));
         let mut data = Vec::with_capacity(2 * length + usize::from(self.0.core.l_qname));
-        data.resize(2 * packed.len(), 0);
-        for (pair, &byte) in data.chunks_exact_mut(2).zip(packed) {
-            pair.copy_from_slice(&BASE_PAIRS[usize::from(byte)]);
-        }
+        let (chunks, last) = packed.as_chunks();
+        chunks.iter().for_each(|&chunk| data.extend_from_slice(unpack_bases(chunk).as_flattened()));
+        last.iter().for_each(|&byte| data.extend_from_slice(&BASE_PAIRS[usize::from(byte)]));
         data.truncate(length);
         let quality = |&stated: &u8| if stated == u8::MAX { NO_QUALITY } else { stated.min(MAX_STATED_QUALITY) };
         data.extend(rest[..length].iter().map(quality));
@@ -140,4 +152,16 @@ pub fn md5(pieces: impl Iterator<Item = Result<Vec<u8>>>) -> Result<String> {
         outcome?;
     }
     Ok(digest.iter().map(|byte| format!("{byte:02x}")).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_byte_unpacks_alike_in_lanes_and_by_the_table() {
+        for (bytes, pairs) in Vec::from_iter(0..=u8::MAX).as_chunks().0.iter().zip(BASE_PAIRS.chunks(16)) {
+            assert_eq!(unpack_bases(*bytes).as_flattened(), pairs.as_flattened());
+        }
+    }
 }

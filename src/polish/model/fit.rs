@@ -223,8 +223,7 @@ impl Sample {
     fn read_shape(&self, fitted: &Substitutions, prior: f64) -> f64 {
         let moments = |counts: &Counts| {
             counts.pieces.iter().fold([0.0; 2], |[excess, squares], piece| {
-                let mean: f64 =
-                    counts.bases[piece.bins.clone()].iter().map(|&bins| fitted.rate(bins)).sum();
+                let mean: f64 = counts.bases[piece.bins.clone()].iter().map(|&bins| fitted.rate(bins)).sum();
                 [excess + (piece.errors - mean).powi(2) - piece.errors, squares + mean * mean]
             })
         };

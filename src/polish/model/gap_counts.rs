@@ -7,6 +7,7 @@ use super::count::Changes;
 use super::fit::{chance, rate, smooth};
 use super::gaps::{GAP_CLASSES, Gaps, RUN_LENGTHS, Signal};
 use crate::edit::Edit;
+use crate::seq::UNKNOWN;
 
 /// Mappers hide true indels this near a read's end, and that is no error of the sequencer's.
 const END_ZONE: usize = 4;
@@ -71,7 +72,11 @@ impl GapCounts {
         }
         for index in 0..signal.bases.len() {
             self.note(signal.insertion(index), 1, 1);
-            signal.deletions(index).into_iter().for_each(|entry| self.note(entry, 1, 1));
+            let ([base, next], [own, following, neither]) = signal.losses(index);
+            let (like_own, like_next) = (i32::from(base != UNKNOWN), i32::from((next != UNKNOWN) & (next != base)));
+            self.note(own, 1, like_own);
+            self.note(following, 1, like_next);
+            self.note(neither, 1, 4 - like_own - like_next);
         }
         let mut growth = 0;
         for edit in edits.iter().filter(|edit| edit.growth() != 0) {
@@ -84,7 +89,7 @@ impl GapCounts {
             if edit.is_deletion() {
                 self.deletions.add(length - 1);
                 self.deleted[base][run] += 1.0;
-                self.note(signal.deletions(offset - 1)[base], 0, 1);
+                self.note(signal.deletions(offset - 1, |entry| entry)[base], 0, 1);
                 continue;
             }
             self.insertions.add(length - 1);
@@ -121,7 +126,8 @@ pub fn fit(counts: &[&GapCounts], depth: f64, prior: &Gaps) -> Gaps {
     let [inserted, places] = [0, 1].map(|side| foreign.iter().map(|it| it[side]).sum());
     let any_foreign = chance(inserted, places, prior.mean_insertion());
     let scales = |class: usize| {
-        let bins: [[f64; 2]; QUALITIES] = from_fn(|it| from_fn(|side| sum(&|all| all.by_quality[class][it][side].into())));
+        let bins: [[f64; 2]; QUALITIES] =
+            from_fn(|it| from_fn(|side| sum(&|all| all.by_quality[class][it][side].into())));
         let [gaps, places] = [0, 1].map(|side| bins.iter().map(|it| it[side]).sum::<f64>());
         smooth(&bins.map(|bin| [bin[0], bin[1] * gaps / places.max(1.0)]))
     };

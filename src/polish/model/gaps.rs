@@ -71,17 +71,24 @@ impl Signal {
         [self.runs[index] - 1, self.qualities[index].into()]
     }
 
-    /// If each base was lost after this one. A neighbour of the same kind may have swallowed it, so that one tells.
+    /// For a loss after this base: its entry if it was like this base, like the next one, or like neither. A neighbour
+    /// of the same kind may have swallowed it, so that one tells.
     #[inline]
-    pub fn deletions(&self, index: usize) -> [[usize; 2]; 4] {
+    pub fn losses(&self, index: usize) -> ([u8; 2], [[usize; 2]; 3]) {
         let next = (index + 1).min(self.bases.len() - 1);
         let entry = |run: usize, quality: u8| [READ_RUNS + run.min(READ_RUNS - 1), quality.into()];
-        let [own, other] = [self.qualities[index], self.qualities[next]];
-        let mut entries = [entry(0, other); 5];
-        let (base, next_base) = (usize::from(self.bases[index]), usize::from(self.bases[next]));
-        entries[next_base] = entry(self.runs[next], other);
-        entries[base] = entry(self.runs[index], select_unpredictable(base == next_base, own.min(other), own));
-        from_fn(|base| entries[base])
+        let (bases, other) = ([self.bases[index], self.bases[next]], self.qualities[next]);
+        let own = self.qualities[index].min(select_unpredictable(bases[0] == bases[1], other, u8::MAX));
+        (bases, [entry(self.runs[index], own), entry(self.runs[next], other), entry(0, other)])
+    }
+
+    /// What `value` makes of the entry, if each base was lost after this one.
+    #[inline]
+    pub fn deletions<T: Copy>(&self, index: usize, value: impl Fn([usize; 2]) -> T) -> [T; 4] {
+        let ([base, next], [own, following, neither]) = self.losses(index);
+        let (own, following, neither) = (value(own), value(following), value(neither));
+        let other = |lost: u8| select_unpredictable(lost == next, following, neither);
+        from_fn(|lost| select_unpredictable(lost as u8 == base, own, other(lost as u8)))
     }
 }
 
@@ -91,13 +98,13 @@ pub fn run_bin(run: usize) -> usize {
 
 impl Gaps {
     pub fn columns(&self, haplotype: &[u8]) -> Vec<Column> {
-        let column = |(&base, run): (&u8, usize)| {
+        let mut columns: Vec<Column> = Vec::with_capacity(haplotype.len());
+        for (index, (&base, run)) in haplotype.iter().zip(run_lengths(haplotype)).enumerate() {
             let deletion = self.deletion_by_run.get(usize::from(base)).map_or(self.mean / 2.0, |it| it[run_bin(run)]);
-            (Column { base, deletion: deletion.min(MAX_GAP_CHANCE), insertion: self.insertion }, run)
-        };
-        let (mut columns, runs): (Vec<Column>, Vec<usize>) =
-            haplotype.iter().zip(run_lengths(haplotype)).map(column).unzip();
-        for (index, (&base, run)) in haplotype.iter().zip(runs).enumerate().filter(|(_, (base, _))| **base != UNKNOWN) {
+            columns.push(Column { base, deletion: deletion.min(MAX_GAP_CHANCE), insertion: self.insertion });
+            if base == UNKNOWN {
+                continue;
+            }
             let (slot, rate) = (usize::from(base), self.repetition_by_run[usize::from(base)][run_bin(run)]);
             if index > 0 && haplotype[index - 1] != base {
                 columns[index - 1].insertion[slot] = rate * self.leading_share;
@@ -106,8 +113,10 @@ impl Gaps {
             columns[index].insertion[slot] = if is_last { rate * (1.0 - self.leading_share) } else { rate };
         }
         for column in &mut columns {
-            let excess = (column.insertion.iter().sum::<f64>() / MAX_GAP_CHANCE).max(1.0);
-            column.insertion = column.insertion.map(|chance| chance / excess);
+            let total: f64 = column.insertion.iter().sum();
+            if total > MAX_GAP_CHANCE {
+                column.insertion.iter_mut().for_each(|chance| *chance *= MAX_GAP_CHANCE / total);
+            }
         }
         columns
     }

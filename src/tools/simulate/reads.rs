@@ -208,8 +208,7 @@ impl Sequencer<'_> {
 fn true_records(read: &Alignment, contig: usize, start: usize, whole: usize, kinds: &[OpKind]) -> Vec<Alignment> {
     let mut on_genome = kinds.iter().enumerate().filter(|(_, kind)| **kind != OpKind::Insertion);
     let (before, after) = kinds.split_at(on_genome.nth(whole - start).map_or(kinds.len(), |(index, _)| index));
-    let ops =
-        |kinds: &[OpKind]| kinds.chunk_by(|a, b| a == b).map(|run| Op::new(run[0], run.len())).collect();
+    let ops = |kinds: &[OpKind]| kinds.chunk_by(|a, b| a == b).map(|run| Op::new(run[0], run.len())).collect();
     let clip =
         |kinds: &[OpKind]| vec![OpKind::SoftClip; kinds.iter().filter(|kind| **kind != OpKind::Deletion).count()];
     let mut records = vec![read.clone()];
