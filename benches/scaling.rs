@@ -1,13 +1,14 @@
 //! How time and memory follow the input and the threads. Run with `cargo bench --bench scaling`.
 //!
-//! Needs GNU time.
+//! Needs GNU time, samtools, bgzip, minimap2 and miniasm.
 
 mod harness;
 
+use harness::support::networks::DATA;
 use harness::support::{Dir, random_letters};
 use harness::{header, run_parts, timed};
 
-const COMMANDS: [(&str, &str); 10] = [
+const COMMANDS: [(&str, &str); 11] = [
     ("`consensus`, sorted BAM", "consensus short.bam -r ref.fa"),
     ("`consensus`, short reads", "consensus -1 short.fq -r ref.fa"),
     ("`consensus --close-gaps`, short reads", "consensus -1 short.fq -r ref.fa --close-gaps"),
@@ -18,13 +19,15 @@ const COMMANDS: [(&str, &str); 10] = [
     ("`finish`", "finish draft.fa long.fq"),
     ("`break-merge`", "break-merge draft.fa long.fq"),
     ("`basecall`", "basecall run"),
+    ("`grn-infer`", "grn-infer viral.ant series.tsv --noise-sd 1"),
 ];
 
 fn main() {
-    run_parts(&[("genome", genome), ("shapes", shapes)]);
+    run_parts(&[("floors", floors), ("genome", genome), ("shapes", shapes)]);
 }
 
-/// 30x of both kinds of reads, a draft with a gap in every 50 kb, and a tile with a cluster for every 20 bases.
+/// 30x of both kinds of reads, a draft with a gap in every 50 kb, a tile with a cluster for every 20 bases, and a time
+/// series for every 200 kb.
 fn sample(length: usize) -> Dir {
     let dir = Dir::new();
     dir.ok(&format!("simulate genome --length {length} -o ref.fa --relative truth.fa"));
@@ -32,6 +35,11 @@ fn sample(length: usize) -> Dir {
     dir.ok("simulate reads truth.fa --type long -o long.fq");
     dir.ok("consensus -1 short.fq -r ref.fa --bam short.bam -o /dev/null");
     dir.ok(&format!("simulate intensities --clusters {} -o run", length / 20));
+    dir.shell(&format!("cp {DATA}/viral.ant ."));
+    dir.ok(&format!(
+        "simulate network viral.ant --times 0.1:4:0.1 --noise-sd 1 --replicates {} -o series.tsv",
+        length / 200_000
+    ));
     let truth = dir.sequence("truth.fa");
     let contig = |start: usize| format!(">c{start}\n{}\n", &truth[start..truth.len().min(start + 49_500)]);
     dir.write("draft.fa", String::from_iter((0..truth.len()).step_by(50_000).map(contig)));
@@ -40,6 +48,27 @@ fn sample(length: usize) -> Dir {
 
 fn cost(dir: &Dir, command: &str, threads: usize) -> (f64, f64) {
     timed(dir, &format!("basewise {command} -t {threads} -o /dev/null"), 1)
+}
+
+/// Each command beside the least that any tool must do with its input, or beside the quickest rough peer.
+fn floors() {
+    let dir = sample(4_000_000);
+    dir.ok("simulate reads truth.fa --type long --error-rate 0.13 -o noisy.fq");
+    dir.shell("gzip -1 short.fq");
+    let layout =
+        |reads: &str, kind: &str| format!("minimap2 -t 2 -x ava-{kind} {reads} {reads} | miniasm -f {reads} -");
+    header("Command | Seconds | Beside | Seconds | Ratio");
+    for (command, runs, name, floor) in [
+        ("consensus short.bam -r ref.fa -o out.fa", 5, "decoding", "samtools view -@2 -c short.bam".into()),
+        ("correct short.fq.gz -o out.fq.gz", 3, "bgzip, out and in", "bgzip -dc short.fq.gz | bgzip -@2".into()),
+        ("correct short.fq.gz -o out.fq.gz", 3, "the same at level 1", "bgzip -dc short.fq.gz | bgzip -@2 -l1".into()),
+        ("assemble long.fq -o out.fa", 1, "minimap2 and miniasm", layout("long.fq", "ont")),
+        ("assemble noisy.fq -o out.fa", 1, "minimap2 and miniasm", layout("noisy.fq", "pb")),
+    ] {
+        let own = timed(&dir, &format!("basewise {command} -t 2"), runs).0;
+        let floor = timed(&dir, &format!("sh -c '{floor} >floor.out'"), runs).0;
+        println!("| `{command}` | {own:.2} | {name} | {floor:.2} | {:.1} |", own / floor);
+    }
 }
 
 fn genome() {
