@@ -145,7 +145,7 @@ fn beside_miniasm() {
     dir.write("miniasm.sh", MINIASM);
     for error_rate in [0.001, 0.05, 0.15] {
         dir.ok(&format!(
-            "simulate reads {path} --type long --length 10k --error-rate {error_rate} --circular -o reads.fq"
+            "simulate reads {path} --read-type long --length 10k --error-rate {error_rate} --circular -o reads.fq"
         ));
         for (tool, command) in
             [("basewise", "basewise assemble reads.fq -t 2 -o out.fa"), ("miniasm + racon", "bash -e miniasm.sh")]

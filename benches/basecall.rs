@@ -8,7 +8,7 @@ use harness::support::{Dir, data};
 use harness::{header, run_parts, timed};
 
 /// The thesis' tile, with noise that gives the baseline about Bustard's errors there.
-const TILE: &str = "--read-structure 76T --phasing 0 --prephasing 0.00335 --noise 0.14 --last-noise 0.24";
+const TILE: &str = "--read-structure 76T --phasing 0 --prephasing 0.00335 --first-noise 0.14 --last-noise 0.24";
 const WHOLE: usize = 77_337;
 
 /// The particle filters call only so many clusters.

@@ -36,7 +36,7 @@ fn papers() {
     println!("| Depth | {} | genie |\n|{}", METHODS.join(" | "), " --- |".repeat(METHODS.len() + 2));
     for depth in [3, 5, 8, 12] {
         let reads = |qualities: &str| {
-            dir.ok(&format!("simulate reads truth.fa --length 76 --error-rate 0.015 --depth {depth} --qualities {qualities} -o /dev/null --truth reads.sam"))
+            dir.ok(&format!("simulate reads truth.fa --length 76 --error-rate 0.015 --depth {depth} --stated-qualities {qualities} -o /dev/null --truth reads.sam"))
         };
         reads("exact");
         let genie = genie_errors(&dir.text("reads.sam"), &reference, &truth, 0.01);
@@ -52,7 +52,9 @@ fn papers() {
 fn beside_samtools() {
     let dir = relative("--substitution-rate 0.01 --indel-rate 0.001");
     println!("| Reads | Tool | Errors | Seconds | Peak MB |\n| --- | --- | --- | --- | --- |");
-    for (name, reads) in [("2x150, 30x, 0.5% errors", "--type paired"), ("8 kb, 30x, 5% errors", "--type long")] {
+    for (name, reads) in
+        [("2x150, 30x, 0.5% errors", "--read-type paired"), ("8 kb, 30x, 5% errors", "--read-type long")]
+    {
         dir.ok(&format!("simulate reads truth.fa {reads} --circular -o reads.fq"));
         // Without the copies of ambiguous reads at their other placements, this is a BAM like any mapper's.
         dir.shell("basewise consensus -r ref.fa reads.fq --rounds 1 --bam all.bam -o /dev/null; samtools view -b -F 256 -o reads.bam all.bam");
@@ -87,9 +89,11 @@ fn gaps() {
     println!(
         "| Reads | Closed exactly, of {GAPS} | False 31-mers | Seconds | Peak MB |\n| --- | --- | --- | --- | --- |"
     );
-    for (name, reads) in
-        [("2x100, 30x", "--type paired --length 100"), ("100 bases, 30x", "--length 100"), ("8 kb, 30x", "--type long")]
-    {
+    for (name, reads) in [
+        ("2x100, 30x", "--read-type paired --length 100"),
+        ("100 bases, 30x", "--length 100"),
+        ("8 kb, 30x", "--read-type long"),
+    ] {
         dir.ok(&format!("simulate reads truth.fa {reads} --circular -o reads.fq"));
         dir.ok("consensus -r ref.fa reads.fq --rounds 1 --bam reads.bam -o /dev/null");
         let (seconds, megabytes) =

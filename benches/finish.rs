@@ -40,7 +40,7 @@ fn scale() {
         let genome = fragmented(&dir, megabases * 1_000_000);
         dir.long_reads(&genome, &format!("--length 10k --error-rate 0.08 --depth {depth} --circular"));
         let (seconds, megabytes) = timed(&dir, "basewise finish draft.fa reads.fq -t 2 -o out.fa --json out.json", 1);
-        let (contigs, before) = (dir.contigs(), &dir.json("out.json")["before"]["contigs"]);
+        let (contigs, before) = (dir.contigs(), &dir.json("out.json")["before"]["contig_count"]);
         let misjoins = Truth::new(&[genome]).misjoins(&contigs);
         println!(
             "| {megabases} Mb | {depth} | {before} | {} | {misjoins} | {seconds:.1} | {megabytes:.0} |",

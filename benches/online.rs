@@ -11,7 +11,7 @@ use harness::{run_parts, timed};
 
 const E_COLI: &str = "/usr/share/doc/ragout/examples/E.Coli/references/MG1655-K12.fasta.gz";
 
-const LONG_READS: &str = "--type long --length 10k";
+const LONG_READS: &str = "--read-type long --length 10k";
 const ONLINE: &str = "--method online";
 
 fn main() {
@@ -71,7 +71,7 @@ fn depth() {
 fn short() {
     let sample = Sample::new(&data("genomes/MIT9301.fasta.gz"), "Flags");
     for depth in [30, 100, 300] {
-        sample.sequence(&format!("--type short --length 150 --error-rate 0.005 --depth {depth}"));
+        sample.sequence(&format!("--read-type short --length 150 --error-rate 0.005 --depth {depth}"));
         sample.print_row(ONLINE, ONLINE);
     }
 }

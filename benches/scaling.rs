@@ -28,8 +28,8 @@ fn main() {
 fn sample(length: usize) -> Dir {
     let dir = Dir::new();
     dir.ok(&format!("simulate genome --length {length} -o ref.fa --relative truth.fa"));
-    dir.ok("simulate reads truth.fa --type paired -o short.fq");
-    dir.ok("simulate reads truth.fa --type long -o long.fq");
+    dir.ok("simulate reads truth.fa --read-type paired -o short.fq");
+    dir.ok("simulate reads truth.fa --read-type long -o long.fq");
     dir.ok("consensus -1 short.fq -r ref.fa --bam short.bam -o /dev/null");
     dir.ok(&format!("simulate intensities --clusters {} -o run", length / 20));
     let truth = dir.sequence("truth.fa");
@@ -80,7 +80,10 @@ fn shapes() {
             let (dir, (genome, depth)) = (Dir::new(), make(size));
             dir.write("ref.fa", genome);
             dir.ok(&format!("simulate reads ref.fa --depth {depth} -o short.fq"));
-            dir.ok(&format!("simulate reads ref.fa --type long --length 3k --depth {} -o long.fq", depth.div_ceil(3)));
+            dir.ok(&format!(
+                "simulate reads ref.fa --read-type long --length 3k --depth {} -o long.fq",
+                depth.div_ceil(3)
+            ));
             dir
         });
         let commands = ["consensus -1 short.fq -r ref.fa", "correct short.fq", "assemble short.fq", "assemble long.fq"];

@@ -88,8 +88,8 @@ fn likeliest() {
     println!("| {columns} |\n|{}", " --- |".repeat(8));
     let (dir, letters) = genome();
     pairs(&dir, 30);
-    dir.ok("simulate reads truth.fa --type long --length 1k --error-rate 0.01 -o short.fq");
-    dir.ok("simulate reads truth.fa --type long --length 8k --error-rate 0.05 -o long.fq");
+    dir.ok("simulate reads truth.fa --read-type long --length 1k --error-rate 0.01 -o short.fq");
+    dir.ok("simulate reads truth.fa --read-type long --length 8k --error-rate 0.05 -o long.fq");
     for (name, reads) in
         [("2 x 150", "-1 R1.fq -2 R2.fq"), ("1 kb, 1% errors", "short.fq"), ("8 kb, 5% errors", "long.fq")]
     {

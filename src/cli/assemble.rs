@@ -77,7 +77,7 @@ fn log(run: &Run, summary: &Summary, only_scores: bool) {
         return run.log(format!("{reads} reads with an N50 of {read_n50}{errors}"));
     }
     let kind = if summary.short_reads.is_some() { "short reads" } else { "reads" };
-    let inserts = summary.short_reads.as_ref().and_then(|it| it.insert_mean.zip(it.insert_deviation));
+    let inserts = summary.short_reads.as_ref().and_then(|it| it.insert_mean.zip(it.insert_sd));
     let inserts =
         inserts.map_or(String::new(), |(mean, deviation)| format!(", fragments of {mean:.0} ± {deviation:.0}"));
     run.log(format!("{reads} {kind} with an N50 of {read_n50}{errors}{inserts}, depth {depth:.1}"));

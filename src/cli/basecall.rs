@@ -38,7 +38,7 @@ pub struct Args {
     #[arg(required = true)]
     inputs: Vec<PathBuf>,
     /// Cycles of templates (T), barcodes (B), molecular indexes (M) or to skip (S), such as 76T8B76T [default: from RunInfo.xml, or one read]
-    #[arg(long, value_name = "READS", help_heading = "Input")]
+    #[arg(long, value_name = "CYCLES", help_heading = "Input")]
     read_structure: Option<ReadStructure>,
     /// Only these lanes, such as 1,2
     #[arg(long, value_name = "N", value_delimiter = ',', help_heading = "Input")]
@@ -49,8 +49,8 @@ pub struct Args {
     /// Call N in a cycle whose file is missing or damaged
     #[arg(long, help_heading = "Input")]
     ignore_missing: bool,
-    /// Report errors against this genome, such as phiX; it changes no call
-    #[arg(long, value_name = "FASTA", help_heading = "Input")]
+    /// Report errors against the genome in this FASTA file, such as phiX; it changes no call
+    #[arg(long, value_name = "FILE", help_heading = "Input")]
     control: Option<PathBuf>,
 
     /// The reads, as FASTQ; with {read} in the name, a file for each of R1, R2, I1 and so on
@@ -70,7 +70,7 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=1_000_000), help_heading = "Model")]
     particles: Option<u32>,
     /// How the model is learned
-    #[arg(long, value_parser = one_of(FITS), default_value = "trellis", help_heading = "Model")]
+    #[arg(long, value_name = "METHOD", value_parser = one_of(FITS), default_value = "trellis", help_heading = "Model")]
     fit: Fit,
     /// Keep parameters constant over so many cycles [default: as the clusters allow, or 5 for pfem and mcem]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..), help_heading = "Model")]
@@ -135,7 +135,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
 
 fn log(run: &Run, summary: &Summary) {
     let Summary { figures, tiles, control, .. } = summary;
-    let phasings = tiles.first().into_iter().flat_map(|tile| &tile.reads);
+    let phasings = tiles.first().into_iter().flat_map(|tile| &tile.by_read);
     let phasings = phasings.map(|it| {
         format!("; {} phasing {:.2}%, prephasing {:.2}%", it.read, 100.0 * it.phasing, 100.0 * it.prephasing)
     });

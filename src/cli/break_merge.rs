@@ -83,7 +83,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     written.extend(breaks.map(|output| write_breaks(output, &contigs, &suspects)).transpose()?);
     log_reads(&run, (summary.reads, summary.read_n50), summary.error_rate, summary.depth);
     if !args.merge_only {
-        let (cut, verb) = (summary.places[&Fate::Cut], if args.report_only { "should be" } else { "were" });
+        let (cut, verb) = (summary.breaks_by_outcome[&Fate::Cut], if args.report_only { "should be" } else { "were" });
         run.log(format!("of {} suspect places, {cut} {verb} cut", suspects.len()));
     }
     if !args.report_only {

@@ -186,13 +186,13 @@ fn params(args: &Args, common: &Common, genome: &Genome, names: &Names, circles:
 
 fn log(run: &Run, summary: &Summary) {
     let (total, errors) = (&summary.total, 100.0 * (summary.substitution_error_rate + summary.indel_error_rate));
-    if summary.reads.used > 0 {
+    if summary.read_counts.used > 0 {
         let kind = if summary.read_type == ReadType::Short { "short" } else { "long" };
         run.log(format!(
             "{} {kind} reads of {:.0} bases, {errors:.2}% errors, depth {:.1}, {:.2}% from the reference",
-            summary.reads.used,
+            summary.read_counts.used,
             summary.mean_read_length,
-            total.mean_depth,
+            total.depth,
             100.0 * summary.divergence,
         ));
     }

@@ -43,8 +43,8 @@ fn log(run: &Run, summary: &Summary) {
     if let (Some(size), Some(depth)) = (summary.genome_size, summary.depth) {
         measured += &format!(", genome of {size} bases, depth {depth:.1}");
     }
-    if !summary.context_lengths.is_empty() {
-        let lengths: Vec<String> = summary.context_lengths.iter().map(usize::to_string).collect();
+    if !summary.kmer_lengths.is_empty() {
+        let lengths: Vec<String> = summary.kmer_lengths.iter().map(usize::to_string).collect();
         measured += &format!(", contexts of {}", lengths.join(","));
     }
     run.log(measured);

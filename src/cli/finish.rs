@@ -35,9 +35,9 @@ pub struct Args {
     /// Second mates, in the same order
     #[arg(short = '2', long, value_name = "FILE", num_args = 1.., requires = "reads1", help_heading = "Input")]
     reads2: Vec<PathBuf>,
-    /// For --meta: take depths from these alignments of short reads to the draft
-    #[arg(long, value_name = "FILE", requires = "meta", help_heading = "Input")]
-    bam: Option<PathBuf>,
+    /// For --meta: take depths from this SAM, BAM or CRAM file of short reads on the draft
+    #[arg(short, long, value_name = "FILE", requires = "meta", help_heading = "Input")]
+    alignments: Option<PathBuf>,
 
     /// The finished sequences, as FASTA
     #[arg(short, long, value_name = "FILE", default_value = "-", help_heading = "Output")]
@@ -64,7 +64,7 @@ pub struct Args {
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let reads = args.long_reads.iter().chain(&args.reads1).chain(&args.reads2);
-    let inputs = Vec::from_iter(reads.chain(&args.bam).chain([&args.contigs]));
+    let inputs = Vec::from_iter(reads.chain(&args.alignments).chain([&args.contigs]));
     let outputs = Vec::from_iter(args.records.paths().chain([&args.output]));
     let mut run = Run::start("finish", common, &inputs, &outputs)?;
     let (output, records) = (Output::create(&args.output)?, args.records.create()?);
@@ -81,7 +81,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         contigs: &contigs,
         long_reads: reads::open(&args.long_reads, &[])?,
         short_reads: (!args.reads1.is_empty()).then(|| reads::open(&args.reads1, &args.reads2)).transpose()?,
-        alignments: args.bam.as_ref().map(alignments).transpose()?,
+        alignments: args.alignments.as_ref().map(alignments).transpose()?,
     };
     let params = Params {
         phases: !args.no_phasing,

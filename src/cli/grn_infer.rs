@@ -27,31 +27,33 @@ pub struct Args {
     model: PathBuf,
     /// A table with a column of times and one for each thing observed
     data: PathBuf,
-    /// The posterior of each parameter
-    #[arg(short, long, value_name = "FILE", default_value = "-")]
-    output: PathBuf,
-    /// Write the posterior's samples
-    #[arg(long, value_name = "FILE")]
-    samples: Option<PathBuf>,
-    /// Write bands for every species over time, hidden ones too
-    #[arg(long, value_name = "FILE")]
-    trajectories: Option<PathBuf>,
-    /// Infer a parameter or an initial amount, from loguniform(low,high), uniform(low,high), normal(mean,sd),
-    /// lognormal(meanlog,sdlog) or gamma(shape,rate); may be given again [default: all rate constants, widely]
-    #[arg(long, value_name = "NAME=PRIOR", value_parser = |text: &str| named(text, str::parse::<Prior>))]
-    prior: Vec<(String, Prior)>,
-    /// The chemical Langevin equation, Gillespie's exact jumps, or the rate equations
-    #[arg(long, value_name = "KIND", value_parser = one_of(DYNAMICS), default_value = "langevin")]
-    dynamics: Dynamics,
     /// When the initial amounts hold, as a number or a date [default: 0, or the first date]
-    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, help_heading = "Input")]
     start_time: Option<Start>,
     /// The column of times [default: the one named time or date, or else the first]
-    #[arg(long, value_name = "COLUMN")]
+    #[arg(long, value_name = "COLUMN", help_heading = "Input")]
     time_column: Option<String>,
     /// A column that tells series apart, beside those named series, replicate or the like; may be given again
-    #[arg(long, value_name = "COLUMN")]
+    #[arg(long, value_name = "COLUMN", help_heading = "Input")]
     series_column: Vec<String>,
+
+    /// The posterior of each parameter
+    #[arg(short, long, value_name = "FILE", default_value = "-", help_heading = "Output")]
+    output: PathBuf,
+    /// Write the posterior's samples
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    samples: Option<PathBuf>,
+    /// Write bands for every species over time, hidden ones too
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    trajectories: Option<PathBuf>,
+
+    /// Infer a parameter or an initial amount, from loguniform(low,high), uniform(low,high), normal(mean,sd),
+    /// lognormal(meanlog,sdlog) or gamma(shape,rate); may be given again [default: all rate constants, widely]
+    #[arg(long, value_name = "NAME=PRIOR", value_parser = |text: &str| named(text, str::parse::<Prior>), help_heading = "Model")]
+    prior: Vec<(String, Prior)>,
+    /// The chemical Langevin equation, Gillespie's exact jumps, or the rate equations
+    #[arg(long, value_name = "KIND", value_parser = one_of(DYNAMICS), default_value = "langevin", help_heading = "Model")]
+    dynamics: Dynamics,
     #[command(flatten)]
     experiment: ExperimentArgs,
     #[command(flatten)]

@@ -8,7 +8,7 @@ use super::run::Common;
 use crate::error::Result;
 
 pub const EXAMPLES: &str = "Examples:
-  basewise limits consensus --depth 8 --qualities 35:0.9,12:0.1 --target 1e-6
+  basewise limits consensus --depth 8 --qualities 35:0.9,12:0.1 --target-error-rate 1e-6
   basewise limits assembly genome.fa --circular
   basewise limits network data/viral.ant --times 1:40 --noise-sd 1";
 

@@ -62,7 +62,7 @@ pub fn log_joins(run: &Run, account: &Account) {
     let Account { before, after, .. } = account;
     run.log(format!(
         "from {} contigs with an N50 of {} to {} with {}",
-        before.contigs, before.n50, after.contigs, after.n50
+        before.contig_count, before.n50, after.contig_count, after.n50
     ));
 }
 

@@ -17,7 +17,7 @@ use crate::tools::simulate::reads::{self, Kind, Qualities, Simulated};
 
 pub const EXAMPLE: &str = "Example:
   basewise simulate genome --length 1M --repeat 2kx3 -o ref.fa --relative sample.fa
-  basewise simulate reads sample.fa --type paired --depth 30 -o R1.fq.gz -O R2.fq.gz";
+  basewise simulate reads sample.fa --read-type paired --depth 30 -o R1.fq.gz -O R2.fq.gz";
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -37,23 +37,23 @@ pub struct GenomeArgs {
     /// Length of each random contig, such as 4.6M,80k
     #[arg(long, value_name = "BASES", value_parser = length, value_delimiter = ',', default_value = "100k")]
     length: Vec<usize>,
-    /// Start from this genome instead of a random one
-    #[arg(long, value_name = "FASTA", conflicts_with = "length")]
+    /// Start from this genome, as FASTA, instead of a random one
+    #[arg(long, value_name = "FILE", conflicts_with = "length")]
     from: Option<PathBuf>,
     /// Share of G and C in random sequence
     #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.5")]
     gc: f64,
-    /// Plant a repeat family in the first contig, such as 2kx3 or 2kx3:1%; may be given again
-    #[arg(long, value_name = "LENGTHxCOPIES[:DIVERGENCE]", value_parser = repeat)]
+    /// Plant repeats in the first contig, as LENGTHxCOPIES[:DIVERGENCE], such as 2kx3 or 2kx3:1%; may be given again
+    #[arg(long, value_name = "FAMILY", value_parser = repeat)]
     repeat: Vec<Repeat>,
     /// Write a mutated relative of the genome
     #[arg(long, value_name = "FILE")]
     relative: Option<PathBuf>,
     /// The relative's substitutions per base
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.01", requires = "relative")]
+    #[arg(long, value_name = "RATE", value_parser = share, default_value = "0.01", requires = "relative")]
     substitution_rate: f64,
     /// The relative's insertions and deletions per base
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.001", requires = "relative")]
+    #[arg(long, value_name = "RATE", value_parser = share, default_value = "0.001", requires = "relative")]
     indel_rate: f64,
     /// Write the relative's differences from the genome
     #[arg(long, value_name = "FILE", requires = "relative")]
@@ -80,9 +80,9 @@ pub struct ReadsArgs {
     #[arg(short = 'O', long, value_name = "FILE")]
     output2: Option<PathBuf>,
     /// The kind of reads [default: short, or paired with -O]
-    #[arg(long = "type", value_name = "TYPE")]
+    #[arg(long, value_name = "KIND")]
     #[arg(value_parser = one_of(&[("short", Kind::Short), ("paired", Kind::Paired), ("long", Kind::Long)]))]
-    kind: Option<Kind>,
+    read_type: Option<Kind>,
     /// Mean depth
     #[arg(long, value_name = "X", value_parser = depth, default_value = "30")]
     depth: f64,
@@ -93,12 +93,12 @@ pub struct ReadsArgs {
     #[arg(long, value_name = "BASES", value_parser = length, default_value = "400")]
     insert: usize,
     /// Mean errors per base [default: 0.005, or 0.05 for long reads]
-    #[arg(long, value_name = "SHARE", value_parser = share)]
+    #[arg(long, value_name = "RATE", value_parser = share)]
     error_rate: Option<f64>,
     /// What the qualities state: each base's true error rate, its cycle's, or Q30
     #[arg(long, value_name = "KIND", default_value = "exact")]
     #[arg(value_parser = one_of(&[("exact", Qualities::Exact), ("cycle", Qualities::ByCycle), ("constant", Qualities::Constant)]))]
-    qualities: Qualities,
+    stated_qualities: Qualities,
     /// Let reads run across each contig's origin
     #[arg(long)]
     circular: bool,
@@ -143,9 +143,9 @@ fn make_genome(args: &GenomeArgs, common: &Common) -> Result<()> {
 }
 
 fn make_reads(args: &ReadsArgs, common: &Common) -> Result<()> {
-    let kind = args.kind.unwrap_or(if args.output2.is_some() { Kind::Paired } else { Kind::Short });
+    let kind = args.read_type.unwrap_or(if args.output2.is_some() { Kind::Paired } else { Kind::Short });
     if args.output2.is_some() && kind != Kind::Paired {
-        return Err(Error::Usage("-O takes second mates, so it needs --type paired".into()));
+        return Err(Error::Usage("-O takes second mates, so it needs --read-type paired".into()));
     }
     let outputs: Vec<_> = [&args.output].into_iter().chain(&args.output2).chain(&args.truth).collect();
     let mut run = Run::start("simulate reads", common, &[&args.genome], &outputs)?;
@@ -157,7 +157,7 @@ fn make_reads(args: &ReadsArgs, common: &Common) -> Result<()> {
         length: args.length.unwrap_or(length),
         insert: args.insert,
         error_rate: args.error_rate.unwrap_or(error_rate),
-        qualities: args.qualities,
+        qualities: args.stated_qualities,
         circular: args.circular,
         seed: common.seed,
     };

@@ -33,12 +33,12 @@ fn listed(command: &str) -> &'static [(&'static str, &'static str, Unit)] {
             ("/expected_error_rate", "Expected errors", Percent), ("/control/error_rate", "Errors in the control", Percent),
         ],
         "break-merge" | "finish" => &[
-            ("/places/cut", "Cuts", Number), ("/before/contigs", "Contigs before", Number), ("/after/contigs", "Contigs after", Number),
+            ("/breaks_by_outcome/cut", "Cuts", Number), ("/before/contig_count", "Contigs before", Number), ("/after/contig_count", "Contigs after", Number),
             ("/after/circles", "Circles", Number), ("/before/n50", "N50 before", Number), ("/after/n50", "N50 after", Number),
             ("/depth", "Depth", Number),
         ],
         "consensus" => &[
-            ("/consensus_length", "Length", Number), ("/breadth", "Called", Percent), ("/mean_depth", "Depth", Number),
+            ("/length", "Length", Number), ("/breadth", "Called", Percent), ("/depth", "Depth", Number),
             ("/substitutions", "Substitutions", Number), ("/insertions", "Insertions", Number), ("/deletions", "Deletions", Number),
             ("/mixed_sites", "Mixed sites", Number), ("/expected_errors", "Expected errors", Number),
         ],
@@ -47,7 +47,7 @@ fn listed(command: &str) -> &'static [(&'static str, &'static str, Unit)] {
             ("/substitution_error_rate", "Substitution rate", Percent), ("/genome_size", "Genome size", Number), ("/depth", "Depth", Number),
         ],
         "grn-infer" => &[
-            ("/series", "Series", Number), ("/readings", "Readings", Number), ("/log_evidence", "Log evidence", Number),
+            ("/series_count", "Series", Number), ("/reading_count", "Readings", Number), ("/log_evidence", "Log evidence", Number),
             ("/diagnostics/misfit", "Misfit", Number), ("/diagnostics/samples", "Samples", Number),
         ],
         "limits assembly" => &[
@@ -55,12 +55,12 @@ fn listed(command: &str) -> &'static [(&'static str, &'static str, Unit)] {
             ("/approximate_critical_length", "With near repeats", Number),
         ],
         "limits consensus" => &[
-            ("/mean_base_error", "Read errors", Percent), ("/at_depth/error_rate", "Least error rate", Number),
+            ("/error_rate", "Read errors", Percent), ("/at_depth/least_error_rate", "Least error rate", Number),
             ("/needed/depth", "Depth needed", Number),
         ],
-        "limits network" | "simulate network" => &[("/times", "Times", Number), ("/replicates", "Replicates", Number)],
-        "simulate genome" => &[("/length", "Length", Number), ("/contigs", "Contigs", Number), ("/relative_edits", "Edits", Number)],
-        "simulate intensities" => &[("/tiles", "Tiles", Number), ("/clusters", "Clusters", Number), ("/cycles", "Cycles", Number)],
+        "limits network" | "simulate network" => &[("/time_count", "Times", Number), ("/replicates", "Replicates", Number)],
+        "simulate genome" => &[("/length", "Length", Number), ("/contig_count", "Contigs", Number), ("/relative_edits", "Edits", Number)],
+        "simulate intensities" => &[("/tile_count", "Tiles", Number), ("/clusters", "Clusters", Number), ("/cycles", "Cycles", Number)],
         "simulate reads" => &[("/reads", "Reads", Number), ("/bases", "Bases", Number)],
         _ => &[],
     }

@@ -46,19 +46,20 @@ impl Outcome {
 
 #[derive(Default, Serialize)]
 pub struct Contiguity {
-    pub contigs: usize,
+    pub contig_count: usize,
     pub circles: usize,
     pub length: usize,
     pub n50: usize,
+    /// N2, N4 and so on to N100.
+    nx: Vec<usize>,
 }
 
 impl Contiguity {
-    /// Also N2, N4 and so on to N100.
-    fn of(contigs: impl Iterator<Item = (usize, bool)>) -> (Self, Vec<usize>) {
+    fn of(contigs: impl Iterator<Item = (usize, bool)>) -> Self {
         let mut circles = 0;
         let lengths: Lengths = contigs.inspect(|it| circles += usize::from(it.1)).map(|it| it.0).collect();
         let nx = (2..=100).step_by(2).map(|percent| lengths.nx(percent)).collect();
-        (Self { contigs: lengths.count(), circles, length: lengths.total(), n50: lengths.n50() }, nx)
+        Self { contig_count: lengths.count(), circles, length: lengths.total(), n50: lengths.n50(), nx }
     }
 }
 
@@ -69,12 +70,6 @@ pub struct Bases {
     pub trimmed: usize,
     pub dropped: usize,
     pub from_reads: usize,
-}
-
-#[derive(Default, Serialize)]
-struct Nx {
-    before: Vec<usize>,
-    after: Vec<usize>,
 }
 
 /// A join that was made or declined. The second contig follows the first, each on its strand.
@@ -116,19 +111,18 @@ impl Join {
 pub struct Account {
     pub before: Contiguity,
     pub after: Contiguity,
-    pub bases: Bases,
+    pub base_counts: Bases,
     /// How many there are of each action, by reason.
     pub decisions: BTreeMap<Action, BTreeMap<Reason, usize>>,
     /// The candidate joins, made or not.
     pub classes: BTreeMap<Class, usize>,
     joins: Vec<Join>,
-    nx: Nx,
 }
 
 impl Account {
     pub fn of(contigs: &Genome, Outcome { draft, decisions, .. }: &Outcome) -> Self {
-        let (before, nx_before) = Contiguity::of(contigs.contigs().iter().map(|it| (it.length, it.is_circular())));
-        let (after, nx_after) = Contiguity::of(draft.scaffolds.iter().map(|it| (it.length(), it.is_circle)));
+        let before = Contiguity::of(contigs.contigs().iter().map(|it| (it.length, it.is_circular())));
+        let after = Contiguity::of(draft.scaffolds.iter().map(|it| (it.length(), it.is_circle)));
         let mut counts = BTreeMap::<Action, BTreeMap<Reason, usize>>::new();
         decisions.iter().for_each(|it| *counts.entry(it.action).or_default().entry(it.reason).or_default() += 1);
         let within =
@@ -139,9 +133,9 @@ impl Account {
         };
         let (trimmed, dropped) = (lost(Action::Trimmed), lost(Action::Dropped));
         let from_reads = draft.fills().map(|piece| piece.range.len()).sum();
-        let bases = Bases { kept: before.length - trimmed - dropped, trimmed, dropped, from_reads };
+        let base_counts = Bases { kept: before.length - trimmed - dropped, trimmed, dropped, from_reads };
         let joins = decisions.iter().filter_map(|it| Join::of(it, contigs)).collect();
-        Self { before, after, bases, decisions: counts, classes, joins, nx: Nx { before: nx_before, after: nx_after } }
+        Self { before, after, base_counts, decisions: counts, classes, joins }
     }
 
     pub fn count(&self, action: Action) -> usize {

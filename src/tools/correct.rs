@@ -132,7 +132,7 @@ impl Corrector {
         if params.method == Method::SuffixArray {
             let thesis = Thesis::learn(survey, &estimate, params, sinks.stage)?;
             summary.substitution_error_rate = Some(thesis.error_rate);
-            summary.context_lengths = vec![thesis.settings.support_length];
+            summary.kmer_lengths = vec![thesis.settings.support_length];
             summary.min_count = Some(thesis.settings.threshold);
             summary.suffix_array = Some(thesis.settings.clone());
             return Ok(Self::SuffixArray(Box::new(thesis)));
@@ -147,7 +147,7 @@ impl Corrector {
         let (rates, (bytes_in_memory, bytes_on_disk)) = (model.error_rates(), model.index_bytes());
         (summary.substitution_error_rate, summary.indel_error_rate) =
             rates.map(|it| (rounded(it.0), rounded(it.1))).unzip();
-        (summary.context_lengths, summary.min_count) = (chosen.context_lengths, Some(chosen.min_count));
+        (summary.kmer_lengths, summary.min_count) = (chosen.context_lengths, Some(chosen.min_count));
         summary.index = Some(Index { forks: model.fork_count, bytes_in_memory, bytes_on_disk });
         summary.qualities = model.calibration();
         Ok(Self::Contexts(Box::new(model)))

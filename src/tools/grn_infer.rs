@@ -76,8 +76,8 @@ pub struct Diagnostics {
 pub struct Summary {
     pub method: Method,
     pub dynamics: Dynamics,
-    pub series: usize,
-    pub readings: usize,
+    pub series_count: usize,
+    pub reading_count: usize,
     pub start_time: f64,
     pub start_date: Option<String>,
     pub log_evidence: Option<f64>,
@@ -164,8 +164,8 @@ fn summarize(
     Summary {
         method: params.method,
         dynamics: problem.system.dynamics,
-        series: problem.data.series.len(),
-        readings: problem.readings(),
+        series_count: problem.data.series.len(),
+        reading_count: problem.readings(),
         start_time: problem.data.start_time,
         start_date: problem.data.start_date.clone(),
         log_evidence: known(draws.log_evidence),

@@ -38,7 +38,7 @@ fn the_papers_methods_rank_as_the_papers_say() {
 fn the_default_nears_the_genie_even_without_qualities() {
     let dir = Dir::simulated(&format!("--length 400k {SUBSTITUTIONS_ONLY}"), "--length 76 --depth 4 --error-rate 0.02");
     let genie = genie_errors(&dir.text("reads.sam"), &dir.sequence("ref.fa"), &dir.sequence("truth.fa"), 0.01);
-    dir.ok("simulate reads truth.fa --length 76 --depth 4 --error-rate 0.02 --qualities constant -o flat.fq --truth flat.sam");
+    dir.ok("simulate reads truth.fa --length 76 --depth 4 --error-rate 0.02 --stated-qualities constant -o flat.fq --truth flat.sam");
     let (exact, flat, plurality) =
         (errors(&dir, "reads.sam"), errors(&dir, "flat.sam"), errors(&dir, "flat.sam --method plurality"));
     assert!(genie > 100 && exact * 10 <= genie * 11, "{exact} against the genie's {genie}");
@@ -52,7 +52,7 @@ fn the_default_nears_the_genie_even_without_qualities() {
 fn stated_confidences_match_the_errors_made() {
     let dir = Dir::simulated(
         &format!("--length 600k {SUBSTITUTIONS_ONLY}"),
-        "--length 76 --depth 3 --error-rate 0.04 --qualities constant",
+        "--length 76 --depth 3 --error-rate 0.04 --stated-qualities constant",
     );
     dir.ok("consensus reads.sam -r ref.fa -o out.fq --chain out.chain --json out.json");
     let (fastq, truth) = (dir.text("out.fq"), dir.sequence("truth.fa").into_bytes());
@@ -76,7 +76,7 @@ fn stated_confidences_match_the_errors_made() {
 fn the_model_recovers_the_simulators_rates() {
     let dir = Dir::simulated(
         "--length 100k --substitution-rate 0.02 --indel-rate 0",
-        "--depth 20 --error-rate 0.01 --qualities constant",
+        "--depth 20 --error-rate 0.01 --stated-qualities constant",
     );
     dir.ok("consensus reads.sam -r ref.fa -o out.fa --save-model model.json");
     let model = dir.json("model.json");
@@ -90,7 +90,7 @@ fn the_model_recovers_the_simulators_rates() {
 
 #[test]
 fn short_pairs_give_the_sample_exactly_indels_included() {
-    let dir = Dir::simulated("--length 70k --indel-rate 0.003", "--type paired --depth 25 --circular");
+    let dir = Dir::simulated("--length 70k --indel-rate 0.003", "--read-type paired --depth 25 --circular");
     let (found, truth) = (dir.consensus("-r ref.fa -1 reads.fq --uncovered ref"), dir.sequence("truth.fa"));
     assert!(found.contains(&truth[100..truth.len() - 100]), "{} errors", distance(&found, &truth));
 }
@@ -99,7 +99,7 @@ fn short_pairs_give_the_sample_exactly_indels_included() {
 fn long_reads_polish_a_draft_and_learn_that_homopolymers_shrink() {
     let dir = Dir::simulated(
         "--length 60k --gc 0.3 --indel-rate 0.01",
-        "--type long --length 3k --depth 30 --error-rate 0.1 --circular",
+        "--read-type long --length 3k --depth 30 --error-rate 0.1 --circular",
     );
     assert!(errors(&dir, "-1 reads.fq --save-model model.json") <= 8);
     let by_run = &dir.json("model.json")["gaps"]["deletion_by_run"][0];
@@ -115,7 +115,7 @@ fn long_reads_bring_in_long_insertions_and_deletions() {
         truth.replace_range(at + 2500..at + 2500 + length, "");
         truth.insert_str(at, &random_letters(length as u64, length));
     }
-    let dir = Dir::of(&reference, &truth, "--type long --depth 20");
+    let dir = Dir::of(&reference, &truth, "--read-type long --depth 20");
     assert!(errors(&dir, "-1 reads.fq --rounds 1") <= 3);
 }
 
@@ -123,7 +123,7 @@ fn long_reads_bring_in_long_insertions_and_deletions() {
 fn each_copy_of_a_repeat_gets_its_own_variants() {
     let dir = Dir::simulated(
         "--length 60k --repeat 2500x4 --indel-rate 0.001",
-        "--type paired --depth 40 --insert 450 --circular",
+        "--read-type paired --depth 40 --insert 450 --circular",
     );
     let (weighed, ignored) = (errors(&dir, "-1 reads.fq"), errors(&dir, "-1 reads.fq --min-mapq 4"));
     assert!(ignored > 30 && weighed * 4 < ignored, "{weighed} errors, and {ignored} without the ambiguous reads");

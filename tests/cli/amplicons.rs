@@ -50,7 +50,7 @@ fn primers_do_not_vote_and_a_dropped_amplicon_is_n() {
             .as_array()
             .unwrap()
             .iter()
-            .map(|it| it["mean_depth"].as_f64().unwrap())
+            .map(|it| it["depth"].as_f64().unwrap())
             .collect();
         assert!(
             depths[0] == 12.0 && (11_000.0..13_000.0).contains(&depths[1]) && depths[2..] == [3.0, 40.0],

@@ -3,7 +3,7 @@
 use crate::support::assembly::Truth;
 use crate::support::{Dir, fasta, random_letters, reverse_complement};
 
-const READS: [&str; 2] = ["--type long --length 2k", "--type paired"];
+const READS: [&str; 2] = ["--read-type long --length 2k", "--read-type paired"];
 
 fn sequenced(genome: &str, flags: &str) -> Dir {
     let dir = Dir::new();
@@ -71,7 +71,7 @@ fn contigs_are_what_all_tours_share_and_a_tour_says_that_it_is_one_of_several() 
         let report = dir.json("out.json");
         let path = report["likelihood"]["tour"][0]["path"].as_array().unwrap();
         assert_eq!(path.iter().filter(|it| it.as_str().unwrap().starts_with("contig_4")).count(), 3);
-        let ends = (0..3).flat_map(|contig| ["start", "end"].map(|end| &report["contigs"][contig][end]));
+        let ends = (0..3).flat_map(|contig| ["at_start", "at_end"].map(|end| &report["contigs"][contig][end]));
         assert!(ends.into_iter().all(|end| end["contig"] == "contig_4"), "{report}");
     }
 }
@@ -79,7 +79,7 @@ fn contigs_are_what_all_tours_share_and_a_tour_says_that_it_is_one_of_several() 
 #[test]
 fn a_query_has_the_probability_of_its_copies() {
     let (genome, [a, b, c, repeat]) = with_triple_repeat();
-    let dir = sequenced(&format!(">m\n{genome}\n"), "--type paired --circular --depth 60");
+    let dir = sequenced(&format!(">m\n{genome}\n"), "--read-type paired --circular --depth 60");
     let altered = format!("{}{}{}", &a[500..550], if &a[550..551] == "A" { "C" } else { "A" }, &a[551..600]);
     let through = |to: &str| format!("{}{repeat}{}", &a[a.len() - 50..], &to[..50]);
     let queries = [

@@ -71,9 +71,9 @@ fn each_kind_of_read_gives_the_chromosome_and_its_plasmid() {
     let circles = [random_letters(1, 50_000), random_letters(2, 9000)];
     let circles = circles.each_ref().map(String::as_str);
     for (flags, error_rate, most_errors) in [
-        ("--type short", 0.005, 0),
-        ("--type long --length 4k", 0.002, 0),
-        ("--type long --length 4k --depth 40", 0.05, 2),
+        ("--read-type short", 0.005, 0),
+        ("--read-type long --length 4k", 0.002, 0),
+        ("--read-type long --length 4k --depth 40", 0.05, 2),
     ] {
         let dir = sequenced(&circles, &format!("{flags} --error-rate {error_rate}"));
         online(&dir, "reads.fq");
@@ -112,7 +112,7 @@ fn contigs_end_at_a_repeat_that_no_read_bridges() {
 #[test]
 fn a_repeat_that_reads_bridge_is_passed_and_listed() {
     let genome = with_repeat(1500, 15_000);
-    let dir = sequenced(&[&genome], "--type long --length 5k --error-rate 0.01");
+    let dir = sequenced(&[&genome], "--read-type long --length 5k --error-rate 0.01");
     online(&dir, "reads.fq");
     assert_eq!(errors_of_circles(&dir, &[&genome]), [0]);
     let report = dir.json("out.json");
@@ -140,7 +140,7 @@ fn a_join_through_a_repeat_is_undone_when_the_repeat_shows() {
 #[test]
 fn chimeras_adapters_and_junk_change_nothing() {
     let (genome, adapter) = (random_letters(1, 60_000), random_letters(2, 40));
-    let dir = sequenced(&[&genome], "--type long --length 4k --depth 40 --error-rate 0.02");
+    let dir = sequenced(&[&genome], "--read-type long --length 4k --depth 40 --error-rate 0.02");
     let clean = Vec::from_iter(records(&dir.text("reads.fq")).into_iter().map(|it| it.letters));
     let spoil = |(number, read): (usize, &String)| match number % 40 {
         0 => format!(">r\n{read}{}\n", clean[(number + 7) % clean.len()]),
@@ -235,7 +235,7 @@ fn what_is_held_does_not_grow_with_depth() {
 
 #[test]
 fn threads_and_pipes_change_no_byte() {
-    for flags in ["--type short", "--type long --length 2k"] {
+    for flags in ["--read-type short", "--read-type long --length 2k"] {
         let dir = sequenced(&[&with_repeat(3000, 10_000)], flags);
         let [one, two] = ["reads.fq -t 1", "- -t 2 <reads.fq"].map(|arguments| {
             assert!(!online(&dir, arguments).is_empty());
@@ -266,7 +266,7 @@ fn progress_appears_while_the_input_is_still_open() {
 #[test]
 fn an_endless_stream_is_left_once_the_assembly_is_complete() {
     let genome = random_letters(1, 40_000);
-    for flags in ["--type short", "--type long --length 4k --error-rate 0.02"] {
+    for flags in ["--read-type short", "--read-type long --length 4k --error-rate 0.02"] {
         let dir = sequenced(&[&genome], "--depth 1");
         dir.shell(&format!(
             "endless() {{ while basewise simulate reads truth.fa --circular {flags} -q --seed $((++seed)); do

@@ -86,7 +86,7 @@ fn below_the_limit_contigs_break_and_the_report_names_reads_that_would_do() {
     assert_eq!(dir.warnings("out.json"), ["unresolved_repeats"]);
     assert_eq!(dir.text("out.fa").matches("circular=false copies=2").count(), 2);
 
-    let end = &dir.json("out.json")["contigs"][0]["end"];
+    let end = &dir.json("out.json")["contigs"][0]["at_end"];
     let [length, needed] = ["repeat_length", "read_length_needed"].map(|key| end[key].as_u64().unwrap() as usize);
     assert!(end["reason"] == "repeat" && length.abs_diff(3000) < 30 && needed < 3600, "{end}");
     dir.write("reads.fa", EvenReads { length: needed, ..READS }.of(&genome));

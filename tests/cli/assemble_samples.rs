@@ -8,7 +8,7 @@ use crate::support::{Dir, data, only, random_letters, reverse_complement};
 /// Adds long reads of a molecule to `reads.fq`.
 fn sequence(dir: &Dir, letters: &str, flags: &str) {
     dir.write("molecule.fa", format!(">m\n{letters}\n"));
-    dir.ok(&format!("simulate reads molecule.fa --type long {flags} >>reads.fq"));
+    dir.ok(&format!("simulate reads molecule.fa --read-type long {flags} >>reads.fq"));
 }
 
 /// The errors of each molecule, which must each be one contig that is marked as a circle.
@@ -87,7 +87,7 @@ fn a_hole_in_the_coverage_is_named_as_the_reason() {
     assert_eq!((contigs.len(), Truth::new(&[&genome]).misjoins(&contigs)), (2, 0));
     assert!(contigs[0].len() > 38_000 && contigs[1].len() > 27_000);
     for contig in report["contigs"].as_array().unwrap() {
-        assert!(["start", "end"].iter().all(|end| contig[end]["reason"] == "no_reads"), "{contig}");
+        assert!(["at_start", "at_end"].iter().all(|end| contig[end]["reason"] == "no_reads"), "{contig}");
     }
 }
 
@@ -95,7 +95,7 @@ fn a_hole_in_the_coverage_is_named_as_the_reason() {
 fn the_output_is_the_same_from_a_pipe_and_at_any_thread_count() {
     let dir = Dir::new();
     dir.ok("simulate genome --length 60k --repeat 3kx3:1% -o genome.fa");
-    dir.ok("simulate reads genome.fa --type long --length 4k --error-rate 0.1 --circular -o reads.fq.gz");
+    dir.ok("simulate reads genome.fa --read-type long --length 4k --error-rate 0.1 --circular -o reads.fq.gz");
     let alone = dir.ok("assemble reads.fq.gz -t 1");
     assert!(alone.len() > 55_000 && alone == dir.shell("zcat reads.fq.gz | basewise assemble - -t 5"));
 }

@@ -11,7 +11,7 @@ const WORD: usize = 21;
 /// Adds interleaved pairs of a circle to `reads.fq`.
 fn sequence(dir: &Dir, letters: &str, flags: &str) {
     dir.write("molecule.fa", format!(">m{}\n{letters}\n", letters.len()));
-    dir.ok(&format!("simulate reads molecule.fa --type paired --circular {flags} >>reads.fq"));
+    dir.ok(&format!("simulate reads molecule.fa --read-type paired --circular {flags} >>reads.fq"));
 }
 
 /// Each copy of a repeat is followed by 5,000 bases of its own.
@@ -70,8 +70,8 @@ fn a_long_repeat_is_explained_and_its_links_overlap() {
     sequence(&dir, &genome, "--depth 40");
     let (contigs, report) = (dir.assemble("reads.fq"), dir.json("out.json"));
     assert_eq!((contigs.len(), &report["contigs"][2]["copies"]), (3, &2.into()));
-    assert_eq!(report["contigs"][0]["end"]["contig"], "contig_3");
-    assert!((1500..1506).contains(&report["contigs"][0]["end"]["repeat_length"].as_u64().unwrap()));
+    assert_eq!(report["contigs"][0]["at_end"]["contig"], "contig_3");
+    assert!((1500..1506).contains(&report["contigs"][0]["at_end"]["repeat_length"].as_u64().unwrap()));
     assert_eq!(dir.warnings("out.json"), ["unresolved_repeats"]);
 
     let read = |name: &str, sign: &str| {

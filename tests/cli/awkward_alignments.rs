@@ -37,8 +37,8 @@ fn a_star_for_the_sequence_or_the_qualities() {
     let sample = with(30..31, "C");
     let dir = sam().reads(20, 1, "60M", "*").raw(6, &format!("0\tchr\t1\t60\t60M\t*\t0\t0\t{sample}\t*")).dir();
     assert_eq!(dir.consensus("reads.sam -r ref.fa --json out.json"), sample);
-    assert_eq!(dir.json("out.json")["mean_depth"], 6.0);
-    assert_eq!(dir.json("out.json")["reads"]["without_bases"], 20);
+    assert_eq!(dir.json("out.json")["depth"], 6.0);
+    assert_eq!(dir.json("out.json")["read_counts"]["without_bases"], 20);
 }
 
 #[test]

@@ -16,7 +16,7 @@ fn every_fit_recovers_the_planted_parameters() {
     for fit in ["trellis", "pfem", "mcem"] {
         let learned = dir.basecall(&format!("--fit {fit} --save-model own.json")).error_rate;
         assert!(learned < 1.25 * known, "{fit}: {learned} {known}");
-        let read = &dir.json("out.json")["tiles"][0]["reads"][0];
+        let read = &dir.json("out.json")["tiles"][0]["by_read"][0];
         for (key, planted, slack) in
             [("phasing", 0.004, 0.0006), ("prephasing", 0.002, 0.0004), ("residue", 0.15, 0.02), ("decay", 0.01, 0.004)]
         {

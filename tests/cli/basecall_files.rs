@@ -4,7 +4,7 @@ use crate::support::calls::fastq;
 use crate::support::{Dir, data, fasta};
 
 const LANE: &str = "run/Data/Intensities/L001";
-const EASY: &str = "--clusters 40 --noise 0.05 --last-noise 0.05";
+const EASY: &str = "--clusters 40 --first-noise 0.05 --last-noise 0.05";
 
 fn letters(text: &str) -> Vec<String> {
     fastq(text).into_iter().map(|[_, letters, _]| letters).collect()
@@ -17,7 +17,7 @@ fn cif(width: u8, [first, cycles]: [u16; 2], clusters: u32, values: &[i32]) -> V
 
 #[test]
 fn each_read_goes_to_its_file_with_illuminas_names() {
-    let dir = Dir::of_run(&format!("{EASY} --read-structure 14T6B12T --tiles 11"));
+    let dir = Dir::of_run(&format!("{EASY} --read-structure 14T6B12T --tile-count 11"));
     dir.ok("basecall run -o 'out_{read}.fq.gz'");
     let (truth, text) = (fasta(&dir.text("truth.fa")), |read: &str| dir.shell(&format!("zcat out_{read}.fq.gz")));
     for (offset, read) in ["R1", "I1", "R2"].into_iter().enumerate() {
@@ -128,7 +128,7 @@ fn headers_that_do_not_fit_their_files_are_refused() {
 
 #[test]
 fn a_saved_model_gives_the_same_calls_and_the_first_format_still_opens() {
-    let dir = Dir::of_run("--clusters 600 --read-structure 4T --tiles 2");
+    let dir = Dir::of_run("--clusters 600 --read-structure 4T --tile-count 2");
     let learned = dir.ok("basecall run --save-model m.json.gz -t 1");
     assert!(dir.ok("basecall run --model m.json.gz -t 3") == learned && dir.ok("basecall run -t 3") == learned);
     let first = format!("{}/tests/formats/basecall-model-1.json", env!("CARGO_MANIFEST_DIR"));

@@ -22,7 +22,7 @@ fn each_mode_does_only_its_part() {
     assert!(row[7..9].iter().all(|depth| (14.0..26.0).contains(&depth.parse::<f64>().unwrap())));
 
     assert_eq!(dir.break_merge("--break-only").len(), 4);
-    assert_eq!(dir.json("out.json")["bases"]["from_reads"], 0);
+    assert_eq!(dir.json("out.json")["base_counts"]["from_reads"], 0);
     assert_eq!(dir.accounted("break-merge --merge-only").len(), 1);
     assert_eq!(dir.ok("break-merge draft.fa reads.fq --report-only"), breaks);
     dir.break_merge("--report-only");

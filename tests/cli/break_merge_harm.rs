@@ -51,7 +51,7 @@ fn a_cut_that_reads_span_is_healed() {
     dir.draft(&[&own]);
     assert_eq!(dir.break_merge("--break-only").len(), 2);
     assert_unharmed(&dir, "");
-    assert_eq!(dir.places("healed"), ["clipped contradicted"]);
+    assert_eq!(dir.places("healed"), ["clipped_reads contradicted"]);
 }
 
 #[test]

@@ -61,7 +61,7 @@ fn a_run_that_can_do_nothing_says_why_and_still_writes_valid_output() {
     dir.write("foreign.fa", format!(">x\n{}\n", random_letters(9, 150)));
     for (input, status) in [
         ("-1 empty.fq", "no_reads"),
-        ("-1 foreign.fa", "no_reads_mapped"),
+        ("-1 foreign.fa", "no_reads_placed"),
         ("reads.sam --min-depth 99", "nothing_called"),
     ] {
         let output = dir.run(&format!("basewise consensus {input} -r ref.fa -q --json out.json"));

@@ -184,7 +184,7 @@ fn a_longer_context_tells_the_copies_of_a_repeat_apart() {
         records(&dir.ok(&format!("correct own.fq reads.fq {flags}"))).into_iter().take(2).map(|it| it.letters).collect()
     };
     assert_eq!(first_two(""), [&a[160..260], &b[160..260]]);
-    assert_eq!(first_two("--context 17"), [mixed(a, b).letters, mixed(b, a).letters]);
+    assert_eq!(first_two("--kmer-length 17"), [mixed(a, b).letters, mixed(b, a).letters]);
 }
 
 #[test]
@@ -229,7 +229,7 @@ fn an_edits_confidence_is_no_higher_than_its_record() {
     dir.ok("correct reads.fq --changes changes.tsv --keep-length --min-confidence 3 -o out.fq");
     let truth = records(&dir.text("true.fq"));
     let (given, mut stated, mut wrong) = (records(&dir.text("reads.fq")), 0.0, 0.0);
-    for row in dir.rows("changes.tsv") {
+    for row in dir.rows("changes.tsv").split_off(1) {
         let [number, position, confidence] = [1, 3, 8].map(|column| row[column].parse::<usize>().unwrap());
         if given[number - 1].letters.len() == 100 {
             stated += 10f64.powf(-(confidence as f64) / 10.0);

@@ -7,7 +7,7 @@ use crate::support::reads::{Record, fastq, records};
 fn pairs(length: &str) -> Dir {
     let dir = Dir::new();
     dir.ok(&format!("simulate genome --length {length} --repeat 300x3:2% -o genome.fa"));
-    let simulate = "simulate reads genome.fa --type paired --length 100 --depth 20 --error-rate 0.02";
+    let simulate = "simulate reads genome.fa --read-type paired --length 100 --depth 20 --error-rate 0.02";
     dir.ok(&format!("{simulate} -o reads.fq; basewise {simulate} -o 1.fq -O 2.fq"));
     dir
 }
@@ -64,7 +64,8 @@ fn the_changes_rebuild_the_output_and_add_up_to_the_report() {
     dir.shell("sed -i '2~40s/./N/30' reads.fq");
     for method in ["contexts", "suffix-array"] {
         dir.ok(&format!("correct reads.fq -o out.fq --changes changes.tsv --json out.json --method {method}"));
-        let (mut reads, rows, report) = (records(&dir.text("reads.fq")), dir.rows("changes.tsv"), dir.json("out.json"));
+        let (mut reads, rows, report) =
+            (records(&dir.text("reads.fq")), dir.rows("changes.tsv").split_off(1), dir.json("out.json"));
         let highest = reads.iter().flat_map(|read| read.qualities.bytes()).max().unwrap();
         for row in rows.iter().rev() {
             let [number, mate, position, confidence] = [1, 2, 3, 8].map(|column| row[column].parse::<usize>().unwrap());
@@ -101,7 +102,7 @@ fn the_spectrum_of_a_small_input_is_exact() {
     let dir = pairs("3k");
     dir.ok("correct reads.fq -o /dev/null --json out.json");
     let (spectrum, mut counts) = (&dir.json("out.json")["spectrum"], std::collections::HashMap::<String, u64>::new());
-    let k = spectrum["k"].as_u64().unwrap() as usize;
+    let k = spectrum["kmer_length"].as_u64().unwrap() as usize;
     for read in records(&dir.text("reads.fq")) {
         for word in (k..=read.letters.len()).map(|end| &read.letters[end - k..end]) {
             *counts.entry(crate::support::reverse_complement(word).min(word.into())).or_default() += 1;
@@ -146,13 +147,13 @@ fn what_is_measured_can_be_overridden() {
         dir.ok(&format!("correct reads.fq -o /dev/null --json out.json {flags}"));
         dir.json("out.json")[key].clone()
     };
-    assert_eq!(report("--genome-size 3G", "context_lengths")[0], 25);
+    assert_eq!(report("--genome-size 3G", "kmer_lengths")[0], 25);
     assert_eq!(report("--depth 50", "genome_size"), 2000);
-    assert_eq!(report("-k 41,21", "context_lengths").to_string(), "[21,41]");
+    assert_eq!(report("-k 41,21", "kmer_lengths").to_string(), "[21,41]");
     assert!(report("--min-confidence 40", "edits").as_u64() < report("", "edits").as_u64());
     let thesis = report("--method suffix-array -k 15 --min-count 4 --theta 14.5", "suffix_array");
     assert!(thesis["support_length"] == 15 && thesis["threshold"] == 4 && thesis["theta"] == 14.5);
-    for (flags, word) in [("-k 5", "--context"), ("--max-memory 500", "64M"), ("--theta 3", "suffix-array")] {
+    for (flags, word) in [("-k 5", "--kmer-length"), ("--max-memory 500", "64M"), ("--theta 3", "suffix-array")] {
         dir.refuses(&format!("basewise correct reads.fq {flags}"), 2, &[word]);
     }
 }
@@ -160,8 +161,8 @@ fn what_is_measured_can_be_overridden() {
 #[test]
 fn a_run_that_can_correct_little_says_why_and_keeps_every_read() {
     let dir = Dir::simulated("--length 200k", "--depth 0.05");
-    dir.ok("simulate reads truth.fa --type long --depth 8 --error-rate 0.08 -o long.fq");
-    dir.ok("simulate reads truth.fa --type long --depth 8 --error-rate 0.002 -o hifi.fq");
+    dir.ok("simulate reads truth.fa --read-type long --depth 8 --error-rate 0.08 -o long.fq");
+    dir.ok("simulate reads truth.fa --read-type long --depth 8 --error-rate 0.002 -o hifi.fq");
     dir.write("empty.fq", "");
     dir.write("tiny.fq", "@a\nACGTACGT\n+\nIIIIIIII\n");
     for (input, status, advice) in [
@@ -184,7 +185,7 @@ fn a_run_that_can_correct_little_says_why_and_keeps_every_read() {
 #[test]
 fn flags_that_contradict_the_data_are_named() {
     let dir = Dir::simulated("--length 20k", "--depth 20 --error-rate 0.01");
-    for (flags, warning) in [("--genome-size 3M", "size_differs"), ("--min-confidence 59", "mostly_doubtful")] {
+    for (flags, warning) in [("--genome-size 3M", "genome_size_differs"), ("--min-confidence 59", "mostly_doubtful")] {
         dir.ok(&format!("correct reads.fq {flags} -o out.fq --json out.json"));
         assert!(dir.warnings("out.json").contains(&warning.into()), "{flags}");
     }

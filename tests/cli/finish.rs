@@ -167,10 +167,10 @@ fn a_metagenomes_contigs_join_only_at_like_depths() {
     with_depths([20; 5]);
     for (part, depth) in [(&genome[..25_050], 20), (&genome[25_050..], 60)] {
         dir.write("part.fa", format!(">p{depth}\n{part}\n"));
-        dir.ok(&format!("simulate reads part.fa --type paired --depth {depth} >>short.fq"));
+        dir.ok(&format!("simulate reads part.fa --read-type paired --depth {depth} >>short.fq"));
     }
     dir.ok("consensus -r draft.fa -1 short.fq --rounds 1 --bam short.bam -o /dev/null");
-    for (flags, source) in [("--meta -1 short.fq", "short_reads"), ("--meta --bam short.bam", "alignments")] {
+    for (flags, source) in [("--meta -1 short.fq", "short_reads"), ("--meta --alignments short.bam", "alignments")] {
         dir.ok(&format!("finish draft.fa reads.fq {flags} -o out.fa --json out.json"));
         assert_eq!((dir.contigs().len(), &dir.json("out.json")["depth_source"]), (2, &source.into()));
     }

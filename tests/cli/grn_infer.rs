@@ -129,7 +129,7 @@ fn conditions_and_replicates_share_their_constants() {
     };
     let exact = Exact::on_grid(0.0, 20.0, |k| log(k) - 20f64.ln());
     dir.fits_exactly("--dynamics jump --noise-sd 0 --prior 'k=uniform(0,20)'", &exact);
-    assert_eq!(dir.json("r.json")["series"], 3);
+    assert_eq!(dir.json("r.json")["series_count"], 3);
 }
 
 #[test]

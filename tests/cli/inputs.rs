@@ -4,7 +4,8 @@ use crate::support::sam::{REFERENCE, Sam, with};
 use crate::support::{Dir, fasta, random_letters};
 
 fn sample() -> Dir {
-    let dir = Dir::simulated("--length 4k,2k --indel-rate 0", "--type paired --depth 5 --length 80 --error-rate 0.02");
+    let dir =
+        Dir::simulated("--length 4k,2k --indel-rate 0", "--read-type paired --depth 5 --length 80 --error-rate 0.02");
     dir.ok("simulate reads truth.fa --depth 5 --length 80 --error-rate 0.02 -o r1.fq -O r2.fq --truth reads.bam");
     dir
 }
@@ -46,7 +47,7 @@ fn reads_in_any_dress_give_one_result() {
     }
     dir.shell("head -n 400 reads.fq | gzip >a; tail -n +401 reads.fq | gzip >b; cat a b >members");
     for extension in ["gz", "bz2", "xz", "zst"] {
-        dir.ok(&format!("simulate reads truth.fa --type paired --depth 5 --length 80 --error-rate 0.02 -o x.{extension}; mv x.{extension} {extension}"));
+        dir.ok(&format!("simulate reads truth.fa --read-type paired --depth 5 --length 80 --error-rate 0.02 -o x.{extension}; mv x.{extension} {extension}"));
     }
     for reads in ["a b", "members", "gz", "bz2", "xz", "zst"] {
         assert!(dir.ok(&format!("consensus -r ref.fa --format fastq -1 {reads}")) == expected, "{reads}");

@@ -14,7 +14,7 @@ fn the_bound_measured_from_alignments_is_what_a_genie_makes_on_them() {
     let bound = &dir.json("out.json")["at_depth"];
     assert!((bound["depth"].as_f64().unwrap() - 3.0).abs() < 0.01);
     assert!((bound["expected_errors"].as_f64().unwrap() - genie).abs() < 4.0 * genie.sqrt(), "{bound} against {genie}");
-    assert_eq!(dir.rows("table.tsv")[1][2].parse::<f64>().unwrap(), bound["error_rate"].as_f64().unwrap());
+    assert_eq!(dir.rows("table.tsv")[1][2].parse::<f64>().unwrap(), bound["least_error_rate"].as_f64().unwrap());
 }
 
 #[test]
@@ -24,10 +24,14 @@ fn the_needed_depth_is_the_least_that_reaches_the_target() {
         dir.ok(&format!("limits consensus --qualities 30:80%,10:20% {flags} --json out.json"));
         dir.json("out.json")
     };
-    let needed = report("--target Q60")["needed"]["depth"].as_f64().unwrap();
-    let error_at = |depth: f64| report(&format!("--depth {depth}"))["at_depth"]["error_rate"].as_f64().unwrap();
+    let needed = report("--target-error-rate Q60")["needed"]["depth"].as_f64().unwrap();
+    let error_at = |depth: f64| report(&format!("--depth {depth}"))["at_depth"]["least_error_rate"].as_f64().unwrap();
     assert!(error_at(needed) <= 1e-6 && error_at(needed - 0.1) > 1e-6 && (14.0..18.0).contains(&needed), "{needed}");
-    dir.refuses("basewise limits consensus --qualities 1 --target 1e-6 --strict", 1, &["target_out_of_reach"]);
+    dir.refuses(
+        "basewise limits consensus --qualities 1 --target-error-rate 1e-6 --strict",
+        1,
+        &["target_out_of_reach"],
+    );
     dir.refuses("basewise limits consensus --depth 5", 2, &["required"]);
 }
 

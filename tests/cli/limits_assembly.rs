@@ -38,11 +38,11 @@ fn planted_repeats_are_reported_with_their_places() {
     let (_, report) = limits(&format!(">chr\n{}\n", genome.to_lowercase()), "");
     let copy = |start, end, strand| json!({"contig": "chr", "start": start, "end": end, "strand": strand});
     let (one, both) = (&report["one_strand"]["exact"], &report["both_strands"]["exact"]);
-    let pairs = [copy(1001, 4000, "+"), copy(6801, 9800, "+"), copy(5001, 5800, "+"), copy(10801, 11600, "+")];
-    assert_eq!(one["longest"], json!({"length": 3000, "copies": pairs[..2]}));
-    assert_eq!(one["interleaved"], json!({"length": 800, "copies": pairs}));
-    assert_eq!(one["triple"]["copies"], json!([12601, 14101, 15601].map(|start| copy(start, start + 499, "+"))));
-    assert_eq!(both["inverted"]["copies"], json!([copy(17101, 18300, "+"), copy(19301, 20500, "-")]));
+    let pairs = [copy(1000, 4000, "+"), copy(6800, 9800, "+"), copy(5000, 5800, "+"), copy(10800, 11600, "+")];
+    assert_eq!(one["longest"], json!({"length": 3000, "places": pairs[..2]}));
+    assert_eq!(one["interleaved"], json!({"length": 800, "places": pairs}));
+    assert_eq!(one["triple"]["places"], json!([12600, 14100, 15600].map(|start| copy(start, start + 500, "+"))));
+    assert_eq!(both["inverted"]["places"], json!([copy(17100, 18300, "+"), copy(19300, 20500, "-")]));
     assert_eq!([&one["critical_length"], &report["critical_length"], &report["unknown_bases"]], [800, 1200, 20]);
     assert!(one["inverted"].is_null() && both["shared"].is_null());
 }
@@ -88,7 +88,7 @@ fn the_header_or_the_flag_makes_a_circle() {
         limits(&format!(">chr {comment}\n{turned}\n"), flags).1["both_strands"]["exact"]["longest"].clone()
     };
     let whole = longest("circular=true", "");
-    assert_eq!([&whole["length"], &whole["copies"][1]["start"], &whole["copies"][1]["end"]], [600, 4001, 4600]);
+    assert_eq!([&whole["length"], &whole["places"][1]["start"], &whole["places"][1]["end"]], [600, 4000, 4600]);
     assert!(longest("", "--circular") == whole && longest("", "")["length"] == 400);
 }
 
@@ -97,8 +97,8 @@ fn a_repeat_on_two_molecules_is_critical_but_inverted_ends_are_not() {
     let repeat = random_letters(1, 700);
     let (first, second) = (planted(1, &[&repeat]), planted(2, &[&reverse_complement(&repeat)]));
     let (_, report) = limits(&format!(">chr\n{first}\n>empty\n>plasmid circular\n{second}\n"), "");
-    assert_eq!(report["both_strands"]["exact"]["shared"]["copies"][1]["contig"], "plasmid");
-    assert_eq!([&report["critical_length"], &report["circular_contigs"], &report["linear_contigs"]], [700, 1, 2]);
+    assert_eq!(report["both_strands"]["exact"]["shared"]["places"][1]["contig"], "plasmid");
+    assert_eq!([&report["critical_length"], &report["circles"], &report["contig_count"]], [700, 1, 3]);
 
     let (_, report) = limits(&format!(">virus\n{repeat}{}{}\n", planted(1, &[]), reverse_complement(&repeat)), "");
     assert!(report["both_strands"]["exact"]["longest"]["length"] == 700 && number(&report["critical_length"]) < 20.0);

@@ -14,8 +14,9 @@ fn a_decays_bound_is_the_closed_form() {
     ] {
         let values = (1..=10).map(|time| (f64::from(time), 100.0 * (-0.3 * f64::from(time)).exp()));
         let sd = (3.0 * values.map(|(time, value)| (time * value).powi(2) / variance(value)).sum::<f64>()).powf(-0.5);
-        let found =
-            columns(&dir.ok(&format!("limits network m.ant --times 1:10 {noise} --replicates 3 --target 0.5%")));
+        let found = columns(
+            &dir.ok(&format!("limits network m.ant --times 1:10 {noise} --replicates 3 --target-relative-sd 0.5%")),
+        );
         assert!((found["sd"][0] / sd - 1.0).abs() < 0.005, "{noise}: {found:?} {sd}");
         assert_eq!(found["replicates_needed"][0], (3.0 * (sd / 0.3 / 0.005).powi(2)).ceil());
     }

@@ -1,5 +1,6 @@
 //! The docs say what the binary does, and the source keeps to its layers.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use crate::support::Dir;
@@ -8,29 +9,50 @@ fn read(name: &str) -> String {
     std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(name)).unwrap()
 }
 
+/// Each command, after the page that describes it.
+const PAGES: [(&str, &str); 14] = [
+    ("assemble", "assemble"),
+    ("consensus", "consensus"),
+    ("correct", "correct"),
+    ("basecall", "basecall"),
+    ("finish", "finish"),
+    ("break-merge", "break-merge"),
+    ("grn-infer", "grn-infer"),
+    ("simulate", "simulate network"),
+    ("limits", "limits network"),
+    ("simulate", "simulate genome"),
+    ("simulate", "simulate reads"),
+    ("simulate", "simulate intensities"),
+    ("limits", "limits consensus"),
+    ("limits", "limits assembly"),
+];
+
 #[test]
 fn each_page_shows_its_commands_usage() {
-    for (page, command) in [
-        ("assemble", "assemble"),
-        ("consensus", "consensus"),
-        ("correct", "correct"),
-        ("basecall", "basecall"),
-        ("finish", "finish"),
-        ("break-merge", "break-merge"),
-        ("grn-infer", "grn-infer"),
-        ("simulate", "simulate network"),
-        ("limits", "limits network"),
-        ("simulate", "simulate genome"),
-        ("simulate", "simulate reads"),
-        ("simulate", "simulate intensities"),
-        ("limits", "limits consensus"),
-        ("limits", "limits assembly"),
-    ] {
+    for (page, command) in PAGES {
         let help = Dir::new().shell(&format!("COLUMNS=200 basewise {command} --help"));
         assert!(help.contains("Example"), "{command} shows an example");
         let usage = &help[help.find("Usage:").unwrap()..help.find("Common options:").unwrap()];
         assert!(read(&format!("docs/{page}.md")).contains(usage.trim_end()), "docs/{page}.md should hold:\n{usage}");
     }
+}
+
+#[test]
+fn a_flag_has_the_same_short_form_and_value_in_every_command() {
+    let mut forms = HashMap::new();
+    for (_, command) in PAGES {
+        // The one output that is no file.
+        let help = Dir::new().ok(&format!("{command} --help")).replace("--output <FOLDER>", "--output <FILE>");
+        let flags = help[..help.find("Example").unwrap()].lines();
+        for line in flags.filter(|line| line.starts_with("  -") || line.starts_with("      --")) {
+            let (form, _) = line.trim().split_once("  ").unwrap_or_else(|| panic!("{command}: no help beside {line}"));
+            for name in form.split([',', ' ']).filter(|word| word.starts_with('-')) {
+                let (first, its_form) = forms.entry(name.to_string()).or_insert((command, form.to_string()));
+                assert_eq!(its_form, form, "{first} against {command}");
+            }
+        }
+    }
+    assert_eq!(forms["-k"].1, "-k, --kmer-length <BASES>");
 }
 
 #[test]
@@ -43,12 +65,12 @@ fn the_readmes_first_command_gives_the_demos_sample() {
 
 #[test]
 fn the_recipes_run_as_written_and_give_the_sample() {
-    let dir = Dir::simulated("--length 10k --substitution-rate 0.005", "--type paired --circular");
+    let dir = Dir::simulated("--length 10k --substitution-rate 0.005", "--read-type paired --circular");
     dir.shell(
         "basewise simulate reads truth.fa --circular -o R1.fq.gz -O R2.fq.gz; cp ref.fa draft.fa; cp ref.fa virus.fa
          cp ref.fa genome.fa; basewise simulate genome --length 3k --seed 2 | sed s/chr1/chrM/ >chrM.fa
          basewise simulate genome --from chrM.fa -o /dev/null --relative mito_truth.fa; cat chrM.fa >>genome.fa
-         basewise simulate reads mito_truth.fa --type paired --circular --depth 60 -o mito.fq
+         basewise simulate reads mito_truth.fa --read-type paired --circular --depth 60 -o mito.fq
          basewise consensus -r genome.fa -1 reads.fq mito.fq --bam sample.bam -o whole.fa --rounds 1
          printf 'chr1\\t1000\\t1025\\ta_LEFT\\nchr1\\t1375\\t1400\\ta_RIGHT\\n' >scheme.bed",
     );

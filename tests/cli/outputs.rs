@@ -6,13 +6,13 @@ use crate::support::{Dir, fasta, only, random_letters};
 fn noisy_sample() -> Dir {
     Dir::simulated(
         "--length 40k,3k --gc 0.25 --substitution-rate 0.03 --indel-rate 0.02",
-        "--type long --length 2k --depth 12",
+        "--read-type long --length 2k --depth 12",
     )
 }
 
 #[test]
 fn the_vcf_and_the_chain_describe_the_sequence() {
-    let dir = Dir::simulated("--length 30k --gc 0.25 --indel-rate 0.01", "--type paired --depth 15");
+    let dir = Dir::simulated("--length 30k --gc 0.25 --indel-rate 0.01", "--read-type paired --depth 15");
     let found = dir.consensus("-r ref.fa -1 reads.fq --uncovered ref --vcf out.vcf --chain out.chain");
     let (reference, rows) = (dir.sequence("ref.fa"), dir.rows("out.vcf"));
     let mut edited = vec![false; reference.len()];
@@ -47,7 +47,9 @@ fn bcftools_rebuilds_the_sequence_and_finds_nothing_to_normalise() {
 
 #[test]
 fn regions_run_apart_with_one_model_add_up_to_the_whole() {
-    for reads in ["--type paired --depth 6 --error-rate 0.02", "--type long --length 3k --depth 8 --error-rate 0.1"] {
+    for reads in
+        ["--read-type paired --depth 6 --error-rate 0.02", "--read-type long --length 3k --depth 8 --error-rate 0.1"]
+    {
         let dir = Dir::simulated("--length 80k --repeat 2000x4 --substitution-rate 0.02 --indel-rate 0.01", reads);
         let lines = |fastq: String| [1, 3].map(|line| fastq.lines().nth(line).unwrap().to_string());
         let whole = lines(

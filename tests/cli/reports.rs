@@ -18,7 +18,7 @@ const PAGES: [(&str, &[&str]); 13] = [
     ("break-merge swapped.fa long.fq.gz", &["each suspect place", "each join"]),
     ("basecall run --control truth.fa", &["Errors by cycle", "Calibration", "by quality", "by tile"]),
     ("grn-infer m.ant d.csv --observe '<b>x</b>=Y' --noise-sd 2", &["Posterior of k", NAME, "X, inferred"]),
-    ("limits consensus --error-rate 1% --depth 8 --target Q50", &["fewest errors"]),
+    ("limits consensus --error-rate 1% --depth 8 --target-error-rate Q50", &["fewest errors"]),
     ("limits assembly named.fa", &["finish this genome"]),
     ("limits network m.ant --times 1:9 --noise-sd 1", &["least error"]),
     ("simulate network m.ant --times 1:9 --observe '<b>x</b>=Y'", &[NAME]),
@@ -111,7 +111,7 @@ fn the_bins_put_each_edit_and_each_missing_base_in_its_place() {
     assert_eq!(Vec::from_iter(bins.iter().map(|it| it["edits"].as_u64().unwrap())), edits);
     assert_eq!(Vec::from_iter(bins.iter().map(|it| it["uncalled"].as_u64().unwrap())), uncalled);
     assert!(bins[351]["contig"] == "chr2" && bins[351]["start"] == 19);
-    assert!((total(&report["bins"], "mean_depth") / 500.0 - report["mean_depth"].as_f64().unwrap()).abs() < 0.01);
+    assert!((total(&report["bins"], "depth") / 500.0 - report["depth"].as_f64().unwrap()).abs() < 0.01);
 }
 
 #[test]

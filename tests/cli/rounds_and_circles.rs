@@ -8,7 +8,7 @@ use crate::support::{Dir, fasta, random_letters};
 fn a_reference_a_tenth_away_still_gives_the_sample() {
     let dir = Dir::simulated(
         "--length 30k --substitution-rate 0.09 --indel-rate 0.01",
-        "--type paired --length 100 --circular",
+        "--read-type paired --length 100 --circular",
     );
     let (reference, truth) = (dir.sequence("ref.fa"), dir.sequence("truth.fa"));
     let once = dir.consensus("-r ref.fa reads.fq --circular --rounds 1 --bam reads.bam");
@@ -31,7 +31,7 @@ fn a_reference_a_tenth_away_still_gives_the_sample() {
 
 #[test]
 fn masks_and_dropped_bases_keep_their_places_through_rounds() {
-    let dir = Dir::simulated("--length 8k --substitution-rate 0.05 --indel-rate 0.01", "--type paired");
+    let dir = Dir::simulated("--length 8k --substitution-rate 0.05 --indel-rate 0.01", "--read-type paired");
     let reference = format!("{}{}", random_letters(7, 500), dir.sequence("ref.fa"));
     dir.write("ref.fa", format!(">chr1\n{reference}\n"));
     dir.write("mask.bed", "chr1\t4000\t4050\n");
@@ -60,7 +60,7 @@ fn the_ends_of_a_circle_are_as_good_as_its_middle() {
         &reference[5994..5999],
         other(5999)
     );
-    for reads in ["--type paired", "--type long --length 2k"] {
+    for reads in ["--read-type paired", "--read-type long --length 2k"] {
         let dir = Dir::of(&reference, &truth, reads);
         assert!(dir.consensus("-r ref.fa reads.fq --bam reads.bam") != truth, "a linear run misses some");
         dir.write("marked.fa", format!(">chr length=6000 circular=true\n{reference}\n"));
@@ -90,7 +90,7 @@ fn the_reads_of_a_plasmid_that_the_reference_lacks_are_handed_back() {
     let (dir, chromosome) = (Dir::new(), random_letters(1, 9000));
     dir.write("ref.fa", format!(">chr\n{chromosome}\n"));
     dir.write("truth.fa", format!(">chr\n{chromosome}\n>plasmid\n{}\n", random_letters(2, 3000)));
-    dir.ok("simulate reads truth.fa --type paired -o reads.fq --truth truth.sam");
+    dir.ok("simulate reads truth.fa --read-type paired -o reads.fq --truth truth.sam");
     let mut expected: Vec<String> =
         dir.rows("truth.sam").into_iter().filter(|row| row[2] == "plasmid").map(|row| row[0].clone()).collect();
     expected.sort();
@@ -108,7 +108,7 @@ fn the_reads_of_a_plasmid_that_the_reference_lacks_are_handed_back() {
 #[test]
 #[ignore = "needs samtools"]
 fn samtools_reads_and_indexes_our_bam() {
-    let dir = Dir::simulated("--length 20k,5k --repeat 1kx2", "--type paired --depth 10");
+    let dir = Dir::simulated("--length 20k,5k --repeat 1kx2", "--read-type paired --depth 10");
     let direct = dir.ok("consensus -r ref.fa reads.fq --bam reads.bam");
     assert_eq!(
         dir.shell("samtools index reads.bam; samtools view -c -F 0x900 reads.bam").trim(),
@@ -137,7 +137,7 @@ fn segments_are_named_by_a_template() {
 fn a_long_deletion_at_the_edge_of_a_circles_end_zone_stays_whole() {
     let reference = random_letters(1, 12_000);
     let truth = [&reference[..450], &reference[1050..10_950], &reference[11_550..]].concat();
-    let found = Dir::of(&reference, &truth, "--type long --length 4k --error-rate 0.01")
+    let found = Dir::of(&reference, &truth, "--read-type long --length 4k --error-rate 0.01")
         .consensus("-r ref.fa reads.fq --circular --rounds 1");
     assert!(found == truth, "{} errors", distance(&found, &truth));
 }

@@ -30,7 +30,7 @@ fn the_relative_is_the_genome_with_its_vcf_applied() {
 #[test]
 fn reads_lie_where_their_truth_says_and_err_as_asked() {
     for (kind, rate) in [("short", 0.02), ("paired", 0.02), ("long --length 1k", 0.1)] {
-        let dir = Dir::simulated("--length 20k", &format!("--type {kind} --depth 15 --error-rate {rate}"));
+        let dir = Dir::simulated("--length 20k", &format!("--read-type {kind} --depth 15 --error-rate {rate}"));
         let (truth, fastq) = (dir.sequence("truth.fa"), dir.text("reads.fq"));
         let records = dir.rows("reads.sam").into_iter().filter(|row| !row[0].starts_with('@'));
         let (mut errors, mut bases) = (0, 0);

@@ -38,7 +38,7 @@ fn a_mirrored_reference_gives_the_mirrored_consensus() {
 #[test]
 fn reads_of_the_other_strand_give_the_same_circles() {
     for dir in samples() {
-        dir.ok("simulate reads truth.fa --type long --length 1500 --error-rate 1% --circular -o long.fq");
+        dir.ok("simulate reads truth.fa --read-type long --length 1500 --error-rate 1% --circular -o long.fq");
         for reads in ["reads.fq", "long.fq"] {
             dir.write("turned.fq", turned(&dir.text(reads)));
             let circles =
@@ -51,7 +51,7 @@ fn reads_of_the_other_strand_give_the_same_circles() {
 #[test]
 fn reads_in_several_files_are_the_reads_of_one() {
     for dir in samples().take(1) {
-        dir.ok("simulate reads truth.fa --type long --length 3k --depth 12 --circular -o long.fq");
+        dir.ok("simulate reads truth.fa --read-type long --length 3k --depth 12 --circular -o long.fq");
         dir.shell(
             "split -l 2004 reads.fq reads_; split -l 68 long.fq long_; gzip reads_ab long_ab; touch reads_zz long_zz",
         );
@@ -71,8 +71,10 @@ fn reads_in_several_files_are_the_reads_of_one() {
 #[test]
 fn the_order_and_strands_of_a_drafts_contigs_change_no_join() {
     for seed in 1..=2 {
-        let dir =
-            Dir::simulated(&format!("--length 30k --seed {seed}"), "--type long --length 5k --depth 15 --circular");
+        let dir = Dir::simulated(
+            &format!("--length 30k --seed {seed}"),
+            "--read-type long --length 5k --depth 15 --circular",
+        );
         let truth = dir.sequence("truth.fa");
         let pieces = Vec::from_iter((0..3).map(|it| (format!("c{it}"), truth[it * 9900..][..9000].to_string())));
         dir.write("plain.fa", written(pieces.clone().into_iter()));

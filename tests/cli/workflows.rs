@@ -15,8 +15,10 @@ fn the_workflow_resumes_after_a_kill_and_finishes_every_kind_of_sample() {
     let dir = Dir::of_demo();
     dir.shell(&format!(
         "set -m; trap 'cat first.log >&2' EXIT; touch first.log; {} 2>first.log &
-         until [ $(grep -c ^Finished first.log) -ge 6 ]; do kill -0 $!; sleep 0.05; done
-         kill -KILL -- -$!; wait; test ! -e results/multiqc.html",
+         until [ $(grep -c ^Finished first.log) -ge 6 ]; do
+           kill -0 $!; [ $SECONDS -lt 200 ] || break; sleep 0.05
+         done
+         kill -KILL -- -$!; wait; test $(grep -c ^Finished first.log) -ge 6; test ! -e results/multiqc.html",
         snakemake("")
     ));
     dir.shell(&format!("{}; {} 2>second.log || (cat second.log >&2; false)", snakemake("--unlock"), snakemake("")));

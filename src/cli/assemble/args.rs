@@ -44,7 +44,7 @@ pub struct Args {
     #[arg(long, default_value = "x-phased", value_parser = one_of(&Method::NAMED), help_heading = "Model")]
     method: Method,
     /// Short reads go into a graph of k-mers, and long ones are overlapped [default: measured]
-    #[arg(long, value_name = "TYPE", value_parser = one_of(READ_TYPES), help_heading = "Model")]
+    #[arg(long, value_name = "KIND", value_parser = one_of(READ_TYPES), help_heading = "Model")]
     read_type: Option<bool>,
     /// Sequences that share a repeat are one molecule, so take the joins that this forces
     #[arg(long, help_heading = "Model")]
@@ -56,7 +56,7 @@ pub struct Args {
     #[arg(long, value_name = "BASES", value_parser = length, help_heading = "Model")]
     min_overlap: Option<usize>,
     /// For de-bruijn and online: K [default: the longest that the depth allows]
-    #[arg(long, value_name = "BASES", value_parser = length, help_heading = "Model")]
+    #[arg(short, long, value_name = "BASES", value_parser = length, help_heading = "Model")]
     kmer_length: Option<usize>,
     /// For ml and online: the size of the genome, with every copy of its repeats [default: measured]
     #[arg(long, value_name = "BASES", value_parser = genome_size, help_heading = "Model")]

@@ -57,12 +57,11 @@ fn table(mut output: Output, header: &str, rows: impl Iterator<Item = String>) -
 
 pub fn scores(output: Output, scores: &[Score]) -> Result<Finished> {
     let row = |it: &Score| {
-        let counts = [it.length, it.contigs, it.unplaced_reads, it.partial_reads, it.broken_pairs, it.edits];
+        let counts = [it.length, it.contig_count, it.unplaced_reads, it.partial_reads, it.broken_pairs, it.edits];
         let counts = counts.map(|count| count.to_string()).join("\t");
         format!("{}\t{:.1}\t{:.1}\t{counts}", cell(&it.assembly), it.log_likelihood, it.behind_best)
     };
-    let header =
-        "assembly\tlog_likelihood\tbehind_best\tlength\tcontigs\tunplaced_reads\tpartial_reads\tbroken_pairs\tedits";
+    let header = "assembly\tlog_likelihood\tbehind_best\tlength\tcontig_count\tunplaced_reads\tpartial_reads\tbroken_pairs\tedits";
     table(output, header, scores.iter().map(row))
 }
 

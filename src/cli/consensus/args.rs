@@ -25,7 +25,7 @@ pub struct Args {
     #[arg(required_unless_present = "reads1", conflicts_with_all = ["reads1", "reads2"])]
     pub alignments: Option<PathBuf>,
     /// The reference or draft, as FASTA
-    #[arg(short, long, value_name = "FASTA", help_heading = "Input")]
+    #[arg(short, long, value_name = "FILE", help_heading = "Input")]
     pub reference: PathBuf,
     /// Reads to map, or first mates: FASTQ, FASTA or unaligned BAM
     #[arg(short = '1', long, value_name = "FILE", num_args = 1.., help_heading = "Input")]
@@ -62,17 +62,17 @@ pub struct Args {
     /// Write a chain that lifts reference positions to the consensus
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub chain: Option<PathBuf>,
-    /// Write what has no call, and why
-    #[arg(long, value_name = "BED", help_heading = "Output")]
+    /// Write what has no call, and why, as BED
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub masked: Option<PathBuf>,
-    /// Write each gap, and how it was closed or why it is open
-    #[arg(long, value_name = "BED", requires = "close_gaps", help_heading = "Output")]
+    /// Write each gap, and how it was closed or why it is open, as BED
+    #[arg(long, value_name = "FILE", requires = "close_gaps", help_heading = "Output")]
     pub gaps: Option<PathBuf>,
-    /// Write the reads that found no place
-    #[arg(long, value_name = "FASTQ", help_heading = "Output")]
+    /// Write the reads that found no place, as FASTQ
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub unplaced: Option<PathBuf>,
-    /// Write the reads' alignments to the reference, sorted
-    #[arg(long, value_name = "BAM", help_heading = "Output")]
+    /// Write the reads' alignments to the reference, as sorted BAM
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub bam: Option<PathBuf>,
     /// Name the sequences; {sample}, {contig} and {index} are filled in
     #[arg(long, value_name = "TEMPLATE", value_parser = template, help_heading = "Output")]
@@ -82,17 +82,17 @@ pub struct Args {
     pub sample: String,
 
     /// What to write where the reads support no base
-    #[arg(long, value_name = "WHAT", default_value = "n", value_parser = one_of(UNCOVERED), help_heading = "Masking")]
+    #[arg(long, value_name = "KIND", default_value = "n", value_parser = one_of(UNCOVERED), help_heading = "Masking")]
     pub uncovered: Uncovered,
     /// Count a base with fewer reads as uncovered [default: 1, or 10 with --primers]
     #[arg(long, value_name = "N", help_heading = "Masking")]
     pub min_depth: Option<u32>,
-    /// Write N over these stretches of the reference
-    #[arg(long, value_name = "BED", help_heading = "Masking")]
+    /// Write N over the stretches of the reference in this BED file
+    #[arg(long, value_name = "FILE", help_heading = "Masking")]
     pub mask: Option<PathBuf>,
 
-    /// The primers of an amplicon scheme; their bases do not vote
-    #[arg(long, value_name = "BED", help_heading = "Amplicons and mixtures")]
+    /// The primers of an amplicon scheme, as BED; their bases do not vote
+    #[arg(long, value_name = "FILE", help_heading = "Amplicons and mixtures")]
     pub primers: Option<PathBuf>,
     /// Write N where no base has this share of the reads [default: 0, or 0.75 with --iupac]
     #[arg(long, value_name = "SHARE", value_parser = share, help_heading = "Amplicons and mixtures")]
@@ -108,7 +108,7 @@ pub struct Args {
     #[arg(long, default_value = "belief-propagation", value_parser = one_of(&Method::NAMED), help_heading = "Model")]
     pub method: Method,
     /// How to map the reads [default: measured]
-    #[arg(long, value_name = "TYPE", value_parser = one_of(READ_TYPES), help_heading = "Model")]
+    #[arg(long, value_name = "KIND", value_parser = one_of(READ_TYPES), help_heading = "Model")]
     pub read_type: Option<ReadType>,
     /// The reads' errors per base [default: measured]
     #[arg(long, value_name = "RATE", value_parser = rate, help_heading = "Model")]

@@ -32,8 +32,8 @@ pub struct Args {
     /// The reads' format, whatever the extension
     #[arg(long, help_heading = "Output")]
     pub format: Option<SequenceFormat>,
-    /// Write every edit with its evidence
-    #[arg(long, value_name = "TSV", help_heading = "Output")]
+    /// Write every edit with its evidence, as TSV
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub changes: Option<PathBuf>,
 
     /// How errors are found
@@ -51,9 +51,9 @@ pub struct Args {
     /// The mean depth [default: measured]
     #[arg(long, value_name = "X", value_parser = depth, help_heading = "Model")]
     depth: Option<f64>,
-    /// Context lengths, such as 17,27,43; for suffix-array, those to choose w from [default: derived]
+    /// The lengths of the contexts, such as 17,27,43; for suffix-array, those to choose w from [default: derived]
     #[arg(short = 'k', long, value_name = "BASES", value_delimiter = ',', help_heading = "Model")]
-    context: Option<Vec<usize>>,
+    kmer_length: Option<Vec<usize>>,
     /// Ignore contexts seen less often; for suffix-array, the threshold T [default: derived]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), help_heading = "Model")]
     min_count: Option<u32>,
@@ -77,7 +77,7 @@ impl Args {
 
     pub fn params(&self) -> Result<Params> {
         self.reads.check()?;
-        let mut context_lengths = self.context.clone();
+        let mut context_lengths = self.kmer_length.clone();
         if let Some(lengths) = &mut context_lengths {
             lengths.sort_unstable();
             lengths.dedup();
@@ -104,7 +104,7 @@ impl Args {
             if is_thesis { (SUPPORT_LENGTHS, *SUPPORT_LENGTHS.end()) } else { (SHORTEST_CONTEXTS, MAX_CONTEXT_LENGTH) };
         if lengths.first().is_some_and(|first| !shortest.contains(first)) || lengths.iter().any(|&it| it > longest) {
             let (low, high) = shortest.into_inner();
-            Err(format!("the shortest --context must be from {low} to {high}, and none may exceed {longest}"))
+            Err(format!("the shortest --kmer-length must be from {low} to {high}, and none may exceed {longest}"))
         } else if self.max_memory.is_some_and(|limit| limit < Memory::MIN_LIMIT) {
             Err(format!("--max-memory must be at least {}M; give it with a unit, as in 500M", Memory::MIN_LIMIT >> 20))
         } else if self.theta.is_some_and(|theta| !is_thesis || !(0.0..=longest as f64).contains(&theta)) {

@@ -16,7 +16,7 @@ use crate::stream::{Mate, StoredRead};
 use crate::tools::correct::{Change, Corrected};
 
 const CHANGES_HEADER: &str =
-    "#read\tnumber\tmate\tposition\tkind\told\tnew\told_quality\tconfidence\told_support\tnew_support\tcontext\n";
+    "read\tnumber\tmate\tposition\tkind\told\tnew\told_quality\tconfidence\told_support\tnew_support\tkmer_length\n";
 
 /// The places of the outputs in each list here.
 const MAIN: usize = 0;

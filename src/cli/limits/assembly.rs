@@ -61,8 +61,8 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     run.log(format!(
         "{} bases in {} circular and {} linear contigs; the longest exact repeat has {} bases",
         summary.genome_size,
-        summary.circular_contigs,
-        summary.linear_contigs,
+        summary.circles,
+        summary.contig_count - summary.circles,
         summary.both_strands.exact.longest.as_ref().map_or(0, |repeat| repeat.length),
     ));
     run.log(format!(

@@ -11,7 +11,7 @@ use crate::prob::{MAX_STATED_QUALITY, Phred};
 use crate::tools::limits::consensus::{self, Params, Point, Summary};
 
 const EXAMPLES: &str = "Examples:
-  basewise limits consensus --depth 8 --qualities 35:0.9,12:0.1 --target 1e-6
+  basewise limits consensus --depth 8 --qualities 35:0.9,12:0.1 --target-error-rate 1e-6
   basewise limits consensus reads.bam --divergence 1%";
 
 /// The fewest wrong bases that any consensus can have, and the depth that an accuracy needs
@@ -38,7 +38,7 @@ pub struct Args {
     divergence: Option<f64>,
     /// Find the depth that gives this error rate, such as 1e-6 or Q60
     #[arg(long, value_name = "RATE", value_parser = target)]
-    target: Option<f64>,
+    target_error_rate: Option<f64>,
     /// Also count the wrong bases in a genome of this size
     #[arg(long, value_name = "BASES", value_parser = length)]
     genome_size: Option<usize>,
@@ -76,18 +76,18 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         depth: args.depth.or(measured.as_ref().map(|it| it.depth)),
         errors,
         divergence: args.divergence,
-        target: args.target,
+        target: args.target_error_rate,
         genome_size: args.genome_size.or(measured.map(|it| it.length)),
     };
     let summary = consensus::run(&params, &mut run.verdict);
     output.write(table(&summary).as_bytes())?;
-    if let Some(Point { depth, error_rate, .. }) = &summary.at_depth {
+    if let Some(Point { depth, least_error_rate, .. }) = &summary.at_depth {
         run.log(format!(
-            "at depth {depth}, with {} errors per base read, no consensus errs less than {error_rate:e} per base",
-            summary.mean_base_error
+            "at depth {depth}, with {} errors per base read, no consensus errs less than {least_error_rate:e} per base",
+            summary.error_rate
         ));
     }
-    if let Some((point, target)) = summary.needed.as_ref().zip(summary.target) {
+    if let Some((point, target)) = summary.needed.as_ref().zip(summary.target_error_rate) {
         run.log(format!("an error rate of {target:e} needs depth {} at least", point.depth));
     }
     run.finish(&summary, vec![output.finish()?])
@@ -97,10 +97,10 @@ fn table(summary: &Summary) -> String {
     let asked = [("given", &summary.at_depth), ("needed", &summary.needed)]
         .into_iter()
         .filter_map(|(kind, point)| Some((kind, point.as_ref()?)));
-    let row = |(kind, Point { depth, error_rate, from_uncovered, expected_errors }): (&str, &Point)| {
+    let row = |(kind, Point { depth, least_error_rate, from_uncovered, expected_errors }): (&str, &Point)| {
         let errors = expected_errors.map_or("NA".into(), |errors| format!("{errors:e}"));
-        format!("{kind}\t{depth}\t{error_rate:e}\t{from_uncovered:e}\t{errors}\n")
+        format!("{kind}\t{depth}\t{least_error_rate:e}\t{from_uncovered:e}\t{errors}\n")
     };
     let rows = asked.chain(summary.curve.iter().map(|point| ("curve", point))).map(row);
-    format!("row\tdepth\terror_rate\tfrom_uncovered\texpected_errors\n{}", rows.collect::<String>())
+    format!("row\tdepth\tleast_error_rate\tfrom_uncovered\texpected_errors\n{}", rows.collect::<String>())
 }

@@ -11,7 +11,7 @@ use crate::tools::limits::network::{self, Bound, Params};
 
 const EXAMPLES: &str = "Examples:
   basewise limits network data/viral.ant --times 1:40 --noise-sd 1
-  basewise limits network model.xml --times 0:24:2 --observe 'gfp=P' --noise lognormal --noise-sd 0.1 --target 10%";
+  basewise limits network model.xml --times 0:24:2 --observe 'gfp=P' --noise lognormal --noise-sd 0.1 --target-relative-sd 10%";
 
 /// The Cramér-Rao bound on a network's constants in a planned experiment, and the replicates that a precision needs
 #[derive(clap::Args)]
@@ -27,7 +27,7 @@ pub struct Args {
     parameters: Vec<String>,
     /// Find the replicates that bring each deviation down to this share of its value, such as 5%
     #[arg(long, value_name = "SHARE", value_parser = share)]
-    target: Option<f64>,
+    target_relative_sd: Option<f64>,
     #[command(flatten)]
     schedule: Schedule,
     #[command(flatten)]
@@ -35,8 +35,8 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
-    if args.target == Some(0.0) {
-        return Err(Error::Usage("--target must be above 0".into()));
+    if args.target_relative_sd == Some(0.0) {
+        return Err(Error::Usage("--target-relative-sd must be above 0".into()));
     }
     let mut run = Run::start("limits network", common, &[&args.model], &[&args.output])?;
     let params = Params {
@@ -44,7 +44,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         start_time: args.schedule.start_time,
         times: args.schedule.times()?,
         replicates: args.schedule.replicates as usize,
-        target: args.target,
+        target: args.target_relative_sd,
     };
     let (model, mut table) = (crate::io::network::read(&args.model)?, NumberTable::create(&args.output)?);
     let summary = network::run(model, &args.experiment.experiment(Dynamics::Ode), &params, &mut run.verdict)?;

@@ -36,14 +36,14 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     save_model: Option<PathBuf>,
     /// Cycles of templates (T) and barcodes (B)
-    #[arg(long, value_name = "READS", default_value = "76T")]
+    #[arg(long, value_name = "CYCLES", default_value = "76T")]
     read_structure: ReadStructure,
     /// Clusters on each tile
     #[arg(long, value_name = "N", default_value_t = 10_000, value_parser = value_parser!(u32).range(..=5_000_000))]
     clusters: u32,
     /// Tiles, all in lane 1
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u32).range(1..=1000))]
-    tiles: u32,
+    tile_count: u32,
     /// Share of strands that add no base in a cycle
     #[arg(long, value_name = "SHARE", value_parser = small_share, default_value = "0.002")]
     phasing: f64,
@@ -58,7 +58,7 @@ pub struct Args {
     residue: f64,
     /// Noise over signal in a read's first cycle
     #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.12")]
-    noise: f64,
+    first_noise: f64,
     /// The same in its last cycle
     #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.22")]
     last_noise: f64,
@@ -97,7 +97,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let run = Run::start("simulate intensities", common, &Vec::from_iter(&args.genome), &outputs)?;
     let Args { phasing, prephasing, residue, decay, drift, mixed, blank, .. } = *args;
     let (clusters, noise, seed) =
-        (args.clusters as usize, [args.noise, args.last_noise].map(|it| it.max(1e-3)), common.seed);
+        (args.clusters as usize, [args.first_noise, args.last_noise].map(|it| it.max(1e-3)), common.seed);
     let params = Params { structure, clusters, phasing, prephasing, residue, decay, noise, drift, mixed, blank, seed };
     let simulator = Simulator::new(args.genome.as_deref().map(read_genome).transpose()?.as_ref(), &params)?;
     let within = |path: String| {
@@ -108,7 +108,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let mut written = vec![run_info::write(within("RunInfo.xml".into())?, &params.structure)?];
     let (mut truth, saved_model) = (create(&args.truth)?, create(&args.save_model)?);
 
-    for tile in 1..=args.tiles {
+    for tile in 1..=args.tile_count {
         let simulated = simulator.tile(tile);
         for (plane, cycle) in simulated.planes.iter().zip(1..) {
             written.push(cif::write(
@@ -134,8 +134,11 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     written.extend(truth.map(Output::finish).transpose()?);
     let tiles = vec![TileModel { lane: 1, tile: 1, reads: simulator.models }];
     written.extend(saved_model.map(|output| model::write(output, &Tiles { tiles })).transpose()?);
-    let summary =
-        Summary { tiles: args.tiles, clusters: clusters * args.tiles as usize, cycles: params.structure.cycles };
+    let summary = Summary {
+        tile_count: args.tile_count,
+        clusters: clusters * args.tile_count as usize,
+        cycles: params.structure.cycles,
+    };
     run.log(format!("{} clusters of {} cycles", summary.clusters, summary.cycles));
     run.finish(&summary, written)
 }

@@ -11,7 +11,7 @@ use crate::report::rows::{self, Row};
 pub fn figures(summary: &Value) -> Figures {
     let contigs = summary["contigs"].items();
     let ends = |reason: &str| {
-        contigs.clone().flat_map(|it| [&it["start"], &it["end"]]).filter(|it| it["reason"] == reason).count()
+        contigs.clone().flat_map(|it| [&it["at_start"], &it["at_end"]]).filter(|it| it["reason"] == reason).count()
     };
     let reasons =
         [("circle", "a closed circle"), ("repeat", "a repeat"), ("fork", "a fork"), ("no_reads", "no more reads")];
@@ -24,7 +24,7 @@ pub fn figures(summary: &Value) -> Figures {
     let score = |it: &Value| Row {
         label: it["assembly"].text().into(),
         values: vec![it["behind_best"].number().abs()],
-        note: format!("{} contigs; {} reads have no place", it["contigs"].shown(), it["unplaced_reads"].shown()),
+        note: format!("{} contigs; {} reads have no place", it["contig_count"].shown(), it["unplaced_reads"].shown()),
     };
     vec![
         graph::figure(contigs.as_slice(), &summary["links"]),

@@ -20,7 +20,7 @@ pub fn figures(summary: &Value) -> Figures {
         let reads = Vec::from_iter(points.chunk_by(|a, b| a[0] + 1.0 == b[0]));
         Shape::Line(reads.join(&[f64::NAN; 2]))
     };
-    let qualities = control["qualities"].points("stated", "observed");
+    let qualities = control["qualities"].points("stated_quality", "measured_quality");
     let tips = control["qualities"]
         .items()
         .map(|it| format!("{} errors in {} bases", it["errors"].shown(), it["bases"].shown()));

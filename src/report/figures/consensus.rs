@@ -36,11 +36,8 @@ pub fn figures(summary: &Value) -> Figures {
     };
     let each = format!("Each bar is {} bases.", summary["bins"][0]["length"].shown());
     let uncalled = |bin: &Value| 100.0 * bin["uncalled"].number() / bin["length"].number();
-    let amplicon = |it: &Value| Row {
-        label: it["name"].text().into(),
-        values: vec![it["mean_depth"].number()],
-        note: String::new(),
-    };
+    let amplicon =
+        |it: &Value| Row { label: it["name"].text().into(), values: vec![it["depth"].number()], note: String::new() };
     let mut amplicons = Vec::from_iter(summary["amplicons"].items().map(amplicon));
     amplicons.sort_by(|a, b| a.values[0].total_cmp(&b.values[0]));
     let mut gaps = Vec::from_iter(summary["gaps"].items());
@@ -51,7 +48,7 @@ pub fn figures(summary: &Value) -> Figures {
         note: format!("{}, with {} new bases", it["outcome"].words(), it["new_bases"].shown()),
     };
     vec![
-        along("Depth along the genome", ("reads", Amount), BLUE, &|bin| bin["mean_depth"].number())
+        along("Depth along the genome", ("reads", Amount), BLUE, &|bin| bin["depth"].number())
             .figure(&format!("{each} A dip may be a deletion, and a peak a repeat with more copies in the sample.")),
         along("Edits along the genome", ("edits", Count), ORANGE, &|bin| bin["edits"].number())
             .figure(&format!("{each} A cluster may be a recombined stretch, or reads from elsewhere.")),

@@ -18,7 +18,7 @@ pub fn figures(summary: &Value) -> Figures {
     let qualities = summary["qualities"].points("stated_quality", "measured_quality");
     let tips = summary["qualities"].items().map(|it| format!("{} bases sampled", it["sampled_bases"].shown()));
     vec![
-        Chart::new(&format!("Spectrum of {}-mers", spectrum["k"]), ("times seen", Log), ("distinct k-mers", Log))
+        Chart::new(&format!("Spectrum of {}-mers", spectrum["kmer_length"]), ("times seen", Log), ("distinct k-mers", Log))
             .wide()
             .with(BLUE, "", Shape::Line(spectrum["counts"].points("count", "kmers")))
             .figure("Errors make the slope on the left, and the genome the peak. More peaks are repeats, plasmids or other organisms."),

@@ -124,7 +124,7 @@ fn draw(group: &Group, contigs: &[Value], corner: [f64; 2], step: f64) -> String
             contig["copies"]
         );
         svg += &path(points.iter().map(|&it| place(it)), "thick", colour(contig), &tip);
-        for (side, point) in [("start", points[0]), ("end", points[points.len() - 1])] {
+        for (side, point) in [("at_start", points[0]), ("at_end", points[points.len() - 1])] {
             let (colour, why) = ending(&contig[side]);
             svg.extend((contig["circular"] != true).then(|| dot(place(point), 3.5, colour, &format!("{name}: {why}"))));
         }

@@ -17,17 +17,17 @@ const LEAST_RATE: f64 = 1e-12;
 
 pub fn consensus(summary: &Value) -> Figures {
     let reach = summary["at_depth"]["depth"].number().max(summary["needed"]["depth"].number());
-    let matters = |it: &&Value| it["error_rate"].number() >= LEAST_RATE || it["depth"].number() <= 1.5 * reach;
+    let matters = |it: &&Value| it["least_error_rate"].number() >= LEAST_RATE || it["depth"].number() <= 1.5 * reach;
     let curve = &Value::from_iter(summary["curve"].items().filter(matters).cloned());
     let dot = |it: &Value| {
-        Shape::Dots(vec![([it["depth"].number(), it["error_rate"].number()], format!("depth {}", it["depth"]))])
+        Shape::Dots(vec![([it["depth"].number(), it["least_error_rate"].number()], format!("depth {}", it["depth"]))])
     };
     let chart =
         Chart::new("The fewest errors that any consensus can have", ("depth", Amount), ("errors per base", Log))
             .wide()
             .with(GREY, "on bases without a read", Shape::Line(curve.points("depth", "from_uncovered")))
-            .with(BLUE, "all", Shape::Line(curve.points("depth", "error_rate")))
-            .with(GREEN, "your target", level(curve, "depth", summary["target"].number()))
+            .with(BLUE, "all", Shape::Line(curve.points("depth", "least_error_rate")))
+            .with(GREEN, "your target", level(curve, "depth", summary["target_error_rate"].number()))
             .with(GREEN, "", dot(&summary["needed"]))
             .with(ORANGE, "your depth", dot(&summary["at_depth"]));
     vec![chart.figure("")]
@@ -57,10 +57,10 @@ pub fn network(summary: &Value) -> Figures {
             ("deviation, % of value", Log),
         )
         .wide()
-        .with(GREY, "your target", level(curve, "last_time", 100.0 * summary["target"].number()));
+        .with(GREY, "your target", level(curve, "last_time", 100.0 * summary["target_relative_sd"].number()));
         for (colour, &(index, parameter)) in parameters.iter().enumerate() {
             let point = |it: &Value| {
-                [it["last_time"].number(), 100.0 * it["sd"][index].number() / parameter["value"].number().abs()]
+                [it["last_time"].number(), 100.0 * it["sds"][index].number() / parameter["value"].number().abs()]
             };
             chart = chart.with(colour, parameter["name"].text(), Shape::Line(curve.items().map(point).collect()));
         }

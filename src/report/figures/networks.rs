@@ -27,7 +27,8 @@ fn histogram(parameter: &Value) -> Option<Figure> {
 
 fn trajectory(band: &Value, summary: &Value) -> Option<Figure> {
     let (name, is_hidden) = (band["name"].text(), band["readings"].items().len() == 0);
-    let series = if summary["series"] == 1 { String::new() } else { format!(", series {}", band["series"].text()) };
+    let series =
+        if summary["series_count"] == 1 { String::new() } else { format!(", series {}", band["series"].text()) };
     let time = summary["start_date"].as_str().map_or("time".into(), |date| format!("days since {date}"));
     let spreads = band["values"].items().map(|it| ["time", "q2.5", "q97.5"].map(|key| it[key].number()));
     let readings = band["readings"].items().map(|it| ([it[0].number(), it[1].number()], String::new()));

@@ -55,7 +55,7 @@ pub fn figures(summary: &Value) -> Figures {
     };
     let bases = ["kept", "trimmed", "dropped", "from_reads"].map(|key| Row {
         label: key.replace('_', " "),
-        values: vec![summary["bases"][key].number()],
+        values: vec![summary["base_counts"][key].number()],
         note: String::new(),
     });
     vec![
@@ -63,8 +63,8 @@ pub fn figures(summary: &Value) -> Figures {
         rows::figure("The evidence at each join", &READS, made.into_iter().map(join), "The weakest come first."),
         rows::figure("Joins that were declined", &READS, declined.into_iter().map(join), "The strongest come first."),
         Chart::new("Contiguity", ("share of the assembly, %", Amount), ("is in contigs of at least", Amount))
-            .with(GREY, "before", Shape::Line(steps(&summary["nx"]["before"])))
-            .with(BLUE, "after", Shape::Line(steps(&summary["nx"]["after"])))
+            .with(GREY, "before", Shape::Line(steps(&summary["before"]["nx"])))
+            .with(BLUE, "after", Shape::Line(steps(&summary["after"]["nx"])))
             .figure("The N50 stands in the middle."),
         rows::figure(
             "What became of the bases",

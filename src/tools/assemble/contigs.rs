@@ -42,8 +42,8 @@ pub struct Contig {
     pub circular: bool,
     /// How often the sample holds it, by the likeliest flow through the graph.
     pub copies: usize,
-    pub start: End,
-    pub end: End,
+    pub at_start: End,
+    pub at_end: End,
 }
 
 #[derive(Default)]
@@ -139,7 +139,7 @@ impl Assembly {
             End::Repeat { contig: name(repeat), repeat_length, read_length_needed: needed }
         };
         let contig = |&id: &usize| {
-            let ([start, end], node) = (Oriented::exits(id).map(end), &graph[id]);
+            let ([at_start, at_end], node) = (Oriented::exits(id).map(end), &graph[id]);
             let ways = graph.sides(id).iter().map(|side| side.len()).max().unwrap_or(0);
             let is_repeat = ways > 1 && !is_single(id);
             let copies = if is_repeat { ways.max((node.depth / single_depth(graph, id)).round() as usize) } else { 1 };
@@ -149,8 +149,8 @@ impl Assembly {
                 depth: rounded(node.depth),
                 circular: graph.is_circle(id),
                 copies: known_copies.get(&id).copied().unwrap_or(copies),
-                start,
-                end,
+                at_start,
+                at_end,
             }
         };
         let placed = |node: Oriented| Oriented::new(places[node.id()], node.is_reverse());

@@ -38,7 +38,7 @@ pub struct Score {
     pub log_likelihood: f64,
     pub behind_best: f64,
     pub length: usize,
-    pub contigs: usize,
+    pub contig_count: usize,
     pub unplaced_reads: usize,
     pub partial_reads: usize,
     /// Both mates are placed, but not as a fragment.
@@ -139,9 +139,9 @@ pub fn score(survey: &Survey, candidates: &[&Candidate], params: &Params, summar
 
     for &candidate in candidates {
         let own = tally(candidate, 1, error_rate.unwrap_or(tuning.error_rate), inserts.as_ref())?.score;
-        let (assembly, length, contigs) = (candidate.name.clone(), candidate.length(), candidate.contigs.len());
+        let (assembly, length, contig_count) = (candidate.name.clone(), candidate.length(), candidate.contigs.len());
         let log_likelihood = (10.0 * own.log_likelihood).round() / 10.0;
-        summary.scores.push(Score { assembly, length, contigs, log_likelihood, ..own });
+        summary.scores.push(Score { assembly, length, contig_count, log_likelihood, ..own });
     }
     let highest = summary.scores.iter().map(|it| it.log_likelihood).fold(f64::NEG_INFINITY, f64::max);
     summary.scores.iter_mut().for_each(|it| it.behind_best = (10.0 * (highest - it.log_likelihood)).round() / 10.0);

@@ -46,13 +46,13 @@ const MIN_THIN_READ_LENGTHS: usize = 4;
 
 #[derive(Serialize)]
 pub struct Report {
-    pub word_length: usize,
+    pub kmer_length: usize,
     pub reads_cut: usize,
     pub edits: usize,
     pub gaps_closed: usize,
     pub pairs: u64,
     pub insert_mean: Option<f64>,
-    pub insert_deviation: Option<f64>,
+    pub insert_sd: Option<f64>,
 }
 
 /// For `ml`, also gives the depth along each contig.
@@ -96,13 +96,13 @@ pub fn assemble(
     summary.debris = drop_debris(&mut threaded, MIN_THIN_READ_LENGTHS * read_length);
 
     summary.short_reads = Some(Report {
-        word_length,
+        kmer_length: word_length,
         reads_cut: fragments.reads_cut,
         edits: fragments.edits,
         gaps_closed,
         pairs: survey.totals.pairs,
         insert_mean: inserts.as_ref().map(|it| rounded(it.mean)),
-        insert_deviation: inserts.as_ref().map(|it| rounded(it.deviation)),
+        insert_sd: inserts.as_ref().map(|it| rounded(it.deviation)),
     });
     let bases_per_word = fragments.kept.total() as f64 / words.occurrences.max(1) as f64;
     threaded.graph.ids().into_iter().for_each(|id| threaded.set_depth(id, threaded.graph[id].depth * bases_per_word));

@@ -103,7 +103,7 @@ impl Summary {
             return;
         } else if self.contigs.is_empty() {
             let why = match &self.short_reads {
-                Some(report) => format!("share too few words of {} bases", report.word_length),
+                Some(report) => format!("share too few words of {} bases", report.kmer_length),
                 None => format!("have {} overlaps, and a contig needs a depth of 3", self.overlaps),
             };
             return verdict
@@ -135,7 +135,7 @@ impl Summary {
                 format!("only {percent:.0}% of the bases are in contigs; the rest are too rare or too poor"),
             );
         }
-        let ends = self.contigs.iter().flat_map(|contig| [&contig.start, &contig.end]);
+        let ends = self.contigs.iter().flat_map(|contig| [&contig.at_start, &contig.at_end]);
         let repeats = ends.filter_map(|end| {
             if let End::Repeat { repeat_length, read_length_needed, .. } = end {
                 Some((repeat_length, read_length_needed))

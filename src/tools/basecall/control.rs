@@ -46,7 +46,7 @@ pub struct Tally {
 #[derive(Serialize)]
 pub struct Report {
     pub reads: u64,
-    pub share_of_reads: f64,
+    pub read_share: f64,
     pub error_rate: f64,
     pub error_by_cycle: BTreeMap<usize, f64>,
     pub qualities: Vec<Calibration>,
@@ -55,9 +55,9 @@ pub struct Report {
 
 #[derive(Serialize)]
 pub struct Calibration {
-    stated: usize,
+    stated_quality: usize,
     /// `None` if no call was wrong.
-    observed: Option<f64>,
+    measured_quality: Option<f64>,
     bases: u64,
     errors: u64,
 }
@@ -140,9 +140,9 @@ impl Tally {
     pub fn report(&self) -> Report {
         let seen = |counts: &[Count]| Vec::from_iter(counts.iter().copied().enumerate().filter(|it| it.1[0] > 0));
         let [bases, errors] = [0, 1].map(|column| self.by_cycle.iter().map(|it| it[column]).sum());
-        let calibration = |(stated, [bases, errors]): (usize, Count)| {
-            let observed = (errors > 0).then(|| rounded(10.0 * (bases as f64 / errors as f64).log10()));
-            Calibration { stated, observed, bases, errors }
+        let calibration = |(stated_quality, [bases, errors]): (usize, Count)| {
+            let measured_quality = (errors > 0).then(|| rounded(10.0 * (bases as f64 / errors as f64).log10()));
+            Calibration { stated_quality, measured_quality, bases, errors }
         };
         let discrimination = |tolerance: f64| {
             let sure = self.by_quality.iter().skip(Phred::from_error(tolerance).0.into());
@@ -151,7 +151,7 @@ impl Tally {
         let reads = self.reads[0] - self.reads[1];
         Report {
             reads,
-            share_of_reads: ratio(reads, self.reads[0]),
+            read_share: ratio(reads, self.reads[0]),
             error_rate: ratio(errors, bases),
             error_by_cycle: seen(&self.by_cycle)
                 .into_iter()

@@ -103,7 +103,7 @@ pub struct TileFigures {
     tile: u32,
     #[serde(flatten)]
     figures: Figures,
-    pub reads: Vec<ReadFigures>,
+    pub by_read: Vec<ReadFigures>,
 }
 
 #[derive(Serialize)]
@@ -149,8 +149,8 @@ impl Summary {
                 decay: typical(read.cycles.windows(2).map(|it| 1.0 - it[1].brightness / it[0].brightness).collect()),
             }
         };
-        let reads = model.reads.iter().zip(&structure.segments).map(of_read).collect();
-        self.tiles.push(TileFigures { lane: model.lane, tile: model.tile, figures: counts.figures(), reads });
+        let by_read = model.reads.iter().zip(&structure.segments).map(of_read).collect();
+        self.tiles.push(TileFigures { lane: model.lane, tile: model.tile, figures: counts.figures(), by_read });
         self.counts.add(counts);
         self.figures = self.counts.figures();
         let cycles = (1..).zip(self.counts.calls.iter().map(|it| expectation(it)));

@@ -56,7 +56,7 @@ impl<'a> Audit<'a> {
         }
         for place in Vec::from_iter(audit.clusters.iter().map(|it| it.place(spans, &audit.clusters))) {
             audit.masks.extend((place.len() > NEAR).then(|| place.clone()));
-            audit.add(Signal::Clipped, place.clone(), vec![cut_within(&place, place.end)]);
+            audit.add(Signal::ClippedReads, place.clone(), vec![cut_within(&place, place.end)]);
         }
         audit
     }
@@ -120,7 +120,7 @@ impl<'a> Audit<'a> {
         for range in Vec::from_iter(collapsed) {
             self.suspects.retain(|it| !overlap(&it.range, &widened(&range, NEAR)));
             self.masks.push(range.clone());
-            for signal in [Signal::Repeat, Signal::Clipped] {
+            for signal in [Signal::Repeat, Signal::ClippedReads] {
                 self.add(signal, range.clone(), vec![cut_within(&range, range.end)]);
             }
         }
@@ -132,7 +132,7 @@ impl<'a> Audit<'a> {
         let (spanning, against) = self.spans.at_origin(self.length);
         let is_repeat = self.masks.iter().any(|mask| mask.start.min(self.length - mask.end) <= MAX_FALSE_END);
         if spanning == 0 && against.iter().all(|&reads| reads >= MIN_AGAINST) && !is_repeat {
-            let mut origin = Suspect::new(self.contig, at(0), Signal::Clipped, (spanning, against), vec![at(0)]);
+            let mut origin = Suspect::new(self.contig, at(0), Signal::ClippedReads, (spanning, against), vec![at(0)]);
             origin.cut(Grounds::Contradicted);
             self.suspects.insert(0, origin);
         }
@@ -177,7 +177,7 @@ impl<'a> Audit<'a> {
 
         // Clipped reads at a plain place may be another genome's, and make one side deeper.
         let is_doubtful =
-            |it: &Suspect| it.fate == Fate::Unproven && (it.has(Signal::Repeat) || !it.has(Signal::Clipped));
+            |it: &Suspect| it.fate == Fate::Unproven && (it.has(Signal::Repeat) || !it.has(Signal::ClippedReads));
         let mut start = 0;
         for run in self.suspects.split_inclusive_mut(Suspect::is_cut) {
             let cut = run.last().filter(|it| it.is_cut()).map_or(at(self.length), |it| it.range.clone());

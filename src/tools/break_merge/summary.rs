@@ -35,10 +35,9 @@ pub struct Summary {
     pub reads_placed: usize,
     pub error_rate: Option<f64>,
     pub depth: f64,
-    /// The suspect places by their outcomes, by their signals, and those that were cut by their grounds.
-    pub places: BTreeMap<Fate, usize>,
-    pub signals: BTreeMap<Signal, usize>,
-    pub cuts: BTreeMap<Grounds, usize>,
+    pub breaks_by_outcome: BTreeMap<Fate, usize>,
+    pub breaks_by_signal: BTreeMap<Signal, usize>,
+    pub cuts_by_grounds: BTreeMap<Grounds, usize>,
     breaks: Vec<Break>,
     #[serde(flatten)]
     pub account: Account,
@@ -47,11 +46,14 @@ pub struct Summary {
 
 impl Summary {
     pub(super) fn add_suspects(&mut self, contigs: &Genome, suspects: &[Suspect]) {
-        self.places = [Fate::Cut, Fate::Healed, Fate::Spanned, Fate::Unproven].map(|fate| (fate, 0)).into();
+        self.breaks_by_outcome = [Fate::Cut, Fate::Healed, Fate::Spanned, Fate::Unproven].map(|fate| (fate, 0)).into();
         for suspect in suspects {
-            *self.places.entry(suspect.fate).or_default() += 1;
-            suspect.signals.iter().for_each(|&signal| *self.signals.entry(signal).or_default() += 1);
-            suspect.grounds.filter(|_| suspect.is_cut()).inspect(|&it| *self.cuts.entry(it).or_default() += 1);
+            *self.breaks_by_outcome.entry(suspect.fate).or_default() += 1;
+            suspect.signals.iter().for_each(|&signal| *self.breaks_by_signal.entry(signal).or_default() += 1);
+            suspect
+                .grounds
+                .filter(|_| suspect.is_cut())
+                .inspect(|&it| *self.cuts_by_grounds.entry(it).or_default() += 1);
             self.breaks.push(Break {
                 contig: contigs.contigs()[suspect.contig].label(),
                 start: suspect.range.start,

@@ -13,7 +13,7 @@ pub enum Signal {
     Palindrome,
     Gap,
     Repeat,
-    Clipped,
+    ClippedReads,
     Unspanned,
     Coverage,
 }

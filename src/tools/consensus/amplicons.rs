@@ -15,7 +15,7 @@ pub struct AmpliconDepth {
     /// The stretch that only this amplicon covers, or failing that its whole insert; counted as in BED.
     pub start: usize,
     pub end: usize,
-    pub mean_depth: f64,
+    pub depth: f64,
     #[serde(skip)]
     contig_index: usize,
     #[serde(skip)]
@@ -39,7 +39,7 @@ impl AmpliconDepths {
                 .fold(insert.end, usize::min);
             let Range { start, end } = if start < end { start..end } else { insert };
             let (name, contig) = (amplicon.name.clone(), genome.contigs()[amplicon.contig].label());
-            AmpliconDepth { name, contig, start, end, mean_depth: 0.0, contig_index: amplicon.contig, sums: (0, 0) }
+            AmpliconDepth { name, contig, start, end, depth: 0.0, contig_index: amplicon.contig, sums: (0, 0) }
         };
         Self(amplicons.iter().map(depth).collect())
     }
@@ -56,6 +56,6 @@ impl AmpliconDepths {
     /// Those outside the region are left out.
     pub fn finish(self) -> Vec<AmpliconDepth> {
         let seen = self.0.into_iter().filter(|amplicon| amplicon.sums.1 > 0);
-        seen.map(|amplicon| AmpliconDepth { mean_depth: ratio(amplicon.sums.0, amplicon.sums.1), ..amplicon }).collect()
+        seen.map(|amplicon| AmpliconDepth { depth: ratio(amplicon.sums.0, amplicon.sums.1), ..amplicon }).collect()
     }
 }

@@ -14,7 +14,7 @@ pub struct Bin {
     contig: String,
     start: usize,
     length: usize,
-    mean_depth: f64,
+    depth: f64,
     edits: usize,
     uncalled: usize,
     #[serde(skip)]
@@ -44,7 +44,7 @@ impl Bins {
             bin.length += own.len();
             bin.depth_sum += own.iter().map(|it| u64::from(it.depth)).sum::<u64>();
             bin.uncalled += own.iter().filter(|it| it.masking != Masking::Called).count();
-            bin.mean_depth = ratio(bin.depth_sum, bin.length as u64);
+            bin.depth = ratio(bin.depth_sum, bin.length as u64);
             (done, self.count) = (done + own.len(), self.count + own.len());
         }
         for edit in edits {

@@ -13,11 +13,11 @@ use crate::tools::{ratio, rounded};
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Figures {
     pub reference_length: u64,
-    pub consensus_length: u64,
+    pub length: u64,
     /// Reference positions that the reads decided, and their share.
     pub called: u64,
     pub breadth: f64,
-    pub mean_depth: f64,
+    pub depth: f64,
     pub uncovered: u64,
     pub masked: u64,
     pub substitutions: u64,
@@ -50,7 +50,7 @@ pub struct Summary {
     pub rounds: usize,
     #[serde(flatten)]
     pub total: Figures,
-    pub reads: ReadCounts,
+    pub read_counts: ReadCounts,
     pub contigs: Vec<ContigFigures>,
     pub amplicons: Vec<AmpliconDepth>,
     pub gaps: Vec<GapReport>,
@@ -61,7 +61,7 @@ impl Figures {
     fn add(&mut self, piece: &Piece) {
         let positions = &piece.stretch.positions;
         self.reference_length += positions.len() as u64;
-        self.consensus_length += piece.letters.len() as u64;
+        self.length += piece.letters.len() as u64;
         for position in positions {
             self.called += u64::from(position.masking == Masking::Called);
             self.masked += u64::from(matches!(position.masking, Masking::ByUser | Masking::Mixed));
@@ -83,7 +83,7 @@ impl Figures {
         self.uncovered = self.reference_length - self.called - self.masked;
         // Not rounded like the rest: one missing base in a million should show.
         self.breadth = self.called as f64 / self.reference_length.max(1) as f64;
-        self.mean_depth = ratio(self.depth_sum, self.reference_length);
+        self.depth = ratio(self.depth_sum, self.reference_length);
         self.expected_errors = rounded(self.expected_errors);
     }
 
@@ -138,7 +138,7 @@ impl<'a> Totals<'a> {
             divergence: rounded(model.divergence.total()),
             rounds,
             total: self.total,
-            reads,
+            read_counts: reads,
             contigs: self.contigs,
             amplicons: self.amplicons.finish(),
             gaps,

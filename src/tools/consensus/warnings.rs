@@ -14,19 +14,19 @@ const MIN_MAPPED_SHARE: f64 = 0.5;
 const MIXED_SITES_OF_A_PURE_SAMPLE: (u64, u64, u64) = (4, 10_000, 10);
 
 pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
-    let (ReadCounts { records, used, supplementary, unmapped, .. }, total) = (summary.reads, &summary.total);
+    let (ReadCounts { records, used, supplementary, unmapped, .. }, total) = (summary.read_counts, &summary.total);
     if records == 0 && params.polish.region.is_none() {
         return verdict.fail("no_reads", "the input holds no reads, so no base was called");
     } else if unmapped == records && params.polish.region.is_none() {
         return verdict.fail(
-            "no_reads_mapped",
+            "no_reads_placed",
             format!("none of the {records} reads maps; is this the right reference for the sample?"),
         );
     } else if used + supplementary == 0 {
         let causes = "unmapped, elsewhere, secondary, duplicates, failed, without bases or below --min-mapq";
         return verdict.fail("no_usable_reads", format!("no read could be used: all were {causes}"));
     } else if total.called == 0 {
-        let (depth, needed) = (total.mean_depth, params.polish.min_depth);
+        let (depth, needed) = (total.depth, params.polish.min_depth);
         return verdict.fail(
             "nothing_called",
             format!("every base is masked or below --min-depth {needed}; the mean depth is {depth}"),
@@ -39,7 +39,7 @@ pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
     if (used as f64) < MIN_MAPPED_SHARE * (used + unmapped) as f64 && params.polish.region.is_none() {
         let percent = 100 * unmapped / (used + unmapped);
         verdict
-            .warn("few_reads_mapped", format!("{percent}% of the reads do not map: other DNA, or a distant reference"));
+            .warn("few_reads_placed", format!("{percent}% of the reads do not map: other DNA, or a distant reference"));
     }
     if summary.divergence > DISTANT && summary.rounds == 1 && params.rounds.is_none() && params.polish.region.is_none()
     {
@@ -60,7 +60,7 @@ pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
     let dropped: Vec<&str> = summary
         .amplicons
         .iter()
-        .filter(|it| it.mean_depth < f64::from(params.polish.min_depth))
+        .filter(|it| it.depth < f64::from(params.polish.min_depth))
         .map(|it| it.name.as_str())
         .collect();
     if !dropped.is_empty() {

@@ -27,7 +27,7 @@ pub struct Summary {
     pub depth: Option<f64>,
     pub substitution_error_rate: Option<f64>,
     pub indel_error_rate: Option<f64>,
-    pub context_lengths: Vec<usize>,
+    pub kmer_lengths: Vec<usize>,
     pub min_count: Option<u32>,
     /// Of the bases, those that could be compared with other reads.
     pub covered_share: f64,
@@ -81,7 +81,7 @@ pub struct Cycle {
 
 #[derive(Default, Serialize)]
 pub struct SpectrumReport {
-    k: usize,
+    kmer_length: usize,
     counts: Vec<SpectrumRow>,
 }
 
@@ -99,7 +99,7 @@ impl SpectrumReport {
             .iter()
             .for_each(|(&count, words)| *pooled.entry(count.min(HIGHEST_COUNT)).or_default() += words);
         Self {
-            k: spectrum.word_length,
+            kmer_length: spectrum.word_length,
             counts: pooled.into_iter().map(|(count, kmers)| SpectrumRow { count, kmers }).collect(),
         }
     }

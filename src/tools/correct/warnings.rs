@@ -51,7 +51,7 @@ pub fn admit(survey: &Survey, params: &Params, verdict: &mut Verdict) -> bool {
         && given.max(measured) > MAX_SIZE_RATIO * given.min(measured)
     {
         verdict.warn(
-            "size_differs",
+            "genome_size_differs",
             format!("the flags imply a genome of {given:.0} bases, but the reads show {measured:.0}"),
         );
     }

@@ -40,7 +40,7 @@ impl Summary {
         if self.depth_source == Some(DepthSource::LongReads) {
             verdict.warn(
                 "no_short_read_depth",
-                "only the long reads give the contigs' depths, which tells few genomes apart; give -1 and -2, or --bam",
+                "only the long reads give the contigs' depths, which tells few genomes apart; give -1 and -2, or --alignments",
             );
         }
         let (declined, open) = (self.account.count(Action::Declined), self.account.count(Action::Open));

@@ -46,12 +46,11 @@ pub fn run(genome: &Genome, params: &Params, verdict: &mut Verdict) -> Result<Su
     }
     let depths = Depths::new(&molecules, &found.both_strands, base_counts, params);
     let read_lengths = if params.read_lengths.is_empty() { &default_lengths(&depths) } else { &params.read_lengths };
-    let circular_contigs = molecules.iter().filter(|molecule| molecule.is_circular).count();
     Ok(Summary {
         genome_size: genome.total_length(),
         unknown_bases: base_counts[usize::from(UNKNOWN)],
-        circular_contigs,
-        linear_contigs: molecules.len() - circular_contigs,
+        contig_count: molecules.len(),
+        circles: molecules.iter().filter(|molecule| molecule.is_circular).count(),
         error_rate: params.error_rate,
         failure_chance: params.failure_chance,
         critical_length: found.both_strands.exact.critical_length(),

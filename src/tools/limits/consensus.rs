@@ -31,7 +31,7 @@ pub struct Params {
 #[derive(Serialize)]
 pub struct Point {
     pub depth: f64,
-    pub error_rate: f64,
+    pub least_error_rate: f64,
     /// The part of it that falls on bases with no read.
     pub from_uncovered: f64,
     pub expected_errors: Option<f64>,
@@ -39,11 +39,12 @@ pub struct Point {
 
 #[derive(Serialize)]
 pub struct Summary {
-    pub mean_base_error: f64,
+    /// Of the reads.
+    pub error_rate: f64,
     pub divergence: Option<f64>,
     pub genome_size: Option<usize>,
     pub at_depth: Option<Point>,
-    pub target: Option<f64>,
+    pub target_error_rate: Option<f64>,
     pub needed: Option<Point>,
     pub curve: Vec<Point>,
 }
@@ -55,7 +56,7 @@ pub fn run(params: &Params, verdict: &mut Verdict) -> Summary {
         let expected_errors = params.genome_size.map(|size| rounded(error_rate * size as f64));
         Point {
             depth: rounded(depth),
-            error_rate: rounded(error_rate),
+            least_error_rate: rounded(error_rate),
             from_uncovered: rounded(from_uncovered),
             expected_errors,
         }
@@ -69,11 +70,11 @@ pub fn run(params: &Params, verdict: &mut Verdict) -> Summary {
         verdict.warn("depth_capped", format!("the bound is given for depth {MAX_DEPTH}; at more it is lower still"));
     }
     Summary {
-        mean_base_error: rounded(params.errors.iter().map(|(error, share)| error * share).sum()),
+        error_rate: rounded(params.errors.iter().map(|(error, share)| error * share).sum()),
         divergence: params.divergence,
         genome_size: params.genome_size,
         at_depth: params.depth.map(|depth| point(depth.min(MAX_DEPTH))),
-        target: params.target,
+        target_error_rate: params.target,
         needed: needed.map(point),
         curve: CURVE_DEPTHS.map(point).into(),
     }

@@ -48,16 +48,16 @@ pub struct Bound {
 /// The bounds from the first readings alone.
 #[derive(Serialize)]
 pub struct Point {
-    pub times: usize,
+    pub time_count: usize,
     pub last_time: f64,
-    pub sd: Vec<f64>,
+    pub sds: Vec<f64>,
 }
 
 #[derive(Serialize)]
 pub struct Summary {
-    pub times: usize,
+    pub time_count: usize,
     pub replicates: usize,
-    pub target: Option<f64>,
+    pub target_relative_sd: Option<f64>,
     pub parameters: Vec<Bound>,
     pub curve: Vec<Point>,
 }
@@ -145,7 +145,7 @@ fn curve(system: &System, values: &[f64], params: &Params) -> Result<Vec<Point>>
             return Err(Error::Failed(format!("at time {last_time} an observable or its noise is not a number")));
         }
         if (params.times.len() - 1 - index).is_multiple_of(params.times.len().div_ceil(CURVE_POINTS)) {
-            curve.push(Point { times: index + 1, last_time, sd: deviations(&information) });
+            curve.push(Point { time_count: index + 1, last_time, sds: deviations(&information) });
         }
     }
     Ok(curve)
@@ -179,13 +179,19 @@ pub fn run(mut network: Network, experiment: &Experiment, params: &Params, verdi
         Bound { name, value, sd: rounded(sd), relative_sd: rounded(relative_sd), replicates_needed: needed }
     };
     let parameters =
-        Vec::from_iter(names.into_iter().zip(values).zip(curve.last().map_or(&[][..], |it| &it.sd)).map(bound));
+        Vec::from_iter(names.into_iter().zip(values).zip(curve.last().map_or(&[][..], |it| &it.sds)).map(bound));
     let blind = Vec::from_iter(parameters.iter().filter(|it| it.sd.is_infinite()).map(|it| &it.name[..]));
     if !blind.is_empty() {
         let message =
             format!("this experiment cannot identify {}; observe more species, or fix one of them", blind.join(", "));
         verdict.warn("not_identified", message);
     }
-    curve.iter_mut().flat_map(|point| &mut point.sd).for_each(|sd| *sd = rounded(*sd));
-    Ok(Summary { times: params.times.len(), replicates: params.replicates, target: params.target, parameters, curve })
+    curve.iter_mut().flat_map(|point| &mut point.sds).for_each(|sd| *sd = rounded(*sd));
+    Ok(Summary {
+        time_count: params.times.len(),
+        replicates: params.replicates,
+        target_relative_sd: params.target,
+        parameters,
+        curve,
+    })
 }

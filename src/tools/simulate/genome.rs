@@ -42,7 +42,7 @@ pub struct Planted {
 
 #[derive(Serialize)]
 pub struct Summary {
-    pub contigs: usize,
+    pub contig_count: usize,
     pub length: usize,
     pub relative_edits: usize,
     pub repeats: Vec<Planted>,
@@ -81,9 +81,9 @@ pub fn run(start: Option<&Genome>, params: &Params) -> Result<(Simulated, Summar
             simulated.edits.push(edits);
         }
     }
-    let (contigs, length) = (simulated.genome.contigs().len(), simulated.genome.total_length());
+    let (contig_count, length) = (simulated.genome.contigs().len(), simulated.genome.total_length());
     let relative_edits = simulated.edits.iter().map(Vec::len).sum();
-    Ok((simulated, Summary { contigs, length, relative_edits, repeats }))
+    Ok((simulated, Summary { contig_count, length, relative_edits, repeats }))
 }
 
 fn random_bases(rng: &mut Rng, length: usize, gc: f64) -> Vec<u8> {

@@ -50,7 +50,7 @@ pub struct Params {
 
 #[derive(Serialize)]
 pub struct Summary {
-    pub tiles: u32,
+    pub tile_count: u32,
     pub clusters: usize,
     pub cycles: usize,
 }

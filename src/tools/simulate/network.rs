@@ -29,7 +29,7 @@ pub struct Params {
 pub struct Summary {
     pub dynamics: Dynamics,
     pub replicates: usize,
-    pub times: usize,
+    pub time_count: usize,
     /// Replicates that exploded, or took too many steps.
     pub abandoned: usize,
     pub columns: Vec<String>,
@@ -121,7 +121,7 @@ pub fn run(
         );
         verdict.warn("exploded", message);
     }
-    let (replicates, times, columns) = (params.replicates, params.times.len(), params.columns.clone());
+    let (replicates, time_count, columns) = (params.replicates, params.times.len(), params.columns.clone());
     let curve = moments.curve(&params.times);
-    Ok((Summary { dynamics: system.dynamics, replicates, times, abandoned, columns, curve }, moments))
+    Ok((Summary { dynamics: system.dynamics, replicates, time_count, abandoned, columns, curve }, moments))
 }

@@ -39,13 +39,13 @@ impl Dir {
     /// Adds long reads of a molecule to `reads.fq`.
     pub fn long_reads(&self, letters: &str, flags: &str) {
         self.write("molecule.fa", format!(">m{}\n{letters}\n", letters.len()));
-        self.ok(&format!("simulate reads molecule.fa --type long {flags} >>reads.fq"));
+        self.ok(&format!("simulate reads molecule.fa --read-type long {flags} >>reads.fq"));
     }
 
     /// The sequences made of `draft.fa` and `reads.fq`. A second run must change nothing.
     pub fn finish(&self, flags: &str) -> Vec<String> {
         let contigs = self.accounted(&format!("finish {flags}"));
-        self.ok(&format!("finish out.fa reads.fq {} -o again.fa", flags.replace("--bam short.bam", "")));
+        self.ok(&format!("finish out.fa reads.fq {} -o again.fa", flags.replace("--alignments short.bam", "")));
         assert!(self.text("again.fa") == self.text("out.fa"), "{}", self.shell("grep '>' out.fa again.fa"));
         contigs
     }
@@ -83,7 +83,7 @@ impl Dir {
         written.retain(|_, letters| !letters.is_empty());
         assert!(rebuilt == written);
         let kept = is_listed.values().flatten().filter(|&&it| it).count();
-        assert_eq!(self.json("out.json")["bases"]["kept"], kept);
+        assert_eq!(self.json("out.json")["base_counts"]["kept"], kept);
         for row in self.rows("decisions.tsv").iter().filter(|row| ["dropped", "trimmed"].contains(&&row[0][..])) {
             let bases = &mut is_listed.get_mut(&row[2]).unwrap()[range(&row[3..])];
             assert!(!bases.contains(&true), "{row:?}");

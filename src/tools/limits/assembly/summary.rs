@@ -10,8 +10,8 @@ use crate::tools::limits::repeats::{Extremes, Place, Repeat, Repeats};
 pub struct Summary {
     pub genome_size: usize,
     pub unknown_bases: usize,
-    pub circular_contigs: usize,
-    pub linear_contigs: usize,
+    pub contig_count: usize,
+    pub circles: usize,
     pub error_rate: f64,
     pub failure_chance: f64,
     pub critical_length: u32,
@@ -76,10 +76,10 @@ pub struct Statistics {
 #[derive(Serialize)]
 pub struct Located {
     pub length: u32,
-    pub copies: Vec<Position>,
+    pub places: Vec<Position>,
 }
 
-/// As in GFF: from 1, with the end included, and beyond the contig's length if it lies past a circle's origin.
+/// Counted as in BED. The end is beyond the contig's length if it lies past a circle's origin.
 #[derive(Serialize)]
 pub struct Position {
     pub contig: String,
@@ -92,12 +92,12 @@ impl Strands {
     pub fn new(repeats: &Repeats, contigs: &[Contig]) -> Self {
         let position = |copy: &Place| Position {
             contig: contigs[copy.molecule as usize].label(),
-            start: copy.start + 1,
+            start: copy.start,
             end: copy.end(),
             strand: crate::seq::strand_sign(copy.is_reverse),
         };
         let locate = |repeat: &Option<Repeat>| {
-            repeat.as_ref().map(|it| Located { length: it.length(), copies: it.copies.iter().map(position).collect() })
+            repeat.as_ref().map(|it| Located { length: it.length(), places: it.copies.iter().map(position).collect() })
         };
         let statistics = |extremes: &Extremes| Statistics {
             critical_length: extremes.critical_length(),
