@@ -8,6 +8,7 @@ use rand::RngExt;
 use super::brightness::Traits;
 use super::lanes::{Four, Lanes, ONE, ZERO, dot, plus, scaled_less, times};
 use super::plan::{Plan, Signal, WIDEST};
+use crate::model::lanes::vectorised;
 use crate::prob::{Rng, pick};
 
 /// No choice is ruled out further than this by one cycle. Products of three stay normal numbers.
@@ -21,6 +22,8 @@ const MAX_BRANCHES_FOR_THREE_PASSES: usize = 12_000;
 pub struct Trellis {
     /// By cycle and branch.
     fits: Vec<Vec<Lanes>>,
+    /// Room for one cycle's branches.
+    precisions: Vec<Lanes>,
     /// By cycle: what the earlier cycles say of the bases that it shares with them.
     entering: Vec<Vec<Lanes>>,
     /// By base.
@@ -42,7 +45,15 @@ fn normalize(values: &mut [Lanes]) {
 
 /// Each branch's density, up to a factor.
 #[inline(always)]
-fn fit(plan: &Plan, cycle: usize, signal: &Signal, chances: &[Four], traits: &Traits, fits: &mut Vec<Lanes>) {
+fn fit(
+    plan: &Plan,
+    cycle: usize,
+    signal: &Signal,
+    chances: &[Four],
+    traits: &Traits,
+    fits: &mut Vec<Lanes>,
+    precisions: &mut [Lanes],
+) {
     let (step, freedom, noise) = (&plan.steps[cycle], plan.freedom, traits.factor * plan.freedom);
     let (mut rest, mut blur) = ([ZERO; 4], ZERO);
     for &(base, share) in &step.beyond {
@@ -59,9 +70,9 @@ fn fit(plan: &Plan, cycle: usize, signal: &Signal, chances: &[Four], traits: &Tr
     let added = dot(&rest, &rest) + blur + blur * (step.blur * freedom) / noise + 1e-6;
     let twice = plus(&rest, &rest);
 
-    let (mut precisions, mut best) = ([ZERO; 1 << (2 * WIDEST)], ZERO);
+    let mut best = ZERO;
     fits.resize(step.branches.len(), ZERO);
-    for ((fit, precision), branch) in fits.iter_mut().zip(&mut precisions).zip(&step.branches) {
+    for ((fit, precision), branch) in fits.iter_mut().zip(&mut *precisions).zip(&step.branches) {
         let (left, variance) =
             (scaled_less(&own, ONE, &branch.response), added + dot(&twice, &branch.mix) + branch.power);
         *precision = ONE / variance;
@@ -88,7 +99,7 @@ fn fit(plan: &Plan, cycle: usize, signal: &Signal, chances: &[Four], traits: &Tr
 
 impl Trellis {
     pub fn call(&mut self, plan: &Plan, signals: &[Signal]) {
-        pulp::Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 (self.chances, self.traits) =
@@ -107,10 +118,11 @@ impl Trellis {
     #[inline(always)]
     pub fn pass(&mut self, plan: &Plan, signals: &[Signal]) {
         self.fits.resize(signals.len(), Vec::new());
+        self.precisions.resize(1 << (2 * WIDEST), ZERO);
         self.entering.resize(signals.len() + 1, Vec::new());
         self.entering[0] = vec![ONE];
         for (cycle, (step, signal)) in plan.steps.iter().zip(signals).enumerate() {
-            fit(plan, cycle, signal, &self.chances, &self.traits, &mut self.fits[cycle]);
+            fit(plan, cycle, signal, &self.chances, &self.traits, &mut self.fits[cycle], &mut self.precisions);
             let (earlier, later) = self.entering.split_at_mut(cycle + 1);
             let (entering, next, added) = (&earlier[cycle], &mut later[0], 2 * (step.window.len() - plan.kept(cycle)));
             next.clear();
