@@ -15,7 +15,7 @@ pub const FREEDOMS: [u32; 6] = [4, 12, 28, 60, 124, NORMAL_FREEDOM];
 /// The most stand for normal noise.
 pub const NORMAL_FREEDOM: u32 = 252;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Cycle {
     /// By base, then channel.
     pub crosstalk: [[f64; 4]; 4],
@@ -36,7 +36,7 @@ impl Cycle {
 }
 
 /// For one read. Each starts from a new primer.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct ReadModel {
     /// The shares of strands that add no base in a cycle, and two.
     pub phasing: f64,

@@ -12,6 +12,7 @@ mod learn;
 mod maximize;
 mod moments;
 mod plan;
+mod residuals;
 mod screen;
 mod start;
 mod summary;
@@ -57,20 +58,22 @@ pub fn run<R: Send>(
     verdict: &mut Verdict,
 ) -> Result<(Vec<TileModel>, Summary)> {
     let (control, mut models, mut summary) = (control.map(Control::new).transpose()?, Vec::new(), Summary::new(params));
-    let mut tally = control::Tally::default();
+    let (mut tally, mut last_caller) = (control::Tally::default(), None::<Caller>);
     let mut call = |group: &[Tile]| {
         let Some(first) = group.first() else { return Ok(()) };
         let structure = params.structure.clone().unwrap_or_else(|| ReadStructure::single(first.cycles.len()));
         let learned = params.models.is_none().then(|| learn(group, &structure, params));
         for tile in group {
             let reads = learned.clone().map_or_else(|| saved(tile, &structure, params), Ok)?;
-            let caller = Caller::new(tile, &structure, &reads, params);
+            // Calibrating costs as much as calling thousands of clusters, so tiles with one model share it.
+            last_caller.take_if(|last| last.models != reads);
+            let caller = &*last_caller.get_or_insert_with(|| Caller::new(&structure, reads.clone(), params));
             let work = |clusters| {
-                let called = caller.call(clusters);
+                let called = caller.call(tile, clusters);
                 Ok((format(&called)?, summary::Counts::of(&called), control.as_ref().map(|it| it.judge(&called))))
             };
             let mut counts = summary::Counts::default();
-            map_in_order(caller.jobs().map(Ok), work, |(formatted, own, judged)| {
+            map_in_order(params.method.jobs(tile.clusters).map(Ok), work, |(formatted, own, judged)| {
                 counts.add(&own);
                 judged.inspect(|judged| tally.add(judged));
                 take(formatted)

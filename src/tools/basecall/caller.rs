@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::brightness::by_sums;
 use super::bustard::Bustard;
 use super::filters::{Observed, Plain, RaoBlackwell, START_SPREAD};
-use super::lanes::{LANES, lane_of, times};
+use super::lanes::{Four, LANES, lane_of, times};
 use super::plan::{Plan, Signal, Windows};
 use super::trellis::Trellis;
 use super::{Params, calibrate};
@@ -23,11 +23,12 @@ const RAO_BLACKWELL_PARTICLES: usize = 300;
 /// About so many bases are wrong in the cluster itself, which no signal shows. That makes 40 the highest quality.
 const TEMPLATE_ERROR: f32 = 1e-4;
 
-/// Illumina's for `N`.
-const NO_CALL_QUALITY: u8 = 2;
+/// With the quality that Illumina gives it.
+const NO_CALL: [u8; 2] = [b'N', 2];
 
 /// Illumina's filter: in all but one of so many cycles, the brightest base has this share of the two brightest.
-const PURITY: (usize, f32) = (25, 0.6);
+const PURITY_CYCLES: usize = 25;
+const MIN_PURITY: f32 = 0.6;
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -56,23 +57,39 @@ impl Called<'_> {
     }
 }
 
-pub struct Caller<'a> {
-    tile: &'a Tile,
-    segments: &'a [Segment],
-    params: &'a Params,
-    /// By segment, with the excess of its calls' log odds.
-    plans: Vec<(Plan, Option<Bustard>, f32)>,
+/// A method, with what it has worked out for one read's model.
+enum Engine {
+    /// With the excess of its calls' log odds.
+    Trellis(f32),
+    Bustard(Bustard),
+    /// With the number of particles.
+    Particle(usize),
+    RaoBlackwell(usize),
+}
+
+struct ReadCaller {
+    plan: Plan,
+    engine: Engine,
+}
+
+/// It serves any tile that has its models.
+pub struct Caller {
+    /// By segment.
+    pub models: Vec<ReadModel>,
+    reads: Vec<ReadCaller>,
+    segments: Vec<Segment>,
+    seed: u64,
 }
 
 fn is_pure(plan: &Plan, signals: &[Signal]) -> [bool; LANES] {
     let (mut seen, mut impure) = ([0; LANES], [0; LANES]);
-    for (step, signal) in plan.steps.iter().zip(signals).take(PURITY.0) {
+    for (step, signal) in plan.steps.iter().zip(signals).take(PURITY_CYCLES) {
         let unmixed = times(&step.unmixing, &signal.values);
         for lane in (0..LANES).filter(|&lane| signal.is_seen.0[lane] > 0.0) {
             let mut own = lane_of(&unmixed, lane);
             own.sort_unstable_by(f32::total_cmp);
             seen[lane] += 1;
-            impure[lane] += usize::from(own[3] <= PURITY.1 * (own[3] + own[2].max(0.0)));
+            impure[lane] += usize::from(own[3] <= MIN_PURITY * (own[3] + own[2].max(0.0)));
         }
     }
     std::array::from_fn(|lane| impure[lane] <= 1 && seen[lane] > impure[lane])
@@ -82,69 +99,86 @@ fn is_pure(plan: &Plan, signals: &[Signal]) -> [bool; LANES] {
 fn call(chances: [f32; 4], excess: f32, factor: f32) -> [u8; 2] {
     let (base, log_odds) = calibrate::best(chances);
     let error = (1.0 / (1.0 + calibrate::corrected(log_odds, excess, factor).exp())).clamp(TEMPLATE_ERROR, 1.0);
-    if error.is_nan() { [b'N', NO_CALL_QUALITY] } else { [letter(base as u8), (0.5 - 10.0 * error.log10()) as u8] }
+    if error.is_nan() { NO_CALL } else { [letter(base as u8), (0.5 - 10.0 * error.log10()) as u8] }
 }
 
-impl<'a> Caller<'a> {
-    pub fn new(tile: &'a Tile, structure: &'a ReadStructure, models: &[ReadModel], params: &'a Params) -> Self {
-        let plan = |model: &ReadModel| {
-            let windows = if params.method == Method::Trellis { Windows::Widening } else { Windows::Three };
-            let plan = Plan::new(model, model.cycles.len(), windows);
-            let bustard = (params.method == Method::Bustard).then(|| Bustard::new(&plan));
-            let excess = if params.method == Method::Trellis { calibrate::excess(&plan) } else { 0.0 };
-            (plan, bustard, excess)
+impl ReadCaller {
+    fn new(model: &ReadModel, params: &Params) -> Self {
+        let windows = if params.method == Method::Trellis { Windows::Widening } else { Windows::Three };
+        let plan = Plan::new(model, model.cycles.len(), windows);
+        let engine = match params.method {
+            Method::Trellis => Engine::Trellis(calibrate::excess(&plan)),
+            Method::Bustard => Engine::Bustard(Bustard::new(&plan)),
+            Method::Particle => Engine::Particle(params.particles.unwrap_or(PLAIN_PARTICLES)),
+            Method::RaoBlackwell => Engine::RaoBlackwell(params.particles.unwrap_or(RAO_BLACKWELL_PARTICLES)),
         };
-        Self { tile, segments: &structure.segments, params, plans: models.iter().map(plan).collect() }
+        Self { plan, engine }
     }
 
-    /// Each takes a small part of a second.
-    pub fn jobs(&self) -> impl Iterator<Item = Range<usize>> {
-        let size = LANES * if matches!(self.params.method, Method::Trellis | Method::Bustard) { 128 } else { 1 };
-        (0..self.tile.clusters).step_by(size).map(move |start| start..self.tile.clusters.min(start + size))
+    /// Adds a batch's letters and qualities to `calls`. There is a seed for each lane that has a cluster.
+    fn call(&self, signals: &[Signal], seeds: &[u64], trellis: &mut Trellis, calls: &mut [Vec<u8>; 2]) {
+        let plan = &self.plan;
+        let mut add = |lane: usize, chances: Vec<[f32; 4]>, excess: f32, factor: f32| {
+            for (chances, signal) in chances.into_iter().zip(signals) {
+                let [letter, quality] =
+                    if signal.is_seen.0[lane] > 0.0 { call(chances, excess, factor) } else { NO_CALL };
+                calls[0].push(letter);
+                calls[1].push(quality);
+            }
+        };
+        let of_lane = |chances: &[Four], lane: usize| chances.iter().map(|it| lane_of(it, lane)).collect();
+        match self.engine {
+            Engine::Trellis(excess) => {
+                trellis.call(plan, signals);
+                for lane in 0..seeds.len() {
+                    add(lane, of_lane(&trellis.chances, lane), excess, trellis.traits.factor.0[lane]);
+                }
+            }
+            Engine::Bustard(ref bustard) => {
+                let chances = bustard.call(plan, signals);
+                (0..seeds.len()).for_each(|lane| add(lane, of_lane(&chances, lane), 0.0, 1.0));
+            }
+            Engine::Particle(particles) | Engine::RaoBlackwell(particles) => {
+                let first_brightness = by_sums(plan, signals)[0];
+                for (lane, &seed) in seeds.iter().enumerate() {
+                    let observed = Observed::new(plan, signals, lane, (first_brightness.0[lane].into(), START_SPREAD));
+                    let chances = match self.engine {
+                        Engine::Particle(_) => Plain(&observed).call(particles, seed),
+                        _ => RaoBlackwell(&observed).call(particles, seed),
+                    };
+                    add(lane, chances, 0.0, 1.0);
+                }
+            }
+        }
+    }
+}
+
+impl Method {
+    /// A tile's clusters in ranges, each of which takes a small part of a second.
+    pub(super) fn jobs(self, clusters: usize) -> impl Iterator<Item = Range<usize>> {
+        let size = LANES * if matches!(self, Self::Trellis | Self::Bustard) { 128 } else { 1 };
+        (0..clusters).step_by(size).map(move |start| start..clusters.min(start + size))
+    }
+}
+
+impl Caller {
+    pub fn new(structure: &ReadStructure, models: Vec<ReadModel>, params: &Params) -> Self {
+        let reads = models.iter().map(|model| ReadCaller::new(model, params)).collect();
+        Self { models, reads, segments: structure.segments.clone(), seed: params.seed }
     }
 
-    pub fn call(&self, clusters: Range<usize>) -> Called<'a> {
-        let (all, mut trellis) = (Vec::from_iter(clusters.clone().map(|it| (self.tile, it))), Trellis::default());
+    pub fn call<'a>(&'a self, tile: &'a Tile, clusters: Range<usize>) -> Called<'a> {
+        let (all, mut trellis) = (Vec::from_iter(clusters.clone().map(|it| (tile, it))), Trellis::default());
         let judged = self.segments.iter().position(|it| it.role == Role::Template).unwrap_or(0);
-        let mut called =
-            Called { tile: self.tile, segments: self.segments, clusters, is_pure: Vec::new(), calls: Vec::new() };
-        for (number, (segment, (plan, bustard, excess))) in self.segments.iter().zip(&self.plans).enumerate() {
+        let mut called = Called { tile, segments: &self.segments, clusters, is_pure: Vec::new(), calls: Vec::new() };
+        for (number, (segment, read)) in self.segments.iter().zip(&self.reads).enumerate() {
+            let seed = |cluster| hash_numbers([tile.lane as usize, tile.number as usize, cluster, number], self.seed);
             let mut calls = [Vec::new(), Vec::new()];
             for batch in all.chunks(LANES) {
-                let signals = plan.signals(batch, segment.cycles.start);
-                match bustard {
-                    Some(bustard) => trellis.chances = bustard.call(plan, &signals),
-                    None if self.params.method == Method::Trellis => trellis.call(plan, &signals),
-                    None => trellis.traits.brightness = by_sums(plan, &signals),
-                }
-                for (lane, &(_, cluster)) in batch.iter().enumerate() {
-                    let place = [self.tile.lane as usize, self.tile.number as usize, cluster, number];
-                    let seed = || hash_numbers(place, self.params.seed);
-                    let observed = || {
-                        Observed::new(plan, &signals, lane, (trellis.traits.brightness[0].0[lane].into(), START_SPREAD))
-                    };
-                    let particles = |usual: usize| self.params.particles.unwrap_or(usual);
-                    let chances = match self.params.method {
-                        Method::Particle => Plain(&observed()).call(particles(PLAIN_PARTICLES), seed()),
-                        Method::RaoBlackwell => {
-                            RaoBlackwell(&observed()).call(particles(RAO_BLACKWELL_PARTICLES), seed())
-                        }
-                        Method::Trellis | Method::Bustard => {
-                            trellis.chances.iter().map(|it| lane_of(it, lane)).collect()
-                        }
-                    };
-                    let factor = trellis.traits.factor.0[lane];
-                    for (chances, signal) in chances.into_iter().zip(&signals) {
-                        let own = if signal.is_seen.0[lane] > 0.0 {
-                            call(chances, *excess, factor)
-                        } else {
-                            [b'N', NO_CALL_QUALITY]
-                        };
-                        calls.iter_mut().zip(own).for_each(|(all, own)| all.push(own));
-                    }
-                }
+                let signals = read.plan.signals(batch, segment.cycles.start);
+                read.call(&signals, &Vec::from_iter(batch.iter().map(|it| seed(it.1))), &mut trellis, &mut calls);
                 if number == judged {
-                    called.is_pure.extend(&is_pure(plan, &signals)[..batch.len()]);
+                    called.is_pure.extend(&is_pure(&read.plan, &signals)[..batch.len()]);
                 }
             }
             called.calls.push(calls);

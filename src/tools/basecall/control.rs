@@ -19,9 +19,11 @@ const MAX_BASES: usize = 10_000_000;
 const WORD: usize = 10;
 const MAX_PLACES_PER_WORD: usize = 32;
 
-/// The thesis leaves out reads with fewer matches than this share. A short read must also have so many more matches
-/// than mismatches, which chance does not give.
-const MIN_MATCHES: (f64, usize) = (0.7, 16);
+/// The thesis leaves out reads with fewer matches than this share.
+const MIN_MATCHED_SHARE: f64 = 0.7;
+
+/// A short read must also have so many more matches than mismatches, which chance does not give.
+const MIN_SURPLUS: usize = 16;
 
 /// The tolerances at which the discrimination is reported.
 const TOLERANCES: [f64; 5] = [0.1, 0.03, 0.01, 0.003, 0.001];
@@ -98,7 +100,8 @@ impl Control {
         let matches = |own: &&[u8]| own.iter().zip(read).filter(|(a, b)| a == b).count();
         let best =
             starts.into_iter().filter_map(|start| self.letters.get(start..start + read.len())).max_by_key(matches)?;
-        (matches(&best) as f64 >= MIN_MATCHES.0 * read.len() as f64 && 2 * matches(&best) >= read.len() + MIN_MATCHES.1)
+        (matches(&best) as f64 >= MIN_MATCHED_SHARE * read.len() as f64
+            && 2 * matches(&best) >= read.len() + MIN_SURPLUS)
             .then_some(best)
     }
 

@@ -23,8 +23,11 @@ pub const SAMPLE: usize = 3072;
 /// Enough for the rounds that only prepare the last ones.
 const SMALL_SAMPLE: usize = 512;
 
-/// The thesis' clusters, particles, rounds and window.
-const THESIS: (usize, usize, usize, usize) = (200, 600, 30, 5);
+/// The thesis' settings for its two fits.
+const THESIS_CLUSTERS: usize = 200;
+const THESIS_PARTICLES: usize = 600;
+const THESIS_ROUNDS: usize = 30;
+const THESIS_WINDOW: usize = 5;
 
 /// A template goes on beyond the cycles that are called so far, and shows in the last few of them.
 const EDGE: usize = 3;
@@ -64,8 +67,8 @@ impl Learner<'_> {
             // Few clusters settle more slowly, and cost little.
             rounds.extend(vec![(cycles, SAMPLE); if self.clusters.len() > SMALL_SAMPLE { 3 } else { 12 }]);
         } else {
-            rounds.resize(THESIS.2, (cycles, 0));
-            rounds.iter_mut().for_each(|round| round.1 = THESIS.0);
+            rounds.resize(THESIS_ROUNDS, (cycles, 0));
+            rounds.iter_mut().for_each(|round| round.1 = THESIS_CLUSTERS);
         }
         rounds
     }
@@ -73,7 +76,7 @@ impl Learner<'_> {
     pub fn learn(&self, read: Range<usize>, crosstalk: Matrix4<f64>) -> ReadModel {
         let mut model = start::model(self.clusters, read.clone(), crosstalk);
         let (rounds, window) =
-            (self.rounds(read.len()), self.window.or((self.fit != Fit::Trellis).then_some(THESIS.3)));
+            (self.rounds(read.len()), self.window.or((self.fit != Fit::Trellis).then_some(THESIS_WINDOW)));
         for (round, &(cycles, count)) in rounds.iter().enumerate() {
             let clusters = &self.clusters[..count.min(self.clusters.len())];
             let plan =
@@ -108,7 +111,9 @@ impl Learner<'_> {
                     brightness,
                     background: lane_of(&trellis.traits.background, lane),
                 },
-                Fit::Pfem => Plain(&observed(brightness[0])).trajectory(THESIS.1, seed.wrapping_add(lane as u64)),
+                Fit::Pfem => {
+                    Plain(&observed(brightness[0])).trajectory(THESIS_PARTICLES, seed.wrapping_add(lane as u64))
+                }
                 Fit::Mcem => gibbs::draw(&observed(brightness[0]), brightness, rng),
             }
         };

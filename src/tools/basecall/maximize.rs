@@ -8,9 +8,11 @@ use super::moments::{BY_PHASING, BY_PREPHASING, LAST, MIX, Moments, OFFSET, SEEN
 use super::start::{is_sound, scale_of};
 use crate::model::intensity::{Cycle, MAX_PHASING, ReadModel};
 
-/// A cycle's neighbours count as so many clusters of its own: for its crosstalk, its noise and its residue. The last
-/// two change more slowly, and are harder to measure.
-const BORROWED: [f64; 3] = [60.0, 600.0, 3000.0];
+/// A cycle's neighbours count as so many clusters of its own. Noise and residue change more slowly than crosstalk,
+/// and are harder to measure.
+const BORROWED_FOR_CROSSTALK: f64 = 60.0;
+const BORROWED_FOR_NOISE: f64 = 600.0;
+const BORROWED_FOR_RESIDUE: f64 = 3000.0;
 
 /// The whole read counts as this share of that, for a base that the neighbours lack.
 const FROM_ALL: f64 = 0.1;
@@ -52,7 +54,7 @@ fn pooled<T: Copy + Add<Output = T> + Mul<f64, Output = T>>(
             Some(window) => (sum(all.chunks(window).nth(cycle / window).unwrap_or(all)), (whole.0 * 0.0, 0.0)),
             None => (all[cycle], sum(&all[cycle.saturating_sub(NEIGHBOURS)..all.len().min(cycle + NEIGHBOURS + 1)])),
         };
-        let far = FROM_ALL * if window.is_some() { BORROWED[0] } else { borrowed };
+        let far = FROM_ALL * if window.is_some() { BORROWED_FOR_CROSSTALK } else { borrowed };
         let [by_near, by_whole] = [borrowed / near.1.max(1.0), far / whole.1.max(1.0)].map(|share| share.min(1.0));
         (own.0 + near.0 * by_near + whole.0 * by_whole, own.1 + near.1 * by_near + whole.1 * by_whole)
     };
@@ -85,7 +87,7 @@ impl Regression<'_> {
             (both, *count)
         };
         let systems = Vec::from_iter(self.moments.products.iter().zip(&*cycles).map(system));
-        let pooled = pooled(&systems, self.window, BORROWED[0]);
+        let pooled = pooled(&systems, self.window, BORROWED_FOR_CROSSTALK);
         for ((cycle, (both, _)), (own, _)) in cycles.iter_mut().zip(pooled).zip(systems) {
             let mut left = both.fixed_rows::<5>(0) + SMatrix::<f64, 5, 5>::identity() * FROM_LAST;
             left[(4, 4)] += FROM_NO_OFFSET;
@@ -133,7 +135,7 @@ impl Regression<'_> {
     }
 
     fn fit_residues(&self, cycles: &mut [Cycle]) {
-        let equations = pooled(&self.equations(cycles), self.window, BORROWED[2]);
+        let equations = pooled(&self.equations(cycles), self.window, BORROWED_FOR_RESIDUE);
         for (cycle, (own, _)) in cycles.iter_mut().zip(equations) {
             cycle.residue = (cycle.residue + own[(0, 3)] / (own[(0, 0)] + 1.0)).clamp(-MAX_RESIDUE, MAX_RESIDUE);
         }
@@ -142,11 +144,13 @@ impl Regression<'_> {
     fn fit_noise(&self, cycles: &mut [Cycle]) {
         let scatter = |((products, count), cycle): (&(_, f64), &Cycle)| {
             // The crosstalk and offsets have taken up some of it.
-            let others = self.window.map_or(BORROWED[0], |window| (window - 1) as f64 * count + FROM_ALL * BORROWED[0]);
+            let others = self.window.map_or(BORROWED_FOR_CROSSTALK, |window| {
+                (window - 1) as f64 * count + FROM_ALL * BORROWED_FOR_CROSSTALK
+            });
             (self.left(cycle) * products * self.left(cycle).transpose(), count * (1.0 - 5.0 / (count + others)))
         };
         let scatters = Vec::from_iter(self.moments.products.iter().zip(&*cycles).map(scatter));
-        for (cycle, (sum, count)) in cycles.iter_mut().zip(pooled(&scatters, self.window, BORROWED[1])) {
+        for (cycle, (sum, count)) in cycles.iter_mut().zip(pooled(&scatters, self.window, BORROWED_FOR_NOISE)) {
             let noise: Matrix4<f64> =
                 (sum * self.moments.noise_scale + Matrix4::from(cycle.noise) * FROM_LAST) / (count + FROM_LAST);
             let noise = (noise + noise.transpose()) / 2.0 + Matrix4::identity() * MIN_NOISE;

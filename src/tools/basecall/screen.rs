@@ -5,24 +5,26 @@ use crate::model::tile::{Plane, Tile};
 use crate::prob::median;
 
 /// A cycle is judged by about so many clusters, and not by fewer than the second.
-const CLUSTERS: (usize, usize) = (500, 10);
+const USUAL_CLUSTERS: usize = 500;
+const MIN_CLUSTERS: usize = 10;
 
 /// A cycle is dark if it has less than this share of the light of those within so many cycles.
-const DARK: (f64, usize) = (0.15, 5);
+const MIN_LIGHT_SHARE: f64 = 0.15;
+const NEIGHBOURS: usize = 5;
 
 /// Takes away those that are dark or have a channel of one value. Returns them, counted from 1.
 pub fn drop_failed_cycles(tile: &mut Tile) -> Vec<usize> {
     let judge = |cycle: usize| {
-        let clusters = (0..tile.clusters).step_by(tile.clusters / CLUSTERS.0 + 1);
+        let clusters = (0..tile.clusters).step_by(tile.clusters / USUAL_CLUSTERS + 1);
         let all = Vec::from_iter(clusters.filter_map(|cluster| seen(&(&*tile, cluster), cycle)));
-        let light = median(all.iter().map(|it| it.sum()).collect()).filter(|_| all.len() >= CLUSTERS.1)?;
+        let light = median(all.iter().map(|it| it.sum()).collect()).filter(|_| all.len() >= MIN_CLUSTERS)?;
         Some((light, (0..4).any(|channel| all.iter().all(|it| it[channel] == all[0][channel]))))
     };
     let cycles = Vec::from_iter((0..tile.cycles.len()).map(judge));
     let has_failed = |&cycle: &usize| {
-        let near = cycles[cycle.saturating_sub(DARK.1)..].iter().take(2 * DARK.1 + 1).flatten();
+        let near = cycles[cycle.saturating_sub(NEIGHBOURS)..].iter().take(2 * NEIGHBOURS + 1).flatten();
         let usual = median(near.map(|it| it.0).collect()).unwrap_or(0.0);
-        cycles[cycle].is_some_and(|(light, is_stuck)| is_stuck || (usual > 0.0 && light < DARK.0 * usual))
+        cycles[cycle].is_some_and(|(light, is_stuck)| is_stuck || (usual > 0.0 && light < MIN_LIGHT_SHARE * usual))
     };
     let failed = Vec::from_iter((0..cycles.len()).filter(has_failed));
     failed.iter().for_each(|&cycle| tile.cycles[cycle] = Plane::Missing);

@@ -41,11 +41,10 @@ impl Counts {
                 for ((&letter, &quality), calls) in
                     letters.iter().zip(qualities).zip(&mut counts.calls[segment.cycles.start..])
                 {
-                    *if letter == b'N' {
-                        &mut counts.no_calls
-                    } else {
-                        &mut calls[usize::from(quality).min(QUALITIES - 1)]
-                    } += 1;
+                    match letter {
+                        b'N' => counts.no_calls += 1,
+                        _ => calls[usize::from(quality).min(QUALITIES - 1)] += 1,
+                    }
                 }
             }
         }
