@@ -1,19 +1,22 @@
 //! A reaction network as its file declares it.
 
+mod channels;
 mod clock;
 mod experiment;
 mod laws;
 mod scope;
 mod sensors;
+mod start;
 mod system;
 
 use std::collections::HashMap;
 
 use super::formula::Formula;
-pub use clock::Clock;
+pub use channels::Changes;
+pub use clock::{Clock, Stride};
 pub use experiment::{ByColumn, Experiment};
 pub use sensors::Sensors;
-pub use system::{Changes, Dynamics, Observable, Setup, System};
+pub use system::{Dynamics, Observable, Setup, System};
 
 /// A lane's Jacobian grows with the square of this, and its solver's work with the cube.
 pub const MAX_SPECIES: usize = 300;

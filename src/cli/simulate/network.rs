@@ -6,8 +6,7 @@ use crate::cli::network::{DYNAMICS, ExperimentArgs, NumberTable, Schedule, shown
 use crate::cli::run::{Common, Run};
 use crate::cli::values::one_of;
 use crate::error::{Error, Result};
-use crate::model::formula::Formula;
-use crate::model::network::{Dynamics, Setup, System};
+use crate::model::network::{Dynamics, System};
 use crate::model::noise::Noise;
 use crate::tools::simulate::network::{self, Params};
 
@@ -40,14 +39,13 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let mut run = Run::start("simulate network", common, &[&args.model], &[&args.output])?;
     let (start_time, replicates) = (args.schedule.start_time, args.schedule.replicates as usize);
     let (mut model, experiment) = (crate::io::network::read(&args.model)?, args.experiment.experiment(args.dynamics));
-    experiment.declare(&mut model, [].into_iter());
-    let columns = experiment.columns(&model);
+    let setup = experiment.planned(&mut model, start_time)?;
+    let columns = Vec::from_iter(setup.observables.iter().map(|it| it.name.clone()));
     let params =
         Params { columns: columns.clone(), start_time, times: args.schedule.times()?, replicates, seed: common.seed };
     if columns.iter().any(|it| experiment.noise(it) == Noise::LogNormal && experiment.lacks_deviation(it)) {
         return Err(Error::Usage("log-normal noise needs --noise-sd".into()));
     }
-    let setup = Setup { start_time, ..experiment.setup(&model, &columns, |_| Formula::Number(0.0))? };
     let system = System::compile(&model, &setup)?;
     system.check_start(&model, &setup, &[])?.iter().for_each(|note| run.log(note));
 

@@ -26,7 +26,7 @@ pub struct Langevin<'a> {
     system: &'a System,
     pub rates: Evaluator<'a>,
     drift: Evaluator<'a>,
-    clock: Option<Clock<'a>>,
+    clock: Clock<'a>,
     origin: Vec<Lanes>,
     probe: Vec<Lanes>,
     last_step: Option<Lanes>,
@@ -114,7 +114,7 @@ impl<'a> Langevin<'a> {
             let last = self.last_step.unwrap_or(Lanes::from(longest * FIRST_STEP));
             let wanted =
                 (Lanes::from(PACE / SIMULATION_REFINEMENT) / local.jacobian.speed()).min(last * 2.0).min(longest);
-            let step = wanted.min(left).min(Clock::allows(&mut self.clock, state, span)[0]);
+            let step = wanted.min(left).min(self.clock.stride(state, span).longest);
             self.last_step = Some(left.above(0.0).choose(wanted, last));
             self.flow(state, step * 0.5);
             self.rates.run(state);

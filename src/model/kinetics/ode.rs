@@ -4,7 +4,7 @@
 use super::{Local, abandon, adopt, alive};
 use crate::model::formula::Evaluator;
 use crate::model::lanes::{Lanes, add_scaled, vectorised};
-use crate::model::network::{Clock, System};
+use crate::model::network::{Clock, Stride, System};
 use crate::model::square::Square;
 
 /// A step's error, as a share of each amount: far below any instrument's noise.
@@ -35,14 +35,16 @@ const STAGES: [[&[f64]; 2]; 6] = [
 pub struct Solver<'a> {
     linear: Evaluator<'a>,
     drift: Evaluator<'a>,
-    clock: Option<Clock<'a>>,
+    clock: Clock<'a>,
     amounts: usize,
     tolerance: f64,
     local: Local,
     matrix: Square,
     stages: [Vec<Lanes>; 6],
     trial: Vec<Lanes>,
+    /// The greatest amount so far.
     greatest: Lanes,
+    /// The next step, as the last one's error suggests it.
     wanted: Lanes,
 }
 
@@ -74,7 +76,7 @@ impl<'a> Solver<'a> {
                     if !goes_on.any() {
                         return;
                     }
-                    let [longest, is_hop] = Clock::allows(&mut self.clock, state, span);
+                    let Stride { longest, is_hop } = self.clock.stride(state, span);
                     let step = goes_on.choose(self.wanted.min(left).min(longest), 1.0);
                     let error = self.attempt(state, step);
                     let accepted = goes_on * error.below(is_hop.choose(f64::INFINITY, 1.0));

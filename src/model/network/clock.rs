@@ -7,6 +7,10 @@ use crate::model::lanes::Lanes;
 /// needed, since a step that ends at the switch may see the rates of either side.
 const HOP: f64 = 1e-11;
 
+/// A long step stops so many hops before a switch. With the slack, rounding cannot leave it short of the hopping.
+const HOPS_BEFORE: f64 = 2.0;
+const HOP_SLACK: f64 = 0.25;
+
 /// Rates that change smoothly with time are sampled in at least so many steps from one reading to the next.
 const MIN_STEPS: f64 = 16.0;
 
@@ -16,14 +20,25 @@ pub struct Timetable {
     /// For each comparison or rounding of the time alone: how long until it flips, at its present speed.
     waits: Program,
     count: usize,
+    /// Some rate changes with the time between switches.
     is_smooth: bool,
 }
 
-pub struct Clock<'a>(&'a Timetable, Evaluator<'a>);
+pub struct Clock<'a> {
+    table: &'a Timetable,
+    waits: Evaluator<'a>,
+}
+
+/// What the clock allows of the next step.
+pub struct Stride {
+    pub longest: Lanes,
+    /// A mask of the lanes that cross a switch, where a solver's estimate of its error means nothing.
+    pub is_hop: Lanes,
+}
 
 impl Timetable {
-    /// `None` if no rate follows the clock.
-    pub fn of(circuit: &mut Circuit, rates: &[Node], variable: usize) -> Option<Self> {
+    /// It is empty if no rate follows the clock.
+    pub fn of(circuit: &mut Circuit, rates: &[Node], variable: usize) -> Self {
         let (parts, mut gaps) = (circuit.parts(rates), Vec::new());
         // By node: whether the time changes it, and whether an amount does.
         let mut uses = vec![[false; 2]; circuit.kinds.len()];
@@ -42,9 +57,6 @@ impl Timetable {
                 _ => {}
             }
         }
-        if rates.iter().all(|&rate| !uses[rate][0]) {
-            return None;
-        }
         let (slopes, zero) = (circuit.jacobian(&[&gaps, rates].concat(), variable + 1), circuit.number(0.0));
         let slopes = Vec::from_iter(slopes.into_iter().skip(variable).step_by(variable + 1));
         let wait = |(&gap, &slope): (&Node, &Node)| {
@@ -53,30 +65,28 @@ impl Timetable {
         };
         let waits = Vec::from_iter(gaps.iter().zip(&slopes).filter(|it| *it.1 != zero).map(wait));
         let is_smooth = slopes[gaps.len()..].iter().any(|&slope| slope != zero);
-        Some(Self {
-            variable,
-            waits: Program::compile(circuit, &waits, variable + 1, 0),
-            count: waits.len(),
-            is_smooth,
-        })
+        Self { variable, waits: Program::compile(circuit, &waits, variable + 1, 0), count: waits.len(), is_smooth }
     }
 
     pub fn with(&self, inputs: &[Lanes]) -> Clock<'_> {
-        Clock(self, self.waits.with(inputs))
+        Clock { table: self, waits: self.waits.with(inputs) }
     }
 }
 
 impl Clock<'_> {
-    /// The longest next step on a way of this span, and a mask of the lanes in which it is a hop.
-    pub fn allows(clock: &mut Option<Self>, state: &[Lanes], span: f64) -> [Lanes; 2] {
-        let (mut longest, mut is_hop) = (Lanes::from(f64::INFINITY), Lanes::ZERO);
-        let Some(Self(table, waits)) = clock else { return [longest, is_hop] };
-        let hop = (state[table.variable].abs() + span) * HOP;
-        waits.run(state);
-        for wait in (0..table.count).map(|index| waits.get(index)) {
-            is_hop = is_hop.max(wait.abs().below(hop * 2.25));
-            longest = wait.above(0.0).choose(longest.min(wait - hop * 2.0), longest);
+    /// On a way of this span.
+    pub fn stride(&mut self, state: &[Lanes], span: f64) -> Stride {
+        let mut longest = Lanes::from(if self.table.is_smooth { span / MIN_STEPS } else { f64::INFINITY });
+        let mut is_hop = Lanes::ZERO;
+        if self.table.count > 0 {
+            let hop = (state[self.table.variable].abs() + span) * HOP;
+            self.waits.run(state);
+            for wait in (0..self.table.count).map(|index| self.waits.get(index)) {
+                is_hop = is_hop.max(wait.abs().below(hop * (HOPS_BEFORE + HOP_SLACK)));
+                longest = wait.above(0.0).choose(longest.min(wait - hop * HOPS_BEFORE), longest);
+            }
+            longest = is_hop.choose(hop, longest);
         }
-        [is_hop.choose(hop, if table.is_smooth { longest.min(span / MIN_STEPS) } else { longest }), is_hop]
+        Stride { longest, is_hop }
     }
 }

@@ -5,6 +5,9 @@ use crate::error::{Error, Result};
 use crate::model::formula::Formula;
 use crate::model::noise::Noise;
 
+/// A message names no more parameters than these.
+const MAX_LISTED: usize = 30;
+
 /// Holds for the column that it names, or else for all others.
 pub type ByColumn<T> = (Option<String>, T);
 
@@ -33,7 +36,7 @@ impl Network {
             Some(_) => refuse(format!("a rule in {} sets it at all times", self.label)),
             None => {
                 let parameters = self.symbols.iter().filter(|it| it.role == Role::Parameter && it.rule.is_none());
-                let listed = Vec::from_iter(parameters.take(30).map(|it| &it.name[..])).join(", ");
+                let listed = Vec::from_iter(parameters.take(MAX_LISTED).map(|it| &it.name[..])).join(", ");
                 refuse(format!("{} has no such name; its parameters are {listed}", self.label))
             }
         }
@@ -51,13 +54,15 @@ impl Experiment {
         }
     }
 
-    /// Without a table: those of `--observe`, or else every species that changes.
-    pub fn columns(&self, network: &Network) -> Vec<String> {
-        if self.observed.is_empty() {
+    /// For an experiment that has no table yet. It observes what `--observe` names, or else every species that changes.
+    pub fn planned(&self, network: &mut Network, start_time: f64) -> Result<Setup> {
+        self.declare(network, [].into_iter());
+        let columns: Vec<String> = if self.observed.is_empty() {
             network.species().filter(|it| it.varies()).map(|it| it.name.clone()).collect()
         } else {
             self.observed.iter().map(|it| it.0.clone()).collect()
-        }
+        };
+        Ok(Setup { start_time, ..self.setup(network, &columns, |_| Formula::Number(0.0))? })
     }
 
     pub fn noise(&self, column: &str) -> Noise {

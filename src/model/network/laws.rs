@@ -73,12 +73,13 @@ impl Network {
 }
 
 /// The forward and backward rates in a net rate such as `cell * (kf * A - kr * B)`. A difference that counts what is
-/// left, as in `k * (N - X)` or `r * X * (1 - X / K)`, is one direction.
+/// left, as in `k * (N - X)` or `r * X * (1 - X / K)`, is one direction. Two terms that each hold something that
+/// `marks_direction` are two.
 pub fn directions(
     circuit: &mut Circuit,
     law: Node,
     changes: &[(usize, f64)],
-    is_parameter: impl Fn(Kind) -> bool,
+    marks_direction: impl Fn(Kind) -> bool,
 ) -> Option<[Node; 2]> {
     let all = factors(circuit, law);
     let holds =
@@ -89,7 +90,7 @@ pub fn directions(
         let (Op::Mul, Kind::Apply(Op::Sub, forward, backward)) = (side, circuit.kinds[node]) else { return None };
         let is_alone = all.iter().all(|other| other.1 == node || !holds(other.1, &|it| matches!(it, Kind::State(_))));
         let swaps_species = holds(forward, &changed(-1.0)) && holds(backward, &changed(1.0));
-        let has_own_constant = is_alone && holds(backward, &is_parameter) && holds(forward, &is_parameter);
+        let has_own_constant = is_alone && holds(backward, &marks_direction) && holds(forward, &marks_direction);
         (swaps_species || has_own_constant).then_some((place, [forward, backward]))
     })?;
     let others = all.iter().enumerate().filter(|it| it.0 != place).map(|it| *it.1);

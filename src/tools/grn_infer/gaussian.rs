@@ -46,7 +46,7 @@ pub struct Kalman<'a> {
     system: &'a System,
     linear: Evaluator<'a>,
     sensors: Sensors<'a>,
-    clock: Option<Clock<'a>>,
+    clock: Clock<'a>,
     mean: Vec<Lanes>,
     covariance: Square,
     /// At the mean, and at the end of a step.
@@ -103,7 +103,7 @@ impl<'a> Kalman<'a> {
             if !goes_on.any() {
                 return;
             }
-            let ([longest, _], even) = (Clock::allows(&mut self.clock, &self.mean, span), even_step(left, wanted));
+            let (longest, even) = (self.clock.stride(&self.mean, span).longest, even_step(left, wanted));
             let step = goes_on.choose(even.min(longest), 0.0);
             let error = self.attempt(step);
             let accepted = goes_on * error.below(1.0);

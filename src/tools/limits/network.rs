@@ -63,13 +63,13 @@ pub struct Summary {
 }
 
 /// Each symbol's value at the start.
-fn values(network: &Network, experiment: &Experiment, names: &[String], start_time: f64) -> Result<Vec<f64>> {
+fn values(network: &Network, setup: &Setup, names: &[String]) -> Result<Vec<f64>> {
     let observable = |name: &String| {
         let (formula, deviation) = (Formula::Name(name.clone()), Formula::Number(0.0));
         Observable { name: name.clone(), formula, noise: Noise::Exact, deviation }
     };
-    let setup = experiment.setup(network, &experiment.columns(network), |_| Formula::Number(0.0))?;
-    let setup = Setup { observables: names.iter().map(observable).collect(), start_time, ..setup };
+    let observables = names.iter().map(observable).collect();
+    let setup = Setup { observables, values: setup.values.clone(), inputs: Vec::new(), ..*setup };
     let system = System::compile(network, &setup)?;
     system.check_start(network, &setup, &[])?;
     let mut sensors = Sensors::new(&system, &[]);
@@ -152,26 +152,23 @@ fn curve(system: &System, values: &[f64], params: &Params) -> Result<Vec<Point>>
 }
 
 pub fn run(mut network: Network, experiment: &Experiment, params: &Params, verdict: &mut Verdict) -> Result<Summary> {
-    experiment.declare(&mut network, [].into_iter());
-    let columns = experiment.columns(&network);
-    let mut setup = experiment.setup(&network, &columns, |_| Formula::Number(0.0))?;
+    let mut setup = experiment.planned(&mut network, params.start_time)?;
     let mut names = params.parameters.clone();
     if names.is_empty() {
         names = network.rate_constants()?.into_iter().map(|it| network.symbols[it.0].name.clone()).collect();
     }
     setup.inputs = names.iter().map(|name| network.settable(name, "--parameters")).collect::<Result<_>>()?;
-    setup.start_time = params.start_time;
     if names.is_empty() || (1..names.len()).any(|index| setup.inputs[..index].contains(&setup.inputs[index])) {
         return Err(Error::Usage("name each parameter to bound once, with --parameters".into()));
     }
     let system = System::compile(&network, &setup)?;
     if let Some(column) = system.noises.iter().position(|noise| *noise == Noise::Exact) {
-        let name = &columns[column];
+        let name = &setup.observables[column].name;
         return Err(Error::Usage(format!(
             "the bound needs the noise of {name}: give --noise-sd above 0, or --noise poisson"
         )));
     }
-    let values = values(&network, experiment, &names, params.start_time)?;
+    let values = values(&network, &setup, &names)?;
     let mut curve = curve(&system, &values, params)?;
     let bound = |((name, value), &sd): ((String, f64), &f64)| {
         let relative_sd = sd / value.abs();
