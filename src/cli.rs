@@ -10,6 +10,7 @@ mod grn_infer;
 mod limits;
 mod manuals;
 mod network;
+mod number_table;
 mod read_files;
 mod run;
 mod scaffolds;

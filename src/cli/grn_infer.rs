@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::network::{DYNAMICS, ExperimentArgs, NumberTable, named, shown};
+use super::network::{DYNAMICS, ExperimentArgs, named};
+use super::number_table::{NumberTable, shown_time};
 use super::run::{Common, Run};
 use super::values::one_of;
 use crate::error::{Error, Result};
@@ -163,7 +164,7 @@ fn write_samples(posterior: &Posterior, mut table: NumberTable) -> Result<Finish
 fn write_bands(bands: &[Band], mut table: NumberTable) -> Result<Finished> {
     table.row(&[&["series", "species", "time"][..], &SPREAD].concat(), &[])?;
     for Band { series, name, values, .. } in bands {
-        values.iter().try_for_each(|it| table.row(&[series, name, &shown(it.time, 12)], &it.spread.columns()))?;
+        values.iter().try_for_each(|it| table.row(&[series, name, &shown_time(it.time)], &it.spread.columns()))?;
     }
     table.finish()
 }

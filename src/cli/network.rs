@@ -1,9 +1,7 @@
-//! What `grn-infer`, `simulate network` and `limits network` share: flags, and the writing of numbers.
+//! The flags that `grn-infer`, `simulate network` and `limits network` share.
 
-use std::path::Path;
-
+use super::number_table::TIME_DIGITS;
 use crate::error::{Error, Result};
-use crate::io::output::{Finished, Output, format_extension};
 use crate::model::formula::Formula;
 use crate::model::network::{ByColumn, Dynamics, Experiment};
 use crate::model::noise::Noise;
@@ -89,8 +87,7 @@ fn range(text: &str) -> Parsed<Vec<f64>> {
     if step <= 0.0 || !(1.0..MAX_TIMES as f64).contains(&steps) {
         return Err(format!("FIRST:LAST:STEP must rise, and give 2 to {MAX_TIMES} times"));
     }
-    // Twelve digits drop what repeated steps of 0.1 would add.
-    Ok((0..=steps as usize).map(|index| significant(first + index as f64 * step, 12)).collect())
+    Ok((0..=steps as usize).map(|index| significant(first + index as f64 * step, TIME_DIGITS)).collect())
 }
 
 impl ExperimentArgs {
@@ -115,44 +112,5 @@ impl Schedule {
             return Err(Error::Usage(format!("--times takes up to {MAX_TIMES} times, none before --start-time")));
         }
         Ok(times)
-    }
-}
-
-/// Whole numbers stay whole.
-pub fn shown(value: f64, digits: usize) -> String {
-    let short = significant(value, digits) + 0.0;
-    match value.abs() {
-        size if size.is_nan() => "NA".into(),
-        size if size < 1e15 && size.fract() == 0.0 => format!("{}", value + 0.0),
-        1e-5..1e15 => format!("{short}"),
-        _ => format!("{short:e}"),
-    }
-}
-
-/// A table with tabs, or with commas if its name ends in `.csv`.
-pub struct NumberTable {
-    output: Output,
-    separator: &'static str,
-}
-
-impl NumberTable {
-    /// Far more than any figure is good for, so that a narrow posterior keeps its shape.
-    const DIGITS: usize = 8;
-
-    pub fn create(path: &Path) -> Result<Self> {
-        Ok(Self { output: Output::create(path)?, separator: if format_extension(path) == "csv" { "," } else { "\t" } })
-    }
-
-    pub fn row(&mut self, labels: &[impl AsRef<str>], numbers: &[f64]) -> Result<()> {
-        let label = |text: &str| match text.contains(self.separator) || text.contains(['"', '\n']) {
-            true => format!("\"{}\"", text.replace('"', "\"\"")),
-            false => text.into(),
-        };
-        let cells = labels.iter().map(|it| label(it.as_ref())).chain(numbers.iter().map(|&it| shown(it, Self::DIGITS)));
-        self.output.write((Vec::from_iter(cells).join(self.separator) + "\n").as_bytes())
-    }
-
-    pub fn finish(self) -> Result<Finished> {
-        self.output.finish()
     }
 }

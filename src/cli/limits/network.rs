@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use crate::cli::network::{ExperimentArgs, NumberTable, Schedule};
+use crate::cli::network::{ExperimentArgs, Schedule};
+use crate::cli::number_table::NumberTable;
 use crate::cli::run::{Common, Run};
 use crate::cli::values::share;
 use crate::error::{Error, Result};

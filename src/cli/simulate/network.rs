@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use crate::cli::network::{DYNAMICS, ExperimentArgs, NumberTable, Schedule, shown};
+use crate::cli::network::{DYNAMICS, ExperimentArgs, Schedule};
+use crate::cli::number_table::{NumberTable, shown_time};
 use crate::cli::run::{Common, Run};
 use crate::cli::values::one_of;
 use crate::error::{Error, Result};
@@ -56,7 +57,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         &Vec::from_iter(has_numbers.then(|| "replicate".into()).into_iter().chain(["time".into()]).chain(titles)),
         &[],
     )?;
-    let (times, mut number) = (Vec::from_iter(params.times.iter().map(|&time| shown(time, 12))), 0);
+    let (times, mut number) = (Vec::from_iter(params.times.iter().map(|&time| shown_time(time))), 0);
     let mut write = |readings: &[f64]| {
         number += 1;
         let mut rows = times.iter().zip(readings.chunks(readings.len() / times.len()));

@@ -1,0 +1,53 @@
+//! Tables of numbers, as the commands for networks write them.
+
+use std::path::Path;
+
+use crate::error::Result;
+use crate::io::output::{Finished, Output, format_extension};
+use crate::prob::significant;
+
+/// So many digits drop what repeated steps of 0.1 would add to a time.
+pub const TIME_DIGITS: usize = 12;
+
+/// Whole numbers stay whole.
+fn shown(value: f64, digits: usize) -> String {
+    let short = significant(value, digits) + 0.0;
+    match value.abs() {
+        size if size.is_nan() => "NA".into(),
+        size if size < 1e15 && size.fract() == 0.0 => format!("{}", value + 0.0),
+        1e-5..1e15 => format!("{short}"),
+        _ => format!("{short:e}"),
+    }
+}
+
+pub fn shown_time(time: f64) -> String {
+    shown(time, TIME_DIGITS)
+}
+
+/// A table with tabs, or with commas if its name ends in `.csv`.
+pub struct NumberTable {
+    output: Output,
+    separator: &'static str,
+}
+
+impl NumberTable {
+    /// Far more than any figure is good for, so that a narrow posterior keeps its shape.
+    const DIGITS: usize = 8;
+
+    pub fn create(path: &Path) -> Result<Self> {
+        Ok(Self { output: Output::create(path)?, separator: if format_extension(path) == "csv" { "," } else { "\t" } })
+    }
+
+    pub fn row(&mut self, labels: &[impl AsRef<str>], numbers: &[f64]) -> Result<()> {
+        let label = |text: &str| match text.contains(self.separator) || text.contains(['"', '\n']) {
+            true => format!("\"{}\"", text.replace('"', "\"\"")),
+            false => text.into(),
+        };
+        let cells = labels.iter().map(|it| label(it.as_ref())).chain(numbers.iter().map(|&it| shown(it, Self::DIGITS)));
+        self.output.write((Vec::from_iter(cells).join(self.separator) + "\n").as_bytes())
+    }
+
+    pub fn finish(self) -> Result<Finished> {
+        self.output.finish()
+    }
+}
