@@ -92,7 +92,7 @@ mod tests {
         };
         let target = Target { priors: &priors, batch: 16, evaluate: &evaluate, max_sweeps: 20 };
         let mut population = Population::from_priors(&priors, 1024, stream(1, "test", 0));
-        assert!(population.anneal(&target, 1024));
+        assert!(population.anneal(&target));
         assert!((population.log_evidence - 1e-4f64.ln()).abs() < 0.4, "{}", population.log_evidence);
         let draws = population.sample(&target, 2000.0, 4..=200);
         assert!((draws.log_evidence - 1e-4f64.ln()).abs() < 0.1 && draws.worth[0] >= 2000.0, "{}", draws.log_evidence);

@@ -16,6 +16,15 @@ const EXTRA_FREEDOM: f64 = 4.0;
 /// Each variance grows by this share, which keeps a covariance invertible.
 const RIDGE: f64 = 1e-9;
 
+/// A point with a smaller share in a component does not change its fit.
+const MIN_SHARE: f64 = 1e-4;
+
+/// Fewer give a covariance that is nearly flat in some direction.
+const MIN_POINTS_PER_DIMENSION: f64 = 3.0;
+
+/// In nats. Akaike's cost is 1, for points that are independent, which these are not quite.
+const PARAMETER_COST: f64 = 1.5;
+
 #[derive(Clone)]
 pub struct Gaussian {
     pub mean: Vec<f64>,
@@ -84,9 +93,11 @@ pub struct Mixture {
 fn maximise(points: &[&[f64]], shares: &[Vec<f64>]) -> Components {
     let (dimension, count) = (points[0].len(), shares[0].len());
     let component = |index: usize| {
-        let own = points.iter().zip(shares).map(|(&point, shares)| (point, shares[index])).filter(|it| it.1 > 1e-4);
+        let own =
+            points.iter().zip(shares).map(|(&point, shares)| (point, shares[index])).filter(|it| it.1 > MIN_SHARE);
         let total: f64 = own.clone().map(|it| it.1).sum();
-        (count == 1 || total >= 3.0 * (dimension + 1) as f64).then(|| (total, Gaussian::fit(own, dimension)))
+        (count == 1 || total >= MIN_POINTS_PER_DIMENSION * (dimension + 1) as f64)
+            .then(|| (total, Gaussian::fit(own, dimension)))
     };
     let kept: Components = (0..count).filter_map(component).collect();
     let total: f64 = kept.iter().map(|it| it.0).sum();
@@ -96,7 +107,7 @@ fn maximise(points: &[&[f64]], shares: &[Vec<f64>]) -> Components {
 /// The shares, and Akaike's criterion: the log likelihood that new points would have.
 fn expect(points: &[&[f64]], components: &Components) -> (Vec<Vec<f64>>, f64) {
     let (dimension, mut scratch) = (points[0].len(), Vec::new());
-    let mut score = -((components.len() * (dimension + 1) * (dimension + 2) / 2) as f64) * 1.5;
+    let mut score = -((components.len() * (dimension + 1) * (dimension + 2) / 2) as f64) * PARAMETER_COST;
     let shares = points.iter().map(|point| {
         let log = |(share, own): &(f64, Gaussian)| share - own.log_volume - 0.5 * own.distance(point, &mut scratch);
         let mut logs = Vec::from_iter(components.iter().map(log));

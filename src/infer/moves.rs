@@ -16,9 +16,15 @@ const SWEEPS_PER_FIT: usize = 4;
 /// A kind of move that has gained nothing keeps about this share of the best one's turns, in case that changes.
 const MIN_TURNS: f64 = 0.04;
 
+/// A sweep keeps this share of the record, which then follows a posterior that is still changing.
+const RECORD_DECAY: f64 = 0.7;
+
+/// In a parameter's variances. A move of two deviations has forgotten its start, and a longer one gains no more.
+const MAX_GAIN: f64 = 4.0;
+
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
-    /// By the fitted mixture, so far.
+    /// By the fitted mixture, with this reach: 1 is a fresh draw.
     Shaped(f64),
     /// By about this share of the difference of two other points, which follows ridges and hops between modes.
     Difference(f64),
@@ -136,7 +142,7 @@ impl Mover {
     ) {
         let variance = |index: usize| moments(points.iter().map(|point| point.place[index]))[1].max(f64::MIN_POSITIVE);
         let (variances, count) = (Vec::from_iter((0..target.priors.len()).map(variance)), points.len() as f64);
-        self.record.as_flattened_mut().iter_mut().for_each(|sum| *sum *= 0.7);
+        self.record.as_flattened_mut().iter_mut().for_each(|sum| *sum *= RECORD_DECAY);
         self.fresh_weights.clear();
         self.acceptance = 0.0;
         for (point, Proposal { kind, place, log_prior, log_densities, log_uniform }) in points.iter_mut().zip(proposals)
@@ -152,7 +158,7 @@ impl Mover {
             if log_uniform < new - old {
                 let steps = point.place.iter().zip(&candidate.place).zip(&variances);
                 self.record[kind][0] +=
-                    steps.map(|((old, new), variance)| ((new - old).powi(2) / variance).min(4.0)).sum::<f64>();
+                    steps.map(|((old, new), variance)| ((new - old).powi(2) / variance).min(MAX_GAIN)).sum::<f64>();
                 (*point, self.acceptance) = (candidate, self.acceptance + 1.0 / count);
             }
         }

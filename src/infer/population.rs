@@ -73,7 +73,7 @@ impl Population {
         Self { points, log_evidence: 0.0, evidence_variance: 0.0, rises: 0, mover: Mover::default(), rng }
     }
 
-    /// Joins populations that have reached the same target on their own, each by its evidence.
+    /// Joins populations that have reached the same target on their own. Each gives an equal share of the points.
     pub fn pool(mut all: Vec<Self>, size: usize) -> Option<Self> {
         let mut shares = Vec::from_iter(all.iter().map(|it| it.log_evidence));
         let (log_evidence, count) = (weigh_logs(&mut shares), all.len() as f64);
@@ -94,8 +94,8 @@ impl Population {
     }
 
     /// From the target's first likelihood, which the points follow, to its second. Fails if none can get there.
-    /// If that takes more than one rise, at most `crossing` points make the way. Copies are left unmoved at the end.
-    pub fn anneal(&mut self, target: &Target, crossing: usize) -> bool {
+    /// Copies are left unmoved at the end.
+    pub fn anneal(&mut self, target: &Target) -> bool {
         let places = Vec::from_iter(self.points.iter().map(|point| &point.place[..]));
         let logs = target.logs(&places, self.rng.random());
         self.points.iter_mut().zip(logs).for_each(|(point, logs)| point.logs = logs);
@@ -118,7 +118,7 @@ impl Population {
             self.log_evidence += log_mean;
             self.evidence_variance += 1.0 / effective_size(&weights) - 1.0 / size as f64;
             self.rises += 1;
-            self.resample(&weights, if is_last { size } else { size.min(crossing) });
+            self.resample(&weights, size);
             if is_last {
                 return true;
             }

@@ -1,7 +1,9 @@
 //! What a user must know before trusting a posterior.
 
+use rayon::prelude::*;
+
 use super::likelihood::{Filter, quick};
-use super::sampler::spread;
+use super::sampler::evenly_spaced;
 use super::{Diagnostics, Problem};
 use crate::infer::{Draws, Prior};
 use crate::model::lanes::{LANES, Lanes};
@@ -35,6 +37,9 @@ const MAX_APPROXIMATE_SHARE: f64 = 0.05;
 
 /// Readings that never reach this are more likely shares or concentrations than counts.
 const FEW_MOLECULES: f64 = 3.0;
+
+/// Enough to see a share of `MAX_APPROXIMATE_SHARE`.
+const CHECKED_DRAWS: usize = 4 * LANES;
 
 const PRIOR_DRAWS: usize = 2000;
 
@@ -95,9 +100,19 @@ pub fn parameters(draws: &Draws, problem: &Problem, verdict: &mut Verdict) {
 }
 
 pub fn fit(draws: &Draws, filter: &Filter, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
-    let (problem, places) = (filter.problem, spread(draws.places.iter(), 4 * LANES));
-    let of_series =
-        |series: &Series| quick(problem, &places[..places.len().min(LANES)], series, series.visits.len()).misfit;
+    let places = evenly_spaced(draws.places.iter(), CHECKED_DRAWS);
+    misfit(&places[..places.len().min(LANES)], filter.problem, diagnostics, verdict);
+    if filter.problem.system.dynamics != Dynamics::Ode {
+        molecules(filter.problem, verdict);
+        // Only the default method has a filter that may fall back on the approximation.
+        if diagnostics.guided.is_some() {
+            approximation(&places, filter, diagnostics, verdict);
+        }
+    }
+}
+
+fn misfit(places: &[&[f64]], problem: &Problem, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
+    let of_series = |series: &Series| quick(problem, places, series, series.visits.len()).misfit;
     let misfits = problem.data.series.iter().map(of_series).fold(Lanes::ZERO, |sum, it| sum + it);
     let readings = problem.readings() as f64;
     let ratio = median(misfits.0.into_iter().filter(|it| it.is_finite()).collect()).map(|misfit| misfit / readings);
@@ -110,25 +125,31 @@ pub fn fit(draws: &Draws, filter: &Filter, diagnostics: &mut Diagnostics, verdic
         );
         verdict.warn("poor_fit", message);
     }
-    let values = problem.data.series.iter().flat_map(Series::readings).map(|it| it.value.abs());
-    let is_random = problem.system.dynamics != Dynamics::Ode;
-    if is_random && values.clone().all(|it| it < FEW_MOLECULES) && values.clone().any(|it| it.fract() != 0.0) {
-        let message = "all readings are below 3, and random dynamics take amounts for counts of molecules; if these are \
-                       concentrations or shares, use --dynamics ode";
+}
+
+fn molecules(problem: &Problem, verdict: &mut Verdict) {
+    let mut values = problem.data.series.iter().flat_map(Series::readings).map(|it| it.value.abs());
+    if values.clone().all(|it| it < FEW_MOLECULES) && values.any(|it| it.fract() != 0.0) {
+        let message = format!(
+            "all readings are below {FEW_MOLECULES}, and random dynamics take amounts for counts of molecules; if these \
+             are concentrations or shares, use --dynamics ode"
+        );
         verdict.warn("few_molecules", message);
     }
-    if is_random && diagnostics.guided.is_some() {
-        let estimates = places.chunks(LANES).flat_map(|places| Filter { groups: 1, ..*filter }.estimate(places, 0));
-        let share = estimates.filter(|it| it.is_approximate).count() as f64 / places.len() as f64;
-        diagnostics.approximate_share = Some(rounded(share));
-        if share > MAX_APPROXIMATE_SHARE {
-            let message = format!(
-                "{:.0}% of the samples need more than {} steps from one reading to the next, so their likelihood is the \
-                 Gaussian approximation; raise --max-steps for the exact one",
-                share * 100.0,
-                filter.max_steps
-            );
-            verdict.warn("approximate", message);
-        }
+}
+
+fn approximation(places: &[&[f64]], filter: &Filter, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
+    let estimates =
+        places.par_chunks(LANES).flat_map_iter(|places| Filter { groups: 1, ..*filter }.estimate(places, 0));
+    let share = estimates.filter(|it| it.is_approximate).count() as f64 / places.len() as f64;
+    diagnostics.approximate_share = Some(rounded(share));
+    if share > MAX_APPROXIMATE_SHARE {
+        let message = format!(
+            "{:.0}% of the samples need more than {} steps from one reading to the next, so their likelihood is the \
+             Gaussian approximation; raise --max-steps for the exact one",
+            share * 100.0,
+            filter.max_steps
+        );
+        verdict.warn("approximate", message);
     }
 }

@@ -11,7 +11,7 @@ use crate::model::kinetics::ode::{Solver, TOLERANCE};
 use crate::model::lanes::{LANES, Lanes};
 use crate::model::network::{Dynamics, Sensors};
 use crate::model::series::Series;
-use crate::prob::{hash_numbers, moments, stream};
+use crate::prob::{hash_numbers, median, moments, stream};
 
 /// Between two visits. Fifty cycles of an oscillator fit into these.
 pub const MAX_ODE_STEPS: usize = 5000;
@@ -22,6 +22,11 @@ const MAX_VARIANCE: f64 = 0.7;
 /// Runs of the filter at each place, to measure that variance.
 const PILOT_REPEATS: usize = 4;
 
+/// Without their worst quarter, such variances have this share of their mean.
+const TRIMMED_SHARE: f64 = 0.6;
+
+/// A variance far too high is no guide to the particles needed, so they grow at most so many times in one trial.
+const MAX_GROWTH: f64 = 4.0;
 const MAX_GROUPS: usize = 256;
 
 /// A short series may take the steps of so many visits.
@@ -59,7 +64,7 @@ pub fn quick(problem: &Problem, places: &[&[f64]], series: &Series, visits: usiz
     Quick { logs, misfit }
 }
 
-/// Of the two shares of each series' visits.
+/// The quick log likelihoods of two beginnings of each series, which hold these shares of its visits.
 pub fn quick_logs(problem: &Problem, places: &[&[f64]], shares: [f64; 2]) -> Vec<Logs> {
     let mut totals = [Lanes::ZERO; 2];
     for series in &problem.data.series {
@@ -89,6 +94,13 @@ pub struct Estimate {
     pub stuck_at: Option<usize>,
 }
 
+/// What a few runs at each of some places show of a filter.
+struct Trial {
+    median_log: f64,
+    /// Of the log likelihood at one place. It is infinite if many runs fail.
+    variance: f64,
+}
+
 impl Filter<'_> {
     pub fn budget(&self, series: &Series) -> f64 {
         self.max_steps as f64 * series.visits.len().max(MIN_BUDGETED_VISITS) as f64
@@ -114,34 +126,37 @@ impl Filter<'_> {
         estimates
     }
 
-    /// The median log likelihood, and the log's variance at one place, which is infinite if many runs fail.
-    fn trial(&self, places: &[&[f64]], seed: u64) -> [f64; 2] {
+    fn trial(&self, places: &[&[f64]], seed: u64) -> Trial {
         let run = |repeat: usize| self.estimate(places, hash_numbers([repeat, self.groups], seed));
         let runs: Vec<_> = (0..PILOT_REPEATS).into_par_iter().map(run).collect();
         let of_place = |place: usize| moments(runs.iter().map(move |run| run[place].logs[1]));
         let (mut variances, logs): (Vec<_>, Vec<_>) =
             (0..places.len()).map(of_place).map(|[mean, variance]| (variance.min(f64::INFINITY), mean)).unzip();
-        // The worst quarter may be places that only the approximation likes. Leaving it out takes 40% off the mean.
+        // The worst quarter may be places that only the approximation likes.
         variances.sort_by(f64::total_cmp);
         variances.truncate((3 * places.len()).div_ceil(4));
-        [crate::prob::median(logs).unwrap_or(f64::NEG_INFINITY), moments(variances.into_iter())[0] / 0.6]
+        Trial {
+            median_log: median(logs).unwrap_or(f64::NEG_INFINITY),
+            variance: moments(variances.into_iter())[0] / TRIMMED_SHARE,
+        }
     }
 
     /// Takes as many particles as these places need, unless `particles` says. Gives the log likelihood's variance.
     pub fn tune(&mut self, places: &[&[f64]], particles: Option<usize>, seed: u64) -> f64 {
         self.groups = particles.map_or(1, |it| it.div_ceil(LANES));
         let mut best = self.trial(places, seed);
-        if self.problem.system.dynamics == Dynamics::Jump && best[1] > MAX_VARIANCE {
+        if self.problem.system.dynamics == Dynamics::Jump && best.variance > MAX_VARIANCE {
             // Both have the same mean, so the one with the higher logs has the less noise.
             let blind = Self { is_guided: false, ..*self }.trial(places, seed);
-            if blind[0] > best[0] && blind[1] < best[1] {
+            if blind.median_log > best.median_log && blind.variance < best.variance {
                 (self.is_guided, best) = (false, blind);
             }
         }
-        while best[1] > MAX_VARIANCE && particles.is_none() && self.groups < MAX_GROUPS {
-            self.groups = ((self.groups as f64 * (best[1] / MAX_VARIANCE).min(4.0)).ceil() as usize).min(MAX_GROUPS);
+        while best.variance > MAX_VARIANCE && particles.is_none() && self.groups < MAX_GROUPS {
+            self.groups =
+                ((self.groups as f64 * (best.variance / MAX_VARIANCE).min(MAX_GROWTH)).ceil() as usize).min(MAX_GROUPS);
             best = self.trial(places, seed);
         }
-        best[1]
+        best.variance
     }
 }

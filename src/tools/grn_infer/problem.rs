@@ -4,7 +4,7 @@ use crate::error::{Error, Result};
 use crate::infer::Prior;
 use crate::model::formula::Formula;
 use crate::model::lanes::{LANES, Lanes};
-use crate::model::network::{Dynamics, Experiment, Network, Role, System};
+use crate::model::network::{Dynamics, Experiment, Network, Role, Setup, System};
 use crate::model::noise::Noise;
 use crate::model::series::{Dataset, Series};
 use crate::prob::stream;
@@ -31,8 +31,13 @@ pub struct Problem {
     pub notes: Vec<String>,
 }
 
-/// A symbol to infer, by the name that the output gives it.
-type Unknown = (usize, String, Prior);
+/// A symbol to infer.
+struct Unknown {
+    symbol: usize,
+    /// As the output gives it.
+    name: String,
+    prior: Prior,
+}
 
 fn noise_name(column: &str) -> String {
     format!("noise_sd_{column}")
@@ -60,15 +65,16 @@ fn stated(
         let symbol = network.settable(name, "--prior")?;
         let is_positive = network.symbols[symbol].role != Role::Parameter
             || constants.iter().any(|it| it.0 == symbol)
-            || noises.iter().any(|it| it.0 == symbol)
+            || noises.iter().any(|it| it.symbol == symbol)
             || experiment.deviations.iter().any(|it| it.1 == Formula::Name(name.clone()));
         let refuse = || Error::Usage(format!("--prior {name}: it cannot be negative, and {prior} nearly always is"));
-        Ok((symbol, name.clone(), if is_positive { prior.positive().ok_or_else(refuse)? } else { *prior }))
+        let prior = if is_positive { prior.positive().ok_or_else(refuse)? } else { *prior };
+        Ok(Unknown { symbol, name: name.clone(), prior })
     };
     priors.iter().map(unknown).collect()
 }
 
-fn defaults(network: &Network, is_given: impl Fn(usize) -> bool) -> Result<Vec<Unknown>> {
+fn defaults(network: &Network, given: &[usize]) -> Result<Vec<Unknown>> {
     let constants = network.rate_constants()?;
     if constants.is_empty() {
         return Err(Error::input(
@@ -79,13 +85,58 @@ fn defaults(network: &Network, is_given: impl Fn(usize) -> bool) -> Result<Vec<U
     let unknown = |(symbol, value): (usize, Option<f64>)| {
         let value = value.filter(|it| (1e-100..1e100).contains(it)).unwrap_or(1.0);
         let prior = Prior::LogUniform(rounded(value / DEFAULT_REACH), rounded(value * DEFAULT_REACH));
-        (symbol, network.symbols[symbol].name.clone(), prior)
+        Unknown { symbol, name: network.symbols[symbol].name.clone(), prior }
     };
-    Ok(constants.into_iter().filter(|it| !is_given(it.0)).map(unknown).collect())
+    Ok(constants.into_iter().filter(|it| !given.contains(&it.0)).map(unknown).collect())
 }
 
 fn listed(unknowns: &[Unknown]) -> String {
-    Vec::from_iter(unknowns.iter().map(|(_, name, prior)| format!("{name}={prior}"))).join(" ")
+    Vec::from_iter(unknowns.iter().map(|Unknown { name, prior, .. }| format!("{name}={prior}"))).join(" ")
+}
+
+/// Declares a parameter for the deviation of each column that has none.
+fn declare_noises(network: &mut Network, experiment: &Experiment, data: &Dataset) -> Result<Vec<Unknown>> {
+    let unknown = |(index, column): (usize, &String)| {
+        let name = network.declare(&noise_name(column)).name.clone();
+        let prior = noise_prior(experiment.noise(column), data, index);
+        Ok(Unknown { symbol: network.settable(&name, "--prior")?, name, prior })
+    };
+    data.columns.iter().enumerate().filter(|it| experiment.lacks_deviation(it.1)).map(unknown).collect()
+}
+
+/// Adds defaults to the `stated` unknowns, with a note on each kind. Symbols that are `given` a value get none.
+fn completed(
+    stated: Vec<Unknown>,
+    mut noises: Vec<Unknown>,
+    network: &Network,
+    given: &[usize],
+) -> Result<(Vec<Unknown>, Vec<String>)> {
+    let (mut unknowns, mut notes) = (stated, Vec::new());
+    for (index, Unknown { symbol, name, .. }) in unknowns.iter().enumerate() {
+        if given.contains(symbol) || unknowns[..index].iter().any(|it| it.symbol == *symbol) {
+            return Err(Error::Usage(format!(
+                "--prior {name}: another prior, --set or a column of the table gives it too"
+            )));
+        }
+    }
+    if unknowns.is_empty() {
+        unknowns = defaults(network, given)?;
+        if !unknowns.is_empty() {
+            let note = "no --prior, so every rate constant gets a wide default, and all else stays fixed";
+            notes.push(format!("{note}: {}", listed(&unknowns)));
+        }
+    }
+    noises.retain(|noise| !given.contains(&noise.symbol) && unknowns.iter().all(|it| it.symbol != noise.symbol));
+    if !noises.is_empty() {
+        notes.push(format!("no --noise-sd, so the noise is inferred: {}", listed(&noises)));
+    }
+    unknowns.extend(noises);
+    match unknowns.len() {
+        ..=MAX_PARAMETERS => Ok((unknowns, notes)),
+        count => Err(Error::Usage(format!(
+            "{count} parameters are free, and the limit is {MAX_PARAMETERS}; name fewer with --prior"
+        ))),
+    }
 }
 
 impl Problem {
@@ -96,69 +147,37 @@ impl Problem {
         priors: &[(String, Prior)],
     ) -> Result<Self> {
         experiment.declare(&mut network, priors.iter().map(|it| &it.0));
-        let mut noises = Vec::new();
-        for (index, column) in data.columns.iter().enumerate().filter(|it| experiment.lacks_deviation(it.1)) {
-            let name = network.declare(&noise_name(column)).name.clone();
-            noises.push((
-                network.settable(&name, "--prior")?,
-                name,
-                noise_prior(experiment.noise(column), &data, index),
-            ));
-        }
+        let noises = declare_noises(&mut network, experiment, &data)?;
         let mut setup = experiment.setup(&network, &data.columns, |column| Formula::Name(noise_name(column)))?;
-        let is_set = |symbol: usize| setup.values.iter().any(|it| it.0 == symbol);
-        let is_given = |symbol: usize| is_set(symbol) || data.conditions.contains(&symbol);
-        if let Some(&symbol) = data.conditions.iter().find(|&&it| is_set(it)) {
-            return Err(Error::Usage(format!(
-                "--set {}: a column of {} sets it too",
-                network.symbols[symbol].name, data.label
-            )));
+        let set = Vec::from_iter(setup.values.iter().map(|it| it.0));
+        if let Some(&symbol) = data.conditions.iter().find(|it| set.contains(it)) {
+            let name = &network.symbols[symbol].name;
+            return Err(Error::Usage(format!("--set {name}: a column of {} sets it too", data.label)));
         }
-
-        let (mut unknowns, mut notes) = (stated(&network, experiment, priors, &noises)?, Vec::new());
-        for (index, (symbol, name, _)) in unknowns.iter().enumerate() {
-            if is_given(*symbol) || unknowns[..index].iter().any(|it| it.0 == *symbol) {
-                return Err(Error::Usage(format!(
-                    "--prior {name}: another prior, --set or a column of the table gives it too"
-                )));
-            }
-        }
-        if priors.is_empty() {
-            unknowns = defaults(&network, is_given)?;
-            notes.extend((!unknowns.is_empty()).then(|| {
-                format!(
-                    "no --prior, so every rate constant gets a wide default, and all else stays fixed: {}",
-                    listed(&unknowns)
-                )
-            }));
-        }
-        noises.retain(|noise| !is_given(noise.0) && unknowns.iter().all(|it| it.0 != noise.0));
-        notes.extend(
-            (!noises.is_empty()).then(|| format!("no --noise-sd, so the noise is inferred: {}", listed(&noises))),
-        );
-        unknowns.extend(noises);
-        if unknowns.len() > MAX_PARAMETERS {
-            return Err(Error::Usage(format!(
-                "{} parameters are free, and the limit is {MAX_PARAMETERS}; name fewer with --prior",
-                unknowns.len()
-            )));
-        }
+        let stated = stated(&network, experiment, priors, &noises)?;
+        let (unknowns, notes) = completed(stated, noises, &network, &[&set[..], &data.conditions].concat())?;
 
         setup.start_time = data.start_time;
-        setup.inputs = unknowns.iter().map(|it| it.0).chain(data.conditions.iter().copied()).collect();
+        setup.inputs = unknowns.iter().map(|it| it.symbol).chain(data.conditions.iter().copied()).collect();
         let system = System::compile(&network, &setup)?;
-        let (names, priors) = unknowns.into_iter().map(|it| (it.1, it.2)).unzip();
+        let (names, priors) = unknowns.into_iter().map(|it| (it.name, it.prior)).unzip();
         let mut problem = Self { system, data, names, priors, notes };
         problem.check(&network)?;
-        let rng = &mut stream(0, "start", 0);
-        let drawn = [(); LANES].map(|()| Vec::from_iter(problem.priors.iter().map(|prior| prior.draw(rng))));
-        for series in &problem.data.series {
-            let inputs = problem.inputs(&drawn.each_ref().map(Vec::as_slice), series);
-            let mut notes = problem.system.check_start(&network, &setup, &inputs)?;
-            notes.retain(|note| !problem.notes.contains(note));
-            problem.notes.extend(notes);
-        }
+        problem.check_starts(&network, &setup)?;
         Ok(problem)
+    }
+
+    /// Tries each series' start with a few draws from the priors, and notes what it assumed.
+    fn check_starts(&mut self, network: &Network, setup: &Setup) -> Result<()> {
+        let rng = &mut stream(0, "start", 0);
+        let drawn = [(); LANES].map(|()| Vec::from_iter(self.priors.iter().map(|prior| prior.draw(rng))));
+        for series in &self.data.series {
+            let inputs = self.inputs(&drawn.each_ref().map(Vec::as_slice), series);
+            let mut notes = self.system.check_start(network, setup, &inputs)?;
+            notes.retain(|note| !self.notes.contains(note));
+            self.notes.extend(notes);
+        }
+        Ok(())
     }
 
     fn check(&self, network: &Network) -> Result<()> {

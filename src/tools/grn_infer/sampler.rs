@@ -25,7 +25,7 @@ const REPEATS: usize = 64;
 pub struct Impossible(pub Option<usize>);
 
 /// Up to `count` places that are spread over the list.
-pub fn spread<'a>(places: impl ExactSizeIterator<Item = &'a Vec<f64>>, count: usize) -> Vec<&'a [f64]> {
+pub fn evenly_spaced<'a>(places: impl ExactSizeIterator<Item = &'a Vec<f64>>, count: usize) -> Vec<&'a [f64]> {
     let stride = (places.len() / count).max(1);
     places.step_by(stride).take(count).map(Vec::as_slice).collect()
 }
@@ -51,12 +51,12 @@ pub fn sample(
         with_target(problem, [0.0, 1.0], |target| population.sample(target, wanted, scaled(QUICK_SWEEPS)))
     } else {
         stage("choosing the number of particles");
-        let pilot = spread(population.points.iter().map(|point| &point.place), LANES);
+        let pilot = evenly_spaced(population.points.iter().map(|point| &point.place), LANES);
         let filter = tuned(problem, params, &pilot, diagnostics)?;
         let evaluate = |places: &[&[f64]], seed| filter.estimate(places, seed).into_iter().map(|it| it.logs).collect();
         let target = Target { priors: &problem.priors, batch: LANES, evaluate: &evaluate, max_sweeps: CROSSING_SWEEPS };
         stage("correcting the approximation");
-        if !population.anneal(&target, population.points.len()) {
+        if !population.anneal(&target) {
             return Err(Impossible(None));
         }
         stage("sampling");

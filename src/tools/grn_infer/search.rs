@@ -33,7 +33,7 @@ pub fn with_target<T>(problem: &Problem, shares: [f64; 2], work: impl FnOnce(&Ta
 fn climb(problem: &Problem, shares: &[f64], size: usize, rng: Rng) -> Population {
     let mut population = Population::from_priors(&problem.priors, size, rng);
     for pair in shares.windows(2) {
-        let step = |target: &Target| population.anneal(target, size).then(|| population.mix(target, 1.0));
+        let step = |target: &Target| population.anneal(target).then(|| population.mix(target, 1.0));
         if with_target(problem, [pair[0], pair[1]], step).is_none() {
             break;
         }

@@ -7,7 +7,7 @@ use super::Spread;
 use super::cloud::Cloud;
 use super::guide::guides;
 use super::likelihood::{Filter, MAX_ODE_STEPS};
-use super::sampler::spread;
+use super::sampler::evenly_spaced;
 use crate::model::kinetics::ode::{Solver, TOLERANCE};
 use crate::model::lanes::{LANES, Lanes};
 use crate::model::network::{Dynamics, Sensors};
@@ -84,7 +84,7 @@ fn states(filter: &Filter, places: &[&[f64]], series: &Series, rng: &mut Rng) ->
 }
 
 pub fn bands(filter: &Filter, places: &[Vec<f64>], seed: u64) -> Vec<Band> {
-    let (problem, places, mut bands) = (filter.problem, spread(places.iter(), PATHS), Vec::new());
+    let (problem, places, mut bands) = (filter.problem, evenly_spaced(places.iter(), PATHS), Vec::new());
     let columns = &problem.data.columns;
     for (number, series) in problem.data.series.iter().enumerate() {
         let series = filled(series, problem.data.start_time);

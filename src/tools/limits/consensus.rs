@@ -14,7 +14,10 @@ const STEP: f64 = 0.01;
 const MAX_LOG_ODDS: f64 = 400.0;
 
 /// Past this, the chance of no read underflows. Reads that need more are no use.
-pub const MAX_DEPTH: f64 = 500.0;
+const MAX_DEPTH: f64 = 500.0;
+
+/// A guess among four bases errs so often.
+const GUESS_ERROR: f64 = 0.75;
 
 const CURVE_DEPTHS: [f64; 12] = [1.0, 2.0, 3.0, 5.0, 8.0, 10.0, 15.0, 20.0, 30.0, 50.0, 75.0, 100.0];
 
@@ -52,7 +55,7 @@ pub struct Summary {
 pub fn run(params: &Params, verdict: &mut Verdict) -> Summary {
     let point = |depth: f64| {
         let error_rate = error_rate(depth, params);
-        let from_uncovered = (-depth).exp() * params.divergence.unwrap_or(0.75);
+        let from_uncovered = (-depth).exp() * params.divergence.unwrap_or(GUESS_ERROR);
         let expected_errors = params.genome_size.map(|size| rounded(error_rate * size as f64));
         Point {
             depth: rounded(depth),
@@ -86,6 +89,7 @@ fn depth_for(target: f64, params: &Params) -> Option<f64> {
     depths.get(depths.partition_point(|&depth| error_rate(depth, params) > target)).copied()
 }
 
+/// The weight of a vote with this chance of being wrong, on the grid.
 fn steps(error: f64) -> usize {
     ((3.0 * (1.0 - error) / error).ln() / STEP).round() as usize
 }
@@ -105,7 +109,7 @@ fn compound_poisson(votes: &[(usize, f64)]) -> Vec<f64> {
 
 fn error_rate(depth: f64, params: &Params) -> f64 {
     // A base that is right no more than one time in four tells nothing.
-    let useful = || params.errors.iter().filter(|(error, _)| *error < 0.75 && steps(*error) > 0);
+    let useful = || params.errors.iter().filter(|(error, _)| *error < GUESS_ERROR && steps(*error) > 0);
     let sums = |chance: fn(f64) -> f64| {
         compound_poisson(
             &useful().map(|&(error, share)| (steps(error), depth * share * chance(error))).collect::<Vec<_>>(),

@@ -23,7 +23,8 @@ const DRIFT: [[f64; 4]; 4] =
 const OFFSET: [f64; 4] = [40.0, 90.0, -30.0, 120.0];
 
 /// A typical cluster's first brightness, and the deviation of its log.
-const BRIGHTNESS: (f64, f64) = (1000.0, 0.25);
+const BRIGHTNESS: f64 = 1000.0;
+const BRIGHTNESS_SPREAD: f64 = 0.25;
 const FLICKER: f64 = 0.025;
 
 /// The second template of a mixed cluster has a share of it in this range.
@@ -79,7 +80,7 @@ fn model(params: &Params, cycles: usize) -> ReadModel {
             offset: OFFSET.map(|offset| offset * params.drift),
             noise: (Matrix4::identity() * noise * noise).into(),
             residue: params.residue,
-            brightness: BRIGHTNESS.0 * (1.0 - params.decay).powi(number as i32),
+            brightness: BRIGHTNESS * (1.0 - params.decay).powi(number as i32),
         }
     };
     let (&Params { phasing, prephasing, .. }, cycles) = (params, (0..cycles).map(cycle).collect());
@@ -134,7 +135,7 @@ impl<'a> Simulator<'a> {
         let ([own, other], mut values) = ([self.reads(rng), self.reads(rng)], Vec::new());
         let other_share = if rng.random_bool(self.params.mixed) { rng.random_range(MIXED_SHARE) } else { 0.0 };
         let (is_blank, mut normal) = (rng.random_bool(self.params.blank), || rng.sample::<f64, _>(StandardNormal));
-        let size = (BRIGHTNESS.1 * normal()).exp();
+        let size = (BRIGHTNESS_SPREAD * normal()).exp();
         for (read, model) in self.models.iter().enumerate() {
             let (mut brightness, mut last) = (size, Vector4::zeros());
             for (cycle, shares) in model.cycles.iter().zip(&self.shares[read]) {

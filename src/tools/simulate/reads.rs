@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::{Rng, gap_length, other_base, stream};
 use crate::align::{Alignment, Flags, Op, OpKind};
 use crate::error::{Error, Result};
+use crate::prob::Phred;
 use crate::seq::{Read, Template, UNKNOWN, decode, encode, reverse_complement, run_lengths};
 use crate::stream::{BATCH_BYTES, Genome, Sink, map_in_order};
 
@@ -56,6 +57,10 @@ const LONG: Profile = Profile { insertions: 0.25, deletions: 0.4, gap_extension:
 const CYCLE_DECAY: f64 = 10.0;
 /// Gaps grow likelier with a homopolymer's length, up to this.
 const MAX_RUN_EFFECT: usize = 6;
+/// Even the worst base is a little better than a guess.
+const MAX_ERROR: f64 = 0.7;
+/// What mappers give a read that has one place.
+const MAPPING_QUALITY: u8 = 60;
 const INSERT_SPREAD: f64 = 0.1;
 const LONG_LENGTH_SHAPE: f64 = 3.0;
 const CONSTANT_QUALITY: u8 = 30;
@@ -166,20 +171,22 @@ impl Sequencer<'_> {
         let (mut bases, mut qualities, mut kinds, mut to_delete) = (Vec::new(), Vec::new(), Vec::new(), 0);
         for (index, &base) in truth.iter().enumerate() {
             let usual = self.cycle_error(if reverse { truth.len() - 1 - index } else { index });
-            let error = (usual * factor).min(0.7);
+            let error = (usual * factor).min(MAX_ERROR);
             let gap = error * runs[index] / mean_run * (1.0 - gap_extension);
             let inner = index > 0 && index + 1 < truth.len();
             if to_delete == 0 && rng.random::<f64>() < gap * deletions {
                 to_delete = gap_length(rng, gap_extension);
             }
-            to_delete *= usize::from(inner);
-            if to_delete > 0 {
+            if !inner {
+                to_delete = 0;
+            } else if to_delete > 0 {
                 to_delete -= 1;
                 kinds.push(OpKind::Deletion);
                 continue;
             }
-            for _ in 0..if inner && rng.random::<f64>() < gap * insertions { gap_length(rng, gap_extension) } else { 0 }
-            {
+            let is_inserting = inner && rng.random::<f64>() < gap * insertions;
+            let inserted = if is_inserting { gap_length(rng, gap_extension) } else { 0 };
+            for _ in 0..inserted {
                 bases.push(if rng.random() { base } else { rng.random_range(0..4) });
                 kinds.push(OpKind::Insertion);
             }
@@ -187,14 +194,14 @@ impl Sequencer<'_> {
             bases.push(if wrong { other_base(rng, base) } else { base });
             kinds.push(OpKind::Aligned);
             let quality = match self.params.qualities {
-                Qualities::Exact => crate::prob::Phred::from_error(error).0,
-                Qualities::ByCycle => crate::prob::Phred::from_error(usual).0,
+                Qualities::Exact => Phred::from_error(error).0,
+                Qualities::ByCycle => Phred::from_error(usual).0,
                 Qualities::Constant => CONSTANT_QUALITY,
             };
             qualities.resize(bases.len(), quality);
         }
         let mut record = Alignment::unplaced(name, &bases, &qualities);
-        (record.mapping_quality, record.flags.0) = (60, if reverse { Flags::REVERSE } else { 0 });
+        (record.mapping_quality, record.flags.0) = (MAPPING_QUALITY, if reverse { Flags::REVERSE } else { 0 });
         if reverse {
             bases = reverse_complement(&bases);
             qualities.reverse();

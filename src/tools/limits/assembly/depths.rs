@@ -4,6 +4,7 @@ use super::iid::Iid;
 use super::summary::{Methods, Point};
 use super::unbridged::Unbridged;
 use super::{Params, bisect};
+use crate::prob::poisson_tail;
 use crate::tools::limits::repeats::{Extremes, Molecule, Repeat, Repeats};
 use crate::tools::rounded;
 
@@ -144,11 +145,7 @@ impl Reads {
     /// The depth at which `count` reads span one stretch, but for `chance`.
     fn to_span(self, stretch: usize, count: u32, chance: f64) -> Option<f64> {
         let spanning = self.spanning(stretch)?;
-        let too_few = |mean: f64| -> f64 {
-            let next = |chance: &mut f64, seen| Some(std::mem::replace(chance, *chance * mean / f64::from(seen + 1)));
-            (0..count).scan((-mean).exp(), next).sum()
-        };
-        Some(least_depth(1.0, |depth| too_few(depth * spanning) <= chance))
+        Some(least_depth(1.0, |depth| poisson_tail(count as usize - 1, depth * spanning) <= chance))
     }
 }
 
