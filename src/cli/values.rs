@@ -27,11 +27,16 @@ pub fn one_of<T: Copy + Send + Sync + 'static>(
     PossibleValuesParser::new(named.iter().map(|(name, _)| *name)).try_map(find)
 }
 
-/// `0.01` or `1%`, from 0 to 1.
+/// `0.01` or `1%`.
+pub fn number_or_percent(text: &str) -> Option<f64> {
+    text.strip_suffix('%').map_or_else(|| text.parse(), |percent| percent.parse().map(|it: f64| it / 100.0)).ok()
+}
+
+/// From 0 to 1.
 pub fn share(text: &str) -> Result<f64, String> {
-    let value =
-        text.strip_suffix('%').map_or_else(|| text.parse(), |percent| percent.parse().map(|it: f64| it / 100.0));
-    value.ok().filter(|value| (0.0..=1.0).contains(value)).ok_or("give a share from 0 to 1, such as 0.01 or 1%".into())
+    number_or_percent(text)
+        .filter(|value| (0.0..=1.0).contains(value))
+        .ok_or("give a share from 0 to 1, such as 0.01 or 1%".into())
 }
 
 /// A rate that a model can hold: sequences further apart than this cannot be aligned.

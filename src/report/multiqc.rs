@@ -1,5 +1,6 @@
 //! A run's headlines as custom content for MultiQC, which joins the rows of all samples into one table for each command.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use serde_json::{Map, Value, json};
@@ -19,8 +20,8 @@ pub fn sample_name(path: &Path, command: &str) -> Option<String> {
 }
 
 pub fn content(sample: &str, command: &str, verdict: &Verdict, summary: &Value) -> Value {
-    let mut codes = Vec::from_iter(verdict.warnings.iter().map(|it| it.code));
-    codes.dedup();
+    let mut seen = HashSet::new();
+    let codes = Vec::from_iter(verdict.warnings.iter().map(|it| it.code).filter(|&code| seen.insert(code)));
     let mut row = Map::from_iter([("status".into(), json!(verdict.status))]);
     let mut headers = Map::from_iter([("status".into(), json!({"title": "Status"}))]);
     for Headline { key, title, unit, value } in headlines::of(command, summary) {

@@ -183,6 +183,16 @@ fn a_posterior_that_cannot_be_trusted_says_why() {
 }
 
 #[test]
+fn warnings_stay_readable_for_many_vague_parameters() {
+    let (dir, _) = simulated("X -> ; a * X\nX = 100; a = 0.3; b = 1; c = 1", "--times 1:3 --dynamics ode --noise-sd 2");
+    let priors = "--prior 'b=gamma(0.001,0.001)' --prior 'a=uniform(0.33,1)' --prior 'c=loguniform(1,1000)'";
+    dir.fit(&format!("--dynamics ode --noise-sd 2 {priors} --multiqc S_mqc.json"));
+    assert!(dir.text("r.json").contains("powers of ten") && !dir.text("r.json").contains("factor of inf"));
+    assert_eq!(dir.warnings("r.json")[..3], ["not_identified", "prior_edge", "not_identified"]);
+    assert_eq!(dir.text("S_mqc.json").matches("not_identified").count(), 1);
+}
+
+#[test]
 fn the_thesis_filter_finds_the_viral_rates_and_the_default_finds_them_better() {
     let (dir, flags) = (Dir::new(), format!("--noise-sd 1 {}", priors(6, "loguniform(0.005,7.4)")));
     dir.shell(&format!(

@@ -36,6 +36,12 @@ fn the_needed_depth_is_the_least_that_reaches_the_target() {
 }
 
 #[test]
+fn shares_may_mix_with_percentages_and_a_genome_may_exceed_any_contig() {
+    let table = |qualities| Dir::new().ok(&format!("limits consensus --qualities {qualities} --genome-size 3.1G"));
+    assert_eq!(table("35:75%,12:0.25"), table("35:0.75,12:0.25"));
+}
+
+#[test]
 #[ignore = "needs samtools"]
 fn cram_is_measured_without_its_reference() {
     let dir = Dir::simulated("--length 5k", "--depth 5");

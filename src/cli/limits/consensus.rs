@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::cli::run::{Common, Run};
-use crate::cli::values::{depth, length, rate};
+use crate::cli::values::{depth, genome_size, number_or_percent, rate};
 use crate::error::{Error, Result};
 use crate::io::alignments::survey;
 use crate::io::output::Output;
@@ -40,14 +40,14 @@ pub struct Args {
     #[arg(long, value_name = "RATE", value_parser = target)]
     target_error_rate: Option<f64>,
     /// Also count the wrong bases in a genome of this size
-    #[arg(long, value_name = "BASES", value_parser = length)]
+    #[arg(long, value_name = "BASES", value_parser = genome_size)]
     genome_size: Option<usize>,
 }
 
 fn quality(text: &str) -> std::result::Result<(u8, f64), String> {
     let (quality, share) = text.split_once(':').unwrap_or((text, "1"));
     let quality = quality.trim_start_matches(['Q', 'q']).parse().ok().filter(|&quality| quality <= MAX_STATED_QUALITY);
-    let share = share.trim_end_matches('%').parse().ok().filter(|share: &f64| *share > 0.0 && share.is_finite());
+    let share = number_or_percent(share).filter(|share| *share > 0.0 && share.is_finite());
     quality.zip(share).ok_or("give a quality from 0 to 93 and a share above 0, such as 30:0.8".into())
 }
 

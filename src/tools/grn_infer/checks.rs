@@ -22,6 +22,9 @@ const EDGE_DEVIATIONS: f64 = 0.3;
 /// An interval so many times as wide as it is low leaves the order of magnitude open.
 const MAX_FOLD: f64 = 30.0;
 
+/// A vague gamma prior gives factors of hundreds of digits, or more than a number holds.
+const MAX_WRITTEN_FOLD: f64 = 1e9;
+
 /// The data say less than the prior does when they leave half its variance.
 const MAX_KEPT_VARIANCE: f64 = 0.5;
 
@@ -63,9 +66,11 @@ pub fn convergence(draws: &Draws, problem: &Problem, diagnostics: &Diagnostics, 
 fn vagueness(prior: Prior, sorted: &[f64]) -> Option<String> {
     let rng = &mut stream(0, "prior", 0);
     let drawn = Vec::from_iter((0..PRIOR_DRAWS).map(|_| prior.draw(rng)));
-    let fold = (quantile(sorted, 0.975) - quantile(sorted, 0.025)).exp();
-    if prior.is_logarithmic() && fold > MAX_FOLD {
-        Some(format!("its 95% interval spans a factor of {}", rounded(fold.round())))
+    let width = quantile(sorted, 0.975) - quantile(sorted, 0.025);
+    if prior.is_logarithmic() && width.exp() > MAX_WRITTEN_FOLD {
+        Some(format!("its 95% interval spans {} powers of ten", rounded((width / std::f64::consts::LN_10).round())))
+    } else if prior.is_logarithmic() && width.exp() > MAX_FOLD {
+        Some(format!("its 95% interval spans a factor of {}", rounded(width.exp().round())))
     } else {
         let kept = moments(sorted.iter().copied())[1] / moments(drawn.into_iter())[1];
         (kept > MAX_KEPT_VARIANCE).then(|| "its posterior is nearly as wide as its prior".into())
