@@ -20,7 +20,7 @@ use fastq::Layout;
 
 const EXAMPLES: &str = "Examples:
   basewise basecall run_folder -o 'sample_{read}.fq.gz'
-  basewise basecall s_4_*_int.txt.gz --read-structure 37T37T -o R1.fq -O R2.fq --control phiX.fa --html run.html";
+  basewise basecall s_4_*_int.txt.gz --read-structure 37T37T -o R1.fq -O R2.fq --control phiX.fa";
 
 const METHODS: &[(&str, Method)] = &[
     ("trellis", Method::Trellis),

@@ -16,7 +16,7 @@ use crate::tools::grn_infer::{self, Band, Method, Params, Posterior, Problem, Su
 
 const EXAMPLES: &str = "Examples:
   basewise grn-infer model.ant data.csv --prior 'k=loguniform(0.01,10)' -o posterior.tsv
-  basewise grn-infer sir.xml flu.csv --observe 'in_bed=I' --noise poisson --dynamics jump --trajectories bands.tsv";
+  basewise grn-infer sir.xml flu.csv --observe 'in_bed=I' --noise poisson --trajectories bands.tsv";
 
 const SPREAD: [&str; 5] = ["mean", "sd", "q2.5", "q50", "q97.5"];
 

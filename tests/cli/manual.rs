@@ -31,7 +31,8 @@ const PAGES: [(&str, &str); 14] = [
 fn each_page_shows_its_commands_usage() {
     for (page, command) in PAGES {
         let help = Dir::new().shell(&format!("COLUMNS=200 basewise {command} --help"));
-        assert!(help.contains("Example"), "{command} shows an example");
+        let mut examples = help[help.find("Example").unwrap()..].lines().skip(1);
+        assert!(examples.all(|line| line.starts_with("  basewise ")), "an example of {command} is wrapped");
         let usage = &help[help.find("Usage:").unwrap()..help.find("Common options:").unwrap()];
         assert!(read(&format!("docs/{page}.md")).contains(usage.trim_end()), "docs/{page}.md should hold:\n{usage}");
     }

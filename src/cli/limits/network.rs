@@ -12,7 +12,7 @@ use crate::tools::limits::network::{self, Bound, Params};
 
 const EXAMPLES: &str = "Examples:
   basewise limits network data/viral.ant --times 1:40 --noise-sd 1
-  basewise limits network model.xml --times 0:24:2 --observe 'gfp=P' --noise lognormal --noise-sd 0.1 --target-relative-sd 10%";
+  basewise limits network model.xml --times 0:24:2 --observe 'gfp=P' --noise-sd 5 --target-relative-sd 10%";
 
 /// The Cramér-Rao bound on a network's constants in a planned experiment, and the replicates that a precision needs
 #[derive(clap::Args)]
