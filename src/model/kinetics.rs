@@ -5,10 +5,11 @@ pub mod langevin;
 pub mod ode;
 
 use super::formula::Evaluator;
-use super::lanes::{Lanes, vectorised};
+use super::lanes::Lanes;
 use super::network::{Changes, Dynamics, System};
 use super::square::Square;
 use crate::prob::Rng;
+use crate::vector::vectorised;
 
 /// The dynamics near a state.
 #[derive(Clone)]

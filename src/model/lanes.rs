@@ -10,14 +10,6 @@ pub const LANES: usize = 16;
 #[repr(align(64))]
 pub struct Lanes(pub [f64; LANES]);
 
-/// Runs `work` with the processor's widest vectors. Only code that is inlined into it gets them.
-///
-/// The bound matters: a closure given straight to `pulp` is called through a shim that is not inlined.
-#[inline(always)]
-pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    pulp::Arch::new().dispatch(work)
-}
-
 impl From<f64> for Lanes {
     #[inline(always)]
     fn from(value: f64) -> Self {

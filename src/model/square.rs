@@ -2,7 +2,8 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::lanes::{Lanes, add_scaled, vectorised};
+use super::lanes::{Lanes, add_scaled};
+use crate::vector::vectorised;
 
 #[derive(Clone)]
 pub struct Square {

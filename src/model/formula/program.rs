@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use super::{Circuit, Kind, Node, Op};
-use crate::model::lanes::{Lanes, vectorised};
+use crate::model::lanes::Lanes;
+use crate::vector::vectorised;
 
 /// The operation, and the registers of its two operands and its result.
 type Instruction = (Op, [u32; 3]);

@@ -5,9 +5,10 @@ use rand_distr::Exp1;
 
 use super::{Weight, abandon, alive, fire};
 use crate::model::formula::Evaluator;
-use crate::model::lanes::{Lanes, vectorised};
+use crate::model::lanes::Lanes;
 use crate::model::network::System;
 use crate::prob::Rng;
+use crate::vector::vectorised;
 
 /// A guide may slow a reaction to this share of its rate. Every path stays possible, and no firing weighs too much.
 const MIN_TILT: f64 = 0.1;

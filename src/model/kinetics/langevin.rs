@@ -6,9 +6,10 @@ use rand_distr::StandardNormal;
 
 use super::{Local, Weight, abandon, alive, fire};
 use crate::model::formula::Evaluator;
-use crate::model::lanes::{Lanes, vectorised};
+use crate::model::lanes::Lanes;
 use crate::model::network::{Clock, System};
 use crate::prob::Rng;
+use crate::vector::vectorised;
 
 /// A step times the fastest rate of relaxation. That mode's variance errs by a sixth of the square: under 3%.
 pub const PACE: f64 = 0.4;

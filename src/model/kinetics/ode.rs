@@ -3,9 +3,10 @@
 
 use super::{Local, abandon, adopt, alive};
 use crate::model::formula::Evaluator;
-use crate::model::lanes::{Lanes, add_scaled, vectorised};
+use crate::model::lanes::{Lanes, add_scaled};
 use crate::model::network::{Clock, Stride, System};
 use crate::model::square::Square;
+use crate::vector::vectorised;
 
 /// A step's error, as a share of each amount: far below any instrument's noise.
 pub const TOLERANCE: f64 = 1e-6;

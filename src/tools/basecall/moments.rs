@@ -8,7 +8,7 @@ use super::plan::Cluster;
 use super::residuals::{Residual, background_spread, factors, flicker, scale, shape, weight};
 use super::start::seen;
 use crate::model::intensity::{Cycle, ReadModel, Shares};
-use crate::model::lanes::vectorised;
+use crate::vector::vectorised;
 
 /// Where each term stands in a row. All are per unit of brightness.
 pub const MIX: usize = 0;

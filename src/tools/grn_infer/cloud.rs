@@ -7,10 +7,11 @@ use crate::infer::{MIN_EFFECTIVE_SHARE, systematic};
 use crate::model::kinetics::jump::Jumps;
 use crate::model::kinetics::langevin::Langevin;
 use crate::model::kinetics::{Weight, alive};
-use crate::model::lanes::{LANES, Lanes, vectorised};
+use crate::model::lanes::{LANES, Lanes};
 use crate::model::network::{Dynamics, Sensors, System};
 use crate::model::series::{Series, Visit};
 use crate::prob::{Rng, effective_size, pick, weigh_logs};
+use crate::vector::vectorised;
 
 /// A particle that fires so many times more than a whole series was expected to, and the spare, has exploded.
 const EXPLOSION: f64 = 10.0;

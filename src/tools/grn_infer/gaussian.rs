@@ -3,11 +3,12 @@
 
 use crate::model::formula::Evaluator;
 use crate::model::kinetics::{Local, abandon, adopt, alive};
-use crate::model::lanes::{Lanes, add_scaled, vectorised};
+use crate::model::lanes::{Lanes, add_scaled};
 use crate::model::network::{Clock, Sensors, System};
 use crate::model::noise::log_gaussian;
 use crate::model::series::{Reading, Visit};
 use crate::model::square::Square;
+use crate::vector::vectorised;
 
 /// A step's error in an amount, in that amount's deviations. The exact filter corrects what is left.
 const TOLERANCE: f64 = 0.03;

@@ -8,10 +8,11 @@ use super::{Diagnostics, Params, Problem};
 use crate::infer::{Draws, Gaussian, Model, ParticleFilter, Prior, systematic};
 use crate::model::kinetics::langevin::Langevin;
 use crate::model::kinetics::{Weight, alive};
-use crate::model::lanes::{LANES, Lanes, vectorised};
+use crate::model::lanes::{LANES, Lanes};
 use crate::model::network::{Dynamics, Sensors};
 use crate::model::series::Series;
 use crate::prob::{Rng, stream};
+use crate::vector::vectorised;
 
 /// The thesis' number for the viral network.
 const DEFAULT_PARTICLES: usize = 20_000;
