@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::network::{DYNAMICS, ExperimentArgs, NumberTable, named, shown};
+use super::network::{DYNAMICS, ExperimentArgs, named};
+use super::number_table::{NumberTable, shown_time};
 use super::run::{Common, Run};
 use super::values::one_of;
 use crate::error::{Error, Result};
@@ -15,7 +16,7 @@ use crate::tools::grn_infer::{self, Band, Method, Params, Posterior, Problem, Su
 
 const EXAMPLES: &str = "Examples:
   basewise grn-infer model.ant data.csv --prior 'k=loguniform(0.01,10)' -o posterior.tsv
-  basewise grn-infer sir.xml flu.csv --observe 'in_bed=I' --noise poisson --dynamics jump --trajectories bands.tsv";
+  basewise grn-infer sir.xml flu.csv --observe 'in_bed=I' --noise poisson --trajectories bands.tsv";
 
 const SPREAD: [&str; 5] = ["mean", "sd", "q2.5", "q50", "q97.5"];
 
@@ -27,31 +28,33 @@ pub struct Args {
     model: PathBuf,
     /// A table with a column of times and one for each thing observed
     data: PathBuf,
-    /// The posterior of each parameter
-    #[arg(short, long, value_name = "FILE", default_value = "-")]
-    output: PathBuf,
-    /// Write the posterior's samples
-    #[arg(long, value_name = "FILE")]
-    samples: Option<PathBuf>,
-    /// Write bands for every species over time, hidden ones too
-    #[arg(long, value_name = "FILE")]
-    trajectories: Option<PathBuf>,
-    /// Infer a parameter or an initial amount, from loguniform(low,high), uniform(low,high), normal(mean,sd),
-    /// lognormal(meanlog,sdlog) or gamma(shape,rate); may be given again [default: all rate constants, widely]
-    #[arg(long, value_name = "NAME=PRIOR", value_parser = |text: &str| named(text, str::parse::<Prior>))]
-    prior: Vec<(String, Prior)>,
-    /// The chemical Langevin equation, Gillespie's exact jumps, or the rate equations
-    #[arg(long, value_name = "KIND", value_parser = one_of(DYNAMICS), default_value = "langevin")]
-    dynamics: Dynamics,
     /// When the initial amounts hold, as a number or a date [default: 0, or the first date]
-    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, help_heading = "Input")]
     start_time: Option<Start>,
     /// The column of times [default: the one named time or date, or else the first]
-    #[arg(long, value_name = "COLUMN")]
+    #[arg(long, value_name = "COLUMN", help_heading = "Input")]
     time_column: Option<String>,
     /// A column that tells series apart, beside those named series, replicate or the like; may be given again
-    #[arg(long, value_name = "COLUMN")]
+    #[arg(long, value_name = "COLUMN", help_heading = "Input")]
     series_column: Vec<String>,
+
+    /// The posterior of each parameter
+    #[arg(short, long, value_name = "FILE", default_value = "-", help_heading = "Output")]
+    output: PathBuf,
+    /// Write the posterior's samples
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    samples: Option<PathBuf>,
+    /// Write bands for every species over time, hidden ones too
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    trajectories: Option<PathBuf>,
+
+    /// Infer a parameter or an initial amount, from loguniform(low,high), uniform(low,high), normal(mean,sd),
+    /// lognormal(meanlog,sdlog) or gamma(shape,rate); may be given again [default: all rate constants, widely]
+    #[arg(long, value_name = "NAME=PRIOR", value_parser = |text: &str| named(text, str::parse::<Prior>), help_heading = "Model")]
+    prior: Vec<(String, Prior)>,
+    /// The chemical Langevin equation, Gillespie's exact jumps, or the rate equations
+    #[arg(long, value_name = "KIND", value_parser = one_of(DYNAMICS), default_value = "langevin", help_heading = "Model")]
+    dynamics: Dynamics,
     #[command(flatten)]
     experiment: ExperimentArgs,
     #[command(flatten)]
@@ -161,7 +164,7 @@ fn write_samples(posterior: &Posterior, mut table: NumberTable) -> Result<Finish
 fn write_bands(bands: &[Band], mut table: NumberTable) -> Result<Finished> {
     table.row(&[&["series", "species", "time"][..], &SPREAD].concat(), &[])?;
     for Band { series, name, values, .. } in bands {
-        values.iter().try_for_each(|it| table.row(&[series, name, &shown(it.time, 12)], &it.spread.columns()))?;
+        values.iter().try_for_each(|it| table.row(&[series, name, &shown_time(it.time)], &it.spread.columns()))?;
     }
     table.finish()
 }

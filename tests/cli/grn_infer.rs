@@ -129,7 +129,7 @@ fn conditions_and_replicates_share_their_constants() {
     };
     let exact = Exact::on_grid(0.0, 20.0, |k| log(k) - 20f64.ln());
     dir.fits_exactly("--dynamics jump --noise-sd 0 --prior 'k=uniform(0,20)'", &exact);
-    assert_eq!(dir.json("r.json")["series"], 3);
+    assert_eq!(dir.json("r.json")["series_count"], 3);
 }
 
 #[test]
@@ -180,6 +180,16 @@ fn a_posterior_that_cannot_be_trusted_says_why() {
     let flags = "--dynamics jump --noise-sd 0 --prior 'a=uniform(0,1)'";
     assert!(dir.fit(flags)["mean"][0].is_nan() && dir.json("r.json")["status"] == "no_fit");
     dir.refuses(&format!("basewise grn-infer m.ant d.csv {flags} --strict"), 1, &["d.csv, line 3"]);
+}
+
+#[test]
+fn warnings_stay_readable_for_many_vague_parameters() {
+    let (dir, _) = simulated("X -> ; a * X\nX = 100; a = 0.3; b = 1; c = 1", "--times 1:3 --dynamics ode --noise-sd 2");
+    let priors = "--prior 'b=gamma(0.001,0.001)' --prior 'a=uniform(0.33,1)' --prior 'c=loguniform(1,1000)'";
+    dir.fit(&format!("--dynamics ode --noise-sd 2 {priors} --multiqc S_mqc.json"));
+    assert!(dir.text("r.json").contains("powers of ten") && !dir.text("r.json").contains("factor of inf"));
+    assert_eq!(dir.warnings("r.json")[..3], ["not_identified", "prior_edge", "not_identified"]);
+    assert_eq!(dir.text("S_mqc.json").matches("not_identified").count(), 1);
 }
 
 #[test]

@@ -19,9 +19,11 @@ const MAX_BASES: usize = 10_000_000;
 const WORD: usize = 10;
 const MAX_PLACES_PER_WORD: usize = 32;
 
-/// The thesis leaves out reads with fewer matches than this share. A short read must also have so many more matches
-/// than mismatches, which chance does not give.
-const MIN_MATCHES: (f64, usize) = (0.7, 16);
+/// The thesis leaves out reads with fewer matches than this share.
+const MIN_MATCHED_SHARE: f64 = 0.7;
+
+/// A short read must also have so many more matches than mismatches, which chance does not give.
+const MIN_SURPLUS: usize = 16;
 
 /// The tolerances at which the discrimination is reported.
 const TOLERANCES: [f64; 5] = [0.1, 0.03, 0.01, 0.003, 0.001];
@@ -46,7 +48,7 @@ pub struct Tally {
 #[derive(Serialize)]
 pub struct Report {
     pub reads: u64,
-    pub share_of_reads: f64,
+    pub read_share: f64,
     pub error_rate: f64,
     pub error_by_cycle: BTreeMap<usize, f64>,
     pub qualities: Vec<Calibration>,
@@ -55,9 +57,9 @@ pub struct Report {
 
 #[derive(Serialize)]
 pub struct Calibration {
-    stated: usize,
+    stated_quality: usize,
     /// `None` if no call was wrong.
-    observed: Option<f64>,
+    measured_quality: Option<f64>,
     bases: u64,
     errors: u64,
 }
@@ -98,7 +100,8 @@ impl Control {
         let matches = |own: &&[u8]| own.iter().zip(read).filter(|(a, b)| a == b).count();
         let best =
             starts.into_iter().filter_map(|start| self.letters.get(start..start + read.len())).max_by_key(matches)?;
-        (matches(&best) as f64 >= MIN_MATCHES.0 * read.len() as f64 && 2 * matches(&best) >= read.len() + MIN_MATCHES.1)
+        (matches(&best) as f64 >= MIN_MATCHED_SHARE * read.len() as f64
+            && 2 * matches(&best) >= read.len() + MIN_SURPLUS)
             .then_some(best)
     }
 
@@ -140,9 +143,9 @@ impl Tally {
     pub fn report(&self) -> Report {
         let seen = |counts: &[Count]| Vec::from_iter(counts.iter().copied().enumerate().filter(|it| it.1[0] > 0));
         let [bases, errors] = [0, 1].map(|column| self.by_cycle.iter().map(|it| it[column]).sum());
-        let calibration = |(stated, [bases, errors]): (usize, Count)| {
-            let observed = (errors > 0).then(|| rounded(10.0 * (bases as f64 / errors as f64).log10()));
-            Calibration { stated, observed, bases, errors }
+        let calibration = |(stated_quality, [bases, errors]): (usize, Count)| {
+            let measured_quality = (errors > 0).then(|| rounded(10.0 * (bases as f64 / errors as f64).log10()));
+            Calibration { stated_quality, measured_quality, bases, errors }
         };
         let discrimination = |tolerance: f64| {
             let sure = self.by_quality.iter().skip(Phred::from_error(tolerance).0.into());
@@ -151,7 +154,7 @@ impl Tally {
         let reads = self.reads[0] - self.reads[1];
         Report {
             reads,
-            share_of_reads: ratio(reads, self.reads[0]),
+            read_share: ratio(reads, self.reads[0]),
             error_rate: ratio(errors, bases),
             error_by_cycle: seen(&self.by_cycle)
                 .into_iter()

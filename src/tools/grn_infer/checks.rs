@@ -1,7 +1,9 @@
 //! What a user must know before trusting a posterior.
 
+use rayon::prelude::*;
+
 use super::likelihood::{Filter, quick};
-use super::sampler::spread;
+use super::sampler::evenly_spaced;
 use super::{Diagnostics, Problem};
 use crate::infer::{Draws, Prior};
 use crate::model::lanes::{LANES, Lanes};
@@ -20,6 +22,9 @@ const EDGE_DEVIATIONS: f64 = 0.3;
 /// An interval so many times as wide as it is low leaves the order of magnitude open.
 const MAX_FOLD: f64 = 30.0;
 
+/// A vague gamma prior gives factors of hundreds of digits, or more than a number holds.
+const MAX_WRITTEN_FOLD: f64 = 1e9;
+
 /// The data say less than the prior does when they leave half its variance.
 const MAX_KEPT_VARIANCE: f64 = 0.5;
 
@@ -35,6 +40,9 @@ const MAX_APPROXIMATE_SHARE: f64 = 0.05;
 
 /// Readings that never reach this are more likely shares or concentrations than counts.
 const FEW_MOLECULES: f64 = 3.0;
+
+/// Enough to see a share of `MAX_APPROXIMATE_SHARE`.
+const CHECKED_DRAWS: usize = 4 * LANES;
 
 const PRIOR_DRAWS: usize = 2000;
 
@@ -58,9 +66,11 @@ pub fn convergence(draws: &Draws, problem: &Problem, diagnostics: &Diagnostics, 
 fn vagueness(prior: Prior, sorted: &[f64]) -> Option<String> {
     let rng = &mut stream(0, "prior", 0);
     let drawn = Vec::from_iter((0..PRIOR_DRAWS).map(|_| prior.draw(rng)));
-    let fold = (quantile(sorted, 0.975) - quantile(sorted, 0.025)).exp();
-    if prior.is_logarithmic() && fold > MAX_FOLD {
-        Some(format!("its 95% interval spans a factor of {}", rounded(fold.round())))
+    let width = quantile(sorted, 0.975) - quantile(sorted, 0.025);
+    if prior.is_logarithmic() && width.exp() > MAX_WRITTEN_FOLD {
+        Some(format!("its 95% interval spans {} powers of ten", rounded((width / std::f64::consts::LN_10).round())))
+    } else if prior.is_logarithmic() && width.exp() > MAX_FOLD {
+        Some(format!("its 95% interval spans a factor of {}", rounded(width.exp().round())))
     } else {
         let kept = moments(sorted.iter().copied())[1] / moments(drawn.into_iter())[1];
         (kept > MAX_KEPT_VARIANCE).then(|| "its posterior is nearly as wide as its prior".into())
@@ -95,9 +105,19 @@ pub fn parameters(draws: &Draws, problem: &Problem, verdict: &mut Verdict) {
 }
 
 pub fn fit(draws: &Draws, filter: &Filter, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
-    let (problem, places) = (filter.problem, spread(draws.places.iter(), 4 * LANES));
-    let of_series =
-        |series: &Series| quick(problem, &places[..places.len().min(LANES)], series, series.visits.len()).misfit;
+    let places = evenly_spaced(draws.places.iter(), CHECKED_DRAWS);
+    misfit(&places[..places.len().min(LANES)], filter.problem, diagnostics, verdict);
+    if filter.problem.system.dynamics != Dynamics::Ode {
+        molecules(filter.problem, verdict);
+        // Only the default method has a filter that may fall back on the approximation.
+        if diagnostics.guided.is_some() {
+            approximation(&places, filter, diagnostics, verdict);
+        }
+    }
+}
+
+fn misfit(places: &[&[f64]], problem: &Problem, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
+    let of_series = |series: &Series| quick(problem, places, series, series.visits.len()).misfit;
     let misfits = problem.data.series.iter().map(of_series).fold(Lanes::ZERO, |sum, it| sum + it);
     let readings = problem.readings() as f64;
     let ratio = median(misfits.0.into_iter().filter(|it| it.is_finite()).collect()).map(|misfit| misfit / readings);
@@ -110,25 +130,31 @@ pub fn fit(draws: &Draws, filter: &Filter, diagnostics: &mut Diagnostics, verdic
         );
         verdict.warn("poor_fit", message);
     }
-    let values = problem.data.series.iter().flat_map(Series::readings).map(|it| it.value.abs());
-    let is_random = problem.system.dynamics != Dynamics::Ode;
-    if is_random && values.clone().all(|it| it < FEW_MOLECULES) && values.clone().any(|it| it.fract() != 0.0) {
-        let message = "all readings are below 3, and random dynamics take amounts for counts of molecules; if these are \
-                       concentrations or shares, use --dynamics ode";
+}
+
+fn molecules(problem: &Problem, verdict: &mut Verdict) {
+    let mut values = problem.data.series.iter().flat_map(Series::readings).map(|it| it.value.abs());
+    if values.clone().all(|it| it < FEW_MOLECULES) && values.any(|it| it.fract() != 0.0) {
+        let message = format!(
+            "all readings are below {FEW_MOLECULES}, and random dynamics take amounts for counts of molecules; if these \
+             are concentrations or shares, use --dynamics ode"
+        );
         verdict.warn("few_molecules", message);
     }
-    if is_random && diagnostics.guided.is_some() {
-        let estimates = places.chunks(LANES).flat_map(|places| Filter { groups: 1, ..*filter }.estimate(places, 0));
-        let share = estimates.filter(|it| it.is_approximate).count() as f64 / places.len() as f64;
-        diagnostics.approximate_share = Some(rounded(share));
-        if share > MAX_APPROXIMATE_SHARE {
-            let message = format!(
-                "{:.0}% of the samples need more than {} steps from one reading to the next, so their likelihood is the \
-                 Gaussian approximation; raise --max-steps for the exact one",
-                share * 100.0,
-                filter.max_steps
-            );
-            verdict.warn("approximate", message);
-        }
+}
+
+fn approximation(places: &[&[f64]], filter: &Filter, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
+    let estimates =
+        places.par_chunks(LANES).flat_map_iter(|places| Filter { groups: 1, ..*filter }.estimate(places, 0));
+    let share = estimates.filter(|it| it.is_approximate).count() as f64 / places.len() as f64;
+    diagnostics.approximate_share = Some(rounded(share));
+    if share > MAX_APPROXIMATE_SHARE {
+        let message = format!(
+            "{:.0}% of the samples need more than {} steps from one reading to the next, so their likelihood is the \
+             Gaussian approximation; raise --max-steps for the exact one",
+            share * 100.0,
+            filter.max_steps
+        );
+        verdict.warn("approximate", message);
     }
 }

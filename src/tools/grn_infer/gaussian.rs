@@ -3,11 +3,12 @@
 
 use crate::model::formula::Evaluator;
 use crate::model::kinetics::{Local, abandon, adopt, alive};
-use crate::model::lanes::{Lanes, add_scaled, vectorised};
+use crate::model::lanes::{Lanes, add_scaled};
 use crate::model::network::{Clock, Sensors, System};
 use crate::model::noise::log_gaussian;
 use crate::model::series::{Reading, Visit};
 use crate::model::square::Square;
+use crate::vector::vectorised;
 
 /// A step's error in an amount, in that amount's deviations. The exact filter corrects what is left.
 const TOLERANCE: f64 = 0.03;
@@ -46,7 +47,7 @@ pub struct Kalman<'a> {
     system: &'a System,
     linear: Evaluator<'a>,
     sensors: Sensors<'a>,
-    clock: Option<Clock<'a>>,
+    clock: Clock<'a>,
     mean: Vec<Lanes>,
     covariance: Square,
     /// At the mean, and at the end of a step.
@@ -103,7 +104,7 @@ impl<'a> Kalman<'a> {
             if !goes_on.any() {
                 return;
             }
-            let ([longest, _], even) = (Clock::allows(&mut self.clock, &self.mean, span), even_step(left, wanted));
+            let (longest, even) = (self.clock.stride(&self.mean, span).longest, even_step(left, wanted));
             let step = goes_on.choose(even.min(longest), 0.0);
             let error = self.attempt(step);
             let accepted = goes_on * error.below(1.0);

@@ -48,28 +48,28 @@ pub struct Bound {
 /// The bounds from the first readings alone.
 #[derive(Serialize)]
 pub struct Point {
-    pub times: usize,
+    pub time_count: usize,
     pub last_time: f64,
-    pub sd: Vec<f64>,
+    pub sds: Vec<f64>,
 }
 
 #[derive(Serialize)]
 pub struct Summary {
-    pub times: usize,
+    pub time_count: usize,
     pub replicates: usize,
-    pub target: Option<f64>,
+    pub target_relative_sd: Option<f64>,
     pub parameters: Vec<Bound>,
     pub curve: Vec<Point>,
 }
 
 /// Each symbol's value at the start.
-fn values(network: &Network, experiment: &Experiment, names: &[String], start_time: f64) -> Result<Vec<f64>> {
+fn values(network: &Network, setup: &Setup, names: &[String]) -> Result<Vec<f64>> {
     let observable = |name: &String| {
         let (formula, deviation) = (Formula::Name(name.clone()), Formula::Number(0.0));
         Observable { name: name.clone(), formula, noise: Noise::Exact, deviation }
     };
-    let setup = experiment.setup(network, &experiment.columns(network), |_| Formula::Number(0.0))?;
-    let setup = Setup { observables: names.iter().map(observable).collect(), start_time, ..setup };
+    let observables = names.iter().map(observable).collect();
+    let setup = Setup { observables, values: setup.values.clone(), inputs: Vec::new(), ..*setup };
     let system = System::compile(network, &setup)?;
     system.check_start(network, &setup, &[])?;
     let mut sensors = Sensors::new(&system, &[]);
@@ -145,33 +145,30 @@ fn curve(system: &System, values: &[f64], params: &Params) -> Result<Vec<Point>>
             return Err(Error::Failed(format!("at time {last_time} an observable or its noise is not a number")));
         }
         if (params.times.len() - 1 - index).is_multiple_of(params.times.len().div_ceil(CURVE_POINTS)) {
-            curve.push(Point { times: index + 1, last_time, sd: deviations(&information) });
+            curve.push(Point { time_count: index + 1, last_time, sds: deviations(&information) });
         }
     }
     Ok(curve)
 }
 
 pub fn run(mut network: Network, experiment: &Experiment, params: &Params, verdict: &mut Verdict) -> Result<Summary> {
-    experiment.declare(&mut network, [].into_iter());
-    let columns = experiment.columns(&network);
-    let mut setup = experiment.setup(&network, &columns, |_| Formula::Number(0.0))?;
+    let mut setup = experiment.planned(&mut network, params.start_time)?;
     let mut names = params.parameters.clone();
     if names.is_empty() {
         names = network.rate_constants()?.into_iter().map(|it| network.symbols[it.0].name.clone()).collect();
     }
     setup.inputs = names.iter().map(|name| network.settable(name, "--parameters")).collect::<Result<_>>()?;
-    setup.start_time = params.start_time;
     if names.is_empty() || (1..names.len()).any(|index| setup.inputs[..index].contains(&setup.inputs[index])) {
         return Err(Error::Usage("name each parameter to bound once, with --parameters".into()));
     }
     let system = System::compile(&network, &setup)?;
     if let Some(column) = system.noises.iter().position(|noise| *noise == Noise::Exact) {
-        let name = &columns[column];
+        let name = &setup.observables[column].name;
         return Err(Error::Usage(format!(
             "the bound needs the noise of {name}: give --noise-sd above 0, or --noise poisson"
         )));
     }
-    let values = values(&network, experiment, &names, params.start_time)?;
+    let values = values(&network, &setup, &names)?;
     let mut curve = curve(&system, &values, params)?;
     let bound = |((name, value), &sd): ((String, f64), &f64)| {
         let relative_sd = sd / value.abs();
@@ -179,13 +176,19 @@ pub fn run(mut network: Network, experiment: &Experiment, params: &Params, verdi
         Bound { name, value, sd: rounded(sd), relative_sd: rounded(relative_sd), replicates_needed: needed }
     };
     let parameters =
-        Vec::from_iter(names.into_iter().zip(values).zip(curve.last().map_or(&[][..], |it| &it.sd)).map(bound));
+        Vec::from_iter(names.into_iter().zip(values).zip(curve.last().map_or(&[][..], |it| &it.sds)).map(bound));
     let blind = Vec::from_iter(parameters.iter().filter(|it| it.sd.is_infinite()).map(|it| &it.name[..]));
     if !blind.is_empty() {
         let message =
             format!("this experiment cannot identify {}; observe more species, or fix one of them", blind.join(", "));
         verdict.warn("not_identified", message);
     }
-    curve.iter_mut().flat_map(|point| &mut point.sd).for_each(|sd| *sd = rounded(*sd));
-    Ok(Summary { times: params.times.len(), replicates: params.replicates, target: params.target, parameters, curve })
+    curve.iter_mut().flat_map(|point| &mut point.sds).for_each(|sd| *sd = rounded(*sd));
+    Ok(Summary {
+        time_count: params.times.len(),
+        replicates: params.replicates,
+        target_relative_sd: params.target,
+        parameters,
+        curve,
+    })
 }
