@@ -18,8 +18,8 @@ impl std::ops::Index<usize> for SortedKeys {
 }
 
 impl SortedKeys {
+    /// `keys` rise.
     pub fn new(keys: Vec<u64>) -> Self {
-        assert!(keys.is_sorted());
         let bits = (keys.len() / KEYS_PER_BUCKET).max(2).ilog2();
         let (shift, mut starts) = (64 - bits, vec![0; (1 << bits) + 1]);
         keys.iter().for_each(|key| starts[(key >> shift) as usize + 1] += 1);

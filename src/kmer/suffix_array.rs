@@ -11,7 +11,8 @@ use crate::stream::{PartitionWriter, Partitions, map_in_order};
 pub const DEPTH: usize = 29;
 const LENGTH_MASK: u64 = 63;
 
-pub const LABEL_BITS: u32 = 48;
+/// So many of a label's bits are kept.
+const LABEL_BITS: u32 = 48;
 
 /// Slices of about this many suffixes sort within the last-level cache.
 const SLICE_SUFFIXES: u64 = 200_000;

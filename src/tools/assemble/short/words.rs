@@ -137,3 +137,18 @@ impl Words {
         self.places_along(bases).into_iter().map(|place| place.map_or(0, |place| self.counts[place])).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::seq::testing::{random_bases, rng};
+
+    /// The partitions' keys are only put end to end, so this holds that they come out in order.
+    #[test]
+    fn every_word_is_found_with_its_count() {
+        let genome = random_bases(&mut rng(1), 3000);
+        let fragments = [&genome[..], &genome[..1000]].map(|read| Fragment([read.to_vec(), read.to_vec()]));
+        let words = Words::count(&Fragments::of_exact(fragments.into()), 21).unwrap();
+        assert_eq!(words.counts_along(&genome), [vec![4; 980], vec![2; 2000]].concat());
+    }
+}
