@@ -5,12 +5,6 @@ use crate::support::reads::{Record, fastq, records};
 use crate::support::score::distance;
 use crate::support::{Dir, data, only, random_letters, reverse_complement};
 
-/// Adds long reads of a molecule to `reads.fq`.
-fn sequence(dir: &Dir, letters: &str, flags: &str) {
-    dir.write("molecule.fa", format!(">m\n{letters}\n"));
-    dir.ok(&format!("simulate reads molecule.fa --read-type long {flags} >>reads.fq"));
-}
-
 /// The errors of each molecule, which must each be one contig that is marked as a circle.
 fn errors_of_circles(dir: &Dir, reads: &str, circles: &[&str]) -> Vec<usize> {
     let (contigs, truth) = (dir.assemble(reads), Truth::new(circles));
@@ -24,7 +18,7 @@ fn any_noise_gives_the_circle_with_no_flag() {
     let genome = random_letters(1, 60_000);
     for (error_rate, most_errors) in [(0.001, 0), (0.05, 0), (0.13, 8), (0.2, 60)] {
         let dir = Dir::new();
-        sequence(&dir, &genome, &format!("--length 6k --depth 35 --circular --error-rate {error_rate}"));
+        dir.long_reads(&genome, &format!("--length 6k --depth 35 --circular --error-rate {error_rate}"));
         let errors = errors_of_circles(&dir, "reads.fq", &[&genome])[0];
         let measured = dir.json("out.json")["error_rate"].as_f64().unwrap();
         assert!(errors <= most_errors, "{errors} at {error_rate}");
@@ -35,7 +29,7 @@ fn any_noise_gives_the_circle_with_no_flag() {
 #[test]
 fn chimeras_adapters_and_junk_change_nothing() {
     let (dir, genome, adapter) = (Dir::new(), random_letters(1, 80_000), random_letters(2, 60));
-    sequence(&dir, &genome, "--length 5k --depth 35 --circular");
+    dir.long_reads(&genome, "--length 5k --depth 35 --circular");
     let clean = records(&dir.text("reads.fq"));
     let spoil = |(number, read): (usize, &Record)| {
         let letters = match number % 40 {
@@ -57,8 +51,8 @@ fn chimeras_adapters_and_junk_change_nothing() {
 fn small_and_deep_plasmids_are_neither_lost_nor_doubled() {
     let (dir, [chromosome, deep, small, rolled]) =
         (Dir::new(), [60_000, 7000, 2500, 1500].map(|length| random_letters(length as u64, length)));
-    sequence(&dir, &chromosome, "--length 8k --circular");
-    sequence(&dir, &deep, "--length 4k --depth 1000 --circular");
+    dir.long_reads(&chromosome, "--length 8k --circular");
+    dir.long_reads(&deep, "--length 4k --depth 1000 --circular");
     // Once round from anywhere, and several times round.
     let noisy = |length, depth| EvenReads { gaps: 0.015, ..EvenReads::new(length, depth) };
     dir.write("more.fa", noisy(2500, 30.0).of(&small) + &noisy(7000, 90.0).of(&rolled));
@@ -73,7 +67,7 @@ fn the_species_of_a_mixture_each_assemble_though_they_share_a_gene() {
     let (dir, gene) = (Dir::new(), random_letters(9, 2500));
     let species = [(1, 70_000), (2, 60_000), (3, 50_000)].map(|(seed, length)| random_letters(seed, length) + &gene);
     for (genome, depth) in species.iter().zip([20, 200, 60]) {
-        sequence(&dir, genome, &format!("--length 7k --depth {depth} --circular --seed {depth}"));
+        dir.long_reads(genome, &format!("--length 7k --depth {depth} --circular --seed {depth}"));
     }
     let errors = errors_of_circles(&dir, "reads.fq", &species.each_ref().map(String::as_str));
     assert!(errors.iter().all(|&errors| errors <= 1), "{errors:?}");
@@ -82,7 +76,7 @@ fn the_species_of_a_mixture_each_assemble_though_they_share_a_gene() {
 #[test]
 fn a_hole_in_the_coverage_is_named_as_the_reason() {
     let (dir, genome) = (Dir::new(), random_letters(1, 70_000));
-    [&genome[..40_000], &genome[41_000..]].iter().for_each(|part| sequence(&dir, part, "--length 4k --depth 40"));
+    [&genome[..40_000], &genome[41_000..]].iter().for_each(|part| dir.long_reads(part, "--length 4k --depth 40"));
     let (contigs, report) = (dir.assemble("reads.fq"), dir.json("out.json"));
     assert_eq!((contigs.len(), Truth::new(&[&genome]).misjoins(&contigs)), (2, 0));
     assert!(contigs[0].len() > 38_000 && contigs[1].len() > 27_000);
@@ -140,7 +134,7 @@ fn repeats_that_differ_by_whole_stretches_lose_none_of_them() {
     let circle = [240_000..270_000, 1_800_000..1_830_000, 1_970_000..2_000_000].map(|part| &genome[part]).concat();
     for seed in 1..=2 {
         let dir = Dir::new();
-        sequence(&dir, &circle, &format!("--length 10k --error-rate 0.05 --circular --seed {seed}"));
+        dir.long_reads(&circle, &format!("--length 10k --error-rate 0.05 --circular --seed {seed}"));
         assert_eq!(errors_of_circles(&dir, "reads.fq", &[&circle]), [0], "seed {seed}");
     }
 }
@@ -193,7 +187,7 @@ fn a_diploid_comes_out_once() {
     let (dir, first) = (Dir::new(), random_letters(1, 50_000));
     let change = |(index, letter)| if index % 200 == 0 { 'A' } else { letter };
     let second: String = first.chars().enumerate().map(change).chain(random_letters(2, 1000).chars()).collect();
-    [&first, &second].iter().for_each(|circle| sequence(&dir, circle, "--length 6k --depth 18 --circular"));
+    [&first, &second].iter().for_each(|circle| dir.long_reads(circle, "--length 6k --depth 18 --circular"));
     let lengths: Vec<usize> = dir.assemble("reads.fq").iter().map(String::len).collect();
     assert!(matches!(lengths[..], [49_950..51_050]), "{lengths:?}");
 }
@@ -203,7 +197,7 @@ fn a_circle_reads_the_same_whatever_its_reads() {
     let plasmid = random_letters(1, 9000);
     let [first, second] = [1, 2].map(|seed| {
         let dir = Dir::new();
-        sequence(&dir, &plasmid, &format!("--length 3k --error-rate 0.02 --circular --seed {seed}"));
+        dir.long_reads(&plasmid, &format!("--length 3k --error-rate 0.02 --circular --seed {seed}"));
         dir.assemble("reads.fq")
     });
     assert!(first == second && first[0].len() == plasmid.len());
