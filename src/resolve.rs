@@ -16,7 +16,7 @@ mod zip;
 
 pub use collapse::{Collapsed, Tile, collapse};
 pub use copies::{Copy, SAME_CUT, find_copies};
-pub use gaps::*;
+pub use gaps::{Draft, Gap, Outcome, Signal, close_gaps, excess_depth, is_in_excess};
 pub use patches::{Voter, agree_on};
 pub use polishing::polish_graph;
 pub use repeats::{Evidence, Resolution, Rules, forced_paths, is_same_depth, resolve_repeats, tidy};

@@ -8,13 +8,14 @@ mod join;
 mod long_walk;
 mod open;
 mod short_walk;
+mod signs;
 mod sites;
 
 use std::ops::Range;
 
 use serde::Serialize;
 
-pub use sites::Signal;
+pub use signs::Signal;
 
 use crate::align::Alignment;
 use crate::edit::{Edit, Lift};
@@ -143,12 +144,32 @@ pub fn close_gaps(drafts: &[Draft], records: &Spool<Alignment>, read_type: ReadT
     // A circle is written out twice, so that a site across its origin is like any other.
     let unrolled: Vec<Vec<u8>> =
         drafts.iter().map(|draft| draft.bases.repeat(1 + usize::from(draft.is_circular))).collect();
-    let flank = |site: &Site, range: &Range<usize>| &unrolled[site.contig][range.clone()];
-    let start = |site: &Site, flank: Vec<u8>| Start { flank, depth: site.depth };
     let may_join = |from: usize, to: usize| from <= to && sites::may_join(drafts, &sites[from..=to]);
+    let [rightward, leftward] = walk_both_ways(&*walker, &unrolled, &sites, &may_join)?;
+    let walks = [&rightward[..], &leftward[..]];
+    let mut gaps = join::decide(&unrolled, &sites, walks, &may_join, read_type);
+    for gap in &mut gaps {
+        let Draft { bases, protected, .. } = &drafts[gap.contig];
+        join::roll_up(gap, bases.len());
+        if gap.edits.iter().any(|edit| protected.iter().any(|range| edit.disturbs(range))) {
+            (gap.outcome, gap.edits) = (Outcome::Masked, Vec::new());
+        }
+    }
+    Ok(gaps)
+}
+
+/// One walk to the right and one to the left for each site.
+fn walk_both_ways(
+    walker: &dyn Walker,
+    drafts: &[Vec<u8>],
+    sites: &[Site],
+    may_join: MayJoin,
+) -> Result<[Vec<Walk>; 2]> {
+    let flank = |site: &Site, range: &Range<usize>| &drafts[site.contig][range.clone()];
+    let start = |site: &Site, flank: Vec<u8>| Start { flank, depth: site.depth };
     let targets: Vec<&[u8]> = sites.iter().map(|site| flank(site, &site.right)).collect();
     let starts: Vec<Start> = sites.iter().map(|site| start(site, flank(site, &site.left).to_vec())).collect();
-    let rightward = walker.walk(&starts, &targets, &may_join)?;
+    let rightward = walker.walk(&starts, &targets, may_join)?;
 
     let mut is_passed = vec![false; sites.len()];
     for walk in &rightward {
@@ -164,14 +185,5 @@ pub fn close_gaps(drafts: &[Draft], records: &Spool<Alignment>, read_type: ReadT
     let targets: Vec<Vec<u8>> = sites.iter().map(|site| mirrored(site, &site.left)).collect();
     let leftward =
         walker.walk(&starts, &Vec::from_iter(targets.iter().map(Vec::as_slice)), &|from, to| may_join(to, from))?;
-    let walks = [&rightward[..], &leftward[..]];
-    let mut gaps = join::decide(&unrolled, &sites, walks, &may_join, read_type);
-    for gap in &mut gaps {
-        let Draft { bases, protected, .. } = &drafts[gap.contig];
-        join::roll_up(gap, bases.len());
-        if gap.edits.iter().any(|edit| protected.iter().any(|range| edit.disturbs(range))) {
-            (gap.outcome, gap.edits) = (Outcome::Masked, Vec::new());
-        }
-    }
-    Ok(gaps)
+    Ok([rightward, leftward])
 }

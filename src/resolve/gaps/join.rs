@@ -5,7 +5,8 @@ use std::ops::Range;
 use memchr::memmem;
 
 use super::open::Sides;
-use super::sites::{Signal, Site};
+use super::signs::Signal;
+use super::sites::Site;
 use super::{End, Gap, MayJoin, Outcome, Walk};
 use crate::align::diff;
 use crate::edit::{Edit, shift_left};
@@ -20,6 +21,10 @@ const MAX_SITES_JOINED: usize = 30;
 
 /// Smaller differences are for polishing to decide, which weighs them better than a walk's plain vote.
 const MIN_CHANGED_BASES: usize = 5;
+
+/// A long walk has one read's bases, of which fewer than one in so many are wrong, but for a burst of this length.
+const LONG_BASES_PER_ERROR: usize = 3;
+const LONG_BURST: usize = 20;
 
 /// `walks` are those to the right and those to the left, one of each for every site.
 pub fn decide(
@@ -89,8 +94,8 @@ pub fn decide(
 fn is_substantial(fill: &Edit, draft: &[u8], read_type: ReadType) -> bool {
     let old = &draft[fill.range()];
     let changed: usize = diff(old, &fill.bases).iter().map(|edit| edit.range().len().max(edit.bases.len())).sum();
-    // A long walk has one read's bases, of which up to a quarter are wrong.
-    let noise = if read_type == ReadType::Short { 0 } else { old.len().min(fill.bases.len()) / 3 + 20 };
+    let shared = old.len().min(fill.bases.len());
+    let noise = if read_type == ReadType::Short { 0 } else { shared / LONG_BASES_PER_ERROR + LONG_BURST };
     changed >= MIN_CHANGED_BASES + noise
 }
 

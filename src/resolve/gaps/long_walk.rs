@@ -1,5 +1,6 @@
 //! Extends a sequence a read at a time, with long reads. The bases are one read's own; polishing corrects them later.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use rayon::prelude::*;
@@ -26,6 +27,16 @@ const MIN_READS: usize = 2;
 /// Two reads with a fifth of their bases wrong still share a word of this length in every stretch of this length.
 const WORD: usize = 11;
 const LONGEST_DISAGREEMENT: usize = 700;
+
+/// Two reads of one stretch differ in length by up to one base in so many, and by a burst of errors.
+const BASES_PER_DRIFT: usize = 8;
+const BURST: usize = 20;
+
+/// So many of the longest reads are tried as the next step.
+const CANDIDATES: usize = 5;
+
+/// The way forks where more than one in so many of the reads leave it together.
+const READS_PER_LEAVING: usize = 4;
 
 pub struct Pool {
     reads: Vec<Read>,
@@ -99,27 +110,39 @@ impl Walker for Pool {
     fn walk(&self, starts: &[Start], targets: &[&[u8]], may_join: MayJoin) -> Result<Vec<Walk>> {
         let has_starts = starts.iter().any(|start| !start.flank.is_empty());
         let arrivals = self.overlaps(if has_starts { targets } else { &[] })?;
-        let mut paths: Vec<(Vec<u8>, u32, Option<End>)> =
-            starts.iter().map(|start| (start.flank.clone(), u32::MAX, None)).collect();
+        let path = |start: &Start| Path { bases: start.flank.clone(), support: u32::MAX, end: None };
+        let mut paths = Vec::from_iter(starts.iter().map(path));
         for _ in 0..MAX_STEPS {
-            let tip = |(path, _, end): &'_ (Vec<u8>, u32, Option<End>)| {
-                if end.is_some() { path.len() } else { path.len().saturating_sub(TIP_LENGTH) }
-            };
-            let tips: Vec<&[u8]> = paths.iter().map(|it| &it.0[tip(it)..]).collect();
-            let overhangs = self.overhangs(&tips, &arrivals, may_join)?;
-            let going = paths.par_iter_mut().zip(overhangs).filter(|((_, _, end), _)| end.is_none());
-            going.for_each(|((path, support, end), overhangs)| {
+            if paths.iter().all(|path| path.end.is_some()) {
+                break;
+            }
+            let overhangs = self.overhangs(&Vec::from_iter(paths.iter().map(Path::tip)), &arrivals, may_join)?;
+            paths.par_iter_mut().zip(overhangs).filter(|(path, _)| path.end.is_none()).for_each(|(path, overhangs)| {
                 let step = arrive(&overhangs).unwrap_or_else(|| advance(&overhangs));
-                path.extend(step.bases);
-                (*support, *end) = (step.reads.min(*support as usize) as u32, step.end);
+                path.bases.extend(step.bases);
+                (path.support, path.end) = (path.support.min(step.reads as u32), step.end);
             });
         }
-        let walk = |((mut path, support, end), start): ((Vec<u8>, u32, Option<End>), &Start)| Walk {
-            bases: path.split_off(start.flank.len()),
+        let walk = |(Path { mut bases, support, end }, start): (Path, &Start)| Walk {
+            bases: bases.split_off(start.flank.len()),
             end: end.unwrap_or(End::Cycle),
             support,
         };
         Ok(paths.into_iter().zip(starts).map(walk).collect())
+    }
+}
+
+/// A walk under way, with its flank.
+struct Path {
+    bases: Vec<u8>,
+    support: u32,
+    end: Option<End>,
+}
+
+impl Path {
+    /// Empty once the walk has ended.
+    fn tip(&self) -> &[u8] {
+        if self.end.is_some() { &[] } else { &self.bases[self.bases.len().saturating_sub(TIP_LENGTH)..] }
     }
 }
 
@@ -135,12 +158,12 @@ fn arrive(overhangs: &[Overhang]) -> Option<Step<'_>> {
     arriving.sort_by_key(|(arrival, _)| *arrival);
     let &((site, length), bases) = arriving.get(arriving.len() / 2)?;
     let agrees = |(other_site, other): (usize, usize)| {
-        other_site == site && other.abs_diff(length) <= length / 8 + RAGGED_END / 4
+        other_site == site && other.abs_diff(length) <= length / BASES_PER_DRIFT + RAGGED_END / 4
     };
     let reads = arriving.iter().filter(|(arrival, _)| agrees(*arrival)).count();
     let telling = overhangs
         .iter()
-        .filter(|it| it.arrives.is_some() || it.bases.len() > length + length / 8 + LONGEST_DISAGREEMENT)
+        .filter(|it| it.arrives.is_some() || it.bases.len() > length + length / BASES_PER_DRIFT + LONGEST_DISAGREEMENT)
         .count();
     (reads >= MIN_READS && 3 * reads >= 2 * telling).then(|| Step {
         bases: &bases[..length],
@@ -151,9 +174,8 @@ fn arrive(overhangs: &[Overhang]) -> Option<Step<'_>> {
 
 /// Takes the read that others bear out furthest, as far as they do, or up to where a share of them leave it.
 fn advance(overhangs: &[Overhang]) -> Step<'_> {
-    const CANDIDATES: usize = 5;
     let mut longest: Vec<&[u8]> = overhangs.iter().map(|overhang| &overhang.bases[..]).collect();
-    longest.sort_by_key(|bases| std::cmp::Reverse(bases.len()));
+    longest.sort_by_key(|bases| Reverse(bases.len()));
     let follow = |index: usize| {
         let backbone = longest[index];
         let mut words: HashMap<u64, Vec<usize>> = HashMap::new();
@@ -172,7 +194,7 @@ fn advance(overhangs: &[Overhang]) -> Step<'_> {
                 .take_while(|it| it.0 < fates[*index].0 + LONGEST_DISAGREEMENT)
                 .filter(|it| it.1)
                 .count();
-            fates[*index].1 && leaving >= MIN_READS && 4 * leaving > fates.len() - index
+            fates[*index].1 && leaving >= MIN_READS && READS_PER_LEAVING * leaving > fates.len() - index
         };
         let (length, end) = match (0..fates.len()).find(forks) {
             Some(index) => (fates[index].0, Some(End::Fork(Vec::new()))),
@@ -196,7 +218,7 @@ fn agreement(words: &HashMap<u64, Vec<usize>>, other: &[u8]) -> (usize, usize) {
         if let Some(&ours) = words
             .get(&word)
             .and_then(|offsets| offsets.iter().min_by_key(drift))
-            .filter(|it| drift(it) <= 20 + step / 8)
+            .filter(|it| drift(it) <= BURST + step / BASES_PER_DRIFT)
         {
             last = (ours, theirs);
         }

@@ -1,11 +1,12 @@
 //! Extends a sequence base by base, by the vote of the short reads that overlap its tip.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use memchr::memmem;
 use rayon::prelude::*;
 
-use super::sites::LONGEST_INSERT;
+use super::signs::LONGEST_INSERT;
 use super::{End, MayJoin, Start, Walk, Walker};
 use crate::error::Result;
 use crate::kmer::kmers;
@@ -19,6 +20,9 @@ const MIN_QUALITY: u8 = 10;
 const SEED_LENGTHS: (usize, usize) = (15, 25);
 const SEEDS_PER_READ: usize = 4;
 
+/// More mismatches than sequencing explains mean another place.
+const BASES_PER_MISMATCH: usize = 40;
+
 /// Longer than any prophage or island.
 const MAX_WALK: usize = 500_000;
 
@@ -28,6 +32,20 @@ const MAX_VISITS: u8 = 6;
 /// A walk has arrived once it has followed a right flank this far. It may arrive anywhere in the flank's first bases.
 const CONFIRMING_BASES: usize = 70;
 const ARRIVAL_ZONE: usize = 200;
+
+/// Two strays can agree, but not one in so many of a single copy's reads.
+const MIN_VOTES: u32 = 2;
+const READS_PER_STRAY: f64 = 10.0;
+
+/// A branch is real if it has one vote for so many of the best.
+const BEST_PER_RIVAL: u32 = 3;
+
+/// In a repeat of many copies, it needs one in so many of a single copy's reads, and more than errors would give it.
+const COPY_READS_PER_BRANCH: f64 = 6.0;
+const BEST_PER_ERROR: u32 = 30;
+
+/// Up to this multiple of a single copy's depth, there is no room for a second copy.
+const MAX_SINGLE_DEPTH: f64 = 1.25;
 
 /// The chance that a fork is resolved the wrong way by luck.
 const FORK_SIGNIFICANCE: f64 = 1e-3;
@@ -91,9 +109,8 @@ impl Pool {
         if read.is_multiple_of(2) { bases[offset] } else { complement(bases[bases.len() - 1 - offset]) }
     }
 
-    /// More mismatches than sequencing explains mean another place.
     fn max_mismatches(&self, read: u32) -> usize {
-        1 + self.length(read) / 40
+        1 + self.length(read) / BASES_PER_MISMATCH
     }
 
     fn walk_from(&self, start: &Start, arrival: impl Fn(u64) -> Option<(usize, usize)>, targets: &[&[u8]]) -> Walk {
@@ -144,14 +161,22 @@ impl Walker for Pool {
     }
 }
 
+/// How often a read has voted, and its latest time as a [`Voter`].
+#[derive(Default)]
+struct Visit {
+    count: u8,
+    start: isize,
+    since: isize,
+}
+
 struct Tip<'a> {
     pool: &'a Pool,
     path: Vec<u8>,
     /// The path's last bases.
     seed: u64,
     voters: Vec<Voter>,
-    /// For each read met: how often, where it last started, and since where it agreed.
-    visits: HashMap<u32, (u8, isize, isize)>,
+    /// For each read met.
+    visits: HashMap<u32, Visit>,
     cycles: bool,
 }
 
@@ -163,7 +188,7 @@ impl Tip<'_> {
             let offset = (position - voter.start) as usize;
             if ![base, UNKNOWN].contains(&pool.base(voter.read, offset)) {
                 (voter.mismatches, voter.since) = (voter.mismatches + 1, position + 1);
-                self.visits.entry(voter.read).and_modify(|visit| visit.2 = position + 1);
+                self.visits.entry(voter.read).and_modify(|visit| visit.since = position + 1);
             }
             offset + 1 < pool.length(voter.read) && voter.mismatches <= pool.max_mismatches(voter.read)
         });
@@ -176,7 +201,7 @@ impl Tip<'_> {
 
     fn recruit(&mut self, read: u32, start: isize) {
         let (pool, tip) = (self.pool, self.path.len() as isize);
-        let is_voting = self.visits.get(&read).is_some_and(|&(_, last, _)| tip < last + pool.length(read) as isize);
+        let is_voting = self.visits.get(&read).is_some_and(|last| tip < last.start + pool.length(read) as isize);
         if is_voting || tip - start >= pool.length(read) as isize {
             return;
         }
@@ -192,11 +217,11 @@ impl Tip<'_> {
         let mate = self
             .visits
             .get(&(read ^ 3))
-            .filter(|&&(_, at, _)| read % 2 == 1 && at <= start && tip - at <= LONGEST_INSERT as isize);
-        let since = last.map(|at| at + 1).or(mate.map(|visit| visit.2)).unwrap_or(start);
+            .filter(|mate| read % 2 == 1 && mate.start <= start && tip - mate.start <= LONGEST_INSERT as isize);
+        let since = last.map(|at| at + 1).or(mate.map(|mate| mate.since)).unwrap_or(start);
         let visit = self.visits.entry(read).or_default();
-        *visit = (visit.0.saturating_add(1), start, since);
-        self.cycles |= visit.0 >= MAX_VISITS;
+        *visit = Visit { count: visit.count.saturating_add(1), start, since };
+        self.cycles |= visit.count >= MAX_VISITS;
         self.voters.push(Voter { read, start, since, mismatches });
     }
 
@@ -209,25 +234,22 @@ impl Tip<'_> {
         let mut votes = [0u32; 5];
         self.voters.iter().for_each(|voter| votes[usize::from(self.next_base(voter))] += 1);
         let mut order = [0, 1, 2, 3];
-        order.sort_by_key(|&base| std::cmp::Reverse(votes[usize::from(base)]));
+        order.sort_by_key(|&base| Reverse(votes[usize::from(base)]));
         let [best, second, ..] = order.map(|base| votes[usize::from(base)]);
-        // Two strays can agree; a tenth of the depth cannot.
-        if f64::from(best) < (single_copy / 10.0).max(2.0) {
+        if best < MIN_VOTES || f64::from(best) < single_copy / READS_PER_STRAY {
             return Err(End::NoReads);
         }
-        // A branch is real if it has a fair part of one copy's reads, and more than errors would give it.
-        let is_real = |base: &u8| match votes[usize::from(*base)] {
-            count @ 2.. => {
-                3 * count >= best || (count > 2 && f64::from(count) >= single_copy / 6.0 && 30 * count >= best)
-            }
-            _ => false,
+        let is_real = |&base: &u8| {
+            let count = votes[usize::from(base)];
+            let is_of_a_copy = count > MIN_VOTES && f64::from(count) >= single_copy / COPY_READS_PER_BRANCH;
+            count >= MIN_VOTES && count * if is_of_a_copy { BEST_PER_ERROR } else { BEST_PER_RIVAL } >= best
         };
         if !is_real(&order[1]) {
             return Ok((order[0], best));
         }
         let branches: Vec<u8> = order.into_iter().filter(is_real).collect();
-        // With no room in the depth for a second copy, the lesser branch is a minority of the sample.
-        let is_majority = best >= 2 * second && f64::from(best + second) <= 1.25 * single_copy;
+        // Without a second copy, the lesser branch is a minority of the sample.
+        let is_majority = best >= 2 * second && f64::from(best + second) <= MAX_SINGLE_DEPTH * single_copy;
         let winner = self.reaches_furthest_back(&branches).or(is_majority.then_some(order[0]));
         winner.map(|base| (base, votes[usize::from(base)])).ok_or_else(|| End::Fork(self.ways_on()))
     }
