@@ -6,6 +6,8 @@ mod threaded;
 
 pub use threaded::{Step, Threaded, Visit, Walk};
 
+use crate::prob::weighted_median;
+
 /// A node, read forwards or as its reverse complement. It also stands for the end by which that reading leaves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Oriented(u32);
@@ -100,6 +102,11 @@ impl Graph {
         (0..self.nodes.len()).filter(|&id| self.has(id)).collect()
     }
 
+    /// Both ends of every node. The graph may change while they are visited.
+    pub fn exits(&self) -> impl Iterator<Item = Oriented> + use<> {
+        self.ids().into_iter().flat_map(Oriented::exits)
+    }
+
     pub fn next(&self, from: Oriented) -> &[Oriented] {
         &self.next[from.0 as usize]
     }
@@ -107,6 +114,11 @@ impl Graph {
     /// What follows a node's start, and its end.
     pub fn sides(&self, id: usize) -> [&[Oriented]; 2] {
         Oriented::exits(id).map(|exit| self.next(exit))
+    }
+
+    /// What follows either of them.
+    pub fn neighbours(&self, id: usize) -> impl Iterator<Item = Oriented> {
+        self.sides(id).into_iter().flatten().copied()
     }
 
     pub fn link(&mut self, from: Oriented, to: Oriented) {
@@ -143,7 +155,7 @@ impl Graph {
             while let Some(id) = pending.pop() {
                 if !std::mem::replace(&mut is_seen[id], true) {
                     part.push(id);
-                    pending.extend(self.sides(id).concat().into_iter().map(Oriented::id));
+                    pending.extend(self.neighbours(id).map(Oriented::id));
                 }
             }
             part.sort_unstable();
@@ -169,6 +181,10 @@ impl Graph {
         self.sides(id).iter().all(|side| side.len() > 1)
     }
 
+    pub fn has_dead_end(&self, id: usize) -> bool {
+        self.sides(id).iter().any(|side| side.is_empty())
+    }
+
     pub fn branches(&self, id: usize) -> bool {
         self.sides(id).iter().any(|side| side.len() > 1)
     }
@@ -180,13 +196,7 @@ impl Graph {
 
     /// That of the median base among some of the nodes.
     pub fn median_depth(&self, is_chosen: impl Fn(&Node) -> bool) -> Option<f64> {
-        let mut nodes: Vec<&Node> = self.nodes.iter().flatten().filter(|node| is_chosen(node)).collect();
-        nodes.sort_by(|a, b| a.depth.total_cmp(&b.depth));
-        let mut left = nodes.iter().map(|node| node.length).sum::<usize>() as isize / 2;
-        let median = nodes.into_iter().find(|node| {
-            left -= node.length as isize;
-            left <= 0
-        });
-        median.map(|node| node.depth)
+        let chosen = self.nodes.iter().flatten().filter(|node| is_chosen(node));
+        weighted_median(chosen.map(|node| (node.depth, node.length)).collect())
     }
 }

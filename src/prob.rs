@@ -118,6 +118,16 @@ pub fn median(mut values: Vec<f64>) -> Option<f64> {
     (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
 }
 
+/// Each value counts as often as it says. Of the middle two, this is the lower.
+pub fn weighted_median(mut values: Vec<(f64, usize)>) -> Option<f64> {
+    values.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut left = values.iter().map(|&(_, weight)| weight).sum::<usize>() / 2;
+    values.into_iter().find_map(|(value, weight)| {
+        left = left.saturating_sub(weight);
+        (left == 0).then_some(value)
+    })
+}
+
 /// The index of the largest value; `favourite` wins a tie.
 pub fn argmax(values: &[f64], favourite: usize) -> usize {
     (0..values.len()).fold(favourite, |best, index| if values[index] > values[best] { index } else { best })

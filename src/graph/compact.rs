@@ -119,7 +119,7 @@ mod tests {
             let reads: Vec<Vec<u8>> = threaded.walks.iter().map(|walk| spelled(&threaded, walk)).collect();
             threaded.settle();
             let graph = &threaded.graph;
-            prop_assert!(graph.ids().into_iter().flat_map(Oriented::exits).all(|exit| graph.sole_successor(exit).is_none()));
+            prop_assert!(graph.exits().all(|exit| graph.sole_successor(exit).is_none()));
             threaded.heal();
             prop_assert_eq!(&threaded.walks.iter().map(|walk| spelled(&threaded, walk)).collect::<Vec<_>>(), &reads);
 

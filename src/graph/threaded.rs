@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::{Graph, Link, Node, Oriented};
-use crate::seq::{mirrored, strand};
+use crate::seq::{mirrored, reverse_complement, strand};
 
 #[derive(Clone, Debug)]
 pub struct Step {
@@ -99,6 +99,11 @@ impl Threaded {
         let bases = &self.sequences[node.id()];
         let head = 0..length.min(bases.len());
         strand(&bases[if node.is_reverse() { mirrored(head, bases.len()) } else { head }], node.is_reverse())
+    }
+
+    /// Its last bases.
+    pub fn tail(&self, node: Oriented, length: usize) -> Vec<u8> {
+        reverse_complement(&self.head(node.flip(), length))
     }
 
     pub fn step(&self, visit: Visit) -> &Step {

@@ -25,7 +25,7 @@ pub struct Collapsed {
 
 pub fn collapse(drafts: &[Vec<u8>], copies: &[Copy]) -> Collapsed {
     let phrases = choose_phrases(copies);
-    let mut cuts = cuts(&phrases);
+    let cuts = cuts(&phrases);
 
     let (mut threaded, mut tiles) = (Threaded::default(), Vec::<Vec<Tile>>::new());
     for (draft, bases) in drafts.iter().enumerate() {
@@ -44,7 +44,6 @@ pub fn collapse(drafts: &[Vec<u8>], copies: &[Copy]) -> Collapsed {
             copy.inspect(|copy| tile_phrase(&mut tiles, range, copy));
         }
         tiles[draft].windows(2).for_each(|pair| threaded.graph.link(pair[0].node, pair[1].node));
-        cuts = cuts.split_off(&(draft + 1, 0));
     }
     Collapsed { threaded, tiles }
 }

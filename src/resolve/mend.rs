@@ -20,7 +20,8 @@ const UNRELATED: f64 = 0.5;
 
 /// A stretch is also a detour if its length is off by this many standard deviations of the reads' gaps, and bases. Most
 /// reads are, only if the draft lacks a unit of a tandem array, which no vote can add.
-const MAX_SLIP: (f64, f64) = (1.25, 3.5);
+const MAX_SLIP_DEVIATIONS: f64 = 1.25;
+const MAX_SLIP_BASES: f64 = 3.5;
 
 const MIN_DETOURS: usize = 2;
 
@@ -72,7 +73,7 @@ impl Passing {
         let (mut aligner, is_reverse) = (Aligner::default(), chain.is_reverse);
         let stretch = chain.on_query().len() as f64 / chain.on_target().len() as f64;
         let slips = |own: usize, other: usize| {
-            let allowed = MAX_SLIP.1.max(MAX_SLIP.0 * (error_rate * other as f64).sqrt());
+            let allowed = MAX_SLIP_BASES.max(MAX_SLIP_DEVIATIONS * (error_rate * other as f64).sqrt());
             (own as f64 - stretch * other as f64).abs() > allowed
         };
         let detour = |pair: &[crate::map::Anchor]| {

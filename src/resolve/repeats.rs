@@ -22,7 +22,7 @@ pub use pairing::is_same_depth;
 
 use super::LongReads;
 use crate::error::Result;
-use crate::graph::Threaded;
+use crate::graph::{Threaded, Visit};
 use crossing::Crossing;
 
 /// Each round resolves something, but tangled arrays can be peeled a unit at a time for as long as reads reach.
@@ -68,6 +68,22 @@ pub struct Resolution {
     pub reads: usize,
 }
 
+impl Rules {
+    /// Whether long reads may resolve a repeat of this length so.
+    fn allow(self, evidence: Evidence, length: usize) -> bool {
+        use Evidence::*;
+        match evidence {
+            Bridged | TandemBridged | Terminal | Peeled => length <= self.max_bridged,
+            Mixture => self.is_mixture,
+            Phased => self.phases,
+            Depth => true,
+            TandemDepth => self.counts_arrays,
+            OneMolecule => self.is_one_molecule,
+            Paired | Measured => false,
+        }
+    }
+}
+
 pub fn resolve_repeats(threaded: &mut Threaded, reads: LongReads, rules: Rules) -> Result<Vec<Resolution>> {
     use Evidence::*;
     let mut resolutions = Vec::new();
@@ -102,50 +118,49 @@ fn try_all(threaded: &mut Threaded, reads: LongReads, rules: Rules, evidence: Ev
     for id in ids {
         // Beside a change, depths and visits are out of date until the next round.
         let graph = &threaded.graph;
-        let is_current = is_repeat(threaded, id) && graph.sides(id).concat().iter().all(|it| it.id() < visits.len());
-        let (length, is_bridgeable) = (graph[id].length, graph[id].length <= rules.max_bridged);
-        let applies = match evidence {
-            Evidence::Bridged | Evidence::TandemBridged | Evidence::Terminal | Evidence::Peeled => is_bridgeable,
-            Evidence::Mixture => rules.is_mixture,
-            Evidence::Phased => rules.phases,
-            Evidence::Depth => true,
-            Evidence::TandemDepth => rules.counts_arrays,
-            Evidence::OneMolecule => rules.is_one_molecule,
-            Evidence::Paired | Evidence::Measured => false,
-        };
-        if !is_current || !applies {
-            continue;
+        let is_current = is_repeat(threaded, id) && graph.neighbours(id).all(|it| it.id() < visits.len());
+        let length = graph[id].length;
+        if is_current && rules.allow(evidence, length) {
+            let crossing = Crossing::new(threaded, reads, id, &visits[id])?;
+            let outcome = try_one(threaded, reads, rules, evidence, crossing, &visits)?;
+            found.extend(outcome.map(|(copies, reads)| Resolution { length, copies, evidence, reads }));
         }
-        let mut crossing = Crossing::new(threaded, reads, id, &visits[id])?;
-        if evidence == Evidence::Phased {
-            phase::label(threaded, reads, &mut crossing)?;
-        }
-        let outcome = match evidence {
-            Evidence::Bridged | Evidence::Phased | Evidence::Peeled => {
-                split::split(threaded, &crossing, &pairing::by_reads(&crossing, evidence == Evidence::Peeled))
-            }
-            Evidence::Mixture => {
-                let pairs = mixture::pairs(threaded, reads, &mut crossing)?;
-                split::split(threaded, &crossing, &pairs)
-            }
-            Evidence::Paired | Evidence::Measured => None,
-            Evidence::TandemBridged => tandem::by_reads(threaded, &crossing, &visits),
-            Evidence::Terminal => terminal::by_reads(threaded, &crossing),
-            Evidence::TandemDepth => tandem::by_depth(threaded, &crossing, &visits, rules.is_one_molecule),
-            Evidence::Depth | Evidence::OneMolecule => {
-                let find = if evidence == Evidence::Depth { forced::by_depth } else { forced::by_one_molecule };
-                let mut pairs = find(&threaded.graph, &crossing);
-                if pairing::is_contradicted(&crossing, &pairs) || tandem::is_array(threaded, &crossing) {
-                    pairs.clear();
-                }
-                if rules.phases && !pairs.is_empty() {
-                    // It could not cross the repeat, but it still tells which copy the reads near each end belong to.
-                    phase::label(threaded, reads, &mut crossing)?;
-                }
-                split::split(threaded, &crossing, &pairs)
-            }
-        };
-        found.extend(outcome.map(|(copies, reads)| Resolution { length, copies, evidence, reads }));
     }
     Ok(found)
+}
+
+/// Returns the copies that it set apart, and the reads behind the least supported.
+fn try_one(
+    threaded: &mut Threaded,
+    reads: LongReads,
+    rules: Rules,
+    evidence: Evidence,
+    mut crossing: Crossing,
+    visits: &[Vec<Visit>],
+) -> Result<Option<(usize, usize)>> {
+    let pairs = match evidence {
+        Evidence::Paired | Evidence::Measured => return Ok(None),
+        Evidence::Terminal => return Ok(terminal::by_reads(threaded, &crossing)),
+        Evidence::TandemBridged => return Ok(tandem::by_reads(threaded, &crossing, visits)),
+        Evidence::TandemDepth => return Ok(tandem::by_depth(threaded, &crossing, visits, rules.is_one_molecule)),
+        Evidence::Bridged | Evidence::Peeled => pairing::by_reads(&crossing, evidence == Evidence::Peeled),
+        Evidence::Mixture => mixture::pairs(threaded, reads, &mut crossing)?,
+        Evidence::Phased => {
+            phase::label(threaded, reads, &mut crossing)?;
+            pairing::by_reads(&crossing, false)
+        }
+        Evidence::Depth | Evidence::OneMolecule => {
+            let find = if evidence == Evidence::Depth { forced::by_depth } else { forced::by_one_molecule };
+            let pairs = find(&threaded.graph, &crossing);
+            if pairing::is_contradicted(&crossing, &pairs) || tandem::is_array(threaded, &crossing) {
+                return Ok(None);
+            }
+            if rules.phases && !pairs.is_empty() {
+                // It could not cross the repeat, but it still tells which copy the reads near each end belong to.
+                phase::label(threaded, reads, &mut crossing)?;
+            }
+            pairs
+        }
+    };
+    Ok(split::split(threaded, &crossing, &pairs))
 }

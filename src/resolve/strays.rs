@@ -1,5 +1,6 @@
 //! Finds what the drafts lack: places where many reads leave the graph.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use super::LongReads;
@@ -61,7 +62,7 @@ pub fn stray_reads(threaded: &Threaded, reads: LongReads) -> Vec<Vec<usize>> {
         let needed = (MIN_SHARE * threaded.graph[exits[0].node.id()].depth.min(ceiling)).max(MIN_READS as f64);
         // The far side of a gap has the same reads.
         let is_new = exits.len() as f64 >= needed && exits.iter().all(|exit| !drafted.contains(&exit.read));
-        exits.sort_by_key(|exit| std::cmp::Reverse(exit.merit));
+        exits.sort_by_key(|exit| Reverse(exit.merit));
         (is_new && drafted.insert(exits[0].read)).then(|| exits.iter().map(|exit| exit.read).collect())
     };
     exits(threaded, reads).chunk_by_mut(together).filter_map(group).collect()

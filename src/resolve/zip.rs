@@ -16,7 +16,7 @@ const MIN_LENGTH: usize = 20;
 /// A short node, a sibling, and how much of the sibling it stands for.
 fn find(threaded: &Threaded, max_length: usize) -> Option<(Oriented, Oriented, usize)> {
     let (graph, mut aligner) = (&threaded.graph, Aligner::default());
-    let siblings = graph.ids().into_iter().flat_map(Oriented::exits).map(|exit| (exit, graph.next(exit)));
+    let siblings = graph.exits().map(|exit| (exit, graph.next(exit)));
     let pairs =
         siblings.flat_map(|(exit, next)| next.iter().flat_map(move |&a| next.iter().map(move |&b| (exit, a, b))));
     let is_plausible = |&(exit, short, other): &(Oriented, Oriented, Oriented)| {

@@ -30,7 +30,17 @@ const GAP_PRIOR: f64 = 1e-4;
 const SITE_FACTORS: [(f64, f64); 3] = [(1.0, 0.95), (3.0, 0.05), (10.0, 0.001)];
 
 /// No call of an allele is surer than this, nor than this share of the reads' error rate.
-const MIN_CALL_ERROR: (f64, f64) = (0.004, 0.25);
+const MIN_CALL_ERROR: f64 = 0.004;
+const MIN_CALL_ERROR_SHARE: f64 = 0.25;
+
+/// A call still says a little, however often its kind of difference is an error.
+const MAX_CALL_ERROR: f64 = 0.4;
+
+/// A read may lie so many bases from where its walk has it.
+const SLACK: usize = 200;
+
+/// Aligning a stretch without seeds costs the square of its length.
+const MAX_UNSEEDED: usize = 2000;
 
 pub struct Site {
     pub is_substitution: bool,
@@ -44,6 +54,23 @@ impl Site {
     /// Of any one way in which so many copies can differ here.
     pub fn log_prior(&self, copies: usize) -> f64 {
         (if self.is_substitution { SUBSTITUTION_PRIOR } else { GAP_PRIOR } / ((1usize << copies) - 2) as f64).ln()
+    }
+
+    /// By each way in which the copies can differ: `log_odds` plus the log likelihood of the calls. Bit `c` of an index
+    /// is the allele of copy `c`, and index 0 stands for none. `shares` gives a passage's chance to be of each copy.
+    pub fn logs_if_differing(&self, copies: usize, log_odds: f64, shares: impl Fn(usize) -> Vec<f64>) -> Vec<f64> {
+        let count = (1 << copies) - 1;
+        let (mut logs, mut held) = (vec![log_odds; count], vec![0.0; count]);
+        for &(passage, is_other) in &self.calls {
+            let shares = shares(passage);
+            for alleles in 1..count {
+                // The chance that the read's copy has the other allele.
+                held[alleles] = held[alleles & (alleles - 1)] + shares[alleles.trailing_zeros() as usize];
+                let shown = self.error_rate + held[alleles] * (1.0 - 2.0 * self.error_rate);
+                logs[alleles] += if is_other { shown } else { 1.0 - shown }.ln();
+            }
+        }
+        logs
     }
 
     /// The log likelihood of the calls, if all copies have one allele.
@@ -125,7 +152,7 @@ pub fn find_sites(threaded: &Threaded, reads: LongReads, crossing: &Crossing, co
         }
     }
 
-    let (mut aligner, floor) = (Aligner::default(), MIN_CALL_ERROR.0.max(MIN_CALL_ERROR.1 * reads.error_rate));
+    let (mut aligner, floor) = (Aligner::default(), MIN_CALL_ERROR.max(MIN_CALL_ERROR_SHARE * reads.error_rate));
     let site = |(edit, _): (&&Edit, &usize)| {
         let end = (edit.end + runs[edit.start] + FLANK).min(repeat.len() - 1).max(edit.end);
         let window = edit.start.saturating_sub(FLANK)..end;
@@ -138,7 +165,7 @@ pub fn find_sites(threaded: &Threaded, reads: LongReads, crossing: &Crossing, co
         let (twice, chances) = repeated[kind(edit)];
         Site {
             is_substitution: edit.growth() == 0,
-            error_rate: (twice / chances.max(1.0)).clamp(floor, 0.4),
+            error_rate: (twice / chances.max(1.0)).clamp(floor, MAX_CALL_ERROR),
             calls: aligned.iter().filter_map(call).collect(),
         }
     };
@@ -156,8 +183,6 @@ pub fn find_sites(threaded: &Threaded, reads: LongReads, crossing: &Crossing, co
 }
 
 fn align(threaded: &Threaded, reads: LongReads, crossing: &Crossing) -> Result<Vec<Aligned>> {
-    const SLACK: usize = 200;
-    const MAX_UNSEEDED: usize = 2000;
     let repeat = &threaded.sequences[crossing.id];
     let (placer, mut aligned) = (Placer::new(std::slice::from_ref(repeat), reads.seeding)?, Vec::new());
     let of_passage = |&passage: &usize| {

@@ -49,7 +49,7 @@ fn drop_weak_nodes(threaded: &mut Threaded, reads: LongReads, typical: f64) -> b
     let read_ends = read_ends(threaded, reads);
     for id in ids {
         let (graph, node) = (&threaded.graph, &threaded.graph[id]);
-        let neighbours: Vec<Oriented> = graph.sides(id).concat().into_iter().filter(|other| other.id() != id).collect();
+        let neighbours: Vec<Oriented> = graph.neighbours(id).filter(|other| other.id() != id).collect();
         let around = neighbours.iter().map(|other| graph[other.id()].depth).fold(0.0, f64::max).min(typical);
         let is_needed = neighbours.iter().any(|other| graph.next(other.flip()).len() == 1);
         // Where another way carries on all of the depth, a dead end is only the ragged end of a draft.
@@ -62,7 +62,7 @@ fn drop_weak_nodes(threaded: &mut Threaded, reads: LongReads, typical: f64) -> b
             node.length > MAX_ADAPTER && read_ends[id] as f64 >= (WEAK_SHARE * around).max(MIN_LONE_DEPTH);
         let is_short = (node.length < reads.seeding.scaled(MAX_STUB) && !is_true_end)
             || (node.length < reads.n50 && !neighbours.is_empty() && neighbours.iter().all(is_bypassed));
-        let is_stub = graph.sides(id).iter().any(|side| side.is_empty()) && is_short && !is_needed;
+        let is_stub = graph.has_dead_end(id) && is_short && !is_needed;
         let is_weak = node.depth < WEAK_SHARE * around && node.length < MAX_WEAK_READ_LENGTHS * reads.n50 && !is_needed;
         if is_stub || is_weak || (neighbours.is_empty() && node.depth < MIN_LONE_DEPTH) {
             threaded.remove(id);
@@ -102,7 +102,7 @@ fn arm(graph: &Graph, first: Oriented) -> Option<(Option<usize>, Oriented)> {
 /// Of two ways between the same single-copy flanks, keeps the commoner. Returns whether there were any.
 pub fn pop_bubbles(threaded: &mut Threaded) -> bool {
     let (typical, mut has_popped) = (threaded.graph.typical_depth(), false);
-    for from in threaded.graph.ids().into_iter().flat_map(Oriented::exits) {
+    for from in threaded.graph.exits() {
         let graph = &threaded.graph;
         let &[first, second] = graph.next(from) else { continue };
         let Some(((_, to), (_, other))) = arm(graph, first).zip(arm(graph, second)) else { continue };

@@ -112,7 +112,7 @@ fn overhang(threaded: &Threaded, reads: LongReads, visit: Visit, is_ahead: bool)
 /// For each way out of an end, what the paths that take it spell, from a little before the border.
 fn sequences_ahead(threaded: &Threaded, exit: Oriented) -> Vec<Vec<Vec<u8>>> {
     const WANTED: usize = 2 * BORDER_SLACK + FIRM_BASES * 5 / 4;
-    let before = crate::seq::reverse_complement(&threaded.head(exit.flip(), BORDER_SLACK));
+    let before = threaded.tail(exit, BORDER_SLACK);
     let spell = |&first: &Oriented| {
         let (mut pending, mut spelled) = (vec![(first, before.clone())], Vec::new());
         while let Some((node, mut bases)) = pending.pop() {

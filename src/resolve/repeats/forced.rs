@@ -69,8 +69,8 @@ pub fn by_one_molecule(graph: &Graph, crossing: &Crossing) -> Vec<Pair> {
         while let Some(id) = pending.pop() {
             if id != crossing.id && part_of[id].is_none() {
                 part_of[id] = Some(is_open.len());
-                open |= graph.sides(id).iter().any(|side| side.is_empty());
-                pending.extend(graph.sides(id).concat().into_iter().map(Oriented::id));
+                open |= graph.has_dead_end(id);
+                pending.extend(graph.neighbours(id).map(Oriented::id));
             }
         }
         is_open.push(open);

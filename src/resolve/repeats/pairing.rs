@@ -5,9 +5,11 @@ use super::crossing::Crossing;
 /// Phasing mislabels a read now and then, so one such read is not enough.
 const PHASED_READ: f64 = 0.5;
 
-/// A pair with this share of its rivals' support is noise. Up to the second share, it is noise if the rivals alone
-/// account for the depth.
-const NOISE_SHARES: (f64, f64) = (0.15, 0.5);
+/// A pair with this share of its rivals' support is noise.
+const NOISE_SHARE: f64 = 0.15;
+
+/// Up to this share, it is noise if the rivals alone account for the depth.
+const MAX_SURPLUS_SHARE: f64 = 0.5;
 
 /// With this support for every pair seen, one that is as common would have been seen too.
 const AMPLE_SUPPORT: f64 = 6.0;
@@ -75,8 +77,8 @@ fn without_noise(crossing: &Crossing, pairs: Vec<Pair>) -> Vec<Pair> {
             pair.support <= 1.0 && rivals.iter().any(|rival| rival.support >= AMPLE_SUPPORT && is_balanced(rival));
         pair.support < 1.0
             || is_stray
-            || share <= NOISE_SHARES.0
-            || (share <= NOISE_SHARES.1 && rivals.into_iter().all(is_balanced))
+            || share <= NOISE_SHARE
+            || (share <= MAX_SURPLUS_SHARE && rivals.into_iter().all(is_balanced))
     };
     pairs.iter().filter(|pair| !is_noise(pair)).copied().collect()
 }

@@ -10,6 +10,9 @@ use crate::resolve::LongReads;
 /// Every assignment of alleles to copies is weighed, and their number doubles with each copy.
 const MAX_COPIES: usize = 10;
 
+/// A way with this many times the least flow is taken to hold two copies.
+const MIN_DOUBLE_FLOW: f64 = 1.6;
+
 /// An allele is fixed for a copy at this posterior. One wrong allele would swap the copies from there on.
 const MIN_POSTERIOR: f64 = 0.995;
 
@@ -21,7 +24,7 @@ pub fn label(threaded: &Threaded, reads: LongReads, crossing: &mut Crossing) -> 
     let least = crossing.ways.iter().flatten().map(|way| way.flow).fold(f64::INFINITY, f64::min).max(1.0);
     // A deeper way may hold several copies. They start out alike, so only what they share can be fixed.
     let copies = crossing.ways.each_ref().map(|ways| {
-        let counts = ways.iter().map(|way| (way.flow / least + 0.4).clamp(1.0, 2.0) as usize);
+        let counts = ways.iter().map(|way| 1 + usize::from(way.flow / least >= MIN_DOUBLE_FLOW));
         counts.enumerate().flat_map(|(way, count)| std::iter::repeat_n(way, count)).collect::<Vec<_>>()
     });
     if copies.iter().any(|copies| copies.len() > MAX_COPIES) {
@@ -63,26 +66,17 @@ fn extend(site: &Site, fits: &mut [Vec<f64>], copies: usize) {
 
 /// For each copy, the chance that it has the other allele; `None` for all unless they surely differ.
 fn allele_chances(site: &Site, fits: &[Vec<f64>], copies: usize) -> Vec<Option<f64>> {
-    // Bit `c` of an assignment is the allele of copy `c`.
-    let (assignments, error) = (1usize << copies, site.error_rate);
-    let (mut logs, mut shares) = (vec![site.log_prior(copies); assignments], vec![0.0; assignments]);
-    for &(passage, is_other) in &site.calls {
+    let shares = |passage: usize| {
         let best = fits[passage].iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let weights: Vec<f64> = fits[passage].iter().map(|fit| (fit - best).exp()).collect();
         let total: f64 = weights.iter().sum();
-        for assignment in 1..assignments - 1 {
-            shares[assignment] =
-                shares[assignment & (assignment - 1)] + weights[assignment.trailing_zeros() as usize] / total;
-            let shown = error + shares[assignment] * (1.0 - 2.0 * error);
-            logs[assignment] += if is_other { shown } else { 1.0 - shown }.ln();
-        }
-    }
-    let alike = site.log_if_alike();
-    let highest = logs[1..assignments - 1].iter().copied().fold(alike, f64::max);
-    let weight = |assignment: usize| (logs[assignment] - highest).exp();
-    let differing: f64 = (1..assignments - 1).map(weight).sum();
+        weights.into_iter().map(|weight| weight / total).collect()
+    };
+    let (logs, alike) = (site.logs_if_differing(copies, site.log_prior(copies), shares), site.log_if_alike());
+    let highest = logs[1..].iter().copied().fold(alike, f64::max);
+    let weight = |alleles: usize| (logs[alleles] - highest).exp();
+    let differing: f64 = (1..logs.len()).map(weight).sum();
     let is_real = differing >= MIN_POSTERIOR * (differing + (alike - highest).exp());
-    let chance =
-        |copy: usize| (1..assignments - 1).filter(|it| it >> copy & 1 == 1).map(weight).sum::<f64>() / differing;
+    let chance = |copy: usize| (1..logs.len()).filter(|it| it >> copy & 1 == 1).map(weight).sum::<f64>() / differing;
     (0..copies).map(|copy| is_real.then(|| chance(copy))).collect()
 }

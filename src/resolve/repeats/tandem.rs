@@ -28,24 +28,16 @@ struct Run {
 
 impl Array {
     fn of(threaded: &Threaded, crossing: &Crossing) -> Option<Self> {
-        let [[first, second], [third, fourth]] = crossing
-            .ways
-            .each_ref()
-            .map(|ways| <[_; 2]>::try_from(&ways[..]).ok())
-            .into_iter()
-            .collect::<Option<Vec<_>>>()?[..]
-        else {
-            return None;
-        };
-        let (before, after) = ([first.node, second.node], [third.node, fourth.node]);
+        let nodes = |side: usize| Some(<[_; 2]>::try_from(&crossing.ways[side][..]).ok()?.map(|way| way.node));
+        let (before, after) = (nodes(0)?, nodes(1)?);
         let is_loop = |node: Oriented| node == Oriented::new(crossing.id, false) || !threaded.graph.branches(node.id());
-        let mut loops =
+        let loops =
             (0..4).map(|it| (it / 2, it % 2)).filter(|&(a, b)| before[a] == after[b].flip() && is_loop(after[b]));
         // Of two loops, the longer is the rest of a circle.
         let length = |&(_, way): &(usize, usize)| {
             if after[way].id() == crossing.id { 0 } else { threaded.graph[after[way].id()].length }
         };
-        let (back, on) = loops.by_ref().min_by_key(length)?;
+        let (back, on) = loops.min_by_key(length)?;
         Some(Self {
             id: crossing.id,
             spacer: Some(after[on]).filter(|node| node.id() != crossing.id),

@@ -1,5 +1,6 @@
 //! The graph's nodes as contigs, each with the reasons why it ends.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use serde::Serialize;
@@ -72,19 +73,19 @@ fn turned(circle: &[u8]) -> Vec<u8> {
 
 /// The depth of one copy near a node: the least among it and those neighbours that are more than a joint.
 fn single_depth(graph: &Graph, id: usize) -> f64 {
-    let neighbours = graph.sides(id).concat().into_iter().map(|other| &graph[other.id()]);
+    let neighbours = graph.neighbours(id).map(|other| &graph[other.id()]);
     let neighbours = neighbours.filter(|other| other.length > 2 * ANCHOR_BASES).map(|other| other.depth);
     neighbours.fold(graph[id].depth, f64::min).max(1.0)
 }
 
 fn deepest_neighbour(graph: &Graph, id: usize) -> f64 {
-    let neighbours = graph.sides(id).concat().into_iter().filter(|other| other.id() != id);
+    let neighbours = graph.neighbours(id).filter(|other| other.id() != id);
     neighbours.map(|other| graph[other.id()].depth).fold(0.0, f64::max)
 }
 
 fn longest_first(graph: &Graph) -> Vec<usize> {
     let mut ids = graph.ids();
-    ids.sort_by_key(|&id| usize::MAX - graph[id].length);
+    ids.sort_by_key(|&id| Reverse(graph[id].length));
     ids
 }
 
@@ -99,6 +100,74 @@ pub fn contig_name(place: usize) -> String {
     format!("contig_{}", place + 1)
 }
 
+struct Describer<'a> {
+    graph: &'a Graph,
+    overlap: usize,
+    places: &'a [usize],
+    typical_depth: f64,
+}
+
+impl Describer<'_> {
+    fn is_single(&self, id: usize) -> bool {
+        self.graph[id].depth < MIN_REPEAT_DEPTH * self.typical_depth.min(deepest_neighbour(self.graph, id))
+    }
+
+    /// The ids of a repeat from its first node on. Further copies join one after another, and a read must pass them all.
+    fn repeat_from(&self, first: Oriented) -> Vec<usize> {
+        let (mut path, mut last) = (vec![first.id()], first);
+        while let &[node] = self.graph.next(last)
+            && self.graph.next(node.flip()).len() > 1
+            && !path.contains(&node.id())
+        {
+            path.push(node.id());
+            last = node;
+        }
+        path
+    }
+
+    fn end(&self, exit: Oriented) -> End {
+        let graph = self.graph;
+        let first = match graph.next(exit) {
+            [] => return End::NoReads,
+            _ if graph.is_circle(exit.id()) => return End::Circle,
+            &[to] => to,
+            _ => exit,
+        };
+        let path = self.repeat_from(first);
+        let repeat = path.iter().copied().max_by_key(|&id| graph[id].length).unwrap_or(first.id());
+        if self.is_single(repeat) {
+            return End::Fork;
+        }
+        let repeat_length = path.iter().map(|&id| graph[id].length).sum::<usize>() + self.overlap;
+        let idle_share = 1.0 - BRIDGING_READS / single_depth(graph, first.id()).min(single_depth(graph, repeat));
+        let needed = (idle_share > 0.0).then(|| ((repeat_length + 2 * ANCHOR_BASES) as f64 / idle_share) as usize);
+        End::Repeat { contig: contig_name(self.places[repeat]), repeat_length, read_length_needed: needed }
+    }
+
+    /// By its ways and its depth, where no flow gives them.
+    fn copies(&self, id: usize) -> usize {
+        let ways = self.graph.sides(id).iter().map(|side| side.len()).max().unwrap_or(0);
+        if ways < 2 || self.is_single(id) {
+            return 1;
+        }
+        ways.max((self.graph[id].depth / single_depth(self.graph, id)).round() as usize)
+    }
+
+    fn contig(&self, id: usize, known_copies: Option<usize>) -> Contig {
+        let (node, circular) = (&self.graph[id], self.graph.is_circle(id));
+        let [at_start, at_end] = Oriented::exits(id).map(|exit| self.end(exit));
+        Contig {
+            name: contig_name(self.places[id]),
+            length: node.length + if circular { 0 } else { self.overlap },
+            depth: rounded(node.depth),
+            circular,
+            copies: known_copies.unwrap_or_else(|| self.copies(id)),
+            at_start,
+            at_end,
+        }
+    }
+}
+
 impl Assembly {
     pub fn candidate(&self) -> Candidate {
         let contigs = self.sequences.iter().cloned().zip(self.contigs.iter().map(|contig| contig.circular));
@@ -109,50 +178,8 @@ impl Assembly {
     pub fn of(mut threaded: Threaded, known_copies: &BTreeMap<usize, usize>) -> Self {
         let (graph, overlap) = (&threaded.graph, threaded.overlap);
         let (ids, places) = (longest_first(graph), places(graph));
-        let name = |id: usize| contig_name(places[id]);
-
-        let typical = graph.typical_depth();
-        let is_single = |id: usize| graph[id].depth < MIN_REPEAT_DEPTH * typical.min(deepest_neighbour(graph, id));
-        let end = |exit: Oriented| {
-            let first = match graph.next(exit) {
-                [] => return End::NoReads,
-                _ if graph.is_circle(exit.id()) => return End::Circle,
-                &[to] => to,
-                _ => exit,
-            };
-            // Further copies join one after another, and a read must pass them all.
-            let mut path = vec![first.id()];
-            let onward = |node: &Oriented| <[_; 1]>::try_from(graph.next(*node)).ok().map(|[to]| to);
-            for node in std::iter::successors(onward(&first), onward) {
-                if graph.next(node.flip()).len() < 2 || path.contains(&node.id()) {
-                    break;
-                }
-                path.push(node.id());
-            }
-            let repeat = path.iter().copied().max_by_key(|&id| graph[id].length).unwrap_or(first.id());
-            if is_single(repeat) {
-                return End::Fork;
-            }
-            let repeat_length = path.iter().map(|&id| graph[id].length).sum::<usize>() + overlap;
-            let idle_share = 1.0 - BRIDGING_READS / single_depth(graph, first.id()).min(single_depth(graph, repeat));
-            let needed = (idle_share > 0.0).then(|| ((repeat_length + 2 * ANCHOR_BASES) as f64 / idle_share) as usize);
-            End::Repeat { contig: name(repeat), repeat_length, read_length_needed: needed }
-        };
-        let contig = |&id: &usize| {
-            let ([at_start, at_end], node) = (Oriented::exits(id).map(end), &graph[id]);
-            let ways = graph.sides(id).iter().map(|side| side.len()).max().unwrap_or(0);
-            let is_repeat = ways > 1 && !is_single(id);
-            let copies = if is_repeat { ways.max((node.depth / single_depth(graph, id)).round() as usize) } else { 1 };
-            Contig {
-                name: name(id),
-                length: node.length + if graph.is_circle(id) { 0 } else { overlap },
-                depth: rounded(node.depth),
-                circular: graph.is_circle(id),
-                copies: known_copies.get(&id).copied().unwrap_or(copies),
-                at_start,
-                at_end,
-            }
-        };
+        let describer = Describer { graph, overlap, places: &places, typical_depth: graph.typical_depth() };
+        let contig = |&id: &usize| describer.contig(id, known_copies.get(&id).copied());
         let placed = |node: Oriented| Oriented::new(places[node.id()], node.is_reverse());
         let link = |Link(from, to)| (Link::new(placed(from), placed(to)), threaded.crossings(from, to));
         let (contigs, mut links) =

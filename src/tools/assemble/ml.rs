@@ -12,6 +12,8 @@ pub use query::Answer;
 pub use segments::Profiles;
 pub use solution::whole_copies;
 
+use std::cmp::Reverse;
+
 use serde::Serialize;
 
 use super::contigs::{Assembly, contig_name, places};
@@ -125,6 +127,6 @@ fn molecules(threaded: &Threaded, whole: &Solution<usize>) -> Vec<Molecule> {
         }
     };
     let mut all: Vec<Molecule> = tour::tour(&threaded.graph, whole).into_iter().map(spelled).collect();
-    all.sort_by_key(|it| usize::MAX - it.length);
+    all.sort_by_key(|it| Reverse(it.length));
     all
 }

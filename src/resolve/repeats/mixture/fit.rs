@@ -131,18 +131,9 @@ impl<'a> Fit<'a> {
     /// Equation 5.6 at one site, whose own calls have no say in which copy each read is of.
     fn fit_alleles(&mut self, site: usize) {
         self.set_alleles(site, 0);
-        let Site { error_rate, calls, .. } = &self.data.sites[site];
-        let (mut logs, mut held) = (vec![self.log_odds(site); (1 << self.matching.len()) - 1], Vec::new());
+        let (copies, shares) = (self.matching.len(), |read: usize| self.shares(read));
+        let mut logs = self.data.sites[site].logs_if_differing(copies, self.log_odds(site), shares);
         logs[0] = 0.0;
-        held.resize(logs.len(), 0.0);
-        for &(read, is_other) in calls {
-            let shares = self.shares(read);
-            for alleles in 1..logs.len() {
-                held[alleles] = held[alleles & (alleles - 1)] + shares[alleles.trailing_zeros() as usize];
-                let shown = error_rate + held[alleles] * (1.0 - 2.0 * error_rate);
-                logs[alleles] += if is_other { shown } else { 1.0 - shown }.ln();
-            }
-        }
         self.set_alleles(site, crate::prob::argmax(&logs, 0));
     }
 

@@ -5,7 +5,6 @@ use super::matches::{Match, Side};
 use super::scale::Scale;
 use crate::graph::{Oriented, Threaded};
 use crate::resolve::{Collapsed, Copy, Resolution, SAME_CUT, Tile, collapse};
-use crate::seq::reverse_complement;
 
 /// A part of the graph needs this depth somewhere, or there is no consensus of it.
 const MIN_DEPTH: f64 = 2.5;
@@ -61,7 +60,7 @@ fn mend_seams(threaded: &mut Threaded, drafts: &[Vec<u8>], tiles: &[Vec<Tile>]) 
                 matching.min_by_key(|start| start.abs_diff(near))
             };
             let start = tiles[..number].last().and_then(|before| {
-                let word = reverse_complement(&threaded.head(before.node.flip(), SEAM_WORD));
+                let word = threaded.tail(before.node, SEAM_WORD);
                 Some(find(&word, range.start.checked_sub(SEAM_WORD)?)? + SEAM_WORD)
             });
             let end = tiles.get(number + 1).and_then(|after| find(&threaded.head(after.node, SEAM_WORD), range.end));
@@ -106,12 +105,6 @@ fn drop_thin_parts(threaded: &mut Threaded, scale: &Scale) {
     let graph = &threaded.graph;
     let is_solid =
         |id: usize| graph[id].depth >= MIN_DEPTH && (graph[id].length > scale.read_length || graph.is_circle(id));
-    let mut pending = Vec::from_iter(graph.ids().into_iter().filter(|&id| is_solid(id)));
-    let mut is_kept = vec![false; graph.id_limit()];
-    while let Some(id) = pending.pop() {
-        if !std::mem::replace(&mut is_kept[id], true) {
-            pending.extend(graph.sides(id).concat().into_iter().map(Oriented::id));
-        }
-    }
-    threaded.graph.ids().into_iter().filter(|&id| !is_kept[id]).for_each(|id| threaded.remove(id));
+    let thin = graph.parts().into_iter().filter(|part| !part.iter().copied().any(is_solid));
+    Vec::from_iter(thin.flatten()).into_iter().for_each(|id| threaded.remove(id));
 }

@@ -1,5 +1,6 @@
 //! Stretches over which two sequences are alike: the similarity metric of the thesis' framework, with gaps.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -134,7 +135,7 @@ impl Match {
 
 /// Puts the longest contig first, and finds each match once.
 pub fn find_matches(contigs: &mut [Contig], scale: &Scale) -> Result<Vec<Match>> {
-    contigs.sort_by_key(|contig| usize::MAX - contig.len());
+    contigs.sort_by_key(|contig| Reverse(contig.len()));
     let (index, contigs) = (SeedIndex::of(scale.seeding, contigs)?, &*contigs);
     Ok((0..contigs.len()).into_par_iter().flat_map_iter(|query| matches_of(query, contigs, &index, scale)).collect())
 }

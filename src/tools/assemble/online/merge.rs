@@ -1,5 +1,7 @@
 //! The thesis' Combine: a contig that another holds is dropped, and those that overlap outside a repeat become one.
 
+use std::cmp::Reverse;
+
 use rayon::prelude::*;
 
 use super::contig::Contig;
@@ -66,7 +68,7 @@ impl<'a> Plan<'a> {
                 plan.hosts[found.query].push(found);
             }
         }
-        plan.dovetails.sort_by_key(|dovetail| u32::MAX - dovetail.length());
+        plan.dovetails.sort_by_key(|dovetail| Reverse(dovetail.length()));
         plan
     }
 

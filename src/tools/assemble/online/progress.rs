@@ -37,7 +37,7 @@ pub struct Progress {
 
 /// The depth at which a majority gets every base right even if all errors agree, by Chernoff's bound for Poisson votes.
 /// Proposition B.2.2 approximates them as normal, which asks for too little.
-pub fn needed_depth(genome_size: usize, error_rate: f64) -> f64 {
+fn needed_depth(genome_size: usize, error_rate: f64) -> f64 {
     (genome_size as f64 / FAILURE_CHANCE).ln() / ((1.0 - error_rate).sqrt() - error_rate.sqrt()).powi(2)
 }
 

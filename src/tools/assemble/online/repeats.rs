@@ -8,6 +8,7 @@ use super::contig::Contig;
 use super::matches::{Match, Side};
 use super::scale::Scale;
 use super::spans::{Support, span};
+use crate::prob::weighted_median;
 
 /// One read may be a chimera, or have a stretch of junk. A second confirms it.
 const CONFIRMING_READS: usize = 2;
@@ -51,13 +52,7 @@ pub fn covers(outer: &Range<usize>, inner: &Range<usize>, margin: usize) -> bool
 fn typical_depth(contigs: &[Contig]) -> f64 {
     let mut depths: Vec<(f64, usize)> = contigs.par_iter().map(|contig| (contig.depth(), contig.len())).collect();
     depths.retain(|&(depth, _)| depth > 1.0);
-    depths.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut left = depths.iter().map(|it| it.1).sum::<usize>() / 2;
-    let median = depths.into_iter().find(|&(_, length)| {
-        left = left.saturating_sub(length);
-        left == 0
-    });
-    median.map_or(0.0, |(depth, _)| depth)
+    weighted_median(depths).unwrap_or(0.0)
 }
 
 /// By contig.

@@ -1,5 +1,6 @@
 //! The thesis' offline phase: loose ends are joined by overlaps too short for the online one, the longest first.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::contig::Contig;
@@ -65,7 +66,7 @@ fn find(contigs: &[Contig], loose: &[Oriented], scale: &Scale) -> Vec<Dovetail> 
             }));
         }
     }
-    dovetails.sort_by_key(|dovetail| u32::MAX - dovetail.length());
+    dovetails.sort_by_key(|dovetail| Reverse(dovetail.length()));
     dovetails
 }
 

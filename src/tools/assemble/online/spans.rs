@@ -1,9 +1,10 @@
 //! Where reads lay on a contig: all that is kept of them beside their votes.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 /// Reads over a stretch are counted up to this. No decision needs more, and no more are kept.
-pub const MAX_SUPPORT: usize = 4;
+const MAX_SUPPORT: usize = 4;
 
 pub type Span = Range<u32>;
 
@@ -19,7 +20,7 @@ fn admit(reaches: &mut Reaches, mut end: u32) {
 }
 
 fn sort(spans: &mut [Span]) {
-    spans.sort_unstable_by_key(|span| (span.start, u32::MAX - span.end));
+    spans.sort_unstable_by_key(|span| (span.start, Reverse(span.end)));
 }
 
 /// Drops each span that enough others cover, to within `slack`. So no more than `MAX_SUPPORT` stay for that many bases.

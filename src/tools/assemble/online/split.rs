@@ -1,5 +1,6 @@
 //! Undoes joins: those that only a bad read made, and, as in appendix B, those across a repeat that no read bridges.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::contig::Contig;
@@ -48,7 +49,7 @@ pub fn split(contig: Contig, mut stretches: Vec<Range<usize>>, scale: &Scale, pi
         return 0;
     }
     // A stretch that holds another is split with it, and so is one that is the same but for its ragged ends.
-    stretches.sort_by_key(|stretch| (stretch.end, usize::MAX - stretch.start));
+    stretches.sort_by_key(|stretch| (stretch.end, Reverse(stretch.start)));
     stretches.dedup_by(|later, kept| later.start <= kept.start + scale.margin * usize::from(!Range::is_empty(later)));
     let splits = stretches.iter().filter(|stretch| stretch.start < stretch.end).count();
     let mut before = 0..0;

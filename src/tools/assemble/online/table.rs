@@ -1,5 +1,7 @@
 //! The thesis' MergedContig table, and one round of work on it.
 
+use std::cmp::Reverse;
+
 use rayon::prelude::*;
 
 use super::contig::Contig;
@@ -68,7 +70,7 @@ impl Table {
     /// Keeps only so many bases of reads that nothing has joined, the newest. Returns how many reads went.
     pub fn forget_loners(&mut self, mut kept_bases: usize) -> usize {
         let count = self.contigs.len();
-        self.contigs.sort_by_key(|contig| usize::MAX - contig.round);
+        self.contigs.sort_by_key(|contig| Reverse(contig.round));
         self.contigs.retain(|contig| {
             contig.spans.len() > 1 || {
                 kept_bases = kept_bases.saturating_sub(contig.len());

@@ -25,6 +25,9 @@ const MAX_RISK: f64 = 0.002;
 /// In a thicket of short cycles, the search for mates stops at this many places.
 const MAX_PLACES_AHEAD: usize = 5000;
 
+/// A fork in a graph of k-mers has at most one way for each base.
+const MAX_WAYS: usize = 4;
+
 /// The distances at which nodes start, from a fork by one of its ways.
 struct Ahead {
     starts: HashMap<Oriented, Vec<i32>>,
@@ -70,9 +73,9 @@ pub enum Halt {
 
 #[derive(Default)]
 struct Tally {
-    /// By way. A fork has at most one for each base.
-    by_reads: [usize; 4],
-    by_mates: [usize; 4],
+    /// By way.
+    by_reads: [usize; MAX_WAYS],
+    by_mates: [usize; MAX_WAYS],
     /// Pairs that fit several ways.
     torn: usize,
 }
@@ -92,12 +95,12 @@ impl Fork<'_> {
             return;
         }
         let Some((mate, inserts)) = standing.lead.mate.as_ref().zip(self.leads.inserts) else { return };
-        // For each way, and for the mate's lying before the fork: whether that is possible, and likely.
-        let (mut fits, before) = ([(false, false); 5], 4);
+        // For each way, and last for the mate's lying before the fork.
+        let (mut is_possible, mut is_likely, before) = ([false; MAX_WAYS + 1], [false; MAX_WAYS + 1], MAX_WAYS);
         let mut note = |way: usize, mate_start: i32| {
             let length = mate_start + mate.end - standing.start;
-            fits[way].0 |= inserts.possible.contains(&length);
-            fits[way].1 |= inserts.likely.contains(&length);
+            is_possible[way] |= inserts.possible.contains(&length);
+            is_likely[way] |= inserts.likely.contains(&length);
         };
         for step in route.steps_within(self.leads.reach) {
             if let Some(beyond) = route.follows(step, &mate.nodes) {
@@ -108,10 +111,10 @@ impl Fork<'_> {
         for (way, ahead) in self.ahead.iter().enumerate() {
             ahead.starts.get(&mate.nodes[0]).into_iter().flatten().for_each(|start| note(way, route.end() + start));
         }
-        self.ahead.iter().zip(&mut fits).for_each(|(ahead, fit)| fit.0 |= furthest >= ahead.horizon);
-        let mut possible = (0..fits.len()).filter(|&way| fits[way].0);
+        self.ahead.iter().zip(&mut is_possible).for_each(|(ahead, it)| *it |= furthest >= ahead.horizon);
+        let mut possible = (0..=before).filter(|&way| is_possible[way]);
         match (possible.next(), possible.next()) {
-            (Some(way), None) if way != before && fits[way].1 => tally.by_mates[way] += 1,
+            (Some(way), None) if way != before && is_likely[way] => tally.by_mates[way] += 1,
             (_, Some(_)) => tally.torn += 1,
             _ => {}
         }
@@ -122,7 +125,7 @@ impl Fork<'_> {
 pub fn choose(leads: &Leads, route: &Route, copies: &[usize], max_copies: usize) -> Result<Choice, Halt> {
     let graph = &leads.threaded.graph;
     let ways = graph.next(route.last());
-    if ways.len() > Tally::default().by_reads.len() {
+    if ways.len() > MAX_WAYS {
         return Err(Halt::Undecided);
     }
     let ahead = ways.iter().filter(|_| leads.inserts.is_some()).map(|&way| Ahead::of(graph, way, leads.reach));

@@ -21,6 +21,9 @@ const SINGLE_READ: f64 = 1.5;
 /// A longer node has reads of its own, however thin it is.
 const MAX_WEAK_READ_LENGTHS: usize = 2;
 
+/// A longer node is more than a stray read or two, whatever its depth.
+const MAX_STRAY_READ_LENGTHS: usize = 4;
+
 /// Two arms are versions of one sequence if they differ by one edit in so many bases, or by a word's length in all.
 const BASES_PER_DIFFERENCE: usize = 10;
 
@@ -46,7 +49,9 @@ pub fn clean(threaded: &mut Threaded, read_length: usize) {
 
 /// That of the median base, among the nodes that are more than a stray read if there are any.
 pub fn typical_depth(threaded: &Threaded, read_length: usize) -> f64 {
-    let solid = threaded.graph.median_depth(|node| node.depth > SINGLE_READ || node.length > 4 * read_length);
+    let solid = threaded
+        .graph
+        .median_depth(|node| node.depth > SINGLE_READ || node.length > MAX_STRAY_READ_LENGTHS * read_length);
     solid.unwrap_or(1.0)
 }
 
@@ -64,7 +69,7 @@ fn drop_weak_nodes(threaded: &mut Threaded, typical: f64, read_length: usize) ->
         let (graph, depth) = (&threaded.graph, threaded.graph[id].depth);
         let links = Oriented::exits(id).into_iter().flat_map(|exit| graph.next(exit).iter().map(move |&to| (exit, to)));
         let Some(rival) = links.map(|(from, to)| rival(threaded, from, to)).min_by(f64::total_cmp) else { continue };
-        let is_tip = graph.sides(id).iter().any(|side| side.is_empty());
+        let is_tip = graph.has_dead_end(id);
         let is_beaten = rival >= MIN_LEAD * depth || (depth < SINGLE_READ && rival > 0.0);
         let is_thin = depth < SINGLE_READ.max(typical * if is_tip { WEAK_TIP_SHARE } else { WEAK_SHARE });
         // One copy of the sample between two large families of repeats looks the same, but for its depth.
@@ -134,7 +139,7 @@ fn reach(graph: &Graph, first: Oriented, limit: usize) -> usize {
 /// Some sequences derail many reads, each in its own way. All such paths end within a read, while the true one goes on.
 fn drop_stumps(threaded: &mut Threaded, typical: f64, read_length: usize) -> bool {
     let mut has_dropped = false;
-    for from in threaded.graph.ids().into_iter().flat_map(Oriented::exits) {
+    for from in threaded.graph.exits() {
         if threaded.graph.next(from).len() < 2 {
             continue;
         }
@@ -165,7 +170,7 @@ fn drop_unreached(threaded: &mut Threaded, first: Oriented) {
 /// Of two versions of a sequence between the same flanks, the commoner takes the reads of the other.
 fn pop_bubbles(threaded: &mut Threaded, typical: f64) -> bool {
     let (mut aligner, mut has_popped) = (Aligner::default(), false);
-    for from in threaded.graph.ids().into_iter().flat_map(Oriented::exits) {
+    for from in threaded.graph.exits() {
         let graph = &threaded.graph;
         let short = graph.next(from).iter().filter(|arm| graph[arm.id()].length <= MAX_ARM);
         let mut arms: Vec<(Oriented, Oriented)> = short.filter_map(|&arm| Some((arm_end(graph, arm)?, arm))).collect();

@@ -1,5 +1,7 @@
 //! How many copies of each node the sample may hold, by its depth.
 
+use std::cmp::Reverse;
+
 use super::words::Words;
 use crate::graph::{Node, Threaded};
 
@@ -33,7 +35,7 @@ pub struct DepthModel {
 impl DepthModel {
     pub fn of(threaded: &Threaded, words: &Words, typical: f64, read_length: usize) -> Self {
         let mut ids = threaded.graph.ids();
-        ids.sort_by_key(|&id| usize::MAX - threaded.graph[id].length);
+        ids.sort_by_key(|&id| Reverse(threaded.graph[id].length));
         let counts = ids.into_iter().flat_map(|id| words.counts_along(&threaded.sequences[id]));
         let mut counts: Vec<u32> = counts.take(SAMPLED_WORDS).collect();
         counts.sort_unstable();

@@ -37,8 +37,7 @@ fn pairs_across(threaded: &Threaded, trails: &Trails) -> BTreeMap<Link, usize> {
 /// Returns the number of gaps closed.
 pub fn close_gaps(threaded: &mut Threaded, trails: &Trails) -> usize {
     let (graph, pairs) = (&threaded.graph, pairs_across(threaded, trails));
-    let mut ends: Vec<Oriented> = graph.ids().into_iter().flat_map(Oriented::exits).collect();
-    ends.retain(|&exit| graph.next(exit).is_empty());
+    let ends = Vec::from_iter(graph.exits().filter(|&exit| graph.next(exit).is_empty()));
     let min_overlap = ((ends.len() as f64).powi(2) / MAX_CHANCE).log(4.0).ceil() as usize;
 
     let mut found: BTreeMap<Oriented, Vec<(Oriented, usize)>> = BTreeMap::new();
@@ -47,7 +46,7 @@ pub fn close_gaps(threaded: &mut Threaded, trails: &Trails) -> usize {
         ends.iter()
             .for_each(|end| by_head.entry(threaded.head(end.flip(), length).into()).or_default().push(end.flip()));
         for &from in &ends {
-            let tail = crate::seq::reverse_complement(&threaded.head(from.flip(), length));
+            let tail = threaded.tail(from, length);
             let is_backed = |to: Oriented| pairs.get(&Link::new(from, to)).is_some_and(|&count| count >= MIN_PAIRS);
             let ways = by_head.get(&tail).into_iter().flatten().filter(|&&to| length >= min_overlap || is_backed(to));
             found.entry(from).or_default().extend(ways.filter(|_| !is_simple(&tail)).map(|&to| (to, length)));
@@ -62,8 +61,7 @@ pub fn close_gaps(threaded: &mut Threaded, trails: &Trails) -> usize {
         }
         let (shared, mut last) = (threaded.overlap, from);
         if length < shared {
-            let tail = crate::seq::reverse_complement(&threaded.head(from.flip(), shared));
-            let bases = [&tail[..], &threaded.head(to, shared)[length..]].concat();
+            let bases = [&threaded.tail(from, shared), &threaded.head(to, shared)[length..]].concat();
             last = Oriented::new(threaded.add_at_depth(bases, false, 1.0), false);
             threaded.link_by_reads(from, last, 1);
         }

@@ -48,6 +48,7 @@ impl Surveyor<'_> {
                 let is_alike = paths.first().is_none_or(|first| first.last() == Some(&last));
                 paths.push(Some(path).filter(|_| is_alike && paths.len() < MAX_PATHS && last != from.flip())?);
             } else if span(graph, &path[1..]) > self.leads.reach {
+                continue;
             } else if let Some(known) = self.connections.get(&last) {
                 pending.push([&path, &known.path[1..]].concat());
             } else {
@@ -108,7 +109,7 @@ impl Surveyor<'_> {
 
 pub fn cross_arrays(leads: &Leads, is_anchor: &[bool], connections: &mut Connections) {
     let mut crossed = BTreeSet::new();
-    for from in leads.threaded.graph.ids().into_iter().flat_map(Oriented::exits) {
+    for from in leads.threaded.graph.exits() {
         let surveyor = Surveyor { leads, connections, is_anchor };
         let is_open = !crossed.contains(&from.id()) && surveyor.is_flank(from);
         let Some(connection) = is_open.then(|| surveyor.cross(from)).flatten() else { continue };

@@ -14,6 +14,9 @@ use crate::seq::{UNKNOWN, complement, reverse_complement};
 /// of a fork is followed by fewer, unless the branches are alike.
 const MISMATCH_COST: i32 = 12;
 
+/// More than three mismatches close together are other sequence.
+const MAX_DEFICIT: i32 = 3 * MISMATCH_COST;
+
 /// The nodes that hold a read's k-mers.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Trail {
@@ -82,7 +85,7 @@ impl<'a> Finder<'a> {
             deficit += if self.base(node, offset + overlap) == base { -1 } else { MISMATCH_COST };
             if deficit <= 0 {
                 (deficit, best) = (0, (nodes.len(), taken + 1));
-            } else if deficit > 3 * MISMATCH_COST {
+            } else if deficit > MAX_DEFICIT {
                 break;
             }
         }
