@@ -5,7 +5,9 @@ mod anchors;
 mod choose;
 mod cover;
 mod decision;
+mod depth_test;
 mod draft;
+mod joiner;
 mod likeness;
 mod local;
 mod outcome;
@@ -17,19 +19,21 @@ mod sewing;
 mod splice;
 mod standstill;
 mod tally;
+mod terms;
 mod tiles;
+mod trace;
 mod traces;
 
-pub use choose::Terms;
 pub use decision::{Action, Class, Decision, Reason};
 pub use draft::Draft;
+pub use joiner::{Joiner, tune};
 pub use local::FLANK_READ_LENGTHS;
 pub use outcome::{Account, Outcome};
 pub use parts::{MAX_FALSE_END, gaps};
 pub use pieces::{Piece, Scaffold};
 pub use profile::{Profile, Sample};
-pub use round::{Joiner, tune};
 pub use standstill::Standstill;
+pub use terms::{Depths, Terms};
 
 /// A shorter contig gives a noisy read too little to tell it from its relatives. It can still lie within a fill.
 const MIN_ANCHOR: usize = 400;

@@ -5,7 +5,7 @@ pub mod masks;
 
 use std::hint::select_unpredictable;
 
-pub use lengths::Lengths;
+pub use lengths::{Lengths, Spanning};
 
 pub const UNKNOWN: u8 = 4;
 

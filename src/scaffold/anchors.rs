@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::MIN_ANCHOR;
+use super::depth_test::DepthTest;
 use super::parts::Parts;
 use super::tally::{Leads, Tally, Way};
 use super::traces::Traces;
@@ -21,9 +22,6 @@ pub struct Anchors<'a> {
     pub tallies: BTreeMap<Oriented, Tally<'a>>,
 }
 
-/// For two parts in a row that cannot be of one molecule, the deeper one.
-pub type DepthTest<'a> = &'a dyn Fn(Oriented, Oriented) -> Option<usize>;
-
 impl<'a> Anchors<'a> {
     /// Short suspects go first, as their neighbours may only look like repeats through them.
     pub fn find(
@@ -31,7 +29,7 @@ impl<'a> Anchors<'a> {
         traces: &Traces,
         leads: &Leads<'a>,
         is_anchor: Vec<bool>,
-        depth_test: DepthTest,
+        depth_test: &DepthTest,
     ) -> Self {
         let mut anchors = Self { is_anchor, is_crossed: vec![false; parts.count()], tallies: BTreeMap::new() };
         for trace in &traces.all {
@@ -64,16 +62,16 @@ impl<'a> Anchors<'a> {
         MIN_LEAD * tally.against > best.sightings.len() || tally.ways[1..].iter().any(is_real)
     }
 
-    fn suspects(&self, depth_test: DepthTest) -> BTreeSet<usize> {
+    fn suspects(&self, depth_test: &DepthTest) -> BTreeSet<usize> {
         let mut suspects = BTreeSet::new();
         for (&from, tally) in &self.tallies {
             let Some(best) = tally.ways.first() else { continue };
-            let pair = [from.id(), best.to.id()];
             if self.is_contested(from) {
                 suspects.insert(from.id());
                 suspects.extend(tally.ways.iter().filter(|_| tally.is_bubble).map(|way| way.to.id()));
-            } else if let Some(deeper) = depth_test(from, best.to) {
-                suspects.insert(if self.is_crossed[deeper] { deeper } else { pair[0] + pair[1] - deeper });
+            } else if let Some(deeper) = depth_test.deeper(from, best.to) {
+                let thinner = if deeper == from.id() { best.to.id() } else { from.id() };
+                suspects.insert(if self.is_crossed[deeper] { deeper } else { thinner });
             }
         }
         suspects

@@ -1,43 +1,25 @@
 //! Which candidate joins are made (Algorithms 9 to 14), and why the others are not.
 
-use std::cell::OnceCell;
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::anchors::Anchors;
 use super::cover::greedy_cover;
+use super::depth_test::DepthTest;
 use super::likeness::Overlap;
 use super::parts::Parts;
 use super::tally::{Leads, Way, strays};
 use super::traces::Traces;
-use super::{Class, Draft, MAX_DEPTH_RATIO, MIN_FLANK, Profile, Reason};
+use super::{Class, MIN_FLANK, Reason};
 use crate::graph::{Link, Oriented};
-use crate::prob::{c_test, poisson_tail};
-use crate::seq::Lengths;
-use crate::stream::ReadStore;
+use crate::prob::poisson_tail;
+use crate::seq::Spanning;
 
 /// So many reads are no chimeras, whatever the depth.
 pub const AMPLE_READS: usize = 3;
 
 /// Fewer are too few if a true join would have more but for this chance.
 const MIN_CHANCE: f64 = 0.01;
-
-/// Over more bases, bias outweighs chance, and the C-test would be too sure.
-const MAX_COUNTED_BASES: usize = 20_000;
-
-/// What a join must have.
-#[derive(Default)]
-pub struct Terms<'a> {
-    /// POSTME's m. `None` asks for as many as the depth makes likely.
-    pub min_reads: Option<usize>,
-    /// POSTME's q. `None` for one genome, whose depths are not compared.
-    pub confidence: Option<f64>,
-    /// By contig, where they are known: the short reads that start at each base.
-    pub abundances: Vec<Option<f64>>,
-    /// Of all long reads, if the rounds are given only those near the ends. It also tells strains from duplicates.
-    pub profile: Option<&'a Profile>,
-    /// If there is one, the ends are assembled only once, and later rounds take the contigs from here.
-    pub assembly: Option<OnceCell<ReadStore>>,
-}
 
 pub struct Candidate<'a> {
     pub from: Oriented,
@@ -48,84 +30,57 @@ pub struct Candidate<'a> {
 }
 
 pub struct Judge<'a> {
-    parts: &'a Parts,
-    terms: &'a Terms<'a>,
-    read_lengths: &'a Lengths,
-    depths: &'a [f64],
-    /// By part: that of its longest contig.
-    abundances: Vec<Option<f64>>,
+    pub parts: &'a Parts,
+    pub depth_test: &'a DepthTest<'a>,
+    /// By part, of the long reads.
+    pub depths: &'a [f64],
+    pub spanning: Spanning,
+    pub min_reads: Option<usize>,
 }
 
-impl<'a> Judge<'a> {
-    pub fn new(
-        draft: &Draft,
-        parts: &'a Parts,
-        terms: &'a Terms,
-        read_lengths: &'a Lengths,
-        depths: &'a [f64],
-    ) -> Self {
-        let abundance = |pieces: &Vec<_>| terms.abundances.get(draft.chief(pieces).source).copied().flatten();
-        Self { parts, terms, read_lengths, depths, abundances: parts.pieces.iter().map(abundance).collect() }
-    }
-
-    /// By short reads if both have them, or else by the long ones.
-    pub fn deeper(&self, from: Oriented, to: Oriented) -> Option<usize> {
-        let (confidence, read_length, pair) = (self.terms.confidence?, self.read_lengths.n50(), [from.id(), to.id()]);
-        if let Some(profile) = self.terms.profile {
-            let samples = [from.flip(), to].map(|node| profile.sample(&self.parts.read(node), profile.window()));
-            let is_unlike = profile.same_depth_chance(samples) < 1.0 - confidence;
-            return is_unlike.then_some(pair[usize::from(samples[1].depth > samples[0].depth)]);
-        }
-        let samples = match pair.map(|id| self.abundances[id]) {
-            [Some(a), Some(b)] => {
-                [(a, pair[0]), (b, pair[1])].map(|(rate, id)| (rate, self.parts.bases[id].len().min(MAX_COUNTED_BASES)))
-            }
-            _ => pair.map(|id| (self.depths[id] / read_length as f64, self.parts.bases[id].len() + read_length)),
-        };
-        let counts = samples.map(|(rate, length)| ((rate * length as f64).round() as usize, length as f64));
-        (c_test(counts, MAX_DEPTH_RATIO) < 1.0 - confidence).then_some(pair[usize::from(samples[1].0 > samples[0].0)])
-    }
-
+impl Judge<'_> {
     fn are_enough(&self, traces: &Traces, from: Oriented, way: &Way) -> bool {
         let reads = way.sightings.len();
-        if let Some(least) = self.terms.min_reads {
+        if let Some(least) = self.min_reads {
             return reads >= least;
         }
         let [behind, ahead] = [from, way.to.flip()].map(|exit| (traces.repeat(exit) + MIN_FLANK) as isize);
         let span = (behind + way.distance + ahead).max(2 * MIN_FLANK as isize - way.distance) as usize;
         let depth = self.depths[from.id()].min(self.depths[way.to.id()]);
-        reads >= AMPLE_READS || poisson_tail(reads, depth * self.read_lengths.spanning_share(span)) >= MIN_CHANCE
+        reads >= AMPLE_READS || poisson_tail(reads, depth * self.spanning.share(span)) >= MIN_CHANCE
+    }
+
+    /// The first that holds, for a join that has no rivals.
+    fn objection(&self, traces: &Traces, from: Oriented, way: &Way, is_sure: bool) -> Option<Reason> {
+        if !is_sure && !self.are_enough(traces, from, way) {
+            return Some(Reason::TooFewReads);
+        }
+        self.depth_test.deeper(from, way.to).map(|_| Reason::Depth)
     }
 
     /// Every pair of ends that a read spans. With `are_sure`, one read is enough.
     pub fn by_reads<'b>(&self, traces: &Traces, anchors: &Anchors<'b>, are_sure: bool) -> Vec<Candidate<'b>> {
-        let mut candidates = BTreeMap::new();
-        for (&from, way) in
-            anchors.tallies.iter().flat_map(|(from, tally)| tally.ways.iter().map(move |way| (from, way)))
-        {
-            let ends = [(from, way.to), (way.to.flip(), from.flip())];
-            let is_best = ends
-                .iter()
-                .all(|&(from, to)| anchors.best(from).is_some_and(|best| best.to == to) && !anchors.is_contested(from));
-            let against = |&(from, to): &(Oriented, Oriented)| {
-                let (tally, best) = anchors.tallies.get(&from).zip(anchors.best(from))?;
-                Some(if best.to == to { tally.against } else { best.sightings.len() })
+        let is_choice =
+            |(from, to)| anchors.best(from).is_some_and(|best| best.to == to) && !anchors.is_contested(from);
+        let reads_against = |(from, to)| {
+            let (tally, best) = anchors.tallies.get(&from).zip(anchors.best(from))?;
+            Some(if best.to == to { tally.against } else { best.sightings.len() })
+        };
+        let candidate = |from: Oriented, way: &Way<'b>| {
+            let directions = both_directions(from, way.to);
+            let against = directions.into_iter().filter_map(reads_against).sum();
+            let objection = match directions.into_iter().all(is_choice) {
+                true => self.objection(traces, from, way, are_sure),
+                false => Some(Reason::Rivals),
             };
-            let against = ends.iter().filter_map(against).sum();
-            let objection = [
-                (!is_best, Reason::Rivals),
-                (!are_sure && !self.are_enough(traces, from, way), Reason::TooFewReads),
-                (self.deeper(from, way.to).is_some(), Reason::Depth),
-            ];
-            let objection = objection.into_iter().find(|it| it.0).map(|it| it.1);
             let class = (!are_sure).then(|| Class::of(way.sightings.len(), against > 0));
-            candidates.entry(Link::new(from, way.to)).or_insert(Candidate {
-                from,
-                way: way.clone(),
-                against,
-                class,
-                objection,
-            });
+            Candidate { from, way: way.clone(), against, class, objection }
+        };
+        let mut candidates = BTreeMap::new();
+        for (&from, tally) in &anchors.tallies {
+            for way in &tally.ways {
+                candidates.entry(Link::new(from, way.to)).or_insert_with(|| candidate(from, way));
+            }
         }
         candidates.into_values().collect()
     }
@@ -140,44 +95,49 @@ impl<'a> Judge<'a> {
         anchors: &Anchors,
     ) -> Vec<(&'b Overlap, Candidate<'b>)> {
         let open = || overlaps.iter().filter(|it| self.parts.may_join(it.from, it.to));
-        let mut counts = BTreeMap::<Oriented, usize>::new();
+        let (mut counts, landings) = (BTreeMap::<Oriented, usize>::new(), landings(self.parts, leads));
         open().for_each(|overlap| *counts.entry(overlap.from).or_default() += 1);
-        let candidate = |overlap: &'b Overlap| {
-            let (from, to, distance) = (overlap.from, overlap.to, -((overlap.trims[0] + overlap.trims[1]) as isize));
-            let way = Way { to, sightings: Vec::new(), distance };
-            let leaving = [(from, to), (to.flip(), from.flip())]
-                .map(|(from, to)| leads.get(&from).map_or(0, |it| strays(it, 0, |node| node == to)));
+        let candidate = |overlap @ &Overlap { from, to, trims }: &'b Overlap| {
+            let length = trims[0] + trims[1];
+            let way = Way { to, sightings: Vec::new(), distance: -(length as isize) };
             // The reads of a third end that run into the overlap show a further copy, which its contig lacks.
-            let lands = |step: &crate::graph::Step| {
-                let within = |exit: Oriented| {
-                    step.node == exit
-                        && (self.parts.length(exit) - step.span.start) as isize <= MIN_FLANK as isize - distance
-                };
-                within(from) || within(to.flip())
+            let intrudes =
+                |it: &&Landing| ![from.id(), to.id()].contains(&it.from) && it.before_end <= MIN_FLANK + length;
+            let reads_against = |(from, to)| {
+                let leaving = leads.get(&from).map_or(0, |own| strays(own, 0, |node| node == to));
+                leaving + landings.get(&from).into_iter().flatten().filter(intrudes).count()
             };
-            let others =
-                leads.iter().filter(|(exit, _)| ![from.id(), to.id()].contains(&exit.id())).flat_map(|it| it.1);
-            let against = leaving[0] + leaving[1] + others.filter(|lead| lead.later.first().is_some_and(lands)).count();
-            let is_alone =
-                [from, to.flip()].iter().all(|exit| counts.get(exit) == Some(&1) && anchors.is_anchor[exit.id()]);
-            let objection = [
-                (!is_alone || against > 0, Reason::Rivals),
-                (!self.are_enough(traces, from, &way), Reason::TooFewReads),
-                (self.deeper(from, to).is_some(), Reason::Depth),
-            ];
-            (
-                overlap,
-                Candidate {
-                    from,
-                    way,
-                    against,
-                    class: None,
-                    objection: objection.into_iter().find(|it| it.0).map(|it| it.1),
-                },
-            )
+            let against = both_directions(from, to).map(reads_against).iter().sum();
+            let is_alone = |exit: &Oriented| counts.get(exit) == Some(&1) && anchors.is_anchor[exit.id()];
+            let objection = match [from, to.flip()].iter().all(is_alone) && against == 0 {
+                true => self.objection(traces, from, &way, false),
+                false => Some(Reason::Rivals),
+            };
+            (overlap, Candidate { from, way, against, class: None, objection })
         };
         open().filter(|it| Link(it.from, it.to) == Link::new(it.from, it.to)).map(candidate).collect()
     }
+}
+
+fn both_directions(from: Oriented, to: Oriented) -> [(Oriented, Oriented); 2] {
+    [(from, to), (to.flip(), from.flip())]
+}
+
+/// Where a read comes onto the next part after it has left one.
+struct Landing {
+    from: usize,
+    before_end: usize,
+}
+
+/// By the end that they head for.
+fn landings(parts: &Parts, leads: &Leads) -> BTreeMap<Oriented, Vec<Landing>> {
+    let mut landings = BTreeMap::<_, Vec<_>>::new();
+    for lead in leads.values().flatten() {
+        let Some(next) = lead.later.first() else { continue };
+        let landing = Landing { from: lead.exit.node.id(), before_end: parts.length(next.node) - next.span.start };
+        landings.entry(next.node).or_default().push(landing);
+    }
+    landings
 }
 
 /// Keeps the joins of contigs that lie within reads to those in a least set of reads that holds them all, if there are
@@ -185,7 +145,7 @@ impl<'a> Judge<'a> {
 pub fn prefer_cover(joins: &mut Vec<Candidate>, traces: &Traces, anchors: &Anchors) {
     let is_short = |id: usize| anchors.is_anchor[id] && anchors.is_crossed[id];
     let mut forward = Vec::from_iter(traces.all.iter().filter(|trace| !trace.is_reverse));
-    forward.sort_by_key(|trace| usize::MAX - trace.steps.len());
+    forward.sort_by_key(|trace| Reverse(trace.steps.len()));
     let sets = Vec::from_iter(
         forward.iter().map(|it| it.steps.iter().map(|step| step.node.id()).filter(|&id| is_short(id)).collect()),
     );

@@ -88,6 +88,11 @@ impl Draft {
         bases
     }
 
+    /// By scaffold.
+    pub fn spell_all(&self) -> Vec<Vec<u8>> {
+        self.scaffolds.iter().map(|scaffold| self.spell(&scaffold.pieces)).collect()
+    }
+
     /// The longest stretch of the user's among some pieces, which names them.
     pub fn chief<'a>(&self, pieces: &'a [Piece]) -> &'a Piece {
         pieces.iter().max_by_key(|piece| (!self.is_fill(piece), piece.range.len())).unwrap_or(&pieces[0])

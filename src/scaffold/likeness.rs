@@ -5,8 +5,8 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::parts::Parts;
-use super::traces::step_of;
-use super::{Action, Draft, MIN_OVERHANG, Profile, Reason};
+use super::trace::step_of;
+use super::{Action, Draft, MIN_OVERHANG, Piece, Reason, Scaffold, Terms};
 use crate::align::Aligner;
 use crate::error::Result;
 use crate::graph::{Oriented, Step};
@@ -19,15 +19,21 @@ const SEEDING: Seeding = Seeding { length: 17, spacing: 5, scale: 0.3 };
 /// Only so much of each end of a long contig is compared, unless all of that is like another.
 const END_BASES: usize = 100_000;
 
+/// A match that falls short of all of that by less may go on beyond it.
+const END_SLACK: usize = 8 * MIN_OVERHANG;
+
+/// A chain that stops further than this from both ends will reach neither, so it is not aligned.
+const MAX_UNSEEDED_END: usize = 4 * MIN_OVERHANG;
+
 /// Two copies of one sequence differ by this share at most. More is another copy of a repeat, or another strain.
 const MAX_DIFFERENCE: f64 = 0.01;
 
-/// A contig that differs from a longer one by this share, and that has this depth all the same, is a strain. No read
-/// would prefer a duplicate's errors.
-const STRAIN: (f64, f64) = (0.0003, 3.0);
+/// A contig that has reads of its own is a strain if it differs from a longer one by more than this share.
+const MIN_STRAIN_DIFFERENCE: f64 = 0.0003;
 
 /// Within a match that reaches an end, the last bases may differ: so many, or this share.
-const MAX_RAGGED: (usize, f64) = (100, 0.05);
+const MAX_RAGGED: usize = 100;
+const MAX_RAGGED_SHARE: f64 = 0.05;
 
 /// Longer than any word of a de Bruijn graph, whose contigs overlap by that much at every fork.
 const MIN_OVERLAP: usize = 300;
@@ -56,7 +62,7 @@ pub struct Likeness {
 }
 
 fn ragged(length: usize) -> usize {
-    MAX_RAGGED.0.min((MAX_RAGGED.1 * length as f64) as usize)
+    MAX_RAGGED.min((MAX_RAGGED_SHARE * length as f64) as usize)
 }
 
 /// Those of one stretch that reach an end of the sequence. `own` is the part that the sequence is.
@@ -70,7 +76,7 @@ fn matches(placer: &Placer, bases: &[u8], own: Option<usize>, range: Range<usize
     for mut chain in placer.chains(query, &hits, None) {
         let (query, target) = (&strands[usize::from(chain.is_reverse)], &placer.targets[chain.target]);
         let seeded = chain.on_given(query.len());
-        if (range.start + seeded.start).min(bases.len() - range.start - seeded.end) > 4 * MIN_OVERHANG {
+        if (range.start + seeded.start).min(bases.len() - range.start - seeded.end) > MAX_UNSEEDED_END {
             continue;
         }
         chain.extend(&mut aligner, query, target);
@@ -90,64 +96,82 @@ fn matches_at_ends(placer: &Placer, bases: &[u8], own: Option<usize>) -> Vec<Mat
     if bases.len() > 2 * END_BASES {
         let ends = [0..END_BASES, bases.len() - END_BASES..bases.len()];
         let found = Vec::from_iter(ends.into_iter().flat_map(|range| matches(placer, bases, own, range)));
-        if found.iter().all(|it| it.step.read.len() + 8 * MIN_OVERHANG < END_BASES) {
+        if found.iter().all(|it| it.step.read.len() + END_SLACK < END_BASES) {
             return found;
         }
     }
     matches(placer, bases, own, 0..bases.len())
 }
 
-/// Drops the embedded scaffolds. Returns the parts of the others, and how those are alike.
-pub fn compare(draft: &mut Draft, profile: Option<&Profile>) -> Result<(Parts, Likeness)> {
-    let parts = Parts::of(draft);
-    let placer = Placer::new(&parts.bases, SEEDING)?;
-    if !drop_embedded(draft, &parts, &placer, profile) {
-        let likeness = Likeness::of(&parts, &placer);
-        return Ok((parts, likeness));
-    }
-    drop(placer);
-    let parts = Parts::of(draft);
-    let likeness = Likeness::of(&parts, &Placer::new(&parts.bases, SEEDING)?);
-    Ok((parts, likeness))
+/// The parts of a draft, each against all.
+struct Compared<'a> {
+    parts: &'a Parts,
+    placer: Placer<'a>,
+    /// By part.
+    matches: Vec<Vec<Match>>,
+    /// By scaffold.
+    lengths: Vec<usize>,
 }
 
-/// Returns whether it dropped any. Of two that are the same, the first stays.
-fn drop_embedded(draft: &mut Draft, parts: &Parts, placer: &Placer, profile: Option<&Profile>) -> bool {
-    let rank = |owner: usize| (draft.scaffolds[owner].length(), usize::MAX - owner);
-    let host_of = |owner: usize| {
-        let scaffold = Some(&draft.scaffolds[owner]).filter(|it| !it.is_circle)?;
-        let bases = draft.spell(&scaffold.pieces);
-        let own = parts.owners.binary_search(&owner).ok().filter(|&id| parts.bases[id].len() == bases.len());
-        let has_own_reads = profile.is_some_and(|it| it.depth(&scaffold.pieces) >= STRAIN.1);
-        let holds = |Match { step, difference }: &Match| {
-            let is_same = *difference <= if has_own_reads { STRAIN.0 } else { MAX_DIFFERENCE };
-            let is_whole = step.read.start.max(bases.len() - step.read.end) <= ragged(bases.len());
-            is_same && is_whole && rank(parts.owners[step.node.id()]) > rank(owner)
+impl<'a> Compared<'a> {
+    fn of(draft: &Draft, parts: &'a Parts) -> Result<Self> {
+        let placer = Placer::new(&parts.bases, SEEDING)?;
+        let of_part = |id: usize| matches_at_ends(&placer, &parts.bases[id], Some(id));
+        let matches = (0..parts.count()).into_par_iter().map(of_part).collect();
+        Ok(Self { parts, placer, matches, lengths: draft.scaffolds.iter().map(Scaffold::length).collect() })
+    }
+
+    /// The contig that holds a whole scaffold. Of two that are the same, the first holds the second.
+    fn host(&self, draft: &Draft, owner: usize, terms: &Terms) -> Option<Piece> {
+        let (parts, scaffold) = (self.parts, Some(&draft.scaffolds[owner]).filter(|it| !it.is_circle)?);
+        let length = self.lengths[owner];
+        let matches = match parts.owners.binary_search(&owner) {
+            Ok(id) if parts.bases[id].len() == length => &self.matches[id],
+            // It has gaps, or is too short to be a part.
+            _ => &matches_at_ends(&self.placer, &draft.spell(&scaffold.pieces), None),
         };
-        let step = matches_at_ends(placer, &bases, own).into_iter().find(holds)?.step;
-        Some(draft.chief(&super::pieces::slice(&parts.read(step.node), step.span)).clone())
-    };
-    let hosts: Vec<_> = (0..draft.scaffolds.len()).into_par_iter().map(host_of).collect();
+        let most = if terms.may_be_strain(&scaffold.pieces) { MIN_STRAIN_DIFFERENCE } else { MAX_DIFFERENCE };
+        let holds = |Match { step, difference }: &&Match| {
+            let is_whole = step.read.start.max(length - step.read.end) <= ragged(length);
+            let other = parts.owners[step.node.id()];
+            *difference <= most && is_whole && (self.lengths[other], owner) > (length, other)
+        };
+        let Match { step, .. } = matches.iter().find(holds)?;
+        Some(draft.chief(&parts.slice(step.node, step.span.clone())).clone())
+    }
+}
+
+/// Drops the embedded scaffolds. Returns the parts of the others, and how those are alike.
+pub fn compare(draft: &mut Draft, terms: &Terms) -> Result<(Parts, Likeness)> {
+    let parts = Parts::of(draft);
+    let compared = Compared::of(draft, &parts)?;
+    let host = |owner: usize| compared.host(draft, owner, terms);
+    let hosts: Vec<_> = (0..draft.scaffolds.len()).into_par_iter().map(host).collect();
+    if hosts.iter().all(Option::is_none) {
+        let likeness = Likeness::of(compared);
+        return Ok((parts, likeness));
+    }
+    drop(compared);
     for (scaffold, host) in std::mem::take(&mut draft.scaffolds).into_iter().zip(&hosts) {
         match host {
             Some(host) => draft.remove(&scaffold.pieces, Action::Dropped, Reason::Embedded, Some(host)),
             None => draft.scaffolds.push(scaffold),
         }
     }
-    hosts.iter().any(Option::is_some)
+    let parts = Parts::of(draft);
+    let likeness = Likeness::of(Compared::of(draft, &parts)?);
+    Ok((parts, likeness))
 }
 
 impl Likeness {
-    fn of(parts: &Parts, placer: &Placer) -> Self {
+    fn of(Compared { parts, matches, .. }: Compared) -> Self {
         let mut likeness = Self::default();
-        let of_part = |id: usize| matches_at_ends(placer, &parts.bases[id], Some(id));
-        for (id, found) in (0..parts.count()).into_par_iter().map(of_part).collect::<Vec<_>>().into_iter().enumerate() {
-            for Match { step, difference } in found {
+        for (id, own) in matches.into_iter().enumerate() {
+            for Match { step, difference } in own {
                 let back = parts.turned(&step, parts.bases[id].len());
-                Oriented::exits(id)
-                    .into_iter()
-                    .zip([back, step])
-                    .for_each(|(from, step)| likeness.add(parts, from, &step, difference <= MAX_DIFFERENCE));
+                for (from, step) in Oriented::exits(id).into_iter().zip([back, step]) {
+                    likeness.add(parts, from, &step, difference <= MAX_DIFFERENCE);
+                }
             }
         }
         likeness
@@ -156,7 +180,9 @@ impl Likeness {
     fn add(&mut self, parts: &Parts, from: Oriented, step: &Step, is_same: bool) {
         let rest = parts.length(from) - step.read.end;
         if rest > MIN_OVERHANG.min(parts.slack(from)) {
-        } else if step.span.start > MIN_OVERHANG.min(parts.slack(step.node)) {
+            return;
+        }
+        if step.span.start > MIN_OVERHANG.min(parts.slack(step.node)) {
             let repeat = (from, parts.length(from) - step.read.start);
             self.repeats.push(repeat);
             self.same_repeats.extend(is_same.then_some(repeat));

@@ -1,19 +1,20 @@
 //! Assembles the reads around the ends that no read connects. This is where long gaps are crossed, repeats are phased
 //! (Algorithm 15) and tandem arrays are counted (Algorithm 16).
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::MIN_OVERHANG;
 use super::parts::Parts;
-use super::tally::Leads;
-use super::traces::{Trace, Traces};
+use super::round::Round;
+use super::trace::Trace;
+use super::traces::Traces;
 use crate::assembler::{self, Plan, Tuning};
 use crate::edit::merge_ranges;
 use crate::error::Result;
 use crate::graph::{Oriented, Step};
-use crate::map::Placer;
 use crate::prob::{NO_QUALITY, stable_hash};
-use crate::resolve::{LongReads, Resolution};
+use crate::resolve::Resolution;
 use crate::seq::{decode, mirrored};
 use crate::stream::{Mate, Page, ReadIndex, ReadStore, StoredRead};
 
@@ -30,38 +31,30 @@ pub const FLANK_READ_LENGTHS: usize = 6;
 const MAX_DEPTH: f64 = 80.0;
 
 /// Those that an assembly may join.
-pub fn open_ends(parts: &Parts, traces: &Traces, is_anchor: &[bool]) -> Vec<Oriented> {
+pub fn open_ends(parts: &Parts, traces: &Traces, is_anchor: &[bool]) -> BTreeSet<Oriented> {
     let deep = traces.overhanging.iter().filter(|it| *it.1 >= MIN_LEADS).map(|it| *it.0);
     deep.filter(|&exit| is_anchor[exit.id()] && parts.is_open(exit) && traces.depths[exit.id()] >= MIN_DEPTH).collect()
 }
 
 /// By part: the stretches whose reads are assembled.
-fn windows(
-    parts: &Parts,
-    traces: &Traces,
-    leads: &Leads,
-    is_anchor: &[bool],
-    open: &[Oriented],
-    n50: usize,
-) -> Vec<Vec<Range<usize>>> {
-    let flank = FLANK_READ_LENGTHS * n50;
-    let mut windows =
-        Vec::from_iter((0..parts.count()).map(|id| Vec::from_iter((!is_anchor[id]).then(|| 0..parts.bases[id].len()))));
-    let mut add = |step: &Step, more: usize| {
-        let length = parts.length(step.node);
-        let span = step.span.start.saturating_sub(more)..(step.span.end + more).min(length);
-        windows[step.node.id()].push(if step.node.is_reverse() { mirrored(span, length) } else { span });
+fn windows(Round { reads, parts, traces, leads, anchors, open, .. }: &Round) -> Vec<Vec<Range<usize>>> {
+    let flank = FLANK_READ_LENGTHS * reads.n50;
+    let whole_if_repeat = |id: usize| Vec::from_iter((!anchors.is_anchor[id]).then(|| 0..parts.bases[id].len()));
+    let mut windows = Vec::from_iter((0..parts.count()).map(whole_if_repeat));
+    let mut add = |node: Oriented, span: &Range<usize>, margin: usize| {
+        let length = parts.length(node);
+        let span = span.start.saturating_sub(margin)..(span.end + margin).min(length);
+        windows[node.id()].push(if node.is_reverse() { mirrored(span, length) } else { span });
     };
     for &exit in open {
-        let own = leads.get(&exit).into_iter().flatten();
-        add(
-            &Step { node: exit, read: 0..0, span: parts.length(exit)..parts.length(exit) },
-            flank + traces.repeat(exit),
-        );
+        add(exit, &(parts.length(exit)..parts.length(exit)), flank + traces.repeat(exit));
         // Where reads end within another contig, that holds a copy of a repeat that may be longer than they are.
-        let landings =
-            own.filter_map(|lead| lead.later.last().filter(|step| lead.trace.length < step.read.end + MIN_OVERHANG));
-        landings.filter(|step| step.span.len() >= n50 / 2).for_each(|step| add(step, flank / 2));
+        for lead in leads.get(&exit).into_iter().flatten() {
+            let Some(last) = lead.later.last() else { continue };
+            if lead.trace.length < last.read.end + MIN_OVERHANG && last.span.len() >= reads.n50 / 2 {
+                add(last.node, &last.span, flank / 2);
+            }
+        }
     }
     windows.into_iter().map(merge_ranges).collect()
 }
@@ -93,17 +86,12 @@ fn store(store: &mut ReadStore, bases: &[u8], qualities: &[u8]) -> Result<()> {
 
 /// The contigs of the reads around the open ends, to be traced as reads are, and the repeats that they resolve.
 /// `None` unless two ends could meet.
-pub fn assemble(
-    (parts, placer): (&Parts, &Placer),
-    (traces, leads): (&Traces, &Leads),
-    (is_anchor, open): (&[bool], &[Oriented]),
-    reads: LongReads,
-    plan: Plan,
-) -> Result<Option<(ReadStore, Vec<Resolution>)>> {
+pub fn assemble(round: &Round, plan: Plan) -> Result<Option<(ReadStore, Vec<Resolution>)>> {
+    let Round { reads, parts, placer, traces, open, .. } = round;
     if open.len() < 2 {
         return Ok(None);
     }
-    let windows = windows(parts, traces, leads, is_anchor, open, reads.n50);
+    let windows = windows(round);
     let share = MAX_DEPTH / open.iter().map(|exit| traces.depths[exit.id()]).fold(f64::INFINITY, f64::min);
     let is_sampled = |read: &usize| stable_hash(&read.to_le_bytes(), plan.seed) as f64 <= share * u64::MAX as f64;
     let of_read = |&read: &usize| {

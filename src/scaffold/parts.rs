@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::pieces::{flipped, mend, slice};
+use super::pieces::{flipped, mend, ranges, slice};
 use super::{Draft, MIN_ANCHOR, Piece, Scaffold};
 use crate::graph::{Oriented, Step};
 use crate::seq::{UNKNOWN, mirrored};
@@ -38,6 +38,11 @@ impl Seams {
         self.0.extend([(seam.to.flip(), back), (from, seam)]);
     }
 
+    /// The parts that follow. Around a circle, they never end.
+    pub fn onward(&self, from: Oriented) -> impl Iterator<Item = Oriented> {
+        std::iter::successors(self.get(from), |seam| self.get(seam.to)).map(|seam| seam.to)
+    }
+
     pub fn trim(&self, exit: Oriented) -> usize {
         self.get(exit).map_or(0, |seam| seam.trims[0])
     }
@@ -47,6 +52,8 @@ impl Seams {
 #[derive(Default)]
 pub struct Parts {
     pub pieces: Vec<Vec<Piece>>,
+    /// Where each of those starts in its part.
+    starts: Vec<Vec<usize>>,
     pub bases: Vec<Vec<u8>>,
     /// Each one's scaffold.
     pub owners: Vec<usize>,
@@ -82,6 +89,7 @@ impl Parts {
             for gap in gaps(&bases).into_iter().chain(std::iter::once(bases.len()..bases.len())) {
                 let id = parts.bases.len();
                 parts.pieces.push(slice(&scaffold.pieces, start..gap.start));
+                parts.starts.push(ranges(&parts.pieces[id]).map(|range| range.start).collect());
                 parts.bases.push(bases[start..gap.start].to_vec());
                 parts.owners.push(owner);
                 start = gap.end;
@@ -135,6 +143,15 @@ impl Parts {
         if node.is_reverse() { flipped(&self.pieces[node.id()]) } else { self.pieces[node.id()].clone() }
     }
 
+    /// A stretch of a reading. The cost does not grow with the part, which may have a piece for every contig.
+    pub fn slice(&self, node: Oriented, range: Range<usize>) -> Vec<Piece> {
+        let Range { start, end } = if node.is_reverse() { mirrored(range, self.length(node)) } else { range };
+        let starts = &self.starts[node.id()];
+        let [first, last] = [start, end].map(|position| starts.partition_point(|&it| it <= position) - 1);
+        let pieces = slice(&self.pieces[node.id()][first..=last], start - starts[first]..end - starts[first]);
+        if node.is_reverse() { flipped(&pieces) } else { pieces }
+    }
+
     /// The user's last piece before an end.
     pub fn name(&self, draft: &Draft, exit: Oriented) -> Piece {
         let mut pieces = self.read(exit);
@@ -150,15 +167,14 @@ impl Parts {
             if is_taken[id] {
                 continue;
             }
-            let onward = |from| std::iter::successors(seams.get(from), |seam| seams.get(seam.to)).map(|seam| seam.to);
             let [back, on] = Oriented::exits(id);
-            let behind = Vec::from_iter(onward(back).take_while(|node| node.id() != id));
+            let behind = Vec::from_iter(seams.onward(back).take_while(|node| node.id() != id));
             let is_circle = seams.get(*behind.last().unwrap_or(&back)).is_some();
             let first = behind.last().filter(|_| !is_circle).map_or(on, |node| node.flip());
             let mut pieces = Vec::new();
-            for node in [first].into_iter().chain(onward(first).take_while(|&node| node != first)) {
+            for node in [first].into_iter().chain(seams.onward(first).take_while(|&node| node != first)) {
                 is_taken[node.id()] = true;
-                pieces.extend(slice(&self.read(node), seams.trim(node.flip())..self.length(node) - seams.trim(node)));
+                pieces.extend(self.slice(node, seams.trim(node.flip())..self.length(node) - seams.trim(node)));
                 pieces.extend(seams.get(node).into_iter().flat_map(|seam| seam.pieces.clone()));
             }
             mend(&mut pieces);

@@ -48,15 +48,20 @@ pub fn flipped(pieces: &[Piece]) -> Vec<Piece> {
     pieces.iter().rev().map(Piece::flip).collect()
 }
 
+/// Where each lies in the sequence that they make.
+pub fn ranges(pieces: &[Piece]) -> impl Iterator<Item = Range<usize>> {
+    pieces.iter().scan(0, |end, piece| {
+        *end += piece.range.len();
+        Some(*end - piece.range.len()..*end)
+    })
+}
+
 pub fn slice(pieces: &[Piece], range: Range<usize>) -> Vec<Piece> {
-    let mut end = 0;
-    let part = |piece: &Piece| {
-        let start = end;
-        end += piece.range.len();
+    let part = |(piece, Range { start, end }): (&Piece, Range<usize>)| {
         let own = range.start.max(start)..range.end.min(end);
         (!own.is_empty()).then(|| piece.within(own.start - start..own.end - start))
     };
-    pieces.iter().filter_map(part).collect()
+    pieces.iter().zip(ranges(pieces)).filter_map(part).collect()
 }
 
 /// Makes one piece of those that follow each other in their source.

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use super::accuracy::Accuracy;
 use super::choose::Candidate;
 use super::parts::{Parts, Seam, Seams, has_gap};
-use super::pieces::{length, slice};
+use super::pieces::length;
 use super::splice;
 use super::tally::Leads;
-use super::{Action, Decision, Draft, Joiner, MIN_FLANK, Piece, Reason, tiles};
+use super::{Action, Decision, Draft, MIN_FLANK, Piece, Reason, tiles};
 use crate::error::Result;
 use crate::graph::Oriented;
 use crate::map::{Placer, Seeding};
@@ -20,9 +20,15 @@ const PATCH_SEEDING: Seeding = Seeding { length: 12, spacing: 1, scale: 0.3 };
 /// A local assembly has about so many reads at its thinnest.
 const ASSEMBLED_READS: usize = 10;
 
+/// A part keeps so many bases between the trims of its two ends.
+const MIN_KEPT: usize = MIN_FLANK / 2;
+
 pub struct Sewing<'a> {
     parts: &'a Parts,
     draft: &'a mut Draft,
+    /// For comparing two reads.
+    raw_seeding: Seeding,
+    seed: u64,
     seams: Seams,
     /// The places of the joins' decisions, and the ends that they leave.
     made: Vec<(usize, Oriented)>,
@@ -46,8 +52,8 @@ impl Candidate<'_> {
 }
 
 impl<'a> Sewing<'a> {
-    pub fn new(parts: &'a Parts, draft: &'a mut Draft) -> Self {
-        Self { parts, draft, seams: parts.ties.clone(), made: Vec::new(), lodged: BTreeSet::new() }
+    pub fn new(parts: &'a Parts, draft: &'a mut Draft, raw_seeding: Seeding, seed: u64) -> Self {
+        Self { parts, draft, raw_seeding, seed, seams: parts.ties.clone(), made: Vec::new(), lodged: BTreeSet::new() }
     }
 
     pub fn has_changed(&self) -> bool {
@@ -58,8 +64,8 @@ impl<'a> Sewing<'a> {
     fn has_room(&self, join: &Candidate, trims: [usize; 2]) -> bool {
         let is_own = join.from.id() == join.way.to.id();
         [join.from, join.way.to.flip()].into_iter().zip([0, 1]).all(|(exit, side)| {
-            trims[side] + if is_own { trims[1 - side] } else { self.seams.trim(exit.flip()) } + MIN_FLANK / 2
-                <= self.parts.length(exit)
+            let at_other_end = if is_own { trims[1 - side] } else { self.seams.trim(exit.flip()) };
+            trims[side] + at_other_end + MIN_KEPT <= self.parts.length(exit)
         })
     }
 
@@ -67,12 +73,8 @@ impl<'a> Sewing<'a> {
         let (parts, tie) = (self.parts, self.parts.ties.get(join.from));
         let cause = if pieces.is_empty() { Reason::Overlap } else { Reason::Contradicted };
         for (exit, trim) in [join.from, join.way.to.flip()].into_iter().zip(trims) {
-            self.draft.remove(
-                &slice(&parts.read(exit), parts.length(exit) - trim..parts.length(exit)),
-                Action::Trimmed,
-                cause,
-                None,
-            );
+            let trimmed = parts.slice(exit, parts.length(exit) - trim..parts.length(exit));
+            self.draft.remove(&trimmed, Action::Trimmed, cause, None);
         }
         tie.inspect(|tie| self.draft.remove(&tie.pieces, Action::Trimmed, Reason::Gap, None));
         let decision =
@@ -88,10 +90,10 @@ impl<'a> Sewing<'a> {
         self.seams.insert(join.from, Seam { to: join.way.to, trims, pieces });
     }
 
+    /// Keeps the two contigs of a join out of all fills.
     fn fix(&mut self, join: &Candidate) {
-        let own =
-            [join.from, join.way.to].into_iter().map(|node| self.draft.chief(&self.parts.pieces[node.id()]).source);
-        for source in Vec::from_iter(own) {
+        for node in [join.from, join.way.to] {
+            let source = self.draft.chief(&self.parts.pieces[node.id()]).source;
             self.draft.is_fixed.get_mut(source).into_iter().for_each(|it| *it = true);
         }
     }
@@ -111,13 +113,12 @@ impl<'a> Sewing<'a> {
         &mut self,
         mut joins: Vec<Candidate<'b>>,
         leads: &Leads,
-        joiner: &Joiner,
         reads: LongReads,
         reason: Reason,
     ) -> Result<Vec<Candidate<'b>>> {
         joins.retain(|join| !splice::overlap(self.parts, join).is_some_and(|trims| self.overlap(join, trims, reason)));
         let (voters, stretches): (Vec<_>, Vec<_>) = joins.iter().map(|join| splice::voters(join, leads)).unzip();
-        let patches = agree_on(&voters, reads, joiner.tuning.overlapping, joiner.plan.seed)?;
+        let patches = agree_on(&voters, reads, self.raw_seeding, self.seed)?;
         let accuracy = |own: Vec<std::ops::Range<usize>>| Accuracy {
             error_rate: reads.error_rate,
             reads: if reason == Reason::Assembled { vec![own[0].clone(); ASSEMBLED_READS] } else { own },
@@ -152,13 +153,10 @@ impl<'a> Sewing<'a> {
             return false;
         }
         // Of the joins that make a circle, the last closes it.
-        let mut closed = BTreeSet::new();
+        let mut passed = BTreeSet::new();
         for &(place, from) in self.made.iter().rev().filter(|it| self.parts.ties.get(it.1).is_none()) {
-            let onward =
-                std::iter::successors(self.seams.get(from), |seam| self.seams.get(seam.to).filter(|_| seam.to != from));
-            let path = Vec::from_iter(onward.map(|seam| seam.to));
-            if path.last() == Some(&from) && !closed.contains(&from.id()) {
-                closed.extend(path.iter().map(|node| node.id()));
+            if passed.insert(from.id()) && self.seams.onward(from).find(|node| !passed.insert(node.id())) == Some(from)
+            {
                 self.draft.decisions[place].action = Action::Closed;
             }
         }

@@ -22,7 +22,8 @@ const MIN_OVERLAP: usize = 12;
 const MAX_OVERLAP_DIFFERENCE: f64 = 0.05;
 
 /// Reads give the length of an overlap to so many bases, and this share.
-const OVERLAP_SLACK: (usize, f64) = (25, 0.15);
+const OVERLAP_SLACK: usize = 25;
+const OVERLAP_SLACK_SHARE: f64 = 0.15;
 
 /// A contig's last bases are kept if they are this few, or differ from the consensus by this share over its own errors.
 const MAX_UNCHECKED: usize = 20;
@@ -42,7 +43,7 @@ fn stretch(parts: &Parts, node: Oriented, range: Range<usize>) -> Vec<u8> {
 /// The trims, if the ends themselves overlap in just one way that fits the reads. The longer contig gives way.
 pub fn overlap(parts: &Parts, join: &Candidate) -> Option<[usize; 2]> {
     let (lengths, expected) = ([join.from, join.way.to].map(|node| parts.length(node)), -join.way.distance);
-    let slack = (OVERLAP_SLACK.0 + (OVERLAP_SLACK.1 * expected.abs() as f64) as usize) as isize;
+    let slack = (OVERLAP_SLACK + (OVERLAP_SLACK_SHARE * expected.abs() as f64) as usize) as isize;
     let longest = ((expected + slack).max(0) as usize).min(lengths[0].min(lengths[1]) - 1);
     let (tail, head) =
         (stretch(parts, join.from, lengths[0] - longest..lengths[0]), stretch(parts, join.way.to, 0..longest));

@@ -1,9 +1,11 @@
 //! Where the reads that leave one end go next (Algorithm 11).
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::parts::Parts;
-use super::traces::{Trace, Traces};
+use super::trace::Trace;
+use super::traces::Traces;
 use super::{MIN_FLANK, MIN_OVERHANG};
 use crate::graph::{Oriented, Step};
 
@@ -11,7 +13,8 @@ use crate::graph::{Oriented, Step};
 const MAX_MISSED_PER_SEEN: usize = 2;
 
 /// Successive reads give one distance to so many bases, and this share.
-const SAME_DISTANCE: (f64, f64) = (200.0, 0.08);
+const DISTANCE_SLACK: f64 = 200.0;
+const DISTANCE_SLACK_SHARE: f64 = 0.08;
 
 /// A read that surely leaves an end.
 #[derive(Clone)]
@@ -79,21 +82,28 @@ pub fn strays(leads: &[Lead], reach: isize, known: impl Fn(Oriented) -> bool) ->
 }
 
 /// An anchor at one distance, by the number of that among its distances. A repeat may lie at several.
-type Stop = (Oriented, usize);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Stop {
+    node: Oriented,
+    number: usize,
+}
 
 /// Each lead's anchors, in order.
 fn paths<'a>(parts: &Parts, leads: &[Lead<'a>], counts: impl Fn(Oriented) -> bool) -> Vec<Vec<(Stop, Sighting<'a>)>> {
     let path = |lead: &Lead<'a>| {
         let entries = lead.entries.iter().filter(|entry| counts(entry.node));
-        Vec::from_iter(entries.map(|entry| ((entry.node, 0), Sighting { trace: lead.trace, exit: lead.exit, entry })))
+        let sighting = |entry| Sighting { trace: lead.trace, exit: lead.exit, entry };
+        Vec::from_iter(entries.map(|&entry| (Stop { node: entry.node, number: 0 }, sighting(entry))))
     };
     let mut paths = Vec::from_iter(leads.iter().map(path));
     let mut all = Vec::from_iter(paths.iter_mut().flatten().map(|(stop, it)| (stop, it.distance(parts))));
-    all.sort_by_key(|(stop, distance)| (stop.0, *distance));
-    let is_same = |a: &(&mut Stop, isize), b: &(&mut Stop, isize)| {
-        a.0.0 == b.0.0 && (b.1 - a.1) as f64 <= SAME_DISTANCE.0 + SAME_DISTANCE.1 * b.1.abs() as f64
+    all.sort_by_key(|(stop, distance)| (stop.node, *distance));
+    let is_same = |(stop, near): &(&mut Stop, isize), (next, far): &(&mut Stop, isize)| {
+        stop.node == next.node && (far - near) as f64 <= DISTANCE_SLACK + DISTANCE_SLACK_SHARE * far.abs() as f64
     };
-    all.chunk_by_mut(is_same).enumerate().for_each(|(number, own)| own.iter_mut().for_each(|it| it.0.1 = number));
+    for (number, own) in all.chunk_by_mut(is_same).enumerate() {
+        own.iter_mut().for_each(|(stop, _)| stop.number = number);
+    }
     paths
 }
 
@@ -118,18 +128,18 @@ impl<'a> Tally<'a> {
         let follows = |first: Stop, then: Stop| followed.get(&[first, then]) > followed.get(&[then, first]);
         let mut fronts =
             Vec::from_iter(firsts.iter().copied().filter(|&it| !firsts.iter().any(|&other| follows(other, it))));
-        fronts.sort_by_key(|stop| usize::MAX - seen[stop]);
+        fronts.sort_by_key(|stop| Reverse(seen[stop]));
         let way = |&stop: &Stop| {
             let mut sightings = Vec::from_iter(paths.iter().flatten().filter(|it| it.0 == stop).map(|it| it.1));
             sightings.sort_by_key(|it| it.distance(parts));
-            Way { to: stop.0, distance: sightings[sightings.len() / 2].distance(parts), sightings }
+            Way { to: stop.node, distance: sightings[sightings.len() / 2].distance(parts), sightings }
         };
         let ways = Vec::from_iter(fronts.iter().map(way));
         let Some(best) = ways.first() else { return Self::default() };
 
         let is_bubble = ways.len() > 1 && seen.keys().any(|&then| fronts.iter().all(|&front| follows(front, then)));
         let on_way = fronts.iter().chain(seen.keys().filter(|&&then| follows(fronts[0], then)));
-        let on_way = BTreeSet::from_iter(on_way.map(|stop| stop.0));
+        let on_way = BTreeSet::from_iter(on_way.map(|stop| stop.node));
         let strays =
             strays(leads, best.distance + traces.repeat(best.to.flip()) as isize, |node| on_way.contains(&node));
         let against = strays + ways[1..].iter().map(|way| way.sightings.len()).sum::<usize>();

@@ -23,9 +23,13 @@ impl Lengths {
         self.0.iter().map(|(length, count)| (length + 1).saturating_sub(word_length) * count).sum()
     }
 
-    /// As reads: the share of a depth that holds all of a stretch of this length.
-    pub fn spanning_share(&self, length: usize) -> f64 {
-        self.words(length) as f64 / self.total().max(1) as f64
+    pub fn spanning(&self) -> Spanning {
+        let (mut reads, mut bases) = (0, 0);
+        let sum = |(&length, count): (&usize, &usize)| {
+            (reads, bases) = (reads + count, bases + length * count);
+            AtLeast { length, reads, bases }
+        };
+        Spanning(self.0.iter().rev().map(sum).collect())
     }
 
     /// Half of all bases are in sequences of this length or more.
@@ -41,6 +45,24 @@ impl Lengths {
             left == 0
         });
         reached.map_or(0, |(&length, _)| length)
+    }
+}
+
+/// The lengths of reads, summed from the longest down, for many questions.
+pub struct Spanning(Vec<AtLeast>);
+
+struct AtLeast {
+    length: usize,
+    reads: usize,
+    bases: usize,
+}
+
+impl Spanning {
+    /// The share of a depth that holds all of a stretch of this length.
+    pub fn share(&self, length: usize) -> f64 {
+        let long_enough = self.0[..self.0.partition_point(|it| it.length >= length)].last();
+        let places = long_enough.map_or(0, |it| it.bases + it.reads - length * it.reads);
+        places as f64 / self.0.last().map_or(0, |all| all.bases).max(1) as f64
     }
 }
 
@@ -62,5 +84,11 @@ mod tests {
         assert_eq!((lengths.count(), lengths.total(), lengths.n50()), (8, 32, 8));
         assert_eq!(Lengths::from_iter([2, 2, 2, 3, 3, 4, 8, 7]).n50(), 4);
         assert_eq!(Lengths::default().n50(), 0);
+    }
+
+    #[test]
+    fn a_read_spans_a_stretch_from_as_many_places_as_it_has_words_of_that_length() {
+        let spanning = Lengths::from_iter([2, 2, 5, 7]).spanning();
+        assert_eq!([1, 2, 3, 7, 8].map(|length| 16.0 * spanning.share(length)), [16.0, 12.0, 8.0, 1.0, 0.0]);
     }
 }

@@ -6,12 +6,12 @@ mod summary;
 
 pub use summary::Summary;
 
-use super::Verdict;
+use super::{Verdict, rounded};
 use crate::align::Alignment;
 use crate::assembler::{Approach, Plan};
 use crate::error::Result;
 use crate::resolve::Rules;
-use crate::scaffold::{Draft, Joiner, Outcome, Scaffold, Terms};
+use crate::scaffold::{Depths, Draft, Joiner, Outcome, Scaffold, Terms};
 use crate::seq::Template;
 use crate::stream::{Genome, ReadIndex, ReadStore, Source};
 use short_reads::ShortReads;
@@ -52,8 +52,9 @@ pub fn run(
     let terms = Terms {
         min_reads: params.min_reads,
         confidence: params.confidence,
-        abundances: abundances.read_starts(),
-        ..Terms::default()
+        depths: Depths::Counted { short_read_starts: abundances.read_starts() },
+        has_strains: false,
+        assembles_once: false,
     };
     summary.add_reads(&index.lengths(), params.confidence.map(|_| abundances.source));
 
@@ -64,19 +65,19 @@ pub fn run(
         is_one_molecule: false,
         is_mixture: false,
     };
-    let (plan, mut polished) = (Plan { approach: Approach::Bridging, rules, seed: params.seed }, draft.sources.len());
+    let mut joiner =
+        Joiner::new(&index, &terms, Plan { approach: Approach::Bridging, rules, seed: params.seed }, stage);
     let standstill = loop {
-        let joiner = Joiner::new(&draft, &index, &terms, plan, stage)?;
-        summary.add_round(joiner.error_rate);
-        let Some(standstill) = joiner.round(&mut draft, &mut summary.repeats)? else { continue };
-        // Polished fills may show what the raw ones hid.
-        let Some(short_reads) = short_reads.as_ref().filter(|_| draft.sources.len() > polished) else {
-            break standstill;
-        };
+        let sources = draft.sources.len();
+        let standstill = joiner.join(&mut draft)?;
+        let has_new_fills = draft.sources.len() > sources;
+        let Some(short_reads) = short_reads.as_ref().filter(|_| has_new_fills) else { break standstill };
+        // Polished fills may show what the raw ones hid, so joining goes on afterwards.
         stage("polishing with short reads");
         summary.short_read_edits += short_reads.polish_fills(&mut draft, params.seed)?;
-        polished = draft.sources.len();
     };
+    (summary.rounds, summary.error_rate) = (joiner.rounds, joiner.error_rate.map(rounded));
+    summary.repeats = joiner.repeats;
 
     stage("writing");
     let depth = |it: &Scaffold| abundances.depths.get(draft.chief(&it.pieces).source).copied().flatten();

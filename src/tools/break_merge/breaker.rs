@@ -43,7 +43,7 @@ pub fn audit(draft: &Draft, placings: Vec<Placing>, read_lengths: &Lengths, leve
     let begin = |it: usize| Audit::new(it, contigs[it].len(), &spans[it], &repeats[it], &gaps[it]);
     let mut audits: Vec<Audit> = (0..contigs.len()).into_par_iter().map(begin).collect();
     mask(&mut profile, &audits);
-    let scales = Scales { profile: &profile, read_lengths, n50, reads: read_lengths.count() };
+    let scales = Scales { profile: &profile, spanning: read_lengths.spanning(), n50, reads: read_lengths.count() };
     audits.par_iter_mut().for_each(|audit| audit.weigh_reads(&scales));
     mask(&mut profile, &audits);
     audits.iter_mut().zip(&draft.scaffolds).filter(|it| it.1.is_circle).for_each(|it| it.0.weigh_origin());

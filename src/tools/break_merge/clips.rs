@@ -1,5 +1,6 @@
 //! The places where many reads are clipped.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::spans::{NEAR, Span, Spans, widened};
@@ -10,7 +11,8 @@ use crate::scaffold::{MAX_FALSE_END, MIN_FLANK};
 const SAME_BORDER: usize = 150;
 
 /// They are at least so many, and this share of the reads there. Poor ends and chimeras are fewer and fall anywhere.
-const MIN_CLIPPED: (usize, f64) = (2, 0.15);
+const MIN_CLIPPED_READS: usize = 2;
+const MIN_CLIPPED_SHARE: f64 = 0.15;
 
 /// A rare genome's reads may be a smaller share, if chance gives so many to less than one place in a million.
 const MAX_CHANCE: f64 = 1e-6;
@@ -30,12 +32,12 @@ pub fn clusters(spans: &Spans, length: usize) -> Vec<Cluster> {
         let by_chance =
             (SAME_BORDER * borders.len()) as f64 / spans.all.iter().map(|it| it.range.len() as f64).sum::<f64>();
         let are_many = |clipped: usize, all: usize| {
-            clipped as f64 >= MIN_CLIPPED.1 * all as f64
+            clipped as f64 >= MIN_CLIPPED_SHARE * all as f64
                 || 1.0 - poisson_tail(clipped - 1, by_chance * all as f64) < MAX_CHANCE
         };
         let from = |first: usize| &borders[first..borders.partition_point(|&it| it <= borders[first] + SAME_BORDER)];
-        let mut windows = Vec::from_iter((0..borders.len()).map(from).filter(|own| own.len() >= MIN_CLIPPED.0));
-        windows.sort_by_key(|own| usize::MAX - own.len());
+        let mut windows = Vec::from_iter((0..borders.len()).map(from).filter(|own| own.len() >= MIN_CLIPPED_READS));
+        windows.sort_by_key(|own| Reverse(own.len()));
         let mut taken = std::collections::BTreeSet::new();
         for own in windows {
             let position = own[own.len() / 2];
@@ -65,7 +67,7 @@ impl Cluster {
         let is_border = |cluster: &&Cluster| {
             let joins =
                 |it: &&&Span| it.is_clipped[other] && it.border(other).abs_diff(cluster.position) <= SAME_BORDER;
-            reaching.iter().filter(joins).count() >= MIN_CLIPPED.0
+            reaching.iter().filter(joins).count() >= MIN_CLIPPED_READS
         };
         let behind =
             all.iter().filter(|it| it.side == other && (1..=furthest + MIN_FLANK).contains(&distance(it.position)));

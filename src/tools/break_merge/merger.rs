@@ -1,6 +1,5 @@
 //! The Merger: joins the pieces in `finish`'s rounds, and takes back the cuts that prove needless.
 
-use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
 use super::Params;
@@ -8,7 +7,7 @@ use super::suspect::{Fate, Grounds, Signal, Suspect};
 use crate::assembler::{Approach, Plan};
 use crate::error::Result;
 use crate::resolve::{Resolution, Rules};
-use crate::scaffold::{Action, Draft, Joiner, Piece, Profile, Standstill, Terms};
+use crate::scaffold::{Action, Depths, Draft, Joiner, Piece, Profile, Standstill, Terms};
 use crate::stream::{Genome, ReadIndex};
 
 /// The C-test's, for a join. A join that is wrongly declined costs little.
@@ -43,6 +42,14 @@ pub struct Merger<'a> {
 /// A contig, a position on it, and whether it is read backwards to there.
 type End = (usize, usize, bool);
 
+/// What an end was joined to.
+struct Partner {
+    end: End,
+    distance: isize,
+    /// Of its piece.
+    length: usize,
+}
+
 fn end_of(piece: &Piece) -> End {
     (piece.source, if piece.is_reverse { piece.range.start } else { piece.range.end }, piece.is_reverse)
 }
@@ -59,22 +66,17 @@ impl Merger<'_> {
         let terms = Terms {
             min_reads: self.params.min_reads,
             confidence: Some(JOIN_CONFIDENCE),
-            profile: Some(self.profile),
-            assembly: Some(OnceCell::new()),
-            ..Terms::default()
+            depths: Depths::Profiled(self.profile),
+            has_strains: true,
+            assembles_once: true,
         };
-        let (plan, mut repeats) =
-            (Plan { approach: Approach::Bridging, rules: RULES, seed: self.params.seed }, Vec::new());
+        let plan = Plan { approach: Approach::Bridging, rules: RULES, seed: self.params.seed };
+        let mut joiner = Joiner::new(self.reads, &terms, plan, self.stage);
         loop {
             let mut draft = broken(self.contigs, suspects)?;
-            let standstill = loop {
-                let joiner = Joiner::new(&draft, self.reads, &terms, plan, self.stage)?;
-                if let Some(standstill) = joiner.round(&mut draft, &mut repeats)? {
-                    break standstill;
-                }
-            };
+            let standstill = joiner.join(&mut draft)?;
             if !take_back(suspects, &draft) {
-                return Ok(Merged { draft, standstill, repeats });
+                return Ok(Merged { draft, standstill, repeats: joiner.repeats });
             }
         }
     }
@@ -82,14 +84,13 @@ impl Merger<'_> {
 
 /// Returns whether it took any back.
 fn take_back(suspects: &mut [Suspect], draft: &Draft) -> bool {
-    // By end: the end that it is joined to, how far off, and the length of that piece.
-    let mut partners = BTreeMap::<End, (End, isize, usize)>::new();
+    let mut partners = BTreeMap::<End, Partner>::new();
     for join in draft.decisions.iter().filter(|it| matches!(it.action, Action::Joined | Action::Closed)) {
         let Some((second, distance)) = join.second.as_ref().zip(join.distance) else { continue };
         let ends = [end_of(&join.first), end_of(&second.flip())];
         partners.extend([
-            (ends[0], (ends[1], distance, second.range.len())),
-            (ends[1], (ends[0], distance, join.first.range.len())),
+            (ends[0], Partner { end: ends[1], distance, length: second.range.len() }),
+            (ends[1], Partner { end: ends[0], distance, length: join.first.range.len() }),
         ]);
     }
     let mut has_changed = false;
@@ -97,13 +98,13 @@ fn take_back(suspects: &mut [Suspect], draft: &Draft) -> bool {
         let (first, last) = (&suspect.cuts[0], &suspect.cuts[suspect.cuts.len() - 1]);
         let ends = [(suspect.contig, first.start, false), (suspect.contig, last.end, true)];
         let found = ends.map(|end| partners.get(&end));
-        let rejoined = found[0].filter(|it| it.0 == ends[1]).map(|it| it.1);
+        let rejoined = found[0].filter(|it| it.end == ends[1]).map(|it| it.distance);
         let is_healed = rejoined
             .is_some_and(|distance| distance.abs_diff((last.end - first.start) as isize) <= SAME_DISTANCE)
-            || (found == [None; 2] && suspect.spanning >= MIN_HEALING_READS);
-        let overfills =
-            suspect.has(Signal::Gap) && found.iter().flatten().any(|it| it.2 > suspect.range.len() + MAX_GAP_ERROR);
-        let is_rematched = rejoined.is_none() && (overfills || !found.contains(&None));
+            || (found.iter().all(Option::is_none) && suspect.spanning >= MIN_HEALING_READS);
+        let overfills = suspect.has(Signal::Gap)
+            && found.iter().flatten().any(|it| it.length > suspect.range.len() + MAX_GAP_ERROR);
+        let is_rematched = rejoined.is_none() && (overfills || found.iter().all(Option::is_some));
         if suspect.grounds == Some(Grounds::Rematched) && !is_rematched {
             (suspect.fate, suspect.grounds) = (Fate::Unproven, None);
         } else if is_healed {

@@ -6,7 +6,7 @@ use super::spans::NEAR;
 use super::suspect::{Grounds, Signal, Suspect, cut_within};
 use crate::prob::{median, poisson_tail};
 use crate::scaffold::{MIN_FLANK, Piece, Profile, Sample};
-use crate::seq::Lengths;
+use crate::seq::Spanning;
 
 /// So many reads do not leave a contig at one place by chance.
 pub const MIN_AGAINST: usize = 3;
@@ -28,7 +28,7 @@ const NEARBY_READS: usize = 3;
 
 pub struct Scales<'a> {
     pub profile: &'a Profile,
-    pub read_lengths: &'a Lengths,
+    pub spanning: Spanning,
     pub n50: usize,
     pub reads: usize,
 }
@@ -61,7 +61,7 @@ impl Scales<'_> {
         let depths = beside(self.profile, suspect, 0..length, NEARBY_READS * self.n50).map(|it| it.depth);
         // A hole in the reads is as unlikely as its narrowest part.
         let width = if suspect.signals == [Signal::Unspanned].into() { 0 } else { suspect.range.len() };
-        let expected = |depth: f64| depth * self.read_lengths.spanning_share(width + 2 * MIN_FLANK);
+        let expected = |depth: f64| depth * self.spanning.share(width + 2 * MIN_FLANK);
         let is_lacking = |depth: f64| poisson_tail(spanning, expected(depth)) < MAX_CHANCE;
 
         let is_contradicted = before + after >= MIN_AGAINST && are_outweighed(suspect, (before + after) as f64);

@@ -28,10 +28,6 @@ impl Summary {
         (self.reads, self.read_n50, self.depth_source) = (lengths.count(), lengths.n50(), depth_source);
     }
 
-    pub(super) fn add_round(&mut self, error_rate: Option<f64>) {
-        (self.rounds, self.error_rate) = (self.rounds + 1, self.error_rate.or(error_rate.map(rounded)));
-    }
-
     pub(super) fn add_result(&mut self, contigs: &Genome, outcome: &Outcome) {
         (self.account, self.depth) = (Account::of(contigs, outcome), rounded(outcome.depth()));
     }
