@@ -24,13 +24,14 @@ mod tiles;
 mod trace;
 mod traces;
 
+pub use accuracy::most_errors;
 pub use decision::{Action, Class, Decision, Reason};
 pub use draft::Draft;
 pub use joiner::{Joiner, tune};
 pub use local::FLANK_READ_LENGTHS;
 pub use outcome::{Account, Outcome};
 pub use parts::{MAX_FALSE_END, gaps};
-pub use pieces::{Piece, Scaffold};
+pub use pieces::{Piece, Scaffold, ranges};
 pub use profile::{Profile, Sample};
 pub use standstill::Standstill;
 pub use terms::{Depths, Terms};

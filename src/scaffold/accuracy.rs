@@ -10,6 +10,16 @@ const LASTING_SHARE: f64 = 0.005;
 /// A stretch is judged at so many places.
 const SAMPLES: usize = 16;
 
+/// The errors of one consensus may be this many times those expected, and so many standard deviations more.
+const ERROR_FACTOR: f64 = 1.5;
+const ERROR_DEVIATIONS: f64 = 2.0;
+
+/// The most errors that a consensus of this length and error rate can well have.
+pub fn most_errors(length: usize, error_rate: f64) -> f64 {
+    let expected = error_rate * length as f64;
+    ERROR_FACTOR * expected + ERROR_DEVIATIONS * expected.sqrt()
+}
+
 pub struct Accuracy {
     /// Of the reads.
     pub error_rate: f64,

@@ -12,6 +12,8 @@ pub struct Draft {
     /// The contigs' bases, and then the fills'.
     pub sources: Vec<Vec<u8>>,
     pub contigs: usize,
+    /// By fill: the errors per base that its long reads are expected to leave.
+    fill_errors: Vec<f64>,
     pub scaffolds: Vec<Scaffold>,
     pub decisions: Vec<Decision>,
     /// Stretches that left a scaffold. Some have another place by the end.
@@ -31,7 +33,8 @@ impl Draft {
             |it: usize| Scaffold { pieces: vec![Piece::whole(it, sources[it].len())], is_circle: is_fixed[it] };
         let scaffolds = (0..sources.len()).map(scaffold).collect();
         let (contigs, is_broken) = (sources.len(), vec![false; sources.len()]);
-        Ok(Self { contigs, sources, scaffolds, decisions: Vec::new(), removals: Vec::new(), is_fixed, is_broken })
+        let (fill_errors, decisions, removals) = Default::default();
+        Ok(Self { contigs, sources, fill_errors, scaffolds, decisions, removals, is_fixed, is_broken })
     }
 
     /// Parts contigs that are still as they were given. A cut is a stretch that is left out, or an empty one.
@@ -74,10 +77,15 @@ impl Draft {
         self.scaffolds.iter().flat_map(|scaffold| &scaffold.pieces).filter(|piece| self.is_fill(piece))
     }
 
-    pub fn add_fill(&mut self, bases: Vec<u8>) -> Piece {
+    pub fn add_fill(&mut self, bases: Vec<u8>, error_rate: f64) -> Piece {
         let piece = Piece::whole(self.sources.len(), bases.len());
         self.sources.push(bases);
+        self.fill_errors.push(error_rate);
         piece
+    }
+
+    pub fn error_rate(&self, fill: &Piece) -> f64 {
+        self.fill_errors[fill.source - self.contigs]
     }
 
     pub fn spell(&self, pieces: &[Piece]) -> Vec<u8> {

@@ -131,14 +131,15 @@ impl<'a> Sewing<'a> {
         }));
         joins.iter().zip(&cuts).filter(|it| it.1.is_some()).for_each(|it| self.fix(it.0));
         let (tiles, mut failed) = (tiles::find(self.draft, &placer, &accuracies), Vec::new());
-        for (((join, cut), patch), tiles) in joins.into_iter().zip(cuts).zip(&patches).zip(tiles) {
+        for (number, ((join, cut), tiles)) in joins.into_iter().zip(cuts).zip(tiles).enumerate() {
+            let patch = &patches[number];
             let Some(cut) = cut.filter(|cut| self.has_room(&join, cut.trims) && !has_gap(&patch[cut.fill.clone()]))
             else {
                 failed.push(join);
                 continue;
             };
-            let (pieces, host) =
-                (tiles::lay(self.draft, patch, cut.fill, &tiles), self.parts.name(self.draft, join.from));
+            let pieces = tiles::lay(self.draft, patch, &accuracies[number], cut.fill, &tiles);
+            let host = self.parts.name(self.draft, join.from);
             self.sew(&join, cut.trims, pieces, reason);
             for tile in tiles.into_iter().filter(|tile| self.lodged.insert(tile.contig.source)) {
                 self.draft.remove(&[tile.contig], Action::Dropped, Reason::Embedded, Some(&host));

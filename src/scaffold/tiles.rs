@@ -5,20 +5,22 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::accuracy::Accuracy;
+use super::accuracy::{Accuracy, most_errors};
 use super::parts::has_gap;
 use super::{Draft, Piece};
 use crate::align::Aligner;
 use crate::map::{Chain, Placer};
 use crate::seq::strand;
 
-/// A contig is there if all but so many bases at either end align, and this share of its length.
-const MAX_RAGGED: (usize, f64) = (10, 0.02);
+/// A contig is there if all but so many bases at either end align.
+const MAX_RAGGED: usize = 10;
 
-/// The errors of one consensus may be this many times those expected, and so many standard deviations more.
-const ERROR_MARGIN: (f64, f64) = (1.5, 2.0);
+/// A long one may lack more: this share of its length and the patch's error rate, up to so many bases.
+const RAGGED_SHARE: f64 = 0.02;
+const MAX_MORE_RAGGED: f64 = 200.0;
 
-/// A contig that differs by up to this share more is the mean of a repeat's copies. The reads tell this copy better.
+/// A contig that differs by up to this share more is the mean of a repeat's copies. The reads tell this copy better,
+/// unless they err by more than that themselves.
 const MAX_COPY_DIFFERENCE: f64 = 0.03;
 
 /// An edit costs as much as so many bases gain.
@@ -32,8 +34,8 @@ pub struct Tile {
     pub contig: Piece,
     chain: Chain,
     edits: usize,
-    /// It differs by no more than the patch's errors.
-    is_exact: bool,
+    /// It is likely to be nearer to the truth than the patch is.
+    is_better: bool,
 }
 
 /// By patch, the best first.
@@ -45,14 +47,15 @@ pub fn find(draft: &Draft, placer: &Placer, accuracies: &[Accuracy]) -> Vec<Vec<
             let (own, patch) = (strand(bases, chain.is_reverse), &placer.targets[chain.target]);
             chain.extend(&mut aligner, &own, patch);
             let (error, length) = (accuracies[chain.target].errors(chain.on_target()), bases.len() as f64);
-            let ragged = MAX_RAGGED.0 + ((MAX_RAGGED.1 + error) * length).min(200.0) as usize;
+            let ragged = MAX_RAGGED + ((RAGGED_SHARE + error) * length).min(MAX_MORE_RAGGED) as usize;
             if chain.on_query().start.max(bases.len() - chain.on_query().end) > ragged {
                 return None;
             }
-            let (edits, expected) = (chain.edits(&mut aligner, &own, patch), error * length);
-            let excess = edits as f64 - ERROR_MARGIN.0 * expected - ERROR_MARGIN.1 * expected.sqrt();
+            let edits = chain.edits(&mut aligner, &own, patch);
+            let excess = edits as f64 - most_errors(bases.len(), error);
             let contig = Piece { source: contig, range: 0..bases.len(), is_reverse: chain.is_reverse };
-            (excess <= MAX_COPY_DIFFERENCE * length).then_some(Tile { contig, chain, edits, is_exact: excess <= 0.0 })
+            let is_better = excess <= 0.0 || error > MAX_COPY_DIFFERENCE;
+            (excess <= MAX_COPY_DIFFERENCE * length).then_some(Tile { contig, chain, edits, is_better })
         };
         placer.all_chains(bases).into_iter().filter_map(tile)
     };
@@ -67,10 +70,10 @@ pub fn find(draft: &Draft, placer: &Placer, accuracies: &[Accuracy]) -> Vec<Vec<
 }
 
 /// A stretch of a patch as pieces: contigs where there are any, and new fills between them.
-pub fn lay(draft: &mut Draft, patch: &[u8], fill: Range<usize>, tiles: &[Tile]) -> Vec<Piece> {
+pub fn lay(draft: &mut Draft, patch: &[u8], accuracy: &Accuracy, fill: Range<usize>, tiles: &[Tile]) -> Vec<Piece> {
     // By where they start on the patch: where they end, and what they are.
     let mut laid = BTreeMap::from([(fill.end, (fill.end, None))]);
-    for tile in tiles.iter().filter(|tile| tile.is_exact) {
+    for tile in tiles.iter().filter(|tile| tile.is_better) {
         let (own, mut end) = (tile.chain.on_target(), fill.start);
         let free = laid.iter().map(|(&start, it)| std::mem::replace(&mut end, it.0).max(own.start)..start.min(own.end));
         if let Some(room) = free.max_by_key(Range::len).filter(|room| room.len() >= MIN_TILE) {
@@ -80,7 +83,9 @@ pub fn lay(draft: &mut Draft, patch: &[u8], fill: Range<usize>, tiles: &[Tile]) 
     }
     let (mut pieces, mut last_end) = (Vec::new(), fill.start);
     for (start, (end, piece)) in laid {
-        pieces.extend((last_end < start).then(|| draft.add_fill(patch[last_end..start].to_vec())));
+        if last_end < start {
+            pieces.push(draft.add_fill(patch[last_end..start].to_vec(), accuracy.errors(last_end..start)));
+        }
         pieces.extend(piece);
         last_end = end;
     }

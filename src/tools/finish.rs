@@ -1,6 +1,8 @@
 //! Upgrades a draft with long reads. `docs/finish-method.md` explains the steps.
 
 mod abundance;
+mod fills;
+mod loans;
 mod short_reads;
 mod summary;
 

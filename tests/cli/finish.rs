@@ -14,6 +14,12 @@ fn errors(contigs: &[String], truth: &str) -> usize {
     distance(&if is_forward { contig.clone() } else { turned(contig) }.to_uppercase(), truth)
 }
 
+/// One base in 16 is lost.
+fn with_losses(letters: &str) -> String {
+    let dice = random_letters(2, 2 * letters.len());
+    letters.chars().zip(dice.as_bytes().chunks(2)).filter(|(_, throw)| throw != b"AA").map(|it| it.0).collect()
+}
+
 #[test]
 fn a_gap_and_an_overlap_are_joined_in_all_four_orientations() {
     let (dir, genome) = (Dir::new(), random_letters(1, 30_000));
@@ -130,14 +136,40 @@ fn a_chimeric_read_joins_nothing_and_the_draft_comes_out_unchanged() {
 #[test]
 fn short_reads_polish_a_fill_of_one_noisy_read() {
     let (dir, genome) = (Dir::new(), random_letters(1, 20_000));
-    // One base in 16 is lost.
-    let dice = random_letters(2, 14_000);
-    let kept = genome[7000..14_000].chars().zip(dice.as_bytes().chunks(2)).filter(|(_, throw)| throw != b"AA");
-    dir.write("reads.fq", format!(">r\n{}\n", kept.map(|it| it.0).collect::<String>()));
+    dir.write("reads.fq", format!(">r\n{}\n", with_losses(&genome[7000..14_000])));
     dir.write("truth.fa", format!(">t\n{genome}\n"));
     dir.ok("simulate reads truth.fa -o R1.fq -O R2.fq");
     dir.draft(&[&genome[..10_000], &genome[11_000..]]);
     assert!(errors(&dir.finish(""), &genome) > 30);
+    assert!(errors(&dir.finish("-1 R1.fq -2 R2.fq"), &genome) <= 2);
+}
+
+#[test]
+fn a_contig_takes_the_place_of_a_read_that_is_worse_than_the_others() {
+    let (dir, genome) = (Dir::new(), random_letters(1, 30_000));
+    // The read has 2.5 times its usual errors in the gap. The contig there is too short to be joined.
+    let misread = |(at, letter): (usize, char)| {
+        let is_wrong = at % 32 < if (15_000..15_390).contains(&at) { 5 } else { 2 };
+        if is_wrong { turned(&letter.to_string()) } else { letter.to_string() }
+    };
+    dir.write(
+        "reads.fq",
+        format!(">r\n{}\n", &genome.chars().enumerate().map(misread).collect::<String>()[8000..22_000]),
+    );
+    dir.draft(&[&genome[..15_000], &genome[15_000..15_390], &genome[15_390..]]);
+    assert!(errors(&dir.finish(""), &genome) <= 8);
+}
+
+#[test]
+fn a_fill_is_corrected_though_its_short_reads_prefer_another_copy() {
+    let (dir, [a, b, c], repeat) =
+        (Dir::new(), [1, 2, 3].map(|seed| random_letters(seed, 5000)), random_letters(4, 3000));
+    let (first, genome) = (format!("{a}{repeat}{b}"), format!("{a}{repeat}{b}{repeat}{c}"));
+    dir.write("reads.fq", format!(">r\n{}\n", with_losses(&genome[10_000..19_000])));
+    dir.write("truth.fa", format!(">t\n{genome}\n"));
+    dir.ok("simulate reads truth.fa -o R1.fq -O R2.fq");
+    dir.draft(&[&first, &c]);
+    assert!(errors(&dir.finish(""), &genome) > 100);
     assert!(errors(&dir.finish("-1 R1.fq -2 R2.fq"), &genome) <= 2);
 }
 

@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
+use super::fills::{Fill, edit_fills, fills};
+use super::loans;
 use crate::align::Alignment;
-use crate::edit::{Edit, Lift, apply};
+use crate::edit::{Edit, Lift};
 use crate::error::Result;
 use crate::map::{ReadType, map_again, map_sorted};
-use crate::polish::{self, Stretch};
+use crate::polish::{self, Masking, Stretch};
 use crate::scaffold::Draft;
 use crate::seq::{Read, Template, decode};
 use crate::stream::{Genome, Mate, ReadStore, Source, Spool};
@@ -19,17 +21,32 @@ const REACH: usize = 1000;
 
 pub struct ShortReads(ReadStore);
 
-/// By scaffold: where each fill lies, with its place among the pieces.
-fn fills(draft: &Draft) -> Vec<Vec<(Range<usize>, usize)>> {
-    let of_scaffold = |scaffold: &crate::scaffold::Scaffold| {
-        let mut end = 0;
-        let ranges = scaffold.pieces.iter().map(|piece| {
-            end += piece.range.len();
-            end - piece.range.len()..end
-        });
-        Vec::from_iter(ranges.zip(0..).filter(|it| draft.is_fill(&scaffold.pieces[it.1])))
-    };
-    draft.scaffolds.iter().map(of_scaffold).collect()
+/// What a round leaves to the next.
+struct Mapped {
+    records: Spool<Alignment>,
+    /// By scaffold, in the records' positions.
+    fills: Vec<Vec<Fill>>,
+    lifts: Vec<Lift>,
+}
+
+/// What polishing says about one scaffold, in order.
+#[derive(Clone, Default)]
+struct Calls {
+    edits: Vec<Edit>,
+    unread: Vec<Range<usize>>,
+}
+
+impl Calls {
+    fn add(&mut self, stretch: &Stretch) {
+        self.edits.extend(stretch.edits.iter().map(|edit| Edit::new(edit.range(), &edit.bases)));
+        let positions = stretch.range.clone().zip(&stretch.positions);
+        for (position, _) in positions.filter(|(_, it)| it.masking == Masking::NoReads) {
+            match self.unread.last_mut() {
+                Some(last) if last.end == position => last.end += 1,
+                _ => self.unread.push(position..position + 1),
+            }
+        }
+    }
 }
 
 fn genome(draft: &Draft) -> Result<Genome> {
@@ -64,7 +81,7 @@ impl ShortReads {
 
     /// Returns the number of edits.
     pub fn polish_fills(&self, draft: &mut Draft, seed: u64) -> Result<usize> {
-        let (mut earlier, mut count) = (None::<(Spool<Alignment>, Vec<Lift>, Vec<Vec<_>>)>, 0);
+        let (mut earlier, mut count) = (None::<Mapped>, 0);
         let (params, mut model) = (polish::Params { seed, is_reference_evidence: false, ..Default::default() }, None);
         for _ in 0..MAX_ROUNDS {
             let (genome, fills) = (genome(draft)?, fills(draft));
@@ -73,54 +90,46 @@ impl ShortReads {
             }
             let records = Spool::of(match &earlier {
                 None => self.map(&genome)?,
-                Some((records, lifts, fills)) => map_again(
-                    &genome,
-                    records,
-                    lifts,
-                    ReadType::Short,
-                    |it| !it.is_mapped() || is_near(fills, it),
-                    |_| false,
-                )?,
+                Some(Mapped { records, fills, lifts }) => {
+                    let matters = |record: &Alignment| !record.is_mapped() || is_near(fills, record);
+                    map_again(&genome, records, lifts, ReadType::Short, matters, |_| false)?
+                }
             })?;
-            let mut edits = vec![Vec::new(); fills.len()];
+            let mut calls = vec![Calls::default(); fills.len()];
             let mut take = |stretch: Stretch| {
-                edits[stretch.locus.contig]
-                    .extend(stretch.edits.iter().map(|edit| Edit::new(edit.range(), &edit.bases)));
+                calls[stretch.locus.contig].add(&stretch);
                 Ok(())
             };
             model = Some(polish::run(&genome, records.replay(), model, &params, &mut take)?.0);
-            let made: Vec<_> = edits
-                .iter()
-                .enumerate()
-                .map(|(number, edits)| edit_fills(draft, number, &fills[number], edits))
-                .collect();
+            add_loans(draft, &fills, &mut calls)?;
+
+            let edit = |(scaffold, own): (usize, Calls)| edit_fills(draft, scaffold, &fills[scaffold], &own.edits);
+            let made = Vec::from_iter(calls.into_iter().enumerate().map(edit));
             if made.iter().all(Vec::is_empty) {
                 break;
             }
             count += made.iter().map(Vec::len).sum::<usize>();
-            earlier = Some((records, made.iter().map(|edits| Lift::new(edits)).collect(), fills));
+            earlier = Some(Mapped { records, fills, lifts: made.iter().map(|edits| Lift::new(edits)).collect() });
         }
         Ok(count)
     }
 }
 
-fn is_near(fills: &[Vec<(Range<usize>, usize)>], record: &Alignment) -> bool {
+fn is_near(fills: &[Vec<Fill>], record: &Alignment) -> bool {
     let (own, span) = (&fills[record.contig as usize], record.span());
-    own.get(own.partition_point(|it| it.0.end + REACH < span.start)).is_some_and(|it| it.0.start < span.end + REACH)
+    let next = own.get(own.partition_point(|fill| fill.range.end + REACH < span.start));
+    next.is_some_and(|fill| fill.range.start < span.end + REACH)
 }
 
-/// Makes those edits of a scaffold that lie within its fills, and returns them.
-fn edit_fills(draft: &mut Draft, scaffold: usize, fills: &[(Range<usize>, usize)], edits: &[Edit]) -> Vec<Edit> {
-    let mut made = Vec::new();
-    for (range, place) in fills {
-        let later = &edits[edits.partition_point(|edit| edit.start < range.start)..];
-        let own = &later[..later.partition_point(|edit| edit.end <= range.end)];
-        let shifted =
-            Vec::from_iter(own.iter().map(|it| Edit::new(it.start - range.start..it.end - range.start, &it.bases)));
-        let bases = apply(&draft.spell(&draft.scaffolds[scaffold].pieces[*place..=*place]), &shifted);
-        draft.scaffolds[scaffold].pieces[*place] = draft.add_fill(bases);
-        made.extend_from_slice(own);
+/// Polishing makes no edit where there are no reads, so these overlap none of its own.
+fn add_loans(draft: &Draft, fills: &[Vec<Fill>], calls: &mut [Calls]) -> Result<()> {
+    let holes = Vec::from_iter((0..fills.len()).flat_map(|it| loans::holes(it, &fills[it], &calls[it].unread)));
+    if holes.is_empty() {
+        return Ok(());
     }
-    draft.scaffolds[scaffold].pieces.retain(|piece| fills.is_empty() || !piece.range.is_empty());
-    made
+    for (hole, edits) in holes.iter().zip(loans::borrow(draft.spell_all(), &holes)?) {
+        calls[hole.scaffold].edits.extend(edits);
+    }
+    calls.iter_mut().for_each(|own| own.edits.sort_by_key(|edit| edit.start));
+    Ok(())
 }
