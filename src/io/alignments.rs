@@ -105,10 +105,7 @@ impl<'a> AlignmentFile<'a> {
 
     /// htslib wants a plain FASTA file under the header's names, and writes an index beside it.
     fn prepare_cram(&mut self) -> Result<()> {
-        let folder = {
-            let mut leftovers = super::leftovers::hold();
-            tempfile::tempdir().inspect(|it| leftovers.push(it.path().into())).at("a folder in TMPDIR")?
-        };
+        let folder = super::leftovers::folder().at("a folder in TMPDIR")?;
         let path = folder.path().join("reference.fa");
         let mut writer = SequenceWriter::new(Output::create(&path)?, false);
         for (theirs, ours) in self.needed(None) {

@@ -2,13 +2,14 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use tempfile::TempPath;
 
 use super::compress::Codec;
+use super::leftovers;
 use crate::error::{At, Error, Result};
 
 /// How many outputs of this run are still wanted.
@@ -76,12 +77,7 @@ impl Output {
         } else if let Some(target) = regular_target(path) {
             let folder = target.parent().unwrap_or(Path::new("."));
             fs::metadata(folder).at(format!("{label}: its folder"))?;
-            let mut leftovers = super::leftovers::hold();
-            let mut builder = tempfile::Builder::new();
-            builder.prefix(".basewise-").suffix(".part").permissions(fs::Permissions::from_mode(0o666));
-            let (file, temporary) =
-                builder.tempfile_in(folder).map_err(|error| io::Error::from(error.kind())).at(&label)?.into_parts();
-            leftovers.push(temporary.to_path_buf());
+            let (file, temporary) = leftovers::file_in(folder).at(&label)?.into_parts();
             if let Ok(earlier) = fs::metadata(&target) {
                 file.set_permissions(earlier.permissions()).at(&label)?;
             }
@@ -122,13 +118,14 @@ impl Output {
 
 /// Gives a run's outputs their names. They come all at once, so that a full disk or a signal replaces none of them.
 pub fn publish(outputs: Vec<Finished>) -> Result<()> {
-    let _signals_wait = super::leftovers::hold();
-    for Finished(label, staged) in outputs {
-        if let Some((temporary, target)) = staged {
-            temporary.persist(target).map_err(|failure| failure.error).at(label)?;
+    leftovers::uninterrupted(|| {
+        for Finished(label, staged) in outputs {
+            if let Some((temporary, target)) = staged {
+                temporary.persist(target).map_err(|failure| failure.error).at(label)?;
+            }
         }
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
 fn is_standard_output(path: &Path) -> bool {

@@ -9,6 +9,7 @@ use crate::cli::values::share;
 use crate::error::{At, Error, Result};
 use crate::io::fasta::read_genome;
 use crate::io::intensities::{cif, run_info};
+use crate::io::leftovers::OutputFolders;
 use crate::io::model::{self, Tiles};
 use crate::io::output::Output;
 use crate::io::reads::format_into;
@@ -77,20 +78,13 @@ fn small_share(text: &str) -> std::result::Result<f64, String> {
     share(text).ok().filter(|&it| it <= MAX_PHASING).ok_or(format!("give a share from 0 to {MAX_PHASING}"))
 }
 
-/// A run that failed leaves its folders, which must not stop the next.
-fn holds_files(path: &std::path::Path) -> bool {
-    let is_file =
-        |entry: std::fs::DirEntry| !entry.file_type().is_ok_and(|it| it.is_dir()) || holds_files(&entry.path());
-    path.read_dir().map_or(true, |mut entries| entries.any(|entry| entry.map_or(true, is_file)))
-}
-
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let (structure, folder) = (args.read_structure.clone(), &args.output);
     let stated: usize =
         structure.segments.iter().filter(|it| it.role != Role::Molecular).map(|it| it.cycles.len()).sum();
     if stated < structure.cycles {
         return Err(Error::Usage("a run has only T and B in its --read-structure".into()));
-    } else if folder.exists() && holds_files(folder) {
+    } else if folder.exists() && !folder.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
         return Err(Error::Usage(format!("{} is not an empty folder; choose another name", folder.display())));
     }
     let outputs = Vec::from_iter(args.truth.iter().chain(&args.save_model));
@@ -100,9 +94,10 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         (args.clusters as usize, [args.first_noise, args.last_noise].map(|it| it.max(1e-3)), common.seed);
     let params = Params { structure, clusters, phasing, prephasing, residue, decay, noise, drift, mixed, blank, seed };
     let simulator = Simulator::new(args.genome.as_deref().map(read_genome).transpose()?.as_ref(), &params)?;
-    let within = |path: String| {
+    let mut folders = OutputFolders::default();
+    let mut within = |path: String| {
         let path = folder.join(path);
-        path.parent().map_or(Ok(()), std::fs::create_dir_all).at(path.display())?;
+        path.parent().map_or(Ok(()), |parent| folders.create(parent)).at(path.display())?;
         Output::create(&path)
     };
     let mut written = vec![run_info::write(within("RunInfo.xml".into())?, &params.structure)?];
