@@ -1,5 +1,6 @@
 //! File formats: they turn files into sources, and results into files.
 
+pub mod agp;
 pub mod alignments;
 pub mod bed;
 pub mod chain;
@@ -12,6 +13,7 @@ pub mod intensities;
 pub mod leftovers;
 mod lines;
 pub mod model;
+pub mod names;
 pub mod network;
 pub mod output;
 pub mod placings;
@@ -21,7 +23,16 @@ pub mod sam;
 pub mod series;
 mod table;
 pub mod vcf;
+mod whole;
 mod xml;
+
+use std::fmt::Display;
+
+use crate::error::Error;
+
+fn error_at(label: impl Display, line: usize, problem: impl Display) -> Error {
+    Error::input(format!("{label}, line {line}"), problem)
+}
 
 /// A value from a file, cut short and escaped so that it can stand in a message.
 fn quoted(text: &[u8]) -> String {

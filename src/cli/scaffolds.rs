@@ -9,6 +9,7 @@ use serde::Serialize;
 use super::run::{Run, create};
 use crate::error::Result;
 use crate::graph::{Link, Oriented};
+use crate::io::agp::{self, Component};
 use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, Segment};
 use crate::io::output::{self, Output};
@@ -133,22 +134,17 @@ impl<'a> Scaffolds<'a> {
         }
     }
 
-    fn agp(&self, mut output: Output) -> Result<output::Finished> {
+    fn agp(&self, output: Output) -> Result<output::Finished> {
         let (draft, mut fill_names) = (&self.outcome.draft, self.fill_names.iter());
-        output.write(b"##agp-version\t2.1\n")?;
-        for (header, scaffold) in self.headers.iter().zip(&draft.scaffolds) {
-            let mut end = 0;
-            for (piece, number) in scaffold.pieces.iter().filter(|piece| !piece.range.is_empty()).zip(1..) {
-                let component = match draft.is_fill(piece).then(|| fill_names.next()).flatten() {
-                    Some(name) => [name, format!("\t1\t{}\t+", piece.range.len()).as_bytes()].concat(),
-                    None => self.cells(Some(piece)),
-                };
-                let place = format!("\t{}\t{}\t{number}\tW\t", end + 1, end + piece.range.len());
-                output.write(&[name_in(header), place.as_bytes(), &component, b"\n"].concat())?;
-                end += piece.range.len();
+        let mut component = |piece: &Piece| match draft.is_fill(piece).then(|| fill_names.next()).flatten() {
+            Some(name) => Component { name, range: 0..piece.range.len(), is_reverse: false },
+            None => {
+                let name = self.contigs.contigs()[piece.source].name();
+                Component { name, range: piece.range.clone(), is_reverse: piece.is_reverse }
             }
-        }
-        output.finish()
+        };
+        let components = draft.scaffolds.iter().map(|scaffold| scaffold.pieces.iter().map(&mut component).collect());
+        agp::write(output, self.headers.iter().map(|header| name_in(header)).zip(components))
     }
 
     fn decisions(&self, mut output: Output) -> Result<output::Finished> {

@@ -9,10 +9,10 @@ use tempfile::TempDir;
 
 pub use survey::survey;
 
-use super::bed::{Names, list};
 use super::fasta::SequenceWriter;
 use super::hts::{Records, md5};
 use super::input::Input;
+use super::names::{Names, list};
 use super::output::Output;
 use super::quoted;
 use crate::align::{Alignment, Flags, Placing};

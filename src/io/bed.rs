@@ -1,65 +1,17 @@
-//! Stretches of a genome, from BED files and from `name:start-end`.
+//! Stretches of a genome as BED.
 
-use std::collections::HashMap;
 use std::ops::Range;
 use std::path::Path;
 
+use super::names::Names;
 use super::output::Output;
 use super::quoted;
 use super::table::{Table, whole_number};
-use crate::error::{Error, Result};
-use crate::seq::{Contig, Locus};
+use crate::error::Result;
+use crate::seq::Locus;
 
-/// Finds contigs by name, or by the other name that the alignments have for one.
-pub struct Names<'a> {
-    contigs: &'a [Contig],
-    indices: HashMap<Vec<u8>, usize>,
-}
-
-impl<'a> Names<'a> {
-    pub fn new(contigs: &'a [Contig]) -> Self {
-        Self { contigs, indices: contigs.iter().enumerate().map(|(index, it)| (it.name().to_vec(), index)).collect() }
-    }
-
-    pub fn add_alias(&mut self, name: &[u8], contig: usize) {
-        self.indices.insert(name.to_vec(), contig);
-    }
-
-    pub fn find(&self, name: &[u8]) -> Option<usize> {
-        self.indices.get(name).copied()
-    }
-
-    pub fn unknown(&self, name: &str) -> String {
-        format!("the reference has no contig {}; it has {}", quoted(name.as_bytes()), list(self.contigs))
-    }
-
-    /// `name`, `name:start` or `name:start-end`, counted from 1 with both ends included.
-    pub fn region(&self, text: &str) -> Result<Locus> {
-        let refuse = |problem: String| Error::input(format!("--region {text}"), problem);
-        if let Some(contig) = self.find(text.as_bytes()) {
-            return Ok(Locus { contig, range: 0..self.contigs[contig].length });
-        }
-        let (name, span) = text.rsplit_once(':').ok_or_else(|| refuse(self.unknown(text)))?;
-        let contig = self.find(name.as_bytes()).ok_or_else(|| refuse(self.unknown(name)))?;
-        let (length, (start, end)) = (self.contigs[contig].length, span.split_once('-').unwrap_or((span, "")));
-        match (whole_number(start), if end.is_empty() { Some(length) } else { whole_number(end) }) {
-            (Some(start), _) if start > length => Err(refuse(format!("{name} has only {length} bases"))),
-            (Some(start @ 1..), Some(end)) if start <= end => Ok(Locus { contig, range: start - 1..end.min(length) }),
-            _ => Err(Error::Usage(format!(
-                "--region {text}: write it as NAME:START-END, counting from 1, with START at most END"
-            ))),
-        }
-    }
-}
-
-/// The first few contigs with their lengths, for a message.
-pub fn list(contigs: &[Contig]) -> String {
-    const SHOWN: usize = 3;
-    let shown: Vec<String> =
-        contigs.iter().take(SHOWN).map(|it| format!("{} ({} bases)", quoted(it.name()), it.length)).collect();
-    let more = if contigs.len() > SHOWN { format!(" and {} more", contigs.len() - SHOWN) } else { String::new() };
-    shown.join(", ") + &more
-}
+/// This holds every repeat in the human genome.
+const MAX_BYTES: usize = 512 << 20;
 
 pub struct Feature {
     pub locus: Locus,
@@ -69,7 +21,7 @@ pub struct Feature {
 }
 
 pub fn read(path: &Path, names: &Names) -> Result<Vec<Feature>> {
-    let table = Table::read(path)?;
+    let table = Table::read(path, MAX_BYTES)?;
     let span = |cells: &[String]| Some(whole_number(cells.get(1)?)?..whole_number(cells.get(2)?)?);
     let (mut features, mut heading) = (Vec::new(), None);
     for row in table.rows(|cells| span(cells).is_some()) {

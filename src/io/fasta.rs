@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::input::{Format, Input};
+use super::input::Input;
 use super::lines::Lines;
 use super::output::{Finished, Output};
 use super::quoted;
@@ -40,7 +40,7 @@ pub fn tidy_letters(letters: &mut Vec<u8>, from: usize) -> std::result::Result<(
 
 pub fn read_genome(path: &Path) -> Result<Genome> {
     let input = Input::open(path)?;
-    if matches!(input.format, Format::Bam | Format::Cram | Format::Sam) {
+    if input.format.holds_alignments() {
         return Err(Error::input(input.label, "this file holds alignments, but a FASTA file is needed here"));
     }
     let (mut lines, mut genome) = (Lines::new(input)?, Genome::default());

@@ -10,6 +10,8 @@ use crate::error::{At, Error, Result};
 /// Enough to hold the first block of any codec; bzip2 gives nothing before 900 kB.
 const PEEK_BYTES: u64 = 1 << 20;
 
+pub const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Format {
     Bam,
@@ -19,6 +21,12 @@ pub enum Format {
     Sequences,
     Empty,
     Other,
+}
+
+impl Format {
+    pub fn holds_alignments(self) -> bool {
+        matches!(self, Self::Bam | Self::Cram | Self::Sam)
+    }
 }
 
 pub struct Input {
@@ -96,7 +104,7 @@ pub fn read_error(place: &str, error: io::Error) -> Error {
 }
 
 fn format_of(text: &[u8]) -> Format {
-    let trimmed = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).trim_ascii_start();
+    let trimmed = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text).trim_ascii_start();
     let first_line = trimmed.split(|&byte| byte == b'\n').next().unwrap_or_default();
     let is_sam_header = [b"@HD\t", b"@SQ\t", b"@RG\t", b"@PG\t", b"@CO\t"].iter().any(|tag| trimmed.starts_with(*tag));
     let is_number = |field: &[u8]| !field.is_empty() && field.iter().all(u8::is_ascii_digit);

@@ -3,13 +3,11 @@
 use std::fmt::Display;
 use std::io::BufRead;
 
-use super::input::{Input, read_error};
+use super::input::{BYTE_ORDER_MARK, Input, read_error};
 use crate::error::{Error, Result};
 
 /// Far above the longest read ever sequenced, about 4 Mb. A reference's sequence lines have no limit.
 pub const MAX_LINE_BYTES: usize = 64 << 20;
-
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
 pub struct Lines {
     reader: Box<dyn BufRead + Send>,
@@ -30,7 +28,7 @@ impl Lines {
     }
 
     pub fn error(&self, problem: impl Display) -> Error {
-        Error::input(format!("{}, line {}", self.label, self.number), problem)
+        super::error_at(&self.label, self.number, problem)
     }
 
     fn buffer(&mut self) -> Result<&[u8]> {

@@ -1,13 +1,13 @@
 //! Saved models.
 
-use std::io::Read;
 use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::input::{Input, read_error};
+use super::lines::MAX_LINE_BYTES;
 use super::output::{Finished, Output};
+use super::whole::{self, Text};
 use crate::error::{Error, Result};
 use crate::model::intensity::TileModel;
 
@@ -15,7 +15,7 @@ const FORMAT_VERSION: u32 = 1;
 
 pub trait Model: Serialize + DeserializeOwned {
     const KIND: &str;
-    const MAX_BYTES: u64;
+    const MAX_BYTES: usize;
 
     fn validate(&self) -> std::result::Result<(), String>;
 }
@@ -23,7 +23,7 @@ pub trait Model: Serialize + DeserializeOwned {
 impl Model for crate::polish::Model {
     const KIND: &str = "basewise consensus model";
     /// One takes about 20 kB.
-    const MAX_BYTES: u64 = 16 << 20;
+    const MAX_BYTES: usize = 16 << 20;
 
     fn validate(&self) -> std::result::Result<(), String> {
         self.validate()
@@ -38,7 +38,7 @@ pub struct Tiles {
 impl Model for Tiles {
     const KIND: &str = "basewise basecall model";
     /// A cycle of a tile takes about 2 kB.
-    const MAX_BYTES: u64 = 1 << 30;
+    const MAX_BYTES: usize = 1 << 30;
 
     fn validate(&self) -> std::result::Result<(), String> {
         if self.tiles.is_empty() {
@@ -48,7 +48,7 @@ impl Model for Tiles {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize)]
 struct Saved<M> {
     kind: String,
     format_version: u32,
@@ -56,8 +56,12 @@ struct Saved<M> {
     model: M,
 }
 
+/// Read apart from [`Saved`], since a flattened field would have the whole model copied into memory.
 #[derive(Deserialize)]
-struct Ignored {}
+struct Heading {
+    kind: String,
+    format_version: u32,
+}
 
 pub fn write<M: Model>(mut output: Output, model: &M) -> Result<Finished> {
     output.write(&crate::report::pretty(&Saved { kind: M::KIND.into(), format_version: FORMAT_VERSION, model })?)?;
@@ -65,16 +69,12 @@ pub fn write<M: Model>(mut output: Output, model: &M) -> Result<Finished> {
 }
 
 pub fn read<M: Model>(path: &Path) -> Result<M> {
-    let input = Input::open(path)?;
-    let (label, mut bytes) = (input.label.clone(), Vec::new());
-    input.decompressed()?.take(M::MAX_BYTES).read_to_end(&mut bytes).map_err(|error| read_error(&label, error))?;
-    let text = super::table::decode(&bytes);
+    let Text { label, text } = whole::read(path, M::MAX_BYTES, MAX_LINE_BYTES)?;
     let refuse =
         |problem: String| Error::input(&label, format!("not a usable model ({problem}); make one with --save-model"));
-    let Saved { kind, format_version, model: Ignored {} } =
-        serde_json::from_str(&text).map_err(|error| refuse(error.to_string()))?;
+    let Heading { kind, format_version } = serde_json::from_str(&text).map_err(|error| refuse(error.to_string()))?;
     if kind != M::KIND {
-        return Err(refuse(format!("its kind is {kind:?}")));
+        return Err(refuse(format!("its kind is {}", super::quoted(kind.as_bytes()))));
     }
     if format_version > FORMAT_VERSION {
         return Err(Error::input(

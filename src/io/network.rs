@@ -6,7 +6,8 @@ mod sbml;
 
 use std::path::Path;
 
-use super::table::Table;
+use super::error_at;
+use super::whole::{self, Text};
 use crate::error::{Error, Result};
 use crate::model::network::Network;
 
@@ -17,7 +18,7 @@ const MAX_MODEL_BYTES: usize = 32 << 20;
 type Problem = (usize, String);
 
 pub fn read(path: &Path) -> Result<Network> {
-    let Table { label, text } = Table::read_up_to(path, MAX_MODEL_BYTES)?;
+    let Text { label, text } = whole::read(path, MAX_MODEL_BYTES, MAX_MODEL_BYTES)?;
     let mut network = Network::default();
     let outcome = if text.trim_start().starts_with('<') {
         sbml::read(&text, &mut network)
@@ -28,7 +29,7 @@ pub fn read(path: &Path) -> Result<Network> {
     };
     outcome.map_err(|(line, problem)| match line {
         0 => Error::input(&label, problem),
-        _ => Error::input(format!("{label}, line {line}"), problem),
+        _ => error_at(&label, line, problem),
     })?;
     network.label = label;
     Ok(network)

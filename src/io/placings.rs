@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::alignments::AlignmentFile;
-use super::bed::Names;
-use super::input::{Format, Input};
+use super::input::Input;
 use super::lines::Lines;
+use super::names::Names;
 use super::quoted;
 use crate::align::{Op, OpKind, Placing};
 use crate::error::{Error, Result};
@@ -17,7 +17,7 @@ const PAF_COLUMNS: usize = 12;
 
 pub fn read(path: &Path, contigs: &Genome) -> Result<Vec<Placing>> {
     let (input, mut placings) = (Input::open(path)?, Vec::new());
-    if matches!(input.format, Format::Bam | Format::Cram | Format::Sam) {
+    if input.format.holds_alignments() {
         return match AlignmentFile::open(input, contigs)? {
             file if file.is_unaligned() => Err(Error::input(path.display(), "these reads are not aligned")),
             file => file.into_placings(),

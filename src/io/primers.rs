@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::Path;
 
-use super::bed::{self, Feature, Names};
+use super::bed::{self, Feature};
+use super::error_at;
+use super::names::Names;
 use crate::error::{Error, Result};
 use crate::polish::Amplicon;
 
@@ -30,7 +32,7 @@ fn span(a: Range<usize>, b: &Range<usize>) -> Range<usize> {
 pub fn read(path: &Path, names: &Names) -> Result<Vec<Amplicon>> {
     let mut features = bed::read(path, names)?;
     features.sort_by_key(|feature| (feature.locus.contig, feature.locus.range.start));
-    let refuse = |line: usize, problem: String| Error::input(format!("{}, line {line}", path.display()), problem);
+    let refuse = |line: usize, problem: String| error_at(path.display(), line, problem);
     let (mut sides, mut unnamed) = (BTreeMap::new(), [0, 0]);
     for Feature { locus, line, more } in &features {
         let by_name = more.first().and_then(|name| parse_name(name)).map(|(name, is_left)| (name.to_string(), is_left));

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use std::path::PathBuf;
 
 use super::hts::Records;
-use super::input::{Format, Input};
+use super::input::Input;
 use super::output::Output;
 use super::quoted;
 use crate::align::{Alignment, Flags};
@@ -31,9 +31,9 @@ struct ReadFile {
 impl ReadFile {
     fn new(input: Input) -> Result<Self> {
         let label = input.label.clone();
-        let parser = match input.format {
-            Format::Bam | Format::Cram | Format::Sam => Parser::Records(Records::open(input, &[])?),
-            _ => Parser::Text(TextReads::new(input)?),
+        let parser = match input.format.holds_alignments() {
+            true => Parser::Records(Records::open(input, &[])?),
+            false => Parser::Text(TextReads::new(input)?),
         };
         Ok(Self::with_parser(label, parser))
     }

@@ -6,8 +6,8 @@ mod header;
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use super::quoted;
 use super::table::{Row, Table};
+use super::{error_at, quoted};
 use crate::error::{Error, Result};
 use crate::model::network::Network;
 use crate::model::series::{Dataset, Reading, Series, Visit};
@@ -37,7 +37,7 @@ struct Entry {
 }
 
 pub fn read(path: &Path, layout: &Layout) -> Result<Dataset> {
-    let table = Table::read_up_to(path, MAX_BYTES)?;
+    let table = Table::read(path, MAX_BYTES)?;
     let grid = Grid::find(&table, layout)?;
     let numbers = Numbers::of(&grid);
     let (times, start_time, start_date) = cells::times(&table, &grid, &numbers, layout.start)?;
@@ -100,7 +100,7 @@ fn gather(file: &str, entries: Vec<Entry>, titles: &[&str], start: f64) -> Resul
         groups.resize_with(groups.len().max(place + 1), Vec::new);
         groups[place].push(entry);
     }
-    let refuse = |entry: &Entry, problem: &str| Error::input(format!("{file}, line {}", entry.visit.line), problem);
+    let refuse = |entry: &Entry, problem: &str| error_at(file, entry.visit.line, problem);
     let latest = |group: &[Entry]| group.iter().map(|it| it.visit.time).fold(f64::NEG_INFINITY, f64::max);
     let continues = |pair: &&[Vec<Entry>]| {
         pair[0][0].labels == pair[1][0].labels && pair[1].iter().all(|it| it.visit.time > latest(&pair[0]))

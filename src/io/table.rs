@@ -1,13 +1,12 @@
 //! Tables that people type, or save from a spreadsheet.
 
-use std::io::Read;
 use std::path::Path;
 
-use super::input::{Input, read_error};
+use super::whole::{self, Text};
 use crate::error::{Error, Result};
 
-/// A table is read whole; this holds a BED of every repeat in the human genome.
-const MAX_TABLE_BYTES: usize = 512 << 20;
+/// A spreadsheet's widest row is shorter. A line's cells take many times its bytes.
+const MAX_LINE_BYTES: usize = 1 << 20;
 
 /// In the order that they are tried.
 pub const SEPARATORS: [&[char]; 4] = [&['\t'], &[';'], &[','], &[' ', '\t']];
@@ -24,22 +23,8 @@ pub struct Row {
 }
 
 impl Table {
-    pub fn read(path: &Path) -> Result<Self> {
-        Self::read_up_to(path, MAX_TABLE_BYTES)
-    }
-
-    pub fn read_up_to(path: &Path, max_bytes: usize) -> Result<Self> {
-        let input = Input::open(path)?;
-        let (label, mut bytes) = (input.label.clone(), Vec::new());
-        input
-            .decompressed()?
-            .take(max_bytes as u64 + 1)
-            .read_to_end(&mut bytes)
-            .map_err(|error| read_error(&label, error))?;
-        if bytes.len() > max_bytes {
-            return Err(Error::input(label, format!("the file is larger than the limit of {} MiB", max_bytes >> 20)));
-        }
-        Ok(Self { label, text: decode(&bytes).replace("\r\n", "\n").replace('\r', "\n") })
+    pub fn read(path: &Path, max_bytes: usize) -> Result<Self> {
+        whole::read(path, max_bytes, MAX_LINE_BYTES).map(|Text { label, text }| Self { label, text })
     }
 
     /// Rows that are not blank or comments. Each is split at the first of tab, semicolon, comma and space that gives
@@ -54,7 +39,7 @@ impl Table {
     }
 
     pub fn error(&self, row: &Row, problem: impl std::fmt::Display) -> Error {
-        Error::input(format!("{}, line {}", self.label, row.line), problem)
+        super::error_at(&self.label, row.line, problem)
     }
 }
 
@@ -62,16 +47,6 @@ impl Table {
 pub fn is_comment(line: &str) -> bool {
     let errors = ["N/A", "DIV/0!", "VALUE!", "REF!", "NUM!", "NAME?", "NULL!"];
     line.trim_start_matches(' ').strip_prefix('#').is_some_and(|rest| !errors.iter().any(|it| rest.starts_with(it)))
-}
-
-/// UTF-8, or the UTF-16 that spreadsheets call Unicode text.
-pub fn decode(bytes: &[u8]) -> String {
-    let unit = match bytes {
-        [0xff, 0xfe, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] => u16::from_be_bytes,
-        _ => return String::from_utf8_lossy(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes)).into_owned(),
-    };
-    String::from_utf16_lossy(&bytes[2..].chunks_exact(2).map(|pair| unit([pair[0], pair[1]])).collect::<Vec<_>>())
 }
 
 pub fn split(line: &str, separators: &[char]) -> Vec<String> {

@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::align::{Flags, OpKind};
 use crate::error::{Error, Result};
 use crate::io::hts::Records;
-use crate::io::input::{Format, Input};
+use crate::io::input::Input;
 use crate::prob::{MAX_STATED_QUALITY, NO_QUALITY};
 
 pub struct Survey {
@@ -18,7 +18,7 @@ pub struct Survey {
 
 pub fn survey(path: &Path) -> Result<Survey> {
     let input = Input::open(path)?;
-    if !matches!(input.format, Format::Bam | Format::Cram | Format::Sam) {
+    if !input.format.holds_alignments() {
         return Err(Error::input(input.label, "this is not SAM, BAM or CRAM"));
     }
     let mut records = Records::open(input, &[])?;

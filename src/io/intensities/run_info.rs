@@ -1,15 +1,14 @@
 //! `RunInfo.xml`: the names of a run, and its reads.
 
-use std::io::Read;
 use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::io::input::{Input, read_error};
 use crate::io::output::{Finished, Output};
+use crate::io::whole::{self, Text};
 use crate::model::tile::{ReadStructure, Role};
 
 /// One that lists every tile takes under 100 kB.
-const MAX_BYTES: u64 = 4 << 20;
+const MAX_BYTES: usize = 4 << 20;
 
 /// No tag lies deeper than six.
 const MAX_NESTING: usize = 100;
@@ -21,16 +20,10 @@ pub struct RunInfo {
 }
 
 pub fn read(path: &Path) -> Result<RunInfo> {
-    let (label, mut bytes) = (path.display().to_string(), Vec::new());
-    Input::open(path)?
-        .decompressed()?
-        .take(MAX_BYTES)
-        .read_to_end(&mut bytes)
-        .map_err(|error| read_error(&label, error))?;
+    let Text { label, text } = whole::read(path, MAX_BYTES, MAX_BYTES)?;
     let refuse = |problem: String| {
         Error::input(&label, format!("{problem}; mend the file, or move it away and give --read-structure"))
     };
-    let text = crate::io::table::decode(&bytes);
     let document = crate::io::xml::parse(&text, MAX_NESTING).map_err(refuse)?;
     let tags = |name: &'static str| document.descendants().filter(move |node| node.tag_name().name() == name);
     let text_of = |name| tags(name).next().and_then(|node| node.text());
