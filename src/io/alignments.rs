@@ -177,7 +177,7 @@ impl<'a> AlignmentFile<'a> {
             };
             let length = self.genome.contigs()[contig].length;
             let within = |it: Placing| Placing { on_contig: it.on_contig.start..it.on_contig.end.min(length), ..it };
-            placings.extend(whole.parted(ops).into_iter().map(within));
+            placings.extend(whole.parted(ops).into_iter().filter(|it| it.on_contig.start < length).map(within));
         }
         Ok(placings)
     }

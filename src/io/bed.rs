@@ -6,7 +6,7 @@ use std::path::Path;
 use super::names::Names;
 use super::output::Output;
 use super::quoted;
-use super::table::{Table, whole_number};
+use super::table::{Table, is_grouped, whole_number};
 use crate::error::Result;
 use crate::seq::Locus;
 
@@ -23,16 +23,28 @@ pub struct Feature {
 pub fn read(path: &Path, names: &Names) -> Result<Vec<Feature>> {
     let table = Table::read(path, MAX_BYTES)?;
     let span = |cells: &[String]| Some(whole_number(cells.get(1)?)?..whole_number(cells.get(2)?)?);
+    // Split at its spaces too, "2 000" would pass for 2.
+    let is_spaced = |cell: &String| cell.contains(' ') && is_grouped(cell, ' ');
     let (mut features, mut heading) = (Vec::new(), None);
-    for row in table.rows(|cells| span(cells).is_some()) {
+    for row in table.rows(|cells| span(cells).is_some() || cells.iter().skip(1).take(2).any(is_spaced)) {
         let (name, range) = (&row.cells[0], span(&row.cells));
         let contig = names.find(name.as_bytes());
+        if contig.is_none() && matches!(name.split_ascii_whitespace().next(), Some("track" | "browser")) {
+            continue;
+        }
         let Some(range) = range else {
-            let is_track_line = ["track", "browser"].contains(&name.as_str());
             // Above the first interval may stand a title and a header, but not a broken interval.
-            let has_number = row.cells.iter().skip(1).take(2).any(|cell| cell.parse::<f64>().is_ok());
-            if is_track_line || (features.is_empty() && !(contig.is_some() && has_number)) {
-                heading = (!is_track_line).then_some(row);
+            let has_number = row
+                .cells
+                .iter()
+                .skip(1)
+                .take(2)
+                .any(|cell| cell.trim_start_matches(['-', '+']).starts_with(char::is_numeric));
+            let is_region = name.rsplit_once(':').is_some_and(|(contig, span)| {
+                names.find(contig.as_bytes()).is_some() && span.starts_with(char::is_numeric)
+            });
+            if features.is_empty() && !(is_region || contig.is_some() && has_number) {
+                heading = Some(row);
                 continue;
             }
             let found = quoted(row.cells.join(" ").as_bytes());

@@ -29,6 +29,7 @@ pub fn tidy_letters(letters: &mut Vec<u8>, from: usize) -> std::result::Result<(
             b'.' => letters.push(b'N'),
             b' ' | b'\t' => {}
             b'-' => return Err("the sequence has a gap (-), as in a multiple alignment; remove the gaps".into()),
+            b'>' => return Err("a header starts within this line; was a file without a last newline joined on?".into()),
             _ if base_set(letter) == 0 => {
                 return Err(format!("{} is not a nucleotide or an IUPAC code", quoted(&[letter])));
             }

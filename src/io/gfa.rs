@@ -24,7 +24,7 @@ pub fn write(
     output.write(if jumps.is_empty() { b"H\tVN:Z:1.0\n" } else { b"H\tVN:Z:1.2\n" })?;
     for Segment { name, bases, depth, copies, .. } in segments {
         output.write(format!("S\t{name}\t").as_bytes())?;
-        output.write(&decode(bases))?;
+        output.write(&if bases.is_empty() { b"*".into() } else { decode(bases) })?;
         output.write(format!("\tLN:i:{}\tDP:f:{depth}\tcn:i:{copies}\n", bases.len()).as_bytes())?;
     }
     let end = |node: Oriented| format!("{}\t{}", segments[node.id()].name, crate::seq::strand_sign(node.is_reverse()));

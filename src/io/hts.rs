@@ -17,8 +17,9 @@ pub use record::{Record, SAME_AS_REFERENCE, md5};
 
 use super::compress::Codec;
 use super::input::{Format, Input, TAIL_BYTES, cut_short, read_error};
-use super::lines::{Lines, MAX_LINE_BYTES};
+use super::lines::Lines;
 use super::quoted;
+use super::sam::checks;
 use crate::error::{At, Error, Result};
 use crate::seq::Contig;
 
@@ -75,27 +76,19 @@ impl Records {
     }
 
     fn open_text(&mut self, input: Input, fallback: &[Contig]) -> Result<()> {
-        let (mut lines, mut line, mut header) = (Lines::new(input)?, Vec::new(), Vec::new());
-        while matches!(lines.peek()?, Some(b'@' | b'\n' | b'\r')) {
-            line.clear();
-            lines.append(&mut line)?;
-            if !line.is_empty() {
-                header.extend([line.trim_ascii_end(), b"\n"].concat());
-            }
-            if header.len() > 4 * MAX_LINE_BYTES {
-                return Err(lines.error(format!("the header is larger than the limit of {} MiB", MAX_LINE_BYTES >> 18)));
-            }
-        }
-        if memchr::memmem::find(&header, b"@SQ\t").is_none() {
-            fallback.iter().for_each(|contig| header.extend(super::sam::sequence_line(contig)));
-        }
-        // SAFETY: htslib copies `header.len()` bytes.
-        self.header = unsafe { sys::sam_hdr_parse(header.len() as _, header.as_ptr().cast()) };
-        self.text = Some((lines, line));
+        let mut lines = Lines::new(input)?;
+        let mut header = checks::read_header(&mut lines, fallback)?;
+        header.push(0);
+        // SAFETY: htslib copies the bytes before the zero. If there are none, it reads the zero.
+        self.header = unsafe { sys::sam_hdr_parse((header.len() - 1) as _, header.as_ptr().cast()) };
+        self.text = Some((lines, Vec::new()));
         Ok(())
     }
 
     fn open_binary(&mut self, input: Input) -> Result<()> {
+        if input.format == Format::Bam {
+            checks::check_bam_header(input.start()?).map_err(|problem| Error::input(&self.label, problem))?;
+        }
         let is_native = input.codec == Codec::Plain || (input.codec == Codec::Gzip && input.format == Format::Bam);
         let mut pipe_end = None;
         let name = if let Some(path) = input.path.clone().filter(|_| is_native) {
@@ -250,7 +243,7 @@ impl Records {
             return Ok(false);
         }
         line.truncate(line.trim_ascii_end().len());
-        let contig = super::sam::check_line(line).map_err(|problem| lines.error(problem))?;
+        let contig = checks::check_line(line).map_err(|problem| lines.error(problem))?;
         let length = line.len();
         line.push(0);
         let mut text = sys::kstring_t { l: length as _, m: line.len() as _, s: line.as_mut_ptr().cast() };

@@ -37,7 +37,8 @@ pub struct Input {
     pub codec: Codec,
     /// Whether the compression promises a marker at the end.
     is_bgzf: bool,
-    bytes: Box<dyn Read + Send>,
+    head: Vec<u8>,
+    rest: Box<dyn Read + Send>,
 }
 
 impl Input {
@@ -60,12 +61,21 @@ impl Input {
             return Err(read_error(&label, error));
         }
         let (format, path) = (format_of(&text), regular.then(|| path.to_path_buf()));
-        Ok(Self { label, format, path, codec, is_bgzf, bytes: Box::new(Cursor::new(head).chain(bytes)) })
+        Ok(Self { label, format, path, codec, is_bgzf, head, rest: bytes })
+    }
+
+    /// The first bytes, decompressed, without using them up.
+    pub fn start(&self) -> Result<impl Read> {
+        self.codec.decoder(&self.head[..]).map(BufReader::new).at(&self.label)
     }
 
     /// The bytes as stored. Reading fails at the end if the format's end marker is missing.
     pub fn stored(self) -> impl Read + Send {
-        EndCheck { is_whole: self.end_test(), inner: self.bytes, tail: Vec::new() }
+        EndCheck {
+            is_whole: self.end_test(),
+            inner: Box::new(Cursor::new(self.head).chain(self.rest)),
+            tail: Vec::new(),
+        }
     }
 
     pub fn decompressed(self) -> Result<Box<dyn BufRead + Send>> {

@@ -1,7 +1,7 @@
 //! Text by lines, whichever system wrote it.
 
 use std::fmt::Display;
-use std::io::BufRead;
+use std::io::{self, BufRead, Cursor, Read};
 
 use super::input::{BYTE_ORDER_MARK, Input, read_error};
 use crate::error::{Error, Result};
@@ -80,6 +80,19 @@ impl Lines {
             line.extend_from_slice(piece);
             Ok(())
         })
+    }
+
+    /// The next line, which stays to be read.
+    pub fn look_ahead(&mut self) -> Result<Vec<u8>> {
+        let mut line = Vec::new();
+        if self.append(&mut line)? {
+            // Takes the second half of a CRLF.
+            self.peek()?;
+            let rest = std::mem::replace(&mut self.reader, Box::new(io::empty()));
+            self.reader = Box::new(Cursor::new([&line[..], b"\n"].concat()).chain(rest));
+            self.number -= 1;
+        }
+        Ok(line)
     }
 
     /// Replaces `line` with the next one that is not blank. Returns false at the end of the file.

@@ -24,6 +24,10 @@ fn parse_name(name: &str) -> Option<(&str, bool)> {
     word.or_else(letter).map(|(at, is_left)| (name[..at].trim_end_matches(['_', '-', '.', ' ']), is_left))
 }
 
+fn named(feature: &Feature) -> Option<(&str, bool)> {
+    parse_name(feature.more.first()?)
+}
+
 fn span(a: Range<usize>, b: &Range<usize>) -> Range<usize> {
     a.start.min(b.start)..a.end.max(b.end)
 }
@@ -33,11 +37,14 @@ pub fn read(path: &Path, names: &Names) -> Result<Vec<Amplicon>> {
     let mut features = bed::read(path, names)?;
     features.sort_by_key(|feature| (feature.locus.contig, feature.locus.range.start));
     let refuse = |line: usize, problem: String| error_at(path.display(), line, problem);
+    // If all seem to be on one side, their names only happen to end in F or R, as "primer" does.
+    let names_tell = [true, false].iter().all(|&side| features.iter().filter_map(named).any(|it| it.1 == side));
     let (mut sides, mut unnamed) = (BTreeMap::new(), [0, 0]);
-    for Feature { locus, line, more } in &features {
-        let by_name = more.first().and_then(|name| parse_name(name)).map(|(name, is_left)| (name.to_string(), is_left));
+    for feature @ Feature { locus, line, more } in &features {
         let strand = more.iter().find(|cell| ["+", "-"].contains(&cell.as_str()));
+        let by_name = named(feature).filter(|_| names_tell || strand.is_none());
         let (name, is_left) = by_name
+            .map(|(name, is_left)| (name.to_string(), is_left))
             .or_else(|| {
                 let is_left = strand? == "+";
                 unnamed[usize::from(is_left)] += 1;

@@ -1,7 +1,8 @@
-//! SAM text, and the writing of SAM and BAM.
+//! Writes SAM and BAM.
+
+pub(super) mod checks;
 
 use std::io::Write;
-use std::ops::Range;
 use std::path::Path;
 
 use super::output::{Finished, Output, format_extension};
@@ -10,32 +11,11 @@ use crate::error::{Error, Result};
 use crate::prob::NO_QUALITY;
 use crate::seq::{Contig, UNKNOWN, decode};
 
-const FIELDS: usize = 11;
 /// BAM stores a name's length in one byte, with its final zero.
 const MAX_NAME_BYTES: usize = 254;
 
-pub fn sequence_line(contig: &Contig) -> Vec<u8> {
+fn sequence_line(contig: &Contig) -> Vec<u8> {
     [b"@SQ\tSN:", contig.name(), format!("\tLN:{}\n", contig.length).as_bytes()].concat()
-}
-
-/// Finds the common faults that htslib would not name, writes `U` as `T`, and returns where the contig's name is.
-pub(super) fn check_line(line: &mut [u8]) -> std::result::Result<Range<usize>, String> {
-    let (mut fields, mut start) = (Vec::with_capacity(FIELDS), 0);
-    for end in memchr::memchr_iter(b'\t', line).chain([line.len()]).take(FIELDS) {
-        fields.push(std::mem::replace(&mut start, end + 1)..end);
-    }
-    if fields.len() < FIELDS {
-        return Err(format!(
-            "a SAM record has {FIELDS} tab-separated fields, and this has {}; is the file truncated?",
-            fields.len()
-        ));
-    }
-    let (bases, qualities) = (fields[9].len(), fields[10].len());
-    if bases != qualities && line[fields[10].clone()] != *b"*" {
-        return Err(format!("the read has {bases} bases but {qualities} qualities; is the file truncated?"));
-    }
-    line[fields[9].clone()].iter_mut().for_each(|letter| *letter -= u8::from(matches!(*letter, b'U' | b'u')));
-    Ok(fields[2].clone())
 }
 
 /// Writes BAM if the file's name ends in `.bam`, and SAM otherwise.
@@ -72,7 +52,9 @@ impl<'a> AlignmentWriter<'a> {
     }
 
     pub fn write(&mut self, read: &Alignment) -> Result<()> {
-        let name = match read.name() {
+        // A line that starts with "@" belongs to the header.
+        let marks = read.name().iter().take_while(|&&byte| byte == b'@').count();
+        let name = match &read.name()[marks..] {
             [] => b"*",
             name => &name[..name.len().min(MAX_NAME_BYTES)],
         };
@@ -81,10 +63,12 @@ impl<'a> AlignmentWriter<'a> {
     }
 
     fn text_record(&self, read: &Alignment, name: &[u8]) -> Vec<u8> {
-        let place = |contig: u32, start: u32| match self.contigs.get(contig as usize) {
-            Some(contig) => [contig.name(), format!("\t{}", start + 1).as_bytes()].concat(),
+        let name_of = |contig: u32| self.contigs.get(contig as usize).map(Contig::name);
+        let place = |contig: Option<&[u8]>, start: u32| match contig {
+            Some(contig) => [contig, format!("\t{}", start + 1).as_bytes()].concat(),
             None => b"*\t0".to_vec(),
         };
+        let mate_contig = name_of(read.mate_contig).map(|it| if read.mate_contig == read.contig { b"=" } else { it });
         let mut cigar = Vec::new();
         read.ops()
             .iter()
@@ -94,10 +78,10 @@ impl<'a> AlignmentWriter<'a> {
         let mut fields = vec![
             name.to_vec(),
             read.flags.0.to_string().into_bytes(),
-            place(read.contig, read.start),
+            place(name_of(read.contig), read.start),
             read.mapping_quality.to_string().into_bytes(),
             cigar,
-            place(read.mate_contig, read.mate_start),
+            place(mate_contig, read.mate_start),
             read.template_length.to_string().into_bytes(),
             decode(read.bases()),
             qualities.collect(),

@@ -103,7 +103,8 @@ fn gather(file: &str, entries: Vec<Entry>, titles: &[&str], start: f64) -> Resul
     let refuse = |entry: &Entry, problem: &str| error_at(file, entry.visit.line, problem);
     let latest = |group: &[Entry]| group.iter().map(|it| it.visit.time).fold(f64::NEG_INFINITY, f64::max);
     let continues = |pair: &&[Vec<Entry>]| {
-        pair[0][0].labels == pair[1][0].labels && pair[1].iter().all(|it| it.visit.time > latest(&pair[0]))
+        let end = latest(&pair[0]);
+        pair[0][0].labels == pair[1][0].labels && pair[1].iter().all(|it| it.visit.time > end)
     };
     if let Some(pair) = groups.windows(2).find(continues) {
         let changed = titles.iter().zip(&pair[0][0].conditions).zip(&pair[1][0].conditions).find(|((_, a), b)| a != b);

@@ -1,5 +1,6 @@
 //! Tables that people type, or save from a spreadsheet.
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use super::whole::{self, Text};
@@ -55,7 +56,11 @@ pub fn split(line: &str, separators: &[char]) -> Vec<String> {
     while let Some(symbol) = symbols.next() {
         match symbol {
             '"' if in_quotes && symbols.next_if_eq(&'"').is_some() => cell.push('"'),
-            '"' if in_quotes || cell.trim().is_empty() => in_quotes = !in_quotes,
+            '"' if in_quotes => in_quotes = false,
+            // One that nothing closes is text, such as a ditto mark.
+            '"' if cell.trim_end().is_empty() && symbols.clone().any(|it| it == '"') => {
+                (in_quotes, cell) = (true, String::new())
+            }
             _ if !in_quotes && separators.contains(&symbol) => cells.push(std::mem::take(&mut cell).trim().to_string()),
             _ => cell.push(symbol),
         }
@@ -65,11 +70,28 @@ pub fn split(line: &str, separators: &[char]) -> Vec<String> {
     cells
 }
 
+/// Whether the mark parts thousands, as in `1,200` or `12.345.678`.
+pub fn is_grouped(text: &str, mark: char) -> bool {
+    let mut groups = text.trim_start_matches('-').split(mark);
+    let is_digits = |group: &str| group.bytes().all(|it| it.is_ascii_digit());
+    let has_head = groups.next().is_some_and(|it| (1..=3).contains(&it.len()) && is_digits(it) && !it.starts_with('0'));
+    has_head && groups.all(|group| group.len() == 3 && is_digits(group))
+}
+
+/// Without the marks between thousands that can be nothing else: a spreadsheet's unbreakable spaces and apostrophes.
+pub fn ungrouped(cell: &str) -> Cow<'_, str> {
+    let whole = cell.split(['.', ',']).next().unwrap_or_default();
+    let mut marks = ['\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}', '_'].into_iter();
+    match marks.find(|&mark| whole.contains(mark) && is_grouped(whole, mark)) {
+        Some(mark) => (whole.replace(mark, "") + &cell[whole.len()..]).into(),
+        None => cell.into(),
+    }
+}
+
 /// A count, as typed or as a spreadsheet saved it: `1200`, `1200.0`, `1200,0`, `1,200` or `1.2E+3`.
 pub fn whole_number(cell: &str) -> Option<usize> {
-    let groups: Vec<&str> = cell.split([',', '_']).collect();
-    let is_grouped = (1..=3).contains(&groups[0].len()) && groups[1..].iter().all(|group| group.len() == 3);
-    let number: f64 = if is_grouped { groups.concat() } else { cell.replace(',', ".") }.parse().ok()?;
+    let cell = &*ungrouped(cell);
+    let number: f64 = cell.replace(',', if is_grouped(cell, ',') { "" } else { "." }).parse().ok()?;
     // "1.000" is one to some and a thousand to others.
     let is_ambiguous =
         cell.split_once('.').is_some_and(|(whole, rest)| whole.len() <= 3 && whole != "0" && rest == "000");
@@ -82,10 +104,21 @@ mod tests {
 
     #[test]
     fn numbers_are_read_as_people_write_them_or_refused() {
-        for cell in ["1200", "1200.0", "1200,0", "1,200", "1.2E+3", "1200,000"] {
+        for cell in [
+            "1200",
+            "1200.0",
+            "1200,0",
+            "1,200",
+            "1.2E+3",
+            "1200,000",
+            "1\u{a0}200",
+            "1\u{202f}200,0",
+            "1'200",
+            "1_200",
+        ] {
             assert_eq!(whole_number(cell), Some(1200), "{cell}");
         }
-        for cell in ["", "-1", "1.5", "1.000", "1.200", "NaN", "inf", "12a"] {
+        for cell in ["", "-1", "1.5", "1.000", "1.200", "NaN", "inf", "12a", "1 200", "12'00"] {
             assert_eq!(whole_number(cell), None, "{cell}");
         }
     }
@@ -93,5 +126,6 @@ mod tests {
     #[test]
     fn quotes_protect_separators() {
         assert_eq!(split(r#""a,""b""", 2,"#, &[',']), ["a,\"b\"", "2", ""]);
+        assert_eq!(split("1\t\"\t55", &['\t']), ["1", "\"", "55"]);
     }
 }

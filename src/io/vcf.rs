@@ -50,6 +50,7 @@ impl<'a> VcfWriter<'a> {
     ) -> Result<()> {
         let range = edit.footprint();
         let range = range.start..range.end.min(self.genome.contigs()[contig].length);
+        // The specification would have IUPAC codes reduced to a base, but bcftools then refuses to apply the record.
         let reference = self.genome.letters(contig, range.clone())?.to_ascii_uppercase();
         let (before, after) = (&reference[..edit.start - range.start], &reference[edit.end - range.start..]);
         let alternative = [before, &decode(&edit.bases), after].concat();

@@ -67,7 +67,10 @@ fn primers_pair_by_strand_where_names_say_nothing() {
     let reference = random_letters(1, 1350);
     let dir = scheme(&reference, &changed(&reference, 330), [12, 120, 12, 12]);
     let expected = dir.ok("consensus -r ref.fa reads.fq --primers primers.bed");
-    assert_eq!(dir.ok("consensus -r ref.fa reads.fq --primers <(sed 's/x_[^\t]*/p/' primers.bed | tac)"), expected);
+    for name in ["p", "primer"] {
+        let primers = format!("<(sed 's/x_[^\t]*/{name}/' primers.bed | tac)");
+        assert_eq!(dir.ok(&format!("consensus -r ref.fa reads.fq --primers {primers}")), expected);
+    }
     dir.refuses(
         "basewise consensus -r ref.fa reads.fq --primers <(cut -f 1-3 primers.bed)",
         1,

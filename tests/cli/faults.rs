@@ -69,6 +69,21 @@ fn a_signal_keeps_earlier_outputs_and_only_sigkill_leaves_anything() {
 }
 
 #[test]
+fn a_run_folder_that_was_not_finished_is_removed() {
+    let dir = Dir::new();
+    dir.shell("mkdir empty; mkfifo pipe more");
+    for folder in ["empty", "empty/new/run"] {
+        let simulate = format!("basewise simulate intensities --read-structure 2T --clusters 9 -o {folder}");
+        dir.refuses(&format!("{simulate} --truth /dev/full"), 1, &["No space"]);
+        assert_eq!(dir.shell("find empty"), "empty\n");
+        // It has begun the folder when it opens the first pipe, and cannot get past the second.
+        let stopped = format!("{simulate} --truth pipe --save-model more & exec 3<pipe; kill $!; wait $!");
+        dir.refuses(&stopped, 143, &[]);
+        assert_eq!(dir.shell("find empty"), "empty\n");
+    }
+}
+
+#[test]
 fn twenty_runs_in_one_folder_do_not_disturb_each_other() {
     let dir = Dir::simulated("--length 3k", "--depth 10");
     let alone = dir.ok("consensus -1 reads.fq -r ref.fa");
@@ -129,16 +144,43 @@ fn input_past_a_limit_is_refused_in_little_memory() {
     let dir = Dir::simulated("--length 600", "--depth 3");
     dir.write("m.ant", "X -> ; k * X\nX = 5; k = 1");
     dir.write("s_1_1.cif", b"CIF\x01\x02\x01\x00\x4c\x00\xff\xff\xff\xff");
+    // Its dictionary is 4 GiB.
+    dir.write(
+        "greedy.xz",
+        b"\xfd\x37\x7a\x58\x5a\x00\x00\x01\x69\x22\xde\x36\x02\x00\x21\x01\x28\x00\x00\x00\xe6\xa0\x11\xb3",
+    );
+    // Text, contigs, and a contig's name.
+    for (number, sizes) in [&[1 << 30][..], &[0, 1 << 30], &[0, 1, 1u32 << 30]].into_iter().enumerate() {
+        let sizes = Vec::from_iter(sizes.iter().flat_map(|size| size.to_le_bytes()));
+        dir.write(&format!("{number}.start"), [b"BAM\x01", &sizes[..]].concat());
+    }
+    let bam = |number: usize| format!("consensus -r ref.fa <(cat {number}.start /dev/zero | gzip -1)");
+    dir.shell("basewise simulate intensities --read-structure 1T --clusters 1 -o run; truncate -s 1G run/RunInfo.xml");
+    let wide = |columns: usize| format!("printf 'time\\tX'; yes $'\\tn' | head -{columns} | tr -d '\\n'; echo");
     let endless = |start: &str| format!("<(printf '{start}'; tr '\\0' A </dev/zero)");
     for (command, word) in [
         (format!("correct {}", endless("@r\\n")), "64 MiB"),
         (format!("assemble {}", endless(">r\\n")), "64 MiB"),
         (format!("consensus reads.sam -r {}", endless(">")), "64 MiB"),
         (format!("consensus -r ref.fa <(gzip -1 < {})", endless("@HD\\tVN:1.6\\n@CO\\t")), "MiB"),
-        (format!("grn-infer m.ant {}", endless("time,X\\n")), "64 MiB"),
+        (format!("grn-infer m.ant {}", endless("time,X\\n")), "1 MiB"),
         (format!("simulate network --times 1 {}", endless("")), "32 MiB"),
         ("simulate network --times 1 <(echo '<sbml>'; yes '<a>' | head -999999)".into(), "deep"),
         ("basecall s_1_1.cif".into(), "clusters"),
+        ("basecall run".into(), "4 MiB"),
+        (format!("basecall {}", endless("1 1 ")), "64 MiB"),
+        ("basecall <(yes 1 | head -8008 | tr '\\n' ' ')".into(), "line 1: the cluster has more than the limit of 2000"),
+        (format!("break-merge ref.fa reads.fq -a {}", endless("r")), "64 MiB"),
+        (format!("consensus reads.sam -r truth.fa --mask {}", endless("\\n")), "line 2: the line is longer"),
+        (format!("consensus reads.sam -r truth.fa --model {}", endless("{")), "16 MiB"),
+        (format!("consensus -r ref.fa <(yes $'@CO\\t{}')", "x".repeat(999)), "256 MiB"),
+        (bam(0), "256 MiB"),
+        (bam(1), "256 MiB"),
+        (bam(2), "256 MiB"),
+        ("correct greedy.xz".into(), "memory limit"),
+        ("grn-infer m.ant <(yes 1,2)".into(), "64 MiB"),
+        (format!("grn-infer m.ant <({})", wide(20_000)), "16384 columns"),
+        (format!("grn-infer m.ant <({}; seq 9999)", wide(9999)), "10000000 cells"),
     ] {
         dir.refuses(&format!("ulimit -d 1500000; timeout 60 basewise {command} -t 2"), 1, &[word]);
     }

@@ -23,6 +23,8 @@ fn every_way_to_save_a_table_gives_the_same_posterior() {
         ("Decay of X, run 3\n\ntime (h);x;y\n0,5;85,5;13\n2;55;\n3;41;60,25\n", ""),
         ("# made on Monday\ntime\tX\tY\n0.5\t85.5\t13\n2\t55\n# the last\n3\t41\t60.25\n", ""),
         ("time   X     Y\n 3     41    60.25\n 2     55    NaN\n 0.5   85.5  13\n", ""),
+        ("time\tnote\tX\tY\n0.5\tfine\t85.5\t13\n2\t\"\t55\n3\t\"\t41\t60.25\n", ""),
+        ("time;X;Y\n1\u{a0}000,5;85,5;13\n1\u{a0}002;55;\n1\u{a0}003;41;60,25\n", "--start-time 1000"),
         ("Y,time,X\n13,0.5,85.5\n#N/A,2,55\n60.25,3,41\n", ""),
         ("X,Y,note,when\n85.5,13,\"a, b\",0.5\n55,NA,,2\n41,60.25,,3\n", "--time-column when"),
         ("date,X,Y\n2024-02-28 12:00,85.5,13\n2024-03-01,55,\n2024-03-02,41,60.25\n", "--start-time 2024-02-28"),

@@ -74,7 +74,7 @@ fn fasta_reads_unequal_mates_and_one_name_for_all_are_harmless() {
     dir.write("same.fq", each(&clean, 0, |_| "@read".into()));
     dir.write(
         "reads.fa",
-        clean.lines().skip(1).step_by(4).map(|line| format!(">\n{}\n", wrapped(line))).collect::<String>(),
+        clean.lines().skip(1).step_by(4).map(|line| format!(">\n{}\n# note\n", wrapped(line))).collect::<String>(),
     );
     dir.ok("simulate reads truth.fa -o r1.fq -O r2.fq");
     dir.write("short.fq", each(&each(&dir.text("r2.fq"), 1, |line| line[..40].into()), 3, |line| line[..40].into()));
@@ -127,6 +127,24 @@ fn alignments_in_any_form_give_one_result() {
 }
 
 #[test]
+fn sam_that_lists_no_contigs_is_mapped_only_if_it_is_unaligned() {
+    let dir = sample();
+    dir.shell(
+        r"(echo -e '@HD\tVN:1.6'; grep -v ^@ reads.sam) >aligned.sam
+          (echo -e '@HD\tVN:1.6'; paste - - - - <reads.fq | cut -c 2- |
+              awk -F '\t' -v OFS='\t' -v no='*' '{ print $1, 4, no, 0, 0, no, no, 0, 0, $2, $4 }') | sed 's/$/\r/' >unaligned.sam",
+    );
+    for (input, same) in [("aligned.sam", "reads.sam"), ("unaligned.sam", "reads.fq")] {
+        let [found, wanted] = [input, same].map(|it| dir.ok(&format!("consensus {it} -r ref.fa --format fastq")));
+        assert!(found == wanted, "{input}");
+    }
+    dir.refuses("basewise consensus <(sed '3s/\\t/ /' unaligned.sam) -r ref.fa", 1, &["line 3"]);
+    // With no header and no reference, htslib is handed an empty text.
+    assert!(dir.ok("consensus -r ref.fa -1 <(tail -n +2 unaligned.sam)") == dir.ok("consensus -r ref.fa reads.fq"));
+    dir.refuses("basewise limits consensus <(tail -n +2 aligned.sam)", 1, &["line 1", "not in the header"]);
+}
+
+#[test]
 #[ignore = "needs samtools"]
 fn files_from_samtools_give_that_result_too() {
     let dir = sample();
@@ -161,6 +179,7 @@ fn a_mask_in_any_dress_gives_one_result() {
         "\u{feff}Sites to hide\r\nCHROM,Start,END\r\n\"chr\",\"10\",\"15\"\r\n,,\r\n",
         "track name=x\n# note\n\nchr   10 15  a name\n",
         "chr;10,0;15,0;x\n",
+        "chr\t10\t12\ntrack name=\"a,b,c,d,e\"\nchr\t12\t15\n",
     ];
     for form in forms {
         dir.write("mask.bed", form);
@@ -176,6 +195,15 @@ fn a_mask_in_any_dress_gives_one_result() {
         dir.write("mask.bed", format!("chr\t1\t2\n{line}\n"));
         dir.refuses("basewise consensus reads.sam -r ref.fa --mask mask.bed", 1, &["mask.bed, line 2", cause]);
     }
+    // A first line is no title if it holds an interval, and a space does not cut a number short.
+    for line in ["chr:5-9", "chr\t1 000\t2 000", "chr\t0\t2 000"] {
+        dir.write("mask.bed", format!("{line}\nchr\t1\t2\n"));
+        dir.refuses("basewise consensus reads.sam -r ref.fa --mask mask.bed", 1, &["line 1", "whole numbers"]);
+    }
+    let dir = Dir::simulated("--length 2k --indel-rate 0", "--depth 1");
+    dir.write("mask.bed", "chr1;1\u{a0}100;1\u{a0}200\nchr1;5;9\n");
+    dir.ok("consensus reads.sam -r ref.fa --mask mask.bed --masked masked.bed");
+    assert!(dir.text("masked.bed").contains("chr1\t1100\t1200\tmask\n"));
 }
 
 #[test]
@@ -193,6 +221,7 @@ fn broken_files_are_named_with_the_place_and_the_cause() {
     refuses("head -n 8 r2.fq", "-r ref.fa -1 r1.fq -2 bad", &["out of step", "ends after 2 reads"]);
     refuses("cat ref.fa ref.fa", "-r bad reads.sam", &["bad, line", "duplicate contig name \"chr1\"", "line 1"]);
     refuses("sed '3s/A/!/' ref.fa", "-r bad reads.sam", &["bad, line 3", "\"!\" is not a nucleotide"]);
+    refuses("(head -c -1 ref.fa; echo '>x')", "-r bad reads.sam", &["bad, line", "last newline"]);
     refuses("true", "-r bad reads.sam", &["bad", "no sequence"]);
     refuses("head -c -28 reads.bam", "-r ref.fa bad", &["bad", "truncated"]);
     refuses("head -c -28 reads.bam", "-r ref.fa <(cat bad)", &["truncated"]);

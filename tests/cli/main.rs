@@ -20,6 +20,7 @@ mod examples;
 mod faults;
 mod finish;
 mod finish_repeats;
+mod formats;
 mod gaps;
 mod grn_infer;
 mod grn_infer_files;

@@ -62,6 +62,7 @@ fn formulas_mean_what_they_do_in_mathematics() {
         ("sin(X) + 2 * cos(X) + 3 * tan(X) + tanh(X)", x.sin() + 2.0 * x.cos() + 3.0 * x.tan() + x.tanh()),
         ("min(X, 2, 0.1) + max(X, 0) + ceil(X) + floor(-X) + rem(7, X * 10)", 1.4),
         ("piecewise(1, X > 1, 2, X <= 0.5 && X != 0, 3)", 2.0),
+        ("(0 && 0 || 1) + (1 || (0 && 0))", 2.0),
         ("X^4 / (0.5^4 + X^4) + pi", x.powi(4) / (0.0625 + x.powi(4)) + std::f64::consts::PI),
     ];
     let flags: String = cases.iter().enumerate().map(|(index, it)| format!(" --observe 'f{index}={}'", it.0)).collect();
@@ -154,6 +155,9 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         (antimony("X -> Y"), ["no rate law", "line 3"]),
         (antimony("X -> Y; 2 * (X"), [")", "line 3"]),
         (antimony("X -> Y; delay(X, 1)"), ["delay", "m"]),
+        (antimony("X -> Y; X > 1 || X < 2 && Y > 0"), ["brackets", "line 3"]),
+        ("model m\nX -> ; k * X\nk = 1\nend\nk = 5".into(), ["second model", "line 5"]),
+        (antimony(&"/* ".repeat(3_000_000)), ["/*", "line 3"]),
         (antimony("X -> Y; kcat * X"), ["kcat", "value"]),
         (antimony("X -> Y; a\na := b; b := a"), ["itself", "m"]),
         (antimony(&format!("X -> Y; {}X", "(".repeat(100_000))), ["500", "line 3"]),
@@ -161,6 +165,7 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         (sbml("<listOfRules><algebraicRule/></listOfRules>"), ["algebraic rules", "line 27"]),
         (SBML.replace("id=\"lose\"", "id=\"lose\" fast=\"true\""), ["fast reactions", "line 22"]),
         (SBML.replace("level=\"2\"", "level=\"1\""), ["level 1", "line 2"]),
+        (SBML.replace("value=\"0.5\"/>", "/><parameter id=\"k\"/>"), ["two parameters", "line 20"]),
         (SBML[..900].into(), ["XML", "m"]),
     ] {
         dir.write("m", model);

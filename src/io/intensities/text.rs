@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::io::lines::Lines;
 use crate::io::quoted;
-use crate::model::tile::{Plane, Tile};
+use crate::model::tile::{MAX_CYCLES, Plane, Tile};
 
 /// As large as a CIF file can hold.
 const MAX_VALUE: f64 = i32::MAX as f64;
@@ -24,6 +24,9 @@ fn parse(line: &[u8]) -> std::result::Result<Line, String> {
         parsed.filter(|value: &f64| value.abs() <= MAX_VALUE).ok_or_else(problem)
     };
     let words = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
+    if words.clone().nth(4 + 4 * MAX_CYCLES).is_some() {
+        return Err(format!("the cluster has more than the limit of {MAX_CYCLES} cycles"));
+    }
     let numbers = words.zip(1..).map(number).collect::<std::result::Result<Vec<f64>, _>>()?;
     if numbers.len() < 8 || numbers.len() % 4 != 0 {
         return Err(format!(

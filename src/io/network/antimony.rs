@@ -1,5 +1,7 @@
 //! Antimony: reactions, declarations, values, assignment rules and functions, in one model.
 
+use std::collections::HashSet;
+
 use super::Problem;
 use crate::model::formula::{Formula, Token, Tokens, constant};
 use crate::model::network::{Function, Network, Reaction, Role};
@@ -11,19 +13,36 @@ const DECLARATIONS: [&str; 6] = ["const", "var", "substanceOnly", "species", "co
 struct Reader<'a, 'b> {
     tokens: Tokens<'a>,
     network: &'b mut Network,
-    models: usize,
+    has_model: bool,
+    is_in_model: bool,
+    /// Statements outside `model` and `end` make a model of their own.
+    has_loose_statements: bool,
+    reaction_names: HashSet<String>,
     /// In formulas.
     mentioned: Vec<String>,
 }
 
 pub fn read(text: &str, network: &mut Network) -> Result<(), Problem> {
-    let mut reader = Reader { tokens: Tokens::new(text), network, models: 0, mentioned: Vec::new() };
+    let mut reader = Reader {
+        tokens: Tokens::new(text),
+        network,
+        has_model: false,
+        is_in_model: false,
+        has_loose_statements: false,
+        reaction_names: HashSet::new(),
+        mentioned: Vec::new(),
+    };
     while reader.tokens.peek() != Token::End {
         reader.statement().map_err(|problem| (reader.tokens.line, problem))?;
+        if reader.has_model && reader.has_loose_statements {
+            let problem = "statements outside \"model\" and \"end\" are a second model; move them inside";
+            return Err((reader.tokens.line, problem.into()));
+        }
     }
+    let Reader { mentioned, reaction_names, .. } = reader;
     // A parameter needs no value in the file.
-    for name in reader.mentioned {
-        if name != "time" && constant(&name).is_none() && network.reactions.iter().all(|it| it.name != name) {
+    for name in mentioned {
+        if name != "time" && constant(&name).is_none() && !reaction_names.contains(&name) {
             network.declare(&name);
         }
     }
@@ -92,10 +111,11 @@ impl<'a> Reader<'a, '_> {
         }
         match words[..] {
             _ if words.is_empty() || is_annotation(&words) => self.tokens = ahead,
-            [Token::Name("end")] => self.tokens = ahead,
+            [Token::Name("end")] => (self.tokens, self.is_in_model) = (ahead, false),
             [Token::Name("model" | "module"), Token::Name(_) | Token::Symbol("*"), ..] => return self.model(),
             [Token::Name("function"), Token::Name(_), ..] => return self.function(),
             _ => {
+                self.has_loose_statements |= !self.is_in_model;
                 match words.iter().any(|it| matches!(it, Token::Symbol("->" | "=>"))) {
                     true => self.reaction(words.contains(&Token::Symbol(":")))?,
                     false => self.declaration()?,
@@ -126,8 +146,12 @@ impl<'a> Reader<'a, '_> {
 
     fn model(&mut self) -> Outcome {
         self.heading()?;
-        self.models += 1;
-        if self.models > 1 { Err("several models in one file are not supported".into()) } else { Ok(()) }
+        self.is_in_model = true;
+        if std::mem::replace(&mut self.has_model, true) {
+            Err("several models in one file are not supported".into())
+        } else {
+            Ok(())
+        }
     }
 
     fn function(&mut self) -> Outcome {
@@ -199,7 +223,7 @@ impl<'a> Reader<'a, '_> {
             return Err(format!("expected \";\" and a rate law, found {}", self.tokens.take()));
         } else if !self.tokens.accept(";") || ends_statement(self.tokens.peek()) {
             return Err("the reaction has no rate law; write one after a \";\", as in \"A -> B; k * A\"".into());
-        } else if self.network.reactions.iter().any(|reaction| reaction.name == name) {
+        } else if !self.reaction_names.insert(name.clone()) {
             return Err(format!("two reactions are named {name}"));
         }
         let (law, compartment) = (self.formula()?, self.compartment()?.or(compartment));

@@ -169,17 +169,19 @@ fn reaction(node: Node, network: &mut Network) -> Outcome<Reaction> {
     }
     let kinetics = children(node).find(|&child| tag(child) == "kineticLaw");
     let kinetics = kinetics.ok_or_else(|| problem(node, format!("the reaction {name} has no <kineticLaw>")))?;
-    let mut law = math(kinetics)?;
+    let (mut law, mut locals) = (math(kinetics)?, HashSet::new());
     for local in listed(kinetics, "listOfLocalParameters").chain(listed(kinetics, "listOfParameters")) {
         let short = attribute(local, "id")?;
-        let symbol = network.declare(&format!("{name}.{short}"));
-        symbol.value = number(local, "value")?.map(Formula::Number);
-        law.visit_names(&mut |used| {
-            if used == short {
-                used.clone_from(&symbol.name);
-            }
-        });
+        if !locals.insert(short) {
+            return Err(problem(local, format!("two parameters of the reaction {name} have the id {short}")));
+        }
+        network.declare(&format!("{name}.{short}")).value = number(local, "value")?.map(Formula::Number);
     }
+    law.visit_names(&mut |used| {
+        if locals.contains(used.as_str()) {
+            *used = format!("{name}.{used}");
+        }
+    });
     let (reactants, products) = (side(node, "listOfReactants", network)?, side(node, "listOfProducts", network)?);
     Ok(Reaction { name, reactants, products, law, is_reversible: flag(node, "reversible")? != Some(false) })
 }

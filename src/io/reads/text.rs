@@ -86,7 +86,7 @@ impl TextReads {
         };
         loop {
             match (lines.peek()?, is_fastq) {
-                (None | Some(b'>' | b'@' | b';'), false) => return Ok(Some((read, false))),
+                (None | Some(b'>' | b'@' | b';' | b'#'), false) => return Ok(Some((read, false))),
                 (None, true) => return Err(truncated(lines, &read)),
                 (Some(b'+'), true) => break,
                 (Some(b'@'), true) => {

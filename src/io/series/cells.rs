@@ -7,7 +7,7 @@ use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime};
 use super::header::{Column, Grid};
 use crate::error::{Error, Result};
 use crate::io::quoted;
-use crate::io::table::Table;
+use crate::io::table::{Table, is_grouped, ungrouped};
 
 const MISSING: [&str; 10] = ["", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "-", "."];
 
@@ -20,7 +20,7 @@ pub fn is_missing(cell: &str) -> bool {
 }
 
 fn finite(text: &str) -> Option<f64> {
-    text.replace('\u{2212}', "-").parse().ok().filter(|number: &f64| number.is_finite())
+    ungrouped(&text.replace('\u{2212}', "-")).parse().ok().filter(|number: &f64| number.is_finite())
 }
 
 fn date(cell: &str, form: &str) -> Option<NaiveDateTime> {
@@ -58,14 +58,6 @@ impl FromStr for Start {
 
 /// The table's decimal mark, if its numbers or its separator show it.
 pub struct Numbers(Option<char>);
-
-/// As in `1,200` or `12.345.678`.
-fn is_grouped(text: &str, mark: char) -> bool {
-    let mut groups = text.trim_start_matches('-').split(mark);
-    let is_digits = |group: &str| group.bytes().all(|it| it.is_ascii_digit());
-    let has_head = groups.next().is_some_and(|it| (1..=3).contains(&it.len()) && is_digits(it) && !it.starts_with('0'));
-    has_head && groups.all(|group| group.len() == 3 && is_digits(group))
-}
 
 impl Numbers {
     pub fn of(grid: &Grid) -> Self {

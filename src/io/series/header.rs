@@ -3,8 +3,8 @@
 use super::Layout;
 use super::cells::is_time;
 use crate::error::{Error, Result};
-use crate::io::quoted;
 use crate::io::table::{self, Row, SEPARATORS, Table, split};
+use crate::io::{error_at, quoted};
 use crate::model::network::Role;
 
 /// A header's first word, as in "Time (min)". The likelier ones come first.
@@ -38,6 +38,12 @@ const LABEL_WORDS: [&str; 8] = ["series", "replicate", "rep", "condition", "expe
 
 /// A title and comments take fewer lines than this.
 const MAX_PREAMBLE: usize = 1000;
+
+/// A spreadsheet's. Titles are compared with each other.
+const MAX_COLUMNS: usize = 16_384;
+
+/// Short rows are filled up, so the file's size does not bound its cells.
+const MAX_CELLS: usize = 10_000_000;
 
 #[derive(PartialEq)]
 pub enum Column {
@@ -117,6 +123,9 @@ impl Grid {
         for (text, line) in lines.clone().take(MAX_PREAMBLE) {
             let (is_comment, bare) = text.trim_start().strip_prefix('#').map_or((false, text), |bare| (true, bare));
             let splits = SEPARATORS.map(|separators| (separators, split(bare, separators)));
+            if splits.iter().any(|it| it.1.len() > MAX_COLUMNS) {
+                return Err(error_at(&table.label, line, format!("the limit is {MAX_COLUMNS} columns")));
+            }
             let is_data =
                 |cells: &[String]| cells.len() > 1 && 2 * cells.iter().filter(|it| is_time(it)).count() > cells.len();
             if best.is_some() && !is_comment && splits.iter().any(|it| is_data(&it.1)) {
@@ -138,6 +147,11 @@ impl Grid {
         };
         grid.check(layout).map_err(|problem| table.error(&grid.header, problem))?;
         let (header_line, width) = (grid.header.line, grid.columns.len());
+        let filled = |row: &Row| row.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+        let named = filled(&grid.header);
+        if lines.clone().filter(|it| it.1 > header_line).count() * width > MAX_CELLS {
+            return Err(Error::input(&table.label, format!("the table has more than the limit of {MAX_CELLS} cells")));
+        }
         for (text, line) in lines.filter(|it| it.1 > header_line) {
             let mut row = Row { line, cells: split(text, grid.separators) };
             if table::is_comment(text) {
@@ -151,10 +165,8 @@ impl Grid {
                 }
                 continue;
             }
-            let filled = row.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-            let named = grid.header.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
             // Editors strip tabs from the ends of lines.
-            if filled > named || row.cells.len() < named && grid.separators != ['\t'] {
+            if filled(&row) > named || row.cells.len() < named && grid.separators != ['\t'] {
                 let problem = format!(
                     "the row has {} cells and the header has {named}; write NA for a missing value, and quote a decimal comma",
                     row.cells.len()

@@ -7,7 +7,7 @@ use super::{Formula, MAX_DEPTH, Token, Tokens};
 /// Each with the function that it stands for, and how tightly it binds.
 const OPERATORS: [(&str, &str, u8); 15] = [
     ("||", "or", 1),
-    ("&&", "and", 2),
+    ("&&", "and", 1),
     ("<", "lt", COMPARISON),
     ("<=", "leq", COMPARISON),
     (">", "gt", COMPARISON),
@@ -42,17 +42,20 @@ impl Tokens<'_> {
         if nesting > MAX_DEPTH {
             return Err(too_deep());
         }
-        let ((mut left, mut depth), mut compared) = (self.operand(nesting + 1)?, false);
+        let ((mut left, mut depth), mut last) = (self.operand(nesting + 1)?, ("", 0));
         while let Some(&(_, function, binding)) =
             OPERATORS.iter().find(|(symbol, _, binding)| *binding >= loosest && self.accept(symbol))
         {
-            if binding == COMPARISON && compared {
+            if binding == COMPARISON && last.1 == COMPARISON {
                 return Err("a chain of comparisons is not supported; join them with &&".into());
+            } else if function == "and" && last.0 == "or" {
+                // Antimony reads these from the left, and most languages take && first.
+                return Err("a || b && c can be read in two ways; add brackets".into());
             }
             // Only powers group from the right.
             let (right, right_depth) = self.chain((binding + 1).min(POWER), nesting + 1)?;
             (left, depth) = (Formula::call(function, [left, right]), depth.max(right_depth) + 1);
-            compared = binding == COMPARISON;
+            last = (function, binding);
             if depth > MAX_DEPTH {
                 return Err(too_deep());
             }

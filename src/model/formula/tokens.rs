@@ -64,6 +64,9 @@ fn first_token(text: &str) -> (Token<'_>, usize) {
         (Token::EndOfLine, 1)
     } else if let Some(length) = quoted("```").or_else(|| quoted("\"")) {
         (Token::Quoted, length)
+    } else if text.starts_with("/*") {
+        // Nothing closes it. Taking the rest saves a search from each later one.
+        (Token::Symbol(&text[..2]), text.len())
     } else if first.is_ascii_digit() || first == '.' {
         let word = &text[..number_length(text)];
         let number = word.parse().ok().filter(|number: &f64| number.is_finite());
