@@ -6,6 +6,7 @@ use std::path::Path;
 use super::error_at;
 use super::input::{BYTE_ORDER_MARK, Input, read_error};
 use crate::error::{Error, Result};
+use crate::stream::Scratch;
 
 pub struct Text {
     pub label: String,
@@ -13,27 +14,28 @@ pub struct Text {
     pub text: String,
 }
 
-/// Stops as soon as the file, or one of its lines, has more bytes than it may.
+/// Stops as soon as the file, or one of its lines, has more bytes than it may. Until the end a large file waits in
+/// scratch space, so that it is refused in little memory.
 pub fn read(path: &Path, max_bytes: usize, max_line_bytes: usize) -> Result<Text> {
     let input = Input::open(path)?;
     let (label, mut reader) = (input.label.clone(), input.decompressed()?);
-    let (mut bytes, mut line_start) = (Vec::new(), 0);
+    let (mut bytes, mut line, mut line_start) = (Scratch::default(), 1, 0);
     loop {
         let piece = reader.fill_buf().map_err(|error| read_error(&label, error))?;
         let (before, count) = (bytes.len(), piece.len());
         let line_end = before + memchr::memchr2(b'\n', b'\r', piece).unwrap_or(count);
         if count == 0 {
-            return Ok(Text { label, text: decode(bytes) });
+            return Ok(Text { label, text: decode(bytes.read(0, before)?) });
         } else if before + count > max_bytes {
             return Err(Error::input(label, format!("the file is larger than the limit of {} MiB", max_bytes >> 20)));
         } else if line_end - line_start > max_line_bytes {
-            bytes.truncate(line_start);
             let problem = format!("the line is longer than the limit of {} MiB", max_line_bytes >> 20);
-            return Err(error_at(label, decode(bytes).matches('\n').count() + 1, problem));
+            return Err(error_at(label, line, problem));
         }
         // A piece is shorter than any limit, so only a line that spans pieces can be too long.
         line_start = memchr::memrchr2(b'\n', b'\r', piece).map_or(line_start, |last| before + last + 1);
-        bytes.extend_from_slice(piece);
+        line += memchr::memchr_iter(b'\n', piece).count();
+        bytes.append(piece)?;
         reader.consume(count);
     }
 }

@@ -156,7 +156,7 @@ fn input_past_a_limit_is_refused_in_little_memory() {
     }
     let bam = |number: usize| format!("consensus -r ref.fa <(cat {number}.start /dev/zero | gzip -1)");
     dir.shell("basewise simulate intensities --read-structure 1T --clusters 1 -o run; truncate -s 1G run/RunInfo.xml");
-    let wide = |columns: usize| format!("printf 'time\\tX'; yes $'\\tn' | head -{columns} | tr -d '\\n'; echo");
+    let wide = |columns: usize| format!(r"printf 'time\tX'; printf '\tn%.0s' $(seq {columns}); echo");
     let endless = |start: &str| format!("<(printf '{start}'; tr '\\0' A </dev/zero)");
     for (command, word) in [
         (format!("correct {}", endless("@r\\n")), "64 MiB"),

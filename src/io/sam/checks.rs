@@ -7,6 +7,7 @@ use crate::align::Flags;
 use crate::error::Result;
 use crate::io::lines::Lines;
 use crate::seq::Contig;
+use crate::stream::Scratch;
 
 const FIELDS: usize = 11;
 
@@ -19,21 +20,22 @@ fn header_too_large() -> String {
 
 /// `fallback` stands in for contigs that are not listed, unless the reads have yet to be mapped.
 pub fn read_header(lines: &mut Lines, fallback: &[Contig]) -> Result<Vec<u8>> {
-    let (mut line, mut header) = (Vec::new(), Vec::new());
+    // In scratch space, an endless header is refused in little memory.
+    let (mut line, mut stored) = (Vec::new(), Scratch::default());
     while matches!(lines.peek()?, Some(b'@' | b'\n' | b'\r')) {
         line.clear();
         lines.append(&mut line)?;
-        if header.len() + line.len() > MAX_HEADER_BYTES {
+        if stored.len() + line.len() > MAX_HEADER_BYTES {
             return Err(lines.error(header_too_large()));
         } else if !line.is_empty() {
-            header.extend([line.trim_ascii_end(), b"\n"].concat());
+            stored.append(&[line.trim_ascii_end(), b"\n"].concat())?;
         }
     }
-    if !header.split(|&byte| byte == b'\n').any(|line| line.starts_with(b"@SQ\t")) {
-        // A mapper that leaves the contigs out writes no @HD line either.
-        if !(header.starts_with(b"@HD\t") && is_unmapped(&lines.look_ahead()?)) {
-            fallback.iter().for_each(|contig| header.extend(super::sequence_line(contig)));
-        }
+    let mut header = stored.read(0, stored.len())?;
+    let lists_contigs = header.split(|&byte| byte == b'\n').any(|line| line.starts_with(b"@SQ\t"));
+    // A mapper that leaves the contigs out writes no @HD line either.
+    if !(lists_contigs || header.starts_with(b"@HD\t") && is_unmapped(&lines.look_ahead()?)) {
+        fallback.iter().for_each(|contig| header.extend(super::sequence_line(contig)));
     }
     Ok(header)
 }
