@@ -53,7 +53,7 @@ fn cost(dir: &Dir, command: &str, threads: usize) -> (f64, f64) {
 /// Each command beside the least that any tool must do with its input, or beside the quickest rough peer.
 fn floors() {
     let dir = sample(4_000_000);
-    dir.ok("simulate reads truth.fa --type long --error-rate 0.13 -o noisy.fq");
+    dir.ok("simulate reads truth.fa --read-type long --error-rate 0.13 -o noisy.fq");
     dir.shell("gzip -1 short.fq");
     let layout =
         |reads: &str, kind: &str| format!("minimap2 -t 2 -x ava-{kind} {reads} {reads} | miniasm -f {reads} -");
@@ -94,29 +94,46 @@ fn low_complexity(length: usize) -> String {
     format!(">low\n{}\n", String::from_iter((0..length as u64 / 300).map(stretch)))
 }
 
+/// A genome, its draft, and the depth of the short reads. The long ones have a third of that.
+type Shape = fn(usize) -> (String, String, usize);
+
+fn undivided(genome: String, depth: usize) -> (String, String, usize) {
+    (genome.clone(), genome, depth)
+}
+
+/// Each contig overlaps the next, so all of them can be joined.
+fn chained(contigs: usize) -> (String, String, usize) {
+    const STEP: usize = 200;
+    let genome = random_letters(1, STEP * contigs + 30);
+    let draft = (0..contigs).map(|it| format!(">c{it}\n{}\n", &genome[STEP * it..][..STEP + 30])).collect();
+    (format!(">whole\n{genome}\n"), draft, 15)
+}
+
 fn shapes() {
     header("Shape | Command | Seconds | Ten times the input | Ratio | MB | Ten times the input");
-    type Shape = fn(usize) -> (String, usize);
     let shapes: [(&str, Shape); 3] = [
-        ("10 kb at 1,000x", |size| (format!(">deep\n{}\n", random_letters(1, 10_000)), 1000 * size)),
-        ("30 kb of low complexity", |size| (low_complexity(30_000 * size), 30)),
-        ("10,000 contigs of 400 bases", |size| {
-            ((0..10_000 * size).map(|it| format!(">c{it}\n{}\n", random_letters(it as u64, 400))).collect(), 6)
-        }),
+        ("10 kb at 1,000x", |size| undivided(format!(">deep\n{}\n", random_letters(1, 10_000)), 1000 * size)),
+        ("30 kb of low complexity", |size| undivided(low_complexity(30_000 * size), 30)),
+        ("10,000 contigs of 230 bases", |size| chained(10_000 * size)),
     ];
     for (shape, make) in shapes {
         let dirs = [1, 10].map(|size| {
-            let (dir, (genome, depth)) = (Dir::new(), make(size));
-            dir.write("ref.fa", genome);
-            dir.ok(&format!("simulate reads ref.fa --depth {depth} -o short.fq"));
-            dir.ok(&format!(
-                "simulate reads ref.fa --read-type long --length 3k --depth {} -o long.fq",
-                depth.div_ceil(3)
-            ));
+            let (dir, (genome, draft, depth)) = (Dir::new(), make(size));
+            dir.write("truth.fa", genome);
+            dir.write("ref.fa", draft);
+            dir.ok(&format!("simulate reads truth.fa --depth {depth} -o short.fq"));
+            dir.ok(&format!("simulate reads truth.fa --read-type long --length 3k --depth {} -o long.fq", depth / 3));
             dir
         });
-        let commands = ["consensus -1 short.fq -r ref.fa", "correct short.fq", "assemble short.fq", "assemble long.fq"];
-        for command in commands.into_iter().chain(["finish ref.fa long.fq", "break-merge ref.fa long.fq"]) {
+        for command in [
+            "consensus -1 short.fq -r ref.fa",
+            "consensus -1 long.fq -r ref.fa",
+            "correct short.fq",
+            "assemble short.fq",
+            "assemble long.fq",
+            "finish ref.fa long.fq",
+            "break-merge ref.fa long.fq",
+        ] {
             let [small, large] = dirs.each_ref().map(|dir| cost(dir, command, 2));
             let ratio = large.0 / small.0;
             println!(

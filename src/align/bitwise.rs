@@ -64,17 +64,17 @@ pub fn push_op(ops: &mut Vec<Op>, kind: OpKind, length: usize) {
 }
 
 impl Aligner {
-    /// Returns the words in a column.
-    fn prepare(&mut self, query: &[u8], target: &[u8]) -> usize {
+    /// Makes room for so many columns after the first, and returns the words in each.
+    fn prepare(&mut self, query: &[u8], columns: usize) -> usize {
         self.masks.clear();
         self.masks.extend(query.chunks(WORD).map(places_by_base));
-        self.blocks.resize(self.blocks.len().max(self.masks.len() * (target.len() + 1)), Block::default());
+        self.blocks.resize(self.blocks.len().max(self.masks.len() * (columns + 1)), Block::default());
         self.masks.len()
     }
 
     /// What [`Self::trace`] needs, for a query of one word. Most stretches between two seeds are that short.
     fn fill_word(&mut self, query: &[u8], target: &[u8]) {
-        self.prepare(query, target);
+        self.prepare(query, target.len());
         let (shared, masks) = (shared_prefix(query, target), self.masks[0]);
         let (known, rest) = self.blocks.split_at_mut(shared + 1);
         known.iter_mut().enumerate().for_each(|(column, block)| *block = Block::within_shared(column));
@@ -85,19 +85,29 @@ impl Aligner {
         }
     }
 
-    /// The query must not be empty.
-    fn fill(&mut self, query: &[u8], target: &[u8], is_start_free: bool) {
-        let words = self.prepare(query, target);
+    /// The query must not be empty. Without `IS_TRACED`, each column takes the place of the one before.
+    fn fill<const IS_TRACED: bool>(&mut self, query: &[u8], target: &[u8], is_start_free: bool) {
+        let words = self.prepare(query, if IS_TRACED { target.len() } else { 0 });
         self.blocks[..words].fill(Block::within_shared(0));
         self.last_row.clear();
         self.last_row.push(query.len() as u32);
         let (last_bit, mut distance) = ((query.len() - 1) % WORD, query.len() as u32);
         for (column, &base) in target.iter().enumerate() {
-            let (before, own) = self.blocks[column * words..][..2 * words].split_at_mut(words);
             let (mut carries, mut rises, mut falls) = ((u64::from(!is_start_free), 0), 0, 0);
-            for ((own, before), masks) in own.iter_mut().zip(&*before).zip(&self.masks) {
-                (*own, rises, falls) = before.next(masks[usize::from(base)], carries);
+            let mut step = |before: Block, masks: &[u64; 5]| {
+                let own;
+                (own, rises, falls) = before.next(masks[usize::from(base)], carries);
                 carries = (rises >> (WORD - 1), falls >> (WORD - 1));
+                own
+            };
+            if IS_TRACED {
+                let (before, own) = self.blocks[column * words..][..2 * words].split_at_mut(words);
+                own.iter_mut()
+                    .zip(&*before)
+                    .zip(&self.masks)
+                    .for_each(|((own, before), masks)| *own = step(*before, masks));
+            } else {
+                self.blocks.iter_mut().zip(&self.masks).for_each(|(own, masks)| *own = step(*own, masks));
             }
             distance = distance + (rises >> last_bit & 1) as u32 - (falls >> last_bit & 1) as u32;
             self.last_row.push(distance);
@@ -136,7 +146,7 @@ impl Aligner {
         match query.len() {
             0 => {}
             1..=WORD => self.fill_word(query, target),
-            _ => self.fill(query, target, false),
+            _ => self.fill::<true>(query, target, false),
         }
         self.trace(query, target, |kind, _, length| push_op(ops, kind, length));
     }
@@ -145,7 +155,7 @@ impl Aligner {
         if query.is_empty() {
             return target.len();
         }
-        self.fill(query, target, false);
+        self.fill::<false>(query, target, false);
         self.last_row[target.len()] as usize
     }
 
@@ -154,7 +164,7 @@ impl Aligner {
         if query.is_empty() {
             return 0;
         }
-        self.fill(query, target, true);
+        self.fill::<false>(query, target, true);
         self.last_row.iter().min().map_or(0, |&distance| distance as usize)
     }
 
@@ -168,7 +178,7 @@ impl Aligner {
             if part.is_empty() {
                 return reached;
             }
-            self.fill(part, ahead, false);
+            self.fill::<true>(part, ahead, false);
             let end = (0..=ahead.len()).rev().min_by_key(|&end| self.last_row[end]).unwrap_or(0);
             let mut path = std::mem::take(&mut self.path);
             path.clear();

@@ -26,6 +26,10 @@ const TANDEM_SEED_DISTANCE: i32 = 20;
 /// Few seeds are then left to stand between two that belong together.
 const TANDEM_LOOKBACK: i32 = 32;
 
+/// minimap2 spares only the commonest of a genome's seeds, which in a small one leaves those of every tandem array. So
+/// a long read's seed may have this many places, and one more for so many bases of the genome.
+const MAX_SEED_PLACES: (usize, usize) = (32, 5_000_000);
+
 pub struct Hit {
     pub contig: u32,
     pub start: u32,
@@ -95,6 +99,10 @@ impl Index {
         }
         // SAFETY: the index is live.
         unsafe { sys::mm_mapopt_update(&mut options, index) };
+        if read_type != ReadType::Short {
+            let most = MAX_SEED_PLACES.0 + genome.total_length() / MAX_SEED_PLACES.1;
+            options.mid_occ = options.mid_occ.min(most as i32);
+        }
         Ok(Self { index, options, is_for_short_reads: read_type == ReadType::Short })
     }
 

@@ -6,7 +6,7 @@ use crate::support::{Dir, random_letters};
 
 #[test]
 fn sam_marks_a_mate_on_the_same_contig_and_no_record_looks_like_a_header() {
-    let dir = Dir::simulated("--length 2k", "--type paired --depth 2");
+    let dir = Dir::simulated("--length 2k", "--read-type paired --depth 2");
     dir.ok("consensus -r ref.fa <(sed '1~4s/@/@@/' reads.fq) --bam out.sam");
     let records = Vec::from_iter(dir.rows("out.sam").into_iter().filter(|row| row.len() > 10));
     assert_eq!(4 * records.len(), dir.text("reads.fq").lines().count());
