@@ -201,3 +201,19 @@ impl Drop for Index {
         unsafe { sys::mm_idx_destroy(self.index) };
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::seq::testing::{random_bases, rng};
+
+    #[test]
+    fn only_reads_with_a_tandem_repeat_are_taken_to_repeat_themselves() {
+        let rng = &mut rng(1);
+        for unit in 1..=50 {
+            assert!(!repeats_itself(&decode(&random_bases(rng, 600))));
+            let array = Vec::from_iter(random_bases(rng, unit).into_iter().cycle().take(unit + 20));
+            assert!(repeats_itself(&decode(&[random_bases(rng, 40), array].concat())), "a unit of {unit}");
+        }
+    }
+}

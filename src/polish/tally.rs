@@ -1,7 +1,7 @@
 //! Counts for each column, and which columns those counts alone settle.
 //!
-//! Depth comes from the ends of blocks, and bases are compared with the reference 16 at a time, so a base that agrees
-//! costs next to nothing.
+//! Depth comes from the ends of blocks, and bases are compared with the reference in vector lanes, so a base that
+//! agrees costs next to nothing.
 
 use std::ops::Range;
 

@@ -2,6 +2,7 @@
 
 mod amplicons;
 mod bins;
+mod gap_reports;
 mod origin;
 mod rebase;
 mod render;
@@ -10,8 +11,8 @@ mod summary;
 mod warnings;
 mod zones;
 
+pub use gap_reports::GapReport;
 pub use render::{Piece, Uncovered};
-pub use rounds::GapReport;
 pub use summary::Summary;
 
 use super::Verdict;

@@ -128,3 +128,17 @@ fn each_copy_of_a_repeat_gets_its_own_variants() {
     let (weighed, ignored) = (errors(&dir, "-1 reads.fq"), errors(&dir, "-1 reads.fq --min-mapq 4"));
     assert!(ignored > 30 && weighed * 4 < ignored, "{weighed} errors, and {ignored} without the ambiguous reads");
 }
+
+#[test]
+fn reads_of_both_kinds_are_mapped_among_many_tandem_arrays() {
+    let array = |seed: u64| ["A", "CA", "GAT", "T"][seed as usize % 4].repeat(200)[..200].to_string();
+    let reference = String::from_iter((0..24).map(|seed| random_letters(seed, 400) + &array(seed) + "GC"));
+    let mut truth = reference.clone();
+    for site in (200..truth.len()).step_by(602) {
+        truth.replace_range(site..=site, if &reference[site..=site] == "A" { "C" } else { "A" });
+    }
+    for reads in ["--depth 20", "--read-type long --length 3k --error-rate 1% --depth 20"] {
+        let dir = Dir::of(&reference, &truth, reads);
+        assert_eq!(distance(&dir.consensus("-1 reads.fq -r ref.fa --circular"), &truth), 0, "{reads}");
+    }
+}

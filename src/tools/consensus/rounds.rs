@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use serde::Serialize;
-
+use super::gap_reports::{GapReport, record_gaps};
 use super::origin::Origins;
 use super::{DISTANT, Params, Rounds, zones};
 use crate::align::Alignment;
@@ -12,7 +11,7 @@ use crate::error::Result;
 use crate::map::{self, ReadType};
 use crate::polish::{self, Amplicon, Evidence, Masking, Model, ReadCounts, Stretch};
 use crate::prob::Phred;
-use crate::resolve::{self, Draft, Gap, Outcome, Signal};
+use crate::resolve::{self, Draft, Gap, Outcome};
 use crate::seq::encode;
 use crate::stream::{Genome, Sink, Spool};
 
@@ -24,24 +23,6 @@ const MAX_GAP_ROUNDS: usize = 4;
 
 /// Reads this near a zone are kept, so that the calls inside it have their whole context.
 const KEPT_AROUND_ZONES: usize = 500;
-
-/// A gap as the user sees it: on the reference, counted as in BED.
-#[derive(Clone, Debug, Serialize)]
-pub struct GapReport {
-    #[serde(skip)]
-    pub contig_index: usize,
-    /// It changed the sequence, so no later round judges it again.
-    #[serde(skip)]
-    is_final: bool,
-    pub contig: String,
-    pub start: usize,
-    pub end: usize,
-    pub signal: Signal,
-    pub outcome: Outcome,
-    /// Bases that the walks brought in, before polishing.
-    pub new_bases: usize,
-    pub support: u32,
-}
 
 /// The reads on the genome that they were last mapped to.
 pub struct Mapping {
@@ -81,6 +62,38 @@ pub struct Progress {
     zones: Vec<Range<usize>>,
     /// Open gaps whose sides have been extended.
     exhausted: Vec<Range<usize>>,
+}
+
+impl Progress {
+    /// Makes the calls' edits and then the `gaps`', and keeps only `zones` open. Returns where the old positions went.
+    fn step(&mut self, draft: &Draft, gaps: &[Gap], zones: &[Range<usize>]) -> Lift {
+        let closing = closing_edits(gaps);
+        let step = compose(&self.calls.edits, &closing, &draft.bases, Evidence::weaker);
+        let (lift, after_closing) = (Lift::new(&step), Lift::new(&closing));
+        self.history = compose(&self.history, &step, &encode(&self.letters), Evidence::weaker);
+        self.letters = apply_to_letters(&self.letters, &step);
+        self.calls = zones::carry_over(&self.calls, &step, &lift);
+
+        let start = |zone: &Range<usize>| if zone.start == 0 { 0 } else { lift.forward(zone.start) };
+        self.zones = zones.iter().map(|zone| start(zone)..lift.forward(zone.end)).collect();
+        self.calls.minor.retain(|edit| !zones::touches(&self.zones, &edit.range(), 0));
+        let extended = gaps.iter().filter(|gap| gap.outcome != Outcome::Closed && !gap.edits.is_empty());
+        let extended = extended
+            .map(|gap| after_closing.forward(gap.range.start.saturating_sub(1))..after_closing.forward(gap.range.end));
+        self.exhausted = self.exhausted.iter().map(|gap| lift.range(gap)).chain(extended).collect();
+        lift
+    }
+}
+
+fn closing_edits(gaps: &[Gap]) -> Vec<Edit<Evidence>> {
+    let mut closing = Vec::new();
+    for Gap { edits, support, .. } in gaps {
+        let evidence = Evidence { depth: *support, for_reference: [0; 2], for_edit: [0; 2], quality: Phred::CEILING };
+        closing.extend(edits.iter().map(|edit| edit.clone().noted(evidence)));
+    }
+    // A gap across the origin comes last, and may edit the start.
+    closing.sort_by_key(|edit| (edit.start, edit.end));
+    closing
 }
 
 pub struct Converged {
@@ -163,37 +176,16 @@ fn advance(
     circular: &[bool],
     params: &Params,
 ) -> Result<Genome> {
-    let mut closing: Vec<Vec<Edit<Evidence>>> = vec![Vec::new(); contigs.len()];
-    for Gap { contig, edits, support, .. } in gaps {
-        let evidence = Evidence { depth: *support, for_reference: [0; 2], for_edit: [0; 2], quality: Phred::CEILING };
-        closing[*contig].extend(edits.iter().map(|edit| edit.clone().noted(evidence)));
-    }
-    // A gap across the origin comes last, and may edit the start.
-    closing.iter_mut().for_each(|edits| edits.sort_by_key(|edit| (edit.start, edit.end)));
     // A new copy of a repeat must get its share of the reads that piled up on the old ones.
     let excess_depth = if params.close_gaps { resolve::excess_depth(drafts) } else { u32::MAX };
     let (mut genome, mut lifts, mut kept, mut rebuilt) = (Genome::default(), Vec::new(), Vec::new(), Vec::new());
     for (index, (contig, draft)) in contigs.iter_mut().zip(drafts).enumerate() {
         let gaps =
             &gaps[gaps.partition_point(|gap| gap.contig < index)..gaps.partition_point(|gap| gap.contig <= index)];
-        let step = compose(&contig.calls.edits, &closing[index], &draft.bases, Evidence::weaker);
-        let lift = Lift::new(&step);
         rebuilt.push(merge_ranges(zones::gap_ranges(gaps, &draft.lift)));
-        let mut zones = zones::find(&contig.calls, &rebuilt[index], circular[index], excess_depth, mapping.read_type);
-        zones = zones::within(&zones, &contig.zones);
-        contig.history = compose(&contig.history, &step, &encode(&contig.letters), Evidence::weaker);
-        contig.letters = apply_to_letters(&contig.letters, &step);
-        contig.calls = zones::carry_over(&contig.calls, &step, &lift);
-        contig.zones = zones
-            .iter()
-            .map(|zone| if zone.start == 0 { 0 } else { lift.forward(zone.start) }..lift.forward(zone.end))
-            .collect();
-        contig.calls.minor.retain(|edit| !zones::touches(&contig.zones, &edit.range(), 0));
-        let after_closing = Lift::new(&closing[index]);
-        let extended = gaps.iter().filter(|gap| gap.outcome != Outcome::Closed && !gap.edits.is_empty());
-        let extended = extended
-            .map(|gap| after_closing.forward(gap.range.start.saturating_sub(1))..after_closing.forward(gap.range.end));
-        contig.exhausted = contig.exhausted.iter().map(|gap| lift.range(gap)).chain(extended).collect();
+        let zones = zones::find(&contig.calls, &rebuilt[index], circular[index], excess_depth, mapping.read_type);
+        let zones = zones::within(&zones, &contig.zones);
+        let lift = contig.step(draft, gaps, &zones);
         genome.begin_contig(format!("{}", index + 1).into_bytes());
         genome.extend(&contig.letters)?;
         lifts.push(lift);
@@ -202,7 +194,7 @@ fn advance(
     let matters = |read: &Alignment| {
         !read.is_mapped() || zones::touches(&kept[read.contig as usize], &read.span(), KEPT_AROUND_ZONES)
     };
-    let has_new_sequence = closing.iter().any(|edits| !edits.is_empty());
+    let has_new_sequence = gaps.iter().any(|gap| !gap.edits.is_empty());
     let must_move = |read: &Alignment| {
         has_new_sequence
             && (zones::touches(&rebuilt[read.contig as usize], &read.span(), 0)
@@ -261,31 +253,4 @@ fn follow(
     }
     mapping.records = records;
     Ok(())
-}
-
-/// A gap that an earlier round left untouched is judged anew.
-fn record_gaps(
-    reports: &mut Vec<GapReport>,
-    found: &[Gap],
-    reference: &Genome,
-    to_reference: impl Fn(usize, usize) -> usize,
-) {
-    reports.retain(|report| report.is_final);
-    for Gap { contig, range, signal, outcome, edits, support } in found {
-        let Range { start, end } = to_reference(*contig, range.start)..to_reference(*contig, range.end);
-        let new_bases = edits.iter().flat_map(|edit| &edit.bases).filter(|&&base| base != crate::seq::UNKNOWN).count();
-        let (name, signal, outcome, support) = (reference.contigs()[*contig].label(), *signal, *outcome, *support);
-        reports.push(GapReport {
-            contig_index: *contig,
-            is_final: !edits.is_empty(),
-            contig: name,
-            start,
-            end,
-            signal,
-            outcome,
-            new_bases,
-            support,
-        });
-    }
-    reports.sort_by_key(|report| (report.contig_index, report.start));
 }
