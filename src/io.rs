@@ -1,6 +1,7 @@
 //! File formats: they turn files into sources, and results into files.
 
 pub mod agp;
+mod ahead;
 pub mod alignments;
 pub mod bed;
 pub mod chain;

@@ -3,8 +3,10 @@
 use std::fmt::Display;
 use std::io::{self, BufRead, Cursor, Read};
 
+use super::ahead::ReadAhead;
+use super::compress::Codec;
 use super::input::{BYTE_ORDER_MARK, Input, read_error};
-use crate::error::{Error, Result};
+use crate::error::{At, Error, Result};
 
 /// Far above the longest read ever sequenced, about 4 Mb. A reference's sequence lines have no limit.
 pub const MAX_LINE_BYTES: usize = 64 << 20;
@@ -21,6 +23,16 @@ impl Lines {
     pub fn new(input: Input) -> Result<Self> {
         let label = input.label.clone();
         Ok(Self::of(label, input.decompressed()?))
+    }
+
+    /// For a file so large that its decompression is worth a thread.
+    pub fn of_large(input: Input) -> Result<Self> {
+        if input.codec == Codec::Plain || rayon::current_num_threads() == 1 {
+            return Self::new(input);
+        }
+        let label = input.label.clone();
+        let ahead = ReadAhead::of(input.decompressed()?).at(&label)?;
+        Ok(Self::of(label, Box::new(ahead)))
     }
 
     pub fn of(label: String, reader: Box<dyn BufRead + Send>) -> Self {

@@ -6,6 +6,8 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use rayon::prelude::*;
+
 use crate::error::{Error, Result};
 use crate::stream::{Scratch, prefetch};
 
@@ -156,9 +158,9 @@ impl Table {
         self.spilled.len()
     }
 
-    /// Visits each value, those of empty slots too, after its key's [`Geometry::tag`].
-    pub fn each(&self, mut visit: impl FnMut(usize, Value)) -> Result<()> {
-        for (number, shard) in self.shards.iter().enumerate() {
+    /// Visits each value, those of empty slots too, after its key's [`Geometry::tag`], on all threads.
+    pub fn each(&self, visit: impl Fn(usize, Value) + Sync) -> Result<()> {
+        self.shards.par_iter().enumerate().try_for_each(|(number, shard)| {
             let spilled = self.spilled.read(shard.offset, shard.spilled_bytes)?;
             for bucket in shard.buckets.iter().copied().chain(spilled.as_chunks().0.iter().map(|&bytes| Bucket(bytes)))
             {
@@ -168,8 +170,8 @@ impl Table {
                     visit(number << u16::BITS | usize::from(fingerprint), bucket.entry(slot).1);
                 }
             }
-        }
-        Ok(())
+            Ok(())
+        })
     }
 
     #[inline]

@@ -29,7 +29,7 @@ pub struct TextReads {
 impl TextReads {
     pub fn new(input: Input) -> Result<Self> {
         let mut reads =
-            Self { lines: Lines::new(input)?, sampled: VecDeque::new(), is_phred_64: false, spare: Vec::new() };
+            Self { lines: Lines::of_large(input)?, sampled: VecDeque::new(), is_phred_64: false, spare: Vec::new() };
         let mut bases = 0;
         while bases < SAMPLED_BASES {
             let Some(record) = reads.parse()? else { break };
