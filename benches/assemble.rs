@@ -61,8 +61,8 @@ fn cell(outcome: Result<usize, String>) -> String {
     outcome.map_or_else(|instead| instead, |errors| format!("**1** ({errors})"))
 }
 
-fn assembled(dir: &Dir, truth: &Truth, method: &str) -> Result<usize, String> {
-    dir.assemble(&format!("reads.fa --one-molecule --read-type long --method {method} -t 2"));
+fn assembled(dir: &Dir, truth: &Truth, method: &str, flags: &str) -> Result<usize, String> {
+    dir.assemble(&format!("reads.fa --one-molecule {flags} --method {method} -t 2"));
     outcome(dir, truth)
 }
 
@@ -85,7 +85,7 @@ fn tables_2_2_and_2_3() {
         let even = EvenReads::new(length, depth);
         let reads = if has_gaps { EvenReads { substitutions: 0.0, gaps: 0.015, ..even } } else { even };
         dir.write("reads.fa", reads.of(&genome.letters));
-        let cells = METHODS.map(|method| cell(assembled(&dir, &genome.truth, method)));
+        let cells = METHODS.map(|method| cell(assembled(&dir, &genome.truth, method, "")));
         let noise = if has_gaps { "indels" } else { "substitutions" };
         println!("| {} | {noise} | {length} | {multiple:.2} | {depth:.0} | {} |", genome.name, cells.join(" | "));
     }
@@ -106,7 +106,7 @@ fn synthetic() {
             let (dir, truth) = (Dir::new(), Truth::new(&[&genome]));
             dir.write("reads.fa", EvenReads { length, depth, substitutions: 0.0, gaps: 0.015, seed }.of(&genome));
             for (count, method) in finished.iter_mut().zip(METHODS) {
-                *count += usize::from(assembled(&dir, &truth, method).is_ok());
+                *count += usize::from(assembled(&dir, &truth, method, "--read-type long").is_ok());
             }
         }
         println!("| {length} | {depth} | {claimed} | {} |", finished.map(|count| count.to_string()).join(" | "));
@@ -123,7 +123,7 @@ fn needs() {
         for length in lengths.take_while(|&length| length < 20_000) {
             dir.write("reads.fa", EvenReads::new(length, 40.0).of(&genome.letters));
             for (needed, method) in needed.iter_mut().zip(METHODS).filter(|(needed, _)| needed.is_none()) {
-                *needed = assembled(&dir, &genome.truth, method).ok().map(|_| length);
+                *needed = assembled(&dir, &genome.truth, method, "--read-type long").ok().map(|_| length);
             }
             if !needed.contains(&None) {
                 break;

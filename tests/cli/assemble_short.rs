@@ -133,6 +133,16 @@ fn adapters_are_cut_and_a_tandem_array_is_not_taken_for_them() {
 }
 
 #[test]
+fn in_one_molecule_depth_counts_the_units_of_an_array_that_no_fragment_spans() {
+    let (dir, unit) = (Dir::new(), random_letters(1, 700));
+    let genome = with_repeats(&[&unit.repeat(4), ""]);
+    sequence(&dir, &genome, "--depth 150");
+    assert!(dir.assemble("reads.fq").len() > 1);
+    assert_eq!(errors(&dir, "reads.fq --one-molecule", &genome), Some(0));
+    assert!(evidence(&dir).contains("tandem_depth"));
+}
+
+#[test]
 fn thin_reads_give_true_contigs_and_the_same_at_any_thread_count() {
     let (dir, repeat) = (Dir::new(), random_letters(1, 700));
     let genome = with_repeats(&[&repeat, "", "", &repeat[..200], "", "", &repeat, "", "", ""]);

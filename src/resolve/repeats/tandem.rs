@@ -9,7 +9,7 @@ use crate::prob::stable_hash;
 const MAX_SPACER_SHARE: f64 = 0.1;
 
 /// Depth can no longer tell one number of copies from the next, and so long an array is left as a loop.
-const MAX_COPIES: usize = 100;
+pub const MAX_ARRAY_COPIES: usize = 100;
 
 /// Enough to know the lengths of all reads.
 const SAMPLED_READS: usize = 2000;
@@ -87,7 +87,7 @@ impl Array {
             let room = lengths.iter().map(|length| length * (array - length).max(0.0));
             depth * room.sum::<f64>() / lengths.iter().sum::<f64>()
         };
-        (2..=MAX_COPIES).find(|&copies| within < expected(copies).midpoint(expected(copies + 1)))
+        (2..=MAX_ARRAY_COPIES).find(|&copies| within < expected(copies).midpoint(expected(copies + 1)))
     }
 
     fn unroll(&self, threaded: &mut Threaded, crossing: &Crossing, runs: &[Run], copies: usize) {

@@ -2,16 +2,20 @@
 
 use super::connect::{Connection, Connections};
 use super::trails::flipped;
-use crate::graph::{Oriented, Threaded};
-use crate::resolve::forced_paths;
+use crate::graph::{Graph, Oriented, Threaded};
+use crate::resolve::{Evidence, MAX_ARRAY_COPIES, forced_paths, is_same_depth};
 
 pub fn connections(threaded: &Threaded, is_one_molecule: bool) -> Connections {
     let (graph, mut all) = (&threaded.graph, Connections::new());
     for id in graph.ids().into_iter().filter(|&id| graph.is_crossing(id)) {
         let (evidence, paths) = forced_paths(graph, id, is_one_molecule);
+        let (evidence, paths) = match through_array(graph, id).filter(|_| is_one_molecule && paths.is_empty()) {
+            Some(path) => (Evidence::TandemDepth, vec![path]),
+            None => (evidence, Vec::from_iter(paths.into_iter().map(Vec::from))),
+        };
         for path in &paths {
             let connection = |path: Vec<Oriented>| (path[0], Connection { path, evidence, votes: Some(0) });
-            all.extend([path.to_vec(), flipped(path)].map(connection));
+            all.extend([path.clone(), flipped(path)].map(connection));
         }
         // Each such join changes which others would close off a part of the graph.
         if is_one_molecule && !paths.is_empty() {
@@ -19,4 +23,27 @@ pub fn connections(threaded: &Threaded, is_one_molecule: bool) -> Connections {
         }
     }
     all
+}
+
+/// From flank to flank of a repeat that leads back to itself, directly or through a spacer, as often as its depth shows.
+fn through_array(graph: &Graph, id: usize) -> Option<Vec<Oriented>> {
+    let repeat = Oriented::new(id, false);
+    let is_spacer = |node: Oriented| graph.next(node) == [repeat] && graph.next(node.flip()) == [repeat.flip()];
+    let loops = graph.next(repeat).iter().copied().filter(|&node| node == repeat || is_spacer(node));
+    // Of two loops, the longer is the rest of a circle.
+    let back = loops.min_by_key(|&node| if node == repeat { 0 } else { graph[node.id()].length })?;
+    let flank = |exit: Oriented, inner: Oriented| match *graph.next(exit) {
+        [a, b] => [a, b].into_iter().find(|&node| node != inner && graph.next(node.flip()).len() == 1),
+        _ => None,
+    };
+    let (before, after) = (flank(repeat.flip(), back.flip())?.flip(), flank(repeat, back)?);
+    let depths = [before, after].map(|node| graph[node.id()].depth);
+
+    let unit = if back == repeat { vec![repeat] } else { vec![back, repeat] };
+    let nodes = || unit.iter().map(|node| &graph[node.id()]);
+    let bases = nodes().map(|node| node.depth * node.length as f64).sum::<f64>() / depths[0].midpoint(depths[1]);
+    let unit_length: usize = nodes().map(|node| node.length).sum();
+    let returns = (((bases - graph[id].length as f64) / unit_length as f64).round() as usize).max(1);
+    (is_same_depth(depths[0], depths[1]) && returns < MAX_ARRAY_COPIES)
+        .then(|| [&[before, repeat], &unit.repeat(returns)[..], &[after]].concat())
 }
