@@ -2,7 +2,7 @@
 
 use super::crossing::Crossing;
 use super::pairing::{Pair, count, is_same_depth};
-use crate::graph::{Node, Oriented, Threaded, Visit, Walk};
+use crate::graph::{Node, Oriented, Threaded, Visit};
 use crate::prob::stable_hash;
 
 /// A spacer that is no more than this share of the unit is no molecule of its own.
@@ -10,9 +10,6 @@ const MAX_SPACER_SHARE: f64 = 0.1;
 
 /// Depth can no longer tell one number of copies from the next, and so long an array is left as a loop.
 pub const MAX_ARRAY_COPIES: usize = 100;
-
-/// Enough to know the lengths of all reads.
-const SAMPLED_READS: usize = 2000;
 
 struct Array {
     id: usize,
@@ -68,26 +65,6 @@ impl Array {
 
     fn copies_in(&self, threaded: &Threaded, run: &Run) -> usize {
         run.visits.iter().filter(|&&visit| threaded.step(visit).node.id() == self.id).count()
-    }
-
-    /// The reads that reach a flank are as many whatever the array's length, and would only add their noise. So the
-    /// count is that which leads one to expect the bases of the reads that lie wholly within.
-    fn likeliest_copies(&self, threaded: &Threaded, runs: &[Run], depth: f64) -> Option<usize> {
-        let walk_of = |run: &Run| &threaded.walks[run.visits[0].walk];
-        let bases_of = |walk: &Walk| walk.steps.iter().map(|step| step.span.len() as f64).sum::<f64>();
-        let is_within = |own: &&[Run]| own.iter().all(|run| run.visits.len() == walk_of(run).steps.len());
-        let by_read = runs.chunk_by(|a, b| walk_of(a).read == walk_of(b).read);
-        let within: f64 = by_read.filter(is_within).flatten().map(|run| bases_of(walk_of(run))).sum();
-
-        let sample = threaded.walks.iter().step_by(threaded.walks.len().div_ceil(SAMPLED_READS).max(1));
-        let lengths: Vec<f64> = sample.map(bases_of).collect();
-        let spacer = self.spacer.map_or(0, |spacer| threaded.graph[spacer.id()].length);
-        let expected = |copies: usize| {
-            let array = (copies * (threaded.graph[self.id].length + spacer) - spacer) as f64;
-            let room = lengths.iter().map(|length| length * (array - length).max(0.0));
-            depth * room.sum::<f64>() / lengths.iter().sum::<f64>()
-        };
-        (2..=MAX_ARRAY_COPIES).find(|&copies| within < expected(copies).midpoint(expected(copies + 1)))
     }
 
     fn unroll(&self, threaded: &mut Threaded, crossing: &Crossing, runs: &[Run], copies: usize) {
@@ -147,19 +124,26 @@ pub fn is_array(threaded: &Threaded, crossing: &Crossing) -> bool {
 }
 
 /// As many copies as the depth shows.
+///
+/// The reads that lie wholly within would count a perfect array with less noise. But where units differ, some of those
+/// reads are placed on a flank, and the count comes out too low.
 pub fn by_depth(
     threaded: &mut Threaded,
     crossing: &Crossing,
     visits: &[Vec<Visit>],
     is_one_molecule: bool,
 ) -> Option<(usize, usize)> {
-    let array = Array::of(threaded, crossing)?;
+    let (array, graph) = (Array::of(threaded, crossing)?, &threaded.graph);
+    let (repeat, spacer) =
+        (&graph[array.id], array.spacer.map(|spacer| graph[spacer.id()].clone()).unwrap_or_default());
     let [before, after] = [0, 1].map(|side| crossing.ways[side][array.outer[side]].flow);
-    if !((is_array(threaded, crossing) || is_one_molecule) && is_same_depth(before, after)) {
-        return None;
-    }
-    let runs = array.runs(threaded, crossing, visits);
-    let copies = array.likeliest_copies(threaded, &runs, before.midpoint(after).max(1.0))?;
-    array.unroll(threaded, crossing, &runs, copies);
-    Some((copies, 0))
+    let bases =
+        (repeat.depth * repeat.length as f64 + spacer.depth * spacer.length as f64) / before.midpoint(after).max(1.0);
+    let copies = (((bases + spacer.length as f64) / (repeat.length + spacer.length) as f64).round() as usize).max(2);
+    ((is_array(threaded, crossing) || is_one_molecule) && is_same_depth(before, after) && copies <= MAX_ARRAY_COPIES)
+        .then(|| {
+            let runs = array.runs(threaded, crossing, visits);
+            array.unroll(threaded, crossing, &runs, copies);
+            (copies, 0)
+        })
 }
