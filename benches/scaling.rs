@@ -23,7 +23,7 @@ const COMMANDS: [(&str, &str); 11] = [
 ];
 
 fn main() {
-    run_parts(&[("floors", floors), ("genome", genome), ("shapes", shapes)]);
+    run_parts(&[("floors", floors), ("genome", genome), ("shapes", shapes), ("contigs", contigs)]);
 }
 
 /// 30x of both kinds of reads, a draft with a gap in every 50 kb, a tile with a cluster for every 20 bases, and a time
@@ -94,52 +94,45 @@ fn low_complexity(length: usize) -> String {
     format!(">low\n{}\n", String::from_iter((0..length as u64 / 300).map(stretch)))
 }
 
-/// A genome, its draft, and the depth of the short reads. The long ones have a third of that.
-type Shape = fn(usize) -> (String, String, usize);
+const ON_CONTIGS: [&str; 4] = [
+    "consensus -1 short.fq -r ref.fa",
+    "consensus -1 long.fq -r ref.fa",
+    "finish ref.fa long.fq",
+    "break-merge ref.fa long.fq",
+];
+const ON_READS: [&str; 3] = ["correct short.fq", "assemble short.fq", "assemble long.fq"];
 
-fn undivided(genome: String, depth: usize) -> (String, String, usize) {
-    (genome.clone(), genome, depth)
-}
-
-/// Each contig overlaps the next, so all of them can be joined.
-fn chained(contigs: usize) -> (String, String, usize) {
-    const STEP: usize = 200;
-    let genome = random_letters(1, STEP * contigs + 30);
-    let draft = (0..contigs).map(|it| format!(">c{it}\n{}\n", &genome[STEP * it..][..STEP + 30])).collect();
-    (format!(">whole\n{genome}\n"), draft, 15)
+/// `make` gives, for a size, a genome, its draft, and the depth of the short reads. The long ones have a third of that.
+fn shape(name: &str, commands: &[&str], make: impl Fn(usize) -> (String, String, usize)) {
+    header(&format!("{name} | Seconds | Ten times the input | Ratio | MB | Ten times the input"));
+    let dirs = [1, 10].map(|size| {
+        let (dir, (genome, draft, depth)) = (Dir::new(), make(size));
+        dir.write("truth.fa", genome);
+        dir.write("ref.fa", draft);
+        dir.ok(&format!("simulate reads truth.fa --depth {depth} -o short.fq"));
+        dir.ok(&format!("simulate reads truth.fa --read-type long --length 3k --depth {} -o long.fq", depth / 3));
+        dir
+    });
+    for command in commands {
+        let [small, large] = dirs.each_ref().map(|dir| cost(dir, command, 2));
+        let ratio = large.0 / small.0;
+        println!("| `{command}` | {:.1} | {:.1} | {ratio:.1} | {:.0} | {:.0} |", small.0, large.0, small.1, large.1);
+    }
+    println!();
 }
 
 fn shapes() {
-    header("Shape | Command | Seconds | Ten times the input | Ratio | MB | Ten times the input");
-    let shapes: [(&str, Shape); 3] = [
-        ("10 kb at 1,000x", |size| undivided(format!(">deep\n{}\n", random_letters(1, 10_000)), 1000 * size)),
-        ("30 kb of low complexity", |size| undivided(low_complexity(30_000 * size), 30)),
-        ("10,000 contigs of 230 bases", |size| chained(10_000 * size)),
-    ];
-    for (shape, make) in shapes {
-        let dirs = [1, 10].map(|size| {
-            let (dir, (genome, draft, depth)) = (Dir::new(), make(size));
-            dir.write("truth.fa", genome);
-            dir.write("ref.fa", draft);
-            dir.ok(&format!("simulate reads truth.fa --depth {depth} -o short.fq"));
-            dir.ok(&format!("simulate reads truth.fa --read-type long --length 3k --depth {} -o long.fq", depth / 3));
-            dir
-        });
-        for command in [
-            "consensus -1 short.fq -r ref.fa",
-            "consensus -1 long.fq -r ref.fa",
-            "correct short.fq",
-            "assemble short.fq",
-            "assemble long.fq",
-            "finish ref.fa long.fq",
-            "break-merge ref.fa long.fq",
-        ] {
-            let [small, large] = dirs.each_ref().map(|dir| cost(dir, command, 2));
-            let ratio = large.0 / small.0;
-            println!(
-                "| {shape} | `{command}` | {:.1} | {:.1} | {ratio:.1} | {:.0} | {:.0} |",
-                small.0, large.0, small.1, large.1
-            );
-        }
-    }
+    let (all, deep) = ([&ON_CONTIGS[..], &ON_READS].concat(), format!(">deep\n{}\n", random_letters(1, 10_000)));
+    shape("10 kb at 1,000x", &all, |size| (deep.clone(), deep.clone(), 1000 * size));
+    shape("30 kb of low complexity", &all, |size| (low_complexity(30_000 * size), low_complexity(30_000 * size), 30));
+}
+
+/// Each contig overlaps the next, and is just long enough to be joined.
+fn contigs() {
+    const STEP: usize = 450;
+    shape("10,000 contigs of 480 bases", &ON_CONTIGS, |size| {
+        let genome = random_letters(1, STEP * 10_000 * size + 30);
+        let contig = |number: usize| format!(">c{number}\n{}\n", &genome[STEP * number..][..STEP + 30]);
+        (format!(">whole\n{genome}\n"), (0..10_000 * size).map(contig).collect(), 9)
+    });
 }

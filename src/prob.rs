@@ -121,7 +121,7 @@ pub fn median(mut values: Vec<f64>) -> Option<f64> {
 /// Each value counts as often as it says. Of the middle two, this is the lower.
 pub fn weighted_median(mut values: Vec<(f64, usize)>) -> Option<f64> {
     values.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut left = values.iter().map(|&(_, weight)| weight).sum::<usize>() / 2;
+    let mut left = values.iter().map(|&(_, weight)| weight).sum::<usize>().div_ceil(2);
     values.into_iter().find_map(|(value, weight)| {
         left = left.saturating_sub(weight);
         (left == 0).then_some(value)
@@ -162,6 +162,15 @@ pub fn significant(value: f64, digits: usize) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_weighted_median_is_that_of_each_value_written_out() {
+        for weights in [[1, 1, 1], [1, 1, 2], [3, 1, 1], [1, 1, 3]] {
+            let all = Vec::from_iter((0..3).flat_map(|value| vec![value as f64; weights[value]]));
+            let weighted = (0..3).rev().map(|value| (value as f64, weights[value])).collect();
+            assert_eq!(weighted_median(weighted), Some(all[(all.len() - 1) / 2]));
+        }
+    }
 
     #[test]
     fn phred_rounds_and_stays_in_range() {

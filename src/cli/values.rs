@@ -28,7 +28,7 @@ pub fn one_of<T: Copy + Send + Sync + 'static>(
 }
 
 /// `0.01` or `1%`.
-pub fn number_or_percent(text: &str) -> Option<f64> {
+fn number_or_percent(text: &str) -> Option<f64> {
     text.strip_suffix('%').map_or_else(|| text.parse(), |percent| percent.parse().map(|it: f64| it / 100.0)).ok()
 }
 

@@ -26,7 +26,7 @@ pub fn read(path: &Path, names: &Names) -> Result<Vec<Feature>> {
     // Split at its spaces too, "2 000" would pass for 2.
     let is_spaced = |cell: &String| cell.contains(' ') && is_grouped(cell, ' ');
     let (mut features, mut heading) = (Vec::new(), None);
-    for row in table.rows(|cells| span(cells).is_some() || cells.iter().skip(1).take(2).any(is_spaced)) {
+    for row in table.rows(|cells| span(cells).is_some() || cells.get(1..3).is_some_and(|it| it.iter().any(is_spaced))) {
         let (name, range) = (&row.cells[0], span(&row.cells));
         let contig = names.find(name.as_bytes());
         if contig.is_none() && matches!(name.split_ascii_whitespace().next(), Some("track" | "browser")) {

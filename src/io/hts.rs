@@ -253,7 +253,10 @@ impl Records {
         if line[contig.clone()] != *b"*" && (status < 0 || self.record.contig().is_none()) {
             let name = CString::new(&line[contig.clone()]).unwrap_or_default();
             // SAFETY: as above.
-            if unsafe { sys::sam_hdr_name2tid(self.header, name.as_ptr()) } < 0 {
+            if unsafe { sys::sam_hdr_nref(self.header) } == 0 {
+                let problem = "this read is aligned, but the header lists no contigs; add their @SQ lines";
+                return Err(lines.error(problem));
+            } else if unsafe { sys::sam_hdr_name2tid(self.header, name.as_ptr()) } < 0 {
                 return Err(
                     lines.error(format!("contig {} is not in the header or the reference", quoted(&line[contig])))
                 );

@@ -50,15 +50,22 @@ pub fn is_comment(line: &str) -> bool {
     line.trim_start_matches(' ').strip_prefix('#').is_some_and(|rest| !errors.iter().any(|it| rest.starts_with(it)))
 }
 
+/// Whether a quote before `rest` opens a cell. One that nothing closes is a ditto mark, and so are two that each stand
+/// alone between separators.
+fn opens(rest: &str, separators: &[char]) -> bool {
+    let Some((inner, _)) = rest.split_once('"') else { return false };
+    let may_be_padding = separators.contains(&' ') && !inner.trim().is_empty();
+    may_be_padding || !(inner.starts_with(separators) && inner.ends_with(separators))
+}
+
 pub fn split(line: &str, separators: &[char]) -> Vec<String> {
     let (mut cells, mut cell, mut in_quotes) = (Vec::new(), String::new(), false);
-    let mut symbols = line.chars().peekable();
+    let mut symbols = line.chars();
     while let Some(symbol) = symbols.next() {
         match symbol {
-            '"' if in_quotes && symbols.next_if_eq(&'"').is_some() => cell.push('"'),
+            '"' if in_quotes && symbols.as_str().starts_with('"') => cell.extend(symbols.next()),
             '"' if in_quotes => in_quotes = false,
-            // One that nothing closes is text, such as a ditto mark.
-            '"' if cell.trim_end().is_empty() && symbols.clone().any(|it| it == '"') => {
+            '"' if cell.trim_end().is_empty() && opens(symbols.as_str(), separators) => {
                 (in_quotes, cell) = (true, String::new())
             }
             _ if !in_quotes && separators.contains(&symbol) => cells.push(std::mem::take(&mut cell).trim().to_string()),
@@ -101,6 +108,14 @@ pub fn whole_number(cell: &str) -> Option<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn ditto_marks_keep_their_columns() {
+        for (line, separators) in ["2\t\"\t\"\t5", "2;\";\";5", "2,\",\",5", "2 \" \" 5"].into_iter().zip(SEPARATORS) {
+            assert_eq!(split(line, separators), ["2", "\"", "\"", "5"], "{line}");
+        }
+        assert_eq!(split("\",5\",\"a,\"", &[',']), [",5", "a,"]);
+    }
 
     #[test]
     fn numbers_are_read_as_people_write_them_or_refused() {

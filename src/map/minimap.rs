@@ -30,6 +30,10 @@ const TANDEM_LOOKBACK: i32 = 32;
 /// a long read's seed may have this many places, and one more for so many bases of the genome.
 const MAX_SEED_PLACES: (usize, usize) = (32, 5_000_000);
 
+/// A long read that this leaves mostly unplaced lies in an array, and is tried again with up to so many places a seed,
+/// and so many seeds between two that belong together.
+const WITHIN_ARRAY: (i32, i32) = (1000, 512);
+
 pub struct Hit {
     pub contig: u32,
     pub start: u32,
@@ -49,6 +53,8 @@ pub struct Hit {
 pub struct Index {
     index: *mut sys::mm_idx_t,
     options: sys::mm_mapopt_t,
+    /// For long reads, if `options` allow fewer places than minimap2 would.
+    within_array: Option<sys::mm_mapopt_t>,
     is_for_short_reads: bool,
 }
 
@@ -99,11 +105,13 @@ impl Index {
         }
         // SAFETY: the index is live.
         unsafe { sys::mm_mapopt_update(&mut options, index) };
-        if read_type != ReadType::Short {
-            let most = MAX_SEED_PLACES.0 + genome.total_length() / MAX_SEED_PLACES.1;
-            options.mid_occ = options.mid_occ.min(most as i32);
+        let (most, mut within_array) = ((MAX_SEED_PLACES.0 + genome.total_length() / MAX_SEED_PLACES.1) as i32, None);
+        if read_type != ReadType::Short && options.mid_occ > most {
+            let (mid_occ, max_chain_iter) = (options.mid_occ.min(WITHIN_ARRAY.0.max(most)), WITHIN_ARRAY.1);
+            within_array = Some(sys::mm_mapopt_t { mid_occ, max_chain_iter, ..options });
+            options.mid_occ = most;
         }
-        Ok(Self { index, options, is_for_short_reads: read_type == ReadType::Short })
+        Ok(Self { index, options, within_array, is_for_short_reads: read_type == ReadType::Short })
     }
 
     /// The hits of one read, or of each of two mates. The name breaks ties between equal placements.
@@ -125,9 +133,6 @@ impl Index {
     }
 
     fn map_together<const N: usize>(&self, name: &CString, reads: [&[u8]; N]) -> [Vec<Hit>; N] {
-        // SAFETY: makes an empty buffer.
-        thread_local!(static WORKSPACE: Workspace = Workspace(unsafe { sys::mm_tbuf_init() }));
-        let (lengths, mut letters) = (reads.map(|read| read.len() as i32), reads.map(|read| read.as_ptr().cast()));
         let mut options = self.options;
         if self.is_for_short_reads && reads.into_iter().any(repeats_itself) {
             (options.mid_occ, options.max_max_occ) = TANDEM_SEED_PLACES;
@@ -135,6 +140,18 @@ impl Index {
             options.q_occ_frac = 0.0;
             (options.max_occ, options.occ_dist, options.max_chain_iter) = (0, TANDEM_SEED_DISTANCE, TANDEM_LOOKBACK);
         }
+        let hits = self.map_with(&options, name, reads);
+        let placed: usize = hits[0].iter().filter(|hit| hit.id == hit.parent).map(|hit| hit.read.len()).sum();
+        match &self.within_array {
+            Some(options) if 2 * placed < reads[0].len() => self.map_with(options, name, reads),
+            _ => hits,
+        }
+    }
+
+    fn map_with<const N: usize>(&self, options: &sys::mm_mapopt_t, name: &CString, reads: [&[u8]; N]) -> [Vec<Hit>; N] {
+        // SAFETY: makes an empty buffer.
+        thread_local!(static WORKSPACE: Workspace = Workspace(unsafe { sys::mm_tbuf_init() }));
+        let (lengths, mut letters) = (reads.map(|read| read.len() as i32), reads.map(|read| read.as_ptr().cast()));
         let (mut counts, mut found) = ([0; N], [null_mut(); N]);
         // SAFETY: every array has N entries, and the buffer is this thread's. minimap2 returns, for each read, a
         // malloc'ed array of `count` hits, each with a malloc'ed alignment or null; all are freed here.
@@ -148,7 +165,7 @@ impl Index {
                 counts_at,
                 found_at,
                 workspace.0,
-                &options,
+                options,
                 name.as_ptr(),
             );
             std::array::from_fn(|read| {

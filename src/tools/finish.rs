@@ -76,7 +76,9 @@ pub fn run(
         let Some(short_reads) = short_reads.as_ref().filter(|_| has_new_fills) else { break standstill };
         // Polished fills may show what the raw ones hid, so joining goes on afterwards.
         stage("polishing with short reads");
-        summary.short_read_edits += short_reads.polish_fills(&mut draft, params.seed)?;
+        let (edits, borrowed) = short_reads.polish_fills(&mut draft, params.seed)?;
+        summary.short_read_edits += edits;
+        summary.borrowed_edits += borrowed;
     };
     (summary.rounds, summary.error_rate) = (joiner.rounds, joiner.error_rate.map(rounded));
     summary.repeats = joiner.repeats;

@@ -142,3 +142,11 @@ fn reads_of_both_kinds_are_mapped_among_many_tandem_arrays() {
         assert_eq!(distance(&dir.consensus("-1 reads.fq -r ref.fa --circular"), &truth), 0, "{reads}");
     }
 }
+
+#[test]
+fn long_reads_within_an_array_of_many_units_are_not_lost() {
+    let genome = random_letters(1, 3000) + &random_letters(2, 1000).repeat(40) + &random_letters(3, 3000);
+    let dir = Dir::of(&genome, &genome, "--read-type long --length 2k --error-rate 1% --depth 6");
+    dir.consensus("-1 reads.fq -r ref.fa --rounds 1 --json out.json");
+    assert_eq!(dir.json("out.json")["read_counts"]["unmapped"], 0);
+}

@@ -139,7 +139,8 @@ fn in_one_molecule_depth_counts_the_units_of_an_array_that_no_fragment_spans() {
     sequence(&dir, &genome, "--depth 150");
     assert!(dir.assemble("reads.fq").len() > 1);
     assert_eq!(errors(&dir, "reads.fq --one-molecule", &genome), Some(0));
-    assert!(evidence(&dir).contains("tandem_depth"));
+    let array = &dir.json("out.json")["repeats"][0];
+    assert_eq!((array["evidence"].as_str(), array["copies"].as_u64()), (Some("tandem_depth"), Some(4)));
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::cli::run::{Common, Run};
-use crate::cli::values::{depth, genome_size, number_or_percent, rate};
+use crate::cli::values::{depth, genome_size, rate, share};
 use crate::error::{Error, Result};
 use crate::io::alignments::survey;
 use crate::io::output::Output;
@@ -45,10 +45,10 @@ pub struct Args {
 }
 
 fn quality(text: &str) -> std::result::Result<(u8, f64), String> {
-    let (quality, share) = text.split_once(':').unwrap_or((text, "1"));
+    let (quality, stated) = text.split_once(':').unwrap_or((text, "1"));
     let quality = quality.trim_start_matches(['Q', 'q']).parse().ok().filter(|&quality| quality <= MAX_STATED_QUALITY);
-    let share = number_or_percent(share).filter(|share| *share > 0.0 && share.is_finite());
-    quality.zip(share).ok_or("give a quality from 0 to 93 and a share above 0, such as 30:0.8".into())
+    let share = share(stated).ok().filter(|share| *share > 0.0);
+    quality.zip(share).ok_or("give a quality from 0 to 93 and a share above 0 and up to 1, such as 30:0.8".into())
 }
 
 fn target(text: &str) -> std::result::Result<f64, String> {

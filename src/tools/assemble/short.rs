@@ -25,7 +25,7 @@ use super::{Method, Params, Summary};
 use crate::assembler::drop_debris;
 use crate::error::Result;
 use crate::graph::Threaded;
-use crate::resolve::Resolution;
+use crate::resolve::{Evidence, Resolution};
 use crate::spectrum::Survey;
 use crate::tools::rounded;
 use connect::Connections;
@@ -127,10 +127,13 @@ fn resolutions(threaded: &Threaded, connections: &Connections) -> Vec<Resolution
     for (_, connection) in connections.iter().filter(|(from, it)| **from < it.target().flip()) {
         let (between, evidence) = (connection.between(), connection.evidence);
         let Some(reads) = connection.votes else { continue };
-        let length = span(&threaded.graph, between) as usize + threaded.overlap;
+        // An array that depth counted is given as its unit, so that the count shows.
+        let part = if evidence == Evidence::TandemDepth { &between[..1] } else { between };
+        let copies = between.windows(part.len().max(1)).filter(|it| *it == part).count().max(1);
+        let length = span(&threaded.graph, part) as usize + threaded.overlap;
         let repeat = by_path.entry(flipped(between).min(between.to_vec()));
         let repeat = repeat.or_insert(Resolution { length, copies: 0, evidence, reads });
-        (repeat.copies, repeat.reads) = (repeat.copies + 1, repeat.reads.min(reads));
+        (repeat.copies, repeat.reads) = (repeat.copies + copies, repeat.reads.min(reads));
     }
     let mut all: Vec<Resolution> = by_path.into_values().collect();
     all.sort_by_key(|it| it.length);

@@ -24,8 +24,9 @@ const CONTEXT: usize = 100;
 /// A longer difference is no read's error, but sets the two copies apart.
 const MAX_ERROR_LENGTH: usize = 12;
 
-/// A fill's error rate is that of average reads. Those that are worse by this factor are the likeliest to leave a hole.
-const POOR_READ_FACTOR: f64 = 1.5;
+/// Poor reads are the likeliest to leave a hole, so more errors are allowed than a fill's average. With the margin of
+/// [`most_errors`] this stays under twice as many, beyond which a loan would bring in more errors than it mends.
+const POOR_READ_FACTOR: f64 = 1.25;
 
 /// A stretch of a fill without short reads.
 pub struct Hole {

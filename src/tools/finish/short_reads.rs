@@ -79,9 +79,9 @@ impl ShortReads {
         Ok(map_sorted(genome, Box::new((0..self.0.pages()).map(templates)), Some(ReadType::Short))?.0)
     }
 
-    /// Returns the number of edits.
-    pub fn polish_fills(&self, draft: &mut Draft, seed: u64) -> Result<usize> {
-        let (mut earlier, mut count) = (None::<Mapped>, 0);
+    /// Returns the number of edits that reads made, and of those that were borrowed from another copy.
+    pub fn polish_fills(&self, draft: &mut Draft, seed: u64) -> Result<(usize, usize)> {
+        let (mut earlier, mut count, mut borrowed) = (None::<Mapped>, 0, 0);
         let (params, mut model) = (polish::Params { seed, is_reference_evidence: false, ..Default::default() }, None);
         for _ in 0..MAX_ROUNDS {
             let (genome, fills) = (genome(draft)?, fills(draft));
@@ -101,7 +101,7 @@ impl ShortReads {
                 Ok(())
             };
             model = Some(polish::run(&genome, records.replay(), model, &params, &mut take)?.0);
-            add_loans(draft, &fills, &mut calls)?;
+            borrowed += add_loans(draft, &fills, &mut calls)?;
 
             let edit = |(scaffold, own): (usize, Calls)| edit_fills(draft, scaffold, &fills[scaffold], &own.edits);
             let made = Vec::from_iter(calls.into_iter().enumerate().map(edit));
@@ -111,7 +111,7 @@ impl ShortReads {
             count += made.iter().map(Vec::len).sum::<usize>();
             earlier = Some(Mapped { records, fills, lifts: made.iter().map(|edits| Lift::new(edits)).collect() });
         }
-        Ok(count)
+        Ok((count.saturating_sub(borrowed), borrowed))
     }
 }
 
@@ -121,15 +121,17 @@ fn is_near(fills: &[Vec<Fill>], record: &Alignment) -> bool {
     next.is_some_and(|fill| fill.range.start < span.end + REACH)
 }
 
-/// Polishing makes no edit where there are no reads, so these overlap none of its own.
-fn add_loans(draft: &Draft, fills: &[Vec<Fill>], calls: &mut [Calls]) -> Result<()> {
+/// Polishing makes no edit where there are no reads, so these overlap none of its own. Returns their number.
+fn add_loans(draft: &Draft, fills: &[Vec<Fill>], calls: &mut [Calls]) -> Result<usize> {
     let holes = Vec::from_iter((0..fills.len()).flat_map(|it| loans::holes(it, &fills[it], &calls[it].unread)));
     if holes.is_empty() {
-        return Ok(());
+        return Ok(0);
     }
+    let mut count = 0;
     for (hole, edits) in holes.iter().zip(loans::borrow(draft.spell_all(), &holes)?) {
+        count += edits.len();
         calls[hole.scaffold].edits.extend(edits);
     }
     calls.iter_mut().for_each(|own| own.edits.sort_by_key(|edit| edit.start));
-    Ok(())
+    Ok(count)
 }

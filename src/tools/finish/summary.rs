@@ -21,6 +21,7 @@ pub struct Summary {
     pub account: Account,
     pub repeats: Vec<Resolution>,
     pub short_read_edits: usize,
+    pub borrowed_edits: usize,
 }
 
 impl Summary {
