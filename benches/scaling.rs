@@ -19,7 +19,7 @@ const COMMANDS: [(&str, &str); 11] = [
     ("`finish`", "finish draft.fa long.fq"),
     ("`break-merge`", "break-merge draft.fa long.fq"),
     ("`basecall`", "basecall run"),
-    ("`grn-infer`", "grn-infer viral.ant series.tsv --noise-sd 1"),
+    ("`grn-infer --dynamics ode`", "grn-infer viral.ant series.tsv --noise-sd 1 --dynamics ode"),
 ];
 
 fn main() {
@@ -37,7 +37,7 @@ fn sample(length: usize) -> Dir {
     dir.ok(&format!("simulate intensities --clusters {} -o run", length / 20));
     dir.shell(&format!("cp {DATA}/viral.ant ."));
     dir.ok(&format!(
-        "simulate network viral.ant --times 0.1:4:0.1 --noise-sd 1 --replicates {} -o series.tsv",
+        "simulate network viral.ant --dynamics ode --times 0.1:4:0.1 --noise-sd 1 --replicates {} -o series.tsv",
         length / 200_000
     ));
     let truth = dir.sequence("truth.fa");
