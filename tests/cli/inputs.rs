@@ -141,7 +141,7 @@ fn sam_that_lists_no_contigs_is_mapped_only_if_it_is_unaligned() {
     dir.refuses("basewise consensus <(sed '3s/\\t/ /' unaligned.sam) -r ref.fa", 1, &["line 3"]);
     // With no header and no reference, htslib is handed an empty text.
     assert!(dir.ok("consensus -r ref.fa -1 <(tail -n +2 unaligned.sam)") == dir.ok("consensus -r ref.fa reads.fq"));
-    dir.refuses("basewise limits consensus <(tail -n +2 aligned.sam)", 1, &["line 1", "not in the header"]);
+    dir.refuses("basewise limits consensus <(tail -n +2 aligned.sam)", 1, &["line 1", "@SQ"]);
 }
 
 #[test]
