@@ -9,7 +9,7 @@ use super::UNKNOWN;
 const LANES: usize = 16;
 
 /// The places that one mask answers for.
-pub const MASK_BITS: usize = u64::BITS as usize;
+const MASK_BITS: usize = u64::BITS as usize;
 
 /// Where `test` holds among the places of `rows` from `start`. The rows are of one length.
 #[inline(always)]

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::{End, Outcome, Walk};
 use crate::edit::Edit;
 use crate::kmer::kmers;
-use crate::seq::{UNKNOWN, reverse_complement};
+use crate::seq::{UNKNOWN, reverse_complement, shared_prefix};
 
 /// The archives' convention for a gap of unknown length.
 const UNKNOWN_GAP: [u8; 100] = [UNKNOWN; 100];
@@ -110,7 +110,7 @@ fn followed(walk: &[u8], draft: &[u8]) -> (usize, usize) {
     const REACH: usize = 60;
     let mut at = (0, 0);
     loop {
-        let same = walk[at.0..].iter().zip(&draft[at.1..]).take_while(|(a, b)| a == b).count();
+        let same = shared_prefix(&walk[at.0..], &draft[at.1..]);
         at = (at.0 + same, at.1 + same);
         let ahead = (0..REACH)
             .flat_map(|step| (step.saturating_sub(DRIFT)..=step + DRIFT).map(move |other| (at.0 + step, at.1 + other)));

@@ -128,8 +128,10 @@ fn resolutions(threaded: &Threaded, connections: &Connections) -> Vec<Resolution
         let (between, evidence) = (connection.between(), connection.evidence);
         let Some(reads) = connection.votes else { continue };
         // An array that depth counted is given as its unit, so that the count shows.
-        let part = if evidence == Evidence::TandemDepth { &between[..1] } else { between };
-        let copies = between.windows(part.len().max(1)).filter(|it| *it == part).count().max(1);
+        let (part, copies) = match evidence {
+            Evidence::TandemDepth => (&between[..1], between.iter().filter(|&&node| node == between[0]).count()),
+            _ => (between, 1),
+        };
         let length = span(&threaded.graph, part) as usize + threaded.overlap;
         let repeat = by_path.entry(flipped(between).min(between.to_vec()));
         let repeat = repeat.or_insert(Resolution { length, copies: 0, evidence, reads });

@@ -4,8 +4,9 @@ use super::start::seen;
 use crate::model::tile::{Plane, Tile};
 use crate::prob::median;
 
-/// A cycle is judged by about so many clusters, and not by fewer than the second.
+/// A cycle is judged by about so many clusters.
 const USUAL_CLUSTERS: usize = 500;
+/// With fewer clusters a cycle is not judged.
 const MIN_CLUSTERS: usize = 10;
 
 /// A cycle is dark if it has less than this share of the light of those within so many cycles.

@@ -9,7 +9,8 @@ pub fn connections(threaded: &Threaded, is_one_molecule: bool) -> Connections {
     let (graph, mut all) = (&threaded.graph, Connections::new());
     for id in graph.ids().into_iter().filter(|&id| graph.is_crossing(id)) {
         let (evidence, paths) = forced_paths(graph, id, is_one_molecule);
-        let (evidence, paths) = match through_array(graph, id).filter(|_| is_one_molecule && paths.is_empty()) {
+        let array = if is_one_molecule && paths.is_empty() { through_array(graph, id) } else { None };
+        let (evidence, paths) = match array {
             Some(path) => (Evidence::TandemDepth, vec![path]),
             None => (evidence, Vec::from_iter(paths.into_iter().map(Vec::from))),
         };
