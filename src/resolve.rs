@@ -19,7 +19,7 @@ pub use copies::{Copy, SAME_CUT, find_copies};
 pub use gaps::{Draft, Gap, Outcome, Signal, close_gaps, excess_depth, is_in_excess};
 pub use patches::{Voter, agree_on};
 pub use polishing::polish_graph;
-pub use repeats::{Evidence, MAX_ARRAY_COPIES, Resolution, Rules, forced_paths, is_same_depth, resolve_repeats, tidy};
+pub use repeats::{Evidence, Resolution, Rules, array_copies, forced_paths, is_same_depth, resolve_repeats, tidy};
 pub use spare::spare_bridged;
 pub use strays::stray_reads;
 pub use thread::thread_reads;

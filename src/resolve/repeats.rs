@@ -19,7 +19,7 @@ use serde::Serialize;
 pub use clean::tidy;
 pub use forced::forced_paths;
 pub use pairing::is_same_depth;
-pub use tandem::MAX_ARRAY_COPIES;
+pub use tandem::array_copies;
 
 use super::LongReads;
 use crate::error::Result;

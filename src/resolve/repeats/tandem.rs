@@ -9,7 +9,7 @@ use crate::prob::stable_hash;
 const MAX_SPACER_SHARE: f64 = 0.1;
 
 /// Depth can no longer tell one number of copies from the next, and so long an array is left as a loop.
-pub const MAX_ARRAY_COPIES: usize = 100;
+const MAX_ARRAY_COPIES: usize = 100;
 
 struct Array {
     id: usize,
@@ -134,16 +134,19 @@ pub fn by_depth(
     is_one_molecule: bool,
 ) -> Option<(usize, usize)> {
     let (array, graph) = (Array::of(threaded, crossing)?, &threaded.graph);
-    let (repeat, spacer) =
-        (&graph[array.id], array.spacer.map(|spacer| graph[spacer.id()].clone()).unwrap_or_default());
-    let [before, after] = [0, 1].map(|side| crossing.ways[side][array.outer[side]].flow);
-    let bases =
-        (repeat.depth * repeat.length as f64 + spacer.depth * spacer.length as f64) / before.midpoint(after).max(1.0);
-    let copies = (((bases + spacer.length as f64) / (repeat.length + spacer.length) as f64).round() as usize).max(2);
-    ((is_array(threaded, crossing) || is_one_molecule) && is_same_depth(before, after) && copies <= MAX_ARRAY_COPIES)
-        .then(|| {
-            let runs = array.runs(threaded, crossing, visits);
-            array.unroll(threaded, crossing, &runs, copies);
-            (copies, 0)
-        })
+    let flanks = [0, 1].map(|side| crossing.ways[side][array.outer[side]].flow);
+    let copies = array_copies(&graph[array.id], array.spacer.map(|spacer| &graph[spacer.id()]), flanks)?;
+    (is_array(threaded, crossing) || is_one_molecule).then(|| {
+        let runs = array.runs(threaded, crossing, visits);
+        array.unroll(threaded, crossing, &runs, copies);
+        (copies, 0)
+    })
+}
+
+/// Of the repeat, given the depths before and after the array. There is no count if those differ.
+pub fn array_copies(repeat: &Node, spacer: Option<&Node>, [before, after]: [f64; 2]) -> Option<usize> {
+    let (spacer_depth, spacer_length) = spacer.map_or((0.0, 0.0), |it| (it.depth, it.length as f64));
+    let bases = (repeat.depth * repeat.length as f64 + spacer_depth * spacer_length) / before.midpoint(after).max(1.0);
+    let copies = (((bases + spacer_length) / (repeat.length as f64 + spacer_length)).round() as usize).max(2);
+    (is_same_depth(before, after) && copies <= MAX_ARRAY_COPIES).then_some(copies)
 }

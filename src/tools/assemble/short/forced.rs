@@ -3,7 +3,7 @@
 use super::connect::{Connection, Connections};
 use super::trails::flipped;
 use crate::graph::{Graph, Oriented, Threaded};
-use crate::resolve::{Evidence, MAX_ARRAY_COPIES, forced_paths, is_same_depth};
+use crate::resolve::{Evidence, array_copies, forced_paths};
 
 pub fn connections(threaded: &Threaded, is_one_molecule: bool) -> Connections {
     let (graph, mut all) = (&threaded.graph, Connections::new());
@@ -40,11 +40,7 @@ fn through_array(graph: &Graph, id: usize) -> Option<Vec<Oriented>> {
     let (before, after) = (flank(repeat.flip(), back.flip())?.flip(), flank(repeat, back)?);
     let depths = [before, after].map(|node| graph[node.id()].depth);
 
+    let copies = array_copies(&graph[id], (back != repeat).then(|| &graph[back.id()]), depths)?;
     let unit = if back == repeat { vec![repeat] } else { vec![back, repeat] };
-    let nodes = || unit.iter().map(|node| &graph[node.id()]);
-    let bases = nodes().map(|node| node.depth * node.length as f64).sum::<f64>() / depths[0].midpoint(depths[1]);
-    let unit_length: usize = nodes().map(|node| node.length).sum();
-    let returns = (((bases - graph[id].length as f64) / unit_length as f64).round() as usize).max(1);
-    (is_same_depth(depths[0], depths[1]) && returns < MAX_ARRAY_COPIES)
-        .then(|| [&[before, repeat], &unit.repeat(returns)[..], &[after]].concat())
+    Some([&[before, repeat], &unit.repeat(copies - 1)[..], &[after]].concat())
 }
