@@ -8,7 +8,7 @@ use harness::support::networks::DATA;
 use harness::support::{Dir, random_letters};
 use harness::{header, run_parts, timed};
 
-const COMMANDS: [(&str, &str); 11] = [
+const COMMANDS: [(&str, &str); 12] = [
     ("`consensus`, sorted BAM", "consensus short.bam -r ref.fa"),
     ("`consensus`, short reads", "consensus -1 short.fq -r ref.fa"),
     ("`consensus --close-gaps`, short reads", "consensus -1 short.fq -r ref.fa --close-gaps"),
@@ -19,7 +19,8 @@ const COMMANDS: [(&str, &str); 11] = [
     ("`finish`", "finish draft.fa long.fq"),
     ("`break-merge`", "break-merge draft.fa long.fq"),
     ("`basecall`", "basecall run"),
-    ("`grn-infer --dynamics ode`", "grn-infer viral.ant series.tsv --noise-sd 1 --dynamics ode"),
+    ("`grn-infer`", "grn-infer viral.ant jump.tsv --noise-sd 1"),
+    ("`grn-infer --dynamics ode`", "grn-infer viral.ant ode.tsv --noise-sd 1 --dynamics ode"),
 ];
 
 fn main() {
@@ -36,10 +37,10 @@ fn sample(length: usize) -> Dir {
     dir.ok("consensus -1 short.fq -r ref.fa --bam short.bam -o /dev/null");
     dir.ok(&format!("simulate intensities --clusters {} -o run", length / 20));
     dir.shell(&format!("cp {DATA}/viral.ant ."));
-    dir.ok(&format!(
-        "simulate network viral.ant --dynamics ode --times 0.1:4:0.1 --noise-sd 1 --replicates {} -o series.tsv",
-        length / 200_000
-    ));
+    for kind in ["jump", "ode"] {
+        let plan = format!("--times 0.1:4:0.1 --noise-sd 1 --replicates {}", length / 200_000);
+        dir.ok(&format!("simulate network viral.ant --dynamics {kind} {plan} -o {kind}.tsv"));
+    }
     let truth = dir.sequence("truth.fa");
     let contig = |start: usize| format!(">c{start}\n{}\n", &truth[start..truth.len().min(start + 49_500)]);
     dir.write("draft.fa", String::from_iter((0..truth.len()).step_by(50_000).map(contig)));

@@ -12,12 +12,12 @@ mod sampler;
 mod search;
 mod spread;
 mod trajectories;
+mod tuning;
 
 use serde::Serialize;
 
 use super::{Verdict, rounded};
 use crate::infer::Draws;
-use crate::model::lanes::LANES;
 use crate::model::network::Dynamics;
 use likelihood::Filter;
 pub use problem::Problem;
@@ -99,14 +99,16 @@ pub struct Posterior {
 impl Params {
     fn filter<'a>(&self, problem: &'a Problem) -> Filter<'a> {
         let default = if problem.system.dynamics == Dynamics::Jump { DEFAULT_MAX_FIRINGS } else { DEFAULT_MAX_STEPS };
-        Filter { problem, groups: 1, is_guided: true, max_steps: self.max_steps.unwrap_or(default) }
+        let groups = vec![1; problem.data.series.len()];
+        Filter { problem, groups, is_guided: true, max_steps: self.max_steps.unwrap_or(default) }
     }
 }
 
 pub fn run(problem: &Problem, params: &Params, verdict: &mut Verdict, stage: &dyn Fn(&str)) -> Posterior {
     let (mut diagnostics, mut bands) = (Diagnostics::default(), Vec::new());
+    let mut filter = params.filter(problem);
     let sampled = match params.method {
-        Method::GuidedSmc => sampler::sample(problem, params, &mut diagnostics, stage),
+        Method::GuidedSmc => sampler::sample(&mut filter, params, &mut diagnostics, stage),
         Method::ParticleMcmcMove => {
             let message = "this method's move ignores earlier readings, so its samples do not follow the posterior";
             verdict.warn("inexact_method", message);
@@ -120,10 +122,6 @@ pub fn run(problem: &Problem, params: &Params, verdict: &mut Verdict, stage: &dy
         Draws { log_evidence: f64::NAN, evidence_error: f64::NAN, ..Draws::default() }
     });
     if verdict.is_useful() {
-        let mut filter = params.filter(problem);
-        if let Some((particles, is_guided)) = diagnostics.particles.zip(diagnostics.guided) {
-            (filter.groups, filter.is_guided) = (particles / LANES, is_guided);
-        }
         checks::convergence(&draws, problem, &diagnostics, params.effective_samples, verdict);
         checks::fit(&draws, &filter, &mut diagnostics, verdict);
         checks::parameters(&draws, problem, verdict);

@@ -110,6 +110,14 @@ fn a_linear_network_has_the_kalman_filters_likelihood() {
 }
 
 #[test]
+fn an_amount_that_stays_near_zero_has_the_kalman_filters_likelihood_too() {
+    let (dir, readings) = simulated("-> X; a\nX = 0; a = 0.01", "--times 1:20 --noise-sd 4");
+    let exact = kalman(0.0, &readings, |[mean, variance], span| [mean + 0.5 * span, variance + 0.5 * span]);
+    dir.fit("--noise-sd 4 --set a=0.5");
+    assert!((dir.log_evidence() - exact).abs() < 0.05, "{} {exact}", dir.log_evidence());
+}
+
+#[test]
 fn a_dose_between_two_readings_is_seen() {
     let model = "=> X; 5 + piecewise(a, time > 2.2 && time < 2.7, 0)\nX = 100; a = 400";
     let (dir, readings) = simulated(model, "--times 5 --noise-sd 4 --dynamics langevin");
@@ -193,16 +201,21 @@ fn warnings_stay_readable_for_many_vague_parameters() {
 }
 
 #[test]
-fn the_thesis_filter_finds_the_viral_rates_and_the_default_finds_them_better() {
+fn the_thesis_filter_finds_the_viral_rates_and_the_default_finds_them_more_steadily() {
     let (dir, flags) = (Dir::new(), format!("--noise-sd 1 {}", priors(6, "loguniform(0.005,7.4)")));
     dir.shell(&format!(
         "cp {DATA}/viral.ant m.ant; basewise simulate network m.ant --times 0.5:20:0.5 --noise-sd 1 -o d.csv"
     ));
-    let thesis = rms_log_error(&dir.fit(&format!("{flags} --method particle-mcmc-move"))["mean"], &VIRAL);
+    // On one set of data either may lie nearer the truth by chance, so they are compared by what a seed changes.
+    let error_and_scatter = |method: &str| {
+        let [one, other] = [1, 2].map(|seed| dir.fit(&format!("{flags} --method {method} --seed {seed}")));
+        (rms_log_error(&one["mean"], &VIRAL), rms_log_error(&one["mean"], &other["mean"]))
+    };
+    let thesis = error_and_scatter("particle-mcmc-move");
     assert!(dir.warnings("r.json").contains(&"inexact_method".into()));
-    let default = rms_log_error(&dir.fit(&flags)["mean"], &VIRAL);
+    let default = error_and_scatter("guided-smc");
     // A draw from the prior errs by about 3.
-    assert!(default < 0.45 && default < thesis && thesis < 1.0, "{default} {thesis}");
+    assert!(default.0 < 0.45 && thesis.0 < 1.0 && 2.0 * default.1 < thesis.1, "{default:?} {thesis:?}");
 }
 
 const SIR: &str = "S + I => 2 I; infection * S * I\nI => R; recovery * I\nR = 0\n";

@@ -49,11 +49,24 @@ impl<'a> Sensors<'a> {
         squares.above(0.0).choose(squares, 1.0) * ROUNDING_VARIANCE
     }
 
+    /// Programs see an amount that Langevin's noise took below zero as zero. Additive noise sees the rest too, by the
+    /// value's tangent. Else zeros would be explained by paths far below, which no guide expects and few particles find.
+    fn signed_value(&self, column: usize, state: &[Lanes]) -> Lanes {
+        if self.system.dynamics != Dynamics::Langevin {
+            return self.value(column);
+        }
+        let amounts = self.gradient(column).zip(&state[..self.system.variables.len()]);
+        amounts.fold(self.value(column), |value, (slope, amount)| value + slope * amount.min(0.0))
+    }
+
     /// Smooth amounts never meet an exact count, so there it counts as rounded.
-    pub fn log_density(&self, &Reading { column, value }: &Reading) -> Lanes {
+    fn log_density(&self, &Reading { column, value }: &Reading, state: &[Lanes]) -> Lanes {
         match self.system.noises[column] {
             Noise::Exact if self.system.dynamics != Dynamics::Jump => {
-                log_gaussian(self.value(column) - value, self.rounding(column)).max(f64::NEG_INFINITY)
+                log_gaussian(self.signed_value(column, state) - value, self.rounding(column)).max(f64::NEG_INFINITY)
+            }
+            noise @ Noise::Gaussian => {
+                noise.log_density(value, self.signed_value(column, state), self.deviation(column))
             }
             noise => noise.log_density(value, self.value(column), self.deviation(column)),
         }
@@ -61,7 +74,7 @@ impl<'a> Sensors<'a> {
 
     pub fn log_likelihood(&mut self, state: &[Lanes], readings: &[Reading]) -> Lanes {
         self.run(state);
-        readings.iter().fold(Lanes::ZERO, |sum, reading| sum + self.log_density(reading))
+        readings.iter().fold(Lanes::ZERO, |sum, reading| sum + self.log_density(reading, state))
     }
 
     /// `spread` is the variance of the observable's value.

@@ -144,8 +144,8 @@ fn molecules(problem: &Problem, verdict: &mut Verdict) {
 }
 
 fn approximation(places: &[&[f64]], filter: &Filter, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
-    let estimates =
-        places.par_chunks(LANES).flat_map_iter(|places| Filter { groups: 1, ..*filter }.estimate(places, 0));
+    let smallest = Filter { groups: vec![1; filter.groups.len()], ..*filter };
+    let estimates = places.par_chunks(LANES).flat_map_iter(|places| smallest.estimate(places, 0));
     let share = estimates.filter(|it| it.is_approximate).count() as f64 / places.len() as f64;
     diagnostics.approximate_share = Some(rounded(share));
     if share > MAX_APPROXIMATE_SHARE {

@@ -1,33 +1,18 @@
 //! The likelihood of up to `LANES` places at once: a quick one for the search, and an estimate of the exact one.
 
-use rayon::prelude::*;
-
 use super::Problem;
 use super::cloud::Cloud;
 use super::gaussian::Kalman;
 use super::guide::guides;
 use crate::infer::Logs;
 use crate::model::kinetics::ode::{Solver, TOLERANCE};
-use crate::model::lanes::{LANES, Lanes};
+use crate::model::lanes::Lanes;
 use crate::model::network::{Dynamics, Sensors};
 use crate::model::series::Series;
-use crate::prob::{hash_numbers, median, moments, stream};
+use crate::prob::{Rng, stream};
 
 /// Between two visits. Fifty cycles of an oscillator fit into these.
 pub const MAX_ODE_STEPS: usize = 5000;
-
-/// Noise in the log likelihood costs a chain least near a variance of one, and costs weights less below it.
-const MAX_VARIANCE: f64 = 0.7;
-
-/// Runs of the filter at each place, to measure that variance.
-const PILOT_REPEATS: usize = 4;
-
-/// Without their worst quarter, such variances have this share of their mean.
-const TRIMMED_SHARE: f64 = 0.6;
-
-/// A variance far too high is no guide to the particles needed, so they grow at most so many times in one trial.
-const MAX_GROWTH: f64 = 4.0;
-const MAX_GROUPS: usize = 256;
 
 /// A short series may take the steps of so many visits.
 const MIN_BUDGETED_VISITS: usize = 20;
@@ -75,11 +60,11 @@ pub fn quick_logs(problem: &Problem, places: &[&[f64]], shares: [f64; 2]) -> Vec
     (0..places.len()).map(|lane| totals.map(|total| total.0[lane])).collect()
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Filter<'a> {
     pub problem: &'a Problem,
-    /// Of `LANES` particles.
-    pub groups: usize,
+    /// By series: groups of `LANES` particles.
+    pub groups: Vec<usize>,
     pub is_guided: bool,
     /// Steps or firings for a visit, on average. Where a particle would need more, the approximation stands in.
     pub max_steps: usize,
@@ -94,69 +79,30 @@ pub struct Estimate {
     pub stuck_at: Option<usize>,
 }
 
-/// What a few runs at each of some places show of a filter.
-struct Trial {
-    median_log: f64,
-    /// Of the log likelihood at one place. It is infinite if many runs fail.
-    variance: f64,
-}
-
 impl Filter<'_> {
     pub fn budget(&self, series: &Series) -> f64 {
         self.max_steps as f64 * series.visits.len().max(MIN_BUDGETED_VISITS) as f64
     }
 
     pub fn estimate(&self, places: &[&[f64]], seed: u64) -> Vec<Estimate> {
-        let (system, rng) = (&self.problem.system, &mut stream(seed, "filter", 0));
-        let mut estimates = vec![Estimate::default(); places.len()];
-        for series in &self.problem.data.series {
-            let guides = guides(system, &self.problem.inputs(places, series), series, self.budget(series));
-            for ((estimate, guide), place) in estimates.iter_mut().zip(guides).zip(places) {
-                estimate.logs[0] += guide.approximate_log;
-                if guide.work >= self.budget(series) {
-                    estimate.logs[1] += guide.approximate_log;
-                    estimate.is_approximate = true;
-                } else if estimate.logs[1] > f64::NEG_INFINITY {
-                    let mut cloud = Cloud::new(system, &self.problem.inputs(&[place], series), self.groups);
-                    estimate.logs[1] += cloud.run(series, &guide, self.is_guided, rng);
-                    estimate.stuck_at = cloud.stuck_at.map(|visit| series.visits[visit].line);
-                }
-            }
-        }
+        let (mut estimates, rng) = (vec![Estimate::default(); places.len()], &mut stream(seed, "filter", 0));
+        (0..self.groups.len()).for_each(|series| self.add_series(series, places, &mut estimates, rng));
         estimates
     }
 
-    fn trial(&self, places: &[&[f64]], seed: u64) -> Trial {
-        let run = |repeat: usize| self.estimate(places, hash_numbers([repeat, self.groups], seed));
-        let runs: Vec<_> = (0..PILOT_REPEATS).into_par_iter().map(run).collect();
-        let of_place = |place: usize| moments(runs.iter().map(move |run| run[place].logs[1]));
-        let (mut variances, logs): (Vec<_>, Vec<_>) =
-            (0..places.len()).map(of_place).map(|[mean, variance]| (variance.min(f64::INFINITY), mean)).unzip();
-        // The worst quarter may be places that only the approximation likes.
-        variances.sort_by(f64::total_cmp);
-        variances.truncate((3 * places.len()).div_ceil(4));
-        Trial {
-            median_log: median(logs).unwrap_or(f64::NEG_INFINITY),
-            variance: moments(variances.into_iter())[0] / TRIMMED_SHARE,
-        }
-    }
-
-    /// Takes as many particles as these places need, unless `particles` says. Gives the log likelihood's variance.
-    pub fn tune(&mut self, places: &[&[f64]], particles: Option<usize>, seed: u64) -> f64 {
-        self.groups = particles.map_or(1, |it| it.div_ceil(LANES));
-        let mut best = self.trial(places, seed);
-        if self.problem.system.dynamics == Dynamics::Jump && best.variance > MAX_VARIANCE {
-            // Both have the same mean, so the one with the higher logs has the less noise.
-            let blind = Self { is_guided: false, ..*self }.trial(places, seed);
-            if blind.median_log > best.median_log && blind.variance < best.variance {
-                (self.is_guided, best) = (false, blind);
+    pub fn add_series(&self, number: usize, places: &[&[f64]], estimates: &mut [Estimate], rng: &mut Rng) {
+        let (system, series) = (&self.problem.system, &self.problem.data.series[number]);
+        let guides = guides(system, &self.problem.inputs(places, series), series, self.budget(series));
+        for ((estimate, guide), place) in estimates.iter_mut().zip(guides).zip(places) {
+            estimate.logs[0] += guide.approximate_log;
+            if guide.work >= self.budget(series) {
+                estimate.logs[1] += guide.approximate_log;
+                estimate.is_approximate = true;
+            } else if estimate.logs[1] > f64::NEG_INFINITY {
+                let mut cloud = Cloud::new(system, &self.problem.inputs(&[place], series), self.groups[number]);
+                estimate.logs[1] += cloud.run(series, &guide, self.is_guided, rng);
+                estimate.stuck_at = cloud.stuck_at.map(|visit| series.visits[visit].line);
             }
         }
-        while best.variance > MAX_VARIANCE && particles.is_none() && self.groups < MAX_GROUPS {
-            self.groups =
-                ((self.groups as f64 * (best.variance / MAX_VARIANCE).min(MAX_GROWTH)).ceil() as usize).min(MAX_GROUPS);
-            best = self.trial(places, seed);
-        }
-        best.variance
     }
 }

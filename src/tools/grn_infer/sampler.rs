@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::likelihood::Filter;
 use super::search::{search, with_target};
-use super::{Diagnostics, Params, Problem};
+use super::{Diagnostics, Params};
 use crate::infer::{Draws, Target};
 use crate::model::lanes::LANES;
 use crate::model::network::Dynamics;
@@ -30,14 +30,16 @@ pub fn evenly_spaced<'a>(places: impl ExactSizeIterator<Item = &'a Vec<f64>>, co
     places.step_by(stride).take(count).map(Vec::as_slice).collect()
 }
 
+/// Leaves the filter as it was tuned.
 pub fn sample(
-    problem: &Problem,
+    filter: &mut Filter,
     params: &Params,
     diagnostics: &mut Diagnostics,
     stage: &dyn Fn(&str),
 ) -> Result<Draws, Impossible> {
+    let problem = filter.problem;
     if problem.priors.is_empty() {
-        return likelihood_alone(problem, params, diagnostics);
+        return likelihood_alone(filter, params, diagnostics);
     }
     stage("searching");
     let found = search(problem, params.seed).ok_or(Impossible(None))?;
@@ -52,7 +54,7 @@ pub fn sample(
     } else {
         stage("choosing the number of particles");
         let pilot = evenly_spaced(population.points.iter().map(|point| &point.place), LANES);
-        let filter = tuned(problem, params, &pilot, diagnostics)?;
+        tune(filter, params, &pilot, diagnostics)?;
         let evaluate = |places: &[&[f64]], seed| filter.estimate(places, seed).into_iter().map(|it| it.logs).collect();
         let target = Target { priors: &problem.priors, batch: LANES, evaluate: &evaluate, max_sweeps: CROSSING_SWEEPS };
         stage("correcting the approximation");
@@ -66,13 +68,12 @@ pub fn sample(
     Ok(draws)
 }
 
-fn tuned<'a>(
-    problem: &'a Problem,
+fn tune(
+    filter: &mut Filter,
     params: &Params,
     pilot: &[&[f64]],
     diagnostics: &mut Diagnostics,
-) -> Result<Filter<'a>, Impossible> {
-    let mut filter = params.filter(problem);
+) -> Result<(), Impossible> {
     let variance = filter.tune(pilot, params.particles, params.seed);
     if !variance.is_finite() {
         let estimates = filter.estimate(pilot, params.seed);
@@ -80,18 +81,19 @@ fn tuned<'a>(
             return Err(Impossible(estimates.iter().filter_map(|it| it.stuck_at).max()));
         }
     }
-    (diagnostics.particles, diagnostics.guided) = (Some(filter.groups * LANES), Some(filter.is_guided));
+    (diagnostics.particles, diagnostics.guided) =
+        (filter.groups.iter().max().map(|it| it * LANES), Some(filter.is_guided));
     diagnostics.log_likelihood_variance = Some(crate::tools::rounded(variance));
-    Ok(filter)
+    Ok(())
 }
 
 /// With every parameter fixed, the evidence is the likelihood.
-fn likelihood_alone(problem: &Problem, params: &Params, diagnostics: &mut Diagnostics) -> Result<Draws, Impossible> {
-    let places = [&[][..]; LANES];
+fn likelihood_alone(filter: &mut Filter, params: &Params, diagnostics: &mut Diagnostics) -> Result<Draws, Impossible> {
+    let (problem, places) = (filter.problem, [&[][..]; LANES]);
     let mut logs: Vec<f64> = if problem.system.dynamics == Dynamics::Ode {
         vec![super::likelihood::quick_logs(problem, &places, [0.0, 1.0])[0][1]]
     } else {
-        let filter = tuned(problem, params, &places, diagnostics)?;
+        tune(filter, params, &places, diagnostics)?;
         let run = |repeat: usize| filter.estimate(&places, hash_numbers([repeat], params.seed));
         (0..REPEATS).into_par_iter().flat_map_iter(run).map(|it| it.logs[1]).collect()
     };

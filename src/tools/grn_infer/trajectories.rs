@@ -59,7 +59,7 @@ fn filled(series: &Series, start: f64) -> Series {
 }
 
 /// By visit, the state of each place in its lane. A lane without a path is NaN.
-fn states(filter: &Filter, places: &[&[f64]], series: &Series, rng: &mut Rng) -> Vec<Vec<Lanes>> {
+fn states(filter: &Filter, places: &[&[f64]], series: &Series, groups: usize, rng: &mut Rng) -> Vec<Vec<Lanes>> {
     let (system, inputs) = (&filter.problem.system, filter.problem.inputs(places, series));
     if system.dynamics == Dynamics::Ode {
         let (mut solver, mut state) = (Solver::new(system, &inputs, TOLERANCE), system.start(&inputs));
@@ -71,7 +71,6 @@ fn states(filter: &Filter, places: &[&[f64]], series: &Series, rng: &mut Rng) ->
     }
     let (mut states, budget) =
         (vec![vec![Lanes::from(f64::NAN); system.size]; series.visits.len()], filter.budget(series) * MORE_STEPS);
-    let groups = (filter.groups * MORE_PARTICLES).max(MIN_GROUPS);
     for (lane, (place, guide)) in places.iter().zip(guides(system, &inputs, series, budget)).enumerate() {
         let mut cloud = Cloud::new(system, &filter.problem.inputs(&[place], series), groups);
         cloud.history = Some(Vec::new());
@@ -88,10 +87,11 @@ pub fn bands(filter: &Filter, places: &[Vec<f64>], seed: u64) -> Vec<Band> {
     let columns = &problem.data.columns;
     for (number, series) in problem.data.series.iter().enumerate() {
         let series = filled(series, problem.data.start_time);
+        let groups = (filter.groups[number] * MORE_PARTICLES).max(MIN_GROUPS);
         let show = |(batch, places): (usize, &[&[f64]])| {
             let inputs = problem.inputs(places, &series);
             let (mut shown, mut sensors) = (problem.system.shown.with(&inputs), Sensors::new(&problem.system, &inputs));
-            let states = states(filter, places, &series, &mut stream(seed, "paths", number * PATHS + batch));
+            let states = states(filter, places, &series, groups, &mut stream(seed, "paths", number * PATHS + batch));
             let at_visit = |state: &Vec<Lanes>| {
                 shown.run(state);
                 sensors.run(state);

@@ -1,0 +1,122 @@
+//! How many particles each series gets. Their noises add up, so particles go where they remove the most for their cost.
+
+use rayon::prelude::*;
+
+use super::likelihood::{Estimate, Filter};
+use crate::model::lanes::LANES;
+use crate::model::network::Dynamics;
+use crate::prob::{hash_numbers, median, moments, stream};
+
+/// Noise in the log likelihood costs a chain least near a variance of one, and costs weights less below it.
+const MAX_VARIANCE: f64 = 0.7;
+
+/// Runs of the filter at each place, to measure that variance.
+const PILOT_REPEATS: usize = 4;
+
+/// Without their worst quarter, such variances have this share of their mean.
+const TRIMMED_SHARE: f64 = 0.6;
+
+/// A variance far too high is no guide to the particles needed, so they grow at most so many times in one trial.
+const MAX_GROWTH: usize = 4;
+const MAX_GROUPS: usize = 256;
+
+/// What a few runs at each of some places show of a series' filter.
+#[derive(Clone, Copy)]
+struct Trial {
+    median_log: f64,
+    /// Of the log likelihood at one place. It is infinite if many runs fail.
+    variance: f64,
+}
+
+fn total(trials: &[Trial]) -> Trial {
+    let sum = |part: fn(&Trial) -> f64| trials.iter().map(part).sum();
+    Trial { median_log: sum(|it| it.median_log), variance: sum(|it| it.variance) }
+}
+
+/// Adds a group at a time where it gains most, until the variances, each falling as one over its groups, are low enough.
+fn grown(groups: &[usize], variances: &[f64], costs: &[f64]) -> Vec<usize> {
+    let mut grown = groups.to_vec();
+    let most = |series: usize| (groups[series] * MAX_GROWTH).min(MAX_GROUPS);
+    // A series whose runs fail gets all it may, and says nothing of what the others need.
+    let (failed, sound): (Vec<_>, Vec<_>) = (0..groups.len()).partition(|&series| !variances[series].is_finite());
+    failed.into_iter().for_each(|series| grown[series] = most(series));
+    loop {
+        let left = |series: usize| variances[series] * groups[series] as f64 / grown[series] as f64;
+        let gain = |series: usize| left(series) / (grown[series] + 1) as f64 / costs[series];
+        let is_enough = sound.iter().map(|&series| left(series)).sum::<f64>() <= MAX_VARIANCE;
+        match sound.iter().copied().max_by(|&a, &b| gain(a).total_cmp(&gain(b))) {
+            // Once the neediest is at its limit, more for the others would only cost time.
+            Some(series) if !is_enough && grown[series] < most(series) => grown[series] += 1,
+            _ => return grown,
+        }
+    }
+}
+
+impl Filter<'_> {
+    fn trial(&self, series: usize, places: &[&[f64]], seed: u64) -> Trial {
+        let run = |repeat: usize| {
+            let mut estimates = vec![Estimate::default(); places.len()];
+            let seed = hash_numbers([repeat, self.groups[series]], seed);
+            self.add_series(series, places, &mut estimates, &mut stream(seed, "filter", series));
+            estimates
+        };
+        let runs: Vec<_> = (0..PILOT_REPEATS).into_par_iter().map(run).collect();
+        let of_place = |place: usize| moments(runs.iter().map(move |run| run[place].logs[1]));
+        let (mut variances, logs): (Vec<_>, Vec<_>) =
+            (0..places.len()).map(of_place).map(|[mean, variance]| (variance.min(f64::INFINITY), mean)).unzip();
+        // The worst quarter may be places that only the approximation likes.
+        variances.sort_by(f64::total_cmp);
+        variances.truncate((3 * places.len()).div_ceil(4));
+        Trial {
+            median_log: median(logs).unwrap_or(f64::NEG_INFINITY),
+            variance: (moments(variances.into_iter())[0] / TRIMMED_SHARE).min(f64::INFINITY),
+        }
+    }
+
+    fn trials(&self, places: &[&[f64]], seed: u64) -> Vec<Trial> {
+        (0..self.groups.len()).into_par_iter().map(|series| self.trial(series, places, seed)).collect()
+    }
+
+    /// Takes as many particles as these places need, unless `particles` says. Gives the log likelihood's variance.
+    pub fn tune(&mut self, places: &[&[f64]], particles: Option<usize>, seed: u64) -> f64 {
+        self.groups.fill(particles.map_or(1, |it| it.div_ceil(LANES)));
+        let mut trials = self.trials(places, seed);
+        if self.problem.system.dynamics == Dynamics::Jump && total(&trials).variance > MAX_VARIANCE {
+            // Both have the same mean, so the one with the higher logs has the less noise.
+            let blind_trials = Self { is_guided: false, ..self.clone() }.trials(places, seed);
+            let [blind, guided] = [total(&blind_trials), total(&trials)];
+            if blind.median_log > guided.median_log && blind.variance < guided.variance {
+                (self.is_guided, trials) = (false, blind_trials);
+            }
+        }
+        let costs = Vec::from_iter(self.problem.data.series.iter().map(|series| series.visits.len() as f64));
+        while particles.is_none() {
+            let wanted = grown(&self.groups, &Vec::from_iter(trials.iter().map(|it| it.variance)), &costs);
+            let before = std::mem::replace(&mut self.groups, wanted);
+            if before == self.groups {
+                break;
+            }
+            let changed = trials.par_iter_mut().enumerate().filter(|it| before[it.0] != self.groups[it.0]);
+            changed.for_each(|(series, trial)| *trial = self.trial(series, places, seed));
+        }
+        total(&trials).variance
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn particles_go_by_the_root_of_variance_over_cost() {
+        // At costs of 1, 1 and 4, the cheapest way to bring 0.99 (1 / a + 4 / b + 4 / c) under 0.7 is 10, 20 and 10.
+        assert_eq!(grown(&[8; 3], &[1.0, 4.0, 4.0].map(|it| 0.99 * it / 8.0), &[1.0, 1.0, 4.0]), [10, 20, 10]);
+        assert_eq!(grown(&[1; 3], &[0.1, 0.2, 0.3], &[1.0; 3]), [1; 3]);
+    }
+
+    #[test]
+    fn one_hard_series_takes_no_particles_for_the_others() {
+        assert_eq!(grown(&[1; 3], &[0.01, 50.0, 0.01], &[1.0; 3]), [1, MAX_GROWTH, 1]);
+        assert_eq!(grown(&[1, 200], &[0.01, f64::INFINITY], &[1.0; 2]), [1, MAX_GROUPS]);
+    }
+}
