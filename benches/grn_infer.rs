@@ -15,14 +15,25 @@ fn main() {
     run_parts(&[("table", table), ("bound", bound)]);
 }
 
-/// Table 5.1, on several sets of data, since the error of one is mostly chance.
+/// Table 5.1, on several sets of data, since the error of one is mostly chance. The thesis gives no initial amounts, so
+/// the last rows try others.
 fn table() {
-    let dir = Dir::new();
-    let model = format!("{DATA}/autoregulation.ant");
+    let (dir, model, sets) = (Dir::new(), "model.ant", EXPERIMENTS);
+    let network = std::fs::read_to_string(format!("{DATA}/autoregulation.ant")).unwrap();
+    let (reactions, values) = network.split_once("copies = ").unwrap();
+    let constants = &values[values.find("c1 = ").unwrap()..];
+    let starting = |copies: u32, free: u32, products: u32| {
+        let products = ["RNA1", "RNA2", "P1", "P2"].map(|name| format!("{name} = {products}\n")).concat();
+        format!("{reactions}copies = {copies}; DNA1 = {free}; DNA2 = {free}\n{products}{constants}")
+    };
     header("Method | Sets | RMS log error, all | Least | Greatest | Truth within 95% | Seconds a set | MB");
-    for (method, sets) in
-        [("guided-smc", EXPERIMENTS), ("particle-mcmc-move --particles 200000 --substeps 20", EXPERIMENTS)]
-    {
+    for (method, start, text) in [
+        ("guided-smc", "", network.clone()),
+        ("particle-mcmc-move --particles 200000 --substeps 20", "", network.clone()),
+        ("guided-smc", ", from no RNA or protein", starting(10, 10, 0)),
+        ("guided-smc", ", from five times the amounts", starting(50, 25, 40)),
+    ] {
+        dir.write(model, text);
         let (mut errors, mut held, mut seconds, mut memory) = (Vec::new(), 0, 0.0, 0.0f64);
         for seed in 1..=sets {
             dir.ok(&format!("simulate network {model} --times 1:30 --noise-sd 1 --seed {seed} -o d.tsv"));
@@ -37,7 +48,7 @@ fn table() {
         let all = (errors.iter().map(|it| it * it).sum::<f64>() / sets as f64).sqrt();
         let (least, greatest) = (errors[0], errors[sets - 1]);
         println!(
-            "| {method} | {sets} | {all:.2} | {least:.2} | {greatest:.2} | {held} of {} | {seconds:.1} | {memory:.0} |",
+            "| {method}{start} | {sets} | {all:.2} | {least:.2} | {greatest:.2} | {held} of {} | {seconds:.1} | {memory:.0} |",
             12 * sets
         );
     }
