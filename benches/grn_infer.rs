@@ -18,38 +18,34 @@ fn main() {
 /// Table 5.1, on several sets of data, since the error of one is mostly chance. The thesis gives no initial amounts, so
 /// the last rows try others.
 fn table() {
-    let (dir, model, sets) = (Dir::new(), "model.ant", EXPERIMENTS);
-    let network = std::fs::read_to_string(format!("{DATA}/autoregulation.ant")).unwrap();
-    let (reactions, values) = network.split_once("copies = ").unwrap();
-    let constants = &values[values.find("c1 = ").unwrap()..];
+    let (dir, model) = (Dir::new(), format!("{DATA}/autoregulation.ant"));
     let starting = |copies: u32, free: u32, products: u32| {
-        let products = ["RNA1", "RNA2", "P1", "P2"].map(|name| format!("{name} = {products}\n")).concat();
-        format!("{reactions}copies = {copies}; DNA1 = {free}; DNA2 = {free}\n{products}{constants}")
+        let products = ["RNA1", "RNA2", "P1", "P2"].map(|name| format!("--set {name}={products}")).join(" ");
+        format!("{model} --set copies={copies} --set DNA1={free} --set DNA2={free} {products}")
     };
     header("Method | Sets | RMS log error, all | Least | Greatest | Truth within 95% | Seconds a set | MB");
-    for (method, start, text) in [
-        ("guided-smc", "", network.clone()),
-        ("particle-mcmc-move --particles 200000 --substeps 20", "", network.clone()),
+    for (method, start, model) in [
+        ("guided-smc", "", model.clone()),
+        ("particle-mcmc-move --particles 200000 --substeps 20", "", model.clone()),
         ("guided-smc", ", from no RNA or protein", starting(10, 10, 0)),
         ("guided-smc", ", from five times the amounts", starting(50, 25, 40)),
     ] {
-        dir.write(model, text);
         let (mut errors, mut held, mut seconds, mut memory) = (Vec::new(), 0, 0.0, 0.0f64);
-        for seed in 1..=sets {
+        for seed in 1..=EXPERIMENTS {
             dir.ok(&format!("simulate network {model} --times 1:30 --noise-sd 1 --seed {seed} -o d.tsv"));
             let flags = format!("--noise-sd 1 --method {method} {}", priors(12, "loguniform(0.006738,2.718)"));
             let cost = timed(&dir, &format!("basewise grn-infer {model} d.tsv -t 2 {flags} -o p.tsv"), 1);
             let found = columns(&dir.text("p.tsv"));
             errors.push(rms_log_error(&found["mean"], &AUTOREGULATION));
             held += (0..12).filter(|&it| (found["q2.5"][it]..found["q97.5"][it]).contains(&AUTOREGULATION[it])).count();
-            (seconds, memory) = (seconds + cost.0 / sets as f64, memory.max(cost.1));
+            (seconds, memory) = (seconds + cost.0 / EXPERIMENTS as f64, memory.max(cost.1));
         }
         errors.sort_by(f64::total_cmp);
-        let all = (errors.iter().map(|it| it * it).sum::<f64>() / sets as f64).sqrt();
-        let (least, greatest) = (errors[0], errors[sets - 1]);
+        let all = (errors.iter().map(|it| it * it).sum::<f64>() / EXPERIMENTS as f64).sqrt();
+        let (least, greatest) = (errors[0], errors[EXPERIMENTS - 1]);
         println!(
-            "| {method}{start} | {sets} | {all:.2} | {least:.2} | {greatest:.2} | {held} of {} | {seconds:.1} | {memory:.0} |",
-            12 * sets
+            "| {method}{start} | {EXPERIMENTS} | {all:.2} | {least:.2} | {greatest:.2} | {held} of {} | {seconds:.1} | {memory:.0} |",
+            12 * EXPERIMENTS
         );
     }
 }
