@@ -47,6 +47,23 @@ pub fn map_in_order<J: Send, R: Send>(
     })
 }
 
+/// Gives each item to `take` on another thread, while the caller makes the next. For two steps that must each run in order.
+pub fn hand_over<T: Send>(
+    mut items: impl Iterator<Item = Result<T>>,
+    mut take: impl FnMut(T) -> Result<()> + Send,
+) -> Result<()> {
+    let mut next = items.next();
+    while let Some(item) = next.transpose()? {
+        let mut outcome = Ok(());
+        next = rayon::in_place_scope(|scope| {
+            scope.spawn(|_| outcome = take(item));
+            items.next()
+        });
+        outcome?;
+    }
+    Ok(())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -67,6 +84,17 @@ mod tests {
             };
             pool.install(|| map_in_order((0..40).map(Ok), work, take)).unwrap();
             assert_eq!(seen, (0..40).map(|job| job * job).collect::<Vec<_>>());
+        }
+    }
+
+    #[test]
+    fn items_are_handed_over_in_order_until_either_side_fails() {
+        let fail_at = |end: u64, item: u64| if item == end { Err(Error::Failed(item.to_string())) } else { Ok(item) };
+        for (threads, last_made, last_taken) in [(1, 5, 9), (3, 5, 9), (1, 9, 5), (3, 6, 5)] {
+            let (mut seen, pool) = (Vec::new(), rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap());
+            let take = |item| fail_at(last_taken, item).map(|item| seen.push(item));
+            let error = pool.install(|| hand_over((0..).map(|item| fail_at(last_made, item)), take)).unwrap_err();
+            assert_eq!((seen, error.to_string()), (vec![0, 1, 2, 3, 4], "5".into()));
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{BATCH_BYTES, Scratch, Source, map_in_order, put_bytes, take_array, take_bytes};
+use super::{BATCH_BYTES, Scratch, Source, hand_over, map_in_order, put_bytes, take_array, take_bytes};
 use crate::error::Result;
 use crate::seq::{Lengths, Template, encode, reverse_complement};
 
@@ -85,9 +85,9 @@ impl Default for ReadStore {
 }
 
 impl ReadStore {
-    pub fn of(mut source: Source<Template>) -> Result<Self> {
+    pub fn of(source: Source<Template>) -> Result<Self> {
         let mut store = Self::default();
-        source.try_for_each(|batch| store.push(&Page::of(&batch?)))?;
+        hand_over(source.map(|batch| Ok(Page::of(&batch?))), |page| store.push(&page))?;
         Ok(store)
     }
 

@@ -5,11 +5,14 @@ use std::io::Write;
 use std::marker::PhantomData;
 use std::os::unix::fs::FileExt;
 
-use super::{BATCH_BYTES, Source};
+use super::{BATCH_BYTES, Source, hand_over};
 use crate::error::{At, Error, Result};
 
 /// Up to this size a scratch stays in memory, so that runs on bacteria need no disk.
 const IN_MEMORY_BYTES: usize = 16 << 20;
+
+/// A write of this size hides the cost of its system call. Gathering more would only copy it through cold memory.
+const WRITE_BYTES: usize = 256 << 10;
 
 fn place() -> String {
     format!("scratch space in {} (set TMPDIR to move it)", std::env::temp_dir().display())
@@ -30,7 +33,7 @@ impl Default for Scratch {
 }
 
 impl Scratch {
-    /// Goes to disk whenever it holds more than this in memory.
+    /// Goes to disk once it holds more than this.
     pub fn holding(in_memory_bytes: usize) -> Self {
         Self { file: None, on_disk: 0, tail: Vec::new(), in_memory_bytes }
     }
@@ -40,16 +43,19 @@ impl Scratch {
     }
 
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.tail.extend_from_slice(bytes);
-        if self.tail.len() > self.in_memory_bytes {
-            let file = match &mut self.file {
-                Some(file) => file,
-                none => none.insert(tempfile::tempfile().at(place())?),
-            };
-            file.write_all(&self.tail).at(place())?;
-            self.on_disk += self.tail.len();
-            self.tail.clear();
+        if self.tail.len() + bytes.len() < self.in_memory_bytes {
+            self.tail.extend_from_slice(bytes);
+            return Ok(());
         }
+        let file = match &mut self.file {
+            Some(file) => file,
+            none => none.insert(tempfile::tempfile().at(place())?),
+        };
+        file.write_all(&self.tail).and_then(|()| file.write_all(bytes)).at(place())?;
+        self.on_disk += self.tail.len() + bytes.len();
+        self.in_memory_bytes = self.in_memory_bytes.min(WRITE_BYTES);
+        self.tail.clear();
+        self.tail.shrink_to(2 * WRITE_BYTES);
         Ok(())
     }
 
@@ -99,7 +105,7 @@ pub fn take_bytes<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
 pub struct Spool<T> {
     scratch: Scratch,
     page_starts: Vec<usize>,
-    item: PhantomData<T>,
+    item: PhantomData<fn() -> T>,
 }
 
 impl<T> Default for Spool<T> {
@@ -112,23 +118,33 @@ impl<T: Spill> Spool<T> {
     /// A merge holds one page of every run, so pages are smaller than batches.
     const PAGE_BYTES: usize = BATCH_BYTES / 4;
 
-    pub fn of(mut source: Source<T>) -> Result<Self> {
+    pub fn of(source: Source<T>) -> Result<Self> {
         let mut spool = Self::default();
-        source.try_for_each(|batch| spool.push(&batch?))?;
+        hand_over(source.map(|batch| Ok(Self::encode(&batch?))), |pages| spool.store(pages))?;
         Ok(spool)
     }
 
     pub fn push(&mut self, items: &[T]) -> Result<()> {
-        let mut page = Vec::new();
+        self.store(Self::encode(items))
+    }
+
+    /// The items' bytes, and where each page ends in them.
+    fn encode(items: &[T]) -> (Vec<u8>, Vec<usize>) {
+        let mut bytes = Vec::with_capacity(size_of_val(items) + items.iter().map(T::heap_bytes).sum::<usize>());
+        let mut ends = Vec::new();
         for (index, item) in items.iter().enumerate() {
-            item.write(&mut page);
-            if page.len() >= Self::PAGE_BYTES || index + 1 == items.len() {
-                self.scratch.append(&page)?;
-                self.page_starts.push(self.scratch.len());
-                page.clear();
+            item.write(&mut bytes);
+            if bytes.len() - ends.last().unwrap_or(&0) >= Self::PAGE_BYTES || index + 1 == items.len() {
+                ends.push(bytes.len());
             }
         }
-        Ok(())
+        (bytes, ends)
+    }
+
+    fn store(&mut self, (bytes, ends): (Vec<u8>, Vec<usize>)) -> Result<()> {
+        let start = self.scratch.len();
+        self.page_starts.extend(ends.into_iter().map(|end| start + end));
+        self.scratch.append(&bytes)
     }
 
     pub fn pages(&self) -> usize {

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use rayon::slice::ParallelSliceMut;
 
-use super::{Source, Spill, Spool, batched};
+use super::{BATCH_BYTES, Source, Spill, Spool, batched};
 use crate::error::Result;
 
 pub struct Sorter<T, K> {
@@ -15,12 +15,19 @@ pub struct Sorter<T, K> {
     held: Vec<T>,
     held_bytes: usize,
     spool: Spool<T>,
-    /// The pages of each sorted run.
-    runs: Vec<Range<usize>>,
+    /// The last may still be on its way to the spool.
+    runs: Vec<Run<T>>,
+}
+
+fn weight<T: Spill>(item: &T) -> usize {
+    item.heap_bytes() + size_of::<T>()
 }
 
 impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
     const DEFAULT_MEMORY_BYTES: usize = 128 << 20;
+
+    /// A full run leaves this many times as fast as new items come. Written at once, it would stall the threads that make them.
+    const SPILL_PACE: usize = 3;
 
     pub fn new(key: fn(&T) -> K) -> Self {
         let memory_bytes = Self::DEFAULT_MEMORY_BYTES;
@@ -33,25 +40,48 @@ impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
     }
 
     pub fn push(&mut self, items: Vec<T>) -> Result<()> {
-        self.held_bytes += items.iter().map(|item| item.heap_bytes() + size_of::<T>()).sum::<usize>();
+        let bytes: usize = items.iter().map(weight).sum();
+        self.spill(bytes * Self::SPILL_PACE)?;
+        self.held_bytes += bytes;
         self.held.extend(items);
         if self.held_bytes > self.memory_bytes {
-            self.held.par_sort_by_key(self.key);
-            let first_page = self.spool.pages();
-            self.spool.push(&self.held)?;
-            self.runs.push(first_page..self.spool.pages());
-            self.held.clear();
-            self.held_bytes = 0;
+            self.spill(usize::MAX)?;
+            self.end_run();
         }
         Ok(())
     }
 
-    pub fn finish(self) -> Result<Source<'static, T>> {
-        let Self { key, mut held, spool, runs, .. } = self;
-        held.par_sort_by_key(key);
-        let mut runs: Vec<Run<T>> =
-            runs.into_iter().map(|pages| Run { pages, items: Vec::new().into_iter() }).collect();
-        runs.push(Run { pages: 0..0, items: held.into_iter() });
+    fn end_run(&mut self) {
+        self.held.par_sort_by_key(self.key);
+        let (pages, unwritten) = (self.spool.pages()..self.spool.pages(), std::mem::take(&mut self.held).into_iter());
+        self.runs.push(Run { items: Vec::new().into_iter(), pages, unwritten });
+        self.held_bytes = 0;
+    }
+
+    /// Writes about so much more of the last run.
+    fn spill(&mut self, mut bytes: usize) -> Result<()> {
+        let Some(run) = self.runs.last_mut() else { return Ok(()) };
+        while bytes > 0 && run.unwritten.len() > 0 {
+            let (mut batch, rest) = (Vec::new(), bytes.saturating_sub(BATCH_BYTES));
+            while bytes > rest
+                && let Some(item) = run.unwritten.next()
+            {
+                bytes = bytes.saturating_sub(weight(&item));
+                batch.push(item);
+            }
+            self.spool.push(&batch)?;
+            run.pages.end = self.spool.pages();
+        }
+        if run.unwritten.len() == 0 {
+            // An iterator at its end still holds its array.
+            run.unwritten = Vec::new().into_iter();
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Source<'static, T>> {
+        self.end_run();
+        let Self { key, spool, mut runs, .. } = self;
         let mut heads = BinaryHeap::new();
         for (number, run) in runs.iter_mut().enumerate() {
             heads.extend(run.peek(&spool)?.map(|item| Reverse((key(item), number))));
@@ -66,17 +96,20 @@ impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
     }
 }
 
+/// Sorted items: those in hand, then those in the spool, then those that never went there.
 struct Run<T> {
-    pages: Range<usize>,
     items: std::vec::IntoIter<T>,
+    pages: Range<usize>,
+    unwritten: std::vec::IntoIter<T>,
 }
 
 impl<T: Spill> Run<T> {
     fn peek(&mut self, spool: &Spool<T>) -> Result<Option<&T>> {
-        if self.items.len() == 0
-            && let Some(page) = self.pages.next()
-        {
-            self.items = spool.page(page)?.into_iter();
+        if self.items.len() == 0 {
+            self.items = match self.pages.next() {
+                Some(page) => spool.page(page)?.into_iter(),
+                None => std::mem::take(&mut self.unwritten),
+            };
         }
         Ok(self.items.as_slice().first())
     }
@@ -104,7 +137,7 @@ mod tests {
     proptest! {
         #![proptest_config(crate::seq::testing::seeded())]
         #[test]
-        fn spilling_equals_a_stable_sort_in_memory(items: Vec<[u8; 2]>, memory_bytes in 0..80usize) {
+        fn spilling_equals_a_stable_sort_in_memory(items: Vec<[u8; 2]>, memory_bytes in 0..120usize) {
             let key = |item: &[u8; 2]| item[0] / 32;
             let mut sorter = Sorter::new(key).holding(memory_bytes);
             for batch in items.chunks(7) {

@@ -8,7 +8,7 @@ use super::Draft;
 use crate::align::{Alignment, Flags, Op, OpKind};
 use crate::error::Result;
 use crate::map::ReadType;
-use crate::stream::Spool;
+use crate::stream::{Spool, map_in_order};
 
 /// Distances that depend on how exactly the reads place a break.
 pub struct Scale {
@@ -182,8 +182,10 @@ pub fn find_runs(drafts: &[Draft], records: &Spool<Alignment>, scale: &Scale) ->
     let inserts = inserts(records)?;
     let mut signs: Vec<Vec<Signs>> = drafts.iter().map(|draft| vec![Signs::default(); draft.depth.len() + 1]).collect();
     let counts = |read: &&Alignment| read.is_mapped() && !read.is_rejected() && !read.flags.any(Flags::SECONDARY);
-    for batch in records.replay() {
-        batch?.iter().filter(counts).for_each(|read| add_signs(&mut signs[read.contig as usize], read, scale, inserts));
-    }
+    let add = |page: Vec<Alignment>| {
+        page.iter().filter(counts).for_each(|read| add_signs(&mut signs[read.contig as usize], read, scale, inserts));
+        Ok(())
+    };
+    map_in_order((0..records.pages()).map(Ok), |page| records.page(page), add)?;
     Ok(drafts.iter().zip(signs).map(|(draft, signs)| suspect_runs(draft, &signs, scale)).collect())
 }

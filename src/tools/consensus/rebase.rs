@@ -1,5 +1,7 @@
 //! Expresses the last round's calls on the user's own reference.
 
+use rayon::prelude::*;
+
 use super::render::{Piece, Uncovered};
 use super::rounds::Progress;
 use crate::align::diff;
@@ -55,7 +57,7 @@ pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Pr
         is_mixed: false,
     };
     let mut positions: Vec<Position> =
-        (0..reference.len()).map(|position| last_seen(position).unwrap_or(unseen)).collect();
+        (0..reference.len()).into_par_iter().map(|position| last_seen(position).unwrap_or(unseen)).collect();
     for edit in edits.iter().filter(|edit| edit.growth() != 0 && !edit.bases.contains(&UNKNOWN)) {
         positions[edit.range()].iter_mut().for_each(|position| position.masking = Masking::Called);
     }
