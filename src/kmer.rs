@@ -80,7 +80,9 @@ impl Shape {
     pub fn word(self, key: u64) -> Word {
         let mixed = (key >> (64 - 2 * self.length)).wrapping_mul(const { inverse(MIXERS[1]) }) & self.mask;
         let forward = (mixed ^ mixed >> self.length).wrapping_mul(const { inverse(MIXERS[0]) }) & self.mask;
-        self.word_of(&self.bases(Word { forward, reverse: 0 }))
+        // Reversing all bits also swaps the two of each base.
+        let (mirrored, low_bits) = (!forward.reverse_bits(), 0x5555_5555_5555_5555);
+        Word { forward, reverse: ((mirrored >> 1 & low_bits) | (mirrored & low_bits) << 1) >> (64 - 2 * self.length) }
     }
 
     /// The last word of these bases.
@@ -124,7 +126,7 @@ mod tests {
             let bases: Vec<u8> = (0..5).map(|place| (number >> (2 * place) & 3) as u8).collect();
             assert_eq!(key(&bases), key(&reverse_complement(&bases)));
             let shape = Shape::new(5);
-            assert_eq!(shape.bases(shape.word(key(&bases))), bases.clone().min(reverse_complement(&bases)));
+            assert_eq!(shape.word(key(&bases)), shape.word_of(&bases.clone().min(reverse_complement(&bases))));
             keys.insert(key(&bases));
         }
         assert_eq!(keys.len(), 512);

@@ -1,5 +1,7 @@
 //! Hashed keys in order, found by their highest bits.
 
+use crate::stream::prefetch;
+
 /// So many keys share a cache line.
 const KEYS_PER_BUCKET: usize = 4;
 
@@ -32,5 +34,17 @@ impl SortedKeys {
     pub fn find(&self, key: u64) -> Option<usize> {
         let bucket = (key >> self.shift) as usize;
         (self.starts[bucket]..self.starts[bucket + 1]).find(|&place| self.keys[place] == key)
+    }
+
+    /// As [`Self::find`], with the waits for memory overlapping.
+    pub fn find_all<'a>(&'a self, keys: &'a [u64]) -> impl Iterator<Item = Option<usize>> {
+        /// About as many loads as a core keeps in flight.
+        const AHEAD: usize = 16;
+        let start = |index: usize| keys.get(index).map(|key| &self.starts[(key >> self.shift) as usize]);
+        keys.iter().enumerate().map(move |(index, &key)| {
+            start(index + 2 * AHEAD).into_iter().for_each(|start| prefetch(start));
+            start(index + AHEAD).into_iter().for_each(|&start| prefetch(self.keys.as_ptr().wrapping_add(start)));
+            self.find(key)
+        })
     }
 }

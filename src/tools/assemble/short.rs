@@ -76,7 +76,7 @@ pub fn assemble(
     clean::clean(&mut threaded, read_length);
 
     stage("resolving repeats");
-    let trails = Trails::of(&fragments, &threaded, words.shape)?;
+    let trails = Trails::of(&fragments, &threaded, &words)?;
     let gaps_closed = gaps::close_gaps(&mut threaded, &trails);
     summary.kmer_length = (params.method == Method::DeBruijn).then(|| params.kmer_length.unwrap_or(read_length));
     let inserts = Inserts::of(&trails.lengths).filter(|_| summary.kmer_length.is_none());

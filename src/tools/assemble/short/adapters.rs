@@ -1,6 +1,6 @@
 //! Finds where a read runs out of its fragment and into the adapter.
 
-use crate::seq::{base, complement};
+use crate::seq::{base, complement, reverse_complement};
 
 /// How the adapters of TruSeq and its like, of Nextera, and of MGI begin.
 const KNOWN: [&[u8]; 4] = [b"AGATCGGAAGAGC", b"CTGTCTCTTATACAC", b"AAGTCGGAGGCCAAG", b"AAGTCGGATCGTAGC"];
@@ -30,25 +30,33 @@ pub fn own_length(letters: &[u8]) -> usize {
     if (1..=MAX_LOST_BASES).any(|lost| has(0, lost)) {
         return 0;
     }
-    let mut likely = (0..end).filter(|&place| matches!(letters[place..], [b'A' | b'C' | b'a' | b'c', ..]));
-    likely.find(|&place| has(place, 0)).unwrap_or(end)
+    // Eight letters compare as one number, and setting a bit in each makes them lower case.
+    let head = |letters: &[u8]| letters.first_chunk().map(|it| u64::from_le_bytes(*it) | u64::from_le_bytes([0x20; 8]));
+    let heads = KNOWN.map(head);
+    (0..end).find(|&place| heads.contains(&head(&letters[place..])) && has(place, 0)).unwrap_or(end)
 }
 
 /// The length of a fragment that is shorter than a read, whatever the adapters: its mates begin as each other's
 /// reverse complement.
 pub fn short_fragment([first, second]: [&[u8]; 2]) -> Option<usize> {
+    // Most lengths fail within a few bases, which are compared at once.
+    const HEAD: usize = 16;
+    let (allowed_by, mirrored) = (|place: usize| 3 + place / 4, reverse_complement(second));
+    let may_fit = |&length: &usize| {
+        let pairs = first[..HEAD].iter().zip(&mirrored[second.len() - length..][..HEAD]);
+        usize::from(pairs.map(|(a, b)| u8::from(a != b)).sum::<u8>()) <= allowed_by(HEAD - 1)
+    };
     let fits = |&length: &usize| {
         let pairs = first[..length].iter().zip(second[..length].iter().rev());
         let mut mismatches = pairs.enumerate().filter(|(_, (a, b))| **a != complement(**b)).enumerate();
-        // Most lengths fail within a few bases.
-        mismatches.all(|(earlier, (place, _))| earlier < (3 + place / 4).min(length / BASES_PER_MISMATCH))
+        mismatches.all(|(earlier, (place, _))| earlier < allowed_by(place).min(length / BASES_PER_MISMATCH))
     };
     let stem_errors = |length: usize| {
         let stems = first[length..].iter().zip(&second[length..]).take(SHARED_STEM);
         stems.filter(|(a, b)| a != b).count() + usize::from(length + SHARED_STEM > first.len().min(second.len()))
     };
     // Mates also fit where they lie on two units of a tandem array, but then they go on differently.
-    let fitting: Vec<usize> = (MIN_FRAGMENT..=first.len().min(second.len())).filter(fits).collect();
+    let fitting: Vec<usize> = (MIN_FRAGMENT..=first.len().min(second.len())).filter(may_fit).filter(fits).collect();
     let allowed = if fitting.len() == 1 { MAX_STEM_ERRORS } else { 0 };
     fitting.into_iter().find(|&length| stem_errors(length) <= allowed && length < first.len().max(second.len()))
 }
@@ -56,8 +64,8 @@ pub fn short_fragment([first, second]: [&[u8]; 2]) -> Option<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::seq::encode;
     use crate::seq::testing::{random_bases, rng};
-    use crate::seq::{encode, reverse_complement};
 
     fn mates(fragment: &[u8], adapters: [Vec<u8>; 2]) -> [Vec<u8>; 2] {
         let [first, second] = adapters;

@@ -200,9 +200,9 @@ pub fn trim_loose_ends(threaded: &mut Threaded, words: &Words) {
         if is_loose == [false; 2] {
             continue;
         }
-        let counts = words.counts_along(&threaded.sequences[id]);
-        let start = if is_loose[0] { counts.iter().position(|&count| count > 1).unwrap_or(length) } else { 0 };
-        let end = if is_loose[1] { counts.iter().rposition(|&count| count > 1).map_or(0, |it| it + 1) } else { length };
+        let counts = || words.counts_along(&threaded.sequences[id]);
+        let start = if is_loose[0] { counts().position(|count| count > 1).unwrap_or(length) } else { 0 };
+        let end = if is_loose[1] { counts().rposition(|count| count > 1).map_or(0, |it| it + 1) } else { length };
         if start >= end {
             threaded.remove(id);
         } else if end - start < length {

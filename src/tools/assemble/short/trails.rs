@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use super::fragments::{Fragment, Fragments};
+use super::words::Words;
 use crate::error::Result;
 use crate::graph::{Graph, Oriented, Threaded};
-use crate::kmer::{Shape, SortedKeys};
 use crate::seq::{UNKNOWN, complement, reverse_complement};
 
 /// A read is followed past a mismatch if this many more bases agree. An error that sends it down the wrong branch
@@ -44,25 +44,34 @@ pub fn span(graph: &Graph, path: &[Oriented]) -> i32 {
 /// Where each k-mer of a graph lies.
 struct Finder<'a> {
     threaded: &'a Threaded,
-    shape: Shape,
-    keys: SortedKeys,
-    /// The reading of a node that has the word in its canonical form, and the word's offset along it.
+    words: &'a Words,
+    /// By a word's place: the reading of a node that has it in its canonical form, and its offset along that.
     places: Vec<(Oriented, u32)>,
 }
 
+/// The offset of a word that cleaning has removed.
+const NOT_IN_GRAPH: u32 = u32::MAX;
+
 impl<'a> Finder<'a> {
-    fn new(threaded: &'a Threaded, shape: Shape) -> Self {
-        let (graph, ids) = (&threaded.graph, threaded.graph.ids());
-        let mut entries = Vec::with_capacity(ids.iter().map(|&id| graph[id].length).sum());
-        for id in ids {
-            shape.each(&threaded.sequences[id], |start, word| {
-                let offset = if word.is_flipped() { graph[id].length - 1 - start } else { start };
-                entries.push((shape.key(word), (Oriented::new(id, word.is_flipped()), offset as u32)));
-            });
+    fn new(threaded: &'a Threaded, words: &'a Words) -> Self {
+        /// Bounds the memory that a long node takes here.
+        const PIECE_WORDS: usize = 1 << 18;
+        let mut places = Vec::new();
+        places.par_extend(rayon::iter::repeat_n((Oriented::new(0, false), NOT_IN_GRAPH), words.counts.len()));
+        for id in threaded.graph.ids() {
+            let length = threaded.graph[id].length;
+            for first in (0..length).step_by(PIECE_WORDS) {
+                let piece = &threaded.sequences[id][first..length.min(first + PIECE_WORDS) + threaded.overlap];
+                let found = words.places_along(piece);
+                words.shape.each(piece, |start, word| {
+                    let offset = if word.is_flipped() { length - 1 - first - start } else { first + start };
+                    found[start]
+                        .into_iter()
+                        .for_each(|it| places[it] = (Oriented::new(id, word.is_flipped()), offset as u32));
+                });
+            }
         }
-        entries.par_sort_unstable();
-        let (keys, places) = entries.into_iter().unzip();
-        Self { threaded, shape, keys: SortedKeys::new(keys), places }
+        Self { threaded, words, places }
     }
 
     fn base(&self, node: Oriented, offset: usize) -> u8 {
@@ -95,15 +104,15 @@ impl<'a> Finder<'a> {
 
     /// The longest path of any word of the read.
     fn trail(&self, read: &[u8]) -> Option<Trail> {
-        let (graph, length) = (&self.threaded.graph, self.shape.length);
+        let (graph, length) = (&self.threaded.graph, self.words.shape.length);
         let (mut start, mut best) = (0, (0, None));
         while let Some(bases) = read.get(start..start + length) {
-            let word = self.shape.word_of(bases);
-            let Some(found) = self.keys.find(self.shape.key(word)).filter(|_| !bases.contains(&UNKNOWN)) else {
+            let word = self.words.shape.word_of(bases);
+            let found = self.words.find(word).map(|place| self.places[place]);
+            let Some((node, offset)) = found.filter(|it| it.1 != NOT_IN_GRAPH && !bases.contains(&UNKNOWN)) else {
                 start += length / 4;
                 continue;
             };
-            let (node, offset) = self.places[found];
             let mut places = [(node, offset as usize), (node.flip(), graph[node.id()].length - 1 - offset as usize)];
             places.rotate_left(usize::from(word.is_flipped()));
             let (ahead, more) = self.follow(places[0], &read[start + length..]);
@@ -128,8 +137,8 @@ pub struct Trails {
 }
 
 impl Trails {
-    pub fn of(fragments: &Fragments, threaded: &Threaded, shape: Shape) -> Result<Self> {
-        let (finder, mut all) = (Finder::new(threaded, shape), Self::default());
+    pub fn of(fragments: &Fragments, threaded: &Threaded, words: &Words) -> Result<Self> {
+        let (finder, mut all) = (Finder::new(threaded, words), Self::default());
         let of_page = |page: &[Fragment]| {
             let mut own = Self::default();
             page.iter().for_each(|fragment| own.add(fragment.0.each_ref().map(|read| finder.trail(read)), threaded));

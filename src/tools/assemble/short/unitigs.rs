@@ -2,14 +2,37 @@
 
 use std::collections::HashMap;
 
-use super::words::Words;
+use rayon::prelude::*;
+
+use super::words::{BATCH_WORDS, Words};
 use crate::graph::{Oriented, Threaded};
 use crate::kmer::Word;
 use crate::seq::reverse_complement;
 
+/// Stands for a place that must be searched for.
+const NO_SHORTCUT: u32 = u32::MAX;
+
 struct Walker<'a> {
     words: &'a Words,
+    /// By place and strand: the place of the first word that follows. A walk waits for memory at each step, and these
+    /// spare it the search.
+    shortcuts: Vec<[u32; 2]>,
     is_taken: Vec<bool>,
+}
+
+fn shortcuts(words: &Words) -> Vec<[u32; 2]> {
+    let (shape, mut all) = (words.shape, vec![[0; 2]; words.counts.len()]);
+    all.par_chunks_mut(BATCH_WORDS).enumerate().for_each(|(batch, own)| {
+        let next_keys = |place: usize| {
+            let word = shape.word(words.keys[place]);
+            [word, word.flip()].map(|word| shape.key(shape.push(word, words.onward(place, word).next().unwrap_or(0))))
+        };
+        let keys: Vec<[u64; 2]> = (batch * BATCH_WORDS..).take(own.len()).map(next_keys).collect();
+        for (shortcut, place) in own.as_flattened_mut().iter_mut().zip(words.keys.find_all(keys.as_flattened())) {
+            *shortcut = place.and_then(|place| place.try_into().ok()).unwrap_or(NO_SHORTCUT);
+        }
+    });
+    all
 }
 
 impl Walker<'_> {
@@ -23,7 +46,11 @@ impl Walker<'_> {
         while let Some(base) = sole(place, word) {
             let next = words.shape.push(word, base);
             let is_free = |&found: &usize| !self.is_taken[found] && sole(found, next.flip()).is_some();
-            let Some(found) = words.find(next).filter(is_free) else { break };
+            let found = match self.shortcuts[place][usize::from(word.is_flipped())] {
+                NO_SHORTCUT => words.find(next),
+                found => Some(found as usize),
+            };
+            let Some(found) = found.filter(is_free) else { break };
             (self.is_taken[found], place, word) = (true, found, next);
             total += u64::from(words.counts[found]);
             bases.push(base);
@@ -34,7 +61,7 @@ impl Walker<'_> {
 
 pub fn unitigs(words: &Words) -> Threaded {
     let (shape, mut threaded) = (words.shape, Threaded::overlapping(words.shape.length - 1));
-    let mut walker = Walker { words, is_taken: vec![false; words.counts.len()] };
+    let mut walker = Walker { words, shortcuts: shortcuts(words), is_taken: vec![false; words.counts.len()] };
     let mut last_words: Vec<(Oriented, Word)> = Vec::new();
     for place in 0..words.counts.len() {
         if std::mem::replace(&mut walker.is_taken[place], true) {

@@ -3,6 +3,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use rayon::prelude::*;
+
 use super::fragments::{Fragment, Fragments};
 use crate::error::Result;
 use crate::kmer::{Shape, SortedKeys, Word};
@@ -17,6 +19,9 @@ const PARTITION_OCCURRENCES: usize = 100_000;
 const PARTITION_BITS: std::ops::RangeInclusive<u32> = 4..=12;
 const BESIDE_BITS: u32 = 3;
 const BUFFER_BYTES: usize = 32 << 20;
+
+/// A thread looks up so many words at a time.
+pub const BATCH_WORDS: usize = 1 << 12;
 
 pub struct Words {
     pub shape: Shape,
@@ -128,13 +133,21 @@ impl Words {
     /// For each word of a sequence.
     pub fn places_along(&self, bases: &[u8]) -> Vec<Option<usize>> {
         let mut places = vec![None; (bases.len() + 1).saturating_sub(self.shape.length)];
-        self.shape.each(bases, |start, word| places[start] = self.find(word));
+        places.par_chunks_mut(BATCH_WORDS).enumerate().for_each(|(batch, places)| {
+            let (mut starts, mut keys) = (Vec::new(), Vec::new());
+            self.shape.each(&bases[batch * BATCH_WORDS..][..places.len() + self.shape.length - 1], |start, word| {
+                starts.push(start);
+                keys.push(self.shape.key(word));
+            });
+            starts.into_iter().zip(self.keys.find_all(&keys)).for_each(|(start, place)| places[start] = place);
+        });
         places
     }
 
-    /// 0 for a word that no read has.
-    pub fn counts_along(&self, bases: &[u8]) -> Vec<u32> {
-        self.places_along(bases).into_iter().map(|place| place.map_or(0, |place| self.counts[place])).collect()
+    /// 0 for a word that no read has. Only those that are asked for are looked up.
+    pub fn counts_along(&self, bases: &[u8]) -> impl DoubleEndedIterator<Item = u32> + ExactSizeIterator {
+        let count = |own: &[u8]| self.find(self.shape.word_of(own)).filter(|_| !own.contains(&UNKNOWN));
+        bases.windows(self.shape.length).map(move |own| count(own).map_or(0, |place| self.counts[place]))
     }
 }
 
@@ -146,9 +159,14 @@ mod tests {
     /// The partitions' keys are only put end to end, so this holds that they come out in order.
     #[test]
     fn every_word_is_found_with_its_count() {
-        let genome = random_bases(&mut rng(1), 3000);
+        let genome = random_bases(&mut rng(1), 9000);
         let fragments = [&genome[..], &genome[..1000]].map(|read| Fragment([read.to_vec(), read.to_vec()]));
         let words = Words::count(&Fragments::of_exact(fragments.into()), 21).unwrap();
-        assert_eq!(words.counts_along(&genome), [vec![4; 980], vec![2; 2000]].concat());
+        let expected = [vec![4; 980], vec![2; 8000]].concat();
+        assert_eq!(Vec::from_iter(words.counts_along(&genome)), expected);
+        assert_eq!(
+            Vec::from_iter(words.places_along(&genome).into_iter().map(|it| words.counts[it.unwrap()])),
+            expected
+        );
     }
 }
