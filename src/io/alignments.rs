@@ -122,7 +122,6 @@ impl<'a> AlignmentFile<'a> {
         if self.records.is_cram() {
             self.prepare_cram()?;
         }
-        self.records.decompress_on(rayon::current_num_threads());
         Ok(())
     }
 
@@ -131,6 +130,11 @@ impl<'a> AlignmentFile<'a> {
         self.prepare(region)?;
         let says_sorted = self.header_fields(b"@HD", b"SO:").values().any(|order| *order == b"coordinate");
         let is_sorted = says_sorted && self.needed(region).map(|(_, ours)| ours).is_sorted();
+        // Reading a BAM is about half of the work on it, so one of two threads keeps the other busy. More would only compete.
+        let threads = rayon::current_num_threads();
+        if !is_sorted || self.records.is_cram() || threads > 2 {
+            self.records.decompress_on(threads);
+        }
         let first_needed = self.needed(region).next();
         if let Some((Locus { range, .. }, (theirs, _))) = region.zip(first_needed) {
             self.records.seek(theirs, range.start.saturating_sub(reach)..range.end + reach)?;
@@ -160,6 +164,7 @@ impl<'a> AlignmentFile<'a> {
     /// In the file's order, without secondary alignments.
     pub fn into_placings(mut self) -> Result<Vec<Placing>> {
         self.prepare(None)?;
+        self.records.decompress_on(rayon::current_num_threads());
         let mut placings = Vec::new();
         while let Some(record) = self.next_alignment(None)? {
             if !record.is_mapped() || record.flags.any(Flags::SECONDARY) {

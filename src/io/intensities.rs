@@ -8,6 +8,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::BufRead;
 use std::path::{Component, Path, PathBuf};
 
+use rayon::prelude::*;
+
 use super::input::{Input, read_error};
 use super::lines::Lines;
 use crate::error::{At, Error, Result};
@@ -149,8 +151,9 @@ impl Files {
         lacks: Lacks,
     ) -> Result<Tile> {
         let (mut planes, mut is_reported) = (BTreeMap::new(), BTreeSet::new());
-        for (path, named) in files {
-            let read = Input::open(path).and_then(|input| cif::read(&input.label.clone(), input.decompressed()?));
+        let read = |path: &Path| Input::open(path).and_then(|it| cif::read(&it.label.clone(), it.decompressed()?));
+        let all: Vec<_> = files.par_iter().map(|(path, _)| read(path)).collect();
+        for ((path, named), read) in files.iter().zip(all) {
             let Some(cif) = read.map(Some).or_else(|error| lacks(error).map(|()| None))? else {
                 is_reported.extend(*named);
                 continue;

@@ -1,10 +1,15 @@
 //! Chooses a fixed share of a sequence's words as its seeds.
 
+use rayon::prelude::*;
+
 use crate::kmer::Shape;
 
 /// A word that a query has this often within a few hundred bases is of low complexity.
 const MAX_NEARBY_COPIES: usize = 3;
 const NEARBY_SEEDS: usize = 24;
+
+/// A chromosome is shared among the threads in pieces of so many words, which few reads have.
+const PIECE_WORDS: usize = 1 << 18;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Seeding {
@@ -28,12 +33,23 @@ impl Seeding {
     }
 
     pub fn seeds(self, bases: &[u8]) -> Vec<Seed> {
-        let mut seeds = Vec::with_capacity(bases.len() / self.spacing as usize * 5 / 4);
-        Shape::new(self.length).each_sampled(bases, u64::MAX / self.spacing, |position, word, key| {
-            let (key, position) = (key.wrapping_mul(self.spacing), position as u32);
+        let mut seeds = if bases.len() <= PIECE_WORDS {
+            self.of_piece(bases, 0)
+        } else {
+            let starts = (0..bases.len()).into_par_iter().step_by(PIECE_WORDS);
+            starts.map(|start| self.of_piece(bases, start)).collect::<Vec<_>>().concat()
+        };
+        drop_low_complexity(&mut seeds);
+        seeds
+    }
+
+    fn of_piece(self, bases: &[u8], start: usize) -> Vec<Seed> {
+        let piece = &bases[start..bases.len().min(start + PIECE_WORDS + self.length - 1)];
+        let mut seeds = Vec::with_capacity(piece.len() / self.spacing as usize * 5 / 4);
+        Shape::new(self.length).each_sampled(piece, u64::MAX / self.spacing, |offset, word, key| {
+            let (key, position) = (key.wrapping_mul(self.spacing), (start + offset) as u32);
             seeds.push(Seed { key, position, is_flipped: word.is_flipped() });
         });
-        drop_low_complexity(&mut seeds);
         seeds
     }
 }
@@ -48,4 +64,17 @@ fn drop_low_complexity(seeds: &mut Vec<Seed>) {
         (*slot, number) = ((seed.key, number, 1 + slot.2 * usize::from(is_nearby)), number + 1);
         slot.2 <= MAX_NEARBY_COPIES
     });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::seq::testing::{random_bases, rng};
+
+    #[test]
+    fn no_word_is_lost_or_doubled_between_pieces() {
+        let (bases, seeding) =
+            (random_bases(&mut rng(1), 2 * PIECE_WORDS + 5), Seeding { length: 21, spacing: 1, scale: 1.0 });
+        assert!(seeding.seeds(&bases).iter().map(|seed| seed.position as usize).eq(0..bases.len() - 20));
+    }
 }

@@ -3,18 +3,22 @@
 use std::ops::Range;
 
 use rand::SeedableRng;
+use rayon::prelude::*;
 
 use super::gap_counts::{GapCounts, MAX_COUNTED_GAP};
 use super::gaps::run_bin;
 use super::{Bins, ReadErrors};
 use crate::align::{Lattice, diff, draw_alignment};
 use crate::edit::{Edit, Lift, apply};
-use crate::polish::pile::Pile;
+use crate::polish::pile::{Pile, Track};
 use crate::polish::stretch::Evidence;
 use crate::seq::{UNKNOWN, is_transition, run_lengths, strand};
 
 /// Reads are aligned to the consensus again in pieces of this many columns.
 const PIECE: usize = 256;
+
+/// A thread counts about so many bases at a time: some milliseconds' work, beside which its own tables cost nothing.
+const SHARE_BASES: usize = 1 << 16;
 
 #[derive(Clone, Copy, Default)]
 pub struct Changes {
@@ -56,16 +60,30 @@ pub struct Counts {
     pub variant_indels: Changes,
 }
 
+/// The consensus over a pile, with the lift from its columns.
+struct Truth {
+    bases: Vec<u8>,
+    lift: Lift,
+    runs: Vec<Option<u8>>,
+}
+
 impl Counts {
     /// Counts over the columns of `core` that are `reliable`: those where the consensus can be taken for the truth.
-    pub fn add(&mut self, pile: &Pile, core: Range<usize>, edits: &[Edit<Evidence>], reliable: impl Fn(usize) -> bool) {
+    /// The counts come in parts, to be added up.
+    pub fn of(
+        pile: &Pile,
+        core: Range<usize>,
+        edits: &[Edit<Evidence>],
+        reliable: impl Fn(usize) -> bool,
+    ) -> Vec<Self> {
+        let mut variants = Self::default();
         let (consensus, lift) = (apply(&pile.reference, edits), Lift::new(edits));
         let mut runs: Vec<Option<u8>> = run_lengths(&consensus).map(|run| Some(run_bin(run) as u8)).collect();
         for column in 0..pile.width() {
             if !reliable(column) || pile.reference[column] == UNKNOWN {
                 runs[lift.forward(column)..lift.forward(column + 1)].fill(None);
             } else if core.contains(&column) {
-                self.columns += 1.0;
+                variants.columns += 1.0;
             }
         }
         let counted = |edit: &&Edit<Evidence>| {
@@ -73,27 +91,37 @@ impl Counts {
         };
         for edit in edits.iter().filter(counted) {
             match edit.growth().unsigned_abs() {
-                0 => self
+                0 => variants
                     .variant_substitutions
                     .add(usize::from(is_transition(pile.reference[edit.start], edit.bases[0]))),
-                length => self.variant_indels.add(length.min(MAX_COUNTED_GAP) - 1),
+                length => variants.variant_indels.add(length.min(MAX_COUNTED_GAP) - 1),
             }
         }
-        for track in pile.tracks.iter().filter(|track| !track.tied) {
-            let columns = track.columns.start.max(core.start)..track.columns.end.min(core.end);
-            for start in columns.clone().step_by(PIECE) {
-                let end = columns.end.min(start + PIECE);
-                let (offsets, truth) =
-                    (pile.offset_at(track, start)..pile.offset_at(track, end), lift.forward(start)..lift.forward(end));
-                self.add_piece(&track.errors, offsets, &consensus[truth.clone()], &runs[truth]);
-            }
-            let inner = |column: usize| {
-                core.contains(&column) && column > 0 && runs.get(lift.forward(column)).is_some_and(Option::is_some)
-            };
-            let broken_left = inner(track.columns.start) && track.usable.start < pile.offset_at(track, 0);
-            let broken_right = inner(track.columns.end) && track.usable.end > pile.offset_at(track, pile.width());
-            self.breaks += f64::from(broken_left) + f64::from(broken_right);
+        let truth = Truth { bases: consensus, lift, runs };
+        let count = |tracks: &[Track]| {
+            let mut counts = Self::default();
+            tracks.iter().filter(|track| !track.tied).for_each(|track| counts.add_track(pile, track, &core, &truth));
+            counts
+        };
+        let bases: usize = pile.tracks.iter().map(|track| track.columns.len()).sum();
+        let share = (SHARE_BASES * pile.tracks.len() / bases.max(1)).max(1);
+        pile.tracks.par_chunks(share).map(count).chain([variants]).collect()
+    }
+
+    fn add_track(&mut self, pile: &Pile, track: &Track, core: &Range<usize>, Truth { bases, lift, runs }: &Truth) {
+        let columns = track.columns.start.max(core.start)..track.columns.end.min(core.end);
+        for start in columns.clone().step_by(PIECE) {
+            let end = columns.end.min(start + PIECE);
+            let (offsets, truth) =
+                (pile.offset_at(track, start)..pile.offset_at(track, end), lift.forward(start)..lift.forward(end));
+            self.add_piece(&track.errors, offsets, &bases[truth.clone()], &runs[truth]);
         }
+        let inner = |column: usize| {
+            core.contains(&column) && column > 0 && runs.get(lift.forward(column)).is_some_and(Option::is_some)
+        };
+        let broken_left = inner(track.columns.start) && track.usable.start < pile.offset_at(track, 0);
+        let broken_right = inner(track.columns.end) && track.usable.end > pile.offset_at(track, pile.width());
+        self.breaks += f64::from(broken_left) + f64::from(broken_right);
     }
 
     /// `runs` has the homopolymer bin of each base of `truth` that can be relied on.

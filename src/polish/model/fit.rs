@@ -94,7 +94,7 @@ fn refit(
     against_consensus: bool,
 ) -> Result<Model> {
     let count = |window: &Window| {
-        let (pile, mut counts) = (Pile::new(genome, window, model, params)?, Counts::default());
+        let pile = Pile::new(genome, window, model, params)?;
         let core = window.core.start - pile.origin..window.core.end - pile.origin;
         if against_consensus {
             let tally = Tally::new(&pile);
@@ -106,15 +106,14 @@ fn refit(
             )
             .edits;
             let placed = |column: usize| tally.depth(column).saturating_sub(tally.cover(column).tied as u32);
-            counts.add(&pile, core, &edits, |column| placed(column) >= RELIABLE_DEPTH);
+            Ok(Counts::of(&pile, core, &edits, |column| placed(column) >= RELIABLE_DEPTH))
         } else {
             check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig], params)?;
-            counts.add(&pile, core, &[], |_| true);
+            Ok(Counts::of(&pile, core, &[], |_| true))
         }
-        Ok(counts)
     };
-    let counts: Vec<Result<Counts>> = sample.par_iter().map(count).collect();
-    let sample = Sample(counts.into_iter().collect::<Result<_>>()?);
+    let counts: Vec<Result<Vec<Counts>>> = sample.par_iter().map(count).collect();
+    let sample = Sample(counts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect());
     Ok(Model {
         divergence: sample.divergence(&prior.divergence),
         gaps: gap_counts::fit(
