@@ -4,6 +4,8 @@
 
 mod harness;
 
+use std::time::{Duration, Instant};
+
 use harness::support::networks::DATA;
 use harness::support::{Dir, random_letters};
 use harness::{header, run_parts, timed};
@@ -51,6 +53,17 @@ fn cost(dir: &Dir, command: &str, threads: usize) -> (f64, f64) {
     timed(dir, &format!("basewise {command} -t {threads} -o /dev/null"), 1)
 }
 
+/// The fastest run of each. They take turns, as a shared machine's speed drifts, and quick ones get more turns.
+fn least<T, const N: usize>(settings: [T; N], run: impl Fn(&T) -> (f64, f64)) -> [(f64, f64); N] {
+    let (start, mut best) = (Instant::now(), [(f64::INFINITY, 0.0); N]);
+    while start.elapsed() < Duration::from_secs(45) {
+        for (best, own) in best.iter_mut().zip(settings.iter().map(&run)) {
+            *best = if own.0 < best.0 { own } else { *best };
+        }
+    }
+    best
+}
+
 /// Each command beside the least that any tool must do with its input, or beside the quickest rough peer.
 fn floors() {
     let dir = sample(4_000_000);
@@ -76,13 +89,16 @@ fn genome() {
     let [small, large] = [400_000, 4_000_000].map(sample);
     header("Command | Seconds, 0.4 Mb | 4 Mb | Ratio | Two threads against one | MB, 0.4 Mb | 4 Mb | 4 Mb, one thread");
     for (name, command) in COMMANDS {
-        let [small, large, alone] = [(&small, 2), (&large, 2), (&large, 1)].map(|it| cost(it.0, command, it.1));
+        let [small, large, alone] = least([(&small, 2), (&large, 2), (&large, 1)], |it| cost(it.0, command, it.1));
         let (ratio, gain) = (large.0 / small.0, alone.0 / large.0);
         println!(
             "| {name} | {:.1} | {:.1} | {ratio:.1} | {gain:.2} | {:.0} | {:.0} | {:.0} |",
             small.0, large.0, small.1, large.1, alone.1
         );
     }
+    let run = format!("basewise {} -t 1 -o /dev/null", COMMANDS[0].1);
+    let [one, two] = least([run.clone(), format!("sh -c '{run} & {run}; wait'")], |it| timed(&large, it, 1));
+    println!("\nTwo separate runs of the first at once, on a thread each, gain {:.2}.", 2.0 * one.0 / two.0);
 }
 
 /// Stretches of 300 bases: random ones, short tandem repeats, and two letters at random.
