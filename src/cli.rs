@@ -9,6 +9,7 @@ mod finish;
 mod grn_infer;
 mod limits;
 mod manuals;
+mod memory;
 mod network;
 mod number_table;
 mod read_files;
@@ -19,7 +20,7 @@ mod values;
 
 use clap::{Parser, Subcommand};
 
-use crate::error::{At, Result};
+use crate::error::Result;
 use run::Common;
 
 /// From sequencing reads to finished genomes, by inference that shows its evidence
@@ -54,8 +55,9 @@ enum Command {
 }
 
 pub fn run() -> Result<()> {
+    memory::exit_when_exhausted();
     let Cli { command, common } = Cli::parse();
-    crate::io::leftovers::remove_on_signals().at("watching for signals")?;
+    crate::io::leftovers::remove_on_signals()?;
     common.start_threads(if let Command::Correct(args) = &command {
         args.memory().max_threads()
     } else {

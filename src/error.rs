@@ -18,6 +18,9 @@ pub enum Error {
     /// The alignments and the reference contradict each other. Raised below the layer that knows their file names.
     #[error("{0}")]
     Mismatch(String),
+    /// Alignments that were said to be sorted are not. A caller that can read them again sorts them.
+    #[error("{0}")]
+    OutOfOrder(Box<Error>),
     #[error("{0}")]
     Failed(String),
 }
@@ -25,6 +28,11 @@ pub enum Error {
 impl Error {
     pub fn input(place: impl Display, problem: impl Display) -> Self {
         Self::Input { place: place.to_string(), problem: problem.to_string() }
+    }
+
+    /// The system gives the same error when a thread's stack finds no memory as when there are too many threads.
+    pub fn no_thread(cause: impl Display) -> Self {
+        Self::Failed(format!("could not start a thread ({cause}); give the job more memory, or use fewer threads"))
     }
 
     pub fn exit_code(&self) -> u8 {

@@ -6,6 +6,7 @@ pub mod alignments;
 pub mod bed;
 pub mod chain;
 mod compress;
+mod cram_reference;
 pub mod fasta;
 pub mod gfa;
 mod hts;

@@ -197,6 +197,6 @@ fn join_mates(own: &mut [Alignment], mates: &[Alignment], is_first: bool) {
     for record in own {
         let near = mates.iter().filter(|mate| mate.contig == record.contig && !mate.flags.any(Flags::SUPPLEMENTARY));
         let nearest = near.min_by_key(|mate| mate.start.abs_diff(record.start));
-        record.set_mate(nearest.unwrap_or(&mates[0]), is_first);
+        record.set_mate(nearest.unwrap_or(&mates[0]), &mates[0], is_first);
     }
 }

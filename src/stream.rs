@@ -10,7 +10,7 @@ use std::ops::Range;
 
 pub use partitions::{PartitionWriter, Partitions, Sealed};
 use pipeline::hand_over;
-pub use pipeline::map_in_order;
+pub use pipeline::{map_in_order, spawn};
 pub use reads::{Mate, Page, ReadIndex, ReadStore, StoredRead};
 pub use scratch::{Scratch, Spill, Spool, put_bytes, take_array, take_bytes};
 pub use sort::Sorter;

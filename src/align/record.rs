@@ -83,6 +83,15 @@ impl Flags {
     }
 }
 
+/// SAM's RNEXT, PNEXT and TLEN, and the mate's strand.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct MateFields {
+    pub contig: u32,
+    pub start: u32,
+    pub template_length: i32,
+    pub is_reverse: bool,
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Alignment {
     /// An index into the genome's contigs; [`Alignment::NOWHERE`] for a read with no place.
@@ -97,6 +106,8 @@ pub struct Alignment {
     pub mate_start: u32,
     /// SAM's TLEN.
     pub template_length: i32,
+    /// In a repeat, the fields above describe the mate's nearest placement. SAM wants its primary one, which is then here.
+    primary_mate: Option<Box<MateFields>>,
     /// The substitutions that the mapper saw, by which a wrong reference is recognised.
     pub stated_mismatches: Option<u32>,
     pub name_hash: u64,
@@ -222,18 +233,33 @@ impl Alignment {
         offset + first_op.filter(|op| op.kind() == OpKind::HardClip).map_or(0, |op| op.len())
     }
 
-    /// Records where the other read of the pair lies. `is_first` is about this read.
-    pub fn set_mate(&mut self, mate: &Alignment, is_first: bool) {
+    /// Records where the other read of the pair lies: the placement that goes with this one, and its primary record.
+    /// `is_first` is about this read.
+    pub fn set_mate(&mut self, mate: &Alignment, primary: &Alignment, is_first: bool) {
+        let (fields, stated) = (self.fields_for(mate, is_first), self.fields_for(primary, is_first));
         let flag = |holds: bool, flag: u16| if holds { flag } else { 0 };
         self.flags.0 |= Flags::PAIRED | if is_first { Flags::FIRST } else { Flags::SECOND };
-        self.flags.0 |= flag(!mate.is_mapped(), Flags::MATE_UNMAPPED) | flag(mate.is_reverse(), Flags::MATE_REVERSE);
-        if mate.is_mapped() {
-            (self.mate_contig, self.mate_start) = mate.position();
-        }
-        if self.is_mapped() && self.contig == self.mate_contig {
+        self.flags.0 |= flag(!mate.is_mapped(), Flags::MATE_UNMAPPED) | flag(fields.is_reverse, Flags::MATE_REVERSE);
+        (self.mate_contig, self.mate_start, self.template_length) =
+            (fields.contig, fields.start, fields.template_length);
+        self.primary_mate = (stated != fields).then(|| Box::new(stated));
+    }
+
+    fn fields_for(&self, mate: &Alignment, is_first: bool) -> MateFields {
+        let mut template_length = 0;
+        if self.is_mapped() && self.contig == mate.contig {
             let span = (self.end.max(mate.end) - self.start.min(mate.start)) as i32;
-            self.template_length = if (self.start, !is_first) < (mate.start, is_first) { span } else { -span };
+            template_length = if (self.start, !is_first) < (mate.start, is_first) { span } else { -span };
         }
+        MateFields { contig: mate.contig, start: mate.start, template_length, is_reverse: mate.is_reverse() }
+    }
+
+    /// The flags and the mate's fields as SAM defines them, by the mate's primary record.
+    pub fn sam_fields(&self) -> (Flags, MateFields) {
+        let (contig, start, template_length) = (self.mate_contig, self.mate_start, self.template_length);
+        let near = MateFields { contig, start, template_length, is_reverse: self.flags.any(Flags::MATE_REVERSE) };
+        let mate = self.primary_mate.as_deref().copied().unwrap_or(near);
+        (Flags(self.flags.0 & !Flags::MATE_REVERSE | if mate.is_reverse { Flags::MATE_REVERSE } else { 0 }), mate)
     }
 
     /// Equal for two mates on one contig. Their places take part, so that reads which only share a name stay apart.
@@ -256,6 +282,11 @@ impl Spill for Alignment {
         out.extend((self.ops.len() as u32).to_le_bytes());
         out.extend(self.ops.iter().flat_map(|op| op.0.to_le_bytes()));
         put_bytes(out, &self.data);
+        out.push(self.primary_mate.is_some().into());
+        if let Some(mate) = &self.primary_mate {
+            let numbers = [mate.contig, mate.start, mate.template_length as u32, mate.is_reverse.into()];
+            out.extend(numbers.iter().flat_map(|number| number.to_le_bytes()));
+        }
     }
 
     fn read(bytes: &mut &[u8]) -> Self {
@@ -267,7 +298,12 @@ impl Spill for Alignment {
         let name_hash = u64::from_le_bytes(take_array(bytes));
         let ops = (0..number(bytes)).map(|_| Op(number(bytes))).collect();
         let (data, stated_mismatches) = (take_bytes(bytes).to_vec(), (mismatches != u32::MAX).then_some(mismatches));
+        let primary_mate = (take_array(bytes) == [1]).then(|| {
+            let [contig, start, length, strand] = std::array::from_fn(|_| number(bytes));
+            Box::new(MateFields { contig, start, template_length: length as i32, is_reverse: strand == 1 })
+        });
         Self {
+            primary_mate,
             contig,
             start,
             end,
@@ -311,7 +347,9 @@ mod tests {
 
     #[test]
     fn a_spilled_record_comes_back_whole() {
-        let read = Alignment { mapping_quality: 7, placements: 2, stated_mismatches: Some(1), ..clipped_read() };
+        let mut read = Alignment { mapping_quality: 7, placements: 2, stated_mismatches: Some(1), ..clipped_read() };
+        read.set_mate(&clipped_read(), &Alignment { start: 5, ..clipped_read() }, true);
+        assert_eq!((read.mate_start, read.sam_fields().1.start, read.sam_fields().1.template_length), (100, 5, -104));
         let mut bytes = Vec::new();
         read.write(&mut bytes);
         assert_eq!(Alignment::read(&mut &bytes[..]), read);

@@ -7,7 +7,8 @@ pub use args::Args;
 
 use std::path::{Path, PathBuf};
 
-use super::run::{Common, Run, create, return_memory_promptly};
+use super::memory;
+use super::run::{Common, Run, create};
 use crate::error::Result;
 use crate::io::fasta::read_genome;
 use crate::seq::{Contig, encode};
@@ -25,10 +26,11 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     let (questions, params) = (questions(&args)?, args.params(common.seed));
     let stage = |name| run.progress.set_message(name);
     if params.method == Method::Online {
-        return_memory_promptly();
+        memory::return_promptly();
     }
     let (tell, mut verdict) = (|news: &str| run.log(news), Default::default());
-    let (assembly, summary) = assemble::run(args.reads.open()?, &params, &questions, &stage, &tell, &mut verdict)?;
+    let reads = args.reads.open(args.reads.encoding.options(&run, None))?;
+    let (assembly, summary) = assemble::run(reads, &params, &questions, &stage, &tell, &mut verdict)?;
     run.verdict = verdict;
     if tour.is_some() && summary.likelihood.as_ref().is_some_and(|report| report.has_other_tours) {
         run.verdict

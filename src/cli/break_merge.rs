@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
+use super::read_files::Encoding;
 use super::run::{Common, Run, create};
 use super::scaffolds::{Records, Scaffolds, log_joins, log_reads, word};
 use super::values::share;
@@ -26,12 +27,14 @@ const BREAK_COLUMNS: &str = "#contig\tstart\tend\tsignals\tspanning_reads\tstran
 pub struct Args {
     /// The assembly of a genome or a metagenome, as FASTA
     contigs: PathBuf,
-    /// Nanopore or PacBio reads: FASTQ, FASTA or unaligned BAM; - is standard input
+    /// Nanopore or PacBio reads: FASTQ, FASTA or BAM; - is standard input
     #[arg(required = true)]
     long_reads: Vec<PathBuf>,
     /// Take those reads' places on the contigs from this PAF, SAM, BAM or CRAM file
     #[arg(short, long, value_name = "FILE", help_heading = "Input")]
     alignments: Option<PathBuf>,
+    #[command(flatten)]
+    encoding: Encoding,
 
     /// The repaired sequences, as FASTA [default: -]
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
@@ -74,7 +77,8 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     run.progress.set_message("reading");
     let contigs = read_genome(&args.contigs)?;
     let placings = args.alignments.as_ref().map(|path| placings::read(path, &contigs)).transpose()?;
-    let inputs = Inputs { contigs: &contigs, reads: reads::open(&args.long_reads, &[])?, placings };
+    let reads = reads::open(&args.long_reads, &[], args.encoding.options(&run, Some(&contigs)))?;
+    let inputs = Inputs { contigs: &contigs, reads, placings };
     let params = Params { mode, confidence: args.confidence, min_reads: args.min_reads, seed: common.seed };
     let (outcome, suspects, summary) =
         break_merge::run(inputs, &params, &|name| run.progress.set_message(name), &mut run.verdict)?;

@@ -6,21 +6,21 @@ mod writers;
 pub use args::Args;
 
 use super::run::{Common, Run, create};
-use crate::align::{Alignment, Flags};
+use crate::align::Alignment;
 use crate::error::{Error, Result};
-use crate::io::alignments::AlignmentFile;
+use crate::io::alignments::{AlignmentFile, Order};
 use crate::io::bed;
 use crate::io::input::{Format, Input};
 use crate::io::names::Names;
 use crate::io::output::{Finished, Output};
 use crate::io::sam::AlignmentWriter;
-use crate::io::{fasta, model, primers, reads};
+use crate::io::{fasta, model, primers, reads, vcf};
 use crate::map::ReadType;
-use crate::polish::{self, Mixture};
+use crate::polish::{self, Mixture, Model};
 use crate::resolve::Outcome;
 use crate::stream::Genome;
 use crate::tools::consensus::{self, GapReport, Params, Piece, Reads, Rounds, Sinks, Summary, Tap};
-use writers::Writers;
+use writers::{Unplaced, Writers};
 
 /// Amplicon runs carry stray reads from other samples on the plate, which must not make a call.
 const MIN_AMPLICON_DEPTH: u32 = 10;
@@ -48,9 +48,10 @@ fn call(args: &Args, common: &Common) -> Result<()> {
     let mut run = Run::start("consensus", common, &args.inputs(), &args.outputs())?;
     run.progress.set_message("reading");
     let genome = fasta::read_genome(&args.reference)?;
-    let (mut writers, saved_model) = (Writers::create(args, &genome)?, create(&args.save_model)?);
+    let (gaps, saved_model) = (create(&args.gaps)?, create(&args.save_model)?);
+    let (mut writers, mut unplaced) = (Writers::create(args, &genome)?, Unplaced::create(args)?);
 
-    let (opened, mut names) = (open(args, &genome)?, Names::new(genome.contigs()));
+    let (opened, mut names) = (open(args, &genome, &run)?, Names::new(genome.contigs()));
     if let Opened::Alignments(file) = &opened
         && let Some(alias) = &file.alias
     {
@@ -63,52 +64,68 @@ fn call(args: &Args, common: &Common) -> Result<()> {
     }
     let circles = if let Opened::Alignments(file) = &opened { file.circles() } else { Vec::new() };
     let params = params(args, common, &genome, &names, &circles)?;
+    let region = params.polish.region.as_ref();
+    if args.vcf.is_some() {
+        vcf::check_names(params.polish.loci(&genome).iter().map(|it| &genome.contigs()[it.contig]), &args.reference)?;
+    }
     let mut bam = args.bam.as_deref().map(|path| AlignmentWriter::create(path, genome.contigs(), true)).transpose()?;
-    let (mut unplaced, gaps) = (create(&args.unplaced)?, create(&args.gaps)?);
     let reads = match opened {
         Opened::Alignments(_) if bam.is_some() => {
             return Err(Error::Usage(
                 "--bam writes the alignments made here, so it needs reads, not alignments".into(),
             ));
         }
-        Opened::Alignments(file) => {
-            Reads::Aligned(file.into_sorted(params.polish.region.as_ref(), polish::SIDE_REACH)?)
-        }
+        Opened::Alignments(file) => Reads::Aligned(file.into_sorted(region, polish::SIDE_REACH, Order::AsStated)?),
         Opened::Reads(reads) => reads,
     };
 
-    run.progress.set_length(params.polish.loci(&genome).iter().map(|locus| locus.range.len() as u64).sum());
-    let mut write = |piece: Piece| {
-        run.progress.set_message("calling");
-        run.progress.inc(piece.stretch.range.len() as u64);
-        writers.write(piece)
-    };
-    let mut keep_unplaced = unplaced.as_mut().map(|output| |record: &Alignment| write_unplaced(output, record));
-    let sinks = Sinks {
-        pieces: &mut write,
-        alignments: &mut |record| bam.iter_mut().try_for_each(|bam| bam.write(record)),
-        unplaced: keep_unplaced.as_mut().map(|tap| tap as Tap),
-    };
-    let (summary, model) = consensus::run(&genome, reads, &params, sinks, &mut run.verdict)?;
+    let mut outcome = attempt(&mut run, &genome, reads, &params, &mut writers, &mut unplaced, &mut bam);
+    if let (Err(Error::OutOfOrder(_)), Some(path)) = (&outcome, args.alignment_file()) {
+        run.log(format!("{} is not sorted, though its header says so; sorting it", path.display()));
+        // The new outputs open before the old ones close, so that the reader of a named pipe sees no end.
+        (writers, unplaced) = (Writers::create(args, &genome)?, Unplaced::create(args)?);
+        let file = AlignmentFile::open(Input::open(path)?, &genome)?;
+        let reads = Reads::Aligned(file.into_sorted(region, polish::SIDE_REACH, Order::Unknown)?);
+        outcome = attempt(&mut run, &genome, reads, &params, &mut writers, &mut unplaced, &mut bam);
+    }
+    let (summary, model) = outcome?;
 
     let mut finished = writers.finish()?;
     let others = [
         saved_model.map(|output| model::write(output, &model)),
         gaps.map(|output| write_gaps(output, &summary.gaps)),
         bam.map(AlignmentWriter::finish),
-        unplaced.map(Output::finish),
+        unplaced.map(Unplaced::finish),
     ];
     finished.extend(others.into_iter().flatten().collect::<Result<Vec<_>>>()?);
     log(&run, &summary);
     run.finish(&summary, finished)
 }
 
-fn write_unplaced(output: &mut Output, record: &Alignment) -> Result<()> {
-    let mut read = record.as_sequenced();
-    if record.flags.any(Flags::PAIRED) {
-        read.header.extend(if record.flags.any(Flags::SECOND) { b"/2" } else { b"/1" });
-    }
-    reads::write(output, &read)
+/// Calls the consensus into these outputs.
+fn attempt(
+    run: &mut Run,
+    genome: &Genome,
+    reads: Reads,
+    params: &Params,
+    writers: &mut Writers,
+    unplaced: &mut Option<Unplaced>,
+    bam: &mut Option<AlignmentWriter>,
+) -> Result<(Summary, Model)> {
+    run.progress.set_length(params.polish.loci(genome).iter().map(|locus| locus.range.len() as u64).sum());
+    run.progress.set_position(0);
+    let mut write = |piece: Piece| {
+        run.progress.set_message("calling");
+        run.progress.inc(piece.stretch.range.len() as u64);
+        writers.write(piece)
+    };
+    let mut keep_unplaced = unplaced.as_mut().map(|unplaced| |record: &Alignment| unplaced.write(record));
+    let sinks = Sinks {
+        pieces: &mut write,
+        alignments: &mut |record| bam.iter_mut().try_for_each(|bam| bam.write(record)),
+        unplaced: keep_unplaced.as_mut().map(|tap| tap as Tap),
+    };
+    consensus::run(genome, reads, params, sinks, &mut run.verdict)
 }
 
 fn write_gaps(mut output: Output, gaps: &[GapReport]) -> Result<Finished> {
@@ -132,18 +149,19 @@ enum Opened<'a> {
 }
 
 /// Reads given in the place of alignments are mapped, as if given to `-1`.
-fn open<'a>(args: &Args, genome: &'a Genome) -> Result<Opened<'a>> {
+fn open<'a>(args: &Args, genome: &'a Genome, run: &Run) -> Result<Opened<'a>> {
+    let options = args.encoding.options(run, Some(genome));
     let unaligned = |reads| Ok(Opened::Reads(Reads::Unaligned(reads)));
-    let Some(path) = &args.alignments else { return unaligned(reads::open(&args.reads1, &args.reads2)?) };
+    let Some(path) = &args.alignments else { return unaligned(reads::open(&args.reads1, &args.reads2, options)?) };
     let input = Input::open(path)?;
     match input.format {
-        Format::Sequences => unaligned(reads::from_input(input)),
+        Format::Fastq | Format::Fasta => unaligned(reads::from_input(input, options)),
         Format::Empty => {
             Err(Error::input(input.label, "there is nothing here, not even a header; did the mapper fail?"))
         }
         Format::Other => Err(Error::input(input.label, "this is not SAM, BAM, CRAM, FASTQ or FASTA")),
         Format::Bam | Format::Cram | Format::Sam => match AlignmentFile::open(input, genome)? {
-            file if file.is_unaligned() => unaligned(file.into_reads()),
+            file if file.is_unaligned() => unaligned(file.into_reads(options)),
             file => Ok(Opened::Alignments(Box::new(file))),
         },
     }

@@ -5,19 +5,21 @@ mod writers;
 
 pub use args::Args;
 
-use super::run::{Common, Run, return_memory_promptly};
+use super::memory;
+use super::run::{Common, Run};
 use crate::error::Result;
+use crate::io::reads::{Notice, Options};
 use crate::spectrum::Survey;
 use crate::tools::correct::{self, Sinks, Summary};
 use writers::{Encoded, Writers};
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let params = args.params()?;
-    params.memory.limit.inspect(|_| return_memory_promptly());
+    params.memory.limit.inspect(|_| memory::return_promptly());
     let mut run = Run::start("correct", common, &args.reads.paths(), &args.outputs())?;
     let mut writers = Writers::create(args)?;
     run.progress.set_message("reading");
-    let survey = Survey::of(args.reads.open()?)?;
+    let survey = survey(args, &mut run)?;
     let encoder = writers.encoder(args, &survey.totals)?;
 
     run.progress.set_length(survey.totals.reads);
@@ -33,6 +35,16 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let finished = writers.finish()?;
     log(&run, &summary);
     run.finish(&summary, finished)
+}
+
+/// Reads that are left out will be missing from the output, so here they earn a warning.
+fn survey(args: &Args, run: &mut Run) -> Result<Survey> {
+    let (log, options) = (run.logger(), args.reads.encoding.options(run, None));
+    let tell = Box::new(|notice| match notice {
+        Notice::LeftOut(message) => run.verdict.warn("reads_left_out", message),
+        Notice::Encoding(message) => log.info(message),
+    });
+    Survey::of(args.reads.open(Options { tell, ..options })?)
 }
 
 fn log(run: &Run, summary: &Summary) {

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::read_files::Encoding;
 use super::run::{Common, Run};
 use super::scaffolds::{Records, Scaffolds, log_joins, log_reads};
 use super::values::share;
@@ -26,7 +27,7 @@ const DEFAULT_CONFIDENCE: f64 = 0.95;
 pub struct Args {
     /// The draft, as FASTA
     contigs: PathBuf,
-    /// Nanopore or PacBio reads: FASTQ, FASTA or unaligned BAM; - is standard input
+    /// Nanopore or PacBio reads: FASTQ, FASTA or BAM; - is standard input
     #[arg(required = true)]
     long_reads: Vec<PathBuf>,
     /// Short reads, which polish the fills and give --meta its depths: first mates, or single or interleaved reads
@@ -38,6 +39,8 @@ pub struct Args {
     /// For --meta: take depths from this SAM, BAM or CRAM file of short reads on the draft
     #[arg(short, long, value_name = "FILE", requires = "meta", help_heading = "Input")]
     alignments: Option<PathBuf>,
+    #[command(flatten)]
+    encoding: Encoding,
 
     /// The finished sequences, as FASTA
     #[arg(short, long, value_name = "FILE", default_value = "-", help_heading = "Output")]
@@ -75,12 +78,15 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         file if file.is_unaligned() => {
             Err(Error::input(path.display(), "these reads are not aligned; give them to -1"))
         }
-        file => file.into_sorted(None, 0),
+        file => file.into_source(),
     };
+    let options = || args.encoding.options(&run, Some(&contigs));
     let inputs = Inputs {
         contigs: &contigs,
-        long_reads: reads::open(&args.long_reads, &[])?,
-        short_reads: (!args.reads1.is_empty()).then(|| reads::open(&args.reads1, &args.reads2)).transpose()?,
+        long_reads: reads::open(&args.long_reads, &[], options())?,
+        short_reads: (!args.reads1.is_empty())
+            .then(|| reads::open(&args.reads1, &args.reads2, options()))
+            .transpose()?,
         alignments: args.alignments.as_ref().map(alignments).transpose()?,
     };
     let params = Params {

@@ -2,14 +2,32 @@
 
 use std::path::PathBuf;
 
+use super::run::Run;
+use super::values::one_of;
 use crate::error::{Error, Result};
-use crate::io::reads;
+use crate::io::reads::{self, Notice, Options};
 use crate::seq::Template;
-use crate::stream::Source;
+use crate::stream::{Genome, Source};
+
+#[derive(clap::Args)]
+pub struct Encoding {
+    /// How FASTQ encodes its qualities [default: 33, unless that is implausible]
+    #[arg(long, value_name = "N", value_parser = one_of(&[("33", 33u8), ("64", 64)]), help_heading = "Input")]
+    phred_offset: Option<u8>,
+}
+
+impl Encoding {
+    /// CRAM is decoded against `reference`.
+    pub fn options<'a>(&self, run: &Run, reference: Option<&'a Genome>) -> Options<'a> {
+        let log = run.logger();
+        let tell = Box::new(move |(Notice::Encoding(message) | Notice::LeftOut(message))| log.info(message));
+        Options { phred_offset: self.phred_offset, reference, tell }
+    }
+}
 
 #[derive(clap::Args)]
 pub struct ReadFiles {
-    /// Single or interleaved reads: FASTQ, FASTA or unaligned BAM; - is standard input
+    /// Single or interleaved reads: FASTQ, FASTA or BAM; - is standard input
     #[arg(required_unless_present = "reads1")]
     reads: Vec<PathBuf>,
     /// First mates
@@ -18,6 +36,8 @@ pub struct ReadFiles {
     /// Second mates, in the same order
     #[arg(short = '2', long, value_name = "FILE", num_args = 1.., requires = "reads1", help_heading = "Input")]
     reads2: Vec<PathBuf>,
+    #[command(flatten)]
+    pub encoding: Encoding,
 }
 
 impl ReadFiles {
@@ -36,8 +56,8 @@ impl ReadFiles {
         Ok(())
     }
 
-    pub fn open(&self) -> Result<Source<'static, Template>> {
+    pub fn open<'a>(&self, options: Options<'a>) -> Result<Source<'a, Template>> {
         // Files of first mates come first, as those of second mates are matched with them by order.
-        reads::open(&Vec::from_iter(self.reads1.iter().chain(&self.reads).cloned()), &self.reads2)
+        reads::open(&Vec::from_iter(self.reads1.iter().chain(&self.reads).cloned()), &self.reads2, options)
     }
 }

@@ -47,14 +47,29 @@ impl Common {
         let granted = variables.iter().find_map(|name| std::env::var(name).ok()?.parse().ok()).unwrap_or(cores);
         let threads = self.threads.map_or(granted.clamp(1, cores), usize::from).min(at_most);
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
-        pool.build_global().map_err(|error| Error::Failed(format!("could not start {threads} threads: {error}")))
+        pool.build_global().map_err(Error::no_thread)
     }
 }
 
-/// Under a limit on memory, what is freed must go back to the system at once. That costs some speed.
-pub fn return_memory_promptly() {
-    // SAFETY: the allocator's options are plain numbers that may change at any time.
-    unsafe { libmimalloc_sys::mi_option_set(libmimalloc_sys::mi_option_purge_delay, 0) }
+/// Prints a command's messages to standard error, above its progress bar.
+#[derive(Clone)]
+pub struct Log {
+    command: &'static str,
+    is_quiet: bool,
+    progress: ProgressBar,
+}
+
+impl Log {
+    pub fn info(&self, message: impl Display) {
+        if !self.is_quiet {
+            self.say(message);
+        }
+    }
+
+    fn say(&self, message: impl Display) {
+        // A closed standard error is no reason to stop.
+        self.progress.suspend(|| _ = writeln!(std::io::stderr(), "basewise {}: {message}", self.command));
+    }
 }
 
 pub struct Run<'a> {
@@ -99,20 +114,17 @@ impl<'a> Run<'a> {
         Ok(Self { command, common, json, html, multiqc, subject, progress, verdict: Verdict::default() })
     }
 
-    fn say(&self, message: impl Display) {
-        // A closed standard error is no reason to stop.
-        self.progress.suspend(|| _ = writeln!(std::io::stderr(), "basewise {}: {message}", self.command));
+    pub fn logger(&self) -> Log {
+        Log { command: self.command, is_quiet: self.common.quiet, progress: self.progress.clone() }
     }
 
     pub fn log(&self, message: impl Display) {
-        if !self.common.quiet {
-            self.say(message);
-        }
+        self.logger().info(message);
     }
 
     /// Writes the reports, and only then gives every output its name.
     pub fn finish(mut self, summary: &impl Serialize, mut outputs: Vec<Finished>) -> Result<()> {
-        self.verdict.warnings.iter().for_each(|warning| self.say(format!("warning: {}", warning.message)));
+        self.verdict.warnings.iter().for_each(|warning| self.logger().say(format!("warning: {}", warning.message)));
         let report = Report::new(self.command, &self.verdict, summary);
         let reports = [
             self.json.take().map(|output| (output, pretty(&report))),

@@ -3,6 +3,9 @@
 use std::io::{self, BufRead, Cursor, Read};
 use std::sync::mpsc::{Receiver, sync_channel};
 
+use crate::error::Result;
+use crate::stream::spawn;
+
 const BLOCK_BYTES: usize = 1 << 18;
 
 /// Enough to last while the reader hands on a batch, or works on one.
@@ -16,9 +19,9 @@ pub struct ReadAhead {
 }
 
 impl ReadAhead {
-    pub fn of(mut source: impl Read + Send + 'static) -> io::Result<Self> {
+    pub fn of(mut source: impl Read + Send + 'static) -> Result<Self> {
         let (sender, blocks) = sync_channel(BLOCKS_AHEAD);
-        std::thread::Builder::new().spawn(move || {
+        spawn(move || {
             loop {
                 let mut block = Vec::with_capacity(BLOCK_BYTES);
                 let outcome = source.by_ref().take(BLOCK_BYTES as u64).read_to_end(&mut block);

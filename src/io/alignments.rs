@@ -3,22 +3,25 @@
 mod convert;
 mod survey;
 
-use std::collections::HashMap;
-
-use tempfile::TempDir;
-
 pub use survey::survey;
 
-use super::fasta::SequenceWriter;
+use super::cram_reference::{Bases, CramReference};
 use super::hts::{Records, md5};
 use super::input::Input;
 use super::names::{Names, list};
-use super::output::Output;
-use super::quoted;
+use super::{quoted, reads};
 use crate::align::{Alignment, Flags, Placing};
-use crate::error::{At, Error, Result};
-use crate::seq::{Contig, Locus};
+use crate::error::{Error, Result};
+use crate::seq::{Contig, Locus, Template};
 use crate::stream::{Genome, Sorter, Source, Spill, batched};
+
+/// Whether to believe a header that says that the file is sorted. `ivar trim`, for one, moves reads and leaves it so.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Order {
+    /// A sorted file is streamed, and a read out of order is [`Error::OutOfOrder`].
+    AsStated,
+    Unknown,
+}
 
 pub struct AlignmentFile<'a> {
     records: Records,
@@ -28,7 +31,6 @@ pub struct AlignmentFile<'a> {
     matches: Vec<Option<usize>>,
     /// The header's name for the genome's only contig, where the two differ.
     pub alias: Option<Vec<u8>>,
-    _cram_reference: Option<TempDir>,
 }
 
 impl<'a> AlignmentFile<'a> {
@@ -56,7 +58,7 @@ impl<'a> AlignmentFile<'a> {
                 )));
             }
         }
-        Ok(Self { records, genome, listed, matches, alias, _cram_reference: None })
+        Ok(Self { records, genome, listed, matches, alias })
     }
 
     /// A header without contigs means reads that have yet to be mapped.
@@ -64,23 +66,16 @@ impl<'a> AlignmentFile<'a> {
         self.listed.is_empty()
     }
 
-    pub fn into_reads(self) -> Source<'static, crate::seq::Template> {
-        super::reads::from_records(self.records)
+    pub fn into_reads(self, options: reads::Options<'a>) -> Source<'a, Template> {
+        reads::from_records(self.records, options)
     }
 
     /// The genome's contigs that the header calls circular.
     pub fn circles(&self) -> Vec<usize> {
-        let topologies = self.header_fields(b"@SQ", b"TP:");
+        let topologies = self.records.header_fields(b"@SQ", b"TP:");
         let is_circular =
             |theirs: usize| topologies.get(self.listed[theirs].name()).is_some_and(|it| *it == b"circular");
         self.needed(None).filter(|(theirs, _)| is_circular(*theirs)).map(|(_, ours)| ours).collect()
-    }
-
-    /// The value of a field on the header's lines of one kind, by the line's `SN`.
-    fn header_fields(&self, kind: &[u8], field: &[u8]) -> HashMap<&[u8], &[u8]> {
-        let lines = self.records.header_text().split(|&byte| byte == b'\n').filter(|line| line.starts_with(kind));
-        let value = |line, field| <[u8]>::split(line, |&byte| byte == b'\t').find_map(|it| it.strip_prefix(field));
-        lines.filter_map(|line| Some((value(line, &b"SN:"[..]).unwrap_or_default(), value(line, field)?))).collect()
     }
 
     fn needed(&self, region: Option<&Locus>) -> impl Iterator<Item = (usize, usize)> {
@@ -88,9 +83,12 @@ impl<'a> AlignmentFile<'a> {
         matches.filter(move |(_, ours)| region.is_none_or(|region| region.contig == *ours))
     }
 
-    fn verify_checksums(&self, region: Option<&Locus>) -> Result<()> {
-        let checksums = self.header_fields(b"@SQ", b"M5:");
+    /// Checks the contigs that will be read against the header's checksums, and hands them to a CRAM decoder.
+    fn prepare(&mut self, region: Option<&Locus>) -> Result<()> {
+        let checksums = self.records.header_fields(b"@SQ", b"M5:");
+        let mut bases = vec![Bases::Unwanted; self.listed.len()];
         for (theirs, ours) in self.needed(region) {
+            bases[theirs] = Bases::Unverified(ours);
             let Some(stated) = checksums.get(self.listed[theirs].name()) else { continue };
             let (stated, found) = (String::from_utf8_lossy(stated), md5(self.genome.pieces(ours))?);
             if !stated.eq_ignore_ascii_case(&found) {
@@ -99,40 +97,22 @@ impl<'a> AlignmentFile<'a> {
                     "contig {name} has other bases: its MD5 is {stated} in the alignments, but {found} in the reference"
                 )));
             }
+            bases[theirs] = Bases::Verified(ours);
         }
-        Ok(())
-    }
-
-    /// htslib wants a plain FASTA file under the header's names, and writes an index beside it.
-    fn prepare_cram(&mut self) -> Result<()> {
-        let folder = super::leftovers::folder().at("a folder in TMPDIR")?;
-        let path = folder.path().join("reference.fa");
-        let mut writer = SequenceWriter::new(Output::create(&path)?, false);
-        for (theirs, ours) in self.needed(None) {
-            writer.begin(self.listed[theirs].name())?;
-            self.genome.pieces(ours).try_for_each(|piece| writer.extend(&piece?, &[]))?;
-        }
-        super::output::publish(vec![writer.finish()?])?;
-        self._cram_reference = Some(folder);
-        self.records.set_reference(&path)
-    }
-
-    fn prepare(&mut self, region: Option<&Locus>) -> Result<()> {
-        self.verify_checksums(region)?;
         if self.records.is_cram() {
-            self.prepare_cram()?;
+            self.records.set_reference(CramReference::write(&self.listed, &bases, self.genome)?)?;
         }
         Ok(())
     }
 
     /// With a `region`, reads further than `reach` from it may be left out.
-    pub fn into_sorted(mut self, region: Option<&Locus>, reach: usize) -> Result<Source<'a, Alignment>> {
+    pub fn into_sorted(mut self, region: Option<&Locus>, reach: usize, order: Order) -> Result<Source<'a, Alignment>> {
         self.prepare(region)?;
-        let says_sorted = self.header_fields(b"@HD", b"SO:").values().any(|order| *order == b"coordinate");
-        let is_sorted = says_sorted && self.needed(region).map(|(_, ours)| ours).is_sorted();
+        let says_sorted = self.records.header_fields(b"@HD", b"SO:").values().any(|order| *order == b"coordinate");
+        let is_sorted = order == Order::AsStated && says_sorted && self.needed(region).map(|it| it.1).is_sorted();
         // Reading a BAM is about half of the work on it, so one of two threads keeps the other busy. More would only compete.
         let threads = rayon::current_num_threads();
-        if !is_sorted || self.records.is_cram() || threads > 2 {
+        if !is_sorted || threads > 2 {
             self.records.decompress_on(threads);
         }
         let first_needed = self.needed(region).next();
@@ -146,9 +126,10 @@ impl<'a> AlignmentFile<'a> {
                 && read.position() < std::mem::replace(&mut previous, read.position())
             {
                 let name = quoted(read.name());
-                return Err(self.records.error(format!(
-                    "the header says that the file is sorted, but read {name} is out of order; run samtools sort on it"
-                )));
+                return Err(Error::OutOfOrder(Box::new(self.records.error(format!(
+                    "the header says that the file is sorted, but read {name} is out of order; a pipe cannot be read \
+                     again, so give the file itself, or run samtools sort on it"
+                )))));
             }
             Ok(read)
         };
@@ -159,6 +140,13 @@ impl<'a> AlignmentFile<'a> {
         let mut sorter = Sorter::new(Alignment::position);
         source.into_iter().try_for_each(|batch| sorter.push(batch?))?;
         sorter.finish()
+    }
+
+    /// In the file's order, for a reader that needs no other.
+    pub fn into_source(mut self) -> Result<Source<'a, Alignment>> {
+        self.prepare(None)?;
+        self.records.decompress_on(rayon::current_num_threads());
+        Ok(batched(move || self.next_alignment(None), Alignment::heap_bytes))
     }
 
     /// In the file's order, without secondary alignments.

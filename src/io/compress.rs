@@ -33,6 +33,32 @@ pub fn is_bgzf(head: &[u8]) -> bool {
     head.starts_with(&BGZF_EOF[..4]) && head.get(12..14) == Some(b"BC")
 }
 
+pub fn cut_short() -> io::Error {
+    io::Error::new(io::ErrorKind::UnexpectedEof, "no end-of-file marker")
+}
+
+/// Reads gzip, and fails at the end if the last member is a BGZF block other than the end block.
+pub struct EndedGzip<R>(flate2::bufread::MultiGzDecoder<R>);
+
+impl<R: BufRead> EndedGzip<R> {
+    pub fn new(stored: R) -> Self {
+        Self(flate2::bufread::MultiGzDecoder::new(stored))
+    }
+}
+
+impl<R: BufRead> Read for EndedGzip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read(buffer)?;
+        // A block's extra field holds its size, which tells the end block from the others.
+        let is_unended = |extra: &[u8]| extra.starts_with(b"BC") && *extra != BGZF_EOF[12..18];
+        let has_ended = count == 0 && !buffer.is_empty();
+        if has_ended && self.0.header().and_then(|header| header.extra()).is_some_and(is_unended) {
+            return Err(cut_short());
+        }
+        Ok(count)
+    }
+}
+
 impl Codec {
     pub fn of_content(head: &[u8]) -> Self {
         match head {

@@ -10,7 +10,7 @@ use super::quoted;
 use crate::error::{Error, Result};
 use crate::prob::Phred;
 use crate::seq::{base_set, name_in};
-use crate::stream::{BATCH_BYTES, Genome, Scratch};
+use crate::stream::{Genome, Scratch};
 
 /// BAM's positions are 32-bit signed numbers.
 pub const MAX_CONTIG_LENGTH: usize = i32::MAX as usize;
@@ -129,9 +129,7 @@ impl SequenceWriter {
             (Some(_), None) => self.output.write(b"\n"),
             (Some(_), Some(waiting)) => {
                 self.output.write(b"\n+\n")?;
-                for start in (0..waiting.len()).step_by(BATCH_BYTES) {
-                    self.output.write(&waiting.read(start, BATCH_BYTES.min(waiting.len() - start))?)?;
-                }
+                waiting.pieces().try_for_each(|piece| self.output.write(&piece?))?;
                 self.output.write(b"\n")
             }
         }

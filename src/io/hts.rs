@@ -2,6 +2,7 @@
 
 mod record;
 
+use std::collections::HashMap;
 use std::ffi::{CStr, CString};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -15,13 +16,16 @@ use std::thread::JoinHandle;
 use hts_sys as sys;
 pub use record::{Record, SAME_AS_REFERENCE, md5};
 
-use super::compress::Codec;
-use super::input::{Format, Input, TAIL_BYTES, cut_short, read_error};
+use super::compress::{Codec, cut_short};
+use super::cram_reference::CramReference;
+use super::input::{Format, Input, TAIL_BYTES, read_error};
 use super::lines::Lines;
+use super::names::list;
 use super::quoted;
 use super::sam::checks;
 use crate::error::{At, Error, Result};
 use crate::seq::Contig;
+use crate::stream::spawn;
 
 fn c_path(path: &Path) -> Result<CString> {
     // An absolute path can never be taken for a URL.
@@ -44,6 +48,8 @@ pub struct Records {
     text: Option<(Lines, Vec<u8>)>,
     /// Copies a pipe to htslib, which cannot be told of the bytes that we have already looked at.
     feeder: Option<JoinHandle<io::Result<()>>>,
+    cram_reference: Option<CramReference>,
+    needs_bases: bool,
 }
 
 impl Records {
@@ -63,6 +69,8 @@ impl Records {
             count: 0,
             text: None,
             feeder: None,
+            cram_reference: None,
+            needs_bases: true,
         };
         if input.format == Format::Sam {
             records.open_text(input, fallback)?
@@ -72,7 +80,30 @@ impl Records {
         if records.header.is_null() {
             return Err(Error::input(&records.label, "the header is truncated or malformed, or names a contig twice"));
         }
+        if records.is_cram() {
+            records.forbid_other_references()?;
+        }
         Ok(records)
+    }
+
+    /// Hides the header's `UR` and `M5` from the CRAM decoder. By them it would open any path that the file names, write
+    /// an index there, and search `REF_PATH`.
+    fn forbid_other_references(&mut self) -> Result<()> {
+        for index in 0..self.contigs().len() as i32 {
+            for tag in [c"UR", c"M5"] {
+                // SAFETY: the file is open CRAM, whose decoder has its own copy of the header. The index is below the
+                // count of contigs, and every string ends in a zero.
+                let status = unsafe {
+                    let name = sys::sam_hdr_tid2name(self.header, index);
+                    let header = sys::cram_fd_get_header((*self.file).fp.cram);
+                    sys::sam_hdr_remove_tag_id(header, c"SQ".as_ptr(), c"SN".as_ptr(), name, tag.as_ptr())
+                };
+                if status < 0 {
+                    return Err(Error::input(&self.label, "the header's @SQ lines are malformed"));
+                }
+            }
+        }
+        Ok(())
     }
 
     fn open_text(&mut self, input: Input, fallback: &[Contig]) -> Result<()> {
@@ -103,8 +134,8 @@ impl Records {
             let (reader, mut writer) = io::pipe().at(&self.label)?;
             let mut bytes: Box<dyn Read + Send> =
                 if is_native { Box::new(input.stored()) } else { input.decompressed()? };
-            self.feeder =
-                Some(std::thread::spawn(move || io::copy(&mut bytes, &mut writer).and_then(|_| writer.flush())));
+            let feed = move || io::copy(&mut bytes, &mut writer).and_then(|_| writer.flush());
+            self.feeder = Some(spawn(feed)?);
             c_path(Path::new(&format!("/dev/fd/{}", pipe_end.insert(reader).as_raw_fd())))?
         };
         // SAFETY: both strings end in a zero, and the file is used only if it opened.
@@ -121,7 +152,14 @@ impl Records {
         self.format == Format::Cram
     }
 
-    pub fn header_text(&self) -> &[u8] {
+    /// The value of a field on the header's lines of one kind, by the line's `SN`.
+    pub fn header_fields(&self, kind: &[u8], field: &[u8]) -> HashMap<&[u8], &[u8]> {
+        let lines = self.header_text().split(|&byte| byte == b'\n').filter(|line| line.starts_with(kind));
+        let value = |line, field| <[u8]>::split(line, |&byte| byte == b'\t').find_map(|it| it.strip_prefix(field));
+        lines.filter_map(|line| Some((value(line, &b"SN:"[..]).unwrap_or_default(), value(line, field)?))).collect()
+    }
+
+    fn header_text(&self) -> &[u8] {
         // SAFETY: the header is not null, and owns the string.
         let text = unsafe { sys::sam_hdr_str(self.header) };
         if text.is_null() { &[] } else { unsafe { CStr::from_ptr(text) }.to_bytes() }
@@ -136,12 +174,21 @@ impl Records {
         (0..unsafe { sys::sam_hdr_nref(self.header) }).map(contig).collect()
     }
 
-    /// Names the FASTA file that a CRAM file is decoded against.
-    pub fn set_reference(&mut self, fasta: &Path) -> Result<()> {
-        // SAFETY: only CRAM calls this, so the file is open; htslib copies the name.
-        match unsafe { sys::hts_set_fai_filename(self.file, c_path(fasta)?.as_ptr()) } {
+    /// Gives CRAM the bases that it is decoded against. The other formats need none.
+    pub fn set_reference(&mut self, reference: CramReference) -> Result<()> {
+        if !self.is_cram() {
+            return Ok(());
+        }
+        // SAFETY: the file is open, htslib copies the name, and the option takes one int.
+        let status = unsafe {
+            let skips_checksums = i32::from(reference.has_blanks);
+            sys::hts_set_opt(self.file, sys::hts_fmt_option_CRAM_OPT_IGNORE_MD5, skips_checksums);
+            sys::hts_set_fai_filename(self.file, c_path(&reference.fasta)?.as_ptr())
+        };
+        self.cram_reference = Some(reference);
+        match status {
             0 => Ok(()),
-            _ => Err(Error::input(&self.label, "could not index the reference in TMPDIR, to decode CRAM")),
+            _ => Err(Error::input(&self.label, "could not open the copy of the reference in TMPDIR, to decode CRAM")),
         }
     }
 
@@ -176,15 +223,17 @@ impl Records {
     pub fn skip_bases(&mut self) {
         let fields =
             sys::sam_fields_SAM_FLAG | sys::sam_fields_SAM_RNAME | sys::sam_fields_SAM_CIGAR | sys::sam_fields_SAM_QUAL;
+        self.needs_bases = false;
         if self.is_cram() {
             // SAFETY: the file is open, and this option takes one int.
             unsafe { sys::hts_set_opt(self.file, sys::hts_fmt_option_CRAM_OPT_REQUIRED_FIELDS, fields as i32) };
         }
     }
 
-    /// Call before the first record.
+    /// Call before the first record. CRAM stays on one thread: with more, htslib 1.19 drops long reads from a region
+    /// (samtools issue 2285), and takes a damaged container for the end of the file.
     pub fn decompress_on(&mut self, threads: usize) {
-        if threads > 1 && !self.file.is_null() {
+        if threads > 1 && self.format == Format::Bam {
             // SAFETY: the file is open. If no threads start, htslib goes on without them.
             unsafe { sys::hts_set_threads(self.file, threads as i32) };
         }
@@ -229,11 +278,27 @@ impl Records {
         }
         match status {
             -1 => Ok(false),
-            _ if self.is_cram() => Err(Error::Mismatch(format!(
-                "record {} cannot be decoded, so the CRAM file was made with other bases, or is truncated or corrupt",
-                self.count
-            ))),
-            _ => Err(self.error("the file is truncated or corrupt; copy or make it again")),
+            _ => Err(self.undecodable()),
+        }
+    }
+
+    /// htslib does not say why a record failed, so the message names the reference only where that can be the cause.
+    fn undecodable(&self) -> Error {
+        let (lacking, is_verified) = match &self.cram_reference {
+            Some(reference) => (reference.lacking.clone(), reference.is_verified),
+            None if self.is_cram() && self.needs_bases => (self.contigs(), true),
+            None => (Vec::new(), true),
+        };
+        if !lacking.is_empty() {
+            self.error(format!(
+                "unless the file is corrupt, this CRAM needs the bases that it was aligned to, and those of {} were not \
+                 given; convert it with samtools view -b -T and its own reference",
+                list(&lacking)
+            ))
+        } else if !is_verified {
+            self.error("this CRAM was made with other bases than those given, or is corrupt; give its own reference")
+        } else {
+            self.error("the file is truncated or corrupt; copy or make it again")
         }
     }
 

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 
-use super::compress::{BGZF_EOF, Codec, is_bgzf};
+use super::compress::{BGZF_EOF, Codec, EndedGzip, cut_short, is_bgzf};
 use crate::error::{At, Error, Result};
 
 /// Enough to hold the first block of any codec; bzip2 gives nothing before 900 kB.
@@ -17,8 +17,9 @@ pub enum Format {
     Bam,
     Cram,
     Sam,
-    /// FASTA or FASTQ.
-    Sequences,
+    Fastq,
+    /// Also any text that begins with a comment.
+    Fasta,
     Empty,
     Other,
 }
@@ -35,8 +36,6 @@ pub struct Input {
     /// Set for a regular file, which can be opened again.
     pub path: Option<PathBuf>,
     pub codec: Codec,
-    /// Whether the compression promises a marker at the end.
-    is_bgzf: bool,
     head: Vec<u8>,
     rest: Box<dyn Read + Send>,
 }
@@ -54,14 +53,14 @@ impl Input {
         };
         let mut head = Vec::new();
         bytes.by_ref().take(PEEK_BYTES).read_to_end(&mut head).at(&label)?;
-        let (codec, is_bgzf) = (Codec::of_content(&head), is_bgzf(&head));
+        let codec = Codec::of_content(&head);
         let mut text = Vec::new();
         let outcome = codec.decoder(&head[..]).and_then(|decoder| decoder.take(4096).read_to_end(&mut text));
         if let (Err(error), true) = (outcome, text.is_empty() && head.len() < PEEK_BYTES as usize) {
             return Err(read_error(&label, error));
         }
         let (format, path) = (format_of(&text), regular.then(|| path.to_path_buf()));
-        Ok(Self { label, format, path, codec, is_bgzf, head, rest: bytes })
+        Ok(Self { label, format, path, codec, head, rest: bytes })
     }
 
     /// The first bytes, decompressed, without using them up.
@@ -69,7 +68,7 @@ impl Input {
         self.codec.decoder(&self.head[..]).map(BufReader::new).at(&self.label)
     }
 
-    /// The bytes as stored. Reading fails at the end if the format's end marker is missing.
+    /// The bytes as stored. Reading fails at the end if BAM or CRAM lacks its end marker.
     pub fn stored(self) -> impl Read + Send {
         EndCheck {
             is_whole: self.end_test(),
@@ -79,17 +78,22 @@ impl Input {
     }
 
     pub fn decompressed(self) -> Result<Box<dyn BufRead + Send>> {
-        let (label, codec) = (self.label.clone(), self.codec);
-        let decoder = codec.decoder(BufReader::with_capacity(1 << 16, self.stored())).at(label)?;
+        let (label, codec, format) = (self.label.clone(), self.codec, self.format);
+        let stored = BufReader::with_capacity(1 << 16, self.stored());
+        // bcl2fastq2 writes BGZF without the end block. FASTQ can do without it, as nearly any cut breaks a record.
+        let decoder = match codec {
+            Codec::Gzip if format != Format::Fastq => Box::new(EndedGzip::new(stored)),
+            _ => codec.decoder(stored).at(label)?,
+        };
         Ok(Box::new(BufReader::with_capacity(1 << 17, decoder)))
     }
 
-    /// Tells from the last [`TAIL_BYTES`] whether the file is whole. BGZF and CRAM can be cut between two blocks
+    /// Tells from the last [`TAIL_BYTES`] whether the file is whole. BAM and CRAM can be cut between two blocks
     /// with no other sign.
     pub fn end_test(&self) -> fn(&[u8]) -> bool {
         match self.format {
             Format::Cram if self.codec == Codec::Plain => |tail| tail.windows(3).any(|bytes| bytes == b"EOF"),
-            _ if self.is_bgzf => |tail| tail.ends_with(&BGZF_EOF),
+            Format::Bam if is_bgzf(&self.head) => |tail| tail.ends_with(&BGZF_EOF),
             _ => |_| true,
         }
     }
@@ -97,10 +101,6 @@ impl Input {
 
 /// CRAM's end marker is the longest.
 pub const TAIL_BYTES: usize = 38;
-
-pub fn cut_short() -> io::Error {
-    io::Error::new(io::ErrorKind::UnexpectedEof, "no end-of-file marker")
-}
 
 /// Says what a decoder's complaint means for the user.
 pub fn read_error(place: &str, error: io::Error) -> Error {
@@ -124,7 +124,8 @@ fn format_of(text: &[u8]) -> Format {
         _ if text.starts_with(b"CRAM") && text.get(4).is_some_and(|&version| version < 9) => Format::Cram,
         _ if is_sam_header => Format::Sam,
         None => Format::Empty,
-        Some(b'>' | b'@' | b';' | b'#') => Format::Sequences,
+        Some(b'@') => Format::Fastq,
+        Some(b'>' | b';' | b'#') => Format::Fasta,
         _ if fields.len() == 6 && [1, 3, 4].iter().all(|&index| is_number(fields[index])) => Format::Sam,
         _ => Format::Other,
     }

@@ -1,28 +1,69 @@
-//! Temporary files and folders, which a signal that ends the run must not leave behind.
+//! Temporary files and folders, which must not stay behind when a signal or a lack of memory ends the run.
 
-use std::fs::{self, Permissions};
+use std::ffi::CString;
+use std::fs::{self, File, Permissions};
 use std::io;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError, TryLockError};
+use std::time::{Duration, Instant};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU, SIGXFSZ};
 use signal_hook::iterator::Signals;
 use tempfile::{NamedTempFile, TempDir};
 
-type Removal = fn(PathBuf) -> io::Result<()>;
+use crate::error::{At, Result};
+use crate::stream::spawn;
 
-/// What was published or removed may stay listed: its name was random, or it is a folder that goes only if empty.
-static LEFTOVERS: Mutex<Vec<(PathBuf, Removal)>> = Mutex::new(Vec::new());
-
-/// A signal waits while this is held.
-fn hold() -> MutexGuard<'static, Vec<(PathBuf, Removal)>> {
-    LEFTOVERS.lock().unwrap_or_else(PoisonError::into_inner)
+/// One entry of a list that can be read without allocating. What was published or removed may stay listed: its name
+/// was random, or it is a folder that goes only if empty.
+struct Leftover {
+    path: CString,
+    earlier: Option<&'static Leftover>,
 }
 
-fn listed<T: AsRef<Path>>(create: impl FnOnce() -> io::Result<T>, removal: Removal) -> io::Result<T> {
-    let mut leftovers = hold();
-    create().inspect(|made| leftovers.push((made.as_ref().into(), removal)))
+/// Nothing allocates while this is locked.
+static LATEST: Mutex<Option<&'static Leftover>> = Mutex::new(None);
+
+/// Locked while files are made or published, so that the end of the run waits for that.
+static BUSY: Mutex<()> = Mutex::new(());
+
+/// The thread that ran out of memory may itself have locked [`BUSY`], so it waits only this long.
+const MAX_WAIT: Duration = Duration::from_secs(2);
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn listed<T>(create: impl FnOnce() -> io::Result<T>, path: fn(&T) -> &Path) -> io::Result<T> {
+    let _busy = lock(&BUSY);
+    let (made, earlier) = (create()?, *lock(&LATEST));
+    let entry = Box::leak(Box::new(Leftover { path: CString::new(path(&made).as_os_str().as_bytes())?, earlier }));
+    *lock(&LATEST) = Some(entry);
+    Ok(made)
+}
+
+/// The latest go first, so that a folder is empty when its turn comes.
+fn remove_all() {
+    let latest = *lock(&LATEST);
+    for leftover in std::iter::successors(latest, |leftover| leftover.earlier) {
+        // SAFETY: the path ends in a zero. Unlike `fs::remove_file`, this never allocates.
+        unsafe { libc::remove(leftover.path.as_ptr()) };
+    }
+}
+
+/// Removes the leftovers without allocating, and calls `exit` before another thread can make more.
+pub fn remove_and_exit(exit: impl FnOnce()) {
+    let started = Instant::now();
+    let _busy = loop {
+        match BUSY.try_lock() {
+            Err(TryLockError::WouldBlock) if started.elapsed() < MAX_WAIT => std::thread::yield_now(),
+            outcome => break outcome,
+        }
+    };
+    remove_all();
+    exit()
 }
 
 /// Hidden, and with the permissions of an ordinary new file.
@@ -30,16 +71,25 @@ pub(super) fn file_in(folder: &Path) -> io::Result<NamedTempFile> {
     let mut builder = tempfile::Builder::new();
     builder.prefix(".basewise-").suffix(".part").permissions(Permissions::from_mode(0o666));
     // The random name would only confuse a message.
-    listed(|| builder.tempfile_in(folder), fs::remove_file).map_err(|error| error.kind().into())
+    listed(|| builder.tempfile_in(folder), NamedTempFile::path).map_err(|error| error.kind().into())
 }
 
-/// In `TMPDIR`.
-pub(super) fn folder() -> io::Result<TempDir> {
-    listed(tempfile::tempdir, fs::remove_dir_all)
+/// A folder in `TMPDIR`, which goes when this is dropped.
+pub(super) struct TempFolder(TempDir);
+
+impl TempFolder {
+    pub fn new() -> io::Result<Self> {
+        listed(tempfile::tempdir, TempDir::path).map(Self)
+    }
+
+    pub fn create(&self, name: &str) -> io::Result<(PathBuf, File)> {
+        let path = self.0.path().join(name);
+        listed(|| File::create(&path).map(|file| (path, file)), |made| &made.0)
+    }
 }
 
 pub(super) fn uninterrupted<T>(action: impl FnOnce() -> T) -> T {
-    let _signals_wait = hold();
+    let _busy = lock(&BUSY);
     action()
 }
 
@@ -53,7 +103,7 @@ impl OutputFolders {
         let missing = Vec::from_iter(folder.ancestors().take_while(|it| !it.as_os_str().is_empty() && !it.exists()));
         for folder in missing.into_iter().rev() {
             // Another run may make a parent at the same time.
-            self.0.push(listed(|| fs::create_dir_all(folder).map(|()| folder.into()), fs::remove_dir)?);
+            self.0.push(listed(|| fs::create_dir_all(folder).map(|()| folder.into()), PathBuf::as_path)?);
         }
         Ok(())
     }
@@ -74,16 +124,16 @@ fn is_ignored(signal: i32) -> bool {
     }
 }
 
-pub fn remove_on_signals() -> io::Result<()> {
+pub fn remove_on_signals() -> Result<()> {
     let caught = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU, SIGXFSZ].into_iter().filter(|&it| !is_ignored(it));
-    let mut signals = Signals::new(caught)?;
+    let mut signals = Signals::new(caught).at("watching for signals")?;
     let watch = move || {
         // Past the limit on a file's size, the write fails too, and that error names the file.
         if let Some(signal) = signals.forever().find(|&it| it != SIGXFSZ) {
-            let mut leftovers = hold();
-            leftovers.drain(..).rev().for_each(|(path, remove)| _ = remove(path));
+            let _busy = lock(&BUSY);
+            remove_all();
             _ = signal_hook::low_level::emulate_default_handler(signal);
         }
     };
-    std::thread::Builder::new().name("signals".into()).spawn(watch).map(drop)
+    spawn(watch).map(drop)
 }

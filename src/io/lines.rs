@@ -6,7 +6,7 @@ use std::io::{self, BufRead, Cursor, Read};
 use super::ahead::ReadAhead;
 use super::compress::Codec;
 use super::input::{BYTE_ORDER_MARK, Input, read_error};
-use crate::error::{At, Error, Result};
+use crate::error::{Error, Result};
 
 /// Far above the longest read ever sequenced, about 4 Mb. A reference's sequence lines have no limit.
 pub const MAX_LINE_BYTES: usize = 64 << 20;
@@ -31,7 +31,7 @@ impl Lines {
             return Self::new(input);
         }
         let label = input.label.clone();
-        let ahead = ReadAhead::of(input.decompressed()?).at(&label)?;
+        let ahead = ReadAhead::of(input.decompressed()?)?;
         Ok(Self::of(label, Box::new(ahead)))
     }
 

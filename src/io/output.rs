@@ -11,6 +11,7 @@ use tempfile::TempPath;
 use super::compress::Codec;
 use super::leftovers;
 use crate::error::{At, Error, Result};
+use crate::stream::Scratch;
 
 /// How many outputs of this run are still wanted.
 static WANTED: AtomicUsize = AtomicUsize::new(0);
@@ -52,6 +53,8 @@ pub struct Output {
     file: Destination,
     /// For a regular file: where it is being written, and where it will go.
     staged: Option<(TempPath, PathBuf)>,
+    /// What has been written, if the destination must get none of it before the end.
+    held: Option<Scratch>,
 }
 
 /// An output that is complete, but has yet to take its name.
@@ -85,10 +88,25 @@ impl Output {
         } else {
             (Box::new(File::options().append(true).open(path).at(&label)?), None)
         };
-        Ok(Self { label, codec: Codec::of_name(path), pending: Vec::new(), file: Destination::new(file), staged })
+        Ok(Self {
+            label,
+            codec: Codec::of_name(path),
+            pending: Vec::new(),
+            file: Destination::new(file),
+            staged,
+            held: None,
+        })
+    }
+
+    /// Makes an output that can be given up without a trace. A file is so already; a pipe gets nothing before the end.
+    pub fn revocable(self) -> Self {
+        Self { held: self.staged.is_none().then(Scratch::default), ..self }
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        if let Some(held) = &mut self.held {
+            return held.append(bytes);
+        }
         self.pending.extend_from_slice(bytes);
         let member = self.codec.member_bytes();
         // Members start at the same places whatever the number of threads, so the bytes are the same too.
@@ -110,6 +128,9 @@ impl Output {
     }
 
     pub fn finish(mut self) -> Result<Finished> {
+        if let Some(held) = self.held.take() {
+            held.pieces().try_for_each(|piece| self.write(&piece?))?;
+        }
         self.codec.write_members(&self.pending, &mut self.file).at(&self.label)?;
         self.codec.write_end(&mut self.file).and_then(|()| self.file.flush()).at(&self.label)?;
         Ok(Finished(self.label, self.staged))

@@ -22,7 +22,8 @@ fn sequence_line(contig: &Contig) -> Vec<u8> {
 pub struct AlignmentWriter<'a> {
     output: Output,
     contigs: &'a [Contig],
-    binary: bool,
+    /// For BAM: each contig's place in the header, which lists no empty contig, as SAM forbids `LN:0`.
+    numbers: Option<Vec<u32>>,
 }
 
 impl<'a> AlignmentWriter<'a> {
@@ -35,20 +36,22 @@ impl<'a> AlignmentWriter<'a> {
             )));
         }
         let mut header = format!("@HD\tVN:1.6\tSO:{}\n", if sorted { "coordinate" } else { "unsorted" }).into_bytes();
-        contigs.iter().for_each(|contig| header.extend(sequence_line(contig)));
+        let listed = || contigs.iter().filter(|contig| contig.length > 0);
+        listed().for_each(|contig| header.extend(sequence_line(contig)));
         header.extend(concat!("@PG\tID:basewise\tPN:basewise\tVN:", env!("CARGO_PKG_VERSION"), "\n").as_bytes());
         let binary = extension == "bam";
         if binary {
             let number = |count: usize| (count as u32).to_le_bytes();
-            header = [b"BAM\x01", &number(header.len())[..], &header, &number(contigs.len())].concat();
-            for contig in contigs {
+            header = [b"BAM\x01", &number(header.len())[..], &header, &number(listed().count())].concat();
+            for contig in listed() {
                 header
                     .extend([&number(contig.name().len() + 1), contig.name(), b"\0", &number(contig.length)].concat());
             }
         }
         let mut output = Output::create(path)?;
         output.write(&header)?;
-        Ok(Self { output, contigs, binary })
+        let count = |before: &mut u32, it: &Contig| Some(std::mem::replace(before, *before + u32::from(it.length > 0)));
+        Ok(Self { output, contigs, numbers: binary.then(|| contigs.iter().scan(0, count).collect()) })
     }
 
     pub fn write(&mut self, read: &Alignment) -> Result<()> {
@@ -58,7 +61,10 @@ impl<'a> AlignmentWriter<'a> {
             [] => b"*",
             name => &name[..name.len().min(MAX_NAME_BYTES)],
         };
-        let record = if self.binary { binary_record(read, name) } else { self.text_record(read, name) };
+        let record = match &self.numbers {
+            Some(numbers) => binary_record(read, name, numbers),
+            None => self.text_record(read, name),
+        };
         self.output.write(&record)
     }
 
@@ -68,7 +74,8 @@ impl<'a> AlignmentWriter<'a> {
             Some(contig) => [contig, format!("\t{}", start + 1).as_bytes()].concat(),
             None => b"*\t0".to_vec(),
         };
-        let mate_contig = name_of(read.mate_contig).map(|it| if read.mate_contig == read.contig { b"=" } else { it });
+        let (flags, mate) = read.sam_fields();
+        let mate_contig = name_of(mate.contig).map(|it| if mate.contig == read.contig { b"=" } else { it });
         let mut cigar = Vec::new();
         read.ops()
             .iter()
@@ -77,12 +84,12 @@ impl<'a> AlignmentWriter<'a> {
             read.qualities().iter().take_while(|&&quality| quality != NO_QUALITY).map(|quality| quality + b'!');
         let mut fields = vec![
             name.to_vec(),
-            read.flags.0.to_string().into_bytes(),
+            flags.0.to_string().into_bytes(),
             place(name_of(read.contig), read.start),
             read.mapping_quality.to_string().into_bytes(),
             cigar,
-            place(mate_contig, read.mate_start),
-            read.template_length.to_string().into_bytes(),
+            place(mate_contig, mate.start),
+            mate.template_length.to_string().into_bytes(),
             decode(read.bases()),
             qualities.collect(),
         ];
@@ -96,7 +103,9 @@ impl<'a> AlignmentWriter<'a> {
     }
 }
 
-fn binary_record(read: &Alignment, name: &[u8]) -> Vec<u8> {
+fn binary_record(read: &Alignment, name: &[u8], numbers: &[u32]) -> Vec<u8> {
+    let (flags, mate) = read.sam_fields();
+    let number = |contig: u32| numbers.get(contig as usize).copied().unwrap_or(Alignment::NOWHERE);
     let start = |contig: u32, start: u32| if contig == Alignment::NOWHERE { u32::MAX } else { start };
     let length = read.bases().len();
     // A CIGAR too long for its 16-bit count moves to the CG tag, and a stand-in takes its place.
@@ -104,14 +113,14 @@ fn binary_record(read: &Alignment, name: &[u8]) -> Vec<u8> {
         [Op::new(OpKind::SoftClip, length), Op::new(OpKind::Skip, read.end.saturating_sub(read.start) as usize)];
     let ops = if read.ops().len() > usize::from(u16::MAX) { &stand_in } else { read.ops() };
     let words = [
-        read.contig,
+        number(read.contig),
         start(read.contig, read.start),
         bin(read) << 16 | u32::from(read.mapping_quality) << 8 | (name.len() as u32 + 1),
-        u32::from(read.flags.0) << 16 | ops.len() as u32,
+        u32::from(flags.0) << 16 | ops.len() as u32,
         length as u32,
-        read.mate_contig,
-        start(read.mate_contig, read.mate_start),
-        read.template_length as u32,
+        number(mate.contig),
+        start(mate.contig, mate.start),
+        mate.template_length as u32,
     ];
     let mut record: Vec<u8> = [0].iter().chain(&words).flat_map(|word| word.to_le_bytes()).collect();
     record.extend(name.iter().chain(&[0]));

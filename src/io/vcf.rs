@@ -1,10 +1,13 @@
 //! Edits as VCF, for one haploid sample.
 
+use std::path::Path;
+
 use super::output::{Finished, Output};
+use super::quoted;
 use crate::edit::Edit;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::polish::Evidence;
-use crate::seq::decode;
+use crate::seq::{Contig, decode};
 use crate::stream::Genome;
 
 const FORMATS: &str = "\
@@ -18,6 +21,23 @@ const FORMATS: &str = "\
 ##INFO=<ID=DP,Number=1,Type=Integer,Description=\"Molecules over the site; overlapping mates count once\">
 ";
 
+/// Refuses the names that bcftools cannot find in a VCF: it cuts one at a comma, and takes `#` for a header's start.
+pub fn check_names<'a>(contigs: impl IntoIterator<Item = &'a Contig>, fasta: &Path) -> Result<()> {
+    let is_unusable = |contig: &&Contig| contig.name().contains(&b',') || contig.name().starts_with(b"#");
+    let Some(contig) = contigs.into_iter().find(is_unusable) else { return Ok(()) };
+    let problem = format!(
+        "a VCF cannot name contig {}, as its names hold no comma and do not begin with \"#\"; rename the contig, or leave \
+         out --vcf",
+        quoted(contig.name())
+    );
+    Err(Error::input(fasta.display(), problem))
+}
+
+/// A header line has no way to escape some characters, and a contig need not be declared.
+fn can_be_declared(contig: &&Contig) -> bool {
+    !contig.name().starts_with(b"[") && !contig.name().iter().any(|byte| b",<>\"".contains(byte))
+}
+
 pub struct VcfWriter<'a> {
     output: Output,
     genome: &'a Genome,
@@ -27,9 +47,7 @@ impl<'a> VcfWriter<'a> {
     pub fn new(mut output: Output, genome: &'a Genome, sample: &str) -> Result<Self> {
         output
             .write(concat!("##fileformat=VCFv4.2\n##source=basewise ", env!("CARGO_PKG_VERSION"), "\n").as_bytes())?;
-        // A header line has no way to escape these, and a contig need not be declared.
-        for contig in genome.contigs().iter().filter(|contig| !contig.name().iter().any(|byte| b",<>\"".contains(byte)))
-        {
+        for contig in genome.contigs().iter().filter(can_be_declared) {
             output.write(
                 &[b"##contig=<ID=", contig.name(), format!(",length={}>\n", contig.length).as_bytes()].concat(),
             )?;

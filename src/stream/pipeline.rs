@@ -3,8 +3,14 @@
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::mpsc;
+use std::thread::JoinHandle;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
+
+/// Starts a thread outside the pool, for work that mostly waits.
+pub fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<JoinHandle<T>> {
+    std::thread::Builder::new().spawn(work).map_err(Error::no_thread)
+}
 
 /// Runs `work` on every job, on all threads, and hands the results to `take` in the jobs' order.
 ///
@@ -67,7 +73,6 @@ pub fn hand_over<T: Send>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::error::Error;
 
     #[test]
     fn results_keep_their_order_when_early_jobs_are_slow() {

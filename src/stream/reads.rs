@@ -13,6 +13,10 @@ pub enum Mate {
     Second,
 }
 
+impl Mate {
+    pub const ALL: [Self; 3] = [Self::Single, Self::First, Self::Second];
+}
+
 #[derive(Clone, Copy)]
 pub struct StoredRead<'a> {
     pub header: &'a [u8],
@@ -62,12 +66,7 @@ impl Page {
             let [mate] = take_array(&mut rest);
             let (header, letters) = (take_bytes(&mut rest), take_bytes(&mut rest));
             let qualities = rest.split_off(..letters.len()).unwrap_or_default();
-            StoredRead {
-                header,
-                letters,
-                qualities,
-                mate: [Mate::Single, Mate::First, Mate::Second][usize::from(mate)],
-            }
+            StoredRead { header, letters, qualities, mate: Mate::ALL[usize::from(mate)] }
         })
     }
 }

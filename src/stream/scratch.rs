@@ -65,6 +65,11 @@ impl Scratch {
         Ok(bytes)
     }
 
+    /// All the bytes, a batch at a time.
+    pub fn pieces(&self) -> impl Iterator<Item = Result<Vec<u8>>> {
+        (0..self.len()).step_by(BATCH_BYTES).map(|start| self.read(start, BATCH_BYTES.min(self.len() - start)))
+    }
+
     pub fn read_into(&self, offset: usize, bytes: &mut [u8]) -> Result<()> {
         let (from_disk, from_tail) = bytes.split_at_mut(self.on_disk.saturating_sub(offset).min(bytes.len()));
         if let Some(file) = &self.file {

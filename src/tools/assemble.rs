@@ -20,12 +20,22 @@ use crate::graph::Threaded;
 use crate::map::ReadType;
 use crate::resolve::Rules;
 use crate::seq::Template;
-use crate::spectrum::Survey;
+use crate::spectrum::{Model, Survey};
 use crate::stream::{ReadIndex, Source};
 use ml::Profiles;
 
-/// With more errors, half of all words are wrong, and single reads are better overlapped as long ones are.
+/// With more errors, half of all k-mers are wrong. Correction still mends those of Illumina, which are substitutions,
+/// but single reads that also have this many indels are better overlapped as long ones are. The indel rate lies between
+/// those measured on real Illumina reads (at most 0.003%) and on real Nanopore reads (0.6%).
 const MAX_SHORT_ERROR: f64 = 0.025;
+const MAX_SHORT_INDELS: f64 = 0.001;
+
+/// How the reads will be assembled.
+enum Route {
+    /// By a graph of k-mers, after correction with this model.
+    Short(Option<Box<Model>>),
+    Long,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Method {
@@ -76,12 +86,20 @@ impl Params {
         Rules { max_bridged, phases, counts_arrays: true, is_one_molecule: self.is_one_molecule, is_mixture: false }
     }
 
-    fn are_short(&self, survey: &Survey) -> bool {
-        let (totals, error_rate) = (&survey.totals, || survey.spectrum.estimate().map(|it| it.error_rate));
-        let is_accurate = || self.error_rate.or_else(error_rate).is_some_and(|rate| rate < MAX_SHORT_ERROR);
-        let is_short = ReadType::from_length(totals.longest) == ReadType::Short;
-        let seem_short = is_short && (4 * totals.pairs > totals.reads || is_accurate());
-        self.method != Method::Greedy && self.are_reads_short.unwrap_or(seem_short)
+    fn route(&self, survey: &Survey, stage: &dyn Fn(&'static str)) -> Result<Route> {
+        let totals = &survey.totals;
+        let may_be_short = self.are_reads_short.unwrap_or(ReadType::from_length(totals.longest) == ReadType::Short);
+        if self.method == Method::Greedy || !may_be_short {
+            return Ok(Route::Long);
+        }
+        let model = short::learn_errors(survey, stage)?;
+        // The spectrum alone is not enough, as it takes the k-mers of thin contaminants for errors.
+        let error_rate = self.error_rate.or_else(|| survey.spectrum.estimate().map(|it| it.error_rate));
+        let indel_rate = model.as_ref().and_then(Model::error_rates).map_or(0.0, |(_, indels)| indels);
+        let is_noisy = error_rate.is_some_and(|rate| rate >= MAX_SHORT_ERROR) && indel_rate >= MAX_SHORT_INDELS;
+        let are_paired = 4 * totals.pairs > totals.reads;
+        let are_long = self.are_reads_short.is_none() && is_noisy && !are_paired;
+        Ok(if are_long { Route::Long } else { Route::Short(model.map(Box::new)) })
     }
 }
 
@@ -122,8 +140,8 @@ fn assemble(
     stage: &dyn Fn(&'static str),
     summary: &mut Summary,
 ) -> Result<Assembly> {
-    let (threaded, profiles) = if params.are_short(survey) {
-        short::assemble(survey, params, stage, summary)?
+    let (threaded, profiles) = if let Route::Short(errors) = params.route(survey, stage)? {
+        short::assemble(survey, errors.map(|model| *model), params, stage, summary)?
     } else {
         let threaded = from_long_reads(survey, params, stage, summary)?;
         let profiles = (params.method == Method::Ml).then(|| Profiles::of_walks(&threaded, summary.read_n50));

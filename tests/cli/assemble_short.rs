@@ -212,3 +212,17 @@ fn real_single_reads_of_lambda_give_most_of_it_in_one_contig() {
     assert_eq!(Truth::new(&evolved).misjoins(&contigs), 0);
     assert!(contigs[0].len() > 40_000 && share_within(&contigs[..1], &evolved) > 0.99);
 }
+
+#[test]
+fn single_reads_beside_a_thin_contaminant_are_short_and_noisy_ones_with_indels_are_not() {
+    use crate::support::assembly::EvenReads;
+    let (dir, genome) = (Dir::new(), crate::support::random_letters(1, 3000));
+    let thin =
+        EvenReads { substitutions: 0.0, ..EvenReads::new(36, 0.3) }.of(&crate::support::random_letters(2, 900_000));
+    dir.write("mixed.fa", EvenReads { substitutions: 0.002, ..EvenReads::new(36, 80.0) }.of(&genome) + &thin);
+    dir.write("noisy.fa", EvenReads { gaps: 0.02, ..EvenReads::new(400, 40.0) }.of(&genome));
+    for (reads, are_short) in [("mixed.fa", true), ("noisy.fa", false)] {
+        assert!(dir.assemble(reads)[0].len().abs_diff(3000) < 30, "{reads}");
+        assert_eq!(dir.json("out.json")["short_reads"].is_object(), are_short, "{reads}");
+    }
+}

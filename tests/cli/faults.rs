@@ -69,6 +69,23 @@ fn a_signal_keeps_earlier_outputs_and_only_sigkill_leaves_anything() {
 }
 
 #[test]
+fn running_out_of_memory_is_an_error_that_leaves_nothing() {
+    let dir = Dir::simulated("--length 2M", "--depth 1");
+    let files = dir.shell("ls -A");
+    let mut failures = 0;
+    // At different caps, threads, our own code and minimap2 are the first to find no memory.
+    for megabytes in (10..130).step_by(6) {
+        let command = "basewise consensus -r ref.fa -1 reads.fq -t 2 -o out.fa --json r.json && rm out.fa r.json";
+        let output = dir.run(&format!("ulimit -c 0 -d {megabytes}000; TMPDIR=. {command}"));
+        let says_why = output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("memory");
+        assert!(says_why || output.status.success(), "{megabytes} MB: {output:?}");
+        assert_eq!(dir.shell("ls -A"), files);
+        failures += usize::from(says_why);
+    }
+    assert!(failures >= 5);
+}
+
+#[test]
 fn a_run_folder_that_was_not_finished_is_removed() {
     let dir = Dir::new();
     dir.shell("mkdir empty; mkfifo pipe more");
@@ -123,6 +140,8 @@ fn a_file_cut_anywhere_is_refused_or_is_whole_records() {
             let output = dir.run(&format!("basewise {command} -o out"));
             let is_whole = match file {
                 "reads.fq" => String::from_utf8_lossy(part).lines().count().is_multiple_of(4),
+                // FASTQ needs no end block.
+                "reads.gz" => part.len() + 28 == whole.len(),
                 // Its last frame is empty, and has nine bytes.
                 "reads.zst" => part.len() + 9 == whole.len(),
                 _ => false,

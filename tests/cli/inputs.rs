@@ -127,6 +127,23 @@ fn alignments_in_any_form_give_one_result() {
 }
 
 #[test]
+fn a_file_that_wrongly_says_that_it_is_sorted_is_sorted() {
+    // The misplaced read comes last, after more output than any buffer holds.
+    let dir = Dir::simulated("--length 700k --indel-rate 0", "--depth 2");
+    dir.shell(
+        "grep -v ^@ reads.sam | sort -k4,4n >body; mkfifo pipe
+         (echo -e '@HD\\tVN:1.6\\tSO:coordinate'; grep ^@SQ reads.sam; sed 9d body; sed -n 9p body) >nearly.sam",
+    );
+    let [expected, found] = ["reads.sam", "nearly.sam"].map(|input| {
+        let flags = "-r ref.fa -t 1 --vcf out.vcf --masked pipe --json r.json";
+        let sequence = dir.shell(&format!("cat pipe >out.bed & basewise consensus {input} {flags} 2>log; wait"));
+        [sequence, dir.text("out.vcf"), dir.text("out.bed"), dir.text("r.json")]
+    });
+    assert!(found == expected && dir.text("log").contains("sorting it"));
+    assert_eq!(dir.shell("ls -A"), dir.shell("ls"));
+}
+
+#[test]
 fn sam_that_lists_no_contigs_is_mapped_only_if_it_is_unaligned() {
     let dir = sample();
     dir.shell(
@@ -228,7 +245,7 @@ fn broken_files_are_named_with_the_place_and_the_cause() {
     refuses("head -c 9000 reads.bam", "-r ref.fa <(cat bad)", &["truncated"]);
     refuses("head -c -20 reads.sam", "-r ref.fa bad", &["bad, line", "truncated"]);
     refuses("sed '9s/chr./chrX/' reads.sam", "-r ref.fa bad", &["bad, line 9", "\"chrX\""]);
-    refuses("sed s/unsorted/coordinate/ reads.sam", "-r ref.fa bad", &["bad, line", "out of order"]);
+    refuses("sed s/unsorted/coordinate/ reads.sam", "-r ref.fa - <bad", &["input, line", "out of order"]);
     refuses("echo '{}'", "-r ref.fa reads.sam --model bad", &["bad", "not a usable model"]);
     refuses("true", "-r ref.fa reads.sam --region chr9", &["no contig \"chr9\"", "\"chr1\""]);
     refuses("true", "-r ref.fa -1 reads.fq missing.fq", &["missing.fq", "No such file"]);

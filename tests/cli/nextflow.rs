@@ -30,6 +30,21 @@ const CASES: [(&str, &str, &str); 16] = [
     ("simulate", "kind = 'intensities'; source = []", "--clusters 10"),
 ];
 
+/// Nextflow 24 stops with "already defined in the process scope" where a `def` uses a variable that was set without one.
+#[test]
+fn no_declaration_uses_a_variable_of_the_process_scope() {
+    for (module, _, _) in CASES {
+        let text = std::fs::read_to_string(format!("{PROJECT}/nextflow/modules/basewise/{module}/main.nf")).unwrap();
+        let assignments = Vec::from_iter(text.lines().filter_map(|line| line.trim().split_once(" = ")));
+        let bare = Vec::from_iter(assignments.iter().map(|it| it.0).filter(|name| !name.starts_with("def ")));
+        assert!(bare.contains(&"prefix"));
+        for (name, value) in assignments.iter().filter(|(name, _)| name.starts_with("def ")) {
+            let mut words = value.split(|it: char| !it.is_alphanumeric() && it != '_');
+            assert!(!words.any(|word| bare.contains(&word)), "{module}: {name}");
+        }
+    }
+}
+
 #[test]
 #[ignore = "needs groovy"]
 fn each_modules_script_and_stub_write_its_outputs() {

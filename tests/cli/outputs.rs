@@ -135,3 +135,67 @@ fn a_model_of_format_1_still_opens() {
             .all(|key| stored[key] == again[key] && !stored[key].is_null())
     );
 }
+
+#[test]
+fn every_record_names_its_mates_primary_record_in_repeats_too() {
+    let unit = crate::support::random_letters(1, 600);
+    let [left, right] = [2, 3].map(|seed| crate::support::random_letters(seed, 2000));
+    let genome = format!("{left}{unit}{unit}{unit}{right}{}", crate::support::reverse_complement(&unit));
+    let dir = Dir::of(&genome, &genome, "--read-type paired --depth 20");
+    dir.ok("consensus -r ref.fa -1 reads.fq --bam out.sam");
+    let rows = Vec::from_iter(dir.rows("out.sam").into_iter().filter(|row| !row[0].starts_with('@')));
+    let number = |row: &[String], column: usize| row[column].parse::<i64>().unwrap();
+    let end = |row: &[String]| {
+        let ops = row[5].split_inclusive(char::is_alphabetic).filter_map(|op| op.strip_suffix(['M', 'D']));
+        number(row, 3) + ops.map(|length| length.parse::<i64>().unwrap()).sum::<i64>()
+    };
+    assert!(rows.iter().filter(|row| number(row, 1) & 256 != 0).count() > 100);
+    for row in rows.iter().filter(|row| number(row, 1) & 12 == 0) {
+        let is_mate = |it: &&Vec<String>| it[0] == row[0] && number(it, 1) & 0x9c0 == !number(row, 1) & 0xc0;
+        let mate = rows.iter().find(is_mate).unwrap();
+        let span = end(row).max(end(mate)) - number(row, 3).min(number(mate, 3));
+        assert_eq!(
+            (&row[7], number(row, 8).abs(), number(row, 1) >> 5 & 1),
+            (&mate[3], span, number(mate, 1) >> 4 & 1)
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs samtools"]
+fn an_empty_contig_is_left_out_of_the_alignments_header() {
+    let dir = Dir::simulated("--length 2k,1k", "--read-type paired --depth 5");
+    dir.write("gappy.fa", dir.text("ref.fa").replace('>', ">empty\n>").replacen("empty", "void", 1));
+    let [clean, bam, sam] = [("ref.fa", "bam"), ("gappy.fa", "bam"), ("gappy.fa", "sam")].map(|(reference, format)| {
+        dir.ok(&format!("consensus -r {reference} -1 reads.fq -o out.fa --bam out.{format}"));
+        dir.shell(&format!("samtools view --no-PG -h out.{format}"))
+    });
+    assert!(bam == clean && sam == clean);
+}
+
+#[test]
+#[ignore = "needs bcftools"]
+fn a_vcf_is_one_that_bcftools_applies_or_is_not_written() {
+    let dir = Dir::simulated("--length 2k --substitution-rate 0.01", "--depth 20 --circular");
+    let call = "basewise consensus -r named.fa -1 reads.fq --uncovered ref -o out.fa --vcf out.vcf.gz";
+    for name in ["a<b>", "\"a\"", "[a", "a=b;c", "*a|é#"] {
+        dir.write("named.fa", dir.text("ref.fa").replace("chr1", name));
+        dir.shell(&format!(
+            "{call}; bcftools index -f out.vcf.gz; bcftools consensus -f named.fa out.vcf.gz >applied.fa"
+        ));
+        assert!(
+            dir.sequence("applied.fa") == dir.sequence("out.fa") && dir.sequence("out.fa") != dir.sequence("ref.fa")
+        );
+    }
+    dir.shell("rm out.*");
+    for name in ["a,b", "#a"] {
+        dir.write("named.fa", dir.text("ref.fa").replace("chr1", name) + ">other\nACGT\n");
+        for command in
+            [call, "basewise simulate genome --from named.fa --relative out.fa --vcf out.vcf.gz -o /dev/null"]
+        {
+            dir.refuses(command, 1, &["named.fa", name, "rename"]);
+            assert!(!dir.path("out.vcf.gz").exists());
+        }
+    }
+    dir.shell(&format!("{call} --region other"));
+}

@@ -49,6 +49,22 @@ fn the_workflow_resumes_after_a_kill_and_finishes_every_kind_of_sample() {
 }
 
 #[test]
+#[ignore = "needs snakemake and multiqc"]
+fn multiqc_keeps_alike_names_apart_and_gets_twice_the_memory_on_a_retry() {
+    let dir = Dir::simulated("--length 2k", "--depth 5");
+    dir.write("samples.csv", "sample,short1,reference\nS,reads.fq,ref.fa\nS_trimmed,reads.fq,ref.fa\n");
+    // This stand-in fails once, and then runs the real program.
+    dir.shell(
+        r#"mkdir bin; printf '#!/bin/sh\nmkdir failed && exit 1\nexec %s "$@"\n' "$(command -v multiqc)" >bin/multiqc
+           chmod +x bin/multiqc"#,
+    );
+    let log = dir.shell(&format!("PATH=$PWD/bin:$PATH {} 2>&1", snakemake("--retries 1")));
+    assert!(log.contains("mem_mb=2000") && log.contains("mem_mb=4000"), "{log}");
+    let rows = dir.rows("results/multiqc_data/multiqc_basewise_consensus_table.txt");
+    assert_eq!(Vec::from_iter(rows[1..].iter().map(|row| &row[0])), ["S", "S_trimmed"]);
+}
+
+#[test]
 #[ignore = "needs python3"]
 fn a_sheet_is_read_as_people_save_it_or_refused_with_its_line() {
     let dir = Dir::new();
@@ -66,7 +82,9 @@ fn a_sheet_is_read_as_people_save_it_or_refused_with_its_line() {
         clean
     );
     assert_eq!(parsed("sample,long,short1,note\nS1,,\"a.fq,b.fq\",x\nS2,c d.fq\n"), clean);
+    assert_eq!(parsed("sample,remarks,long,short1,runs,remarks\nS1,a.fq,,\"a.fq,b.fq\",2,x\nS2,,c d.fq\n"), clean);
     for (sheet, words) in [
+        ("sample,long,long\nS1,a.fq,b.fq\n", ["line 1", "repeated"]),
         ("sample,long\nS1,a.fq\nS1,b.fq\n", ["line 3", "two rows"]),
         ("sample,long\nS1,a.fq,b.fq\n", ["line 2", "quote"]),
         ("sample,long\nS1,e.fq\n", ["line 2", "e.fq does not exist"]),

@@ -1,9 +1,11 @@
 """Reads the sample sheet, and refuses one that the workflow would misread."""
 
 import csv
+import difflib
 import math
 import os
 import re
+import sys
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,7 +14,10 @@ from typing import Any
 NAME = r"[A-Za-z0-9_][A-Za-z0-9_.+-]*"
 READS = ("short1", "short2", "long")
 SINGLE = ("run", "run_model", "reference", "alignments", "draft")
+COLUMNS = ("sample", *READS, *SINGLE)
 MISSING = {"", "-", ".", "na", "n/a"}
+# One wrong letter in four, or two swapped, leaves a title this alike.
+SLIP_LIKENESS = 0.75
 
 
 @dataclass
@@ -86,15 +91,25 @@ def _sample(cells: dict[str, str], folder: Path) -> Sample:
     return sample
 
 
+def _check_titles(titles: list[str], rows: list[list[str]], folder: Path) -> None:
+    """Other columns are the user's own, unless one names files under a title close to one that the sheet lacks."""
+    if repeated := [column for column in COLUMNS if titles.count(column) > 1]:
+        raise ValueError(f"the column {repeated[0]} is repeated")
+    absent = [column for column in COLUMNS if column not in titles]
+    for index, title in enumerate(titles):
+        meant = [] if title in COLUMNS else difflib.get_close_matches(title, absent, n=1, cutoff=SLIP_LIKENESS)
+        names = [cell.split(",")[0].strip() for row in rows for cell in row[index : index + 1]]
+        if meant and any(os.path.exists(folder / os.path.expanduser(it)) for it in names if it.lower() not in MISSING):
+            raise ValueError(f"the column {title} is unknown; call it {meant[0]}, or something less alike")
+
+
 def read(path: Path) -> dict[str, Sample]:
     """Paths count from the sheet's folder."""
     (line, header), *rows = _rows(path)
     titles = [title.lower() for title in header]
     samples: dict[str, Sample] = {}
     try:
-        for title in filter(None, titles):
-            if title not in ("sample", "note", *READS, *SINGLE) or titles.count(title) > 1:
-                raise ValueError(f"the column {title} is unknown or repeated; use note, {', '.join(READS + SINGLE)}")
+        _check_titles(titles, [cells for _, cells in rows], path.parent)
         if not rows:
             raise ValueError("there is no sample")
         for line, cells in rows:  # noqa: B007 (the error below names it)
@@ -105,6 +120,8 @@ def read(path: Path) -> dict[str, Sample]:
                 raise ValueError(f"{sample.name} has two rows; part its files by commas in one")
     except ValueError as error:
         raise ValueError(f"{path}, line {line}: {error}") from None
+    if ignored := [title for title in titles if title and title not in COLUMNS]:
+        print(f"{path}: these columns are not used: {', '.join(ignored)}", file=sys.stderr)
     return samples
 
 

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::cli::read_files::Encoding;
 use crate::cli::values::{SequenceFormat, one_of, rate, share};
 use crate::map::ReadType;
 use crate::polish::Method;
@@ -27,12 +28,14 @@ pub struct Args {
     /// The reference or draft, as FASTA
     #[arg(short, long, value_name = "FILE", help_heading = "Input")]
     pub reference: PathBuf,
-    /// Reads to map, or first mates: FASTQ, FASTA or unaligned BAM
+    /// Reads to map, or first mates: FASTQ, FASTA or BAM
     #[arg(short = '1', long, value_name = "FILE", num_args = 1.., help_heading = "Input")]
     pub reads1: Vec<PathBuf>,
     /// Second mates, in the same order
     #[arg(short = '2', long, value_name = "FILE", num_args = 1.., requires = "reads1", help_heading = "Input")]
     pub reads2: Vec<PathBuf>,
+    #[command(flatten)]
+    pub encoding: Encoding,
     /// Call only this contig or stretch, counted from 1
     #[arg(long, value_name = "NAME[:START-END]", help_heading = "Input")]
     pub region: Option<String>,
@@ -143,6 +146,11 @@ impl Args {
     pub fn inputs(&self) -> Vec<&PathBuf> {
         let optional = [&self.alignments, &self.mask, &self.primers, &self.model].into_iter().flatten();
         optional.chain([&self.reference]).chain(&self.reads1).chain(&self.reads2).collect()
+    }
+
+    /// The alignments' path, if they can be read a second time.
+    pub fn alignment_file(&self) -> Option<&PathBuf> {
+        self.alignments.as_ref().filter(|path| path.as_os_str() != "-" && path.is_file())
     }
 
     pub fn outputs(&self) -> Vec<&PathBuf> {

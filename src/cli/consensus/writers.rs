@@ -1,21 +1,48 @@
 //! Sends each piece of the consensus to the files that the user asked for.
 
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 use super::args::Args;
-use crate::cli::run::create;
+use crate::align::{Alignment, Flags};
 use crate::cli::values::SequenceFormat;
 use crate::edit::Lift;
 use crate::error::{Error, Result};
-use crate::io::bed;
 use crate::io::chain::ChainWriter;
 use crate::io::fasta::SequenceWriter;
 use crate::io::output::{Finished, Output};
 use crate::io::vcf::VcfWriter;
+use crate::io::{bed, reads};
 use crate::polish::{Masking, Stretch};
 use crate::seq::{Locus, name_in};
 use crate::stream::Genome;
 use crate::tools::consensus::Piece;
+
+/// The file of `--unplaced`.
+pub struct Unplaced(Output);
+
+impl Unplaced {
+    pub fn create(args: &Args) -> Result<Option<Self>> {
+        args.unplaced.as_ref().map(|path| create(args, path).map(Self)).transpose()
+    }
+
+    pub fn write(&mut self, record: &Alignment) -> Result<()> {
+        let mut read = record.as_sequenced();
+        if record.flags.any(Flags::PAIRED) {
+            read.header.extend(if record.flags.any(Flags::SECOND) { b"/2" } else { b"/1" });
+        }
+        reads::write(&mut self.0, &read)
+    }
+
+    pub fn finish(self) -> Result<Finished> {
+        self.0.finish()
+    }
+}
+
+/// If the alignments turn out to be unsorted, what was written until then is given up.
+fn create(args: &Args, path: &Path) -> Result<Output> {
+    Output::create(path).map(|output| if args.alignment_file().is_some() { output.revocable() } else { output })
+}
 
 pub struct Writers<'a> {
     args: &'a Args,
@@ -46,13 +73,15 @@ impl<'a> Writers<'a> {
             ));
         }
         let with_qualities = args.format.or(SequenceFormat::of_name(&args.output)) == Some(SequenceFormat::Fastq);
+        let optional = |path: &Option<PathBuf>| path.as_ref().map(|path| create(args, path)).transpose();
+        let vcf = |output| VcfWriter::new(output, genome, &args.sample);
         Ok(Self {
             args,
             genome,
-            sequences: SequenceWriter::new(Output::create(&args.output)?, with_qualities),
-            vcf: create(&args.vcf)?.map(|output| VcfWriter::new(output, genome, &args.sample)).transpose()?,
-            chain: create(&args.chain)?.map(ChainWriter::new),
-            masked: create(&args.masked)?,
+            sequences: SequenceWriter::new(create(args, &args.output)?, with_qualities),
+            vcf: optional(&args.vcf)?.map(vcf).transpose()?,
+            chain: optional(&args.chain)?.map(ChainWriter::new),
+            masked: optional(&args.masked)?,
             current: None,
         })
     }

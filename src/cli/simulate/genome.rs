@@ -8,7 +8,7 @@ use crate::cli::values::{length, share};
 use crate::error::Result;
 use crate::io::fasta::{read_genome, write_genome};
 use crate::io::output::Output;
-use crate::io::vcf::VcfWriter;
+use crate::io::vcf::{VcfWriter, check_names};
 use crate::tools::simulate::genome::{self, Repeat};
 
 /// Make a genome with planted repeats, and a mutated relative of it
@@ -66,6 +66,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let mut finished = vec![write_genome(&simulated.genome, output)?];
     finished.extend(relative.map(|output| write_genome(&simulated.relative, output)).transpose()?);
     if let Some(output) = vcf {
+        args.from.iter().try_for_each(|path| check_names(simulated.genome.contigs(), path))?;
         let mut writer = VcfWriter::new(output, &simulated.genome, "relative")?;
         for (contig, edits) in simulated.edits.iter().enumerate() {
             edits.iter().try_for_each(|edit| writer.write(contig, edit, None, true))?;

@@ -50,6 +50,10 @@ pub fn alignment(records: &Records, contigs: &[Option<usize>], genome: &Genome) 
 
     let mut read = Alignment::from_packed(record.name(), data);
     read.flags.0 |= record.flags().0;
+    // The duplex read stands for the molecule. Only long reads have the tag, and those are never paired.
+    if !read.flags.any(Flags::PAIRED) && record.is_duplex_parent() {
+        read.flags.0 |= Flags::DUPLICATE;
+    }
     if let Some((contig, start)) = record.mate().and_then(|(contig, start)| Some((ours(contig)?, start))) {
         (read.mate_contig, read.mate_start, read.template_length) = (contig as u32, start, record.template_length());
     }

@@ -77,7 +77,7 @@ impl Record {
     }
 
     pub fn template_length(&self) -> i32 {
-        self.0.core.isize.try_into().unwrap_or(0)
+        self.0.core.isize_.try_into().unwrap_or(0)
     }
 
     pub fn name(&self) -> &[u8] {
@@ -123,6 +123,11 @@ impl Record {
             [b'I' | b'i', a, b, c, d @ 0..128, ..] => Some(u32::from_le_bytes([a, b, c, d])),
             _ => None,
         }
+    }
+
+    /// Whether Dorado marked this read as one of the two strands from which it made a duplex read.
+    pub fn is_duplex_parent(&self) -> bool {
+        matches!(self.tag(b"dx"), Some([b'c', 0xff, ..] | [b's', 0xff, 0xff, ..] | [b'i', 0xff, 0xff, 0xff, 0xff, ..]))
     }
 
     pub fn text_tag(&self, name: &[u8; 2]) -> Option<&[u8]> {

@@ -1,7 +1,12 @@
 //! FASTA and FASTQ records, wrapped or not, in either quality encoding.
 
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
+use std::sync::LazyLock;
 
+use memchr::memmem::Finder;
+
+use super::entry::{Entry, Status};
 use crate::error::Result;
 use crate::io::fasta::tidy_letters;
 use crate::io::input::Input;
@@ -9,57 +14,87 @@ use crate::io::lines::Lines;
 use crate::io::quoted;
 use crate::prob::NO_QUALITY;
 use crate::seq::Read;
+use crate::stream::Mate;
 
 /// The encoding is told from this many bases: enough that Phred+33 would have shown a low quality.
 const SAMPLED_BASES: usize = 1 << 20;
 
-/// Phred+64 runs from Solexa's -5 to Q41 or a little more. Its good bases would be above Q50 in Phred+33, where only
-/// long reads go.
+/// Phred+64 starts at Solexa's -5, and only short reads were ever written in it.
 const LOWEST_64: u8 = b';';
-const BEST_64: std::ops::RangeInclusive<u8> = b'T'..=b'n';
 const MAX_LENGTH_64: usize = 1000;
+
+/// The best symbol of a Phred+64 file is Q30 to Q46. In Phred+33 that would be Q61 to Q77, which no short-read
+/// instrument states.
+const BEST_64: RangeInclusive<u8> = b'^'..=b'n';
+
+/// With this best symbol, a file is Phred+33 up to Q51 to Q60, or a poor run in Phred+64. The first is far likelier.
+const BEST_OF_EITHER: RangeInclusive<u8> = b'T'..=b']';
+
+/// `samtools fastq -T dx` and Dorado's FASTQ carry the tag in the header.
+static DUPLEX_PARENT: LazyLock<Finder> = LazyLock::new(|| Finder::new(b"dx:i:-1"));
 
 pub struct TextReads {
     lines: Lines,
     sampled: VecDeque<(Read, bool)>,
     is_phred_64: bool,
+    /// Says which encoding was chosen, where the qualities allow both.
+    pub guess: Option<String>,
     spare: Vec<u8>,
 }
 
 impl TextReads {
-    pub fn new(input: Input) -> Result<Self> {
-        let mut reads =
-            Self { lines: Lines::of_large(input)?, sampled: VecDeque::new(), is_phred_64: false, spare: Vec::new() };
-        let mut bases = 0;
-        while bases < SAMPLED_BASES {
-            let Some(record) = reads.parse()? else { break };
-            bases += record.0.letters.len() + 1;
-            reads.sampled.push_back(record);
+    pub fn new(input: Input, phred_offset: Option<u8>) -> Result<Self> {
+        let (lines, is_phred_64) = (Lines::of_large(input)?, phred_offset == Some(64));
+        let mut reads = Self { lines, sampled: VecDeque::new(), is_phred_64, guess: None, spare: Vec::new() };
+        if phred_offset.is_none() {
+            reads.guess_encoding()?;
         }
-        let symbols = || reads.sampled.iter().flat_map(|(read, _)| &read.qualities);
-        reads.is_phred_64 = symbols().all(|&symbol| symbol >= LOWEST_64)
-            && symbols().max().is_some_and(|best| BEST_64.contains(best))
-            && reads.sampled.iter().all(|(read, _)| read.letters.len() <= MAX_LENGTH_64);
         Ok(reads)
     }
 
-    pub fn next(&mut self) -> Result<Option<Read>> {
+    fn guess_encoding(&mut self) -> Result<()> {
+        let mut bases = 0;
+        while bases < SAMPLED_BASES {
+            let Some(record) = self.parse()? else { break };
+            bases += record.0.letters.len() + 1;
+            self.sampled.push_back(record);
+        }
+        let symbols = || self.sampled.iter().flat_map(|(read, _)| read.qualities.iter().copied());
+        let Some((worst, best)) = symbols().min().zip(symbols().max()) else { return Ok(()) };
+        let allows_64 = worst >= LOWEST_64 && self.sampled.iter().all(|it| it.0.letters.len() <= MAX_LENGTH_64);
+        self.is_phred_64 = allows_64 && BEST_64.contains(&best);
+        if self.is_phred_64 || allows_64 && BEST_OF_EITHER.contains(&best) {
+            let (offset, other) = if self.is_phred_64 { (64, 33) } else { (33, 64) };
+            let (worst, best) = (worst.saturating_sub(offset), best - offset);
+            self.guess = Some(format!(
+                "qualities taken for Phred+{offset}, Q{worst} to Q{best}; if that is wrong, give --phred-offset {other}"
+            ));
+        }
+        Ok(())
+    }
+
+    pub fn next(&mut self) -> Result<Option<Entry>> {
         let record = match self.sampled.pop_front() {
             None => self.parse()?,
             sampled => sampled,
         };
         let Some((mut read, has_qualities)) = record else { return Ok(None) };
         if self.is_phred_64 && read.qualities.iter().any(|&symbol| symbol < LOWEST_64) {
-            return Err(self.lines.error(
-                "these qualities are Phred+33, but the file began as Phred+64; give the two parts as separate files",
-            ));
+            return Err(self.lines.error(match self.guess {
+                Some(_) => {
+                    "these qualities are Phred+33, but the file began as Phred+64; if all of it is Phred+33, give \
+                     --phred-offset 33, or else give the two parts as separate files"
+                }
+                None => "these qualities are too low for Phred+64; leave out --phred-offset",
+            }));
         }
         let offset = if self.is_phred_64 { b'@' } else { b'!' };
         read.qualities.iter_mut().for_each(|symbol| *symbol = symbol.saturating_sub(offset));
         if !has_qualities {
             read.qualities = vec![NO_QUALITY; read.letters.len()];
         }
-        Ok(Some(read))
+        let status = if DUPLEX_PARENT.find(&read.header).is_some() { Status::DuplexParent } else { Status::Usable };
+        Ok(Some(Entry { read, status, mate: Mate::Single, key: 0 }))
     }
 
     /// The next record with its qualities still as symbols, and whether it is FASTQ.

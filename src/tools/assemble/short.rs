@@ -15,6 +15,8 @@ mod trails;
 mod unitigs;
 mod words;
 
+pub use fragments::learn_errors;
+
 use std::collections::BTreeMap;
 
 use serde::Serialize;
@@ -26,7 +28,7 @@ use crate::assembler::drop_debris;
 use crate::error::Result;
 use crate::graph::Threaded;
 use crate::resolve::{Evidence, Resolution};
-use crate::spectrum::Survey;
+use crate::spectrum::{Model, Survey};
 use crate::tools::rounded;
 use connect::Connections;
 use copies::DepthModel;
@@ -58,11 +60,13 @@ pub struct Report {
 /// For `ml`, also gives the depth along each contig.
 pub fn assemble(
     survey: &Survey,
+    errors: Option<Model>,
     params: &Params,
     stage: &dyn Fn(&'static str),
     summary: &mut Summary,
 ) -> Result<(Threaded, Option<Profiles>)> {
-    let fragments = Fragments::of(survey, stage)?;
+    stage("correcting");
+    let fragments = Fragments::of(survey, errors)?;
     summary.add_reads(&fragments.given);
     summary.error_rate = fragments.error_rate.map(rounded);
     let read_length = fragments.kept.n50().max(1);

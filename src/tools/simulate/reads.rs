@@ -137,8 +137,8 @@ impl Sequencer<'_> {
         };
         let (first, mut truth) = read(reverse);
         let second = (params.kind == Kind::Paired).then(|| read(!reverse)).map(|(second, mut mates)| {
-            truth.iter_mut().for_each(|record| record.set_mate(&mates[0], true));
-            mates.iter_mut().for_each(|record| record.set_mate(&truth[0], false));
+            truth.iter_mut().for_each(|record| record.set_mate(&mates[0], &mates[0], true));
+            mates.iter_mut().for_each(|record| record.set_mate(&truth[0], &truth[0], false));
             truth.extend(mates);
             truth.iter_mut().for_each(|record| record.flags.0 |= Flags::PROPER_PAIR);
             second

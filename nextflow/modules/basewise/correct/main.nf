@@ -23,11 +23,12 @@ process BASEWISE_CORRECT {
         error("Join the lanes of ${meta.id} into two files of mates, or set meta.single_end")
     }
     def input = files.size() == 2 && !meta.single_end ? "-1 ${files[0]} -2 ${files[1]}" : files.join(' ')
-    def outputs = files.size() == 2 && !meta.single_end ? "-o ${prefix}.correct.1.fq.gz -O ${prefix}.correct.2.fq.gz" : "-o ${prefix}.correct.fq.gz"
+    // Nextflow 24 refuses a declaration with def that uses prefix, which has none.
+    output_flags = files.size() == 2 && !meta.single_end ? "-o ${prefix}.correct.1.fq.gz -O ${prefix}.correct.2.fq.gz" : "-o ${prefix}.correct.fq.gz"
     """
     basewise correct \\
         ${input} \\
-        ${outputs} \\
+        ${output_flags} \\
         --json ${prefix}.correct.json \\
         --html ${prefix}.correct.html \\
         --multiqc ${prefix}.correct_mqc.json \\

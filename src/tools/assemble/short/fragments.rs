@@ -68,14 +68,15 @@ fn clean(page: &Page, model: Option<&Model>) -> Result<Cleaned> {
     Ok(Cleaned { fragments, given, reads_cut, edits })
 }
 
-impl Fragments {
-    pub fn of(survey: &Survey, stage: &dyn Fn(&'static str)) -> Result<Self> {
-        let estimate = survey.spectrum.estimate().filter(|_| survey.totals.longest > *SHORTEST_CONTEXTS.start());
-        let learn = |it| Model::learn(survey, &spectrum::Params::derive(survey, it, Memory::default()), stage);
-        let model = estimate.map(learn).transpose()?;
-        let rates = model.as_ref().and_then(Model::error_rates);
+/// Learns how the reads err. There is no model if too few k-mers recur.
+pub fn learn_errors(survey: &Survey, stage: &dyn Fn(&'static str)) -> Result<Option<Model>> {
+    let estimate = survey.spectrum.estimate().filter(|_| survey.totals.longest > *SHORTEST_CONTEXTS.start());
+    estimate.map(|it| Model::learn(survey, &spectrum::Params::derive(survey, it, Memory::default()), stage)).transpose()
+}
 
-        stage("correcting");
+impl Fragments {
+    pub fn of(survey: &Survey, model: Option<Model>) -> Result<Self> {
+        let rates = model.as_ref().and_then(Model::error_rates);
         let mut all =
             Self { error_rate: rates.map(|(substitutions, indels)| substitutions + indels), ..Self::default() };
         let take = |page: Cleaned| {

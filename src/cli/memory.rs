@@ -1,0 +1,46 @@
+//! Settings of the allocator: what happens when memory runs out, and how soon freed memory is returned.
+
+use std::ffi::{c_int, c_void};
+use std::sync::Mutex;
+
+use libmimalloc_sys as mimalloc;
+
+use crate::io::leftovers;
+
+const MESSAGE: &[u8] = b"basewise: error: out of memory; give the job more, or use fewer threads\n";
+
+/// Makes a failed allocation end the run with exit code 1. Rust would abort, and minimap2 would crash.
+pub fn exit_when_exhausted() {
+    unsafe extern "C" fn on_error(code: c_int, _: *mut c_void) {
+        if code == libc::ENOMEM {
+            exit_exhausted();
+        }
+    }
+    // SAFETY: the handler may be called on any thread, and does not allocate.
+    unsafe { mimalloc::mi_register_error(Some(on_error), std::ptr::null_mut()) };
+
+    // A new thread maps its signal stack past the allocator, and panics if that fails.
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if panic.payload().downcast_ref::<String>().is_some_and(|it| it.contains("alternative stack")) {
+            exit_exhausted();
+        }
+        usual(panic)
+    }));
+}
+
+fn exit_exhausted() {
+    static FIRST: Mutex<()> = Mutex::new(());
+    let _others_wait = FIRST.lock();
+    // SAFETY: the message has this length. Neither call allocates, or waits for a lock that another thread may hold.
+    leftovers::remove_and_exit(|| unsafe {
+        libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
+        libc::_exit(1)
+    })
+}
+
+/// Under a limit on memory, what is freed must go back to the system at once. That costs some speed.
+pub fn return_promptly() {
+    // SAFETY: the allocator's options are plain numbers that may change at any time.
+    unsafe { mimalloc::mi_option_set(mimalloc::mi_option_purge_delay, 0) }
+}

@@ -1,0 +1,182 @@
+//! Brings flagged mates together, in whatever order a SAM, BAM or CRAM file holds them.
+
+use std::collections::HashMap;
+use std::iter::Peekable;
+use std::vec::IntoIter;
+
+use super::entry::{Entry, Molecule, Status};
+use crate::error::Result;
+use crate::seq::Read;
+use crate::stream::{Mate, Sorter, Source, Spill, put_bytes, take_array, take_bytes};
+
+/// In a file sorted by position, the reads within one insert wait for their mates. This holds them up to a depth of
+/// about 30,000; more go to scratch space.
+const MEMORY_BYTES: usize = 32 << 20;
+
+/// A read whose mate has not come yet.
+struct Waiting {
+    /// Its place among the reads offered.
+    number: u64,
+    entry: Entry,
+}
+
+impl Waiting {
+    fn is_mate_of(&self, other: &Entry) -> bool {
+        let own = &self.entry;
+        own.key == other.key && own.mate != other.mate && own.read.template_name() == other.read.template_name()
+    }
+}
+
+fn in_order(a: Entry, b: Entry) -> Molecule {
+    if a.mate == Mate::First { (a, Some(b)) } else { (b, Some(a)) }
+}
+
+pub struct Collator {
+    memory_bytes: usize,
+    offered: u64,
+    waiting: HashMap<u64, Waiting, foldhash::fast::FixedState>,
+    waiting_bytes: usize,
+    spilled: Sorter<Waiting, (u64, u64)>,
+}
+
+impl Default for Collator {
+    fn default() -> Self {
+        Self::holding(MEMORY_BYTES)
+    }
+}
+
+impl Collator {
+    fn holding(memory_bytes: usize) -> Self {
+        let spilled = Sorter::new(|it: &Waiting| (it.entry.key, it.number)).holding(memory_bytes);
+        Self { memory_bytes, offered: 0, waiting: HashMap::default(), waiting_bytes: 0, spilled }
+    }
+
+    /// Returns the pair that this read completes, or an earlier read that it displaces by having the same name and flag.
+    pub fn offer(&mut self, entry: Entry) -> Result<Option<Molecule>> {
+        let weight = |waiting: &Waiting| size_of::<Waiting>() + waiting.heap_bytes();
+        let earlier = self.waiting.remove(&entry.key);
+        self.waiting_bytes -= earlier.as_ref().map_or(0, weight);
+        let displaced = match earlier {
+            Some(earlier) if earlier.is_mate_of(&entry) => return Ok(Some(in_order(earlier.entry, entry))),
+            other => other.map(|earlier| (earlier.entry, None)),
+        };
+        // The spill comes first, so that mates that are neighbours always meet in memory.
+        if self.waiting_bytes > self.memory_bytes {
+            self.spill()?;
+        }
+        self.offered += 1;
+        let waiting = Waiting { number: self.offered, entry };
+        self.waiting_bytes += weight(&waiting);
+        self.waiting.insert(waiting.entry.key, waiting);
+        Ok(displaced)
+    }
+
+    fn spill(&mut self) -> Result<()> {
+        self.waiting_bytes = 0;
+        self.spilled.push(self.waiting.drain().map(|(_, waiting)| waiting).collect())
+    }
+
+    /// The pairs that met only in scratch space, and the reads that have no mate, in the file's order.
+    pub fn finish(mut self) -> Result<Remainder> {
+        self.spill()?;
+        let mut by_number = Sorter::new(|it: &Waiting| it.number).holding(self.memory_bytes);
+        let mut unpaired: Option<Waiting> = None;
+        for batch in self.spilled.finish()? {
+            let mut settled = Vec::new();
+            for next in batch? {
+                match unpaired.take() {
+                    Some(earlier) if earlier.is_mate_of(&next.entry) => {
+                        settled.extend([Waiting { number: earlier.number, ..next }, earlier]);
+                    }
+                    earlier => {
+                        settled.extend(earlier);
+                        unpaired = Some(next);
+                    }
+                }
+            }
+            by_number.push(settled)?;
+        }
+        by_number.push(Vec::from_iter(unpaired))?;
+        Ok(Remainder { batches: by_number.finish()?, batch: Vec::new().into_iter().peekable() })
+    }
+}
+
+/// Reads by their numbers, which two mates share.
+pub struct Remainder {
+    batches: Source<'static, Waiting>,
+    batch: Peekable<IntoIter<Waiting>>,
+}
+
+impl Remainder {
+    fn next_if(&mut self, wanted: impl FnOnce(&Waiting) -> bool) -> Result<Option<Waiting>> {
+        if self.batch.len() == 0 {
+            self.batch = self.batches.next().transpose()?.unwrap_or_default().into_iter().peekable();
+        }
+        Ok(self.batch.next_if(wanted))
+    }
+
+    pub fn next(&mut self) -> Result<Option<Molecule>> {
+        let Some(first) = self.next_if(|_| true)? else { return Ok(None) };
+        Ok(Some(match self.next_if(|next| next.number == first.number)? {
+            Some(second) => in_order(first.entry, second.entry),
+            None => (first.entry, None),
+        }))
+    }
+}
+
+impl Spill for Waiting {
+    fn write(&self, out: &mut Vec<u8>) {
+        let Entry { read, status, mate, key } = &self.entry;
+        out.extend([self.number, *key].iter().flat_map(|number| number.to_le_bytes()));
+        out.extend([*status as u8, *mate as u8]);
+        [&read.header, &read.letters, &read.qualities].into_iter().for_each(|part| put_bytes(out, part));
+    }
+
+    fn read(bytes: &mut &[u8]) -> Self {
+        let [number, key] = std::array::from_fn(|_| u64::from_le_bytes(take_array(bytes)));
+        let [status, mate] = take_array(bytes).map(usize::from);
+        let [header, letters, qualities] = std::array::from_fn(|_| take_bytes(bytes).to_vec());
+        let read = Read { header, letters, qualities };
+        Self { number, entry: Entry { read, status: Status::ALL[status], mate: Mate::ALL[mate], key } }
+    }
+
+    fn heap_bytes(&self) -> usize {
+        let read = &self.entry.read;
+        read.header.len() + read.letters.len() + read.qualities.len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use rand::seq::SliceRandom;
+
+    use super::*;
+    use crate::seq::testing::{rng, seeded};
+
+    fn entry(name: usize, mate: Mate) -> Entry {
+        let read = Read { header: format!("r{name}").into(), letters: b"AC".into(), qualities: vec![mate as u8; 2] };
+        Entry { read, status: Status::ALL[name % 4], mate, key: name as u64 }
+    }
+
+    proptest! {
+        #![proptest_config(seeded())]
+        #[test]
+        fn mates_meet_in_any_order_and_any_memory(pairs in 0..40usize, singles in 0..9usize, memory in 0..3000usize, seed: u64) {
+            let pair = |name| (entry(name, Mate::First), Some(entry(name, Mate::Second)));
+            let single = |name| (entry(name, Mate::ALL[1 + name % 2]), None);
+            let expected = Vec::from_iter((0..pairs).map(pair).chain((pairs..pairs + singles).map(single)));
+            let mut entries = Vec::from_iter(expected.iter().cloned().flat_map(|it| it.1.into_iter().chain([it.0])));
+            entries.shuffle(&mut rng(seed));
+
+            let mut collator = Collator::holding(memory);
+            let mut found = Vec::from_iter(entries.iter().filter_map(|it| collator.offer(it.clone()).unwrap()));
+            let mut remainder = collator.finish().unwrap();
+            found.extend(std::iter::from_fn(|| remainder.next().unwrap()));
+            let unpaired = found.iter().filter(|it| it.1.is_none()).map(|it| &it.0);
+            prop_assert!(unpaired.eq(entries.iter().filter(|it| it.key >= pairs as u64)), "single reads keep their order");
+            found.sort_by_key(|it| it.0.key);
+            prop_assert_eq!(found, expected);
+        }
+    }
+}

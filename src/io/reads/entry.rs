@@ -1,0 +1,30 @@
+//! A read with what its file says about it.
+
+use crate::seq::Read;
+use crate::stream::Mate;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Status {
+    Usable,
+    FailedQc,
+    Duplicate,
+    /// One of the two strands from which Dorado made a duplex read. That read stands for the molecule.
+    DuplexParent,
+}
+
+impl Status {
+    pub const ALL: [Self; 4] = [Self::Usable, Self::FailedQc, Self::Duplicate, Self::DuplexParent];
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Entry {
+    pub read: Read,
+    pub status: Status,
+    /// What SAM's flags say. A read of FASTQ is `Single` here, and is paired by its name.
+    pub mate: Mate,
+    /// A hash of the name and the read group, which flagged mates share.
+    pub key: u64,
+}
+
+/// A read and its mate, if it has one.
+pub type Molecule = (Entry, Option<Entry>);

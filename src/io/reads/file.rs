@@ -1,0 +1,54 @@
+//! One file's reads in the file's order, with a few read ahead.
+
+use std::collections::VecDeque;
+
+use super::entry::Entry;
+use super::records;
+use super::text::TextReads;
+use crate::error::Result;
+use crate::io::hts::Records;
+use crate::stream::Genome;
+
+enum Parser {
+    Text(TextReads),
+    Records(Box<Records>),
+}
+
+pub struct ReadFile {
+    pub label: String,
+    parser: Parser,
+    ahead: VecDeque<Entry>,
+    pub taken: usize,
+}
+
+impl ReadFile {
+    pub fn of_text(label: String, reads: TextReads) -> Self {
+        Self { label, parser: Parser::Text(reads), ahead: VecDeque::new(), taken: 0 }
+    }
+
+    pub fn of_records(mut records: Records, reference: Option<&Genome>) -> Result<Self> {
+        if let Some(genome) = reference.filter(|_| records.is_cram()) {
+            records::supply_reference(&mut records, genome)?;
+        }
+        let label = records.label.clone();
+        Ok(Self { label, parser: Parser::Records(Box::new(records)), ahead: VecDeque::new(), taken: 0 })
+    }
+
+    /// The reads to come: at least `count` of them, unless the file ends first.
+    pub fn peek(&mut self, count: usize) -> Result<&VecDeque<Entry>> {
+        while self.ahead.len() < count {
+            let entry = match &mut self.parser {
+                Parser::Text(text) => text.next()?,
+                Parser::Records(records) => records::next_primary(records)?,
+            };
+            let Some(entry) = entry else { break };
+            self.ahead.push_back(entry);
+        }
+        Ok(&self.ahead)
+    }
+
+    pub fn next(&mut self) -> Result<Option<Entry>> {
+        self.taken += usize::from(!self.peek(1)?.is_empty());
+        Ok(self.ahead.pop_front())
+    }
+}
