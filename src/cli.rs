@@ -57,7 +57,7 @@ enum Command {
 pub fn run() -> Result<()> {
     memory::exit_when_exhausted();
     let Cli { command, common } = Cli::parse();
-    crate::io::leftovers::remove_on_signals()?;
+    crate::io::temp_files::remove_on_signals()?;
     common.start_threads(if let Command::Correct(args) = &command {
         args.memory().max_threads()
     } else {

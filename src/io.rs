@@ -1,7 +1,6 @@
 //! File formats: they turn files into sources, and results into files.
 
 pub mod agp;
-mod ahead;
 pub mod alignments;
 pub mod bed;
 pub mod chain;
@@ -12,20 +11,22 @@ pub mod gfa;
 mod hts;
 pub mod input;
 pub mod intensities;
-pub mod leftovers;
+pub mod json;
 mod lines;
+pub mod mappings;
 pub mod model;
 pub mod names;
 pub mod network;
 pub mod output;
-pub mod placings;
 pub mod primers;
+mod read_ahead;
 pub mod reads;
 pub mod sam;
 pub mod series;
 mod table;
+pub mod temp_files;
+mod text_file;
 pub mod vcf;
-mod whole;
 mod xml;
 
 use std::fmt::Display;

@@ -2,9 +2,13 @@
 
 mod sample;
 mod sorted;
+mod spectrum;
 pub mod suffix_array;
+mod survey;
 
 pub use sorted::SortedKeys;
+pub use spectrum::{Estimate, Spectrum};
+pub use survey::{Survey, Totals};
 
 use crate::seq::UNKNOWN;
 
@@ -20,12 +24,12 @@ pub fn kmers(bases: &[u8], length: usize) -> impl Iterator<Item = (usize, u64)> 
 
 /// A word as both strands spell it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Word {
+pub struct Kmer {
     pub forward: u64,
     pub reverse: u64,
 }
 
-impl Word {
+impl Kmer {
     pub fn flip(self) -> Self {
         Self { forward: self.reverse, reverse: self.forward }
     }
@@ -49,21 +53,21 @@ const fn inverse(odd: u64) -> u64 {
 
 /// Rolls and hashes the words of one length.
 #[derive(Clone, Copy, Debug)]
-pub struct Shape {
+pub struct KmerHasher {
     pub length: usize,
     mask: u64,
 }
 
-impl Shape {
+impl KmerHasher {
     pub fn new(length: usize) -> Self {
         Self { length, mask: u64::MAX >> (64 - 2 * length) }
     }
 
     /// Drops the first base, and adds one at the end.
     #[inline]
-    pub fn push(self, word: Word, base: u8) -> Word {
+    pub fn push(self, word: Kmer, base: u8) -> Kmer {
         let base = u64::from(base & 3);
-        Word {
+        Kmer {
             forward: (word.forward << 2 | base) & self.mask,
             reverse: word.reverse >> 2 | (base ^ 3) << (2 * self.length - 2),
         }
@@ -71,33 +75,33 @@ impl Shape {
 
     /// A hash in the highest `2 * length` bits that both strands share, and no other word does.
     #[inline]
-    pub fn key(self, word: Word) -> u64 {
+    pub fn key(self, word: Kmer) -> u64 {
         let mixed = word.forward.min(word.reverse).wrapping_mul(MIXERS[0]) & self.mask;
         (mixed ^ mixed >> self.length).wrapping_mul(MIXERS[1]) << (64 - 2 * self.length)
     }
 
     /// The word that has this key, on the strand that stands for both.
-    pub fn word(self, key: u64) -> Word {
+    pub fn word(self, key: u64) -> Kmer {
         let mixed = (key >> (64 - 2 * self.length)).wrapping_mul(const { inverse(MIXERS[1]) }) & self.mask;
         let forward = (mixed ^ mixed >> self.length).wrapping_mul(const { inverse(MIXERS[0]) }) & self.mask;
         // Reversing all bits also swaps the two of each base.
         let (mirrored, low_bits) = (!forward.reverse_bits(), 0x5555_5555_5555_5555);
-        Word { forward, reverse: ((mirrored >> 1 & low_bits) | (mirrored & low_bits) << 1) >> (64 - 2 * self.length) }
+        Kmer { forward, reverse: ((mirrored >> 1 & low_bits) | (mirrored & low_bits) << 1) >> (64 - 2 * self.length) }
     }
 
     /// The last word of these bases.
-    pub fn word_of(self, bases: &[u8]) -> Word {
-        bases.iter().fold(Word::default(), |word, &base| self.push(word, base))
+    pub fn word_of(self, bases: &[u8]) -> Kmer {
+        bases.iter().fold(Kmer::default(), |word, &base| self.push(word, base))
     }
 
-    pub fn bases(self, word: Word) -> Vec<u8> {
+    pub fn bases(self, word: Kmer) -> Vec<u8> {
         (0..self.length).rev().map(|place| (word.forward >> (2 * place) & 3) as u8).collect()
     }
 
     /// Visits each word without an unknown base, after its offset.
     #[inline]
-    pub fn each(self, bases: &[u8], mut visit: impl FnMut(usize, Word)) {
-        let (mut word, mut whole_from) = (Word::default(), self.length - 1);
+    pub fn each(self, bases: &[u8], mut visit: impl FnMut(usize, Kmer)) {
+        let (mut word, mut whole_from) = (Kmer::default(), self.length - 1);
         for (index, &base) in bases.iter().enumerate() {
             word = self.push(word, base);
             if base == UNKNOWN {
@@ -117,7 +121,7 @@ mod tests {
     #[test]
     fn a_key_belongs_to_one_word_and_its_reverse_complement() {
         let key = |bases: &[u8]| {
-            let (shape, mut key) = (Shape::new(5), 0);
+            let (shape, mut key) = (KmerHasher::new(5), 0);
             shape.each(bases, |_, word| key = shape.key(word));
             key
         };
@@ -125,7 +129,7 @@ mod tests {
         for number in 0..1024 {
             let bases: Vec<u8> = (0..5).map(|place| (number >> (2 * place) & 3) as u8).collect();
             assert_eq!(key(&bases), key(&reverse_complement(&bases)));
-            let shape = Shape::new(5);
+            let shape = KmerHasher::new(5);
             assert_eq!(shape.word(key(&bases)), shape.word_of(&bases.clone().min(reverse_complement(&bases))));
             keys.insert(key(&bases));
         }

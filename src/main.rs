@@ -1,26 +1,4 @@
-//! basewise: from sequencing reads to finished genomes. `docs/architecture.md` explains the layers.
-
-mod align;
-mod assembler;
-mod cli;
-mod edit;
-mod error;
-mod graph;
-mod infer;
-mod io;
-mod kmer;
-mod map;
-mod model;
-mod polish;
-mod prob;
-mod report;
-mod resolve;
-mod scaffold;
-mod seq;
-mod spectrum;
-mod stream;
-mod tools;
-mod vector;
+//! The `basewise` binary: it sets the allocator, runs the command and turns its error into an exit code.
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -30,7 +8,7 @@ use std::process::ExitCode;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    match cli::run() {
+    match basewise::run() {
         Err(error) if !error.is_closed_pipe() => {
             let _ = writeln!(std::io::stderr(), "basewise: error: {error}");
             ExitCode::from(error.exit_code())

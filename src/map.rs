@@ -5,9 +5,10 @@
 
 mod again;
 mod chain;
+mod long_reads;
 mod minimap;
 mod overlap;
-mod place;
+mod seed_mapper;
 mod seeding;
 mod seeds;
 mod strains;
@@ -19,15 +20,16 @@ use serde::Serialize;
 
 pub use again::{drop_deliberate_clips, extract, is_unsettled, map_again, molecules_with};
 pub use chain::{Anchor, Chain, Chaining};
+pub use long_reads::LongReads;
 pub use overlap::{Overlap, find_overlaps};
-pub use place::{MAX_COPIES, MAX_EXTENSION, Placer};
+pub use seed_mapper::{MAX_COPIES, MAX_EXTENSION, SeedMapper};
 pub use seeding::Seeding;
 pub use seeds::SeedIndex;
 
 use crate::align::{Alignment, Flags, Op, OpKind};
 use crate::error::Result;
-use crate::prob::NO_QUALITY;
 use crate::seq::{Read, Template, encode, reverse_complement};
+use crate::stats::NO_QUALITY;
 use crate::stream::{Genome, Sorter, Source, Spool, map_in_order};
 use minimap::{Hit, Index};
 

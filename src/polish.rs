@@ -10,11 +10,11 @@ mod check;
 mod finish;
 mod mixture;
 mod model;
-mod paper;
 mod patch;
-mod pile;
+mod pileup;
+pub mod plurality;
 mod primers;
-mod rough;
+mod shen_message_passing;
 mod stretch;
 mod tally;
 mod votes;
@@ -24,10 +24,9 @@ use std::ops::Range;
 
 pub use mixture::Mixture;
 pub use model::Model;
-pub use paper::PaperMethod;
-pub use pile::MAX_GAP;
+pub use pileup::MAX_GAP;
 pub use primers::Amplicon;
-pub use rough::{Ballot, Turnout};
+pub use shen_message_passing::PaperMethod;
 pub use stretch::{Evidence, Masking, Position, Stretch};
 pub use window::{ReadCounts, SIDE_REACH};
 

@@ -42,13 +42,7 @@ impl<'a, S: Serialize> Report<'a, S> {
         Ok(html::page(self.command, subject, self.verdict, &self.summary()?).into_bytes())
     }
 
-    pub fn multiqc(&self, sample: &str) -> Result<Vec<u8>> {
-        pretty(&multiqc::content(sample, self.command, self.verdict, &self.summary()?))
+    pub fn multiqc(&self, sample: &str) -> Result<serde_json::Value> {
+        Ok(multiqc::content(sample, self.command, self.verdict, &self.summary()?))
     }
-}
-
-pub fn pretty(value: &impl Serialize) -> Result<Vec<u8>> {
-    let mut text = serde_json::to_vec_pretty(value).map_err(|error| Error::Failed(error.to_string()))?;
-    text.push(b'\n');
-    Ok(text)
 }

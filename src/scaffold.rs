@@ -1,40 +1,17 @@
 //! Joins a user's contigs by long reads, and keeps track of every base. `docs/finish-method.md` explains the steps.
 
-mod accuracy;
-mod anchors;
-mod choose;
-mod cover;
-mod decision;
-mod depth_test;
 mod draft;
-mod joiner;
-mod likeness;
-mod local;
-mod outcome;
-mod parts;
-mod pieces;
-mod profile;
+mod fill;
+mod join_params;
+mod links;
 mod round;
-mod sewing;
-mod splice;
-mod standstill;
-mod tally;
-mod terms;
-mod tiles;
-mod trace;
-mod traces;
+mod rounds;
 
-pub use accuracy::most_errors;
-pub use decision::{Action, Class, Decision, Reason};
-pub use draft::Draft;
-pub use joiner::{Joiner, tune};
-pub use local::FLANK_READ_LENGTHS;
-pub use outcome::{Account, Outcome};
-pub use parts::{MAX_FALSE_END, gaps};
-pub use pieces::{Piece, Scaffold, ranges};
-pub use profile::{Profile, Sample};
-pub use standstill::Standstill;
-pub use terms::{Depths, Terms};
+pub use draft::{Account, Action, Draft, MAX_FALSE_END, Outcome, Piece, Reason, Scaffold, Standstill, gaps, ranges};
+pub use fill::{FLANK_READ_LENGTHS, most_errors};
+pub use join_params::{Depths, JoinParams};
+pub use links::{Profile, Sample};
+pub use rounds::{Joiner, tune};
 
 /// A shorter contig gives a noisy read too little to tell it from its relatives. It can still lie within a fill.
 const MIN_ANCHOR: usize = 400;

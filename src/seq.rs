@@ -1,5 +1,6 @@
 //! Bases and reads. A *letter* is what a file holds; a *base* is its code, 0 to 3 for `ACGT` and 4 for anything else.
 
+pub mod edit;
 mod lengths;
 pub mod masks;
 

@@ -49,21 +49,6 @@ pub fn batched<'a, T: 'a>(
     }))
 }
 
-/// Asks for memory that will soon be used.
-#[inline]
-pub fn prefetch<T>(place: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: the instruction is a hint that never faults, and every x86-64 processor has it.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch(place.cast(), std::arch::x86_64::_MM_HINT_T0);
-    }
-    #[cfg(target_arch = "aarch64")]
-    // SAFETY: the instruction is a hint that never faults.
-    unsafe {
-        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) place, options(nostack, preserves_flags));
-    }
-}
-
 /// Takes a tool's results, in order.
 pub trait Sink<T> {
     fn put(&mut self, item: T) -> Result<()>;

@@ -46,13 +46,3 @@ impl Verdict {
         self.warn(code, message);
     }
 }
-
-/// A measured figure to four significant digits, which is all that it is good for.
-fn rounded(value: f64) -> f64 {
-    crate::prob::significant(value, 4)
-}
-
-/// `part / whole`, rounded, and 0 of nothing.
-fn ratio(part: u64, whole: u64) -> f64 {
-    rounded(part as f64 / whole.max(1) as f64)
-}

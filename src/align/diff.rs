@@ -5,9 +5,9 @@
 use std::cell::RefCell;
 use std::ops::RangeInclusive;
 
-use crate::edit::{Edit, shift_left};
+use crate::seq::edit::{Edit, shift_left};
 use crate::seq::{shared_prefix, shared_suffix};
-use crate::vector::vectorised;
+use crate::simd::vectorised;
 
 /// A substitution costs less than a one-base gap, two of them less than a pair of gaps, and a long gap stays whole.
 const MISMATCH: usize = 2;
@@ -174,7 +174,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::edit::apply;
+    use crate::seq::edit::apply;
     use crate::seq::testing::{random_bases, rng, seeded};
 
     /// The least cost, by trying every gap length in every cell.

@@ -11,7 +11,7 @@ use std::array::from_fn;
 pub use draw::draw_alignment;
 
 use crate::seq::UNKNOWN;
-use crate::vector::vectorised;
+use crate::simd::vectorised;
 
 const LANES: usize = 8;
 type Lanes = [f64; LANES];

@@ -2,8 +2,8 @@
 
 use smallvec::SmallVec;
 
-use crate::prob::stable_hash;
 use crate::seq::{Read, decode, reverse_complement};
+use crate::stats::stable_hash;
 use crate::stream::{Spill, put_bytes, take_array, take_bytes};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

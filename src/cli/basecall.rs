@@ -10,11 +10,11 @@ use clap::value_parser;
 use super::run::{Common, Run, create};
 use super::values::one_of;
 use crate::error::{Error, Result};
+use crate::intensity::tile::ReadStructure;
 use crate::io::fasta::read_genome;
 use crate::io::intensities::{Files, Selection};
 use crate::io::model::{self, Tiles};
 use crate::io::output::Output;
-use crate::model::tile::ReadStructure;
 use crate::tools::basecall::{self, Called, Fit, Method, Params, Summary};
 use fastq::Layout;
 

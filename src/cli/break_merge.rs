@@ -10,7 +10,7 @@ use super::values::share;
 use crate::error::Result;
 use crate::io::fasta::read_genome;
 use crate::io::output::{Finished, Output};
-use crate::io::{bed, placings, reads};
+use crate::io::{bed, mappings, reads};
 use crate::stream::Genome;
 use crate::tools::break_merge::{self, Fate, Inputs, Mode, Params, Suspect};
 
@@ -76,7 +76,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
 
     run.progress.set_message("reading");
     let contigs = read_genome(&args.contigs)?;
-    let placings = args.alignments.as_ref().map(|path| placings::read(path, &contigs)).transpose()?;
+    let placings = args.alignments.as_ref().map(|path| mappings::read(path, &contigs)).transpose()?;
     let reads = reads::open(&args.long_reads, &[], args.encoding.options(&run, Some(&contigs)))?;
     let inputs = Inputs { contigs: &contigs, reads, placings };
     let params = Params { mode, confidence: args.confidence, min_reads: args.min_reads, seed: common.seed };

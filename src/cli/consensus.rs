@@ -9,17 +9,15 @@ use super::run::{Common, Run, create};
 use crate::align::Alignment;
 use crate::error::{Error, Result};
 use crate::io::alignments::{AlignmentFile, Order};
-use crate::io::bed;
 use crate::io::input::{Format, Input};
 use crate::io::names::Names;
 use crate::io::output::{Finished, Output};
 use crate::io::sam::AlignmentWriter;
-use crate::io::{fasta, model, primers, reads, vcf};
+use crate::io::{bed, fasta, model, primers, reads, vcf};
 use crate::map::ReadType;
 use crate::polish::{self, Mixture, Model};
-use crate::resolve::Outcome;
 use crate::stream::Genome;
-use crate::tools::consensus::{self, GapReport, Params, Piece, Reads, Rounds, Sinks, Summary, Tap};
+use crate::tools::consensus::{self, GapOutcome, GapReport, Params, Piece, Reads, Rounds, Sinks, Summary, Tap};
 use writers::{Unplaced, Writers};
 
 /// Amplicon runs carry stray reads from other samples on the plate, which must not make a call.
@@ -216,7 +214,7 @@ fn log(run: &Run, summary: &Summary) {
         ));
     }
     if summary.rounds > 1 {
-        let closed = summary.gaps.iter().filter(|gap| gap.outcome == Outcome::Closed).count();
+        let closed = summary.gaps.iter().filter(|gap| gap.outcome == GapOutcome::Closed).count();
         let gaps = if summary.gaps.is_empty() {
             String::new()
         } else {

@@ -9,7 +9,7 @@ use super::memory;
 use super::run::{Common, Run};
 use crate::error::Result;
 use crate::io::reads::{Notice, Options};
-use crate::spectrum::Survey;
+use crate::kmer::Survey;
 use crate::tools::correct::{self, Sinks, Summary};
 use writers::{Encoded, Writers};
 

@@ -7,11 +7,11 @@ use super::number_table::{NumberTable, shown_time};
 use super::run::{Common, Run};
 use super::values::one_of;
 use crate::error::{Error, Result};
-use crate::infer::Prior;
+use crate::infer::smc::Prior;
+use crate::io::network;
 use crate::io::output::Finished;
-use crate::io::series::{Layout, Start};
-use crate::io::{network, series};
-use crate::model::network::Dynamics;
+use crate::io::series::{self, Layout, Start};
+use crate::network::Dynamics;
 use crate::tools::grn_infer::{self, Band, Method, Params, Posterior, Problem, Summary};
 
 const EXAMPLES: &str = "Examples:

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use libmimalloc_sys as mimalloc;
 
-use crate::io::leftovers;
+use crate::io::temp_files;
 
 const MESSAGE: &[u8] = b"basewise: error: out of memory; give the job more, or use fewer threads\n";
 
@@ -33,7 +33,7 @@ fn exit_exhausted() {
     static FIRST: Mutex<()> = Mutex::new(());
     let _others_wait = FIRST.lock();
     // SAFETY: the message has this length. Neither call allocates, or waits for a lock that another thread may hold.
-    leftovers::remove_and_exit(|| unsafe {
+    temp_files::remove_and_exit(|| unsafe {
         libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
         libc::_exit(1)
     })

@@ -2,10 +2,10 @@
 
 use super::number_table::TIME_DIGITS;
 use crate::error::{Error, Result};
-use crate::model::formula::Formula;
-use crate::model::network::{ByColumn, Dynamics, Experiment};
-use crate::model::noise::Noise;
-use crate::prob::significant;
+use crate::network::formula::Formula;
+use crate::network::noise::Noise;
+use crate::network::{ByColumn, Dynamics, Experiment};
+use crate::stats::significant;
 
 pub const DYNAMICS: &[(&str, Dynamics)] =
     &[("langevin", Dynamics::Langevin), ("jump", Dynamics::Jump), ("ode", Dynamics::Ode)];

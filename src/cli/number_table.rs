@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::error::Result;
 use crate::io::output::{Finished, Output, format_extension};
-use crate::prob::significant;
+use crate::stats::significant;
 
 /// So many digits drop what repeated steps of 0.1 would add to a time.
 pub const TIME_DIGITS: usize = 12;

@@ -9,8 +9,9 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 use crate::error::{Error, Result};
+use crate::io::json::pretty;
 use crate::io::output::{Finished, Output, check_distinct, publish};
-use crate::report::{Report, multiqc, pretty};
+use crate::report::{Report, multiqc};
 use crate::tools::Verdict;
 
 #[derive(clap::Args)]
@@ -129,7 +130,7 @@ impl<'a> Run<'a> {
         let reports = [
             self.json.take().map(|output| (output, pretty(&report))),
             self.html.take().map(|output| (output, report.html(&self.subject))),
-            self.multiqc.take().map(|(output, sample)| (output, report.multiqc(&sample))),
+            self.multiqc.take().map(|(output, sample)| (output, report.multiqc(&sample).and_then(|it| pretty(&it)))),
         ];
         for (mut output, content) in reports.into_iter().flatten() {
             output.write(&content?)?;

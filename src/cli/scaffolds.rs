@@ -7,8 +7,8 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::run::{Run, create};
+use crate::assembly::graph::{Link, Oriented};
 use crate::error::Result;
-use crate::graph::{Link, Oriented};
 use crate::io::agp::{self, Component};
 use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, Segment};

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rayon::prelude::*;
 
-use crate::prob::{Rng, effective_size, stream};
+use crate::stats::{Rng, effective_size, stream};
 
 /// Particles are resampled when they are worth less than this share of their number.
 pub const MIN_EFFECTIVE_SHARE: f64 = 0.5;

@@ -10,7 +10,7 @@ use super::hts::{Records, md5};
 use super::input::Input;
 use super::names::{Names, list};
 use super::{quoted, reads};
-use crate::align::{Alignment, Flags, Placing};
+use crate::align::{Alignment, Flags, Mapping};
 use crate::error::{Error, Result};
 use crate::seq::{Contig, Locus, Template};
 use crate::stream::{Genome, Sorter, Source, Spill, batched};
@@ -150,7 +150,7 @@ impl<'a> AlignmentFile<'a> {
     }
 
     /// In the file's order, without secondary alignments.
-    pub fn into_placings(mut self) -> Result<Vec<Placing>> {
+    pub fn into_placings(mut self) -> Result<Vec<Mapping>> {
         self.prepare(None)?;
         self.records.decompress_on(rayon::current_num_threads());
         let mut placings = Vec::new();
@@ -160,8 +160,8 @@ impl<'a> AlignmentFile<'a> {
             }
             let (ops, contig) = (record.ops(), record.contig as usize);
             let before: usize = ops.iter().take_while(|op| op.is_clip()).map(|op| op.len()).sum();
-            let whole = Placing {
-                read: Placing::read_named(record.name()),
+            let whole = Mapping {
+                read: Mapping::read_named(record.name()),
                 read_length: ops.iter().map(|op| if op.is_clip() { op.len() } else { op.read_len() }).sum(),
                 on_read: before..before,
                 contig,
@@ -169,7 +169,7 @@ impl<'a> AlignmentFile<'a> {
                 is_reverse: record.is_reverse(),
             };
             let length = self.genome.contigs()[contig].length;
-            let within = |it: Placing| Placing { on_contig: it.on_contig.start..it.on_contig.end.min(length), ..it };
+            let within = |it: Mapping| Mapping { on_contig: it.on_contig.start..it.on_contig.end.min(length), ..it };
             placings.extend(whole.parted(ops).into_iter().filter(|it| it.on_contig.start < length).map(within));
         }
         Ok(placings)

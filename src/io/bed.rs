@@ -79,5 +79,5 @@ pub fn write(output: &mut Output, contig: &[u8], range: &Range<usize>, more: &st
 pub fn union(features: &[Feature], contigs: usize) -> Vec<Vec<Range<usize>>> {
     let mut union: Vec<Vec<Range<usize>>> = vec![Vec::new(); contigs];
     features.iter().for_each(|Feature { locus, .. }| union[locus.contig].push(locus.range.clone()));
-    union.into_iter().map(crate::edit::merge_ranges).collect()
+    union.into_iter().map(crate::seq::edit::merge_ranges).collect()
 }

@@ -1,8 +1,8 @@
 //! UCSC chains, which lift positions of the reference to a new sequence.
 
 use super::output::{Finished, Output};
-use crate::edit::Lift;
 use crate::error::Result;
+use crate::seq::edit::Lift;
 use crate::seq::{Contig, Locus};
 
 pub struct ChainWriter {

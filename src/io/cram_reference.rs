@@ -3,7 +3,7 @@
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
-use super::leftovers::TempFolder;
+use super::temp_files::TempFolder;
 use crate::error::{At, Result};
 use crate::seq::Contig;
 use crate::stream::Genome;

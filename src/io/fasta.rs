@@ -8,8 +8,8 @@ use super::lines::Lines;
 use super::output::{Finished, Output};
 use super::quoted;
 use crate::error::{Error, Result};
-use crate::prob::Phred;
 use crate::seq::{base_set, name_in};
+use crate::stats::Phred;
 use crate::stream::{Genome, Scratch};
 
 /// BAM's positions are 32-bit signed numbers.

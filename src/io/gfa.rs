@@ -1,8 +1,8 @@
 //! Graphs as GFA 1.
 
 use super::output::{Finished, Output};
+use crate::assembly::graph::{Link, Oriented};
 use crate::error::Result;
-use crate::graph::{Link, Oriented};
 use crate::seq::decode;
 
 pub struct Segment<'a> {

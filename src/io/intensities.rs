@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use super::input::{Input, read_error};
 use super::lines::Lines;
 use crate::error::{At, Error, Result};
-use crate::model::tile::{MAX_CYCLES, Plane, Tile};
+use crate::intensity::tile::{MAX_CYCLES, Plane, Tile};
 use run_info::RunInfo;
 
 /// A CIF file lies this far below its run folder.

@@ -3,9 +3,9 @@
 use std::fmt::Display;
 use std::io::{self, BufRead, Cursor, Read};
 
-use super::ahead::ReadAhead;
 use super::compress::Codec;
 use super::input::{BYTE_ORDER_MARK, Input, read_error};
+use super::read_ahead::ReadAhead;
 use crate::error::{Error, Result};
 
 /// Far above the longest read ever sequenced, about 4 Mb. A reference's sequence lines have no limit.

@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::lines::MAX_LINE_BYTES;
 use super::output::{Finished, Output};
-use super::whole::{self, Text};
+use super::text_file::{self, Text};
 use crate::error::{Error, Result};
-use crate::model::intensity::TileModel;
+use crate::intensity::model::TileModel;
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -64,12 +64,12 @@ struct Heading {
 }
 
 pub fn write<M: Model>(mut output: Output, model: &M) -> Result<Finished> {
-    output.write(&crate::report::pretty(&Saved { kind: M::KIND.into(), format_version: FORMAT_VERSION, model })?)?;
+    output.write(&super::json::pretty(&Saved { kind: M::KIND.into(), format_version: FORMAT_VERSION, model })?)?;
     output.finish()
 }
 
 pub fn read<M: Model>(path: &Path) -> Result<M> {
-    let Text { label, text } = whole::read(path, M::MAX_BYTES, MAX_LINE_BYTES)?;
+    let Text { label, text } = text_file::read(path, M::MAX_BYTES, MAX_LINE_BYTES)?;
     let refuse =
         |problem: String| Error::input(&label, format!("not a usable model ({problem}); make one with --save-model"));
     let Heading { kind, format_version } = serde_json::from_str(&text).map_err(|error| refuse(error.to_string()))?;

@@ -7,9 +7,9 @@ mod sbml;
 use std::path::Path;
 
 use super::error_at;
-use super::whole::{self, Text};
+use super::text_file::{self, Text};
 use crate::error::{Error, Result};
-use crate::model::network::Network;
+use crate::network::Network;
 
 /// Models with rate laws stay far below this, annotations and all.
 const MAX_MODEL_BYTES: usize = 32 << 20;
@@ -18,7 +18,7 @@ const MAX_MODEL_BYTES: usize = 32 << 20;
 type Problem = (usize, String);
 
 pub fn read(path: &Path) -> Result<Network> {
-    let Text { label, text } = whole::read(path, MAX_MODEL_BYTES, MAX_MODEL_BYTES)?;
+    let Text { label, text } = text_file::read(path, MAX_MODEL_BYTES, MAX_MODEL_BYTES)?;
     let mut network = Network::default();
     let outcome = if text.trim_start().starts_with('<') {
         sbml::read(&text, &mut network)

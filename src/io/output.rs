@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use tempfile::TempPath;
 
 use super::compress::Codec;
-use super::leftovers;
+use super::temp_files;
 use crate::error::{At, Error, Result};
 use crate::stream::Scratch;
 
@@ -80,7 +80,7 @@ impl Output {
         } else if let Some(target) = regular_target(path) {
             let folder = target.parent().unwrap_or(Path::new("."));
             fs::metadata(folder).at(format!("{label}: its folder"))?;
-            let (file, temporary) = leftovers::file_in(folder).at(&label)?.into_parts();
+            let (file, temporary) = temp_files::file_in(folder).at(&label)?.into_parts();
             if let Ok(earlier) = fs::metadata(&target) {
                 file.set_permissions(earlier.permissions()).at(&label)?;
             }
@@ -139,7 +139,7 @@ impl Output {
 
 /// Gives a run's outputs their names. They come all at once, so that a full disk or a signal replaces none of them.
 pub fn publish(outputs: Vec<Finished>) -> Result<()> {
-    leftovers::uninterrupted(|| {
+    temp_files::uninterrupted(|| {
         for Finished(label, staged) in outputs {
             if let Some((temporary, target)) = staged {
                 temporary.persist(target).map_err(|failure| failure.error).at(label)?;

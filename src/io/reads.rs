@@ -115,7 +115,7 @@ pub fn format_into(text: &mut Vec<u8>, header: &[u8], letters: &[u8], qualities:
 
 /// Writes FASTQ, or FASTA for a read that has no qualities.
 pub fn write(output: &mut Output, read: &Read) -> Result<()> {
-    let (mut text, has_qualities) = (Vec::new(), read.qualities.first() != Some(&crate::prob::NO_QUALITY));
+    let (mut text, has_qualities) = (Vec::new(), read.qualities.first() != Some(&crate::stats::NO_QUALITY));
     format_into(&mut text, &read.header, &read.letters, has_qualities.then_some(&read.qualities));
     output.write(&text)
 }

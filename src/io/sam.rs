@@ -8,8 +8,8 @@ use std::path::Path;
 use super::output::{Finished, Output, format_extension};
 use crate::align::{Alignment, Op, OpKind};
 use crate::error::{Error, Result};
-use crate::prob::NO_QUALITY;
 use crate::seq::{Contig, UNKNOWN, decode};
+use crate::stats::NO_QUALITY;
 
 /// BAM stores a name's length in one byte, with its final zero.
 const MAX_NAME_BYTES: usize = 254;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use super::whole::{self, Text};
+use super::text_file::{self, Text};
 use crate::error::{Error, Result};
 
 /// A spreadsheet's widest row is shorter. A line's cells take many times its bytes.
@@ -25,7 +25,7 @@ pub struct Row {
 
 impl Table {
     pub fn read(path: &Path, max_bytes: usize) -> Result<Self> {
-        whole::read(path, max_bytes, MAX_LINE_BYTES).map(|Text { label, text }| Self { label, text })
+        text_file::read(path, max_bytes, MAX_LINE_BYTES).map(|Text { label, text }| Self { label, text })
     }
 
     /// Rows that are not blank or comments. Each is split at the first of tab, semicolon, comma and space that gives

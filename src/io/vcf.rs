@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::output::{Finished, Output};
 use super::quoted;
-use crate::edit::Edit;
 use crate::error::{Error, Result};
 use crate::polish::Evidence;
+use crate::seq::edit::Edit;
 use crate::seq::{Contig, decode};
 use crate::stream::Genome;
 
@@ -58,7 +58,7 @@ impl<'a> VcfWriter<'a> {
         Ok(Self { output, genome })
     }
 
-    /// Edits must come in order, as [`crate::edit::join_touching`] leaves them.
+    /// Edits must come in order, as [`crate::seq::edit::join_touching`] leaves them.
     pub fn write<N>(
         &mut self,
         contig: usize,

@@ -2,10 +2,10 @@
 
 use std::array::from_fn;
 
-use super::{Shape, Word};
+use super::{Kmer, KmerHasher};
 use crate::seq::UNKNOWN;
 use crate::seq::masks::set_bits;
-use crate::vector::vectorised;
+use crate::simd::vectorised;
 
 /// The bases that one number holds.
 const BLOCK: usize = 32;
@@ -28,10 +28,10 @@ fn pack(bases: &[u8]) -> [u64; 2] {
     [(falling & pairs) << 2 | falling >> 2 & pairs, rising]
 }
 
-impl Shape {
+impl KmerHasher {
     /// Visits, with its offset and its key, each word without an unknown base whose key is at most `highest`.
     #[inline]
-    pub fn each_sampled(self, bases: &[u8], highest: u64, mut visit: impl FnMut(usize, Word, u64)) {
+    pub fn each_sampled(self, bases: &[u8], highest: u64, mut visit: impl FnMut(usize, Kmer, u64)) {
         let (count, has_unknown) = ((bases.len() + 1).saturating_sub(self.length), bases.contains(&UNKNOWN));
         vectorised(
             #[inline(always)]
@@ -39,7 +39,7 @@ impl Shape {
                 let mut next = pack(bases);
                 for start in (0..count).step_by(BLOCK) {
                     let own = std::mem::replace(&mut next, pack(bases.get(start + BLOCK..).unwrap_or_default()));
-                    let word = |place: usize| Word {
+                    let word = |place: usize| Kmer {
                         forward: (own[0] << (2 * place) | next[0] >> 1 >> (63 - 2 * place)) >> (64 - 2 * self.length),
                         reverse: !(own[1] >> (2 * place) | next[1] << 1 << (63 - 2 * place)) & self.mask,
                     };
@@ -72,7 +72,7 @@ mod tests {
         #[test]
         fn the_sample_is_that_of_rolling_each_word(draws in vec(0..81u8, 0..150), length in 1..=32usize, share in 1..5u64) {
             let bases = Vec::from_iter(draws.iter().map(|&draw| if draw == 80 { UNKNOWN } else { draw % 4 }));
-            let (shape, highest, mut rolled, mut sampled) = (Shape::new(length), u64::MAX / share, Vec::new(), Vec::new());
+            let (shape, highest, mut rolled, mut sampled) = (KmerHasher::new(length), u64::MAX / share, Vec::new(), Vec::new());
             shape.each(&bases, |offset, word| rolled.push((offset, word, shape.key(word))));
             rolled.retain(|it| it.2 <= highest);
             shape.each_sampled(&bases, highest, |offset, word, key| sampled.push((offset, word, key)));

@@ -1,6 +1,6 @@
 //! Hashed keys in order, found by their highest bits.
 
-use crate::stream::prefetch;
+use crate::simd::prefetch;
 
 /// So many keys share a cache line.
 const KEYS_PER_BUCKET: usize = 4;

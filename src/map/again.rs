@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::{ReadType, map_into};
 use crate::align::{Alignment, Flags};
-use crate::edit::Lift;
 use crate::error::Result;
+use crate::seq::edit::Lift;
 use crate::seq::{Template, base};
 use crate::stream::{Genome, Sorter, Source, Spool, batched, map_in_order};
 

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::kmer::Shape;
+use crate::kmer::KmerHasher;
 
 /// A word that a query has this often within a few hundred bases is of low complexity.
 const MAX_NEARBY_COPIES: usize = 3;
@@ -46,7 +46,7 @@ impl Seeding {
     fn of_piece(self, bases: &[u8], start: usize) -> Vec<Seed> {
         let piece = &bases[start..bases.len().min(start + PIECE_WORDS + self.length - 1)];
         let mut seeds = Vec::with_capacity(piece.len() / self.spacing as usize * 5 / 4);
-        Shape::new(self.length).each_sampled(piece, u64::MAX / self.spacing, |offset, word, key| {
+        KmerHasher::new(self.length).each_sampled(piece, u64::MAX / self.spacing, |offset, word, key| {
             let (key, position) = (key.wrapping_mul(self.spacing), (start + offset) as u32);
             seeds.push(Seed { key, position, is_flipped: word.is_flipped() });
         });

@@ -9,7 +9,8 @@ use rayon::prelude::*;
 use super::chain::MAX_DRIFT;
 use super::seeding::{Seed, Seeding};
 use crate::error::Result;
-use crate::stream::{BATCH_BYTES, map_in_order, prefetch};
+use crate::simd::prefetch;
+use crate::stream::{BATCH_BYTES, map_in_order};
 
 /// An entry is what is left of the key, then a position among all bases, then the strand.
 const SHARD_BITS: u32 = 8;

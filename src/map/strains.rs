@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Chain, Placer};
+use super::Chain;
+use super::seed_mapper::SeedMapper;
 use crate::seq::mirrored;
 
 /// A read tells two places apart if one has so many seeds more, and this share. Contigs' own errors make less.
@@ -34,7 +35,7 @@ impl Chain {
     }
 }
 
-impl Placer<'_> {
+impl SeedMapper<'_> {
     /// As [`Self::best_of`]. Where a read's own genome is in pieces, a relative's unbroken contig has the best chain;
     /// this also gives the pieces that fit better.
     pub fn best_among_strains(&self, mut chains: Vec<Chain>, read: &[u8]) -> Vec<Chain> {

@@ -6,10 +6,10 @@
 use std::array::from_fn;
 
 use super::model::Model;
-use super::pile::{Pile, Track};
+use super::pileup::{Pileup, Track};
 use super::votes::{Vote, Voter, Votes};
-use crate::prob::{logistic, normalize_logs};
 use crate::seq::UNKNOWN;
+use crate::stats::{logistic, normalize_logs};
 
 /// Reliabilities rest mostly on settled columns, so they stop moving almost at once.
 const RELIABILITY_ROUNDS: usize = 3;
@@ -63,7 +63,7 @@ pub fn placements(track: &Track) -> f64 {
 }
 
 /// `settled` holds the base of each column that is beyond doubt, and `UNKNOWN` elsewhere.
-pub fn propagate(pile: &Pile, votes: &Votes, settled: &[u8], model: &Model, in_repeats: bool) -> Beliefs {
+pub fn propagate(pile: &Pileup, votes: &Votes, settled: &[u8], model: &Model, in_repeats: bool) -> Beliefs {
     let Votes { graph, voters, .. } = votes;
     let tied_tracks = |voter| votes.tracks_of(voter).filter(|&track| pile.tracks[track].tied);
     let start = |voter| {
@@ -99,7 +99,7 @@ pub fn propagate(pile: &Pile, votes: &Votes, settled: &[u8], model: &Model, in_r
 }
 
 /// The errors that a read makes in settled columns and those that it was expected to make, with the gamma prior.
-fn background(pile: &Pile, votes: &Votes, voter: &Voter, settled: &[u8], model: &Model) -> ToRead {
+fn background(pile: &Pileup, votes: &Votes, voter: &Voter, settled: &[u8], model: &Model) -> ToRead {
     let shape = model.substitutions.read_shape;
     let mut sum = ToRead { wrong: shape, expected: shape, here: 0.0 };
     for track in votes.tracks_of(voter).map(|track| &pile.tracks[track]) {
@@ -143,7 +143,7 @@ fn log_products<const N: usize>(mut logs: [f64; N], factors: impl Iterator<Item 
 }
 
 struct Site<'a> {
-    pile: &'a Pile<'a>,
+    pile: &'a Pileup<'a>,
     model: &'a Model,
     votes: &'a [Vote],
     received: &'a [ToColumn],

@@ -4,15 +4,15 @@ use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
 use super::model::Model;
-use super::paper::{self, Observations, PaperMethod};
-use super::pile::Pile;
+use super::pileup::Pileup;
+use super::shen_message_passing::{self, Observations, PaperMethod};
 use super::stretch::Evidence;
 use super::tally::Tally;
 use super::votes::{Vote, Votes};
 use super::{Method, Params, belief, patch};
-use crate::edit::{Edit, shift_left};
-use crate::prob::{Phred, argmax};
 use crate::seq::UNKNOWN;
+use crate::seq::edit::{Edit, shift_left};
+use crate::stats::{Phred, argmax};
 
 /// A window's calls, in its own columns.
 pub struct Calls {
@@ -26,7 +26,7 @@ pub struct Calls {
     pub rejected: Vec<Edit<Evidence>>,
 }
 
-pub fn call(pile: &Pile, tally: &Tally, model: &Model, params: &Params) -> Calls {
+pub fn call(pile: &Pileup, tally: &Tally, model: &Model, params: &Params) -> Calls {
     let Params { method, seed, mixture, .. } = *params;
     let (mut settled, mut qualities) = (pile.reference.clone(), vec![Phred::CEILING; pile.width()]);
     for &column in &tally.notable {
@@ -106,7 +106,7 @@ pub fn call(pile: &Pile, tally: &Tally, model: &Model, params: &Params) -> Calls
 }
 
 /// Replaces the base of every covered column. As in the papers, only `map` hears the reference: a tie goes to a read.
-fn call_as_in_papers(pile: &Pile, tally: &Tally, method: PaperMethod, seed: u64, model: &Model, bases: &mut [u8]) {
+fn call_as_in_papers(pile: &Pileup, tally: &Tally, method: PaperMethod, seed: u64, model: &Model, bases: &mut [u8]) {
     let votes = Votes::new(pile, (0..pile.width()).filter(|&column| tally.depth(column) > 0).collect());
     let scores = if method == PaperMethod::Map {
         let site = |(site, &column): (usize, &usize)| {
@@ -127,7 +127,7 @@ fn call_as_in_papers(pile: &Pile, tally: &Tally, method: PaperMethod, seed: u64,
         };
         let initial: Vec<f64> = votes.voters.iter().map(draw).collect();
         let bases: Vec<u8> = votes.votes.iter().map(|vote| vote.base).collect();
-        paper::scores(method, &Observations { graph: &votes.graph, bases: &bases, initial: &initial })
+        shen_message_passing::scores(method, &Observations { graph: &votes.graph, bases: &bases, initial: &initial })
     };
     for (site, (&column, scores)) in votes.columns.iter().zip(scores).enumerate() {
         let votes = &votes.votes[votes.graph.left.edges(site)];

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Params;
-use super::pile::Pile;
+use super::pileup::Pileup;
 use super::window::Window;
 use crate::align::{Alignment, OpKind};
 use crate::error::{Error, Result};
@@ -20,7 +20,7 @@ const MIN_CONTRADICTING_READS: usize = 3;
 const MIN_CONTRADICTING_SHARE: f64 = 0.9;
 
 /// Calls `visit(position, read bases, reference bases)` for each gapless part of a read that lies inside the pile.
-fn each_block(pile: &Pile, read: &Alignment, mut visit: impl FnMut(usize, &[u8], &[u8])) {
+fn each_block(pile: &Pileup, read: &Alignment, mut visit: impl FnMut(usize, &[u8], &[u8])) {
     let (mut position, mut offset) = (read.start as usize, 0);
     for op in read.ops() {
         let inside = position.max(pile.origin)..(position + op.len()).min(pile.origin + pile.width());
@@ -36,7 +36,7 @@ fn differs((a, b): (&u8, &u8)) -> bool {
     (a != b) & (*a != UNKNOWN) & (*b != UNKNOWN)
 }
 
-pub fn reference_fits(pile: &Pile, window: &Window, contig: &Contig, params: &Params) -> Result<()> {
+pub fn reference_fits(pile: &Pileup, window: &Window, contig: &Contig, params: &Params) -> Result<()> {
     if !params.checks_reference {
         return Ok(());
     }

@@ -4,18 +4,18 @@ use std::ops::Range;
 
 use super::call::{Calls, call};
 use super::model::Model;
-use super::pile::Pile;
+use super::pileup::Pileup;
 use super::stretch::{Evidence, Masking, Position, Stretch};
 use super::tally::Tally;
 use super::window::Window;
 use super::{Params, check, mixture};
-use crate::edit::{Edit, join_touching};
 use crate::error::Result;
 use crate::seq::UNKNOWN;
+use crate::seq::edit::{Edit, join_touching};
 use crate::stream::Genome;
 
 pub fn call_window(genome: &Genome, window: &Window, model: &Model, params: &Params) -> Result<Stretch> {
-    let pile = Pile::new(genome, window, model, params)?;
+    let pile = Pileup::new(genome, window, model, params)?;
     check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig], params)?;
     let tally = Tally::new(&pile);
     let mut calls = call(&pile, &tally, model, params);
@@ -56,7 +56,7 @@ pub fn call_window(genome: &Genome, window: &Window, model: &Model, params: &Par
 }
 
 fn positions(
-    pile: &Pile,
+    pile: &Pileup,
     tally: &Tally,
     calls: &Calls,
     unclear: &[(usize, u8)],

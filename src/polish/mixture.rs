@@ -2,12 +2,12 @@
 
 use super::call::Calls;
 use super::model::Model;
-use super::pile::Pile;
+use super::pileup::Pileup;
 use super::stretch::Evidence;
 use super::tally::Tally;
-use crate::edit::Edit;
-use crate::prob::Phred;
+use crate::seq::edit::Edit;
 use crate::seq::{IUPAC, UNKNOWN};
+use crate::stats::Phred;
 
 /// A second base in this share of the reads is what a mixed sample shows; sequencing artefacts mostly stay below it.
 const MIXED_SHARE: f64 = 0.15;
@@ -54,7 +54,7 @@ pub struct Findings {
 }
 
 /// Takes the edits that lack their majority out of `calls`.
-pub fn examine(pile: &Pile, tally: &Tally, calls: &mut Calls, model: &Model, mixture: &Mixture) -> Findings {
+pub fn examine(pile: &Pileup, tally: &Tally, calls: &mut Calls, model: &Model, mixture: &Mixture) -> Findings {
     let mut findings = Findings::default();
     let reaches = |reads: u32, total: u32, share: f64| f64::from(reads) >= share * f64::from(total);
     // Beside an indel the mapper's columns are out of register, and in a repeat they mix the copies.

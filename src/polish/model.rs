@@ -15,9 +15,9 @@ use serde::{Deserialize, Serialize};
 pub use fit::{SAMPLE_BASES, learn};
 
 use crate::align::{Alignment, Flags, Row};
-use crate::edit::Edit;
-use crate::prob::{NO_QUALITY, Phred};
+use crate::seq::edit::Edit;
 use crate::seq::{UNKNOWN, base_set, is_transition, strand};
+use crate::stats::{NO_QUALITY, Phred};
 use gaps::{Gaps, Signal};
 
 const QUALITIES: usize = NO_QUALITY as usize + 1;
@@ -217,7 +217,7 @@ impl Model {
             return if old == UNKNOWN { 0.0 } else { (substitution * share(old, new, transition_share)).ln() };
         }
         // In a repeat, several events lead to the same sequence.
-        let repeat = crate::edit::slide_range(reference, edit.range(), &edit.bases);
+        let repeat = crate::seq::edit::slide_range(reference, edit.range(), &edit.bases);
         let ways = (repeat.len() - edit.range().len() + 1) as f64;
         // Most indels are short, but the long ones follow a power law, not the geometric tail.
         let geometric = (1.0 - indel_extension) * indel_extension.powi(length as i32 - 1);

@@ -15,12 +15,12 @@ use super::Params;
 use super::belief::placements;
 use super::call::Calls;
 use super::model::Model;
-use super::pile::{Pile, Track};
+use super::pileup::{Pileup, Track};
 use super::stretch::Evidence;
 use super::tally::Tally;
 use crate::align::{Lattice, diff};
-use crate::edit::{Edit, Lift, slide_range};
-use crate::prob::Phred;
+use crate::seq::edit::{Edit, Lift, slide_range};
+use crate::stats::Phred;
 use describe::describe;
 use search::Haplotype;
 use witness::Witness;
@@ -46,7 +46,7 @@ pub struct Solution {
 }
 
 impl Solution {
-    pub fn add_to(self, calls: &mut Calls, pile: &Pile, tally: &Tally) {
+    pub fn add_to(self, calls: &mut Calls, pile: &Pileup, tally: &Tally) {
         let Self { columns, edits, rejected, qualities } = self;
         calls.rejected.extend(rejected.into_iter().map(|edit| edit.moved(columns.start)));
         // A mapper may have shifted the reads beside an indel, so there the columns' counts prove nothing.
@@ -72,7 +72,7 @@ pub fn prior_here(track: &Track) -> f64 {
 
 /// Patches that the reads cannot answer are left out, and their columns are called one by one.
 pub fn solve_all(
-    pile: &Pile,
+    pile: &Pileup,
     tally: &Tally,
     patches: &[Range<usize>],
     here: &[f64],

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use crate::edit::Edit;
-use crate::prob::Phred;
 use crate::seq::Locus;
+use crate::seq::edit::Edit;
+use crate::stats::Phred;
 
 /// Why an edit was made. Counts are of molecules, on the forward and the reverse strand.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -7,12 +7,12 @@ use std::ops::Range;
 
 use super::mixture::surprise;
 use super::model::Model;
-use super::pile::{Block, Pile, Track};
+use super::pileup::{Block, Pileup, Track};
 use crate::align::Flags;
-use crate::edit::slide_range;
-use crate::prob::Phred;
 use crate::seq::UNKNOWN;
+use crate::seq::edit::slide_range;
 use crate::seq::masks::{each_below, each_unmatched};
+use crate::stats::Phred;
 
 /// A trusted base is right at least nine times in ten, which is odds of 27 to 1 against any one other base. This lead
 /// takes the reference's base, with its prior, to the ceiling of confidence.
@@ -88,7 +88,7 @@ impl Cover {
 }
 
 impl Tally {
-    pub fn new(pile: &Pile) -> Self {
+    pub fn new(pile: &Pileup) -> Self {
         let (covers, dissents) = (vec![Cover::default()], vec![Dissent::default()]);
         let mut tally =
             Self { columns: vec![Column::default(); pile.width() + 1], covers, dissents, notable: Vec::new() };
@@ -122,7 +122,7 @@ impl Tally {
         }
     }
 
-    fn add(&mut self, pile: &Pile, track: &Track) {
+    fn add(&mut self, pile: &Pileup, track: &Track) {
         let (counted, copies) = (track.counted_from..track.columns.end, track.copies);
         let strand = usize::from(track.read.is_reverse());
         self.columns[counted.start].reads[strand] += copies as i32;
@@ -153,7 +153,7 @@ impl Tally {
         }
     }
 
-    fn compare(&mut self, pile: &Pile, track: &Track, block: Block) {
+    fn compare(&mut self, pile: &Pileup, track: &Track, block: Block) {
         let (bases, qualities) = (&track.read.bases()[block.offsets()], &track.read.qualities()[block.offsets()]);
         let (columns, strand) = (&mut self.columns[block.columns()], usize::from(track.read.is_reverse()));
         each_unmatched(bases, &pile.reference[block.columns()], |index| {

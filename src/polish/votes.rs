@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::pile::{Pile, Track};
+use super::pileup::{Pileup, Track};
 use crate::infer::Bipartite;
 use crate::seq::UNKNOWN;
 
@@ -38,7 +38,7 @@ pub struct Votes {
 
 impl Votes {
     /// `columns` are in increasing order.
-    pub fn new(pile: &Pile, columns: Vec<usize>) -> Self {
+    pub fn new(pile: &Pileup, columns: Vec<usize>) -> Self {
         let mut sites_before = vec![0u32; pile.width() + 1];
         columns.iter().for_each(|&column| sites_before[column + 1] = 1);
         (0..pile.width()).for_each(|column| sites_before[column + 1] += sites_before[column]);
@@ -85,7 +85,7 @@ impl Votes {
 
 /// Stretches start at fixed places of the contig, so that they are the same in every window. A read with several
 /// placements stays whole, because all of it comes from one of them.
-fn stretches(pile: &Pile, track: &Track) -> impl Iterator<Item = Range<usize>> {
+fn stretches(pile: &Pileup, track: &Track) -> impl Iterator<Item = Range<usize>> {
     let (origin, width) = (pile.origin, pile.width());
     let whole = track.tied || track.read.pair_key().is_some() || track.read.bases().len() <= STRETCH;
     let span = (track.read.start as usize).max(origin)..(track.read.end as usize).min(origin + width);

@@ -74,7 +74,7 @@ fn round_values([low, high]: [f64; 2], most: f64, least_step: f64) -> Vec<f64> {
 
 /// To so many significant digits, with `k`, `M` or `G` for a large number.
 pub fn brief(value: f64, digits: usize) -> String {
-    let short = |value: f64| crate::prob::significant(value, digits) + 0.0;
+    let short = |value: f64| crate::stats::significant(value, digits) + 0.0;
     match short(value).abs() {
         0.0 | 1e-4..1e4 => format!("{}", short(value)),
         1e4..1e6 => format!("{}k", short(value / 1e3)),

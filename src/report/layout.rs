@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
-use crate::prob::stream;
+use crate::stats::stream;
 
 const ROUNDS: u32 = 120;
 

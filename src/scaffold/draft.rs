@@ -1,10 +1,21 @@
 //! The user's contigs, the scaffolds made of them so far, and the record of how.
 
+mod decision;
+mod open_ends;
+mod outcome;
+mod parts;
+mod pieces;
+
+pub use decision::{Action, Class, Decision, Reason};
+pub use open_ends::Standstill;
+pub use outcome::{Account, Outcome};
+pub use parts::{MAX_FALSE_END, Parts, Seam, Seams, gaps, has_gap};
+pub use pieces::{Piece, Scaffold, length, ranges};
+
 use std::ops::Range;
 
-use super::{Action, Decision, Piece, Reason, Scaffold};
-use crate::edit::merge_ranges;
 use crate::error::Result;
+use crate::seq::edit::merge_ranges;
 use crate::seq::{Contig, encode, strand};
 use crate::stream::Genome;
 
@@ -89,7 +100,7 @@ impl Draft {
     }
 
     pub fn spell(&self, pieces: &[Piece]) -> Vec<u8> {
-        let mut bases = Vec::with_capacity(super::pieces::length(pieces));
+        let mut bases = Vec::with_capacity(pieces::length(pieces));
         pieces
             .iter()
             .for_each(|it| bases.extend_from_slice(&strand(&self.sources[it.source][it.range.clone()], it.is_reverse)));

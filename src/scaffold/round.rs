@@ -2,19 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use super::Reason;
-use super::anchors::Anchors;
-use super::choose::{AMPLE_READS, Candidate, Judge, prefer_cover};
-use super::likeness::Likeness;
-use super::parts::Parts;
-use super::sewing::Sewing;
-use super::tally::{Leads, leads};
-use super::trace::Tracing;
-use super::traces::Traces;
+use super::draft::{Parts, Reason};
+use super::fill::Sewing;
+use super::links::{AMPLE_READS, Anchors, Candidate, Judge, Leads, Likeness, Traces, Tracing, leads, prefer_cover};
+use crate::assembly::graph::Oriented;
 use crate::error::Result;
-use crate::graph::Oriented;
-use crate::map::Placer;
-use crate::resolve::LongReads;
+use crate::map::{LongReads, SeedMapper};
 use crate::stream::ReadIndex;
 
 pub struct Round<'a> {
@@ -22,7 +15,7 @@ pub struct Round<'a> {
     pub parts: &'a Parts,
     pub likeness: &'a Likeness,
     /// Of the parts.
-    pub placer: &'a Placer<'a>,
+    pub placer: &'a SeedMapper<'a>,
     pub traces: &'a Traces,
     pub leads: &'a Leads<'a>,
     pub anchors: &'a Anchors<'a>,

@@ -5,8 +5,9 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::{BATCH_BYTES, Scratch, prefetch, take_array};
+use super::{BATCH_BYTES, Scratch, take_array};
 use crate::error::Result;
+use crate::simd::prefetch;
 
 /// A chunk ends with the place of the one before it. These bytes also let a reader load a whole word at any record.
 const LINK_BYTES: usize = 16;

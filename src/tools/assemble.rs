@@ -1,28 +1,28 @@
 //! From reads to contigs, and the likelihood of any assembly.
 
 mod contigs;
-mod inserts;
-mod ml;
+mod likelihood;
 mod online;
 mod score;
-mod short;
 mod summary;
 
 pub use contigs::Assembly;
-pub use ml::{Answer, Molecule};
+pub use likelihood::NamedMolecule;
 pub use score::{Candidate, Score};
 pub use summary::Summary;
 
 use super::Verdict;
-use crate::assembler::{self, Approach, Plan, Tuning};
+use crate::assembly::flow::{self, Profiles};
+use crate::assembly::graph::AssemblyGraph;
+use crate::assembly::long::{self, Approach, OverlapParams, Plan};
+use crate::assembly::repeats::Rules;
+use crate::assembly::short;
+use crate::correction::Model;
 use crate::error::Result;
-use crate::graph::Threaded;
+use crate::kmer::Survey;
 use crate::map::ReadType;
-use crate::resolve::Rules;
 use crate::seq::Template;
-use crate::spectrum::{Model, Survey};
 use crate::stream::{ReadIndex, Source};
-use ml::Profiles;
 
 /// With more errors, half of all k-mers are wrong. Correction still mends those of Illumina, which are substitutions,
 /// but single reads that also have this many indels are better overlapped as long ones are. The indel rate lies between
@@ -81,9 +81,15 @@ pub struct Questions {
 }
 
 impl Params {
-    fn rules(&self, max_bridged: usize) -> Rules {
+    fn rules(&self) -> Rules {
         let phases = matches!(self.method, Method::XPhased | Method::Ml);
-        Rules { max_bridged, phases, counts_arrays: true, is_one_molecule: self.is_one_molecule, is_mixture: false }
+        Rules {
+            max_bridged: usize::MAX,
+            phases,
+            counts_arrays: true,
+            is_one_molecule: self.is_one_molecule,
+            is_mixture: false,
+        }
     }
 
     fn route(&self, survey: &Survey, stage: &dyn Fn(&'static str)) -> Result<Route> {
@@ -141,7 +147,13 @@ fn assemble(
     summary: &mut Summary,
 ) -> Result<Assembly> {
     let (threaded, profiles) = if let Route::Short(errors) = params.route(survey, stage)? {
-        short::assemble(survey, errors.map(|model| *model), params, stage, summary)?
+        let own = short::Params {
+            kmer_length: params.kmer_length,
+            is_de_bruijn: params.method == Method::DeBruijn,
+            rules: params.rules(),
+            measures_profiles: params.method == Method::Ml,
+        };
+        summary.add_short(short::assemble(survey, errors.map(|model| *model), &own, stage)?)
     } else {
         let threaded = from_long_reads(survey, params, stage, summary)?;
         let profiles = (params.method == Method::Ml).then(|| Profiles::of_walks(&threaded, summary.read_n50));
@@ -149,9 +161,14 @@ fn assemble(
     };
     stage("counting copies");
     if let Some(profiles) = profiles {
-        return ml::assemble(threaded, &profiles, params, &questions.queries, summary);
+        let error_rate = params.error_rate.or(summary.error_rate);
+        let own = flow::Params { genome_size: params.genome_size, error_rate, seed: params.seed };
+        let assembled = flow::assemble(threaded, &profiles, &own, &questions.queries)?;
+        summary.likelihood = Some(likelihood::Report::of(&assembled));
+        summary.queries = assembled.answers;
+        return Ok(Assembly::of(assembled.graph, &assembled.copies));
     }
-    let copies = ml::whole_copies(&threaded, summary.read_n50, params.seed);
+    let copies = flow::whole_copies(&threaded, summary.read_n50, params.seed);
     Ok(Assembly::of(threaded, &copies))
 }
 
@@ -160,17 +177,17 @@ fn from_long_reads(
     params: &Params,
     stage: &dyn Fn(&'static str),
     summary: &mut Summary,
-) -> Result<Threaded> {
+) -> Result<AssemblyGraph> {
     let index = ReadIndex::new(&survey.reads)?;
     summary.add_reads(&index.lengths());
-    let tuning = Tuning::of(survey, summary.read_n50, params.error_rate, params.min_overlap);
+    let tuning = OverlapParams::of(survey, summary.read_n50, params.error_rate, params.min_overlap);
     let approach = match params.method {
         Method::Greedy => Approach::Greedy,
         Method::DeBruijn => Approach::DeBruijn(params.kmer_length),
         _ => Approach::Bridging,
     };
-    let plan = Plan { approach, rules: params.rules(usize::MAX), seed: params.seed };
-    let (threaded, figures) = assembler::assemble(&index, &tuning, plan, stage)?;
+    let plan = Plan { approach, rules: params.rules(), seed: params.seed };
+    let (threaded, figures) = long::assemble(&index, &tuning, plan, stage)?;
     summary.add_figures(figures, tuning.min_overlap);
     Ok(threaded)
 }

@@ -26,9 +26,9 @@ use rand::seq::SliceRandom;
 
 use super::Verdict;
 use crate::error::{Error, Result};
-use crate::model::intensity::{ReadModel, TileModel};
-use crate::model::tile::{Plane, ReadStructure, Role, Segment, Tile};
-use crate::prob::stream;
+use crate::intensity::model::{ReadModel, TileModel};
+use crate::intensity::tile::{Plane, ReadStructure, Role, Segment, Tile};
+use crate::stats::stream;
 use crate::stream::{Genome, map_in_order};
 use caller::Caller;
 use control::Control;

@@ -6,24 +6,25 @@ mod breaker;
 mod breaking_set;
 mod clips;
 mod confirm;
+mod mappings;
 mod merger;
-mod placings;
 mod repeats;
 mod spans;
 mod summary;
 mod suspect;
-mod weigh;
+mod test_breakpoint;
 
 pub use summary::Summary;
 pub use suspect::{Fate, Suspect};
 
 use std::collections::BTreeMap;
 
-use super::{Verdict, rounded};
-use crate::align::Placing;
+use super::Verdict;
+use crate::align::Mapping;
 use crate::error::{Error, Result};
 use crate::scaffold::{Account, Draft, Outcome, Standstill, tune};
 use crate::seq::{Template, name_in};
+use crate::stats::rounded;
 use crate::stream::{Genome, Page, ReadIndex, ReadStore, Source};
 use breaker::Findings;
 use merger::{Merged, Merger, broken};
@@ -49,7 +50,7 @@ pub struct Inputs<'a> {
     pub contigs: &'a Genome,
     pub reads: Source<'a, Template>,
     /// Of those reads, by their names.
-    pub placings: Option<Vec<Placing>>,
+    pub placings: Option<Vec<Mapping>>,
 }
 
 pub fn run(
@@ -102,7 +103,7 @@ pub fn run(
 fn examine(
     contigs: &Genome,
     store: &ReadStore,
-    placings: Option<Vec<Placing>>,
+    placings: Option<Vec<Mapping>>,
     params: &Params,
     stage: &dyn Fn(&'static str),
     summary: &mut Summary,
@@ -111,7 +112,7 @@ fn examine(
     let (draft, reads) = (Draft::of(contigs)?, ReadIndex::new(store)?);
     let (error_rate, tuning) = tune(&draft.sources, &reads)?;
     (summary.reads, summary.read_n50, summary.error_rate) = (reads.count(), tuning.n50, error_rate.map(rounded));
-    let placings = placings.map_or_else(|| placings::place(&draft.sources, &reads, tuning.placing, params.seed), Ok)?;
+    let placings = placings.map_or_else(|| mappings::place(&draft.sources, &reads, tuning.placing, params.seed), Ok)?;
     stage("looking for misassemblies");
     breaker::audit(&draft, placings, &reads.lengths(), 1.0 - params.confidence)
 }
@@ -121,7 +122,7 @@ fn unsettled_reads(store: &ReadStore, is_settled: &BTreeMap<u64, bool>, are_name
     let of_page = |page: Page| {
         let (mut own, mut placed) = (Page::default(), 0);
         for (number, read) in (page.first_read as u64..).zip(page.reads()) {
-            let found = is_settled.get(&if are_named { Placing::read_named(name_in(read.header)) } else { number });
+            let found = is_settled.get(&if are_named { Mapping::read_named(name_in(read.header)) } else { number });
             placed += usize::from(found.is_some());
             if found != Some(&true) {
                 own.push(read);

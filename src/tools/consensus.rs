@@ -3,6 +3,7 @@
 mod amplicons;
 mod bins;
 mod gap_reports;
+mod gaps;
 mod origin;
 mod rebase;
 mod render;
@@ -12,6 +13,7 @@ mod warnings;
 mod zones;
 
 pub use gap_reports::GapReport;
+pub use gaps::GapOutcome;
 pub use render::{Piece, Uncovered};
 pub use summary::Summary;
 
@@ -22,7 +24,7 @@ use crate::map::{self, ReadType};
 use crate::polish::{self, Model, ReadCounts};
 use crate::seq::{Locus, Template};
 use crate::stream::{Genome, Sink, Source, Spool};
-use rounds::Mapping;
+use rounds::ReadSource;
 use summary::Totals;
 
 /// From here on, mappers begin to lose or bend reads where the differences cluster, and a second round pays.
@@ -67,7 +69,7 @@ pub struct Sinks<'a> {
 }
 
 /// What a way of calling has to tell, beside the pieces.
-struct Outcome {
+struct Called {
     model: Model,
     counts: ReadCounts,
     read_type: Option<ReadType>,
@@ -119,10 +121,10 @@ fn stream(
     records: Source<Alignment>,
     params: &Params,
     pieces: &mut dyn Sink<Piece>,
-) -> Result<Outcome> {
+) -> Result<Called> {
     let mut write = |stretch| pieces.put(Piece::new(stretch, params.uncovered));
     let (model, counts) = polish::run(genome, records, params.model.clone(), &params.polish, &mut write)?;
-    Ok(Outcome { model, counts, read_type: params.read_type, rounds: 1, gaps: Vec::new() })
+    Ok(Called { model, counts, read_type: params.read_type, rounds: 1, gaps: Vec::new() })
 }
 
 /// Keeps the records in scratch space, for as many passes as the reads call for.
@@ -134,7 +136,7 @@ fn revisit(
     params: &Params,
     pieces: &mut dyn Sink<Piece>,
     unplaced: Option<Tap>,
-) -> Result<Outcome> {
+) -> Result<Called> {
     // A region of one whole contig becomes a genome of its own, so that the others cost nothing.
     let only = params
         .polish
@@ -161,7 +163,7 @@ fn revisit(
     let read_type = read_type.map_or_else(|| ReadType::of_records(&records), Ok)?;
     let is_distant = mapped_here && polish.region.is_none() && model.divergence.total() > DISTANT;
     let rounds = params.rounds.unwrap_or(if params.close_gaps || is_distant { Rounds::Auto } else { Rounds::Fixed(1) });
-    let mut mapping = Mapping { records, read_type, model, params: polish };
+    let mut mapping = ReadSource { records, read_type, model, params: polish };
 
     let mut write = |mut piece: Piece| {
         piece.stretch.locus = Locus { contig: only.unwrap_or(piece.stretch.locus.contig), ..piece.stretch.locus };
@@ -183,7 +185,7 @@ fn revisit(
             .replay()
             .try_for_each(|batch| batch?.iter().filter(|record| !record.is_mapped()).try_for_each(&mut *unplaced))?;
     }
-    Ok(Outcome { model: mapping.model, counts, read_type: Some(read_type), rounds, gaps })
+    Ok(Called { model: mapping.model, counts, read_type: Some(read_type), rounds, gaps })
 }
 
 /// Drops the records on other contigs than `only`, which becomes contig 0, and counts them.

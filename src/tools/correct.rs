@@ -1,21 +1,22 @@
 //! Fixes sequencing errors in short reads, by the other reads.
 
 mod apply;
+mod suffix_array;
 mod summary;
-mod thesis;
 mod warnings;
 
 pub use apply::{Corrected, Kind};
+pub use suffix_array::SUPPORT_LENGTHS;
 pub use summary::Summary;
-pub use thesis::SUPPORT_LENGTHS;
 
-use super::{Verdict, rounded};
+use super::Verdict;
+use crate::correction::{self, Memory, Model, Repair};
 use crate::error::Result;
-use crate::prob::Phred;
-use crate::spectrum::{self, Estimate, Memory, Model, Repair, Survey};
+use crate::kmer::{Estimate, Survey};
+use crate::stats::{Phred, rounded};
 use crate::stream::Page;
+use suffix_array::Thesis;
 use summary::{Index, Outcome, SpectrumReport, Tally};
-use thesis::Thesis;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Method {
@@ -137,8 +138,8 @@ impl Corrector {
             summary.suffix_array = Some(thesis.settings.clone());
             return Ok(Self::SuffixArray(Box::new(thesis)));
         }
-        let derived = spectrum::Params::derive(survey, estimate, params.memory);
-        let chosen = spectrum::Params {
+        let derived = correction::Params::derive(survey, estimate, params.memory);
+        let chosen = correction::Params {
             context_lengths: params.context_lengths.clone().unwrap_or(derived.context_lengths),
             min_count: params.min_count.unwrap_or(derived.min_count),
             ..derived

@@ -1,20 +1,21 @@
 //! Upgrades a draft with long reads. `docs/finish-method.md` explains the steps.
 
 mod abundance;
+mod copy_from_paralog;
 mod fills;
-mod loans;
 mod short_reads;
 mod summary;
 
 pub use summary::Summary;
 
-use super::{Verdict, rounded};
+use super::Verdict;
 use crate::align::Alignment;
-use crate::assembler::{Approach, Plan};
+use crate::assembly::long::{Approach, Plan};
+use crate::assembly::repeats::Rules;
 use crate::error::Result;
-use crate::resolve::Rules;
-use crate::scaffold::{Depths, Draft, Joiner, Outcome, Scaffold, Terms};
+use crate::scaffold::{Depths, Draft, JoinParams, Joiner, Outcome, Scaffold};
 use crate::seq::Template;
+use crate::stats::rounded;
 use crate::stream::{Genome, ReadIndex, ReadStore, Source};
 use short_reads::ShortReads;
 
@@ -51,7 +52,7 @@ pub fn run(
         Some(_) => abundance::measure(contigs, alignments, short_reads.as_ref())?,
         None => abundance::Abundances::default(),
     };
-    let terms = Terms {
+    let terms = JoinParams {
         min_reads: params.min_reads,
         confidence: params.confidence,
         depths: Depths::Counted { short_read_starts: abundances.read_starts() },

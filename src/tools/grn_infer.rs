@@ -1,12 +1,12 @@
 //! `grn-infer`: the posterior of a reaction network's parameters, given time series.
 
 mod checks;
-mod cloud;
 mod gaussian;
 mod guide;
 mod information;
 mod likelihood;
 mod mcmc_move;
+mod particle_filter;
 mod problem;
 mod sampler;
 mod search;
@@ -16,9 +16,10 @@ mod tuning;
 
 use serde::Serialize;
 
-use super::{Verdict, rounded};
-use crate::infer::Draws;
-use crate::model::network::Dynamics;
+use super::Verdict;
+use crate::infer::smc::Draws;
+use crate::network::Dynamics;
+use crate::stats::rounded;
 use likelihood::Filter;
 pub use problem::Problem;
 use sampler::Impossible;

@@ -7,7 +7,7 @@ pub mod reads;
 
 use rand::RngExt;
 
-use crate::prob::{Rng, stream};
+use crate::stats::Rng;
 
 fn other_base(rng: &mut Rng, base: u8) -> u8 {
     (base + rng.random_range(1..4)) % 4

@@ -92,20 +92,18 @@ fn the_recipes_run_as_written_and_give_the_sample() {
 }
 
 /// A module may use only those in earlier rows.
-const LAYERS: [&[&str]; 13] = [
-    &["error", "prob", "seq", "vector"],
-    &["edit", "stream"],
-    &["align", "graph", "kmer"],
-    &["infer", "model"],
-    &["map", "spectrum"],
+const LAYERS: [&[&str]; 11] = [
+    &["error", "seq", "simd", "stats"],
+    &["stream"],
+    &["align", "infer", "intensity", "kmer", "network"],
+    &["correction", "map"],
     &["polish"],
-    &["resolve"],
-    &["assembler"],
+    &["assembly"],
     &["scaffold"],
     &["tools"],
     &["report"],
     &["io"],
-    &["cli", "main"],
+    &["cli"],
 ];
 
 #[test]

@@ -6,7 +6,7 @@
 use rand::{Rng, RngExt};
 
 use super::{Column, GapExtension, Row};
-use crate::edit::{Edit, Lift};
+use crate::seq::edit::{Edit, Lift};
 
 /// How far an alignment may stray from the one that guides it.
 const REACH: usize = 5;

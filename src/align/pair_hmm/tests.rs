@@ -2,7 +2,8 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 
 use super::*;
-use crate::seq::{run_lengths, testing::seeded};
+use crate::seq::run_lengths;
+use crate::seq::testing::seeded;
 
 const EXTENSION: GapExtension = GapExtension { deletion: 0.2, insertion: 0.3 };
 const INSERTION: f64 = 0.01;
@@ -73,12 +74,12 @@ proptest! {
 
     #[test]
     fn a_linked_haplotype_scores_as_a_fresh_one(
-        (haplotype, edits) in crate::edit::tests::sequence_with_edits(),
+        (haplotype, edits) in crate::seq::edit::tests::sequence_with_edits(),
         reads in vec((vec(0..2u8, 0..30), any::<bool>(), any::<bool>()), 1..11),
     ) {
         let fragments: Vec<_> = reads.iter().map(|(bases, start, end)| fragment(bases, *start, *end)).collect();
         let reads = ReadSet::new(&fragments, EXTENSION, INSERTION, 1e-3);
-        let changed = crate::edit::apply(&haplotype, &edits[..edits.len().min(2)]);
+        let changed = crate::seq::edit::apply(&haplotype, &edits[..edits.len().min(2)]);
         let mut lattice = Lattice::default();
         lattice.fill(&reads, &columns(&haplotype));
         for (linked, fresh) in lattice.likelihoods(&reads, &columns(&changed)).into_iter().zip(afresh(&reads, &changed)) {
@@ -103,7 +104,7 @@ fn alignments_are_drawn_in_proportion_to_their_likelihood() {
     let (columns, rows) = (columns(&haplotype), fragment(&read, false, false).rows);
     let is_gapless = |_: &usize| {
         let edits = draw_alignment(&columns, &rows, EXTENSION, &[], rng).unwrap();
-        assert_eq!(crate::edit::apply(&haplotype, &edits), read);
+        assert_eq!(crate::seq::edit::apply(&haplotype, &edits), read);
         edits.iter().all(|edit| edit.growth() == 0)
     };
     let drawn = (0..DRAWS).filter(is_gapless).count() as f64 / DRAWS as f64;

@@ -1,11 +1,13 @@
 //! The files that `basewise assemble` writes.
 
+use crate::assembly::flow::Answer;
 use crate::error::Result;
 use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, Segment};
 use crate::io::output::{Finished, Output};
 use crate::seq::decode;
-use crate::tools::assemble::{Answer, Assembly, Molecule, Score, Summary};
+use crate::tools::assemble::NamedMolecule;
+use crate::tools::assemble::{Assembly, Score, Summary};
 
 fn sequences<'a>(output: Output, records: impl Iterator<Item = (String, &'a Vec<u8>)>) -> Result<Finished> {
     let mut writer = SequenceWriter::new(output, false);
@@ -38,7 +40,7 @@ pub fn graph(output: Output, assembly: &Assembly) -> Result<Finished> {
 pub fn tour(output: Output, summary: &Summary) -> Result<Finished> {
     let records = summary.likelihood.iter().flat_map(|report| {
         let order = if report.has_other_tours { "one_of_several" } else { "unique" };
-        report.tour.iter().zip(1..).map(move |(Molecule { length, circular, copies, bases, .. }, number)| {
+        report.tour.iter().zip(1..).map(move |(NamedMolecule { length, circular, copies, bases, .. }, number)| {
             (format!("tour_{number} length={length} circular={circular} copies={copies} order={order}"), bases)
         })
     });

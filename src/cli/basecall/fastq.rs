@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
+use crate::intensity::tile::{ReadStructure, Role};
 use crate::io::intensities::run_info::RunInfo;
 use crate::io::reads::format_into;
-use crate::model::tile::{ReadStructure, Role};
 use crate::tools::basecall::Called;
 
 const PLACEHOLDER: &str = "{read}";

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use crate::cli::read_files::ReadFiles;
 use crate::cli::values::{SequenceFormat, bytes, depth, genome_size, one_of};
+use crate::correction::{MAX_CONTEXT_LENGTH, Memory, SHORTEST_CONTEXTS, USUAL_CONFIDENCE};
 use crate::error::{Error, Result};
-use crate::prob::Phred;
-use crate::spectrum::{MAX_CONTEXT_LENGTH, Memory, SHORTEST_CONTEXTS, USUAL_CONFIDENCE};
+use crate::stats::Phred;
 use crate::tools::correct::{Method, Params, SUPPORT_LENGTHS};
 
 const EXAMPLES: &str = "Examples:

@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 use super::Args;
 use crate::cli::run::create;
 use crate::cli::values::SequenceFormat;
+use crate::correction::Repair;
 use crate::error::{Error, Result};
 use crate::io::output::{Finished, Output, Packed, Packer, format_extension};
 use crate::io::reads::format_into;
-use crate::prob::NO_QUALITY;
+use crate::kmer::Totals;
 use crate::seq::name_in;
-use crate::spectrum::{Repair, Totals};
+use crate::stats::NO_QUALITY;
 use crate::stream::{Mate, StoredRead};
 use crate::tools::correct::{Change, Corrected};
 

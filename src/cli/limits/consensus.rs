@@ -7,7 +7,7 @@ use crate::cli::values::{depth, genome_size, rate, share};
 use crate::error::{Error, Result};
 use crate::io::alignments::survey;
 use crate::io::output::Output;
-use crate::prob::{MAX_STATED_QUALITY, Phred};
+use crate::stats::{MAX_STATED_QUALITY, Phred};
 use crate::tools::limits::consensus::{self, Params, Point, Summary};
 
 const EXAMPLES: &str = "Examples:

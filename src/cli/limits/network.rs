@@ -7,7 +7,7 @@ use crate::cli::number_table::NumberTable;
 use crate::cli::run::{Common, Run};
 use crate::cli::values::share;
 use crate::error::{Error, Result};
-use crate::model::network::Dynamics;
+use crate::network::Dynamics;
 use crate::tools::limits::network::{self, Bound, Params};
 
 const EXAMPLES: &str = "Examples:

@@ -7,14 +7,14 @@ use clap::value_parser;
 use crate::cli::run::{Common, Run, create};
 use crate::cli::values::share;
 use crate::error::{At, Error, Result};
+use crate::intensity::model::{MAX_PHASING, TileModel};
+use crate::intensity::tile::{ReadStructure, Role};
 use crate::io::fasta::read_genome;
 use crate::io::intensities::{cif, run_info};
-use crate::io::leftovers::OutputFolders;
 use crate::io::model::{self, Tiles};
 use crate::io::output::Output;
 use crate::io::reads::format_into;
-use crate::model::intensity::{MAX_PHASING, TileModel};
-use crate::model::tile::{ReadStructure, Role};
+use crate::io::temp_files::OutputFolders;
 use crate::seq::decode;
 use crate::tools::simulate::intensities::{Params, Simulator, Summary};
 

@@ -7,8 +7,8 @@ use crate::cli::number_table::{NumberTable, shown_time};
 use crate::cli::run::{Common, Run};
 use crate::cli::values::one_of;
 use crate::error::{Error, Result};
-use crate::model::network::{Dynamics, System};
-use crate::model::noise::Noise;
+use crate::network::noise::Noise;
+use crate::network::{Dynamics, System};
 use crate::tools::simulate::network::{self, Params};
 
 const EXAMPLES: &str = "Examples:

@@ -6,7 +6,7 @@ use crate::align::{Flags, OpKind};
 use crate::error::{Error, Result};
 use crate::io::hts::Records;
 use crate::io::input::Input;
-use crate::prob::{MAX_STATED_QUALITY, NO_QUALITY};
+use crate::stats::{MAX_STATED_QUALITY, NO_QUALITY};
 
 pub struct Survey {
     /// Of the contigs that have reads.

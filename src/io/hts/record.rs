@@ -7,8 +7,8 @@ use wide::u8x16;
 
 use crate::align::{Flags, Op, Ops};
 use crate::error::Result;
-use crate::prob::{MAX_STATED_QUALITY, NO_QUALITY};
 use crate::seq::{IUPAC, UNKNOWN, base};
+use crate::stats::{MAX_STATED_QUALITY, NO_QUALITY};
 
 /// The code of `=` in a sequence, until the reference's base replaces it.
 pub const SAME_AS_REFERENCE: u8 = UNKNOWN + 1;

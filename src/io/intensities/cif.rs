@@ -3,9 +3,9 @@
 use std::io::Read;
 
 use crate::error::{Error, Result};
+use crate::intensity::tile::{MAX_CYCLES, Plane};
 use crate::io::input::read_error;
 use crate::io::output::{Finished, Output};
-use crate::model::tile::{MAX_CYCLES, Plane};
 
 pub const MAGIC: &[u8] = b"CIF";
 const HEADER: usize = 13;

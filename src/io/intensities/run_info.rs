@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use crate::error::{Error, Result};
+use crate::intensity::tile::{ReadStructure, Role};
 use crate::io::output::{Finished, Output};
-use crate::io::whole::{self, Text};
-use crate::model::tile::{ReadStructure, Role};
+use crate::io::text_file::{self, Text};
 
 /// One that lists every tile takes under 100 kB.
 const MAX_BYTES: usize = 4 << 20;
@@ -20,7 +20,7 @@ pub struct RunInfo {
 }
 
 pub fn read(path: &Path) -> Result<RunInfo> {
-    let Text { label, text } = whole::read(path, MAX_BYTES, MAX_BYTES)?;
+    let Text { label, text } = text_file::read(path, MAX_BYTES, MAX_BYTES)?;
     let refuse = |problem: String| {
         Error::input(&label, format!("{problem}; mend the file, or move it away and give --read-structure"))
     };

@@ -1,9 +1,9 @@
 //! `_int.txt`: a cluster on each line, as its lane, tile, x and y, and then four numbers for each cycle.
 
 use crate::error::Result;
+use crate::intensity::tile::{MAX_CYCLES, Plane, Tile};
 use crate::io::lines::Lines;
 use crate::io::quoted;
-use crate::model::tile::{MAX_CYCLES, Plane, Tile};
 
 /// As large as a CIF file can hold.
 const MAX_VALUE: f64 = i32::MAX as f64;

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::Problem;
-use crate::model::formula::{Formula, Token, Tokens, constant};
-use crate::model::network::{Function, Network, Reaction, Role};
+use crate::network::formula::{Formula, Token, Tokens, constant};
+use crate::network::{Function, Network, Reaction, Role};
 
 type Outcome<T = ()> = Result<T, String>;
 

@@ -3,8 +3,8 @@
 use roxmltree::Node;
 
 use super::Problem;
-use crate::model::formula::{Formula, constant};
-use crate::model::network::Function;
+use crate::network::Function;
+use crate::network::formula::{Formula, constant};
 
 pub fn problem(node: Node, problem: impl Into<String>) -> Problem {
     (node.document().text_pos_at(node.range().start).row as usize, problem.into())

@@ -6,8 +6,8 @@ use roxmltree::Node;
 
 use super::Problem;
 use super::mathml::{children, function, math, problem, tag};
-use crate::model::formula::{Formula, MAX_DEPTH};
-use crate::model::network::{Network, Reaction, Role, Symbol};
+use crate::network::formula::{Formula, MAX_DEPTH};
+use crate::network::{Network, Reaction, Role, Symbol};
 
 type Outcome<T = ()> = Result<T, Problem>;
 

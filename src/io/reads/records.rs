@@ -9,8 +9,8 @@ use crate::io::cram_reference::{Bases, CramReference};
 use crate::io::hts::{Records, SAME_AS_REFERENCE, md5};
 use crate::io::names::Names;
 use crate::io::quoted;
-use crate::prob::stable_hash;
 use crate::seq::Contig;
+use crate::stats::stable_hash;
 use crate::stream::{Genome, Mate};
 
 /// Gives the CRAM decoder those of the header's contigs that the genome holds. They are found by their checksums, as the

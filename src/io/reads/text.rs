@@ -12,8 +12,8 @@ use crate::io::fasta::tidy_letters;
 use crate::io::input::Input;
 use crate::io::lines::Lines;
 use crate::io::quoted;
-use crate::prob::NO_QUALITY;
 use crate::seq::Read;
+use crate::stats::NO_QUALITY;
 use crate::stream::Mate;
 
 /// The encoding is told from this many bases: enough that Phred+33 would have shown a low quality.

@@ -5,7 +5,7 @@ use super::cells::is_time;
 use crate::error::{Error, Result};
 use crate::io::table::{self, Row, SEPARATORS, Table, split};
 use crate::io::{error_at, quoted};
-use crate::model::network::Role;
+use crate::network::Role;
 
 /// A header's first word, as in "Time (min)". The likelier ones come first.
 const TIME_WORDS: [&str; 23] = [

@@ -9,9 +9,9 @@ use super::gap_counts::{GapCounts, MAX_COUNTED_GAP};
 use super::gaps::run_bin;
 use super::{Bins, ReadErrors};
 use crate::align::{Lattice, diff, draw_alignment};
-use crate::edit::{Edit, Lift, apply};
-use crate::polish::pile::{Pile, Track};
+use crate::polish::pileup::{Pileup, Track};
 use crate::polish::stretch::Evidence;
+use crate::seq::edit::{Edit, Lift, apply};
 use crate::seq::{UNKNOWN, is_transition, run_lengths, strand};
 
 /// Reads are aligned to the consensus again in pieces of this many columns.
@@ -71,7 +71,7 @@ impl Counts {
     /// Counts over the columns of `core` that are `reliable`: those where the consensus can be taken for the truth.
     /// The counts come in parts, to be added up.
     pub fn of(
-        pile: &Pile,
+        pile: &Pileup,
         core: Range<usize>,
         edits: &[Edit<Evidence>],
         reliable: impl Fn(usize) -> bool,
@@ -108,7 +108,7 @@ impl Counts {
         pile.tracks.par_chunks(share).map(count).chain([variants]).collect()
     }
 
-    fn add_track(&mut self, pile: &Pile, track: &Track, core: &Range<usize>, Truth { bases, lift, runs }: &Truth) {
+    fn add_track(&mut self, pile: &Pileup, track: &Track, core: &Range<usize>, Truth { bases, lift, runs }: &Truth) {
         let columns = track.columns.start.max(core.start)..track.columns.end.min(core.end);
         for start in columns.clone().step_by(PIECE) {
             let end = columns.end.min(start + PIECE);

@@ -6,7 +6,7 @@ use super::count::{Changes, Counts};
 use super::{Bins, CYCLE_BINS, Divergence, Model, QUALITIES, READ_QUALITIES, Substitutions, gap_counts};
 use crate::error::Result;
 use crate::polish::call::call;
-use crate::polish::pile::Pile;
+use crate::polish::pileup::Pileup;
 use crate::polish::tally::Tally;
 use crate::polish::window::Window;
 use crate::polish::{Params, check};
@@ -94,7 +94,7 @@ fn refit(
     against_consensus: bool,
 ) -> Result<Model> {
     let count = |window: &Window| {
-        let pile = Pile::new(genome, window, model, params)?;
+        let pile = Pileup::new(genome, window, model, params)?;
         let core = window.core.start - pile.origin..window.core.end - pile.origin;
         if against_consensus {
             let tally = Tally::new(&pile);

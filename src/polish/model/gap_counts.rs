@@ -6,8 +6,8 @@ use super::QUALITIES;
 use super::count::Changes;
 use super::fit::{chance, rate, smooth};
 use super::gaps::{GAP_CLASSES, Gaps, RUN_LENGTHS, Signal};
-use crate::edit::Edit;
 use crate::seq::UNKNOWN;
+use crate::seq::edit::Edit;
 
 /// Mappers hide true indels this near a read's end, and that is no error of the sequencer's.
 const END_ZONE: usize = 4;

@@ -6,11 +6,11 @@ use super::Solution;
 use super::search::Haplotype;
 use super::witness::Witness;
 use crate::align::diff;
-use crate::edit::{Edit, Lift, shift_left, slide_range};
 use crate::polish::mixture::surprise;
 use crate::polish::model::Model;
 use crate::polish::stretch::Evidence;
-use crate::prob::Phred;
+use crate::seq::edit::{Edit, Lift, shift_left, slide_range};
+use crate::stats::Phred;
 
 /// The haplotype as edits of the reference, each with the reads for and against it.
 pub fn describe(

@@ -3,7 +3,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use crate::polish::model::Model;
-use crate::polish::pile::Pile;
+use crate::polish::pileup::Pileup;
 use crate::polish::tally::Tally;
 use crate::seq::UNKNOWN;
 
@@ -28,7 +28,7 @@ const BLOCK: usize = 40;
 const BLOCK_EDGE: usize = 6;
 
 pub fn find(
-    pile: &Pile,
+    pile: &Pileup,
     tally: &Tally,
     settled: &[u8],
     model: &Model,
@@ -88,7 +88,7 @@ pub fn find(
 }
 
 /// How much the reads disagree around a cut before this column. A cut inside a homopolymer is as bad as any.
-fn unrest(pile: &Pile, tally: &Tally, cut: usize) -> u64 {
+fn unrest(pile: &Pileup, tally: &Tally, cut: usize) -> u64 {
     const REACH: usize = 3;
     if cut == 0 || cut == pile.width() {
         return 0;

@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use super::witness::{Witness, representatives, spellings};
 use crate::align::{Lattice, ReadSet, diff};
-use crate::edit::{Edit, apply, shift_left, slide_range};
 use crate::polish::model::Model;
-use crate::prob::logistic;
+use crate::seq::edit::{Edit, apply, shift_left, slide_range};
 use crate::seq::{UNKNOWN, strand};
+use crate::stats::logistic;
 
 /// More reads than this change no decision that is not a coin toss anyway.
 const MAX_WITNESSES: usize = 96;

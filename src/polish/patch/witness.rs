@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use crate::align::Fragment;
-use crate::polish::pile::{Pile, Track};
+use crate::polish::pileup::{Pileup, Track};
 use crate::seq::UNKNOWN;
 
 /// From this chance of coming from here, a read counts as placed.
@@ -28,7 +28,7 @@ pub struct Witness<'a> {
 }
 
 impl<'a> Witness<'a> {
-    fn new(pile: &Pile, track: &'a Track<'a>, columns: &Range<usize>, here: f64) -> Self {
+    fn new(pile: &Pileup, track: &'a Track<'a>, columns: &Range<usize>, here: f64) -> Self {
         let (before, after) =
             (track.columns.start.saturating_sub(columns.start), columns.end.saturating_sub(track.columns.end));
         let aligned = pile.offset_at(track, columns.start)..pile.offset_at(track, columns.end);
@@ -71,7 +71,7 @@ impl<'a> Witness<'a> {
 }
 
 /// One witness for each molecule, ordered by opinion. Of two mates, the one that covers more speaks.
-pub fn gather<'a>(pile: &'a Pile, columns: &Range<usize>, tracks: &[usize], here: &[f64]) -> Vec<Witness<'a>> {
+pub fn gather<'a>(pile: &'a Pileup, columns: &Range<usize>, tracks: &[usize], here: &[f64]) -> Vec<Witness<'a>> {
     let mut witnesses: Vec<_> =
         tracks.iter().map(|&it| Witness::new(pile, &pile.tracks[it], columns, here[it])).collect();
     witnesses.sort_by_key(|witness| (witness.track.template, Reverse(witness.covered.len())));

@@ -6,10 +6,9 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::Candidate;
-use crate::graph::{Graph, Link, Oriented, Threaded};
-use crate::prob::stable_hash;
+use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented};
 use crate::seq::reverse_complement;
-use crate::tools::rounded;
+use crate::stats::{rounded, stable_hash};
 
 /// A read must reach this far past both ends of a repeat, and this many must be expected to.
 const ANCHOR_BASES: usize = 50;
@@ -175,13 +174,13 @@ impl Assembly {
     }
 
     /// `known_copies` are by id.
-    pub fn of(mut threaded: Threaded, known_copies: &BTreeMap<usize, usize>) -> Self {
+    pub fn of(mut threaded: AssemblyGraph, known_copies: &BTreeMap<usize, usize>) -> Self {
         let (graph, overlap) = (&threaded.graph, threaded.overlap);
         let (ids, places) = (longest_first(graph), places(graph));
         let describer = Describer { graph, overlap, places: &places, typical_depth: graph.typical_depth() };
         let contig = |&id: &usize| describer.contig(id, known_copies.get(&id).copied());
         let placed = |node: Oriented| Oriented::new(places[node.id()], node.is_reverse());
-        let link = |Link(from, to)| (Link::new(placed(from), placed(to)), threaded.crossings(from, to));
+        let link = |Link(from, to)| (Link::new(placed(from), placed(to)), threaded.link_support(from, to));
         let (contigs, mut links) =
             (ids.iter().map(contig).collect(), graph.links().into_iter().map(link).collect::<Vec<_>>());
         links.sort_unstable();

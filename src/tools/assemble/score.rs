@@ -8,15 +8,15 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::inserts::Inserts;
 use super::{Params, Summary};
 use crate::align::Aligner;
-use crate::assembler::Tuning;
+use crate::assembly::inserts::Inserts;
+use crate::assembly::long::OverlapParams;
 use crate::error::Result;
+use crate::kmer::Survey;
 use crate::seq::{Lengths, encode, reverse_complement};
-use crate::spectrum::Survey;
+use crate::stats::rounded;
 use crate::stream::{Mate, Page, map_in_order};
-use crate::tools::rounded;
 use read::{BREAK_CHANCE, Fit, Fitter};
 
 /// So many bases give the error rate and the fragments' lengths to about 1%.
@@ -117,7 +117,7 @@ impl Tally {
 /// The error rate and the fragments' lengths are the same for all: those seen on the assembly that fits best.
 /// `summary` has the reads' lengths already.
 pub fn score(survey: &Survey, candidates: &[&Candidate], params: &Params, summary: &mut Summary) -> Result<()> {
-    let tuning = Tuning::of(survey, summary.read_n50, params.error_rate, None);
+    let tuning = OverlapParams::of(survey, summary.read_n50, params.error_rate, None);
     let tally = |candidate: &Candidate, every: usize, error_rate: f64, inserts: Option<&Inserts>| {
         let (strands, mut all) = (candidate.strands(2 * survey.totals.longest), Tally::default());
         let fitter = Fitter::new(candidate, &strands, tuning.placing, error_rate.clamp(ERROR_RATES.0, ERROR_RATES.1))?;

@@ -3,12 +3,15 @@
 use serde::Serialize;
 
 use super::contigs::{Assembly, Contig, End};
-use super::{Answer, Method, Score, ml, online, short};
-use crate::assembler::Figures;
-use crate::graph::Link;
-use crate::resolve::Resolution;
+use super::{Method, Score, likelihood};
+use crate::assembly::flow::{Answer, Profiles};
+use crate::assembly::graph::{AssemblyGraph, Link};
+use crate::assembly::long::Figures;
+use crate::assembly::repeats::Resolution;
+use crate::assembly::{online, short};
 use crate::seq::{Lengths, strand_sign};
-use crate::tools::{Verdict, ratio, rounded};
+use crate::stats::{ratio, rounded};
+use crate::tools::Verdict;
 
 /// Below this depth, coverage has gaps and the consensus has errors.
 const LOW_DEPTH: f64 = 12.0;
@@ -53,7 +56,7 @@ pub struct Summary {
     /// In the order in which they were resolved.
     pub repeats: Vec<Resolution>,
     pub short_reads: Option<short::Report>,
-    pub likelihood: Option<ml::Report>,
+    pub likelihood: Option<likelihood::Report>,
     pub online: Option<online::Report>,
     pub queries: Vec<Answer>,
     pub scores: Vec<Score>,
@@ -73,6 +76,15 @@ impl Summary {
         (self.error_rate, self.min_overlap, self.kmer_length) = (error_rate.map(rounded), min_overlap, kmer_length);
         (self.reads_overlapped, self.overlaps, self.chimeras) = (reads_overlapped, overlaps, chimeras);
         (self.debris, self.repeats) = (debris, repeats);
+    }
+
+    /// Takes the figures of a short-read assembly, and returns its graph and depth profiles.
+    pub(super) fn add_short(&mut self, assembled: short::Assembled) -> (AssemblyGraph, Option<Profiles>) {
+        self.add_reads(&assembled.read_lengths);
+        (self.error_rate, self.kmer_length) = (assembled.error_rate.map(rounded), assembled.de_bruijn_k);
+        (self.debris, self.repeats) = (assembled.dropped_components, assembled.repeats);
+        self.short_reads = Some(assembled.report);
+        (assembled.graph, assembled.profiles)
     }
 
     pub(super) fn add_assembly(&mut self, assembly: &Assembly) {

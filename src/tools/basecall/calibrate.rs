@@ -8,8 +8,8 @@ use rayon::prelude::*;
 use super::lanes::{Four, LANES, Lanes, ONE, ZERO, dot, lane_of, times};
 use super::plan::{Plan, Signal};
 use super::trellis::Trellis;
-use crate::model::intensity::NORMAL_FREEDOM;
-use crate::prob::{Rng, logistic, stream};
+use crate::intensity::model::NORMAL_FREEDOM;
+use crate::stats::{Rng, logistic, stream};
 
 /// At an error rate of 0.3%, so many bases give a quality to about a half.
 const BASES: usize = 200_000;

@@ -11,10 +11,10 @@ use super::lanes::{Four, LANES, lane_of, times};
 use super::plan::{Plan, Signal, Windows};
 use super::trellis::Trellis;
 use super::{Params, calibrate};
-use crate::model::intensity::ReadModel;
-use crate::model::tile::{ReadStructure, Role, Segment, Tile};
-use crate::prob::hash_numbers;
+use crate::intensity::model::ReadModel;
+use crate::intensity::tile::{ReadStructure, Role, Segment, Tile};
 use crate::seq::letter;
+use crate::stats::hash_numbers;
 
 /// The numbers of particles beyond which Table 2.1 gains nothing.
 const PLAIN_PARTICLES: usize = 800;

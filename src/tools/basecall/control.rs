@@ -6,11 +6,10 @@ use serde::Serialize;
 
 use super::Called;
 use crate::error::{Error, Result};
-use crate::model::tile::{MAX_CYCLES, Role};
-use crate::prob::Phred;
+use crate::intensity::tile::{MAX_CYCLES, Role};
 use crate::seq::{decode, encode, reverse_complement};
+use crate::stats::{Phred, ratio, rounded};
 use crate::stream::Genome;
-use crate::tools::{ratio, rounded};
 
 /// Every word is indexed. Controls are phages, or at most bacteria.
 const MAX_BASES: usize = 10_000_000;

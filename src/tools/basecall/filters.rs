@@ -7,7 +7,7 @@ use super::lanes::lane_of;
 use super::learn::Draw;
 use super::plan::{Plan, Signal};
 use crate::infer::{Model, ParticleFilter};
-use crate::prob::{Rng, pick, stream};
+use crate::stats::{Rng, pick, stream};
 
 /// Of the log of a cluster's first brightness, about the estimate from its channels' sums.
 pub const START_SPREAD: f64 = 0.1;
@@ -178,8 +178,9 @@ mod tests {
     use super::super::plan::Windows;
     use super::super::trellis::Trellis;
     use super::*;
-    use crate::model::intensity::{ReadModel, testing::planted};
-    use crate::model::tile::{Plane, Tile};
+    use crate::intensity::model::ReadModel;
+    use crate::intensity::model::testing::planted;
+    use crate::intensity::tile::{Plane, Tile};
 
     const SEEN: [[f32; 4]; 5] =
         [[0.6, 0.8, 0.1, 0.0], [0.1, 0.1, 0.5, 0.7], [0.5, 0.5, 0.4, 0.3], [0.6, 0.9, 0.0, 0.1], [0.0, 0.2, 0.4, 0.8]];

@@ -5,7 +5,7 @@ use rand_distr::StandardNormal;
 
 use super::filters::{Observed, density};
 use super::learn::Draw;
-use crate::prob::{Rng, pick};
+use crate::stats::{Rng, pick};
 
 /// From each cycle's brightest base, a chain needs a few sweeps to undo the phasing.
 const SWEEPS: usize = 20;
@@ -30,7 +30,7 @@ pub fn draw(observed: &Observed, brightness: Vec<f32>, rng: &mut Rng) -> Draw {
     let brightest = |(step, values): (&super::plan::Step, &Option<[f32; 4]>)| {
         let unmixed =
             step.unmixing.map(|row| row.iter().zip(values.unwrap_or_default()).map(|it| f64::from(it.0 * it.1)).sum());
-        crate::prob::argmax(&unmixed, 0) as u8
+        crate::stats::argmax(&unmixed, 0) as u8
     };
     let mut draw =
         Draw { bases: steps.iter().zip(&observed.values).map(brightest).collect(), brightness, background: [0.0; 4] };
@@ -39,7 +39,7 @@ pub fn draw(observed: &Observed, brightness: Vec<f32>, rng: &mut Rng) -> Draw {
             draw.bases[own] = letter;
             showing[own].iter().map(|&cycle| density_at(observed, &draw, cycle).ln()).sum()
         });
-        draw.bases[own] = pick(crate::prob::normalize_logs(logs).into_iter(), rng) as u8;
+        draw.bases[own] = pick(crate::stats::normalize_logs(logs).into_iter(), rng) as u8;
 
         let log_chance = |draw: &Draw| {
             let near = &draw.brightness[own.saturating_sub(1)..steps.len().min(own + 2)];

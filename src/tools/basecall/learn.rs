@@ -14,8 +14,8 @@ use super::plan::{Cluster, Plan, Windows};
 use super::start::{self, EARLY_CYCLES};
 use super::trellis::Trellis;
 use super::{gibbs, maximize};
-use crate::model::intensity::ReadModel;
-use crate::prob::{hash_numbers, stream};
+use crate::intensity::model::ReadModel;
+use crate::stats::{hash_numbers, stream};
 
 /// With so many clusters, the errors of a cycle's 30 parameters add under 1% to its noise.
 pub const SAMPLE: usize = 3072;

@@ -6,7 +6,7 @@ use nalgebra::{Matrix3, Matrix4, SMatrix, Vector3};
 
 use super::moments::{BY_PHASING, BY_PREPHASING, LAST, MIX, Moments, OFFSET, SEEN, TERMS};
 use super::start::{is_sound, scale_of};
-use crate::model::intensity::{Cycle, MAX_PHASING, ReadModel};
+use crate::intensity::model::{Cycle, MAX_PHASING, ReadModel};
 
 /// A cycle's neighbours count as so many clusters of its own. Noise and residue change more slowly than crosstalk,
 /// and are harder to measure.

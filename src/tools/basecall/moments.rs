@@ -7,8 +7,8 @@ use super::learn::Draw;
 use super::plan::Cluster;
 use super::residuals::{Residual, background_spread, factors, flicker, scale, shape, weight};
 use super::start::seen;
-use crate::model::intensity::{Cycle, ReadModel, Shares};
-use crate::vector::vectorised;
+use crate::intensity::model::{Cycle, ReadModel, Shares};
+use crate::simd::vectorised;
 
 /// Where each term stands in a row. All are per unit of brightness.
 pub const MIX: usize = 0;

@@ -5,8 +5,8 @@ use std::ops::Range;
 use nalgebra::{Matrix4, Vector4};
 
 use super::lanes::{Four, LANES, Lanes, ZERO, times};
-use crate::model::intensity::{ReadModel, Shares};
-use crate::model::tile::Tile;
+use crate::intensity::model::{ReadModel, Shares};
+use crate::intensity::tile::Tile;
 
 /// The bases beyond a cycle's window may add this share to its noise. Later passes know them, and take most of it away.
 const MAX_BLUR: f64 = 0.1;

@@ -4,8 +4,8 @@ use nalgebra::Vector4;
 use rayon::prelude::*;
 
 use super::brightness::prior_cycles;
-use crate::model::intensity::{FREEDOMS, ReadModel};
-use crate::prob::median;
+use crate::intensity::model::{FREEDOMS, ReadModel};
+use crate::stats::median;
 
 /// The flicker shows in how much more the brightness differs over so many cycles than over one.
 const LAG: usize = 9;

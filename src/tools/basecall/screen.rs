@@ -1,8 +1,8 @@
 //! Finds the cycles whose images failed. A model fitted to those would call them wrongly, and be sure of it.
 
 use super::start::seen;
-use crate::model::tile::{Plane, Tile};
-use crate::prob::median;
+use crate::intensity::tile::{Plane, Tile};
+use crate::stats::median;
 
 /// A cycle is judged by about so many clusters.
 const USUAL_CLUSTERS: usize = 500;

@@ -5,8 +5,8 @@ use std::ops::Range;
 use nalgebra::{Matrix4, Vector4};
 
 use super::plan::Cluster;
-use crate::model::intensity::{Cycle, FREEDOMS, ReadModel};
-use crate::prob::median;
+use crate::intensity::model::{Cycle, FREEDOMS, ReadModel};
+use crate::stats::median;
 
 /// Phasing is still slight in so many cycles.
 pub const EARLY_CYCLES: usize = 16;

@@ -6,10 +6,10 @@ use serde::Serialize;
 
 use super::control::Report;
 use super::{Called, Fit, Method, Params};
-use crate::model::intensity::{ReadModel, TileModel};
-use crate::model::tile::{ReadStructure, Segment};
-use crate::prob::{Phred, median};
-use crate::tools::{Verdict, ratio, rounded};
+use crate::intensity::model::{ReadModel, TileModel};
+use crate::intensity::tile::{ReadStructure, Segment};
+use crate::stats::{Phred, median, ratio, rounded};
+use crate::tools::Verdict;
 
 /// On a good tile, most clusters pass the purity filter.
 const MIN_PURE_SHARE: f64 = 0.3;

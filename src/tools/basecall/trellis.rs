@@ -8,8 +8,8 @@ use rand::RngExt;
 use super::brightness::Traits;
 use super::lanes::{Four, Lanes, ONE, ZERO, dot, plus, scaled_less, times};
 use super::plan::{Plan, Signal, WIDEST};
-use crate::prob::{Rng, pick};
-use crate::vector::vectorised;
+use crate::simd::vectorised;
+use crate::stats::{Rng, pick};
 
 /// No choice is ruled out further than this by one cycle. Products of three stay normal numbers.
 const FLOOR: f32 = 1e-9;

@@ -7,9 +7,9 @@ use super::confirm::confirmed;
 use super::repeats::Repeats;
 use super::spans::{NEAR, Spans, overlap, widened};
 use super::suspect::{Fate, Grounds, Signal, Suspect, cut_within};
-use super::weigh::{MIN_AGAINST, Scales, beside};
-use crate::resolve::depth_steps::{BINS_PER_READ, segments};
+use super::test_breakpoint::{MIN_AGAINST, Scales, beside};
 use crate::scaffold::{MAX_FALSE_END, Profile};
+use crate::stats::depth_steps::{BINS_PER_READ, segments};
 
 /// Where other reads join a contig and leave it again, what lies between is a repeat if it is no longer than this.
 const MAX_COLLAPSED: usize = 100_000;

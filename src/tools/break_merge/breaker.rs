@@ -9,13 +9,13 @@ use super::audit::Audit;
 use super::repeats;
 use super::spans::{Spans, overlap, spans, widened};
 use super::suspect::Suspect;
-use super::weigh::Scales;
-use crate::align::Placing;
-use crate::edit::merge_ranges;
+use super::test_breakpoint::Scales;
+use crate::align::Mapping;
 use crate::error::Result;
-use crate::resolve::depth_steps::dispersion;
 use crate::scaffold::{Draft, FLANK_READ_LENGTHS, Profile, gaps};
 use crate::seq::Lengths;
+use crate::seq::edit::merge_ranges;
+use crate::stats::depth_steps::dispersion;
 
 pub struct Findings {
     /// In the contigs' order.
@@ -26,7 +26,7 @@ pub struct Findings {
 }
 
 /// `level` is that of the C-test.
-pub fn audit(draft: &Draft, placings: Vec<Placing>, read_lengths: &Lengths, level: f64) -> Result<Findings> {
+pub fn audit(draft: &Draft, placings: Vec<Mapping>, read_lengths: &Lengths, level: f64) -> Result<Findings> {
     let contigs = &draft.sources;
     let (gaps, n50) = (Vec::from_iter(contigs.iter().map(|bases| gaps(bases))), read_lengths.n50());
     let (spans, repeats) = (spans(placings, &gaps), repeats::find(contigs)?);

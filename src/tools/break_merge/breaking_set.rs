@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::graph::Oriented;
-use crate::resolve::Tile;
+use crate::assembly::graph::Oriented;
+use crate::assembly::repeats::Tile;
 
 /// The choices for more repeats that share cuts are made one by one.
 const MAX_EXHAUSTED: usize = 12;

@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::spans::{NEAR, Span, Spans, widened};
-use crate::prob::poisson_tail;
 use crate::scaffold::{MAX_FALSE_END, MIN_FLANK};
+use crate::stats::poisson_cdf;
 
 /// Reads that leave at one border do so this close together.
 const SAME_BORDER: usize = 150;
@@ -33,7 +33,7 @@ pub fn clusters(spans: &Spans, length: usize) -> Vec<Cluster> {
             (SAME_BORDER * borders.len()) as f64 / spans.all.iter().map(|it| it.range.len() as f64).sum::<f64>();
         let are_many = |clipped: usize, all: usize| {
             clipped as f64 >= MIN_CLIPPED_SHARE * all as f64
-                || 1.0 - poisson_tail(clipped - 1, by_chance * all as f64) < MAX_CHANCE
+                || 1.0 - poisson_cdf(clipped - 1, by_chance * all as f64) < MAX_CHANCE
         };
         let from = |first: usize| &borders[first..borders.partition_point(|&it| it <= borders[first] + SAME_BORDER)];
         let mut windows = Vec::from_iter((0..borders.len()).map(from).filter(|own| own.len() >= MIN_CLIPPED_READS));

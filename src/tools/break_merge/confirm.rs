@@ -11,7 +11,7 @@ pub fn confirmed(segments: usize, level: f64, chance: impl Fn([Range<usize>; 2])
     let test = |borders: &[usize]| chance([borders[0]..borders[1], borders[1]..borders[2]]);
     let mut chances = Vec::from_iter(borders.windows(3).map(test));
     loop {
-        let weakest = crate::prob::argmax(&chances, 0);
+        let weakest = crate::stats::argmax(&chances, 0);
         if chances.get(weakest).is_none_or(|&chance| chance < level) {
             return borders.windows(3).map(|it| it[1] - 1).collect();
         }
@@ -29,8 +29,8 @@ mod tests {
     use rand_distr::Poisson;
 
     use super::*;
-    use crate::prob::c_test;
     use crate::seq::testing::rng;
+    use crate::stats::c_test;
 
     /// Section 5.5: Poisson counts of 20 or 50, which change at one junction in ten. Pooled counts give more power,
     /// so they can afford a stricter level.

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use super::Params;
 use super::suspect::{Fate, Grounds, Signal, Suspect};
-use crate::assembler::{Approach, Plan};
+use crate::assembly::long::{Approach, Plan};
+use crate::assembly::repeats::{Resolution, Rules};
 use crate::error::Result;
-use crate::resolve::{Resolution, Rules};
-use crate::scaffold::{Action, Depths, Draft, Joiner, Piece, Profile, Standstill, Terms};
+use crate::scaffold::{Action, Depths, Draft, JoinParams, Joiner, Piece, Profile, Standstill};
 use crate::stream::{Genome, ReadIndex};
 
 /// The C-test's, for a join. A join that is wrongly declined costs little.
@@ -63,7 +63,7 @@ pub fn broken(contigs: &Genome, suspects: &[Suspect]) -> Result<Draft> {
 impl Merger<'_> {
     /// Starts again without the needless cuts, until there are none. So they leave no trace.
     pub fn merge(&self, suspects: &mut [Suspect]) -> Result<Merged> {
-        let terms = Terms {
+        let terms = JoinParams {
             min_reads: self.params.min_reads,
             confidence: Some(JOIN_CONFIDENCE),
             depths: Depths::Profiled(self.profile),

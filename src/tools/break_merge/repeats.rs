@@ -7,11 +7,11 @@ use rayon::prelude::*;
 use super::breaking_set::breaking_set;
 use super::spans::{NEAR, widened};
 use crate::align::Aligner;
-use crate::edit::merge_ranges;
+use crate::assembly::repeats::{SelfAlignment, collapse, find_copies};
 use crate::error::Result;
-use crate::map::{Placer, Seeding};
-use crate::resolve::{Copy, collapse, find_copies};
+use crate::map::{SeedMapper, Seeding};
 use crate::scaffold::{MAX_FALSE_END, MIN_FLANK, MIN_OVERHANG};
+use crate::seq::edit::merge_ranges;
 use crate::seq::strand;
 
 const SEEDING: Seeding = Seeding { length: 19, spacing: 16, scale: 1.0 };
@@ -45,7 +45,7 @@ pub struct Repeats {
     pub palindromes: Vec<Palindrome>,
 }
 
-fn palindrome(copy: &Copy, length: usize) -> Option<Palindrome> {
+fn palindrome(copy: &SelfAlignment, length: usize) -> Option<Palindrome> {
     let (first, second) = (copy.chain.on_target(), copy.chain.on_given(length));
     if copy.chain.target != copy.draft || !copy.chain.is_reverse || second.start > first.end + MAX_SPACER {
         return None;
@@ -56,7 +56,7 @@ fn palindrome(copy: &Copy, length: usize) -> Option<Palindrome> {
     Some(Palindrome { spare: spare.into_iter().find(|it| it.0 <= MIN_OVERHANG).map(|it| it.1), centre })
 }
 
-fn is_alike(copy: &Copy, contigs: &[Vec<u8>]) -> bool {
+fn is_alike(copy: &SelfAlignment, contigs: &[Vec<u8>]) -> bool {
     let (bases, chain) = (&contigs[copy.draft], &copy.chain);
     let own = strand(&bases[chain.on_given(bases.len())], chain.is_reverse);
     let edits =
@@ -67,11 +67,11 @@ fn is_alike(copy: &Copy, contigs: &[Vec<u8>]) -> bool {
 /// By contig.
 pub fn find(contigs: &[Vec<u8>]) -> Result<Vec<Repeats>> {
     let (mut all, copies) =
-        (vec![Repeats::default(); contigs.len()], find_copies(&Placer::new(contigs, SEEDING)?, Some(MIN_REPEAT)));
+        (vec![Repeats::default(); contigs.len()], find_copies(&SeedMapper::new(contigs, SEEDING)?, Some(MIN_REPEAT)));
     for copy in copies.iter().filter(|copy| copy.range.len() >= MIN_REPEAT / 2) {
         all[copy.draft].palindromes.extend(palindrome(copy, contigs[copy.draft].len()));
     }
-    let copies: Vec<Copy> = copies.into_par_iter().filter(|copy| is_alike(copy, contigs)).collect();
+    let copies: Vec<SelfAlignment> = copies.into_par_iter().filter(|copy| is_alike(copy, contigs)).collect();
     for copy in &copies {
         let own = [(copy.draft, copy.range.clone()), (copy.chain.target, copy.chain.on_target())];
         for ((contig, range), (other, theirs)) in [(&own[0], &own[1]), (&own[1], &own[0])] {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use crate::align::{MAX_INDEL, Placing};
+use crate::align::{MAX_INDEL, Mapping};
 use crate::scaffold::{MAX_FALSE_END, MIN_FLANK, MIN_OVERHANG};
 use crate::seq::mirrored;
 
@@ -42,7 +42,7 @@ pub fn widened(range: &Range<usize>, bases: usize) -> Range<usize> {
 }
 
 /// Whether a read takes up its contig again where it should. `all` are its placings, and `gaps` the contig's runs of `N`.
-fn goes_on(last: &Placing, next: &Placing, all: &[Placing], gaps: &[Range<usize>]) -> bool {
+fn goes_on(last: &Mapping, next: &Mapping, all: &[Mapping], gaps: &[Range<usize>]) -> bool {
     let is_ahead = next.on_read.end > last.on_read.end && next.on_contig.end > last.on_contig.end;
     if (last.contig, last.is_reverse) != (next.contig, next.is_reverse) || !is_ahead {
         return false;
@@ -51,7 +51,7 @@ fn goes_on(last: &Placing, next: &Placing, all: &[Placing], gaps: &[Range<usize>
     let is_gap = |gap: &Range<usize>| gap.start.abs_diff(skipped.start).max(gap.end.abs_diff(skipped.end)) <= NEAR;
     let drift = (skipped.end + passed.start).abs_diff(skipped.start + passed.end);
     // What lies between is then an inversion, or belongs somewhere else.
-    let lies_between = |other: &Placing| {
+    let lies_between = |other: &Mapping| {
         let own = other.on_read.clone();
         let own = if other.is_reverse == last.is_reverse { own } else { mirrored(own, other.read_length) };
         (own.start.max(passed.start)..own.end.min(passed.end)).len() > MAX_INDEL.max(passed.len()) / 2
@@ -61,7 +61,7 @@ fn goes_on(last: &Placing, next: &Placing, all: &[Placing], gaps: &[Range<usize>
 }
 
 /// By contig. `gaps` are each one's runs of `N`.
-pub fn spans(mut placings: Vec<Placing>, gaps: &[Vec<Range<usize>>]) -> Vec<Spans> {
+pub fn spans(mut placings: Vec<Mapping>, gaps: &[Vec<Range<usize>>]) -> Vec<Spans> {
     let mut spans = Vec::from_iter(gaps.iter().map(|_| Spans::default()));
     placings.retain(|it| !it.on_contig.is_empty());
     placings.sort_unstable_by_key(|it| {
@@ -70,9 +70,9 @@ pub fn spans(mut placings: Vec<Placing>, gaps: &[Vec<Range<usize>>]) -> Vec<Span
     // Far more are reads that share a name, and looking between them all would take too long.
     const MAX_PLACINGS: usize = 200;
     for all in placings.chunk_by(|a, b| a.read == b.read).flat_map(|all| all.chunks(MAX_PLACINGS)) {
-        let mut own = Vec::<Placing>::new();
+        let mut own = Vec::<Mapping>::new();
         for next in all {
-            let follows = |last: &&mut Placing| {
+            let follows = |last: &&mut Mapping| {
                 last.read_length == next.read_length && goes_on(last, next, all, &gaps[last.contig])
             };
             match own.iter_mut().rev().find(follows) {
@@ -80,7 +80,7 @@ pub fn spans(mut placings: Vec<Placing>, gaps: &[Vec<Range<usize>>]) -> Vec<Span
                 None => own.push(next.clone()),
             }
         }
-        for Placing { read, read_length, on_read, contig, on_contig: range, .. } in own {
+        for Mapping { read, read_length, on_read, contig, on_contig: range, .. } in own {
             let is_clipped = [on_read.start, read_length - on_read.end].map(|bases| bases >= MIN_OVERHANG);
             spans[contig].longest = spans[contig].longest.max(range.len());
             spans[contig].all.push(Span { read, range, is_clipped });
@@ -131,8 +131,9 @@ impl Spans {
     /// The places between two reads that no read spans.
     pub fn unspanned(&self) -> Vec<Range<usize>> {
         let long = self.all.iter().filter(|span| span.range.len() > 2 * MIN_FLANK);
-        let spanned =
-            crate::edit::merge_ranges(long.map(|it| it.range.start + MIN_FLANK..it.range.end - MIN_FLANK).collect());
+        let spanned = crate::seq::edit::merge_ranges(
+            long.map(|it| it.range.start + MIN_FLANK..it.range.end - MIN_FLANK).collect(),
+        );
         let between = |pair: &[Range<usize>]| {
             let middle = pair[0].end.midpoint(pair[1].start);
             (pair[0].end + MIN_FLANK).min(middle)..(pair[1].start - MIN_FLANK).max(middle)

@@ -5,10 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::suspect::{Fate, Grounds, Signal, Suspect};
-use crate::resolve::Resolution;
+use crate::assembly::repeats::Resolution;
 use crate::scaffold::Account;
+use crate::stats::rounded;
 use crate::stream::Genome;
-use crate::tools::{Verdict, rounded};
+use crate::tools::Verdict;
 
 /// Below this depth, many false joins have too few reads against them to be cut.
 const MIN_DEPTH: f64 = 5.0;

@@ -5,8 +5,8 @@ use std::ops::Range;
 use serde::Serialize;
 
 use crate::polish::{Amplicon, Stretch};
+use crate::stats::ratio;
 use crate::stream::Genome;
-use crate::tools::ratio;
 
 #[derive(Debug, Serialize)]
 pub struct AmpliconDepth {

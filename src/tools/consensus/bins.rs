@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::polish::{Masking, Stretch};
-use crate::tools::ratio;
+use crate::stats::ratio;
 
 /// About two pixels each, on a page.
 const MAX_BINS: usize = 500;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::Serialize;
 
-use crate::resolve::{Gap, Outcome, Signal};
+use super::gaps::{Gap, GapOutcome, Signal};
 use crate::stream::Genome;
 
 /// A gap as the user sees it: on the reference, counted as in BED.
@@ -19,7 +19,7 @@ pub struct GapReport {
     pub start: usize,
     pub end: usize,
     pub signal: Signal,
-    pub outcome: Outcome,
+    pub outcome: GapOutcome,
     /// Bases that the walks brought in, before polishing.
     pub new_bases: usize,
     pub support: u32,

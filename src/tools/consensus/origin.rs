@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use crate::align::Alignment;
-use crate::edit::Edit;
 use crate::error::Result;
 use crate::map::{self, ReadType};
 use crate::polish::{self, Amplicon, Evidence, Model, Stretch};
+use crate::seq::edit::Edit;
 use crate::stream::{Genome, Spool};
 
 /// How far from the origin a mapper's results suffer from it: the length of an insert.

@@ -5,8 +5,8 @@ use rayon::prelude::*;
 use super::render::{Piece, Uncovered};
 use super::rounds::Progress;
 use crate::align::diff;
-use crate::edit::{Edit, Lift, compose, join_touching};
 use crate::polish::{Evidence, Masking, Position, Stretch};
+use crate::seq::edit::{Edit, Lift, compose, join_touching};
 use crate::seq::{UNKNOWN, encode};
 
 pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Progress, uncovered: Uncovered) -> Piece {
@@ -51,7 +51,7 @@ pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Pr
     let unseen = Position {
         letter: b'N',
         masking: Masking::NoReads,
-        quality: crate::prob::Phred(0),
+        quality: crate::stats::Phred(0),
         depth: 0,
         agreeing: [0; 2],
         is_mixed: false,

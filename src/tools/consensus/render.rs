@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::polish::{Masking, Position, Stretch};
-use crate::prob::Phred;
 use crate::seq::letter;
+use crate::stats::Phred;
 
 /// What stands where the reads support no base.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -3,16 +3,16 @@
 use std::ops::Range;
 
 use super::gap_reports::{GapReport, record_gaps};
+use super::gaps::{Draft, Gap, GapOutcome, close_gaps, excess_depth, is_in_excess};
 use super::origin::Origins;
 use super::{DISTANT, Params, Rounds, zones};
 use crate::align::Alignment;
-use crate::edit::{Edit, Lift, apply, apply_to_letters, compose, merge_ranges};
 use crate::error::Result;
 use crate::map::{self, ReadType};
 use crate::polish::{self, Amplicon, Evidence, Masking, Model, ReadCounts, Stretch};
-use crate::prob::Phred;
-use crate::resolve::{self, Draft, Gap, Outcome};
+use crate::seq::edit::{Edit, Lift, apply, apply_to_letters, compose, merge_ranges};
 use crate::seq::encode;
+use crate::stats::Phred;
 use crate::stream::{Genome, Sink, Spool};
 
 /// Each round reaches about a read's length further into a diverged stretch; what is left then is for gap closing.
@@ -25,7 +25,7 @@ const MAX_GAP_ROUNDS: usize = 4;
 const KEPT_AROUND_ZONES: usize = 500;
 
 /// The reads on the genome that they were last mapped to.
-pub struct Mapping {
+pub struct ReadSource {
     pub records: Spool<Alignment>,
     pub read_type: ReadType,
     pub model: Model,
@@ -33,7 +33,7 @@ pub struct Mapping {
     pub params: polish::Params,
 }
 
-impl Mapping {
+impl ReadSource {
     /// One pass of polishing, across the origins of circles too.
     pub fn call(&self, genome: &Genome, circular: &[bool], sink: &mut dyn Sink<Stretch>) -> Result<ReadCounts> {
         let origins = Origins::call(genome, &self.records, circular, self.read_type, &self.model, &self.params)?;
@@ -77,7 +77,7 @@ impl Progress {
         let start = |zone: &Range<usize>| if zone.start == 0 { 0 } else { lift.forward(zone.start) };
         self.zones = zones.iter().map(|zone| start(zone)..lift.forward(zone.end)).collect();
         self.calls.minor.retain(|edit| !zones::touches(&self.zones, &edit.range(), 0));
-        let extended = gaps.iter().filter(|gap| gap.outcome != Outcome::Closed && !gap.edits.is_empty());
+        let extended = gaps.iter().filter(|gap| gap.outcome != GapOutcome::Closed && !gap.edits.is_empty());
         let extended = extended
             .map(|gap| after_closing.forward(gap.range.start.saturating_sub(1))..after_closing.forward(gap.range.end));
         self.exhausted = self.exhausted.iter().map(|gap| lift.range(gap)).chain(extended).collect();
@@ -105,7 +105,7 @@ pub struct Converged {
 
 pub fn converge(
     reference: &Genome,
-    mapping: &mut Mapping,
+    mapping: &mut ReadSource,
     circular: &[bool],
     rounds: Rounds,
     params: &Params,
@@ -137,7 +137,7 @@ pub fn converge(
             .collect();
         let mut found = Vec::new();
         if params.close_gaps && round <= limit.min(MAX_GAP_ROUNDS) {
-            found = resolve::close_gaps(&drafts, &mapping.records, mapping.read_type)?;
+            found = close_gaps(&drafts, &mapping.records, mapping.read_type)?;
             let aligned = |contig: usize, position: usize| drafts[contig].lift.backward(position);
             let earlier: Vec<Lift> = contigs.iter().map(|contig| Lift::new(&contig.history)).collect();
             record_gaps(&mut gaps, &found, reference, |contig, position| {
@@ -170,14 +170,14 @@ pub fn converge(
 /// Makes a round's edits, moves the reads that still matter, and returns the edited genome.
 fn advance(
     contigs: &mut [Progress],
-    mapping: &mut Mapping,
+    mapping: &mut ReadSource,
     drafts: &[Draft],
     gaps: &[Gap],
     circular: &[bool],
     params: &Params,
 ) -> Result<Genome> {
     // A new copy of a repeat must get its share of the reads that piled up on the old ones.
-    let excess_depth = if params.close_gaps { resolve::excess_depth(drafts) } else { u32::MAX };
+    let excess_depth = if params.close_gaps { excess_depth(drafts) } else { u32::MAX };
     let (mut genome, mut lifts, mut kept, mut rebuilt) = (Genome::default(), Vec::new(), Vec::new(), Vec::new());
     for (index, (contig, draft)) in contigs.iter_mut().zip(drafts).enumerate() {
         let gaps =
@@ -198,7 +198,7 @@ fn advance(
     let must_move = |read: &Alignment| {
         has_new_sequence
             && (zones::touches(&rebuilt[read.contig as usize], &read.span(), 0)
-                || resolve::is_in_excess(drafts, excess_depth, read))
+                || is_in_excess(drafts, excess_depth, read))
     };
     let records = Spool::of(map::map_again(&genome, &mapping.records, &lifts, mapping.read_type, matters, must_move)?)?;
     follow(mapping, records, &lifts, contigs, &genome, params)?;
@@ -228,7 +228,7 @@ fn draft(
 
 /// Moves everything that is tied to positions over to the edited genome.
 fn follow(
-    mapping: &mut Mapping,
+    mapping: &mut ReadSource,
     records: Spool<Alignment>,
     lifts: &[Lift],
     contigs: &[Progress],

@@ -4,11 +4,11 @@ use serde::Serialize;
 
 use super::amplicons::{AmpliconDepth, AmpliconDepths};
 use super::bins::{Bin, Bins};
-use super::{GapReport, Outcome, Params, Piece};
+use super::{Called, GapReport, Params, Piece};
 use crate::map::ReadType;
 use crate::polish::{Masking, ReadCounts};
+use crate::stats::{ratio, rounded};
 use crate::stream::Genome;
-use crate::tools::{ratio, rounded};
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Figures {
@@ -124,8 +124,8 @@ impl<'a> Totals<'a> {
         self.total.add(piece);
     }
 
-    pub(super) fn summarize(mut self, params: &Params, outcome: Outcome) -> Summary {
-        let Outcome { model, counts: reads, read_type, rounds, gaps } = outcome;
+    pub(super) fn summarize(mut self, params: &Params, outcome: Called) -> Summary {
+        let Called { model, counts: reads, read_type, rounds, gaps } = outcome;
         self.total.close();
         self.contigs.iter_mut().for_each(|contig| contig.figures.close());
         let mean_read_length = ratio(reads.bases, reads.used + reads.unmapped);

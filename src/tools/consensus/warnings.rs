@@ -1,8 +1,8 @@
 //! What the user should be told about a run.
 
+use super::gaps::GapOutcome;
 use super::{DISTANT, Params, Summary};
 use crate::polish::ReadCounts;
-use crate::resolve::Outcome;
 use crate::tools::Verdict;
 
 /// Below these shares, more of the run failed than worked.
@@ -68,7 +68,7 @@ pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
         let more = if count > 10 { " and more" } else { "" };
         verdict.warn("amplicons_dropped", format!("{count} of {all} amplicons are below --min-depth: {names}{more}"));
     }
-    let open = summary.gaps.iter().filter(|gap| gap.outcome != Outcome::Closed).count();
+    let open = summary.gaps.iter().filter(|gap| gap.outcome != GapOutcome::Closed).count();
     if open > 0 {
         verdict.warn(
             "gaps_open",

@@ -3,10 +3,10 @@
 
 use std::ops::Range;
 
-use crate::edit::{Edit, Lift, merge_ranges};
+use super::gaps::Gap;
 use crate::map::ReadType;
 use crate::polish::{Evidence, Masking, Position, Stretch};
-use crate::resolve::Gap;
+use crate::seq::edit::{Edit, Lift, merge_ranges};
 use crate::seq::letter;
 
 /// Mappers begin to clip or lose a read at about this many changed bases in this many.

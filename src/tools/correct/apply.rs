@@ -1,9 +1,9 @@
 //! Makes the changes to a page of reads.
 
 use super::Change;
-use crate::prob::NO_QUALITY;
+use crate::correction::Repair;
 use crate::seq::letter;
-use crate::spectrum::Repair;
+use crate::stats::NO_QUALITY;
 use crate::stream::{Page, StoredRead};
 
 /// A page as it came, and its changes in order.

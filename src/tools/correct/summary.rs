@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::thesis::Settings;
+use super::suffix_array::Settings;
 use super::{Change, Kind};
-use crate::spectrum::{Calibration, Spectrum};
+use crate::correction::Calibration;
+use crate::kmer::Spectrum;
 use crate::stream::{Mate, Page};
 
 /// Later cycles, which only long reads have, are counted with this one.

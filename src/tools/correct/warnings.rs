@@ -1,8 +1,9 @@
 //! Why a run could correct little or nothing.
 
 use super::{Method, Params, Summary};
+use crate::correction::SHORTEST_CONTEXTS;
+use crate::kmer::Survey;
 use crate::map::ReadType;
-use crate::spectrum::{SHORTEST_CONTEXTS, Survey};
 use crate::tools::Verdict;
 
 /// Long reads with more errors than this err mostly by indels that all reads share, which no vote removes.

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::edit::{Edit, apply};
 use crate::scaffold::{Draft, Scaffold, ranges};
+use crate::seq::edit::{Edit, apply};
 
 pub struct Fill {
     pub range: Range<usize>,

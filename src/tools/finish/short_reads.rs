@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
+use super::copy_from_paralog;
 use super::fills::{Fill, edit_fills, fills};
-use super::loans;
 use crate::align::Alignment;
-use crate::edit::{Edit, Lift};
 use crate::error::Result;
 use crate::map::{ReadType, map_again, map_sorted};
 use crate::polish::{self, Masking, Stretch};
 use crate::scaffold::Draft;
+use crate::seq::edit::{Edit, Lift};
 use crate::seq::{Read, Template, decode};
 use crate::stream::{Genome, Mate, ReadStore, Source, Spool};
 
@@ -123,12 +123,13 @@ fn is_near(fills: &[Vec<Fill>], record: &Alignment) -> bool {
 
 /// Polishing makes no edit where there are no reads, so these overlap none of its own. Returns their number.
 fn add_loans(draft: &Draft, fills: &[Vec<Fill>], calls: &mut [Calls]) -> Result<usize> {
-    let holes = Vec::from_iter((0..fills.len()).flat_map(|it| loans::holes(it, &fills[it], &calls[it].unread)));
+    let holes =
+        Vec::from_iter((0..fills.len()).flat_map(|it| copy_from_paralog::holes(it, &fills[it], &calls[it].unread)));
     if holes.is_empty() {
         return Ok(0);
     }
     let mut count = 0;
-    for (hole, edits) in holes.iter().zip(loans::borrow(draft.spell_all(), &holes)?) {
+    for (hole, edits) in holes.iter().zip(copy_from_paralog::borrow(draft.spell_all(), &holes)?) {
         count += edits.len();
         calls[hole.scaffold].edits.extend(edits);
     }

@@ -3,11 +3,12 @@
 use serde::Serialize;
 
 use super::abundance::DepthSource;
-use crate::resolve::Resolution;
+use crate::assembly::repeats::Resolution;
 use crate::scaffold::{Account, Action, Outcome};
 use crate::seq::Lengths;
+use crate::stats::rounded;
 use crate::stream::Genome;
-use crate::tools::{Verdict, rounded};
+use crate::tools::Verdict;
 
 #[derive(Default, Serialize)]
 pub struct Summary {

@@ -5,12 +5,12 @@ use rayon::prelude::*;
 use super::likelihood::{Filter, quick};
 use super::sampler::evenly_spaced;
 use super::{Diagnostics, Problem};
-use crate::infer::{Draws, Prior};
-use crate::model::lanes::{LANES, Lanes};
-use crate::model::network::Dynamics;
-use crate::model::series::Series;
-use crate::prob::{correlation, median, moments, quantile, stream};
-use crate::tools::{Verdict, rounded};
+use crate::infer::smc::{Draws, Prior};
+use crate::network::Dynamics;
+use crate::network::series::Series;
+use crate::simd::{LANES, Lanes};
+use crate::stats::{correlation, median, moments, quantile, rounded, stream};
+use crate::tools::Verdict;
 
 /// With fewer effective samples, the ends of an interval err by more than a fifth of a deviation.
 const MIN_WORTH: f64 = 200.0;

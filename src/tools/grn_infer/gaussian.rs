@@ -1,14 +1,13 @@
 //! The linear noise approximation: a Kalman filter whose mean follows the rate equations. Each lane has its own
 //! parameters and its own steps.
 
-use crate::model::formula::Evaluator;
-use crate::model::kinetics::{Local, abandon, adopt, alive};
-use crate::model::lanes::{Lanes, add_scaled};
-use crate::model::network::{Clock, Sensors, System};
-use crate::model::noise::log_gaussian;
-use crate::model::series::{Reading, Visit};
-use crate::model::square::Square;
-use crate::vector::vectorised;
+use crate::network::formula::Evaluator;
+use crate::network::kinetics::{Local, abandon, adopt, alive};
+use crate::network::lane_matrix::Square;
+use crate::network::noise::log_gaussian;
+use crate::network::series::{Reading, Visit};
+use crate::network::{Clock, Sensors, System};
+use crate::simd::{Lanes, add_scaled, vectorised};
 
 /// A step's error in an amount, in that amount's deviations. The exact filter corrects what is left.
 const TOLERANCE: f64 = 0.03;

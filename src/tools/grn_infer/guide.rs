@@ -3,14 +3,13 @@
 
 use super::gaussian::{Event, Kalman, even_step};
 use super::information::{Information, Section};
-use crate::model::formula::Evaluator;
-use crate::model::kinetics::langevin::{MIN_KICKS, PACE};
-use crate::model::kinetics::{Local, along, fire};
-use crate::model::lanes::{LANES, Lanes, add_scaled};
-use crate::model::network::{Dynamics, Sensors, System};
-use crate::model::series::Series;
-use crate::model::square::Square;
-use crate::vector::vectorised;
+use crate::network::formula::Evaluator;
+use crate::network::kinetics::langevin::{MIN_KICKS, PACE};
+use crate::network::kinetics::{Local, along, fire};
+use crate::network::lane_matrix::Square;
+use crate::network::series::Series;
+use crate::network::{Dynamics, Sensors, System};
+use crate::simd::{LANES, Lanes, add_scaled, vectorised};
 
 /// A smoothed amount near zero stands for paths of which some have a molecule, so its reactions stay open.
 const LEAST_AMOUNT: f64 = 0.25;

@@ -1,10 +1,10 @@
 //! What the readings to come say about a state, as a parabola: their log chance is `slope x - x curvature x / 2`.
 
-use crate::model::kinetics::along;
-use crate::model::lanes::{Lanes, add_scaled};
-use crate::model::network::{Changes, Sensors};
-use crate::model::series::Reading;
-use crate::model::square::Square;
+use crate::network::kinetics::along;
+use crate::network::lane_matrix::Square;
+use crate::network::series::Reading;
+use crate::network::{Changes, Sensors};
+use crate::simd::{Lanes, add_scaled};
 
 pub struct Information {
     pub slope: Vec<Lanes>,

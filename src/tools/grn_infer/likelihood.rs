@@ -1,15 +1,15 @@
 //! The likelihood of up to `LANES` places at once: a quick one for the search, and an estimate of the exact one.
 
 use super::Problem;
-use super::cloud::Cloud;
 use super::gaussian::Kalman;
 use super::guide::guides;
-use crate::infer::Logs;
-use crate::model::kinetics::ode::{Solver, TOLERANCE};
-use crate::model::lanes::Lanes;
-use crate::model::network::{Dynamics, Sensors};
-use crate::model::series::Series;
-use crate::prob::{Rng, stream};
+use super::particle_filter::Cloud;
+use crate::infer::smc::Logs;
+use crate::network::kinetics::ode::{Solver, TOLERANCE};
+use crate::network::series::Series;
+use crate::network::{Dynamics, Sensors};
+use crate::simd::Lanes;
+use crate::stats::{Rng, stream};
 
 /// Between two visits. Fifty cycles of an oscillator fit into these.
 pub const MAX_ODE_STEPS: usize = 5000;

@@ -5,14 +5,14 @@ use rand::RngExt;
 use super::information::{Information, Section};
 use super::sampler::Impossible;
 use super::{Diagnostics, Params, Problem};
-use crate::infer::{Draws, Gaussian, Model, ParticleFilter, Prior, systematic};
-use crate::model::kinetics::langevin::Langevin;
-use crate::model::kinetics::{Weight, alive};
-use crate::model::lanes::{LANES, Lanes};
-use crate::model::network::{Dynamics, Sensors};
-use crate::model::series::Series;
-use crate::prob::{Rng, stream};
-use crate::vector::vectorised;
+use crate::infer::smc::{Draws, Gaussian, Prior};
+use crate::infer::{Model, ParticleFilter, systematic};
+use crate::network::kinetics::langevin::Langevin;
+use crate::network::kinetics::{Weight, alive};
+use crate::network::series::Series;
+use crate::network::{Dynamics, Sensors};
+use crate::simd::{LANES, Lanes, vectorised};
+use crate::stats::{Rng, stream};
 
 /// The thesis' number for the viral network.
 const DEFAULT_PARTICLES: usize = 20_000;

@@ -1,14 +1,13 @@
 //! A network, its data and its priors, checked against each other and compiled.
 
 use crate::error::{Error, Result};
-use crate::infer::Prior;
-use crate::model::formula::Formula;
-use crate::model::lanes::{LANES, Lanes};
-use crate::model::network::{Dynamics, Experiment, Network, Role, Setup, System};
-use crate::model::noise::Noise;
-use crate::model::series::{Dataset, Series};
-use crate::prob::stream;
-use crate::tools::rounded;
+use crate::infer::smc::Prior;
+use crate::network::formula::Formula;
+use crate::network::noise::Noise;
+use crate::network::series::{Dataset, Series};
+use crate::network::{Dynamics, Experiment, Network, Role, Setup, System};
+use crate::simd::{LANES, Lanes};
+use crate::stats::{rounded, stream};
 
 /// A default prior reaches so many times above and below the model's value: eight decades in all.
 const DEFAULT_REACH: f64 = 1e4;

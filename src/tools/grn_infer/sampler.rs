@@ -5,10 +5,10 @@ use rayon::prelude::*;
 use super::likelihood::Filter;
 use super::search::{search, with_target};
 use super::{Diagnostics, Params};
-use crate::infer::{Draws, Target};
-use crate::model::lanes::LANES;
-use crate::model::network::Dynamics;
-use crate::prob::{effective_size, hash_numbers, weigh_logs};
+use crate::infer::smc::{Draws, Target};
+use crate::network::Dynamics;
+use crate::simd::LANES;
+use crate::stats::{effective_size, hash_numbers, softmax_log_mean};
 
 /// Sweeps of the quick likelihood are nearly free, and those of the filter are not.
 const QUICK_SWEEPS: std::ops::RangeInclusive<usize> = 12..=600;
@@ -83,7 +83,7 @@ fn tune(
     }
     (diagnostics.particles, diagnostics.guided) =
         (filter.groups.iter().max().map(|it| it * LANES), Some(filter.is_guided));
-    diagnostics.log_likelihood_variance = Some(crate::tools::rounded(variance));
+    diagnostics.log_likelihood_variance = Some(crate::stats::rounded(variance));
     Ok(())
 }
 
@@ -97,7 +97,7 @@ fn likelihood_alone(filter: &mut Filter, params: &Params, diagnostics: &mut Diag
         let run = |repeat: usize| filter.estimate(&places, hash_numbers([repeat], params.seed));
         (0..REPEATS).into_par_iter().flat_map_iter(run).map(|it| it.logs[1]).collect()
     };
-    let log_evidence = Some(weigh_logs(&mut logs)).filter(|it| it.is_finite()).ok_or(Impossible(None))?;
+    let log_evidence = Some(softmax_log_mean(&mut logs)).filter(|it| it.is_finite()).ok_or(Impossible(None))?;
     let evidence_error = (1.0 / effective_size(&logs) - 1.0 / logs.len() as f64).max(0.0).sqrt();
     Ok(Draws { places: vec![Vec::new(); super::trajectories::PATHS], log_evidence, evidence_error, ..Draws::default() })
 }

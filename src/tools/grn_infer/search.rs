@@ -2,9 +2,9 @@
 
 use super::Problem;
 use super::likelihood::quick_logs;
-use crate::infer::{Population, Target};
-use crate::model::lanes::LANES;
-use crate::prob::{Rng, stream};
+use crate::infer::smc::{Population, Target};
+use crate::simd::LANES;
+use crate::stats::{Rng, stream};
 
 const MIN_POINTS: usize = 512;
 const POINTS_PER_PARAMETER: usize = 64;

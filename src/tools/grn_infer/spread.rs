@@ -2,8 +2,7 @@
 
 use serde::Serialize;
 
-use crate::prob::{moments, quantile};
-use crate::tools::ratio;
+use crate::stats::{moments, quantile, ratio};
 
 const BINS: usize = 24;
 

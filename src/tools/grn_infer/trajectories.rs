@@ -4,15 +4,15 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::Spread;
-use super::cloud::Cloud;
 use super::guide::guides;
 use super::likelihood::{Filter, MAX_ODE_STEPS};
+use super::particle_filter::Cloud;
 use super::sampler::evenly_spaced;
-use crate::model::kinetics::ode::{Solver, TOLERANCE};
-use crate::model::lanes::{LANES, Lanes};
-use crate::model::network::{Dynamics, Sensors};
-use crate::model::series::{Series, Visit};
-use crate::prob::{Rng, stream};
+use crate::network::kinetics::ode::{Solver, TOLERANCE};
+use crate::network::series::{Series, Visit};
+use crate::network::{Dynamics, Sensors};
+use crate::simd::{LANES, Lanes};
+use crate::stats::{Rng, stream};
 
 /// A band's edge is then good to a sixth of a deviation.
 pub const PATHS: usize = 256;
@@ -96,7 +96,7 @@ pub fn bands(filter: &Filter, places: &[Vec<f64>], seed: u64) -> Vec<Band> {
                 shown.run(state);
                 sensors.run(state);
                 let is_path =
-                    crate::model::kinetics::alive(state) * Lanes::from_fn(|lane| f64::from(lane < places.len()));
+                    crate::network::kinetics::alive(state) * Lanes::from_fn(|lane| f64::from(lane < places.len()));
                 let values = (0..columns.len()).map(|column| sensors.value(column)).chain(shown.all());
                 Vec::from_iter(values.map(|value| is_path.choose(value, f64::NAN)))
             };

@@ -3,9 +3,9 @@
 use rayon::prelude::*;
 
 use super::likelihood::{Estimate, Filter};
-use crate::model::lanes::LANES;
-use crate::model::network::Dynamics;
-use crate::prob::{hash_numbers, median, moments, stream};
+use crate::network::Dynamics;
+use crate::simd::LANES;
+use crate::stats::{hash_numbers, median, moments, stream};
 
 /// Noise in the log likelihood costs a chain least near a variance of one, and costs weights less below it.
 const MAX_VARIANCE: f64 = 0.7;

@@ -5,7 +5,8 @@
 
 use serde::Serialize;
 
-use crate::tools::{Verdict, rounded};
+use crate::stats::rounded;
+use crate::tools::Verdict;
 
 /// Log-odds are summed on a grid of this step.
 const STEP: f64 = 0.01;
@@ -177,7 +178,7 @@ mod tests {
                 for error in reads.into_iter().chain(divergence) {
                     votes[if rng.random_bool(error) { rng.random_range(1..4) } else { 0 }] += weight(error);
                 }
-                crate::prob::argmax(&votes, 0) != 0
+                crate::stats::argmax(&votes, 0) != 0
             };
             let (seen, expected) = (
                 (0..COLUMNS).filter(|_| is_wrong()).count() as f64,

@@ -4,13 +4,14 @@ use nalgebra::{DMatrix, DVector};
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::model::formula::Formula;
-use crate::model::kinetics::alive;
-use crate::model::kinetics::ode::Solver;
-use crate::model::lanes::{LANES, Lanes};
-use crate::model::network::{Experiment, Network, Observable, Sensors, Setup, System};
-use crate::model::noise::Noise;
-use crate::tools::{Verdict, rounded};
+use crate::network::formula::Formula;
+use crate::network::kinetics::alive;
+use crate::network::kinetics::ode::Solver;
+use crate::network::noise::Noise;
+use crate::network::{Experiment, Network, Observable, Sensors, Setup, System};
+use crate::simd::{LANES, Lanes};
+use crate::stats::rounded;
+use crate::tools::Verdict;
 
 /// Slopes are central differences over this share of a value. They err by its square, and by the tolerance over it.
 const NUDGE: f64 = 1e-4;

@@ -4,10 +4,11 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::Serialize;
 
-use super::{Rng, gap_length, other_base, stream};
-use crate::edit::{Edit, apply_to_letters, join_touching};
+use super::{gap_length, other_base};
 use crate::error::{Error, Result};
+use crate::seq::edit::{Edit, apply_to_letters, join_touching};
 use crate::seq::{UNKNOWN, decode, encode, reverse_complement};
+use crate::stats::{Rng, stream};
 use crate::stream::Genome;
 
 /// Indels between strains average about two bases.

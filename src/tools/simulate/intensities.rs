@@ -7,10 +7,10 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::model::intensity::{Cycle, NORMAL_FREEDOM, ReadModel, Shares};
-use crate::model::tile::{ReadStructure, Role};
-use crate::prob::{Rng, stream};
+use crate::intensity::model::{Cycle, NORMAL_FREEDOM, ReadModel, Shares};
+use crate::intensity::tile::{ReadStructure, Role};
 use crate::seq::{encode, reverse_complement};
+use crate::stats::{Rng, stream};
 use crate::stream::Genome;
 
 /// By base, then channel: the two dyes of each laser overlap.
@@ -120,7 +120,7 @@ impl<'a> Simulator<'a> {
         if rng.random() {
             molecule = reverse_complement(&molecule);
         }
-        let read = |segment: &crate::model::tile::Segment| match segment.role {
+        let read = |segment: &crate::intensity::tile::Segment| match segment.role {
             Role::Template => {
                 molecule = reverse_complement(&molecule);
                 molecule[..segment.cycles.len()].to_vec()

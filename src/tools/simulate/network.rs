@@ -4,11 +4,11 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::error::Result;
-use crate::model::kinetics::{Simulator, alive};
-use crate::model::lanes::{LANES, Lanes};
-use crate::model::network::{Dynamics, Sensors, System};
-use crate::prob::stream;
-use crate::tools::{Verdict, rounded};
+use crate::network::kinetics::{Simulator, alive};
+use crate::network::{Dynamics, Sensors, System};
+use crate::simd::{LANES, Lanes};
+use crate::stats::{rounded, stream};
+use crate::tools::Verdict;
 
 /// From one time to the next: about ten seconds' work.
 const MAX_FIRINGS: usize = 50_000_000;

@@ -4,11 +4,11 @@ use rand::RngExt;
 use rand_distr::{Gamma, StandardNormal};
 use serde::Serialize;
 
-use super::{Rng, gap_length, other_base, stream};
+use super::{gap_length, other_base};
 use crate::align::{Alignment, Flags, Op, OpKind};
 use crate::error::{Error, Result};
-use crate::prob::Phred;
 use crate::seq::{Read, Template, UNKNOWN, decode, encode, reverse_complement, run_lengths};
+use crate::stats::{Phred, Rng, stream};
 use crate::stream::{BATCH_BYTES, Genome, Sink, map_in_order};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -4,9 +4,9 @@
 
 use crate::align::{Aligner, OpKind};
 use crate::error::Result;
-use crate::map::{Anchor, Chain, Placer, Seeding};
-use crate::prob::add_logs;
+use crate::map::{Anchor, Chain, SeedMapper, Seeding};
 use crate::seq::{UNKNOWN, reverse_complement};
+use crate::stats::add_logs;
 
 /// The chance of a chimera, an adapter or a foreign read. It only bounds what one read can cost, so a tenfold change
 /// moves that cost by 2 of some 25.
@@ -66,7 +66,7 @@ struct Piece {
 
 pub struct Fitter<'a> {
     pub candidate: &'a Candidate,
-    placer: Placer<'a>,
+    placer: SeedMapper<'a>,
     /// The log of the chance to start at one place.
     pub log_start: f64,
     log_match: f64,
@@ -79,7 +79,7 @@ impl<'a> Fitter<'a> {
     pub fn new(candidate: &'a Candidate, strands: &'a [Vec<u8>], seeding: Seeding, error_rate: f64) -> Result<Self> {
         Ok(Self {
             candidate,
-            placer: Placer::new(strands, seeding)?,
+            placer: SeedMapper::new(strands, seeding)?,
             log_start: -(2.0 * candidate.length().max(1) as f64).ln(),
             log_match: (4.0 * (1.0 - error_rate)).ln(),
             log_mismatch: (4.0 * error_rate / 9.0).ln(),

@@ -4,9 +4,8 @@ use super::iid::Iid;
 use super::summary::{Methods, Point};
 use super::unbridged::Unbridged;
 use super::{Params, bisect};
-use crate::prob::poisson_tail;
+use crate::stats::{poisson_cdf, rounded};
 use crate::tools::limits::repeats::{Extremes, Molecule, Repeat, Repeats};
-use crate::tools::rounded;
 
 /// The thesis' proofs share the chance of failure equally among this many causes.
 const CAUSES: f64 = 3.0;
@@ -145,7 +144,7 @@ impl Reads {
     /// The depth at which `count` reads span one stretch, but for `chance`.
     fn to_span(self, stretch: usize, count: u32, chance: f64) -> Option<f64> {
         let spanning = self.spanning(stretch)?;
-        Some(least_depth(1.0, |depth| poisson_tail(count as usize - 1, depth * spanning) <= chance))
+        Some(least_depth(1.0, |depth| poisson_cdf(count as usize - 1, depth * spanning) <= chance))
     }
 }
 

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Params, bisect};
-use crate::tools::rounded;
+use crate::stats::rounded;
 
 /// The share of bases at which unrelated sequences differ.
 const UNRELATED: f64 = 0.75;

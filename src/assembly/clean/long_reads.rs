@@ -1,0 +1,123 @@
+//! Removes from the graph what too few reads support, judged against the depth around it.
+
+use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented};
+use crate::assembly::repeats::is_same_depth;
+use crate::map::LongReads;
+
+/// Below this share of the depth around it, a node or a link comes from bad reads or from a rare variant.
+const WEAK_SHARE: f64 = 0.2;
+
+/// A longer node has many reads of its own, however thin it is beside its neighbours.
+const MAX_WEAK_READ_LENGTHS: usize = 3;
+
+/// A dead end of fewer bases is the unpolished end of a draft, unless it is longer than an adapter and many reads end
+/// in it.
+const MAX_STUB: usize = 300;
+const MAX_ADAPTER: usize = 100;
+
+/// A contig that stands alone needs this depth, or there is no consensus of it.
+const MIN_LONE_DEPTH: f64 = 2.5;
+
+/// Flanks below this multiple of the typical depth hold one copy, so two ways between them are two strains.
+const MAX_UNIQUE_DEPTH: f64 = 1.5;
+
+pub fn tidy(assembly: &mut AssemblyGraph, reads: LongReads) {
+    assembly.refresh();
+    loop {
+        let typical = assembly.graph.typical_depth();
+        if !(drop_weak_nodes(assembly, reads, typical) || drop_weak_links(assembly, reads, typical)) {
+            return;
+        }
+        assembly.refresh();
+    }
+}
+
+/// By id: the reads that come from another node and end in this one.
+fn read_ends(assembly: &AssemblyGraph, reads: LongReads) -> Vec<usize> {
+    let mut counts = vec![0; assembly.graph.id_limit()];
+    for walk in &assembly.walks {
+        let [first, .., last] = &walk.steps[..] else { continue };
+        counts[first.node.id()] += usize::from(first.read.start <= MAX_ADAPTER);
+        counts[last.node.id()] += usize::from(reads.index.length(walk.read) <= last.read.end + MAX_ADAPTER);
+    }
+    counts
+}
+
+fn drop_weak_nodes(assembly: &mut AssemblyGraph, reads: LongReads, typical: f64) -> bool {
+    let (mut ids, mut has_dropped) = (assembly.graph.ids(), false);
+    ids.sort_by(|&a, &b| assembly.graph[a].depth.total_cmp(&assembly.graph[b].depth));
+    let read_ends = read_ends(assembly, reads);
+    for id in ids {
+        let (graph, node) = (&assembly.graph, &assembly.graph[id]);
+        let neighbours: Vec<Oriented> = graph.neighbours(id).filter(|other| other.id() != id).collect();
+        let around = neighbours.iter().map(|other| graph[other.id()].depth).fold(0.0, f64::max).min(typical);
+        let is_needed = neighbours.iter().any(|other| graph.next(other.flip()).len() == 1);
+        // Where another way carries on all of the depth, a dead end is only the ragged end of a draft.
+        let is_bypassed = |back: &Oriented| {
+            let mut others = graph.next(back.flip()).iter().filter(|other| other.id() != id);
+            let depth = graph[back.id()].depth;
+            others.any(|&other| is_same_depth(depth, assembly.link_support(back.flip(), other) as f64))
+        };
+        let is_true_end =
+            node.length > MAX_ADAPTER && read_ends[id] as f64 >= (WEAK_SHARE * around).max(MIN_LONE_DEPTH);
+        let is_short = (node.length < reads.seeding.scaled(MAX_STUB) && !is_true_end)
+            || (node.length < reads.n50 && !neighbours.is_empty() && neighbours.iter().all(is_bypassed));
+        let is_stub = graph.has_dead_end(id) && is_short && !is_needed;
+        let is_weak = node.depth < WEAK_SHARE * around && node.length < MAX_WEAK_READ_LENGTHS * reads.n50 && !is_needed;
+        if is_stub || is_weak || (neighbours.is_empty() && node.depth < MIN_LONE_DEPTH) {
+            assembly.remove(id);
+            has_dropped = true;
+        }
+    }
+    has_dropped
+}
+
+fn drop_weak_links(assembly: &mut AssemblyGraph, reads: LongReads, typical: f64) -> bool {
+    let (mut links, mut has_dropped) = (assembly.graph.links(), false);
+    links.sort_by_key(|&Link(from, to)| assembly.link_support(from, to));
+    for Link(from, to) in links {
+        let (graph, count) = (&assembly.graph, assembly.link_support(from, to) as f64);
+        // A short dead end is no molecule whose own depth could excuse a thin link.
+        let is_tip = |node: Oriented| graph.next(node).is_empty() && graph[node.id()].length < reads.n50;
+        let flanks = [from.flip(), to].into_iter().filter(|&node| !is_tip(node));
+        let around = flanks.map(|node| graph[node.id()].depth).fold(typical, f64::min);
+        let has_rivals = graph.next(from).len() > 1 || graph.next(to.flip()).len() > 1;
+        if has_rivals && (count == 0.0 || count < WEAK_SHARE * around) {
+            assembly.graph.unlink(from, to);
+            has_dropped = true;
+        }
+    }
+    has_dropped
+}
+
+/// Where a way leads: through one plain node, or directly.
+fn arm(graph: &Graph, first: Oriented) -> Option<(Option<usize>, Oriented)> {
+    match graph.next(first) {
+        _ if graph.next(first.flip()).len() > 1 => Some((None, first)),
+        &[to] => Some((Some(first.id()), to)),
+        _ => None,
+    }
+}
+
+/// Of two ways between the same single-copy flanks, keeps the commoner. Returns whether there were any.
+pub fn pop_bubbles(assembly: &mut AssemblyGraph) -> bool {
+    let (typical, mut has_popped) = (assembly.graph.typical_depth(), false);
+    for from in assembly.graph.exits() {
+        let graph = &assembly.graph;
+        let &[first, second] = graph.next(from) else { continue };
+        let Some(((_, to), (_, other))) = arm(graph, first).zip(arm(graph, second)) else { continue };
+        if to == other
+            && to != from.flip()
+            && [from, to].iter().all(|flank| graph[flank.id()].depth < MAX_UNIQUE_DEPTH * typical)
+        {
+            let rarer =
+                if assembly.link_support(from, first) < assembly.link_support(from, second) { first } else { second };
+            match arm(graph, rarer) {
+                Some((Some(id), _)) => assembly.remove(id),
+                _ => assembly.graph.unlink(from, rarer),
+            }
+            has_popped = true;
+        }
+    }
+    has_popped
+}

@@ -1,0 +1,60 @@
+//! Algorithm 19. Its graph of K-mers has each repeat shorter than K resolved and no longer one, and a break wherever two
+//! successive reads overlap by less than K. Both are brought about in the graph that the other methods use.
+
+use std::ops::Range;
+
+use crate::assembly::graph::{AssemblyGraph, Visit};
+
+/// The thesis takes K from the genome's repeats, which a user does not know. Here it is the longest at which the chance
+/// of any break is below this.
+const BREAK_CHANCE: f64 = 0.05;
+
+pub fn longest_safe_kmer(assembly: &AssemblyGraph) -> usize {
+    let genome = assembly.graph.ids().into_iter().map(|id| assembly.graph[id].length).sum::<usize>().max(1) as f64;
+    let lengths: Vec<usize> =
+        assembly.walks.iter().map(|walk| walk.steps.iter().map(|step| step.span.len()).sum()).collect();
+    let is_safe = |&length: &usize| {
+        let long = || lengths.iter().filter(|&&own| own > length);
+        let kmer_depth = long().map(|own| (own - length) as f64).sum::<f64>() / genome;
+        long().count() as f64 * (-kmer_depth).exp() < BREAK_CHANCE && kmer_depth > 1.0
+    };
+    let longest = lengths.iter().copied().max().unwrap_or(0);
+    (0..100).rev().map(|percent| longest * percent / 100).find(is_safe).unwrap_or(0)
+}
+
+pub fn cut_where_kmers_are_missing(assembly: &mut AssemblyGraph, length: usize) {
+    for (id, visits) in assembly.visits().into_iter().enumerate() {
+        let own = assembly.graph[id].length;
+        // Each read's reach, also past the node's ends.
+        let reach = |&visit: &Visit| {
+            let (steps, step) = (&assembly.walks[visit.walk].steps, assembly.step(visit));
+            let beyond = [step.read.start - steps[0].read.start, steps[steps.len() - 1].read.end - step.read.end];
+            let (span, [before, after]) =
+                (assembly.forward_span(step), if step.node.is_reverse() { [beyond[1], beyond[0]] } else { beyond });
+            (span.start as isize - before as isize, (span.end + after) as isize)
+        };
+        let mut reaches: Vec<(isize, isize)> =
+            visits.iter().map(reach).filter(|it| it.1 - it.0 >= length as isize).collect();
+        if reaches.is_empty() && assembly.graph.has(id) {
+            assembly.remove(id);
+            assembly.refresh();
+            return cut_where_kmers_are_missing(assembly, length);
+        }
+        reaches.sort_unstable();
+        let (mut cuts, mut end) = (vec![0], None);
+        for (start, own_end) in reaches {
+            let cut =
+                end.filter(|&end| end - start < length as isize && own_end > end).map(|end: isize| end.midpoint(start));
+            cuts.extend(
+                cut.filter(|&cut| cut > cuts[cuts.len() - 1] as isize && cut < own as isize).map(|cut| cut as usize),
+            );
+            end = end.max(Some(own_end));
+        }
+        if cuts.len() > 1 {
+            cuts.push(own);
+            assembly.cut(id, &cuts.windows(2).map(|pair| pair[0]..pair[1]).collect::<Vec<Range<usize>>>());
+            assembly.refresh();
+            return cut_where_kmers_are_missing(assembly, length);
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! Chooses the reads to overlap: the longest first, and none from where there are enough already.
+
+use super::overlap_params::OverlapParams;
+use crate::error::Result;
+use crate::map::Seeding;
+use crate::stream::ReadIndex;
+
+/// Enough to make a draft from. Every read is used again later.
+const AMPLE_DEPTH: f64 = 35.0;
+
+/// Long enough that only true copies of a seed are counted.
+const SEED_LENGTH: usize = 17;
+
+/// Fewer copies of a seed are not told from a repeated error.
+const MIN_AMPLE_COUNT: f64 = 6.0;
+
+/// One true seed in about this many bases of a read is counted.
+const SEED_DISTANCE: f64 = 100.0;
+
+/// A read is needed if it has this many such distances in a row, or half of its length, without a seed that has enough.
+const NEEDED_DISTANCES: f64 = 10.0;
+
+/// In the order given.
+pub fn thin(reads: &ReadIndex, tuning: &OverlapParams) -> Result<Vec<usize>> {
+    let survival = (1.0 - tuning.error_rate).powi(SEED_LENGTH as i32);
+    let distance = SEED_DISTANCE.min(tuning.n50 as f64 / 40.0);
+    let seeding = Seeding { spacing: ((distance * survival) as u64).max(1), length: SEED_LENGTH, ..tuning.placing };
+    let ample = (AMPLE_DEPTH * survival).max(MIN_AMPLE_COUNT) as u8;
+
+    let mut order: Vec<usize> =
+        (0..reads.count()).filter(|&read| reads.length(read) > tuning.chaining.min_span).collect();
+    order.sort_by_key(|&read| usize::MAX - reads.length(read));
+    let seeds = order.iter().map(|&read| reads.length(read) as u64).sum::<u64>() / seeding.spacing;
+    let bits = (4 * seeds).next_power_of_two().ilog2().clamp(10, 28);
+    let (mut counts, mut kept) = (vec![0u8; 1 << bits], Vec::new());
+    reads.map(
+        &order,
+        |&read| Ok((read, seeding.seeds(&reads.bases(read)?))),
+        |(read, seeds)| {
+            let slot = |key: u64| (key >> (64 - bits)) as usize;
+            let full = seeds.iter().filter(|seed| counts[slot(seed.key)] >= ample).map(|seed| seed.position as usize);
+            let (widest, _) =
+                full.chain([reads.length(read)]).fold((0, 0), |(widest, last), at| (widest.max(at - last), at));
+            if widest >= ((NEEDED_DISTANCES * distance) as usize).min(reads.length(read) / 2) {
+                seeds.iter().for_each(|seed| counts[slot(seed.key)] = counts[slot(seed.key)].saturating_add(1));
+                kept.push(read);
+            }
+            Ok(())
+        },
+    )?;
+    kept.sort_unstable();
+    Ok(kept)
+}

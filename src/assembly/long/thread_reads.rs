@@ -1,0 +1,78 @@
+//! Turns each read into walks through the graph, by way of its places on the drafts.
+
+use crate::assembly::graph::{AssemblyGraph, Graph, Step, Walk};
+use crate::assembly::repeats::{Collapsed, Tile};
+use crate::error::Result;
+use crate::map::{Chain, SeedMapper};
+use crate::seq::mirrored;
+use crate::stream::ReadIndex;
+
+/// Two placements agree on where a read lies on a node if they differ by less than this, plus a tenth of the distance
+/// between them.
+const SAME_PLACE: usize = 100;
+
+pub fn thread_reads(
+    Collapsed { mut assembly, tiles }: Collapsed,
+    placer: &SeedMapper,
+    reads: &ReadIndex,
+) -> Result<AssemblyGraph> {
+    let (graph, mut walks) = (&assembly.graph, Vec::new());
+    let of_read = |&read: &usize| {
+        let (bases, mut own) = (reads.bases(read)?, Vec::<Walk>::new());
+        for chain in placer.place(&bases) {
+            let steps = project(&chain, bases.len(), &tiles[chain.target], graph);
+            if !steps.is_empty() && !own.last_mut().is_some_and(|earlier| splice(&mut earlier.steps, &steps)) {
+                own.push(Walk { read, steps, known: 0..bases.len() + 1 });
+            }
+        }
+        Ok(own)
+    };
+    reads.map(&Vec::from_iter(0..reads.count()), of_read, |own| {
+        walks.extend(own);
+        Ok(())
+    })?;
+    assembly.walks = walks;
+    assembly.refresh();
+    Ok(assembly)
+}
+
+fn project(chain: &Chain, read_length: usize, tiles: &[Tile], graph: &Graph) -> Vec<Step> {
+    let covered = chain.on_target();
+    let first = tiles.partition_point(|tile| tile.range.end <= covered.start);
+    let step = |tile: &Tile| {
+        let (part, length) =
+            (tile.range.start.max(covered.start)..tile.range.end.min(covered.end), graph[tile.node.id()].length);
+        let on_node = |position: usize| (position - tile.range.start) * length / tile.range.len();
+        let (read, span) =
+            (chain.query_at(part.start)..chain.query_at(part.end), on_node(part.start)..on_node(part.end));
+        match chain.is_reverse {
+            true => Step { node: tile.node.flip(), read: mirrored(read, read_length), span: mirrored(span, length) },
+            false => Step { node: tile.node, read, span },
+        }
+    };
+    let passed = tiles[first..].iter().take_while(|tile| tile.range.start < covered.end);
+    let mut steps: Vec<Step> = passed.map(step).filter(|step| !step.span.is_empty()).collect();
+    if chain.is_reverse {
+        steps.reverse();
+    }
+    steps
+}
+
+/// Goes on from one placement to the next, at a node where the two agree, nearest to the middle of their overlap.
+fn splice(earlier: &mut Vec<Step>, later: &[Step]) -> bool {
+    let middle = earlier[earlier.len() - 1].read.end.midpoint(later[0].read.start);
+    let agree = |a: &Step, b: &Step| {
+        let (along_read, along_node) =
+            (b.read.start as isize - a.read.end as isize, b.span.start as isize - a.span.end as isize);
+        let goes_on = a.read.start < b.read.end && a.span.start < b.span.end;
+        a.node == b.node && goes_on && along_read.abs_diff(along_node) < SAME_PLACE + along_read.unsigned_abs() / 10
+    };
+    let pairs = (0..earlier.len()).flat_map(|own| (0..later.len()).map(move |other| (own, other)));
+    let meeting = pairs.filter(|&(own, other)| agree(&earlier[own], &later[other]));
+    let distance = |step: &Step| middle.clamp(step.read.start, step.read.end).abs_diff(middle);
+    let Some((own, other)) = meeting.min_by_key(|&(own, _)| distance(&earlier[own])) else { return false };
+    earlier.truncate(own + 1);
+    (earlier[own].read.end, earlier[own].span.end) = (later[other].read.end, later[other].span.end);
+    earlier.extend_from_slice(&later[other + 1..]);
+    true
+}

@@ -1,0 +1,112 @@
+//! From drafts to a graph in which each long repeat stands once.
+//!
+//! The drafts are parsed as in Lempel-Ziv compression: a stretch is either new, or a copy of an earlier one. New
+//! stretches become nodes, cut wherever a copy begins or ends, and each draft becomes a walk over them. However rough
+//! the alignments, that is a valid graph, and a wrong turn of a draft inside a repeat leaves no trace in it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use super::self_alignments::{SAME_CUT, SelfAlignment};
+use crate::assembly::graph::{AssemblyGraph, Oriented};
+
+/// A node, and the stretch of a draft that it stands for.
+#[derive(Clone)]
+pub struct Tile {
+    pub node: Oriented,
+    pub range: Range<usize>,
+}
+
+pub struct Collapsed {
+    pub assembly: AssemblyGraph,
+    /// By draft, covering it in order.
+    pub tiles: Vec<Vec<Tile>>,
+}
+
+pub fn collapse(drafts: &[Vec<u8>], copies: &[SelfAlignment]) -> Collapsed {
+    let phrases = choose_phrases(copies);
+    let cuts = cuts(&phrases);
+
+    let (mut assembly, mut tiles) = (AssemblyGraph::default(), Vec::<Vec<Tile>>::new());
+    for (draft, bases) in drafts.iter().enumerate() {
+        tiles.push(Vec::new());
+        let own = phrases.range((draft, 0)..(draft + 1, 0)).map(|(&(_, start), &(end, copy))| (start..end, Some(copy)));
+        for (range, copy) in own.chain([(bases.len()..bases.len(), None)]) {
+            let mut start = tiles[draft].last().map_or(0, |tile| tile.range.end);
+            while start < range.start {
+                let inner =
+                    (draft, start + SAME_CUT)..(draft, range.start.saturating_sub(SAME_CUT).max(start + SAME_CUT));
+                let end = cuts.range(inner).next().map_or(range.start, |cut| cut.1);
+                let node = Oriented::new(assembly.add(bases[start..end].to_vec(), false), false);
+                tiles[draft].push(Tile { node, range: start..end });
+                start = end;
+            }
+            copy.inspect(|copy| tile_phrase(&mut tiles, range, copy));
+        }
+        tiles[draft].windows(2).for_each(|pair| assembly.graph.link(pair[0].node, pair[1].node));
+    }
+    Collapsed { assembly, tiles }
+}
+
+/// By draft and start: where the stretch ends, and what it is a copy of. None overlap, and the best copies go first.
+type Phrases<'a> = BTreeMap<(usize, usize), (usize, &'a SelfAlignment)>;
+
+fn choose_phrases(copies: &[SelfAlignment]) -> Phrases<'_> {
+    let (mut ranked, mut phrases) = (Vec::from_iter(copies), Phrases::new());
+    ranked.sort_by_key(|copy| -copy.chain.score);
+    for copy in ranked {
+        let (draft, range) = (copy.draft, &copy.range);
+        let before = phrases.range((draft, 0)..(draft, range.start)).next_back();
+        let mut start = before.map_or(range.start, |(_, &(end, _))| end.max(range.start));
+        let taken = phrases.range((draft, range.start)..(draft, range.end)).map(|(key, value)| key.1..value.0);
+        for taken in taken.chain(std::iter::once(range.end..range.end)).collect::<Vec<_>>() {
+            if start + SAME_CUT <= taken.start {
+                phrases.insert((draft, start), (taken.start, copy));
+            }
+            start = taken.end;
+        }
+    }
+    phrases
+}
+
+/// Where copies begin and end, traced back to new sequence.
+fn cuts(phrases: &Phrases) -> BTreeSet<(usize, usize)> {
+    let ends = phrases
+        .iter()
+        .flat_map(|(&(_, start), &(end, copy))| [start, end].map(|it| (copy.chain.target, copy.source_of(it))));
+    let (mut pending, mut cuts) = (BTreeSet::from_iter(ends), BTreeSet::new());
+    while let Some((draft, position)) = pending.pop_last() {
+        match phrases.range((draft, 0)..=(draft, position)).next_back().filter(|(_, (end, _))| position < *end) {
+            Some((&(_, start), &(end, copy))) => {
+                let source = (copy.chain.target, copy.source_of(position));
+                let is_inner = start + SAME_CUT <= position && position + SAME_CUT <= end;
+                pending.extend((is_inner && source < (draft, position)).then_some(source));
+            }
+            None => _ = cuts.insert((draft, position)),
+        }
+    }
+    cuts
+}
+
+/// Covers a phrase with the tiles whose middles lie in its source. In a tandem array, those include its own.
+fn tile_phrase(tiles: &mut [Vec<Tile>], range: Range<usize>, copy: &SelfAlignment) {
+    let (source, is_reverse) = (copy.chain.target, copy.chain.is_reverse);
+    let [from, to] = [range.start, range.end].map(|position| copy.source_of(position));
+    let middle = |tile: &Tile| tile.range.start.midpoint(tile.range.end);
+    let mut index = tiles[source].partition_point(|tile| middle(tile) < from).wrapping_sub(usize::from(is_reverse));
+    let mut start = range.start;
+    while let Some(tile) =
+        tiles[source].get(index).filter(|tile| (middle(tile) < to) != is_reverse && start < range.end)
+    {
+        let end = copy.image_of(if is_reverse { tile.range.start } else { tile.range.end }).clamp(start + 1, range.end);
+        let tile = Tile { node: tile.node.flip_if(is_reverse), range: start..end };
+        tiles[copy.draft].push(tile);
+        (start, index) = (end, if is_reverse { index.wrapping_sub(1) } else { index + 1 });
+    }
+    // A phrase too short to hold a tile's middle is left to be new sequence.
+    tiles[copy.draft]
+        .last_mut()
+        .filter(|_| start > range.start)
+        .into_iter()
+        .for_each(|last| last.range.end = range.end);
+}

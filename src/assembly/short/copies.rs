@@ -1,0 +1,68 @@
+//! How many copies of each node the sample may hold, by its depth.
+
+use std::cmp::Reverse;
+
+use super::count_kmers::Words;
+use crate::assembly::graph::{AssemblyGraph, Node};
+
+/// A node's true depth is within this many standard deviations of the one seen: in all but 1% of cases, and surely.
+const PLAUSIBLE_DEVIATIONS: f64 = 2.5;
+const SURE_DEVIATIONS: f64 = 5.0;
+
+/// Beyond chance, depth varies along a genome by at least this share.
+const MIN_BIAS: f64 = 0.05;
+
+/// Over so many read lengths, chance and local bias have averaged out.
+const LONG_IN_READS: usize = 4;
+
+/// Between one copy and two.
+const MAX_SINGLE_DEPTH: f64 = 1.5;
+
+const SAMPLED_WORDS: usize = 200_000;
+
+/// A normal distribution's standard deviation for each unit of its interquartile range.
+const DEVIATION_PER_RANGE: f64 = 0.741;
+
+#[derive(Clone, Copy)]
+pub struct DepthModel {
+    /// Of one copy.
+    pub typical: f64,
+    /// The standard deviation beyond chance, as a share of the depth.
+    pub bias: f64,
+    pub read_length: usize,
+}
+
+impl DepthModel {
+    pub fn of(assembly: &AssemblyGraph, words: &Words, typical: f64, read_length: usize) -> Self {
+        let mut ids = assembly.graph.ids();
+        ids.sort_by_key(|&id| Reverse(assembly.graph[id].length));
+        let counts = ids.into_iter().flat_map(|id| words.counts_along(&assembly.sequences[id]));
+        let mut counts: Vec<u32> = counts.take(SAMPLED_WORDS).collect();
+        counts.sort_unstable();
+        let quartile = |number: usize| f64::from(counts.get(number * counts.len() / 4).copied().unwrap_or(1));
+        let variance = (DEVIATION_PER_RANGE * (quartile(3) - quartile(1))).powi(2);
+        let bias = (variance - quartile(2)).max(0.0).sqrt() / quartile(2).max(1.0);
+        Self { typical, bias: bias.max(MIN_BIAS), read_length }
+    }
+
+    pub fn is_long(&self, node: &Node) -> bool {
+        node.length >= LONG_IN_READS * self.read_length
+    }
+
+    fn most_copies_within(&self, node: &Node, deviations: f64) -> usize {
+        if self.is_long(node) && node.depth < MAX_SINGLE_DEPTH * self.typical {
+            return 1;
+        }
+        let shared = (self.read_length as f64 / node.length as f64).min(1.0);
+        let deviation = (node.depth * shared + (self.bias * node.depth).powi(2)).sqrt();
+        (((node.depth + deviations * deviation) / self.typical) as usize).max(1)
+    }
+
+    pub fn most_copies(&self, node: &Node) -> usize {
+        self.most_copies_within(node, PLAUSIBLE_DEVIATIONS)
+    }
+
+    pub fn is_surely_single(&self, node: &Node) -> bool {
+        self.most_copies_within(node, SURE_DEVIATIONS) == 1
+    }
+}

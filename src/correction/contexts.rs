@@ -1,0 +1,121 @@
+//! The index of the shortest contexts: for each, the support of the bases on both sides.
+
+use super::branching::Branches;
+use super::count::{Counter, Neighbour, Recorder};
+use super::memory::Memory;
+use super::side::Side;
+use super::sums::Tally;
+use super::table::Table;
+use super::weight::WEIGHTS;
+use crate::error::Result;
+use crate::kmer::{Kmer, KmerHasher, Survey};
+use crate::seq::encode_into;
+use crate::stream::Page;
+
+pub struct Contexts {
+    pub shape: KmerHasher,
+    pub min_count: u32,
+    pub table: Table,
+    /// The contexts in the table, on both strands.
+    pub table_entries: f64,
+}
+
+impl Contexts {
+    /// Also returns how often contexts have a second base.
+    pub fn count(survey: &Survey, length: usize, min_count: u32, memory: &Memory) -> Result<(Self, Branches)> {
+        let shape = KmerHasher::new(length);
+        let counter = Counter::new(2 * length as u32, survey.totals.bases, memory.buffers());
+        survey.reads.map_pages(|page| counter.record(|recorder| record(&page, shape, recorder)), Ok)?;
+        let describe = |tally: &Tally, seen: &mut super::branching::Seen| {
+            tally.weights.into_iter().for_each(|sums| seen.add(sums));
+            Side::pack(tally.weights.map(Side::of))
+        };
+        let mut branches = Branches::default();
+        let table = counter.into_table(min_count, memory.for_contexts(), describe, |seen| branches.add(&seen))?;
+        Ok((Self { shape, min_count, table_entries: 2.0 * table.entries().max(1) as f64, table }, branches))
+    }
+
+    #[inline]
+    pub fn prefetch(&self, word: Kmer) {
+        self.table.prefetch(self.shape.key(word));
+    }
+
+    /// Before a context, and after it.
+    #[inline]
+    pub fn sides(&self, word: Kmer) -> [Side; 2] {
+        Side::unpack(self.table.get(self.shape.key(word)), word.is_flipped())
+    }
+
+    #[inline]
+    pub fn after(&self, word: Kmer) -> Side {
+        self.sides(word)[1]
+    }
+
+    /// The sides before and after each context of a read.
+    pub fn look_up(&self, bases: &[u8]) -> Vec<[Side; 2]> {
+        let mut sides = vec![Default::default(); (bases.len() + 1).saturating_sub(self.shape.length)];
+        self.shape.each(bases, |_, word| self.prefetch(word));
+        self.shape.each(bases, |offset, word| sides[offset] = self.sides(word));
+        sides
+    }
+}
+
+fn record(page: &Page, shape: KmerHasher, recorder: &mut Recorder) {
+    let (mut bases, mut neighbours) = (Vec::new(), Vec::new());
+    for read in page.reads() {
+        encode_into(read.letters, &mut bases);
+        neighbours.clear();
+        neighbours.push(Neighbour::default());
+        let weighed = bases.iter().zip(read.qualities);
+        neighbours.extend(weighed.map(|(&base, &quality)| Neighbour::new(base, WEIGHTS[usize::from(quality)])));
+        neighbours.push(Neighbour::default());
+        shape.each(&bases, |offset, word| {
+            let (before, after) = (neighbours[offset], neighbours[offset + shape.length + 1]);
+            let flipped = [after.complement(), before.complement()];
+            recorder.add(shape.key(word), std::hint::select_unpredictable(word.is_flipped(), flipped, [before, after]));
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use rand::RngExt;
+
+    use super::*;
+    use crate::seq::testing::{random_bases, rng};
+    use crate::seq::{Read, Template, UNKNOWN, decode, reverse_complement};
+
+    #[test]
+    fn each_side_holds_the_sums_of_a_plain_count_however_little_memory_there_is() {
+        let (rng, length) = (&mut rng(1), 13);
+        let genome = random_bases(rng, 60_000);
+        let (mut templates, mut expected) = (Vec::new(), HashMap::<Vec<u8>, [u32; 4]>::new());
+        for _ in 0..6000 {
+            let mut bases = genome[rng.random_range(0..genome.len() - 60)..][..60].to_vec();
+            bases[rng.random_range(0..60)] = rng.random_range(0..=UNKNOWN);
+            let mut qualities: Vec<u8> = (0..60).map(|_| rng.random_range(2..42)).collect();
+            let read = Read { header: Vec::new(), letters: decode(&bases), qualities: qualities.clone() };
+            templates.push(Template { first: read, second: None });
+            for _ in 0..2 {
+                for (start, window) in bases.windows(length + 1).enumerate().filter(|it| !it.1.contains(&UNKNOWN)) {
+                    let weight = WEIGHTS[usize::from(qualities[start + length])];
+                    expected.entry(window[..length].to_vec()).or_default()[usize::from(window[length])] +=
+                        u32::from(weight);
+                }
+                bases = reverse_complement(&bases);
+                qualities.reverse();
+            }
+        }
+        let survey = Survey::of(Box::new(std::iter::once(Ok(templates)))).unwrap();
+        for limit in [None, Some(0)] {
+            let (contexts, _) = Contexts::count(&survey, length, 1, &Memory { limit }).unwrap();
+            for (context, &sums) in &expected {
+                let (found, wanted) = (contexts.look_up(context)[0][1], Side::of(sums));
+                assert_eq!((found.best(), found.second()), (wanted.best(), wanted.second()));
+                assert_eq!(sums[usize::from(found.best_base())], sums.into_iter().max().unwrap());
+            }
+        }
+    }
+}

@@ -1,0 +1,290 @@
+//! How the reads err. Stated qualities are only the starting point: rates are measured on a corrected sample.
+
+use serde::Serialize;
+
+use super::judge::ByOrigin;
+use super::weight::{MAX_WEIGHT, WEIGHTS};
+use crate::seq::{UNKNOWN, base};
+use crate::stats::{ASSUMED_QUALITY, NO_QUALITY, Phred};
+use crate::stream::{Mate, Page, StoredRead};
+
+const QUALITIES: usize = NO_QUALITY as usize + 1;
+
+/// The first cycles, where primers and damage show, have a bin each. Later ones are pooled by four, and all past the
+/// last bin. Second mates have bins of their own, and so have good bases, whose errors are mostly the library's.
+const SINGLE_CYCLES: usize = 8;
+const CYCLES_PER_BIN: usize = 4;
+const CYCLE_BINS: usize = 100;
+const GOOD_QUALITY: u8 = 25;
+const BINS: usize = 4 * CYCLE_BINS;
+
+/// A base that errs more often than this says nothing.
+const MAX_ERROR: f32 = 0.7;
+
+/// A base is poor if it errs more often than this, and clearly more often than most.
+const POOR_ERROR: f32 = 0.05;
+
+/// A prior weighs as much as this many observed events.
+const PRIOR_EVENTS: f64 = 3.0;
+
+/// However high a stated quality, it weighs no more than this many bases.
+const MAX_PRIOR_BASES: f64 = 30_000.0;
+
+/// Before it is measured, no quality is thought to err less than this share of the mean.
+const FIRST_FLOOR_SHARE: f32 = 0.3;
+
+/// Per base, before any are measured. Illumina's indels are rarer, but a start that is too low would never see any.
+const FIRST_INDEL_RATE: f32 = 1e-4;
+const FIRST_DEPARTURE_RATE: f32 = 1e-4;
+
+/// Indels are counted by the length of the homopolymer that they change, up to this.
+pub const RUN_CLASSES: usize = 5;
+
+#[inline]
+fn bin(mate: Mate, cycle: usize, quality: u8) -> usize {
+    let pooled = cycle.min(SINGLE_CYCLES) + cycle.saturating_sub(SINGLE_CYCLES) / CYCLES_PER_BIN;
+    (2 * usize::from(mate == Mate::Second) + usize::from(quality >= GOOD_QUALITY)) * CYCLE_BINS
+        + pooled.min(CYCLE_BINS - 1)
+}
+
+fn stated_error(quality: usize) -> f64 {
+    let quality = if quality == usize::from(NO_QUALITY) { ASSUMED_QUALITY } else { Phred(quality as u8) };
+    quality.error().min(MAX_ERROR.into())
+}
+
+/// The share of bases that have each weight, and their error rate.
+pub struct ByWeight {
+    pub shares: [f64; MAX_WEIGHT + 1],
+    pub errors: [f64; MAX_WEIGHT + 1],
+}
+
+impl ByWeight {
+    pub fn mean_weight(&self) -> f64 {
+        self.shares.iter().enumerate().map(|(weight, share)| weight as f64 * share).sum::<f64>().max(1.0)
+    }
+}
+
+/// Expected counts from a corrected sample.
+#[derive(Clone)]
+pub struct Observed {
+    /// By cycle bin and quality.
+    bases: Vec<[u32; QUALITIES]>,
+    wrong_by_quality: [f64; QUALITIES],
+    wrong_by_bin: Vec<f64>,
+    /// By true base and base read.
+    substitutions: [[f64; 4]; 4],
+    by_base: [u64; 4],
+    /// By the length of the run that a base ends: such places, and the extra and missing bases after them.
+    runs: [u64; RUN_CLASSES],
+    pub extra: [f64; RUN_CLASSES],
+    pub missing: [f64; RUN_CLASSES],
+    pub departures: f64,
+    /// Each read's likelihoods.
+    pub origins: Vec<ByOrigin>,
+}
+
+impl Default for Observed {
+    fn default() -> Self {
+        Self {
+            bases: vec![[0; QUALITIES]; BINS],
+            wrong_by_quality: [0.0; QUALITIES],
+            wrong_by_bin: vec![0.0; BINS],
+            substitutions: Default::default(),
+            by_base: Default::default(),
+            runs: Default::default(),
+            extra: Default::default(),
+            missing: Default::default(),
+            departures: 0.0,
+            origins: Vec::new(),
+        }
+    }
+}
+
+impl Observed {
+    /// These cycles of a read were compared with other reads.
+    pub fn add_bases(&mut self, read: &StoredRead, cycles: std::ops::Range<usize>) {
+        let (mut last, mut run) = (UNKNOWN, 0);
+        for cycle in cycles {
+            let base = base(read.letters[cycle]);
+            (last, run) = (base, if base == last { run + 1 } else { 1 });
+            if base != UNKNOWN {
+                self.bases[bin(read.mate, cycle, read.qualities[cycle])][usize::from(read.qualities[cycle])] += 1;
+                self.by_base[usize::from(base)] += 1;
+                self.runs[run.min(RUN_CLASSES - 1)] += 1;
+            }
+        }
+    }
+
+    pub fn add_substitution(&mut self, read: &StoredRead, cycle: usize, truth: u8, probability: f64) {
+        self.wrong_by_quality[usize::from(read.qualities[cycle])] += probability;
+        self.wrong_by_bin[bin(read.mate, cycle, read.qualities[cycle])] += probability;
+        self.substitutions[usize::from(truth)][usize::from(base(read.letters[cycle]))] += probability;
+    }
+
+    pub fn plus(mut self, other: Self) -> Self {
+        fn add<'a, T: std::ops::AddAssign + Copy + 'a>(sums: &mut [T], others: &[T]) {
+            sums.iter_mut().zip(others).for_each(|(sum, other)| *sum += *other);
+        }
+        add(self.bases.as_flattened_mut(), other.bases.as_flattened());
+        add(&mut self.wrong_by_quality, &other.wrong_by_quality);
+        add(&mut self.wrong_by_bin, &other.wrong_by_bin);
+        add(self.substitutions.as_flattened_mut(), other.substitutions.as_flattened());
+        add(&mut self.by_base, &other.by_base);
+        add(&mut self.runs, &other.runs);
+        add(&mut self.extra, &other.extra);
+        add(&mut self.missing, &other.missing);
+        self.departures += other.departures;
+        self.origins.extend(other.origins);
+        self
+    }
+
+    fn bases_of(&self, quality: usize) -> f64 {
+        self.bases.iter().map(|bin| f64::from(bin[quality])).sum()
+    }
+}
+
+#[derive(Serialize)]
+pub struct Calibration {
+    /// `None` for bases without a quality.
+    pub stated_quality: Option<u8>,
+    pub sampled_bases: u64,
+    pub measured_quality: u8,
+}
+
+/// A substitution's chance is a product of factors for its quality, its cycle and its two bases.
+pub struct ErrorModel {
+    by_quality: [f32; QUALITIES],
+    by_bin: [f32; BINS],
+    substitutions: [[f32; 4]; 4],
+    /// That a read has a base too many, or too few. Class 0 is for a base unlike the one before it.
+    pub extra: [f32; RUN_CLASSES],
+    pub missing: [f32; RUN_CLASSES],
+    /// That a read leaves what the others show: into an adapter, another molecule, or sequence that only it covers.
+    pub departure: f32,
+    sampled: [f64; QUALITIES],
+    good_from: u8,
+    /// `None` until it has been measured.
+    pub indel_rate: Option<f64>,
+}
+
+/// The factor on an expected count that the observed one suggests.
+fn factor(observed: f64, expected: f64) -> f64 {
+    (observed + PRIOR_EVENTS) / (expected + PRIOR_EVENTS)
+}
+
+impl ErrorModel {
+    /// The qualities of a sample, scaled to an `error_rate` unless they are informative and state more.
+    pub fn stated(sample: &[Page], error_rate: f64, is_informative: bool) -> Self {
+        let mut sampled = [0.0; QUALITIES];
+        let bases = sample.iter().flat_map(Page::reads).flat_map(|read| read.letters.iter().zip(read.qualities));
+        bases.filter(|(letter, _)| base(**letter) != UNKNOWN).for_each(|(_, &it)| sampled[usize::from(it)] += 1.0);
+        let mut model = Self {
+            by_quality: std::array::from_fn(|quality| stated_error(quality) as f32),
+            by_bin: [1.0; BINS],
+            substitutions: [[1.0 / 3.0; 4]; 4],
+            extra: [FIRST_INDEL_RATE; RUN_CLASSES],
+            missing: [FIRST_INDEL_RATE; RUN_CLASSES],
+            departure: FIRST_DEPARTURE_RATE,
+            sampled,
+            good_from: 0,
+            indel_rate: None,
+        };
+        let scale = (error_rate.max(Phred::CEILING.error()) / model.substitution_rate()) as f32;
+        let scale = if is_informative { scale.max(1.0) } else { scale };
+        // A rate that starts too high comes down, but one that starts too low may never see its errors.
+        let floor = FIRST_FLOOR_SHARE * error_rate as f32;
+        model.by_quality.iter_mut().for_each(|error| *error = (*error * scale).max(floor).min(MAX_ERROR));
+        model.find_poor_qualities();
+        model
+    }
+
+    pub fn refit(&mut self, observed: &Observed) {
+        let total: f64 = observed.by_base.iter().sum::<u64>() as f64;
+        if total == 0.0 {
+            return;
+        }
+        let wrong: f64 = observed.wrong_by_quality.iter().sum();
+        let stated = |quality: usize| observed.bases_of(quality) * stated_error(quality);
+        let scale = (wrong + 0.5) / (0..QUALITIES).map(stated).sum::<f64>();
+        self.by_quality = std::array::from_fn(|quality| {
+            let prior = scale * stated_error(quality);
+            let prior_bases = (PRIOR_EVENTS / prior).min(MAX_PRIOR_BASES);
+            let wrong = observed.wrong_by_quality[quality] + prior * prior_bases;
+            ((wrong / (observed.bases_of(quality) + prior_bases)) as f32).min(MAX_ERROR)
+        });
+        self.by_bin = std::array::from_fn(|bin| {
+            let expected = observed.bases[bin].iter().zip(self.by_quality).map(|(&n, error)| n as f32 * error);
+            factor(observed.wrong_by_bin[bin], expected.sum::<f32>().into()) as f32
+        });
+        self.substitutions = std::array::from_fn(|truth| {
+            let expected = wrong * observed.by_base[truth] as f64 / total / 3.0;
+            observed.substitutions[truth].map(|count| (factor(count, expected) / 3.0) as f32)
+        });
+        let by_run = |counts: &[f64; RUN_CLASSES]| {
+            let mean = (counts.iter().sum::<f64>() + 1.0) / total;
+            std::array::from_fn(|class| {
+                let places = if class == 0 { total } else { observed.runs[class] as f64 };
+                (mean * factor(counts[class], mean * places)).min(MAX_ERROR.into()) as f32
+            })
+        };
+        (self.extra, self.missing) = (by_run(&observed.extra), by_run(&observed.missing));
+        self.indel_rate = Some(observed.extra.iter().chain(&observed.missing).sum::<f64>() / total);
+        self.departure = ((observed.departures + 1.0) / total) as f32;
+        self.find_poor_qualities();
+    }
+
+    /// The chance that a base is wrong.
+    #[inline]
+    pub fn error(&self, mate: Mate, cycle: usize, quality: u8) -> f32 {
+        (self.by_quality[usize::from(quality)] * self.by_bin[bin(mate, cycle, quality)]).min(MAX_ERROR)
+    }
+
+    /// The errors that bases of these qualities should hold.
+    pub fn expected(&self, qualities: &[u8]) -> f32 {
+        // Every fourth base is enough, and this is done for most reads.
+        4.0 * qualities.iter().step_by(4).map(|&quality| self.by_quality[usize::from(quality)]).sum::<f32>()
+    }
+
+    /// Whether bases of this quality are too often wrong to be taken on trust.
+    #[inline]
+    pub fn is_poor(&self, quality: u8) -> bool {
+        quality < self.good_from
+    }
+
+    fn find_poor_qualities(&mut self) {
+        let limit = POOR_ERROR.max(1.5 * self.substitution_rate() as f32);
+        let is_poor = |&quality: &usize| self.sampled[quality] > 0.0 && self.by_quality[quality] > limit;
+        self.good_from = (0..QUALITIES - 1).rfind(is_poor).map_or(0, |quality| quality as u8 + 1);
+    }
+
+    /// The factor on that chance for one kind of substitution.
+    #[inline]
+    pub fn substitution(&self, truth: u8, seen: u8) -> f32 {
+        self.substitutions[usize::from(truth)][usize::from(seen)]
+    }
+
+    pub fn substitution_rate(&self) -> f64 {
+        let wrong: f64 = self.sampled.iter().zip(self.by_quality).map(|(bases, error)| bases * f64::from(error)).sum();
+        wrong / self.sampled.iter().sum::<f64>().max(1.0)
+    }
+
+    pub fn by_weight(&self) -> ByWeight {
+        let (mut bases, mut wrong) = ([0.0; MAX_WEIGHT + 1], [0.0; MAX_WEIGHT + 1]);
+        for (quality, &count) in self.sampled.iter().enumerate() {
+            bases[usize::from(WEIGHTS[quality])] += count;
+            wrong[usize::from(WEIGHTS[quality])] += count * f64::from(self.by_quality[quality]);
+        }
+        let total = bases.iter().sum::<f64>().max(1.0);
+        let error = |weight: usize| if bases[weight] > 0.0 { wrong[weight] / bases[weight] } else { MAX_ERROR.into() };
+        ByWeight { shares: bases.map(|count| count / total), errors: std::array::from_fn(error) }
+    }
+
+    pub fn calibration(&self) -> Vec<Calibration> {
+        let row = |quality: usize| Calibration {
+            stated_quality: Some(quality as u8).filter(|&stated| stated != NO_QUALITY),
+            sampled_bases: self.sampled[quality] as u64,
+            measured_quality: Phred::from_error(self.by_quality[quality].into()).0,
+        };
+        (0..QUALITIES).filter(|&quality| self.sampled[quality] > 0.0).map(row).collect()
+    }
+}

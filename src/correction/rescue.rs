@@ -1,0 +1,101 @@
+//! An anchor for a read in which every context holds an error.
+
+use std::ops::Range;
+
+use super::Model;
+use super::side::Side;
+use super::strand::Strand;
+use super::trail::{Difference, Repair};
+use super::weight::Support;
+use crate::kmer::Kmer;
+use crate::seq::UNKNOWN;
+
+/// The best windows of a read, none overlapping another by more than half, are tried in turn.
+const MAX_WINDOWS: usize = 6;
+
+/// A window with fewer expected errors is surely right. If no other read holds it, none will hold its neighbours.
+const MIN_EXPECTED_ERRORS: f32 = 0.02;
+
+/// Less likely guesses at a window are not worth a lookup.
+const MIN_CHANCE: f32 = 1e-3;
+const MAX_GUESSED_BASES: usize = 3;
+
+#[derive(Clone, Copy)]
+struct Guess {
+    word: Kmer,
+    chance: f32,
+    /// The first `count` are positions with their new bases, in order.
+    changes: [(usize, u8); MAX_GUESSED_BASES],
+    count: usize,
+}
+
+/// Replaces `guesses` with the likely true forms of a window, other than the read's.
+fn guess(window: Range<usize>, bases: &[u8], errors: &[f32], word: Kmer, guesses: &mut Vec<Guess>) {
+    guesses.clear();
+    guesses.push(Guess { word, chance: 1.0, changes: Default::default(), count: 0 });
+    for position in window.clone() {
+        let (earlier, own) = (guesses.len(), bases[position]);
+        let chance = if own == UNKNOWN { 0.25 } else { errors[position] / 3.0 };
+        for index in (0..earlier).filter(|_| chance >= MIN_CHANCE) {
+            let before = guesses[index];
+            if before.count == MAX_GUESSED_BASES || before.chance * chance < MIN_CHANCE {
+                continue;
+            }
+            guesses.extend((0..4).filter(|&base| base != own).map(|base| {
+                let (mut guess, change) = (before, u64::from(base ^ own & 3));
+                guess.word.forward ^= change << (2 * (window.end - 1 - position));
+                guess.word.reverse ^= change << (2 * (position - window.start));
+                guess.changes[guess.count] = (position, base);
+                Guess { chance: guess.chance * chance, count: guess.count + 1, ..guess }
+            }));
+        }
+        if own == UNKNOWN {
+            guesses.drain(..earlier);
+        }
+    }
+    guesses.retain(|guess| guess.count > 0);
+}
+
+/// Finds a context that is a few substitutions from the read's and has enough support, and adds those to `differences`.
+pub fn rescue(
+    model: &Model,
+    strand: &Strand,
+    is_enough: impl Fn(Support) -> bool,
+    differences: &mut Vec<Difference>,
+) -> Option<Range<usize>> {
+    let (contexts, bases, mut guesses) = (&model.contexts, &strand.bases, Vec::new());
+    let length = contexts.shape.length;
+    let error = |cycle: usize| match bases[cycle] {
+        UNKNOWN => 0.75,
+        _ => model.errors.error(strand.mate, cycle, strand.qualities[cycle]),
+    };
+    let errors: Vec<f32> = (0..bases.len()).map(error).collect();
+    let mut windows: Vec<(f32, usize)> = errors.windows(length).map(|it| it.iter().sum()).zip(0..).collect();
+    for _ in 0..MAX_WINDOWS {
+        let &(_, start) = windows.iter().min_by(|a, b| a.0.total_cmp(&b.0)).filter(|it| it.0 >= MIN_EXPECTED_ERRORS)?;
+        windows.retain(|window| window.1.abs_diff(start) > length / 2);
+        let word =
+            bases[start..start + length].iter().fold(Kmer::default(), |word, &base| contexts.shape.push(word, base));
+        guess(start..start + length, bases, &errors, word, &mut guesses);
+        guesses.iter().for_each(|guess| contexts.prefetch(guess.word));
+        let scored = guesses.iter().filter_map(|guess| {
+            let support = contexts.sides(guess.word).map(Side::best).into_iter().max().filter(|&it| is_enough(it))?;
+            Some((guess.chance * support.sum() as f32, guess, support))
+        });
+        let found: Vec<_> = scored.collect();
+        let Some(&(score, best, support)) = found.iter().max_by(|a, b| a.0.total_cmp(&b.0)) else { continue };
+        differences.extend(best.changes[..best.count].iter().map(|&(position, base)| {
+            let variant = model.branching.odds(support, Support(0));
+            let (chances, evidence) = ([errors[position] / 3.0, variant], ([Support(0), support], length));
+            let rivals = found.iter().filter(|it| !it.1.changes[..it.1.count].contains(&(position, base)));
+            let kept_odds = rivals.map(|it| it.0 / score).sum();
+            Difference {
+                kept_odds,
+                fills_unknown: bases[position] == UNKNOWN,
+                ..Difference::new(position, Repair::Replace(base), chances, evidence)
+            }
+        }));
+        return Some(start..start + length);
+    }
+    None
+}

@@ -1,0 +1,62 @@
+//! A read, seen in either direction.
+
+use super::side::{Column, without};
+use super::weight::WEIGHTS;
+use crate::kmer::{Kmer, KmerHasher};
+use crate::seq::{UNKNOWN, complement, encode_into};
+use crate::stream::{Mate, StoredRead};
+
+/// Its memory serves one read after another.
+pub struct Strand {
+    pub bases: Vec<u8>,
+    pub qualities: Vec<u8>,
+    pub mate: Mate,
+    is_reversed: bool,
+}
+
+impl Default for Strand {
+    fn default() -> Self {
+        Self { bases: Vec::new(), qualities: Vec::new(), mate: Mate::Single, is_reversed: false }
+    }
+}
+
+impl Strand {
+    pub fn load(&mut self, read: &StoredRead) {
+        encode_into(read.letters, &mut self.bases);
+        self.qualities.clear();
+        self.qualities.extend_from_slice(read.qualities);
+        (self.mate, self.is_reversed) = (read.mate, false);
+    }
+
+    pub fn reverse(&mut self) {
+        self.bases.reverse();
+        self.bases.iter_mut().for_each(|base| *base = complement(*base));
+        self.qualities.reverse();
+        self.is_reversed ^= true;
+    }
+
+    /// The cycle at which a position was read.
+    pub fn cycle(&self, position: usize) -> usize {
+        if self.is_reversed { self.bases.len() - 1 - position } else { position }
+    }
+
+    /// A base as the sequencer saw it.
+    pub fn as_sequenced(&self, base: u8) -> u8 {
+        if self.is_reversed { complement(base) } else { base }
+    }
+
+    pub fn weight(&self, position: usize) -> u8 {
+        WEIGHTS[usize::from(self.qualities[position])]
+    }
+
+    /// The context from `start` on, if the read has all of it.
+    pub fn word(&self, start: usize, shape: KmerHasher) -> Option<Kmer> {
+        let bases = self.bases.get(start..start + shape.length).filter(|bases| !bases.contains(&UNKNOWN))?;
+        Some(bases.iter().fold(Kmer::default(), |word, &base| shape.push(word, base)))
+    }
+
+    /// Takes the read's own base at `position`, if it has one, out of a column that counts it.
+    pub fn without_own(&self, column: Column, position: usize) -> Column {
+        self.bases.get(position).map_or(column, |&base| without(column, base, self.weight(position)))
+    }
+}

@@ -1,0 +1,86 @@
+//! Quality-weighted support. A base's weight is its log odds of being right against one given other base, in whole
+//! units, so that sums are exact and the same in any order.
+
+use crate::stats::{ASSUMED_QUALITY, NO_QUALITY};
+
+/// Three bits hold a weight, and 0 stands for no base.
+pub const MAX_WEIGHT: usize = 7;
+
+/// The quality at which each weight from 2 on begins. A unit is 1.5 nats.
+const WEIGHT_FROM: [u8; MAX_WEIGHT - 1] = [7, 12, 19, 25, 32, 38];
+
+/// The log odds that a base with this error rate is right, and not one given other base.
+pub fn log_odds(error: f64) -> f64 {
+    (3.0 * (1.0 - error) / error).ln()
+}
+
+/// By quality.
+pub static WEIGHTS: [u8; 256] = {
+    let (mut weights, mut quality) = ([1; 256], 1);
+    while quality < 256 {
+        let earlier = weights[quality - 1];
+        let rises = (earlier as usize) < MAX_WEIGHT && quality == WEIGHT_FROM[earlier as usize - 1] as usize;
+        weights[quality] = earlier + rises as u8;
+        quality += 1;
+    }
+    weights[NO_QUALITY as usize] = weights[ASSUMED_QUALITY.0 as usize];
+    weights
+};
+
+/// A sum of weights in one byte: exact below 128, where one read's share matters, and within a ninth above.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Support(pub u8);
+
+const EXACT_BELOW: u32 = 128;
+
+impl Support {
+    pub fn of(sum: u32) -> Self {
+        if sum < EXACT_BELOW {
+            return Self(sum as u8);
+        }
+        let octave = (sum / EXACT_BELOW).ilog2();
+        Self((EXACT_BELOW + 8 * octave + (sum >> (octave + 4) & 7)).min(255) as u8)
+    }
+
+    /// The least sum with this code.
+    #[inline]
+    pub fn sum(self) -> u32 {
+        let code = u32::from(self.0);
+        if code < EXACT_BELOW { code } else { (8 + (code & 7)) << ((code - EXACT_BELOW) / 8 + 4) }
+    }
+
+    /// Whether a context with this support must be true, where true ones have `usual`. Errors do not come to a third of
+    /// that, nor, with one read's own, to more than two good reads.
+    #[inline]
+    pub fn is_beyond_errors_of(self, usual: Self) -> bool {
+        3 * self.sum() >= usual.sum() && usize::from(self.0) > 2 * MAX_WEIGHT
+    }
+
+    /// What the other reads give.
+    #[inline]
+    pub fn without(self, own_weight: u8) -> Self {
+        if u32::from(self.0) < EXACT_BELOW { Self(self.0.saturating_sub(own_weight)) } else { self }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_code_is_the_last_that_does_not_exceed_the_sum() {
+        for sum in (0..5000).chain([1 << 20, 7_000_000]) {
+            let code = Support::of(sum);
+            assert!(code.sum() <= sum && sum < Support(code.0 + 1).sum(), "{sum}");
+        }
+        assert_eq!(Support::of(u32::MAX), Support(255));
+    }
+
+    #[test]
+    fn a_weight_is_the_rounded_log_odds() {
+        for quality in 0..NO_QUALITY {
+            let expected = (log_odds(crate::stats::Phred(quality).error()) / 1.5).round().clamp(1.0, MAX_WEIGHT as f64);
+            assert_eq!(f64::from(WEIGHTS[usize::from(quality)]), expected, "{quality}");
+        }
+    }
+}

@@ -1,0 +1,26 @@
+//! The code of the `basewise` command. `docs/architecture.md` explains the folders and their rules.
+//!
+//! This library exists so that the binary and the fuzzer share one build. Its Rust interface is not promised.
+
+mod align;
+mod assembly;
+mod cli;
+mod correction;
+mod error;
+mod infer;
+mod intensity;
+mod io;
+mod kmer;
+mod map;
+mod network;
+mod polish;
+mod report;
+mod scaffold;
+mod seq;
+mod simd;
+mod stats;
+mod stream;
+mod tools;
+
+pub use cli::run;
+pub use error::Error;

@@ -1,0 +1,209 @@
+//! Places long reads on contigs, and aligns them between their seeds.
+
+use std::ops::Range;
+
+use super::chain::{Anchor, Chain, Chaining};
+use super::seeding::Seeding;
+use super::seeds::{Hit, SeedIndex};
+use crate::align::{Aligner, Alignment, Flags, Op, OpKind, diff, push_op};
+use crate::error::Result;
+use crate::seq::{mirrored, strand};
+
+/// Against a consensus, seeds are dense. A longer gap is other sequence, or a simple repeat that has no seeds.
+const MAX_UNCHECKED_GAP: usize = 600;
+const AGAINST_CONSENSUS: Chaining = Chaining { max_gap: 2500, min_span: 100 };
+
+/// Edits per base: between the worst reads' 0.3 and unrelated sequences' 0.5.
+const MAX_RELATED_DISTANCE: f64 = 0.38;
+
+/// A seed with more copies than this says nothing about a place.
+pub const MAX_COPIES: usize = 200;
+
+/// A further placement must account for this many more bases of a read.
+const MIN_NEW_BASES: usize = 150;
+
+/// A chain whose seeds are this much sparser than the best chain's is a chance one, or a distant relative.
+const MIN_DENSITY_SHARE: f64 = 0.125;
+
+/// A read's rival placements are this long each, or half of the read, and together no longer than so many reads.
+const MIN_RIVAL_BASES: usize = 1000;
+const RIVAL_READ_LENGTHS: usize = 2;
+
+/// No alignment goes on for longer than this past its last seed.
+pub const MAX_EXTENSION: usize = 2000;
+
+/// Stretches between anchors are aligned in one machine word where anchors allow.
+const STRETCH_BASES: u32 = 64;
+
+/// A stretch whose lengths differ by this much more than noise explains holds one long gap, which must stay whole.
+const LONG_GAP: usize = 12;
+
+pub struct SeedMapper<'a> {
+    pub targets: &'a [Vec<u8>],
+    pub index: SeedIndex,
+}
+
+impl<'a> SeedMapper<'a> {
+    pub fn new(targets: &'a [Vec<u8>], seeding: Seeding) -> Result<Self> {
+        Ok(Self { targets, index: SeedIndex::of(seeding, targets)? })
+    }
+
+    /// The chains of some hits, parted wherever the query has other bases than a polished target. If the query is a
+    /// target itself, `own` says which.
+    pub fn chains(&self, query: &[u8], hits: &[Hit], own: Option<usize>) -> Vec<Chain> {
+        let min_span = self.index.seeding.scaled(AGAINST_CONSENSUS.min_span);
+        let (mut aligner, mut parts) = (Aligner::default(), Vec::new());
+        for chain in self.index.chains(hits, Chaining { min_span, ..AGAINST_CONSENSUS }) {
+            let goes_on = |a: &Anchor, b: &Anchor| {
+                let (part, other) = (a.query as usize..b.query as usize, a.target as usize..b.target as usize);
+                // Any stretch is like itself shifted a little, at the cost of a gap at either end.
+                let is_shifted = own == Some(chain.target) && !chain.is_reverse;
+                let shift = if is_shifted { part.start.abs_diff(other.start) } else { usize::MAX };
+                other.len() <= MAX_UNCHECKED_GAP.min(shift) || {
+                    let part = if chain.is_reverse { mirrored(part, query.len()) } else { part };
+                    let (part, other) = (strand(&query[part], chain.is_reverse), &self.targets[chain.target][other]);
+                    aligner.distance(&part, other) <= shift.min((MAX_RELATED_DISTANCE * other.len() as f64) as usize)
+                }
+            };
+            let share = |anchors: &[Anchor]| (chain.score as usize * anchors.len() / chain.anchors.len()) as i32;
+            let pieces =
+                chain.anchors.chunk_by(goes_on).map(|it| Chain { anchors: it.to_vec(), score: share(it), ..chain });
+            parts.extend(pieces.filter(|part| part.on_query().len() >= min_span));
+        }
+        parts
+    }
+
+    /// Every chain of a read, on any target.
+    pub fn all_chains(&self, read: &[u8]) -> Vec<Chain> {
+        self.chains(read, &self.index.hits(read, self.index.everywhere(), MAX_COPIES), None)
+    }
+
+    /// The same without comparing any bases, by parting chains at every long gap.
+    pub fn dense_chains(&self, read: &[u8]) -> Vec<Chain> {
+        let min_span = self.index.seeding.scaled(AGAINST_CONSENSUS.min_span);
+        let hits = self.index.hits(read, self.index.everywhere(), MAX_COPIES);
+        self.index.chains(&hits, Chaining { max_gap: MAX_UNCHECKED_GAP, min_span })
+    }
+
+    /// The best chain for each part of a read, in order along the read. They overlap where a repeat lets them.
+    pub fn place(&self, read: &[u8]) -> Vec<Chain> {
+        self.best_of(self.all_chains(read), read)
+    }
+
+    /// The same, from chains that are at hand.
+    pub fn best_of(&self, chains: Vec<Chain>, read: &[u8]) -> Vec<Chain> {
+        self.choose(chains, read).0
+    }
+
+    /// On drafts that may be raw. Also gives the next best chains that are long, as where two drafts overlap.
+    pub fn place_with_rivals(&self, read: &[u8], chaining: Chaining) -> (Vec<Chain>, Vec<Chain>) {
+        self.choose(self.index.chains(&self.index.hits(read, self.index.everywhere(), MAX_COPIES), chaining), read)
+    }
+
+    fn choose(&self, mut chains: Vec<Chain>, read: &[u8]) -> (Vec<Chain>, Vec<Chain>) {
+        chains.sort_by_key(|chain| -chain.score);
+        let least = chains.first().map_or(0.0, |best| MIN_DENSITY_SHARE * best.score_per_base());
+        chains.retain(|chain| chain.score_per_base() >= least);
+        let mut covered: Vec<Range<usize>> = Vec::new();
+        let (mut best, mut rivals): (Vec<Chain>, Vec<Chain>) = chains.into_iter().partition(|chain| {
+            let own = chain.on_given(read.len());
+            let old: usize = covered.iter().map(|it| (it.start.max(own.start)..it.end.min(own.end)).len()).sum();
+            let is_new = old == 0 || own.len() - old >= self.index.seeding.scaled(MIN_NEW_BASES);
+            if is_new {
+                covered = crate::seq::edit::merge_ranges([&covered[..], &[own]].concat());
+            }
+            is_new
+        });
+        best.sort_by_key(|chain| chain.on_given(read.len()).start);
+        let mut allowed = RIVAL_READ_LENGTHS * read.len();
+        rivals.retain(|chain| {
+            let length = chain.on_query().len();
+            let is_kept = (MIN_RIVAL_BASES.min(read.len() / 2)..=allowed).contains(&length);
+            allowed -= length * usize::from(is_kept);
+            is_kept
+        });
+        (best, rivals)
+    }
+
+    /// The best chain of a stretch of a read on the forward strand of one stretch of one target.
+    pub fn place_within(&self, part: &[u8], target: usize, range: Range<usize>) -> Option<Chain> {
+        let start = self.index.starts[target];
+        let places = start + range.start..start + range.end.min(self.targets[target].len());
+        let mut hits = self.index.hits(part, places, MAX_COPIES);
+        hits.retain(|hit| !hit.is_reverse());
+        let chaining = Chaining { min_span: 0, ..AGAINST_CONSENSUS };
+        self.index.chains(&hits, chaining).into_iter().max_by_key(|chain| chain.score)
+    }
+}
+
+impl Chain {
+    /// Moves both ends out as far as the bases agree. `query` is the strand that matches.
+    pub fn extend(&mut self, aligner: &mut Aligner, query: &[u8], target: &[u8]) {
+        let (own, other) = (self.on_query(), self.on_target());
+        let back = aligner.extend_back(&query[..own.start], &target[..other.start], MAX_EXTENSION);
+        let on = aligner.extend(&query[own.end..query.len().min(own.end + MAX_EXTENSION)], &target[other.end..]);
+        let anchor = |query: usize, target: usize| Anchor { target: target as u32, query: query as u32 };
+        if back.0 > 0 && back.1 > 0 {
+            self.anchors.insert(0, anchor(own.start - back.0, other.start - back.1));
+        }
+        self.anchors.extend((on.0 > 0 && on.1 > 0).then(|| anchor(own.end + on.0, other.end + on.1)));
+    }
+
+    /// The alignment from the first anchor to the last.
+    pub fn operations(&self, aligner: &mut Aligner, query: &[u8], target: &[u8]) -> Vec<Op> {
+        let (mut ops, mut end) = (Vec::new(), self.anchors.len() - 1);
+        while end > 0 {
+            let last = self.anchors[end];
+            let within = self.anchors[..end].iter().rev().take_while(|it| last.query - it.query <= STRETCH_BASES);
+            end -= within.count().max(1);
+            let first = self.anchors[end];
+            let own = &query[first.query as usize..last.query as usize];
+            let other = &target[first.target as usize..last.target as usize];
+            if own.len().abs_diff(other.len()) > LONG_GAP + own.len().min(other.len()) / 6 {
+                push_with_whole_gaps(own, other, &mut ops);
+            } else {
+                aligner.align_backwards(own, other, &mut ops);
+            }
+        }
+        ops.reverse();
+        ops
+    }
+
+    /// The substitutions and the bases in gaps, from the first anchor to the last.
+    pub fn edits(&self, aligner: &mut Aligner, query: &[u8], target: &[u8]) -> usize {
+        let (mut own, mut other) = (&query[self.on_query()], &target[self.on_target()]);
+        let count = |op: Op| {
+            let parts =
+                [own.split_off(..op.read_len()), other.split_off(..op.reference_len())].map(Option::unwrap_or_default);
+            op.len() - parts[0].iter().zip(parts[1]).filter(|(a, b)| a == b).count()
+        };
+        self.operations(aligner, query, target).into_iter().map(count).sum()
+    }
+
+    /// `bases` and `qualities` are of the strand that matches. Only the aligned part is kept.
+    pub fn alignment(
+        mut self,
+        aligner: &mut Aligner,
+        (bases, qualities): (&[u8], &[u8]),
+        target: &[u8],
+        name: &[u8],
+    ) -> Alignment {
+        self.extend(aligner, bases, target);
+        let mut record = Alignment::unplaced(name, &bases[self.on_query()], &qualities[self.on_query()]);
+        record.place(self.target as u32, self.anchors[0].target, self.operations(aligner, bases, target).into());
+        record.flags.0 |= if self.is_reverse { Flags::REVERSE } else { 0 };
+        record.mapping_quality = 60;
+        record
+    }
+}
+
+fn push_with_whole_gaps(query: &[u8], target: &[u8], ops: &mut Vec<Op>) {
+    let mut end = target.len();
+    for edit in diff(target, query).into_iter().rev().filter(|edit| edit.growth() != 0) {
+        push_op(ops, OpKind::Aligned, end - edit.end);
+        push_op(ops, OpKind::Deletion, edit.range().len());
+        push_op(ops, OpKind::Insertion, edit.bases.len());
+        end = edit.start;
+    }
+    push_op(ops, OpKind::Aligned, end);
+}

@@ -1,0 +1,107 @@
+//! What a user says of an experiment: values to change, what is observed, and through what noise.
+
+use super::formula::Formula;
+use super::noise::Noise;
+use super::system::{Dynamics, Observable, Setup};
+use super::{Network, Role};
+use crate::error::{Error, Result};
+
+/// A message names no more parameters than these.
+const MAX_LISTED: usize = 30;
+
+/// Holds for the column that it names, or else for all others.
+pub type ByColumn<T> = (Option<String>, T);
+
+#[derive(Default)]
+pub struct Experiment {
+    pub dynamics: Dynamics,
+    pub shows_concentrations: bool,
+    pub values: Vec<(String, f64)>,
+    pub observed: Vec<(String, Formula)>,
+    pub noises: Vec<ByColumn<Noise>>,
+    pub deviations: Vec<ByColumn<Formula>>,
+}
+
+fn of_column<'a, T>(given: &'a [ByColumn<T>], column: &str) -> Option<&'a T> {
+    let named = |is_meant: &dyn Fn(&str) -> bool| given.iter().rfind(|it| it.0.as_deref().is_some_and(is_meant));
+    let own = named(&|name| name == column).or_else(|| named(&|name| name.eq_ignore_ascii_case(column)));
+    own.or_else(|| given.iter().rfind(|it| it.0.is_none())).map(|it| &it.1)
+}
+
+impl Network {
+    /// The symbol to which a flag gives a value.
+    pub fn settable(&self, name: &str, flag: &str) -> Result<usize> {
+        let refuse = |problem: String| Err(Error::Usage(format!("{flag} {name}: {problem}")));
+        match self.find(name) {
+            Some(index) if self.symbols[index].rule.is_none() => Ok(index),
+            Some(_) => refuse(format!("a rule in {} sets it at all times", self.label)),
+            None => {
+                let parameters = self.symbols.iter().filter(|it| it.role == Role::Parameter && it.rule.is_none());
+                let listed = Vec::from_iter(parameters.take(MAX_LISTED).map(|it| &it.name[..])).join(", ");
+                refuse(format!("{} has no such name; its parameters are {listed}", self.label))
+            }
+        }
+    }
+}
+
+impl Experiment {
+    /// A scale or a deviation that only the flags' formulas use becomes a parameter, if it is set or among `inferred`.
+    pub fn declare<'a>(&'a self, network: &mut Network, inferred: impl Iterator<Item = &'a String>) {
+        let formulas = self.observed.iter().map(|it| &it.1).chain(self.deviations.iter().map(|it| &it.1));
+        for name in inferred.chain(self.values.iter().map(|it| &it.0)) {
+            if network.find(name).is_none() && formulas.clone().any(|formula| formula.mentions(name)) {
+                network.declare(name);
+            }
+        }
+    }
+
+    /// For an experiment that has no table yet. It observes what `--observe` names, or else every species that changes.
+    pub fn planned(&self, network: &mut Network, start_time: f64) -> Result<Setup> {
+        self.declare(network, [].into_iter());
+        let columns: Vec<String> = if self.observed.is_empty() {
+            network.species().filter(|it| it.varies()).map(|it| it.name.clone()).collect()
+        } else {
+            self.observed.iter().map(|it| it.0.clone()).collect()
+        };
+        Ok(Setup { start_time, ..self.setup(network, &columns, |_| Formula::Number(0.0))? })
+    }
+
+    pub fn noise(&self, column: &str) -> Noise {
+        of_column(&self.noises, column).copied().unwrap_or(Noise::Gaussian)
+    }
+
+    pub fn lacks_deviation(&self, column: &str) -> bool {
+        self.noise(column) != Noise::Poisson && of_column(&self.deviations, column).is_none()
+    }
+
+    /// `unstated` gives the deviation of a column that lacks one.
+    pub fn setup(&self, network: &Network, columns: &[String], unstated: impl Fn(&str) -> Formula) -> Result<Setup> {
+        let named = self.noises.iter().map(|it| &it.0).chain(self.deviations.iter().map(|it| &it.0));
+        if let Some(name) = named.flatten().find(|name| !columns.iter().any(|it| it.eq_ignore_ascii_case(name))) {
+            let listed = columns.join(", ");
+            return Err(Error::Usage(format!("the noise of {name} is given, but the observed columns are {listed}")));
+        }
+        let is_repeat = |index: &usize| self.observed[..*index].iter().any(|it| it.0 == self.observed[*index].0);
+        if let Some(index) = (0..self.observed.len()).find(is_repeat) {
+            return Err(Error::Usage(format!("--observe names {} twice", self.observed[index].0)));
+        }
+        let observable = |name: &String| {
+            let formula = self.observed.iter().find(|it| it.0 == *name).map(|it| it.1.clone());
+            let deviation = match self.noise(name) {
+                Noise::Poisson => Formula::Number(0.0),
+                _ => of_column(&self.deviations, name).cloned().unwrap_or_else(|| unstated(name)),
+            };
+            let formula = formula.unwrap_or(Formula::Name(name.clone()));
+            Observable { name: name.clone(), formula, noise: self.noise(name), deviation }
+        };
+        // The last of two values for one name holds.
+        let values = self.values.iter().rev().map(|(name, value)| Ok((network.settable(name, "--set")?, *value)));
+        Ok(Setup {
+            dynamics: self.dynamics,
+            shows_concentrations: self.shows_concentrations,
+            values: values.collect::<Result<_>>()?,
+            observables: columns.iter().map(observable).collect(),
+            ..Setup::default()
+        })
+    }
+}

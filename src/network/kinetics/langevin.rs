@@ -1,0 +1,128 @@
+//! The chemical Langevin equation, split into smooth flow and kicks of noise. With each kick in the middle of its
+//! step, means and variances err by the step's square, where Euler's scheme errs by the step itself.
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::{Local, Weight, abandon, alive, fire};
+use crate::network::clock::Clock;
+use crate::network::formula::Evaluator;
+use crate::network::system::System;
+use crate::simd::{Lanes, vectorised};
+use crate::stats::Rng;
+
+/// A step times the fastest rate of relaxation. That mode's variance errs by a sixth of the square: under 3%.
+pub const PACE: f64 = 0.4;
+
+/// One kick is Gaussian, and a few are needed to skew a small amount's distribution.
+pub const MIN_KICKS: f64 = 4.0;
+
+/// A simulation can afford steps that are this much shorter.
+const SIMULATION_REFINEMENT: f64 = 4.0;
+
+/// A simulation's first step, as a share of the longest. Steps then double, and feel how fast the dynamics get.
+const FIRST_STEP: f64 = 1e-4;
+
+pub struct Langevin<'a> {
+    system: &'a System,
+    pub rates: Evaluator<'a>,
+    drift: Evaluator<'a>,
+    clock: Clock<'a>,
+    origin: Vec<Lanes>,
+    probe: Vec<Lanes>,
+    last_step: Option<Lanes>,
+}
+
+impl<'a> Langevin<'a> {
+    pub fn new(system: &'a System, inputs: &[Lanes]) -> Self {
+        let (rates, drift, zeros) =
+            (system.rates.with(inputs), system.drift.with(inputs), vec![Lanes::ZERO; system.size]);
+        Self { system, rates, drift, clock: system.clock(inputs), origin: zeros.clone(), probe: zeros, last_step: None }
+    }
+
+    /// One step of the classic Runge-Kutta method.
+    pub fn flow(&mut self, state: &mut [Lanes], span: Lanes) {
+        self.origin.copy_from_slice(state);
+        self.probe.copy_from_slice(state);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (share, reach) in [(1.0 / 6.0, 0.5), (1.0 / 3.0, 0.5), (1.0 / 3.0, 1.0), (1.0 / 6.0, 0.0)] {
+                    self.drift.run(&self.probe);
+                    for (index, value) in state.iter_mut().enumerate() {
+                        let change = self.drift.get(index) * span;
+                        *value += change * share;
+                        self.probe[index] = self.origin[index] + change * reach;
+                    }
+                }
+            },
+        );
+    }
+
+    /// One step of Euler's method, at the rates that were last run.
+    #[inline(always)]
+    pub fn drift(&self, state: &mut [Lanes], span: f64) {
+        for (reaction, changes) in self.system.reactions.iter().enumerate() {
+            fire(state, changes, self.rates.get(reaction) * span);
+        }
+        state[self.system.variables.len()..].iter_mut().for_each(|time| *time += span);
+    }
+
+    /// Adds a span's noise, a reaction at a time, at the rates that were last run. The log chance of the readings to
+    /// come is taken for a parabola: `steer` gives its slope along that reaction, and how fast the slope falls.
+    #[inline(always)]
+    pub fn kick(
+        &self,
+        state: &mut [Lanes],
+        span: Lanes,
+        weight: &mut Weight,
+        rng: &mut Rng,
+        steer: impl Fn(usize, &[Lanes]) -> [Lanes; 2],
+    ) {
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut narrowed = Lanes::ONE;
+                for (reaction, changes) in self.system.reactions.iter().enumerate() {
+                    let (variance, [slope, curvature]) = (self.rates.get(reaction) * span, steer(reaction, state));
+                    let (deviation, narrowing) = (variance.sqrt(), Lanes::ONE / (variance * curvature + 1.0).sqrt());
+                    let drawn = Lanes::from_fn(|_| rng.sample(StandardNormal));
+                    let standard = (deviation * slope * narrowing + drawn) * narrowing;
+                    fire(state, changes, deviation * standard);
+                    weight.log += (drawn * drawn - standard * standard) * 0.5;
+                    narrowed *= narrowing;
+                }
+                weight.multiply(narrowed);
+            },
+        );
+    }
+
+    /// Unguided, with steps that follow each lane's own speed.
+    pub(super) fn wander(
+        &mut self,
+        state: &mut [Lanes],
+        span: f64,
+        limit: usize,
+        (linear, local): (&mut Evaluator, &mut Local),
+        rng: &mut Rng,
+    ) {
+        let (longest, mut left) = (span / MIN_KICKS / SIMULATION_REFINEMENT, alive(state) * span);
+        for _ in 0..limit {
+            if !left.above(0.0).any() {
+                return;
+            }
+            local.read(linear, state);
+            let last = self.last_step.unwrap_or(Lanes::from(longest * FIRST_STEP));
+            let wanted =
+                (Lanes::from(PACE / SIMULATION_REFINEMENT) / local.jacobian.speed()).min(last * 2.0).min(longest);
+            let step = wanted.min(left).min(self.clock.stride(state, span).longest);
+            self.last_step = Some(left.above(0.0).choose(wanted, last));
+            self.flow(state, step * 0.5);
+            self.rates.run(state);
+            self.kick(state, step, &mut { Weight::ONE }, rng, |_, _| [Lanes::ZERO; 2]);
+            self.flow(state, step * 0.5);
+            left = alive(state).choose(left - step, 0.0);
+        }
+        abandon(left.above(0.0), state);
+    }
+}

@@ -1,0 +1,65 @@
+//! A system's first state, and whether its dynamics can start from there.
+
+use super::Network;
+use super::system::{Dynamics, Setup, System};
+use crate::error::{Error, Result};
+use crate::simd::Lanes;
+
+/// Amounts that all round to no molecule at all are concentrations or moles.
+const LEAST_COUNT: f64 = 0.5;
+
+/// An amount this near to a whole number is off only by the rounding of its formula.
+const WHOLE_TOLERANCE: f64 = 1e-6;
+
+impl System {
+    /// As the model gives it.
+    pub fn stated_start(&self, inputs: &[Lanes]) -> Vec<Lanes> {
+        self.start.with(inputs).all()
+    }
+
+    /// With whole molecules, if they jump.
+    pub fn start(&self, inputs: &[Lanes]) -> Vec<Lanes> {
+        let mut state = self.stated_start(inputs);
+        if self.dynamics == Dynamics::Jump {
+            state[..self.variables.len()].iter_mut().for_each(|amount| *amount = amount.map(f64::round));
+        }
+        state
+    }
+
+    /// Refuses amounts that no lane can start from, and gives notes on what was assumed.
+    pub fn check_start(&self, network: &Network, setup: &Setup, inputs: &[Lanes]) -> Result<Vec<String>> {
+        let amounts = &self.stated_start(inputs)[..self.variables.len()];
+        if let Some(problem) = self.objection(amounts) {
+            return Err(Error::input(&network.label, problem));
+        }
+        let is_input = |name: &str| network.position(name).is_some_and(|index| setup.inputs.contains(&index));
+        let is_set = |name: &str| setup.values.iter().any(|it| Some(it.0) == network.position(name));
+        let is_rounded =
+            |amount: f64| self.dynamics == Dynamics::Jump && (amount - amount.round()).abs() > WHOLE_TOLERANCE;
+        let unstated = network.unstated.iter().filter(|name| !is_input(name) && !is_set(name));
+        let rounded =
+            self.variables.iter().zip(amounts).filter(|(name, amount)| is_rounded(amount.0[0]) && !is_input(name));
+        let notes = [
+            (unstated.cloned().collect(), "these start at 0, since the model gives them no amount"),
+            (rounded.map(|it| it.0.clone()).collect(), "these initial amounts are rounded to whole molecules"),
+            (self.split.clone(), "each of these reversible reactions fires in its two directions"),
+        ];
+        let notes = notes.iter().filter(|it| !it.0.is_empty());
+        Ok(notes.map(|(names, note)| format!("{note}: {}", names.join(", "))).collect())
+    }
+
+    fn objection(&self, amounts: &[Lanes]) -> Option<String> {
+        let is_random = self.dynamics != Dynamics::Ode;
+        let is_impossible = |amount: &Lanes| amount.0.iter().all(|&it| !it.is_finite() || it < 0.0 && is_random);
+        if let Some(index) = amounts.iter().position(is_impossible) {
+            return Some(format!("the initial amount of {} is {}", self.variables[index], amounts[index].0[0]));
+        }
+        let most = amounts.iter().flat_map(|it| it.0).fold(0.0, f64::max);
+        (is_random && most > 0.0 && most < LEAST_COUNT).then(|| {
+            format!(
+                "no initial amount is above {most:e}, and random dynamics take amounts for counts of molecules; \
+                 use --dynamics ode, or give counts"
+            )
+        })
+    }
+}

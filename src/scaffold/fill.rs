@@ -1,0 +1,12 @@
+//! The bases between two contig ends that are joined.
+
+mod accuracy;
+mod apply_joins;
+mod fill_consensus;
+pub mod local_assembly;
+mod splice;
+mod tiles;
+
+pub use accuracy::most_errors;
+pub use apply_joins::Sewing;
+pub use local_assembly::FLANK_READ_LENGTHS;

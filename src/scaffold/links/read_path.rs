@@ -1,0 +1,128 @@
+//! One read as its steps along the parts. No bases are aligned but near their ends.
+
+use crate::align::Aligner;
+use crate::assembly::graph::{Oriented, Step};
+use crate::map::{Chain, SeedMapper};
+use crate::scaffold::draft::Parts;
+use crate::scaffold::{MIN_FLANK, MIN_OVERHANG};
+use crate::seq::{mirrored, strand};
+
+/// A read that takes up its contig again within so many bases has passed an insertion, a deletion or a poor stretch.
+const MAX_DETOUR: usize = 5000;
+
+/// A chain that stops further than this from both ends of its part will reach neither, so it is not extended.
+const MAX_UNSEEDED_END: usize = 8 * MIN_OVERHANG;
+
+/// A read in one direction.
+pub struct Trace {
+    pub read: usize,
+    pub is_reverse: bool,
+    pub length: usize,
+    pub steps: Vec<Step>,
+    /// Among strains: the parts on which it fits no better than somewhere else.
+    pub tied: Vec<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tracing {
+    Reads,
+    /// Other places count only where a read fits them about as well.
+    Strains,
+    /// Each is a consensus, so one is proof.
+    Assembled,
+}
+
+pub fn step_of(chain: &Chain, query_length: usize, target_length: usize) -> Step {
+    let span = if chain.is_reverse { mirrored(chain.on_target(), target_length) } else { chain.on_target() };
+    Step { node: Oriented::new(chain.target, chain.is_reverse), read: chain.on_given(query_length), span }
+}
+
+/// Makes one step of those that follow each other on a part, and drops what the read has between them.
+fn without_detours(mut steps: Vec<Step>) -> Vec<Step> {
+    steps.sort_by_key(|step| (step.node, step.read.start));
+    let mut detours = Vec::new();
+    steps.dedup_by(|next, last| {
+        let is_near = next.read.start <= last.read.end + MAX_DETOUR && next.span.start <= last.span.end + MAX_DETOUR;
+        let is_ahead = next.read.end > last.read.end && next.span.end > last.span.end + MIN_FLANK / 2;
+        let goes_on =
+            next.node == last.node && is_near && is_ahead && next.span.start >= last.span.start.midpoint(last.span.end);
+        if goes_on {
+            detours.push((last.node, last.read.end.saturating_sub(MIN_FLANK)..next.read.start + MIN_FLANK));
+            (last.read.end, last.span.end) = (next.read.end, next.span.end);
+        }
+        goes_on
+    });
+    steps.retain(|step| {
+        !detours.iter().any(|(node, it)| *node != step.node && it.start <= step.read.start && step.read.end <= it.end)
+    });
+    steps.sort_by_key(|step| step.read.start);
+    steps
+}
+
+/// Keeps those of `all` that the read may be of. Returns the parts among the `best` that it is not sure of.
+fn drop_beaten(best: &[Chain], all: &mut Vec<Chain>, length: usize) -> Vec<usize> {
+    let is_tied = |own: &Chain| {
+        let is_as_good = |rival: &Chain| {
+            let shared = own.shared(rival, length);
+            !own.leads(rival, own.on_given(length), length)
+                || (2 * shared.len() > own.on_query().len() && rival.leads(own, shared, length))
+        };
+        all.iter().filter(|rival| !own.is_same(rival)).any(is_as_good)
+    };
+    let mut tied = Vec::from_iter(best.iter().map(|own| own.target));
+    tied.retain(|&id| best.iter().filter(|own| own.target == id).all(is_tied));
+    all.retain(|rival| !best.iter().any(|own| own.leads(rival, rival.on_given(length), length)));
+    tied
+}
+
+impl Trace {
+    fn along(placer: &SeedMapper, read: usize, bases: &[u8], chains: Vec<Chain>) -> Self {
+        let (strands, mut aligner) = ([false, true].map(|is_reverse| strand(bases, is_reverse)), Aligner::default());
+        let step = |mut chain: Chain| {
+            let target = &placer.targets[chain.target];
+            let margin = chain.on_target().start.min(target.len() - chain.on_target().end);
+            if margin < MAX_UNSEEDED_END {
+                chain.extend(&mut aligner, &strands[usize::from(chain.is_reverse)], target);
+            }
+            step_of(&chain, bases.len(), target.len())
+        };
+        let steps = without_detours(chains.into_iter().map(step).collect());
+        Self { read, is_reverse: false, length: bases.len(), steps, tied: Vec::new() }
+    }
+
+    pub fn best(placer: &SeedMapper, read: usize, bases: &[u8]) -> Self {
+        Self::along(placer, read, bases, placer.best_of(placer.dense_chains(bases), bases))
+    }
+
+    /// Also gives the read on every other place that it is like, whose steps overlap.
+    pub fn best_and_all(placer: &SeedMapper, read: usize, bases: &[u8], tracing: Tracing) -> [Self; 2] {
+        let mut all = placer.dense_chains(bases);
+        let choose = if tracing == Tracing::Strains { SeedMapper::best_among_strains } else { SeedMapper::best_of };
+        let best = choose(placer, all.clone(), bases);
+        // A shorter repeat leaves a read enough of a flank anyway.
+        all.retain(|chain| chain.on_query().len() >= MIN_FLANK);
+        let tied = if tracing == Tracing::Strains { drop_beaten(&best, &mut all, bases.len()) } else { Vec::new() };
+        let [best, all] = [best, all].map(|chains| Self::along(placer, read, bases, chains));
+        [Self { tied, ..best }, all]
+    }
+
+    pub fn turned(&self, parts: &Parts, step: &Step) -> Step {
+        parts.turned(step, self.length)
+    }
+
+    pub fn flip(&self, parts: &Parts) -> Self {
+        Self {
+            is_reverse: !self.is_reverse,
+            steps: self.steps.iter().rev().map(|it| self.turned(parts, it)).collect(),
+            tied: self.tied.clone(),
+            ..*self
+        }
+    }
+
+    /// The read's bases beyond the end of a step's part, if the step reaches that end.
+    pub fn overhang(&self, parts: &Parts, step: &Step) -> Option<usize> {
+        let rest = parts.length(step.node) - step.span.end;
+        (rest <= parts.slack(step.node).min(step.span.len()))
+            .then(|| (self.length - step.read.end).saturating_sub(rest))
+    }
+}

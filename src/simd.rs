@@ -1,0 +1,29 @@
+//! Vector code that is chosen at run time.
+
+mod lanes;
+
+pub use lanes::{LANES, Lanes, add_scaled};
+
+/// Runs `work` as compiled for the widest vectors that this processor has.
+///
+/// Only what is inlined here is compiled so. Mark the closure, and what it calls, `#[inline(always)]`. The bound
+/// matters too: without it the closure is reached through a shim, which is compiled for the oldest processors.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// Asks for memory that will soon be used.
+#[inline]
+pub fn prefetch<T>(place: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: the instruction is a hint that never faults, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(place.cast(), std::arch::x86_64::_MM_HINT_T0);
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: the instruction is a hint that never faults.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) place, options(nostack, preserves_flags));
+    }
+}

@@ -1,0 +1,113 @@
+//! Finds where the depth along a sequence steps up or down. Depths come in bins, and are NaN where they are not known.
+
+use std::ops::Range;
+
+use super::median;
+
+/// Depth is averaged over this share of a read.
+pub const BINS_PER_READ: usize = 4;
+
+/// A change of depth is seen only if it lasts so many read lengths.
+const MIN_SEGMENT_READS: usize = 2;
+
+/// Twice the gain in log-likelihood. Chance gives this to one of a million places in one run of a hundred.
+const MIN_DEVIANCE: f64 = 33.0;
+
+/// Two copies and three differ by more. Less is a bias, or the gradient of a growing chromosome.
+const MIN_DEPTH_RATIO: f64 = 1.35;
+
+/// Depths are compared between neighbouring windows of so many read lengths, to see how far they vary beyond chance.
+const WINDOW_READS: usize = 4;
+const MIN_WINDOWS: usize = 20;
+const MEDIAN_CHI_SQUARED: f64 = 0.455;
+
+#[derive(Clone, Copy, Default)]
+pub struct Sum {
+    depth: f64,
+    pub bins: f64,
+}
+
+impl Sum {
+    pub fn of(depths: &[f32]) -> Self {
+        depths.iter().fold(Self::default(), |sum, &depth| sum.plus(depth))
+    }
+
+    fn plus(self, depth: f32) -> Self {
+        if depth.is_nan() { self } else { Self { depth: self.depth + f64::from(depth), bins: self.bins + 1.0 } }
+    }
+
+    pub fn mean(self) -> f64 {
+        self.depth / self.bins
+    }
+
+    /// Of Poisson counts of reads, up to a constant.
+    fn log_likelihood(self) -> f64 {
+        self.depth * self.mean().max(f64::MIN_POSITIVE).ln() / BINS_PER_READ as f64
+    }
+}
+
+/// The variance of the depth over that of chance, and at least 1.
+pub fn dispersion(all: &[Vec<f32>]) -> f64 {
+    let pairs = all.iter().flat_map(|depths| depths.chunks_exact(2 * WINDOW_READS * BINS_PER_READ));
+    let squared = |pair: &[f32]| {
+        let [a, b] =
+            [&pair[..pair.len() / 2], &pair[pair.len() / 2..]].map(|it| Sum::of(it).mean() * WINDOW_READS as f64);
+        (a - b).powi(2) / (a + b)
+    };
+    let all: Vec<f64> = pairs.map(squared).filter(|it| it.is_finite()).collect();
+    if all.len() < MIN_WINDOWS { 1.0 } else { median(all).map_or(1.0, |it| (it / MEDIAN_CHI_SQUARED).max(1.0)) }
+}
+
+/// The likeliest place of a change, if chance does not explain it.
+fn change(depths: &[f32], dispersion: f64) -> Option<usize> {
+    let (all, mut before, mut best) = (Sum::of(depths), Sum::default(), (MIN_DEVIANCE * dispersion, None));
+    for (place, &depth) in depths.iter().enumerate() {
+        let after = Sum { depth: all.depth - before.depth, bins: all.bins - before.bins };
+        if before.bins.min(after.bins) >= (MIN_SEGMENT_READS * BINS_PER_READ) as f64 {
+            let deviance = 2.0 * (before.log_likelihood() + after.log_likelihood() - all.log_likelihood());
+            best = if deviance > best.0 { (deviance, Some(place)) } else { best };
+        }
+        before = before.plus(depth);
+    }
+    best.1
+}
+
+/// By binary segmentation. Neighbours that differ too little are then merged again, the most alike first.
+pub fn segments(depths: &[f32], dispersion: f64) -> Vec<Range<usize>> {
+    let (mut pending, mut found) = (Vec::from_iter(std::iter::once(0..depths.len())), Vec::new());
+    while let Some(bins) = pending.pop() {
+        match change(&depths[bins.clone()], dispersion) {
+            Some(place) => pending.extend([bins.start + place..bins.end, bins.start..bins.start + place]),
+            None => found.push((Sum::of(&depths[bins.clone()]), bins)),
+        }
+    }
+    loop {
+        let steps = found.windows(2).map(|pair| (pair[0].0.mean() / pair[1].0.mean()).ln().abs()).zip(0..);
+        match steps.min_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((step, left)) if step < MIN_DEPTH_RATIO.ln() => {
+                let bins = found[left].1.start..found.remove(left + 1).1.end;
+                found[left] = (Sum::of(&depths[bins.clone()]), bins);
+            }
+            _ => return found.into_iter().map(|it| it.1).collect(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::seq::testing::rng;
+
+    #[test]
+    fn a_step_is_found_and_noise_and_a_gradient_are_not() {
+        let rng = &mut rng(1);
+        let mut noisy = |depth: &dyn Fn(usize) -> f32| {
+            Vec::from_iter((0..4000).map(|bin| depth(bin) + rng.random_range(-9.0..9.0)))
+        };
+        assert_eq!(segments(&noisy(&|bin| if bin < 1000 { 60.0 } else { 30.0 }), 1.0), [0..1000, 1000..4000]);
+        assert_eq!(segments(&noisy(&|_| 30.0), 1.0).len(), 1);
+        assert_eq!(segments(&noisy(&|bin| 30.0 + bin as f32 / 250.0), 1.0).len(), 1);
+    }
+}

@@ -1,0 +1,176 @@
+//! A particle filter for one set of parameters and one series, with its particles in lanes.
+
+use rand::RngExt;
+
+use super::guide::{Guide, Stage};
+use crate::infer::{MIN_EFFECTIVE_SHARE, systematic};
+use crate::network::kinetics::jump::Jumps;
+use crate::network::kinetics::langevin::Langevin;
+use crate::network::kinetics::{Weight, alive};
+use crate::network::series::{Series, Visit};
+use crate::network::{Dynamics, Sensors, System};
+use crate::simd::{LANES, Lanes, vectorised};
+use crate::stats::{Rng, effective_size, pick, softmax_log_mean};
+
+/// A particle that fires so many times more than a whole series was expected to, and the spare, has exploded.
+const EXPLOSION: f64 = 10.0;
+const SPARE_FIRINGS: f64 = 2000.0;
+
+#[expect(clippy::large_enum_variant, reason = "there is one for a whole run")]
+enum Mover<'a> {
+    Jump(Jumps<'a>),
+    Langevin(Langevin<'a>),
+}
+
+pub struct Cloud<'a> {
+    size: usize,
+    reactions: usize,
+    mover: Mover<'a>,
+    sensors: Sensors<'a>,
+    /// A state for each group of lanes.
+    states: Vec<Lanes>,
+    /// By particle: the log of its weight, with a mean of one when its outlook is counted in.
+    logs: Vec<f64>,
+    /// The same with the outlook, as shares.
+    weights: Vec<f64>,
+    /// If it is kept, by visit: the states, and the particle of the visit before that each came from.
+    pub history: Option<Vec<(Vec<Lanes>, Vec<usize>)>>,
+    /// The visit that no particle could explain.
+    pub stuck_at: Option<usize>,
+}
+
+#[inline(always)]
+fn outlook(stage: &Stage, state: &[Lanes]) -> Lanes {
+    let (slope, curvature) = stage.outlook.split_at(state.len());
+    let mut log = Lanes::ZERO;
+    for ((&value, &slope), row) in state.iter().zip(slope).zip(curvature.chunks_exact(state.len())) {
+        log += value * (Lanes::dot(state, row) * -0.5 + slope);
+    }
+    log
+}
+
+impl<'a> Cloud<'a> {
+    /// All lanes of `inputs` are alike.
+    pub fn new(system: &'a System, inputs: &[Lanes], groups: usize) -> Self {
+        let mover = match system.dynamics {
+            Dynamics::Jump => Mover::Jump(Jumps::new(system, inputs)),
+            _ => Mover::Langevin(Langevin::new(system, inputs)),
+        };
+        let (states, count) = (system.start(inputs).repeat(groups), groups * LANES);
+        let (logs, weights) = (vec![0.0; count], vec![1.0 / count as f64; count]);
+        Self {
+            size: system.size,
+            reactions: system.reactions.len(),
+            mover,
+            sensors: Sensors::new(system, inputs),
+            states,
+            logs,
+            weights,
+            history: None,
+            stuck_at: None,
+        }
+    }
+
+    /// The log of an estimate of the likelihood that has no bias. Only jumps can go without their guide.
+    pub fn run(&mut self, series: &Series, guide: &Guide, is_guided: bool, rng: &mut Rng) -> f64 {
+        let is_jump = matches!(self.mover, Mover::Jump(_));
+        if guide.stages.is_empty() && !is_jump {
+            return f64::NEG_INFINITY;
+        }
+        let (firings, mut total) = ((guide.work.max(0.0) * EXPLOSION + SPARE_FIRINGS) as usize, 0.0);
+        for (index, visit) in series.visits.iter().enumerate() {
+            let stage = guide.stages.get(index).filter(|_| is_guided || !is_jump);
+            let parents = self.resample(rng);
+            for group in 0..self.states.len() / self.size {
+                self.advance(group, visit, stage, firings, rng);
+            }
+            let log_mean = softmax_log_mean(&mut self.weights);
+            if log_mean == f64::NEG_INFINITY {
+                self.stuck_at = Some(index);
+                return log_mean;
+            }
+            self.logs.iter_mut().for_each(|log| *log -= log_mean);
+            total += log_mean;
+            if let Some(history) = &mut self.history {
+                history.push((self.states.clone(), parents.unwrap_or_else(|| (0..self.logs.len()).collect())));
+            }
+        }
+        total
+    }
+
+    /// Leaves the logs of the group's weights in `weights`.
+    fn advance(&mut self, group: usize, visit: &Visit, stage: Option<&Stage>, mut firings: usize, rng: &mut Rng) {
+        let (state, mut weight) = (&mut self.states[group * self.size..][..self.size], Weight::ONE);
+        let width = self.size + 2;
+        let legs = stage.map_or(&[][..], |it| &it.legs).rchunks_exact(1 + width * self.reactions);
+        match (&mut self.mover, stage) {
+            (Mover::Jump(jumps), Some(_)) => {
+                for leg in legs {
+                    jumps.advance(state, leg[0], &leg[1..], &mut weight, &mut firings, rng);
+                }
+            }
+            (Mover::Jump(jumps), None) => jumps.advance(state, visit.gap, &[], &mut weight, &mut firings, rng),
+            (Mover::Langevin(langevin), _) => {
+                let mut owed = 0.0;
+                for leg in legs {
+                    langevin.flow(state, (owed + leg[0] / 2.0).into());
+                    langevin.rates.run(state);
+                    langevin.kick(
+                        state,
+                        leg[0].into(),
+                        &mut weight,
+                        rng,
+                        #[inline(always)]
+                        |reaction, state| {
+                            let section = &leg[1 + reaction * width..];
+                            [-Lanes::dot(state, &section[2..]) + section[0], section[1].into()]
+                        },
+                    );
+                    owed = leg[0] / 2.0;
+                }
+                langevin.flow(state, owed.into());
+            }
+        }
+        let own = group * LANES..(group + 1) * LANES;
+        let gained = weight.log() + self.sensors.log_likelihood(state, &visit.readings);
+        vectorised(
+            #[inline(always)]
+            || {
+                let logs = alive(state).choose(Lanes::from_fn(|lane| self.logs[own.start + lane]) + gained, f64::NAN);
+                let seen = logs + stage.map_or(Lanes::ZERO, |stage| outlook(stage, state));
+                self.logs[own.clone()].copy_from_slice(&logs.max(f64::NEG_INFINITY).0);
+                self.weights[own.clone()].copy_from_slice(&seen.finite_or(f64::NEG_INFINITY).0);
+            },
+        );
+    }
+
+    fn resample(&mut self, rng: &mut Rng) -> Option<Vec<usize>> {
+        let (count, size) = (self.logs.len(), self.size);
+        if effective_size(&self.weights) >= MIN_EFFECTIVE_SHARE * count as f64 {
+            return None;
+        }
+        let parents = systematic(&self.weights, count, rng.random());
+        let gather = |index: usize| {
+            Lanes::from_fn(|lane| value(&self.states, size, parents[index / size * LANES + lane], index % size))
+        };
+        self.states = (0..self.states.len()).map(gather).collect();
+        self.logs = parents.iter().map(|&it| self.logs[it] - (self.weights[it] * count as f64).ln()).collect();
+        Some(parents)
+    }
+
+    /// After a run with history: one particle's state at each visit, drawn by its weight.
+    pub fn path(&self, rng: &mut Rng) -> Vec<Vec<f64>> {
+        let mut particle = pick(self.weights.iter().copied(), rng);
+        let mut path = Vec::new();
+        for (states, parents) in self.history.iter().flatten().rev() {
+            path.push((0..self.size).map(|variable| value(states, self.size, particle, variable)).collect());
+            particle = parents[particle];
+        }
+        path.reverse();
+        path
+    }
+}
+
+fn value(states: &[Lanes], size: usize, particle: usize, variable: usize) -> f64 {
+    states[particle / LANES * size + variable].0[particle % LANES]
+}
