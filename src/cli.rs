@@ -1,4 +1,16 @@
 //! The command line. Each subcommand turns flags into parameters, opens files, calls its tool and writes the results.
+//!
+//! A command runs through these files in order:
+//!
+//! 1. This file parses the flags, and `memory` prepares for a lack of memory. `values` parses the values of flags, and
+//!    `read_files` and `network` hold flags that several commands share.
+//! 2. `run` starts the threads, checks the paths against each other, and opens the reports.
+//! 3. The command's own module opens its files and calls its tool in `crate::tools`: `basecall`, `consensus`,
+//!    `correct`, `assemble`, `finish`, `break_merge`, `grn_infer`, `simulate` or `limits`. `manuals` needs no tool.
+//! 4. That module writes the results. `scaffolds` and `number_table` write those that several commands share.
+//! 5. `run` writes the reports and publishes all outputs together.
+//!
+//! Doc comments on the types that derive from clap, and on their fields, are the text of `--help`.
 
 mod assemble;
 mod basecall;
@@ -54,6 +66,7 @@ enum Command {
     Man(manuals::Man),
 }
 
+/// Parses the command line and runs the subcommand.
 pub fn run() -> Result<()> {
     memory::exit_when_exhausted();
     let Cli { command, common } = Cli::parse();

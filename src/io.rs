@@ -1,4 +1,17 @@
-//! File formats: they turn files into sources, and results into files.
+//! File formats. `cli` calls these modules to turn files into the sources that a tool reads, and a tool's results into
+//! files.
+//!
+//! Data passes through them in this order:
+//!
+//! 1. `input` opens a file or a pipe and tells its format by content, and `compress` decompresses it.
+//! 2. `lines` streams text, `text_file` reads it whole, `table` splits it into cells, `xml` parses it, and `hts`
+//!    decodes SAM, BAM and CRAM through htslib.
+//! 3. One module reads each kind of input: `fasta`, `reads`, `alignments`, `mappings`, `bed`, `primers`, `intensities`,
+//!    `network`, `series` and `model`. `names` looks up the contigs that they mention.
+//! 4. One module writes each kind of output: `fasta`, `reads`, `sam`, `vcf`, `bed`, `chain`, `agp`, `gfa`, `model` and
+//!    `json`.
+//! 5. `output` compresses a file and publishes it whole or not at all, and `temp_files` removes what an interrupted run
+//!    would leave behind.
 
 pub mod agp;
 pub mod alignments;
@@ -37,7 +50,7 @@ fn error_at(label: impl Display, line: usize, problem: impl Display) -> Error {
     Error::input(format!("{label}, line {line}"), problem)
 }
 
-/// A value from a file, cut short and escaped so that it can stand in a message.
+/// Returns a value from a file in quotes, shortened and escaped so that it can stand in a message.
 fn quoted(text: &[u8]) -> String {
     const SHOWN: usize = 40;
     let shown = String::from_utf8_lossy(&text[..text.len().min(SHOWN)]);

@@ -1,4 +1,4 @@
-//! `basewise assemble`.
+//! Runs `basewise assemble`. `args` checks the flags, `tools::assemble` does the work, and `write` writes the results.
 
 mod args;
 mod write;
@@ -52,11 +52,13 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     run.finish(&summary, finished)
 }
 
+/// Reads a FASTA file, and converts each contig and its encoded bases by `with`.
 fn sequences<T>(path: &Path, with: impl Fn(&Contig, Vec<u8>) -> T) -> Result<Vec<T>> {
     let genome = read_genome(path)?;
     genome.contigs().iter().enumerate().map(|(index, contig)| Ok(with(contig, encode(&genome.whole(index)?)))).collect()
 }
 
+/// Reads the files of `--score` and `--query`.
 fn questions(args: &Args) -> Result<Questions> {
     let candidate = |path: &PathBuf| {
         Ok(Candidate {

@@ -1,4 +1,5 @@
-//! `basewise basecall`.
+//! Runs `basewise basecall`. It finds the intensity files, passes their tiles to `tools::basecall`, and writes the
+//! reads as `fastq` formats them.
 
 mod fastq;
 
@@ -12,11 +13,11 @@ use super::values::one_of;
 use crate::error::{Error, Result};
 use crate::intensity::tile::ReadStructure;
 use crate::io::fasta::read_genome;
-use crate::io::intensities::{Files, Selection};
+use crate::io::intensities::{IntensityFiles, Selection};
 use crate::io::model::{self, Tiles};
 use crate::io::output::Output;
 use crate::tools::basecall::{self, Called, Fit, Method, Params, Summary};
-use fastq::Layout;
+use fastq::FastqLayout;
 
 const EXAMPLES: &str = "Examples:
   basewise basecall run_folder -o 'sample_{read}.fq.gz'
@@ -84,10 +85,10 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     if args.particles.is_some() && !matches!(args.method, Method::Particle | Method::RaoBlackwell) {
         return Err(Error::Usage("--particles needs --method particle or rao-blackwell".into()));
     }
-    let files = Files::find(&args.inputs)?;
+    let files = IntensityFiles::find(&args.inputs)?;
     let stated = files.run_info.as_ref().filter(|_| !files.is_partial).and_then(|info| info.structure.clone());
     let structure = args.read_structure.clone().or(stated);
-    let layout = Layout::new(structure.as_ref(), (&args.output, &args.output2), files.run_info.as_ref())?;
+    let layout = FastqLayout::new(structure.as_ref(), (&args.output, &args.output2), files.run_info.as_ref())?;
     let inputs = Vec::from_iter(files.paths().chain(&args.control).chain(&args.model));
     let mut run =
         Run::start("basecall", common, &inputs, &Vec::from_iter(layout.paths.iter().chain(&args.save_model)))?;

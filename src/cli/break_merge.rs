@@ -1,12 +1,13 @@
-//! `basewise break-merge`.
+//! Runs `basewise break-merge`. It passes the contigs and reads to `tools::break_merge`, writes the suspect places as
+//! BED, and leaves the other outputs to `scaffolds`.
 
 use std::ops::Range;
 use std::path::PathBuf;
 
 use super::read_files::Encoding;
 use super::run::{Common, Run, create};
-use super::scaffolds::{Records, Scaffolds, log_joins, log_reads, word};
-use super::values::share;
+use super::scaffolds::{ScaffoldFiles, Scaffolds, log_joins, log_reads, variant_name};
+use super::values::fraction;
 use crate::error::Result;
 use crate::io::fasta::read_genome;
 use crate::io::output::{Finished, Output};
@@ -43,7 +44,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", conflicts_with = "merge_only", help_heading = "Output")]
     breaks: Option<PathBuf>,
     #[command(flatten)]
-    records: Records,
+    records: ScaffoldFiles,
 
     /// Cut, and join nothing
     #[arg(long, group = "steps", help_heading = "Steps")]
@@ -56,7 +57,7 @@ pub struct Args {
     report_only: bool,
 
     /// How sure a change of depth must be to cut a place that no read spans
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.999", help_heading = "Model")]
+    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0.999", help_heading = "Model")]
     confidence: f64,
     /// The reads that must span a join [default: 1 to 3, as the depth makes likely]
     #[arg(long, value_name = "N", help_heading = "Model")]
@@ -100,8 +101,8 @@ fn write_breaks(mut output: Output, contigs: &Genome, suspects: &[Suspect]) -> R
     output.write(BREAK_COLUMNS.as_bytes())?;
     for it in suspects {
         let (contig, [before, after]) = (&contigs.contigs()[it.contig], it.depths);
-        let signals = Vec::from_iter(it.signals.iter().map(word)).join(",");
-        // A cut that leaves bases out has two places, unless those end the contig.
+        let signals = Vec::from_iter(it.signals.iter().map(variant_name)).join(",");
+        // A cut that removes bases has two positions, except for those at the contig's ends.
         let places = |cut: &Range<usize>| match cut.is_empty() {
             true => vec![cut.start],
             false => [cut.start, cut.end].into_iter().filter(|&at| 0 < at && at < contig.length).collect(),
@@ -112,8 +113,8 @@ fn write_breaks(mut output: Output, contigs: &Genome, suspects: &[Suspect]) -> R
             "{signals}\t{}\t.\t{}\t{before:.1}\t{after:.1}\t{}\t{}\t{}",
             it.spanning,
             it.against[0] + it.against[1],
-            word(it.fate),
-            word(it.grounds),
+            variant_name(it.fate),
+            variant_name(it.grounds),
             if cuts.is_empty() { ".".into() } else { cuts.join(",") }
         );
         // Genome browsers do not show an empty interval.

@@ -1,4 +1,5 @@
-//! `basewise consensus`.
+//! Runs `basewise consensus`. It opens the reads or alignments, turns the flags of `args` into parameters, and calls
+//! `tools::consensus`, which streams its result to `writers`.
 
 mod args;
 mod writers;
@@ -10,7 +11,7 @@ use crate::align::Alignment;
 use crate::error::{Error, Result};
 use crate::io::alignments::{AlignmentFile, Order};
 use crate::io::input::{Format, Input};
-use crate::io::names::Names;
+use crate::io::names::ContigNames;
 use crate::io::output::{Finished, Output};
 use crate::io::sam::AlignmentWriter;
 use crate::io::{bed, fasta, model, primers, reads, vcf};
@@ -18,12 +19,14 @@ use crate::map::ReadType;
 use crate::polish::{self, Mixture, Model};
 use crate::stream::Genome;
 use crate::tools::consensus::{self, GapOutcome, GapReport, Params, Piece, Reads, Rounds, Sinks, Summary, Tap};
-use writers::{Unplaced, Writers};
+use writers::{ConsensusWriters, Unplaced};
 
-/// Amplicon runs carry stray reads from other samples on the plate, which must not make a call.
+/// The default least depth with `--primers`. Amplicon runs carry stray reads from other samples on the plate, which
+/// must not make a call.
 const MIN_AMPLICON_DEPTH: u32 = 10;
 
-/// A second base in a quarter of the reads is the usual bar for an ambiguity code.
+/// The default least frequency with `--iupac`. A second base in a quarter of the reads is the usual bar for an
+/// ambiguity code.
 const IUPAC_FREQUENCY: f64 = 0.75;
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
@@ -42,14 +45,15 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     })
 }
 
+/// Runs the command, and starts again if a file that claims to be sorted is not.
 fn call(args: &Args, common: &Common) -> Result<()> {
     let mut run = Run::start("consensus", common, &args.inputs(), &args.outputs())?;
     run.progress.set_message("reading");
     let genome = fasta::read_genome(&args.reference)?;
     let (gaps, saved_model) = (create(&args.gaps)?, create(&args.save_model)?);
-    let (mut writers, mut unplaced) = (Writers::create(args, &genome)?, Unplaced::create(args)?);
+    let (mut writers, mut unplaced) = (ConsensusWriters::create(args, &genome)?, Unplaced::create(args)?);
 
-    let (opened, mut names) = (open(args, &genome, &run)?, Names::new(genome.contigs()));
+    let (opened, mut names) = (open(args, &genome, &run)?, ContigNames::new(genome.contigs()));
     if let Opened::Alignments(file) = &opened
         && let Some(alias) = &file.alias
     {
@@ -81,7 +85,7 @@ fn call(args: &Args, common: &Common) -> Result<()> {
     if let (Err(Error::OutOfOrder(_)), Some(path)) = (&outcome, args.alignment_file()) {
         run.log(format!("{} is not sorted, though its header says so; sorting it", path.display()));
         // The new outputs open before the old ones close, so that the reader of a named pipe sees no end.
-        (writers, unplaced) = (Writers::create(args, &genome)?, Unplaced::create(args)?);
+        (writers, unplaced) = (ConsensusWriters::create(args, &genome)?, Unplaced::create(args)?);
         let file = AlignmentFile::open(Input::open(path)?, &genome)?;
         let reads = Reads::Aligned(file.into_sorted(region, polish::SIDE_REACH, Order::Unknown)?);
         outcome = attempt(&mut run, &genome, reads, &params, &mut writers, &mut unplaced, &mut bam);
@@ -100,13 +104,13 @@ fn call(args: &Args, common: &Common) -> Result<()> {
     run.finish(&summary, finished)
 }
 
-/// Calls the consensus into these outputs.
+/// Makes one attempt to call the consensus into these outputs.
 fn attempt(
     run: &mut Run,
     genome: &Genome,
     reads: Reads,
     params: &Params,
-    writers: &mut Writers,
+    writers: &mut ConsensusWriters,
     unplaced: &mut Option<Unplaced>,
     bam: &mut Option<AlignmentWriter>,
 ) -> Result<(Summary, Model)> {
@@ -146,7 +150,7 @@ enum Opened<'a> {
     Reads(Reads<'a>),
 }
 
-/// Reads given in the place of alignments are mapped, as if given to `-1`.
+/// Opens the reads or alignments. Reads given in the place of alignments are mapped, as if given to `-1`.
 fn open<'a>(args: &Args, genome: &'a Genome, run: &Run) -> Result<Opened<'a>> {
     let options = args.encoding.options(run, Some(genome));
     let unaligned = |reads| Ok(Opened::Reads(Reads::Unaligned(reads)));
@@ -165,8 +169,8 @@ fn open<'a>(args: &Args, genome: &'a Genome, run: &Run) -> Result<Opened<'a>> {
     }
 }
 
-/// `circles` are the contigs that the alignments' header calls circular.
-fn params(args: &Args, common: &Common, genome: &Genome, names: &Names, circles: &[usize]) -> Result<Params> {
+/// Builds the tool's parameters. `circles` are the contigs that the alignments' header calls circular.
+fn params(args: &Args, common: &Common, genome: &Genome, names: &ContigNames, circles: &[usize]) -> Result<Params> {
     let region = args.region.as_deref().map(|text| names.region(text)).transpose()?;
     let is_partial = region.as_ref().is_some_and(|region| region.range.len() < genome.contigs()[region.contig].length);
     if is_partial && (args.close_gaps || args.circular || args.rounds.is_some_and(|rounds| rounds != Rounds::Fixed(1)))

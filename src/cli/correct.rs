@@ -1,4 +1,5 @@
-//! `basewise correct`.
+//! Runs `basewise correct`. It reads and surveys all the reads, and calls `tools::correct`, which streams the corrected
+//! reads to `writers`.
 
 mod args;
 mod writers;
@@ -11,13 +12,13 @@ use crate::error::Result;
 use crate::io::reads::{Notice, Options};
 use crate::kmer::Survey;
 use crate::tools::correct::{self, Sinks, Summary};
-use writers::{Encoded, Writers};
+use writers::{CorrectionWriters, Encoded};
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let params = args.params()?;
     params.memory.limit.inspect(|_| memory::return_promptly());
     let mut run = Run::start("correct", common, &args.reads.paths(), &args.outputs())?;
-    let mut writers = Writers::create(args)?;
+    let mut writers = CorrectionWriters::create(args)?;
     run.progress.set_message("reading");
     let survey = survey(args, &mut run)?;
     let encoder = writers.encoder(args, &survey.totals)?;
@@ -37,7 +38,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     run.finish(&summary, finished)
 }
 
-/// Reads that are left out will be missing from the output, so here they earn a warning.
+/// Reads and surveys the input. Reads that are left out will be missing from the output, so this command warns of them.
 fn survey(args: &Args, run: &mut Run) -> Result<Survey> {
     let (log, options) = (run.logger(), args.reads.encoding.options(run, None));
     let tell = Box::new(|notice| match notice {

@@ -1,11 +1,11 @@
-//! `basewise finish`.
+//! Runs `basewise finish`. It passes the draft and the reads to `tools::finish`, and leaves the outputs to `scaffolds`.
 
 use std::path::PathBuf;
 
 use super::read_files::Encoding;
 use super::run::{Common, Run};
-use super::scaffolds::{Records, Scaffolds, log_joins, log_reads};
-use super::values::share;
+use super::scaffolds::{ScaffoldFiles, Scaffolds, log_joins, log_reads};
+use super::values::fraction;
 use crate::error::{Error, Result};
 use crate::io::alignments::AlignmentFile;
 use crate::io::fasta::read_genome;
@@ -18,7 +18,7 @@ const EXAMPLES: &str = "Examples:
   basewise finish contigs.fa long.fq.gz -o finished.fa --decisions decisions.tsv
   basewise finish contigs.fa long.fq.gz -1 R1.fq.gz -2 R2.fq.gz --meta -o finished.fa";
 
-/// POSTME's.
+/// The default of `--confidence`, which is the value that POSTME (Lam 2016) uses.
 const DEFAULT_CONFIDENCE: f64 = 0.95;
 
 /// Join a draft's contigs, fill its gaps and close its circles with long reads
@@ -46,13 +46,13 @@ pub struct Args {
     #[arg(short, long, value_name = "FILE", default_value = "-", help_heading = "Output")]
     output: PathBuf,
     #[command(flatten)]
-    records: Records,
+    records: ScaffoldFiles,
 
     /// The sample has several genomes, so join only contigs of like depth
     #[arg(long, help_heading = "Model")]
     meta: bool,
     /// For --meta: how sure a difference of depth must be to forbid a join [default: 0.95]
-    #[arg(long, value_name = "SHARE", value_parser = share, requires = "meta", help_heading = "Model")]
+    #[arg(long, value_name = "SHARE", value_parser = fraction, requires = "meta", help_heading = "Model")]
     confidence: Option<f64>,
     /// The reads that must span a join [default: 1 to 3, as the depth makes likely]
     #[arg(long, value_name = "N", help_heading = "Model")]

@@ -1,4 +1,5 @@
-//! `basewise grn-infer`.
+//! Runs `basewise grn-infer`. It reads a network and its time series, calls `tools::grn_infer`, and writes the
+//! posterior as tables.
 
 use std::path::PathBuf;
 
@@ -10,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::infer::smc::Prior;
 use crate::io::network;
 use crate::io::output::Finished;
-use crate::io::series::{self, Layout, Start};
+use crate::io::series::{self, ColumnHints, StartTime};
 use crate::network::Dynamics;
 use crate::tools::grn_infer::{self, Band, Method, Params, Posterior, Problem, Summary};
 
@@ -18,6 +19,7 @@ const EXAMPLES: &str = "Examples:
   basewise grn-infer model.ant data.csv --prior 'k=loguniform(0.01,10)' -o posterior.tsv
   basewise grn-infer sir.xml flu.csv --observe 'in_bed=I' --noise poisson --trajectories bands.tsv";
 
+/// The titles of the columns that summarise a posterior distribution.
 const SPREAD: [&str; 5] = ["mean", "sd", "q2.5", "q50", "q97.5"];
 
 /// Infer the rate constants of a reaction network from time series
@@ -30,7 +32,7 @@ pub struct Args {
     data: PathBuf,
     /// When the initial amounts hold, as a number or a date [default: 0, or the first date]
     #[arg(long, value_name = "TIME", allow_hyphen_values = true, help_heading = "Input")]
-    start_time: Option<Start>,
+    start_time: Option<StartTime>,
     /// The column of times [default: the one named time or date, or else the first]
     #[arg(long, value_name = "COLUMN", help_heading = "Input")]
     time_column: Option<String>,
@@ -108,18 +110,18 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     finished.extend(samples.map(|table| write_samples(&posterior, table)).transpose()?);
     finished.extend(bands.map(|table| write_bands(&posterior.bands, table)).transpose()?);
     if let Summary { log_evidence: Some(evidence), parameters, diagnostics, .. } = &posterior.summary {
-        let worth = parameters.iter().map(|it| it.effective_samples).reduce(f64::min);
-        let samples = worth.map_or(String::new(), |worth| {
-            format!("{} samples, worth {worth} independent ones; ", diagnostics.samples)
-        });
+        let ess = parameters.iter().map(|it| it.effective_samples).reduce(f64::min);
+        let samples =
+            ess.map_or(String::new(), |ess| format!("{} samples, worth {ess} independent ones; ", diagnostics.samples));
         run.log(format!("{samples}log evidence {evidence:.2}"));
     }
     run.finish(&posterior.summary, finished)
 }
 
+/// Reads the model and the data, and logs how they were understood.
 fn read(args: &Args, run: &mut Run) -> Result<Problem> {
     let network = network::read(&args.model)?;
-    let layout = Layout {
+    let hints = ColumnHints {
         network: &network,
         observed: &Vec::from_iter(args.experiment.observe.iter().map(|it| &it.0[..])),
         time_column: args.time_column.as_deref(),
@@ -127,7 +129,7 @@ fn read(args: &Args, run: &mut Run) -> Result<Problem> {
         has_concentrations: args.experiment.concentrations,
         start: args.start_time,
     };
-    let data = series::read(&args.data, &layout)?;
+    let data = series::read(&args.data, &hints)?;
     let problem = Problem::new(network, data, &args.experiment.experiment(args.dynamics), &args.prior)?;
     let data = &problem.data;
     let start = data.start_date.as_ref().map_or(String::new(), |date| format!("; time is in days since {date}"));
@@ -142,7 +144,7 @@ fn read(args: &Args, run: &mut Run) -> Result<Problem> {
             "not used, since neither the model nor --observe names them: the columns {}",
             data.unused_columns.join(", ")
         );
-        // Whoever uses --observe has chosen the columns.
+        // A user who gives --observe has chosen the columns, and needs no warning.
         if args.experiment.observe.is_empty() { run.verdict.warn("unused_columns", message) } else { run.log(message) }
     }
     problem.notes.iter().for_each(|note| run.log(note));

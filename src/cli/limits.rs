@@ -1,4 +1,4 @@
-//! `basewise limits`.
+//! Dispatches `basewise limits` to its three subcommands, which call `tools::limits`.
 
 mod assembly;
 mod consensus;

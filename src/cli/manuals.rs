@@ -1,4 +1,4 @@
-//! `basewise completions` and `basewise man`.
+//! Runs `basewise completions` and `basewise man`, which generate their text from the definitions of the flags.
 
 use std::path::PathBuf;
 

@@ -1,4 +1,4 @@
-//! Settings of the allocator: what happens when memory runs out, and how soon freed memory is returned.
+//! Sets up the allocator: what happens when memory runs out, and how soon freed memory is returned to the system.
 
 use std::ffi::{c_int, c_void};
 use std::sync::Mutex;
@@ -19,7 +19,7 @@ pub fn exit_when_exhausted() {
     // SAFETY: the handler may be called on any thread, and does not allocate.
     unsafe { mimalloc::mi_register_error(Some(on_error), std::ptr::null_mut()) };
 
-    // A new thread maps its signal stack past the allocator, and panics if that fails.
+    // A new thread maps its signal stack without the allocator, and panics if that fails.
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         if panic.payload().downcast_ref::<String>().is_some_and(|it| it.contains("alternative stack")) {
@@ -39,7 +39,7 @@ fn exit_exhausted() {
     })
 }
 
-/// Under a limit on memory, what is freed must go back to the system at once. That costs some speed.
+/// Makes freed memory go back to the system at once, as a limit on memory requires. That costs some speed.
 pub fn return_promptly() {
     // SAFETY: the allocator's options are plain numbers that may change at any time.
     unsafe { mimalloc::mi_option_set(mimalloc::mi_option_purge_delay, 0) }

@@ -1,4 +1,4 @@
-//! The flags that `grn-infer`, `simulate network` and `limits network` share.
+//! Defines and parses the flags that `grn-infer`, `simulate network` and `limits network` share.
 
 use super::number_table::TIME_DIGITS;
 use crate::error::{Error, Result};
@@ -10,10 +10,10 @@ use crate::stats::significant;
 pub const DYNAMICS: &[(&str, Dynamics)] =
     &[("langevin", Dynamics::Langevin), ("jump", Dynamics::Jump), ("ode", Dynamics::Ode)];
 
-/// A batch of replicates holds all its readings.
+/// The most times that `--times` may give. A batch of replicates holds all its readings in memory.
 const MAX_TIMES: usize = 100_000;
 
-type Parsed<T> = std::result::Result<T, String>;
+type FlagResult<T> = std::result::Result<T, String>;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Experiment")]
@@ -49,13 +49,15 @@ pub struct Schedule {
     pub replicates: u32,
 }
 
-pub fn named<T, E: ToString>(text: &str, parse: impl Fn(&str) -> std::result::Result<T, E>) -> Parsed<(String, T)> {
+/// Parses `NAME=VALUE`.
+pub fn named<T, E: ToString>(text: &str, parse: impl Fn(&str) -> std::result::Result<T, E>) -> FlagResult<(String, T)> {
     let (name, value) =
         text.split_once('=').filter(|it| !it.0.trim().is_empty()).ok_or("write it as a name, = and its value")?;
     Ok((name.trim().into(), parse(value.trim()).map_err(|problem| problem.to_string())?))
 }
 
-fn by_column<T, E: ToString>(text: &str, parse: impl Fn(&str) -> std::result::Result<T, E>) -> Parsed<ByColumn<T>> {
+/// Parses `VALUE`, which holds for every column, or `COLUMN=VALUE`.
+fn by_column<T, E: ToString>(text: &str, parse: impl Fn(&str) -> std::result::Result<T, E>) -> FlagResult<ByColumn<T>> {
     match parse(text.trim()) {
         Ok(value) => Ok((None, value)),
         Err(problem) if !text.contains('=') => Err(problem.to_string()),
@@ -63,7 +65,7 @@ fn by_column<T, E: ToString>(text: &str, parse: impl Fn(&str) -> std::result::Re
     }
 }
 
-fn noise(text: &str) -> Parsed<Noise> {
+fn noise(text: &str) -> FlagResult<Noise> {
     match text.to_lowercase().replace('-', "").as_str() {
         "gaussian" | "normal" => Ok(Noise::Gaussian),
         "lognormal" => Ok(Noise::LogNormal),
@@ -72,12 +74,13 @@ fn noise(text: &str) -> Parsed<Noise> {
     }
 }
 
-fn number(text: &str) -> Parsed<f64> {
+fn number(text: &str) -> FlagResult<f64> {
     text.trim().parse().ok().filter(|it: &f64| it.is_finite()).ok_or("give a number, such as 0.5 or 1e-3".into())
 }
 
-fn range(text: &str) -> Parsed<Vec<f64>> {
-    let (first, last, step) = match text.split(':').map(number).collect::<Parsed<Vec<_>>>()?[..] {
+/// Parses one time, `FIRST:LAST` or `FIRST:LAST:STEP`.
+fn range(text: &str) -> FlagResult<Vec<f64>> {
+    let (first, last, step) = match text.split(':').map(number).collect::<FlagResult<Vec<_>>>()?[..] {
         [time] => return Ok(vec![time]),
         [first, last] => (first, last, 1.0),
         [first, last, step] => (first, last, step),

@@ -1,4 +1,4 @@
-//! Tables of numbers, as the commands for networks write them.
+//! Writes tables of numbers, for `grn-infer`, `simulate network` and `limits network`.
 
 use std::path::Path;
 
@@ -6,10 +6,10 @@ use crate::error::Result;
 use crate::io::output::{Finished, Output, format_extension};
 use crate::stats::significant;
 
-/// So many digits drop what repeated steps of 0.1 would add to a time.
+/// The significant digits of a time. They hide the rounding error of repeated steps such as 0.1.
 pub const TIME_DIGITS: usize = 12;
 
-/// Whole numbers stay whole.
+/// Formats a number with this many significant digits. A whole number keeps all of its digits.
 fn shown(value: f64, digits: usize) -> String {
     let short = significant(value, digits) + 0.0;
     match value.abs() {
@@ -31,7 +31,8 @@ pub struct NumberTable {
 }
 
 impl NumberTable {
-    /// Far more than any figure is good for, so that a narrow posterior keeps its shape.
+    /// The significant digits of a value. They are far more than its accuracy, so that a narrow posterior keeps its
+    /// shape.
     const DIGITS: usize = 8;
 
     pub fn create(path: &Path) -> Result<Self> {

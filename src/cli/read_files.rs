@@ -1,4 +1,4 @@
-//! The flags that name reads, single or in pairs.
+//! Defines the flags that name files of reads and their quality encoding, and opens those files.
 
 use std::path::PathBuf;
 
@@ -17,7 +17,7 @@ pub struct Encoding {
 }
 
 impl Encoding {
-    /// CRAM is decoded against `reference`.
+    /// Returns the options for opening reads, with notices sent to the log. CRAM is decoded against `reference`.
     pub fn options<'a>(&self, run: &Run, reference: Option<&'a Genome>) -> Options<'a> {
         let log = run.logger();
         let tell = Box::new(move |(Notice::Encoding(message) | Notice::LeftOut(message))| log.info(message));

@@ -1,4 +1,4 @@
-//! What every subcommand shares: common flags, messages, progress, and the end of a run.
+//! Holds what every subcommand shares: the common flags, messages, the progress bar, and the start and end of a run.
 
 use std::fmt::Display;
 use std::io::Write;
@@ -73,16 +73,17 @@ impl Log {
     }
 }
 
+/// One run of a subcommand. It holds the reports and the warnings, and publishes all outputs at the end.
 pub struct Run<'a> {
     command: &'static str,
     common: &'a Common,
     json: Option<Output>,
     html: Option<Output>,
-    /// With its sample's name.
+    /// The MultiQC report, with its sample's name.
     multiqc: Option<(Output, String)>,
-    /// The first inputs' names, for the page's title.
+    /// The names of the first inputs, for the title of the HTML report.
     subject: String,
-    /// Drawn only on a terminal.
+    /// The progress bar, which is drawn only on a terminal.
     pub progress: ProgressBar,
     pub verdict: Verdict,
 }

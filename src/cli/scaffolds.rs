@@ -1,4 +1,5 @@
-//! Writes scaffolds: their letters, how they are made, and why.
+//! Writes the outputs that `finish` and `break-merge` share: the scaffolds' sequences, how they are made, and why.
+//! `headers` names them.
 
 mod headers;
 
@@ -11,18 +12,18 @@ use crate::assembly::graph::{Link, Oriented};
 use crate::error::Result;
 use crate::io::agp::{self, Component};
 use crate::io::fasta::SequenceWriter;
-use crate::io::gfa::{self, Segment};
+use crate::io::gfa::{self, GfaSegment};
 use crate::io::output::{self, Output};
 use crate::scaffold::{Account, Action, Outcome, Piece};
 use crate::seq::{decode, name_in, reverse_letters, strand_sign};
 use crate::stream::Genome;
-use headers::{Names, headers};
+use headers::{NameGenerator, headers};
 
 const DECISION_COLUMNS: &str = "action\treason\tcontig\tstart\tend\tstrand\tother\tother_start\tother_end\tother_strand\t\
                                 distance\treads\treads_against\tclass\tread_names\n";
 
 #[derive(clap::Args)]
-pub struct Records {
+pub struct ScaffoldFiles {
     /// Write how each is made of contigs and fills
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     agp: Option<PathBuf>,
@@ -37,7 +38,7 @@ pub struct Records {
     gfa: Option<PathBuf>,
 }
 
-impl Records {
+impl ScaffoldFiles {
     fn all(&self) -> [&Option<PathBuf>; 4] {
         [&self.agp, &self.fills, &self.decisions, &self.gfa]
     }
@@ -67,29 +68,31 @@ pub fn log_joins(run: &Run, account: &Account) {
     ));
 }
 
+/// A run's scaffolds, named and ready to be written.
 pub struct Scaffolds<'a> {
     contigs: &'a Genome,
     outcome: &'a Outcome,
     headers: Vec<Vec<u8>>,
-    /// For each fill, in the order in which they are written.
+    /// The name of each gap fill, in the order in which they are written.
     fill_names: Vec<Vec<u8>>,
 }
 
-/// As in the report.
-pub fn word(value: impl Serialize) -> String {
+/// Returns the name that an enum's variant has in the JSON report, or "." if there is none.
+pub fn variant_name(value: impl Serialize) -> String {
     serde_json::to_value(value).ok().and_then(|value| value.as_str().map(String::from)).unwrap_or(".".into())
 }
 
 impl<'a> Scaffolds<'a> {
-    /// With `states_depth`, the contigs that keep their headers gain their depths too.
+    /// Names the scaffolds and fills. With `states_depth`, the contigs that keep their headers gain their depths too.
     pub fn new(contigs: &'a Genome, outcome: &'a Outcome, states_depth: bool) -> Self {
-        let mut names = Names::new(contigs.contigs());
+        let mut names = NameGenerator::new(contigs.contigs());
         let headers = headers(contigs.contigs(), outcome, &mut names, states_depth);
         let fill_names = outcome.draft.fills().map(|_| names.next(b"fill")).collect();
         Self { contigs, outcome, headers, fill_names }
     }
 
-    /// `records` are in the order of their flags.
+    /// Writes every output that was asked for. `records` holds those of `--agp`, `--fills`, `--decisions` and `--gfa`,
+    /// in that order.
     pub fn write(&self, fasta: Option<Output>, records: Vec<Option<Output>>) -> Result<Vec<output::Finished>> {
         let writers = [Self::fasta, Self::agp, Self::fills, Self::decisions, Self::gfa];
         let outputs = [fasta].into_iter().chain(records);
@@ -122,7 +125,7 @@ impl<'a> Scaffolds<'a> {
         writer.finish()
     }
 
-    /// Its name, and its first and last base counted from 1, with its strand.
+    /// Returns four cells for a piece: its contig's name, its first and last base counted from 1, and its strand.
     fn cells(&self, piece: Option<&Piece>) -> Vec<u8> {
         match piece.and_then(|piece| Some((piece, self.contigs.contigs().get(piece.source)?))) {
             Some((it, contig)) => [
@@ -154,11 +157,11 @@ impl<'a> Scaffolds<'a> {
                 Vec::from_iter(it.reads.iter().filter_map(|read| self.outcome.read_names.get(read).map(Vec::as_slice)));
             let distance = it.distance.map_or(".".into(), |distance| distance.to_string());
             let cells = [
-                format!("{}\t{}", word(it.action), word(it.reason)).into(),
+                format!("{}\t{}", variant_name(it.action), variant_name(it.reason)).into(),
                 self.cells(Some(&it.first)),
                 self.cells(it.second.as_ref()),
-                format!("{distance}\t{}\t{}\t{}", it.reads.len(), it.reads_against, word(it.class)).into(),
-                // No name holds a space.
+                format!("{distance}\t{}\t{}\t{}", it.reads.len(), it.reads_against, variant_name(it.class)).into(),
+                // Spaces separate the names, since no name holds one.
                 if names.is_empty() { b".".into() } else { names.join(&b' ') },
             ];
             output.write(&[cells.join(&b'\t'), b"\n".into()].concat())?;
@@ -171,7 +174,7 @@ impl<'a> Scaffolds<'a> {
         let names = Vec::from_iter(self.headers.iter().map(|header| String::from_utf8_lossy(name_in(header))));
         let bases = Vec::from_iter(draft.scaffolds.iter().map(|scaffold| draft.spell(&scaffold.pieces)));
         let depth = |id: usize| (10.0 * standstill.depths[id]).round() / 10.0;
-        let segments = Vec::from_iter((0..bases.len()).map(|id| Segment {
+        let segments = Vec::from_iter((0..bases.len()).map(|id| GfaSegment {
             name: &names[id],
             bases: &bases[id],
             depth: depth(id),

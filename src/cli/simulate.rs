@@ -1,4 +1,4 @@
-//! `basewise simulate`.
+//! Dispatches `basewise simulate` to its four subcommands, which call `tools::simulate`.
 
 mod genome;
 mod intensities;

@@ -1,4 +1,4 @@
-//! Parsers for the values of flags.
+//! Parses the kinds of value that several flags take, so that each is written alike in every command.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
@@ -18,7 +18,7 @@ impl SequenceFormat {
     }
 }
 
-/// One of a list of named values.
+/// Returns a parser that accepts one of a list of named values.
 pub fn one_of<T: Copy + Send + Sync + 'static>(
     named: &'static [(&'static str, T)],
 ) -> impl TypedValueParser<Value = T> {
@@ -27,21 +27,21 @@ pub fn one_of<T: Copy + Send + Sync + 'static>(
     PossibleValuesParser::new(named.iter().map(|(name, _)| *name)).try_map(find)
 }
 
-/// `0.01` or `1%`.
+/// Parses a number such as `0.01` or `1%`.
 fn number_or_percent(text: &str) -> Option<f64> {
     text.strip_suffix('%').map_or_else(|| text.parse(), |percent| percent.parse().map(|it: f64| it / 100.0)).ok()
 }
 
-/// From 0 to 1.
-pub fn share(text: &str) -> Result<f64, String> {
+/// Parses a fraction from 0 to 1.
+pub fn fraction(text: &str) -> Result<f64, String> {
     number_or_percent(text)
         .filter(|value| (0.0..=1.0).contains(value))
         .ok_or("give a share from 0 to 1, such as 0.01 or 1%".into())
 }
 
-/// A rate that a model can hold: sequences further apart than this cannot be aligned.
+/// Parses a rate per base, up to 0.5. Sequences further apart than that cannot be aligned.
 pub fn rate(text: &str) -> Result<f64, String> {
-    share(text)
+    fraction(text)
         .ok()
         .filter(|rate| (1e-9..=0.5).contains(rate))
         .ok_or("give a rate above 0 and at most 0.5, such as 0.01 or 1%".into())
@@ -54,7 +54,8 @@ pub fn depth(text: &str) -> Result<f64, String> {
         .ok_or("give a depth above 0 and at most 10,000,000, such as 30".into())
 }
 
-/// A number with an optional `k`, `M`, `G` or `T`, each `step` times the one before, and an optional `b` after it.
+/// Parses a number with an optional `k`, `M`, `G` or `T`, each `step` times the one before, and an optional `b` after
+/// it.
 fn scaled(text: &str, step: f64) -> Option<f64> {
     let text = text.to_ascii_lowercase();
     let text = text.strip_suffix("ib").or(text.strip_suffix('b')).unwrap_or(&text);
@@ -70,7 +71,7 @@ fn bases(text: &str, limit: usize) -> Result<usize, String> {
         .ok_or(format!("give a number of bases from 1 to {limit}, such as 5000, 5k or 4.6M"))
 }
 
-/// Of one sequence: `5000`, `5k` or `4.6M`.
+/// Parses the length of one sequence, such as `5000`, `5k` or `4.6M`.
 pub fn length(text: &str) -> Result<usize, String> {
     bases(text, crate::io::fasta::MAX_CONTIG_LENGTH)
 }
@@ -79,7 +80,7 @@ pub fn genome_size(text: &str) -> Result<usize, String> {
     bases(text, 1_000_000_000_000)
 }
 
-/// `500M` or `4G`, in powers of 1024 as schedulers count.
+/// Parses an amount of memory such as `500M` or `4G`, in powers of 1024 as schedulers count.
 pub fn bytes(text: &str) -> Result<usize, String> {
     let bytes = scaled(text, 1024.0).filter(|bytes| (1.0..1e18).contains(bytes));
     bytes.map(|bytes| bytes as usize).ok_or("give an amount of memory, such as 500M or 4G".into())

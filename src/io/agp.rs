@@ -1,4 +1,4 @@
-//! How sequences are made of others, as AGP 2.1.
+//! Writes AGP 2.1, which says how scaffolds are made of other sequences. `finish` and `break-merge` use it.
 
 use std::ops::Range;
 
@@ -6,14 +6,14 @@ use super::output::{Finished, Output};
 use crate::error::Result;
 use crate::seq::strand_sign;
 
-/// A stretch of a named sequence.
+/// A stretch of a named sequence that forms part of a scaffold.
 pub struct Component<'a> {
     pub name: &'a [u8],
     pub range: Range<usize>,
     pub is_reverse: bool,
 }
 
-/// Each object is a name and its components, which follow each other without gaps.
+/// Writes the objects, each given as its name and its components. The components follow each other without gaps.
 pub fn write<'a>(
     mut output: Output,
     objects: impl Iterator<Item = (&'a [u8], Vec<Component<'a>>)>,

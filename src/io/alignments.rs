@@ -1,21 +1,27 @@
-//! An alignment file as a source in genome order, checked against the reference.
+//! Reads a SAM, BAM or CRAM file as alignments to a reference, and checks that the two belong together.
+//!
+//! `consensus` takes the alignments in genome order, while `finish` and `break-merge` take them in the file's order.
+//! `convert` checks each record. `survey` measures a file for `limits consensus`, without a reference.
+//!
+//! In this module, `theirs` is a contig of the file's header, and `ours` is a contig of the reference.
 
 mod convert;
 mod survey;
 
 pub use survey::survey;
 
-use super::cram_reference::{Bases, CramReference};
+use super::cram_reference::{CramBases, CramReference};
 use super::hts::{Records, md5};
 use super::input::Input;
-use super::names::{Names, list};
+use super::names::{ContigNames, list};
 use super::{quoted, reads};
 use crate::align::{Alignment, Flags, Mapping};
 use crate::error::{Error, Result};
 use crate::seq::{Contig, Locus, Template};
 use crate::stream::{Genome, Sorter, Source, Spill, batched};
 
-/// Whether to believe a header that says that the file is sorted. `ivar trim`, for one, moves reads and leaves it so.
+/// Whether to believe a header that says that the file is sorted. `ivar trim`, for one, moves reads but keeps that
+/// header.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Order {
     /// A sorted file is streamed, and a read out of order is [`Error::OutOfOrder`].
@@ -23,10 +29,11 @@ pub enum Order {
     Unknown,
 }
 
+/// An open alignment file whose header has been matched with the reference.
 pub struct AlignmentFile<'a> {
     records: Records,
     genome: &'a Genome,
-    /// The header's contigs, and the genome's contig that each is.
+    /// The contigs that the header lists. `matches` holds the index of each in the reference.
     listed: Vec<Contig>,
     matches: Vec<Option<usize>>,
     /// The header's name for the genome's only contig, where the two differ.
@@ -34,9 +41,11 @@ pub struct AlignmentFile<'a> {
 }
 
 impl<'a> AlignmentFile<'a> {
+    /// Opens the file and matches its contigs with the reference's by name. If no name matches, a reference of one
+    /// contig is matched by its length.
     pub fn open(input: Input, genome: &'a Genome) -> Result<Self> {
         let records = Records::open(input, genome.contigs())?;
-        let (listed, names) = (records.contigs(), Names::new(genome.contigs()));
+        let (listed, names) = (records.contigs(), ContigNames::new(genome.contigs()));
         let mut matches: Vec<_> = listed.iter().map(|contig| names.find(contig.name())).collect();
         let mut alias = None;
         if !listed.is_empty() && matches.iter().all(Option::is_none) {
@@ -61,7 +70,7 @@ impl<'a> AlignmentFile<'a> {
         Ok(Self { records, genome, listed, matches, alias })
     }
 
-    /// A header without contigs means reads that have yet to be mapped.
+    /// Returns whether the reads have yet to be mapped, which a header without contigs shows.
     pub fn is_unaligned(&self) -> bool {
         self.listed.is_empty()
     }
@@ -70,7 +79,7 @@ impl<'a> AlignmentFile<'a> {
         reads::from_records(self.records, options)
     }
 
-    /// The genome's contigs that the header calls circular.
+    /// Returns the reference's contigs that the header calls circular.
     pub fn circles(&self) -> Vec<usize> {
         let topologies = self.records.header_fields(b"@SQ", b"TP:");
         let is_circular =
@@ -78,6 +87,7 @@ impl<'a> AlignmentFile<'a> {
         self.needed(None).filter(|(theirs, _)| is_circular(*theirs)).map(|(_, ours)| ours).collect()
     }
 
+    /// Returns the contigs that will be read, each as its index in the header and its index in the reference.
     fn needed(&self, region: Option<&Locus>) -> impl Iterator<Item = (usize, usize)> {
         let matches = self.matches.iter().enumerate().filter_map(|(theirs, ours)| Some((theirs, (*ours)?)));
         matches.filter(move |(_, ours)| region.is_none_or(|region| region.contig == *ours))
@@ -86,9 +96,9 @@ impl<'a> AlignmentFile<'a> {
     /// Checks the contigs that will be read against the header's checksums, and hands them to a CRAM decoder.
     fn prepare(&mut self, region: Option<&Locus>) -> Result<()> {
         let checksums = self.records.header_fields(b"@SQ", b"M5:");
-        let mut bases = vec![Bases::Unwanted; self.listed.len()];
+        let mut bases = vec![CramBases::Unwanted; self.listed.len()];
         for (theirs, ours) in self.needed(region) {
-            bases[theirs] = Bases::Unverified(ours);
+            bases[theirs] = CramBases::Unverified(ours);
             let Some(stated) = checksums.get(self.listed[theirs].name()) else { continue };
             let (stated, found) = (String::from_utf8_lossy(stated), md5(self.genome.pieces(ours))?);
             if !stated.eq_ignore_ascii_case(&found) {
@@ -97,7 +107,7 @@ impl<'a> AlignmentFile<'a> {
                     "contig {name} has other bases: its MD5 is {stated} in the alignments, but {found} in the reference"
                 )));
             }
-            bases[theirs] = Bases::Verified(ours);
+            bases[theirs] = CramBases::Verified(ours);
         }
         if self.records.is_cram() {
             self.records.set_reference(CramReference::write(&self.listed, &bases, self.genome)?)?;
@@ -105,12 +115,14 @@ impl<'a> AlignmentFile<'a> {
         Ok(())
     }
 
-    /// With a `region`, reads further than `reach` from it may be left out.
+    /// Returns the alignments in genome order, and sorts them if the file is not. With a `region`, reads further than
+    /// `reach` bases from it may be left out.
     pub fn into_sorted(mut self, region: Option<&Locus>, reach: usize, order: Order) -> Result<Source<'a, Alignment>> {
         self.prepare(region)?;
         let says_sorted = self.records.header_fields(b"@HD", b"SO:").values().any(|order| *order == b"coordinate");
         let is_sorted = order == Order::AsStated && says_sorted && self.needed(region).map(|it| it.1).is_sorted();
-        // Reading a BAM is about half of the work on it, so one of two threads keeps the other busy. More would only compete.
+        // Reading a BAM file is about half of the work on it, so with two threads each keeps the other busy, and
+        // threads for decompression would only compete with them.
         let threads = rayon::current_num_threads();
         if !is_sorted || threads > 2 {
             self.records.decompress_on(threads);
@@ -142,18 +154,18 @@ impl<'a> AlignmentFile<'a> {
         sorter.finish()
     }
 
-    /// In the file's order, for a reader that needs no other.
+    /// Returns the alignments in the file's order.
     pub fn into_source(mut self) -> Result<Source<'a, Alignment>> {
         self.prepare(None)?;
         self.records.decompress_on(rayon::current_num_threads());
         Ok(batched(move || self.next_alignment(None), Alignment::heap_bytes))
     }
 
-    /// In the file's order, without secondary alignments.
-    pub fn into_placings(mut self) -> Result<Vec<Mapping>> {
+    /// Returns where each read maps, in the file's order and without secondary alignments.
+    pub fn into_mappings(mut self) -> Result<Vec<Mapping>> {
         self.prepare(None)?;
         self.records.decompress_on(rayon::current_num_threads());
-        let mut placings = Vec::new();
+        let mut mappings = Vec::new();
         while let Some(record) = self.next_alignment(None)? {
             if !record.is_mapped() || record.flags.any(Flags::SECONDARY) {
                 continue;
@@ -170,12 +182,12 @@ impl<'a> AlignmentFile<'a> {
             };
             let length = self.genome.contigs()[contig].length;
             let within = |it: Mapping| Mapping { on_contig: it.on_contig.start..it.on_contig.end.min(length), ..it };
-            placings.extend(whole.parted(ops).into_iter().filter(|it| it.on_contig.start < length).map(within));
+            mappings.extend(whole.parted(ops).into_iter().filter(|it| it.on_contig.start < length).map(within));
         }
-        Ok(placings)
+        Ok(mappings)
     }
 
-    /// Passes over reads on other contigs than `only`.
+    /// Returns the next alignment. If `only` names a contig, reads on other contigs are skipped.
     fn next_alignment(&mut self, only: Option<usize>) -> Result<Option<Alignment>> {
         while let Some(record) = self.records.next()? {
             if let Some(theirs) = record.contig().filter(|_| !record.flags().any(Flags::UNMAPPED)) {

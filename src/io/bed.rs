@@ -1,18 +1,19 @@
-//! Stretches of a genome as BED.
+//! Reads and writes intervals of a genome as BED. `consensus` reads its mask and its primers from BED files.
 
 use std::ops::Range;
 use std::path::Path;
 
-use super::names::Names;
+use super::names::ContigNames;
 use super::output::Output;
 use super::quoted;
 use super::table::{Table, is_grouped, whole_number};
 use crate::error::Result;
 use crate::seq::Locus;
 
-/// This holds every repeat in the human genome.
+/// The largest BED file that is read. A list of every repeat in the human genome fits in it.
 const MAX_BYTES: usize = 512 << 20;
 
+/// One interval of a BED file, with the number of its line.
 pub struct Feature {
     pub locus: Locus,
     pub line: usize,
@@ -20,10 +21,11 @@ pub struct Feature {
     pub more: Vec<String>,
 }
 
-pub fn read(path: &Path, names: &Names) -> Result<Vec<Feature>> {
+/// Reads the intervals of a BED file, and checks that each lies within a contig of the reference.
+pub fn read(path: &Path, names: &ContigNames) -> Result<Vec<Feature>> {
     let table = Table::read(path, MAX_BYTES)?;
     let span = |cells: &[String]| Some(whole_number(cells.get(1)?)?..whole_number(cells.get(2)?)?);
-    // Split at its spaces too, "2 000" would pass for 2.
+    // If such a row were split at its spaces too, "2 000" would pass for 2.
     let is_spaced = |cell: &String| cell.contains(' ') && is_grouped(cell, ' ');
     let (mut features, mut heading) = (Vec::new(), None);
     for row in table.rows(|cells| span(cells).is_some() || cells.get(1..3).is_some_and(|it| it.iter().any(is_spaced))) {
@@ -33,7 +35,7 @@ pub fn read(path: &Path, names: &Names) -> Result<Vec<Feature>> {
             continue;
         }
         let Some(range) = range else {
-            // Above the first interval may stand a title and a header, but not a broken interval.
+            // A title and a header may stand above the first interval, but a malformed interval may not.
             let has_number = row
                 .cells
                 .iter()
@@ -70,12 +72,12 @@ pub fn read(path: &Path, names: &Names) -> Result<Vec<Feature>> {
     }
 }
 
-/// `more` holds the columns after the first three.
+/// Writes one interval. `more` holds the columns after the first three.
 pub fn write(output: &mut Output, contig: &[u8], range: &Range<usize>, more: &str) -> Result<()> {
     output.write(&[contig, format!("\t{}\t{}\t{more}\n", range.start, range.end).as_bytes()].concat())
 }
 
-/// For each contig, the positions that any feature covers, as ranges in order that do not touch.
+/// Returns, for each contig, the positions that any feature covers, as sorted ranges that do not touch.
 pub fn union(features: &[Feature], contigs: usize) -> Vec<Vec<Range<usize>>> {
     let mut union: Vec<Vec<Range<usize>>> = vec![Vec::new(); contigs];
     features.iter().for_each(|Feature { locus, .. }| union[locus.contig].push(locus.range.clone()));

@@ -1,4 +1,4 @@
-//! UCSC chains, which lift positions of the reference to a new sequence.
+//! Writes UCSC chain files, which lift positions from the reference to the new sequence, for `consensus --chain`.
 
 use super::output::{Finished, Output};
 use crate::error::Result;
@@ -15,7 +15,7 @@ impl ChainWriter {
         Self { output, written: 0 }
     }
 
-    /// `locus` of `old` became the whole of the sequence `new_name`.
+    /// Writes the chain from `locus` of the contig `old` to the whole of the sequence `new_name`.
     pub fn write(&mut self, old: &Contig, locus: &Locus, new_name: &[u8], lift: &Lift) -> Result<()> {
         let (blocks, origin) = (lift.blocks(locus.range.clone()), locus.range.start);
         let (Some((first, new_start)), Some((last, new_last))) = (blocks.first(), blocks.last()) else { return Ok(()) };

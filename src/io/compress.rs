@@ -1,4 +1,4 @@
-//! The compression formats, in both directions.
+//! Reads and writes the compression formats, for `input` and `output`.
 
 use std::io::{self, BufRead, Read, Write};
 use std::path::Path;
@@ -8,7 +8,7 @@ use rayon::prelude::*;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Codec {
     Plain,
-    /// Read in any form; written as BGZF, which gzip reads and tabix can index.
+    /// Any gzip is read. What is written is BGZF, which gzip reads and tabix can index.
     Gzip,
     Bzip2,
     Xz,
@@ -17,7 +17,7 @@ pub enum Codec {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Effort {
-    /// For reads, which are large, and on which more effort saves little.
+    /// The level for reads, whose files are large and shrink little with more effort.
     Quick,
     Usual,
 }
@@ -26,13 +26,14 @@ enum Effort {
 pub const BGZF_EOF: [u8; 28] = *b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0\x1b\0\x03\0\0\0\0\0\0\0\0\0";
 const BGZF_BLOCK_BYTES: usize = 0xff00;
 
-/// Twice what `xz -9` needs, and a bound on what a header can claim.
+/// The most memory that an xz header may claim. It is twice what `xz -9` needs.
 const MAX_XZ_MEMORY: u64 = 256 << 20;
 
 pub fn is_bgzf(head: &[u8]) -> bool {
     head.starts_with(&BGZF_EOF[..4]) && head.get(12..14) == Some(b"BC")
 }
 
+/// Returns the error for a file that lacks its end marker.
 pub fn cut_short() -> io::Error {
     io::Error::new(io::ErrorKind::UnexpectedEof, "no end-of-file marker")
 }
@@ -93,7 +94,8 @@ impl Codec {
         })
     }
 
-    /// Every format may be a series of independent members. Of this size, they are compressed on all threads.
+    /// Returns the uncompressed size of one member. Each format allows a series of independent members, so they can be
+    /// compressed on all threads.
     pub fn member_bytes(self) -> usize {
         match self {
             Self::Plain | Self::Gzip => BGZF_BLOCK_BYTES,
@@ -102,6 +104,7 @@ impl Codec {
         }
     }
 
+    /// Compresses the data on all threads, and writes it.
     pub fn write_members(self, data: &[u8], out: &mut impl Write) -> io::Result<()> {
         if self == Self::Plain {
             return out.write_all(data);
@@ -116,7 +119,7 @@ impl Codec {
         out.write_all(&if self == Self::Gzip { BGZF_EOF.to_vec() } else { self.member(&[], Effort::Quick)? })
     }
 
-    /// As members, on this thread alone.
+    /// Compresses the data into members at a low level, on this thread alone.
     pub fn pack_quickly(self, data: Vec<u8>) -> io::Result<Vec<u8>> {
         if self == Self::Plain {
             return Ok(data);

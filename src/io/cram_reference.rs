@@ -1,4 +1,4 @@
-//! The bases that a CRAM file is decoded against, as the indexed FASTA file that htslib wants.
+//! Writes the bases that a CRAM file is decoded against to a temporary indexed FASTA file, as htslib needs them.
 
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;
@@ -10,18 +10,19 @@ use crate::stream::Genome;
 
 const PLACE: &str = "a copy of the reference in TMPDIR";
 
-/// What stands for one of the contigs in a CRAM file's header.
+/// The bases that are supplied for one contig of a CRAM file's header.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Bases {
-    /// A contig of the genome, which has the MD5 that the header states.
+pub enum CramBases {
+    /// This contig of the genome, which has the MD5 that the header states.
     Verified(usize),
-    /// A contig of the genome, for which the header states no MD5.
+    /// This contig of the genome, which matches by name and length. The header states no MD5.
     Unverified(usize),
-    /// The reads on it will be passed over, so they may be decoded against anything.
+    /// The reads on this contig will be skipped, so they may be decoded against anything.
     Unwanted,
     Lacking,
 }
 
+/// A temporary copy of the reference under the header's contig names. It is removed when this is dropped.
 pub struct CramReference {
     pub fasta: PathBuf,
     /// Whether zeros stand for the unwanted contigs, so that htslib must not check the bases.
@@ -33,33 +34,35 @@ pub struct CramReference {
 }
 
 impl CramReference {
-    /// `bases` has an entry for each of the `listed` contigs.
-    pub fn write(listed: &[Contig], bases: &[Bases], genome: &Genome) -> Result<Self> {
-        let is_verified = !bases.iter().any(|bases| matches!(bases, Bases::Unverified(_)));
-        let has_blanks = is_verified && bases.contains(&Bases::Unwanted);
+    /// Writes the copy. `bases` has an entry for each of the `listed` contigs.
+    pub fn write(listed: &[Contig], bases: &[CramBases], genome: &Genome) -> Result<Self> {
+        let is_verified = !bases.iter().any(|bases| matches!(bases, CramBases::Unverified(_)));
+        let has_blanks = is_verified && bases.contains(&CramBases::Unwanted);
         let folder = TempFolder::new().at(PLACE)?;
         let (fasta, file) = folder.create("reference.fa").at(PLACE)?;
         let mut index = BufWriter::new(folder.create("reference.fa.fai").at(PLACE)?.1);
 
-        // The index alone names the contigs. The blanks share one hole at the file's end, which takes no space.
+        // Only the index names the contigs. All blank contigs point to one hole at the file's end, which takes no
+        // space.
         let header = b">contigs\n";
         (&file).write_all(header).at(PLACE)?;
-        let supplied = listed.iter().zip(bases).filter(|it| matches!(it.1, Bases::Verified(_) | Bases::Unverified(_)));
+        let supplied =
+            listed.iter().zip(bases).filter(|it| matches!(it.1, CramBases::Verified(_) | CramBases::Unverified(_)));
         let hole = header.len() + supplied.map(|(contig, _)| contig.length).sum::<usize>();
         let (mut written, mut longest_blank, mut lacking) = (header.len(), 0, Vec::new());
         for (contig, bases) in listed.iter().zip(bases) {
             let length = contig.length;
             let offset = match *bases {
-                Bases::Verified(ours) | Bases::Unverified(ours) => {
+                CramBases::Verified(ours) | CramBases::Unverified(ours) => {
                     genome.pieces(ours).try_for_each(|piece| (&file).write_all(&piece?).at(PLACE))?;
                     written += length;
                     written - length
                 }
-                Bases::Unwanted if has_blanks => {
+                CramBases::Unwanted if has_blanks => {
                     longest_blank = longest_blank.max(length);
                     hole
                 }
-                Bases::Unwanted | Bases::Lacking => {
+                CramBases::Unwanted | CramBases::Lacking => {
                     lacking.push(contig.clone());
                     continue;
                 }

@@ -1,4 +1,4 @@
-//! Genomes in, and sequences out as FASTA or FASTQ.
+//! Reads genomes from FASTA, and writes long sequences as FASTA or FASTQ. Sequencing reads are handled by `reads`.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -12,7 +12,7 @@ use crate::seq::{base_set, name_in};
 use crate::stats::Phred;
 use crate::stream::{Genome, Scratch};
 
-/// BAM's positions are 32-bit signed numbers.
+/// The length of the longest contig that is accepted. BAM's positions are 32-bit signed numbers.
 pub const MAX_CONTIG_LENGTH: usize = i32::MAX as usize;
 
 const LINE_WIDTH: usize = 60;
@@ -39,6 +39,7 @@ pub fn tidy_letters(letters: &mut Vec<u8>, from: usize) -> std::result::Result<(
     Ok(())
 }
 
+/// Reads a FASTA file of contigs, whose names must differ.
 pub fn read_genome(path: &Path) -> Result<Genome> {
     let input = Input::open(path)?;
     if input.format.holds_alignments() {
@@ -88,12 +89,12 @@ pub fn read_genome(path: &Path) -> Result<Genome> {
     Ok(genome)
 }
 
-/// Writes records of any length, piece by piece.
+/// Writes FASTA or FASTQ records of any length, piece by piece.
 pub struct SequenceWriter {
     output: Output,
-    /// For FASTQ, the qualities that wait for the end of their sequence.
+    /// For FASTQ, the qualities of the current record, which are written once its sequence has ended.
     qualities: Option<Scratch>,
-    /// Letters on the current line; `None` between records.
+    /// The number of letters on the current line, or `None` between records.
     column: Option<usize>,
 }
 

@@ -1,4 +1,5 @@
-//! SAM, BAM and CRAM records through htslib. All calls into it are here and in `record`.
+//! Decodes SAM, BAM and CRAM records through htslib, for `alignments` and `reads`. All calls into htslib are here and
+//! in `record`.
 
 mod record;
 
@@ -34,11 +35,12 @@ fn c_path(path: &Path) -> Result<CString> {
         .map_err(|_| Error::input(path.display(), "the name holds a zero byte"))
 }
 
+/// An open SAM, BAM or CRAM file, which is read one record at a time.
 pub struct Records {
     pub label: String,
     format: Format,
     path: Option<PathBuf>,
-    /// Null for SAM, whose lines we read ourselves so that every fault has a line number.
+    /// The htslib handle. It is null for SAM, whose lines we read ourselves so that every error has a line number.
     file: *mut sys::htsFile,
     header: *mut sys::sam_hdr_t,
     index: *mut sys::hts_idx_t,
@@ -46,16 +48,16 @@ pub struct Records {
     record: Record,
     count: u64,
     text: Option<(Lines, Vec<u8>)>,
-    /// Copies a pipe to htslib, which cannot be told of the bytes that we have already looked at.
+    /// The thread that copies a pipe to htslib, which cannot be given back the bytes that we have already looked at.
     feeder: Option<JoinHandle<io::Result<()>>>,
     cram_reference: Option<CramReference>,
     needs_bases: bool,
 }
 
 impl Records {
-    /// `fallback` stands in for the header of a SAM file that has none.
+    /// Opens the file and reads its header. `fallback` supplies the contigs of a SAM file that lists none.
     pub fn open(input: Input, fallback: &[Contig]) -> Result<Self> {
-        // SAFETY: sets a global level. We report faults ourselves, with their place.
+        // SAFETY: this only sets a global log level. We report errors ourselves, with their place in the file.
         unsafe { sys::hts_set_log_level(sys::htsLogLevel_HTS_LOG_OFF) };
         let mut records = Self {
             label: input.label.clone(),
@@ -86,8 +88,8 @@ impl Records {
         Ok(records)
     }
 
-    /// Hides the header's `UR` and `M5` from the CRAM decoder. By them it would open any path that the file names, write
-    /// an index there, and search `REF_PATH`.
+    /// Hides the header's `UR` and `M5` tags from the CRAM decoder. Given those, it would open any path that the file
+    /// names, write an index there, and search `REF_PATH`.
     fn forbid_other_references(&mut self) -> Result<()> {
         for index in 0..self.contigs().len() as i32 {
             for tag in [c"UR", c"M5"] {
@@ -152,7 +154,7 @@ impl Records {
         self.format == Format::Cram
     }
 
-    /// The value of a field on the header's lines of one kind, by the line's `SN`.
+    /// Returns the value of `field` on each header line of one `kind`, keyed by the line's `SN`.
     pub fn header_fields(&self, kind: &[u8], field: &[u8]) -> HashMap<&[u8], &[u8]> {
         let lines = self.header_text().split(|&byte| byte == b'\n').filter(|line| line.starts_with(kind));
         let value = |line, field| <[u8]>::split(line, |&byte| byte == b'\t').find_map(|it| it.strip_prefix(field));
@@ -192,7 +194,7 @@ impl Records {
         }
     }
 
-    /// Goes straight to a stretch of a contig, if an index that is no older than the file lies beside it.
+    /// Skips to a range of a contig, if an index that is no older than the file lies beside it.
     pub fn seek(&mut self, contig: usize, range: Range<usize>) -> Result<()> {
         let Some(path) = &self.path else { return Ok(()) };
         let modified = |path: &Path| path.metadata().and_then(|metadata| metadata.modified()).ok();
@@ -219,7 +221,7 @@ impl Records {
         Ok(())
     }
 
-    /// Lets CRAM be decoded without its reference, for a reader that needs no bases.
+    /// Lets CRAM be decoded without its reference, for a caller that needs no bases.
     pub fn skip_bases(&mut self) {
         let fields =
             sys::sam_fields_SAM_FLAG | sys::sam_fields_SAM_RNAME | sys::sam_fields_SAM_CIGAR | sys::sam_fields_SAM_QUAL;
@@ -230,8 +232,9 @@ impl Records {
         }
     }
 
-    /// Call before the first record. CRAM stays on one thread: with more, htslib 1.19 drops long reads from a region
-    /// (samtools issue 2285), and takes a damaged container for the end of the file.
+    /// Decompresses BAM on several threads, and must be called before the first record. CRAM stays on one thread: with
+    /// more, htslib 1.19 drops long reads from a region (samtools issue 2285), and takes a damaged container for the
+    /// end of the file.
     pub fn decompress_on(&mut self, threads: usize) {
         if threads > 1 && self.format == Format::Bam {
             // SAFETY: the file is open. If no threads start, htslib goes on without them.
@@ -239,6 +242,7 @@ impl Records {
         }
     }
 
+    /// Returns an error that names the line or record that was read last.
     pub fn error(&self, problem: impl std::fmt::Display) -> Error {
         match &self.text {
             Some((lines, _)) => lines.error(problem),
@@ -282,7 +286,8 @@ impl Records {
         }
     }
 
-    /// htslib does not say why a record failed, so the message names the reference only where that can be the cause.
+    /// Returns the error for a record that cannot be decoded. htslib does not say why it failed, so the message
+    /// mentions the reference only where that can be the cause.
     fn undecodable(&self) -> Error {
         let (lacking, is_verified) = match &self.cram_reference {
             Some(reference) => (reference.lacking.clone(), reference.is_verified),
@@ -343,7 +348,8 @@ impl Drop for Records {
             sys::hts_itr_destroy(self.query);
             sys::hts_idx_destroy(self.index);
             sys::sam_hdr_destroy(self.header);
-            // Closing would wait for htslib's reader, and so for a writer that may have nothing more to say yet.
+            // Closing would wait for htslib's reader, and so for a program at the pipe's other end that may stay silent
+            // for long.
             if !self.file.is_null() && self.feeder.as_ref().is_none_or(JoinHandle::is_finished) {
                 sys::hts_close(self.file);
             }

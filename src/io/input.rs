@@ -1,4 +1,4 @@
-//! Opens a file or a pipe, and tells its compression and format by content.
+//! Opens a file or a pipe, and tells its compression and format by content. Every reader starts here.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use super::compress::{BGZF_EOF, Codec, EndedGzip, cut_short, is_bgzf};
 use crate::error::{At, Error, Result};
 
-/// Enough to hold the first block of any codec; bzip2 gives nothing before 900 kB.
+/// The number of bytes that are read to tell the format. They hold the first block of any codec; bzip2 yields nothing
+/// before 900 kB.
 const PEEK_BYTES: u64 = 1 << 20;
 
 pub const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
@@ -18,7 +19,7 @@ pub enum Format {
     Cram,
     Sam,
     Fastq,
-    /// Also any text that begins with a comment.
+    /// FASTA, or any text that begins with a comment.
     Fasta,
     Empty,
     Other,
@@ -30,10 +31,11 @@ impl Format {
     }
 }
 
+/// An open input whose format is known, and of which nothing has been consumed. `label` names it in messages.
 pub struct Input {
     pub label: String,
     pub format: Format,
-    /// Set for a regular file, which can be opened again.
+    /// The path of a regular file, which can be opened again. A pipe has none.
     pub path: Option<PathBuf>,
     pub codec: Codec,
     head: Vec<u8>,
@@ -41,7 +43,7 @@ pub struct Input {
 }
 
 impl Input {
-    /// `-` is standard input.
+    /// Opens a path. `-` is standard input.
     pub fn open(path: &Path) -> Result<Self> {
         let (label, regular, mut bytes): (_, _, Box<dyn Read + Send>) = if path == Path::new("-") {
             ("standard input".to_string(), false, Box::new(io::stdin()))
@@ -63,12 +65,12 @@ impl Input {
         Ok(Self { label, format, path, codec, head, rest: bytes })
     }
 
-    /// The first bytes, decompressed, without using them up.
+    /// Returns the first bytes, decompressed, without consuming them.
     pub fn start(&self) -> Result<impl Read> {
         self.codec.decoder(&self.head[..]).map(BufReader::new).at(&self.label)
     }
 
-    /// The bytes as stored. Reading fails at the end if BAM or CRAM lacks its end marker.
+    /// Returns the bytes as they are stored. Reading fails at the end if BAM or CRAM lacks its end marker.
     pub fn stored(self) -> impl Read + Send {
         EndCheck {
             is_whole: self.end_test(),
@@ -88,8 +90,8 @@ impl Input {
         Ok(Box::new(BufReader::with_capacity(1 << 17, decoder)))
     }
 
-    /// Tells from the last [`TAIL_BYTES`] whether the file is whole. BAM and CRAM can be cut between two blocks
-    /// with no other sign.
+    /// Returns a function that tells from the last [`TAIL_BYTES`] whether the file is complete. BAM and CRAM can be cut
+    /// between two blocks with no other sign.
     pub fn end_test(&self) -> fn(&[u8]) -> bool {
         match self.format {
             Format::Cram if self.codec == Codec::Plain => |tail| tail.windows(3).any(|bytes| bytes == b"EOF"),
@@ -99,10 +101,10 @@ impl Input {
     }
 }
 
-/// CRAM's end marker is the longest.
+/// The length of the longest end marker, which is CRAM's.
 pub const TAIL_BYTES: usize = 38;
 
-/// Says what a decoder's complaint means for the user.
+/// Turns a decoder's error into a message that tells the user what to do.
 pub fn read_error(place: &str, error: io::Error) -> Error {
     match error.kind() {
         io::ErrorKind::UnexpectedEof => {
@@ -131,6 +133,7 @@ fn format_of(text: &[u8]) -> Format {
     }
 }
 
+/// A reader that remembers its last bytes, and fails at the end unless `is_whole` accepts them.
 struct EndCheck {
     inner: Box<dyn Read + Send>,
     tail: Vec<u8>,

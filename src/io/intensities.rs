@@ -1,4 +1,6 @@
-//! Finds the intensity files under some paths, and reads them a tile at a time.
+//! Finds the intensity files of an Illumina run, and reads them one tile at a time for `basecall`.
+//!
+//! `run_info` reads the run's description, `cif` reads the binary files, and `text` reads `_int.txt` files.
 
 pub mod cif;
 pub mod run_info;
@@ -16,14 +18,15 @@ use crate::error::{At, Error, Result};
 use crate::intensity::tile::{MAX_CYCLES, Plane, Tile};
 use run_info::RunInfo;
 
-/// A CIF file lies this far below its run folder.
+/// The number of folder levels that are searched. A CIF file lies this far below its run folder.
 const MAX_DEPTH: usize = 5;
 
+/// The part of a run that the user asked for.
 pub struct Selection<'a> {
-    /// Empty for all.
+    /// The lanes to read. An empty list selects all of them, and the same holds for `tiles`.
     pub lanes: &'a [u32],
     pub tiles: &'a [u32],
-    /// As the read structure has them.
+    /// The number of cycles in the read structure, if that is known.
     pub cycles: Option<usize>,
 }
 
@@ -33,21 +36,22 @@ impl Selection<'_> {
     }
 }
 
-/// Is told of each cycle that is missing or damaged, and decides whether the run goes on.
-type Lacks<'a> = &'a dyn Fn(Error) -> Result<()>;
+/// A callback that is told of each missing or damaged cycle, and returns an error if the run must stop.
+type OnMissing<'a> = &'a dyn Fn(Error) -> Result<()>;
 
-/// With the cycle that its folder names.
+/// A CIF file, with the cycle that its folder's name states.
 type CycleFile = (PathBuf, Option<usize>);
 
+/// The intensity files that were found under the user's paths.
 #[derive(Default)]
-pub struct Files {
-    /// By lane and tile.
+pub struct IntensityFiles {
+    /// The CIF files of each lane and tile.
     cifs: BTreeMap<(u32, u32), Vec<CycleFile>>,
-    /// Text, or whatever has no telling name. Each holds whole tiles.
+    /// Text files, and files whose names do not say which tile they hold. Each holds whole tiles.
     others: Vec<PathBuf>,
-    /// By lane: the cycles that have folders.
+    /// For each lane, the cycles that have folders.
     cycles: BTreeMap<u32, BTreeSet<usize>>,
-    /// Some path names only a file or a cycle of a lane.
+    /// Whether some path names only one file or one cycle of a lane.
     pub is_partial: bool,
     pub run_info: Option<RunInfo>,
 }
@@ -56,24 +60,24 @@ fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-/// From `s_<lane>_<tile>`.
-fn place_in(name: &str) -> Option<(u32, u32)> {
+/// Returns the lane and the tile from a name that begins with `s_<lane>_<tile>`.
+fn lane_and_tile(name: &str) -> Option<(u32, u32)> {
     let mut numbers = name.strip_prefix("s_")?.split(['_', '.']).map(str::parse);
     Some((numbers.next()?.ok()?, numbers.next()?.ok()?))
 }
 
-/// Links stay as they are named, unless the path leads upwards.
+/// Returns the folder that holds a file. Symbolic links are not resolved, unless the path contains `..`.
 fn folder_of(file: &Path) -> Option<PathBuf> {
     let folder = std::path::absolute(file).ok()?.parent()?.to_path_buf();
     if folder.components().any(|it| it == Component::ParentDir) { folder.canonicalize().ok() } else { Some(folder) }
 }
 
-/// From `C<cycle>.1`.
+/// Returns the cycle from a folder named `C<cycle>.1`.
 fn cycle_of(folder: &Path) -> Option<usize> {
     name_of(folder).strip_prefix('c')?.strip_suffix(".1")?.parse().ok().filter(|cycle| (1..=MAX_CYCLES).contains(cycle))
 }
 
-impl Files {
+impl IntensityFiles {
     pub fn find(paths: &[PathBuf]) -> Result<Self> {
         let mut files = Self::default();
         for path in paths {
@@ -92,9 +96,9 @@ impl Files {
         }
         let mut named = BTreeSet::new();
         files.others.retain(|it| named.insert((folder_of(it), it.file_name().map(ToOwned::to_owned))));
-        // The text is a copy of the same tile.
+        // A text file that was found beside the CIF files of the same tile is only a copy of them.
         files.others.retain(|it| {
-            paths.contains(it) || !place_in(&name_of(it)).is_some_and(|own| files.cifs.contains_key(&own))
+            paths.contains(it) || !lane_and_tile(&name_of(it)).is_some_and(|own| files.cifs.contains_key(&own))
         });
         let folder = files.paths().next().and_then(|path| folder_of(path)).unwrap_or_default();
         let beside =
@@ -106,7 +110,7 @@ impl Files {
     fn search(&mut self, folder: &Path, depth: usize) -> Result<()> {
         let entries = std::fs::read_dir(folder).and_then(|all| all.map(|it| Ok(it?.path())).collect());
         let mut entries: Vec<PathBuf> = entries.at(folder.display())?;
-        entries.sort_by_cached_key(|path| (place_in(&name_of(path)), path.clone()));
+        entries.sort_by_cached_key(|path| (lane_and_tile(&name_of(path)), path.clone()));
         for (name, path) in entries.into_iter().map(|path| (name_of(&path), path)).filter(|it| !it.0.starts_with('.')) {
             let stem = [".gz", ".bz2", ".xz", ".zst"].iter().find_map(|it| name.strip_suffix(it)).unwrap_or(&name);
             if stem.ends_with(".cif") || stem.ends_with("_int.txt") {
@@ -120,7 +124,7 @@ impl Files {
 
     fn add(&mut self, path: PathBuf) {
         let (name, cycle) = (name_of(&path), folder_of(&path).and_then(|it| cycle_of(&it)));
-        match place_in(&name).or(cycle.map(|_| (1, 1))).filter(|_| name.contains(".cif")) {
+        match lane_and_tile(&name).or(cycle.map(|_| (1, 1))).filter(|_| name.contains(".cif")) {
             Some(place) => {
                 self.cycles.entry(place.0).or_default().extend(cycle);
                 self.cifs.entry(place).or_default().push((path, cycle));
@@ -133,28 +137,34 @@ impl Files {
         self.cifs.values().flatten().map(|it| &it.0).chain(&self.others)
     }
 
-    pub fn tiles<'a>(&'a self, selection: &'a Selection, lacks: Lacks<'a>) -> impl Iterator<Item = Result<Tile>> {
+    /// Reads the selected tiles, each only when the iterator reaches it.
+    pub fn tiles<'a>(
+        &'a self,
+        selection: &'a Selection,
+        on_missing: OnMissing<'a>,
+    ) -> impl Iterator<Item = Result<Tile>> {
         let chosen = self.cifs.iter().filter(|it| selection.has(*it.0));
-        let gathered = chosen.map(move |(&place, files)| self.gather(place, files, selection, lacks));
-        let of_file = move |(path, number): (&PathBuf, u32)| match whole_tiles(path, number, selection, lacks) {
+        let gathered = chosen.map(move |(&place, files)| self.gather(place, files, selection, on_missing));
+        let of_file = move |(path, number): (&PathBuf, u32)| match whole_tiles(path, number, selection, on_missing) {
             Ok(tiles) => Vec::from_iter(tiles.into_iter().map(Ok)),
             Err(error) => vec![Err(error)],
         };
         gathered.chain(self.others.iter().zip(1..).flat_map(of_file))
     }
 
+    /// Builds one tile from the CIF files of its cycles.
     fn gather(
         &self,
         (lane, number): (u32, u32),
         files: &[CycleFile],
         selection: &Selection,
-        lacks: Lacks,
+        on_missing: OnMissing,
     ) -> Result<Tile> {
         let (mut planes, mut is_reported) = (BTreeMap::new(), BTreeSet::new());
         let read = |path: &Path| Input::open(path).and_then(|it| cif::read(&it.label.clone(), it.decompressed()?));
         let all: Vec<_> = files.par_iter().map(|(path, _)| read(path)).collect();
         for ((path, named), read) in files.iter().zip(all) {
-            let Some(cif) = read.map(Some).or_else(|error| lacks(error).map(|()| None))? else {
+            let Some(cif) = read.map(Some).or_else(|error| on_missing(error).map(|()| None))? else {
                 is_reported.extend(*named);
                 continue;
             };
@@ -187,7 +197,7 @@ impl Files {
                     Error::input(path.display(), format!("cycle {cycle} of {count} is missing{IGNORE}"))
                 }
             };
-            lacks(error).map(|()| Plane::Missing)
+            on_missing(error).map(|()| Plane::Missing)
         };
         Ok(Tile {
             lane,
@@ -201,7 +211,7 @@ impl Files {
 
 const IGNORE: &str = "; --ignore-missing calls N there";
 
-/// How many a tile must have.
+/// Returns the number of cycles that a tile must have, given the number that were found.
 fn cycles(found: usize, selection: &Selection, label: &str) -> Result<usize> {
     match selection.cycles {
         Some(stated) if stated < found => {
@@ -218,8 +228,8 @@ fn cycles(found: usize, selection: &Selection, label: &str) -> Result<usize> {
     }
 }
 
-/// A CIF file does not say which tile it is, and gets this `number`.
-fn whole_tiles(path: &Path, number: u32, selection: &Selection, lacks: Lacks) -> Result<Vec<Tile>> {
+/// Reads a file that holds whole tiles. A CIF file does not say which tile it is, so its tile gets `number`.
+fn whole_tiles(path: &Path, number: u32, selection: &Selection, on_missing: OnMissing) -> Result<Vec<Tile>> {
     let input = Input::open(path)?;
     let (label, mut reader) = (input.label.clone(), input.decompressed()?);
     let mut tiles = if reader.fill_buf().map_err(|error| read_error(&label, error))?.starts_with(cif::MAGIC) {
@@ -232,7 +242,10 @@ fn whole_tiles(path: &Path, number: u32, selection: &Selection, lacks: Lacks) ->
     for tile in &mut tiles {
         let (found, wanted) = (tile.cycles.len(), cycles(tile.cycles.len(), selection, &label)?);
         if found < wanted {
-            lacks(Error::input(&label, format!("it has {found} cycles, but the read structure {wanted}{IGNORE}")))?;
+            on_missing(Error::input(
+                &label,
+                format!("it has {found} cycles, but the read structure {wanted}{IGNORE}"),
+            ))?;
         }
         tile.cycles.resize_with(wanted, || Plane::Missing);
     }

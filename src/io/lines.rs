@@ -1,4 +1,4 @@
-//! Text by lines, whichever system wrote it.
+//! Streams text line by line, with any line ending. The readers of FASTA, FASTQ, SAM, PAF and intensities use it.
 
 use std::fmt::Display;
 use std::io::{self, BufRead, Cursor, Read};
@@ -8,13 +8,14 @@ use super::input::{BYTE_ORDER_MARK, Input, read_error};
 use super::read_ahead::ReadAhead;
 use crate::error::{Error, Result};
 
-/// Far above the longest read ever sequenced, about 4 Mb. A reference's sequence lines have no limit.
+/// The longest line that is held in memory. It is far above the longest read ever sequenced, about 4 Mb. A reference's
+/// sequence lines have no limit.
 pub const MAX_LINE_BYTES: usize = 64 << 20;
 
 pub struct Lines {
     reader: Box<dyn BufRead + Send>,
     pub label: String,
-    /// Of the line last begun, from 1.
+    /// The number of the line that was begun last, counted from 1.
     pub number: usize,
     after_carriage_return: bool,
 }
@@ -25,7 +26,7 @@ impl Lines {
         Ok(Self::of(label, input.decompressed()?))
     }
 
-    /// For a file so large that its decompression is worth a thread.
+    /// Like [`Self::new`], for a file so large that its decompression is worth a thread of its own.
     pub fn of_large(input: Input) -> Result<Self> {
         if input.codec == Codec::Plain || rayon::current_num_threads() == 1 {
             return Self::new(input);
@@ -47,12 +48,12 @@ impl Lines {
         self.reader.fill_buf().map_err(|error| read_error(&self.label, error))
     }
 
-    /// The first byte of the next line, or `None` at the end of the file.
+    /// Returns the first byte of the next line, or `None` at the end of the file.
     pub fn peek(&mut self) -> Result<Option<u8>> {
         if std::mem::take(&mut self.after_carriage_return) && self.buffer()?.first() == Some(&b'\n') {
             self.reader.consume(1);
         }
-        // Files that were joined with `cat` can have a mark before any line.
+        // Files that were joined with `cat` can have a byte-order mark before any line.
         if self.buffer()?.starts_with(BYTE_ORDER_MARK) {
             self.reader.consume(BYTE_ORDER_MARK.len());
         }
@@ -94,11 +95,11 @@ impl Lines {
         })
     }
 
-    /// The next line, which stays to be read.
+    /// Returns the next line without consuming it.
     pub fn look_ahead(&mut self) -> Result<Vec<u8>> {
         let mut line = Vec::new();
         if self.append(&mut line)? {
-            // Takes the second half of a CRLF.
+            // Peeking consumes the second half of a CRLF.
             self.peek()?;
             let rest = std::mem::replace(&mut self.reader, Box::new(io::empty()));
             self.reader = Box::new(Cursor::new([&line[..], b"\n"].concat()).chain(rest));

@@ -1,4 +1,5 @@
-//! Where an aligner placed long reads, from PAF, SAM, BAM or CRAM. Secondary alignments are left out.
+//! Reads an aligner's mappings of long reads from PAF, SAM, BAM or CRAM, for `break-merge --alignments`. Secondary
+//! alignments are left out.
 
 use std::ops::Range;
 use std::path::Path;
@@ -6,7 +7,7 @@ use std::path::Path;
 use super::alignments::AlignmentFile;
 use super::input::Input;
 use super::lines::Lines;
-use super::names::Names;
+use super::names::ContigNames;
 use super::quoted;
 use crate::align::{Mapping, Op, OpKind};
 use crate::error::{Error, Result};
@@ -16,24 +17,24 @@ use crate::stream::Genome;
 const PAF_COLUMNS: usize = 12;
 
 pub fn read(path: &Path, contigs: &Genome) -> Result<Vec<Mapping>> {
-    let (input, mut placings) = (Input::open(path)?, Vec::new());
+    let (input, mut mappings) = (Input::open(path)?, Vec::new());
     if input.format.holds_alignments() {
         return match AlignmentFile::open(input, contigs)? {
             file if file.is_unaligned() => Err(Error::input(path.display(), "these reads are not aligned")),
-            file => file.into_placings(),
+            file => file.into_mappings(),
         };
     }
-    let (mut lines, mut line, names) = (Lines::new(input)?, Vec::new(), Names::new(contigs.contigs()));
+    let (mut lines, mut line, names) = (Lines::new(input)?, Vec::new(), ContigNames::new(contigs.contigs()));
     while lines.next_filled(&mut line)? {
         let cells = Vec::from_iter(line.split(u8::is_ascii_whitespace).filter(|cell| !cell.is_empty()));
         if cells.len() >= PAF_COLUMNS && matches!(cells[4], b"+" | b"-" | b"*") || !cells[0].starts_with(b"#") {
-            placings.extend(paf_line(&cells, &names, contigs).map_err(|problem| lines.error(problem))?);
+            mappings.extend(paf_line(&cells, &names, contigs).map_err(|problem| lines.error(problem))?);
         }
     }
-    Ok(placings)
+    Ok(mappings)
 }
 
-fn paf_line(cells: &[&[u8]], names: &Names, contigs: &Genome) -> std::result::Result<Vec<Mapping>, String> {
+fn paf_line(cells: &[&[u8]], names: &ContigNames, contigs: &Genome) -> std::result::Result<Vec<Mapping>, String> {
     if cells.len() < PAF_COLUMNS {
         return Err(format!(
             "a PAF line has {PAF_COLUMNS} columns or more, but this has {}; is the file truncated, or not PAF, SAM or BAM?",

@@ -1,4 +1,4 @@
-//! Saved models.
+//! Saves and loads the fitted models of `consensus` and `basecall`, as JSON with a kind and a format version.
 
 use std::path::Path;
 
@@ -13,16 +13,17 @@ use crate::intensity::model::TileModel;
 
 const FORMAT_VERSION: u32 = 1;
 
-pub trait Model: Serialize + DeserializeOwned {
+/// A model that can be saved. `KIND` tells the files of different commands apart, and `MAX_BYTES` limits their size.
+pub trait SavedModel: Serialize + DeserializeOwned {
     const KIND: &str;
     const MAX_BYTES: usize;
 
     fn validate(&self) -> std::result::Result<(), String>;
 }
 
-impl Model for crate::polish::Model {
+impl SavedModel for crate::polish::Model {
     const KIND: &str = "basewise consensus model";
-    /// One takes about 20 kB.
+    /// A consensus model takes about 20 kB.
     const MAX_BYTES: usize = 16 << 20;
 
     fn validate(&self) -> std::result::Result<(), String> {
@@ -35,9 +36,9 @@ pub struct Tiles {
     pub tiles: Vec<TileModel>,
 }
 
-impl Model for Tiles {
+impl SavedModel for Tiles {
     const KIND: &str = "basewise basecall model";
-    /// A cycle of a tile takes about 2 kB.
+    /// The model of one cycle of one tile takes about 2 kB.
     const MAX_BYTES: usize = 1 << 30;
 
     fn validate(&self) -> std::result::Result<(), String> {
@@ -56,19 +57,20 @@ struct Saved<M> {
     model: M,
 }
 
-/// Read apart from [`Saved`], since a flattened field would have the whole model copied into memory.
+/// The fields that identify a file. They are read apart from [`Saved`], since a flattened field would make serde copy
+/// the whole model into memory.
 #[derive(Deserialize)]
 struct Heading {
     kind: String,
     format_version: u32,
 }
 
-pub fn write<M: Model>(mut output: Output, model: &M) -> Result<Finished> {
+pub fn write<M: SavedModel>(mut output: Output, model: &M) -> Result<Finished> {
     output.write(&super::json::pretty(&Saved { kind: M::KIND.into(), format_version: FORMAT_VERSION, model })?)?;
     output.finish()
 }
 
-pub fn read<M: Model>(path: &Path) -> Result<M> {
+pub fn read<M: SavedModel>(path: &Path) -> Result<M> {
     let Text { label, text } = text_file::read(path, M::MAX_BYTES, MAX_LINE_BYTES)?;
     let refuse =
         |problem: String| Error::input(&label, format!("not a usable model ({problem}); make one with --save-model"));

@@ -1,4 +1,4 @@
-//! A genome's contigs by name, and stretches of them from `name:start-end`.
+//! Looks up a genome's contigs by the names that files and flags use, and parses `--region`.
 
 use std::collections::HashMap;
 
@@ -7,13 +7,13 @@ use super::table::whole_number;
 use crate::error::{Error, Result};
 use crate::seq::{Contig, Locus};
 
-/// Finds contigs by name, or by the other name that the alignments have for one.
-pub struct Names<'a> {
+/// Finds contigs by name, or by the alias that an alignment file has for one.
+pub struct ContigNames<'a> {
     pub contigs: &'a [Contig],
     indices: HashMap<Vec<u8>, usize>,
 }
 
-impl<'a> Names<'a> {
+impl<'a> ContigNames<'a> {
     pub fn new(contigs: &'a [Contig]) -> Self {
         Self { contigs, indices: contigs.iter().enumerate().map(|(index, it)| (it.name().to_vec(), index)).collect() }
     }
@@ -26,11 +26,12 @@ impl<'a> Names<'a> {
         self.indices.get(name).copied()
     }
 
+    /// Returns the message for a name that no contig has.
     pub fn unknown(&self, name: &str) -> String {
         format!("the reference has no contig {}; it has {}", quoted(name.as_bytes()), list(self.contigs))
     }
 
-    /// `name`, `name:start` or `name:start-end`, counted from 1 with both ends included.
+    /// Parses `name`, `name:start` or `name:start-end`. Positions count from 1, and both ends are included.
     pub fn region(&self, text: &str) -> Result<Locus> {
         let refuse = |problem: String| Error::input(format!("--region {text}"), problem);
         if let Some(contig) = self.find(text.as_bytes()) {
@@ -49,7 +50,7 @@ impl<'a> Names<'a> {
     }
 }
 
-/// The first few contigs with their lengths, for a message.
+/// Lists the first few contigs with their lengths, for a message.
 pub fn list(contigs: &[Contig]) -> String {
     const SHOWN: usize = 3;
     let shown: Vec<String> =

@@ -1,4 +1,6 @@
-//! Reaction networks, in SBML or Antimony.
+//! Reads a reaction network, for `grn-infer`, `simulate network` and `limits network`.
+//!
+//! The file's content chooses the parser: `sbml`, with `mathml` for its formulas, or `antimony`.
 
 mod antimony;
 mod mathml;
@@ -11,11 +13,11 @@ use super::text_file::{self, Text};
 use crate::error::{Error, Result};
 use crate::network::Network;
 
-/// Models with rate laws stay far below this, annotations and all.
+/// The largest model file that is read. Models with rate laws stay far below it, even with annotations.
 const MAX_MODEL_BYTES: usize = 32 << 20;
 
-/// A line, and what is wrong there.
-type Problem = (usize, String);
+/// A line number, or 0 for the whole file, and a message that says what is wrong there.
+type LineError = (usize, String);
 
 pub fn read(path: &Path) -> Result<Network> {
     let Text { label, text } = text_file::read(path, MAX_MODEL_BYTES, MAX_MODEL_BYTES)?;

@@ -1,4 +1,7 @@
-//! Outputs that appear whole or not at all, and never replace an input.
+//! Writes outputs that appear whole or not at all, and never replace an input.
+//!
+//! A command creates each [`Output`] before its work, so that a bad path fails early. A file is written under a hidden
+//! name, and [`publish`] renames all of a run's files once every one is complete.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -13,10 +16,11 @@ use super::temp_files;
 use crate::error::{At, Error, Result};
 use crate::stream::Scratch;
 
-/// How many outputs of this run are still wanted.
+/// The number of this run's outputs that are still wanted.
 static WANTED: AtomicUsize = AtomicUsize::new(0);
 
-/// A closed pipe ends the run only if nobody waits for another output. Until then, what goes to it is dropped.
+/// The file or pipe behind an output. A closed pipe ends the run only if no other output is wanted; otherwise, what is
+/// written to it is dropped.
 struct Destination(Box<dyn Write>);
 
 impl Destination {
@@ -46,14 +50,15 @@ impl Write for Destination {
     }
 }
 
+/// A file or pipe that is being written, compressed as its extension says.
 pub struct Output {
     label: String,
     codec: Codec,
     pending: Vec<u8>,
     file: Destination,
-    /// For a regular file: where it is being written, and where it will go.
+    /// For a regular file, its temporary path and its final one.
     staged: Option<(TempPath, PathBuf)>,
-    /// What has been written, if the destination must get none of it before the end.
+    /// What has been written so far, if the destination must get none of it before the end.
     held: Option<Scratch>,
 }
 
@@ -63,6 +68,7 @@ pub struct Finished(String, Option<(TempPath, PathBuf)>);
 /// Compresses parts of an output on any thread, for speed rather than size.
 pub struct Packer(String, Codec);
 
+/// Bytes that a [`Packer`] has compressed.
 pub struct Packed(Vec<u8>);
 
 impl Packer {
@@ -72,7 +78,7 @@ impl Packer {
 }
 
 impl Output {
-    /// `-` is standard output.
+    /// Opens an output. `-` is standard output.
     pub fn create(path: &Path) -> Result<Self> {
         let label = if path == Path::new("-") { "standard output".to_string() } else { path.display().to_string() };
         let (file, staged): (Box<dyn Write>, _) = if is_standard_output(path) {
@@ -98,7 +104,8 @@ impl Output {
         })
     }
 
-    /// Makes an output that can be given up without a trace. A file is so already; a pipe gets nothing before the end.
+    /// Makes an output that can be abandoned without a trace. A file already can be; a pipe then gets nothing before
+    /// the end.
     pub fn revocable(self) -> Self {
         Self { held: self.staged.is_none().then(Scratch::default), ..self }
     }
@@ -137,7 +144,8 @@ impl Output {
     }
 }
 
-/// Gives a run's outputs their names. They come all at once, so that a full disk or a signal replaces none of them.
+/// Gives a run's outputs their final names. All are renamed together at the end, so that a full disk or a signal
+/// replaces no earlier file.
 pub fn publish(outputs: Vec<Finished>) -> Result<()> {
     temp_files::uninterrupted(|| {
         for Finished(label, staged) in outputs {
@@ -153,7 +161,8 @@ fn is_standard_output(path: &Path) -> bool {
     ["-", "/dev/stdout", "/dev/fd/1"].map(Path::new).contains(&path)
 }
 
-/// The file that `path` names or would create, through any links; `None` for a pipe, a device or an open descriptor.
+/// Returns the regular file that `path` names or would create, through any links. Returns `None` for a pipe, a device
+/// or an open descriptor.
 fn regular_target(path: &Path) -> Option<PathBuf> {
     let is_descriptor = path == Path::new("/dev/stderr") || path.starts_with("/dev/fd") || path.starts_with("/proc");
     if is_descriptor || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
@@ -165,7 +174,7 @@ fn regular_target(path: &Path) -> Option<PathBuf> {
     Some(path.canonicalize().unwrap_or_else(|_| folder.join(name)))
 }
 
-/// The extension under any compression suffix, in lower case.
+/// Returns the extension before any compression suffix, in lower case.
 pub fn format_extension(path: &Path) -> String {
     let extension = |path: &Path| path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let compressed = Codec::of_name(path) != Codec::Plain && extension(path) != "bam";

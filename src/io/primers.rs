@@ -1,4 +1,4 @@
-//! Primer schemes in BED, as ARTIC and iVar write them.
+//! Reads an amplicon scheme for `consensus --primers`, from BED as ARTIC and iVar write it.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -6,11 +6,11 @@ use std::path::Path;
 
 use super::bed::{self, Feature};
 use super::error_at;
-use super::names::Names;
+use super::names::ContigNames;
 use crate::error::{Error, Result};
 use crate::polish::Amplicon;
 
-/// The amplicon that a name like `scheme_7_LEFT_alt1` or `7F` belongs to, and whether it is the left primer.
+/// Returns the amplicon that a name like `scheme_7_LEFT_alt1` or `7F` belongs to, and whether it is the left primer.
 fn parse_name(name: &str) -> Option<(&str, bool)> {
     let upper = name.to_ascii_uppercase();
     let words =
@@ -32,12 +32,13 @@ fn span(a: Range<usize>, b: &Range<usize>) -> Range<usize> {
     a.start.min(b.start)..a.end.max(b.end)
 }
 
-/// Primers pair by name. Where names say nothing, the nth on the + strand pairs with the nth on the - strand.
-pub fn read(path: &Path, names: &Names) -> Result<Vec<Amplicon>> {
+/// Reads the primers and pairs them by name. Where the names say nothing, the nth primer on the + strand pairs with the
+/// nth on the - strand.
+pub fn read(path: &Path, names: &ContigNames) -> Result<Vec<Amplicon>> {
     let mut features = bed::read(path, names)?;
     features.sort_by_key(|feature| (feature.locus.contig, feature.locus.range.start));
     let refuse = |line: usize, problem: String| error_at(path.display(), line, problem);
-    // If all seem to be on one side, their names only happen to end in F or R, as "primer" does.
+    // If all primers seem to be on one side, their names only happen to end in F or R, as "primer" does.
     let names_tell = [true, false].iter().all(|&side| features.iter().filter_map(named).any(|it| it.1 == side));
     let (mut sides, mut unnamed) = (BTreeMap::new(), [0, 0]);
     for feature @ Feature { locus, line, more } in &features {

@@ -1,4 +1,5 @@
-//! Decompresses on a thread of its own, since one thread cannot both inflate and parse as fast as the others work.
+//! Decompresses a file of reads on a thread of its own, for `lines`. One thread cannot both inflate and parse as fast
+//! as the others use the reads.
 
 use std::io::{self, BufRead, Cursor, Read};
 use std::sync::mpsc::{Receiver, sync_channel};
@@ -8,11 +9,11 @@ use crate::stream::spawn;
 
 const BLOCK_BYTES: usize = 1 << 18;
 
-/// Enough to last while the reader hands on a batch, or works on one.
+/// The number of blocks that may wait. They last while the parsing thread hands on a batch, or works on one.
 const BLOCKS_AHEAD: usize = 8;
 
 pub struct ReadAhead {
-    /// An empty block marks the end, so that a thread that died cannot pass for it.
+    /// The decompressed blocks. An empty one marks the end, so that the death of the thread cannot pass for it.
     blocks: Receiver<io::Result<Vec<u8>>>,
     current: Cursor<Vec<u8>>,
     has_ended: bool,
@@ -25,7 +26,7 @@ impl ReadAhead {
             loop {
                 let mut block = Vec::with_capacity(BLOCK_BYTES);
                 let outcome = source.by_ref().take(BLOCK_BYTES as u64).read_to_end(&mut block);
-                // What came before a fault is still read, so an earlier fault in it is the one reported.
+                // The bytes before an error are still sent, so that an earlier error in them is the one reported.
                 if !block.is_empty() && sender.send(Ok(block)).is_err() {
                     return;
                 }

@@ -1,4 +1,10 @@
-//! Reads from FASTA, FASTQ, SAM, BAM or CRAM: single, in two files of mates, or with their mates in one file.
+//! Reads sequencing reads from FASTA, FASTQ, SAM, BAM or CRAM, for every command that takes them. They may be single,
+//! in two files of mates, or with their mates in one file.
+//!
+//! 1. `text` parses FASTA and FASTQ, and `records` converts SAM, BAM and CRAM. Both yield the type in `entry`.
+//! 2. `file` puts the two parsers behind one interface that can look ahead.
+//! 3. `interleaved` pairs the mates of one file by their names, and `collate` pairs them by their flags.
+//! 4. `library` chooses how mates are paired, and drops the reads that are marked as unusable.
 
 mod collate;
 mod entry;
@@ -20,14 +26,14 @@ use file::ReadFile;
 use library::Library;
 
 pub struct Options<'a> {
-    /// 33 or 64. It is guessed for each file if not given.
+    /// The offset of FASTQ qualities, 33 or 64. It is guessed for each file if not given.
     pub phred_offset: Option<u8>,
-    /// What CRAM is decoded against.
+    /// The genome that CRAM is decoded against.
     pub reference: Option<&'a Genome>,
     pub tell: Box<dyn FnMut(Notice) + 'a>,
 }
 
-/// What the user should know of how a file was read.
+/// A message for the user about how a file was read.
 pub enum Notice {
     /// The qualities' encoding was guessed.
     Encoding(String),
@@ -48,7 +54,7 @@ impl Options<'_> {
     }
 }
 
-/// Each library is opened only when the one before it has ended.
+/// Returns the reads of several libraries in turn. Each is opened only when the one before it has ended.
 fn source<'a, T: 'a>(
     mut inputs: impl Iterator<Item = T> + 'a,
     mut options: Options<'a>,
@@ -68,7 +74,8 @@ fn source<'a, T: 'a>(
     batched(next, Template::bytes)
 }
 
-/// `seconds` holds the mates of the first files of `firsts`; any further files there are single reads.
+/// Opens files of reads. Each file of `seconds` holds the mates of the file at the same place in `firsts`. Any further
+/// files of `firsts` are read on their own.
 pub fn open<'a>(firsts: &[PathBuf], seconds: &[PathBuf], options: Options<'a>) -> Result<Source<'a, Template>> {
     if seconds.len() > firsts.len() {
         return Err(Error::Usage(
@@ -102,7 +109,7 @@ pub(super) fn from_records(records: Records, options: Options) -> Source<Templat
     source([records].into_iter(), options, open)
 }
 
-/// Adds a record: FASTQ if there are qualities, else FASTA.
+/// Appends a record to `text`, as FASTQ if there are qualities and as FASTA otherwise.
 pub fn format_into(text: &mut Vec<u8>, header: &[u8], letters: &[u8], qualities: Option<&[u8]>) {
     text.push(if qualities.is_some() { b'@' } else { b'>' });
     [header, b"\n", letters, b"\n"].into_iter().for_each(|part| text.extend_from_slice(part));

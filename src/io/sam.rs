@@ -1,4 +1,5 @@
-//! Writes SAM and BAM.
+//! Writes alignments as SAM or BAM, for `consensus --bam` and `simulate reads --truth`. `checks` vets such files when
+//! they are read.
 
 pub(super) mod checks;
 
@@ -11,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::seq::{Contig, UNKNOWN, decode};
 use crate::stats::NO_QUALITY;
 
-/// BAM stores a name's length in one byte, with its final zero.
+/// The longest read name that is written. BAM stores a name's length, with its final zero, in one byte.
 const MAX_NAME_BYTES: usize = 254;
 
 fn sequence_line(contig: &Contig) -> Vec<u8> {
@@ -22,7 +23,7 @@ fn sequence_line(contig: &Contig) -> Vec<u8> {
 pub struct AlignmentWriter<'a> {
     output: Output,
     contigs: &'a [Contig],
-    /// For BAM: each contig's place in the header, which lists no empty contig, as SAM forbids `LN:0`.
+    /// For BAM, each contig's index in the header. The header lists no empty contig, as SAM forbids `LN:0`.
     numbers: Option<Vec<u32>>,
 }
 
@@ -55,7 +56,7 @@ impl<'a> AlignmentWriter<'a> {
     }
 
     pub fn write(&mut self, read: &Alignment) -> Result<()> {
-        // A line that starts with "@" belongs to the header.
+        // A line that starts with "@" would belong to the header, so those are dropped from the name's start.
         let marks = read.name().iter().take_while(|&&byte| byte == b'@').count();
         let name = match &read.name()[marks..] {
             [] => b"*",
@@ -140,7 +141,7 @@ fn binary_record(read: &Alignment, name: &[u8], numbers: &[u32]) -> Vec<u8> {
     record
 }
 
-/// The smallest bin of BAM's index that holds the read.
+/// Returns the smallest bin of BAM's index that holds the read.
 fn bin(read: &Alignment) -> u32 {
     const UNPLACED: u32 = 4680;
     let last = read.end.saturating_sub(1).max(read.start);

@@ -1,7 +1,14 @@
-//! A table of time series: a row for each time, and a column for each thing observed.
+//! Reads the time series that `grn-infer` fits. The table has a row for each time, and a column for each observed
+//! quantity.
+//!
+//! 1. `header` finds the header, decides what each column is for, and splits the rows.
+//! 2. `values` settles the decimal mark and the form of the dates from the whole table. Both use `cells`, which parses
+//!    one cell.
+//! 3. This file groups the rows into series.
 
 mod cells;
 mod header;
+mod values;
 
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
@@ -11,36 +18,38 @@ use super::{error_at, quoted};
 use crate::error::{Error, Result};
 use crate::network::Network;
 use crate::network::series::{Dataset, Reading, Series, Visit};
-pub use cells::Start;
-use cells::{Numbers, is_missing};
-use header::{Column, Grid};
+pub use cells::StartTime;
+use cells::is_missing;
+use header::{ColumnRole, Grid};
+use values::DecimalMark;
 
-/// Millions of readings, where a day's computing fits thousands.
+/// The largest table that is read. It holds millions of readings, whereas a day's computing fits thousands.
 const MAX_BYTES: usize = 64 << 20;
 
-/// What tells the columns apart.
-pub struct Layout<'a> {
+/// What the model and the flags say about the table's columns.
+pub struct ColumnHints<'a> {
     pub network: &'a Network,
-    /// Columns that `--observe` names.
+    /// The columns that `--observe` names.
     pub observed: &'a [&'a str],
     pub time_column: Option<&'a str>,
     pub series_columns: &'a [String],
-    /// A header such as `[X]` then names a species.
+    /// Whether species are given as concentrations. A header such as `[X]` then names a species.
     pub has_concentrations: bool,
-    pub start: Option<Start>,
+    pub start: Option<StartTime>,
 }
 
-struct Entry {
+/// One parsed row: its readings, and the labels and conditions that say which series it belongs to.
+struct SeriesRow {
     labels: Vec<String>,
     conditions: Vec<f64>,
     visit: Visit,
 }
 
-pub fn read(path: &Path, layout: &Layout) -> Result<Dataset> {
+pub fn read(path: &Path, hints: &ColumnHints) -> Result<Dataset> {
     let table = Table::read(path, MAX_BYTES)?;
-    let grid = Grid::find(&table, layout)?;
-    let numbers = Numbers::of(&grid);
-    let (times, start_time, start_date) = cells::times(&table, &grid, &numbers, layout.start)?;
+    let grid = Grid::find(&table, hints)?;
+    let numbers = DecimalMark::of(&grid);
+    let (times, start_time, start_date) = values::times(&table, &grid, &numbers, hints.start)?;
     let entries = grid
         .rows
         .iter()
@@ -51,12 +60,12 @@ pub fn read(path: &Path, layout: &Layout) -> Result<Dataset> {
     let (mut columns, mut conditions, mut unused_columns, mut titles) = (vec![], vec![], vec![], vec![]);
     for (column, title) in grid.columns.iter().zip(&grid.header.cells) {
         match column {
-            Column::Readings(name) => columns.push(name.clone()),
-            Column::Condition(symbol) => {
+            ColumnRole::Readings(name) => columns.push(name.clone()),
+            ColumnRole::Condition(symbol) => {
                 conditions.push(*symbol);
-                titles.push(&layout.network.symbols[*symbol].name[..]);
+                titles.push(&hints.network.symbols[*symbol].name[..]);
             }
-            Column::Unused if !title.is_empty() => unused_columns.push(title.clone()),
+            ColumnRole::Unused if !title.is_empty() => unused_columns.push(title.clone()),
             _ => {}
         }
     }
@@ -67,42 +76,43 @@ pub fn read(path: &Path, layout: &Layout) -> Result<Dataset> {
     Ok(Dataset { label: table.label, columns, conditions, series, start_time, start_date, unused_columns })
 }
 
-fn entry(row: &Row, time: f64, grid: &Grid, numbers: &Numbers) -> std::result::Result<Entry, String> {
+fn entry(row: &Row, time: f64, grid: &Grid, numbers: &DecimalMark) -> std::result::Result<SeriesRow, String> {
     let visit = Visit { time, gap: 0.0, readings: Vec::new(), line: row.line };
-    let (mut entry, mut observable) = (Entry { labels: Vec::new(), conditions: Vec::new(), visit }, 0);
+    let (mut entry, mut observable) = (SeriesRow { labels: Vec::new(), conditions: Vec::new(), visit }, 0);
     for ((column, title), cell) in grid.columns.iter().zip(&grid.header.cells).zip(&row.cells) {
         let number =
             || numbers.parse(cell).map_err(|problem| format!("under {title}, {} {problem}", quoted(cell.as_bytes())));
         match column {
-            Column::Label | Column::Condition(_) if cell.is_empty() => {
+            ColumnRole::Label | ColumnRole::Condition(_) if cell.is_empty() => {
                 return Err(format!("{title} is empty; it tells series apart, so every row needs it"));
             }
-            Column::Label => entry.labels.push(cell.clone()),
-            Column::Condition(_) => entry.conditions.push(number()?),
-            Column::Readings(_) => {
+            ColumnRole::Label => entry.labels.push(cell.clone()),
+            ColumnRole::Condition(_) => entry.conditions.push(number()?),
+            ColumnRole::Readings(_) => {
                 if !is_missing(cell) {
                     entry.visit.readings.push(Reading { column: observable, value: number()? });
                 }
                 observable += 1;
             }
-            Column::Time | Column::Unused => {}
+            ColumnRole::Time | ColumnRole::Unused => {}
         }
     }
     Ok(entry)
 }
 
-/// Rows with the same labels and conditions are a series, or several that are stacked.
-fn gather(file: &str, entries: Vec<Entry>, titles: &[&str], start: f64) -> Result<Vec<Series>> {
-    let (mut groups, mut places) = (Vec::<Vec<Entry>>::new(), HashMap::new());
+/// Groups the rows into series. Rows with the same labels and conditions are one series, or several stacked ones if
+/// their times start again.
+fn gather(file: &str, entries: Vec<SeriesRow>, titles: &[&str], start: f64) -> Result<Vec<Series>> {
+    let (mut groups, mut places) = (Vec::<Vec<SeriesRow>>::new(), HashMap::new());
     for entry in entries {
         let key = (entry.labels.clone(), Vec::from_iter(entry.conditions.iter().map(|value| (value + 0.0).to_bits())));
         let place = *places.entry(key).or_insert(groups.len());
         groups.resize_with(groups.len().max(place + 1), Vec::new);
         groups[place].push(entry);
     }
-    let refuse = |entry: &Entry, problem: &str| error_at(file, entry.visit.line, problem);
-    let latest = |group: &[Entry]| group.iter().map(|it| it.visit.time).fold(f64::NEG_INFINITY, f64::max);
-    let continues = |pair: &&[Vec<Entry>]| {
+    let refuse = |entry: &SeriesRow, problem: &str| error_at(file, entry.visit.line, problem);
+    let latest = |group: &[SeriesRow]| group.iter().map(|it| it.visit.time).fold(f64::NEG_INFINITY, f64::max);
+    let continues = |pair: &&[Vec<SeriesRow>]| {
         let end = latest(&pair[0]);
         pair[0][0].labels == pair[1][0].labels && pair[1].iter().all(|it| it.visit.time > end)
     };
@@ -129,7 +139,7 @@ fn gather(file: &str, entries: Vec<Entry>, titles: &[&str], start: f64) -> Resul
             return Err(refuse(&run[0], problem));
         }
         for (run, number) in runs.iter().zip(1..) {
-            let Entry { labels, conditions, .. } = &run[0];
+            let SeriesRow { labels, conditions, .. } = &run[0];
             let settings = titles.iter().zip(conditions).map(|(title, value)| format!("{title}={value}"));
             let number = (runs.len() > 1 || labels.len() + conditions.len() == 0).then(|| format!("{number}"));
             let name =

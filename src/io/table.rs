@@ -1,4 +1,4 @@
-//! Tables that people type, or save from a spreadsheet.
+//! Splits tables that people type or save from a spreadsheet, and parses their numbers, for `bed` and `series`.
 
 use std::borrow::Cow;
 use std::path::Path;
@@ -6,15 +6,15 @@ use std::path::Path;
 use super::text_file::{self, Text};
 use crate::error::{Error, Result};
 
-/// A spreadsheet's widest row is shorter. A line's cells take many times its bytes.
+/// The longest line that is read, since its cells take many times its bytes. A spreadsheet's widest row is shorter.
 const MAX_LINE_BYTES: usize = 1 << 20;
 
-/// In the order that they are tried.
+/// The sets of separators, in the order in which they are tried.
 pub const SEPARATORS: [&[char]; 4] = [&['\t'], &[';'], &[','], &[' ', '\t']];
 
 pub struct Table {
     pub label: String,
-    /// Lines end with a newline alone.
+    /// The whole text, in which every line ends with a newline alone.
     pub text: String,
 }
 
@@ -77,7 +77,7 @@ pub fn split(line: &str, separators: &[char]) -> Vec<String> {
     cells
 }
 
-/// Whether the mark parts thousands, as in `1,200` or `12.345.678`.
+/// Returns whether the mark separates thousands, as in `1,200` or `12.345.678`.
 pub fn is_grouped(text: &str, mark: char) -> bool {
     let mut groups = text.trim_start_matches('-').split(mark);
     let is_digits = |group: &str| group.bytes().all(|it| it.is_ascii_digit());
@@ -85,7 +85,7 @@ pub fn is_grouped(text: &str, mark: char) -> bool {
     has_head && groups.all(|group| group.len() == 3 && is_digits(group))
 }
 
-/// Without the marks between thousands that can be nothing else: a spreadsheet's unbreakable spaces and apostrophes.
+/// Removes the thousands separators that can be nothing else: no-break spaces, apostrophes and underscores.
 pub fn ungrouped(cell: &str) -> Cow<'_, str> {
     let whole = cell.split(['.', ',']).next().unwrap_or_default();
     let mut marks = ['\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}', '_'].into_iter();
@@ -95,7 +95,7 @@ pub fn ungrouped(cell: &str) -> Cow<'_, str> {
     }
 }
 
-/// A count, as typed or as a spreadsheet saved it: `1200`, `1200.0`, `1200,0`, `1,200` or `1.2E+3`.
+/// Parses a count as it was typed or as a spreadsheet saved it: `1200`, `1200.0`, `1200,0`, `1,200` or `1.2E+3`.
 pub fn whole_number(cell: &str) -> Option<usize> {
     let cell = &*ungrouped(cell);
     let number: f64 = cell.replace(',', if is_grouped(cell, ',') { "" } else { "." }).parse().ok()?;

@@ -1,4 +1,4 @@
-//! Temporary files and folders, which must not stay behind when a signal or a lack of memory ends the run.
+//! Makes temporary files and folders, and removes them when a signal or a lack of memory ends the run.
 
 use std::ffi::CString;
 use std::fs::{self, File, Permissions};
@@ -16,26 +16,27 @@ use tempfile::{NamedTempFile, TempDir};
 use crate::error::{At, Result};
 use crate::stream::spawn;
 
-/// One entry of a list that can be read without allocating. What was published or removed may stay listed: its name
-/// was random, or it is a folder that goes only if empty.
+/// One entry in the linked list of paths to remove, which can be walked without allocating. A path that was published
+/// or removed may stay listed: its name was random, or it is a folder that is removed only if empty.
 struct Leftover {
     path: CString,
     earlier: Option<&'static Leftover>,
 }
 
-/// Nothing allocates while this is locked.
+/// The head of the list. Nothing allocates while it is locked.
 static LATEST: Mutex<Option<&'static Leftover>> = Mutex::new(None);
 
-/// Locked while files are made or published, so that the end of the run waits for that.
+/// A lock that is held while files are made or published, so that an interrupted run waits for that to end.
 static BUSY: Mutex<()> = Mutex::new(());
 
-/// The thread that ran out of memory may itself have locked [`BUSY`], so it waits only this long.
+/// The longest wait for [`BUSY`]. The thread that ran out of memory may hold that lock itself.
 const MAX_WAIT: Duration = Duration::from_secs(2);
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Creates a file or folder, and adds its path to the list.
 fn listed<T>(create: impl FnOnce() -> io::Result<T>, path: fn(&T) -> &Path) -> io::Result<T> {
     let _busy = lock(&BUSY);
     let (made, earlier) = (create()?, *lock(&LATEST));
@@ -44,7 +45,7 @@ fn listed<T>(create: impl FnOnce() -> io::Result<T>, path: fn(&T) -> &Path) -> i
     Ok(made)
 }
 
-/// The latest go first, so that a folder is empty when its turn comes.
+/// Removes every listed path. The latest go first, so that a folder is empty when its turn comes.
 fn remove_all() {
     let latest = *lock(&LATEST);
     for leftover in std::iter::successors(latest, |leftover| leftover.earlier) {
@@ -66,7 +67,7 @@ pub fn remove_and_exit(exit: impl FnOnce()) {
     exit()
 }
 
-/// Hidden, and with the permissions of an ordinary new file.
+/// Creates a hidden file in `folder`, with the permissions of an ordinary new file.
 pub(super) fn file_in(folder: &Path) -> io::Result<NamedTempFile> {
     let mut builder = tempfile::Builder::new();
     builder.prefix(".basewise-").suffix(".part").permissions(Permissions::from_mode(0o666));
@@ -74,7 +75,7 @@ pub(super) fn file_in(folder: &Path) -> io::Result<NamedTempFile> {
     listed(|| builder.tempfile_in(folder), NamedTempFile::path).map_err(|error| error.kind().into())
 }
 
-/// A folder in `TMPDIR`, which goes when this is dropped.
+/// A folder in `TMPDIR`, which is removed when this is dropped.
 pub(super) struct TempFolder(TempDir);
 
 impl TempFolder {
@@ -88,17 +89,19 @@ impl TempFolder {
     }
 }
 
+/// Runs `action`, and makes a signal that would end the run wait for it.
 pub(super) fn uninterrupted<T>(action: impl FnOnce() -> T) -> T {
     let _busy = lock(&BUSY);
     action()
 }
 
-/// Folders made for outputs. Those that stay empty go when this is dropped, so it must outlive the outputs.
+/// The folders that were made for outputs. Those that are still empty are removed when this is dropped, so it must
+/// outlive the outputs.
 #[derive(Default)]
 pub struct OutputFolders(Vec<PathBuf>);
 
 impl OutputFolders {
-    /// With any parents that it lacks.
+    /// Creates a folder and any missing parents.
     pub fn create(&mut self, folder: &Path) -> io::Result<()> {
         let missing = Vec::from_iter(folder.ancestors().take_while(|it| !it.as_os_str().is_empty() && !it.exists()));
         for folder in missing.into_iter().rev() {
@@ -115,7 +118,7 @@ impl Drop for OutputFolders {
     }
 }
 
-/// As `nohup` leaves a hang-up.
+/// Returns whether a signal is set to be ignored, as `nohup` sets SIGHUP.
 fn is_ignored(signal: i32) -> bool {
     // SAFETY: zeros are a valid `sigaction`, and with no new action the call only fills it in.
     unsafe {
@@ -124,11 +127,13 @@ fn is_ignored(signal: i32) -> bool {
     }
 }
 
+/// Starts a thread that removes the temporary files when a signal arrives, and then lets the signal end the run.
 pub fn remove_on_signals() -> Result<()> {
     let caught = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU, SIGXFSZ].into_iter().filter(|&it| !is_ignored(it));
     let mut signals = Signals::new(caught).at("watching for signals")?;
     let watch = move || {
-        // Past the limit on a file's size, the write fails too, and that error names the file.
+        // SIGXFSZ is caught but not acted on. Past the limit on a file's size the write fails too, and that error names
+        // the file.
         if let Some(signal) = signals.forever().find(|&it| it != SIGXFSZ) {
             let _busy = lock(&BUSY);
             remove_all();

@@ -1,4 +1,4 @@
-//! Text that is read whole: tables, networks, saved models and XML.
+//! Reads a text file whole, within limits on its size. Tables, networks, saved models and XML are read this way.
 
 use std::io::BufRead;
 use std::path::Path;
@@ -10,12 +10,12 @@ use crate::stream::Scratch;
 
 pub struct Text {
     pub label: String,
-    /// Lines end with a newline alone.
+    /// The whole text, in which every line ends with a newline alone.
     pub text: String,
 }
 
-/// Stops as soon as the file, or one of its lines, has more bytes than it may. Until the end a large file waits in
-/// scratch space, so that it is refused in little memory.
+/// Reads a file, and fails as soon as it or one of its lines passes its limit. A large file waits in scratch space
+/// until its end, so that it is refused in little memory.
 pub fn read(path: &Path, max_bytes: usize, max_line_bytes: usize) -> Result<Text> {
     let input = Input::open(path)?;
     let (label, mut reader) = (input.label.clone(), input.decompressed()?);
@@ -40,7 +40,7 @@ pub fn read(path: &Path, max_bytes: usize, max_line_bytes: usize) -> Result<Text
     }
 }
 
-/// UTF-8, or the UTF-16 that spreadsheets call Unicode text.
+/// Decodes UTF-8, or the UTF-16 that spreadsheets call Unicode text.
 fn decode(mut bytes: Vec<u8>) -> String {
     let wide = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(&Vec::from_iter(bytes[2..].as_chunks().0.iter().map(|&pair| unit(pair))))

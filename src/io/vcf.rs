@@ -1,4 +1,4 @@
-//! Edits as VCF, for one haploid sample.
+//! Writes edits as VCF for one haploid sample, for `consensus` and `simulate genome`.
 
 use std::path::Path;
 
@@ -33,7 +33,8 @@ pub fn check_names<'a>(contigs: impl IntoIterator<Item = &'a Contig>, fasta: &Pa
     Err(Error::input(fasta.display(), problem))
 }
 
-/// A header line has no way to escape some characters, and a contig need not be declared.
+/// Returns whether a contig's name can stand in a `##contig` line, which has no way to escape some characters. VCF does
+/// not require that line.
 fn can_be_declared(contig: &&Contig) -> bool {
     !contig.name().starts_with(b"[") && !contig.name().iter().any(|byte| b",<>\"".contains(byte))
 }
@@ -58,7 +59,7 @@ impl<'a> VcfWriter<'a> {
         Ok(Self { output, genome })
     }
 
-    /// Edits must come in order, as [`crate::seq::edit::join_touching`] leaves them.
+    /// Writes one edit. Edits must come in order, as [`crate::seq::edit::join_touching`] leaves them.
     pub fn write<N>(
         &mut self,
         contig: usize,

@@ -1,8 +1,9 @@
-//! XML whose depth is checked first, since the parser descends by recursion.
+//! Parses XML for SBML and `RunInfo.xml`. The nesting is checked first, since the parser recurses and could overflow
+//! the stack.
 
 use roxmltree::Document;
 
-/// The length of the markup that the text starts with.
+/// Returns the length of the markup that the text starts with, without its closing delimiter.
 fn markup_length(text: &str) -> Option<usize> {
     let enclosed = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")].into_iter().find(|it| text.starts_with(it.0));
     if let Some((open, close)) = enclosed {

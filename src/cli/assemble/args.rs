@@ -1,4 +1,4 @@
-//! The flags of `basewise assemble`.
+//! Defines the flags of `basewise assemble`, and turns them into the tool's parameters.
 
 use std::path::PathBuf;
 
@@ -67,7 +67,7 @@ pub struct Args {
 }
 
 impl Args {
-    /// Checks the flags against each other, and fills in the files that go without saying.
+    /// Checks the flags against each other, and fills in the files that they imply.
     pub fn settle(&mut self) -> Result<()> {
         // In `--score contigs.fa reads.fq`, the last file is the reads.
         if self.reads.paths().is_empty() {

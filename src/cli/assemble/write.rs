@@ -1,9 +1,9 @@
-//! The files that `basewise assemble` writes.
+//! Writes the contigs, the graph, the tour and the tables of `basewise assemble`.
 
 use crate::assembly::flow::Answer;
 use crate::error::Result;
 use crate::io::fasta::SequenceWriter;
-use crate::io::gfa::{self, Segment};
+use crate::io::gfa::{self, GfaSegment};
 use crate::io::output::{Finished, Output};
 use crate::seq::decode;
 use crate::tools::assemble::NamedMolecule;
@@ -27,7 +27,7 @@ pub fn contigs(output: Output, assembly: &Assembly) -> Result<Finished> {
 
 pub fn graph(output: Output, assembly: &Assembly) -> Result<Finished> {
     let contigs = assembly.contigs.iter().zip(&assembly.sequences);
-    let segments = contigs.map(|(it, bases)| Segment {
+    let segments = contigs.map(|(it, bases)| GfaSegment {
         name: &it.name,
         bases,
         depth: it.depth,
@@ -47,7 +47,7 @@ pub fn tour(output: Output, summary: &Summary) -> Result<Finished> {
     sequences(output, records)
 }
 
-/// A name stays in one cell.
+/// Replaces tabs and other control characters, so that a name stays in one cell.
 fn cell(name: &str) -> String {
     name.replace(char::is_control, " ")
 }

@@ -1,4 +1,4 @@
-//! Which file each read of a cluster goes to, and its name there.
+//! Formats called clusters as FASTQ. It decides which file each read goes to, and gives it an Illumina-style name.
 
 use std::path::{Path, PathBuf};
 
@@ -10,15 +10,15 @@ use crate::tools::basecall::Called;
 
 const PLACEHOLDER: &str = "{read}";
 
-pub struct Layout {
+pub struct FastqLayout {
     pub paths: Vec<PathBuf>,
-    /// By segment: its file, if it has one.
+    /// For each segment of the read structure, the index of its file in `paths`, if it is written.
     files: Vec<Option<usize>>,
-    /// The instrument, the run and the flow cell.
+    /// The start of every read's name: the instrument, the run and the flow cell.
     prefix: String,
 }
 
-impl Layout {
+impl FastqLayout {
     pub fn new(
         structure: Option<&ReadStructure>,
         (first, second): (&Path, &Option<PathBuf>),
@@ -47,7 +47,7 @@ impl Layout {
         Ok(Self { paths, files, prefix: Vec::from_iter(names).join(":") })
     }
 
-    /// By file.
+    /// Returns the FASTQ text of these clusters for each file.
     pub fn format(&self, called: &Called) -> Vec<Vec<u8>> {
         let (mut texts, tile) = (vec![Vec::new(); self.paths.len()], called.tile);
         for (own, cluster) in called.clusters.clone().enumerate() {

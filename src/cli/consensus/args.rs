@@ -1,9 +1,9 @@
-//! The flags of `basewise consensus`.
+//! Defines the flags of `basewise consensus`.
 
 use std::path::PathBuf;
 
 use crate::cli::read_files::Encoding;
-use crate::cli::values::{SequenceFormat, one_of, rate, share};
+use crate::cli::values::{SequenceFormat, fraction, one_of, rate};
 use crate::map::ReadType;
 use crate::polish::Method;
 use crate::tools::consensus::{Rounds, Uncovered};
@@ -98,7 +98,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", help_heading = "Amplicons and mixtures")]
     pub primers: Option<PathBuf>,
     /// Write N where no base has this share of the reads [default: 0, or 0.75 with --iupac]
-    #[arg(long, value_name = "SHARE", value_parser = share, help_heading = "Amplicons and mixtures")]
+    #[arg(long, value_name = "SHARE", value_parser = fraction, help_heading = "Amplicons and mixtures")]
     pub min_frequency: Option<f64>,
     /// There, write the IUPAC code of the bases that together have it
     #[arg(long, help_heading = "Amplicons and mixtures")]
@@ -148,7 +148,7 @@ impl Args {
         optional.chain([&self.reference]).chain(&self.reads1).chain(&self.reads2).collect()
     }
 
-    /// The alignments' path, if they can be read a second time.
+    /// Returns the alignments' path, if they can be read a second time.
     pub fn alignment_file(&self) -> Option<&PathBuf> {
         self.alignments.as_ref().filter(|path| path.as_os_str() != "-" && path.is_file())
     }

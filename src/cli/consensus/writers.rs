@@ -18,7 +18,7 @@ use crate::seq::{Locus, name_in};
 use crate::stream::Genome;
 use crate::tools::consensus::Piece;
 
-/// The file of `--unplaced`.
+/// The output of `--unplaced`, which gets the reads that did not map.
 pub struct Unplaced(Output);
 
 impl Unplaced {
@@ -39,32 +39,34 @@ impl Unplaced {
     }
 }
 
-/// If the alignments turn out to be unsorted, what was written until then is given up.
+/// Opens an output. If the alignments may turn out to be unsorted, it is one that can be abandoned for a second
+/// attempt.
 fn create(args: &Args, path: &Path) -> Result<Output> {
     Output::create(path).map(|output| if args.alignment_file().is_some() { output.revocable() } else { output })
 }
 
-pub struct Writers<'a> {
+/// The outputs that are written piece by piece while the consensus is called.
+pub struct ConsensusWriters<'a> {
     args: &'a Args,
     genome: &'a Genome,
     sequences: SequenceWriter,
     vcf: Option<VcfWriter<'a>>,
     chain: Option<ChainWriter>,
     masked: Option<Output>,
-    current: Option<Record>,
+    current: Option<OpenSequence>,
 }
 
-/// The sequence being written.
-struct Record {
+/// The consensus sequence that is being written.
+struct OpenSequence {
     locus: Locus,
     header: Vec<u8>,
     lift: Lift,
     begun: bool,
-    /// The last run of positions, which the next piece may continue.
+    /// The last run of positions with the same masking, which the next piece may continue.
     run: (Range<usize>, Masking),
 }
 
-impl<'a> Writers<'a> {
+impl<'a> ConsensusWriters<'a> {
     pub fn create(args: &'a Args, genome: &'a Genome) -> Result<Self> {
         let is_constant = |name: &String| !name.contains("{contig}") && !name.contains("{index}");
         if args.name.as_ref().is_some_and(is_constant) && args.region.is_none() && genome.contigs().len() > 1 {
@@ -86,7 +88,8 @@ impl<'a> Writers<'a> {
         })
     }
 
-    /// A whole contig keeps its header; a part of one is named as samtools would.
+    /// Returns a sequence's header. Without `--name`, a whole contig keeps its own, and a region is named as samtools
+    /// would name it.
     fn header(&self, Locus { contig: index, range }: &Locus) -> Vec<u8> {
         let contig = &self.genome.contigs()[*index];
         let span =
@@ -105,7 +108,7 @@ impl<'a> Writers<'a> {
             self.end_record()?;
             let (locus, header) = (stretch.locus.clone(), self.header(&stretch.locus));
             self.current =
-                Some(Record { locus, header, lift: Lift::default(), begun: false, run: (0..0, Masking::Called) });
+                Some(OpenSequence { locus, header, lift: Lift::default(), begun: false, run: (0..0, Masking::Called) });
         }
         let Some(record) = &mut self.current else { return Ok(()) };
         // A contig that is dropped whole leaves no empty record behind, since many tools refuse those.
@@ -151,7 +154,7 @@ impl<'a> Writers<'a> {
 fn write_masked(
     output: &mut Output,
     genome: &Genome,
-    Record { locus, run: (range, masking), .. }: &Record,
+    OpenSequence { locus, run: (range, masking), .. }: &OpenSequence,
 ) -> Result<()> {
     let reason = match masking {
         Masking::Called => return Ok(()),

@@ -1,4 +1,4 @@
-//! The flags of `basewise correct`.
+//! Defines the flags of `basewise correct`, and turns them into the tool's parameters.
 
 use std::path::PathBuf;
 
@@ -99,19 +99,22 @@ impl Args {
     }
 
     fn check(&self, lengths: &[usize]) -> std::result::Result<(), String> {
-        let is_thesis = self.method == Method::SuffixArray;
-        let (shortest, longest) =
-            if is_thesis { (SUPPORT_LENGTHS, *SUPPORT_LENGTHS.end()) } else { (SHORTEST_CONTEXTS, MAX_CONTEXT_LENGTH) };
+        let is_suffix_array = self.method == Method::SuffixArray;
+        let (shortest, longest) = if is_suffix_array {
+            (SUPPORT_LENGTHS, *SUPPORT_LENGTHS.end())
+        } else {
+            (SHORTEST_CONTEXTS, MAX_CONTEXT_LENGTH)
+        };
         if lengths.first().is_some_and(|first| !shortest.contains(first)) || lengths.iter().any(|&it| it > longest) {
             let (low, high) = shortest.into_inner();
             Err(format!("the shortest --kmer-length must be from {low} to {high}, and none may exceed {longest}"))
         } else if self.max_memory.is_some_and(|limit| limit < Memory::MIN_LIMIT) {
             Err(format!("--max-memory must be at least {}M; give it with a unit, as in 500M", Memory::MIN_LIMIT >> 20))
-        } else if self.theta.is_some_and(|theta| !is_thesis || !(0.0..=longest as f64).contains(&theta)) {
+        } else if self.theta.is_some_and(|theta| !is_suffix_array || !(0.0..=longest as f64).contains(&theta)) {
             Err("--theta needs --method suffix-array, and a sum from 0 to the support's length".into())
-        } else if self.min_count == Some(1) && is_thesis {
+        } else if self.min_count == Some(1) && is_suffix_array {
             Err("with --method suffix-array, a --min-count of 1 makes every base right; give 2 or more".into())
-        } else if self.min_confidence.is_some() && is_thesis {
+        } else if self.min_confidence.is_some() && is_suffix_array {
             Err("--method suffix-array has no --min-confidence; its threshold is --min-count".into())
         } else {
             Ok(())

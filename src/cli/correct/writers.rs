@@ -1,4 +1,5 @@
-//! The files that `correct` writes. Pages are formatted and compressed on the threads that correct them.
+//! Writes the outputs of `basewise correct`. Each page of reads is formatted and compressed on the thread that
+//! corrected it.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -19,19 +20,21 @@ use crate::tools::correct::{Change, Corrected};
 const CHANGES_HEADER: &str =
     "read\tnumber\tmate\tposition\tkind\told\tnew\told_quality\tconfidence\told_support\tnew_support\tkmer_length\n";
 
-/// The places of the outputs in each list here.
+/// These four constants are the outputs' indices in each array of this file.
 const MAIN: usize = 0;
 const SECONDS: usize = 1;
 const SINGLES: usize = 2;
 const CHANGES: usize = 3;
 
-pub struct Writers([Option<Output>; 4]);
+pub struct CorrectionWriters([Option<Output>; 4]);
 
+/// Formats and compresses pages of corrected reads, on any thread.
 pub struct Encoder {
     packers: [Option<Packer>; 4],
     is_fastq: [bool; 3],
 }
 
+/// One page of reads, compressed and ready for each output.
 pub struct Encoded {
     parts: [Option<Packed>; 4],
     pub reads: usize,
@@ -41,7 +44,7 @@ fn read_paths(args: &Args) -> [Option<&PathBuf>; 3] {
     [Some(&args.output), args.output2.as_ref(), args.singles.as_ref()]
 }
 
-impl Writers {
+impl CorrectionWriters {
     pub fn create(args: &Args) -> Result<Self> {
         let is_alignments = |path: &&PathBuf| ["sam", "bam", "cram"].contains(&format_extension(path).as_str());
         if let Some(path) = read_paths(args).into_iter().flatten().find(is_alignments) {
@@ -55,7 +58,7 @@ impl Writers {
         Ok(Self([Some(Output::create(&args.output)?), create(&args.output2)?, create(&args.singles)?, changes]))
     }
 
-    /// Fails if these reads cannot be kept in step in these files.
+    /// Returns the encoder for these outputs. Fails if single reads would put the two files of mates out of step.
     pub fn encoder(&self, args: &Args, totals: &Totals) -> Result<Encoder> {
         let singles = totals.reads - 2 * totals.pairs;
         if args.output2.is_some() && args.singles.is_none() && singles > 0 {
@@ -114,6 +117,7 @@ impl Encoder {
     }
 }
 
+/// Appends one row of the `--changes` table.
 fn describe(text: &mut Vec<u8>, read: &StoredRead, number: usize, change: &Change) {
     let old = (!matches!(change.repair, Repair::Add(_))).then_some(change.position);
     let [old_letter, new_letter] =

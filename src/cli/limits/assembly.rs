@@ -1,9 +1,9 @@
-//! `basewise limits assembly`.
+//! Runs `basewise limits assembly`, which tabulates the depth that each read length needs to finish a genome.
 
 use std::path::PathBuf;
 
 use crate::cli::run::{Common, Run};
-use crate::cli::values::{length, rate, share};
+use crate::cli::values::{fraction, length, rate};
 use crate::error::{Error, Result};
 use crate::io::fasta::read_genome;
 use crate::io::output::Output;
@@ -32,14 +32,15 @@ pub struct Args {
     #[arg(long, value_name = "RATE", value_parser = rate, default_value = "0.01")]
     error_rate: f64,
     /// The accepted chance that the genome is not finished
-    #[arg(long, value_name = "SHARE", value_parser = failure_chance, default_value = "0.05")]
+    #[arg(long, value_name = "SHARE", value_parser = failure_probability, default_value = "0.05")]
     failure_chance: f64,
 }
 
-/// A guess between two genomes is right half of the time, so the bounds say nothing as the chance nears that.
-fn failure_chance(text: &str) -> std::result::Result<f64, String> {
-    let chance = share(text).ok().filter(|chance| (1e-9..=0.25).contains(chance));
-    chance.ok_or("give a chance from 1e-9 to 0.25, such as 0.05 or 5%".into())
+/// Parses `--failure-chance`. A guess between two genomes is right half of the time, so the bounds say nothing as the
+/// probability nears one half.
+fn failure_probability(text: &str) -> std::result::Result<f64, String> {
+    let probability = fraction(text).ok().filter(|probability| (1e-9..=0.25).contains(probability));
+    probability.ok_or("give a chance from 1e-9 to 0.25, such as 0.05 or 5%".into())
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {

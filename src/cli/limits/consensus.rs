@@ -1,9 +1,9 @@
-//! `basewise limits consensus`.
+//! Runs `basewise limits consensus`, which tabulates the least error rate that a consensus can have at each depth.
 
 use std::path::PathBuf;
 
 use crate::cli::run::{Common, Run};
-use crate::cli::values::{depth, genome_size, rate, share};
+use crate::cli::values::{depth, fraction, genome_size, rate};
 use crate::error::{Error, Result};
 use crate::io::alignments::survey;
 use crate::io::output::Output;
@@ -47,8 +47,8 @@ pub struct Args {
 fn quality(text: &str) -> std::result::Result<(u8, f64), String> {
     let (quality, stated) = text.split_once(':').unwrap_or((text, "1"));
     let quality = quality.trim_start_matches(['Q', 'q']).parse().ok().filter(|&quality| quality <= MAX_STATED_QUALITY);
-    let share = share(stated).ok().filter(|share| *share > 0.0);
-    quality.zip(share).ok_or("give a quality from 0 to 93 and a share above 0 and up to 1, such as 30:0.8".into())
+    let fraction = fraction(stated).ok().filter(|fraction| *fraction > 0.0);
+    quality.zip(fraction).ok_or("give a quality from 0 to 93 and a share above 0 and up to 1, such as 30:0.8".into())
 }
 
 fn target(text: &str) -> std::result::Result<f64, String> {
@@ -64,13 +64,13 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let (mut output, measured) = (Output::create(&args.output)?, args.alignments.as_deref().map(survey).transpose()?);
     let qualities =
         if args.qualities.is_empty() { measured.as_ref().map_or(&[][..], |it| &it.qualities) } else { &args.qualities };
-    let total: f64 = qualities.iter().map(|(_, share)| share).sum();
+    let total: f64 = qualities.iter().map(|(_, fraction)| fraction).sum();
     let errors = match (args.error_rate, &args.alignments) {
         (Some(error), _) => vec![(error, 1.0)],
         (None, Some(path)) if total == 0.0 => {
             return Err(Error::input(path.display(), "no aligned base has a quality; give --error-rate"));
         }
-        (None, _) => qualities.iter().map(|&(quality, share)| (Phred(quality).error(), share / total)).collect(),
+        (None, _) => qualities.iter().map(|&(quality, fraction)| (Phred(quality).error(), fraction / total)).collect(),
     };
     let params = Params {
         depth: args.depth.or(measured.as_ref().map(|it| it.depth)),

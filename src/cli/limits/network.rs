@@ -1,11 +1,11 @@
-//! `basewise limits network`.
+//! Runs `basewise limits network`, which tabulates the Cramér-Rao bound on each parameter of a planned experiment.
 
 use std::path::PathBuf;
 
 use crate::cli::network::{ExperimentArgs, Schedule};
 use crate::cli::number_table::NumberTable;
 use crate::cli::run::{Common, Run};
-use crate::cli::values::share;
+use crate::cli::values::fraction;
 use crate::error::{Error, Result};
 use crate::network::Dynamics;
 use crate::tools::limits::network::{self, Bound, Params};
@@ -27,7 +27,7 @@ pub struct Args {
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     parameters: Vec<String>,
     /// Find the replicates that bring each deviation down to this share of its value, such as 5%
-    #[arg(long, value_name = "SHARE", value_parser = share)]
+    #[arg(long, value_name = "SHARE", value_parser = fraction)]
     target_relative_sd: Option<f64>,
     #[command(flatten)]
     schedule: Schedule,

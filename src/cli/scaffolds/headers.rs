@@ -1,17 +1,17 @@
-//! Names the scaffolds. A contig that is still itself keeps its header.
+//! Gives the scaffolds their FASTA headers. A contig that was neither joined nor split keeps its own.
 
 use std::collections::{HashMap, HashSet};
 
 use crate::scaffold::{Action, Outcome, Piece, Scaffold};
 use crate::seq::Contig;
 
-/// Numbered names that nothing else has.
-pub struct Names {
+/// Makes numbered names that no contig and no earlier name has.
+pub struct NameGenerator {
     taken: HashSet<Vec<u8>>,
     counts: HashMap<Vec<u8>, usize>,
 }
 
-impl Names {
+impl NameGenerator {
     pub fn new(contigs: &[Contig]) -> Self {
         Self { taken: contigs.iter().map(|it| it.name().to_vec()).collect(), counts: HashMap::new() }
     }
@@ -28,7 +28,7 @@ impl Names {
     }
 }
 
-/// A contig's header, with what it says of its length and shape still true.
+/// Returns a contig's header, with its length and topology brought up to date, and with `depth` if that is given.
 fn updated(contig: &Contig, scaffold: &Scaffold, depth: Option<f64>) -> Vec<u8> {
     const LINEAR_MARKS: [&str; 5] =
         ["circular=false", "circular=no", "circular=n", "topology=linear", "suggestcircular=no"];
@@ -49,8 +49,8 @@ fn updated(contig: &Contig, scaffold: &Scaffold, depth: Option<f64>) -> Vec<u8> 
     [contig.name(), &comment.join(&b' ')].concat()
 }
 
-/// By scaffold.
-pub fn headers(contigs: &[Contig], outcome: &Outcome, names: &mut Names, states_depth: bool) -> Vec<Vec<u8>> {
+/// Returns the header of each scaffold.
+pub fn headers(contigs: &[Contig], outcome: &Outcome, names: &mut NameGenerator, states_depth: bool) -> Vec<Vec<u8>> {
     let draft = &outcome.draft;
     let (mut joined, mut scaffolds_with) = (vec![Vec::new(); draft.sources.len()], vec![0; draft.sources.len()]);
     for join in draft.decisions.iter().filter(|it| matches!(it.action, Action::Joined | Action::Closed)) {

@@ -1,10 +1,10 @@
-//! `basewise simulate genome`.
+//! Runs `basewise simulate genome`, which writes a genome, a mutated relative, and their differences as VCF.
 
 use std::path::PathBuf;
 
 use super::EXAMPLE;
 use crate::cli::run::{Common, Run, create};
-use crate::cli::values::{length, share};
+use crate::cli::values::{fraction, length};
 use crate::error::Result;
 use crate::io::fasta::{read_genome, write_genome};
 use crate::io::output::Output;
@@ -25,7 +25,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", conflicts_with = "length")]
     from: Option<PathBuf>,
     /// Share of G and C in random sequence
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.5")]
+    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0.5")]
     gc: f64,
     /// Plant repeats in the first contig, as LENGTHxCOPIES[:DIVERGENCE], such as 2kx3 or 2kx3:1%; may be given again
     #[arg(long, value_name = "FAMILY", value_parser = repeat)]
@@ -34,10 +34,10 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     relative: Option<PathBuf>,
     /// The relative's substitutions per base
-    #[arg(long, value_name = "RATE", value_parser = share, default_value = "0.01", requires = "relative")]
+    #[arg(long, value_name = "RATE", value_parser = fraction, default_value = "0.01", requires = "relative")]
     substitution_rate: f64,
     /// The relative's insertions and deletions per base
-    #[arg(long, value_name = "RATE", value_parser = share, default_value = "0.001", requires = "relative")]
+    #[arg(long, value_name = "RATE", value_parser = fraction, default_value = "0.001", requires = "relative")]
     indel_rate: f64,
     /// Write the relative's differences from the genome
     #[arg(long, value_name = "FILE", requires = "relative")]
@@ -48,7 +48,7 @@ fn repeat(text: &str) -> std::result::Result<Repeat, String> {
     let (shape, divergence) = text.split_once(':').unwrap_or((text, "0"));
     let (bases, copies) = shape.split_once('x').ok_or("write it as LENGTHxCOPIES, such as 2000x3")?;
     let copies = copies.parse().map_err(|_| "the number of copies must be a whole number")?;
-    Ok(Repeat { length: length(bases)?, copies, divergence: share(divergence)? })
+    Ok(Repeat { length: length(bases)?, copies, divergence: fraction(divergence)? })
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {

@@ -1,11 +1,11 @@
-//! `basewise simulate intensities`.
+//! Runs `basewise simulate intensities`, which writes an Illumina run folder that `basecall` can read.
 
 use std::path::PathBuf;
 
 use clap::value_parser;
 
 use crate::cli::run::{Common, Run, create};
-use crate::cli::values::share;
+use crate::cli::values::fraction;
 use crate::error::{At, Error, Result};
 use crate::intensity::model::{MAX_PHASING, TileModel};
 use crate::intensity::tile::{ReadStructure, Role};
@@ -46,36 +46,36 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u32).range(1..=1000))]
     tile_count: u32,
     /// Share of strands that add no base in a cycle
-    #[arg(long, value_name = "SHARE", value_parser = small_share, default_value = "0.002")]
+    #[arg(long, value_name = "SHARE", value_parser = phasing_fraction, default_value = "0.002")]
     phasing: f64,
     /// Share of strands that add two
-    #[arg(long, value_name = "SHARE", value_parser = small_share, default_value = "0.003")]
+    #[arg(long, value_name = "SHARE", value_parser = phasing_fraction, default_value = "0.003")]
     prephasing: f64,
     /// Share of its brightness that a cluster loses in a cycle
-    #[arg(long, value_name = "SHARE", value_parser = small_share, default_value = "0.006")]
+    #[arg(long, value_name = "SHARE", value_parser = phasing_fraction, default_value = "0.006")]
     decay: f64,
     /// Share of a cycle's intensities that stays in the next
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.1")]
+    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0.1")]
     residue: f64,
     /// Noise over signal in a read's first cycle
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.12")]
+    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0.12")]
     first_noise: f64,
     /// The same in its last cycle
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0.22")]
+    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0.22")]
     last_noise: f64,
     /// Strength of the channels' offsets, and of the crosstalk's drift
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0")]
+    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0")]
     drift: f64,
     /// Share of clusters with two templates
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0")]
+    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0")]
     mixed: f64,
     /// Share of clusters with no signal
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value = "0")]
+    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0")]
     blank: f64,
 }
 
-fn small_share(text: &str) -> std::result::Result<f64, String> {
-    share(text).ok().filter(|&it| it <= MAX_PHASING).ok_or(format!("give a share from 0 to {MAX_PHASING}"))
+fn phasing_fraction(text: &str) -> std::result::Result<f64, String> {
+    fraction(text).ok().filter(|&it| it <= MAX_PHASING).ok_or(format!("give a share from 0 to {MAX_PHASING}"))
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {

@@ -1,4 +1,4 @@
-//! `basewise simulate network`.
+//! Runs `basewise simulate network`, which writes time series that `grn-infer` can read.
 
 use std::path::PathBuf;
 

@@ -1,10 +1,10 @@
-//! `basewise simulate reads`.
+//! Runs `basewise simulate reads`, which writes reads of a genome and their true alignments.
 
 use std::path::PathBuf;
 
 use super::EXAMPLE;
 use crate::cli::run::{Common, Run, create};
-use crate::cli::values::{depth, length, one_of, share};
+use crate::cli::values::{depth, fraction, length, one_of};
 use crate::error::{Error, Result};
 use crate::io::fasta::read_genome;
 use crate::io::output::Output;
@@ -37,7 +37,7 @@ pub struct Args {
     #[arg(long, value_name = "BASES", value_parser = length, default_value = "400")]
     insert: usize,
     /// Mean errors per base [default: 0.005, or 0.05 for long reads]
-    #[arg(long, value_name = "RATE", value_parser = share)]
+    #[arg(long, value_name = "RATE", value_parser = fraction)]
     error_rate: Option<f64>,
     /// What the qualities state: each base's true error rate, its cycle's, or Q30
     #[arg(long, value_name = "KIND", default_value = "exact")]

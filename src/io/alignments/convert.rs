@@ -1,4 +1,4 @@
-//! From an htslib record to an [`Alignment`] that later stages can index without checks.
+//! Converts an htslib record to an [`Alignment`], and checks it so that later stages can index it freely.
 
 use crate::align::{Alignment, Flags, Op, OpKind};
 use crate::error::Result;
@@ -7,29 +7,31 @@ use crate::io::quoted;
 use crate::seq::{UNKNOWN, base};
 use crate::stream::Genome;
 
-/// The codes of `=` and `X`, the last CIGAR operations that SAM defines.
+/// The codes of `=` and `X`, which are the last CIGAR operations that SAM defines.
 const EQUAL: u32 = 7;
 const DIFFERENT: u32 = 8;
 
-/// `contigs` maps the header's contigs to the genome's.
+/// Converts the record that was read last. `contigs` maps the header's contigs to the reference's.
 pub fn alignment(records: &Records, contigs: &[Option<usize>], genome: &Genome) -> Result<Alignment> {
     let record = records.current();
     let ours = |theirs: usize| contigs.get(theirs).copied().flatten();
     let (mut data, ops) = (record.bases_and_qualities(), record.ops());
     let length = data.len() / 2;
-    let refers = memchr::memchr(SAME_AS_REFERENCE, &data[..length]).is_some();
+    let has_equals_signs = memchr::memchr(SAME_AS_REFERENCE, &data[..length]).is_some();
     let is_mapped = !record.flags().any(Flags::UNMAPPED) && !ops.is_empty();
     let place = record.contig().and_then(ours).zip(record.start()).filter(|_| is_mapped);
     if let Some((contig, start)) = place {
         let refuse = |problem: String| Err(records.error(format!("read {} {problem}", quoted(record.name()))));
-        let (spelled, span) = ops.iter().fold((0, 0), |sums, op| (sums.0 + op.read_len(), sums.1 + op.reference_len()));
+        let (cigar_length, span) =
+            ops.iter().fold((0, 0), |sums, op| (sums.0 + op.read_len(), sums.1 + op.reference_len()));
         if ops.iter().any(|op| op.0 & 15 > DIFFERENT) {
             return refuse("has an unknown CIGAR operation".into());
         }
-        if length > 0 && spelled != length {
-            return refuse(format!("has {length} bases, but its CIGAR has {spelled}"));
+        if length > 0 && cigar_length != length {
+            return refuse(format!("has {length} bases, but its CIGAR has {cigar_length}"));
         }
-        // bwa lets a read hang over a contig's end, which does no harm; one that starts there is from another genome.
+        // bwa lets a read hang over a contig's end, which does no harm. A read that starts beyond the end was aligned
+        // to another genome.
         let contig = (contig, &genome.contigs()[contig]);
         if start as usize >= contig.1.length || start as usize + span > u32::MAX as usize {
             return refuse(format!(
@@ -39,18 +41,19 @@ pub fn alignment(records: &Records, contigs: &[Option<usize>], genome: &Genome) 
                 contig.1.label()
             ));
         }
-        if refers {
+        if has_equals_signs {
             let reference = genome.letters(contig.0, start as usize..contig.1.length.min(start as usize + span))?;
             fill_from_reference(&mut data[..length], &ops, &reference);
         }
     }
-    if refers {
+    if has_equals_signs {
         data[..length].iter_mut().for_each(|base| *base = (*base).min(UNKNOWN));
     }
 
     let mut read = Alignment::from_packed(record.name(), data);
     read.flags.0 |= record.flags().0;
-    // The duplex read stands for the molecule. Only long reads have the tag, and those are never paired.
+    // A duplex read stands for its molecule, so its parents count as duplicates. Only long reads have the tag, and
+    // those are never paired.
     if !read.flags.any(Flags::PAIRED) && record.is_duplex_parent() {
         read.flags.0 |= Flags::DUPLICATE;
     }
@@ -67,6 +70,7 @@ pub fn alignment(records: &Records, contigs: &[Option<usize>], genome: &Genome) 
     Ok(read)
 }
 
+/// Replaces each `=` in a read's bases with the reference base that it is aligned to.
 fn fill_from_reference(bases: &mut [u8], ops: &[Op], reference: &[u8]) {
     let (mut position, mut offset) = (0, 0);
     for op in ops {
@@ -78,6 +82,8 @@ fn fill_from_reference(bases: &mut [u8], ops: &[Op], reference: &[u8]) {
     }
 }
 
+/// Returns the number of substitutions that the aligner states: by the edit distance in `NM`, by `MD`, or by a CIGAR of
+/// `=` and `X`.
 fn stated_mismatches(record: &Record, ops: &[Op], distance: Option<u32>) -> Option<u32> {
     let total = |keep: &dyn Fn(Op) -> bool| ops.iter().filter(|op| keep(**op)).map(|op| op.len()).sum::<usize>() as u32;
     if let Some(distance) = distance {
@@ -92,7 +98,8 @@ fn stated_mismatches(record: &Record, ops: &[Op], distance: Option<u32>) -> Opti
     is_spelled_out.then(|| total(&|op| op.0 & 15 == DIFFERENT))
 }
 
-/// The places that fit as well as this one: from `NH`, or from bwa's list of other hits.
+/// Returns the number of places where the read aligns as well as here, from `NH` or from bwa's list of other hits.
+/// Returns 0 if that is unknown, or if the mapping quality rules out a tie.
 fn placements(record: &Record, distance: Option<u32>) -> u8 {
     if record.mapping_quality() > Alignment::MAX_TIED_QUALITY {
         return 0;

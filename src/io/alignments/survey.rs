@@ -1,4 +1,4 @@
-//! The depth and the stated qualities of an alignment file, which needs no reference.
+//! Measures the depth and the base qualities of an alignment file, for `limits consensus`. It needs no reference.
 
 use std::path::Path;
 
@@ -8,15 +8,15 @@ use crate::io::hts::Records;
 use crate::io::input::Input;
 use crate::stats::{MAX_STATED_QUALITY, NO_QUALITY};
 
-pub struct Survey {
-    /// Of the contigs that have reads.
+pub struct AlignmentSurvey {
+    /// The total length of the contigs that have reads.
     pub length: usize,
     pub depth: f64,
-    /// Each quality seen, with the number of aligned bases that have it.
+    /// Each quality that occurs, with the number of aligned bases that have it.
     pub qualities: Vec<(u8, f64)>,
 }
 
-pub fn survey(path: &Path) -> Result<Survey> {
+pub fn survey(path: &Path) -> Result<AlignmentSurvey> {
     let input = Input::open(path)?;
     if !input.format.holds_alignments() {
         return Err(Error::input(input.label, "this is not SAM, BAM or CRAM"));
@@ -45,5 +45,5 @@ pub fn survey(path: &Path) -> Result<Survey> {
         contigs.iter().zip(has_reads).filter(|(_, has_reads)| *has_reads).map(|(contig, _)| contig.length).sum();
     let stated = (0..=MAX_STATED_QUALITY).zip(counts).filter(|(_, count)| *count > 0);
     let depth = counts.iter().sum::<u64>() as f64 / length.max(1) as f64;
-    Ok(Survey { length, depth, qualities: stated.map(|(quality, count)| (quality, count as f64)).collect() })
+    Ok(AlignmentSurvey { length, depth, qualities: stated.map(|(quality, count)| (quality, count as f64)).collect() })
 }

@@ -1,4 +1,4 @@
-//! A safe view of one htslib record.
+//! Gives safe access to the fields of one htslib record.
 
 use std::ffi::CStr;
 
@@ -10,10 +10,10 @@ use crate::error::Result;
 use crate::seq::{IUPAC, UNKNOWN, base};
 use crate::stats::{MAX_STATED_QUALITY, NO_QUALITY};
 
-/// The code of `=` in a sequence, until the reference's base replaces it.
+/// The code of `=` in a read's sequence, until the reference base replaces it.
 pub const SAME_AS_REFERENCE: u8 = UNKNOWN + 1;
 
-/// The two bases in each byte of a BAM sequence.
+/// The two bases that each byte of a BAM sequence encodes.
 const BASE_PAIRS: [[u8; 2]; 256] = {
     const fn unpack(code: usize) -> u8 {
         if code == 0 { SAME_AS_REFERENCE } else { base(IUPAC[code]) }
@@ -26,7 +26,7 @@ const BASE_PAIRS: [[u8; 2]; 256] = {
     pairs
 };
 
-/// The same for 16 bytes at once.
+/// Unpacks 16 bytes at once, with the same result as [`BASE_PAIRS`].
 #[inline]
 fn unpack_bases(packed: [u8; 16]) -> [[u8; 16]; 2] {
     let half = |unit: u8| {
@@ -50,7 +50,7 @@ impl Record {
         &mut *self.0
     }
 
-    /// Name, CIGAR, sequence, qualities and tags. htslib has checked that the first four fit.
+    /// Returns the bytes of the name, CIGAR, sequence, qualities and tags. htslib has checked that the first four fit.
     fn data(&self) -> &[u8] {
         // SAFETY: a record is shown only after it was read, so `data` holds `l_data` bytes.
         unsafe { std::slice::from_raw_parts(self.0.data, self.0.l_data as usize) }
@@ -95,7 +95,7 @@ impl Record {
         self.data()[self.cigar_bytes()].chunks_exact(4).map(op).collect()
     }
 
-    /// The bases and then the qualities, with room left for the name.
+    /// Returns the bases followed by the qualities, with spare capacity for the name.
     pub fn bases_and_qualities(&self) -> Vec<u8> {
         let length = self.0.core.l_qseq as usize;
         let (packed, rest) = self.data()[self.cigar_bytes().end..].split_at(length.div_ceil(2));
@@ -109,13 +109,14 @@ impl Record {
         data
     }
 
-    /// A tag's type letter, followed by its value and whatever comes after.
+    /// Returns a tag's type letter, followed by its value and the rest of the record.
     fn tag(&self, name: &[u8; 2]) -> Option<&[u8]> {
         // SAFETY: htslib reads two bytes of the name, and returns null or a pointer into `data`.
         let found = unsafe { sys::bam_aux_get(&*self.0, name.as_ptr().cast()) };
         (!found.is_null()).then(|| &self.data()[found.addr() - self.0.data.addr()..])
     }
 
+    /// Returns the value of an integer tag, unless it is negative.
     pub fn count_tag(&self, name: &[u8; 2]) -> Option<u32> {
         match *self.tag(name)? {
             [b'C', value, ..] | [b'c', value @ 0..128, ..] => Some(value.into()),
@@ -125,7 +126,7 @@ impl Record {
         }
     }
 
-    /// Whether Dorado marked this read as one of the two strands from which it made a duplex read.
+    /// Returns whether Dorado marked this read as one of the two strands from which it made a duplex read.
     pub fn is_duplex_parent(&self) -> bool {
         matches!(self.tag(b"dx"), Some([b'c', 0xff, ..] | [b's', 0xff, 0xff, ..] | [b'i', 0xff, 0xff, 0xff, 0xff, ..]))
     }
@@ -142,7 +143,7 @@ impl Drop for Record {
     }
 }
 
-/// The checksum of a sequence, as in a header's `M5`.
+/// Returns the checksum of a sequence, as a header's `M5` tag states it.
 pub fn md5(pieces: impl Iterator<Item = Result<Vec<u8>>>) -> Result<String> {
     let mut digest = [0u8; 16];
     // SAFETY: the context lives from `init` to `destroy`, and each length is that of its buffer.

@@ -1,4 +1,5 @@
-//! Illumina's cluster intensity files: a header of 13 bytes, then values by cycle, channel and cluster.
+//! Reads and writes Illumina's cluster intensity files (CIF). A file has a header of 13 bytes, and then values ordered
+//! by cycle, channel and cluster.
 
 use std::io::Read;
 
@@ -10,7 +11,7 @@ use crate::io::output::{Finished, Output};
 pub const MAGIC: &[u8] = b"CIF";
 const HEADER: usize = 13;
 
-/// Ten times the densest tile of any instrument that saved intensities.
+/// The most clusters that a tile may have. It is ten times the densest tile of any instrument that saved intensities.
 pub const MAX_CLUSTERS: usize = 50_000_000;
 
 pub struct Cif {
@@ -19,7 +20,7 @@ pub struct Cif {
     pub planes: Vec<Plane>,
 }
 
-/// Memory is taken only for bytes that are there, whatever the header claims.
+/// Reads a CIF file. Memory is taken only for bytes that are there, whatever the header claims.
 pub fn read(label: &str, mut reader: impl Read) -> Result<Cif> {
     let mut next = |count: usize| {
         let mut bytes = Vec::with_capacity(count.min(1 << 22));
@@ -66,7 +67,7 @@ pub fn read(label: &str, mut reader: impl Read) -> Result<Cif> {
     Ok(Cif { first_cycle, clusters, planes })
 }
 
-/// One cycle, counted from 1.
+/// Writes a file of one cycle, which is counted from 1.
 pub fn write(mut output: Output, cycle: usize, values: &[i16]) -> Result<Finished> {
     let clusters = (values.len() / 4) as u32;
     output.write(

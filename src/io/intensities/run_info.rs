@@ -1,4 +1,4 @@
-//! `RunInfo.xml`: the names of a run, and its reads.
+//! Reads and writes `RunInfo.xml`, which names an Illumina run and states its read structure.
 
 use std::path::Path;
 
@@ -7,14 +7,14 @@ use crate::intensity::tile::{ReadStructure, Role};
 use crate::io::output::{Finished, Output};
 use crate::io::text_file::{self, Text};
 
-/// One that lists every tile takes under 100 kB.
+/// The largest file that is read. One that lists every tile takes under 100 kB.
 const MAX_BYTES: usize = 4 << 20;
 
-/// No tag lies deeper than six.
+/// The deepest nesting that is accepted. No tag of a real file lies deeper than six.
 const MAX_NESTING: usize = 100;
 
 pub struct RunInfo {
-    /// The instrument, the run's number and the flow cell, as they stand in a read's name.
+    /// The names of the instrument, the run and the flow cell, as they stand in a read's name.
     pub names: [Option<String>; 3],
     pub structure: Option<ReadStructure>,
 }
@@ -31,9 +31,9 @@ pub fn read(path: &Path) -> Result<RunInfo> {
         [text_of("Instrument"), tags("Run").next().and_then(|run| run.attribute("Number")), text_of("Flowcell")];
     let tidy = |name: &str| name.trim().replace(|it: char| !it.is_ascii_graphic() || it == ':', "_");
 
-    let word = |read: roxmltree::Node| {
+    let segment = |read: roxmltree::Node| {
         let number = |name: &str| read.attribute(name)?.trim().parse::<usize>().ok();
-        // The Genome Analyzer's gives the first and last cycle, and marks an index by a tag.
+        // The Genome Analyzer's file gives the first and last cycle, and marks an index read by a tag.
         let cycles =
             number("NumCycles").or_else(|| number("LastCycle")?.checked_sub(number("FirstCycle")?.checked_sub(1)?));
         let is_index = read.attribute("IsIndexedRead").is_some_and(|it| it.trim().eq_ignore_ascii_case("Y"))
@@ -41,10 +41,11 @@ pub fn read(path: &Path) -> Result<RunInfo> {
         let cycles = cycles.ok_or_else(|| refuse("a Read does not state its cycles".into()))?;
         Ok((number("Number"), format!("{cycles}{}", if is_index { 'B' } else { 'T' })))
     };
-    let mut words = tags("Read").map(word).collect::<Result<Vec<_>>>()?;
-    words.sort_by_key(|word| word.0);
-    let words: String = words.into_iter().map(|word| word.1).filter(|word| !word.starts_with('0')).collect();
-    let structure = (!words.is_empty()).then(|| words.parse().map_err(refuse)).transpose()?;
+    let mut segments = tags("Read").map(segment).collect::<Result<Vec<_>>>()?;
+    segments.sort_by_key(|segment| segment.0);
+    let segments: String =
+        segments.into_iter().map(|segment| segment.1).filter(|segment| !segment.starts_with('0')).collect();
+    let structure = (!segments.is_empty()).then(|| segments.parse().map_err(refuse)).transpose()?;
     Ok(RunInfo { names: names.map(|name| name.map(tidy).filter(|name| !name.is_empty())), structure })
 }
 

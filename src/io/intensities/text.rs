@@ -1,11 +1,11 @@
-//! `_int.txt`: a cluster on each line, as its lane, tile, x and y, and then four numbers for each cycle.
+//! Reads `_int.txt` files. Each line is a cluster: its lane, tile, x and y, and then four intensities for each cycle.
 
 use crate::error::Result;
 use crate::intensity::tile::{MAX_CYCLES, Plane, Tile};
 use crate::io::lines::Lines;
 use crate::io::quoted;
 
-/// As large as a CIF file can hold.
+/// The largest value that is accepted, which is the largest that a CIF file can hold.
 const MAX_VALUE: f64 = i32::MAX as f64;
 
 struct Line {
@@ -16,7 +16,7 @@ struct Line {
 
 fn parse(line: &[u8]) -> std::result::Result<Line, String> {
     let number = |(word, column): (&[u8], usize)| {
-        // In a position, a comma could as well part the thousands.
+        // In a position, a comma could as well be a thousands separator.
         let text = str::from_utf8(word).ok().filter(|it| column > 4 || !it.contains(','));
         let parsed = text.and_then(|it| it.parse().or_else(|_| it.replace(',', ".").parse()).ok());
         let problem =
@@ -44,7 +44,7 @@ fn parse(line: &[u8]) -> std::result::Result<Line, String> {
     })
 }
 
-/// One for each run of lines with the same lane and tile.
+/// Returns one tile for each run of lines with the same lane and tile.
 pub fn read(mut lines: Lines) -> Result<Vec<Tile>> {
     let (mut text, mut all) = (Vec::new(), Vec::<Line>::new());
     while lines.next_filled(&mut text)? {

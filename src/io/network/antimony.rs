@@ -1,12 +1,13 @@
-//! Antimony: reactions, declarations, values, assignment rules and functions, in one model.
+//! Parses the subset of Antimony that describes one model: reactions, declarations, values, assignment rules and
+//! functions.
 
 use std::collections::HashSet;
 
-use super::Problem;
+use super::LineError;
 use crate::network::formula::{Formula, Token, Tokens, constant};
 use crate::network::{Function, Network, Reaction, Role};
 
-type Outcome<T = ()> = Result<T, String>;
+type AntimonyResult<T = ()> = Result<T, String>;
 
 const DECLARATIONS: [&str; 6] = ["const", "var", "substanceOnly", "species", "compartment", "formula"];
 
@@ -15,14 +16,14 @@ struct Reader<'a, 'b> {
     network: &'b mut Network,
     has_model: bool,
     is_in_model: bool,
-    /// Statements outside `model` and `end` make a model of their own.
+    /// Whether any statement stands outside `model` and `end`. Such statements make a model of their own.
     has_loose_statements: bool,
     reaction_names: HashSet<String>,
-    /// In formulas.
+    /// The names that formulas mention.
     mentioned: Vec<String>,
 }
 
-pub fn read(text: &str, network: &mut Network) -> Result<(), Problem> {
+pub fn read(text: &str, network: &mut Network) -> Result<(), LineError> {
     let mut reader = Reader {
         tokens: Tokens::new(text),
         network,
@@ -40,7 +41,7 @@ pub fn read(text: &str, network: &mut Network) -> Result<(), Problem> {
         }
     }
     let Reader { mentioned, reaction_names, .. } = reader;
-    // A parameter needs no value in the file.
+    // A name that only formulas mention is a parameter, which needs no value in the file.
     for name in mentioned {
         if name != "time" && constant(&name).is_none() && !reaction_names.contains(&name) {
             network.declare(&name);
@@ -66,10 +67,10 @@ fn ends_statement(token: Token) -> bool {
     matches!(token, Token::Symbol(";") | Token::EndOfLine | Token::End)
 }
 
-/// The name of what a statement holds that is not supported.
-fn unsupported(words: &[Token]) -> Option<&'static str> {
+/// Returns the name of the unsupported feature that a statement uses, if there is one.
+fn unsupported(tokens: &[Token]) -> Option<&'static str> {
     use Token::{Name, Number, Symbol};
-    Some(match words {
+    Some(match tokens {
         [Name("at"), Symbol("(") | Name(_), ..] | [_, Symbol(":"), Name("at"), ..] => "events",
         [Name(_), Symbol("'"), ..] => "rate rules",
         [Number(0.0), Symbol("="), ..] | [_, Symbol(":"), Number(0.0), Symbol("="), ..] => "algebraic rules",
@@ -81,7 +82,7 @@ fn unsupported(words: &[Token]) -> Option<&'static str> {
         [Name("maximize" | "minimize"), Name(_), ..] => "flux objectives",
         [Name("DNA" | "gene" | "operator"), Name(_), ..] | [Symbol("--"), ..] | [_, Symbol("--"), ..] => "DNA strands",
         [.., Symbol("-|"), _] | [.., Symbol("-"), Name("o") | Symbol("("), Name(_)]
-            if !words.iter().any(|it| matches!(it, Symbol("=" | ":="))) =>
+            if !tokens.iter().any(|it| matches!(it, Symbol("=" | ":="))) =>
         {
             "interactions"
         }
@@ -89,9 +90,9 @@ fn unsupported(words: &[Token]) -> Option<&'static str> {
     })
 }
 
-/// Display names, units, notes and ontology terms change no number.
-fn is_annotation(words: &[Token]) -> bool {
-    match words {
+/// Returns whether a statement is a display name, a unit, a note or an ontology term. Those change no number.
+fn is_annotation(tokens: &[Token]) -> bool {
+    match tokens {
         [Token::Name("unit"), Token::Name(_), ..] | [Token::Name(_), Token::Name("has"), _, ..] => true,
         [Token::Name(name), Token::Symbol("="), _] => name.ends_with(".sboTerm"),
         [Token::Name(_), Token::Name(_), Token::Quoted, ..] | [Token::Name(_), Token::Quoted] | [Token::Quoted, ..] => {
@@ -102,22 +103,22 @@ fn is_annotation(words: &[Token]) -> bool {
 }
 
 impl<'a> Reader<'a, '_> {
-    fn statement(&mut self) -> Outcome {
+    fn statement(&mut self) -> AntimonyResult {
         let mut ahead = self.tokens.clone();
-        let words = Vec::from_iter(std::iter::repeat_with(|| ahead.take()).take_while(|&it| !ends_statement(it)));
-        if let Some(feature) = unsupported(&words) {
+        let tokens = Vec::from_iter(std::iter::repeat_with(|| ahead.take()).take_while(|&it| !ends_statement(it)));
+        if let Some(feature) = unsupported(&tokens) {
             self.tokens.take();
             return Err(format!("{feature} are not supported"));
         }
-        match words[..] {
-            _ if words.is_empty() || is_annotation(&words) => self.tokens = ahead,
+        match tokens[..] {
+            _ if tokens.is_empty() || is_annotation(&tokens) => self.tokens = ahead,
             [Token::Name("end")] => (self.tokens, self.is_in_model) = (ahead, false),
             [Token::Name("model" | "module"), Token::Name(_) | Token::Symbol("*"), ..] => return self.model(),
             [Token::Name("function"), Token::Name(_), ..] => return self.function(),
             _ => {
                 self.has_loose_statements |= !self.is_in_model;
-                match words.iter().any(|it| matches!(it, Token::Symbol("->" | "=>"))) {
-                    true => self.reaction(words.contains(&Token::Symbol(":")))?,
+                match tokens.iter().any(|it| matches!(it, Token::Symbol("->" | "=>"))) {
+                    true => self.reaction(tokens.contains(&Token::Symbol(":")))?,
                     false => self.declaration()?,
                 }
                 let next = self.tokens.take();
@@ -129,8 +130,8 @@ impl<'a> Reader<'a, '_> {
         Ok(())
     }
 
-    /// The keyword, the name, and any list of arguments.
-    fn heading(&mut self) -> Outcome<(&'a str, Vec<String>)> {
+    /// Parses the keyword, the name and any arguments of a model or a function.
+    fn heading(&mut self) -> AntimonyResult<(&'a str, Vec<String>)> {
         self.tokens.take();
         self.tokens.accept("*");
         let (name, mut arguments) = (self.tokens.name()?, Vec::new());
@@ -144,7 +145,7 @@ impl<'a> Reader<'a, '_> {
         Ok((name, arguments))
     }
 
-    fn model(&mut self) -> Outcome {
+    fn model(&mut self) -> AntimonyResult {
         self.heading()?;
         self.is_in_model = true;
         if std::mem::replace(&mut self.has_model, true) {
@@ -154,7 +155,7 @@ impl<'a> Reader<'a, '_> {
         }
     }
 
-    fn function(&mut self) -> Outcome {
+    fn function(&mut self) -> AntimonyResult {
         let pass_blanks = |tokens: &mut Tokens| {
             while matches!(tokens.peek(), Token::EndOfLine | Token::Symbol(";")) {
                 tokens.take();
@@ -168,7 +169,7 @@ impl<'a> Reader<'a, '_> {
         self.tokens.expect("end")
     }
 
-    fn compartment(&mut self) -> Outcome<Option<String>> {
+    fn compartment(&mut self) -> AntimonyResult<Option<String>> {
         if !self.tokens.accept("in") {
             return Ok(None);
         }
@@ -177,7 +178,7 @@ impl<'a> Reader<'a, '_> {
         Ok(Some(name.into()))
     }
 
-    fn assign_role(&mut self, name: &str, role: Role) -> Outcome {
+    fn assign_role(&mut self, name: &str, role: Role) -> AntimonyResult {
         let before = std::mem::replace(&mut self.network.declare(name).role, role.clone());
         if before == role || before == Role::Parameter {
             Ok(())
@@ -186,13 +187,14 @@ impl<'a> Reader<'a, '_> {
         }
     }
 
-    fn formula(&mut self) -> Outcome<Formula> {
+    fn formula(&mut self) -> AntimonyResult<Formula> {
         let mut formula = self.tokens.formula()?;
         formula.visit_names(&mut |name| self.mentioned.push(name.clone()));
         Ok(formula)
     }
 
-    fn side(&mut self) -> Outcome<Vec<(String, f64)>> {
+    /// Parses one side of a reaction into its species and their stoichiometries.
+    fn side(&mut self) -> AntimonyResult<Vec<(String, f64)>> {
         let mut terms = Vec::new();
         let starts_term = |token| matches!(token, Token::Name(_) | Token::Number(_) | Token::Symbol("$"));
         while if terms.is_empty() { starts_term(self.tokens.peek()) } else { self.tokens.accept("+") } {
@@ -208,7 +210,7 @@ impl<'a> Reader<'a, '_> {
         Ok(terms)
     }
 
-    fn reaction(&mut self, is_named: bool) -> Outcome {
+    fn reaction(&mut self, is_named: bool) -> AntimonyResult {
         let (mut name, mut compartment) = (format!("_J{}", self.network.reactions.len()), None);
         if is_named {
             (name, compartment) = (self.tokens.name()?.into(), self.compartment()?);
@@ -235,8 +237,8 @@ impl<'a> Reader<'a, '_> {
         Ok(())
     }
 
-    /// Keywords or none, and then names, each with any compartment and any value or rule.
-    fn declaration(&mut self) -> Outcome {
+    /// Parses optional keywords and then names, each with an optional compartment and an optional value or rule.
+    fn declaration(&mut self) -> AntimonyResult {
         let keywords = Vec::from_iter(DECLARATIONS.into_iter().filter(|keyword| self.tokens.accept(keyword)));
         let has = |keyword: &str| keywords.contains(&keyword);
         loop {
@@ -257,7 +259,7 @@ impl<'a> Reader<'a, '_> {
                 return Err(format!("expected a reaction, or \"=\" after {name}, found {}", self.tokens.take()));
             }
             let formula = (is_set && !ends_statement(self.tokens.peek())).then(|| self.formula()).transpose()?;
-            // A number may have a unit.
+            // A unit may follow a number, and is skipped.
             if matches!((&formula, self.tokens.peek()), (Some(Formula::Number(_)), Token::Name(unit)) if self.network.position(unit).is_none())
             {
                 self.tokens.take();

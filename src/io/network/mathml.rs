@@ -1,12 +1,13 @@
-//! The MathML of SBML.
+//! Parses the MathML in an SBML file into formulas, and holds the XML helpers that `sbml` shares.
 
 use roxmltree::Node;
 
-use super::Problem;
+use super::LineError;
 use crate::network::Function;
 use crate::network::formula::{Formula, constant};
 
-pub fn problem(node: Node, problem: impl Into<String>) -> Problem {
+/// Returns an error at the line where a node starts.
+pub fn problem(node: Node, problem: impl Into<String>) -> LineError {
     (node.document().text_pos_at(node.range().start).row as usize, problem.into())
 }
 
@@ -14,7 +15,7 @@ pub fn tag<'a>(node: Node<'a, '_>) -> &'a str {
     node.tag_name().name()
 }
 
-/// Without those that are only for people and other programs.
+/// Returns a node's child elements, without its notes and annotations.
 pub fn children<'a, 'b>(node: Node<'a, 'b>) -> impl Iterator<Item = Node<'a, 'b>> {
     node.children()
         .filter(|&child| child.is_element() && !matches!(tag(child), "notes" | "annotation" | "annotation-xml"))
@@ -25,7 +26,7 @@ fn texts(node: Node) -> Vec<String> {
     texts.map(|text| text.trim().to_string()).filter(|text| !text.is_empty()).collect()
 }
 
-fn only_child<'a, 'b>(node: Node<'a, 'b>) -> Result<Node<'a, 'b>, Problem> {
+fn only_child<'a, 'b>(node: Node<'a, 'b>) -> Result<Node<'a, 'b>, LineError> {
     match Vec::from_iter(children(node))[..] {
         [child] if tag(child) == "semantics" => only_child(child),
         [child] => Ok(child),
@@ -33,24 +34,24 @@ fn only_child<'a, 'b>(node: Node<'a, 'b>) -> Result<Node<'a, 'b>, Problem> {
     }
 }
 
-/// The one formula in an element's `<math>`.
-fn content<'a, 'b>(parent: Node<'a, 'b>) -> Result<Node<'a, 'b>, Problem> {
+/// Returns the one formula in an element's `<math>`.
+fn content<'a, 'b>(parent: Node<'a, 'b>) -> Result<Node<'a, 'b>, LineError> {
     let math = children(parent).find(|&child| tag(child) == "math");
     only_child(math.ok_or_else(|| problem(parent, format!("<{}> has no <math>", tag(parent))))?)
 }
 
-pub fn math(parent: Node) -> Result<Formula, Problem> {
+pub fn math(parent: Node) -> Result<Formula, LineError> {
     formula(content(parent)?)
 }
 
-pub fn function(parent: Node) -> Result<Function, Problem> {
+pub fn function(parent: Node) -> Result<Function, LineError> {
     let lambda = content(parent)?;
     let (variables, body): (Vec<_>, Vec<_>) = children(lambda).partition(|&child| tag(child) == "bvar");
     let ("lambda", &[body]) = (tag(lambda), &body[..]) else {
         return Err(problem(lambda, "a function must be a <lambda> with one formula"));
     };
     let arguments = variables.into_iter().map(|variable| Ok(texts(only_child(variable)?).concat()));
-    Ok(Function { arguments: arguments.collect::<Result<_, Problem>>()?, body: formula(body)? })
+    Ok(Function { arguments: arguments.collect::<Result<_, LineError>>()?, body: formula(body)? })
 }
 
 fn number(node: Node) -> Option<f64> {
@@ -65,12 +66,12 @@ fn number(node: Node) -> Option<f64> {
     }
 }
 
-/// The last word of a `<csymbol>`'s address.
+/// Returns the last part of a `<csymbol>`'s URL, such as `time`.
 fn symbol_name<'a>(node: Node<'a, '_>) -> &'a str {
     node.attribute("definitionURL").and_then(|address| address.rsplit('/').next()).unwrap_or("csymbol")
 }
 
-fn formula(node: Node) -> Result<Formula, Problem> {
+fn formula(node: Node) -> Result<Formula, LineError> {
     let named = |name: &str| {
         constant(name)
             .map(Formula::Number)
@@ -96,7 +97,7 @@ fn formula(node: Node) -> Result<Formula, Problem> {
     }
 }
 
-fn application(node: Node) -> Result<Formula, Problem> {
+fn application(node: Node) -> Result<Formula, LineError> {
     let mut parts = children(node);
     let operator = parts.next().ok_or_else(|| problem(node, "<apply> is empty"))?;
     let argument = |part| formula(if matches!(tag(part), "logbase" | "degree") { only_child(part)? } else { part });

@@ -1,29 +1,29 @@
-//! SBML, levels 2 and 3. Units are not converted: the standard has numbers stand as they are.
+//! Parses SBML of levels 2 and 3. Units are not converted, because the standard says that numbers stand as they are.
 
 use std::collections::HashSet;
 
 use roxmltree::Node;
 
-use super::Problem;
+use super::LineError;
 use super::mathml::{children, function, math, problem, tag};
 use crate::network::formula::{Formula, MAX_DEPTH};
 use crate::network::{Network, Reaction, Role, Symbol};
 
-type Outcome<T = ()> = Result<T, Problem>;
+type SbmlResult<T = ()> = Result<T, LineError>;
 
-/// Packages that only draw or group what the core defines.
+/// The lists of packages that only draw or group what the core defines. They are ignored.
 const DECORATIONS: [&str; 3] = ["listOfLayouts", "listOfGroups", "listOfGlobalRenderInformation"];
 
-fn unsupported(node: Node, what: &str) -> Problem {
+fn unsupported(node: Node, what: &str) -> LineError {
     let id = node.attribute("id").or(node.attribute("variable")).map(|id| format!(" ({id})")).unwrap_or_default();
     problem(node, format!("{what} are not supported{id}"))
 }
 
-fn attribute<'a>(node: Node<'a, '_>, name: &str) -> Outcome<&'a str> {
+fn attribute<'a>(node: Node<'a, '_>, name: &str) -> SbmlResult<&'a str> {
     node.attribute(name).map(str::trim).ok_or_else(|| problem(node, format!("<{}> has no {name}", tag(node))))
 }
 
-fn flag(node: Node, name: &str) -> Outcome<Option<bool>> {
+fn flag(node: Node, name: &str) -> SbmlResult<Option<bool>> {
     match node.attribute(name).map(str::trim) {
         None => Ok(None),
         Some("true" | "1") => Ok(Some(true)),
@@ -32,17 +32,18 @@ fn flag(node: Node, name: &str) -> Outcome<Option<bool>> {
     }
 }
 
-/// NaN is how some programs write that there is none.
-fn number(node: Node, name: &str) -> Outcome<Option<f64>> {
+/// Returns a numeric attribute. Some programs write NaN for a missing value, so that gives `None`.
+fn number(node: Node, name: &str) -> SbmlResult<Option<f64>> {
     let parsed = node.attribute(name).map(|text| text.trim().parse::<f64>()).transpose();
     Ok(parsed.map_err(|_| problem(node, format!("{name} must be a number")))?.filter(|number| !number.is_nan()))
 }
 
+/// Returns the items in a list element, such as `listOfSpecies`.
 fn listed<'a, 'b>(parent: Node<'a, 'b>, list: &str) -> impl Iterator<Item = Node<'a, 'b>> {
     children(parent).filter(move |&child| tag(child) == list).flat_map(children)
 }
 
-pub fn read(text: &str, network: &mut Network) -> Outcome {
+pub fn read(text: &str, network: &mut Network) -> SbmlResult {
     let document =
         crate::io::xml::parse(text, MAX_DEPTH).map_err(|error| (0, format!("the XML cannot be read: {error}")))?;
     let root = document.root_element();
@@ -69,7 +70,7 @@ pub fn read(text: &str, network: &mut Network) -> Outcome {
     assignments(model, network)
 }
 
-fn refuse_unsupported(model: Node) -> Outcome {
+fn refuse_unsupported(model: Node) -> SbmlResult {
     let (mut ids, mut scaled) = (HashSet::new(), listed(model, "listOfSpecies").chain([model]));
     if let Some(node) = scaled.find(|node| node.has_attribute("conversionFactor")) {
         return Err(unsupported(node, "conversion factors"));
@@ -95,7 +96,7 @@ fn refuse_unsupported(model: Node) -> Outcome {
     Ok(())
 }
 
-fn declarations(model: Node, network: &mut Network) -> Outcome {
+fn declarations(model: Node, network: &mut Network) -> SbmlResult {
     let mut points = Vec::new();
     for node in listed(model, "listOfFunctionDefinitions") {
         network.functions.insert(attribute(node, "id")?.into(), function(node)?);
@@ -128,7 +129,7 @@ fn declarations(model: Node, network: &mut Network) -> Outcome {
     Ok(())
 }
 
-fn assignments(model: Node, network: &mut Network) -> Outcome {
+fn assignments(model: Node, network: &mut Network) -> SbmlResult {
     for (list, target) in [("listOfInitialAssignments", "symbol"), ("listOfRules", "variable")] {
         for node in listed(model, list) {
             let name = attribute(node, target)?;
@@ -142,7 +143,8 @@ fn assignments(model: Node, network: &mut Network) -> Outcome {
     Ok(())
 }
 
-fn side(reaction: Node, list: &str, network: &Network) -> Outcome<Vec<(String, f64)>> {
+/// Returns the species on one side of a reaction, with their stoichiometries.
+fn side(reaction: Node, list: &str, network: &Network) -> SbmlResult<Vec<(String, f64)>> {
     let term = |node: Node| {
         let species = attribute(node, "species")?;
         if network.position(species).is_none_or(|index| network.symbols[index].role != Role::Species) {
@@ -162,7 +164,7 @@ fn side(reaction: Node, list: &str, network: &Network) -> Outcome<Vec<(String, f
     listed(reaction, list).map(term).collect()
 }
 
-fn reaction(node: Node, network: &mut Network) -> Outcome<Reaction> {
+fn reaction(node: Node, network: &mut Network) -> SbmlResult<Reaction> {
     let name = attribute(node, "id")?.to_string();
     if flag(node, "fast")? == Some(true) {
         return Err(unsupported(node, "fast reactions"));

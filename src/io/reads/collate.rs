@@ -1,33 +1,34 @@
-//! Brings flagged mates together, in whatever order a SAM, BAM or CRAM file holds them.
+//! Brings flagged mates together, in whatever order a SAM, BAM or CRAM file holds them. Mates that lie near each other
+//! meet in a hash map, and the others meet in scratch space once the file has ended.
 
 use std::collections::HashMap;
 use std::iter::Peekable;
 use std::vec::IntoIter;
 
-use super::entry::{Entry, Molecule, Status};
+use super::entry::{MatedEntries, ReadEntry, Status};
 use crate::error::Result;
 use crate::seq::Read;
 use crate::stream::{Mate, Sorter, Source, Spill, put_bytes, take_array, take_bytes};
 
-/// In a file sorted by position, the reads within one insert wait for their mates. This holds them up to a depth of
-/// about 30,000; more go to scratch space.
+/// The memory for reads that wait for their mates. In a file sorted by position, those are the reads within one insert,
+/// and they fit up to a depth of about 30,000. More go to scratch space.
 const MEMORY_BYTES: usize = 32 << 20;
 
 /// A read whose mate has not come yet.
 struct Waiting {
-    /// Its place among the reads offered.
+    /// The read's place in the order in which the waiting reads came.
     number: u64,
-    entry: Entry,
+    entry: ReadEntry,
 }
 
 impl Waiting {
-    fn is_mate_of(&self, other: &Entry) -> bool {
+    fn is_mate_of(&self, other: &ReadEntry) -> bool {
         let own = &self.entry;
         own.key == other.key && own.mate != other.mate && own.read.template_name() == other.read.template_name()
     }
 }
 
-fn in_order(a: Entry, b: Entry) -> Molecule {
+fn in_order(a: ReadEntry, b: ReadEntry) -> MatedEntries {
     if a.mate == Mate::First { (a, Some(b)) } else { (b, Some(a)) }
 }
 
@@ -52,7 +53,7 @@ impl Collator {
     }
 
     /// Returns the pair that this read completes, or an earlier read that it displaces by having the same name and flag.
-    pub fn offer(&mut self, entry: Entry) -> Result<Option<Molecule>> {
+    pub fn offer(&mut self, entry: ReadEntry) -> Result<Option<MatedEntries>> {
         let weight = |waiting: &Waiting| size_of::<Waiting>() + waiting.heap_bytes();
         let earlier = self.waiting.remove(&entry.key);
         self.waiting_bytes -= earlier.as_ref().map_or(0, weight);
@@ -76,7 +77,7 @@ impl Collator {
         self.spilled.push(self.waiting.drain().map(|(_, waiting)| waiting).collect())
     }
 
-    /// The pairs that met only in scratch space, and the reads that have no mate, in the file's order.
+    /// Returns the pairs that met only in scratch space, and the reads that have no mate, in the file's order.
     pub fn finish(mut self) -> Result<Remainder> {
         self.spill()?;
         let mut by_number = Sorter::new(|it: &Waiting| it.number).holding(self.memory_bytes);
@@ -101,7 +102,7 @@ impl Collator {
     }
 }
 
-/// Reads by their numbers, which two mates share.
+/// The reads that were still waiting at the end of the file, sorted by their numbers. Two mates have the same number.
 pub struct Remainder {
     batches: Source<'static, Waiting>,
     batch: Peekable<IntoIter<Waiting>>,
@@ -115,7 +116,7 @@ impl Remainder {
         Ok(self.batch.next_if(wanted))
     }
 
-    pub fn next(&mut self) -> Result<Option<Molecule>> {
+    pub fn next(&mut self) -> Result<Option<MatedEntries>> {
         let Some(first) = self.next_if(|_| true)? else { return Ok(None) };
         Ok(Some(match self.next_if(|next| next.number == first.number)? {
             Some(second) => in_order(first.entry, second.entry),
@@ -126,7 +127,7 @@ impl Remainder {
 
 impl Spill for Waiting {
     fn write(&self, out: &mut Vec<u8>) {
-        let Entry { read, status, mate, key } = &self.entry;
+        let ReadEntry { read, status, mate, key } = &self.entry;
         out.extend([self.number, *key].iter().flat_map(|number| number.to_le_bytes()));
         out.extend([*status as u8, *mate as u8]);
         [&read.header, &read.letters, &read.qualities].into_iter().for_each(|part| put_bytes(out, part));
@@ -137,7 +138,7 @@ impl Spill for Waiting {
         let [status, mate] = take_array(bytes).map(usize::from);
         let [header, letters, qualities] = std::array::from_fn(|_| take_bytes(bytes).to_vec());
         let read = Read { header, letters, qualities };
-        Self { number, entry: Entry { read, status: Status::ALL[status], mate: Mate::ALL[mate], key } }
+        Self { number, entry: ReadEntry { read, status: Status::ALL[status], mate: Mate::ALL[mate], key } }
     }
 
     fn heap_bytes(&self) -> usize {
@@ -154,9 +155,9 @@ mod tests {
     use super::*;
     use crate::seq::testing::{rng, seeded};
 
-    fn entry(name: usize, mate: Mate) -> Entry {
+    fn entry(name: usize, mate: Mate) -> ReadEntry {
         let read = Read { header: format!("r{name}").into(), letters: b"AC".into(), qualities: vec![mate as u8; 2] };
-        Entry { read, status: Status::ALL[name % 4], mate, key: name as u64 }
+        ReadEntry { read, status: Status::ALL[name % 4], mate, key: name as u64 }
     }
 
     proptest! {

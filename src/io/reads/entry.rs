@@ -1,8 +1,9 @@
-//! A read with what its file says about it.
+//! Defines a read together with what its file says about it, as the parsers hand it on to be paired.
 
 use crate::seq::Read;
 use crate::stream::Mate;
 
+/// Whether a read may be used, or why its file marks it as unusable.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Status {
     Usable,
@@ -17,14 +18,14 @@ impl Status {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Entry {
+pub struct ReadEntry {
     pub read: Read,
     pub status: Status,
-    /// What SAM's flags say. A read of FASTQ is `Single` here, and is paired by its name.
+    /// Which mate SAM's flags say this is. A read from FASTQ is `Single` here, and is paired by its name.
     pub mate: Mate,
     /// A hash of the name and the read group, which flagged mates share.
     pub key: u64,
 }
 
 /// A read and its mate, if it has one.
-pub type Molecule = (Entry, Option<Entry>);
+pub type MatedEntries = (ReadEntry, Option<ReadEntry>);

@@ -1,8 +1,8 @@
-//! One file's reads in the file's order, with a few read ahead.
+//! Yields the reads of one file in order, whatever its format. It can look ahead, as pairing by name needs.
 
 use std::collections::VecDeque;
 
-use super::entry::Entry;
+use super::entry::ReadEntry;
 use super::records;
 use super::text::TextReads;
 use crate::error::Result;
@@ -17,7 +17,7 @@ enum Parser {
 pub struct ReadFile {
     pub label: String,
     parser: Parser,
-    ahead: VecDeque<Entry>,
+    ahead: VecDeque<ReadEntry>,
     pub taken: usize,
 }
 
@@ -34,8 +34,8 @@ impl ReadFile {
         Ok(Self { label, parser: Parser::Records(Box::new(records)), ahead: VecDeque::new(), taken: 0 })
     }
 
-    /// The reads to come: at least `count` of them, unless the file ends first.
-    pub fn peek(&mut self, count: usize) -> Result<&VecDeque<Entry>> {
+    /// Returns the coming reads without consuming them: at least `count`, unless the file ends first.
+    pub fn peek(&mut self, count: usize) -> Result<&VecDeque<ReadEntry>> {
         while self.ahead.len() < count {
             let entry = match &mut self.parser {
                 Parser::Text(text) => text.next()?,
@@ -47,7 +47,7 @@ impl ReadFile {
         Ok(&self.ahead)
     }
 
-    pub fn next(&mut self) -> Result<Option<Entry>> {
+    pub fn next(&mut self) -> Result<Option<ReadEntry>> {
         self.taken += usize::from(!self.peek(1)?.is_empty());
         Ok(self.ahead.pop_front())
     }

@@ -1,8 +1,8 @@
-//! Tells mates by their names, where no flags mark them.
+//! Recognises mates by their names, where no flags mark them.
 
 use std::collections::VecDeque;
 
-use super::entry::{Entry, Molecule};
+use super::entry::{MatedEntries, ReadEntry};
 use super::file::ReadFile;
 use crate::error::Result;
 use crate::seq::{Read, name_in};
@@ -11,6 +11,7 @@ use crate::stream::Mate;
 /// A file is taken for interleaved once two pairs lie within this many reads. One alone may be a repeated name.
 const WINDOW: usize = 32;
 
+/// The characters that may stand before a mate's number at the end of a name.
 const NUMBER_MARKS: &[u8] = b"/._:";
 
 pub fn are_mates(first: &Read, second: &Read) -> bool {
@@ -20,20 +21,21 @@ pub fn are_mates(first: &Read, second: &Read) -> bool {
     }
 }
 
-/// Whether the name ends in `/2`, or Illumina's comment begins with `2:`.
+/// Returns whether the name ends in `/2`, or Illumina's comment begins with `2:`.
 fn says_second(read: &Read) -> bool {
     let name = name_in(&read.header);
     name.ends_with(b"/2") || read.header[name.len()..].trim_ascii_start().starts_with(b"2:")
 }
 
-/// The name up to the number that ends it.
+/// Returns the name without the number that ends it.
 fn stem(read: &Read) -> &[u8] {
     let name = name_in(&read.header);
     &name[..name.iter().rposition(|byte| NUMBER_MARKS.contains(byte)).map_or(name.len(), |mark| mark + 1)]
 }
 
-/// Whether these two reads share a name that their neighbours lack. `r.1` and `r.2` are no pair if `r.3` follows.
-fn is_pair_at(reads: &VecDeque<Entry>, index: usize) -> bool {
+/// Returns whether the reads at `index` and `index + 1` have a name that their neighbours lack. `r.1` and `r.2` are no
+/// pair if `r.3` follows.
+fn is_pair_at(reads: &VecDeque<ReadEntry>, index: usize) -> bool {
     let read = |index: usize| reads.get(index).map(|entry| &entry.read);
     let Some((first, second)) = read(index).zip(read(index + 1)).filter(|(a, b)| are_mates(a, b)) else { return false };
     let are_numbered = name_in(&first.header) != name_in(&second.header);
@@ -43,16 +45,16 @@ fn is_pair_at(reads: &VecDeque<Entry>, index: usize) -> bool {
     !read(index + 2).is_some_and(is_alike) && !index.checked_sub(1).and_then(read).is_some_and(is_alike)
 }
 
-/// Pairs the neighbours in a file that may also hold single reads, at its start too.
+/// Pairs neighbouring reads in a file that may also hold single reads, even at its start.
 #[derive(Default)]
 pub struct Interleaving {
     is_interleaved: bool,
-    /// Whether the read last taken had the name of the next.
+    /// Whether the read that was taken last had the same name as the next.
     is_within_run: bool,
 }
 
 impl Interleaving {
-    pub fn next(&mut self, file: &mut ReadFile) -> Result<Option<Molecule>> {
+    pub fn next(&mut self, file: &mut ReadFile) -> Result<Option<MatedEntries>> {
         let reads = file.peek(2)?;
         let has_namesake =
             reads.get(1).is_some_and(|it| it.mate == Mate::Single && are_mates(&reads[0].read, &it.read));

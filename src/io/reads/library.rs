@@ -1,7 +1,8 @@
-//! The molecules of one file, or of two files of mates, without the reads that are marked as not to be used.
+//! Yields the pairs and single reads of one file, or of two files of mates, without the reads that are marked as
+//! unusable.
 
 use super::collate::{Collator, Remainder};
-use super::entry::{Entry, Molecule, Status};
+use super::entry::{MatedEntries, ReadEntry, Status};
 use super::file::ReadFile;
 use super::interleaved::{Interleaving, are_mates};
 use crate::error::{Error, Result};
@@ -21,7 +22,7 @@ enum Pairing {
 pub struct Library {
     file: ReadFile,
     pairing: Pairing,
-    /// The reads seen, by [`Status`].
+    /// The number of reads seen with each [`Status`].
     counts: [u64; Status::ALL.len()],
 }
 
@@ -31,10 +32,10 @@ impl Library {
         Self { file, pairing: mates.map_or_else(one_file, Pairing::TwoFiles), counts: Default::default() }
     }
 
-    /// A read whose mate is left out goes on as a single read.
+    /// Returns the next pair or single read. A read whose mate is left out goes on as a single read.
     pub fn next(&mut self) -> Result<Option<Template>> {
         while let Some((first, second)) = self.next_molecule()? {
-            let mut usable = |entry: Entry| {
+            let mut usable = |entry: ReadEntry| {
                 self.counts[entry.status as usize] += 1;
                 (entry.status == Status::Usable).then_some(entry.read)
             };
@@ -47,7 +48,7 @@ impl Library {
         Ok(None)
     }
 
-    fn next_molecule(&mut self) -> Result<Option<Molecule>> {
+    fn next_molecule(&mut self) -> Result<Option<MatedEntries>> {
         loop {
             match &mut self.pairing {
                 Pairing::TwoFiles(mates) => return in_step(&mut self.file, mates),
@@ -82,7 +83,8 @@ impl Library {
     }
 }
 
-fn in_step(firsts: &mut ReadFile, seconds: &mut ReadFile) -> Result<Option<Molecule>> {
+/// Takes one read from each file, and fails unless they are mates.
+fn in_step(firsts: &mut ReadFile, seconds: &mut ReadFile) -> Result<Option<MatedEntries>> {
     let problem = match (firsts.next()?, seconds.next()?) {
         (None, None) => return Ok(None),
         (Some(first), Some(second)) if are_mates(&first.read, &second.read) => return Ok(Some((first, Some(second)))),

@@ -1,13 +1,13 @@
-//! SAM, BAM and CRAM records as reads, whether they are aligned or not.
+//! Converts SAM, BAM and CRAM records to reads, whether they are aligned or not.
 
 use std::collections::{HashMap, HashSet};
 
-use super::entry::{Entry, Status};
+use super::entry::{ReadEntry, Status};
 use crate::align::{Alignment, Flags};
 use crate::error::Result;
-use crate::io::cram_reference::{Bases, CramReference};
+use crate::io::cram_reference::{CramBases, CramReference};
 use crate::io::hts::{Records, SAME_AS_REFERENCE, md5};
-use crate::io::names::Names;
+use crate::io::names::ContigNames;
 use crate::io::quoted;
 use crate::seq::Contig;
 use crate::stats::stable_hash;
@@ -22,20 +22,22 @@ pub fn supply_reference(records: &mut Records, genome: &Genome) -> Result<()> {
     for (ours, _) in genome.contigs().iter().enumerate().filter(|(_, contig)| lengths.contains(&contig.length)) {
         by_checksum.insert(md5(genome.pieces(ours))?.into_bytes(), ours);
     }
-    let names = Names::new(genome.contigs());
+    let names = ContigNames::new(genome.contigs());
     let bases = |contig: &Contig| {
         let has_length = |ours: &usize| genome.contigs()[*ours].length == contig.length;
         match stated.get(contig.name()) {
-            Some(md5) => by_checksum.get(&md5.to_ascii_lowercase()).copied().filter(has_length).map(Bases::Verified),
-            None => names.find(contig.name()).filter(has_length).map(Bases::Unverified),
+            Some(md5) => {
+                by_checksum.get(&md5.to_ascii_lowercase()).copied().filter(has_length).map(CramBases::Verified)
+            }
+            None => names.find(contig.name()).filter(has_length).map(CramBases::Unverified),
         }
     };
-    let bases = Vec::from_iter(listed.iter().map(|contig| bases(contig).unwrap_or(Bases::Lacking)));
+    let bases = Vec::from_iter(listed.iter().map(|contig| bases(contig).unwrap_or(CramBases::Lacking)));
     records.set_reference(CramReference::write(&listed, &bases, genome)?)
 }
 
-/// The next read as it left the sequencer.
-pub fn next_primary(records: &mut Records) -> Result<Option<Entry>> {
+/// Returns the next primary record's read, on the strand on which it was sequenced.
+pub fn next_primary(records: &mut Records) -> Result<Option<ReadEntry>> {
     while let Some(record) = records.next()? {
         let flags = record.flags();
         if flags.any(Flags::SECONDARY | Flags::SUPPLEMENTARY) {
@@ -62,9 +64,9 @@ pub fn next_primary(records: &mut Records) -> Result<Option<Entry>> {
             Flags::SECOND => Mate::Second,
             _ => Mate::Single,
         };
-        // The libraries of a merged file may number their reads alike.
+        // The key includes the read group, because the libraries of a merged file may number their reads alike.
         let key = stable_hash(read.template_name(), stable_hash(record.text_tag(b"RG").unwrap_or_default(), 0));
-        return Ok(Some(Entry { read, status, mate, key }));
+        return Ok(Some(ReadEntry { read, status, mate, key }));
     }
     Ok(None)
 }

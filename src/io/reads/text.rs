@@ -1,4 +1,4 @@
-//! FASTA and FASTQ records, wrapped or not, in either quality encoding.
+//! Parses reads from FASTA and FASTQ, wrapped or not, with qualities in Phred+33 or Phred+64.
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use memchr::memmem::Finder;
 
-use super::entry::{Entry, Status};
+use super::entry::{ReadEntry, Status};
 use crate::error::Result;
 use crate::io::fasta::tidy_letters;
 use crate::io::input::Input;
@@ -16,11 +16,12 @@ use crate::seq::Read;
 use crate::stats::NO_QUALITY;
 use crate::stream::Mate;
 
-/// The encoding is told from this many bases: enough that Phred+33 would have shown a low quality.
+/// The number of bases from which the encoding is guessed. Among so many, Phred+33 would have shown a low quality.
 const SAMPLED_BASES: usize = 1 << 20;
 
-/// Phred+64 starts at Solexa's -5, and only short reads were ever written in it.
+/// The lowest symbol of Phred+64, which is Solexa's -5.
 const LOWEST_64: u8 = b';';
+/// The longest read that may be taken for Phred+64. Only short reads were ever written in it.
 const MAX_LENGTH_64: usize = 1000;
 
 /// The best symbol of a Phred+64 file is Q30 to Q46. In Phred+33 that would be Q61 to Q77, which no short-read
@@ -30,14 +31,14 @@ const BEST_64: RangeInclusive<u8> = b'^'..=b'n';
 /// With this best symbol, a file is Phred+33 up to Q51 to Q60, or a poor run in Phred+64. The first is far likelier.
 const BEST_OF_EITHER: RangeInclusive<u8> = b'T'..=b']';
 
-/// `samtools fastq -T dx` and Dorado's FASTQ carry the tag in the header.
+/// Finds the tag of a duplex read's parent, which `samtools fastq -T dx` and Dorado write in the FASTQ header.
 static DUPLEX_PARENT: LazyLock<Finder> = LazyLock::new(|| Finder::new(b"dx:i:-1"));
 
 pub struct TextReads {
     lines: Lines,
     sampled: VecDeque<(Read, bool)>,
     is_phred_64: bool,
-    /// Says which encoding was chosen, where the qualities allow both.
+    /// A message that says which encoding was chosen, if the qualities allow both.
     pub guess: Option<String>,
     spare: Vec<u8>,
 }
@@ -73,7 +74,7 @@ impl TextReads {
         Ok(())
     }
 
-    pub fn next(&mut self) -> Result<Option<Entry>> {
+    pub fn next(&mut self) -> Result<Option<ReadEntry>> {
         let record = match self.sampled.pop_front() {
             None => self.parse()?,
             sampled => sampled,
@@ -94,10 +95,10 @@ impl TextReads {
             read.qualities = vec![NO_QUALITY; read.letters.len()];
         }
         let status = if DUPLEX_PARENT.find(&read.header).is_some() { Status::DuplexParent } else { Status::Usable };
-        Ok(Some(Entry { read, status, mate: Mate::Single, key: 0 }))
+        Ok(Some(ReadEntry { read, status, mate: Mate::Single, key: 0 }))
     }
 
-    /// The next record with its qualities still as symbols, and whether it is FASTQ.
+    /// Returns the next record with its qualities still as symbols, and whether it is FASTQ.
     fn parse(&mut self) -> Result<Option<(Read, bool)>> {
         let Self { lines, spare, .. } = self;
         let is_fastq = loop {

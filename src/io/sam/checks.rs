@@ -1,4 +1,4 @@
-//! What we read and check of SAM and BAM before htslib does, which has no limits and names no fault.
+//! Checks SAM and BAM before `hts` hands them to htslib, which has no limits on size and does not say what is wrong.
 
 use std::io::{self, Read};
 use std::ops::Range;
@@ -11,16 +11,16 @@ use crate::stream::Scratch;
 
 const FIELDS: usize = 11;
 
-/// Enough for some millions of contigs.
+/// The largest header that is read. It is enough for some millions of contigs.
 const MAX_HEADER_BYTES: usize = 256 << 20;
 
 fn header_too_large() -> String {
     format!("the header is larger than the limit of {} MiB", MAX_HEADER_BYTES >> 20)
 }
 
-/// `fallback` stands in for contigs that are not listed, unless the reads have yet to be mapped.
+/// Reads a SAM header. If it lists no contigs, those of `fallback` are added, unless the reads have yet to be mapped.
 pub fn read_header(lines: &mut Lines, fallback: &[Contig]) -> Result<Vec<u8>> {
-    // In scratch space, an endless header is refused in little memory.
+    // The lines wait in scratch space, so that an endless header is refused in little memory.
     let (mut line, mut stored) = (Vec::new(), Scratch::default());
     while matches!(lines.peek()?, Some(b'@' | b'\n' | b'\r')) {
         line.clear();
@@ -45,9 +45,10 @@ fn is_unmapped(record: &[u8]) -> bool {
     flags.is_some_and(|flags| Flags(flags).any(Flags::UNMAPPED))
 }
 
-/// Adds up the sizes that a BAM header claims, as far as `start` goes. htslib would take them at their word.
+/// Adds up the sizes that a BAM header claims, as far as `start` goes, and refuses too large a sum. htslib would
+/// allocate whatever is claimed.
 pub fn check_bam_header(mut start: impl Read) -> std::result::Result<(), String> {
-    /// A contig has at least its name's length, a zero and its own length.
+    /// A contig's entry holds at least its name's length, a zero and its own length.
     const MIN_CONTIG_BYTES: usize = 9;
     let mut number_after = |skipped: usize| {
         let mut bytes = [0; 4];
@@ -74,7 +75,8 @@ pub fn check_bam_header(mut start: impl Read) -> std::result::Result<(), String>
     if total > MAX_HEADER_BYTES { Err(header_too_large()) } else { Ok(()) }
 }
 
-/// Finds the common faults that htslib would not name, writes `U` as `T`, and returns where the contig's name is.
+/// Finds the common errors in a SAM line that htslib would not name, writes `U` as `T`, and returns where the contig's
+/// name is.
 pub fn check_line(line: &mut [u8]) -> std::result::Result<Range<usize>, String> {
     let (mut fields, mut start) = (Vec::with_capacity(FIELDS), 0);
     for end in memchr::memchr_iter(b'\t', line).chain([line.len()]).take(FIELDS) {

@@ -1,29 +1,27 @@
-//! Numbers and dates, as people and spreadsheets write them. The whole table settles what one cell leaves open.
+//! Parses one cell of a time series as a number or a date, in the forms that people and spreadsheets write.
 
 use std::str::FromStr;
 
 use chrono::{Datelike, NaiveDate, NaiveDateTime, NaiveTime};
 
-use super::header::{Column, Grid};
-use crate::error::{Error, Result};
-use crate::io::quoted;
-use crate::io::table::{Table, is_grouped, ungrouped};
+use crate::io::table::ungrouped;
 
+/// The ways to write a missing value, in any letter case.
 const MISSING: [&str; 10] = ["", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "-", "."];
 
-/// Those with the year first leave no doubt.
-const DATE_FORMS: [&str; 8] =
+/// The accepted forms of a date. Those with the year first are unambiguous.
+pub const DATE_FORMS: [&str; 8] =
     ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%d-%b-%Y", "%d %b %Y"];
 
 pub fn is_missing(cell: &str) -> bool {
     MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
-fn finite(text: &str) -> Option<f64> {
+pub fn finite(text: &str) -> Option<f64> {
     ungrouped(&text.replace('\u{2212}', "-")).parse().ok().filter(|number: &f64| number.is_finite())
 }
 
-fn date(cell: &str, form: &str) -> Option<NaiveDateTime> {
+pub fn date(cell: &str, form: &str) -> Option<NaiveDateTime> {
     // A year of two digits could be any part of the date.
     let (day, rest) = NaiveDate::parse_and_remainder(cell, form).ok().filter(|it| it.0.year() >= 1000)?;
     let clock = rest.trim_start_matches(['T', ' ']).trim_end_matches('Z');
@@ -31,124 +29,29 @@ fn date(cell: &str, form: &str) -> Option<NaiveDateTime> {
     time.or(rest.is_empty().then_some(NaiveTime::MIN)).map(|time| day.and_time(time))
 }
 
-/// Spreadsheets count days from 1900, so any date since 1927 has five digits.
-fn is_serial(cell: &str) -> bool {
+/// Returns whether a cell could be a spreadsheet's day number. Those count from 1900, so any date since 1927 has five
+/// digits.
+pub fn is_serial(cell: &str) -> bool {
     finite(cell).is_some_and(|days| days >= 10_000.0)
 }
 
-/// A number or a date, in any form.
+/// Returns whether a cell is a number or a date, in any form.
 pub fn is_time(cell: &str) -> bool {
     finite(&cell.replace(',', ".")).is_some() || DATE_FORMS.iter().any(|form| date(cell, form).is_some())
 }
 
+/// The value of `--start-time`, at which the initial amounts hold.
 #[derive(Clone, Copy)]
-pub enum Start {
+pub enum StartTime {
     Time(f64),
     Date(NaiveDateTime),
 }
 
-impl FromStr for Start {
+impl FromStr for StartTime {
     type Err = &'static str;
 
-    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
         let date = || date(text, DATE_FORMS[0]).map(Self::Date);
         finite(text).map(Self::Time).or_else(date).ok_or("give a number, or a date such as 2024-03-31")
-    }
-}
-
-/// The table's decimal mark, if its numbers or its separator show it.
-pub struct Numbers(Option<char>);
-
-impl Numbers {
-    pub fn of(grid: &Grid) -> Self {
-        let cells = grid.rows.iter().flat_map(|row| row.cells.iter().zip(&grid.columns));
-        let cells = cells.filter(|it| !matches!(it.1, Column::Label | Column::Unused)).map(|it| it.0);
-        let shows = |mark: char| {
-            let is_decimal = |cell: &String| finite(&cell.replace(mark, ".")).is_some() && !is_grouped(cell, mark);
-            cells.clone().any(|cell| cell.contains(mark) && is_decimal(cell))
-        };
-        let has_commas = cells.clone().any(|cell| cell.contains(','));
-        Self(match (shows('.'), shows(',')) {
-            (false, true) => Some(','),
-            (false, false) if has_commas => (grid.separators == [';']).then_some(','),
-            _ => Some('.'),
-        })
-    }
-
-    pub fn parse(&self, cell: &str) -> std::result::Result<f64, &'static str> {
-        let Some(mark) = self.0.or((!cell.contains(',')).then_some('.')) else {
-            return Err("could have a decimal comma or a thousands separator; save the numbers without commas");
-        };
-        let (other, whole) = (if mark == '.' { ',' } else { '.' }, cell.split(mark).next().unwrap_or_default());
-        let number = finite(&cell.replace(other, "").replace(mark, ".")).ok_or("is not a number")?;
-        // A point is a thousands separator only beside a decimal comma.
-        let is_sure =
-            is_grouped(whole, other) && !cell[whole.len()..].contains(other) && (mark == '.' || cell.contains(mark));
-        if !cell.contains(other) || is_sure {
-            Ok(number)
-        } else {
-            Err("has another decimal mark than the table's other numbers")
-        }
-    }
-}
-
-/// Each row's time, the start, and its date if the times are dates. Those become days since the start.
-pub fn times(
-    table: &Table,
-    grid: &Grid,
-    numbers: &Numbers,
-    start: Option<Start>,
-) -> Result<(Vec<f64>, f64, Option<String>)> {
-    let column = grid.columns.iter().position(|it| *it == Column::Time).unwrap_or(0);
-    let cells = grid.rows.iter().map(|row| (row, &row.cells[column][..]));
-    let refuse =
-        |row, cell: &str, problem: &str| table.error(row, format!("the time {} {problem}", quoted(cell.as_bytes())));
-    let forms = DATE_FORMS.iter().filter(|form| cells.clone().take(1).any(|it| date(it.1, form).is_some()));
-    let read = |form: &&str| Vec::from_iter(cells.clone().map_while(|it| date(it.1, form)));
-    let mut readings = Vec::from_iter(forms.map(read));
-    readings.sort_by_key(|dates| std::cmp::Reverse(dates.len()));
-
-    let (times, start, start_date) = match (&readings[..], start) {
-        ([], Some(Start::Date(_))) => {
-            return Err(Error::Usage("--start-time is a date, but the table's times are numbers".into()));
-        }
-        ([], None)
-            if grid.header.cells[column].eq_ignore_ascii_case("date") && cells.clone().any(|it| is_serial(it.1)) =>
-        {
-            let problem = "the dates are a spreadsheet's day numbers; give the first day's as --start-time, or write them as 2024-03-31";
-            return Err(table.error(&grid.rows[0], problem));
-        }
-        ([], _) => {
-            let time = |(row, cell)| {
-                numbers.parse(cell).map_err(|problem| {
-                    refuse(row, cell, &problem.replace("a number", "a number, or a date such as 2024-03-31"))
-                })
-            };
-            (
-                cells.clone().map(time).collect::<Result<Vec<_>>>()?,
-                if let Some(Start::Time(time)) = start { time } else { 0.0 },
-                None,
-            )
-        }
-        ([dates, ..], _) if dates.len() < grid.rows.len() => {
-            let row = &grid.rows[dates.len()];
-            return Err(refuse(row, &row.cells[column], "is not a date in the form of those above it"));
-        }
-        ([dates, others, ..], _) if others.len() == dates.len() && others != dates => {
-            return Err(
-                table.error(&grid.rows[0], "the dates could have the day or the month first; write them as 2024-03-31")
-            );
-        }
-        ([dates, ..], _) => {
-            let first = dates.iter().copied().min().unwrap_or_default();
-            let origin = if let Some(Start::Date(date)) = start { date } else { first };
-            let days = dates.iter().map(|&date| (date - origin).num_milliseconds() as f64 / 86_400_000.0).collect();
-            let shown = origin.to_string().trim_end_matches(" 00:00:00").to_string();
-            (days, if let Some(Start::Time(days)) = start { days } else { 0.0 }, Some(shown))
-        }
-    };
-    match cells.zip(&times).find(|it| *it.1 < start) {
-        Some(((row, cell), _)) => Err(refuse(row, cell, "is before the start; set an earlier one with --start-time")),
-        None => Ok((times, start, start_date)),
     }
 }
