@@ -10,12 +10,12 @@ mod branching;
 mod contexts;
 mod count;
 mod decode;
-mod errors;
+mod error_model;
 mod fork_filter;
 mod forks;
 mod hypotheses;
 mod interleave;
-mod judge;
+mod origins;
 mod memory;
 mod path;
 mod predict;
@@ -25,26 +25,26 @@ mod step;
 mod strand;
 mod sums;
 mod table;
-mod trail;
+mod differences;
 mod weight;
 
 use rayon::prelude::*;
 
-pub use errors::Calibration;
+pub use error_model::Calibration;
 pub use forks::MAX_CONTEXT_LENGTH;
-pub use judge::Finding;
+pub use origins::Finding;
 pub use memory::Memory;
-pub use trail::Repair;
+pub use differences::Repair;
 
 use crate::error::Result;
 use crate::kmer::{Estimate, Survey};
 use crate::stats::Phred;
 use branching::Branching;
 use contexts::Contexts;
-use errors::{ErrorModel, Observed};
+use error_model::{ErrorModel, Observed};
 use fork_filter::ForkFilter;
 use forks::Forks;
-use judge::Origins;
+use origins::Origins;
 use weight::Support;
 
 /// Odds of three to one. Spoiling a true base is worse than missing an error, but not by much more.

@@ -1,6 +1,6 @@
 //! Words of up to 32 bases, packed two bits to a base.
 
-mod sample;
+mod frac_min_hash;
 mod sorted;
 mod spectrum;
 pub mod suffix_array;

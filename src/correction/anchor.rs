@@ -7,7 +7,7 @@ use super::interleave::pause;
 use super::rescue::rescue;
 use super::side::{Column, Side};
 use super::strand::Strand;
-use super::trail::Difference;
+use super::differences::Difference;
 use super::weight::Support;
 
 /// Beyond this many failures, looking up the whole read is cheaper than guessing again.

@@ -5,12 +5,12 @@
 
 use super::Model;
 use super::interleave::pause;
-use super::judge::Surprises;
+use super::origins::Surprises;
 use super::path::{Leaving, Path};
 use super::side::Side;
 use super::step::{Candidates, MIN_ODDS, Step};
 use super::strand::Strand;
-use super::trail::{Link, Trails};
+use super::differences::{Link, Trails};
 use crate::kmer::Kmer;
 use crate::seq::UNKNOWN;
 

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::errors::ByWeight;
+use super::error_model::ByWeight;
 use super::hypotheses::{EM_ROUNDS, Rival, fit_class};
 use super::weight::{MAX_WEIGHT, Support};
 

@@ -4,13 +4,13 @@ use std::cell::RefCell;
 use std::ops::Range;
 
 use super::beam::{Beam, Ending};
-use super::errors::Observed;
+use super::error_model::Observed;
 use super::forks::MAX_CONTEXT_LENGTH;
 use super::interleave::interleave;
-use super::judge::{ByOrigin, Finding, Surprises, likelihoods};
+use super::origins::{ByOrigin, Finding, Surprises, likelihoods};
 use super::path::Path;
 use super::strand::Strand;
-use super::trail::{Difference, Repair};
+use super::differences::{Difference, Repair};
 use super::{Model, anchor};
 use crate::stats::Phred;
 use crate::stream::{Page, StoredRead};

@@ -6,7 +6,7 @@
 //! those that a few show.
 
 use super::branching::{Branches, CODES};
-use super::errors::ByWeight;
+use super::error_model::ByWeight;
 use super::weight::{MAX_WEIGHT, Support, log_odds};
 
 /// Sites differ in how often they are misread: these factors on the error rate, with their prior shares.

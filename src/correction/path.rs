@@ -1,9 +1,9 @@
 //! One candidate for a read's true sequence, as far as it has come.
 
-use super::errors::RUN_CLASSES;
+use super::error_model::RUN_CLASSES;
 use super::forks::{History, MAX_CONTEXT_LENGTH};
-use super::judge::Surprises;
-use super::trail::Link;
+use super::origins::Surprises;
+use super::differences::Link;
 use crate::kmer::{Kmer, KmerHasher};
 use crate::seq::UNKNOWN;
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Model;
 use super::side::Side;
 use super::strand::Strand;
-use super::trail::{Difference, Repair};
+use super::differences::{Difference, Repair};
 use super::weight::Support;
 use crate::kmer::Kmer;
 use crate::seq::UNKNOWN;

@@ -5,7 +5,7 @@ use super::path::{Leaving, Path};
 use super::predict::Prediction;
 use super::side::Side;
 use super::strand::Strand;
-use super::trail::{Difference, Repair, Trails};
+use super::differences::{Difference, Repair, Trails};
 use super::weight::{MAX_WEIGHT, Support};
 use crate::seq::UNKNOWN;
 

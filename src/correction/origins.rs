@@ -4,7 +4,7 @@
 //! many errors. Several at poor bases are better explained by a poor read.
 
 use super::step::INDELS_PER_VARIANT;
-use super::trail::{Difference, Repair};
+use super::differences::{Difference, Repair};
 use crate::stats::normalize_logs;
 
 /// What kind of read this may be.

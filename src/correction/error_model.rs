@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::judge::ByOrigin;
+use super::origins::ByOrigin;
 use super::weight::{MAX_WEIGHT, WEIGHTS};
 use crate::seq::{UNKNOWN, base};
 use crate::stats::{ASSUMED_QUALITY, NO_QUALITY, Phred};
