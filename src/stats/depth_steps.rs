@@ -1,26 +1,32 @@
-//! Finds where the depth along a sequence steps up or down. Depths come in bins, and are NaN where they are not known.
+//! Finds where the depth along a sequence steps up or down. `break-merge` looks for misassemblies at such steps, and
+//! `assemble --method ml` cuts its nodes there. Depths come in bins, and are NaN where they are not known.
 
 use std::ops::Range;
 
 use super::median;
 
-/// Depth is averaged over this share of a read.
+/// The number of bins, over each of which the depth is averaged, in one read length.
 pub const BINS_PER_READ: usize = 4;
 
-/// A change of depth is seen only if it lasts so many read lengths.
+/// A change of depth is seen only if it lasts this many read lengths.
 const MIN_SEGMENT_READS: usize = 2;
 
-/// Twice the gain in log-likelihood. Chance gives this to one of a million places in one run of a hundred.
+/// The least deviance, or twice the gain in log-likelihood, that marks a step. Noise alone reaches it at one of a
+/// million places in one run of a hundred.
 const MIN_DEVIANCE: f64 = 33.0;
 
-/// Two copies and three differ by more. Less is a bias, or the gradient of a growing chromosome.
+/// The least ratio of depths that marks a step. Two copies and three differ by more. Less is a bias, or the gradient of
+/// a growing chromosome.
 const MIN_DEPTH_RATIO: f64 = 1.35;
 
-/// Depths are compared between neighbouring windows of so many read lengths, to see how far they vary beyond chance.
+/// The dispersion is measured between neighbouring windows of this many read lengths.
 const WINDOW_READS: usize = 4;
+/// With fewer pairs of windows than this, the dispersion is taken to be 1.
 const MIN_WINDOWS: usize = 20;
+/// The median of the chi-squared distribution with one degree of freedom.
 const MEDIAN_CHI_SQUARED: f64 = 0.455;
 
+/// The sum of the known depths in a stretch of bins, and the number of those bins.
 #[derive(Clone, Copy, Default)]
 pub struct Sum {
     depth: f64,
@@ -40,13 +46,13 @@ impl Sum {
         self.depth / self.bins
     }
 
-    /// Of Poisson counts of reads, up to a constant.
+    /// Returns the log-likelihood of the bins as Poisson counts of reads with one mean, up to a constant.
     fn log_likelihood(self) -> f64 {
         self.depth * self.mean().max(f64::MIN_POSITIVE).ln() / BINS_PER_READ as f64
     }
 }
 
-/// The variance of the depth over that of chance, and at least 1.
+/// Returns the overdispersion of these sequences' depths: their variance over that of Poisson counts, and at least 1.
 pub fn dispersion(all: &[Vec<f32>]) -> f64 {
     let pairs = all.iter().flat_map(|depths| depths.chunks_exact(2 * WINDOW_READS * BINS_PER_READ));
     let squared = |pair: &[f32]| {
@@ -58,7 +64,7 @@ pub fn dispersion(all: &[Vec<f32>]) -> f64 {
     if all.len() < MIN_WINDOWS { 1.0 } else { median(all).map_or(1.0, |it| (it / MEDIAN_CHI_SQUARED).max(1.0)) }
 }
 
-/// The likeliest place of a change, if chance does not explain it.
+/// Returns the likeliest bin for a step, unless noise explains it.
 fn change(depths: &[f32], dispersion: f64) -> Option<usize> {
     let (all, mut before, mut best) = (Sum::of(depths), Sum::default(), (MIN_DEVIANCE * dispersion, None));
     for (place, &depth) in depths.iter().enumerate() {
@@ -72,7 +78,8 @@ fn change(depths: &[f32], dispersion: f64) -> Option<usize> {
     best.1
 }
 
-/// By binary segmentation. Neighbours that differ too little are then merged again, the most alike first.
+/// Splits the bins into segments of even depth, by binary segmentation. Neighbours that differ too little are then
+/// merged again, the most alike first.
 pub fn segments(depths: &[f32], dispersion: f64) -> Vec<Range<usize>> {
     let (mut pending, mut found) = (Vec::from_iter(std::iter::once(0..depths.len())), Vec::new());
     while let Some(bins) = pending.pop() {
