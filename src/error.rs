@@ -1,26 +1,31 @@
-//! The one error type, and the exit code of each kind.
+//! The one error type of the crate, and the exit code of each kind. Errors travel up to `main`, which prints them and
+//! exits.
 
 use std::fmt::Display;
 use std::io;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// Why a run failed. The message is shown to the user as it is.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// Flags that parse one by one but make no sense together.
+    /// The flags parse one by one, but make no sense together.
     #[error("{0}")]
     Usage(String),
-    /// `place` is a file, with the line or record where there is one.
+    /// An input is malformed. `place` is a file, with the line or record where there is one.
     #[error("{place}: {problem}")]
     Input { place: String, problem: String },
+    /// The operating system failed to read or write `place`.
     #[error("{place}: {source}")]
     Io { place: String, source: io::Error },
-    /// The alignments and the reference contradict each other. Raised below the layer that knows their file names.
+    /// The alignments and the reference contradict each other. This is raised below the layer that knows their file
+    /// names.
     #[error("{0}")]
     Mismatch(String),
     /// Alignments that were said to be sorted are not. A caller that can read them again sorts them.
     #[error("{0}")]
     OutOfOrder(Box<Error>),
+    /// The run failed for a reason that has no kind of its own.
     #[error("{0}")]
     Failed(String),
 }
@@ -30,16 +35,18 @@ impl Error {
         Self::Input { place: place.to_string(), problem: problem.to_string() }
     }
 
-    /// The system gives the same error when a thread's stack finds no memory as when there are too many threads.
+    /// Returns the error for a thread that could not start. It names two remedies, because the system gives the same
+    /// error when a thread's stack finds no memory as when there are too many threads.
     pub fn no_thread(cause: impl Display) -> Self {
         Self::Failed(format!("could not start a thread ({cause}); give the job more memory, or use fewer threads"))
     }
 
+    /// Returns 2 for bad usage, and 1 for any other failure.
     pub fn exit_code(&self) -> u8 {
         if matches!(self, Self::Usage(_)) { 2 } else { 1 }
     }
 
-    /// Whoever read our output has stopped, as `head` does.
+    /// Whether the program that read our output has stopped, as `head` does.
     pub fn is_closed_pipe(&self) -> bool {
         matches!(self, Self::Io { source, .. } if source.kind() == io::ErrorKind::BrokenPipe)
     }

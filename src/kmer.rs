@@ -1,28 +1,40 @@
-//! Words of up to 32 bases, packed two bits to a base.
+//! K-mers of up to 32 bases, packed two bits to a base, and what is measured with them. Read correction, the assemblers
+//! and the mapper all build on this module.
+//!
+//! This file rolls k-mers along a sequence and hashes them to *keys*, which both strands share. A command that measures
+//! its reads then goes through these files:
+//!
+//! 1. `survey` makes the first pass over the reads, and sums them up in `totals`.
+//! 2. `frac_min_hash` picks the sample of k-mers that the survey counts.
+//! 3. `spectrum` estimates the genome's size, the depth and the error rate from those counts.
+//!
+//! Two indexes stand apart: `sorted` looks up keys in a sorted array, and `suffix_array` sorts the suffixes of reads.
 
 mod frac_min_hash;
 mod sorted;
 mod spectrum;
 pub mod suffix_array;
 mod survey;
+mod totals;
 
 pub use sorted::SortedKeys;
-pub use spectrum::{Estimate, Spectrum};
-pub use survey::{Survey, Totals};
+pub use spectrum::{Spectrum, SpectrumEstimate};
+pub use survey::Survey;
+pub use totals::Totals;
 
 use crate::seq::UNKNOWN;
 
-/// Each word without an unknown base, after its offset.
-pub fn kmers(bases: &[u8], length: usize) -> impl Iterator<Item = (usize, u64)> {
-    let (mask, mut word, mut known) = (u64::MAX >> (64 - 2 * length), 0, 0);
+/// Yields the offset and the packed forward strand of each k-mer that has no unknown base.
+pub fn kmers(bases: &[u8], k: usize) -> impl Iterator<Item = (usize, u64)> {
+    let (mask, mut kmer, mut known) = (u64::MAX >> (64 - 2 * k), 0, 0);
     bases.iter().enumerate().filter_map(move |(index, &base)| {
-        word = (word << 2 | u64::from(base & 3)) & mask;
+        kmer = (kmer << 2 | u64::from(base & 3)) & mask;
         known = if base == UNKNOWN { 0 } else { known + 1 };
-        (known >= length).then(|| (index + 1 - length, word))
+        (known >= k).then(|| (index + 1 - k, kmer))
     })
 }
 
-/// A word as both strands spell it.
+/// A k-mer and its reverse complement, each packed with its first base highest.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Kmer {
     pub forward: u64,
@@ -34,15 +46,16 @@ impl Kmer {
         Self { forward: self.reverse, reverse: self.forward }
     }
 
-    /// Whether the other strand's spelling is the one that stands for both.
+    /// Whether the reverse complement is the canonical k-mer, which is the smaller of the two.
     pub fn is_flipped(self) -> bool {
         self.reverse < self.forward
     }
 }
 
+/// The multipliers of the hash. They are odd, so the hash can be inverted.
 const MIXERS: [u64; 2] = [0x9e37_79b9_7f4a_7c15, 0xbf58_476d_1ce4_e5b9];
 
-/// Of an odd number, modulo 2^64. Each of Newton's steps doubles the right bits, from three.
+/// Returns the inverse of an odd number modulo 2^64. Each step of Newton's method doubles the correct bits, from three.
 const fn inverse(odd: u64) -> u64 {
     let mut inverse = odd;
     while odd.wrapping_mul(inverse) != 1 {
@@ -51,7 +64,7 @@ const fn inverse(odd: u64) -> u64 {
     inverse
 }
 
-/// Rolls and hashes the words of one length.
+/// Rolls and hashes the k-mers of one length.
 #[derive(Clone, Copy, Debug)]
 pub struct KmerHasher {
     pub length: usize,
@@ -59,28 +72,29 @@ pub struct KmerHasher {
 }
 
 impl KmerHasher {
-    pub fn new(length: usize) -> Self {
-        Self { length, mask: u64::MAX >> (64 - 2 * length) }
+    pub fn new(k: usize) -> Self {
+        Self { length: k, mask: u64::MAX >> (64 - 2 * k) }
     }
 
-    /// Drops the first base, and adds one at the end.
+    /// Drops the k-mer's first base, and adds one at its end.
     #[inline]
-    pub fn push(self, word: Kmer, base: u8) -> Kmer {
+    pub fn push(self, kmer: Kmer, base: u8) -> Kmer {
         let base = u64::from(base & 3);
         Kmer {
-            forward: (word.forward << 2 | base) & self.mask,
-            reverse: word.reverse >> 2 | (base ^ 3) << (2 * self.length - 2),
+            forward: (kmer.forward << 2 | base) & self.mask,
+            reverse: kmer.reverse >> 2 | (base ^ 3) << (2 * self.length - 2),
         }
     }
 
-    /// A hash in the highest `2 * length` bits that both strands share, and no other word does.
+    /// Returns the k-mer's key: a hash in the highest 2k bits that its reverse complement shares, and no other k-mer
+    /// does.
     #[inline]
-    pub fn key(self, word: Kmer) -> u64 {
-        let mixed = word.forward.min(word.reverse).wrapping_mul(MIXERS[0]) & self.mask;
+    pub fn key(self, kmer: Kmer) -> u64 {
+        let mixed = kmer.forward.min(kmer.reverse).wrapping_mul(MIXERS[0]) & self.mask;
         (mixed ^ mixed >> self.length).wrapping_mul(MIXERS[1]) << (64 - 2 * self.length)
     }
 
-    /// The word that has this key, on the strand that stands for both.
+    /// Inverts [`Self::key`], and returns the canonical k-mer.
     pub fn word(self, key: u64) -> Kmer {
         let mixed = (key >> (64 - 2 * self.length)).wrapping_mul(const { inverse(MIXERS[1]) }) & self.mask;
         let forward = (mixed ^ mixed >> self.length).wrapping_mul(const { inverse(MIXERS[0]) }) & self.mask;
@@ -89,25 +103,26 @@ impl KmerHasher {
         Kmer { forward, reverse: ((mirrored >> 1 & low_bits) | (mirrored & low_bits) << 1) >> (64 - 2 * self.length) }
     }
 
-    /// The last word of these bases.
+    /// Returns the last k-mer of these bases.
     pub fn word_of(self, bases: &[u8]) -> Kmer {
-        bases.iter().fold(Kmer::default(), |word, &base| self.push(word, base))
+        bases.iter().fold(Kmer::default(), |kmer, &base| self.push(kmer, base))
     }
 
-    pub fn bases(self, word: Kmer) -> Vec<u8> {
-        (0..self.length).rev().map(|place| (word.forward >> (2 * place) & 3) as u8).collect()
+    /// Unpacks the forward strand of a k-mer.
+    pub fn bases(self, kmer: Kmer) -> Vec<u8> {
+        (0..self.length).rev().map(|place| (kmer.forward >> (2 * place) & 3) as u8).collect()
     }
 
-    /// Visits each word without an unknown base, after its offset.
+    /// Visits each k-mer that has no unknown base, with its offset.
     #[inline]
     pub fn each(self, bases: &[u8], mut visit: impl FnMut(usize, Kmer)) {
-        let (mut word, mut whole_from) = (Kmer::default(), self.length - 1);
+        let (mut kmer, mut whole_from) = (Kmer::default(), self.length - 1);
         for (index, &base) in bases.iter().enumerate() {
-            word = self.push(word, base);
+            kmer = self.push(kmer, base);
             if base == UNKNOWN {
                 whole_from = index + self.length;
             } else if index >= whole_from {
-                visit(index + 1 - self.length, word);
+                visit(index + 1 - self.length, kmer);
             }
         }
     }
@@ -119,25 +134,25 @@ mod tests {
     use crate::seq::reverse_complement;
 
     #[test]
-    fn a_key_belongs_to_one_word_and_its_reverse_complement() {
+    fn a_key_belongs_to_one_kmer_and_its_reverse_complement() {
         let key = |bases: &[u8]| {
-            let (shape, mut key) = (KmerHasher::new(5), 0);
-            shape.each(bases, |_, word| key = shape.key(word));
+            let (hasher, mut key) = (KmerHasher::new(5), 0);
+            hasher.each(bases, |_, kmer| key = hasher.key(kmer));
             key
         };
         let mut keys = std::collections::HashSet::new();
         for number in 0..1024 {
             let bases: Vec<u8> = (0..5).map(|place| (number >> (2 * place) & 3) as u8).collect();
             assert_eq!(key(&bases), key(&reverse_complement(&bases)));
-            let shape = KmerHasher::new(5);
-            assert_eq!(shape.word(key(&bases)), shape.word_of(&bases.clone().min(reverse_complement(&bases))));
+            let hasher = KmerHasher::new(5);
+            assert_eq!(hasher.word(key(&bases)), hasher.word_of(&bases.clone().min(reverse_complement(&bases))));
             keys.insert(key(&bases));
         }
         assert_eq!(keys.len(), 512);
     }
 
     #[test]
-    fn words_skip_unknown_bases() {
+    fn kmers_skip_unknown_bases() {
         let bases = crate::seq::encode(b"ACGNTTA");
         assert_eq!(super::kmers(&bases, 2).collect::<Vec<_>>(), [(0, 0b0001), (1, 0b0110), (4, 0b1111), (5, 0b1100)]);
     }

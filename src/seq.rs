@@ -1,4 +1,11 @@
-//! Bases and reads. A *letter* is what a file holds; a *base* is its code, 0 to 3 for `ACGT` and 4 for anything else.
+//! Bases, reads and contigs, which every command that handles sequence shares.
+//!
+//! A *letter* is what a file holds; a *base* is its code, 0 to 3 for `ACGT` and 4 for anything else. This file converts
+//! between the two and defines the records. The files below it are independent of each other:
+//!
+//! - `edit` describes changes to a sequence, and carries positions across them.
+//! - `lengths` summarises the lengths of many sequences, as by their N50.
+//! - `masks` compares sequences in vector lanes.
 
 pub mod edit;
 mod lengths;
@@ -8,6 +15,7 @@ use std::hint::select_unpredictable;
 
 pub use lengths::{Lengths, Spanning};
 
+/// The base that stands for `N` and every other letter but `ACGT`.
 pub const UNKNOWN: u8 = 4;
 
 /// The IUPAC letter of each set of bases, with bit `b` set for base `b`. BAM packs letters in the same order.
@@ -36,7 +44,7 @@ const BASES: [u8; 256] = {
     bases
 };
 
-/// The bases that a letter allows, as a bit mask; 0 for a byte that is no IUPAC code.
+/// Returns the bases that a letter allows, as a bit mask, or 0 for a byte that is no IUPAC code.
 pub fn base_set(letter: u8) -> u8 {
     BASE_SETS[usize::from(letter)]
 }
@@ -49,16 +57,17 @@ pub fn letter(base: u8) -> u8 {
     b"ACGTN"[usize::from(base)]
 }
 
+/// Turns letters into bases.
 pub fn encode(letters: &[u8]) -> Vec<u8> {
     let mut bases = Vec::with_capacity(letters.len());
     encode_into(letters, &mut bases);
     bases
 }
 
-/// Replaces `bases`, whose memory is used again.
+/// Does [`encode`] into `bases`, whose contents are replaced and whose memory is reused.
 pub fn encode_into(letters: &[u8], bases: &mut Vec<u8>) {
     bases.clear();
-    // Without a table, so that it becomes vector code.
+    // This uses no lookup table, so that it compiles to vector code.
     bases.extend(letters.iter().map(|&letter| {
         let lower = letter | 0x20;
         let is_known = (lower == b'a') | (lower == b'c') | (lower == b'g') | (lower == b't');
@@ -66,6 +75,7 @@ pub fn encode_into(letters: &[u8], bases: &mut Vec<u8>) {
     }));
 }
 
+/// Turns bases into upper-case letters.
 pub fn decode(bases: &[u8]) -> Vec<u8> {
     bases.iter().map(|&base| letter(base)).collect()
 }
@@ -78,28 +88,28 @@ pub fn reverse_complement(bases: &[u8]) -> Vec<u8> {
     bases.iter().rev().map(|&base| complement(base)).collect()
 }
 
-/// The other strand of letters, with their case and their IUPAC codes.
+/// Returns the reverse complement of letters, keeping their case and complementing IUPAC codes.
 pub fn reverse_letters(letters: &[u8]) -> Vec<u8> {
     let complement = |&letter: &u8| IUPAC[usize::from(base_set(letter).reverse_bits() >> 4)] | letter & 0x20;
     letters.iter().rev().map(complement).collect()
 }
 
-/// A sequence as given, or its reverse complement.
+/// Returns a sequence as given, or its reverse complement.
 pub fn strand(bases: &[u8], is_reverse: bool) -> std::borrow::Cow<'_, [u8]> {
     if is_reverse { reverse_complement(bases).into() } else { bases.into() }
 }
 
-/// The same stretch on the other strand of a sequence of this length.
+/// Returns the same range on the other strand of a sequence of this length.
 pub fn mirrored(range: std::ops::Range<usize>, length: usize) -> std::ops::Range<usize> {
     length - range.end..length - range.start
 }
 
-/// A and G, or C and T.
+/// Whether a substitution is between A and G, or between C and T.
 pub fn is_transition(from: u8, to: u8) -> bool {
     from ^ to == 2
 }
 
-/// For each base, the length of the homopolymer that holds it.
+/// Yields, for each base, the length of the homopolymer that holds it.
 pub fn run_lengths(bases: &[u8]) -> std::vec::IntoIter<usize> {
     // Where a run ends cannot be predicted, so nothing branches on it.
     let (mut lengths, mut run) = (vec![1; bases.len()], 1);
@@ -114,7 +124,7 @@ pub fn run_lengths(bases: &[u8]) -> std::vec::IntoIter<usize> {
     lengths.into_iter()
 }
 
-/// Compares eight bases at a time.
+/// Returns the length of the common prefix, comparing eight bases at a time.
 #[inline]
 pub fn shared_prefix(a: &[u8], b: &[u8]) -> usize {
     let mut shared = 0;
@@ -127,6 +137,7 @@ pub fn shared_prefix(a: &[u8], b: &[u8]) -> usize {
     shared + a[shared..].iter().zip(&b[shared..]).take_while(|(a, b)| a == b).count()
 }
 
+/// Returns the length of the common suffix, comparing eight bases at a time.
 #[inline]
 pub fn shared_suffix(mut a: &[u8], mut b: &[u8]) -> usize {
     let mut shared = 0;
@@ -139,22 +150,23 @@ pub fn shared_suffix(mut a: &[u8], mut b: &[u8]) -> usize {
     shared + a.iter().rev().zip(b.iter().rev()).take_while(|(a, b)| a == b).count()
 }
 
-/// A header's first word.
+/// Returns the name in a header, which ends at the first white space.
 pub fn name_in(header: &[u8]) -> &[u8] {
     header.split(u8::is_ascii_whitespace).next().unwrap_or_default()
 }
 
+/// One record of a FASTA or FASTQ file.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Read {
-    /// Name and comment, without `@` or `>`.
+    /// The name and the comment, without `@` or `>`.
     pub header: Vec<u8>,
     pub letters: Vec<u8>,
-    /// Phred values, one for each letter; `prob::NO_QUALITY` where the file has none.
+    /// The Phred score of each letter, or `stats::NO_QUALITY` where the file has none.
     pub qualities: Vec<u8>,
 }
 
 impl Read {
-    /// The name that both mates share.
+    /// Returns the name that both mates share, without `/1` or `/2`.
     pub fn template_name(&self) -> &[u8] {
         match name_in(&self.header) {
             [name @ .., b'/', b'1' | b'2'] => name,
@@ -163,7 +175,7 @@ impl Read {
     }
 }
 
-/// What was read from one molecule.
+/// The reads of one molecule: a single read, or a pair of mates.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Template {
     pub first: Read,
@@ -180,9 +192,10 @@ impl Template {
     }
 }
 
+/// A contig's header and length. Its letters are kept elsewhere, as in a `stream::Genome`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Contig {
-    /// Name and comment, without `>`.
+    /// The name and the comment, without `>`.
     pub header: Vec<u8>,
     pub length: usize,
 }
@@ -192,7 +205,7 @@ impl Contig {
         name_in(&self.header)
     }
 
-    /// Whether the comment says so, in the way of Unicycler, Flye, Canu or GenBank.
+    /// Whether the comment marks the contig as circular, in the way of Unicycler, Flye, Canu or GenBank.
     pub fn is_circular(&self) -> bool {
         let comment = String::from_utf8_lossy(&self.header[self.name().len()..]).to_lowercase();
         let marks =
@@ -200,13 +213,13 @@ impl Contig {
         comment.split([' ', '\t', '[', ']', ';']).any(|word| marks.contains(&word)) && !comment.contains("not circular")
     }
 
-    /// The name for messages and reports.
+    /// Returns the name as text, for messages and reports.
     pub fn label(&self) -> String {
         String::from_utf8_lossy(self.name()).into_owned()
     }
 }
 
-/// A stretch of one contig, counted from 0 with the end left out.
+/// A range of one contig, 0-based and half-open.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Locus {
     pub contig: usize,
@@ -217,6 +230,7 @@ pub fn strand_sign(is_reverse: bool) -> char {
     if is_reverse { '-' } else { '+' }
 }
 
+/// Seeded random sequences for the unit tests of the whole crate.
 #[cfg(test)]
 pub mod testing {
     use rand::{RngExt, SeedableRng};
@@ -227,13 +241,13 @@ pub mod testing {
         Rng::seed_from_u64(seed)
     }
 
-    /// Property tests try the same cases on every run.
+    /// Returns the settings with which property tests try the same cases on every run.
     pub fn seeded() -> proptest::test_runner::Config {
         let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
         proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
     }
 
-    /// With substitutions, insertions and deletions in equal parts.
+    /// Returns a copy with errors at this rate: substitutions, insertions and deletions in equal parts.
     pub fn misread(rng: &mut Rng, bases: &[u8], error_rate: f64) -> Vec<u8> {
         let read = |&base: &u8| match rng.random_bool(error_rate).then(|| rng.random_range(0..3)) {
             None => vec![base],

@@ -1,4 +1,14 @@
-//! How data reaches a tool and leaves it: sources, sinks, scratch space and the ordered pipeline.
+//! How data reaches a tool and leaves it, in bounded memory and in a fixed order. `io` provides the sources and sinks,
+//! and the tools consume them.
+//!
+//! This file defines [`Source`], [`Sink`] and the stored [`Genome`]. The files below it, each of which builds on those
+//! before, are:
+//!
+//! 1. `pipeline` works on batches in parallel, and returns the results in input order.
+//! 2. `scratch` holds bytes or items that may not fit in memory, in temporary files.
+//! 3. `reads` stores reads there for several passes, or for access by number.
+//! 4. `partitions` groups small records there by key, for counting k-mers and sorting suffixes.
+//! 5. `sort` is an external merge sort.
 
 mod partitions;
 mod pipeline;
@@ -18,13 +28,14 @@ pub use sort::Sorter;
 use crate::error::Result;
 use crate::seq::Contig;
 
-/// Items in batches of about a megabyte. A tool that needs a second pass copies them to a [`Spool`].
+/// A stream of items in batches of about a megabyte. A tool that needs a second pass copies them to a [`Spool`].
 pub type Source<'a, T> = Box<dyn Iterator<Item = Result<Vec<T>>> + 'a>;
 
 /// The bytes that a batch should hold: enough to hide the cost of handing it over, few enough to stay in cache.
 pub const BATCH_BYTES: usize = 1 << 20;
 
-/// Gathers items into batches. `next` returns `None` at the end, and `size` weighs an item in bytes.
+/// Gathers items into batches. `next` returns `None` at the end, and `size` gives the bytes that an item holds on the
+/// heap.
 pub fn batched<'a, T: 'a>(
     mut next: impl FnMut() -> Result<Option<T>> + 'a,
     size: impl Fn(&T) -> usize + 'a,
@@ -60,7 +71,7 @@ impl<T, F: FnMut(T) -> Result<()>> Sink<T> for F {
     }
 }
 
-/// Sequences that can be read at any place, by any thread. Large ones are kept in scratch space.
+/// Contigs whose letters can be read at any place, by any thread. Large ones are kept in scratch space.
 #[derive(Default)]
 pub struct Genome {
     contigs: Vec<Contig>,
@@ -74,7 +85,7 @@ impl Genome {
         self.offsets.push(self.letters.len());
     }
 
-    /// Adds to the contig begun last.
+    /// Appends letters to the contig that was begun last.
     pub fn extend(&mut self, letters: &[u8]) -> Result<()> {
         if let Some(contig) = self.contigs.last_mut() {
             contig.length += letters.len();
@@ -99,7 +110,7 @@ impl Genome {
         self.letters(contig, 0..self.contigs[contig].length)
     }
 
-    /// A genome of this one contig.
+    /// Returns a genome that holds only this contig.
     pub fn subset(&self, contig: usize) -> Result<Self> {
         let mut alone = Self::default();
         alone.begin_contig(self.contigs[contig].header.clone());
@@ -107,7 +118,7 @@ impl Genome {
         Ok(alone)
     }
 
-    /// A contig's letters in pieces small enough for any genome.
+    /// Yields a contig's letters a batch at a time, so that a contig of any size fits in memory.
     pub fn pieces(&self, contig: usize) -> impl Iterator<Item = Result<Vec<u8>>> {
         let length = self.contigs[contig].length;
         (0..length).step_by(BATCH_BYTES).map(move |start| self.letters(contig, start..length.min(start + BATCH_BYTES)))

@@ -1,45 +1,46 @@
-//! A stretch of a read that the other reads confirm, from which to decode the rest.
+//! Finds a read's anchor: a stretch that the other reads confirm. It is the first step of `decode`, and the beam search
+//! extends the anchor to both ends of the read.
 
 use std::ops::Range;
 
 use super::Model;
+use super::differences::Difference;
 use super::interleave::pause;
 use super::rescue::rescue;
-use super::side::{Column, Side};
+use super::side::{ContextSide, SupportColumn};
 use super::strand::Strand;
-use super::differences::Difference;
-use super::weight::Support;
+use super::weight::BaseSupport;
 
-/// Beyond this many failures, looking up the whole read is cheaper than guessing again.
+/// The number of windows that [`quick`] tries. After that, looking up the whole read is cheaper than trying another.
 const QUICK_TRIES: usize = 3;
 
-/// Adds to `differences` what it had to repair to find one.
+/// Returns the read's anchor, if it has one. Any substitutions that were needed to make one are added to `differences`.
 pub async fn find(model: &Model, strand: &Strand, differences: &mut Vec<Difference>) -> Option<Range<usize>> {
     if let Some(anchor) = quick(model, strand).await {
         return Some(anchor);
     }
-    let is_strong = |support: Support| support.is_beyond_errors_of(model.typical_support);
+    let is_strong = |support: BaseSupport| support.is_beyond_errors_of(model.typical_support);
     match thorough(model, strand) {
         Some((anchor, support)) if is_strong(support) => Some(anchor),
-        // Other reads may have made the same error.
+        // The anchor is weak, and other reads may have made the same error, so a stronger one nearby is preferred.
         Some((anchor, support)) => {
-            let is_stronger = |rival: Support| is_strong(rival) && !support.is_beyond_errors_of(rival);
+            let is_stronger = |rival: BaseSupport| is_strong(rival) && !support.is_beyond_errors_of(rival);
             rescue(model, strand, is_stronger, differences).or(Some(anchor))
         }
-        None => rescue(model, strand, |support| support > Support(0), differences),
+        None => rescue(model, strand, |support| support > BaseSupport(0), differences),
     }
 }
 
-/// A context of good bases that is as well supported as the genome's usually are.
+/// Looks for one context of good bases that is about as well supported as the genome's usually are.
 async fn quick(model: &Model, strand: &Strand) -> Option<Range<usize>> {
     let (contexts, mut from) = (&model.contexts, 0);
-    let length = contexts.shape.length;
+    let length = contexts.hasher.length;
     for _ in 0..QUICK_TRIES {
         let start = best_window(model, &strand.qualities, from)?;
-        if let Some(word) = strand.word(start, contexts.shape) {
-            contexts.prefetch(word);
+        if let Some(kmer) = strand.kmer(start, contexts.hasher) {
+            contexts.prefetch(kmer);
             pause().await;
-            if contexts.sides(word).into_iter().any(|side| side.best().is_beyond_errors_of(model.typical_support)) {
+            if contexts.sides(kmer).into_iter().any(|side| side.best().is_beyond_errors_of(model.typical_support)) {
                 return Some(start..start + length);
             }
         }
@@ -48,9 +49,9 @@ async fn quick(model: &Model, strand: &Strand) -> Option<Range<usize>> {
     None
 }
 
-/// The first window from `from` on that has no poor base, or else the fewest.
+/// Returns the start of the first window from `from` on that has no poor base, or else of the one with the fewest.
 fn best_window(model: &Model, qualities: &[u8], from: usize) -> Option<usize> {
-    let (length, poor) = (model.contexts.shape.length, |quality: &u8| usize::from(model.errors.is_poor(*quality)));
+    let (length, poor) = (model.contexts.hasher.length, |quality: &u8| usize::from(model.errors.is_poor(*quality)));
     let mut count: usize = qualities.get(from..from + length)?.iter().map(poor).sum();
     let mut best = (count, from);
     for (start, (gone, new)) in (from + 1..).zip(qualities[from..].iter().zip(&qualities[from + length..])) {
@@ -63,26 +64,28 @@ fn best_window(model: &Model, qualities: &[u8], from: usize) -> Option<usize> {
     Some(best.1)
 }
 
-/// The best-supported stretch in which each context leads to the next, and back, without a rival; and the
-/// support of its first context.
-fn thorough(model: &Model, strand: &Strand) -> Option<(Range<usize>, Support)> {
-    let (sides, length) = (model.contexts.look_up(&strand.bases), model.contexts.shape.length);
-    let confirmed = |side: Side, position: usize| {
+/// Looks up every context of the read. Returns the best-supported stretch in which each context leads to the next, and
+/// back, without a rival, along with the support of its first context.
+fn thorough(model: &Model, strand: &Strand) -> Option<(Range<usize>, BaseSupport)> {
+    let (sides, length) = (model.contexts.look_up(&strand.bases), model.contexts.hasher.length);
+    let confirmed = |side: ContextSide, position: usize| {
         let others = side.best().without(strand.weight(position));
         let is_plain =
             side.best_base() == strand.bases[position] && !model.branching.is_contested(others, side.second());
-        if is_plain { others } else { Support(0) }
+        if is_plain { others } else { BaseSupport(0) }
     };
     let is_shared = |start: usize| {
         let beside = sides[start].into_iter().zip([start.wrapping_sub(1), start + length]);
-        beside.into_iter().any(|(side, position)| strand.without_own(side.column(), position) != Column::default())
+        beside
+            .into_iter()
+            .any(|(side, position)| strand.without_own(side.column(), position) != SupportColumn::default())
     };
     let (mut best, mut start) = (None, 0);
     while start < sides.len() {
         let (mut end, mut score) = (start + 1, 0);
         while end < sides.len() {
             let support = confirmed(sides[end - 1][1], end - 1 + length).min(confirmed(sides[end][0], end - 1));
-            if support == Support(0) {
+            if support == BaseSupport(0) {
                 break;
             }
             // A repeat must not outweigh a longer unique stretch.

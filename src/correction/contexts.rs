@@ -1,66 +1,70 @@
-//! The index of the shortest contexts: for each, the support of the bases on both sides.
+//! The main index, which holds the support of the bases on both sides of each shortest context. Building it is the
+//! first step of learning the model, and the decoder looks up every read in it.
 
-use super::branching::Branches;
+use super::branch_counts::{BranchCounts, PartitionSupports};
 use super::count::{Counter, Neighbour, Recorder};
 use super::memory::Memory;
-use super::side::Side;
-use super::sums::Tally;
-use super::table::Table;
+use super::side::ContextSide;
+use super::sums::ContextCounts;
+use super::table::ContextTable;
 use super::weight::WEIGHTS;
 use crate::error::Result;
 use crate::kmer::{Kmer, KmerHasher, Survey};
 use crate::seq::encode_into;
 use crate::stream::Page;
 
+/// The index of the shortest contexts. A context and its reverse complement share one entry.
 pub struct Contexts {
-    pub shape: KmerHasher,
+    pub hasher: KmerHasher,
+    /// Contexts that occurred fewer times were left out.
     pub min_count: u32,
-    pub table: Table,
-    /// The contexts in the table, on both strands.
+    pub table: ContextTable,
+    /// The number of contexts in the table, counting both strands.
     pub table_entries: f64,
 }
 
 impl Contexts {
-    /// Also returns how often contexts have a second base.
-    pub fn count(survey: &Survey, length: usize, min_count: u32, memory: &Memory) -> Result<(Self, Branches)> {
-        let shape = KmerHasher::new(length);
+    /// Counts the contexts of this length in all the reads. Also returns how often they have a rival.
+    pub fn count(survey: &Survey, length: usize, min_count: u32, memory: &Memory) -> Result<(Self, BranchCounts)> {
+        let hasher = KmerHasher::new(length);
         let counter = Counter::new(2 * length as u32, survey.totals.bases, memory.buffers());
-        survey.reads.map_pages(|page| counter.record(|recorder| record(&page, shape, recorder)), Ok)?;
-        let describe = |tally: &Tally, seen: &mut super::branching::Seen| {
-            tally.weights.into_iter().for_each(|sums| seen.add(sums));
-            Side::pack(tally.weights.map(Side::of))
+        survey.reads.map_pages(|page| counter.record(|recorder| record(&page, hasher, recorder)), Ok)?;
+        let describe = |counts: &ContextCounts, seen: &mut PartitionSupports| {
+            counts.weights.into_iter().for_each(|sums| seen.add(sums));
+            ContextSide::pack(counts.weights.map(ContextSide::of))
         };
-        let mut branches = Branches::default();
+        let mut branches = BranchCounts::default();
         let table = counter.into_table(min_count, memory.for_contexts(), describe, |seen| branches.add(&seen))?;
-        Ok((Self { shape, min_count, table_entries: 2.0 * table.entries().max(1) as f64, table }, branches))
+        Ok((Self { hasher, min_count, table_entries: 2.0 * table.entries().max(1) as f64, table }, branches))
     }
 
     #[inline]
-    pub fn prefetch(&self, word: Kmer) {
-        self.table.prefetch(self.shape.key(word));
+    pub fn prefetch(&self, kmer: Kmer) {
+        self.table.prefetch(self.hasher.key(kmer));
     }
 
-    /// Before a context, and after it.
+    /// Returns the sides before and after a context. Both are empty if the index lacks it.
     #[inline]
-    pub fn sides(&self, word: Kmer) -> [Side; 2] {
-        Side::unpack(self.table.get(self.shape.key(word)), word.is_flipped())
+    pub fn sides(&self, kmer: Kmer) -> [ContextSide; 2] {
+        ContextSide::unpack(self.table.get(self.hasher.key(kmer)), kmer.is_flipped())
     }
 
     #[inline]
-    pub fn after(&self, word: Kmer) -> Side {
-        self.sides(word)[1]
+    pub fn after(&self, kmer: Kmer) -> ContextSide {
+        self.sides(kmer)[1]
     }
 
-    /// The sides before and after each context of a read.
-    pub fn look_up(&self, bases: &[u8]) -> Vec<[Side; 2]> {
-        let mut sides = vec![Default::default(); (bases.len() + 1).saturating_sub(self.shape.length)];
-        self.shape.each(bases, |_, word| self.prefetch(word));
-        self.shape.each(bases, |offset, word| sides[offset] = self.sides(word));
+    /// Returns the sides before and after each context of a read, by its offset.
+    pub fn look_up(&self, bases: &[u8]) -> Vec<[ContextSide; 2]> {
+        let mut sides = vec![Default::default(); (bases.len() + 1).saturating_sub(self.hasher.length)];
+        self.hasher.each(bases, |_, kmer| self.prefetch(kmer));
+        self.hasher.each(bases, |offset, kmer| sides[offset] = self.sides(kmer));
         sides
     }
 }
 
-fn record(page: &Page, shape: KmerHasher, recorder: &mut Recorder) {
+/// Records each context of a page's reads with its two neighbouring bases, as seen on the canonical strand.
+fn record(page: &Page, hasher: KmerHasher, recorder: &mut Recorder) {
     let (mut bases, mut neighbours) = (Vec::new(), Vec::new());
     for read in page.reads() {
         encode_into(read.letters, &mut bases);
@@ -69,10 +73,11 @@ fn record(page: &Page, shape: KmerHasher, recorder: &mut Recorder) {
         let weighed = bases.iter().zip(read.qualities);
         neighbours.extend(weighed.map(|(&base, &quality)| Neighbour::new(base, WEIGHTS[usize::from(quality)])));
         neighbours.push(Neighbour::default());
-        shape.each(&bases, |offset, word| {
-            let (before, after) = (neighbours[offset], neighbours[offset + shape.length + 1]);
+        hasher.each(&bases, |offset, kmer| {
+            let (before, after) = (neighbours[offset], neighbours[offset + hasher.length + 1]);
             let flipped = [after.complement(), before.complement()];
-            recorder.add(shape.key(word), std::hint::select_unpredictable(word.is_flipped(), flipped, [before, after]));
+            recorder
+                .add(hasher.key(kmer), std::hint::select_unpredictable(kmer.is_flipped(), flipped, [before, after]));
         });
     }
 }
@@ -112,7 +117,7 @@ mod tests {
         for limit in [None, Some(0)] {
             let (contexts, _) = Contexts::count(&survey, length, 1, &Memory { limit }).unwrap();
             for (context, &sums) in &expected {
-                let (found, wanted) = (contexts.look_up(context)[0][1], Side::of(sums));
+                let (found, wanted) = (contexts.look_up(context)[0][1], ContextSide::of(sums));
                 assert_eq!((found.best(), found.second()), (wanted.best(), wanted.second()));
                 assert_eq!(sums[usize::from(found.best_base())], sums.into_iter().max().unwrap());
             }

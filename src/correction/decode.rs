@@ -1,35 +1,38 @@
-//! One read: find where the other reads confirm it, extend from there to both ends, and judge each difference.
+//! Decodes reads against the model. For each read it finds an anchor, extends that to both ends, and judges each
+//! difference between the read and the best path. It serves both to correct the reads and, on a sample, to learn their
+//! error rates.
 
 use std::cell::RefCell;
 use std::ops::Range;
 
-use super::beam::{Beam, Ending};
-use super::error_model::Observed;
+use super::beam::{Beam, BeamResult};
+use super::differences::{Difference, Repair};
+use super::error_model::ObservedErrors;
 use super::forks::MAX_CONTEXT_LENGTH;
 use super::interleave::interleave;
-use super::origins::{ByOrigin, Finding, Surprises, likelihoods};
-use super::path::Path;
+use super::origins::{ByOrigin, Finding, RelativeEvidence, likelihoods};
+use super::path::BeamPath;
 use super::strand::Strand;
-use super::differences::{Difference, Repair};
 use super::{Model, anchor};
 use crate::stats::Phred;
 use crate::stream::{Page, StoredRead};
 
+/// The result of decoding one read.
 #[derive(Default)]
 pub struct Decoded {
-    /// In order along the read.
+    /// The differences from the best path, in order along the read.
     pub findings: Vec<Finding>,
-    /// How many bases other reads cover.
+    /// The number of the read's bases that other reads cover.
     pub covered: usize,
-    /// The cycles around the anchor that they cover without a break.
+    /// The cycles around the anchor that other reads cover without a break.
     unbroken: Range<usize>,
-    /// At how many ends of that stretch they go on another way.
+    /// The number of ends of that stretch, 0 to 2, at which the other reads continue with a different sequence.
     departures: u8,
-    surprises: Surprises,
+    relative_evidence: RelativeEvidence,
 }
 
 impl Decoded {
-    /// Makes the sure repairs to the read's bases, which may have been cut short. Returns their number.
+    /// Applies the confident repairs to the read's bases, which may have been trimmed at the end. Returns their number.
     pub fn repair(&self, bases: &mut Vec<u8>, min_confidence: Phred) -> usize {
         let (length, mut count) = (bases.len(), 0);
         for finding in self.findings.iter().rev() {
@@ -44,7 +47,8 @@ impl Decoded {
 }
 
 impl Model {
-    /// Hands over each read with its place in the page, in a fixed order that is not the page's.
+    /// Decodes a page, and passes each read to `take` with its index in the page. The order is fixed, but is not the
+    /// page's.
     pub fn decode(&self, page: &Page, take: impl FnMut(usize, &StoredRead, &Decoded)) {
         let (reads, take) = (RefCell::new(page.reads().enumerate()), RefCell::new(take));
         let next = || reads.borrow_mut().next();
@@ -57,15 +61,16 @@ impl Model {
         });
     }
 
+    /// Returns the read's likelihood under each origin.
     fn likelihoods(&self, read: &StoredRead, differences: &[Difference], decoded: &Decoded) -> ByOrigin {
         let expected =
             self.errors.expected(read.qualities) * decoded.covered as f32 / read.qualities.len().max(1) as f32;
-        likelihoods(differences, decoded.surprises, decoded.covered, expected)
+        likelihoods(differences, decoded.relative_evidence, decoded.covered, expected)
     }
 
-    /// What these reads show of how reads err.
-    pub(super) fn observe(&self, page: &Page) -> Observed {
-        let mut observed = Observed::default();
+    /// Decodes a page of the sample, and counts the errors that its reads show.
+    pub(super) fn observe(&self, page: &Page) -> ObservedErrors {
+        let mut observed = ObservedErrors::default();
         self.decode(page, |_, read, decoded| {
             let Decoded { findings, unbroken: covered, departures, .. } = decoded;
             observed.departures += f64::from(*departures);
@@ -73,13 +78,13 @@ impl Model {
             observed.origins.extend((!covered.is_empty()).then(|| self.likelihoods(read, &differences, decoded)));
             observed.add_bases(read, covered.clone());
             for finding in findings.iter().filter(|finding| covered.contains(&finding.difference.position)) {
-                let (Difference { position, repair, run_class, .. }, chance) =
+                let (Difference { position, repair, run_class, .. }, probability) =
                     (finding.difference, finding.right.into());
                 match repair {
                     Repair::Replace(_) if finding.difference.fills_unknown => {}
-                    Repair::Replace(truth) => observed.add_substitution(read, position, truth, chance),
-                    Repair::Remove => observed.extra[usize::from(run_class)] += chance,
-                    Repair::Add(_) => observed.missing[usize::from(run_class)] += chance,
+                    Repair::Replace(truth) => observed.add_substitution(read, position, truth, probability),
+                    Repair::Remove => observed.extra[usize::from(run_class)] += probability,
+                    Repair::Add(_) => observed.missing[usize::from(run_class)] += probability,
                 }
             }
         });
@@ -87,7 +92,7 @@ impl Model {
     }
 }
 
-/// Its memory serves one read after another.
+/// The working state for one read. Its buffers are reused for the next.
 #[derive(Default)]
 struct Decoder {
     strand: Strand,
@@ -119,13 +124,16 @@ impl Decoder {
                 self.strand.reverse();
                 self.mirror_differences();
             }
-            let start = Path { surprises: self.decoded.surprises, ..self.path_after(model, settled.clone()) };
-            let Ending { last, left, lost, surprises, gain: own } =
+            let start = BeamPath {
+                relative_evidence: self.decoded.relative_evidence,
+                ..self.path_after(model, settled.clone())
+            };
+            let BeamResult { last, left, lost, relative_evidence, gain: own } =
                 self.beam.extend(model, &self.strand, start, settled.end).await;
             let earlier = self.differences.len();
-            self.differences.extend(self.beam.trails().differences(last));
+            self.differences.extend(self.beam.traceback().differences(last));
             self.differences[earlier..].reverse();
-            (gain, self.decoded.surprises) = (gain * own, surprises);
+            (gain, self.decoded.relative_evidence) = (gain * own, relative_evidence);
             self.decoded.covered -= lost;
             self.decoded.departures += u8::from(left.is_some_and(|left| left.has_turned_off));
             let end = left.map_or(length, |left| left.position as usize);
@@ -143,13 +151,15 @@ impl Decoder {
         self.decoded.unbroken = covered;
     }
 
+    /// Moves the differences found so far to the other strand.
     fn mirror_differences(&mut self) {
         self.differences.reverse();
         self.differences.iter_mut().for_each(|difference| difference.mirror(self.strand.bases.len()));
     }
 
-    /// The path through a stretch that is settled, with the differences so far.
-    fn path_after(&mut self, model: &Model, stretch: Range<usize>) -> Path {
+    /// Returns the path that has passed through a settled stretch of the read, with the differences found so far
+    /// applied.
+    fn path_after(&mut self, model: &Model, stretch: Range<usize>) -> BeamPath {
         let start = stretch.start.max(stretch.end.saturating_sub(MAX_CONTEXT_LENGTH));
         let (bases, mut taken) = (&self.strand.bases, start);
         self.settled.clear();
@@ -159,6 +169,6 @@ impl Decoder {
             taken = taken.max(difference.position + difference.repair.old_bases());
         }
         self.settled.extend(&bases[taken..stretch.end]);
-        Path::after(&self.settled, stretch.end - taken, model.contexts.shape)
+        BeamPath::after(&self.settled, stretch.end - taken, model.contexts.hasher)
     }
 }

@@ -1,4 +1,7 @@
-//! How the reads err. Stated qualities are only the starting point: rates are measured on a corrected sample.
+//! The model of sequencing errors, which gives the decoder the probability of each substitution and indel.
+//!
+//! Stated qualities are only the starting point. `decode` counts the errors in a sample of the reads, and the rates are
+//! refitted to those counts.
 
 use serde::Serialize;
 
@@ -10,34 +13,36 @@ use crate::stream::{Mate, Page, StoredRead};
 
 const QUALITIES: usize = NO_QUALITY as usize + 1;
 
-/// The first cycles, where primers and damage show, have a bin each. Later ones are pooled by four, and all past the
-/// last bin. Second mates have bins of their own, and so have good bases, whose errors are mostly the library's.
+/// Error rates are binned by cycle. The first cycles, where primers and damage show, have a bin each. Later ones are
+/// pooled by four, and the last bin takes all the rest. Second mates have bins of their own, and so have good bases,
+/// whose errors are mostly the library's.
 const SINGLE_CYCLES: usize = 8;
 const CYCLES_PER_BIN: usize = 4;
 const CYCLE_BINS: usize = 100;
 const GOOD_QUALITY: u8 = 25;
 const BINS: usize = 4 * CYCLE_BINS;
 
-/// A base that errs more often than this says nothing.
+/// The cap on an error probability. A base that is wrong more often than this carries no information.
 const MAX_ERROR: f32 = 0.7;
 
-/// A base is poor if it errs more often than this, and clearly more often than most.
+/// A base is poor if it is wrong more often than this, and clearly more often than the average base.
 const POOR_ERROR: f32 = 0.05;
 
 /// A prior weighs as much as this many observed events.
 const PRIOR_EVENTS: f64 = 3.0;
 
-/// However high a stated quality, it weighs no more than this many bases.
+/// However high a stated quality is, its prior weighs no more than this many observed bases.
 const MAX_PRIOR_BASES: f64 = 30_000.0;
 
-/// Before it is measured, no quality is thought to err less than this share of the mean.
-const FIRST_FLOOR_SHARE: f32 = 0.3;
+/// Before it is measured, no quality's error rate is taken to be below this fraction of the mean rate.
+const FIRST_FLOOR_FRACTION: f32 = 0.3;
 
-/// Per base, before any are measured. Illumina's indels are rarer, but a start that is too low would never see any.
+/// The indels per base before any are measured. Illumina's are rarer, but a start that is too low would never see any.
 const FIRST_INDEL_RATE: f32 = 1e-4;
+/// The value of [`ErrorModel::departure`] before it is measured.
 const FIRST_DEPARTURE_RATE: f32 = 1e-4;
 
-/// Indels are counted by the length of the homopolymer that they change, up to this.
+/// Indels are counted in this many classes, by the length of the homopolymer that they change.
 pub const RUN_CLASSES: usize = 5;
 
 #[inline]
@@ -47,43 +52,46 @@ fn bin(mate: Mate, cycle: usize, quality: u8) -> usize {
         + pooled.min(CYCLE_BINS - 1)
 }
 
+/// Returns the error probability that a quality claims.
 fn stated_error(quality: usize) -> f64 {
     let quality = if quality == usize::from(NO_QUALITY) { ASSUMED_QUALITY } else { Phred(quality as u8) };
     quality.error().min(MAX_ERROR.into())
 }
 
-/// The share of bases that have each weight, and their error rate.
+/// For each weight, the fraction of the bases that have it, and their error rate.
 pub struct ByWeight {
-    pub shares: [f64; MAX_WEIGHT + 1],
+    pub fractions: [f64; MAX_WEIGHT + 1],
     pub errors: [f64; MAX_WEIGHT + 1],
 }
 
 impl ByWeight {
     pub fn mean_weight(&self) -> f64 {
-        self.shares.iter().enumerate().map(|(weight, share)| weight as f64 * share).sum::<f64>().max(1.0)
+        self.fractions.iter().enumerate().map(|(weight, fraction)| weight as f64 * fraction).sum::<f64>().max(1.0)
     }
 }
 
-/// Expected counts from a corrected sample.
+/// The bases and errors counted in a decoded sample. Each error counts with the probability that it is one.
 #[derive(Clone)]
-pub struct Observed {
-    /// By cycle bin and quality.
+pub struct ObservedErrors {
+    /// The number of bases compared, by cycle bin and quality.
     bases: Vec<[u32; QUALITIES]>,
     wrong_by_quality: [f64; QUALITIES],
     wrong_by_bin: Vec<f64>,
-    /// By true base and base read.
+    /// The substitutions, by the true base and then the base that was read.
     substitutions: [[f64; 4]; 4],
     by_base: [u64; 4],
-    /// By the length of the run that a base ends: such places, and the extra and missing bases after them.
+    /// The number of bases compared, by the length of the homopolymer that each ends.
     runs: [u64; RUN_CLASSES],
+    /// The bases that reads have too many, and those that they lack, by homopolymer class.
     pub extra: [f64; RUN_CLASSES],
     pub missing: [f64; RUN_CLASSES],
+    /// The number of times that a read left the sequence which the other reads show.
     pub departures: f64,
-    /// Each read's likelihoods.
+    /// Each read's likelihood under each origin.
     pub origins: Vec<ByOrigin>,
 }
 
-impl Default for Observed {
+impl Default for ObservedErrors {
     fn default() -> Self {
         Self {
             bases: vec![[0; QUALITIES]; BINS],
@@ -100,8 +108,8 @@ impl Default for Observed {
     }
 }
 
-impl Observed {
-    /// These cycles of a read were compared with other reads.
+impl ObservedErrors {
+    /// Counts these cycles of a read as compared with other reads.
     pub fn add_bases(&mut self, read: &StoredRead, cycles: std::ops::Range<usize>) {
         let (mut last, mut run) = (UNKNOWN, 0);
         for cycle in cycles {
@@ -143,37 +151,44 @@ impl Observed {
     }
 }
 
+/// One row of the report's table of stated against measured qualities.
 #[derive(Serialize)]
 pub struct Calibration {
-    /// `None` for bases without a quality.
+    /// This is `None` for bases without a quality.
     pub stated_quality: Option<u8>,
     pub sampled_bases: u64,
     pub measured_quality: u8,
 }
 
-/// A substitution's chance is a product of factors for its quality, its cycle and its two bases.
+/// The error rates of the reads. A substitution's probability is a product of factors for its quality, its cycle and
+/// its two bases.
 pub struct ErrorModel {
     by_quality: [f32; QUALITIES],
     by_bin: [f32; BINS],
     substitutions: [[f32; 4]; 4],
-    /// That a read has a base too many, or too few. Class 0 is for a base unlike the one before it.
+    /// The probabilities that a read has a base too many, or too few, by homopolymer class. Class 0 is for a base
+    /// unlike the one before it.
     pub extra: [f32; RUN_CLASSES],
     pub missing: [f32; RUN_CLASSES],
-    /// That a read leaves what the others show: into an adapter, another molecule, or sequence that only it covers.
+    /// The probability per base that a read leaves what the others show: into an adapter, another molecule, or sequence
+    /// that only it covers.
     pub departure: f32,
+    /// The number of bases of each quality in the sample.
     sampled: [f64; QUALITIES],
+    /// The lowest quality that is not poor.
     good_from: u8,
-    /// `None` until it has been measured.
+    /// The indels per base, or `None` until they have been measured.
     pub indel_rate: Option<f64>,
 }
 
-/// The factor on an expected count that the observed one suggests.
+/// Returns the ratio of an observed count to the expected one, shrunk towards 1 by the prior.
 fn factor(observed: f64, expected: f64) -> f64 {
     (observed + PRIOR_EVENTS) / (expected + PRIOR_EVENTS)
 }
 
 impl ErrorModel {
-    /// The qualities of a sample, scaled to an `error_rate` unless they are informative and state more.
+    /// Returns the starting model: the sample's stated qualities, scaled to give `error_rate` on average. Informative
+    /// qualities that already state more errors than that are not scaled down.
     pub fn stated(sample: &[Page], error_rate: f64, is_informative: bool) -> Self {
         let mut sampled = [0.0; QUALITIES];
         let bases = sample.iter().flat_map(Page::reads).flat_map(|read| read.letters.iter().zip(read.qualities));
@@ -192,13 +207,14 @@ impl ErrorModel {
         let scale = (error_rate.max(Phred::CEILING.error()) / model.substitution_rate()) as f32;
         let scale = if is_informative { scale.max(1.0) } else { scale };
         // A rate that starts too high comes down, but one that starts too low may never see its errors.
-        let floor = FIRST_FLOOR_SHARE * error_rate as f32;
+        let floor = FIRST_FLOOR_FRACTION * error_rate as f32;
         model.by_quality.iter_mut().for_each(|error| *error = (*error * scale).max(floor).min(MAX_ERROR));
         model.find_poor_qualities();
         model
     }
 
-    pub fn refit(&mut self, observed: &Observed) {
+    /// Replaces the rates with those observed in the decoded sample, shrunk towards their priors.
+    pub fn refit(&mut self, observed: &ObservedErrors) {
         let total: f64 = observed.by_base.iter().sum::<u64>() as f64;
         if total == 0.0 {
             return;
@@ -233,13 +249,13 @@ impl ErrorModel {
         self.find_poor_qualities();
     }
 
-    /// The chance that a base is wrong.
+    /// Returns the probability that a base is wrong.
     #[inline]
     pub fn error(&self, mate: Mate, cycle: usize, quality: u8) -> f32 {
         (self.by_quality[usize::from(quality)] * self.by_bin[bin(mate, cycle, quality)]).min(MAX_ERROR)
     }
 
-    /// The errors that bases of these qualities should hold.
+    /// Returns the expected number of errors among bases of these qualities.
     pub fn expected(&self, qualities: &[u8]) -> f32 {
         // Every fourth base is enough, and this is done for most reads.
         4.0 * qualities.iter().step_by(4).map(|&quality| self.by_quality[usize::from(quality)]).sum::<f32>()
@@ -257,7 +273,7 @@ impl ErrorModel {
         self.good_from = (0..QUALITIES - 1).rfind(is_poor).map_or(0, |quality| quality as u8 + 1);
     }
 
-    /// The factor on that chance for one kind of substitution.
+    /// Returns the factor that turns [`Self::error`] into the probability of one kind of substitution.
     #[inline]
     pub fn substitution(&self, truth: u8, seen: u8) -> f32 {
         self.substitutions[usize::from(truth)][usize::from(seen)]
@@ -276,7 +292,7 @@ impl ErrorModel {
         }
         let total = bases.iter().sum::<f64>().max(1.0);
         let error = |weight: usize| if bases[weight] > 0.0 { wrong[weight] / bases[weight] } else { MAX_ERROR.into() };
-        ByWeight { shares: bases.map(|count| count / total), errors: std::array::from_fn(error) }
+        ByWeight { fractions: bases.map(|count| count / total), errors: std::array::from_fn(error) }
     }
 
     pub fn calibration(&self) -> Vec<Calibration> {

@@ -1,25 +1,27 @@
-//! Longer contexts, kept only where the shortest one forks: at the ends of repeats and at true variants. They tell
-//! which way this read's own copy or haplotype goes.
+//! The index of longer contexts, kept only where the shortest context forks: at the ends of repeats and at true
+//! variants. It tells which branch a read's own repeat copy or haplotype takes. It is built last, and `predict`
+//! consults it.
 
 use super::Model;
 use super::count::{Counter, Neighbour, Recorder};
 use super::memory::Memory;
-use super::side::Column;
-use super::sums::Tally;
-use super::table::Table;
-use super::weight::{Support, WEIGHTS};
+use super::side::SupportColumn;
+use super::sums::ContextCounts;
+use super::table::ContextTable;
+use super::weight::{BaseSupport, WEIGHTS};
 use crate::error::Result;
 use crate::kmer::Survey;
 use crate::seq::{UNKNOWN, complement, encode_into};
 use crate::stream::Page;
 
-/// The latest bases of a path, two bits each with the last lowest.
+/// The latest bases of a path, at two bits each, with the last base in the lowest bits.
 pub type History = u128;
 
 pub const MAX_CONTEXT_LENGTH: usize = History::BITS as usize / 2;
 
 const KEY_BITS: u32 = 48;
 
+/// Hashes the last `length` bases of a history.
 fn key(history: History, length: usize) -> u64 {
     let context = history << (2 * (MAX_CONTEXT_LENGTH - length));
     let mix = |a: u64, b: u64| {
@@ -29,14 +31,17 @@ fn key(history: History, length: usize) -> u64 {
     mix(mix((context >> 64) as u64, 0xbf58_476d_1ce4_e5b9) ^ context as u64 ^ length as u64, 0x94d0_49bb_1331_11eb)
 }
 
+/// The support of all four bases after each context that ends at a fork.
 pub struct Forks {
-    /// Rising, from that of the main index, which holds only two bases of a side.
+    /// The context lengths, in rising order. The first is that of the main index, which is counted again here because
+    /// the main index holds only the two best bases of a side.
     pub lengths: Vec<usize>,
-    pub table: Table,
+    pub table: ContextTable,
 }
 
 impl Forks {
-    /// `occurrences` is about how many bases of the reads follow a fork.
+    /// Counts the contexts of these `lengths` at every fork. `occurrences` is about how many bases of the reads follow
+    /// a fork.
     pub fn count(
         survey: &Survey,
         model: &Model,
@@ -47,8 +52,9 @@ impl Forks {
         let (contexts, counter) =
             (&model.contexts, Counter::new(KEY_BITS, occurrences * lengths.len() as u64, memory.buffers()));
         survey.reads.map_pages(|page| counter.record(|recorder| record(&page, model, &lengths, recorder)), Ok)?;
-        let describe =
-            |tally: &Tally, _: &mut ()| u32::from_le_bytes(tally.weights[1].map(|it| Support::of(it).0)).into();
+        let describe = |counts: &ContextCounts, _: &mut ()| {
+            u32::from_le_bytes(counts.weights[1].map(|it| BaseSupport::of(it).0)).into()
+        };
         let table = counter.into_table(contexts.min_count, memory.for_forks(&contexts.table), describe, drop)?;
         Ok(Self { lengths, table })
     }
@@ -57,31 +63,33 @@ impl Forks {
         self.lengths.iter().for_each(|&length| self.table.prefetch(key(history, length)));
     }
 
-    pub fn column(&self, history: History, length: usize) -> Column {
-        (self.table.get(key(history, length)) as u32).to_le_bytes().map(Support)
+    /// Returns the support of each base after the last `length` bases of a history.
+    pub fn column(&self, history: History, length: usize) -> SupportColumn {
+        (self.table.get(key(history, length)) as u32).to_le_bytes().map(BaseSupport)
     }
 }
 
-/// Poor bases have no vote at a fork. A site that the sequencer misreads again and again gets many such votes, and a
-/// true variant does not need them.
+/// Returns a base's weight at a fork, where poor bases have none. A site that the sequencer misreads again and again
+/// gets many poor votes, and a true variant does not need them.
 pub fn weight(model: &Model, quality: u8) -> u8 {
     if model.errors.is_poor(quality) { 0 } else { WEIGHTS[usize::from(quality)] }
 }
 
+/// Records the contexts that lead to each fork in a page's reads, on both strands.
 fn record(page: &Page, model: &Model, lengths: &[usize], recorder: &mut Recorder) {
     let (mut bases, mut candidates, contexts) = (Vec::new(), Vec::new(), &model.contexts);
     for read in page.reads() {
         encode_into(read.letters, &mut bases);
-        contexts.shape.each(&bases, |start, word| {
-            if model.fork_filter.may_hold(contexts.shape.key(word)) {
-                contexts.prefetch(word);
-                candidates.push((start, word));
+        contexts.hasher.each(&bases, |start, kmer| {
+            if model.fork_filter.may_hold(contexts.hasher.key(kmer)) {
+                contexts.prefetch(kmer);
+                candidates.push((start, kmer));
             }
         });
         let weighed = |cycle: usize| Neighbour::new(bases[cycle], weight(model, read.qualities[cycle]));
-        for (start, word) in candidates.drain(..) {
-            let forks = contexts.sides(word).map(|side| model.branching.is_fork(side.best(), side.second()));
-            let end = start + contexts.shape.length;
+        for (start, kmer) in candidates.drain(..) {
+            let forks = contexts.sides(kmer).map(|side| model.branching.is_fork(side.best(), side.second()));
+            let end = start + contexts.hasher.length;
             if forks[0] && start > 0 {
                 add(
                     bases[start..].iter().map(|&base| complement(base)),
@@ -97,7 +105,7 @@ fn record(page: &Page, model: &Model, lengths: &[usize], recorder: &mut Recorder
     }
 }
 
-/// `context` runs away from the base.
+/// Records `base` under its context of each length. `context` yields the nearest base first.
 fn add(context: impl Iterator<Item = u8>, base: Neighbour, lengths: &[usize], recorder: &mut Recorder) {
     let (mut reversed, mut known) = (0, 0);
     for base in context.take(MAX_CONTEXT_LENGTH).take_while(|&base| base != UNKNOWN) {

@@ -1,12 +1,13 @@
-//! A read, seen in either direction.
+//! The read that is being decoded. The beam search only runs forwards, so `decode` reverses the read to reach its
+//! start.
 
-use super::side::{Column, without};
+use super::side::{SupportColumn, without};
 use super::weight::WEIGHTS;
 use crate::kmer::{Kmer, KmerHasher};
 use crate::seq::{UNKNOWN, complement, encode_into};
 use crate::stream::{Mate, StoredRead};
 
-/// Its memory serves one read after another.
+/// A read's bases and qualities on either strand. Its buffers are reused for the next read.
 pub struct Strand {
     pub bases: Vec<u8>,
     pub qualities: Vec<u8>,
@@ -28,6 +29,7 @@ impl Strand {
         (self.mate, self.is_reversed) = (read.mate, false);
     }
 
+    /// Turns the read into its reverse complement.
     pub fn reverse(&mut self) {
         self.bases.reverse();
         self.bases.iter_mut().for_each(|base| *base = complement(*base));
@@ -35,12 +37,12 @@ impl Strand {
         self.is_reversed ^= true;
     }
 
-    /// The cycle at which a position was read.
+    /// Returns the cycle at which a position was read.
     pub fn cycle(&self, position: usize) -> usize {
         if self.is_reversed { self.bases.len() - 1 - position } else { position }
     }
 
-    /// A base as the sequencer saw it.
+    /// Returns a base of this strand as the sequencer saw it.
     pub fn as_sequenced(&self, base: u8) -> u8 {
         if self.is_reversed { complement(base) } else { base }
     }
@@ -49,14 +51,14 @@ impl Strand {
         WEIGHTS[usize::from(self.qualities[position])]
     }
 
-    /// The context from `start` on, if the read has all of it.
-    pub fn word(&self, start: usize, shape: KmerHasher) -> Option<Kmer> {
-        let bases = self.bases.get(start..start + shape.length).filter(|bases| !bases.contains(&UNKNOWN))?;
-        Some(bases.iter().fold(Kmer::default(), |word, &base| shape.push(word, base)))
+    /// Returns the context that begins at `start`, unless it runs off the read or has an unknown base.
+    pub fn kmer(&self, start: usize, hasher: KmerHasher) -> Option<Kmer> {
+        let bases = self.bases.get(start..start + hasher.length).filter(|bases| !bases.contains(&UNKNOWN))?;
+        Some(bases.iter().fold(Kmer::default(), |kmer, &base| hasher.push(kmer, base)))
     }
 
     /// Takes the read's own base at `position`, if it has one, out of a column that counts it.
-    pub fn without_own(&self, column: Column, position: usize) -> Column {
+    pub fn without_own(&self, column: SupportColumn, position: usize) -> SupportColumn {
         self.bases.get(position).map_or(column, |&base| without(column, base, self.weight(position)))
     }
 }

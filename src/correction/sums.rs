@@ -1,4 +1,4 @@
-//! Sums the records of one partition by key.
+//! Sums the records of one partition by key, in an open-addressing hash table. `count` uses one for each partition.
 
 use crate::simd::prefetch;
 
@@ -6,21 +6,23 @@ use crate::simd::prefetch;
 pub const NEIGHBOUR_BITS: u32 = 5;
 pub const PAYLOAD_BITS: u32 = 2 * NEIGHBOUR_BITS;
 
+/// Marks a slot that holds no key.
 const EMPTY: u32 = u32::MAX;
+/// Marks a slot whose key has been seen once.
 const ONCE: u32 = u32::MAX - 1;
 
-/// Slots are fetched this many records ahead.
+/// Slots are prefetched this many records ahead.
 const LOOKAHEAD: usize = 12;
 
-/// What was seen of one context.
+/// The number of occurrences of one context, and the weights of the bases beside it.
 #[derive(Clone, Copy, Default)]
-pub struct Tally {
+pub struct ContextCounts {
     pub count: u32,
-    /// Before the context and after it, by base.
+    /// The sums of weights before the context and after it, by base.
     pub weights: [[u32; 4]; 2],
 }
 
-impl Tally {
+impl ContextCounts {
     #[inline]
     fn add(&mut self, record: u64) {
         self.count = self.count.saturating_add(1);
@@ -31,29 +33,32 @@ impl Tally {
     }
 }
 
-/// A key's latest record, and [`EMPTY`], [`ONCE`] or the place of its tally.
+/// A key's latest record, and [`EMPTY`], [`ONCE`] or the index of its counts.
 #[derive(Clone, Copy)]
 #[repr(C, packed(4))]
 struct Slot(u64, u32);
 
-/// Most contexts are errors seen once, so a slot holds the record itself, and only a second earns a tally.
-pub struct Sums {
+/// The hash table. Most contexts are errors seen once, so a slot holds the record itself, and a key gets its
+/// [`ContextCounts`] only with its second record.
+pub struct PartitionSums {
     slots: Vec<Slot>,
-    tallies: Vec<Tally>,
+    counts: Vec<ContextCounts>,
+    /// The number of distinct keys so far.
     pub keys: usize,
-    /// Records with the places of their tallies. Added apart from the search, they wait for memory together.
+    /// The records of keys seen before, with the indexes of their counts. They are added after the search, so that
+    /// their waits for memory overlap.
     repeats: Vec<(u32, u64)>,
 }
 
-impl Sums {
+impl PartitionSums {
     pub fn expecting(keys: usize) -> Self {
         let slots = vec![Slot(0, EMPTY); (2 * keys).max(1024).next_power_of_two()];
-        Self { slots, tallies: Vec::new(), keys: 0, repeats: Vec::new() }
+        Self { slots, counts: Vec::new(), keys: 0, repeats: Vec::new() }
     }
 
-    /// With room for the next growth.
+    /// Returns the memory that the table takes, with room for its next growth.
     pub fn bytes(&self) -> usize {
-        3 * (size_of_val(&self.slots[..]) + size_of_val(&self.tallies[..]))
+        3 * (size_of_val(&self.slots[..]) + size_of_val(&self.counts[..]))
     }
 
     #[inline]
@@ -61,6 +66,7 @@ impl Sums {
         (record >> PAYLOAD_BITS) as usize & (self.slots.len() - 1)
     }
 
+    /// Returns the slot that holds the record's key, or the empty one where it belongs.
     #[inline]
     fn find(&self, record: u64) -> usize {
         let mut index = self.home(record);
@@ -87,9 +93,9 @@ impl Sums {
             let index = self.find(record);
             let Slot(first, mut place) = self.slots[index];
             if place == ONCE {
-                place = self.tallies.len() as u32;
-                self.tallies.push(Tally::default());
-                self.tallies[place as usize].add(first);
+                place = self.counts.len() as u32;
+                self.counts.push(ContextCounts::default());
+                self.counts[place as usize].add(first);
             }
             // Whether a key is new cannot be predicted, so nothing branches on it.
             let is_new = place == EMPTY;
@@ -97,22 +103,22 @@ impl Sums {
             self.repeats[repeated] = (place, record);
             (repeated, self.keys) = (repeated + usize::from(!is_new), self.keys + usize::from(is_new));
         }
-        self.repeats[..repeated].iter().for_each(|&(place, record)| self.tallies[place as usize].add(record));
+        self.repeats[..repeated].iter().for_each(|&(place, record)| self.counts[place as usize].add(record));
     }
 
-    /// Visits the keys that were seen `min_count` times.
-    pub fn each(mut self, min_count: u32, mut take: impl FnMut(u64, &Tally)) {
+    /// Visits the keys that were seen at least `min_count` times.
+    pub fn each(mut self, min_count: u32, mut take: impl FnMut(u64, &ContextCounts)) {
         let (mut kept, unwanted) = (0, if min_count > 1 { ONCE } else { EMPTY });
         for index in 0..self.slots.len() {
             self.slots[kept] = self.slots[index];
             kept += usize::from(self.slots[kept].1 < unwanted);
         }
         for &Slot(record, place) in &self.slots[..kept] {
-            let mut single = Tally::default();
+            let mut single = ContextCounts::default();
             single.add(record);
-            let tally = self.tallies.get(place as usize).unwrap_or(&single);
-            if tally.count >= min_count {
-                take(record >> PAYLOAD_BITS, tally);
+            let counts = self.counts.get(place as usize).unwrap_or(&single);
+            if counts.count >= min_count {
+                take(record >> PAYLOAD_BITS, counts);
             }
         }
     }

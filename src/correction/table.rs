@@ -1,8 +1,9 @@
-//! A read-only map from keys to five bytes, at 13 bytes an entry and one cache line a lookup.
+//! The hash table behind both indexes of contexts: a read-only map from keys to five bytes, at 13 bytes an entry and
+//! one cache line a lookup. `count` builds it, one shard for each partition.
 //!
-//! A key's highest bits choose a shard and a bucket, and its lowest 24 are stored. That is exact for contexts of the
-//! derived length; with longer keys, one in three million is taken for another. Shards that do not fit in memory are
-//! read from scratch space, with the same answers.
+//! A key's highest bits choose a shard and a bucket, and its lowest 24 are stored as a fingerprint. That is exact for
+//! contexts of the derived length; with longer keys, one in three million is taken for another. Shards that do not fit
+//! in memory are read from scratch space, with the same answers.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -12,26 +13,29 @@ use crate::error::{Error, Result};
 use crate::simd::prefetch;
 use crate::stream::Scratch;
 
-/// In the lowest five bytes. 0 stands for an absent key.
+/// A stored value, in the lowest five bytes. 0 stands for an absent key.
 pub type Value = u64;
 
+/// The number of entries that a bucket holds.
 const SLOTS: usize = 8;
 
-/// A value, and the high byte of its fingerprint.
+/// The bytes of a slot: its value, and the high byte of its fingerprint.
 const VALUE_BYTES: usize = 6;
 const VALUE_BITS: u32 = 40;
 
-/// At this many entries a bucket, one lookup in thirty needs a second.
+/// The mean number of entries in a bucket. At this load, one lookup in thirty needs a second bucket.
 const MEAN_LOAD: usize = 5;
 
-/// The values, then the low two bytes of their fingerprints, which are compared all at once. Slots fill in order.
+/// One cache line of entries. It holds the values, then the low two bytes of their fingerprints, which are compared all
+/// at once. Slots fill in order.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-struct Bucket([u8; 64]);
+struct TableBucket([u8; 64]);
 
-impl Bucket {
+impl TableBucket {
     const EMPTY: Self = Self([0; 64]);
 
+    /// Returns the high byte of a slot's fingerprint, and its value.
     #[inline]
     fn entry(&self, slot: usize) -> (u8, Value) {
         let bytes = self.0[slot % SLOTS * VALUE_BYTES..].first_chunk();
@@ -39,7 +43,8 @@ impl Bucket {
         ((entry >> VALUE_BITS) as u8, entry & ((1 << VALUE_BITS) - 1))
     }
 
-    /// `None` if the bucket is full, and the key may have overflowed into the next.
+    /// Returns the value with this fingerprint, or 0 if it is absent. Returns `None` if the bucket is full, since the
+    /// key may then have overflowed into the next.
     #[inline]
     fn find(&self, fingerprint: u32) -> Option<Value> {
         const ONES: u128 = u128::MAX / 0xffff;
@@ -58,23 +63,25 @@ impl Bucket {
     }
 }
 
-pub struct Shard {
-    /// The buckets that keys point to. Those after them take the overflow.
+/// The part of a table whose keys share their highest bits.
+pub struct TableShard {
+    /// The number of buckets that keys hash to. The buckets after them take the overflow.
     homes: usize,
-    /// Empty if they are in scratch space, from `offset` on.
-    buckets: Vec<Bucket>,
+    /// This is empty if the buckets are in scratch space, from `offset` on.
+    buckets: Vec<TableBucket>,
     offset: usize,
     spilled_bytes: usize,
     entries: usize,
 }
 
+/// How a key's bits are divided among its shard, its bucket and its fingerprint.
 #[derive(Clone, Copy)]
-pub struct Geometry {
+pub struct TableGeometry {
     key_bits: u32,
     shard_bits: u32,
 }
 
-impl Geometry {
+impl TableGeometry {
     #[inline]
     fn home(self, key: u64, homes: usize) -> usize {
         let kept = key >> (64 - self.key_bits) << (64 - self.key_bits);
@@ -86,14 +93,15 @@ impl Geometry {
         (key >> (64 - self.key_bits)) as u32 & 0xff_ffff
     }
 
-    /// The bits of a key that [`Table::each`] can tell.
+    /// Returns the bits of a key that [`ContextTable::each`] can recover: its shard, and the low two bytes of its
+    /// fingerprint.
     #[inline]
     pub fn tag(self, key: u64) -> usize {
         ((key >> (64 - self.shard_bits)) as usize) << u16::BITS | usize::from(self.fingerprint(key) as u16)
     }
 
-    /// The shard of these entries, which is the same in whatever order they come.
-    pub fn shard(self, mut entries: Vec<(u64, Value)>) -> Shard {
+    /// Builds the shard of these entries, which is the same in whatever order they come.
+    pub fn shard(self, mut entries: Vec<(u64, Value)>) -> TableShard {
         entries.retain(|entry| entry.1 != 0);
         entries.sort_unstable_by_key(|entry| entry.0);
         let homes = entries.len() / MEAN_LOAD + 1;
@@ -101,7 +109,7 @@ impl Geometry {
         let mut free = 0;
         for &(key, value) in &entries {
             free = (self.home(key, homes) * SLOTS).max(free);
-            buckets.resize(free / SLOTS + 1, Bucket::EMPTY);
+            buckets.resize(free / SLOTS + 1, TableBucket::EMPTY);
             let (bytes, slot) = (&mut buckets[free / SLOTS].0, free % SLOTS);
             let entry = u64::from(self.fingerprint(key) >> u16::BITS) << VALUE_BITS | value;
             bytes[slot * VALUE_BYTES..][..VALUE_BYTES].copy_from_slice(&entry.to_le_bytes()[..VALUE_BYTES]);
@@ -109,32 +117,33 @@ impl Geometry {
             free += 1;
         }
         // The last bucket is never full, so every search ends.
-        buckets.resize(homes.max(free / SLOTS + 1), Bucket::EMPTY);
-        Shard { homes, buckets, offset: 0, spilled_bytes: 0, entries: entries.len() }
+        buckets.resize(homes.max(free / SLOTS + 1), TableBucket::EMPTY);
+        TableShard { homes, buckets, offset: 0, spilled_bytes: 0, entries: entries.len() }
     }
 }
 
-pub struct Table {
-    geometry: Geometry,
-    shards: Vec<Shard>,
+pub struct ContextTable {
+    geometry: TableGeometry,
+    shards: Vec<TableShard>,
     memory_bytes: usize,
     resident_bytes: usize,
     spilled: Scratch,
-    /// A failed read of scratch space waits here, which keeps lookups simple.
+    /// A failed read of scratch space is kept here for [`Self::check`], so that lookups need not return errors.
     fault: Mutex<Option<Error>>,
 }
 
-impl Table {
+impl ContextTable {
     pub fn new(key_bits: u32, shard_bits: u32, memory_bytes: usize) -> Self {
-        let (geometry, spilled) = (Geometry { key_bits, shard_bits }, Scratch::holding(0));
+        let (geometry, spilled) = (TableGeometry { key_bits, shard_bits }, Scratch::holding(0));
         Self { geometry, shards: Vec::new(), memory_bytes, resident_bytes: 0, spilled, fault: Mutex::default() }
     }
 
-    pub fn geometry(&self) -> Geometry {
+    pub fn geometry(&self) -> TableGeometry {
         self.geometry
     }
 
-    pub fn push(&mut self, mut shard: Shard) -> Result<()> {
+    /// Adds the next shard, which goes to scratch space if memory is full.
+    pub fn push(&mut self, mut shard: TableShard) -> Result<()> {
         let bytes = size_of_val(&shard.buckets[..]);
         if self.resident_bytes + bytes <= self.memory_bytes {
             self.resident_bytes += bytes;
@@ -159,11 +168,12 @@ impl Table {
         self.spilled.len()
     }
 
-    /// Visits each value, those of empty slots too, after its key's [`Geometry::tag`], on all threads.
+    /// Visits each value with its key's [`TableGeometry::tag`], on all threads. Empty slots are visited too.
     pub fn each(&self, visit: impl Fn(usize, Value) + Sync) -> Result<()> {
         self.shards.par_iter().enumerate().try_for_each(|(number, shard)| {
             let spilled = self.spilled.read(shard.offset, shard.spilled_bytes)?;
-            for bucket in shard.buckets.iter().copied().chain(spilled.as_chunks().0.iter().map(|&bytes| Bucket(bytes)))
+            for bucket in
+                shard.buckets.iter().copied().chain(spilled.as_chunks().0.iter().map(|&bytes| TableBucket(bytes)))
             {
                 let fingerprints =
                     bucket.0[SLOTS * VALUE_BYTES..].as_chunks().0.iter().map(|&it| u16::from_le_bytes(it));
@@ -176,7 +186,7 @@ impl Table {
     }
 
     #[inline]
-    fn locate(&self, key: u64) -> (&Shard, usize) {
+    fn locate(&self, key: u64) -> (&TableShard, usize) {
         let shard = &self.shards[(key >> (64 - self.geometry.shard_bits)) as usize];
         (shard, self.geometry.home(key, shard.homes))
     }
@@ -202,17 +212,18 @@ impl Table {
         }
     }
 
+    /// Reads one bucket from scratch space.
     #[cold]
-    fn load(&self, shard: &Shard, place: usize) -> Bucket {
-        let mut bucket = Bucket::EMPTY;
-        if let Err(error) = self.spilled.read_into(shard.offset + place * size_of::<Bucket>(), &mut bucket.0) {
+    fn load(&self, shard: &TableShard, place: usize) -> TableBucket {
+        let mut bucket = TableBucket::EMPTY;
+        if let Err(error) = self.spilled.read_into(shard.offset + place * size_of::<TableBucket>(), &mut bucket.0) {
             *self.fault.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);
-            return Bucket::EMPTY;
+            return TableBucket::EMPTY;
         }
         bucket
     }
 
-    /// Fails if a lookup so far could not be answered.
+    /// Fails if any lookup so far could not be answered.
     pub fn check(&self) -> Result<()> {
         self.fault.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(Ok(()), Err)
     }
@@ -234,7 +245,7 @@ mod tests {
         let entries: BTreeMap<u64, Value> =
             (0..5000).map(|_| (key(rng.random_range(0..1 << 18)), rng.random_range(1..1 << VALUE_BITS))).collect();
         for memory_bytes in [usize::MAX, 40_000] {
-            let mut table = Table::new(26, 2, memory_bytes);
+            let mut table = ContextTable::new(26, 2, memory_bytes);
             for shard in 0..4 {
                 let own = entries.iter().filter(|(key, _)| *key >> 62 == shard).map(|(&key, &value)| (key, value));
                 table.push(table.geometry().shard(own.collect())).unwrap();

@@ -1,5 +1,7 @@
-//! Quality-weighted support. A base's weight is its log odds of being right against one given other base, in whole
-//! units, so that sums are exact and the same in any order.
+//! The units in which both indexes count: the weight of one base, and the support that many give.
+//!
+//! A base's weight is its log odds of being right against one given other base. Weights are whole numbers, so that sums
+//! are exact and the same in any order.
 
 use crate::stats::{ASSUMED_QUALITY, NO_QUALITY};
 
@@ -9,12 +11,12 @@ pub const MAX_WEIGHT: usize = 7;
 /// The quality at which each weight from 2 on begins. A unit is 1.5 nats.
 const WEIGHT_FROM: [u8; MAX_WEIGHT - 1] = [7, 12, 19, 25, 32, 38];
 
-/// The log odds that a base with this error rate is right, and not one given other base.
+/// Returns the log odds that a base with this error rate is right, and not one given other base.
 pub fn log_odds(error: f64) -> f64 {
     (3.0 * (1.0 - error) / error).ln()
 }
 
-/// By quality.
+/// The weight of a base of each quality.
 pub static WEIGHTS: [u8; 256] = {
     let (mut weights, mut quality) = ([1; 256], 1);
     while quality < 256 {
@@ -27,13 +29,17 @@ pub static WEIGHTS: [u8; 256] = {
     weights
 };
 
-/// A sum of weights in one byte: exact below 128, where one read's share matters, and within a ninth above.
+/// A sum of weights, coded in one byte. It is exact below 128, where a single read's weight matters, and within a ninth
+/// above.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Support(pub u8);
+pub struct BaseSupport(pub u8);
+
+/// The number of codes that a [`BaseSupport`] can have.
+pub const CODES: usize = 256;
 
 const EXACT_BELOW: u32 = 128;
 
-impl Support {
+impl BaseSupport {
     pub fn of(sum: u32) -> Self {
         if sum < EXACT_BELOW {
             return Self(sum as u8);
@@ -42,21 +48,21 @@ impl Support {
         Self((EXACT_BELOW + 8 * octave + (sum >> (octave + 4) & 7)).min(255) as u8)
     }
 
-    /// The least sum with this code.
+    /// Returns the least sum that has this code.
     #[inline]
     pub fn sum(self) -> u32 {
         let code = u32::from(self.0);
         if code < EXACT_BELOW { code } else { (8 + (code & 7)) << ((code - EXACT_BELOW) / 8 + 4) }
     }
 
-    /// Whether a context with this support must be true, where true ones have `usual`. Errors do not come to a third of
-    /// that, nor, with one read's own, to more than two good reads.
+    /// Whether a context with this support must be true, where true ones have the support `usual`. Errors reach neither
+    /// a third of that nor, counting the read's own base, more than the weight of two good bases.
     #[inline]
     pub fn is_beyond_errors_of(self, usual: Self) -> bool {
         3 * self.sum() >= usual.sum() && usize::from(self.0) > 2 * MAX_WEIGHT
     }
 
-    /// What the other reads give.
+    /// Returns the support without one read's weight. A sum too large to be exact stays as it is.
     #[inline]
     pub fn without(self, own_weight: u8) -> Self {
         if u32::from(self.0) < EXACT_BELOW { Self(self.0.saturating_sub(own_weight)) } else { self }
@@ -70,10 +76,10 @@ mod tests {
     #[test]
     fn a_code_is_the_last_that_does_not_exceed_the_sum() {
         for sum in (0..5000).chain([1 << 20, 7_000_000]) {
-            let code = Support::of(sum);
-            assert!(code.sum() <= sum && sum < Support(code.0 + 1).sum(), "{sum}");
+            let code = BaseSupport::of(sum);
+            assert!(code.sum() <= sum && sum < BaseSupport(code.0 + 1).sum(), "{sum}");
         }
-        assert_eq!(Support::of(u32::MAX), Support(255));
+        assert_eq!(BaseSupport::of(u32::MAX), BaseSupport(255));
     }
 
     #[test]

@@ -1,4 +1,5 @@
-//! The words with the lowest keys, found a block at a time in vector lanes.
+//! FracMinHash sampling: finds the k-mers whose keys are below a bound, a block at a time in vector lanes. The survey
+//! counts such a sample, and the mapper takes its seeds from one.
 
 use std::array::from_fn;
 
@@ -7,10 +8,10 @@ use crate::seq::UNKNOWN;
 use crate::seq::masks::set_bits;
 use crate::simd::vectorised;
 
-/// The bases that one number holds.
+/// The number of bases that one machine word holds.
 const BLOCK: usize = 32;
 
-/// A block's bases with the first one highest, and with it lowest.
+/// Packs a block's bases twice: with the first base in the highest bits, and with it in the lowest.
 #[inline(always)]
 fn pack(bases: &[u8]) -> [u64; 2] {
     let block: [u8; BLOCK] =
@@ -29,7 +30,7 @@ fn pack(bases: &[u8]) -> [u64; 2] {
 }
 
 impl KmerHasher {
-    /// Visits, with its offset and its key, each word without an unknown base whose key is at most `highest`.
+    /// Visits each k-mer that has no unknown base and whose key is at most `highest`, with its offset and its key.
     #[inline]
     pub fn each_sampled(self, bases: &[u8], highest: u64, mut visit: impl FnMut(usize, Kmer, u64)) {
         let (count, has_unknown) = ((bases.len() + 1).saturating_sub(self.length), bases.contains(&UNKNOWN));
@@ -39,18 +40,18 @@ impl KmerHasher {
                 let mut next = pack(bases);
                 for start in (0..count).step_by(BLOCK) {
                     let own = std::mem::replace(&mut next, pack(bases.get(start + BLOCK..).unwrap_or_default()));
-                    let word = |place: usize| Kmer {
+                    let kmer = |place: usize| Kmer {
                         forward: (own[0] << (2 * place) | next[0] >> 1 >> (63 - 2 * place)) >> (64 - 2 * self.length),
                         reverse: !(own[1] >> (2 * place) | next[1] << 1 << (63 - 2 * place)) & self.mask,
                     };
                     let (mut keys, mut chosen) = ([0; BLOCK], 0);
                     for (place, key) in keys.iter_mut().enumerate() {
-                        *key = self.key(word(place));
+                        *key = self.key(kmer(place));
                         chosen |= u64::from(*key <= highest) << place;
                     }
                     for place in set_bits(chosen & ((1 << BLOCK.min(count - start)) - 1)) {
                         if !has_unknown || !bases[start + place..][..self.length].contains(&UNKNOWN) {
-                            visit(start + place, word(place), keys[place]);
+                            visit(start + place, kmer(place), keys[place]);
                         }
                     }
                 }
@@ -70,12 +71,12 @@ mod tests {
     proptest! {
         #![proptest_config(seeded())]
         #[test]
-        fn the_sample_is_that_of_rolling_each_word(draws in vec(0..81u8, 0..150), length in 1..=32usize, share in 1..5u64) {
+        fn the_sample_is_that_of_rolling_each_kmer(draws in vec(0..81u8, 0..150), k in 1..=32usize, scale in 1..5u64) {
             let bases = Vec::from_iter(draws.iter().map(|&draw| if draw == 80 { UNKNOWN } else { draw % 4 }));
-            let (shape, highest, mut rolled, mut sampled) = (KmerHasher::new(length), u64::MAX / share, Vec::new(), Vec::new());
-            shape.each(&bases, |offset, word| rolled.push((offset, word, shape.key(word))));
+            let (hasher, highest, mut rolled, mut sampled) = (KmerHasher::new(k), u64::MAX / scale, Vec::new(), Vec::new());
+            hasher.each(&bases, |offset, kmer| rolled.push((offset, kmer, hasher.key(kmer))));
             rolled.retain(|it| it.2 <= highest);
-            shape.each_sampled(&bases, highest, |offset, word, key| sampled.push((offset, word, key)));
+            hasher.each_sampled(&bases, highest, |offset, kmer, key| sampled.push((offset, kmer, key)));
             prop_assert_eq!(sampled, rolled);
         }
     }

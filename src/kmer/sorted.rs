@@ -1,12 +1,15 @@
-//! Hashed keys in order, found by their highest bits.
+//! A sorted array of k-mer keys, with an index by their highest bits. The short-read assembler looks up its k-mers in
+//! it.
 
 use crate::simd::prefetch;
 
-/// So many keys share a cache line.
+/// The least mean number of keys in a bucket. So few keys share a cache line.
 const KEYS_PER_BUCKET: usize = 4;
 
+/// Keys in rising order. They are hashes, so buckets by their highest bits fill evenly.
 pub struct SortedKeys {
     keys: Vec<u64>,
+    /// The index of each bucket's first key, and then the number of keys.
     starts: Vec<usize>,
     shift: u32,
 }
@@ -20,7 +23,7 @@ impl std::ops::Index<usize> for SortedKeys {
 }
 
 impl SortedKeys {
-    /// `keys` rise.
+    /// Indexes `keys`, which must be in rising order.
     pub fn new(keys: Vec<u64>) -> Self {
         let bits = (keys.len() / KEYS_PER_BUCKET).max(2).ilog2();
         let (shift, mut starts) = (64 - bits, vec![0; (1 << bits) + 1]);
@@ -29,16 +32,16 @@ impl SortedKeys {
         Self { keys, starts, shift }
     }
 
-    /// The place of the first that equals `key`.
+    /// Returns the index of the first key that equals `key`.
     #[inline]
     pub fn find(&self, key: u64) -> Option<usize> {
         let bucket = (key >> self.shift) as usize;
         (self.starts[bucket]..self.starts[bucket + 1]).find(|&place| self.keys[place] == key)
     }
 
-    /// As [`Self::find`], with the waits for memory overlapping.
+    /// Does [`Self::find`] for many keys, prefetching so that the waits for memory overlap.
     pub fn find_all<'a>(&'a self, keys: &'a [u64]) -> impl Iterator<Item = Option<usize>> {
-        /// About as many loads as a core keeps in flight.
+        /// The distance of the prefetches: about as many loads as a core keeps in flight.
         const AHEAD: usize = 16;
         let start = |index: usize| keys.get(index).map(|key| &self.starts[(key >> self.shift) as usize]);
         keys.iter().enumerate().map(move |(index, &key)| {

@@ -1,21 +1,23 @@
-//! The suffix and LCP arrays of a text too large for memory, one slice at a time.
+//! Builds the suffix and LCP arrays of a text too large for memory, one slice at a time, for `basewise correct --method
+//! suffix-array`.
 //!
-//! Suffixes are ordered by their first [`DEPTH`] bases, so common prefixes are exact up to that length. They are dealt
-//! to scratch space by their first few, and each deal sorts to one slice of the whole array.
+//! Suffixes are ordered by their first [`DEPTH`] bases, so common prefixes are exact up to that length. They are
+//! partitioned in scratch space by their first few bases, and each partition sorts to one slice of the whole array.
 
 use crate::error::Result;
 use crate::seq::UNKNOWN;
 use crate::stream::{PartitionWriter, Partitions, map_in_order};
 
-/// With six bits for the length, this fills a word.
+/// The number of bases by which suffixes are sorted. With six bits for the length, they fill a machine word.
 pub const DEPTH: usize = 29;
 const LENGTH_MASK: u64 = 63;
 
-/// So many of a label's bits are kept.
+/// The number of a label's lowest bits that are kept.
 const LABEL_BITS: u32 = 48;
 
 /// Slices of about this many suffixes sort within the last-level cache.
 const SLICE_SUFFIXES: u64 = 200_000;
+/// At most this many of a suffix's first bases choose its slice.
 const MAX_SLICE_BASES: u32 = 7;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,7 +25,7 @@ pub struct Suffix {
     /// The first bases, then their number. A suffix ends at its text's end or at an unknown base, and an end sorts
     /// before any base.
     prefix: u64,
-    /// Stands for its position.
+    /// The caller's own number for the suffix, which stands for its position.
     pub label: u64,
 }
 
@@ -36,29 +38,34 @@ impl Suffix {
         (offset < self.len()).then(|| (self.prefix >> (62 - 2 * offset)) as u8 & 3)
     }
 
+    /// Returns the length of the common prefix.
     fn shared(self, other: Self) -> usize {
         ((self.prefix ^ other.prefix).leading_zeros() as usize / 2).min(self.len()).min(other.len())
     }
 }
 
+/// One slice of the suffix array.
 pub struct SuffixArray {
     pub suffixes: Vec<Suffix>,
-    /// The bases that each suffix shares with the one before it in this slice.
+    /// The number of bases that each suffix shares with the one before it in this slice.
     pub lcp: Vec<u8>,
 }
 
+/// Collects suffixes from all threads, and then sorts them slice by slice.
 pub struct SuffixSorter {
     partitions: Partitions,
     slice_bases: u32,
 }
 
-pub struct Texts<'a> {
+/// One thread's handle for adding texts to a [`SuffixSorter`].
+pub struct SuffixWriter<'a> {
     writer: &'a mut PartitionWriter,
     slice_bases: u32,
 }
 
-impl Texts<'_> {
-    /// Adds the suffixes to which `label`, given an offset and a length, gives a label.
+impl SuffixWriter<'_> {
+    /// Adds the suffixes of a text. `label` gets each one's offset and its length, up to [`DEPTH`], and returns `None`
+    /// to leave it out.
     pub fn add(&mut self, bases: &[u8], mut label: impl FnMut(usize, usize) -> Option<u64>) {
         let (mut packed, mut length) = (0u64, 0);
         for (offset, &base) in bases.iter().enumerate().rev() {
@@ -75,18 +82,19 @@ impl Texts<'_> {
 }
 
 impl SuffixSorter {
-    /// Suffixes in different slices share at most six bases.
+    /// Prepares to sort about this many suffixes. Suffixes in different slices share at most six bases.
     pub fn new(suffixes: u64, buffer_bytes: usize) -> Self {
         let slice_bases = (suffixes / SLICE_SUFFIXES).max(1).ilog(4).clamp(1, MAX_SLICE_BASES);
         let record_bytes = size_of::<u64>() + LABEL_BITS as usize / 8;
         Self { partitions: Partitions::new(1 << (2 * slice_bases), record_bytes, buffer_bytes), slice_bases }
     }
 
-    pub fn add(&self, fill: impl FnOnce(&mut Texts)) -> Result<()> {
-        self.partitions.write(|writer| fill(&mut Texts { writer, slice_bases: self.slice_bases }))
+    pub fn add(&self, fill: impl FnOnce(&mut SuffixWriter)) -> Result<()> {
+        self.partitions.write(|writer| fill(&mut SuffixWriter { writer, slice_bases: self.slice_bases }))
     }
 
-    /// Works on the slices on all threads, and takes the results in order. Equal suffixes come in no fixed order.
+    /// Sorts each slice and runs `work` on it, on all threads, and passes the results to `take` in order. Equal
+    /// suffixes come in no fixed order.
     pub fn map_slices<R: Send>(
         self,
         work: impl Fn(&SuffixArray) -> R + Sync,
@@ -122,7 +130,7 @@ mod tests {
                 text[offset..].iter().copied().take(DEPTH).take_while(|&base| base != UNKNOWN).collect()
             };
             let sorter = SuffixSorter::new(1, 0);
-            sorter.add(|texts| texts.add(&text, |offset, length| (length > 0).then_some(offset as u64))).unwrap();
+            sorter.add(|writer| writer.add(&text, |offset, length| (length > 0).then_some(offset as u64))).unwrap();
             let mut found = Vec::new();
             let rows = |slice: &SuffixArray| -> Vec<_> {
                 slice.suffixes.iter().zip(&slice.lcp).map(|(it, &lcp)| (suffix(it.label as usize), lcp)).collect()

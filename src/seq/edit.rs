@@ -1,4 +1,7 @@
-//! Changes to a sequence. VCF records, chains and the new sequence itself all come from one list of them.
+//! Edits to a sequence. VCF records, chain files and the new sequence itself all come from one list of them.
+//!
+//! This file applies edits and lifts positions across them. `compose` merges two rounds of edits into one, and
+//! `normalize` trims and left-aligns them for output.
 
 mod compose;
 mod normalize;
@@ -8,7 +11,7 @@ use std::ops::Range;
 pub use compose::compose;
 pub use normalize::{join_touching, shift_left, slide_range};
 
-/// Replaces `range` of the old sequence with `bases`. `note` carries the evidence, where there is any.
+/// Replaces `start..end` of the old sequence with `bases`. `note` carries the evidence, where there is any.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Edit<N = ()> {
     pub start: usize,
@@ -28,6 +31,7 @@ impl<N> Edit<N> {
         self.start..self.end
     }
 
+    /// Returns the change in the sequence's length.
     pub fn growth(&self) -> isize {
         self.bases.len() as isize - self.range().len() as isize
     }
@@ -40,13 +44,13 @@ impl<N> Edit<N> {
         self.bases.is_empty()
     }
 
-    /// Whether it changes or parts bases of `range`. An insertion at either border does neither.
+    /// Whether the edit changes bases of `range`, or inserts between them. An insertion at either border does neither.
     pub fn disturbs(&self, range: &Range<usize>) -> bool {
         self.start < range.end && range.start < self.end
     }
 
-    /// The bases that its VCF record covers. An insertion or deletion borrows the base before it, or at the start of
-    /// the sequence the base after.
+    /// Returns the bases that the edit's VCF record covers. An insertion or deletion borrows the base before it, or at
+    /// the start of the sequence the base after.
     pub fn footprint(&self) -> Range<usize> {
         match (self.is_insertion() || self.is_deletion(), self.start) {
             (false, _) => self.range(),
@@ -55,6 +59,7 @@ impl<N> Edit<N> {
         }
     }
 
+    /// Returns the same edit with another note.
     pub fn noted<M>(self, note: M) -> Edit<M> {
         Edit { start: self.start, end: self.end, bases: self.bases, note }
     }
@@ -64,7 +69,7 @@ impl<N> Edit<N> {
     }
 }
 
-/// The new sequence, from edits that are in order and do not overlap.
+/// Returns the new sequence. The edits must be in order and must not overlap.
 pub fn apply<N>(old: &[u8], edits: &[Edit<N>]) -> Vec<u8> {
     let (mut new, mut copied) = (Vec::with_capacity(old.len() + 8), 0);
     for edit in edits {
@@ -76,12 +81,12 @@ pub fn apply<N>(old: &[u8], edits: &[Edit<N>]) -> Vec<u8> {
     new
 }
 
-/// As [`apply`], for a sequence of letters, which keep their case where they are not edited.
+/// Does [`apply`] to a sequence of letters, which keep their case where they are not edited.
 pub fn apply_to_letters<N>(old: &[u8], edits: &[Edit<N>]) -> Vec<u8> {
     apply(old, &Vec::from_iter(edits.iter().map(|edit| Edit::new(edit.range(), &super::decode(&edit.bases)))))
 }
 
-/// The positions that any of the ranges covers, as ranges in order that do not touch.
+/// Returns the union of the ranges, as ranges in order that do not touch.
 pub fn merge_ranges(mut ranges: Vec<Range<usize>>) -> Vec<Range<usize>> {
     ranges.sort_by_key(|range| range.start);
     ranges.dedup_by(|next, kept| {
@@ -92,7 +97,7 @@ pub fn merge_ranges(mut ranges: Vec<Range<usize>>) -> Vec<Range<usize>> {
     ranges
 }
 
-/// Carries positions of the old sequence to the new one.
+/// Lifts positions over from the old sequence to the new one, and back.
 #[derive(Default)]
 pub struct Lift {
     /// The old and the new range of each edit that changes the length.
@@ -114,19 +119,19 @@ impl Lift {
         }
     }
 
-    /// Where an old base stands now. A deleted base goes to the base that follows the deletion.
+    /// Returns the new position of an old base. A deleted base goes to the base that follows the deletion.
     pub fn forward(&self, position: usize) -> usize {
         let step = self.steps[..self.steps.partition_point(|(old, _)| old.start <= position)].last();
         step.map_or(position, |(old, new)| carry(position, old, new))
     }
 
-    /// Where a new base came from. An inserted base goes to the base that follows the insertion.
+    /// Returns the old position of a new base. An inserted base goes to the base that follows the insertion.
     pub fn backward(&self, position: usize) -> usize {
         let step = self.steps[..self.steps.partition_point(|(_, new)| new.start <= position)].last();
         step.map_or(position, |(old, new)| carry(position, new, old))
     }
 
-    /// What became of a range. An insertion at either border stays outside it.
+    /// Returns the new range of an old one. An insertion at either border stays outside it.
     pub fn range(&self, old: &Range<usize>) -> Range<usize> {
         let start = self.forward(old.start);
         start..if old.is_empty() { start } else { self.forward(old.end).min(self.forward(old.end - 1) + 1) }
@@ -138,7 +143,8 @@ impl Lift {
         next.is_some_and(|(old, _)| old.start < range.end)
     }
 
-    /// The stretches of `old` that keep their length, each with its new start.
+    /// Returns the stretches of `old` between changes of length, each with its new start. They are the blocks of a
+    /// chain file.
     pub fn blocks(&self, old: Range<usize>) -> Vec<(Range<usize>, usize)> {
         let (mut blocks, mut from) = (Vec::new(), (old.start, old.start));
         for (before, after) in &self.steps {
@@ -151,7 +157,7 @@ impl Lift {
     }
 }
 
-/// Moves a position that lies in or after `from`, when that becomes `to`.
+/// Returns the new place of a position that lies in or after the range `from`, when that range becomes `to`.
 fn carry(position: usize, from: &Range<usize>, to: &Range<usize>) -> usize {
     if position >= from.end { to.end + position - from.end } else { to.end.min(to.start + position - from.start) }
 }
@@ -163,7 +169,7 @@ pub mod tests {
 
     use super::*;
 
-    /// Two letters make repeats common, and repeats are where edits go wrong.
+    /// Draws a sequence and edits to it. Two letters make repeats common, and repeats are where edits go wrong.
     pub fn sequence_with_edits() -> impl Strategy<Value = (Vec<u8>, Vec<Edit>)> {
         (vec(0..2u8, 1..60), vec((0..9usize, 0..3usize, vec(0..2u8, 0..3)), 0..8)).prop_map(|(old, steps)| {
             let (mut edits, mut at) = (Vec::new(), 0);
@@ -179,19 +185,19 @@ pub mod tests {
     }
 
     proptest! {
-            #![proptest_config(crate::seq::testing::seeded())]
-            #[test]
-            fn untouched_bases_are_found_where_they_lift((old, edits) in sequence_with_edits()) {
-                let numbered: Vec<u8> = (0..old.len() as u8).map(|index| index + 10).collect();
-                let (new, lift) = (apply(&numbered, &edits), Lift::new(&edits));
-                for position in (0..old.len()).filter(|position| !edits.iter().any(|edit| edit.range().contains(position))) {
-                    prop_assert_eq!(new[lift.forward(position)], numbered[position]);
-                    prop_assert_eq!(lift.backward(lift.forward(position)), position);
-    let blocks = lift.blocks(0..old.len());
-                    let (range, start) = blocks.iter().find(|(range, _)| range.contains(&position)).unwrap();
-                    prop_assert_eq!(start + position - range.start, lift.forward(position));
-                }
-                prop_assert_eq!(lift.forward(old.len()), new.len());
+        #![proptest_config(crate::seq::testing::seeded())]
+        #[test]
+        fn untouched_bases_are_found_where_they_lift((old, edits) in sequence_with_edits()) {
+            let numbered: Vec<u8> = (0..old.len() as u8).map(|index| index + 10).collect();
+            let (new, lift) = (apply(&numbered, &edits), Lift::new(&edits));
+            for position in (0..old.len()).filter(|position| !edits.iter().any(|edit| edit.range().contains(position))) {
+                prop_assert_eq!(new[lift.forward(position)], numbered[position]);
+                prop_assert_eq!(lift.backward(lift.forward(position)), position);
+                let blocks = lift.blocks(0..old.len());
+                let (range, start) = blocks.iter().find(|(range, _)| range.contains(&position)).unwrap();
+                prop_assert_eq!(start + position - range.start, lift.forward(position));
             }
+            prop_assert_eq!(lift.forward(old.len()), new.len());
         }
+    }
 }

@@ -1,7 +1,8 @@
-//! The lengths of many sequences, in memory that does not follow their number.
+//! Summarises the lengths of many reads or contigs, in memory that does not grow with their number.
 
 use std::collections::BTreeMap;
 
+/// A histogram: the number of sequences of each length.
 #[derive(Clone, Debug, Default)]
 pub struct Lengths(BTreeMap<usize, usize>);
 
@@ -18,9 +19,9 @@ impl Lengths {
         self.0.iter().map(|(length, count)| length * count).sum()
     }
 
-    /// How many words of one length they hold.
-    pub fn words(&self, word_length: usize) -> usize {
-        self.0.iter().map(|(length, count)| (length + 1).saturating_sub(word_length) * count).sum()
+    /// Returns the number of k-mers that the sequences hold.
+    pub fn words(&self, k: usize) -> usize {
+        self.0.iter().map(|(length, count)| (length + 1).saturating_sub(k) * count).sum()
     }
 
     pub fn spanning(&self) -> Spanning {
@@ -32,12 +33,12 @@ impl Lengths {
         Spanning(self.0.iter().rev().map(sum).collect())
     }
 
-    /// Half of all bases are in sequences of this length or more.
+    /// Returns the N50: half of all bases are in sequences of this length or more.
     pub fn n50(&self) -> usize {
         self.nx(50)
     }
 
-    /// The same for any percentage of the bases.
+    /// Returns the length such that this percentage of the bases is in sequences at least as long.
     pub fn nx(&self, percent: usize) -> usize {
         let mut left = (self.total() * percent).div_ceil(100);
         let reached = self.0.iter().rev().find(|&(length, count)| {
@@ -48,9 +49,10 @@ impl Lengths {
     }
 }
 
-/// The lengths of reads, summed from the longest down, for many questions.
+/// Cumulative read lengths, from the longest down, which tell quickly how many reads span a stretch of any length.
 pub struct Spanning(Vec<AtLeast>);
 
+/// The number of reads of at least this length, and their bases.
 struct AtLeast {
     length: usize,
     reads: usize,
@@ -58,7 +60,7 @@ struct AtLeast {
 }
 
 impl Spanning {
-    /// The share of a depth that holds all of a stretch of this length.
+    /// Returns the fraction of the reads over a base that are expected to span a whole stretch of this length.
     pub fn share(&self, length: usize) -> f64 {
         let long_enough = self.0[..self.0.partition_point(|it| it.length >= length)].last();
         let places = long_enough.map_or(0, |it| it.bases + it.reads - length * it.reads);
@@ -87,7 +89,7 @@ mod tests {
     }
 
     #[test]
-    fn a_read_spans_a_stretch_from_as_many_places_as_it_has_words_of_that_length() {
+    fn a_read_spans_a_stretch_from_as_many_places_as_it_has_kmers_of_that_length() {
         let spanning = Lengths::from_iter([2, 2, 5, 7]).spanning();
         assert_eq!([1, 2, 3, 7, 8].map(|length| 16.0 * spanning.share(length)), [16.0, 12.0, 8.0, 1.0, 0.0]);
     }

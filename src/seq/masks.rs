@@ -1,4 +1,5 @@
-//! Tests on rows of bytes, 16 at a time, with a bit for each answer.
+//! Compares rows of bases or qualities 16 bytes at a time, with one bit of a mask for each answer. These are the inner
+//! loops of code that scans aligned reads for mismatches or poor bases.
 
 use std::array::from_fn;
 
@@ -8,10 +9,11 @@ use super::UNKNOWN;
 
 const LANES: usize = 16;
 
-/// The places that one mask answers for.
+/// The number of positions that one mask covers.
 const MASK_BITS: usize = u64::BITS as usize;
 
-/// Where `test` holds among the places of `rows` from `start`. The rows are of one length.
+/// Returns the mask of the positions, from `start` on, at which `test` holds for `rows`. The rows must be of one
+/// length.
 #[inline(always)]
 fn mask<const N: usize>(rows: [&[u8]; N], start: usize, test: impl Fn([u8x16; N]) -> u8x16) -> u64 {
     let (length, bits) = (rows[0].len(), |lanes| test(lanes).move_mask() as u64);
@@ -36,7 +38,7 @@ fn not(lanes: u8x16) -> u8x16 {
     lanes ^ u8x16::splat(u8::MAX)
 }
 
-/// The place of each bit that is set.
+/// Yields the index of each bit that is set, from the lowest.
 #[inline(always)]
 pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
@@ -53,25 +55,26 @@ fn each<const N: usize>(rows: [&[u8]; N], test: impl Fn([u8x16; N]) -> u8x16, mu
     }
 }
 
-/// Visits the places where two sequences do not have the same known base.
+/// Visits the positions where two sequences do not have the same known base.
 #[inline(always)]
 pub fn each_unmatched(bases: &[u8], others: &[u8], visit: impl FnMut(usize)) {
     each([bases, others], |[base, other]| not(base.cmp_eq(other)) | base.cmp_eq(u8x16::splat(UNKNOWN)), visit);
 }
 
+/// Visits the positions whose value is less than `bound`.
 #[inline(always)]
 pub fn each_below(values: &[u8], bound: u8, visit: impl FnMut(usize)) {
     each([values], |[value]| not(value.max(u8x16::splat(bound)).cmp_eq(value)), visit);
 }
 
-/// The places where both bases are known, and differ.
+/// Counts the positions where both bases are known, and differ.
 #[inline]
 pub fn count_mismatches(bases: &[u8], others: &[u8]) -> u32 {
     let test = |[base, other]: [u8x16; 2]| not(base.cmp_eq(other) | base.max(other).cmp_eq(u8x16::splat(UNKNOWN)));
     (0..bases.len()).step_by(MASK_BITS).map(|start| mask([bases, others], start, test).count_ones()).sum()
 }
 
-/// For each base, the unknown one too, where it is among the first [`MASK_BITS`].
+/// Returns, for each base and for the unknown one, the mask of its positions among the first [`MASK_BITS`].
 #[inline]
 pub fn places_by_base(bases: &[u8]) -> [u64; 5] {
     from_fn(|base| mask([bases], 0, |[own]| own.cmp_eq(u8x16::splat(base as u8))))

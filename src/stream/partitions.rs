@@ -1,7 +1,8 @@
-//! Small records dealt into partitions in scratch space, by all threads at once.
+//! Distributes small records among partitions in scratch space, from all threads at once. Counting k-mers and sorting
+//! suffixes begin this way, and then work on one partition at a time.
 //!
-//! A partition gives its records back in no fixed order. Its chunks form a chain on disk, so memory does not grow
-//! with the records.
+//! A partition gives its records back in no fixed order. Its chunks form a chain on disk, so memory does not grow with
+//! the records.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -9,20 +10,24 @@ use super::{BATCH_BYTES, Scratch, take_array};
 use crate::error::Result;
 use crate::simd::prefetch;
 
-/// A chunk ends with the place of the one before it. These bytes also let a reader load a whole word at any record.
+/// A chunk ends with a link of this size, which holds the offset and length of the chunk before it. The link also lets
+/// a reader load 16 bytes at any record.
 const LINK_BYTES: usize = 16;
 
-/// Smaller chunks spend their time in system calls, and larger ones gain nothing.
+/// The limits on a chunk's size. Smaller chunks spend their time in system calls, and larger ones gain nothing.
 const CHUNK_BYTES: std::ops::RangeInclusive<usize> = 256..=16 << 10;
 
+/// Partitions that are being written. [`Self::seal`] makes them readable.
 pub struct Partitions {
     count: usize,
     record_bytes: usize,
     chunk_bytes: usize,
-    /// One for each thread that has written at the same time as others. They share no file, and so no lock.
+    /// The idle writers, one for each thread that has written at the same time as others. They share no file, and so no
+    /// lock.
     writers: Mutex<Vec<PartitionWriter>>,
 }
 
+/// One thread's buffers, one for each partition, and the scratch space that they are flushed to.
 pub struct PartitionWriter {
     record_bytes: usize,
     chunk_bytes: usize,
@@ -31,11 +36,12 @@ pub struct PartitionWriter {
     /// The offset and length of each partition's last chunk.
     last: Vec<(usize, usize)>,
     scratch: Scratch,
+    /// The first failure to write, which is kept here so that [`Self::push`] need not return one.
     outcome: Result<()>,
 }
 
 impl PartitionWriter {
-    /// Keeps the first `record_bytes` of `record`.
+    /// Adds the first `record_bytes` of `record` to a partition.
     #[inline]
     pub fn push<const N: usize>(&mut self, partition: usize, record: [u8; N]) {
         const { assert!(N <= LINK_BYTES) };
@@ -48,7 +54,7 @@ impl PartitionWriter {
         }
     }
 
-    /// Not a power of two, or the buffers would compete for the same cache lines.
+    /// Returns the distance between buffers. It is not a power of two, or they would compete for the same cache lines.
     fn stride(&self) -> usize {
         self.chunk_bytes + 64
     }
@@ -66,10 +72,10 @@ impl PartitionWriter {
 }
 
 impl Partitions {
-    /// The threads' buffers together take at most about `memory_bytes`.
+    /// Makes `count` partitions. The threads' buffers together take at most about `memory_bytes`.
     pub fn new(count: usize, record_bytes: usize, memory_bytes: usize) -> Self {
-        let share = memory_bytes / rayon::current_num_threads() / count;
-        let chunk_bytes = share.clamp(*CHUNK_BYTES.start(), *CHUNK_BYTES.end());
+        let per_buffer = memory_bytes / rayon::current_num_threads() / count;
+        let chunk_bytes = per_buffer.clamp(*CHUNK_BYTES.start(), *CHUNK_BYTES.end());
         Self { count, record_bytes, chunk_bytes, writers: Mutex::default() }
     }
 
@@ -77,6 +83,7 @@ impl Partitions {
         self.count
     }
 
+    /// Lends a writer to `fill`. Any number of threads may call this at once.
     pub fn write(&self, fill: impl FnOnce(&mut PartitionWriter)) -> Result<()> {
         let writers = || self.writers.lock().unwrap_or_else(PoisonError::into_inner);
         let idle = writers().pop();
@@ -106,14 +113,16 @@ impl Partitions {
     }
 }
 
+/// Partitions that are complete, and that any thread can read.
 pub struct Sealed {
     record_bytes: usize,
+    /// Each writer's scratch space, with the offset and length of each partition's last chunk in it.
     chains: Vec<(Scratch, Vec<(usize, usize)>)>,
 }
 
 impl Sealed {
-    /// Hands over a partition's records, some hundreds at a time.
-    pub fn read(&self, partition: usize, mut take: impl FnMut(Records)) -> Result<()> {
+    /// Passes a partition's records to `take`, some hundreds at a time.
+    pub fn read(&self, partition: usize, mut take: impl FnMut(PartitionRecords)) -> Result<()> {
         let mut chunk = Vec::new();
         for (scratch, last) in &self.chains {
             let (mut offset, mut length) = last[partition];
@@ -121,7 +130,7 @@ impl Sealed {
                 chunk.resize(length, 0);
                 scratch.read_into(offset, &mut chunk)?;
                 let mask = u128::MAX >> (8 * (LINK_BYTES - self.record_bytes));
-                take(Records { rest: &chunk, record_bytes: self.record_bytes, mask });
+                take(PartitionRecords { rest: &chunk, record_bytes: self.record_bytes, mask });
                 let link = u128::from_le_bytes(take_array(&mut &chunk[length - LINK_BYTES..]));
                 (offset, length) = (link as usize, (link >> 64) as usize);
             }
@@ -130,14 +139,14 @@ impl Sealed {
     }
 }
 
-/// Each as a little-endian number.
-pub struct Records<'a> {
+/// Yields the records of one chunk, each as a little-endian number.
+pub struct PartitionRecords<'a> {
     rest: &'a [u8],
     record_bytes: usize,
     mask: u128,
 }
 
-impl Iterator for Records<'_> {
+impl Iterator for PartitionRecords<'_> {
     type Item = u128;
 
     #[inline]

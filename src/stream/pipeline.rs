@@ -1,4 +1,5 @@
-//! Parallel work with results in input order and bounded memory.
+//! Runs work in parallel, with the results in input order and in bounded memory. That order is what makes a command's
+//! output the same at any thread count.
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -20,7 +21,7 @@ pub fn map_in_order<J: Send, R: Send>(
     work: impl Fn(J) -> Result<R> + Sync,
     mut take: impl FnMut(R) -> Result<()>,
 ) -> Result<()> {
-    // Enough queued that the others stay busy while the caller is inside a job of its own.
+    // Enough jobs are queued that the other threads stay busy while the caller is inside a job of its own.
     let most_in_flight = 3 * rayon::current_num_threads();
     let (sender, receiver) = mpsc::channel();
     let work = &work;
@@ -53,7 +54,8 @@ pub fn map_in_order<J: Send, R: Send>(
     })
 }
 
-/// Gives each item to `take` on another thread, while the caller makes the next. For two steps that must each run in order.
+/// Gives each item to `take` on another thread, while the caller makes the next. It suits two steps that must each run
+/// in order.
 pub fn hand_over<T: Send>(
     mut items: impl Iterator<Item = Result<T>>,
     mut take: impl FnMut(T) -> Result<()> + Send,

@@ -1,4 +1,5 @@
-//! Reads kept for several passes. They stay packed in pages, so a pass allocates nothing for each read.
+//! Stores reads in scratch space, for the tools that pass over them several times or fetch them by number. The reads
+//! stay packed in pages, so a pass allocates nothing for each read.
 
 use std::ops::Range;
 
@@ -6,6 +7,7 @@ use super::{BATCH_BYTES, Scratch, Source, hand_over, map_in_order, put_bytes, ta
 use crate::error::Result;
 use crate::seq::{Lengths, Template, encode, reverse_complement};
 
+/// A read's place in its template.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mate {
     Single,
@@ -17,6 +19,7 @@ impl Mate {
     pub const ALL: [Self; 3] = [Self::Single, Self::First, Self::Second];
 }
 
+/// A read that is borrowed from a [`Page`].
 #[derive(Clone, Copy)]
 pub struct StoredRead<'a> {
     pub header: &'a [u8],
@@ -25,13 +28,14 @@ pub struct StoredRead<'a> {
     pub mate: Mate,
 }
 
-/// Some consecutive reads. Mates share a page.
+/// Some consecutive reads, packed in one buffer. Mates share a page.
 #[derive(Default)]
 pub struct Page {
     bytes: Vec<u8>,
     count: usize,
-    /// Its place in the store, and the number of reads before it.
+    /// The page's index in the store.
     pub number: usize,
+    /// The number of reads in the store before this page.
     pub first_read: usize,
 }
 
@@ -71,9 +75,10 @@ impl Page {
     }
 }
 
+/// All of a run's reads, in pages and in input order.
 pub struct ReadStore {
     scratch: Scratch,
-    /// The bytes and the reads before each page, and after the last.
+    /// The number of bytes and of reads before each page, and after the last.
     starts: Vec<(usize, usize)>,
 }
 
@@ -109,7 +114,7 @@ impl ReadStore {
         Ok(Page { bytes: self.scratch.read(start, end - start)?, count: next_read - first_read, number, first_read })
     }
 
-    /// One pass on all threads, with the results in order.
+    /// Runs `work` on every page, on all threads, and passes the results to `take` in order.
     pub fn map_pages<R: Send>(
         &self,
         work: impl Fn(Page) -> Result<R> + Sync,
@@ -118,11 +123,11 @@ impl ReadStore {
         map_in_order((0..self.pages()).map(Ok), |number| work(self.page(number)?), take)
     }
 
-    /// About this share of the reads, in short blocks from all over the input, whose start is often poorer.
-    /// They have no names, and come in small pages.
-    pub fn sample(&self, share: f64) -> Result<Vec<Page>> {
+    /// Returns about this fraction of the reads, without their names and in small pages. They are taken in short blocks
+    /// from all over the input, because its start is often poorer.
+    pub fn sample(&self, fraction: f64) -> Result<Vec<Page>> {
         const BLOCK_READS: usize = 256;
-        let period = (BLOCK_READS as f64 / share.clamp(1e-9, 1.0)) as usize;
+        let period = (BLOCK_READS as f64 / fraction.clamp(1e-9, 1.0)) as usize;
         let mut pages = vec![Page::default()];
         for (number, ends) in self.starts.windows(2).enumerate() {
             let is_chosen = |read: usize| read % period < BLOCK_READS;
@@ -139,10 +144,10 @@ impl ReadStore {
     }
 }
 
-/// Any read of a store, by its number, from any thread.
+/// Fetches any read of a store by its number, from any thread.
 pub struct ReadIndex<'a> {
     store: &'a ReadStore,
-    /// Where each read's letters begin, and how many they are. Its qualities follow them.
+    /// The offset of each read's letters in the store, and their number. Its qualities follow them.
     places: Vec<(usize, usize)>,
 }
 
@@ -177,12 +182,13 @@ impl<'a> ReadIndex<'a> {
         self.stretch(read, 0..self.length(read), false)
     }
 
-    /// A stretch of the read as it was given, or the reverse complement of that stretch.
+    /// Returns the bases of a range of the read as it was given, or the reverse complement of that range.
     pub fn stretch(&self, read: usize, range: Range<usize>, is_reverse: bool) -> Result<Vec<u8>> {
         let bases = encode(&self.store.scratch.read(self.places[read].0 + range.start, range.len())?);
         Ok(if is_reverse { reverse_complement(&bases) } else { bases })
     }
 
+    /// Returns the qualities that go with [`Self::stretch`].
     pub fn qualities(&self, read: usize, range: Range<usize>, is_reverse: bool) -> Result<Vec<u8>> {
         let (start, length) = self.places[read];
         let mut qualities = self.store.scratch.read(start + length + range.start, range.len())?;
@@ -192,7 +198,8 @@ impl<'a> ReadIndex<'a> {
         Ok(qualities)
     }
 
-    /// Works on these reads on all threads, and takes the results in order.
+    /// Runs `work` on each job, on all threads, and passes the results to `take` in order. Jobs are batched as if each
+    /// handled one read.
     pub fn map<J: Sync, R: Send>(
         &self,
         jobs: &[J],

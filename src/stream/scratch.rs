@@ -1,4 +1,5 @@
-//! Space for what may not fit in memory. Its files have no name, so no kind of exit leaves them behind.
+//! Scratch space for what may not fit in memory: [`Scratch`] holds bytes, and [`Spool`] holds typed items. The other
+//! stores of `stream` are built on them. Their temporary files have no name, so no kind of exit leaves them behind.
 
 use std::fs::File;
 use std::io::Write;
@@ -8,20 +9,22 @@ use std::os::unix::fs::FileExt;
 use super::{BATCH_BYTES, Source, hand_over};
 use crate::error::{At, Error, Result};
 
-/// Up to this size a scratch stays in memory, so that runs on bacteria need no disk.
+/// By default, scratch space stays in memory up to this size, so that runs on bacteria need no disk.
 const IN_MEMORY_BYTES: usize = 16 << 20;
 
 /// A write of this size hides the cost of its system call. Gathering more would only copy it through cold memory.
 const WRITE_BYTES: usize = 256 << 10;
 
+/// Names the scratch space in an error message.
 fn place() -> String {
     format!("scratch space in {} (set TMPDIR to move it)", std::env::temp_dir().display())
 }
 
-/// Bytes that are appended, and read back from any offset.
+/// A store of bytes that are appended, and read back from any offset.
 pub struct Scratch {
     file: Option<File>,
     on_disk: usize,
+    /// The bytes after the first `on_disk`, which are still in memory.
     tail: Vec<u8>,
     in_memory_bytes: usize,
 }
@@ -33,7 +36,7 @@ impl Default for Scratch {
 }
 
 impl Scratch {
-    /// Goes to disk once it holds more than this.
+    /// Returns an empty store that goes to disk once it holds this many bytes.
     pub fn holding(in_memory_bytes: usize) -> Self {
         Self { file: None, on_disk: 0, tail: Vec::new(), in_memory_bytes }
     }
@@ -65,7 +68,7 @@ impl Scratch {
         Ok(bytes)
     }
 
-    /// All the bytes, a batch at a time.
+    /// Yields all the bytes, a batch at a time.
     pub fn pieces(&self) -> impl Iterator<Item = Result<Vec<u8>>> {
         (0..self.len()).step_by(BATCH_BYTES).map(|start| self.read(start, BATCH_BYTES.min(self.len() - start)))
     }
@@ -82,12 +85,15 @@ impl Scratch {
 
 /// An item that can wait in scratch space. The encoding never outlives the process.
 pub trait Spill: Sized {
+    /// Appends the item's encoding to `out`.
     fn write(&self, out: &mut Vec<u8>);
     /// Takes one item from the front of `bytes`.
     fn read(bytes: &mut &[u8]) -> Self;
+    /// Returns the memory that the item holds beyond its own size.
     fn heap_bytes(&self) -> usize;
 }
 
+/// Appends `bytes` after their length, for [`take_bytes`] to read.
 pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend((bytes.len() as u32).to_le_bytes());
     out.extend_from_slice(bytes);
@@ -106,7 +112,7 @@ pub fn take_bytes<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
     taken
 }
 
-/// Items kept for later passes, in pages. They are not compressed, which would cost more than a pass over them.
+/// A store of items for later passes, in pages. They are not compressed, which would cost more than a pass over them.
 pub struct Spool<T> {
     scratch: Scratch,
     page_starts: Vec<usize>,
@@ -133,7 +139,7 @@ impl<T: Spill> Spool<T> {
         self.store(Self::encode(items))
     }
 
-    /// The items' bytes, and where each page ends in them.
+    /// Returns the items' bytes, and where each page ends in them.
     fn encode(items: &[T]) -> (Vec<u8>, Vec<usize>) {
         let mut bytes = Vec::with_capacity(size_of_val(items) + items.iter().map(T::heap_bytes).sum::<usize>());
         let mut ends = Vec::new();
@@ -164,6 +170,7 @@ impl<T: Spill> Spool<T> {
         Ok(std::iter::from_fn(|| (!rest.is_empty()).then(|| T::read(&mut rest))).collect())
     }
 
+    /// Returns the items as a source, from the first on.
     pub fn replay(&self) -> Source<'_, T> {
         Box::new((0..self.pages()).map(|number| self.page(number)))
     }

@@ -1,4 +1,5 @@
-//! A stable sort that spills to scratch space.
+//! A stable external merge sort, for items that may not fit in memory, such as unsorted alignments. Sorted runs spill
+//! to scratch space, and are merged at the end.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -9,24 +10,28 @@ use rayon::slice::ParallelSliceMut;
 use super::{BATCH_BYTES, Source, Spill, Spool, batched};
 use crate::error::Result;
 
+/// Takes items in batches, and gives them back sorted by `key`.
 pub struct Sorter<T, K> {
     key: fn(&T) -> K,
     memory_bytes: usize,
+    /// The items that are not yet in a run.
     held: Vec<T>,
     held_bytes: usize,
     spool: Spool<T>,
-    /// The last may still be on its way to the spool.
-    runs: Vec<Run<T>>,
+    /// The sorted runs so far. The last may still be on its way to the spool.
+    runs: Vec<SortedRun<T>>,
 }
 
-fn weight<T: Spill>(item: &T) -> usize {
+/// Returns the memory that an item takes.
+fn item_bytes<T: Spill>(item: &T) -> usize {
     item.heap_bytes() + size_of::<T>()
 }
 
 impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
     const DEFAULT_MEMORY_BYTES: usize = 128 << 20;
 
-    /// A full run leaves this many times as fast as new items come. Written at once, it would stall the threads that make them.
+    /// A full run is written this many times as fast as new items come. If it were written at once, it would stall the
+    /// threads that make them.
     const SPILL_PACE: usize = 3;
 
     pub fn new(key: fn(&T) -> K) -> Self {
@@ -34,13 +39,13 @@ impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
         Self { key, memory_bytes, held: Vec::new(), held_bytes: 0, spool: Spool::default(), runs: Vec::new() }
     }
 
-    /// Spills whenever it holds more than this.
+    /// Makes the sorter spill whenever it holds more than this many bytes.
     pub fn holding(self, memory_bytes: usize) -> Self {
         Self { memory_bytes, ..self }
     }
 
     pub fn push(&mut self, items: Vec<T>) -> Result<()> {
-        let bytes: usize = items.iter().map(weight).sum();
+        let bytes: usize = items.iter().map(item_bytes).sum();
         self.spill(bytes * Self::SPILL_PACE)?;
         self.held_bytes += bytes;
         self.held.extend(items);
@@ -54,11 +59,11 @@ impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
     fn end_run(&mut self) {
         self.held.par_sort_by_key(self.key);
         let (pages, unwritten) = (self.spool.pages()..self.spool.pages(), std::mem::take(&mut self.held).into_iter());
-        self.runs.push(Run { items: Vec::new().into_iter(), pages, unwritten });
+        self.runs.push(SortedRun { items: Vec::new().into_iter(), pages, unwritten });
         self.held_bytes = 0;
     }
 
-    /// Writes about so much more of the last run.
+    /// Writes about this many more bytes of the last run to the spool.
     fn spill(&mut self, mut bytes: usize) -> Result<()> {
         let Some(run) = self.runs.last_mut() else { return Ok(()) };
         while bytes > 0 && run.unwritten.len() > 0 {
@@ -66,7 +71,7 @@ impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
             while bytes > rest
                 && let Some(item) = run.unwritten.next()
             {
-                bytes = bytes.saturating_sub(weight(&item));
+                bytes = bytes.saturating_sub(item_bytes(&item));
                 batch.push(item);
             }
             self.spool.push(&batch)?;
@@ -79,6 +84,7 @@ impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
         Ok(())
     }
 
+    /// Returns all the items in order, by merging the runs.
     pub fn finish(mut self) -> Result<Source<'static, T>> {
         self.end_run();
         let Self { key, spool, mut runs, .. } = self;
@@ -96,14 +102,15 @@ impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
     }
 }
 
-/// Sorted items: those in hand, then those in the spool, then those that never went there.
-struct Run<T> {
+/// One sorted run. Its items are those loaded in `items`, then those in the spool's `pages`, then those that were never
+/// written.
+struct SortedRun<T> {
     items: std::vec::IntoIter<T>,
     pages: Range<usize>,
     unwritten: std::vec::IntoIter<T>,
 }
 
-impl<T: Spill> Run<T> {
+impl<T: Spill> SortedRun<T> {
     fn peek(&mut self, spool: &Spool<T>) -> Result<Option<&T>> {
         if self.items.len() == 0 {
             self.items = match self.pages.next() {

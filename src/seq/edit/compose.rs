@@ -1,8 +1,10 @@
-//! Two rounds of edits as one.
+//! Merges two rounds of edits into one, so that the result of several rounds of polishing is stated against the
+//! original sequence.
 
 use super::{Edit, apply};
 
-/// The edits that do `first` and then `second`. `middle` is the sequence between the two, which `second` refers to.
+/// Returns the edits that do `first` and then `second`. `middle` is the sequence between the two, which `second` refers
+/// to.
 ///
 /// Edits that meet in `middle` become one, with the note that `join_notes` makes of theirs.
 pub fn compose<N: Clone>(

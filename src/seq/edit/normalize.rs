@@ -1,10 +1,11 @@
-//! One spelling for each change: as short as it can be, and as far left.
+//! Normalises edits as VCF expects, so that each change has one form: as short as it can be, and as far left.
 
 use std::ops::Range;
 
 use super::Edit;
 use crate::seq::UNKNOWN;
 
+/// Removes the known bases at both ends of an edit that it leaves unchanged.
 fn trim<N>(edit: &mut Edit<N>, old: &[u8]) {
     let same = |(a, b): &(&u8, &u8)| a == b && **a < UNKNOWN;
     let suffix = old[edit.range()].iter().rev().zip(edit.bases.iter().rev()).take_while(same).count();
@@ -43,7 +44,8 @@ pub fn shift_left<N>(edits: &mut Vec<Edit<N>>, old: &[u8]) {
     });
 }
 
-/// Every place where an insertion or deletion could be written to the same effect: the repeat that it lies in.
+/// Returns the span of all the places where an insertion or deletion could be written to the same effect, which is the
+/// repeat that it lies in.
 pub fn slide_range(old: &[u8], range: Range<usize>, inserted: &[u8]) -> Range<usize> {
     let unit = if inserted.is_empty() { &old[range.clone()] } else { inserted };
     let same = |(a, b): &(&u8, &u8)| a == b && **a < UNKNOWN;

@@ -1,4 +1,5 @@
-//! Makes the changes to a page of reads.
+//! Applies the changes that either method has found to a page of reads. The writers of `cli::correct` call it as they
+//! encode the page.
 
 use super::Change;
 use crate::correction::Repair;
@@ -6,18 +7,18 @@ use crate::seq::letter;
 use crate::stats::NO_QUALITY;
 use crate::stream::{Page, StoredRead};
 
-/// A page as it came, and its changes in order.
+/// A page of reads as it came, and its changes in order.
 pub struct Corrected {
     pub page: Page,
     pub changes: Vec<Change>,
-    /// No changed base gets more, so that the output stays within the input's range.
+    /// The input's highest quality. No changed base gets more, so that the output stays within the input's range.
     pub highest_quality: u8,
-    /// What was measured for bases that came without a quality.
+    /// The quality given to bases that came without one, from the measured error rate.
     pub missing_quality: u8,
 }
 
 impl Corrected {
-    /// Visits each read as it came, as it is now, and its changes.
+    /// Visits each read with its original form, its corrected form, and its changes.
     pub fn each(&self, mut visit: impl FnMut(&StoredRead, &StoredRead, &[Change])) {
         let (mut letters, mut qualities, mut changes) = (Vec::new(), Vec::new(), &self.changes[..]);
         for (number, read) in self.page.reads().enumerate() {
@@ -51,33 +52,36 @@ impl Corrected {
 }
 
 impl Change {
-    /// In the case of the letter that it replaces or precedes.
+    /// Returns the letter that the change writes, if any, in the case of the letter that it replaces or precedes.
     pub fn new_letter(&self, read: &StoredRead) -> Option<u8> {
         let base = self.repair.new_base()?;
         let is_lower = read.letters.get(self.position).is_some_and(u8::is_ascii_lowercase);
         Some(if is_lower { letter(base).to_ascii_lowercase() } else { letter(base) })
     }
 
-    pub fn kind(&self, read: &StoredRead) -> Kind {
+    pub fn kind(&self, read: &StoredRead) -> ChangeKind {
         match self.repair {
-            Repair::Replace(_) if crate::seq::base(read.letters[self.position]) == crate::seq::UNKNOWN => Kind::Unknown,
-            Repair::Replace(_) => Kind::Substitution,
-            Repair::Add(_) => Kind::Insertion,
-            Repair::Remove => Kind::Deletion,
+            Repair::Replace(_) if crate::seq::base(read.letters[self.position]) == crate::seq::UNKNOWN => {
+                ChangeKind::Unknown
+            }
+            Repair::Replace(_) => ChangeKind::Substitution,
+            Repair::Add(_) => ChangeKind::Insertion,
+            Repair::Remove => ChangeKind::Deletion,
         }
     }
 }
 
 /// What a change does to the read.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub enum ChangeKind {
     Substitution,
+    /// An unknown base is filled in.
     Unknown,
     Insertion,
     Deletion,
 }
 
-impl Kind {
+impl ChangeKind {
     pub fn name(self) -> &'static str {
         ["substitution", "unknown", "insertion", "deletion"][self as usize]
     }

@@ -1,8 +1,12 @@
-//! `--method suffix-array`: Algorithm 4 of Shen's thesis.
+//! `basewise correct --method suffix-array`, which is Shen 2014 (PhD thesis), Algorithm 4.
 //!
-//! The suffixes of all reads and their reverse complements are sorted. Those that share their first `w` bases, the
-//! support, vote on the next one, unless their qualities fail the test. A base with fewer than `T` votes gives way to
-//! one with at least `T`. This repeats until little changes.
+//! The suffixes of all reads and their reverse complements are sorted. Those that share their first `w` bases, which
+//! Shen calls the *support*, vote on the next base, unless their qualities fail a test. A base with fewer than `T`
+//! votes is replaced by one with at least `T`. This repeats until little changes.
+//!
+//! 1. `parameters` derives `w` and `T` from the reads' error profile.
+//! 2. `quality_test` chooses the threshold `theta` of the test.
+//! 3. This file sorts and votes, and `fixes` keeps the corrections from one iteration to the next.
 
 mod fixes;
 mod parameters;
@@ -15,73 +19,87 @@ pub use parameters::SUPPORT_LENGTHS;
 use super::{Change, Params};
 use crate::correction::Repair;
 use crate::error::Result;
-use crate::kmer::suffix_array::{Suffix, SuffixArray, SuffixSorter, Texts};
-use crate::kmer::{Estimate, Survey};
+use crate::kmer::suffix_array::{Suffix, SuffixArray, SuffixSorter, SuffixWriter};
+use crate::kmer::{SpectrumEstimate, Survey};
 use crate::seq::{base, complement, encode_into};
 use crate::stats::{NO_QUALITY, Phred, logistic, rounded};
 use crate::stream::{BATCH_BYTES, Page, Sorter};
 use fixes::{Fix, Fixes};
-use parameters::{PairChances, Profile};
+use parameters::{AccuracyProfile, PairProbabilities};
 use quality_test::{PARTS, QualityTest, in_parts};
 
-/// The chapter stops when an iteration changes less than this share of the bases. Around an indel the two strands undo
-/// each other's changes for ever, so it is also enough that the share has fallen by less than this.
-const SETTLED_SHARE: f64 = 1e-4;
+/// Shen 2014 stops when an iteration changes less than this fraction of the bases. Around an indel the two strands undo
+/// each other's changes for ever, so it is also enough that the fraction has fallen by less than this.
+const SETTLED_FRACTION: f64 = 1e-4;
 
-/// For the error profile and the test.
+/// The number of bases sampled for the error profile and the quality test.
 const SAMPLE_BASES: f64 = 1e6;
 
-/// No short-read sequencer has more. A stray long read must not stretch the profile.
+/// The most cycles that the profile has. No short-read sequencer has more, and a stray long read must not stretch it.
 const MAX_PROFILE_CYCLES: usize = 1000;
 
-/// A wrong call is a guess among four bases at worst.
+/// The least probability that a base is right: at worst, a call is a guess among four bases.
 const MIN_RIGHT: f64 = 0.25;
 
-/// A suffix's label is the place of the base after its support, then these two flags.
+/// A suffix's label is the place of the base after its support, followed by these two flags: whether the suffix is of
+/// the reverse strand, and whether its support passes the quality test.
 const IS_REVERSED: u64 = 2;
 const PASSES: u64 = 1;
 
+/// The parameters that the method used, and how it converged, for the report.
 #[derive(Clone, Serialize)]
-pub struct Settings {
-    /// `w`, and the `w_o` of equation 4.5 around which it was sought.
+pub struct SuffixArraySettings {
+    /// The support length `w`.
     pub support_length: usize,
+    /// The `w_o` of Shen 2014, equation 4.5, around which `w` was sought.
     pub optimal_support_length: usize,
+    /// The number of votes `T` that makes a base correct.
     pub threshold: u32,
     pub theta: f64,
     pub changes_by_iteration: Vec<u64>,
-    /// Of the bases that follow a support, those whose support other reads share `T` times, at the end.
+    /// The fraction of suffixes whose support had a base with at least `T` votes, in the last iteration.
     #[serde(skip)]
-    pub covered_share: f64,
+    pub covered_fraction: f64,
 }
 
-pub struct Thesis {
-    pub settings: Settings,
+/// The method's parameters, and the corrections that it has made so far.
+pub struct SuffixArrayCorrector {
+    pub settings: SuffixArraySettings,
     pub error_rate: f64,
-    /// By quality.
+    /// The probability that a base is right, by its quality.
     right: Vec<f64>,
+    /// The threshold of the quality test, in [`PARTS`].
     theta: u32,
-    chances: PairChances,
+    probabilities: PairProbabilities,
+    /// The probability that errors turn a base's support into one from elsewhere in the genome, which votes for another
+    /// base.
     misled: f64,
     fixes: Fixes,
 }
 
-impl Thesis {
-    pub fn learn(survey: &Survey, estimate: &Estimate, params: &Params, stage: &dyn Fn(&'static str)) -> Result<Self> {
-        let mut thesis = Self::derive(survey, estimate, params)?;
+impl SuffixArrayCorrector {
+    /// Derives the parameters, and iterates until the reads hardly change.
+    pub fn learn(
+        survey: &Survey,
+        estimate: &SpectrumEstimate,
+        params: &Params,
+        stage: &dyn Fn(&'static str),
+    ) -> Result<Self> {
+        let mut corrector = Self::derive(survey, estimate, params)?;
         stage("sorting suffixes");
         let mut earlier = u64::MAX;
         loop {
-            let changed = thesis.iterate(survey, params)?;
-            thesis.settings.changes_by_iteration.push(changed);
-            if (changed.min(earlier.saturating_sub(changed)) as f64) < SETTLED_SHARE * survey.totals.bases as f64 {
-                return Ok(thesis);
+            let changed = corrector.iterate(survey, params)?;
+            corrector.settings.changes_by_iteration.push(changed);
+            if (changed.min(earlier.saturating_sub(changed)) as f64) < SETTLED_FRACTION * survey.totals.bases as f64 {
+                return Ok(corrector);
             }
             earlier = changed;
         }
     }
 
-    /// Step 1.
-    fn derive(survey: &Survey, estimate: &Estimate, params: &Params) -> Result<Self> {
+    /// Derives `w`, `T` and `theta` from a sample of the reads (Shen 2014, Algorithm 4, step 1).
+    fn derive(survey: &Survey, estimate: &SpectrumEstimate, params: &Params) -> Result<Self> {
         let is_informative = |quality: u8| survey.totals.qualities_vary() && quality != NO_QUALITY;
         let error = |quality: u8| if is_informative(quality) { Phred(quality).error() } else { estimate.error_rate };
         let right: Vec<f64> =
@@ -93,7 +111,7 @@ impl Thesis {
 
         let longest = sample.iter().map(Vec::len).max().unwrap_or(0).min(MAX_PROFILE_CYCLES);
         let at = |cycle: usize| sample.iter().filter_map(move |read| read.get(cycle));
-        let profile = Profile {
+        let profile = AccuracyProfile {
             right: (0..longest).map(|cycle| at(cycle).sum::<f64>() / at(cycle).count() as f64).collect(),
             reached: (0..longest).map(|cycle| at(cycle).count() as f64 / sample.len() as f64).collect(),
             reads: survey.totals.reads as f64,
@@ -105,14 +123,14 @@ impl Thesis {
             candidates.into_iter().filter(|w| SUPPORT_LENGTHS.contains(w)).map(|w| QualityTest::fit(&sample, w));
         let test = tests.min_by(|a, b| a.testing_error.total_cmp(&b.testing_error));
         let (w, theta) = test.map_or((optimal, 0), |test| (test.support_length, test.theta));
-        let (theta, chances) = (params.theta.map_or(theta, in_parts), profile.pair_chances(w));
-        let settings = Settings {
+        let (theta, probabilities) = (params.theta.map_or(theta, in_parts), profile.pair_probabilities(w));
+        let settings = SuffixArraySettings {
             support_length: w,
             optimal_support_length: optimal,
-            threshold: params.min_count.unwrap_or(chances.threshold()),
+            threshold: params.min_count.unwrap_or(probabilities.threshold()),
             theta: f64::from(theta) / f64::from(PARTS),
             changes_by_iteration: Vec::new(),
-            covered_share: 0.0,
+            covered_fraction: 0.0,
         };
         let fixes = Fixes::none(survey.reads.pages(), (BATCH_BYTES + 2 * survey.totals.longest) as u64);
         Ok(Self {
@@ -120,18 +138,18 @@ impl Thesis {
             error_rate: rounded(profile.error_rate()),
             right,
             theta,
-            chances,
+            probabilities,
             misled: profile.misled(w),
             fixes,
         })
     }
 
-    /// Step 2, once. Returns how many bases changed.
+    /// Sorts the suffixes and votes once (Shen 2014, Algorithm 4, step 2). Returns how many bases changed.
     fn iterate(&mut self, survey: &Survey, params: &Params) -> Result<u64> {
         let sorter = SuffixSorter::new(2 * survey.totals.bases, params.memory.buffers());
         let add = |page: Page| {
             let fixes = self.fixes.of_page(page.number)?;
-            sorter.add(|texts| self.add_reads(&page, &fixes, texts))
+            sorter.add(|writer| self.add_reads(&page, &fixes, writer))
         };
         survey.reads.map_pages(add, Ok)?;
         let (mut fixes, mut covered, mut all) = (Sorter::new(Fix::order).holding(params.memory.buffers() / 2), 0, 0);
@@ -142,12 +160,12 @@ impl Thesis {
                 fixes.push(found)
             },
         )?;
-        self.settings.covered_share = covered as f64 / all.max(1) as f64;
+        self.settings.covered_fraction = covered as f64 / all.max(1) as f64;
         self.fixes.update(fixes.finish()?)
     }
 
-    /// Adds both strands of each read as it now stands.
-    fn add_reads(&self, page: &Page, mut fixes: &[Fix], texts: &mut Texts) {
+    /// Adds the suffixes of both strands of each read, with the fixes so far applied.
+    fn add_reads(&self, page: &Page, mut fixes: &[Fix], writer: &mut SuffixWriter) {
         let (w, mut first) = (self.settings.support_length, page.number as u64 * self.fixes.stride);
         let (mut bases, mut parts, mut sums) = (Vec::new(), Vec::new(), Vec::new());
         let by_quality: Vec<u32> = self.right.iter().copied().map(in_parts).collect();
@@ -164,7 +182,7 @@ impl Thesis {
                 sums.clear();
                 sums.push(0u32);
                 parts.iter().for_each(|&part| sums.push(sums[sums.len() - 1].wrapping_add(part)));
-                texts.add(&bases, |offset, known| {
+                writer.add(&bases, |offset, known| {
                     (known >= w && offset + w < length).then(|| {
                         let cycle = if strand == 0 { offset + w } else { length - 1 - offset - w };
                         let passes = sums[offset + w].wrapping_sub(sums[offset]) >= self.theta;
@@ -179,12 +197,14 @@ impl Thesis {
         }
     }
 
-    /// The chance that the old base was right, that the new one is an error, or that the support misled.
+    /// Returns the probability that a fix is wrong: that the old base was right, that the new one is an error, or that
+    /// the support misled.
     fn error_of(&self, fix: &Fix) -> f64 {
-        let [old, new] = fix.supports.map(|support| self.chances.log_odds(support));
+        let [old, new] = fix.supports.map(|support| self.probabilities.log_odds(support));
         (logistic(old) + logistic(-new) + self.misled).min(1.0 - MIN_RIGHT)
     }
 
+    /// Returns the changes that all iterations together have made to a page, in order.
     pub fn changes(&self, page: &Page) -> Result<Vec<Change>> {
         let (all, mut changes) = (self.fixes.of_page(page.number)?, Vec::new());
         let (mut fixes, mut first) = (&all[..], page.number as u64 * self.fixes.stride);
@@ -206,11 +226,12 @@ impl Thesis {
     }
 }
 
+/// Takes the fixes that lie before `end` from the front of `fixes`.
 fn take_before<'a>(fixes: &mut &'a [Fix], end: u64) -> &'a [Fix] {
     fixes.split_off(..fixes.iter().take_while(|fix| fix.place < end).count()).unwrap_or_default()
 }
 
-/// The fixes that a slice calls for, and how many of its suffixes have a support with a correct base.
+/// Returns the fixes that a slice calls for, and the number of its suffixes whose support has a correct base.
 fn vote(slice: &SuffixArray, w: usize, threshold: u32) -> (Vec<Fix>, usize) {
     let (mut fixes, mut covered, mut start) = (Vec::new(), 0, 0);
     for shared in slice.lcp.chunk_by(|_, &next| usize::from(next) >= w) {
@@ -224,7 +245,7 @@ fn vote(slice: &SuffixArray, w: usize, threshold: u32) -> (Vec<Fix>, usize) {
             continue;
         }
         covered += group.len();
-        // Among several correct bases, the two bases that follow choose, if they leave just one.
+        // Among several correct bases, the read's next two bases decide, if they fit just one.
         let following = |suffix: &Suffix| Some(usize::from(suffix.base(w + 1)? * 4 + suffix.base(w + 2)?));
         let mut continuations = [[0; 16]; 4];
         for suffix in voters().filter(|_| correct().count() > 1) {

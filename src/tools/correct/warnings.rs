@@ -1,4 +1,5 @@
-//! Why a run could correct little or nothing.
+//! Tells the user why a run could correct little or nothing. [`admit`] runs before the correction, and [`judge`] after
+//! it.
 
 use super::{Method, Params, Summary};
 use crate::correction::SHORTEST_CONTEXTS;
@@ -6,23 +7,24 @@ use crate::kmer::Survey;
 use crate::map::ReadType;
 use crate::tools::Verdict;
 
-/// Long reads with more errors than this err mostly by indels that all reads share, which no vote removes.
+/// Long reads with a higher error rate than this have mostly indels that all reads share, which no vote removes.
 const MAX_LONG_READ_ERROR: f64 = 0.01;
 
-/// With less of the bases covered by other reads, the run did next to nothing, or much less than it could.
-const MIN_USEFUL_SHARE: f64 = 0.1;
-const MIN_GOOD_SHARE: f64 = 0.9;
+/// If other reads cover less than this fraction of the bases, the run did next to nothing, and fails.
+const MIN_USEFUL_FRACTION: f64 = 0.1;
+/// If they cover less than this fraction, the run did much less than it could, and warns.
+const MIN_GOOD_FRACTION: f64 = 0.9;
 
 /// From this depth on, the main organism has hardly a base that no other read covers.
 const AMPLE_DEPTH: f64 = 8.0;
 
-/// A measured size is never this far off for one organism.
+/// The measured size of one organism's genome is never off by this factor, so a given size that is draws a warning.
 const MAX_SIZE_RATIO: f64 = 5.0;
 
 /// Fewer doubtful bases are not worth a warning.
 const MIN_NOTABLE_DOUBTS: u64 = 100;
 
-/// Whether there is any point in trying.
+/// Returns whether there is any point in correcting these reads, and records the reason in `verdict` if not.
 pub fn admit(survey: &Survey, params: &Params, verdict: &mut Verdict) -> bool {
     let (totals, estimate) = (&survey.totals, survey.spectrum.estimate());
     let length = totals.mean_length();
@@ -59,6 +61,7 @@ pub fn admit(survey: &Survey, params: &Params, verdict: &mut Verdict) -> bool {
     verdict.is_useful()
 }
 
+/// Records in `verdict` if the finished run covered few bases, left many in doubt, or lacked memory.
 pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
     let advice = "correction needs about 5x, so give all of a sample's files to one run";
     let is_overridden = params.min_count.is_some() || params.theta.is_some() || params.context_lengths.is_some();
@@ -75,9 +78,9 @@ pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
     };
     let percent = 100.0 * summary.covered_share;
     let message = format!("other reads cover only {percent:.0}% of the bases, and the rest stay as they are: {cause}");
-    if summary.covered_share < MIN_USEFUL_SHARE {
+    if summary.covered_share < MIN_USEFUL_FRACTION {
         verdict.fail("low_depth", message);
-    } else if summary.covered_share < MIN_GOOD_SHARE {
+    } else if summary.covered_share < MIN_GOOD_FRACTION {
         verdict.warn("partly_covered", message);
     }
     if summary.doubtful_bases > summary.edits.max(MIN_NOTABLE_DOUBTS) {

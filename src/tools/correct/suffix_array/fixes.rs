@@ -1,19 +1,21 @@
-//! The corrections of all iterations so far, by page, in scratch space.
+//! Keeps the corrections of all iterations so far, by page, in scratch space. The stored reads are never rewritten:
+//! each iteration applies these fixes as it reads them.
 
 use crate::error::Result;
 use crate::stream::{BATCH_BYTES, Scratch, Source, Spill, take_array};
 
+/// A new base for one place in the reads.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Fix {
-    /// The page's number times a stride, plus the place among the page's bases.
+    /// The page's number times [`Fixes::stride`], plus the base's index among the page's bases.
     pub place: u64,
     pub base: u8,
-    /// Of the base that it replaces, and its own.
+    /// The votes for the base that it replaces, and for the new base.
     pub supports: [u32; 2],
 }
 
 impl Fix {
-    /// Where the two strands disagree, the better-supported fix comes first.
+    /// Returns the sort key. Where the two strands disagree, the better-supported fix comes first.
     pub fn order(&self) -> (u64, u32, u8, u32) {
         (self.place, u32::MAX - self.supports[1], self.base, self.supports[0])
     }
@@ -46,12 +48,12 @@ pub struct Fixes {
 }
 
 impl Fixes {
-    /// No page has `stride` bases.
+    /// Returns an empty set of fixes. Every page must have fewer than `stride` bases.
     pub fn none(pages: usize, stride: u64) -> Self {
         Self { stride, scratch: Scratch::holding(BATCH_BYTES), page_starts: vec![0; pages + 1] }
     }
 
-    /// In order, and one at most for a base.
+    /// Returns a page's fixes in order, at most one for a base.
     pub fn of_page(&self, page: usize) -> Result<Vec<Fix>> {
         let bytes = self.scratch.read(self.page_starts[page], self.page_starts[page + 1] - self.page_starts[page])?;
         let mut rest = &bytes[..];

@@ -1,26 +1,29 @@
-//! The hypothesis test on a support: the sum `S` of its bases' chances of being right, against `theta` (section 4.4.1).
+//! The hypothesis test that decides whether a support may vote. It compares `S`, the sum of its bases' probabilities of
+//! being right, with `theta` (Shen 2014, section 4.4.1).
 //!
-//! The chapter takes the distributions of `S` from a control lane. Here they come from the reads themselves: a support
-//! is right with the product of those same chances, so each one adds to both distributions in that proportion.
+//! Shen takes the distributions of `S` for right and for wrong supports from a control lane. Here they come from the
+//! reads themselves: a support is right with the product of those same probabilities, so each one adds to both
+//! distributions in that proportion.
 
-/// `S` is summed in these parts of a base, so that it is exact.
+/// `S` is summed in whole units, of which this many make a probability of 1, so that it is exact.
 pub const PARTS: u32 = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct QualityTest {
     pub support_length: usize,
-    /// In [`PARTS`]. A support with a lower sum is not counted.
+    /// The threshold, in [`PARTS`]. A support with a lower sum has no vote.
     pub theta: u32,
-    /// The share of right supports that it rejects, plus that of wrong ones that it accepts.
+    /// The fraction of right supports that the test rejects, plus that of wrong ones that it accepts.
     pub testing_error: f64,
 }
 
+/// Converts a probability to [`PARTS`].
 pub fn in_parts(right: f64) -> u32 {
     (right * f64::from(PARTS)).round() as u32
 }
 
 impl QualityTest {
-    /// `reads` holds the chance that each base is right.
+    /// Finds the `theta` with the least testing error. `reads` holds the probability that each base is right.
     pub fn fit(reads: &[Vec<f64>], support_length: usize) -> Self {
         let mut by_sum = vec![[0.0; 2]; support_length * PARTS as usize + 1];
         for support in reads.iter().flat_map(|read| read.windows(support_length)) {
@@ -46,7 +49,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn theta_parts_good_supports_from_poor_ones_and_rejects_nothing_where_all_are_alike() {
+    fn theta_separates_good_supports_from_poor_ones_and_rejects_nothing_where_all_are_alike() {
         let test = QualityTest::fit(&[vec![0.999; 10], vec![0.8; 10]], 10);
         let (good, poor) = (0.999f64.powi(10), 0.8f64.powi(10));
         assert!((8000..=9990).contains(&(test.theta - 1)));
