@@ -1,4 +1,13 @@
-//! One bidirected graph. It holds no sequence; [`AssemblyGraph`] adds that, and the reads' walks.
+//! The bidirected graph that all assemblers work on.
+//!
+//! This file has the topology: [`Graph`] holds nodes with their lengths and depths, and the links between their ends.
+//! The other files build on it:
+//!
+//! 1. `assembly_graph` adds the sequences, and each read as a walk through the nodes ([`AssemblyGraph`]).
+//! 2. `compact` merges each non-branching path into one node, a unitig.
+//! 3. `surgery` cuts and merges single nodes.
+//!
+//! Compaction and surgery move the walks along with the nodes, so reads need not be mapped again.
 
 mod assembly_graph;
 mod compact;
@@ -8,7 +17,9 @@ pub use assembly_graph::{AssemblyGraph, Step, Visit, Walk};
 
 use crate::stats::weighted_median;
 
-/// A node, read forwards or as its reverse complement. It also stands for the end by which that reading leaves.
+/// A node read forwards or as its reverse complement.
+///
+/// The same value names an exit: the end of the node by which a path in that direction leaves it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Oriented(u32);
 
@@ -17,7 +28,7 @@ impl Oriented {
         Self((id as u32) << 1 | u32::from(is_reverse))
     }
 
-    /// A node's start and its end, as the readings that leave by them.
+    /// Returns a node's two exits: first its start (the node reversed), then its end (the node forwards).
     pub fn exits(id: usize) -> [Self; 2] {
         [true, false].map(|is_reverse| Self::new(id, is_reverse))
     }
@@ -39,7 +50,8 @@ impl Oriented {
     }
 }
 
-/// The second follows the first. A link and its mirror image are the same.
+/// An edge on which the second node follows the first. A link and its reverse complement are the same edge, and
+/// [`Link::new`] gives both the same form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Link(pub Oriented, pub Oriented);
 
@@ -51,18 +63,20 @@ impl Link {
 
 #[derive(Clone, Debug, Default)]
 pub struct Node {
-    /// Without the bases that it shares with the next.
+    /// The number of bases, less those that the node shares with the next one.
     pub length: usize,
     pub depth: f64,
-    /// It is made only of copies of repeats.
+    /// Whether the node consists only of copies that were made when repeats were resolved.
     pub is_copy: bool,
 }
 
-/// Ids are never used again, so they stay valid while others come and go.
+/// The nodes and links of a bidirected graph, without sequence.
+///
+/// Ids are never reused, so they stay valid while other nodes come and go. A removed node reads as an empty one.
 #[derive(Default)]
 pub struct Graph {
     nodes: Vec<Option<Node>>,
-    /// By [`Oriented`], in order.
+    /// The successors of each [`Oriented`] node, sorted.
     next: Vec<Vec<Oriented>>,
 }
 
@@ -93,7 +107,7 @@ impl Graph {
         self.nodes[id].is_some()
     }
 
-    /// One more than the highest id ever given.
+    /// Returns one more than the highest id ever given out, which is the size of a table indexed by id.
     pub fn id_limit(&self) -> usize {
         self.nodes.len()
     }
@@ -102,21 +116,22 @@ impl Graph {
         (0..self.nodes.len()).filter(|&id| self.has(id)).collect()
     }
 
-    /// Both ends of every node. The graph may change while they are visited.
+    /// Returns both exits of every node. The iterator borrows nothing, so the graph may change during the loop.
     pub fn exits(&self) -> impl Iterator<Item = Oriented> + use<> {
         self.ids().into_iter().flat_map(Oriented::exits)
     }
 
+    /// Returns the nodes that can follow `from`, sorted.
     pub fn next(&self, from: Oriented) -> &[Oriented] {
         &self.next[from.0 as usize]
     }
 
-    /// What follows a node's start, and its end.
+    /// Returns the nodes linked to a node's start and those linked to its end, each oriented away from it.
     pub fn sides(&self, id: usize) -> [&[Oriented]; 2] {
         Oriented::exits(id).map(|exit| self.next(exit))
     }
 
-    /// What follows either of them.
+    /// Returns the nodes linked to either end of a node, oriented away from it.
     pub fn neighbours(&self, id: usize) -> impl Iterator<Item = Oriented> {
         self.sides(id).into_iter().flatten().copied()
     }
@@ -140,30 +155,31 @@ impl Graph {
         self.links_from(&self.ids())
     }
 
-    /// Those within whole parts of the graph, each once and in order. `ids` rise.
+    /// Returns the links among the given nodes, each once and sorted. `ids` must ascend and cover whole components.
     pub fn links_from(&self, ids: &[usize]) -> Vec<Link> {
         let from = ids.iter().flat_map(|&id| [false, true].map(|is_reverse| Oriented::new(id, is_reverse)));
         let all = from.flat_map(|from| self.next(from).iter().map(move |&to| Link(from, to)));
         all.filter(|&link| link == Link::new(link.0, link.1)).collect()
     }
 
-    /// The ids of each connected part, rising.
+    /// Returns the connected components, each as its ids in ascending order.
     pub fn parts(&self) -> Vec<Vec<usize>> {
         let mut is_seen = vec![false; self.id_limit()];
-        let part_of = |first: usize| {
-            let (mut pending, mut part) = (vec![first], Vec::new());
+        let component_of = |first: usize| {
+            let (mut pending, mut component) = (vec![first], Vec::new());
             while let Some(id) = pending.pop() {
                 if !std::mem::replace(&mut is_seen[id], true) {
-                    part.push(id);
+                    component.push(id);
                     pending.extend(self.neighbours(id).map(Oriented::id));
                 }
             }
-            part.sort_unstable();
-            part
+            component.sort_unstable();
+            component
         };
-        self.ids().into_iter().map(part_of).filter(|part| !part.is_empty()).collect()
+        self.ids().into_iter().map(component_of).filter(|component| !component.is_empty()).collect()
     }
 
+    /// Returns the ids of the connected component that has the most bases.
     pub fn largest_part(&self) -> Vec<usize> {
         self.parts()
             .into_iter()
@@ -171,13 +187,13 @@ impl Graph {
             .unwrap_or_default()
     }
 
-    /// Its only link joins its own two ends.
+    /// Returns whether the node's only link joins its own two ends.
     pub fn is_circle(&self, id: usize) -> bool {
         Oriented::exits(id).into_iter().all(|exit| self.next(exit) == [exit])
     }
 
-    /// Several paths lead in, and several out.
-    pub fn is_crossing(&self, id: usize) -> bool {
+    /// Returns whether several links enter the node and several leave it, as they do a collapsed repeat.
+    pub fn is_repeat_node(&self, id: usize) -> bool {
         self.sides(id).iter().all(|side| side.len() > 1)
     }
 
@@ -185,16 +201,17 @@ impl Graph {
         self.sides(id).iter().any(|side| side.is_empty())
     }
 
-    pub fn branches(&self, id: usize) -> bool {
+    /// Returns whether either end of the node has several links.
+    pub fn is_branching(&self, id: usize) -> bool {
         self.sides(id).iter().any(|side| side.len() > 1)
     }
 
-    /// The depth of the median base.
+    /// Returns the median depth over all bases, or 0 for an empty graph.
     pub fn typical_depth(&self) -> f64 {
         self.median_depth(|_| true).unwrap_or(0.0)
     }
 
-    /// That of the median base among some of the nodes.
+    /// Returns the median depth over the bases of the chosen nodes.
     pub fn median_depth(&self, is_chosen: impl Fn(&Node) -> bool) -> Option<f64> {
         let chosen = self.nodes.iter().flatten().filter(|node| is_chosen(node));
         weighted_median(chosen.map(|node| (node.depth, node.length)).collect())

@@ -1,32 +1,38 @@
-//! The lengths of the fragments that pairs were read from.
+//! The insert size distribution of a paired library: the lengths of the fragments that the pairs were read from.
+//!
+//! `short` uses it to resolve repeats with pairs, and `assemble --score` to weigh a pair's place.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-/// Fewer pairs give no distribution.
+/// Fewer pairs than this give no distribution.
 const MIN_PAIRS: usize = 50;
 
 /// A pair further than this many interquartile ranges from the median is a chimera, or lies in two copies of a repeat.
 const OUTLIER_RANGES: i32 = 6;
 
-/// The tails outside the likely lengths, and outside the possible ones before a margin is added.
+/// The probability in each tail outside the likely lengths.
 const UNLIKELY_TAIL: f64 = 0.01;
+/// The probability in each tail outside the possible lengths, before their margin is added.
 const RARE_TAIL: f64 = 0.001;
 
-/// The smoothing and the margin, in standard deviations.
-const BLUR: f64 = 0.25;
+/// The half-width of the window that smooths the density, in standard deviations. The margin is twice as wide.
+const SMOOTHING: f64 = 0.25;
 
+/// An empirical distribution of insert sizes, without its outliers.
 pub struct Inserts {
     pub mean: f64,
     pub deviation: f64,
+    /// The central range of lengths. A pair must lie within it to vote for a branch.
     pub likely: RangeInclusive<i32>,
+    /// The wider range outside which a placement of a pair is ruled out.
     pub possible: RangeInclusive<i32>,
-    /// By length, up to the longest possible.
+    /// The smoothed probability of each length, up to the longest possible one.
     density: Vec<f64>,
 }
 
-fn quantile(counts: &[(i32, usize)], share: f64) -> i32 {
-    let mut left = share * counts.iter().map(|it| it.1 as f64).sum::<f64>();
+fn quantile(counts: &[(i32, usize)], fraction: f64) -> i32 {
+    let mut left = fraction * counts.iter().map(|it| it.1 as f64).sum::<f64>();
     let reached = counts.iter().find(|it| {
         left -= it.1 as f64;
         left <= 0.0
@@ -35,10 +41,11 @@ fn quantile(counts: &[(i32, usize)], share: f64) -> i32 {
 }
 
 impl Inserts {
-    /// `None` unless most pairs face each other.
+    /// Estimates the distribution from the number of pairs at each length. Returns `None` if there are too few pairs,
+    /// or unless most of them face each other, which gives a positive length.
     pub fn of(lengths: &BTreeMap<i32, usize>) -> Option<Self> {
         let mut counts: Vec<(i32, usize)> = lengths.iter().map(|(&length, &count)| (length, count)).collect();
-        let [low, median, high] = [0.25, 0.5, 0.75].map(|share| quantile(&counts, share));
+        let [low, median, high] = [0.25, 0.5, 0.75].map(|fraction| quantile(&counts, fraction));
         counts.retain(|&(length, _)| length > 0 && (length - median).abs() <= OUTLIER_RANGES * (high - low + 1));
         let total: usize = counts.iter().map(|it| it.1).sum();
         if median <= 0 || total < MIN_PAIRS {
@@ -49,14 +56,14 @@ impl Inserts {
         };
         let mean = average(&|length| length);
         let deviation = average(&|length| (length - mean).powi(2)).sqrt();
-        let blur = (BLUR * deviation).ceil() as i32;
+        let smoothing = (SMOOTHING * deviation).ceil() as i32;
         let between =
             |tail: f64, margin: i32| quantile(&counts, tail) - margin..=quantile(&counts, 1.0 - tail) + margin;
-        let possible = between(RARE_TAIL, 2 * blur);
+        let possible = between(RARE_TAIL, 2 * smoothing);
         let mut density = vec![0.0; *possible.end() as usize + 1];
         for &(length, count) in &counts {
-            let near = ((length - blur).max(0)..=(length + blur).min(*possible.end())).map(|it| it as usize);
-            near.for_each(|length| density[length] += count as f64 / (total as f64 * f64::from(2 * blur + 1)));
+            let near = ((length - smoothing).max(0)..=(length + smoothing).min(*possible.end())).map(|it| it as usize);
+            near.for_each(|length| density[length] += count as f64 / (total as f64 * f64::from(2 * smoothing + 1)));
         }
         Some(Self { mean, deviation, likely: between(UNLIKELY_TAIL, 0), possible, density })
     }

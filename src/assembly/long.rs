@@ -1,4 +1,17 @@
-//! From long reads to a polished graph. `docs/assemble-method.md` explains the steps.
+//! The long-read assembler: from reads to a polished graph. `docs/assemble-method.md` explains the method.
+//!
+//! `tools/assemble` calls [`assemble`] on all reads, and `scaffold` on those around contig ends. The steps are:
+//!
+//! 1. `overlap_params` chooses the seeds and the least overlap from the reads' error rate and length.
+//! 2. `subsample` picks the reads that `map` overlaps, and `trim` removes their adapters and chimeric parts.
+//! 3. `greedy` joins the `overlapped` reads into drafts, and `redundant` leaves out the reads that add nothing. `draft`
+//!    runs steps 2 to 5, and polishes the drafts by plurality vote.
+//! 4. `keep_bridged` exempts some repeats, and `repeats::collapse` collapses the others to make the graph.
+//! 5. `thread_reads` turns every read into walks. `missing_sequence` finds what the graph lacks, and `merge_siblings`
+//!    merges what it has twice.
+//! 6. `clean` and `repeats` simplify the graph and resolve its repeats. `de_bruijn` limits that to what a de Bruijn
+//!    graph could do, if that method was chosen.
+//! 7. `polish_nodes` polishes each node with its own reads.
 
 mod de_bruijn;
 mod draft;
@@ -7,6 +20,7 @@ mod keep_bridged;
 mod merge_siblings;
 mod missing_sequence;
 mod overlap_params;
+mod overlapped;
 mod polish_nodes;
 mod redundant;
 mod subsample;
@@ -16,21 +30,25 @@ mod trim;
 pub use overlap_params::OverlapParams;
 pub use polish_nodes::polish_graph;
 
-use super::clean::{drop_components, tidy, trim_thin_ends};
+use super::clean::{clean_graph, drop_components, trim_thin_ends};
 use super::graph::AssemblyGraph;
 use super::repeats::{Resolution, Rules, resolve_repeats};
 use crate::error::Result;
 use crate::map::LongReads;
 use crate::stream::ReadIndex;
 
+/// How far the assembler goes in resolving repeats.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Approach {
+    /// The greedy drafts are the contigs, and only circles are closed (Lam 2016, Algorithm 1).
     Greedy,
-    /// With its K, if that is given.
+    /// The result is that of a de Bruijn graph (Lam 2016, Algorithm 19). The value is its K, if the user gave one.
     DeBruijn(Option<usize>),
+    /// Repeats are resolved by multibridging, with the further evidence that the [`Rules`] allow.
     Bridging,
 }
 
+/// What the caller chooses about a long-read assembly.
 #[derive(Clone, Copy)]
 pub struct Plan {
     pub approach: Approach,
@@ -38,54 +56,60 @@ pub struct Plan {
     pub seed: u64,
 }
 
+/// What the assembler measured, for the report.
 #[derive(Default)]
 pub struct Figures {
-    /// Against the drafts, if there are any.
+    /// The reads' error rate against the drafts, or `None` if there are no drafts.
     pub error_rate: Option<f64>,
+    /// The number of reads that subsampling kept.
     pub reads_overlapped: usize,
     pub overlaps: usize,
     pub chimeras: usize,
+    /// The number of components dropped as tiny, thin or of low complexity.
     pub debris: usize,
+    /// The K that the de Bruijn method used.
     pub kmer_length: Option<usize>,
     pub repeats: Vec<Resolution>,
 }
 
+/// Assembles the reads into a polished graph. `stage` is told the name of each step as it begins.
 pub fn assemble(
     index: &ReadIndex,
-    tuning: &OverlapParams,
-    plan: Plan,
+    overlap_params: &OverlapParams,
+    params: Plan,
     stage: &dyn Fn(&'static str),
 ) -> Result<(AssemblyGraph, Figures)> {
-    let mut figures = Figures::default();
-    let (drafts, error_rate) = draft::draft(index, tuning, plan.approach == Approach::Greedy, stage, &mut figures)?;
-    figures.error_rate = (!drafts.is_empty()).then_some(error_rate);
-    let reads = LongReads { index, seeding: tuning.placing, error_rate, n50: tuning.n50 };
+    let mut stats = Figures::default();
+    let (drafts, error_rate) =
+        draft::draft(index, overlap_params, params.approach == Approach::Greedy, stage, &mut stats)?;
+    stats.error_rate = (!drafts.is_empty()).then_some(error_rate);
+    let reads = LongReads { index, seeding: overlap_params.placing, error_rate, n50: overlap_params.n50 };
 
     stage("building the graph");
-    let mut assembly = draft::graph(drafts, reads, tuning, plan.approach, &mut figures)?;
+    let mut assembly = draft::graph(drafts, reads, overlap_params, params.approach, &mut stats)?;
 
     stage("resolving repeats");
-    resolve(&mut assembly, reads, plan, &mut figures)?;
-    figures.debris = drop_components(&mut assembly, tuning.min_overlap / 2);
+    resolve(&mut assembly, reads, params, &mut stats)?;
+    stats.debris = drop_components(&mut assembly, overlap_params.min_overlap / 2);
     assembly.refresh();
 
     stage("polishing");
-    polish_graph(&mut assembly, reads, plan.seed)?;
+    polish_graph(&mut assembly, reads, params.seed)?;
     trim_thin_ends(&mut assembly);
-    Ok((assembly, figures))
+    Ok((assembly, stats))
 }
 
-fn resolve(assembly: &mut AssemblyGraph, reads: LongReads, plan: Plan, figures: &mut Figures) -> Result<()> {
-    tidy(assembly, reads);
-    match plan.approach {
+fn resolve(assembly: &mut AssemblyGraph, reads: LongReads, params: Plan, stats: &mut Figures) -> Result<()> {
+    clean_graph(assembly, reads);
+    match params.approach {
         Approach::Greedy => {}
         Approach::DeBruijn(given) => {
-            let length = given.unwrap_or_else(|| de_bruijn::longest_safe_kmer(assembly));
-            let repeats = resolve_repeats(assembly, reads, Rules { max_bridged: length, ..plan.rules })?;
-            (figures.kmer_length, figures.repeats) = (Some(length), repeats);
-            de_bruijn::cut_where_kmers_are_missing(assembly, length);
+            let k = given.unwrap_or_else(|| de_bruijn::longest_safe_kmer(assembly));
+            let repeats = resolve_repeats(assembly, reads, Rules { max_bridged: k, ..params.rules })?;
+            (stats.kmer_length, stats.repeats) = (Some(k), repeats);
+            de_bruijn::cut_where_kmers_are_missing(assembly, k);
         }
-        Approach::Bridging => figures.repeats.extend(resolve_repeats(assembly, reads, plan.rules)?),
+        Approach::Bridging => stats.repeats.extend(resolve_repeats(assembly, reads, params.rules)?),
     }
     Ok(())
 }

@@ -1,7 +1,20 @@
-//! X-phased multibridging: gives each copy of a repeat a node of its own, wherever the reads allow just one way.
+//! Repeat resolution by X-phased multibridging (Lam 2016, chapter 2): gives each copy of a repeat its own node,
+//! wherever the evidence allows just one solution.
 //!
-//! A crossing is a node that several paths enter and leave. The evidence is tried from the most direct to the least,
-//! and after any success the graph is simplified and the most direct is tried again.
+//! A collapsed repeat is a node that several branches enter and leave. To resolve it is to pair the branches at its
+//! start (side 0) with those at its end (side 1). [`resolve_repeats`] does so for a long-read graph. It tries the
+//! evidence from the most direct to the least, and after any success cleans the graph and starts again.
+//!
+//! 1. `self_alignments` finds the repeats in the drafts, and `collapse` builds the graph in which each stands once.
+//! 2. `repeat_node` gathers a repeat's branches, and the branch that each read takes on either side.
+//! 3. `pairing` pairs the branches by the reads that bridge the repeat.
+//! 4. `tandem` unrolls tandem arrays, and `terminal` resolves repeats at the ends of linear molecules.
+//! 5. `alleles` finds the sites at which copies differ. `mixture` pairs the branches by alleles and abundance together,
+//!    and `phase` by alleles alone.
+//! 6. `forced` makes the pairings that depth, or the assumption of one molecule, leaves no choice about.
+//! 7. `split` gives each pair its own node.
+//!
+//! `short` bridges repeats in its own way, and shares only `forced` and the copy number of an array.
 
 mod alleles;
 mod collapse;
@@ -19,61 +32,76 @@ use serde::Serialize;
 
 pub use collapse::{Collapsed, Tile, collapse};
 pub use forced::forced_paths;
-pub use pairing::is_same_depth;
 pub use self_alignments::{MIN_UNIT, SAME_CUT, SelfAlignment, find_copies};
 pub use tandem::array_copies;
 
-use super::clean::{pop_bubbles, tidy};
+use super::clean::{clean_graph, pop_bubbles};
 use super::graph::{AssemblyGraph, Visit};
 use crate::error::Result;
 use crate::map::LongReads;
 use repeat_node::RepeatNode;
 
-/// Each round resolves something, but tangled arrays can be peeled a unit at a time for as long as reads reach.
+/// The most rounds of resolution. Each resolves something, but a tangled array can be peeled a unit at a time for as
+/// long as reads reach.
 const MAX_ROUNDS: usize = 200;
 
+/// Which kinds of evidence may resolve a repeat.
 #[derive(Clone, Copy)]
 pub struct Rules {
-    /// Longer repeats are not bridged, whatever the reads.
+    /// A repeat longer than this is not bridged, even if reads span it.
     pub max_bridged: usize,
+    /// Whether the differences between a repeat's copies may be used to phase it.
     pub phases: bool,
-    /// By their depth, where no read spans them.
+    /// Whether the units of a tandem array that no read spans are counted by its depth.
     pub counts_arrays: bool,
+    /// Whether the sample may be assumed to be a single molecule.
     pub is_one_molecule: bool,
-    /// The copies of a repeat may be of different genomes, whose abundances and alleles are weighed together.
+    /// Whether a repeat's copies may be from different genomes, so that abundances and alleles are weighed together.
     pub is_mixture: bool,
 }
 
+/// The kind of evidence that resolved a repeat.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Evidence {
+    /// Reads span the repeat.
     Bridged,
+    /// Read pairs span the repeat.
     Paired,
+    /// The insert sizes of the pairs over a tandem array give its length.
     Measured,
+    /// Reads span a tandem array.
     TandemBridged,
+    /// Reads go from each branch through the repeat to the end of a linear molecule.
     Terminal,
+    /// The abundances and alleles of the genomes in a mixture pair the branches.
     Mixture,
+    /// Reads link the copies' alleles from one end of the repeat to the other.
     Phased,
+    /// Only one pairing joins branches of like depth.
     Depth,
+    /// The depth of a tandem array gives its copy number.
     TandemDepth,
-    /// An array with several kinds of unit, or several ways in, is bridged a unit at a time.
+    /// An array with several kinds of unit, or several entries, is bridged a unit at a time.
     #[serde(rename = "bridged")]
     Peeled,
+    /// Only one pairing leaves the graph in one piece.
     OneMolecule,
 }
 
+/// A resolved repeat, as the report lists it.
 #[derive(Serialize)]
 pub struct Resolution {
     pub length: usize,
-    /// The copies that it set apart.
+    /// The number of copies that were separated.
     pub copies: usize,
     pub evidence: Evidence,
-    /// The reads behind the least supported copy.
+    /// The number of reads that support the least supported copy.
     pub reads: usize,
 }
 
 impl Rules {
-    /// Whether long reads may resolve a repeat of this length so.
+    /// Returns whether long reads may resolve a repeat of this length by this evidence.
     fn allow(self, evidence: Evidence, length: usize) -> bool {
         use Evidence::*;
         match evidence {
@@ -88,13 +116,15 @@ impl Rules {
     }
 }
 
+/// Resolves the repeats of a long-read graph, and returns what it resolved. The graph is left cleaned and compacted.
 pub fn resolve_repeats(assembly: &mut AssemblyGraph, reads: LongReads, rules: Rules) -> Result<Vec<Resolution>> {
     use Evidence::*;
     let mut resolutions = Vec::new();
     'rounds: for _ in 0..MAX_ROUNDS {
-        tidy(assembly, reads);
+        clean_graph(assembly, reads);
         for evidence in [Bridged, TandemBridged, Terminal, Mixture, Phased, Depth, TandemDepth, Peeled, OneMolecule] {
-            // From here on, what lies between two bubbles would pass for two copies of itself.
+            // Bubbles go first, since from here on the sequence between two bubbles would pass for a repeat of two
+            // copies.
             if evidence == Phased && pop_bubbles(assembly) {
                 continue 'rounds;
             }
@@ -106,11 +136,11 @@ pub fn resolve_repeats(assembly: &mut AssemblyGraph, reads: LongReads, rules: Ru
         }
         break;
     }
-    tidy(assembly, reads);
+    clean_graph(assembly, reads);
     Ok(resolutions)
 }
 
-/// Tries one kind of evidence on every crossing, the shortest first.
+/// Tries one kind of evidence on every repeat, the shortest first.
 fn try_all(
     assembly: &mut AssemblyGraph,
     reads: LongReads,
@@ -120,56 +150,57 @@ fn try_all(
     let (visits, mut found) = (assembly.visits(), Vec::new());
     let is_repeat = |assembly: &AssemblyGraph, id: usize| match evidence {
         Evidence::Terminal => terminal::open_side(assembly, id).is_some(),
-        _ => assembly.graph.is_crossing(id),
+        _ => assembly.graph.is_repeat_node(id),
     };
     let mut ids: Vec<usize> = assembly.graph.ids().into_iter().filter(|&id| is_repeat(assembly, id)).collect();
     ids.sort_by_key(|&id| assembly.graph[id].length);
     for id in ids {
-        // Beside a change, depths and visits are out of date until the next round.
+        // Beside a node that has just been split, depths and visits are out of date until the next round.
         let graph = &assembly.graph;
         let is_current = is_repeat(assembly, id) && graph.neighbours(id).all(|it| it.id() < visits.len());
         let length = graph[id].length;
         if is_current && rules.allow(evidence, length) {
-            let crossing = RepeatNode::new(assembly, reads, id, &visits[id])?;
-            let outcome = try_one(assembly, reads, rules, evidence, crossing, &visits)?;
+            let repeat = RepeatNode::new(assembly, reads, id, &visits[id])?;
+            let outcome = try_one(assembly, reads, rules, evidence, repeat, &visits)?;
             found.extend(outcome.map(|(copies, reads)| Resolution { length, copies, evidence, reads }));
         }
     }
     Ok(found)
 }
 
-/// Returns the copies that it set apart, and the reads behind the least supported.
+/// Tries one kind of evidence on one repeat. If that resolves it, returns the number of copies separated and the number
+/// of reads behind the least supported.
 fn try_one(
     assembly: &mut AssemblyGraph,
     reads: LongReads,
     rules: Rules,
     evidence: Evidence,
-    mut crossing: RepeatNode,
+    mut repeat: RepeatNode,
     visits: &[Vec<Visit>],
 ) -> Result<Option<(usize, usize)>> {
     let pairs = match evidence {
         Evidence::Paired | Evidence::Measured => return Ok(None),
-        Evidence::Terminal => return Ok(terminal::by_reads(assembly, &crossing)),
-        Evidence::TandemBridged => return Ok(tandem::by_reads(assembly, &crossing, visits)),
-        Evidence::TandemDepth => return Ok(tandem::by_depth(assembly, &crossing, visits, rules.is_one_molecule)),
-        Evidence::Bridged | Evidence::Peeled => pairing::by_reads(&crossing, evidence == Evidence::Peeled),
-        Evidence::Mixture => mixture::pairs(assembly, reads, &mut crossing)?,
+        Evidence::Terminal => return Ok(terminal::by_reads(assembly, &repeat)),
+        Evidence::TandemBridged => return Ok(tandem::by_reads(assembly, &repeat, visits)),
+        Evidence::TandemDepth => return Ok(tandem::by_depth(assembly, &repeat, visits, rules.is_one_molecule)),
+        Evidence::Bridged | Evidence::Peeled => pairing::by_reads(&repeat, evidence == Evidence::Peeled),
+        Evidence::Mixture => mixture::pairs(assembly, reads, &mut repeat)?,
         Evidence::Phased => {
-            phase::label(assembly, reads, &mut crossing)?;
-            pairing::by_reads(&crossing, false)
+            phase::label(assembly, reads, &mut repeat)?;
+            pairing::by_reads(&repeat, false)
         }
         Evidence::Depth | Evidence::OneMolecule => {
             let find = if evidence == Evidence::Depth { forced::by_depth } else { forced::by_one_molecule };
-            let pairs = find(&assembly.graph, &crossing);
-            if pairing::is_contradicted(&crossing, &pairs) || tandem::is_array(assembly, &crossing) {
+            let pairs = find(&assembly.graph, &repeat);
+            if pairing::is_contradicted(&repeat, &pairs) || tandem::is_array(assembly, &repeat) {
                 return Ok(None);
             }
             if rules.phases && !pairs.is_empty() {
-                // It could not cross the repeat, but it still tells which copy the reads near each end belong to.
-                phase::label(assembly, reads, &mut crossing)?;
+                // Phasing could not cross the repeat, but it still tells which copy the reads near each end belong to.
+                phase::label(assembly, reads, &mut repeat)?;
             }
             pairs
         }
     };
-    Ok(split::split(assembly, &crossing, &pairs))
+    Ok(split::split(assembly, &repeat, &pairs))
 }

@@ -1,10 +1,23 @@
-//! From short reads to contigs, by a de Bruijn graph. `docs/assemble-short.md` explains the steps.
+//! The short-read assembler: from reads to contigs by a de Bruijn graph. `docs/assemble-short.md` explains the method.
+//!
+//! `tools/assemble` calls [`learn_errors`] and then [`assemble`]. The steps are:
+//!
+//! 1. `fragments` cuts off the `adapters` and corrects the reads.
+//! 2. `count_kmers` counts their k-mers, `unitigs` builds the compacted graph, and `clean` removes its tips and
+//!    bubbles.
+//! 3. `read_paths` maps the reads and pairs to the graph, and `gaps` joins the dead ends that overlap.
+//! 4. `copies` bounds each node's copy number, and `path_index` indexes the reads by node.
+//! 5. `connect` extends a route from each single-copy node to the next, which gives a `connection`. `choose_branch`
+//!    decides each fork, and `tandem_by_insert` crosses tandem arrays.
+//! 6. `apply_paths` turns the connections into nodes. `forced` finds the further ones that depth forces, and those are
+//!    applied in turn.
 
 mod adapters;
 mod apply_paths;
 mod choose_branch;
 mod clean;
 mod connect;
+mod connection;
 mod copies;
 mod count_kmers;
 mod forced;
@@ -31,26 +44,30 @@ use crate::error::Result;
 use crate::kmer::Survey;
 use crate::seq::Lengths;
 use crate::stats::rounded;
-use connect::Connections;
+use connection::Connections;
 use copies::DepthModel;
-use count_kmers::Words;
+use count_kmers::CountedKmers;
 use fragments::Fragments;
-use path_index::Leads;
-use read_paths::{Trails, flipped, span};
+use path_index::PathIndex;
+use read_paths::{UnitigPaths, flipped, span};
 
-/// A word fills one machine word at most. Longer repeats are left to whole reads, so it need only be unique by chance.
-const WORD_LENGTHS: std::ops::RangeInclusive<usize> = 11..=31;
+/// The range of k. A k-mer must fit in one machine word. Longer repeats are left to whole reads, so k need only rule
+/// out random matches.
+const KMER_LENGTHS: std::ops::RangeInclusive<usize> = 11..=31;
 
-/// Reads must overlap by a word, so it is no more than this share of one.
-const MAX_SHARE_OF_READ: f64 = 0.6;
+/// Reads must overlap by a k-mer, so k is at most this fraction of the read length.
+const MAX_FRACTION_OF_READ: f64 = 0.6;
 
-/// A thin contig shorter than this many reads is a scrap of bad reads or of a contaminant.
+/// A thin contig shorter than this many read lengths is a scrap of bad reads or of a contaminant.
 const MIN_THIN_READ_LENGTHS: usize = 4;
 
+/// What the short-read assembler measured, for the JSON report.
 #[derive(Serialize)]
 pub struct Report {
     pub kmer_length: usize,
+    /// The number of reads that lost an adapter or a poly-G tail.
     pub reads_cut: usize,
+    /// The number of edits that error correction made.
     pub edits: usize,
     pub gaps_closed: usize,
     pub pairs: u64,
@@ -61,10 +78,10 @@ pub struct Report {
 pub struct Params {
     /// The user's k. It limits the k-mers of the graph, and is the K of `is_de_bruijn`.
     pub kmer_length: Option<usize>,
-    /// Only repeats shorter than K are resolved and pairs are not used, as in a de Bruijn graph of K-mers.
+    /// Whether to resolve only the repeats shorter than K, and use no pairs, as a de Bruijn graph of K-mers would.
     pub is_de_bruijn: bool,
     pub rules: Rules,
-    /// The depth along each contig is measured too, as `flow` needs it.
+    /// Whether to measure the depth along each contig too, which `flow` needs.
     pub measures_profiles: bool,
 }
 
@@ -81,6 +98,8 @@ pub struct Assembled {
     pub report: Report,
 }
 
+/// Assembles the surveyed reads, corrected by the model of `errors` if there is one. `stage` is told the name of each
+/// step as it begins.
 pub fn assemble(
     survey: &Survey,
     errors: Option<Model>,
@@ -92,36 +111,36 @@ pub fn assemble(
     let read_length = fragments.kept.n50().max(1);
 
     stage("building the graph");
-    let wanted = ((MAX_SHARE_OF_READ * read_length as f64) as usize).min(params.kmer_length.unwrap_or(usize::MAX));
-    // No word of an odd length is its own reverse complement.
-    let word_length = (wanted.clamp(*WORD_LENGTHS.start(), *WORD_LENGTHS.end()) - 1) | 1;
-    let words = Words::count(&fragments, word_length)?;
-    let mut assembly = unitigs::unitigs(&words);
+    let wanted = ((MAX_FRACTION_OF_READ * read_length as f64) as usize).min(params.kmer_length.unwrap_or(usize::MAX));
+    // No k-mer of odd length is its own reverse complement, so k is made odd.
+    let k = (wanted.clamp(*KMER_LENGTHS.start(), *KMER_LENGTHS.end()) - 1) | 1;
+    let kmers = CountedKmers::count(&fragments, k)?;
+    let mut assembly = unitigs::unitigs(&kmers);
     clean::clean(&mut assembly, read_length);
 
     stage("resolving repeats");
-    let trails = Trails::of(&fragments, &assembly, &words)?;
-    let gaps_closed = gaps::close_gaps(&mut assembly, &trails);
+    let paths = UnitigPaths::of(&fragments, &assembly, &kmers)?;
+    let gaps_closed = gaps::close_gaps(&mut assembly, &paths);
     let de_bruijn_k = params.is_de_bruijn.then(|| params.kmer_length.unwrap_or(read_length));
-    let inserts = Inserts::of(&trails.lengths).filter(|_| de_bruijn_k.is_none());
-    let model = DepthModel::of(&assembly, &words, clean::typical_depth(&assembly, read_length), read_length);
+    let inserts = Inserts::of(&paths.lengths).filter(|_| de_bruijn_k.is_none());
+    let model = DepthModel::of(&assembly, &kmers, clean::typical_depth(&assembly, read_length), read_length);
     let rules = Rules { max_bridged: de_bruijn_k.unwrap_or(usize::MAX), ..params.rules };
-    let mut connections = connect::connect(&Leads::new(&assembly, &trails, inserts.as_ref()), model, rules);
+    let mut connections = connect::connect(&PathIndex::new(&assembly, &paths, inserts.as_ref()), model, rules);
     let mut repeats = Vec::new();
     loop {
         repeats.extend(resolutions(&assembly, &connections));
-        assembly = apply_paths::pull(&assembly, &connections);
+        assembly = apply_paths::apply_paths(&assembly, &connections);
         clean::clean(&mut assembly, read_length);
         connections = forced::connections(&assembly, rules.is_one_molecule);
         if connections.is_empty() {
             break;
         }
     }
-    clean::trim_loose_ends(&mut assembly, &words);
+    clean::trim_dead_ends(&mut assembly, &kmers);
     let dropped_components = drop_components(&mut assembly, MIN_THIN_READ_LENGTHS * read_length);
 
     let report = Report {
-        kmer_length: word_length,
+        kmer_length: k,
         reads_cut: fragments.reads_cut,
         edits: fragments.edits,
         gaps_closed,
@@ -129,9 +148,9 @@ pub fn assemble(
         insert_mean: inserts.as_ref().map(|it| rounded(it.mean)),
         insert_sd: inserts.as_ref().map(|it| rounded(it.deviation)),
     };
-    let bases_per_word = fragments.kept.total() as f64 / words.occurrences.max(1) as f64;
-    assembly.graph.ids().into_iter().for_each(|id| assembly.set_depth(id, assembly.graph[id].depth * bases_per_word));
-    let profiles = params.measures_profiles.then(|| profiles(&assembly, &words, bases_per_word, read_length));
+    let bases_per_kmer = fragments.kept.total() as f64 / kmers.occurrences.max(1) as f64;
+    assembly.graph.ids().into_iter().for_each(|id| assembly.set_depth(id, assembly.graph[id].depth * bases_per_kmer));
+    let profiles = params.measures_profiles.then(|| profiles(&assembly, &kmers, bases_per_kmer, read_length));
     let (read_lengths, error_rate) = (fragments.given, fragments.error_rate);
     Ok(Assembled {
         graph: assembly,
@@ -145,24 +164,25 @@ pub fn assemble(
     })
 }
 
-/// A word that several contigs hold, or one contig several times, says nothing of the depth at one place.
-fn profiles(assembly: &AssemblyGraph, words: &Words, bases_per_word: f64, read_length: usize) -> Profiles {
-    let mut uses = vec![0u8; words.counts.len()];
-    let places = |id: usize| words.places_along(&assembly.sequences[id]);
-    assembly.graph.ids().into_iter().flat_map(places).flatten().for_each(|it| uses[it] = uses[it].saturating_add(1));
-    let depth = |place: Option<usize>| {
-        place.filter(|&it| uses[it] == 1).map_or(f32::NAN, |it| words.counts[it] as f32 * bases_per_word as f32)
+/// Measures the depth along each contig from its k-mer counts. A k-mer that the contigs hold more than once says
+/// nothing of the depth at one place, and is left out.
+fn profiles(assembly: &AssemblyGraph, kmers: &CountedKmers, bases_per_kmer: f64, read_length: usize) -> Profiles {
+    let mut uses = vec![0u8; kmers.counts.len()];
+    let indices = |id: usize| kmers.indices_along(&assembly.sequences[id]);
+    assembly.graph.ids().into_iter().flat_map(indices).flatten().for_each(|it| uses[it] = uses[it].saturating_add(1));
+    let depth = |index: Option<usize>| {
+        index.filter(|&it| uses[it] == 1).map_or(f32::NAN, |it| kmers.counts[it] as f32 * bases_per_kmer as f32)
     };
-    Profiles::new(&assembly.graph, read_length, |id| places(id).into_iter().map(depth).collect())
+    Profiles::new(&assembly.graph, read_length, |id| indices(id).into_iter().map(depth).collect())
 }
 
-/// Copies that take the same path are one repeat.
+/// Lists the resolved repeats for the report. Connections that take the same path are copies of one repeat.
 fn resolutions(assembly: &AssemblyGraph, connections: &Connections) -> Vec<Resolution> {
     let mut by_path: BTreeMap<_, Resolution> = BTreeMap::new();
     for (_, connection) in connections.iter().filter(|(from, it)| **from < it.target().flip()) {
         let (between, evidence) = (connection.between(), connection.evidence);
         let Some(reads) = connection.votes else { continue };
-        // An array that depth counted is given as its unit, so that the count shows.
+        // An array that was counted by depth is reported as its unit, so that the count shows.
         let (part, copies) = match evidence {
             Evidence::TandemDepth => (&between[..1], between.iter().filter(|&&node| node == between[0]).count()),
             _ => (between, 1),

@@ -1,27 +1,30 @@
-//! Removes from the graph what too few reads support, judged against the depth around it.
+//! Removes the tips, nodes, links and bubbles of a long-read graph that too few reads support, judged against the local
+//! depth. `long` calls it on the new graph, and `repeats` in every round of repeat resolution.
 
+use crate::assembly::depth::is_same_depth;
 use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented};
-use crate::assembly::repeats::is_same_depth;
 use crate::map::LongReads;
 
-/// Below this share of the depth around it, a node or a link comes from bad reads or from a rare variant.
-const WEAK_SHARE: f64 = 0.2;
+/// A node or link below this fraction of the local depth comes from bad reads or from a rare variant.
+const WEAK_FRACTION: f64 = 0.2;
 
-/// A longer node has many reads of its own, however thin it is beside its neighbours.
+/// A node longer than this many reads is never weak: it has many reads of its own, however thin it is beside its
+/// neighbours.
 const MAX_WEAK_READ_LENGTHS: usize = 3;
 
-/// A dead end of fewer bases is the unpolished end of a draft, unless it is longer than an adapter and many reads end
-/// in it.
-const MAX_STUB: usize = 300;
+/// A tip of fewer bases is the unpolished end of a draft, unless it is longer than an adapter and many reads end in it.
+const MAX_TIP: usize = 300;
+/// The most bases that an adapter adds to the end of a read.
 const MAX_ADAPTER: usize = 100;
 
-/// A contig that stands alone needs this depth, or there is no consensus of it.
+/// An unlinked contig needs this depth, or its reads give no consensus.
 const MIN_LONE_DEPTH: f64 = 2.5;
 
-/// Flanks below this multiple of the typical depth hold one copy, so two ways between them are two strains.
+/// Flanks below this multiple of the typical depth are single-copy, so a bubble between them comes from two strains.
 const MAX_UNIQUE_DEPTH: f64 = 1.5;
 
-pub fn tidy(assembly: &mut AssemblyGraph, reads: LongReads) {
+/// Removes tips, weak nodes and weak links until none is left. The graph is left compacted, with current depths.
+pub fn clean_graph(assembly: &mut AssemblyGraph, reads: LongReads) {
     assembly.refresh();
     loop {
         let typical = assembly.graph.typical_depth();
@@ -32,7 +35,7 @@ pub fn tidy(assembly: &mut AssemblyGraph, reads: LongReads) {
     }
 }
 
-/// By id: the reads that come from another node and end in this one.
+/// Returns, by id, the number of reads that come from another node and end in this one.
 fn read_ends(assembly: &AssemblyGraph, reads: LongReads) -> Vec<usize> {
     let mut counts = vec![0; assembly.graph.id_limit()];
     for walk in &assembly.walks {
@@ -43,6 +46,8 @@ fn read_ends(assembly: &AssemblyGraph, reads: LongReads) -> Vec<usize> {
     counts
 }
 
+/// Removes tips and weak nodes, the thinnest first, unless a neighbour has no other link on that side. Also removes
+/// thin unlinked nodes. Returns whether it removed any.
 fn drop_weak_nodes(assembly: &mut AssemblyGraph, reads: LongReads, typical: f64) -> bool {
     let (mut ids, mut has_dropped) = (assembly.graph.ids(), false);
     ids.sort_by(|&a, &b| assembly.graph[a].depth.total_cmp(&assembly.graph[b].depth));
@@ -52,19 +57,20 @@ fn drop_weak_nodes(assembly: &mut AssemblyGraph, reads: LongReads, typical: f64)
         let neighbours: Vec<Oriented> = graph.neighbours(id).filter(|other| other.id() != id).collect();
         let around = neighbours.iter().map(|other| graph[other.id()].depth).fold(0.0, f64::max).min(typical);
         let is_needed = neighbours.iter().any(|other| graph.next(other.flip()).len() == 1);
-        // Where another way carries on all of the depth, a dead end is only the ragged end of a draft.
+        // Where another branch carries on all of the depth, a tip is only the ragged end of a draft.
         let is_bypassed = |back: &Oriented| {
             let mut others = graph.next(back.flip()).iter().filter(|other| other.id() != id);
             let depth = graph[back.id()].depth;
             others.any(|&other| is_same_depth(depth, assembly.link_support(back.flip(), other) as f64))
         };
         let is_true_end =
-            node.length > MAX_ADAPTER && read_ends[id] as f64 >= (WEAK_SHARE * around).max(MIN_LONE_DEPTH);
-        let is_short = (node.length < reads.seeding.scaled(MAX_STUB) && !is_true_end)
+            node.length > MAX_ADAPTER && read_ends[id] as f64 >= (WEAK_FRACTION * around).max(MIN_LONE_DEPTH);
+        let is_short = (node.length < reads.seeding.scaled(MAX_TIP) && !is_true_end)
             || (node.length < reads.n50 && !neighbours.is_empty() && neighbours.iter().all(is_bypassed));
-        let is_stub = graph.has_dead_end(id) && is_short && !is_needed;
-        let is_weak = node.depth < WEAK_SHARE * around && node.length < MAX_WEAK_READ_LENGTHS * reads.n50 && !is_needed;
-        if is_stub || is_weak || (neighbours.is_empty() && node.depth < MIN_LONE_DEPTH) {
+        let is_tip = graph.has_dead_end(id) && is_short && !is_needed;
+        let is_weak =
+            node.depth < WEAK_FRACTION * around && node.length < MAX_WEAK_READ_LENGTHS * reads.n50 && !is_needed;
+        if is_tip || is_weak || (neighbours.is_empty() && node.depth < MIN_LONE_DEPTH) {
             assembly.remove(id);
             has_dropped = true;
         }
@@ -72,17 +78,18 @@ fn drop_weak_nodes(assembly: &mut AssemblyGraph, reads: LongReads, typical: f64)
     has_dropped
 }
 
+/// Removes the links at forks that few reads cross, the weakest first. Returns whether it removed any.
 fn drop_weak_links(assembly: &mut AssemblyGraph, reads: LongReads, typical: f64) -> bool {
     let (mut links, mut has_dropped) = (assembly.graph.links(), false);
     links.sort_by_key(|&Link(from, to)| assembly.link_support(from, to));
     for Link(from, to) in links {
         let (graph, count) = (&assembly.graph, assembly.link_support(from, to) as f64);
-        // A short dead end is no molecule whose own depth could excuse a thin link.
+        // A tip is not a molecule of its own, so its low depth does not excuse a weak link.
         let is_tip = |node: Oriented| graph.next(node).is_empty() && graph[node.id()].length < reads.n50;
         let flanks = [from.flip(), to].into_iter().filter(|&node| !is_tip(node));
         let around = flanks.map(|node| graph[node.id()].depth).fold(typical, f64::min);
         let has_rivals = graph.next(from).len() > 1 || graph.next(to.flip()).len() > 1;
-        if has_rivals && (count == 0.0 || count < WEAK_SHARE * around) {
+        if has_rivals && (count == 0.0 || count < WEAK_FRACTION * around) {
             assembly.graph.unlink(from, to);
             has_dropped = true;
         }
@@ -90,7 +97,8 @@ fn drop_weak_links(assembly: &mut AssemblyGraph, reads: LongReads, typical: f64)
     has_dropped
 }
 
-/// Where a way leads: through one plain node, or directly.
+/// Follows the bubble arm that begins with `first`. Returns the arm's node, or `None` if the arm is a direct link, and
+/// the node at which the arm ends.
 fn arm(graph: &Graph, first: Oriented) -> Option<(Option<usize>, Oriented)> {
     match graph.next(first) {
         _ if graph.next(first.flip()).len() > 1 => Some((None, first)),
@@ -99,7 +107,7 @@ fn arm(graph: &Graph, first: Oriented) -> Option<(Option<usize>, Oriented)> {
     }
 }
 
-/// Of two ways between the same single-copy flanks, keeps the commoner. Returns whether there were any.
+/// Removes the rarer arm of each bubble between single-copy flanks. Returns whether there were any.
 pub fn pop_bubbles(assembly: &mut AssemblyGraph) -> bool {
     let (typical, mut has_popped) = (assembly.graph.typical_depth(), false);
     for from in assembly.graph.exits() {

@@ -1,4 +1,6 @@
-//! A graph with its sequences, and with each read as a walk through it.
+//! The assembly graph: a [`Graph`] with the sequence of each node, and with each read as a walk through it.
+//!
+//! The assemblers build it, `clean` and `repeats` edit it, and `tools/assemble` writes its nodes as contigs.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -7,43 +9,50 @@ use std::ops::Range;
 use super::{Graph, Link, Node, Oriented};
 use crate::seq::{mirrored, reverse_complement, strand};
 
+/// One passage of a read through one node.
 #[derive(Clone, Debug)]
 pub struct Step {
     pub node: Oriented,
+    /// The stretch of the read that lies on the node.
     pub read: Range<usize>,
-    /// Counted along the node as the read passes it. Only a walk's first and last step may fall short of an end.
+    /// The stretch of the node that the read covers, counted in the read's direction. Only a walk's first and last step
+    /// may fall short of the node's ends.
     pub span: Range<usize>,
 }
 
-/// A stretch of a read. Each step is linked to the next.
+/// The path of a stretch of a read through the graph. Each step's node is linked to the next one's.
 #[derive(Clone, Debug)]
 pub struct Walk {
     pub read: usize,
     pub steps: Vec<Step>,
-    /// Outside this stretch of the read, the copy of a repeat that it stands on was a guess, and is no evidence.
+    /// The stretch of the read whose place is certain. Outside it, the read was assigned to a repeat copy at random,
+    /// and is no evidence.
     pub known: Range<usize>,
 }
 
+/// The address of a [`Step`]: the index of its walk, and its index in that walk.
 #[derive(Clone, Copy, Debug)]
 pub struct Visit {
     pub walk: usize,
     pub step: usize,
 }
 
+/// A graph with its sequences, the reads' walks, and the read support of its links.
 #[derive(Default)]
 pub struct AssemblyGraph {
     pub graph: Graph,
-    /// By id.
+    /// The forward sequence of each node, by id.
     pub sequences: Vec<Vec<u8>>,
-    /// A graph may do without them, if it is given its depths and never measured.
+    /// The reads' walks. A graph may have none, if its depths are set directly and [`Self::measure`] is never called.
     pub walks: Vec<Walk>,
-    /// Linked nodes share this many bases: k - 1 in a graph of k-mers.
+    /// The number of bases that linked nodes share: k - 1 in a de Bruijn graph.
     pub overlap: usize,
-    /// How many reads take each link.
-    pub(super) crossings: BTreeMap<Link, usize>,
+    /// The number of reads that cross each link.
+    pub(super) link_reads: BTreeMap<Link, usize>,
 }
 
 impl AssemblyGraph {
+    /// Returns an empty graph whose linked nodes share `overlap` bases.
     pub fn overlapping(overlap: usize) -> Self {
         Self { overlap, ..Self::default() }
     }
@@ -64,11 +73,11 @@ impl AssemblyGraph {
         self.graph.nodes[id].iter_mut().for_each(|node| node.depth = depth);
     }
 
-    /// Links two nodes, or adds reads to their link.
+    /// Links two nodes with the support of so many reads, or adds the reads to their link if it exists.
     pub fn link_by_reads(&mut self, from: Oriented, to: Oriented, reads: usize) {
         let before = if self.graph.next(from).contains(&to) { self.link_support(from, to) } else { 0 };
         self.graph.link(from, to);
-        self.crossings.insert(Link::new(from, to), before + reads);
+        self.link_reads.insert(Link::new(from, to), before + reads);
     }
 
     pub fn remove(&mut self, id: usize) {
@@ -76,6 +85,7 @@ impl AssemblyGraph {
         self.sequences[id] = Vec::new();
     }
 
+    /// Replaces a node's sequence. The caller must move the walks on it.
     pub fn replace(&mut self, id: usize, bases: Vec<u8>) {
         self.graph.nodes[id].iter_mut().for_each(|node| node.length = bases.len() - self.overlap);
         self.sequences[id] = bases;
@@ -85,7 +95,7 @@ impl AssemblyGraph {
         strand(&self.sequences[node.id()], node.is_reverse())
     }
 
-    /// What linked nodes spell together.
+    /// Returns the sequence that a path of linked nodes spells.
     pub fn spell(&self, path: &[Oriented]) -> Vec<u8> {
         let mut bases = Vec::new();
         for (place, &node) in path.iter().enumerate() {
@@ -94,14 +104,14 @@ impl AssemblyGraph {
         bases
     }
 
-    /// The first bases of a reading.
+    /// Returns the first `length` bases of an oriented node, or all if it has fewer.
     pub fn head(&self, node: Oriented, length: usize) -> Cow<'_, [u8]> {
         let bases = &self.sequences[node.id()];
         let head = 0..length.min(bases.len());
         strand(&bases[if node.is_reverse() { mirrored(head, bases.len()) } else { head }], node.is_reverse())
     }
 
-    /// Its last bases.
+    /// Returns the last `length` bases of an oriented node, or all if it has fewer.
     pub fn tail(&self, node: Oriented, length: usize) -> Vec<u8> {
         reverse_complement(&self.head(node.flip(), length))
     }
@@ -110,13 +120,13 @@ impl AssemblyGraph {
         &self.walks[visit.walk].steps[visit.step]
     }
 
-    /// Where a step lies on its node's forward strand.
+    /// Returns where a step lies on its node's forward strand.
     pub fn forward_span(&self, step: &Step) -> Range<usize> {
         let span = step.span.clone();
         if step.node.is_reverse() { mirrored(span, self.graph[step.node.id()].length) } else { span }
     }
 
-    /// By id. They stay valid until walks are cut or nodes merged.
+    /// Returns the visits to each node, by id. They stay valid until walks are cut or nodes merged.
     pub fn visits(&self) -> Vec<Vec<Visit>> {
         let mut visits = vec![Vec::new(); self.graph.id_limit()];
         for (walk, steps) in self.walks.iter().map(|walk| &walk.steps).enumerate() {
@@ -125,11 +135,12 @@ impl AssemblyGraph {
         visits
     }
 
+    /// Returns the number of reads that cross a link.
     pub fn link_support(&self, from: Oriented, to: Oriented) -> usize {
-        self.crossings.get(&Link::new(from, to)).copied().unwrap_or(0)
+        self.link_reads.get(&Link::new(from, to)).copied().unwrap_or(0)
     }
 
-    /// Cuts the walks where a node or a link has gone.
+    /// Cuts the walks wherever a node or a link has been removed.
     pub fn split_broken_paths(&mut self) {
         let graph = &self.graph;
         let pieces = self.walks.iter().flat_map(|walk| {
@@ -140,22 +151,22 @@ impl AssemblyGraph {
         self.walks = pieces.collect();
     }
 
-    /// Counts the reads on each node and link.
+    /// Recomputes each node's depth and each link's support from the walks.
     pub fn measure(&mut self) {
         let mut bases = vec![0; self.graph.id_limit()];
-        self.crossings.clear();
+        self.link_reads.clear();
         for steps in self.walks.iter().map(|walk| &walk.steps) {
             steps.iter().for_each(|step| bases[step.node.id()] += step.span.len());
             steps
                 .windows(2)
-                .for_each(|pair| *self.crossings.entry(Link::new(pair[0].node, pair[1].node)).or_default() += 1);
+                .for_each(|pair| *self.link_reads.entry(Link::new(pair[0].node, pair[1].node)).or_default() += 1);
         }
         for (node, bases) in self.graph.nodes.iter_mut().zip(bases) {
             node.iter_mut().for_each(|node| node.depth = bases as f64 / node.length.max(1) as f64);
         }
     }
 
-    /// Brings the walks, the nodes and their depths up to date after changes.
+    /// Brings the graph up to date after edits: cuts the broken walks, merges unitigs and measures the depths again.
     pub fn refresh(&mut self) {
         self.split_broken_paths();
         self.compact();
@@ -164,13 +175,14 @@ impl AssemblyGraph {
 }
 
 impl Walk {
+    /// Returns the stretch of the read that the walk covers.
     pub fn on_read(&self) -> Range<usize> {
         self.steps[0].read.start..self.steps[self.steps.len() - 1].read.end
     }
 }
 
 impl Step {
-    /// The part over a stretch of the node, with the read's positions in proportion.
+    /// Returns the part of the step that lies on a stretch of its node. Read positions are interpolated linearly.
     pub fn within(&self, stretch: &Range<usize>) -> Option<Self> {
         let span = self.span.start.max(stretch.start)..self.span.end.min(stretch.end);
         let on_read =

@@ -1,16 +1,16 @@
-//! Merges each path without branches into one node.
+//! Compaction: merges each non-branching path into one node, a unitig. It follows every step that edits the graph.
 
 use super::assembly_graph::{AssemblyGraph, Step};
 use super::{Graph, Link, Oriented};
 
 impl Graph {
-    /// The node that must follow, and that nothing else leads to.
+    /// Returns the only successor of `from`, if it is another node and has no other predecessor.
     fn sole_successor(&self, from: Oriented) -> Option<Oriented> {
         let &[to] = self.next(from) else { return None };
         (self.next(to.flip()).len() == 1 && to.id() != from.id()).then_some(to)
     }
 
-    /// The longest such path through a node. A circle is cut before it.
+    /// Returns the longest non-branching path through a node. A circular one starts at that node.
     fn path_through(&self, id: usize, may_merge: &impl Fn(Oriented, Oriented) -> bool) -> Vec<Oriented> {
         let successor = |from: Oriented| self.sole_successor(from).filter(|&to| may_merge(from, to));
         let onward = |from: Oriented| {
@@ -27,17 +27,19 @@ impl Graph {
 }
 
 impl AssemblyGraph {
-    /// A merged node gets the mean depth of its parts.
+    /// Merges every non-branching path. A merged node gets the mean depth of its parts, weighted by their lengths.
     pub fn compact(&mut self) {
         self.compact_where(|_, _| true);
     }
 
-    /// Returns, by old id, the merged node as the old one's forward strand reads it.
+    /// Compacts the graph across the links that `may_merge` allows. Returns, by old id, the node that each was merged
+    /// into, oriented as the old node's forward strand runs.
     pub fn compact_where(&mut self, may_merge: impl Fn(Oriented, Oriented) -> bool) -> Vec<Option<Oriented>> {
-        // A merged node is as long as it can be, so it is not offered again.
+        // A merged node is already as long as it can be, so it is not merged again.
         let limit = self.graph.id_limit();
         let may_merge = |from: Oriented, to: Oriented| to.id() < limit && may_merge(from, to);
-        // By old id: the new node as the old one's forward strand reads it, and the bases before and after the old one.
+        // By old id: the merged node, oriented as the old node's forward strand runs, and the numbers of its bases
+        // before and after the old node.
         let mut moved = vec![None; self.graph.id_limit()];
         for id in self.graph.ids() {
             let path = if self.graph.has(id) { self.graph.path_through(id, &may_merge) } else { Vec::new() };

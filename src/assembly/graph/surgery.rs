@@ -1,4 +1,4 @@
-//! Cuts and merges nodes, and moves the walks along.
+//! Cuts and merges single nodes, and moves the reads' walks along with them.
 
 use std::ops::Range;
 
@@ -7,13 +7,14 @@ use super::{Link, Node, Oriented};
 use crate::seq::mirrored;
 
 impl AssemblyGraph {
-    /// Makes a link that stands for an old one, and has its reads.
+    /// Adds a link that takes the place of `old`, with the same read support.
     pub(super) fn link_like(&mut self, old: Link, from: Oriented, to: Oriented) {
         self.graph.link(from, to);
-        self.crossings.insert(Link::new(from, to), self.link_support(old.0, old.1));
+        self.link_reads.insert(Link::new(from, to), self.link_support(old.0, old.1));
     }
 
-    /// Replaces a node by these stretches of it, in order. Those that reach its ends keep its links there.
+    /// Replaces a node by one new node for each of the `stretches`, which must be in order. The new nodes are not
+    /// linked to each other. One that reaches an end of the old node keeps the links there.
     pub fn cut(&mut self, id: usize, stretches: &[Range<usize>]) {
         let Node { length, depth, is_copy } = self.graph[id];
         let piece = |it: &Range<usize>| {
@@ -56,8 +57,9 @@ impl AssemblyGraph {
         self.remove(id);
     }
 
-    /// Makes two linked nodes of one, after so many bases of a reading. Returns the first, in the same direction.
-    pub fn part(&mut self, node: Oriented, bases: usize) -> Oriented {
+    /// Splits a node into two linked nodes, after so many bases in its direction. Returns the first, in the same
+    /// direction.
+    pub fn split_node(&mut self, node: Oriented, bases: usize) -> Oriented {
         let (length, first) = (self.graph[node.id()].length, self.graph.id_limit());
         let place = if node.is_reverse() { length - bases } else { bases };
         self.cut(node.id(), &[0..place, place..length]);
@@ -65,7 +67,7 @@ impl AssemblyGraph {
         Oriented::new(first + usize::from(node.is_reverse()), node.is_reverse())
     }
 
-    /// Gives a node's links and reads to another that spells about the same.
+    /// Removes `gone`, and gives its links and reads to `kept`, which spells about the same sequence.
     pub fn merge(&mut self, gone: Oriented, kept: Oriented) {
         let renamed = |node: Oriented| if node.id() == gone.id() { kept.flip_if(node != gone) } else { node };
         for exit in Oriented::exits(gone.id()) {

@@ -1,50 +1,40 @@
-//! Algorithm 1: reads are joined by their longest overlaps first, under the repeat-aware rule.
+//! Greedy assembly (Lam 2016, Algorithm 1): joins the trimmed reads into drafts, by their longest overlaps first.
 //!
-//! It takes a wrong turn at any repeat that no read bridges. For the other methods it is only a way to a draft of all
-//! sequence, from which they build a graph.
+//! It follows the repeat-aware rule, that the bases must agree up to both ends of an overlap, but still takes a wrong
+//! turn at any repeat that no read bridges. For `--method greedy` the drafts are the contigs. The other methods only
+//! need them to hold all sequence, and build a graph from them.
 
-use std::ops::Range;
-
-use super::overlap_params::OverlapParams;
-use super::redundant::{Held, worth_drafting};
+use super::overlapped::OverlappedReads;
+use super::redundant::{DraftedCoverage, worth_drafting};
 use crate::align::Aligner;
 use crate::assembly::graph::Oriented;
 use crate::error::Result;
 use crate::map::Overlap;
 use crate::seq::mirrored;
-use crate::stream::ReadIndex;
 
-/// An overlap may stop this short of a read's end. It is the thesis' `l_iid` for good reads; noisy ones get more.
+/// An overlap may stop this many bases short of a read's end. This is `l_iid` of Lam 2016, for accurate reads.
 const END_SLACK: f64 = 20.0;
+/// Noisy reads get this many more bases of slack for each unit of error rate.
 const END_SLACK_PER_ERROR: f64 = 500.0;
 
-/// A short read needs only this share of its length to overlap, or small plasmids would be lost.
-const MIN_OWN_SHARE: f64 = 0.4;
+/// A short read need only overlap by this fraction of its length, or small plasmids would be lost.
+const MIN_OWN_FRACTION: f64 = 0.4;
 
-pub struct Overlapped<'a> {
-    pub reads: &'a ReadIndex<'a>,
-    /// Each read's number among all, and the stretch of it that is kept.
-    pub chosen: &'a [usize],
-    pub kept: &'a [Range<usize>],
-    pub overlaps: &'a [Overlap],
-    /// Each read's overlaps, with its side in them.
-    pub by_read: &'a [Vec<(usize, usize)>],
-    pub tuning: &'a OverlapParams,
-}
-
-/// The end of one read runs into the start of another.
+/// An overlap in which the end of one read runs into the start of another.
 #[derive(Clone, Copy)]
-struct Dovetail {
+struct ReadDovetail {
     from: Oriented,
     to: Oriented,
     length: usize,
-    /// The bases between the shared seeds' ends: of `from` after them and `to` after them, and of both before them.
+    /// The numbers of bases that `from` and `to` have after their last shared seed.
     rest: [usize; 2],
+    /// The same for the reverse complement: the bases that `to` and `from` have before their first shared seed.
     rest_backwards: [usize; 2],
+    /// The index of the overlap.
     overlap: usize,
 }
 
-impl Dovetail {
+impl ReadDovetail {
     fn mirrored(self) -> Self {
         Self {
             from: self.to.flip(),
@@ -56,19 +46,15 @@ impl Dovetail {
     }
 }
 
-impl Overlapped<'_> {
-    pub fn kept(&self, overlap: &Overlap) -> [&Range<usize>; 2] {
-        overlap.reads.map(|read| &self.kept[read as usize])
-    }
-
+impl OverlappedReads<'_> {
     fn bases(&self, read: Oriented) -> Result<Vec<u8>> {
         self.reads.stretch(self.chosen[read.id()], self.kept[read.id()].clone(), read.is_reverse())
     }
 
-    /// The repeat-aware rule: the bases agree up to both ends of the overlap, not only on the whole.
+    /// Applies the repeat-aware rule: the bases must agree up to both ends of the overlap, not only on the whole.
     fn matches_at_ends(&self, overlap: &Overlap) -> Result<bool> {
         let Some(layout) = overlap.seen_from(0, self.kept(overlap)) else { return Ok(false) };
-        let slack = (END_SLACK + END_SLACK_PER_ERROR * self.tuning.error_rate) as usize;
+        let slack = (END_SLACK + END_SLACK_PER_ERROR * self.params.error_rate) as usize;
         let reads = [
             Oriented::new(overlap.reads[0] as usize, false),
             Oriented::new(overlap.reads[1] as usize, overlap.is_reverse),
@@ -95,10 +81,11 @@ impl Overlapped<'_> {
         Ok(true)
     }
 
-    /// The dovetails between reads that no other contains, the longest first; and which reads those are.
-    fn dovetails(&self) -> Result<(Vec<Dovetail>, Vec<bool>)> {
+    /// Returns the dovetails between the usable reads, the longest first, and whether each read is usable. A read is
+    /// usable if it is worth drafting from and no other contains it.
+    fn dovetails(&self) -> Result<(Vec<ReadDovetail>, Vec<bool>)> {
         let is_worthy = worth_drafting(self);
-        let mut is_free = is_worthy.clone();
+        let mut is_usable = is_worthy.clone();
         let mut dovetails = Vec::new();
         for (number, overlap) in self.overlaps.iter().enumerate() {
             let (kept, [first, second]) = (self.kept(overlap), overlap.reads.map(|read| read as usize));
@@ -112,32 +99,32 @@ impl Overlapped<'_> {
             let (own, other) = (Oriented::new(first, false), Oriented::new(second, overlap.is_reverse));
             if start[0].cmp(&start[1]).is_ne() && start[0].cmp(&start[1]) == end[1].cmp(&end[0]) {
                 let (length, rest, rest_backwards) = (layout.length(), end, [start[1], start[0]]);
-                let dovetail = Dovetail { from: own, to: other, length, rest, rest_backwards, overlap: number };
+                let dovetail = ReadDovetail { from: own, to: other, length, rest, rest_backwards, overlap: number };
                 let turned =
-                    Dovetail { from: other, to: own, rest: [end[1], end[0]], rest_backwards: start, ..dovetail };
+                    ReadDovetail { from: other, to: own, rest: [end[1], end[0]], rest_backwards: start, ..dovetail };
                 dovetails.push(if start[0] > start[1] { dovetail } else { turned });
                 continue;
             }
-            // By length, so that no two reads can contain each other.
+            // The shorter read counts as the contained one, so that no two reads can contain each other.
             let inner = if (kept[0].len(), second) < (kept[1].len(), first) { first } else { second };
-            if is_free[inner] && self.matches_at_ends(overlap)? {
-                is_free[inner] = false;
+            if is_usable[inner] && self.matches_at_ends(overlap)? {
+                is_usable[inner] = false;
             }
         }
-        dovetails.retain(|dovetail| is_free[dovetail.from.id()] && is_free[dovetail.to.id()]);
+        dovetails.retain(|dovetail| is_usable[dovetail.from.id()] && is_usable[dovetail.to.id()]);
         dovetails.sort_by_key(|dovetail| usize::MAX - dovetail.length);
-        Ok((dovetails, is_free))
+        Ok((dovetails, is_usable))
     }
 
-    /// The longest first. With `is_strict`, no overlap is used that fails the repeat-aware rule.
+    /// Returns the drafts, the longest first. With `is_strict`, no overlap is used that fails the repeat-aware rule.
     pub fn drafts(&self, is_strict: bool) -> Result<Vec<Vec<u8>>> {
-        let (dovetails, is_free) = self.dovetails()?;
-        let is_long = |dovetail: &Dovetail| {
+        let (dovetails, is_usable) = self.dovetails()?;
+        let is_long = |dovetail: &ReadDovetail| {
             let shorter = self.kept[dovetail.from.id()].len().min(self.kept[dovetail.to.id()].len());
-            dovetail.length >= self.tuning.min_overlap.min((MIN_OWN_SHARE * shorter as f64) as usize)
+            dovetail.length >= self.params.min_overlap.min((MIN_OWN_FRACTION * shorter as f64) as usize)
         };
-        let (long, short): (Vec<Dovetail>, Vec<Dovetail>) = dovetails.into_iter().partition(is_long);
-        let mut chains = Chains::new(self.kept.len());
+        let (long, short): (Vec<ReadDovetail>, Vec<ReadDovetail>) = dovetails.into_iter().partition(is_long);
+        let mut chains = ReadChains::new(self.kept.len());
         let mut doubtful = Vec::new();
         for &dovetail in &long {
             if chains.is_open(dovetail) {
@@ -159,21 +146,21 @@ impl Overlapped<'_> {
             }
         }
 
-        let starts = (0..is_free.len()).filter(|&read| is_free[read]).flat_map(Oriented::exits);
+        let starts = (0..is_usable.len()).filter(|&read| is_usable[read]).flat_map(Oriented::exits);
         let starts = starts
             .filter(|&start| chains.after(start.flip()).is_none() && start.flip() < chains.far_end[&start.flip()]);
         let path = |start| std::iter::successors(Some(start), |&read| Some(chains.after(read)?.to)).collect();
         let mut paths: Vec<Vec<Oriented>> = starts.map(path).collect();
         paths.sort_by_cached_key(|path| usize::MAX - path.iter().map(|read| self.kept[read.id()].len()).sum::<usize>());
-        let (mut held, mut drafts) = (Held::new(self), Vec::new());
+        let (mut drafted, mut drafts) = (DraftedCoverage::new(self), Vec::new());
         for path in paths {
-            let mut is_new: Vec<bool> = path.iter().map(|read| held.is_new(read.id())).collect();
+            let mut is_new: Vec<bool> = path.iter().map(|read| drafted.is_new(read.id())).collect();
             if is_strict && is_new.contains(&true) {
                 is_new.fill(true);
             }
             let marked: Vec<(Oriented, bool)> = path.into_iter().zip(is_new).collect();
             for run in marked.chunk_by(|a, b| a.1 == b.1).filter(|run| run[0].1) {
-                run.iter().for_each(|(read, _)| held.add(read.id()));
+                run.iter().for_each(|(read, _)| drafted.add(read.id()));
                 drafts.push(self.spell(run[0].0, run.len(), &chains)?);
             }
         }
@@ -181,8 +168,9 @@ impl Overlapped<'_> {
         Ok(drafts)
     }
 
-    /// Each read gives way to the next at the last seed that they share.
-    fn spell(&self, start: Oriented, reads: usize, chains: &Chains) -> Result<Vec<u8>> {
+    /// Spells the chain of so many reads from `start`. Each read gives way to the next at the last seed that they
+    /// share.
+    fn spell(&self, start: Oriented, reads: usize, chains: &ReadChains) -> Result<Vec<u8>> {
         let mut draft = self.bases(start)?;
         let dovetails = std::iter::successors(chains.after(start), |dovetail| chains.after(dovetail.to));
         for dovetail in dovetails.take(reads - 1) {
@@ -194,32 +182,32 @@ impl Overlapped<'_> {
     }
 }
 
-/// Reads joined end to end.
-struct Chains {
-    joins: std::collections::HashMap<Oriented, Dovetail>,
-    /// For an open end of a chain, its other end. Both are given as the readings that leave by them.
+/// The chains of reads that have been joined end to end so far.
+struct ReadChains {
+    joins: std::collections::HashMap<Oriented, ReadDovetail>,
+    /// For each open end of a chain, the chain's other end. Both are given as exits of their reads.
     far_end: std::collections::HashMap<Oriented, Oriented>,
-    /// The ends of chains that would close into a circle. The graph closes it.
+    /// The ends of the chains that would close into a circle. They stay unjoined, and the graph closes the circle.
     closed: std::collections::HashSet<Oriented>,
 }
 
-impl Chains {
+impl ReadChains {
     fn new(reads: usize) -> Self {
         let far_end = (0..reads).flat_map(Oriented::exits).map(|end| (end, end.flip())).collect();
         Self { joins: Default::default(), far_end, closed: Default::default() }
     }
 
-    fn after(&self, read: Oriented) -> Option<Dovetail> {
+    fn after(&self, read: Oriented) -> Option<ReadDovetail> {
         self.joins.get(&read).copied()
     }
 
-    fn is_open(&self, dovetail: Dovetail) -> bool {
+    fn is_open(&self, dovetail: ReadDovetail) -> bool {
         [dovetail.from, dovetail.to.flip()]
             .iter()
             .all(|end| !self.joins.contains_key(end) && !self.closed.contains(end))
     }
 
-    fn join(&mut self, dovetail: Dovetail) {
+    fn join(&mut self, dovetail: ReadDovetail) {
         let ends = [dovetail.from, dovetail.to.flip()];
         if !self.is_open(dovetail) {
         } else if self.far_end[&ends[0]] == ends[1] {

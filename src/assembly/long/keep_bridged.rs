@@ -1,7 +1,8 @@
-//! Keeps repeats as they were drafted, where collapsing them would lose more than it gains and the reads bear them out.
+//! Keeps a repeat as it was drafted, where collapsing it would lose more than it gains and spanning reads confirm the
+//! draft. It runs between finding the drafts' repeats and collapsing them.
 //!
-//! Copies that differ by whole stretches, as the pilin cassettes of *Neisseria* do, collapse into nodes that spell
-//! none of them. Tandem arrays collapse into tangles.
+//! Two kinds of repeat are kept. Copies that differ by whole stretches, as the pilin cassettes of *Neisseria* do, would
+//! collapse into nodes that spell none of them. Tandem arrays would collapse into tangles.
 
 use std::collections::BTreeMap;
 
@@ -11,24 +12,25 @@ use crate::error::Result;
 use crate::map::{Anchor, Chain, LongReads, SeedMapper};
 use crate::seq::strand;
 
-/// A read must have seeds this far out on either side, as a repeat's worn ends are not found as part of it.
+/// A spanning read must have seeds this many bases out on either side, as a repeat's diverged ends are not found as
+/// part of it.
 const FLANK: usize = 300;
 
-/// The draft came from one read or two, which prove nothing about it.
+/// The fewest spanning reads that confirm a draft. The draft came from one read or two, which prove nothing about it.
 const MIN_READS: usize = 3;
 
-/// Polishing surely restores fewer edits between two seeds.
+/// Two copies are unlike if they differ by this many edits between two seeds. Polishing surely restores fewer.
 const MIN_DIFFERENCE: usize = 50;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Place {
+struct DraftInterval {
     draft: usize,
     start: usize,
     end: usize,
 }
 
-impl Place {
-    /// The source, and the copy itself.
+impl DraftInterval {
+    /// Returns the intervals of a self-alignment's source and of its copy.
     fn both(copy: &SelfAlignment) -> [Self; 2] {
         [(copy.chain.target, copy.chain.on_target()), (copy.draft, copy.range.clone())].map(|(draft, range)| Self {
             draft,
@@ -49,7 +51,7 @@ impl Place {
         flank <= self.start && self.end + flank <= drafts[self.draft].len()
     }
 
-    /// The same stretch on the other side of the best copy that holds it and goes on beyond it.
+    /// Returns this interval's counterpart across the best self-alignment that holds it and goes on beyond it.
     fn elsewhere(self, copies: &[SelfAlignment], flank: usize) -> Option<Self> {
         let across = |copy: &SelfAlignment, side: usize| {
             let sides = Self::both(copy);
@@ -61,19 +63,20 @@ impl Place {
                 (copy.chain.score, Self { draft: sides[1 - side].draft, start: from.min(to), end: from.max(to) })
             })
         };
-        copies.iter().flat_map(|copy| [across(copy, 0), across(copy, 1)]).flatten().max().map(|(_, place)| place)
+        copies.iter().flat_map(|copy| [across(copy, 0), across(copy, 1)]).flatten().max().map(|(_, interval)| interval)
     }
 
-    /// Whether a chain on this draft goes from flank to flank, with no gap that could be a unit.
-    fn is_followed(self, chain: &Chain, flank: usize, max_slip: usize) -> bool {
+    /// Returns whether a read's chain on this draft goes from flank to flank, with no indel that could be a repeat
+    /// unit.
+    fn is_followed(self, chain: &Chain, flank: usize, max_indel: usize) -> bool {
         let covered = chain.on_target();
-        let slip = |pair: &[Anchor]| (pair[1].target - pair[0].target).abs_diff(pair[1].query - pair[0].query);
-        let is_smooth = |part: Chain| part.anchors.windows(2).all(|pair| (slip(pair) as usize) < max_slip);
+        let indel = |pair: &[Anchor]| (pair[1].target - pair[0].target).abs_diff(pair[1].query - pair[0].query);
+        let is_smooth = |part: Chain| part.anchors.windows(2).all(|pair| (indel(pair) as usize) < max_indel);
         let spans = covered.start + flank <= self.start && self.end + flank <= covered.end;
         spans && chain.around(self.start..self.end).is_some_and(is_smooth)
     }
 
-    /// Whether it enters from a flank, and its read is long enough to come out well beyond the other.
+    /// Returns whether a chain enters from one flank, and its read is long enough to come out well beyond the other.
     fn could_be_followed(self, chain: &Chain, flank: usize, read_length: usize) -> bool {
         let (covered, needed) = (chain.on_target(), self.length() + 2 * flank);
         let from_start = covered.start + flank <= self.start && self.start <= covered.end;
@@ -83,14 +86,15 @@ impl Place {
     }
 }
 
-/// Each with the least distance between two of its units. A copy is in one if it is no shorter than its spacer.
-fn arrays(copies: &[SelfAlignment]) -> Vec<(Place, usize)> {
+/// Returns the tandem arrays, each with the least distance between two of its units. A copy belongs to an array if it
+/// is no shorter than the spacer between it and its source.
+fn arrays(copies: &[SelfAlignment]) -> Vec<(DraftInterval, usize)> {
     let array = |copy: &SelfAlignment| {
-        let [source, own] = Place::both(copy);
+        let [source, own] = DraftInterval::both(copy);
         let is_tandem = source.draft == own.draft && !copy.chain.is_reverse && own.start <= source.end + own.length();
-        is_tandem.then_some((Place { end: own.end, ..source }, own.start.abs_diff(source.start).max(1)))
+        is_tandem.then_some((DraftInterval { end: own.end, ..source }, own.start.abs_diff(source.start).max(1)))
     };
-    let mut arrays: Vec<(Place, usize)> = copies.iter().filter_map(array).collect();
+    let mut arrays: Vec<(DraftInterval, usize)> = copies.iter().filter_map(array).collect();
     arrays.sort_unstable();
     arrays.dedup_by(|(next, other_unit), (kept, unit)| {
         let touches = next.draft == kept.draft && next.start <= kept.end;
@@ -102,6 +106,7 @@ fn arrays(copies: &[SelfAlignment]) -> Vec<(Place, usize)> {
     arrays
 }
 
+/// Returns whether a copy and its source differ by `least` edits or more between two successive seeds.
 fn differs_by_a_stretch(copy: &SelfAlignment, drafts: &[Vec<u8>], least: usize) -> bool {
     let (own, mut aligner) = (&drafts[copy.draft], Aligner::default());
     copy.chain.anchors.windows(2).any(|pair| {
@@ -112,79 +117,84 @@ fn differs_by_a_stretch(copy: &SelfAlignment, drafts: &[Vec<u8>], least: usize) 
     })
 }
 
-/// The places that most reads follow, of those that are long enough to; each with the number that do.
-fn bridged(mut places: Vec<Place>, placer: &SeedMapper, reads: LongReads) -> Result<BTreeMap<Place, usize>> {
-    let [flank, max_slip] = [FLANK, MIN_UNIT / 2].map(|bases| reads.seeding.scaled(bases));
-    places.retain(|place| place.has_flanks(placer.targets, flank));
-    places.sort_unstable();
-    places.dedup();
-    let shortest = places.iter().map(|place| place.length()).min().unwrap_or(usize::MAX);
+/// Returns the intervals that are spanned by most of the reads long enough to span them, each with the number of reads
+/// that do.
+fn bridged(
+    mut intervals: Vec<DraftInterval>,
+    mapper: &SeedMapper,
+    reads: LongReads,
+) -> Result<BTreeMap<DraftInterval, usize>> {
+    let [flank, max_indel] = [FLANK, MIN_UNIT / 2].map(|bases| reads.seeding.scaled(bases));
+    intervals.retain(|interval| interval.has_flanks(mapper.targets, flank));
+    intervals.sort_unstable();
+    intervals.dedup();
+    let shortest = intervals.iter().map(|interval| interval.length()).min().unwrap_or(usize::MAX);
     let long_enough = Vec::from_iter((0..reads.index.count()).filter(|&read| reads.index.length(read) > shortest));
 
     let verdicts = |&read: &usize| {
         let (bases, mut verdicts) = (reads.index.bases(read)?, Vec::new());
-        let mut chains = placer.all_chains(&bases);
+        let mut chains = mapper.all_chains(&bases);
         chains.sort_by_key(|chain| -chain.score);
         for (rank, chain) in chains.iter().enumerate() {
             let covered = chain.on_target();
-            let [first, end] = [covered.start.saturating_sub(bases.len()), covered.end]
-                .map(|start| places.partition_point(|place| (place.draft, place.start) < (chain.target, start)));
-            for (number, place) in places.iter().enumerate().take(end).skip(first) {
-                // Where drafts overlap, a read vouches for each. It speaks against only the one that fits it best.
-                let is_followed = place.is_followed(chain, flank, max_slip);
-                if is_followed || (rank == 0 && place.could_be_followed(chain, flank, bases.len())) {
+            let [first, end] = [covered.start.saturating_sub(bases.len()), covered.end].map(|start| {
+                intervals.partition_point(|interval| (interval.draft, interval.start) < (chain.target, start))
+            });
+            for (number, interval) in intervals.iter().enumerate().take(end).skip(first) {
+                // Where drafts overlap, a read supports each of them. It counts against only the one that it fits best.
+                let is_followed = interval.is_followed(chain, flank, max_indel);
+                if is_followed || (rank == 0 && interval.could_be_followed(chain, flank, bases.len())) {
                     verdicts.push((number, is_followed));
                 }
             }
         }
         Ok(verdicts)
     };
-    let mut votes = vec![[0; 2]; places.len()];
+    let mut votes = vec![[0; 2]; intervals.len()];
     reads.index.map(&long_enough, verdicts, |verdicts| {
         verdicts.into_iter().for_each(|(number, is_followed)| votes[number][usize::from(is_followed)] += 1);
         Ok(())
     })?;
-    let count = |(place, [against, following]): (Place, [usize; 2])| {
-        (following >= MIN_READS && following > against).then_some((place, following))
+    let count = |(interval, [against, following]): (DraftInterval, [usize; 2])| {
+        (following >= MIN_READS && following > against).then_some((interval, following))
     };
-    Ok(places.into_iter().zip(votes).filter_map(count).collect())
+    Ok(intervals.into_iter().zip(votes).filter_map(count).collect())
 }
 
-/// Takes from `copies` those within a bridged array, and those unlike their source if both are bridged.
-pub fn spare_bridged(
-    copies: &mut Vec<SelfAlignment>,
-    placer: &SeedMapper,
-    reads: LongReads,
-) -> Result<Vec<Resolution>> {
+/// Removes from `copies` those that should not be collapsed: the ones within a bridged array, and the ones unlike their
+/// source if both are bridged. Returns those repeats, for the report.
+pub fn keep_bridged(copies: &mut Vec<SelfAlignment>, mapper: &SeedMapper, reads: LongReads) -> Result<Vec<Resolution>> {
     let (mut arrays, least) = (arrays(copies), reads.seeding.scaled(MIN_DIFFERENCE));
-    let unlike = copies.iter().filter(|copy| differs_by_a_stretch(copy, placer.targets, least));
-    let mut pairs: Vec<[Place; 2]> = unlike.map(Place::both).collect();
-    // No read bridges a place at a draft's end, so it is judged where another draft, or its other end, overlaps it.
+    let unlike = copies.iter().filter(|copy| differs_by_a_stretch(copy, mapper.targets, least));
+    let mut pairs: Vec<[DraftInterval; 2]> = unlike.map(DraftInterval::both).collect();
+    // No read bridges an interval at a draft's end, so it is judged where another draft, or the same draft's other end,
+    // overlaps it.
     let flank = reads.seeding.scaled(FLANK);
-    let stand_in = |place: Place| match place.has_flanks(placer.targets, flank) {
-        true => Some((place, place)),
-        false => Some((place, place.elsewhere(copies, flank)?)),
+    let stand_in = |interval: DraftInterval| match interval.has_flanks(mapper.targets, flank) {
+        true => Some((interval, interval)),
+        false => Some((interval, interval.elsewhere(copies, flank)?)),
     };
     let judged = Vec::from_iter(arrays.iter().map(|array| array.0).chain(pairs.concat()).filter_map(stand_in));
-    let support = bridged(judged.iter().map(|it| it.1).collect(), placer, reads)?;
-    let bridged: BTreeMap<Place, usize> =
-        judged.iter().filter_map(|(place, stand_in)| Some((*place, *support.get(stand_in)?))).collect();
+    let support = bridged(judged.iter().map(|it| it.1).collect(), mapper, reads)?;
+    let bridged: BTreeMap<DraftInterval, usize> =
+        judged.iter().filter_map(|(interval, stand_in)| Some((*interval, *support.get(stand_in)?))).collect();
 
-    arrays.retain(|(place, _)| bridged.contains_key(place));
-    let is_in_array = |pair: &[Place; 2]| arrays.iter().any(|(array, _)| pair.iter().all(|&it| array.holds(it)));
-    pairs.retain(|pair| pair.iter().all(|place| bridged.contains_key(place)) && !is_in_array(pair));
-    copies.retain(|copy| !is_in_array(&Place::both(copy)) && !pairs.contains(&Place::both(copy)));
+    arrays.retain(|(interval, _)| bridged.contains_key(interval));
+    let is_in_array =
+        |pair: &[DraftInterval; 2]| arrays.iter().any(|(array, _)| pair.iter().all(|&it| array.holds(it)));
+    pairs.retain(|pair| pair.iter().all(|interval| bridged.contains_key(interval)) && !is_in_array(pair));
+    copies.retain(|copy| !is_in_array(&DraftInterval::both(copy)) && !pairs.contains(&DraftInterval::both(copy)));
 
-    // What lies where drafts overlap is found in each, and reported for the first.
-    let is_first = |place: Place| !copies.iter().any(|copy| Place::both(copy)[1].holds(place));
-    let of_array = |&(place, unit): &(Place, usize)| {
-        let copies = ((place.length() + unit / 2) / unit).max(2);
-        Resolution { length: unit, copies, evidence: Evidence::TandemBridged, reads: bridged[&place] }
+    // A repeat that lies where drafts overlap is found in each of them, and reported only for the first.
+    let is_first = |interval: DraftInterval| !copies.iter().any(|copy| DraftInterval::both(copy)[1].holds(interval));
+    let of_array = |&(interval, unit): &(DraftInterval, usize)| {
+        let copies = ((interval.length() + unit / 2) / unit).max(2);
+        Resolution { length: unit, copies, evidence: Evidence::TandemBridged, reads: bridged[&interval] }
     };
-    let of_pair = |[source, own]: &[Place; 2]| {
+    let of_pair = |[source, own]: &[DraftInterval; 2]| {
         let reads = bridged[source].min(bridged[own]);
         Resolution { length: own.length(), copies: 2, evidence: Evidence::Bridged, reads }
     };
-    let of_pairs = pairs.iter().filter(|pair| pair.iter().all(|&place| is_first(place))).map(of_pair);
+    let of_pairs = pairs.iter().filter(|pair| pair.iter().all(|&interval| is_first(interval))).map(of_pair);
     Ok(arrays.iter().filter(|array| is_first(array.0)).map(of_array).chain(of_pairs).collect())
 }

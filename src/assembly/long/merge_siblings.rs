@@ -1,19 +1,21 @@
-//! Merges the short nodes that only repeat how a sibling begins. Copies too short to collapse leave them behind, at the
-//! ends of drafts and in tandem arrays.
+//! Merges each short node that only repeats the start of a sibling, which is another branch of the same fork.
+//!
+//! Repeat copies too short to collapse leave such nodes behind, at the ends of drafts and in tandem arrays. This is the
+//! last step in building the long-read graph.
 
 use crate::align::Aligner;
 use crate::assembly::graph::{AssemblyGraph, Oriented};
 
-/// Edits per base between two drafts of the same sequence, one of them at a poorly polished end.
+/// The most edits per base between two drafts of the same sequence, one of them at a poorly polished end.
 const MAX_DISTANCE: f64 = 0.12;
 
 /// A repeat's border is known to about this many bases, on either node.
 const SLACK: usize = 15;
 
-/// Fewer bases agree by chance.
+/// A shorter node is not merged, since so few bases can agree by chance.
 const MIN_LENGTH: usize = 20;
 
-/// A short node, a sibling, and how much of the sibling it stands for.
+/// Finds a node to merge. Returns it, its sibling, and the number of the sibling's bases that it duplicates.
 fn find(assembly: &AssemblyGraph, max_length: usize) -> Option<(Oriented, Oriented, usize)> {
     let (graph, mut aligner) = (&assembly.graph, Aligner::default());
     let siblings = graph.exits().map(|exit| (exit, graph.next(exit)));
@@ -33,11 +35,13 @@ fn find(assembly: &AssemblyGraph, max_length: usize) -> Option<(Oriented, Orient
     })
 }
 
-/// Only for a graph whose repeats are all collapsed still: it would undo their resolution.
-pub fn zip_siblings(assembly: &mut AssemblyGraph, max_length: usize) {
+/// Merges all such nodes shorter than `max_length`. Call it only while all repeats are collapsed, as it would undo
+/// their resolution.
+pub fn merge_siblings(assembly: &mut AssemblyGraph, max_length: usize) {
     // Each merge shortens the graph, so this ends.
     while let Some((short, other, covered)) = find(assembly, max_length) {
-        let head = if covered == assembly.graph[other.id()].length { other } else { assembly.part(other, covered) };
+        let head =
+            if covered == assembly.graph[other.id()].length { other } else { assembly.split_node(other, covered) };
         assembly.merge(short, head);
         assembly.refresh();
     }

@@ -1,4 +1,7 @@
-//! Polishes the nodes of a graph with the reads that walk them.
+//! Polishes the nodes of a graph with the reads that walk through them, by the model of `polish`.
+//!
+//! It runs after repeat resolution, so that each repeat copy is polished by its own reads. `scaffold` also uses it for
+//! the sequence that fills a gap.
 
 use std::ops::Range;
 
@@ -11,17 +14,19 @@ use crate::seq::decode;
 use crate::seq::edit::{Edit, Lift, apply, merge_ranges};
 use crate::stream::{Genome, Sorter};
 
-/// More reads than this change no base. Reads whose copy of a repeat is a guess only fill up to the second depth.
+/// The depths up to which reads are used. More than the first changes no base. Reads whose repeat copy is a guess only
+/// fill up to the second.
 const DEPTHS: (u16, u16) = (70, 8);
 const DEPTH_BIN: usize = 64;
 
-/// A circle is polished with this much of each end added to the other.
+/// A circle is polished with this many bases of each end added to the other.
 const WRAP: usize = 400;
 
-/// How far a read may lie from where its walk has it.
+/// A read may map this many bases from where its walk has it.
 const SLACK: usize = 600;
 
-/// Edits this close together, or as long as this, may have bent the alignments, so the place is polished again.
+/// Edits this close together, or an indel of `LONG_EDIT` bases, may have distorted the alignments. So that zone is
+/// polished again, with `ZONE_MARGIN` bases on either side.
 const CROWDED_WITHIN: usize = 12;
 const LONG_EDIT: usize = 4;
 const ZONE_MARGIN: usize = 150;
@@ -45,10 +50,10 @@ pub fn polish_graph(assembly: &mut AssemblyGraph, reads: LongReads, seed: u64) -
             genome.begin_contig(Vec::new());
             genome.extend(&decode(target))?;
         }
-        let (placer, mut sorter) = (SeedMapper::new(&targets, reads.seeding)?, Sorter::new(Alignment::position));
+        let (mapper, mut sorter) = (SeedMapper::new(&targets, reads.seeding)?, Sorter::new(Alignment::position));
         let align = |&visit: &Visit| {
             let id = assembly.step(visit).node.id();
-            align_visit(assembly, reads, &placer, visit, (ids.partition_point(|&it| it < id), wraps[id]), &zones[id])
+            align_visit(assembly, reads, &mapper, visit, (ids.partition_point(|&it| it < id), wraps[id]), &zones[id])
         };
         reads.index.map(&visits, align, |records| sorter.push(records))?;
 
@@ -73,7 +78,8 @@ pub fn polish_graph(assembly: &mut AssemblyGraph, reads: LongReads, seed: u64) -
     Ok(())
 }
 
-/// The longest visits, and those that are no guess, as far as they add depth that is wanted.
+/// Chooses the visits to polish with, for as long as they add wanted depth: first those that are no guess, and among
+/// them the longest.
 fn choose_visits(assembly: &AssemblyGraph) -> Vec<Visit> {
     let is_guess = |visit: Visit| {
         let (known, on_read) = (&assembly.walks[visit.walk].known, &assembly.step(visit).read);
@@ -95,11 +101,12 @@ fn choose_visits(assembly: &AssemblyGraph) -> Vec<Visit> {
     chosen
 }
 
-/// One record for each zone that a visit touches. `target` is its node among the placer's, after `wrap` more bases.
+/// Aligns a visit's read, and returns one alignment for each zone that it touches. `target` is the node's index among
+/// the mapper's targets, where it is preceded by `wrap` more bases.
 fn align_visit(
     assembly: &AssemblyGraph,
     reads: LongReads,
-    placer: &SeedMapper,
+    mapper: &SeedMapper,
     visit: Visit,
     (target, wrap): (usize, usize),
     zones: &[Range<usize>],
@@ -115,7 +122,7 @@ fn align_visit(
     let (bases, qualities) =
         (reads.index.stretch(read, range.clone(), is_reverse)?, reads.index.qualities(read, range, is_reverse)?);
     let near = (wrap + span.start).saturating_sub(SLACK)..wrap + span.end + SLACK;
-    let Some(chain) = placer.place_within(&bases, target, near) else { return Ok(Vec::new()) };
+    let Some(chain) = mapper.place_within(&bases, target, near) else { return Ok(Vec::new()) };
     let (mut aligner, name) = (Aligner::default(), read.to_le_bytes());
     let record = |zone: &Range<usize>| {
         let part = chain.around((wrap + zone.start).saturating_sub(ZONE_MARGIN)..wrap + zone.end + ZONE_MARGIN)?;
@@ -124,12 +131,12 @@ fn align_visit(
         let from = if start == chain.on_query().start { 0 } else { start };
         let to = if end == chain.on_query().end { bases.len() } else { end };
         let part = Chain { is_reverse, ..part.shifted_back(from) };
-        Some(part.alignment(&mut aligner, (&bases[from..to], &qualities[from..to]), &placer.targets[target], &name))
+        Some(part.alignment(&mut aligner, (&bases[from..to], &qualities[from..to]), &mapper.targets[target], &name))
     };
     Ok(zones.iter().filter_map(record).collect())
 }
 
-/// Changes the nodes, and moves the walks along. Returns the zones that need another round.
+/// Applies the edits to the nodes, and moves the walks along. Returns the zones that need another round, by node id.
 fn apply_edits(assembly: &mut AssemblyGraph, edits: &[Vec<Edit>]) -> Vec<Vec<Range<usize>>> {
     let lifts: Vec<Lift> = edits.iter().map(|edits| Lift::new(edits)).collect();
     let old_lengths: Vec<usize> = assembly.sequences.iter().map(Vec::len).collect();
@@ -158,7 +165,7 @@ fn apply_edits(assembly: &mut AssemblyGraph, edits: &[Vec<Edit>]) -> Vec<Vec<Ran
             let range = lift.range(&(crowd[0].start..crowd[crowd.len() - 1].end));
             range.start.saturating_sub(ZONE_MARGIN)..(range.end + ZONE_MARGIN).min(bases.len())
         };
-        // Zones whose reads would overlap are one, or a read would vote twice.
+        // Zones whose alignments would overlap are merged, or a read would vote twice.
         let mut zones = merge_ranges(bent.map(zone).collect());
         zones.dedup_by(|later, earlier| {
             (later.start < earlier.end + 4 * ZONE_MARGIN).then(|| earlier.end = later.end).is_some()

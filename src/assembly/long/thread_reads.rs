@@ -1,4 +1,5 @@
-//! Turns each read into walks through the graph, by way of its places on the drafts.
+//! Threads the reads through the collapsed graph: maps each read to the drafts, and projects its mappings onto the
+//! nodes as walks. All later steps work from those walks.
 
 use crate::assembly::graph::{AssemblyGraph, Graph, Step, Walk};
 use crate::assembly::repeats::{Collapsed, Tile};
@@ -7,19 +8,19 @@ use crate::map::{Chain, SeedMapper};
 use crate::seq::mirrored;
 use crate::stream::ReadIndex;
 
-/// Two placements agree on where a read lies on a node if they differ by less than this, plus a tenth of the distance
-/// between them.
+/// Two mappings agree on where a read lies on a node if they differ by less than this many bases, plus a tenth of the
+/// distance between them.
 const SAME_PLACE: usize = 100;
 
 pub fn thread_reads(
     Collapsed { mut assembly, tiles }: Collapsed,
-    placer: &SeedMapper,
+    mapper: &SeedMapper,
     reads: &ReadIndex,
 ) -> Result<AssemblyGraph> {
     let (graph, mut walks) = (&assembly.graph, Vec::new());
     let of_read = |&read: &usize| {
         let (bases, mut own) = (reads.bases(read)?, Vec::<Walk>::new());
-        for chain in placer.place(&bases) {
+        for chain in mapper.place(&bases) {
             let steps = project(&chain, bases.len(), &tiles[chain.target], graph);
             if !steps.is_empty() && !own.last_mut().is_some_and(|earlier| splice(&mut earlier.steps, &steps)) {
                 own.push(Walk { read, steps, known: 0..bases.len() + 1 });
@@ -36,6 +37,7 @@ pub fn thread_reads(
     Ok(assembly)
 }
 
+/// Turns a read's chain on a draft into steps on the nodes that tile that draft, in the read's direction.
 fn project(chain: &Chain, read_length: usize, tiles: &[Tile], graph: &Graph) -> Vec<Step> {
     let covered = chain.on_target();
     let first = tiles.partition_point(|tile| tile.range.end <= covered.start);
@@ -58,7 +60,8 @@ fn project(chain: &Chain, read_length: usize, tiles: &[Tile], graph: &Graph) -> 
     steps
 }
 
-/// Goes on from one placement to the next, at a node where the two agree, nearest to the middle of their overlap.
+/// Joins the steps of a read's next mapping to those of the one before, at a node where the two agree, nearest to the
+/// middle of their overlap. Returns whether there is such a node.
 fn splice(earlier: &mut Vec<Step>, later: &[Step]) -> bool {
     let middle = earlier[earlier.len() - 1].read.end.midpoint(later[0].read.start);
     let agree = |a: &Step, b: &Step| {

@@ -1,4 +1,5 @@
-//! Cuts each read to the stretch that the other reads bear out, which leaves out adapters, junk and chimeric joints.
+//! Trims each read to the longest stretch that its overlaps support, which leaves out adapters, junk and chimeric
+//! junctions. It runs between overlapping and greedy joining.
 
 use std::ops::Range;
 
@@ -6,28 +7,28 @@ use rayon::prelude::*;
 
 use crate::map::{Overlap, Seeding};
 
-/// Overlaps that end at the same joint may pass it by this much, by chance seeds.
-const JOINT_MARGIN: usize = 50;
+/// An overlap that ends at a chimeric junction may pass it by this many bases, through random seed hits.
+const JUNCTION_MARGIN: usize = 50;
 
-/// A read that leaves another speaks against this much of what follows there.
+/// Where another read diverges from this one, it counts against this many of the bases that follow.
 const DOUBTED_BASES: usize = 1000;
 
-/// Two other reads bear a place out, whatever speaks against it: that is the end of a repeat.
+/// A position that this many other reads pass is good, however many diverge there: that is the end of a repeat.
 const AMPLE_SUPPORT: i32 = 2;
 
-/// With less, a place is bad if this many times more reads leave there than pass.
+/// With less support, a position is bad if this many times more reads diverge there than pass.
 const LEAVING_PER_PASSING: i32 = 3;
 
 pub struct Trimmed {
-    /// Empty for a read that overlaps no other.
+    /// The stretch of each read that is kept. It is empty for a read that overlaps no other.
     pub kept: Vec<Range<usize>>,
-    /// Reads that had a well-supported stretch on both sides of a bad place.
+    /// The number of reads that had a well-supported stretch on both sides of a bad position.
     pub chimeras: usize,
 }
 
-/// `by_read` lists each read's overlaps with its side in them.
+/// Trims every read. `by_read` lists each read's overlaps, as an index into `overlaps` and the read's side in it.
 pub fn trim(lengths: &[usize], overlaps: &[Overlap], by_read: &[Vec<(usize, usize)>], seeding: Seeding) -> Trimmed {
-    let [joint_margin, doubted_bases] = [JOINT_MARGIN, DOUBTED_BASES].map(|bases| seeding.scaled(bases));
+    let [junction_margin, doubted_bases] = [JUNCTION_MARGIN, DOUBTED_BASES].map(|bases| seeding.scaled(bases));
     let of_read = |(&length, own): (&usize, &Vec<(usize, usize)>)| {
         // Changes in the counts of passing and of leaving reads, at each position.
         let mut changes: Vec<(usize, [i32; 2])> = Vec::new();
@@ -36,8 +37,8 @@ pub fn trim(lengths: &[usize], overlaps: &[Overlap], by_read: &[Vec<(usize, usiz
             let wholes = if side == 0 { [&(0..length), &other] } else { [&other, &(0..length)] };
             let Some(layout) = overlap.seen_from(side, wholes) else { continue };
             let leaves = layout.overhangs().map(|overhang| overhang > overlap.end_tolerance());
-            let start = layout.shared.start + joint_margin * usize::from(leaves[0]);
-            let end = layout.shared.end.saturating_sub(joint_margin * usize::from(leaves[1])).max(start);
+            let start = layout.shared.start + junction_margin * usize::from(leaves[0]);
+            let end = layout.shared.end.saturating_sub(junction_margin * usize::from(leaves[1])).max(start);
             changes.extend([(start, [1, 0]), (end, [-1, 0])]);
             let doubted = [start.saturating_sub(doubted_bases)..start, end..end + doubted_bases];
             for (doubted, _) in doubted.into_iter().zip(leaves).filter(|(_, leaves)| *leaves) {
@@ -53,7 +54,7 @@ pub fn trim(lengths: &[usize], overlaps: &[Overlap], by_read: &[Vec<(usize, usiz
     Trimmed { kept: stretches.iter().map(longest).collect(), chimeras: stretches.iter().filter(is_chimera).count() }
 }
 
-/// Each begins and ends where another read passes, and holds no bad place.
+/// Returns the stretches that begin and end where another read passes, and hold no bad position.
 fn good_stretches(mut changes: Vec<(usize, [i32; 2])>) -> Vec<Range<usize>> {
     changes.sort_unstable();
     let (mut stretches, mut is_open, mut counts) = (Vec::<Range<usize>>::new(), false, [0, 0]);

@@ -1,8 +1,10 @@
-//! From drafts to a graph in which each long repeat stands once.
+//! Builds from the drafts a graph in which each long repeat stands once. The long-read and online assemblers call it on
+//! their drafts, and `break-merge` on a user's contigs.
 //!
-//! The drafts are parsed as in Lempel-Ziv compression: a stretch is either new, or a copy of an earlier one. New
-//! stretches become nodes, cut wherever a copy begins or ends, and each draft becomes a walk over them. However rough
-//! the alignments, that is a valid graph, and a wrong turn of a draft inside a repeat leaves no trace in it.
+//! The drafts are parsed as in Lempel-Ziv compression: a stretch is either new, or a phrase that copies an earlier
+//! stretch. New stretches become nodes, cut wherever a copy begins or ends, and each draft becomes a walk over them.
+//! However rough the alignments, that is a valid graph, and a wrong turn of a draft inside a repeat leaves no trace in
+//! it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -17,12 +19,14 @@ pub struct Tile {
     pub range: Range<usize>,
 }
 
+/// The collapsed graph, and each draft's path through it.
 pub struct Collapsed {
     pub assembly: AssemblyGraph,
-    /// By draft, covering it in order.
+    /// The tiles that cover each draft, in order.
     pub tiles: Vec<Vec<Tile>>,
 }
 
+/// Builds the graph of the drafts in which the given `copies` share the nodes of their sources.
 pub fn collapse(drafts: &[Vec<u8>], copies: &[SelfAlignment]) -> Collapsed {
     let phrases = choose_phrases(copies);
     let cuts = cuts(&phrases);
@@ -48,9 +52,10 @@ pub fn collapse(drafts: &[Vec<u8>], copies: &[SelfAlignment]) -> Collapsed {
     Collapsed { assembly, tiles }
 }
 
-/// By draft and start: where the stretch ends, and what it is a copy of. None overlap, and the best copies go first.
+/// The copied stretches, keyed by draft and start. Each has its end, and the alignment to its source. None overlap.
 type Phrases<'a> = BTreeMap<(usize, usize), (usize, &'a SelfAlignment)>;
 
+/// Divides the copied sequence among the self-alignments, the best scoring first.
 fn choose_phrases(copies: &[SelfAlignment]) -> Phrases<'_> {
     let (mut ranked, mut phrases) = (Vec::from_iter(copies), Phrases::new());
     ranked.sort_by_key(|copy| -copy.chain.score);
@@ -69,7 +74,7 @@ fn choose_phrases(copies: &[SelfAlignment]) -> Phrases<'_> {
     phrases
 }
 
-/// Where copies begin and end, traced back to new sequence.
+/// Returns the drafts and positions at which nodes must be cut: the ends of every phrase, traced back to new sequence.
 fn cuts(phrases: &Phrases) -> BTreeSet<(usize, usize)> {
     let ends = phrases
         .iter()
@@ -88,7 +93,7 @@ fn cuts(phrases: &Phrases) -> BTreeSet<(usize, usize)> {
     cuts
 }
 
-/// Covers a phrase with the tiles whose middles lie in its source. In a tandem array, those include its own.
+/// Covers a phrase with the tiles whose middles lie in its source. In a tandem array, those include the phrase's own.
 fn tile_phrase(tiles: &mut [Vec<Tile>], range: Range<usize>, copy: &SelfAlignment) {
     let (source, is_reverse) = (copy.chain.target, copy.chain.is_reverse);
     let [from, to] = [range.start, range.end].map(|position| copy.source_of(position));

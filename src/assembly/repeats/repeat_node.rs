@@ -1,59 +1,66 @@
-//! A repeat with the reads on it, and for each read the way by which it enters and leaves.
+//! A collapsed repeat with the reads on it, and the branches by which each read enters and leaves. Every kind of
+//! evidence in `repeats` starts from this view of a node.
 
 use crate::align::Aligner;
 use crate::assembly::graph::{AssemblyGraph, Oriented, Visit};
 use crate::error::Result;
 use crate::map::LongReads;
 
-/// Seeds over this many bases beyond a repeat settle which way a read goes. A shorter overhang is aligned to each way.
+/// A walk that goes this many bases beyond a repeat settles which branch its read takes. A shorter overhang is aligned
+/// to each branch.
 const FIRM_BASES: usize = 400;
 
-/// The border is known to about this many bases, on the read and on the graph.
+/// A repeat's border is known to about this many bases, on the read and on the graph.
 const BORDER_SLACK: usize = 60;
 
-/// The best way must be this many edits better than the next. Between unrelated sequences, that takes about 20 bases
-/// of a good read, which is the thesis' `l_iid`.
-const MIN_LEAD: usize = 6;
+/// The best branch must be this many edits better than the next. Between unrelated sequences, that takes about 20 bases
+/// of a good read, which is `l_iid` of Lam 2016.
+const MIN_EDIT_MARGIN: usize = 6;
 
-/// An overhang that differs from its best way by more than this, over the reads' own error rate, matches none.
+/// An overhang matches no branch if its edits per base exceed the reads' error rate by more than this.
 const MAX_EXCESS_DISTANCE: f64 = 0.2;
 
+/// The most paths beyond one branch that an overhang is aligned to.
 const MAX_PATHS_AHEAD: usize = 16;
 
 /// A node's depth is steadier than a link's count if the node is this many reads long.
 const LONG_IN_READS: usize = 1;
 
-/// One of the ways out of one end.
+/// A link out of one end of a repeat.
 #[derive(Clone, Copy)]
 pub struct Branch {
+    /// The neighbour, oriented away from the repeat.
     pub node: Oriented,
-    /// The depth that passes this way.
+    /// The depth that passes through this branch.
     pub flow: f64,
-    /// The bases over which that was measured.
+    /// The number of bases over which the flow was measured, or 0 if it is the link's read count.
     pub length: usize,
 }
 
+/// One passage of a read through a repeat.
 pub struct Traversal {
     pub visit: Visit,
-    /// For the repeat's start and its end: the way that the read takes, by its place among that end's.
-    pub ways: [Option<usize>; 2],
-    /// One of those follows from the read's alleles.
+    /// The index of the branch that the read takes at the repeat's start and at its end, where that is known.
+    pub branches: [Option<usize>; 2],
+    /// Whether one of those branches was inferred from the read's alleles.
     pub is_phased: bool,
-    /// The read may be from another copy of an earlier repeat.
+    /// Whether the read came here by a random choice among the copies of a repeat that was resolved earlier.
     pub is_guess: bool,
 }
 
+/// A node that is being resolved, with its branches and its reads.
 pub struct RepeatNode {
     pub id: usize,
-    pub ways: [Vec<Branch>; 2],
-    pub passages: Vec<Traversal>,
+    /// The branches at the node's start and at its end.
+    pub branches: [Vec<Branch>; 2],
+    pub traversals: Vec<Traversal>,
 }
 
 impl RepeatNode {
     pub fn new(assembly: &AssemblyGraph, reads: LongReads, id: usize, visits: &[Visit]) -> Result<Self> {
         let graph = &assembly.graph;
-        let ways = Oriented::exits(id).map(|exit| {
-            let way = |&node: &Oriented| {
+        let branches = Oriented::exits(id).map(|exit| {
+            let branch = |&node: &Oriented| {
                 let is_steady =
                     graph.next(node.flip()).len() == 1 && graph[node.id()].length >= LONG_IN_READS * reads.n50;
                 match is_steady {
@@ -61,32 +68,36 @@ impl RepeatNode {
                     false => Branch { node, flow: assembly.link_support(exit, node) as f64, length: 0 },
                 }
             };
-            graph.next(exit).iter().map(way).collect::<Vec<_>>()
+            graph.next(exit).iter().map(branch).collect::<Vec<_>>()
         });
         let ahead = Oriented::exits(id).map(|exit| sequences_ahead(assembly, exit));
-        let mut passages = Vec::new();
+        let mut traversals = Vec::new();
         let label = |&visit: &Visit| {
             let (walk, step) = (&assembly.walks[visit.walk], assembly.step(visit));
             let is_guess = step.read.end <= walk.known.start || walk.known.end <= step.read.start;
-            let mut passage = Traversal { visit, ways: [None; 2], is_phased: false, is_guess };
+            let mut traversal = Traversal { visit, branches: [None; 2], is_phased: false, is_guess };
             for side in (0..2).filter(|_| !is_guess) {
                 let is_ahead = (side == 1) != step.node.is_reverse();
-                passage.ways[side] = match firm_neighbour(assembly, visit, is_ahead, reads.seeding.scaled(FIRM_BASES)) {
-                    Some(node) => ways[side].iter().position(|way| way.node == node),
-                    None => closest_way(&overhang(assembly, reads, visit, is_ahead)?, &ahead[side], reads.error_rate),
-                };
+                traversal.branches[side] =
+                    match firm_neighbour(assembly, visit, is_ahead, reads.seeding.scaled(FIRM_BASES)) {
+                        Some(node) => branches[side].iter().position(|branch| branch.node == node),
+                        None => {
+                            closest_branch(&overhang(assembly, reads, visit, is_ahead)?, &ahead[side], reads.error_rate)
+                        }
+                    };
             }
-            Ok(passage)
+            Ok(traversal)
         };
-        reads.index.map(visits, label, |passage| {
-            passages.push(passage);
+        reads.index.map(visits, label, |traversal| {
+            traversals.push(traversal);
             Ok(())
         })?;
-        Ok(Self { id, ways, passages })
+        Ok(Self { id, branches, traversals })
     }
 }
 
-/// The node beside a visit, read away from it, if the read goes far enough into it.
+/// Returns the node that a walk takes after a visit, or before it, oriented away from the visit. Returns `None` unless
+/// the read goes far enough that way, and its place there is no guess.
 fn firm_neighbour(assembly: &AssemblyGraph, visit: Visit, is_ahead: bool, far_enough: usize) -> Option<Oriented> {
     let (walk, step) = (&assembly.walks[visit.walk], assembly.step(visit));
     let (border, end, neighbour) = match is_ahead {
@@ -96,7 +107,7 @@ fn firm_neighbour(assembly: &AssemblyGraph, visit: Visit, is_ahead: bool, far_en
     (walk.known.contains(&border) && border.abs_diff(end) >= far_enough).then_some(neighbour)
 }
 
-/// The read's bases beyond one end of the node, read away from it.
+/// Returns the read's bases beyond one end of the node, oriented away from it.
 fn overhang(assembly: &AssemblyGraph, reads: LongReads, visit: Visit, is_ahead: bool) -> Result<Vec<u8>> {
     let (read, step) = (assembly.walks[visit.walk].read, assembly.step(visit));
     let unreached = if is_ahead { assembly.graph[step.node.id()].length - step.span.end } else { step.span.start };
@@ -109,7 +120,7 @@ fn overhang(assembly: &AssemblyGraph, reads: LongReads, visit: Visit, is_ahead: 
     reads.index.stretch(read, range, !is_ahead)
 }
 
-/// For each way out of an end, what the paths that take it spell, from a little before the border.
+/// Returns, for each branch out of an exit, the sequences of the paths that take it, from a little before the border.
 fn sequences_ahead(assembly: &AssemblyGraph, exit: Oriented) -> Vec<Vec<Vec<u8>>> {
     const WANTED: usize = 2 * BORDER_SLACK + FIRM_BASES * 5 / 4;
     let before = assembly.tail(exit, BORDER_SLACK);
@@ -130,22 +141,23 @@ fn sequences_ahead(assembly: &AssemblyGraph, exit: Oriented) -> Vec<Vec<Vec<u8>>
     assembly.graph.next(exit).iter().map(spell).collect()
 }
 
-/// The repeat-aware rule: it is the end of an overlap that tells the copies apart.
-fn closest_way(overhang: &[u8], ways: &[Vec<Vec<u8>>], error_rate: f64) -> Option<usize> {
-    // No way may lose for being short.
-    let room = ways.iter().flatten().map(|bases| bases.len().saturating_sub(2 * BORDER_SLACK) * 4 / 5).min()?;
+/// Returns the branch that an overhang clearly matches best. This is the repeat-aware rule: it is the end of an overlap
+/// that tells the copies apart.
+fn closest_branch(overhang: &[u8], branches: &[Vec<Vec<u8>>], error_rate: f64) -> Option<usize> {
+    // The overhang is cut to fit the shortest path, so that no branch loses for being short.
+    let room = branches.iter().flatten().map(|bases| bases.len().saturating_sub(2 * BORDER_SLACK) * 4 / 5).min()?;
     let (overhang, mut aligner) = (&overhang[..overhang.len().min(room)], Aligner::default());
-    if overhang.len() < 2 * MIN_LEAD {
+    if overhang.len() < 2 * MIN_EDIT_MARGIN {
         return None;
     }
     let reach = 2 * BORDER_SLACK + overhang.len() * 5 / 4;
     let mut distance = |paths: &Vec<Vec<u8>>| {
         paths.iter().map(|bases| aligner.distance_within(overhang, &bases[..reach.min(bases.len())])).min()
     };
-    let mut distances: Vec<(usize, usize)> = ways.iter().filter_map(&mut distance).zip(0..).collect();
+    let mut distances: Vec<(usize, usize)> = branches.iter().filter_map(&mut distance).zip(0..).collect();
     distances.sort_unstable();
-    let [(best, way), (second, _), ..] = distances[..] else { return None };
-    // Over a long overhang, a border that is a little off must not decide.
-    let leads = second >= best + MIN_LEAD + overhang.len() / 16;
-    (leads && best as f64 <= (error_rate + MAX_EXCESS_DISTANCE) * overhang.len() as f64).then_some(way)
+    let [(best, branch), (second, _), ..] = distances[..] else { return None };
+    // The margin grows with the overhang, so that a border that is a little off does not decide.
+    let is_clear = second >= best + MIN_EDIT_MARGIN + overhang.len() / 16;
+    (is_clear && best as f64 <= (error_rate + MAX_EXCESS_DISTANCE) * overhang.len() as f64).then_some(branch)
 }

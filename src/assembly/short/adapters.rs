@@ -1,28 +1,30 @@
-//! Finds where a read runs out of its fragment and into the adapter.
+//! Finds where a read runs out of its fragment and into the adapter. `fragments` cuts the reads there.
 
 use crate::seq::{base, complement, reverse_complement};
 
-/// How the adapters of TruSeq and its like, of Nextera, and of MGI begin.
+/// The first bases of the adapters of TruSeq and its like, of Nextera, and of MGI.
 const KNOWN: [&[u8]; 4] = [b"AGATCGGAAGAGC", b"CTGTCTCTTATACAC", b"AAGTCGGAGGCCAAG", b"AAGTCGGATCGTAGC"];
 
-/// In a dimer, an adapter may have lost so many of its first bases.
+/// In an adapter dimer, the adapter may have lost up to this many of its first bases.
 const MAX_LOST_BASES: usize = 3;
 
-/// With two colours, no signal reads as G. A true run this long is still read whole from the other strand.
-const MIN_DARK_TAIL: usize = 15;
+/// The shortest poly-G tail that is cut. Two-colour machines read no signal as G. A true run this long is still read
+/// whole from the other strand.
+const MIN_POLY_G_TAIL: usize = 15;
 
-/// Unrelated mates agree over this many bases, with the mismatches allowed, once in a hundred million tries.
+/// The shortest fragment that mates can show. Unrelated mates agree over this many bases, with the mismatches allowed,
+/// once in a hundred million tries.
 const MIN_FRAGMENT: usize = 18;
 const BASES_PER_MISMATCH: usize = 8;
 
-/// Both adapters of a library begin with the same bases, at least so many, but for so many errors.
+/// Both adapters of a library begin with the same bases, at least this many, apart from `MAX_STEM_ERRORS` read errors.
 const SHARED_STEM: usize = 8;
 const MAX_STEM_ERRORS: usize = 2;
 
-/// The length of the part that is the sample's, as far as the read alone tells.
+/// Returns the number of bases before any known adapter or poly-G tail. It is 0 for an adapter dimer.
 pub fn own_length(letters: &[u8]) -> usize {
-    let bright = letters.iter().rposition(|&letter| base(letter) != base(b'G')).map_or(0, |last| last + 1);
-    let end = if letters.len() - bright >= MIN_DARK_TAIL { bright } else { letters.len() };
+    let before_tail = letters.iter().rposition(|&letter| base(letter) != base(b'G')).map_or(0, |last| last + 1);
+    let end = if letters.len() - before_tail >= MIN_POLY_G_TAIL { before_tail } else { letters.len() };
     let has = |place: usize, lost: usize| {
         let is_there = |part: &[u8]| letters[place..].get(..part.len()).is_some_and(|it| it.eq_ignore_ascii_case(part));
         KNOWN.iter().any(|adapter| is_there(&adapter[lost..]))
@@ -36,8 +38,8 @@ pub fn own_length(letters: &[u8]) -> usize {
     (0..end).find(|&place| heads.contains(&head(&letters[place..])) && has(place, 0)).unwrap_or(end)
 }
 
-/// The length of a fragment that is shorter than a read, whatever the adapters: its mates begin as each other's
-/// reverse complement.
+/// Returns the length of a fragment that is shorter than a read, whatever the adapters. The mates of such a fragment
+/// begin as each other's reverse complement.
 pub fn short_fragment([first, second]: [&[u8]; 2]) -> Option<usize> {
     // Most lengths fail within a few bases, which are compared at once.
     const HEAD: usize = 16;
@@ -95,7 +97,7 @@ mod tests {
     }
 
     #[test]
-    fn a_single_read_loses_a_known_adapter_and_a_dark_tail() {
+    fn a_single_read_loses_a_known_adapter_and_a_poly_g_tail() {
         assert_eq!(own_length(b"TTTTACagatcggaagagcACACGT"), 6);
         assert_eq!(own_length(b"TCGGAAGAGCGGTTCAGC"), 0);
         assert_eq!(own_length(b"TTTTACGGGGGGGGGGGGGGG"), 6);

@@ -1,28 +1,31 @@
-//! Pulls the connected paths out of the graph as nodes of their own, and keeps of each repeat what is left of it.
+//! Rebuilds the graph with each chain of connections as one node, and keeps of each repeat the depth that is left. It
+//! carries out what `connect` and `forced` have found.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::connect::Connections;
+use super::connection::Connections;
 use crate::assembly::graph::{AssemblyGraph, Link, Oriented};
 
-/// A node or link is used up once less than this share of one copy's depth is left.
-const MIN_LEFT_SHARE: f64 = 0.5;
+/// A node or link is used up once less than this fraction of one copy's depth is left.
+const MIN_LEFT_FRACTION: f64 = 0.5;
 
-/// Anchors and the paths between them. A circle ends with the path that leads back to its first anchor.
-struct Chain {
+/// Anchors and the paths between them, joined end to end. A circle ends with the path that leads back to its first
+/// anchor.
+struct AnchorChain {
     path: Vec<Oriented>,
     anchors: Vec<usize>,
     is_circle: bool,
 }
 
-fn chains(connections: &Connections) -> Vec<Chain> {
+fn chains(connections: &Connections) -> Vec<AnchorChain> {
     let (mut chains, mut seen) = (Vec::new(), BTreeSet::new());
     let open = connections.keys().filter(|exit| !connections.contains_key(&exit.flip()));
     for &first in open.chain(connections.keys()) {
         if !seen.insert(first.id()) {
             continue;
         }
-        let (mut chain, mut last) = (Chain { path: vec![first], anchors: vec![first.id()], is_circle: false }, first);
+        let (mut chain, mut last) =
+            (AnchorChain { path: vec![first], anchors: vec![first.id()], is_circle: false }, first);
         while let Some(connection) = connections.get(&last).filter(|_| !chain.is_circle) {
             chain.path.extend(connection.between());
             last = connection.target();
@@ -37,40 +40,42 @@ fn chains(connections: &Connections) -> Vec<Chain> {
     chains
 }
 
-/// The depth that chains have taken from a node or a link, and that of the thinnest of them.
+/// The depth that chains have taken from a node or a link, and the depth of the thinnest of those chains.
 #[derive(Clone, Copy)]
-struct Use {
+struct UsedDepth {
     taken: f64,
     least: f64,
 }
 
-impl Use {
+impl UsedDepth {
     fn add<K: Ord>(uses: &mut BTreeMap<K, Self>, key: K, depth: f64) {
         let own = uses.entry(key).or_insert(Self { taken: 0.0, least: depth });
         (own.taken, own.least) = (own.taken + depth, own.least.min(depth));
     }
 
-    /// What is left of a depth, and whether that is another copy.
+    /// Returns what is left of a depth, and whether that is enough for another copy.
     fn left(own: Option<&Self>, depth: f64) -> (f64, bool) {
-        own.map_or((depth, true), |own| (depth - own.taken, depth - own.taken >= MIN_LEFT_SHARE * own.least))
+        own.map_or((depth, true), |own| (depth - own.taken, depth - own.taken >= MIN_LEFT_FRACTION * own.least))
     }
 }
 
-pub fn pull(old: &AssemblyGraph, connections: &Connections) -> AssemblyGraph {
+/// Returns a new graph in which each chain of connections is one node, at the mean depth of its anchors.
+pub fn apply_paths(old: &AssemblyGraph, connections: &Connections) -> AssemblyGraph {
     let (graph, mut new) = (&old.graph, AssemblyGraph::overlapping(old.overlap));
     let (mut node_uses, mut link_uses, mut anchors) = (BTreeMap::new(), BTreeMap::new(), BTreeSet::new());
-    // The ends of the new graph by the old ends that they stand for, and those whose links are still to be made.
+    // `renamed` maps each old exit to the new one that stands for it. `pending` has the old exits whose links are still
+    // to be made.
     let (mut renamed, mut pending) = (BTreeMap::new(), Vec::new());
-    for Chain { path, anchors: own, is_circle } in chains(connections) {
+    for AnchorChain { path, anchors: own, is_circle } in chains(connections) {
         let length: usize = own.iter().map(|&id| graph[id].length).sum();
         let depth = own.iter().map(|&id| graph[id].depth * graph[id].length as f64).sum::<f64>() / length as f64;
         let [start, end] = Oriented::exits(new.add_at_depth(old.spell(&path), false, depth));
         let (first, last) = (path[0], path[path.len() - 1]);
-        path.iter().for_each(|node| Use::add(&mut node_uses, node.id(), depth));
-        path.windows(2).for_each(|pair| Use::add(&mut link_uses, Link::new(pair[0], pair[1]), depth));
+        path.iter().for_each(|node| UsedDepth::add(&mut node_uses, node.id(), depth));
+        path.windows(2).for_each(|pair| UsedDepth::add(&mut link_uses, Link::new(pair[0], pair[1]), depth));
         anchors.extend(own);
         if is_circle {
-            Use::add(&mut link_uses, Link::new(last, first), depth);
+            UsedDepth::add(&mut link_uses, Link::new(last, first), depth);
             new.link_by_reads(end, end, old.link_support(last, first).min(depth as usize));
         } else {
             renamed.extend([(first.flip(), start), (last, end)]);
@@ -78,10 +83,10 @@ pub fn pull(old: &AssemblyGraph, connections: &Connections) -> AssemblyGraph {
         }
     }
 
-    let node_left = |id: usize| Use::left(node_uses.get(&id), graph[id].depth);
-    let link_left = |from, to| Use::left(link_uses.get(&Link::new(from, to)), old.link_support(from, to) as f64);
+    let node_left = |id: usize| UsedDepth::left(node_uses.get(&id), graph[id].depth);
+    let link_left = |from, to| UsedDepth::left(link_uses.get(&Link::new(from, to)), old.link_support(from, to) as f64);
     let keep = |id: usize, new: &mut AssemblyGraph, renamed: &mut BTreeMap<_, _>, pending: &mut Vec<_>| {
-        let least = node_uses.get(&id).map_or(0.0, |own: &Use| MIN_LEFT_SHARE * own.least);
+        let least = node_uses.get(&id).map_or(0.0, |own: &UsedDepth| MIN_LEFT_FRACTION * own.least);
         let kept = new.add_at_depth(old.sequences[id].clone(), false, node_left(id).0.max(least));
         renamed.extend(Oriented::exits(id).into_iter().zip(Oriented::exits(kept)));
         pending.extend(Oriented::exits(id));
@@ -89,13 +94,13 @@ pub fn pull(old: &AssemblyGraph, connections: &Connections) -> AssemblyGraph {
     for id in graph.ids().into_iter().filter(|id| !node_uses.contains_key(id)) {
         keep(id, &mut new, &mut renamed, &mut pending);
     }
-    // What was used stays only where something leads to it. Depths are noisy, so an end keeps its best way in any case.
+    // A used node stays only if something leads to it. Depths are noisy, so an end keeps its best branch in any case.
     while let Some(from) = pending.pop() {
         let is_free = |to: &Oriented| !anchors.contains(&to.id()) || renamed.contains_key(&to.flip());
-        let ways: Vec<Oriented> = graph.next(from).iter().copied().filter(is_free).collect();
+        let branches: Vec<Oriented> = graph.next(from).iter().copied().filter(is_free).collect();
         let left = |to: Oriented| link_left(from, to);
-        let best = ways.iter().copied().max_by(|&a, &b| left(a).0.total_cmp(&left(b).0));
-        for to in ways.into_iter().filter(|&to| left(to).1 || Some(to) == best) {
+        let best = branches.iter().copied().max_by(|&a, &b| left(a).0.total_cmp(&left(b).0));
+        for to in branches.into_iter().filter(|&to| left(to).1 || Some(to) == best) {
             if !renamed.contains_key(&to.flip()) {
                 keep(to.id(), &mut new, &mut renamed, &mut pending);
             }

@@ -1,44 +1,48 @@
-//! Which way a route takes at a fork, by the reads and pairs that stand on it.
+//! Chooses the branch that a route takes at a fork, by the votes of the reads and pairs on the route. `connect` calls
+//! it at every fork.
 //!
-//! A read on a repeat may be from another copy. So reads vote in order of how few copies their nodes have, and those on
-//! a repeat decide only if so many agree that the route's own copy must be among them.
+//! A read on a repeat may be from another copy. So the reads on the nodes with the fewest copies vote first, and those
+//! on a repeat decide only if so many agree that the route's own copy must be among them.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 
-use super::path_index::{Leads, Route, Standing};
+use super::path_index::{GraphRoute, PathHit, PathIndex};
 use crate::assembly::graph::{Graph, Oriented};
 use crate::stats::binomial_cdf;
 
-/// One read may be a chimera, or err just at the fork.
+/// A branch needs this many votes, as one read may be a chimera, or have an error just at the fork.
 const MIN_VOTES: usize = 2;
 
-/// Of the winner's votes. More against it are another copy or another strain.
-const MAX_RIVAL_SHARE: f64 = 0.15;
+/// The votes for other branches may be at most this fraction of the winner's. More come from another copy or another
+/// strain.
+const MAX_RIVAL_FRACTION: f64 = 0.15;
 
-/// Among pairs that fit several ways, fewer than this share fit one alone by being unusually long or short.
-const MIN_DECISIVE_SHARE: f64 = 0.05;
+/// Where pairs decide, the winner's votes must be this fraction of the number of ambiguous pairs. Fewer than that fit
+/// one branch alone just by being unusually long or short.
+const MIN_DECISIVE_FRACTION: f64 = 0.05;
 
-/// The chance that the route's own copy had no more reads than those that do not back the winner.
-const MAX_RISK: f64 = 0.002;
+/// The highest p-value at which reads on a repeat decide. It is the probability that the route's own copy gave no more
+/// reads than those that do not back the winner.
+const MAX_P_VALUE: f64 = 0.002;
 
-/// In a thicket of short cycles, the search for mates stops at this many places.
+/// In a tangle of short cycles, the search for mates stops after this many node positions.
 const MAX_PLACES_AHEAD: usize = 5000;
 
-/// A fork in a graph of k-mers has at most one way for each base.
-const MAX_WAYS: usize = 4;
+/// A fork in a de Bruijn graph has at most one branch for each base.
+const MAX_BRANCHES: usize = 4;
 
-/// The distances at which nodes start, from a fork by one of its ways.
-struct Ahead {
+/// The distances from a fork at which nodes start, along one of its branches.
+struct Lookahead {
     starts: HashMap<Oriented, Vec<i32>>,
-    /// Nothing is known from here on.
+    /// The distance at which the search gave up. Nothing is known from there on.
     horizon: i32,
 }
 
-impl Ahead {
-    fn of(graph: &Graph, way: Oriented, reach: i32) -> Self {
+impl Lookahead {
+    fn of(graph: &Graph, branch: Oriented, reach: i32) -> Self {
         let (mut ahead, mut places) = (Self { starts: HashMap::new(), horizon: i32::MAX }, 0);
-        let mut pending = BinaryHeap::from([Reverse((0, way))]);
+        let mut pending = BinaryHeap::from([Reverse((0, branch))]);
         while let Some(Reverse((start, node))) = pending.pop().filter(|it| it.0.0 <= reach) {
             let starts = ahead.starts.entry(node).or_default();
             if starts.last() == Some(&start) {
@@ -55,101 +59,115 @@ impl Ahead {
     }
 }
 
+/// The branch that won the vote at a fork.
 #[derive(Clone, Copy)]
-pub struct Choice {
-    pub way: Oriented,
+pub struct BranchChoice {
+    pub branch: Oriented,
     pub votes: usize,
-    /// Reads alone would not have decided.
+    /// Whether the reads would not have decided without their mates.
     pub needs_pairs: bool,
 }
 
 /// Why a route stops.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Halt {
+    /// The votes are too few, or come from several copies of a repeat.
     Undecided,
-    /// Reads on what passed for one copy go several ways.
+    /// The reads on what passed for a single copy take several branches.
     Contested,
 }
 
 #[derive(Default)]
-struct Tally {
-    /// By way.
-    by_reads: [usize; MAX_WAYS],
-    by_mates: [usize; MAX_WAYS],
-    /// Pairs that fit several ways.
-    torn: usize,
+struct BranchVotes {
+    /// The number of reads that take each branch themselves.
+    by_reads: [usize; MAX_BRANCHES],
+    /// The number of reads whose mates fit only each branch.
+    by_mates: [usize; MAX_BRANCHES],
+    /// The number of pairs that fit in several places.
+    ambiguous: usize,
 }
 
 struct Fork<'a> {
-    leads: &'a Leads<'a>,
-    route: &'a Route,
-    ways: &'a [Oriented],
-    ahead: Vec<Ahead>,
+    index: &'a PathIndex<'a>,
+    route: &'a GraphRoute,
+    branches: &'a [Oriented],
+    ahead: Vec<Lookahead>,
 }
 
 impl Fork<'_> {
-    fn count(&self, standing: &Standing, tally: &mut Tally) {
-        let (route, way_of) = (self.route, |node: Oriented| self.ways.iter().position(|&way| way == node));
-        if let Some(way) = standing.beyond.and_then(way_of) {
-            tally.by_reads[way] += 1;
+    /// Adds one read's vote: for the branch that it takes itself, or else for the only one on which its mate fits.
+    fn count(&self, hit: &PathHit, counts: &mut BranchVotes) {
+        let (route, branch_of) = (self.route, |node: Oriented| self.branches.iter().position(|&branch| branch == node));
+        if let Some(branch) = hit.beyond.and_then(branch_of) {
+            counts.by_reads[branch] += 1;
             return;
         }
-        let Some((mate, inserts)) = standing.lead.mate.as_ref().zip(self.leads.inserts) else { return };
-        // For each way, and last for the mate's lying before the fork.
-        let (mut is_possible, mut is_likely, before) = ([false; MAX_WAYS + 1], [false; MAX_WAYS + 1], MAX_WAYS);
-        let mut note = |way: usize, mate_start: i32| {
-            let length = mate_start + mate.end - standing.start;
-            is_possible[way] |= inserts.possible.contains(&length);
-            is_likely[way] |= inserts.likely.contains(&length);
+        let Some((mate, inserts)) = hit.entry.mate.as_ref().zip(self.index.inserts) else { return };
+        // There is an entry for each branch, and a last one for the mate's lying before the fork.
+        let (mut is_possible, mut is_likely, before) =
+            ([false; MAX_BRANCHES + 1], [false; MAX_BRANCHES + 1], MAX_BRANCHES);
+        let mut note = |branch: usize, mate_start: i32| {
+            let length = mate_start + mate.end - hit.start;
+            is_possible[branch] |= inserts.possible.contains(&length);
+            is_likely[branch] |= inserts.likely.contains(&length);
         };
-        for step in route.steps_within(self.leads.reach) {
+        for step in route.steps_within(self.index.reach) {
             if let Some(beyond) = route.follows(step, &mate.nodes) {
-                note(beyond.and_then(way_of).unwrap_or(before), route.starts[step]);
+                note(beyond.and_then(branch_of).unwrap_or(before), route.starts[step]);
             }
         }
-        let furthest = standing.start + inserts.possible.end() - mate.end - route.end();
-        for (way, ahead) in self.ahead.iter().enumerate() {
-            ahead.starts.get(&mate.nodes[0]).into_iter().flatten().for_each(|start| note(way, route.end() + start));
+        let furthest = hit.start + inserts.possible.end() - mate.end - route.end();
+        for (branch, ahead) in self.ahead.iter().enumerate() {
+            ahead.starts.get(&mate.nodes[0]).into_iter().flatten().for_each(|start| note(branch, route.end() + start));
         }
         self.ahead.iter().zip(&mut is_possible).for_each(|(ahead, it)| *it |= furthest >= ahead.horizon);
-        let mut possible = (0..=before).filter(|&way| is_possible[way]);
+        let mut possible = (0..=before).filter(|&branch| is_possible[branch]);
         match (possible.next(), possible.next()) {
-            (Some(way), None) if way != before && is_likely[way] => tally.by_mates[way] += 1,
-            (_, Some(_)) => tally.torn += 1,
+            (Some(branch), None) if branch != before && is_likely[branch] => counts.by_mates[branch] += 1,
+            (_, Some(_)) => counts.ambiguous += 1,
             _ => {}
         }
     }
 }
 
-/// `copies` bounds each node's copies, by id. Reads on nodes that may have more than `max_copies` have no say.
-pub fn choose(leads: &Leads, route: &Route, copies: &[usize], max_copies: usize) -> Result<Choice, Halt> {
-    let graph = &leads.assembly.graph;
-    let ways = graph.next(route.last());
-    if ways.len() > MAX_WAYS {
+/// Chooses the branch that follows the route's last node. `copies` is an upper bound on each node's copy number, by id.
+/// Reads on nodes that may have more than `max_copies` have no vote.
+pub fn choose(
+    index: &PathIndex,
+    route: &GraphRoute,
+    copies: &[usize],
+    max_copies: usize,
+) -> Result<BranchChoice, Halt> {
+    let graph = &index.assembly.graph;
+    let branches = graph.next(route.last());
+    if branches.len() > MAX_BRANCHES {
         return Err(Halt::Undecided);
     }
-    let ahead = ways.iter().filter(|_| leads.inserts.is_some()).map(|&way| Ahead::of(graph, way, leads.reach));
-    let fork = Fork { leads, route, ways, ahead: ahead.collect() };
-    let steps = route.steps_within(leads.reach);
+    let ahead =
+        branches.iter().filter(|_| index.inserts.is_some()).map(|&branch| Lookahead::of(graph, branch, index.reach));
+    let fork = Fork { index, route, branches, ahead: ahead.collect() };
+    let steps = route.steps_within(index.reach);
     let mut levels: Vec<usize> = route.nodes[steps.clone()].iter().map(|node| copies[node.id()]).collect();
     levels.sort_unstable();
     levels.dedup();
     for level in levels.into_iter().take_while(|&level| level <= max_copies) {
-        let (mut tally, is_counted) = (Tally::default(), |node: Oriented| copies[node.id()] <= level);
+        let (mut counts, is_counted) = (BranchVotes::default(), |node: Oriented| copies[node.id()] <= level);
         for step in steps.clone().filter(|&step| is_counted(route.nodes[step])) {
-            leads.at(route, step, is_counted).for_each(|standing| fork.count(&standing, &mut tally));
+            index.hits_at(route, step, is_counted).for_each(|hit| fork.count(&hit, &mut counts));
         }
-        let of_way = |way: usize| tally.by_reads[way] + tally.by_mates[way];
-        let winner = (0..ways.len()).max_by_key(|&way| of_way(way)).ok_or(Halt::Undecided)?;
-        let (votes, all) = (of_way(winner), (0..ways.len()).map(of_way).sum::<usize>());
-        let allowed = MAX_RIVAL_SHARE * votes as f64 / level as f64;
-        let needs_pairs = tally.by_reads[winner] < MIN_VOTES;
+        let of_branch = |branch: usize| counts.by_reads[branch] + counts.by_mates[branch];
+        let winner = (0..branches.len()).max_by_key(|&branch| of_branch(branch)).ok_or(Halt::Undecided)?;
+        let (votes, all) = (of_branch(winner), (0..branches.len()).map(of_branch).sum::<usize>());
+        let allowed = MAX_RIVAL_FRACTION * votes as f64 / level as f64;
+        let needs_pairs = counts.by_reads[winner] < MIN_VOTES;
         let is_decided = match level {
-            1 => !needs_pairs || votes as f64 >= MIN_DECISIVE_SHARE * tally.torn as f64,
-            _ => binomial_cdf(all - votes + tally.torn, all + tally.torn, 1.0 / level as f64) <= MAX_RISK,
+            1 => !needs_pairs || votes as f64 >= MIN_DECISIVE_FRACTION * counts.ambiguous as f64,
+            _ => {
+                binomial_cdf(all - votes + counts.ambiguous, all + counts.ambiguous, 1.0 / level as f64) <= MAX_P_VALUE
+            }
         };
         if (all - votes) as f64 <= allowed && votes >= MIN_VOTES && is_decided {
-            return Ok(Choice { way: ways[winner], votes, needs_pairs });
+            return Ok(BranchChoice { branch: branches[winner], votes, needs_pairs });
         } else if (all - votes) as f64 > allowed && all - votes >= MIN_VOTES {
             return Err(if level == 1 { Halt::Contested } else { Halt::Undecided });
         }

@@ -1,45 +1,49 @@
-//! Removes the tips, bubbles and links that errors and rare variants leave in a graph of k-mers.
+//! Removes the tips, bubbles and weak links that errors and rare variants leave in a de Bruijn graph. It runs on the
+//! new unitigs, and again each time that repeats have been resolved.
 
 use std::collections::HashMap;
 
-use super::count_kmers::Words;
+use super::count_kmers::CountedKmers;
 use crate::align::Aligner;
 use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented};
 
-/// Below this share of the typical depth, a short node beside a better way is an error or a rare variant. A dead end
-/// may have the larger share, as some sequences make many reads fail at one place.
-const WEAK_SHARE: f64 = 0.2;
-const WEAK_TIP_SHARE: f64 = 0.5;
+/// A short node below this fraction of the typical depth, beside a better branch, is an error or a rare variant.
+const WEAK_FRACTION: f64 = 0.2;
+/// The same limit for a tip. It is higher, as some sequences make many reads fail at one place.
+const WEAK_TIP_FRACTION: f64 = 0.5;
 
-/// In a molecule far deeper than the rest, errors recur. None has this share of the reads.
-const ERROR_SHARE: f64 = 0.05;
+/// In a molecule far deeper than the rest, errors recur. But none has this fraction of the reads.
+const ERROR_FRACTION: f64 = 0.05;
 
-/// A better way has this many times the reads. Against what a single read says, any other way is better.
-const MIN_LEAD: f64 = 2.0;
+/// A rival branch is better if it has this many times the reads. Against a single read, any rival is better.
+const MIN_RIVAL_RATIO: f64 = 2.0;
+/// A depth below this is that of a single read.
 const SINGLE_READ: f64 = 1.5;
 
-/// A longer node has reads of its own, however thin it is.
+/// A node longer than this many reads is never weak: it has reads of its own, however thin it is.
 const MAX_WEAK_READ_LENGTHS: usize = 2;
 
-/// A longer node is more than a stray read or two, whatever its depth.
+/// A node longer than this many reads is more than a stray read or two, whatever its depth.
 const MAX_STRAY_READ_LENGTHS: usize = 4;
 
-/// Two arms are versions of one sequence if they differ by one edit in so many bases, or by a word's length in all.
+/// Two arms of a bubble are versions of one sequence if they differ by at most one edit in this many bases, or by fewer
+/// than k edits in all.
 const BASES_PER_DIFFERENCE: usize = 10;
 
-/// Longer arms are not compared. Reads would have shown some k-mer that they share.
+/// Longer arms are not compared. Had they been alike, the reads would have shown some k-mer that they share.
 const MAX_ARM: usize = 5000;
 
-/// Flanks below this multiple of the typical depth hold one copy, so two ways between them are two alleles.
+/// Flanks below this multiple of the typical depth are single-copy, so a bubble between them holds two alleles.
 const MAX_UNIQUE_DEPTH: f64 = 1.5;
 
+/// Compacts and cleans the graph until nothing changes.
 pub fn clean(assembly: &mut AssemblyGraph, read_length: usize) {
     loop {
         assembly.compact();
         let typical = typical_depth(assembly, read_length);
         let has_changed = drop_weak_nodes(assembly, typical, read_length)
             || drop_weak_links(assembly, typical)
-            || drop_stumps(assembly, typical, read_length)
+            || drop_short_branches(assembly, typical, read_length)
             || pop_bubbles(assembly, typical);
         if !has_changed {
             return;
@@ -47,7 +51,7 @@ pub fn clean(assembly: &mut AssemblyGraph, read_length: usize) {
     }
 }
 
-/// That of the median base, among the nodes that are more than a stray read if there are any.
+/// Returns the median depth over the bases of the nodes that are more than a stray read, or 1 if there are none.
 pub fn typical_depth(assembly: &AssemblyGraph, read_length: usize) -> f64 {
     let solid = assembly
         .graph
@@ -55,7 +59,7 @@ pub fn typical_depth(assembly: &AssemblyGraph, read_length: usize) -> f64 {
     solid.unwrap_or(1.0)
 }
 
-/// The reads on the best other way into `to`.
+/// Returns the support of the best link into `to` other than that from `from`.
 fn rival(assembly: &AssemblyGraph, from: Oriented, to: Oriented) -> f64 {
     let others = assembly.graph.next(to.flip()).iter().filter(|other| other.flip() != from);
     others.map(|&other| assembly.link_support(to.flip(), other)).max().unwrap_or(0) as f64
@@ -70,12 +74,13 @@ fn drop_weak_nodes(assembly: &mut AssemblyGraph, typical: f64, read_length: usiz
         let links = Oriented::exits(id).into_iter().flat_map(|exit| graph.next(exit).iter().map(move |&to| (exit, to)));
         let Some(rival) = links.map(|(from, to)| rival(assembly, from, to)).min_by(f64::total_cmp) else { continue };
         let is_tip = graph.has_dead_end(id);
-        let is_beaten = rival >= MIN_LEAD * depth || (depth < SINGLE_READ && rival > 0.0);
-        let is_thin = depth < SINGLE_READ.max(typical * if is_tip { WEAK_TIP_SHARE } else { WEAK_SHARE });
-        // One copy of the sample between two large families of repeats looks the same, but for its depth.
-        let is_drowned =
-            depth < ERROR_SHARE * rival && (is_tip || depth < WEAK_TIP_SHARE * typical || is_arm(graph, id));
-        if (is_beaten && is_thin) || is_drowned {
+        let is_beaten = rival >= MIN_RIVAL_RATIO * depth || (depth < SINGLE_READ && rival > 0.0);
+        let is_thin = depth < SINGLE_READ.max(typical * if is_tip { WEAK_TIP_FRACTION } else { WEAK_FRACTION });
+        // A single-copy sequence between two large families of repeats is swamped like an error, but has the typical
+        // depth.
+        let is_swamped =
+            depth < ERROR_FRACTION * rival && (is_tip || depth < WEAK_TIP_FRACTION * typical || is_arm(graph, id));
+        if (is_beaten && is_thin) || is_swamped {
             assembly.remove(id);
             has_dropped = true;
         }
@@ -83,13 +88,14 @@ fn drop_weak_nodes(assembly: &mut AssemblyGraph, typical: f64, read_length: usiz
     has_dropped
 }
 
-/// The one node that a node with a single way in and out leads to.
+/// Returns the node that `arm` leads to, if it has just one link in and one out.
 fn arm_end(graph: &Graph, arm: Oriented) -> Option<Oriented> {
     let (&[_], &[to]) = (graph.next(arm.flip()), graph.next(arm)) else { return None };
     (to.id() != arm.id()).then_some(to)
 }
 
-/// Whether the other ways from its start reach its end after as many bases, as they do around a substitution.
+/// Returns whether a node is an arm of a bubble: another path from its start reaches its end after as many bases, as it
+/// does around a substitution.
 fn is_arm(graph: &Graph, id: usize) -> bool {
     const MAX_STEPS: usize = 1000;
     let arm = Oriented::new(id, false);
@@ -112,7 +118,8 @@ fn drop_weak_links(assembly: &mut AssemblyGraph, typical: f64) -> bool {
     for Link(from, to) in links {
         let rival = rival(assembly, from, to).min(rival(assembly, to.flip(), from.flip()));
         let reads = assembly.link_support(from, to) as f64;
-        if reads < WEAK_SHARE * rival.min(typical) || (reads < ERROR_SHARE * rival && reads < WEAK_TIP_SHARE * typical)
+        if reads < WEAK_FRACTION * rival.min(typical)
+            || (reads < ERROR_FRACTION * rival && reads < WEAK_TIP_FRACTION * typical)
         {
             assembly.graph.unlink(from, to);
             has_dropped = true;
@@ -121,7 +128,7 @@ fn drop_weak_links(assembly: &mut AssemblyGraph, typical: f64) -> bool {
     has_dropped
 }
 
-/// The most words that a path from the start of `first` has, up to a limit.
+/// Returns the number of k-mers on the longest path that begins with `first`, up to `limit`.
 fn reach(graph: &Graph, first: Oriented, limit: usize) -> usize {
     let (mut pending, mut furthest) = (vec![(first, 0)], HashMap::new());
     while let Some((node, start)) = pending.pop() {
@@ -136,18 +143,20 @@ fn reach(graph: &Graph, first: Oriented, limit: usize) -> usize {
     furthest.into_values().max().unwrap_or(0)
 }
 
-/// Some sequences derail many reads, each in its own way. All such paths end within a read, while the true one goes on.
-fn drop_stumps(assembly: &mut AssemblyGraph, typical: f64, read_length: usize) -> bool {
+/// Removes the side branches all of whose paths end within a read length, while another branch goes on. They arise
+/// where a sequence makes many reads fail, each in its own way.
+fn drop_short_branches(assembly: &mut AssemblyGraph, typical: f64, read_length: usize) -> bool {
     let mut has_dropped = false;
     for from in assembly.graph.exits() {
         if assembly.graph.next(from).len() < 2 {
             continue;
         }
-        let (graph, ways) = (&assembly.graph, assembly.graph.next(from).iter().copied());
-        let (stumps, others): (Vec<_>, Vec<_>) = ways.partition(|&to| reach(graph, to, read_length) < read_length);
+        let (graph, branches) = (&assembly.graph, assembly.graph.next(from).iter().copied());
+        let (short_branches, others): (Vec<_>, Vec<_>) =
+            branches.partition(|&to| reach(graph, to, read_length) < read_length);
         let rival = others.into_iter().map(|to| assembly.link_support(from, to)).max().unwrap_or(0) as f64;
-        for to in stumps {
-            if rival > 0.0 && assembly.link_support(from, to) as f64 <= typical.max(MIN_LEAD * rival) {
+        for to in short_branches {
+            if rival > 0.0 && assembly.link_support(from, to) as f64 <= typical.max(MIN_RIVAL_RATIO * rival) {
                 assembly.graph.unlink(from, to);
                 drop_unreached(assembly, to);
                 has_dropped = true;
@@ -157,6 +166,7 @@ fn drop_stumps(assembly: &mut AssemblyGraph, typical: f64, read_length: usize) -
     has_dropped
 }
 
+/// Removes `first` if nothing leads to it, and likewise the nodes that follow it.
 fn drop_unreached(assembly: &mut AssemblyGraph, first: Oriented) {
     let mut pending = vec![first];
     while let Some(node) = pending.pop() {
@@ -167,7 +177,7 @@ fn drop_unreached(assembly: &mut AssemblyGraph, first: Oriented) {
     }
 }
 
-/// Of two versions of a sequence between the same flanks, the commoner takes the reads of the other.
+/// Pops the bubbles whose arms are alike and whose flanks are single-copy. The commoner arm takes the other's reads.
 fn pop_bubbles(assembly: &mut AssemblyGraph, typical: f64) -> bool {
     let (mut aligner, mut has_popped) = (Aligner::default(), false);
     for from in assembly.graph.exits() {
@@ -193,16 +203,16 @@ fn pop_bubbles(assembly: &mut AssemblyGraph, typical: f64) -> bool {
     has_popped
 }
 
-/// Cuts each loose end back to where a second read confirms it.
-pub fn trim_loose_ends(assembly: &mut AssemblyGraph, words: &Words) {
+/// Cuts each dead end back to the first k-mer that was seen more than once.
+pub fn trim_dead_ends(assembly: &mut AssemblyGraph, kmers: &CountedKmers) {
     for id in assembly.graph.ids() {
-        let (length, is_loose) = (assembly.graph[id].length, assembly.graph.sides(id).map(<[_]>::is_empty));
-        if is_loose == [false; 2] {
+        let (length, is_dead_end) = (assembly.graph[id].length, assembly.graph.sides(id).map(<[_]>::is_empty));
+        if is_dead_end == [false; 2] {
             continue;
         }
-        let counts = || words.counts_along(&assembly.sequences[id]);
-        let start = if is_loose[0] { counts().position(|count| count > 1).unwrap_or(length) } else { 0 };
-        let end = if is_loose[1] { counts().rposition(|count| count > 1).map_or(0, |it| it + 1) } else { length };
+        let counts = || kmers.counts_along(&assembly.sequences[id]);
+        let start = if is_dead_end[0] { counts().position(|count| count > 1).unwrap_or(length) } else { 0 };
+        let end = if is_dead_end[1] { counts().rposition(|count| count > 1).map_or(0, |it| it + 1) } else { length };
         if start >= end {
             assembly.remove(id);
         } else if end - start < length {

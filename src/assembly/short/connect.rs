@@ -1,75 +1,60 @@
-//! Multibridging with reads and pairs: finds the path from each single-copy node to the next.
+//! Multibridging (Lam 2016) with reads and pairs: finds the path from each single-copy node to the next.
 //!
-//! Such nodes are the anchors. The short ones that stand for a variant of one copy of a repeat are what phases it.
+//! Such nodes are the anchors. A route is extended from each end of each anchor until it meets another, and is accepted
+//! if the route from the other side agrees. A variant that only one copy of a repeat has is a short anchor, and those
+//! anchors phase the repeat. `apply_paths` then turns the connections into nodes.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
 use super::choose_branch::{Halt, choose};
+use super::connection::{Connection, Connections, history};
 use super::copies::DepthModel;
-use super::path_index::{Leads, Route};
-use super::read_paths::{flipped, span};
+use super::path_index::{GraphRoute, PathIndex};
+use super::read_paths::flipped;
 use super::tandem_by_insert::cross_arrays;
+use crate::assembly::depth::is_same_depth;
 use crate::assembly::graph::{Graph, Oriented};
-use crate::assembly::repeats::{Evidence, Rules, is_same_depth};
+use crate::assembly::repeats::{Evidence, Rules};
 
-/// Each round drops false anchors and gives routes more history. Nearly all are settled by the third.
+/// The most rounds of extension. Each drops false anchors and gives routes a longer known path behind them. Nearly all
+/// routes are settled by the third.
 const MAX_ROUNDS: usize = 8;
 
-/// A route that has met no anchor after this many nodes goes round a cycle.
+/// A route that has met no anchor after this many nodes is going round a cycle.
 const MAX_STEPS: usize = 500;
 
-/// Reads on a repeat of more copies than this, or than twice the anchor's, are too many to ask and seldom agree.
+/// Reads have no vote on a repeat with more copies than this and than twice the anchor's. They are too many to count,
+/// and seldom agree.
 const MAX_VOTING_COPIES: usize = 8;
 
-/// The path from one anchor to the next, with both.
-#[derive(Clone, PartialEq)]
-pub struct Connection {
-    pub path: Vec<Oriented>,
-    pub evidence: Evidence,
-    /// At the least supported fork; `None` if there was no fork.
-    pub votes: Option<usize>,
-}
-
-/// By the end that they leave. Each is there in both directions.
-pub type Connections = BTreeMap<Oriented, Connection>;
-
-impl Connection {
-    pub fn target(&self) -> Oriented {
-        self.path[self.path.len() - 1]
-    }
-
-    pub fn between(&self) -> &[Oriented] {
-        &self.path[1..self.path.len() - 1]
-    }
-}
-
 struct Connector<'a> {
-    leads: &'a Leads<'a>,
+    index: &'a PathIndex<'a>,
     graph: &'a Graph,
     model: DepthModel,
     rules: Rules,
-    /// By id: the most that a node may have.
+    /// The most copies that each node may have, by id.
     copies: Vec<usize>,
     is_anchor: Vec<bool>,
 }
 
-pub fn connect(leads: &Leads, model: DepthModel, rules: Rules) -> Connections {
-    let graph = &leads.assembly.graph;
-    // A few bases' difference gives an arm of about a word's length.
-    let is_variant = |id: usize| graph[id].length <= 2 * leads.assembly.overlap;
+/// Returns the connections between anchors that the reads and pairs support.
+pub fn connect(index: &PathIndex, model: DepthModel, rules: Rules) -> Connections {
+    let graph = &index.assembly.graph;
+    // A difference of a few bases gives a bubble arm of about k k-mers.
+    let is_variant = |id: usize| graph[id].length <= 2 * index.assembly.overlap;
     let bound = |id: usize| if is_variant(id) && !rules.phases { usize::MAX } else { model.most_copies(&graph[id]) };
     let copies: Vec<usize> = (0..graph.id_limit()).map(bound).collect();
     // A plasmid is deeper than the rest, but unlike a repeat it does not branch.
     let is_anchor =
-        |id: usize| graph.has(id) && (copies[id] == 1 || (model.is_long(&graph[id]) && !graph.branches(id)));
+        |id: usize| graph.has(id) && (copies[id] == 1 || (model.is_long(&graph[id]) && !graph.is_branching(id)));
     let is_anchor = (0..graph.id_limit()).map(is_anchor).collect();
     let (mut connector, mut accepted) =
-        (Connector { leads, graph, model, rules, copies, is_anchor }, Connections::new());
+        (Connector { index, graph, model, rules, copies, is_anchor }, Connections::new());
     for _ in 0..MAX_ROUNDS {
         let anchors = (0..graph.id_limit()).into_par_iter().filter(|&id| connector.is_anchor[id]);
-        let extend = |exit| (exit, connector.extend(&history(leads, &accepted, exit)));
+        let extend = |exit| (exit, connector.extend(&history(index, &accepted, exit)));
         let outcomes: Vec<_> = anchors.flat_map_iter(Oriented::exits).map(extend).collect();
         let contested = outcomes.iter().filter(|it| it.1 == Err(Halt::Contested)).map(|it| it.0).collect();
         let found: Connections = outcomes.into_iter().filter_map(|(exit, it)| Some((exit, it.ok()?))).collect();
@@ -78,55 +63,46 @@ pub fn connect(leads: &Leads, model: DepthModel, rules: Rules) -> Connections {
             break;
         }
     }
-    if leads.inserts.is_some() {
-        cross_arrays(leads, &connector.is_anchor, &mut accepted);
+    if index.inserts.is_some() {
+        cross_arrays(index, &connector.is_anchor, &mut accepted);
     }
     accepted
 }
 
-/// The known path that ends in `exit`, as far back as leads reach.
-pub fn history(leads: &Leads, connections: &Connections, exit: Oriented) -> Vec<Oriented> {
-    let mut back = vec![exit.flip()];
-    while let Some(connection) = connections.get(&back[back.len() - 1]) {
-        if span(&leads.assembly.graph, &back) >= leads.reach {
-            break;
-        }
-        back.extend(&connection.path[1..]);
-    }
-    flipped(&back)
-}
-
 impl Connector<'_> {
+    /// Extends a known path, fork by fork, until it meets an anchor.
     fn extend(&self, history: &[Oriented]) -> Result<Connection, Halt> {
-        let (assembly, mut route) = (self.leads.assembly, Route::new(self.leads.assembly, history));
+        let (assembly, mut route) = (self.index.assembly, GraphRoute::new(self.index.assembly, history));
         let max_copies = self.copies[route.last().id()].saturating_mul(2).max(MAX_VOTING_COPIES);
         let (origin, mut evidence, mut votes) = (route.end(), Evidence::Bridged, None);
         for _ in 0..MAX_STEPS {
             if (route.end() - origin) as usize + assembly.overlap > self.rules.max_bridged {
                 break;
             }
-            let way = match self.graph.next(route.last()) {
+            let branch = match self.graph.next(route.last()) {
                 &[only] => only,
                 _ => {
-                    let choice = choose(self.leads, &route, &self.copies, max_copies)?;
+                    let choice = choose(self.index, &route, &self.copies, max_copies)?;
                     evidence = if choice.needs_pairs { Evidence::Paired } else { evidence };
                     votes = Some(choice.votes.min(votes.unwrap_or(usize::MAX)));
-                    choice.way
+                    choice.branch
                 }
             };
-            route.push(assembly, way);
-            if self.is_anchor[way.id()] {
+            route.push(assembly, branch);
+            if self.is_anchor[branch.id()] {
                 return Ok(Connection { path: route.nodes.split_off(history.len() - 1), evidence, votes });
             }
         }
         Err(Halt::Undecided)
     }
 
+    /// Returns whether an anchor can be trusted: it is long, or too thin to be a repeat.
     fn is_sure(&self, id: usize) -> bool {
         self.model.is_long(&self.graph[id]) || self.model.is_surely_single(&self.graph[id])
     }
 
-    /// Those that both anchors agree on, and those that alone enter a sure anchor that has no view.
+    /// Returns the connections that both anchors agree on, and those that are the only one to enter a sure anchor whose
+    /// own route stopped.
     fn accept(&self, found: &Connections, contested: &BTreeSet<Oriented>) -> Connections {
         let (entries, mut accepted) = (entries(found), Connections::new());
         for (&from, connection) in found {
@@ -143,7 +119,7 @@ impl Connector<'_> {
                     is_alone && is_alike && self.is_sure(to.id()) && !(is_short(to) && contested.contains(&to.flip()))
                 }
             };
-            // Where the two differ on the way between them, the better supported is taken.
+            // Where the two anchors found different paths to each other, the better supported is taken.
             let is_better = accepted.get(&from).is_none_or(|other: &Connection| other.votes < connection.votes);
             if is_accepted && is_better && to != from.flip() {
                 accepted.insert(from, connection.clone());
@@ -153,11 +129,12 @@ impl Connector<'_> {
         accepted
     }
 
-    /// Lets routes pass through the short anchors that they enter in vain. Returns whether there were any.
+    /// Demotes the short, doubtful anchors that routes enter without being accepted, so that the next round's routes
+    /// pass through them. Returns whether there were any.
     fn demote(&mut self, found: &Connections, accepted: &Connections, contested: &BTreeSet<Oriented>) -> bool {
         let mut demoted = BTreeSet::new();
         for (to, count) in entries(found).into_iter().filter(|(to, _)| !accepted.contains_key(&to.flip())) {
-            let is_crossable = (self.graph[to.id()].length as i32) < self.leads.reach;
+            let is_crossable = (self.graph[to.id()].length as i32) < self.index.reach;
             let count = count.max(1 + usize::from(contested.contains(&to.flip())));
             if is_crossable && (count > 1 || !self.is_sure(to.id())) {
                 self.copies[to.id()] = self.copies[to.id()].max(count);
@@ -169,7 +146,7 @@ impl Connector<'_> {
     }
 }
 
-/// How many connections end in each anchor.
+/// Returns the number of connections that end in each anchor.
 fn entries(connections: &Connections) -> BTreeMap<Oriented, usize> {
     let mut counts = BTreeMap::new();
     connections.values().for_each(|connection| *counts.entry(connection.target()).or_default() += 1);

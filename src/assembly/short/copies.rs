@@ -1,43 +1,46 @@
-//! How many copies of each node the sample may hold, by its depth.
+//! Bounds the copy number of each node by its depth. `connect` takes the single-copy nodes as its anchors.
 
 use std::cmp::Reverse;
 
-use super::count_kmers::Words;
+use super::count_kmers::CountedKmers;
 use crate::assembly::graph::{AssemblyGraph, Node};
 
-/// A node's true depth is within this many standard deviations of the one seen: in all but 1% of cases, and surely.
+/// In all but 1% of cases, a node's true depth is within this many standard deviations of the one seen.
 const PLAUSIBLE_DEVIATIONS: f64 = 2.5;
+/// A node's true depth is surely within this many standard deviations of the one seen.
 const SURE_DEVIATIONS: f64 = 5.0;
 
-/// Beyond chance, depth varies along a genome by at least this share.
+/// Beyond sampling noise, depth varies along a genome by at least this fraction.
 const MIN_BIAS: f64 = 0.05;
 
-/// Over so many read lengths, chance and local bias have averaged out.
+/// Over this many read lengths, sampling noise and local bias have averaged out.
 const LONG_IN_READS: usize = 4;
 
-/// Between one copy and two.
+/// A long node is single-copy below this multiple of the typical depth, which is halfway between one copy and two.
 const MAX_SINGLE_DEPTH: f64 = 1.5;
 
-const SAMPLED_WORDS: usize = 200_000;
+/// The spread of the depth is measured on this many k-mers, from the longest nodes.
+const SAMPLED_KMERS: usize = 200_000;
 
 /// A normal distribution's standard deviation for each unit of its interquartile range.
 const DEVIATION_PER_RANGE: f64 = 0.741;
 
+/// The k-mer depth of single-copy sequence, and how much it varies.
 #[derive(Clone, Copy)]
 pub struct DepthModel {
-    /// Of one copy.
+    /// The depth of one copy.
     pub typical: f64,
-    /// The standard deviation beyond chance, as a share of the depth.
+    /// The standard deviation beyond sampling noise, as a fraction of the depth.
     pub bias: f64,
     pub read_length: usize,
 }
 
 impl DepthModel {
-    pub fn of(assembly: &AssemblyGraph, words: &Words, typical: f64, read_length: usize) -> Self {
+    pub fn of(assembly: &AssemblyGraph, kmers: &CountedKmers, typical: f64, read_length: usize) -> Self {
         let mut ids = assembly.graph.ids();
         ids.sort_by_key(|&id| Reverse(assembly.graph[id].length));
-        let counts = ids.into_iter().flat_map(|id| words.counts_along(&assembly.sequences[id]));
-        let mut counts: Vec<u32> = counts.take(SAMPLED_WORDS).collect();
+        let counts = ids.into_iter().flat_map(|id| kmers.counts_along(&assembly.sequences[id]));
+        let mut counts: Vec<u32> = counts.take(SAMPLED_KMERS).collect();
         counts.sort_unstable();
         let quartile = |number: usize| f64::from(counts.get(number * counts.len() / 4).copied().unwrap_or(1));
         let variance = (DEVIATION_PER_RANGE * (quartile(3) - quartile(1))).powi(2);
@@ -58,6 +61,7 @@ impl DepthModel {
         (((node.depth + deviations * deviation) / self.typical) as usize).max(1)
     }
 
+    /// Returns the highest copy number that is plausible at a node's depth.
     pub fn most_copies(&self, node: &Node) -> usize {
         self.most_copies_within(node, PLAUSIBLE_DEVIATIONS)
     }

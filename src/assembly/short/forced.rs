@@ -1,13 +1,14 @@
-//! The joins that no read or pair shows, but that depth or the number of molecules forces.
+//! Finds the connections that no read or pair shows, but that depth or `--one-molecule` forces. It applies the rules of
+//! `repeats` to the graph that `connect` leaves, as the last step of repeat resolution.
 
-use super::connect::{Connection, Connections};
+use super::connection::{Connection, Connections};
 use super::read_paths::flipped;
 use crate::assembly::graph::{AssemblyGraph, Graph, Oriented};
 use crate::assembly::repeats::{Evidence, array_copies, forced_paths};
 
 pub fn connections(assembly: &AssemblyGraph, is_one_molecule: bool) -> Connections {
     let (graph, mut all) = (&assembly.graph, Connections::new());
-    for id in graph.ids().into_iter().filter(|&id| graph.is_crossing(id)) {
+    for id in graph.ids().into_iter().filter(|&id| graph.is_repeat_node(id)) {
         let (evidence, paths) = forced_paths(graph, id, is_one_molecule);
         let array = if is_one_molecule && paths.is_empty() { through_array(graph, id) } else { None };
         let (evidence, paths) = match array {
@@ -26,7 +27,8 @@ pub fn connections(assembly: &AssemblyGraph, is_one_molecule: bool) -> Connectio
     all
 }
 
-/// From flank to flank of a repeat that leads back to itself, directly or through a spacer, as often as its depth shows.
+/// Returns the path from flank to flank of a tandem array, with as many copies as its depth shows. The array is a
+/// repeat that leads back to itself, directly or through a spacer.
 fn through_array(graph: &Graph, id: usize) -> Option<Vec<Oriented>> {
     let repeat = Oriented::new(id, false);
     let is_spacer = |node: Oriented| graph.next(node) == [repeat] && graph.next(node.flip()) == [repeat.flip()];

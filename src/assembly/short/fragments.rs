@@ -1,4 +1,5 @@
-//! The reads without their adapters and errors, kept for the later passes.
+//! The first step of short-read assembly: cuts the adapters off the reads and corrects their errors. The results are
+//! kept in scratch space, for counting k-mers and for mapping.
 
 use super::adapters::{own_length, short_fragment};
 use crate::correction::{self, Memory, Model, SHORTEST_CONTEXTS, USUAL_CONFIDENCE};
@@ -7,10 +8,10 @@ use crate::kmer::Survey;
 use crate::seq::{Lengths, encode};
 use crate::stream::{Mate, Page, Spill, Spool, map_in_order, put_bytes, take_bytes};
 
-/// Two mates as they were read. A single read has an empty second.
-pub struct Fragment(pub [Vec<u8>; 2]);
+/// The two mates of one fragment, each on the strand on which it was read. A single read has an empty second mate.
+pub struct FragmentReads(pub [Vec<u8>; 2]);
 
-impl Spill for Fragment {
+impl Spill for FragmentReads {
     fn write(&self, out: &mut Vec<u8>) {
         self.0.iter().for_each(|read| put_bytes(out, read));
     }
@@ -24,11 +25,13 @@ impl Spill for Fragment {
     }
 }
 
+/// All trimmed and corrected reads, with what was done to them.
 #[derive(Default)]
 pub struct Fragments {
-    spool: Spool<Fragment>,
-    /// Of the reads as they came, and as they are now.
+    spool: Spool<FragmentReads>,
+    /// The lengths of the reads as they came.
     pub given: Lengths,
+    /// The lengths of the reads after trimming and correction.
     pub kept: Lengths,
     pub reads_cut: usize,
     pub edits: usize,
@@ -36,12 +39,13 @@ pub struct Fragments {
 }
 
 struct Cleaned {
-    fragments: Vec<Fragment>,
+    fragments: Vec<FragmentReads>,
     given: Vec<usize>,
     reads_cut: usize,
     edits: usize,
 }
 
+/// Trims and corrects one page of reads, and puts the mates together.
 fn clean(page: &Page, model: Option<&Model>) -> Result<Cleaned> {
     let (mut reads, mates): (Vec<Vec<u8>>, Vec<Mate>) = page.reads().map(|it| (encode(it.letters), it.mate)).unzip();
     let given: Vec<usize> = reads.iter().map(Vec::len).collect();
@@ -59,17 +63,17 @@ fn clean(page: &Page, model: Option<&Model>) -> Result<Cleaned> {
         model.decode(page, |read, _, decoded| edits += decoded.repair(&mut reads[read], USUAL_CONFIDENCE));
         model.check()?;
     }
-    let mut fragments: Vec<Fragment> = Vec::new();
+    let mut fragments: Vec<FragmentReads> = Vec::new();
     for (read, mate) in reads.into_iter().zip(mates) {
         match fragments.last_mut() {
             Some(last) if mate == Mate::Second => last.0[1] = read,
-            _ => fragments.push(Fragment([read, Vec::new()])),
+            _ => fragments.push(FragmentReads([read, Vec::new()])),
         }
     }
     Ok(Cleaned { fragments, given, reads_cut, edits })
 }
 
-/// Learns how the reads err. There is no model if too few k-mers recur.
+/// Learns the reads' error model. There is none if too few k-mers recur.
 pub fn learn_errors(survey: &Survey, stage: &dyn Fn(&'static str)) -> Result<Option<Model>> {
     let estimate = survey.spectrum.estimate().filter(|_| survey.totals.longest > *SHORTEST_CONTEXTS.start());
     estimate
@@ -93,10 +97,10 @@ impl Fragments {
         Ok(all)
     }
 
-    /// One pass on all threads, with the results in order.
+    /// Runs `work` on each page of fragments, on all threads, and hands the results to `take` in order.
     pub fn map_pages<R: Send>(
         &self,
-        work: impl Fn(&[Fragment]) -> Result<R> + Sync,
+        work: impl Fn(&[FragmentReads]) -> Result<R> + Sync,
         mut take: impl FnMut(R),
     ) -> Result<()> {
         let take = |result| {
@@ -107,7 +111,7 @@ impl Fragments {
     }
 
     #[cfg(test)]
-    pub fn of_exact(fragments: Vec<Fragment>) -> Self {
+    pub fn of_exact(fragments: Vec<FragmentReads>) -> Self {
         let reads = fragments.iter().flat_map(|fragment| &fragment.0).filter(|read| !read.is_empty());
         let mut all = Self { kept: reads.map(Vec::len).collect(), ..Self::default() };
         all.spool.push(&fragments).unwrap();

@@ -1,29 +1,32 @@
-//! Joins dead ends that overlap by less than a word, as they do where reads are few.
+//! Joins dead ends that overlap by less than k, as they do where the depth is low. It runs on the cleaned graph, before
+//! repeats are resolved.
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::read_paths::Trails;
+use super::read_paths::UnitigPaths;
 use crate::assembly::graph::{AssemblyGraph, Link, Oriented};
 
-/// Without pairs, an overlap must be this unlikely to arise between any two of the dead ends.
-const MAX_CHANCE: f64 = 1e-4;
+/// Without pairs, an overlap must have at most this probability of arising at random between any two of the dead ends.
+const MAX_P_VALUE: f64 = 1e-4;
 
-/// With this many pairs across the gap, the overlap need only be unlikely between those two.
+/// With this many pairs across the gap, the overlap need only be unlikely between those two ends, and
+/// `MIN_PAIRED_OVERLAP` bases are enough.
 const MIN_PAIRS: usize = 2;
 const MIN_PAIRED_OVERLAP: usize = 8;
 
-/// Two reads' ends also match where both stop in a simple repeat, which has fewer distinct triplets than this share.
-const MIN_DISTINCT_SHARE: f64 = 0.6;
+/// An overlap is a simple repeat if fewer than this fraction of its 3-mers are distinct. Unrelated ends match if both
+/// stop in one.
+const MIN_DISTINCT_FRACTION: f64 = 0.6;
 
 fn is_simple(bases: &[u8]) -> bool {
     let seen = bases.windows(3).fold(0u64, |seen, it| seen | 1 << ((it[0] & 3) << 4 | (it[1] & 3) << 2 | it[2] & 3));
-    f64::from(seen.count_ones()) < MIN_DISTINCT_SHARE * (bases.len() - 2) as f64
+    f64::from(seen.count_ones()) < MIN_DISTINCT_FRACTION * (bases.len() - 2) as f64
 }
 
-/// The pairs that point at each two dead ends, as the link that would join them.
-fn pairs_across(assembly: &AssemblyGraph, trails: &Trails) -> BTreeMap<Link, usize> {
+/// Counts the pairs whose mates point at two dead ends, by the link that would join those ends.
+fn pairs_across(assembly: &AssemblyGraph, paths: &UnitigPaths) -> BTreeMap<Link, usize> {
     let mut counts = BTreeMap::new();
-    for (read, mate) in &trails.fragments {
+    for (read, mate) in &paths.fragments {
         let Some((&from, &back)) = read.nodes.last().zip(mate.as_ref().and_then(|mate| mate.nodes.last())) else {
             continue;
         };
@@ -34,11 +37,11 @@ fn pairs_across(assembly: &AssemblyGraph, trails: &Trails) -> BTreeMap<Link, usi
     counts
 }
 
-/// Returns the number of gaps closed.
-pub fn close_gaps(assembly: &mut AssemblyGraph, trails: &Trails) -> usize {
-    let (graph, pairs) = (&assembly.graph, pairs_across(assembly, trails));
+/// Joins each two dead ends that overlap each other and no third. Returns the number of gaps closed.
+pub fn close_gaps(assembly: &mut AssemblyGraph, paths: &UnitigPaths) -> usize {
+    let (graph, pairs) = (&assembly.graph, pairs_across(assembly, paths));
     let ends = Vec::from_iter(graph.exits().filter(|&exit| graph.next(exit).is_empty()));
-    let min_overlap = ((ends.len() as f64).powi(2) / MAX_CHANCE).log(4.0).ceil() as usize;
+    let min_overlap = ((ends.len() as f64).powi(2) / MAX_P_VALUE).log(4.0).ceil() as usize;
 
     let mut found: BTreeMap<Oriented, Vec<(Oriented, usize)>> = BTreeMap::new();
     for length in MIN_PAIRED_OVERLAP..=assembly.overlap {
@@ -48,14 +51,15 @@ pub fn close_gaps(assembly: &mut AssemblyGraph, trails: &Trails) -> usize {
         for &from in &ends {
             let tail = assembly.tail(from, length);
             let is_backed = |to: Oriented| pairs.get(&Link::new(from, to)).is_some_and(|&count| count >= MIN_PAIRS);
-            let ways = by_head.get(&tail).into_iter().flatten().filter(|&&to| length >= min_overlap || is_backed(to));
-            found.entry(from).or_default().extend(ways.filter(|_| !is_simple(&tail)).map(|&to| (to, length)));
+            let partners =
+                by_head.get(&tail).into_iter().flatten().filter(|&&to| length >= min_overlap || is_backed(to));
+            found.entry(from).or_default().extend(partners.filter(|_| !is_simple(&tail)).map(|&to| (to, length)));
         }
     }
 
     let mut closed = 0;
-    for (&from, ways) in &found {
-        let &[(to, length)] = &ways[..] else { continue };
+    for (&from, partners) in &found {
+        let &[(to, length)] = &partners[..] else { continue };
         if from >= to.flip() || found[&to.flip()].len() > 1 {
             continue;
         }
@@ -74,7 +78,7 @@ pub fn close_gaps(assembly: &mut AssemblyGraph, trails: &Trails) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::assembly::short::read_paths::Trail;
+    use crate::assembly::short::read_paths::UnitigPath;
     use crate::seq::testing::{random_bases, rng};
 
     #[test]
@@ -83,9 +87,9 @@ mod tests {
         let joined = |overlap: usize, pairs: i32| {
             let mut assembly = AssemblyGraph::overlapping(30);
             let [left, right] = [&genome[..200 + overlap], &genome[200..]].map(|it| assembly.add(it.to_vec(), false));
-            let trail = |id, start| Trail { nodes: vec![Oriented::new(id, id == right)], start, end: start + 50 };
-            let fragments = (0..pairs).map(|start| (trail(left, start), Some(trail(right, start)))).collect();
-            close_gaps(&mut assembly, &Trails { fragments, ..Trails::default() });
+            let path = |id, start| UnitigPath { nodes: vec![Oriented::new(id, id == right)], start, end: start + 50 };
+            let fragments = (0..pairs).map(|start| (path(left, start), Some(path(right, start)))).collect();
+            close_gaps(&mut assembly, &UnitigPaths { fragments, ..UnitigPaths::default() });
             assembly.compact();
             assembly.sequences.contains(&genome)
         };

@@ -1,45 +1,49 @@
-//! Crosses tandem arrays by the lengths of the fragments over them.
+//! Crosses tandem arrays by the insert sizes of the pairs that span them. `connect` calls it last, for the anchors that
+//! are still open.
 //!
-//! One pair fits several numbers of units, so it has no vote. All of them together measure the array to some bases.
+//! One pair fits several numbers of units, so it has no vote at a fork. But all pairs together measure the array's
+//! length to within some bases, so every path through the array is scored by its likelihood.
 
 use std::collections::BTreeSet;
 
-use super::connect::{Connection, Connections, history};
-use super::path_index::{Leads, Route, Standing};
+use super::connection::{Connection, Connections, history};
+use super::path_index::{GraphRoute, PathHit, PathIndex};
 use super::read_paths::{flipped, span};
 use crate::assembly::graph::Oriented;
 use crate::assembly::repeats::Evidence;
 
-/// The best path is a thousand times likelier than the next.
-const MIN_LEAD: f64 = 6.9;
+/// The least log likelihood ratio of the best path to the next: it must be a thousand times likelier.
+const MIN_LOG_RATIO: f64 = 6.9;
 
-/// Without so many pairs from flank to flank, the array may be longer than any path tried.
+/// This many pairs must span the array from flank to flank, or it may be longer than any path tried.
 const MIN_SPANNING_PAIRS: usize = 5;
 
-/// The chance of a read that does not fit the true path, and the density of such a mate.
+/// The probability of a read that does not fit the true path.
 const STRAY_READ: f64 = 1e-3;
+/// The probability density of a mate that does not fit the true path.
 const STRAY_MATE: f64 = 1e-6;
 
-/// A tangle with more paths, or that takes more steps to list them, has too many alike to tell apart.
+/// A tangle with more paths than this, or that takes more steps to list them, has too many alike to tell apart.
 const MAX_PATHS: usize = 2000;
 const MAX_STEPS: usize = 50_000;
 
-struct Surveyor<'a> {
-    leads: &'a Leads<'a>,
+struct ArrayMeasurer<'a> {
+    index: &'a PathIndex<'a>,
     connections: &'a Connections,
     is_anchor: &'a [bool],
 }
 
-impl Surveyor<'_> {
-    /// Whether an open end has enough known sequence behind it to hold a fragment.
+impl ArrayMeasurer<'_> {
+    /// Returns whether an exit is the open end of an anchor, with enough known sequence behind it to hold a fragment.
     fn is_flank(&self, exit: Oriented) -> bool {
-        let behind = || span(&self.leads.assembly.graph, &history(self.leads, self.connections, exit));
-        self.is_anchor[exit.id()] && !self.connections.contains_key(&exit) && behind() >= self.leads.reach
+        let behind = || span(&self.index.assembly.graph, &history(self.index, self.connections, exit));
+        self.is_anchor[exit.id()] && !self.connections.contains_key(&exit) && behind() >= self.index.reach
     }
 
-    /// All that a fragment could span, from one flank to the next. `None` unless that is always the same one.
+    /// Returns all paths from one flank to the next that a fragment could span. Returns `None` if they end at different
+    /// flanks, or are too many.
     fn paths(&self, from: Oriented) -> Option<Vec<Vec<Oriented>>> {
-        let graph = &self.leads.assembly.graph;
+        let graph = &self.index.assembly.graph;
         let (mut pending, mut paths) = (vec![vec![from]], Vec::<Vec<Oriented>>::new());
         for _ in 0..MAX_STEPS {
             let Some(path) = pending.pop() else { return Some(paths) };
@@ -47,7 +51,7 @@ impl Surveyor<'_> {
             if path.len() > 1 && self.is_flank(last.flip()) {
                 let is_alike = paths.first().is_none_or(|first| first.last() == Some(&last));
                 paths.push(Some(path).filter(|_| is_alike && paths.len() < MAX_PATHS && last != from.flip())?);
-            } else if span(graph, &path[1..]) > self.leads.reach {
+            } else if span(graph, &path[1..]) > self.index.reach {
                 continue;
             } else if let Some(known) = self.connections.get(&last) {
                 pending.push([&path, &known.path[1..]].concat());
@@ -59,42 +63,45 @@ impl Surveyor<'_> {
         None
     }
 
-    /// The log chance of a read's path and of its mate, and whether that lies beyond the step `far`.
-    fn fit(&self, standing: &Standing, route: &Route, far: usize) -> (f64, bool) {
-        let (read, mut density, mut spans) = (&standing.lead.read, STRAY_MATE, false);
-        let step = route.starts.binary_search(&(standing.start - read.start));
+    /// Returns the log probability of a read's path and of its mate on a route, and whether the mate reaches the step
+    /// `far`.
+    fn fit(&self, hit: &PathHit, route: &GraphRoute, far: usize) -> (f64, bool) {
+        let (read, mut density, mut spans) = (&hit.entry.read, STRAY_MATE, false);
+        let step = route.starts.binary_search(&(hit.start - read.start));
         if step.is_ok_and(|step| route.follows(step, &read.nodes).is_none()) {
             return ((STRAY_READ * STRAY_MATE).ln(), false);
         }
-        let Some((mate, inserts)) = standing.lead.mate.as_ref().zip(self.leads.inserts) else {
+        let Some((mate, inserts)) = hit.entry.mate.as_ref().zip(self.index.inserts) else {
             return (STRAY_MATE.ln(), false);
         };
         for step in (0..route.nodes.len()).filter(|&step| route.follows(step, &mate.nodes).is_some()) {
-            let own = inserts.density(route.starts[step] + mate.end - standing.start);
+            let own = inserts.density(route.starts[step] + mate.end - hit.start);
             (density, spans) = (density + own, spans || (own > 0.0 && step + mate.nodes.len() > far));
         }
         (density.ln(), spans)
     }
 
-    /// For each path, from the reads on its first flank: the log likelihood, and the pairs that span it.
+    /// Returns, for each path, the log likelihood of the reads on its first flank, and the number of their pairs that
+    /// span it.
     fn fits(&self, paths: &[Vec<Oriented>]) -> Vec<(f64, usize)> {
-        let (assembly, first) = (self.leads.assembly, &paths[0]);
-        let flank = Route::new(assembly, &history(self.leads, self.connections, first[0]));
-        let ahead = flipped(&history(self.leads, self.connections, first[first.len() - 1].flip()));
+        let (assembly, first) = (self.index.assembly, &paths[0]);
+        let flank = GraphRoute::new(assembly, &history(self.index, self.connections, first[0]));
+        let ahead = flipped(&history(self.index, self.connections, first[first.len() - 1].flip()));
         let is_counted = |node: Oriented| self.is_anchor[node.id()];
-        let steps = flank.steps_within(self.leads.reach).filter(|&step| is_counted(flank.nodes[step]));
-        let standings: Vec<Standing> = steps.flat_map(|step| self.leads.at(&flank, step, is_counted)).collect();
+        let steps = flank.steps_within(self.index.reach).filter(|&step| is_counted(flank.nodes[step]));
+        let hits: Vec<PathHit> = steps.flat_map(|step| self.index.hits_at(&flank, step, is_counted)).collect();
         let of_path = |path: &Vec<Oriented>| {
-            let route = Route::new(assembly, &[&flank.nodes, &path[1..], &ahead[1..]].concat());
-            let fits = standings.iter().map(|it| self.fit(it, &route, route.nodes.len() - ahead.len()));
+            let route = GraphRoute::new(assembly, &[&flank.nodes, &path[1..], &ahead[1..]].concat());
+            let fits = hits.iter().map(|it| self.fit(it, &route, route.nodes.len() - ahead.len()));
             fits.fold((0.0, 0), |sum, (log, spans)| (sum.0 + log, sum.1 + usize::from(spans)))
         };
         paths.iter().map(of_path).collect()
     }
 
+    /// Returns the connection from a flank across its array, if one path is clearly the likeliest.
     fn cross(&self, from: Oriented) -> Option<Connection> {
         let mut paths = self.paths(from).filter(|paths| paths.len() > 1)?;
-        // A third way in would be another copy, whose reads and mates mislead.
+        // A third entry would be another copy, whose reads and mates mislead.
         self.paths(paths[0][paths[0].len() - 1].flip())?;
         let backwards = self.fits(&Vec::from_iter(paths.iter().map(|path| flipped(path))));
         // The two flanks see the same spanning pairs.
@@ -103,16 +110,17 @@ impl Surveyor<'_> {
         ranked.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
         let [(best, (fit, pairs)), (_, (next, _))] = [ranked[0], ranked[1]];
         let connection = Connection { path: paths.swap_remove(best), evidence: Evidence::Measured, votes: Some(pairs) };
-        (fit - next >= MIN_LEAD && pairs >= MIN_SPANNING_PAIRS).then_some(connection)
+        (fit - next >= MIN_LOG_RATIO && pairs >= MIN_SPANNING_PAIRS).then_some(connection)
     }
 }
 
-pub fn cross_arrays(leads: &Leads, is_anchor: &[bool], connections: &mut Connections) {
+/// Adds a connection across each array that can be measured, in place of any connections within it.
+pub fn cross_arrays(index: &PathIndex, is_anchor: &[bool], connections: &mut Connections) {
     let mut crossed = BTreeSet::new();
-    for from in leads.assembly.graph.exits() {
-        let surveyor = Surveyor { leads, connections, is_anchor };
-        let is_open = !crossed.contains(&from.id()) && surveyor.is_flank(from);
-        let Some(connection) = is_open.then(|| surveyor.cross(from)).flatten() else { continue };
+    for from in index.assembly.graph.exits() {
+        let measurer = ArrayMeasurer { index, connections, is_anchor };
+        let is_open = !crossed.contains(&from.id()) && measurer.is_flank(from);
+        let Some(connection) = is_open.then(|| measurer.cross(from)).flatten() else { continue };
         for node in connection.between() {
             crossed.insert(node.id());
             Oriented::exits(node.id()).iter().for_each(|exit| _ = connections.remove(exit));
