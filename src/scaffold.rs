@@ -2,16 +2,15 @@
 
 mod draft;
 mod fill;
-mod join_params;
 mod links;
-mod round;
+mod outcome;
 mod rounds;
 
-pub use draft::{Account, Action, Draft, MAX_FALSE_END, Outcome, Piece, Reason, Scaffold, Standstill, gaps, ranges};
-pub use fill::{FLANK_READ_LENGTHS, most_errors};
-pub use join_params::{Depths, JoinParams};
-pub use links::{Profile, Sample};
-pub use rounds::{Joiner, tune};
+pub use draft::{Action, Draft, MAX_FALSE_END, Piece, Reason, Scaffold, gaps, ranges};
+pub use fill::most_errors;
+pub use links::{Depths, JoinParams, Profile, Sample};
+pub use outcome::{Account, Outcome};
+pub use rounds::{FLANK_READ_LENGTHS, Joiner, Standstill, tune};
 
 /// A shorter contig gives a noisy read too little to tell it from its relatives. It can still lie within a fill.
 const MIN_ANCHOR: usize = 400;

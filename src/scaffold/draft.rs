@@ -1,14 +1,10 @@
 //! The user's contigs, the scaffolds made of them so far, and the record of how.
 
 mod decision;
-mod open_ends;
-mod outcome;
 mod parts;
 mod pieces;
 
 pub use decision::{Action, Class, Decision, Reason};
-pub use open_ends::Standstill;
-pub use outcome::{Account, Outcome};
 pub use parts::{MAX_FALSE_END, Parts, Seam, Seams, gaps, has_gap};
 pub use pieces::{Piece, Scaffold, length, ranges};
 

@@ -3,10 +3,8 @@
 mod accuracy;
 mod apply_joins;
 mod fill_consensus;
-pub mod local_assembly;
 mod splice;
 mod tiles;
 
 pub use accuracy::most_errors;
 pub use apply_joins::Sewing;
-pub use local_assembly::FLANK_READ_LENGTHS;

@@ -1,10 +1,15 @@
 //! Rounds of joins: by spanning reads, or failing that by overlaps, or failing that by assembling around the ends.
 
-use super::draft::{Draft, Parts, Reason, Standstill};
-use super::fill::{FLANK_READ_LENGTHS, Sewing, local_assembly};
-use super::join_params::{Depths, JoinParams};
-use super::links::{Anchors, DepthTest, Judge, Likeness, Traces, Tracing, compare, leads};
-use super::round::{Round, Spanned};
+mod evidence;
+mod local_assembly;
+mod open_ends;
+
+pub use local_assembly::FLANK_READ_LENGTHS;
+pub use open_ends::Standstill;
+
+use super::draft::{Draft, Parts, Reason};
+use super::fill::Sewing;
+use super::links::{Anchors, DepthTest, Depths, JoinParams, Judge, Likeness, Traces, Tracing, compare, leads};
 use crate::align::Aligner;
 use crate::assembly::long::{OverlapParams, Plan};
 use crate::assembly::repeats::Resolution;
@@ -12,6 +17,7 @@ use crate::error::Result;
 use crate::map::{Chain, LongReads, SeedMapper, Seeding};
 use crate::seq::strand;
 use crate::stream::{ReadIndex, ReadStore};
+use evidence::{Round, Spanned};
 
 /// Seeds are chosen as for assembling reads of this depth, which keeps them unique in the draft.
 const NOMINAL_DEPTH: u64 = 30;

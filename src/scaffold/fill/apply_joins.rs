@@ -34,21 +34,6 @@ pub struct Sewing<'a> {
     lodged: BTreeSet<usize>,
 }
 
-impl Candidate<'_> {
-    pub fn decision(&self, draft: &Draft, parts: &Parts, action: Action, reason: Reason) -> Decision {
-        let (first, second) = (parts.name(draft, self.from), parts.name(draft, self.way.to.flip()).flip());
-        let reads = self.way.sightings.iter().filter(|_| reason != Reason::Assembled).map(|it| it.trace.read).collect();
-        let decision = Decision::new(action, reason, first, Some(second));
-        Decision {
-            distance: Some(self.way.distance),
-            reads,
-            reads_against: self.against,
-            class: self.class,
-            ..decision
-        }
-    }
-}
-
 impl<'a> Sewing<'a> {
     pub fn new(parts: &'a Parts, draft: &'a mut Draft, raw_seeding: Seeding, seed: u64) -> Self {
         Self { parts, draft, raw_seeding, seed, seams: parts.ties.clone(), made: Vec::new(), lodged: BTreeSet::new() }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::depth_test::DepthTest;
-use super::end_reads::Traces;
+use super::end_paths::Traces;
 use super::link_votes::{Leads, Tally, Way};
 use crate::assembly::graph::Oriented;
 use crate::scaffold::MIN_ANCHOR;

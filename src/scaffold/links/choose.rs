@@ -6,12 +6,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::anchors::Anchors;
 use super::contig_overlaps::Overlap;
 use super::depth_test::DepthTest;
-use super::end_reads::Traces;
+use super::end_paths::Traces;
 use super::link_votes::{Leads, Way, strays};
 use super::set_cover::greedy_cover;
 use crate::assembly::graph::{Link, Oriented};
 use crate::scaffold::MIN_FLANK;
-use crate::scaffold::draft::{Class, Parts, Reason};
+use crate::scaffold::draft::{Action, Class, Decision, Draft, Parts, Reason};
 use crate::seq::Spanning;
 use crate::stats::poisson_cdf;
 
@@ -27,6 +27,21 @@ pub struct Candidate<'a> {
     pub against: usize,
     pub class: Option<Class>,
     pub objection: Option<Reason>,
+}
+
+impl Candidate<'_> {
+    pub fn decision(&self, draft: &Draft, parts: &Parts, action: Action, reason: Reason) -> Decision {
+        let (first, second) = (parts.name(draft, self.from), parts.name(draft, self.way.to.flip()).flip());
+        let reads = self.way.sightings.iter().filter(|_| reason != Reason::Assembled).map(|it| it.trace.read).collect();
+        let decision = Decision::new(action, reason, first, Some(second));
+        Decision {
+            distance: Some(self.way.distance),
+            reads,
+            reads_against: self.against,
+            class: self.class,
+            ..decision
+        }
+    }
 }
 
 pub struct Judge<'a> {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::join_params::JoinParams;
 use super::read_path::step_of;
 use crate::align::Aligner;
 use crate::assembly::graph::{Oriented, Step};
@@ -11,7 +12,6 @@ use crate::error::Result;
 use crate::map::{MAX_COPIES, SeedMapper, Seeding};
 use crate::scaffold::MIN_OVERHANG;
 use crate::scaffold::draft::{Action, Draft, Parts, Piece, Reason, Scaffold};
-use crate::scaffold::join_params::JoinParams;
 use crate::seq::strand;
 
 /// Dense enough for the shortest contigs of a de Bruijn graph.

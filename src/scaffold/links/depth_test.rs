@@ -1,9 +1,9 @@
 //! POSTME's C-test: whether two parts are too unlike in depth to be of one molecule.
 
+use super::join_params::{Depths, JoinParams};
 use crate::assembly::graph::Oriented;
 use crate::scaffold::MAX_DEPTH_RATIO;
 use crate::scaffold::draft::{Draft, Parts};
-use crate::scaffold::join_params::{Depths, JoinParams};
 use crate::stats::c_test;
 
 /// Over more bases, bias outweighs chance, and the C-test would be too sure.

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::end_reads::Traces;
+use super::end_paths::Traces;
 use super::read_path::Trace;
 use crate::assembly::graph::{Oriented, Step};
 use crate::scaffold::draft::Parts;

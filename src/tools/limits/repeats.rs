@@ -6,18 +6,18 @@
 mod approximate;
 mod families;
 mod flank;
+mod locus;
 mod obstacles;
 mod pairs;
-mod place;
 mod suffixes;
 #[cfg(test)]
 mod tests;
 
+pub use locus::{Molecule, Place};
 pub use obstacles::{Extremes, Repeat};
-pub use place::{Molecule, Place};
 
 use crate::error::Result;
-use place::Pair;
+use locus::Pair;
 use suffixes::Suffixes;
 
 /// This many pairs reach down to a bacterium's chance matches. They are also the seeds of approximate repeats.

@@ -1,8 +1,8 @@
 //! Approximate repeats: exact pairs, grown over substitutions until both ends meet a random flank.
 
 use super::flank;
+use super::locus::{Kind, Molecule, Pair, Place};
 use super::obstacles::Extremes;
-use super::place::{Kind, Molecule, Pair, Place};
 use crate::seq::UNKNOWN;
 
 /// Growth stops after this many bases, a second or two. In a satellite, each offset gives a pair of its whole length.

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::locus::Molecule;
 use super::obstacles::Repeat;
-use super::place::Molecule;
 use super::suffixes::Suffixes;
 
 /// Families with more copies than this are too short to matter, or a tandem run that a smaller one stands for.

@@ -3,7 +3,7 @@
 //! With such an arrangement unbridged, a second genome gives the same reads. The stretches between interleaved pairs or
 //! the copies of a triple can be swapped, that between inverted copies turned round, and two molecules crossed over.
 
-use super::place::{Kind, Molecule, Pair, Place, canonical};
+use super::locus::{Kind, Molecule, Pair, Place, canonical};
 
 /// The copies of one string, or those of two interleaved pairs, one after the other.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -6,7 +6,7 @@
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use super::place::{Molecule, Pair};
+use super::locus::{Molecule, Pair};
 use super::suffixes::Suffixes;
 use crate::seq::UNKNOWN;
 

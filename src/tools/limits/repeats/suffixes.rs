@@ -2,7 +2,7 @@
 
 use libsais::{LibsaisError, SuffixArrayConstruction};
 
-use super::place::{Molecule, Place};
+use super::locus::{Molecule, Place};
 use crate::error::{Error, Result};
 use crate::seq::{UNKNOWN, reverse_complement};
 

@@ -1,7 +1,7 @@
 //! What a tool asks of the joins.
 
-use super::draft::Piece;
-use super::links::Profile;
+use super::depth_profile::Profile;
+use crate::scaffold::draft::Piece;
 
 /// No read would prefer a duplicate's errors, so a contig that keeps this depth beside its like is a strain.
 const MIN_STRAIN_DEPTH: f64 = 3.0;

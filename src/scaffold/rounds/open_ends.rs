@@ -2,12 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Draft;
-use super::decision::{Action, Class, Decision, Reason};
+use super::evidence::Round;
 use crate::assembly::graph::{Link, Oriented};
 use crate::scaffold::MIN_OVERHANG;
+use crate::scaffold::draft::{Action, Class, Decision, Draft, Reason};
 use crate::scaffold::links::Candidate;
-use crate::scaffold::round::Round;
 
 /// How things stand when no more can be joined.
 #[derive(Default)]

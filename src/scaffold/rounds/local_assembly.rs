@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use super::evidence::Round;
 use crate::assembly::graph::{Oriented, Step};
 use crate::assembly::long::{self, OverlapParams, Plan};
 use crate::assembly::repeats::Resolution;
@@ -11,7 +12,6 @@ use crate::error::Result;
 use crate::scaffold::MIN_OVERHANG;
 use crate::scaffold::draft::Parts;
 use crate::scaffold::links::{Trace, Traces};
-use crate::scaffold::round::Round;
 use crate::seq::edit::merge_ranges;
 use crate::seq::{decode, mirrored};
 use crate::stats::{NO_QUALITY, stable_hash};

@@ -4,9 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::Draft;
-use super::decision::{Action, Class, Decision, Reason};
-use super::open_ends::Standstill;
+use super::draft::{Action, Class, Decision, Draft, Reason};
+use super::rounds::Standstill;
 use crate::error::Result;
 use crate::seq::{Lengths, name_in, strand_sign};
 use crate::stream::{Genome, Page, ReadStore};

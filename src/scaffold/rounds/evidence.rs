@@ -2,12 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use super::draft::{Parts, Reason};
-use super::fill::Sewing;
-use super::links::{AMPLE_READS, Anchors, Candidate, Judge, Leads, Likeness, Traces, Tracing, leads, prefer_cover};
 use crate::assembly::graph::Oriented;
 use crate::error::Result;
 use crate::map::{LongReads, SeedMapper};
+use crate::scaffold::draft::{Parts, Reason};
+use crate::scaffold::fill::Sewing;
+use crate::scaffold::links::{
+    AMPLE_READS, Anchors, Candidate, Judge, Leads, Likeness, Traces, Tracing, leads, prefer_cover,
+};
 use crate::stream::ReadIndex;
 
 pub struct Round<'a> {
