@@ -1,11 +1,15 @@
-//! The user's contigs, the scaffolds made of them so far, and the record of how.
+//! The state that scaffolding changes: the user's contigs, the scaffolds made of them so far, and the record of how.
+//!
+//! 1. `pieces` describes a scaffold as a list of intervals of contigs and fills.
+//! 2. `parts` splits the scaffolds at their gaps when a round begins, and puts them together with its joins at the end.
+//! 3. `decision` records what was done with each contig and end, and why.
 
 mod decision;
 mod parts;
 mod pieces;
 
 pub use decision::{Action, Class, Decision, Reason};
-pub use parts::{MAX_FALSE_END, Parts, Seam, Seams, gaps, has_gap};
+pub use parts::{Join, Joins, MAX_FALSE_END, Parts, gaps, has_gap};
 pub use pieces::{Piece, Scaffold, length, ranges};
 
 use std::ops::Range;
@@ -15,23 +19,26 @@ use crate::seq::edit::merge_ranges;
 use crate::seq::{Contig, encode, strand};
 use crate::stream::Genome;
 
+/// The assembly under improvement. Scaffolds only refer to the `sources`, so every base can be traced to its origin.
 pub struct Draft {
-    /// The contigs' bases, and then the fills'.
+    /// The sequences that pieces refer to: first the user's contigs, then the fills.
     pub sources: Vec<Vec<u8>>,
+    /// The number of sources that are the user's contigs.
     pub contigs: usize,
-    /// By fill: the errors per base that its long reads are expected to leave.
+    /// For each fill, the error rate that its long reads are expected to leave.
     fill_errors: Vec<f64>,
     pub scaffolds: Vec<Scaffold>,
     pub decisions: Vec<Decision>,
-    /// Stretches that left a scaffold. Some have another place by the end.
+    /// The pieces that were taken out of a scaffold. Some of them have another place by the end of the run.
     pub(super) removals: Vec<Decision>,
-    /// By contig: it is a circle or has been joined, so it cannot also lie within a fill.
+    /// For each contig, whether it is a circle, was cut or has been joined, so that it cannot also lie within a fill.
     pub(super) is_fixed: Vec<bool>,
-    /// By contig: it was cut.
+    /// For each contig, whether it was cut.
     pub is_broken: Vec<bool>,
 }
 
 impl Draft {
+    /// Starts with one scaffold for each contig.
     pub fn of(contigs: &Genome) -> Result<Self> {
         let sources = (0..contigs.contigs().len()).map(|number| Ok(encode(&contigs.whole(number)?)));
         let sources = sources.collect::<Result<Vec<_>>>()?;
@@ -44,7 +51,8 @@ impl Draft {
         Ok(Self { contigs, sources, fill_errors, scaffolds, decisions, removals, is_fixed, is_broken })
     }
 
-    /// Parts contigs that are still as they were given. A cut is a stretch that is left out, or an empty one.
+    /// Splits contigs, which must still be as they were given. The bases of each cut are left out; an empty cut only
+    /// splits.
     pub fn cut(&mut self, cuts: &[(Piece, Reason)]) {
         let mut by_contig = vec![Vec::new(); self.contigs];
         for (piece, reason) in cuts {
@@ -79,7 +87,7 @@ impl Draft {
         piece.source >= self.contigs
     }
 
-    /// In the scaffolds' order.
+    /// Returns the pieces that are fills, in the scaffolds' order.
     pub fn fills(&self) -> impl Iterator<Item = &Piece> {
         self.scaffolds.iter().flat_map(|scaffold| &scaffold.pieces).filter(|piece| self.is_fill(piece))
     }
@@ -95,6 +103,7 @@ impl Draft {
         self.fill_errors[fill.source - self.contigs]
     }
 
+    /// Returns the sequence that the pieces make.
     pub fn spell(&self, pieces: &[Piece]) -> Vec<u8> {
         let mut bases = Vec::with_capacity(pieces::length(pieces));
         pieces
@@ -103,21 +112,22 @@ impl Draft {
         bases
     }
 
-    /// By scaffold.
+    /// Returns the sequence of every scaffold.
     pub fn spell_all(&self) -> Vec<Vec<u8>> {
         self.scaffolds.iter().map(|scaffold| self.spell(&scaffold.pieces)).collect()
     }
 
-    /// The longest stretch of the user's among some pieces, which names them.
+    /// Returns the longest of the pieces that come from the user's contigs. Its contig gives them their name.
     pub fn chief<'a>(&self, pieces: &'a [Piece]) -> &'a Piece {
         pieces.iter().max_by_key(|piece| (!self.is_fill(piece), piece.range.len())).unwrap_or(&pieces[0])
     }
 
+    /// Records that pieces were taken out. The `host` is the piece that holds their sequence too, if there is one.
     pub(super) fn remove(&mut self, pieces: &[Piece], action: Action, reason: Reason, host: Option<&Piece>) {
         self.removals.extend(pieces.iter().map(|piece| Decision::new(action, reason, piece.clone(), host.cloned())));
     }
 
-    /// One decision for each stretch of a contig that no scaffold has.
+    /// Returns one decision for each stretch of a contig that is in no scaffold.
     pub fn losses(&self) -> Vec<Decision> {
         let (mut kept, mut removals) = (vec![Vec::new(); self.sources.len()], vec![Vec::new(); self.sources.len()]);
         self.scaffolds.iter().flat_map(|it| &it.pieces).for_each(|piece| kept[piece.source].push(piece.range.clone()));
@@ -133,7 +143,7 @@ impl Draft {
                 }
                 let shared =
                     |it: &&&Decision| (it.first.range.start.max(range.start)..it.first.range.end.min(range.end)).len();
-                // Of a contig that has a place, what is missing lies under its neighbours there.
+                // If a contig is in some scaffold, then its missing bases are those that overlap its neighbours there.
                 let is_cause = |it: &Decision| is_gone || self.is_broken[source] || it.action == Action::Trimmed;
                 let causes = removals[source].iter().filter(|it| shared(it) > 0 && is_cause(it));
                 let (reason, host) =

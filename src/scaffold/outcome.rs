@@ -1,28 +1,30 @@
-//! The scaffolds at the end of a run, and the account of what became of the input.
+//! The scaffolds at the end of a run, and the account of what became of the input. The command line writes all its
+//! outputs from these.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
 use super::draft::{Action, Class, Decision, Draft, Reason};
-use super::rounds::Standstill;
+use super::rounds::OpenEnds;
 use crate::error::Result;
 use crate::seq::{Lengths, name_in, strand_sign};
 use crate::stream::{Genome, Page, ReadStore};
 
+/// The result of `finish` or `break-merge`.
 pub struct Outcome {
     pub draft: Draft,
-    /// What was done, what was lost, and what was left.
+    /// The joins made, then the stretches lost, then the ends left open.
     pub decisions: Vec<Decision>,
-    pub standstill: Standstill,
-    /// By scaffold: the depth for its header.
+    pub standstill: OpenEnds,
+    /// The depth to state in each scaffold's header.
     pub depths: Vec<Option<f64>>,
-    /// Of the reads that decisions list.
+    /// The names of the reads that the decisions list, by their numbers.
     pub read_names: BTreeMap<usize, Vec<u8>>,
 }
 
 impl Outcome {
-    pub fn new(draft: Draft, standstill: Standstill, depths: Vec<Option<f64>>, reads: &ReadStore) -> Result<Self> {
+    pub fn new(draft: Draft, standstill: OpenEnds, depths: Vec<Option<f64>>, reads: &ReadStore) -> Result<Self> {
         let decisions = [draft.decisions.clone(), draft.losses(), standstill.decisions.clone()].concat();
         let wanted = BTreeSet::from_iter(decisions.iter().flat_map(|decision| decision.reads.iter().copied()));
         let of_page = |page: Page| {
@@ -37,7 +39,7 @@ impl Outcome {
         Ok(Self { draft, decisions, standstill, depths, read_names })
     }
 
-    /// Of the long reads, over all scaffolds.
+    /// Returns the mean depth of the long reads over all scaffolds.
     pub fn depth(&self) -> f64 {
         let lengths = self.draft.scaffolds.iter().map(|scaffold| scaffold.length() as f64);
         let placed: f64 = lengths.clone().zip(&self.standstill.depths).map(|(length, depth)| length * depth).sum();
@@ -51,7 +53,7 @@ pub struct Contiguity {
     pub circles: usize,
     pub length: usize,
     pub n50: usize,
-    /// N2, N4 and so on to N100.
+    /// The Nx curve: N2, N4 and so on to N100.
     nx: Vec<usize>,
 }
 
@@ -64,9 +66,9 @@ impl Contiguity {
     }
 }
 
-/// The first three add up to the input.
+/// The number of bases of each fate. The first three add up to the input's length.
 #[derive(Default, Serialize)]
-pub struct Bases {
+pub struct BaseAccount {
     pub kept: usize,
     pub trimmed: usize,
     pub dropped: usize,
@@ -75,7 +77,7 @@ pub struct Bases {
 
 /// A join that was made or declined. The second contig follows the first, each on its strand.
 #[derive(Serialize)]
-struct Join {
+struct JoinRecord {
     action: Action,
     reason: Reason,
     contig: Option<String>,
@@ -87,7 +89,7 @@ struct Join {
     reads_against: usize,
 }
 
-impl Join {
+impl JoinRecord {
     fn of(it: &Decision, contigs: &Genome) -> Option<Self> {
         let is_join = matches!(it.action, Action::Joined | Action::Closed | Action::Filled | Action::Declined);
         let ends = [&it.first, it.second.as_ref().filter(|_| is_join)?];
@@ -108,16 +110,17 @@ impl Join {
     }
 }
 
+/// The part of the JSON report that compares the output with the input.
 #[derive(Default, Serialize)]
 pub struct Account {
     pub before: Contiguity,
     pub after: Contiguity,
-    pub base_counts: Bases,
-    /// How many there are of each action, by reason.
+    pub base_counts: BaseAccount,
+    /// The number of decisions for each action and reason.
     pub decisions: BTreeMap<Action, BTreeMap<Reason, usize>>,
-    /// The candidate joins, made or not.
+    /// The number of candidate joins, made or not, in each class or a surer one.
     pub classes: BTreeMap<Class, usize>,
-    joins: Vec<Join>,
+    joins: Vec<JoinRecord>,
 }
 
 impl Account {
@@ -134,8 +137,8 @@ impl Account {
         };
         let (trimmed, dropped) = (lost(Action::Trimmed), lost(Action::Dropped));
         let from_reads = draft.fills().map(|piece| piece.range.len()).sum();
-        let base_counts = Bases { kept: before.length - trimmed - dropped, trimmed, dropped, from_reads };
-        let joins = decisions.iter().filter_map(|it| Join::of(it, contigs)).collect();
+        let base_counts = BaseAccount { kept: before.length - trimmed - dropped, trimmed, dropped, from_reads };
+        let joins = decisions.iter().filter_map(|it| JoinRecord::of(it, contigs)).collect();
         Self { before, after, base_counts, decisions: counts, classes, joins }
     }
 

@@ -1,5 +1,15 @@
-//! Cuts an assembly where its long reads show it to be wrong, and joins the pieces again.
-//! `docs/break-merge-method.md` explains the steps.
+//! `break-merge`: cuts an assembly where its long reads show it to be wrong, and joins the pieces again. This is BIGMAC
+//! (Lam 2016, chapter 5), and `docs/break-merge-method.md` explains the method.
+//!
+//! `breaker` runs steps 2 to 5.
+//!
+//! 1. `mappings` maps the reads, unless the user gave alignments.
+//! 2. `spans` merges each read's mappings into the intervals that it supports.
+//! 3. `repeats` compares the contigs with each other, and `breaking_set` chooses where their repeats would be cut.
+//! 4. `audit` makes a `suspect` of each possible misassembly, including those that `clips` finds.
+//! 5. `test_breakpoint` judges the suspects by the reads at them, and `confirm` by the depth beside them.
+//! 6. `merger` joins the pieces by [`crate::scaffold`], and takes back the cuts that were not needed.
+//! 7. `summary` gathers the figures and the warnings.
 
 mod audit;
 mod breaker;
@@ -22,11 +32,11 @@ use std::collections::BTreeMap;
 use super::Verdict;
 use crate::align::Mapping;
 use crate::error::{Error, Result};
-use crate::scaffold::{Account, Draft, Outcome, Standstill, tune};
+use crate::scaffold::{Account, Draft, OpenEnds, Outcome, fit_overlap_params};
 use crate::seq::{Template, name_in};
 use crate::stats::rounded;
 use crate::stream::{Genome, Page, ReadIndex, ReadStore, Source};
-use breaker::Findings;
+use breaker::BreakerFindings;
 use merger::{Merged, Merger, broken};
 use suspect::Grounds;
 
@@ -40,8 +50,9 @@ pub enum Mode {
 
 pub struct Params {
     pub mode: Mode,
-    /// Of the C-test, for a cut.
+    /// The confidence of the C-test on depths that a cut needs.
     pub confidence: f64,
+    /// The fewest reads that a join needs. `None` asks for as many as the depth makes likely.
     pub min_reads: Option<usize>,
     pub seed: u64,
 }
@@ -49,7 +60,7 @@ pub struct Params {
 pub struct Inputs<'a> {
     pub contigs: &'a Genome,
     pub reads: Source<'a, Template>,
-    /// Of those reads, by their names.
+    /// The user's own mappings of those reads, which identify them by name.
     pub placings: Option<Vec<Mapping>>,
 }
 
@@ -60,7 +71,7 @@ pub fn run(
     verdict: &mut Verdict,
 ) -> Result<(Outcome, Vec<Suspect>, Summary)> {
     let (store, are_named, mut summary) = (ReadStore::of(reads)?, placings.is_some(), Summary::default());
-    let Findings { mut suspects, profile, is_settled } =
+    let BreakerFindings { mut suspects, profile, is_settled } =
         examine(contigs, &store, placings, params, stage, &mut summary)?;
     let (near, placed) = unsettled_reads(&store, &is_settled, are_named)?;
     if placed == 0 && store.reads() > 0 && !is_settled.is_empty() {
@@ -80,19 +91,19 @@ pub fn run(
     let has_trials = suspects.iter().any(|it| it.grounds == Some(Grounds::Rematched));
     let merger = Merger { contigs, reads: &ReadIndex::new(&near)?, profile: &profile, params, stage };
     let merged = (merges || has_trials).then(|| merger.merge(&mut suspects)).transpose()?;
-    let Merged { draft, mut standstill, repeats } = match merged.filter(|_| merges) {
+    let Merged { draft, mut open_ends, repeats } = match merged.filter(|_| merges) {
         Some(merged) => merged,
         None => Merged {
             draft: if params.mode == Mode::BreakOnly { broken(contigs, &suspects)? } else { Draft::of(contigs)? },
-            standstill: Standstill::default(),
+            open_ends: OpenEnds::default(),
             repeats: Vec::new(),
         },
     };
 
     stage("writing");
-    standstill.depths = draft.scaffolds.iter().map(|scaffold| profile.depth(&scaffold.pieces)).collect();
-    let depths = standstill.depths.iter().copied().map(Some).collect();
-    let outcome = Outcome::new(draft, standstill, depths, &near)?;
+    open_ends.depths = draft.scaffolds.iter().map(|scaffold| profile.depth(&scaffold.pieces)).collect();
+    let depths = open_ends.depths.iter().copied().map(Some).collect();
+    let outcome = Outcome::new(draft, open_ends, depths, &near)?;
     (summary.account, summary.repeats) = (Account::of(contigs, &outcome), repeats);
     (summary.reads_placed, summary.depth) = (placed, rounded(outcome.depth()));
     summary.add_suspects(contigs, &suspects);
@@ -100,24 +111,28 @@ pub fn run(
     Ok((outcome, suspects, summary))
 }
 
+/// Maps the reads if need be, and runs the Breaker on them.
 fn examine(
     contigs: &Genome,
     store: &ReadStore,
-    placings: Option<Vec<Mapping>>,
+    mappings: Option<Vec<Mapping>>,
     params: &Params,
     stage: &dyn Fn(&'static str),
     summary: &mut Summary,
-) -> Result<Findings> {
+) -> Result<BreakerFindings> {
     stage("placing reads");
     let (draft, reads) = (Draft::of(contigs)?, ReadIndex::new(store)?);
-    let (error_rate, tuning) = tune(&draft.sources, &reads)?;
-    (summary.reads, summary.read_n50, summary.error_rate) = (reads.count(), tuning.n50, error_rate.map(rounded));
-    let placings = placings.map_or_else(|| mappings::place(&draft.sources, &reads, tuning.placing, params.seed), Ok)?;
+    let (error_rate, overlap_params) = fit_overlap_params(&draft.sources, &reads)?;
+    (summary.reads, summary.read_n50, summary.error_rate) =
+        (reads.count(), overlap_params.n50, error_rate.map(rounded));
+    let mappings = mappings
+        .map_or_else(|| mappings::map_reads(&draft.sources, &reads, overlap_params.placing, params.seed), Ok)?;
     stage("looking for misassemblies");
-    breaker::audit(&draft, placings, &reads.lengths(), 1.0 - params.confidence)
+    breaker::audit(&draft, mappings, &reads.lengths(), 1.0 - params.confidence)
 }
 
-/// The reads that can tell of a join, and the number of all that have a place.
+/// Returns the reads that can be evidence for a join, and the number of all reads that are mapped. With `are_named`,
+/// `is_settled` is keyed by the hashes of the reads' names instead of their numbers.
 fn unsettled_reads(store: &ReadStore, is_settled: &BTreeMap<u64, bool>, are_named: bool) -> Result<(ReadStore, usize)> {
     let of_page = |page: Page| {
         let (mut own, mut placed) = (Page::default(), 0);

@@ -1,4 +1,11 @@
-//! Upgrades a draft with long reads. `docs/finish-method.md` explains the steps.
+//! `finish`: joins and fills a draft's contigs with long reads (Lam 2016, chapters 4 and 6). `docs/finish-method.md`
+//! explains the method.
+//!
+//! 1. For a metagenome, `abundance` measures each contig's depth of short reads.
+//! 2. [`crate::scaffold`] makes the joins.
+//! 3. If there are short reads, `short_reads` polishes the new fills, which `fills` locates and edits.
+//!    `copy_from_paralog` corrects the stretches that get no short read. Then step 2 runs again.
+//! 4. `summary` gathers the figures and the warnings.
 
 mod abundance;
 mod copy_from_paralog;
@@ -13,17 +20,20 @@ use crate::align::Alignment;
 use crate::assembly::long::{Approach, Plan};
 use crate::assembly::repeats::Rules;
 use crate::error::Result;
-use crate::scaffold::{Depths, Draft, JoinParams, Joiner, Outcome, Scaffold};
+use crate::scaffold::{ContigDepths, Draft, JoinParams, Outcome, Scaffold, Scaffolder};
 use crate::seq::Template;
 use crate::stats::rounded;
 use crate::stream::{Genome, ReadIndex, ReadStore, Source};
 use short_reads::ShortReads;
 
 pub struct Params {
+    /// Whether local assemblies phase repeats.
     pub phases: bool,
+    /// Whether local assemblies count the copies of tandem arrays.
     pub counts_arrays: bool,
+    /// The fewest reads that a join needs. `None` asks for as many as the depth makes likely.
     pub min_reads: Option<usize>,
-    /// Of the C-test, for a metagenome.
+    /// The confidence of the C-test on depths. It is given only for a metagenome.
     pub confidence: Option<f64>,
     pub seed: u64,
 }
@@ -32,7 +42,7 @@ pub struct Inputs<'a> {
     pub contigs: &'a Genome,
     pub long_reads: Source<'a, Template>,
     pub short_reads: Option<Source<'a, Template>>,
-    /// Of short reads to the contigs.
+    /// Alignments of short reads to the contigs.
     pub alignments: Option<Source<'a, Alignment>>,
 }
 
@@ -52,10 +62,10 @@ pub fn run(
         Some(_) => abundance::measure(contigs, alignments, short_reads.as_ref())?,
         None => abundance::Abundances::default(),
     };
-    let terms = JoinParams {
+    let join_params = JoinParams {
         min_reads: params.min_reads,
         confidence: params.confidence,
-        depths: Depths::Counted { short_read_starts: abundances.read_starts() },
+        depths: ContigDepths::Counted { short_read_starts: abundances.read_starts() },
         has_strains: false,
         assembles_once: false,
     };
@@ -68,26 +78,26 @@ pub fn run(
         is_one_molecule: false,
         is_mixture: false,
     };
-    let mut joiner =
-        Joiner::new(&index, &terms, Plan { approach: Approach::Bridging, rules, seed: params.seed }, stage);
-    let standstill = loop {
+    let mut scaffolder =
+        Scaffolder::new(&index, &join_params, Plan { approach: Approach::Bridging, rules, seed: params.seed }, stage);
+    let open_ends = loop {
         let sources = draft.sources.len();
-        let standstill = joiner.join(&mut draft)?;
+        let open_ends = scaffolder.join(&mut draft)?;
         let has_new_fills = draft.sources.len() > sources;
-        let Some(short_reads) = short_reads.as_ref().filter(|_| has_new_fills) else { break standstill };
+        let Some(short_reads) = short_reads.as_ref().filter(|_| has_new_fills) else { break open_ends };
         // Polished fills may show what the raw ones hid, so joining goes on afterwards.
         stage("polishing with short reads");
-        let (edits, borrowed) = short_reads.polish_fills(&mut draft, params.seed)?;
+        let (edits, copied) = short_reads.polish_fills(&mut draft, params.seed)?;
         summary.short_read_edits += edits;
-        summary.borrowed_edits += borrowed;
+        summary.borrowed_edits += copied;
     };
-    (summary.rounds, summary.error_rate) = (joiner.rounds, joiner.error_rate.map(rounded));
-    summary.repeats = joiner.repeats;
+    (summary.rounds, summary.error_rate) = (scaffolder.rounds, scaffolder.error_rate.map(rounded));
+    summary.repeats = scaffolder.repeats;
 
     stage("writing");
     let depth = |it: &Scaffold| abundances.depths.get(draft.chief(&it.pieces).source).copied().flatten();
     let depths = draft.scaffolds.iter().map(depth).collect();
-    let finished = Outcome::new(draft, standstill, depths, &store)?;
+    let finished = Outcome::new(draft, open_ends, depths, &store)?;
     summary.add_result(contigs, &finished);
     summary.judge(verdict);
     Ok((finished, summary))

@@ -1,26 +1,28 @@
-//! What was done with each contig and each end, and why.
+//! The record of what was done with each contig and each end, and why. `--decisions` and the JSON report list it.
 
 use serde::Serialize;
 
 use super::pieces::Piece;
 
+/// What was done with a contig, an end or a pair of ends. Those before `Declined` change the draft.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Action {
     Joined,
-    /// The two ends of one sequence.
+    /// The two ends of one sequence were joined into a circle.
     Closed,
-    /// A run of `N`.
+    /// A run of `N` was replaced.
     Filled,
-    /// A contig within a fill.
+    /// A contig was placed within a fill.
     Placed,
     Dropped,
     Trimmed,
     Declined,
-    /// An end with no candidate.
+    /// An end has no candidate join.
     Open,
 }
 
+/// Why an action was taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Reason {
@@ -28,10 +30,10 @@ pub enum Reason {
     Overlap,
     Assembled,
     Embedded,
-    /// The reads go on differently from the contig's last bases.
+    /// The reads disagree with the contig's last bases.
     Contradicted,
     Gap,
-    /// The second arm of a false one.
+    /// The bases are the second arm of a false palindrome.
     Palindrome,
     Rivals,
     TooFewReads,
@@ -40,11 +42,12 @@ pub enum Reason {
     WithinRepeat,
     NoConsensus,
     NoReads,
-    /// Reads go on, but reach no other end.
+    /// Reads continue beyond the end, but reach no other end.
     NotSpanned,
 }
 
-/// POSTME's classes of candidate joins. Each holds those before it.
+/// The classes of candidate joins in POSTME (Lam 2016, chapter 6), the surest first. When joins are counted, each class
+/// includes those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub enum Class {
     T1,
@@ -68,11 +71,12 @@ impl Class {
 pub struct Decision {
     pub action: Action,
     pub reason: Reason,
-    /// For a join, the second follows the first as they are read. Otherwise the second is where the first lies.
+    /// In a join, `second` follows `first`, each on its strand. Otherwise `second` is the piece at which `first` lies.
     pub first: Piece,
     pub second: Option<Piece>,
-    /// Negative for an overlap.
+    /// The number of bases between the two ends, which is negative for an overlap.
     pub distance: Option<isize>,
+    /// The numbers of the reads that support it.
     pub reads: Vec<usize>,
     pub reads_against: usize,
     pub class: Option<Class>,

@@ -1,73 +1,77 @@
-//! Scaffolds cut at their runs of `N`, and put together again with new joins.
+//! Splits the scaffolds at their runs of `N` into parts, on which a round works, and puts them together again with the
+//! round's new joins.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::Draft;
-use super::pieces::{Piece, Scaffold, flipped, mend, ranges, slice};
+use super::pieces::{Piece, Scaffold, flipped, merge_adjacent, ranges, slice};
 use crate::assembly::graph::{Oriented, Step};
 use crate::scaffold::MIN_ANCHOR;
 use crate::seq::{UNKNOWN, mirrored};
 
-/// Fewer unknown bases in a row are ambiguous calls. Scaffolders write at least this many for a gap.
+/// The shortest run of `N` that is a gap. Scaffolders write at least this many, and fewer are ambiguous calls.
 const MIN_GAP: usize = 5;
 
-/// An end may have this many bases that the reads do not bear out, but no more than a share of its contig.
+/// An end may have this many bases that the reads do not support, but no more than `MAX_FALSE_FRACTION` of its part.
 pub const MAX_FALSE_END: usize = 1000;
-const MAX_FALSE_SHARE: f64 = 0.25;
+const MAX_FALSE_FRACTION: f64 = 0.25;
 
-/// What lies between two ends.
+/// A connection from one end to the start of another part.
 #[derive(Clone)]
-pub struct Seam {
+pub struct Join {
     pub to: Oriented,
-    /// The bases cut from the end that it leaves, and from the one that it enters.
+    /// The number of bases trimmed from the end that the join leaves, and from the one that it enters.
     pub trims: [usize; 2],
+    /// What lies between the two ends.
     pub pieces: Vec<Piece>,
 }
 
-/// By the end that they leave. Each is there in both directions.
+/// The joins, keyed by the end that they leave. Each is stored in both directions.
 #[derive(Clone, Default)]
-pub struct Seams(BTreeMap<Oriented, Seam>);
+pub struct Joins(BTreeMap<Oriented, Join>);
 
-impl Seams {
-    pub fn get(&self, from: Oriented) -> Option<&Seam> {
+impl Joins {
+    pub fn get(&self, from: Oriented) -> Option<&Join> {
         self.0.get(&from)
     }
 
-    pub fn insert(&mut self, from: Oriented, seam: Seam) {
-        let back = Seam { to: from.flip(), trims: [seam.trims[1], seam.trims[0]], pieces: flipped(&seam.pieces) };
-        self.0.extend([(seam.to.flip(), back), (from, seam)]);
+    pub fn insert(&mut self, from: Oriented, join: Join) {
+        let back = Join { to: from.flip(), trims: [join.trims[1], join.trims[0]], pieces: flipped(&join.pieces) };
+        self.0.extend([(join.to.flip(), back), (from, join)]);
     }
 
-    /// The parts that follow. Around a circle, they never end.
+    /// Returns the parts that follow an end, in order. On a circle the iterator never ends.
     pub fn onward(&self, from: Oriented) -> impl Iterator<Item = Oriented> {
-        std::iter::successors(self.get(from), |seam| self.get(seam.to)).map(|seam| seam.to)
+        std::iter::successors(self.get(from), |join| self.get(join.to)).map(|join| join.to)
     }
 
     pub fn trim(&self, exit: Oriented) -> usize {
-        self.get(exit).map_or(0, |seam| seam.trims[0])
+        self.get(exit).map_or(0, |join| join.trims[0])
     }
 }
 
-/// Of the scaffolds that are long enough to anchor a read.
+/// The stretches between the gaps of those scaffolds that are long enough to anchor a read. Each vector has one entry
+/// for each part.
 #[derive(Default)]
 pub struct Parts {
     pub pieces: Vec<Vec<Piece>>,
-    /// Where each of those starts in its part.
+    /// Where each of the part's pieces starts within it.
     starts: Vec<Vec<usize>>,
     pub bases: Vec<Vec<u8>>,
-    /// Each one's scaffold.
+    /// The index of the part's scaffold.
     pub owners: Vec<usize>,
-    /// Over gaps, and with no pieces over the origins of circles.
-    pub ties: Seams,
+    /// The joins that the scaffolds have already: across gaps, and (with no pieces) across the origins of circles.
+    pub existing_joins: Joins,
 }
 
-/// A fill must have none, or it would be filled again without end.
+/// Returns whether the bases hold a gap. A fill must hold none, or it would be filled again without end.
 pub fn has_gap(bases: &[u8]) -> bool {
     bases.windows(MIN_GAP).any(|it| it == [UNKNOWN; MIN_GAP])
 }
 
-/// Runs that lie too close to anchor a read between them are one gap. Those near an end are none.
+/// Returns the gaps of a sequence. Runs of `N` that lie too close to anchor a read between them count as one gap, and
+/// runs near an end do not count.
 pub fn gaps(bases: &[u8]) -> Vec<Range<usize>> {
     let (mut gaps, mut end) = (Vec::<Range<usize>>::new(), 0);
     for run in bases.chunk_by(|&a, &b| (a == UNKNOWN) == (b == UNKNOWN)) {
@@ -96,9 +100,9 @@ impl Parts {
                 start = gap.end;
                 if !gap.is_empty() || scaffold.is_circle {
                     let to = Oriented::new(if gap.is_empty() { first } else { id + 1 }, false);
-                    parts.ties.insert(
+                    parts.existing_joins.insert(
                         Oriented::new(id, false),
-                        Seam { to, trims: [0; 2], pieces: slice(&scaffold.pieces, gap) },
+                        Join { to, trims: [0; 2], pieces: slice(&scaffold.pieces, gap) },
                     );
                 }
             }
@@ -114,12 +118,12 @@ impl Parts {
         self.bases[node.id()].len()
     }
 
-    /// How far from an end an alignment may stop, and still reach it.
+    /// Returns how far from an end an alignment may stop and still be said to reach it.
     pub fn slack(&self, node: Oriented) -> usize {
-        MAX_FALSE_END.min((MAX_FALSE_SHARE * self.length(node) as f64) as usize)
+        MAX_FALSE_END.min((MAX_FALSE_FRACTION * self.length(node) as f64) as usize)
     }
 
-    /// The same step of the other strand of a sequence of this length.
+    /// Returns the same step as seen from the other strand of a read of this `length`.
     pub fn turned(&self, step: &Step, length: usize) -> Step {
         let span = mirrored(step.span.clone(), self.length(step.node));
         Step { node: step.node.flip(), read: mirrored(step.read.clone(), length), span }
@@ -129,22 +133,25 @@ impl Parts {
         (0..self.count()).flat_map(Oriented::exits)
     }
 
-    /// It is not the origin of a circle.
+    /// Returns whether an end may be joined, which is so unless it is the origin of a circle.
     pub fn is_open(&self, exit: Oriented) -> bool {
-        self.ties.get(exit).is_none_or(|tie| !tie.pieces.is_empty())
+        self.existing_joins.get(exit).is_none_or(|existing| !existing.pieces.is_empty())
     }
 
-    /// The user's order stands: a gap is only filled, never joined to something else.
+    /// Returns whether two ends may be joined. The user's order stands: a gap is only filled, and its sides are never
+    /// joined to something else.
     pub fn may_join(&self, from: Oriented, to: Oriented) -> bool {
-        let partners = [from, to.flip()].map(|exit| self.ties.get(exit).map(|tie| tie.to));
+        let partners = [from, to.flip()].map(|exit| self.existing_joins.get(exit).map(|existing| existing.to));
         self.is_open(from) && from != to.flip() && (partners == [None; 2] || partners[0] == Some(to))
     }
 
+    /// Returns a part's pieces in the node's orientation.
     pub fn read(&self, node: Oriented) -> Vec<Piece> {
         if node.is_reverse() { flipped(&self.pieces[node.id()]) } else { self.pieces[node.id()].clone() }
     }
 
-    /// A stretch of a reading. The cost does not grow with the part, which may have a piece for every contig.
+    /// Returns the pieces of a range of an oriented part. The cost does not grow with the part, which may have a piece
+    /// for every contig.
     pub fn slice(&self, node: Oriented, range: Range<usize>) -> Vec<Piece> {
         let Range { start, end } = if node.is_reverse() { mirrored(range, self.length(node)) } else { range };
         let starts = &self.starts[node.id()];
@@ -153,14 +160,15 @@ impl Parts {
         if node.is_reverse() { flipped(&pieces) } else { pieces }
     }
 
-    /// The user's last piece before an end.
+    /// Returns the last piece of the user's contigs before an end, by which reports name that end.
     pub fn name(&self, draft: &Draft, exit: Oriented) -> Piece {
         let mut pieces = self.read(exit);
         pieces.swap_remove(pieces.iter().rposition(|piece| !draft.is_fill(piece)).unwrap_or(0))
     }
 
-    /// Replaces the draft's scaffolds, which keep their order. Each runs the way of its longest contig.
-    pub fn rejoin(&self, seams: &Seams, draft: &mut Draft) {
+    /// Replaces the draft's scaffolds by the parts as the `joins` connect them. Scaffolds keep their order, and each
+    /// takes the orientation of its longest contig.
+    pub fn rejoin(&self, joins: &Joins, draft: &mut Draft) {
         let old = std::mem::take(&mut draft.scaffolds).into_iter().enumerate();
         let mut all = Vec::from_iter(old.filter(|(owner, _)| self.owners.binary_search(owner).is_err()));
         let mut is_taken = vec![false; self.count()];
@@ -169,16 +177,16 @@ impl Parts {
                 continue;
             }
             let [back, on] = Oriented::exits(id);
-            let behind = Vec::from_iter(seams.onward(back).take_while(|node| node.id() != id));
-            let is_circle = seams.get(*behind.last().unwrap_or(&back)).is_some();
+            let behind = Vec::from_iter(joins.onward(back).take_while(|node| node.id() != id));
+            let is_circle = joins.get(*behind.last().unwrap_or(&back)).is_some();
             let first = behind.last().filter(|_| !is_circle).map_or(on, |node| node.flip());
             let mut pieces = Vec::new();
-            for node in [first].into_iter().chain(seams.onward(first).take_while(|&node| node != first)) {
+            for node in [first].into_iter().chain(joins.onward(first).take_while(|&node| node != first)) {
                 is_taken[node.id()] = true;
-                pieces.extend(self.slice(node, seams.trim(node.flip())..self.length(node) - seams.trim(node)));
-                pieces.extend(seams.get(node).into_iter().flat_map(|seam| seam.pieces.clone()));
+                pieces.extend(self.slice(node, joins.trim(node.flip())..self.length(node) - joins.trim(node)));
+                pieces.extend(joins.get(node).into_iter().flat_map(|join| join.pieces.clone()));
             }
-            mend(&mut pieces);
+            merge_adjacent(&mut pieces);
             let pieces = if draft.chief(&pieces).is_reverse { flipped(&pieces) } else { pieces };
             all.push((self.owners[id], Scaffold { pieces, is_circle }));
         }

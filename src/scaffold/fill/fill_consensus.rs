@@ -1,4 +1,5 @@
-//! The consensus of short stretches whose reads are known, each from one of those reads.
+//! Makes the patch of each join: it starts from one of the gap's reads, corrects that by plurality votes of them all,
+//! and then polishes it.
 
 use std::ops::Range;
 
@@ -10,19 +11,21 @@ use crate::map::{Chain, LongReads, SeedMapper, Seeding};
 use crate::polish::plurality::{ReadSpan, VoteCounts, mends};
 use crate::seq::{mirrored, strand};
 
-/// The first votes fix most errors. Only then do the stretches that need mending stand out.
+/// The number of rounds of voting, and the round that also replaces bursts of errors. The first votes fix most errors,
+/// and only then do the bursts stand out.
 const VOTES: usize = 3;
-const MENDING_VOTE: usize = 1;
+const BURST_VOTE: usize = 1;
 
-/// A stretch of a read, counted along the strand that runs with the patch.
+/// The stretch of a read that votes on a patch. Its range is counted along the strand that runs with the patch.
 #[derive(Clone)]
-pub struct Voter {
+pub struct FillRead {
     pub read: usize,
     pub is_reverse: bool,
     pub range: Range<usize>,
 }
 
-impl Voter {
+impl FillRead {
+    /// Returns the range on the read's strand as it was given.
     fn on_given(&self, reads: LongReads) -> Range<usize> {
         if self.is_reverse { mirrored(self.range.clone(), reads.index.length(self.read)) } else { self.range.clone() }
     }
@@ -32,57 +35,61 @@ impl Voter {
     }
 }
 
-/// Each patch starts as its first voter. `raw_seeding` suits two reads.
+/// Returns one patch for each list of reads, starting from the list's first read. `raw_seeding` suits the comparison of
+/// two uncorrected reads.
 pub fn fill_consensus(
-    voters: &[Vec<Voter>],
+    fill_reads: &[Vec<FillRead>],
     reads: LongReads,
     raw_seeding: Seeding,
     seed: u64,
 ) -> Result<Vec<Vec<u8>>> {
-    let mut patches = voters.iter().map(|own| own[0].bases(reads)).collect::<Result<Vec<_>>>()?;
-    let shared = voters.iter().enumerate().filter(|(_, own)| own.len() > 1);
-    let jobs = Vec::from_iter(shared.flat_map(|(patch, own)| own.iter().map(move |voter| (patch, voter))));
+    let mut patches = fill_reads.iter().map(|own| own[0].bases(reads)).collect::<Result<Vec<_>>>()?;
+    let shared = fill_reads.iter().enumerate().filter(|(_, own)| own.len() > 1);
+    let jobs = Vec::from_iter(shared.flat_map(|(patch, own)| own.iter().map(move |fill_read| (patch, fill_read))));
     if jobs.is_empty() {
         return Ok(patches);
     }
     for round in 0..VOTES {
         let seeding = if round == 0 { raw_seeding } else { reads.seeding };
-        vote(&mut patches, &jobs, LongReads { seeding, ..reads }, round == MENDING_VOTE)?;
+        vote(&mut patches, &jobs, LongReads { seeding, ..reads }, round == BURST_VOTE)?;
     }
 
     let mut assembly = AssemblyGraph::default();
     patches.into_iter().for_each(|patch| _ = assembly.add(patch, false));
-    for &(patch, voter) in &jobs {
-        let (node, span) = (Oriented::new(patch, voter.is_reverse), 0..assembly.graph[patch].length);
-        let steps = vec![Step { node, read: voter.on_given(reads), span }];
-        assembly.walks.push(Walk { read: voter.read, steps, known: 0..usize::MAX });
+    for &(patch, fill_read) in &jobs {
+        let (node, span) = (Oriented::new(patch, fill_read.is_reverse), 0..assembly.graph[patch].length);
+        let steps = vec![Step { node, read: fill_read.on_given(reads), span }];
+        assembly.walks.push(Walk { read: fill_read.read, steps, known: 0..usize::MAX });
     }
     polish_graph(&mut assembly, reads, seed)?;
     Ok(assembly.sequences)
 }
 
-fn vote(patches: &mut [Vec<u8>], jobs: &[(usize, &Voter)], reads: LongReads, is_mending: bool) -> Result<()> {
-    let (placer, mut ballot, mut passings) =
+/// Aligns each read to its patch, and rewrites the patches by the plurality of the votes.
+fn vote(patches: &mut [Vec<u8>], jobs: &[(usize, &FillRead)], reads: LongReads, replaces_bursts: bool) -> Result<()> {
+    let (mapper, mut votes, mut read_spans) =
         (SeedMapper::new(patches, reads.seeding)?, VoteCounts::new(patches), Vec::new());
-    let align = |&(patch, voter): &(usize, &Voter)| {
-        let (given, target) = (reads.index.bases(voter.read)?, &patches[patch]);
-        let bases = strand(&given, voter.is_reverse);
-        let found = placer.place_within(&bases[voter.range.clone()], patch, 0..target.len());
-        let Some(chain) = found.map(|it| Chain { is_reverse: voter.is_reverse, ..it.shifted_on(voter.range.start) })
+    let align = |&(patch, fill_read): &(usize, &FillRead)| {
+        let (given, target) = (reads.index.bases(fill_read.read)?, &patches[patch]);
+        let bases = strand(&given, fill_read.is_reverse);
+        let found = mapper.place_within(&bases[fill_read.range.clone()], patch, 0..target.len());
+        let Some(chain) =
+            found.map(|it| Chain { is_reverse: fill_read.is_reverse, ..it.shifted_on(fill_read.range.start) })
         else {
             return Ok(None);
         };
-        let passing = is_mending.then(|| ReadSpan::of(&chain, (voter.read, &bases), target, reads.error_rate));
-        Ok(Some((chain.alignment(&mut Aligner::default(), (&bases, &bases), target, b""), passing)))
+        let read_span =
+            replaces_bursts.then(|| ReadSpan::of(&chain, (fill_read.read, &bases), target, reads.error_rate));
+        Ok(Some((chain.alignment(&mut Aligner::default(), (&bases, &bases), target, b""), read_span)))
     };
     reads.index.map(jobs, align, |found| {
-        for (record, passing) in found.into_iter() {
-            ballot.add(&record);
-            passings.extend(passing);
+        for (record, read_span) in found.into_iter() {
+            votes.add(&record);
+            read_spans.extend(read_span);
         }
         Ok(())
     })?;
-    let mends = mends(passings, patches.len(), reads.index)?;
-    ballot.apply(patches, &mends);
+    let repairs = mends(read_spans, patches.len(), reads.index)?;
+    votes.apply(patches, &repairs);
     Ok(())
 }

@@ -1,36 +1,41 @@
-//! The bases between two ends that are to be joined: an overlap, or a stretch of the consensus of their reads.
+//! Finds where two ends are spliced together: at their own overlap, or at either side of a stretch of their patch. It
+//! also picks the reads that the patch is made of.
 
 use std::ops::Range;
 
-use super::fill_consensus::Voter;
+use super::fill_consensus::FillRead;
 use crate::align::Aligner;
 use crate::assembly::graph::Oriented;
 use crate::map::{Chain, SeedMapper};
 use crate::scaffold::draft::Parts;
-use crate::scaffold::links::{Candidate, Leads, Sighting};
+use crate::scaffold::links::{EndReads, JoinCandidate, SpanningRead};
 use crate::seq::{mirrored, strand};
 
-/// A patch has so many bases of either contig, by which it is placed.
+/// A patch includes this many bases of either contig, by which the contigs are aligned to it.
 const MARGIN: usize = 500;
 
-/// More reads change no base.
-const MAX_VOTERS: usize = 60;
+/// The most reads that vote on one patch. More change no base.
+const MAX_FILL_READS: usize = 60;
 
-/// Near the place that reads give, ends do not share this many bases by chance. They may differ by this share.
+/// Near the offset that the reads give, two ends do not share this many bases by chance. The whole overlap may differ
+/// at `MAX_OVERLAP_DIFFERENCE` of its bases.
 const MIN_OVERLAP: usize = 12;
 const MAX_OVERLAP_DIFFERENCE: f64 = 0.05;
 
-/// Reads give the length of an overlap to so many bases, and this share.
+/// Reads give the length of an overlap to within this many bases plus this fraction.
 const OVERLAP_SLACK: usize = 25;
-const OVERLAP_SLACK_SHARE: f64 = 0.15;
+const OVERLAP_SLACK_FRACTION: f64 = 0.15;
 
-/// A contig's last bases are kept if they are this few, or differ from the consensus by this share over its own errors.
+/// A contig's last bases are kept if they are this few, or if they differ from the consensus by at most
+/// `MAX_END_DIFFERENCE` beyond what the consensus' own errors explain.
 const MAX_UNCHECKED: usize = 20;
 const MAX_END_DIFFERENCE: f64 = 0.1;
 
-/// Where the user's bases give way to a patch, and take over again.
-pub struct Cut {
+/// Where the user's bases stop for a patch, and where they resume.
+pub struct Splice {
+    /// The number of bases trimmed from the first contig's end, and from the second's start.
     pub trims: [usize; 2],
+    /// The stretch of the patch that goes between them.
     pub fill: Range<usize>,
 }
 
@@ -39,13 +44,14 @@ fn stretch(parts: &Parts, node: Oriented, range: Range<usize>) -> Vec<u8> {
     strand(&bases[if node.is_reverse() { mirrored(range, bases.len()) } else { range }], node.is_reverse()).into()
 }
 
-/// The trims, if the ends themselves overlap in just one way that fits the reads. The longer contig gives way.
-pub fn overlap(parts: &Parts, join: &Candidate) -> Option<[usize; 2]> {
-    let (lengths, expected) = ([join.from, join.way.to].map(|node| parts.length(node)), -join.way.distance);
-    let slack = (OVERLAP_SLACK + (OVERLAP_SLACK_SHARE * expected.abs() as f64) as usize) as isize;
+/// Returns the trims for a direct join, if the ends have exactly one overlap that fits the reads' distance. The longer
+/// contig loses the shared bases.
+pub fn overlap(parts: &Parts, join: &JoinCandidate) -> Option<[usize; 2]> {
+    let (lengths, expected) = ([join.from, join.successor.to].map(|node| parts.length(node)), -join.successor.distance);
+    let slack = (OVERLAP_SLACK + (OVERLAP_SLACK_FRACTION * expected.abs() as f64) as usize) as isize;
     let longest = ((expected + slack).max(0) as usize).min(lengths[0].min(lengths[1]) - 1);
     let (tail, head) =
-        (stretch(parts, join.from, lengths[0] - longest..lengths[0]), stretch(parts, join.way.to, 0..longest));
+        (stretch(parts, join.from, lengths[0] - longest..lengths[0]), stretch(parts, join.successor.to, 0..longest));
     let fits = |&length: &usize| {
         let allowed = (MAX_OVERLAP_DIFFERENCE * length as f64) as usize;
         tail.ends_with(&head[length - MIN_OVERLAP..length])
@@ -58,57 +64,59 @@ pub fn overlap(parts: &Parts, join: &Candidate) -> Option<[usize; 2]> {
     Some(if lengths[0] > lengths[1] { [length, 0] } else { [0, length] })
 }
 
-fn spanning(sighting: &Sighting) -> Voter {
-    let Sighting { trace, exit, entry } = sighting;
+/// Returns a spanning read's stretch across the join, with a margin on either side.
+fn spanning(spanning_read: &SpanningRead) -> FillRead {
+    let SpanningRead { path, exit, entry } = spanning_read;
     let (start, end) = (exit.read.end.min(entry.read.start), exit.read.end.max(entry.read.start));
-    Voter {
-        read: trace.read,
-        is_reverse: trace.is_reverse,
-        range: start.saturating_sub(MARGIN)..(end + MARGIN).min(trace.length),
+    FillRead {
+        read: path.read,
+        is_reverse: path.is_reverse,
+        range: start.saturating_sub(MARGIN)..(end + MARGIN).min(path.length),
     }
 }
 
-/// One of a typical length.
-fn template<'a>(join: &'a Candidate) -> &'a Sighting<'a> {
-    &join.way.sightings[join.way.sightings.len() / 2]
+/// Returns the spanning read of median distance, from which the patch starts.
+fn template<'a>(join: &'a JoinCandidate) -> &'a SpanningRead<'a> {
+    &join.successor.spanning_reads[join.successor.spanning_reads.len() / 2]
 }
 
-/// The reads that span a join, and then those that only reach into it; and the stretch of the patch that each covers.
-pub fn voters(join: &Candidate, leads: &Leads) -> (Vec<Voter>, Vec<Range<usize>>) {
-    let mut voters = vec![spanning(template(join))];
-    let (length, before) = (voters[0].range.len(), MARGIN + (-join.way.distance).max(0) as usize);
-    let mut others = Vec::from_iter(join.way.sightings.iter().map(|it| (spanning(it), 0..usize::MAX)));
-    for (exit, is_turned) in [(join.from, false), (join.way.to.flip(), true)] {
-        for lead in leads.get(&exit).into_iter().flatten().filter(|lead| lead.overhang > 0) {
-            let start = lead.exit.read.end.saturating_sub(before);
-            let range = start..(start + length + length / 8).min(lead.trace.length);
+/// Returns the reads that span a join, followed by those that only reach into it, and the stretch of the patch that
+/// each covers.
+pub fn fill_reads(join: &JoinCandidate, end_reads: &EndReads) -> (Vec<FillRead>, Vec<Range<usize>>) {
+    let mut fill_reads = vec![spanning(template(join))];
+    let (length, before) = (fill_reads[0].range.len(), MARGIN + (-join.successor.distance).max(0) as usize);
+    let mut others = Vec::from_iter(join.successor.spanning_reads.iter().map(|it| (spanning(it), 0..usize::MAX)));
+    for (exit, is_turned) in [(join.from, false), (join.successor.to.flip(), true)] {
+        for end_read in end_reads.get(&exit).into_iter().flatten().filter(|end_read| end_read.overhang > 0) {
+            let start = end_read.exit.read.end.saturating_sub(before);
+            let range = start..(start + length + length / 8).min(end_read.path.length);
             let covered = if is_turned { length.saturating_sub(range.len())..usize::MAX } else { 0..range.len() };
-            let range = if is_turned { mirrored(range, lead.trace.length) } else { range };
+            let range = if is_turned { mirrored(range, end_read.path.length) } else { range };
             others.push((
-                Voter { read: lead.trace.read, is_reverse: lead.trace.is_reverse != is_turned, range },
+                FillRead { read: end_read.path.read, is_reverse: end_read.path.is_reverse != is_turned, range },
                 covered,
             ));
         }
     }
     let mut stretches = Vec::from_iter(std::iter::once(0..usize::MAX));
-    for (voter, covered) in others {
-        if voters.len() < MAX_VOTERS && voters.iter().all(|it| it.read != voter.read) {
-            voters.push(voter);
+    for (fill_read, covered) in others {
+        if fill_reads.len() < MAX_FILL_READS && fill_reads.iter().all(|it| it.read != fill_read.read) {
+            fill_reads.push(fill_read);
             stretches.push(covered);
         }
     }
-    (voters, stretches)
+    (fill_reads, stretches)
 }
 
-/// Finds both contigs' ends on a patch, which has about so many errors per base.
-pub fn cut(parts: &Parts, join: &Candidate, placer: &SeedMapper, patch: usize, error: f64) -> Option<Cut> {
-    let (Sighting { exit, entry, .. }, bases) = (template(join), &placer.targets[patch]);
+/// Aligns both contigs' ends to a patch whose error rate is about `error`. Returns `None` if they do not fit it.
+pub fn cut(parts: &Parts, join: &JoinCandidate, mapper: &SeedMapper, patch: usize, error: f64) -> Option<Splice> {
+    let (SpanningRead { exit, entry, .. }, bases) = (template(join), &mapper.targets[patch]);
     let (shared, mut aligner) = (MARGIN + exit.read.end.saturating_sub(entry.read.start), Aligner::default());
     let reach = shared + shared / 4;
     let tail = stretch(parts, exit.node, exit.span.end.saturating_sub(reach)..parts.length(exit.node));
     let head = stretch(parts, entry.node, 0..(entry.span.start + reach).min(parts.length(entry.node)));
     let mut place = |flank: &[u8], near: Range<usize>| -> Option<Chain> {
-        let mut chain = placer.place_within(flank, patch, near)?;
+        let mut chain = mapper.place_within(flank, patch, near)?;
         chain.extend(&mut aligner, flank, bases);
         Some(chain)
     };
@@ -133,5 +141,5 @@ pub fn cut(parts: &Parts, join: &Candidate, placer: &SeedMapper, patch: usize, e
         trims[1] = if is_aligned { right.query_at(fill.start) } else { fill.start - fill.end };
         fill.end = fill.start;
     }
-    Some(Cut { trims, fill })
+    Some(Splice { trims, fill })
 }

@@ -1,4 +1,5 @@
-//! The contigs against each other: those that lie within another (Algorithm 8), overlaps, and repeats at their ends.
+//! Compares the parts all against all, as the first step of a round. It drops the contigs that lie within another (Lam
+//! 2016, Algorithm 8), and finds the overlaps and the repeats at the ends of the rest.
 
 use std::ops::Range;
 
@@ -14,68 +15,72 @@ use crate::scaffold::MIN_OVERHANG;
 use crate::scaffold::draft::{Action, Draft, Parts, Piece, Reason, Scaffold};
 use crate::seq::strand;
 
-/// Dense enough for the shortest contigs of a de Bruijn graph.
+/// These seeds are dense enough for the shortest contigs of a de Bruijn graph.
 const SEEDING: Seeding = Seeding { length: 17, spacing: 5, scale: 0.3 };
 
-/// Only so much of each end of a long contig is compared, unless all of that is like another.
+/// Only this much of each end of a long contig is compared, unless all of that matches another sequence.
 const END_BASES: usize = 100_000;
 
-/// A match that falls short of all of that by less may go on beyond it.
+/// A match that is shorter than `END_BASES` by less than this may continue beyond them.
 const END_SLACK: usize = 8 * MIN_OVERHANG;
 
 /// A chain that stops further than this from both ends will reach neither, so it is not aligned.
 const MAX_UNSEEDED_END: usize = 4 * MIN_OVERHANG;
 
-/// Two copies of one sequence differ by this share at most. More is another copy of a repeat, or another strain.
+/// Two copies of one sequence differ at this fraction of their bases at most. More means another copy of a repeat, or
+/// another strain.
 const MAX_DIFFERENCE: f64 = 0.01;
 
-/// A contig that has reads of its own is a strain if it differs from a longer one by more than this share.
+/// A contig that has reads of its own is a strain if it differs from a longer one by more than this fraction.
 const MIN_STRAIN_DIFFERENCE: f64 = 0.0003;
 
-/// Within a match that reaches an end, the last bases may differ: so many, or this share.
+/// An embedded contig may have unmatched bases at either end: at most this many, and at most this fraction of it.
 const MAX_RAGGED: usize = 100;
-const MAX_RAGGED_SHARE: f64 = 0.05;
+const MAX_RAGGED_FRACTION: f64 = 0.05;
 
-/// Longer than any word of a de Bruijn graph, whose contigs overlap by that much at every fork.
+/// The shortest overlap that joins two ends. It is longer than any k-mer of a de Bruijn graph, whose contigs overlap by
+/// that much at every branch.
 const MIN_OVERLAP: usize = 300;
 
-/// A stretch of a sequence, as `read`, on a part.
-struct Match {
+/// An alignment of a query sequence to a part. The step's `read` range lies on the query.
+struct ContigMatch {
     step: Step,
-    /// Edits per base.
+    /// The number of edits per base.
     difference: f64,
 }
 
-pub struct Overlap {
+/// An overlap between the end of one part and the start of another.
+pub struct EndOverlap {
     pub from: Oriented,
     pub to: Oriented,
-    /// The bases of `from` after the match, and of `to` up to its end.
+    /// The number of bases of `from` after the match, and of `to` up to the match's end.
     pub trims: [usize; 2],
 }
 
 #[derive(Default)]
-pub struct Likeness {
-    pub overlaps: Vec<Overlap>,
-    /// Ends, each with a length over which it is like some other place.
+pub struct ContigOverlaps {
+    pub overlaps: Vec<EndOverlap>,
+    /// The ends that match some other locus, each with the length of that repeat.
     pub repeats: Vec<(Oriented, usize)>,
-    /// Those of them that are the same as that place, but for a contig's errors.
+    /// Those of the `repeats` that are identical to the other locus, but for a contig's errors.
     pub same_repeats: Vec<(Oriented, usize)>,
 }
 
 fn ragged(length: usize) -> usize {
-    MAX_RAGGED.min((MAX_RAGGED_SHARE * length as f64) as usize)
+    MAX_RAGGED.min((MAX_RAGGED_FRACTION * length as f64) as usize)
 }
 
-/// Those of one stretch that reach an end of the sequence. `own` is the part that the sequence is.
-fn matches(placer: &SeedMapper, bases: &[u8], own: Option<usize>, range: Range<usize>) -> Vec<Match> {
+/// Returns the matches of one `range` of a sequence that may reach one of its ends. If the sequence is itself a part,
+/// `own` is that part, and its match with itself is left out.
+fn matches(mapper: &SeedMapper, bases: &[u8], own: Option<usize>, range: Range<usize>) -> Vec<ContigMatch> {
     let (query, mut aligner) = (&bases[range.clone()], Aligner::default());
-    let mut hits = placer.index.hits(query, placer.index.everywhere(), MAX_COPIES);
-    let diagonal = own.map(|own| placer.index.starts[own] + range.start);
+    let mut hits = mapper.index.hits(query, mapper.index.everywhere(), MAX_COPIES);
+    let diagonal = own.map(|own| mapper.index.starts[own] + range.start);
     hits.retain(|hit| hit.is_reverse() || diagonal.is_none_or(|start| hit.place() != start + hit.query as usize));
     let strands = [false, true].map(|is_reverse| strand(query, is_reverse));
     let mut found = Vec::new();
-    for mut chain in placer.chains(query, &hits, None) {
-        let (query, target) = (&strands[usize::from(chain.is_reverse)], &placer.targets[chain.target]);
+    for mut chain in mapper.chains(query, &hits, None) {
+        let (query, target) = (&strands[usize::from(chain.is_reverse)], &mapper.targets[chain.target]);
         let seeded = chain.on_given(query.len());
         if (range.start + seeded.start).min(bases.len() - range.start - seeded.end) > MAX_UNSEEDED_END {
             continue;
@@ -84,73 +89,74 @@ fn matches(placer: &SeedMapper, bases: &[u8], own: Option<usize>, range: Range<u
         let mut step = step_of(&chain, query.len(), target.len());
         step.read = range.start + step.read.start..range.start + step.read.end;
         let difference = chain.edits(&mut aligner, query, target) as f64 / step.read.len() as f64;
-        // Within an array, an extension can slip to where the part meets itself.
+        // Within a tandem array, an extension can slip onto the diagonal where the part matches itself.
         let is_itself = own == Some(chain.target)
             && !chain.is_reverse
             && (step.read.start == step.span.start || step.read.end == step.span.end);
-        found.extend((!is_itself).then_some(Match { step, difference }));
+        found.extend((!is_itself).then_some(ContigMatch { step, difference }));
     }
     found
 }
 
-fn matches_at_ends(placer: &SeedMapper, bases: &[u8], own: Option<usize>) -> Vec<Match> {
+fn matches_at_ends(mapper: &SeedMapper, bases: &[u8], own: Option<usize>) -> Vec<ContigMatch> {
     if bases.len() > 2 * END_BASES {
         let ends = [0..END_BASES, bases.len() - END_BASES..bases.len()];
-        let found = Vec::from_iter(ends.into_iter().flat_map(|range| matches(placer, bases, own, range)));
+        let found = Vec::from_iter(ends.into_iter().flat_map(|range| matches(mapper, bases, own, range)));
         if found.iter().all(|it| it.step.read.len() + END_SLACK < END_BASES) {
             return found;
         }
     }
-    matches(placer, bases, own, 0..bases.len())
+    matches(mapper, bases, own, 0..bases.len())
 }
 
-/// The parts of a draft, each against all.
-struct Compared<'a> {
+/// The matches of every part of a draft with all parts.
+struct AllAgainstAll<'a> {
     parts: &'a Parts,
-    placer: SeedMapper<'a>,
-    /// By part.
-    matches: Vec<Vec<Match>>,
-    /// By scaffold.
+    mapper: SeedMapper<'a>,
+    /// The matches of each part.
+    matches: Vec<Vec<ContigMatch>>,
+    /// The length of each scaffold.
     lengths: Vec<usize>,
 }
 
-impl<'a> Compared<'a> {
+impl<'a> AllAgainstAll<'a> {
     fn of(draft: &Draft, parts: &'a Parts) -> Result<Self> {
-        let placer = SeedMapper::new(&parts.bases, SEEDING)?;
-        let of_part = |id: usize| matches_at_ends(&placer, &parts.bases[id], Some(id));
+        let mapper = SeedMapper::new(&parts.bases, SEEDING)?;
+        let of_part = |id: usize| matches_at_ends(&mapper, &parts.bases[id], Some(id));
         let matches = (0..parts.count()).into_par_iter().map(of_part).collect();
-        Ok(Self { parts, placer, matches, lengths: draft.scaffolds.iter().map(Scaffold::length).collect() })
+        Ok(Self { parts, mapper, matches, lengths: draft.scaffolds.iter().map(Scaffold::length).collect() })
     }
 
-    /// The contig that holds a whole scaffold. Of two that are the same, the first holds the second.
-    fn host(&self, draft: &Draft, owner: usize, terms: &JoinParams) -> Option<Piece> {
+    /// Returns the contig that holds a whole scaffold, if any does. Of two that are identical, the first holds the
+    /// second.
+    fn host(&self, draft: &Draft, owner: usize, params: &JoinParams) -> Option<Piece> {
         let (parts, scaffold) = (self.parts, Some(&draft.scaffolds[owner]).filter(|it| !it.is_circle)?);
         let length = self.lengths[owner];
         let matches = match parts.owners.binary_search(&owner) {
             Ok(id) if parts.bases[id].len() == length => &self.matches[id],
-            // It has gaps, or is too short to be a part.
-            _ => &matches_at_ends(&self.placer, &draft.spell(&scaffold.pieces), None),
+            // The scaffold has gaps, or is too short to be a part.
+            _ => &matches_at_ends(&self.mapper, &draft.spell(&scaffold.pieces), None),
         };
-        let most = if terms.may_be_strain(&scaffold.pieces) { MIN_STRAIN_DIFFERENCE } else { MAX_DIFFERENCE };
-        let holds = |Match { step, difference }: &&Match| {
+        let most = if params.may_be_strain(&scaffold.pieces) { MIN_STRAIN_DIFFERENCE } else { MAX_DIFFERENCE };
+        let holds = |ContigMatch { step, difference }: &&ContigMatch| {
             let is_whole = step.read.start.max(length - step.read.end) <= ragged(length);
             let other = parts.owners[step.node.id()];
             *difference <= most && is_whole && (self.lengths[other], owner) > (length, other)
         };
-        let Match { step, .. } = matches.iter().find(holds)?;
+        let ContigMatch { step, .. } = matches.iter().find(holds)?;
         Some(draft.chief(&parts.slice(step.node, step.span.clone())).clone())
     }
 }
 
-/// Drops the embedded scaffolds. Returns the parts of the others, and how those are alike.
-pub fn compare(draft: &mut Draft, terms: &JoinParams) -> Result<(Parts, Likeness)> {
+/// Drops the embedded scaffolds from the draft. Returns the parts of the others, with their overlaps and repeats.
+pub fn compare_contigs(draft: &mut Draft, params: &JoinParams) -> Result<(Parts, ContigOverlaps)> {
     let parts = Parts::of(draft);
-    let compared = Compared::of(draft, &parts)?;
-    let host = |owner: usize| compared.host(draft, owner, terms);
+    let compared = AllAgainstAll::of(draft, &parts)?;
+    let host = |owner: usize| compared.host(draft, owner, params);
     let hosts: Vec<_> = (0..draft.scaffolds.len()).into_par_iter().map(host).collect();
     if hosts.iter().all(Option::is_none) {
-        let likeness = Likeness::of(compared);
-        return Ok((parts, likeness));
+        let contig_overlaps = ContigOverlaps::of(compared);
+        return Ok((parts, contig_overlaps));
     }
     drop(compared);
     for (scaffold, host) in std::mem::take(&mut draft.scaffolds).into_iter().zip(&hosts) {
@@ -160,24 +166,25 @@ pub fn compare(draft: &mut Draft, terms: &JoinParams) -> Result<(Parts, Likeness
         }
     }
     let parts = Parts::of(draft);
-    let likeness = Likeness::of(Compared::of(draft, &parts)?);
-    Ok((parts, likeness))
+    let contig_overlaps = ContigOverlaps::of(AllAgainstAll::of(draft, &parts)?);
+    Ok((parts, contig_overlaps))
 }
 
-impl Likeness {
-    fn of(Compared { parts, matches, .. }: Compared) -> Self {
-        let mut likeness = Self::default();
+impl ContigOverlaps {
+    fn of(AllAgainstAll { parts, matches, .. }: AllAgainstAll) -> Self {
+        let mut contig_overlaps = Self::default();
         for (id, own) in matches.into_iter().enumerate() {
-            for Match { step, difference } in own {
+            for ContigMatch { step, difference } in own {
                 let back = parts.turned(&step, parts.bases[id].len());
                 for (from, step) in Oriented::exits(id).into_iter().zip([back, step]) {
-                    likeness.add(parts, from, &step, difference <= MAX_DIFFERENCE);
+                    contig_overlaps.add(parts, from, &step, difference <= MAX_DIFFERENCE);
                 }
             }
         }
-        likeness
+        contig_overlaps
     }
 
+    /// Files a match at the end `from` as a repeat if it starts within its target, or as an overlap if at its start.
     fn add(&mut self, parts: &Parts, from: Oriented, step: &Step, is_same: bool) {
         let rest = parts.length(from) - step.read.end;
         if rest > MIN_OVERHANG.min(parts.slack(from)) {
@@ -188,7 +195,7 @@ impl Likeness {
             self.repeats.push(repeat);
             self.same_repeats.extend(is_same.then_some(repeat));
         } else if is_same && step.read.len() >= MIN_OVERLAP && step.span.end < parts.length(step.node) {
-            self.overlaps.push(Overlap { from, to: step.node, trims: [rest, step.span.end] });
+            self.overlaps.push(EndOverlap { from, to: step.node, trims: [rest, step.span.end] });
         }
     }
 }

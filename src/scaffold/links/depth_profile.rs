@@ -1,4 +1,5 @@
-//! The depth of the long reads along the user's contigs.
+//! The depth of the long reads along the user's contigs. `break-merge` measures it once, and uses it both to cut and to
+//! join.
 
 use std::ops::Range;
 
@@ -7,31 +8,33 @@ use crate::scaffold::draft::Piece;
 use crate::stats::c_test;
 use crate::stats::depth_steps::{BINS_PER_READ, Sum};
 
-/// Reads that are shorter than a flank need no finer bins.
+/// The narrowest bin, in bases. Reads that are shorter than a flank need no finer bins.
 const MIN_BIN: usize = 100;
 
-/// Depths are compared over so many read lengths. A chromosome's gradient is slight within that.
+/// Depths are compared over this many read lengths. A chromosome's gradient is slight within that distance.
 const WINDOW_READS: usize = 12;
 
-pub struct Profile {
+pub struct DepthProfile {
+    /// The width of a bin, in bases.
     pub bin: usize,
     read_length: usize,
-    /// By contig and bin.
+    /// The mean depth of each bin of each contig.
     depths: Vec<Vec<f32>>,
-    /// The same, but NaN in repeats, whose reads may be of any copy.
+    /// The same depths, but NaN in repeats, whose reads may be of any copy.
     pub unique: Vec<Vec<f32>>,
 }
 
+/// The mean depth over some number of bases.
 #[derive(Clone, Copy)]
-pub struct Sample {
+pub struct DepthSample {
     pub depth: f64,
     bases: usize,
-    /// If not, there was nothing but repeats to measure.
+    /// False if there was nothing but repeats to measure.
     pub is_unique: bool,
 }
 
-impl Profile {
-    /// Each contig comes with its length and its reads' stretches.
+impl DepthProfile {
+    /// Takes each contig as its length and the intervals that its reads cover.
     pub fn new(contigs: impl Iterator<Item = (usize, impl Iterator<Item = Range<usize>>)>, read_length: usize) -> Self {
         let bin = read_length.div_ceil(BINS_PER_READ).max(MIN_BIN);
         let binned = |(length, reads): (usize, _)| {
@@ -49,16 +52,19 @@ impl Profile {
         Self { bin, read_length, unique: depths.clone(), depths }
     }
 
+    /// Marks an interval as a repeat.
     pub fn mask(&mut self, contig: usize, range: &Range<usize>) {
         self.unique[contig][range.start / self.bin..range.end.div_ceil(self.bin)].fill(f32::NAN);
     }
 
+    /// Returns the number of bases over which depths are compared.
     pub fn window(&self) -> usize {
         WINDOW_READS * self.read_length.max(self.bin)
     }
 
-    /// Of about so many bases from the start of some pieces on. Repeats are passed over for as many again.
-    pub fn sample(&self, pieces: &[Piece], bases: usize) -> Sample {
+    /// Returns the depth of about the first `bases` of some pieces. Repeats are skipped, for at most as many bases
+    /// again.
+    pub fn sample(&self, pieces: &[Piece], bases: usize) -> DepthSample {
         let own = |piece: &Piece| {
             // A bin that reaches beyond a piece may have the reads of what it was falsely joined to.
             let Range { start, end } = piece.range;
@@ -76,16 +82,17 @@ impl Profile {
         let unique = Some(measure(&self.unique)).filter(|sum| sum.bins > 0.0);
         let sum = unique.unwrap_or_else(|| measure(&self.depths));
         let depth = if sum.bins > 0.0 { sum.mean() } else { 0.0 };
-        Sample { depth, bases: sum.bins as usize * self.bin, is_unique: unique.is_some() }
+        DepthSample { depth, bases: sum.bins as usize * self.bin, is_unique: unique.is_some() }
     }
 
     pub fn depth(&self, pieces: &[Piece]) -> f64 {
         self.sample(pieces, crate::scaffold::draft::length(pieces)).depth
     }
 
-    /// The C-test, on the reads that reach into two samples.
-    pub fn same_depth_chance(&self, samples: [Sample; 2]) -> f64 {
-        let counted = |sample: Sample| {
+    /// Returns the C-test's p-value for two samples being of one molecule, from the number of reads that reach into
+    /// each.
+    pub fn same_depth_p_value(&self, samples: [DepthSample; 2]) -> f64 {
+        let counted = |sample: DepthSample| {
             let read_lengths = 1.0 + sample.bases as f64 / self.read_length.max(1) as f64;
             ((sample.depth * read_lengths).round() as usize, read_lengths)
         };

@@ -1,33 +1,36 @@
-//! What a tool asks of the joins.
+//! The settings by which `finish` and `break-merge` control which joins are made.
 
-use super::depth_profile::Profile;
+use super::depth_profile::DepthProfile;
 use crate::scaffold::draft::Piece;
 
-/// No read would prefer a duplicate's errors, so a contig that keeps this depth beside its like is a strain.
+/// A contig that keeps this depth although another is like it is a strain, as no read would prefer a duplicate's
+/// errors.
 const MIN_STRAIN_DEPTH: f64 = 3.0;
 
 pub struct JoinParams<'a> {
-    /// POSTME's m. `None` asks for as many as the depth makes likely.
+    /// The fewest reads that a join needs: `m` in POSTME (Lam 2016, chapter 6). `None` asks for as many as the depth
+    /// makes likely.
     pub min_reads: Option<usize>,
-    /// POSTME's q. `None` for one genome, whose depths are not compared.
+    /// The confidence of the C-test: POSTME's `q`. It is `None` for a single genome, whose depths are not compared.
     pub confidence: Option<f64>,
-    pub depths: Depths<'a>,
-    /// Contigs that are alike from end to end may be of two strains, which single reads tell apart.
+    pub depths: ContigDepths<'a>,
+    /// Whether contigs that are alike from end to end may be of two strains, which single reads tell apart.
     pub has_strains: bool,
-    /// Later rounds reuse the first assembly around the ends.
+    /// Whether later rounds reuse the first local assembly.
     pub assembles_once: bool,
 }
 
 /// Where the contigs' depths come from.
-pub enum Depths<'a> {
-    /// Each round counts its long reads. Short ones are preferred: by contig, how many of them start at each base.
+pub enum ContigDepths<'a> {
+    /// Each round counts its long reads. Short reads are preferred where a contig has them: `short_read_starts` is the
+    /// mean number of them that start at each of its bases.
     Counted { short_read_starts: Vec<Option<f64>> },
-    /// Measured beforehand on all long reads, so that the rounds need only those near the ends.
-    Profiled(&'a Profile),
+    /// The depths were measured beforehand on all long reads, so that the rounds need only the reads near the ends.
+    Profiled(&'a DepthProfile),
 }
 
 impl JoinParams<'_> {
     pub(super) fn may_be_strain(&self, pieces: &[Piece]) -> bool {
-        self.has_strains && matches!(self.depths, Depths::Profiled(it) if it.depth(pieces) >= MIN_STRAIN_DEPTH)
+        self.has_strains && matches!(self.depths, ContigDepths::Profiled(it) if it.depth(pieces) >= MIN_STRAIN_DEPTH)
     }
 }

@@ -1,4 +1,5 @@
-//! One read as its steps along the parts. No bases are aligned but near their ends.
+//! Maps one read, and describes it as a path of steps along the parts. Chains of seeds suffice, so bases are aligned
+//! only near the parts' ends.
 
 use crate::align::Aligner;
 use crate::assembly::graph::{Oriented, Step};
@@ -7,28 +8,30 @@ use crate::scaffold::draft::Parts;
 use crate::scaffold::{MIN_FLANK, MIN_OVERHANG};
 use crate::seq::{mirrored, strand};
 
-/// A read that takes up its contig again within so many bases has passed an insertion, a deletion or a poor stretch.
+/// A read that returns to its contig within this many bases has passed an insertion, a deletion or a poor stretch.
 const MAX_DETOUR: usize = 5000;
 
 /// A chain that stops further than this from both ends of its part will reach neither, so it is not extended.
 const MAX_UNSEEDED_END: usize = 8 * MIN_OVERHANG;
 
-/// A read in one direction.
-pub struct Trace {
+/// The mappings of one read in one direction, in the read's order.
+pub struct LongReadPath {
     pub read: usize,
     pub is_reverse: bool,
     pub length: usize,
     pub steps: Vec<Step>,
-    /// Among strains: the parts on which it fits no better than somewhere else.
-    pub tied: Vec<usize>,
+    /// When strains are told apart, the parts that the read fits no better than some other locus.
+    pub ambiguous: Vec<usize>,
 }
 
+/// What is being mapped, which decides how its other mappings are treated.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Tracing {
+pub enum MappingMode {
+    /// Reads whose every other mapping may show a repeat.
     Reads,
-    /// Other places count only where a read fits them about as well.
+    /// Reads of a sample with strains. Their other mappings count only if they are about as good as the best.
     Strains,
-    /// Each is a consensus, so one is proof.
+    /// Contigs of a local assembly. Each is a consensus, so one of them is proof.
     Assembled,
 }
 
@@ -37,7 +40,7 @@ pub fn step_of(chain: &Chain, query_length: usize, target_length: usize) -> Step
     Step { node: Oriented::new(chain.target, chain.is_reverse), read: chain.on_given(query_length), span }
 }
 
-/// Makes one step of those that follow each other on a part, and drops what the read has between them.
+/// Merges steps that follow each other on one part, and drops the read's steps on other parts between them.
 fn without_detours(mut steps: Vec<Step>) -> Vec<Step> {
     steps.sort_by_key(|step| (step.node, step.read.start));
     let mut detours = Vec::new();
@@ -59,7 +62,8 @@ fn without_detours(mut steps: Vec<Step>) -> Vec<Step> {
     steps
 }
 
-/// Keeps those of `all` that the read may be of. Returns the parts among the `best` that it is not sure of.
+/// Keeps in `all` only the mappings that no `best` one clearly beats. Returns the parts among the `best` for which the
+/// read has an equally good rival.
 fn drop_beaten(best: &[Chain], all: &mut Vec<Chain>, length: usize) -> Vec<usize> {
     let is_tied = |own: &Chain| {
         let is_as_good = |rival: &Chain| {
@@ -69,17 +73,17 @@ fn drop_beaten(best: &[Chain], all: &mut Vec<Chain>, length: usize) -> Vec<usize
         };
         all.iter().filter(|rival| !own.is_same(rival)).any(is_as_good)
     };
-    let mut tied = Vec::from_iter(best.iter().map(|own| own.target));
-    tied.retain(|&id| best.iter().filter(|own| own.target == id).all(is_tied));
+    let mut ambiguous = Vec::from_iter(best.iter().map(|own| own.target));
+    ambiguous.retain(|&id| best.iter().filter(|own| own.target == id).all(is_tied));
     all.retain(|rival| !best.iter().any(|own| own.leads(rival, rival.on_given(length), length)));
-    tied
+    ambiguous
 }
 
-impl Trace {
-    fn along(placer: &SeedMapper, read: usize, bases: &[u8], chains: Vec<Chain>) -> Self {
+impl LongReadPath {
+    fn along(mapper: &SeedMapper, read: usize, bases: &[u8], chains: Vec<Chain>) -> Self {
         let (strands, mut aligner) = ([false, true].map(|is_reverse| strand(bases, is_reverse)), Aligner::default());
         let step = |mut chain: Chain| {
-            let target = &placer.targets[chain.target];
+            let target = &mapper.targets[chain.target];
             let margin = chain.on_target().start.min(target.len() - chain.on_target().end);
             if margin < MAX_UNSEEDED_END {
                 chain.extend(&mut aligner, &strands[usize::from(chain.is_reverse)], target);
@@ -87,23 +91,25 @@ impl Trace {
             step_of(&chain, bases.len(), target.len())
         };
         let steps = without_detours(chains.into_iter().map(step).collect());
-        Self { read, is_reverse: false, length: bases.len(), steps, tied: Vec::new() }
+        Self { read, is_reverse: false, length: bases.len(), steps, ambiguous: Vec::new() }
     }
 
-    pub fn best(placer: &SeedMapper, read: usize, bases: &[u8]) -> Self {
-        Self::along(placer, read, bases, placer.best_of(placer.dense_chains(bases), bases))
+    /// Returns the path of the read's best mappings.
+    pub fn best(mapper: &SeedMapper, read: usize, bases: &[u8]) -> Self {
+        Self::along(mapper, read, bases, mapper.best_of(mapper.dense_chains(bases), bases))
     }
 
-    /// Also gives the read on every other place that it is like, whose steps overlap.
-    pub fn best_and_all(placer: &SeedMapper, read: usize, bases: &[u8], tracing: Tracing) -> [Self; 2] {
-        let mut all = placer.dense_chains(bases);
-        let choose = if tracing == Tracing::Strains { SeedMapper::best_among_strains } else { SeedMapper::best_of };
-        let best = choose(placer, all.clone(), bases);
+    /// Returns the path of the read's best mappings, and a second one of all its mappings, whose steps overlap.
+    pub fn best_and_all(mapper: &SeedMapper, read: usize, bases: &[u8], mode: MappingMode) -> [Self; 2] {
+        let mut all = mapper.dense_chains(bases);
+        let choose = if mode == MappingMode::Strains { SeedMapper::best_among_strains } else { SeedMapper::best_of };
+        let best = choose(mapper, all.clone(), bases);
         // A shorter repeat leaves a read enough of a flank anyway.
         all.retain(|chain| chain.on_query().len() >= MIN_FLANK);
-        let tied = if tracing == Tracing::Strains { drop_beaten(&best, &mut all, bases.len()) } else { Vec::new() };
-        let [best, all] = [best, all].map(|chains| Self::along(placer, read, bases, chains));
-        [Self { tied, ..best }, all]
+        let ambiguous =
+            if mode == MappingMode::Strains { drop_beaten(&best, &mut all, bases.len()) } else { Vec::new() };
+        let [best, all] = [best, all].map(|chains| Self::along(mapper, read, bases, chains));
+        [Self { ambiguous, ..best }, all]
     }
 
     pub fn turned(&self, parts: &Parts, step: &Step) -> Step {
@@ -114,12 +120,12 @@ impl Trace {
         Self {
             is_reverse: !self.is_reverse,
             steps: self.steps.iter().rev().map(|it| self.turned(parts, it)).collect(),
-            tied: self.tied.clone(),
+            ambiguous: self.ambiguous.clone(),
             ..*self
         }
     }
 
-    /// The read's bases beyond the end of a step's part, if the step reaches that end.
+    /// Returns the number of the read's bases beyond the end of a step's part, if the step reaches that end.
     pub fn overhang(&self, parts: &Parts, step: &Step) -> Option<usize> {
         let rest = parts.length(step.node) - step.span.end;
         (rest <= parts.slack(step.node).min(step.span.len()))

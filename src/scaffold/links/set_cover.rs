@@ -1,9 +1,10 @@
-//! POSTME's greedy set cover.
+//! The greedy set cover of POSTME (Lam 2016, chapter 6), by which `choose` picks few reads that hold all short contigs.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
 
-/// Chooses sets, each time the one with the most elements that are still missing, and of those the first.
+/// Returns the indices of sets that cover all elements. Each step takes the set with the most uncovered elements, and
+/// the first of those on a tie.
 pub fn greedy_cover(sets: &[BTreeSet<usize>]) -> Vec<usize> {
     let mut pending = BinaryHeap::from_iter(sets.iter().enumerate().map(|(number, set)| (set.len(), Reverse(number))));
     let (mut covered, mut chosen) = (BTreeSet::new(), Vec::new());
@@ -30,8 +31,12 @@ mod tests {
     proptest! {
         #![proptest_config(seeded())]
         #[test]
-        fn the_cover_is_whole_and_within_the_harmonic_bound_of_the_least(sets in vec(btree_set(0..12usize, 0..5), 0..9)) {
-            let union = |numbers: &mut dyn Iterator<Item = usize>| BTreeSet::from_iter(numbers.flat_map(|it| sets[it].clone()));
+        fn the_cover_is_whole_and_within_the_harmonic_bound_of_the_least(
+            sets in vec(btree_set(0..12usize, 0..5), 0..9),
+        ) {
+            let union = |numbers: &mut dyn Iterator<Item = usize>| {
+                BTreeSet::from_iter(numbers.flat_map(|it| sets[it].clone()))
+            };
             let (all, chosen) = (union(&mut (0..sets.len())), greedy_cover(&sets));
             prop_assert_eq!(&union(&mut chosen.iter().copied()), &all);
             let covers = |mask: &u32| union(&mut (0..sets.len()).filter(|it| mask >> it & 1 == 1)) == all;

@@ -1,34 +1,38 @@
-//! Algorithm 17 for one contig: gathers the signals, and decides where to cut.
+//! Gathers the signals of misassembly on one contig, and decides where to cut it (Lam 2016, Algorithm 17). `breaker`
+//! calls `new`, `test_reads`, `test_origin` and `test_depths` in that order.
 
 use std::ops::Range;
 
-use super::clips::{Cluster, clusters};
+use super::clips::{ClipCluster, clusters};
 use super::confirm::confirmed;
-use super::repeats::Repeats;
-use super::spans::{NEAR, Spans, overlap, widened};
-use super::suspect::{Fate, Grounds, Signal, Suspect, cut_within};
-use super::test_breakpoint::{MIN_AGAINST, Scales, beside};
-use crate::scaffold::{MAX_FALSE_END, Profile};
+use super::repeats::ContigRepeats;
+use super::spans::{ContigSpans, NEAR, overlap, widened};
+use super::suspect::{BreakSignal, Fate, Grounds, Suspect, cut_within};
+use super::test_breakpoint::{BreakpointTest, MIN_AGAINST, beside};
+use crate::scaffold::{DepthProfile, MAX_FALSE_END};
 use crate::stats::depth_steps::{BINS_PER_READ, segments};
 
-/// Where other reads join a contig and leave it again, what lies between is a repeat if it is no longer than this.
+/// Where other reads enter a contig and leave it again, what lies between is a collapsed repeat if it is shorter than
+/// this.
 const MAX_COLLAPSED: usize = 100_000;
 
 /// A stretch without reads that is longer than this becomes a sequence of its own.
 const MAX_LOOSE_END: usize = 2 * MAX_FALSE_END;
 
+/// The suspects of one contig, and the evidence by which they are judged.
 pub struct Audit<'a> {
     contig: usize,
     length: usize,
-    spans: &'a Spans,
-    repeats: &'a Repeats,
+    spans: &'a ContigSpans,
+    repeats: &'a ContigRepeats,
     gaps: &'a [Range<usize>],
-    clusters: Vec<Cluster>,
-    /// Repeats and gaps, whose depth is not the contig's.
+    clusters: Vec<ClipCluster>,
+    /// The repeats and gaps, whose depth is not the contig's.
     pub masks: Vec<Range<usize>>,
     pub suspects: Vec<Suspect>,
 }
 
+/// Returns the empty range at a position.
 fn at(position: usize) -> Range<usize> {
     position..position
 }
@@ -38,30 +42,37 @@ fn is_same_place(a: &Range<usize>, b: &Range<usize>) -> bool {
 }
 
 impl<'a> Audit<'a> {
-    /// With the places that the contigs and the clipped reads point to.
-    pub fn new(contig: usize, length: usize, spans: &'a Spans, repeats: &'a Repeats, gaps: &'a [Range<usize>]) -> Self {
+    /// Starts with the suspects that palindromes, gaps, repeats and clipped reads point to.
+    pub fn new(
+        contig: usize,
+        length: usize,
+        spans: &'a ContigSpans,
+        repeats: &'a ContigRepeats,
+        gaps: &'a [Range<usize>],
+    ) -> Self {
         let mut clusters = clusters(spans, length);
         clusters.retain(|it| !gaps.iter().any(|gap| overlap(&widened(gap, NEAR), &at(it.position))));
         let masks = [&repeats.stretches, gaps].concat();
         let mut audit = Self { contig, length, spans, repeats, gaps, clusters, masks, suspects: Vec::new() };
         for palindrome in &repeats.palindromes {
             let cut = palindrome.spare.clone().unwrap_or(at(palindrome.centre.start));
-            audit.add(Signal::Palindrome, palindrome.centre.clone(), vec![cut]);
+            audit.add(BreakSignal::Palindrome, palindrome.centre.clone(), vec![cut]);
         }
-        gaps.iter().for_each(|gap| audit.add(Signal::Gap, gap.clone(), vec![gap.clone()]));
+        gaps.iter().for_each(|gap| audit.add(BreakSignal::Gap, gap.clone(), vec![gap.clone()]));
         for stretch in &repeats.stretches {
             if audit.forks_at(stretch.start) && audit.forks_at(stretch.end) {
-                audit.add(Signal::Repeat, stretch.clone(), audit.cuts_in(stretch));
+                audit.add(BreakSignal::Repeat, stretch.clone(), audit.cuts_in(stretch));
             }
         }
         for place in Vec::from_iter(audit.clusters.iter().map(|it| it.place(spans, &audit.clusters))) {
             audit.masks.extend((place.len() > NEAR).then(|| place.clone()));
-            audit.add(Signal::ClippedReads, place.clone(), vec![cut_within(&place, place.end)]);
+            audit.add(BreakSignal::ClippedReads, place.clone(), vec![cut_within(&place, place.end)]);
         }
         audit
     }
 
-    /// Those of the minimum breaking set. But if the reads of just one flank prefer another copy, the fault is there.
+    /// Returns the cuts for a repeat, which are those of the minimum breaking set. But if the reads of just one flank
+    /// prefer another copy, the fault is on that side.
     fn cuts_in(&self, repeat: &Range<usize>) -> Vec<Range<usize>> {
         let mut cuts = Vec::from_iter([repeat.start, repeat.end].into_iter().filter(|&it| self.is_clipped_at(it)));
         if cuts.len() != 1 {
@@ -75,13 +86,14 @@ impl<'a> Audit<'a> {
         self.clusters.iter().any(|it| it.position.abs_diff(position) <= NEAR)
     }
 
-    /// Another copy goes on differently from here, as a contig or as reads.
+    /// Returns whether another copy of a repeat diverges at this position, as shown by a contig or by clipped reads.
     fn forks_at(&self, position: usize) -> bool {
         let is_inner = position.min(self.length - position) > MAX_FALSE_END;
         is_inner && (self.repeats.forks_at(position) || self.is_clipped_at(position))
     }
 
-    fn add(&mut self, signal: Signal, range: Range<usize>, cuts: Vec<Range<usize>>) {
+    /// Adds a suspect, or only its signal if one is known at the same place.
+    fn add(&mut self, signal: BreakSignal, range: Range<usize>, cuts: Vec<Range<usize>>) {
         if let Some(known) = self.suspects.iter_mut().find(|it| is_same_place(&it.range, &range)) {
             known.signals.insert(signal);
             return;
@@ -90,29 +102,31 @@ impl<'a> Audit<'a> {
         self.suspects.push(Suspect::new(self.contig, range, signal, reads, cuts));
     }
 
-    /// Cuts what the reads contradict or should span. Adds the repeats that are too long for one read to show.
-    pub fn weigh_reads(&mut self, scales: &Scales) {
+    /// Cuts the suspects that the reads contradict, or should span and do not. Also adds the collapsed repeats that are
+    /// too long for one read to show.
+    pub fn test_reads(&mut self, breakpoint_test: &BreakpointTest) {
         for range in self.spans.unspanned() {
             let near = widened(&range, NEAR);
             if let Some(known) = self.suspects.iter_mut().find(|it| it.range.len() <= NEAR && overlap(&it.range, &near))
             {
-                known.signals.insert(Signal::Unspanned);
+                known.signals.insert(BreakSignal::Unspanned);
             } else if !self.repeats.stretches.iter().chain(self.gaps).any(|mask| overlap(mask, &near)) {
                 let cuts = match range.len() > MAX_LOOSE_END {
                     true => vec![at(range.start), at(range.end)],
                     false => vec![at(range.start.midpoint(range.end))],
                 };
-                self.add(Signal::Unspanned, range, cuts);
+                self.add(BreakSignal::Unspanned, range, cuts);
             }
         }
-        let typical = scales.typical_depth(self.contig);
-        self.suspects.iter_mut().for_each(|suspect| scales.weigh(suspect, self.length, typical));
+        let typical = breakpoint_test.typical_depth(self.contig);
+        self.suspects.iter_mut().for_each(|suspect| breakpoint_test.judge(suspect, self.length, typical));
         self.absorb();
 
-        let is_cut = |it: &&Cluster| {
+        let is_cut = |it: &&ClipCluster| {
             self.suspects.iter().any(|cut| cut.is_cut() && overlap(&widened(&cut.range, NEAR), &at(it.position)))
         };
-        let is_paired = |it: &&Cluster| self.masks.iter().any(|mask| overlap(&widened(mask, NEAR), &at(it.position)));
+        let is_paired =
+            |it: &&ClipCluster| self.masks.iter().any(|mask| overlap(&widened(mask, NEAR), &at(it.position)));
         let loose = Vec::from_iter(self.clusters.iter().filter(|it| is_cut(it) || !is_paired(it)));
         let pairs = loose.windows(2).filter(|it| it[0].side < it[1].side && !it.iter().any(is_cut));
         let collapsed =
@@ -120,27 +134,28 @@ impl<'a> Audit<'a> {
         for range in Vec::from_iter(collapsed) {
             self.suspects.retain(|it| !overlap(&it.range, &widened(&range, NEAR)));
             self.masks.push(range.clone());
-            for signal in [Signal::Repeat, Signal::ClippedReads] {
+            for signal in [BreakSignal::Repeat, BreakSignal::ClippedReads] {
                 self.add(signal, range.clone(), vec![cut_within(&range, range.end)]);
             }
         }
     }
 
-    /// Opens a contig that is said to be a circle, if the reads go elsewhere from both of its ends. Within a repeat,
-    /// they may do so anyway.
-    pub fn weigh_origin(&mut self) {
+    /// Opens a contig that is said to be a circle, if the reads go elsewhere from both of its ends. An origin within a
+    /// repeat is left alone, as reads may do so there anyway.
+    pub fn test_origin(&mut self) {
         let (spanning, against) = self.spans.at_origin(self.length);
         let is_repeat = self.masks.iter().any(|mask| mask.start.min(self.length - mask.end) <= MAX_FALSE_END);
         if spanning == 0 && against.iter().all(|&reads| reads >= MIN_AGAINST) && !is_repeat {
-            let mut origin = Suspect::new(self.contig, at(0), Signal::ClippedReads, (spanning, against), vec![at(0)]);
+            let mut origin =
+                Suspect::new(self.contig, at(0), BreakSignal::ClippedReads, (spanning, against), vec![at(0)]);
             origin.cut(Grounds::Contradicted);
             self.suspects.insert(0, origin);
         }
     }
 
-    /// One fault is cut once, at its narrowest place. What else lies there adds its signals to that.
+    /// Merges the suspects that lie at a cut into it, so that one fault is cut once, at its narrowest place.
     fn absorb(&mut self) {
-        self.suspects.sort_by_key(|it| (!it.is_cut(), !it.has(Signal::Palindrome), it.grounds, it.range.len()));
+        self.suspects.sort_by_key(|it| (!it.is_cut(), !it.has(BreakSignal::Palindrome), it.grounds, it.range.len()));
         let mut kept = Vec::<Suspect>::new();
         for suspect in std::mem::take(&mut self.suspects) {
             let near = widened(&suspect.range, NEAR);
@@ -155,8 +170,9 @@ impl<'a> Audit<'a> {
         self.suspects = kept;
     }
 
-    /// Marks the steps in depth, and cuts where no read spans one. Other unspanned repeats and gaps go on trial.
-    pub fn weigh_depths(&mut self, profile: &Profile, dispersion: f64, level: f64) {
+    /// Marks the steps in depth, and cuts where no read spans one. The other unspanned repeats and gaps are cut on
+    /// trial, which `merger` takes back unless it finds other partners for them.
+    pub fn test_depths(&mut self, profile: &DepthProfile, dispersion: f64, level: f64) {
         let depths = &profile.unique[self.contig];
         for bins in segments(depths, dispersion).iter().skip(1) {
             // The step lies somewhere within the repeat that follows it.
@@ -169,31 +185,33 @@ impl<'a> Audit<'a> {
                 .filter(|it| overlap(&it.range, &near))
                 .min_by_key(|it| (it.fate, it.spanning))
             {
-                Some(known) => _ = known.signals.insert(Signal::Coverage),
-                None => self.add(Signal::Coverage, at(position), vec![at(position)]),
+                Some(known) => _ = known.signals.insert(BreakSignal::Coverage),
+                None => self.add(BreakSignal::Coverage, at(position), vec![at(position)]),
             }
         }
         self.suspects.sort_by_key(|it| (it.range.start, it.range.end));
 
-        // Clipped reads at a plain place may be another genome's, and make one side deeper.
-        let is_doubtful =
-            |it: &Suspect| it.fate == Fate::Unproven && (it.has(Signal::Repeat) || !it.has(Signal::ClippedReads));
+        // Clipped reads outside a repeat may be another genome's, and make one side deeper.
+        let is_doubtful = |it: &Suspect| {
+            it.fate == Fate::Unproven && (it.has(BreakSignal::Repeat) || !it.has(BreakSignal::ClippedReads))
+        };
         let mut start = 0;
         for run in self.suspects.split_inclusive_mut(Suspect::is_cut) {
             let cut = run.last().filter(|it| it.is_cut()).map_or(at(self.length), |it| it.range.clone());
             let mut doubtful = Vec::from_iter(run.iter_mut().filter(|it| is_doubtful(it)));
-            let chance = |[before, after]: [Range<usize>; 2]| {
+            let p_value = |[before, after]: [Range<usize>; 2]| {
                 let first = before.start.checked_sub(1).map_or(start, |it| doubtful[it].range.end);
                 let last = doubtful.get(after.end - 1).map_or(cut.start, |it| it.range.start);
                 let samples = beside(profile, doubtful[before.end - 1], first..last, profile.window());
-                if samples.iter().all(|it| it.is_unique) { profile.same_depth_chance(samples) } else { 1.0 }
+                if samples.iter().all(|it| it.is_unique) { profile.same_depth_p_value(samples) } else { 1.0 }
             };
-            for junction in confirmed(doubtful.len() + 1, level, chance) {
-                doubtful[junction].signals.insert(Signal::Coverage);
+            for junction in confirmed(doubtful.len() + 1, level, p_value) {
+                doubtful[junction].signals.insert(BreakSignal::Coverage);
                 doubtful[junction].cut(Grounds::Depth);
             }
-            for suspect in
-                doubtful.into_iter().filter(|it| !it.is_cut() && (it.has(Signal::Repeat) || it.has(Signal::Gap)))
+            for suspect in doubtful
+                .into_iter()
+                .filter(|it| !it.is_cut() && (it.has(BreakSignal::Repeat) || it.has(BreakSignal::Gap)))
             {
                 suspect.cuts.truncate(1);
                 suspect.cut(Grounds::Rematched);

@@ -1,22 +1,24 @@
-//! The fewest cuts after which the contigs agree with every way through their repeats (equations 5.2 and 5.3).
+//! Finds the minimum breaking set: the fewest cuts after which the contigs agree with every path through their repeats
+//! (Lam 2016, equations 5.2 and 5.3). `audit` takes from it where to cut a repeat.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::assembly::graph::Oriented;
 use crate::assembly::repeats::Tile;
 
-/// The choices for more repeats that share cuts are made one by one.
+/// Up to this many repeats that share cuts are solved by exhaustive search. For more, the choices are made one by one.
 const MAX_EXHAUSTED: usize = 12;
 
 /// A contig, and a position on it.
-type Edge = (usize, usize);
+type CutSite = (usize, usize);
 
-/// The edges at a repeat's start, and those at its end. All of one side must be cut.
-type Choice = [Vec<Edge>; 2];
+/// The cut sites at a repeat's start, and those at its end. All sites of one side must be cut.
+type CutChoice = [Vec<CutSite>; 2];
 
-/// For each node with several neighbours on both sides. A contig's end is a neighbour of its own, and needs no cut.
-fn choices(tiles: &[Vec<Tile>]) -> Vec<Choice> {
-    let mut sides = BTreeMap::<Oriented, Vec<Option<(Oriented, Edge)>>>::new();
+/// Returns a choice for each node of the repeat graph that branches on both sides. A contig's end counts as a neighbour
+/// of its own, and needs no cut.
+fn choices(tiles: &[Vec<Tile>]) -> Vec<CutChoice> {
+    let mut sides = BTreeMap::<Oriented, Vec<Option<(Oriented, CutSite)>>>::new();
     for (contig, own) in tiles.iter().enumerate() {
         for (number, tile) in own.iter().enumerate() {
             let before = own[..number].last().map(|it| (it.node.flip(), (contig, tile.range.start)));
@@ -29,15 +31,15 @@ fn choices(tiles: &[Vec<Tile>]) -> Vec<Choice> {
             || sides[exit].windows(2).any(|it| it[0].map(|it| it.0) != it[1].map(|it| it.0))
     };
     let exits = sides.keys().filter(|exit| !exit.is_reverse()).map(|exit| Oriented::exits(exit.id()));
-    let edges = |exit: Oriented| sides[&exit].iter().flatten().map(|it| it.1).collect();
-    exits.filter(|exits| exits.iter().all(branches)).map(|exits| exits.map(edges)).collect()
+    let sites = |exit: Oriented| sides[&exit].iter().flatten().map(|it| it.1).collect();
+    exits.filter(|exits| exits.iter().all(branches)).map(|exits| exits.map(sites)).collect()
 }
 
-/// Choices that share no edge are made apart.
-fn components(choices: &[Choice]) -> Vec<Vec<&Choice>> {
-    let mut users = BTreeMap::<Edge, Vec<usize>>::new();
+/// Groups the choices into components that share no cut site, and so can be solved apart.
+fn components(choices: &[CutChoice]) -> Vec<Vec<&CutChoice>> {
+    let mut users = BTreeMap::<CutSite, Vec<usize>>::new();
     for (number, choice) in choices.iter().enumerate() {
-        choice.iter().flatten().for_each(|&edge| users.entry(edge).or_default().push(number));
+        choice.iter().flatten().for_each(|&site| users.entry(site).or_default().push(number));
     }
     let mut is_taken = vec![false; choices.len()];
     let component = |first: usize| {
@@ -45,7 +47,7 @@ fn components(choices: &[Choice]) -> Vec<Vec<&Choice>> {
         while let Some(number) = pending.pop() {
             if !std::mem::replace(&mut is_taken[number], true) {
                 own.push(&choices[number]);
-                pending.extend(choices[number].iter().flatten().flat_map(|edge| &users[edge]));
+                pending.extend(choices[number].iter().flatten().flat_map(|site| &users[site]));
             }
         }
         own
@@ -53,7 +55,8 @@ fn components(choices: &[Choice]) -> Vec<Vec<&Choice>> {
     (0..choices.len()).map(component).collect()
 }
 
-fn fewest(choices: &[&Choice]) -> BTreeSet<Edge> {
+/// Returns the fewest cuts that satisfy the choices of one component, or a greedy answer if they are too many.
+fn fewest(choices: &[&CutChoice]) -> BTreeSet<CutSite> {
     if choices.len() <= MAX_EXHAUSTED {
         let cuts = |sides: usize| {
             choices.iter().enumerate().flat_map(|(bit, it)| it[sides >> bit & 1].iter().copied()).collect()
@@ -62,13 +65,13 @@ fn fewest(choices: &[&Choice]) -> BTreeSet<Edge> {
     }
     let mut cuts = BTreeSet::new();
     for choice in choices {
-        let [start, end] = choice.each_ref().map(|edges| edges.iter().filter(|edge| !cuts.contains(*edge)).count());
+        let [start, end] = choice.each_ref().map(|sites| sites.iter().filter(|site| !cuts.contains(*site)).count());
         cuts.extend(&choice[usize::from(end < start)]);
     }
     cuts
 }
 
-/// By contig, in order.
+/// Returns each contig's cut positions, in order. `tiles` gives each contig as a path through the repeat graph.
 pub fn breaking_set(tiles: &[Vec<Tile>]) -> Vec<Vec<usize>> {
     let (choices, mut breaks) = (choices(tiles), vec![Vec::new(); tiles.len()]);
     let cuts = BTreeSet::from_iter(components(&choices).iter().flat_map(|own| fewest(own)));
@@ -80,7 +83,7 @@ pub fn breaking_set(tiles: &[Vec<Tile>]) -> Vec<Vec<usize>> {
 mod tests {
     use super::*;
 
-    /// A letter is a node, and a capital its other strand.
+    /// Each letter is a node, and a capital is its other strand.
     fn breaks(contigs: &[&str]) -> Vec<Vec<usize>> {
         let tile = |(at, letter): (usize, u8)| Tile {
             node: Oriented::new(letter.to_ascii_lowercase().into(), letter.is_ascii_uppercase()),
@@ -90,7 +93,7 @@ mod tests {
     }
 
     #[test]
-    fn the_examples_of_the_thesis_take_three_cuts_and_two() {
+    fn the_examples_of_lam_2016_take_three_cuts_and_two() {
         assert_eq!(breaks(&["abcde", "fbcg", "hcdi"]).concat().len(), 3);
         assert_eq!(breaks(&["abd", "eBf"]), [[1], [2]]);
     }

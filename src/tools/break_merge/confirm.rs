@@ -1,24 +1,25 @@
-//! The iterative C-test (section 5.3).
+//! The iterative C-test (Lam 2016, section 5.3), by which `audit` confirms steps in depth at suspects that no read
+//! spans.
 
 use std::ops::Range;
 
-/// Of the junctions between so many segments, those at which the depth surely changes. Junction `n` follows segment
-/// `n`. The least sure is given up first, and its segments are pooled for the tests beside it.
+/// Returns the junctions between a contig's `segments` at which the depth changes significantly. Junction `n` follows
+/// segment `n`. The least significant is given up first, and its segments are pooled for the tests beside it.
 ///
-/// `chance` is the C-test of two runs of segments that meet.
-pub fn confirmed(segments: usize, level: f64, chance: impl Fn([Range<usize>; 2]) -> f64) -> Vec<usize> {
+/// `p_value` is the C-test of two adjacent runs of segments.
+pub fn confirmed(segments: usize, level: f64, p_value: impl Fn([Range<usize>; 2]) -> f64) -> Vec<usize> {
     let mut borders = Vec::from_iter(0..=segments);
-    let test = |borders: &[usize]| chance([borders[0]..borders[1], borders[1]..borders[2]]);
-    let mut chances = Vec::from_iter(borders.windows(3).map(test));
+    let test = |borders: &[usize]| p_value([borders[0]..borders[1], borders[1]..borders[2]]);
+    let mut p_values = Vec::from_iter(borders.windows(3).map(test));
     loop {
-        let weakest = crate::stats::argmax(&chances, 0);
-        if chances.get(weakest).is_none_or(|&chance| chance < level) {
+        let weakest = crate::stats::argmax(&p_values, 0);
+        if p_values.get(weakest).is_none_or(|&p_value| p_value < level) {
             return borders.windows(3).map(|it| it[1] - 1).collect();
         }
-        chances.remove(weakest);
+        p_values.remove(weakest);
         borders.remove(weakest + 1);
-        for junction in weakest.saturating_sub(1)..(weakest + 1).min(chances.len()) {
-            chances[junction] = test(&borders[junction..]);
+        for junction in weakest.saturating_sub(1)..(weakest + 1).min(p_values.len()) {
+            p_values[junction] = test(&borders[junction..]);
         }
     }
 }
@@ -32,8 +33,8 @@ mod tests {
     use crate::seq::testing::rng;
     use crate::stats::c_test;
 
-    /// Section 5.5: Poisson counts of 20 or 50, which change at one junction in ten. Pooled counts give more power,
-    /// so they can afford a stricter level.
+    /// This follows Lam 2016, section 5.5: Poisson counts of 20 or 50, which change at one junction in ten. Pooled
+    /// counts give more power, so they can afford a stricter level.
     #[test]
     fn pooling_is_more_precise_than_single_tests_and_finds_as_much() {
         const LEVEL: f64 = 0.05;
@@ -46,12 +47,12 @@ mod tests {
             }));
             let draw = |&is_deep: &bool| rng.sample(Poisson::new(if is_deep { 50.0 } else { 20.0 }).unwrap()) as usize;
             let counts = Vec::from_iter(states.iter().map(draw));
-            let chance = |runs: [Range<usize>; 2]| {
+            let p_value = |runs: [Range<usize>; 2]| {
                 c_test(runs.map(|it| (counts[it.clone()].iter().sum(), it.len() as f64)), 1.0)
             };
-            let single = Vec::from_iter((0..99).filter(|&it| chance([it..it + 1, it + 1..it + 2]) < LEVEL));
-            for (tally, junctions) in found.iter_mut().zip([single, confirmed(100, LEVEL / 10.0, chance)]) {
-                junctions.iter().for_each(|&it| tally[usize::from(states[it] == states[it + 1])] += 1.0);
+            let single = Vec::from_iter((0..99).filter(|&it| p_value([it..it + 1, it + 1..it + 2]) < LEVEL));
+            for (outcomes, junctions) in found.iter_mut().zip([single, confirmed(100, LEVEL / 10.0, p_value)]) {
+                junctions.iter().for_each(|&it| outcomes[usize::from(states[it] == states[it + 1])] += 1.0);
             }
             changes += states.windows(2).filter(|it| it[0] != it[1]).count() as f64;
         }

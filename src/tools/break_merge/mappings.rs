@@ -1,4 +1,5 @@
-//! Places each read once: every stretch of it where it fits best.
+//! Maps the long reads to the contigs, as the first step of `break-merge`. Each stretch of a read is mapped once, where
+//! it fits best.
 
 use crate::align::{Aligner, Mapping};
 use crate::error::Result;
@@ -8,27 +9,27 @@ use crate::seq::strand;
 use crate::stats::hash_numbers;
 use crate::stream::ReadIndex;
 
-/// Reads go by their numbers.
-pub fn place(contigs: &[Vec<u8>], reads: &ReadIndex, seeding: Seeding, seed: u64) -> Result<Vec<Mapping>> {
-    let (placer, mut placings) = (SeedMapper::new(contigs, seeding)?, Vec::new());
+/// Returns the mappings of all reads, which identify the reads by number.
+pub fn map_reads(contigs: &[Vec<u8>], reads: &ReadIndex, seeding: Seeding, seed: u64) -> Result<Vec<Mapping>> {
+    let (mapper, mut mappings) = (SeedMapper::new(contigs, seeding)?, Vec::new());
     let of_read = |&read: &usize| {
         let bases = reads.bases(read)?;
-        let mut chains = placer.dense_chains(&bases);
-        // Equal copies of a repeat share its reads.
+        let mut chains = mapper.dense_chains(&bases);
+        // The order is random, so that identical copies of a repeat share its reads.
         chains.sort_by_cached_key(|chain| hash_numbers([read, chain.target, chain.on_target().start], seed));
-        let placing = |mut chain: Chain| {
+        let mapping = |mut chain: Chain| {
             extend(&mut chain, &bases, contigs);
             let (on_read, on_contig, Chain { target: contig, is_reverse, .. }) =
                 (chain.on_query(), chain.on_target(), chain);
             Mapping { read: read as u64, read_length: bases.len(), on_read, contig, on_contig, is_reverse }
         };
-        Ok(Vec::from_iter(placer.best_among_strains(chains, &bases).into_iter().map(placing)))
+        Ok(Vec::from_iter(mapper.best_among_strains(chains, &bases).into_iter().map(mapping)))
     };
     reads.map(&Vec::from_iter(0..reads.count()), of_read, |own| {
-        placings.extend(own);
+        mappings.extend(own);
         Ok(())
     })?;
-    Ok(placings)
+    Ok(mappings)
 }
 
 /// Aligns the ends of a read that seems clipped. A simple repeat has no seeds, and may be longer than one extension.

@@ -1,25 +1,27 @@
-//! The Merger: joins the pieces in `finish`'s rounds, and takes back the cuts that prove needless.
+//! The Merger, the second half of `break-merge` (Lam 2016, Algorithm 18). It joins the pieces by the same rounds as
+//! `finish`, and takes back the cuts that prove needless.
 
 use std::collections::BTreeMap;
 
 use super::Params;
-use super::suspect::{Fate, Grounds, Signal, Suspect};
+use super::suspect::{BreakSignal, Fate, Grounds, Suspect};
 use crate::assembly::long::{Approach, Plan};
 use crate::assembly::repeats::{Resolution, Rules};
 use crate::error::Result;
-use crate::scaffold::{Action, Depths, Draft, JoinParams, Joiner, Piece, Profile, Standstill};
+use crate::scaffold::{Action, ContigDepths, DepthProfile, Draft, JoinParams, OpenEnds, Piece, Scaffolder};
 use crate::stream::{Genome, ReadIndex};
 
-/// The C-test's, for a join. A join that is wrongly declined costs little.
+/// The confidence at which the C-test declines a join. A join that is wrongly declined costs little.
 const JOIN_CONFIDENCE: f64 = 0.99;
 
-/// Two ends that are joined again within so many bases of how they were had no fault between them.
+/// Two ends that are joined again within this many bases of their old distance had no fault between them.
 const SAME_DISTANCE: usize = 200;
 
-/// A scaffolder misjudges a gap by less. A longer piece that joins one side of it cannot lie within it.
+/// A scaffolder misjudges a gap's length by less than this. A piece that joins one side of a gap, and is longer than
+/// the gap by more, cannot lie within it.
 const MAX_GAP_ERROR: usize = 20_000;
 
-/// More than one read is no chimera.
+/// A cut whose ends both stay open is taken back if this many reads span it, as more than one is no chimera.
 const MIN_HEALING_READS: usize = 2;
 
 const RULES: Rules =
@@ -27,33 +29,34 @@ const RULES: Rules =
 
 pub struct Merged {
     pub draft: Draft,
-    pub standstill: Standstill,
+    pub open_ends: OpenEnds,
     pub repeats: Vec<Resolution>,
 }
 
 pub struct Merger<'a> {
     pub contigs: &'a Genome,
     pub reads: &'a ReadIndex<'a>,
-    pub profile: &'a Profile,
+    pub profile: &'a DepthProfile,
     pub params: &'a Params,
     pub stage: &'a dyn Fn(&'static str),
 }
 
-/// A contig, a position on it, and whether it is read backwards to there.
-type End = (usize, usize, bool);
+/// The end of a piece: its contig, its position there, and whether it is reached along the reverse strand.
+type PieceEnd = (usize, usize, bool);
 
 /// What an end was joined to.
 struct Partner {
-    end: End,
+    end: PieceEnd,
     distance: isize,
-    /// Of its piece.
+    /// The length of the partner's piece.
     length: usize,
 }
 
-fn end_of(piece: &Piece) -> End {
+fn end_of(piece: &Piece) -> PieceEnd {
     (piece.source, if piece.is_reverse { piece.range.start } else { piece.range.end }, piece.is_reverse)
 }
 
+/// Returns a draft of the contigs with every standing cut made.
 pub fn broken(contigs: &Genome, suspects: &[Suspect]) -> Result<Draft> {
     let mut draft = Draft::of(contigs)?;
     draft.cut(&Vec::from_iter(suspects.iter().filter(|it| it.is_cut()).flat_map(Suspect::pieces)));
@@ -61,30 +64,31 @@ pub fn broken(contigs: &Genome, suspects: &[Suspect]) -> Result<Draft> {
 }
 
 impl Merger<'_> {
-    /// Starts again without the needless cuts, until there are none. So they leave no trace.
+    /// Joins the pieces, and starts again without the needless cuts until there are none, so that they leave no trace.
     pub fn merge(&self, suspects: &mut [Suspect]) -> Result<Merged> {
-        let terms = JoinParams {
+        let join_params = JoinParams {
             min_reads: self.params.min_reads,
             confidence: Some(JOIN_CONFIDENCE),
-            depths: Depths::Profiled(self.profile),
+            depths: ContigDepths::Profiled(self.profile),
             has_strains: true,
             assembles_once: true,
         };
         let plan = Plan { approach: Approach::Bridging, rules: RULES, seed: self.params.seed };
-        let mut joiner = Joiner::new(self.reads, &terms, plan, self.stage);
+        let mut scaffolder = Scaffolder::new(self.reads, &join_params, plan, self.stage);
         loop {
             let mut draft = broken(self.contigs, suspects)?;
-            let standstill = joiner.join(&mut draft)?;
+            let open_ends = scaffolder.join(&mut draft)?;
             if !take_back(suspects, &draft) {
-                return Ok(Merged { draft, standstill, repeats: joiner.repeats });
+                return Ok(Merged { draft, open_ends, repeats: scaffolder.repeats });
             }
         }
     }
 }
 
-/// Returns whether it took any back.
+/// Takes back the cuts that joining has healed, and the trial cuts that found no other partners. Returns whether there
+/// were any.
 fn take_back(suspects: &mut [Suspect], draft: &Draft) -> bool {
-    let mut partners = BTreeMap::<End, Partner>::new();
+    let mut partners = BTreeMap::<PieceEnd, Partner>::new();
     for join in draft.decisions.iter().filter(|it| matches!(it.action, Action::Joined | Action::Closed)) {
         let Some((second, distance)) = join.second.as_ref().zip(join.distance) else { continue };
         let ends = [end_of(&join.first), end_of(&second.flip())];
@@ -102,7 +106,7 @@ fn take_back(suspects: &mut [Suspect], draft: &Draft) -> bool {
         let is_healed = rejoined
             .is_some_and(|distance| distance.abs_diff((last.end - first.start) as isize) <= SAME_DISTANCE)
             || (found.iter().all(Option::is_none) && suspect.spanning >= MIN_HEALING_READS);
-        let overfills = suspect.has(Signal::Gap)
+        let overfills = suspect.has(BreakSignal::Gap)
             && found.iter().flatten().any(|it| it.length > suspect.range.len() + MAX_GAP_ERROR);
         let is_rematched = rejoined.is_none() && (overfills || found.iter().all(Option::is_some));
         if suspect.grounds == Some(Grounds::Rematched) && !is_rematched {

@@ -1,4 +1,5 @@
-//! The contigs against themselves: their repeats and palindromes (section 5.3).
+//! Compares the contigs with themselves and each other, to find the repeats and palindromes that `audit` examines (Lam
+//! 2016, section 5.3).
 
 use std::ops::Range;
 
@@ -16,31 +17,33 @@ use crate::seq::strand;
 
 const SEEDING: Seeding = Seeding { length: 19, spacing: 16, scale: 1.0 };
 
-/// A false join at a shorter repeat shows in the many reads that span it.
+/// The shortest repeat that is looked for. A false join at a shorter one shows in the many reads that span it.
 const MIN_REPEAT: usize = 1000;
 
-/// Reads tell copies apart that differ by more, and so do assemblers.
+/// The most by which a repeat's copies differ. Reads tell copies apart that differ by more, and so do assemblers.
 const MAX_DIFFERENCE: f64 = 0.02;
 
-/// A palindrome's arms are a single read's two passes, and may have its errors. An adapter may lie between them.
+/// The most bases between a palindrome's arms, where an adapter may lie. The arms are a single read's two passes, and
+/// may have its errors.
 const MAX_SPACER: usize = 500;
 
 #[derive(Clone)]
 pub struct Palindrome {
-    /// Between its arms.
+    /// The interval between the two arms.
     pub centre: Range<usize>,
-    /// The centre and an arm that ends with the contig, which has nothing else on that side.
+    /// What to leave out if an arm runs to the contig's end, which has nothing else on that side: the centre and that
+    /// arm.
     pub spare: Option<Range<usize>>,
 }
 
-/// Of one contig, each in order.
+/// The repeats of one contig. Each list is in the order of position.
 #[derive(Clone, Default)]
-pub struct Repeats {
-    /// Those that no flank parts are one.
+pub struct ContigRepeats {
+    /// The repeated intervals. Those with less than a flank between them are merged.
     pub stretches: Vec<Range<usize>>,
-    /// Where another copy goes on differently.
+    /// The positions at which another copy continues differently.
     pub forks: Vec<usize>,
-    /// Its share of the minimum breaking set.
+    /// The contig's positions in the minimum breaking set.
     pub breaks: Vec<usize>,
     pub palindromes: Vec<Palindrome>,
 }
@@ -64,10 +67,12 @@ fn is_alike(copy: &SelfAlignment, contigs: &[Vec<u8>]) -> bool {
     edits as f64 <= MAX_DIFFERENCE * own.len() as f64
 }
 
-/// By contig.
-pub fn find(contigs: &[Vec<u8>]) -> Result<Vec<Repeats>> {
-    let (mut all, copies) =
-        (vec![Repeats::default(); contigs.len()], find_copies(&SeedMapper::new(contigs, SEEDING)?, Some(MIN_REPEAT)));
+/// Returns the repeats of each contig.
+pub fn find(contigs: &[Vec<u8>]) -> Result<Vec<ContigRepeats>> {
+    let (mut all, copies) = (
+        vec![ContigRepeats::default(); contigs.len()],
+        find_copies(&SeedMapper::new(contigs, SEEDING)?, Some(MIN_REPEAT)),
+    );
     for copy in copies.iter().filter(|copy| copy.range.len() >= MIN_REPEAT / 2) {
         all[copy.draft].palindromes.extend(palindrome(copy, contigs[copy.draft].len()));
     }
@@ -95,7 +100,7 @@ pub fn find(contigs: &[Vec<u8>]) -> Result<Vec<Repeats>> {
     Ok(all)
 }
 
-impl Repeats {
+impl ContigRepeats {
     pub fn forks_at(&self, position: usize) -> bool {
         let near = widened(&(position..position), NEAR);
         self.forks.get(self.forks.partition_point(|&it| it < near.start)).is_some_and(|it| near.contains(it))

@@ -1,4 +1,5 @@
-//! The stretches of a contig that single reads bear out, and where those reads leave it.
+//! Turns the mappings into spans: the intervals of a contig that single reads support, with the sides at which those
+//! reads are clipped. `audit` counts the reads for and against each suspect from them.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -7,32 +8,35 @@ use crate::align::{MAX_INDEL, Mapping};
 use crate::scaffold::{MAX_FALSE_END, MIN_FLANK, MIN_OVERHANG};
 use crate::seq::mirrored;
 
-/// A poor stretch of a read is longer or shorter than its contig's by up to this share.
+/// A poor stretch of a read is longer or shorter than the contig's by up to this fraction.
 const MAX_STRETCHING: f64 = 0.15;
 
-/// Reads are clipped at a place if they end this near to it. A false join may have an adapter or some junk within it.
+/// Reads count as clipped at a position if they end this near to it. A false join may have an adapter or some junk
+/// within it.
 pub const NEAR: usize = 400;
 
-pub struct Span {
+/// The interval of a contig that one read supports.
+pub struct ContigSpan {
     pub read: u64,
     pub range: Range<usize>,
-    /// At its start and at its end: the read goes on, but not here.
+    /// For the span's start and its end, whether the read continues but not on this contig's next bases.
     pub is_clipped: [bool; 2],
 }
 
-impl Span {
+impl ContigSpan {
     pub fn border(&self, side: usize) -> usize {
         [self.range.start, self.range.end][side]
     }
 }
 
-/// Of one contig, by their starts.
+/// The spans of one contig, sorted by their starts.
 #[derive(Default)]
-pub struct Spans {
-    pub all: Vec<Span>,
+pub struct ContigSpans {
+    pub all: Vec<ContigSpan>,
     longest: usize,
 }
 
+/// Returns whether two ranges overlap or touch. Either may be empty.
 pub fn overlap(a: &Range<usize>, b: &Range<usize>) -> bool {
     a.start <= b.end && b.start <= a.end
 }
@@ -41,7 +45,8 @@ pub fn widened(range: &Range<usize>, bases: usize) -> Range<usize> {
     range.start.saturating_sub(bases)..range.end + bases
 }
 
-/// Whether a read takes up its contig again where it should. `all` are its placings, and `gaps` the contig's runs of `N`.
+/// Returns whether a read's `next` mapping resumes the contig where its `last` one leads it to. `all` are the read's
+/// mappings, and `gaps` are the contig's runs of `N`.
 fn goes_on(last: &Mapping, next: &Mapping, all: &[Mapping], gaps: &[Range<usize>]) -> bool {
     let is_ahead = next.on_read.end > last.on_read.end && next.on_contig.end > last.on_contig.end;
     if (last.contig, last.is_reverse) != (next.contig, next.is_reverse) || !is_ahead {
@@ -50,7 +55,7 @@ fn goes_on(last: &Mapping, next: &Mapping, all: &[Mapping], gaps: &[Range<usize>
     let (skipped, passed) = (last.on_contig.end..next.on_contig.start, last.on_read.end..next.on_read.start);
     let is_gap = |gap: &Range<usize>| gap.start.abs_diff(skipped.start).max(gap.end.abs_diff(skipped.end)) <= NEAR;
     let drift = (skipped.end + passed.start).abs_diff(skipped.start + passed.end);
-    // What lies between is then an inversion, or belongs somewhere else.
+    // If another mapping covers the read between the two, that stretch is an inversion or belongs somewhere else.
     let lies_between = |other: &Mapping| {
         let own = other.on_read.clone();
         let own = if other.is_reverse == last.is_reverse { own } else { mirrored(own, other.read_length) };
@@ -60,16 +65,16 @@ fn goes_on(last: &Mapping, next: &Mapping, all: &[Mapping], gaps: &[Range<usize>
         || (drift <= MAX_INDEL + (MAX_STRETCHING * skipped.len() as f64) as usize && !all.iter().any(lies_between))
 }
 
-/// By contig. `gaps` are each one's runs of `N`.
-pub fn spans(mut placings: Vec<Mapping>, gaps: &[Vec<Range<usize>>]) -> Vec<Spans> {
-    let mut spans = Vec::from_iter(gaps.iter().map(|_| Spans::default()));
-    placings.retain(|it| !it.on_contig.is_empty());
-    placings.sort_unstable_by_key(|it| {
+/// Returns the spans of each contig. `gaps` are each contig's runs of `N`.
+pub fn spans(mut mappings: Vec<Mapping>, gaps: &[Vec<Range<usize>>]) -> Vec<ContigSpans> {
+    let mut spans = Vec::from_iter(gaps.iter().map(|_| ContigSpans::default()));
+    mappings.retain(|it| !it.on_contig.is_empty());
+    mappings.sort_unstable_by_key(|it| {
         (it.read, it.contig, it.is_reverse, it.on_read.start, it.on_contig.start, it.on_contig.end)
     });
-    // Far more are reads that share a name, and looking between them all would take too long.
-    const MAX_PLACINGS: usize = 200;
-    for all in placings.chunk_by(|a, b| a.read == b.read).flat_map(|all| all.chunks(MAX_PLACINGS)) {
+    // Far more mappings than this come from reads that share a name, and comparing them all would take too long.
+    const MAX_MAPPINGS: usize = 200;
+    for all in mappings.chunk_by(|a, b| a.read == b.read).flat_map(|all| all.chunks(MAX_MAPPINGS)) {
         let mut own = Vec::<Mapping>::new();
         for next in all {
             let follows = |last: &&mut Mapping| {
@@ -83,21 +88,21 @@ pub fn spans(mut placings: Vec<Mapping>, gaps: &[Vec<Range<usize>>]) -> Vec<Span
         for Mapping { read, read_length, on_read, contig, on_contig: range, .. } in own {
             let is_clipped = [on_read.start, read_length - on_read.end].map(|bases| bases >= MIN_OVERHANG);
             spans[contig].longest = spans[contig].longest.max(range.len());
-            spans[contig].all.push(Span { read, range, is_clipped });
+            spans[contig].all.push(ContigSpan { read, range, is_clipped });
         }
     }
     spans.iter_mut().for_each(|own| own.all.sort_by_key(|span| span.range.start));
     spans
 }
 
-impl Spans {
-    pub fn touching(&self, range: Range<usize>) -> impl Iterator<Item = &Span> + Clone {
+impl ContigSpans {
+    pub fn touching(&self, range: Range<usize>) -> impl Iterator<Item = &ContigSpan> + Clone {
         let first = self.all.partition_point(|span| span.range.start + self.longest < range.start);
         let own = self.all[first..].iter().take_while(move |span| span.range.start <= range.end);
         own.filter(move |span| span.range.end >= range.start)
     }
 
-    /// The reads that have a place and a flank on both sides of it.
+    /// Counts the reads that cover a place and a flank on both sides of it.
     pub fn spanning(&self, place: &Range<usize>) -> usize {
         let needed = widened(place, MIN_FLANK);
         self.touching(place.start..place.start)
@@ -105,19 +110,21 @@ impl Spans {
             .count()
     }
 
-    /// Those that come from the flank before a place and leave at its end, and those that do so the other way.
+    /// Counts the reads that come from the flank before a place and are clipped at its end, and those that do the same
+    /// in the other direction.
     pub fn against(&self, place: &Range<usize>) -> [usize; 2] {
         let flanked = widened(place, MIN_FLANK);
         [(1, place.end), (0, place.start)].map(|(side, border)| {
             let is_anchored =
-                |it: &Span| if side == 1 { it.range.start <= flanked.start } else { it.range.end >= flanked.end };
+                |it: &ContigSpan| if side == 1 { it.range.start <= flanked.start } else { it.range.end >= flanked.end };
             let leaves =
-                |it: &&Span| it.is_clipped[side] && it.border(side).abs_diff(border) <= NEAR && is_anchored(it);
+                |it: &&ContigSpan| it.is_clipped[side] && it.border(side).abs_diff(border) <= NEAR && is_anchored(it);
             self.touching(widened(&(border..border), NEAR)).filter(leaves).count()
         })
     }
 
-    /// For a circle of this length: the reads that go on from its end to its start, and the others that leave by each.
+    /// For a circle of this `length`, counts the reads that continue from its end to its start, and the others that
+    /// leave by its end and by its start.
     pub fn at_origin(&self, length: usize) -> (usize, [usize; 2]) {
         let [ending, starting] = [(1, length), (0, 0)].map(|(side, border)| {
             let near = self.touching(widened(&(border..border), MAX_FALSE_END));
@@ -128,7 +135,7 @@ impl Spans {
         (spanning, [ending.len() - spanning, starting.len() - spanning])
     }
 
-    /// The places between two reads that no read spans.
+    /// Returns the intervals between two reads that no read spans.
     pub fn unspanned(&self) -> Vec<Range<usize>> {
         let long = self.all.iter().filter(|span| span.range.len() > 2 * MIN_FLANK);
         let spanned = crate::seq::edit::merge_ranges(

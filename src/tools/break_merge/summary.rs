@@ -1,10 +1,10 @@
-//! The figures of a run, and what the user should be told.
+//! The JSON report of `break-merge`, and the warnings that follow from it.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::suspect::{Fate, Grounds, Signal, Suspect};
+use super::suspect::{BreakSignal, Fate, Grounds, Suspect};
 use crate::assembly::repeats::Resolution;
 use crate::scaffold::Account;
 use crate::stats::rounded;
@@ -14,13 +14,13 @@ use crate::tools::Verdict;
 /// Below this depth, many false joins have too few reads against them to be cut.
 const MIN_DEPTH: f64 = 5.0;
 
-/// A suspect place, as the BED file has it.
+/// A suspect, with the coordinates that the BED file gives it.
 #[derive(Serialize)]
 struct Break {
     contig: String,
     start: usize,
     end: usize,
-    signals: BTreeSet<Signal>,
+    signals: BTreeSet<BreakSignal>,
     spanning_reads: usize,
     reads_against: usize,
     depth_before: f64,
@@ -37,7 +37,7 @@ pub struct Summary {
     pub error_rate: Option<f64>,
     pub depth: f64,
     pub breaks_by_outcome: BTreeMap<Fate, usize>,
-    pub breaks_by_signal: BTreeMap<Signal, usize>,
+    pub breaks_by_signal: BTreeMap<BreakSignal, usize>,
     pub cuts_by_grounds: BTreeMap<Grounds, usize>,
     breaks: Vec<Break>,
     #[serde(flatten)]
@@ -70,7 +70,7 @@ impl Summary {
         }
     }
 
-    /// An assembly that needs no change is a useful result.
+    /// Adds the warnings. Unlike in `finish`, an assembly that needs no change is a useful result.
     pub(super) fn judge(&self, verdict: &mut Verdict) {
         if self.read_n50 == 0 {
             verdict.fail("no_reads", "the long reads hold no bases");

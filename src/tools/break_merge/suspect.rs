@@ -1,4 +1,5 @@
-//! A place where a contig may be wrong, with its evidence and what came of it.
+//! Describes a possible misassembly, with its evidence and what came of it. `audit` makes these, and `merger` may take
+//! their cuts back.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -7,9 +8,10 @@ use serde::Serialize;
 
 use crate::scaffold::{Piece, Reason};
 
+/// What drew attention to a suspect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Signal {
+pub enum BreakSignal {
     Palindrome,
     Gap,
     Repeat,
@@ -18,12 +20,14 @@ pub enum Signal {
     Coverage,
 }
 
+/// What became of a suspect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Fate {
     Cut,
     /// It was cut, but joining put it back as it was.
     Healed,
+    /// It was not cut, and reads span it.
     Spanned,
     /// No read spans it, but nothing shows it to be wrong.
     Unproven,
@@ -41,16 +45,18 @@ pub enum Grounds {
     Rematched,
 }
 
+/// A place where a contig may be misassembled.
 #[derive(Clone)]
 pub struct Suspect {
     pub contig: usize,
-    /// What a read must span. It is empty for a plain junction.
+    /// The interval that a read must span to support the contig. It is empty for a plain junction.
     pub range: Range<usize>,
-    pub signals: BTreeSet<Signal>,
+    pub signals: BTreeSet<BreakSignal>,
+    /// The number of reads that span it.
     pub spanning: usize,
-    /// The reads that come from before it and go elsewhere, and those from after it.
+    /// The number of reads that come from before it and go elsewhere, and of those that come from after it.
     pub against: [usize; 2],
-    /// Before and after it.
+    /// The depths before and after it.
     pub depths: [f64; 2],
     /// Where it would be cut, in order. The bases of a cut that is not empty are left out.
     pub cuts: Vec<Range<usize>>,
@@ -61,7 +67,7 @@ pub struct Suspect {
 /// Alignments overshoot a repeat's border by up to so many bases, which belong to one flank alone.
 const OVERSHOOT: usize = 50;
 
-/// A cut near a position, but surely within a repeat.
+/// Returns a cut near a position, but surely within the repeat.
 pub fn cut_within(repeat: &Range<usize>, position: usize) -> Range<usize> {
     let margin = OVERSHOOT.min(repeat.len() / 2);
     let position = position.clamp(repeat.start + margin, repeat.end - margin);
@@ -72,7 +78,7 @@ impl Suspect {
     pub fn new(
         contig: usize,
         range: Range<usize>,
-        signal: Signal,
+        signal: BreakSignal,
         (spanning, against): (usize, [usize; 2]),
         cuts: Vec<Range<usize>>,
     ) -> Self {
@@ -80,7 +86,7 @@ impl Suspect {
         Self { contig, range, signals, spanning, against, depths: [0.0; 2], cuts, fate, grounds: None }
     }
 
-    pub fn has(&self, signal: Signal) -> bool {
+    pub fn has(&self, signal: BreakSignal) -> bool {
         self.signals.contains(&signal)
     }
 
@@ -92,8 +98,9 @@ impl Suspect {
         (self.fate, self.grounds) = (Fate::Cut, Some(grounds));
     }
 
+    /// Returns its cuts in the form that `Draft::cut` takes.
     pub fn pieces(&self) -> impl Iterator<Item = (Piece, Reason)> {
-        let reason = if self.has(Signal::Palindrome) { Reason::Palindrome } else { Reason::Gap };
+        let reason = if self.has(BreakSignal::Palindrome) { Reason::Palindrome } else { Reason::Gap };
         self.cuts
             .iter()
             .map(move |range| (Piece { source: self.contig, range: range.clone(), is_reverse: false }, reason))

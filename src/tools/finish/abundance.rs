@@ -1,4 +1,5 @@
-//! The depth of short reads on each contig, from the best source at hand.
+//! Measures the depth of short reads on each contig of a metagenome, before any join. It uses the best source at hand:
+//! alignments, the reads themselves, or the contigs' headers.
 
 use serde::Serialize;
 
@@ -7,10 +8,10 @@ use crate::align::Alignment;
 use crate::error::Result;
 use crate::stream::{Genome, Source};
 
-/// A header states no read length. This is the commonest.
+/// The read length assumed for depths from headers, which state none. It is the commonest.
 const USUAL_READ_LENGTH: f64 = 150.0;
 
-/// As SPAdes, Velvet, MEGAHIT, Unicycler, Flye and `assemble` write it.
+/// What precedes the depth in the headers of SPAdes, Velvet, MEGAHIT, Unicycler, Flye and `assemble`.
 const DEPTH_KEYS: [&str; 6] = ["_cov_", "multi=", "depth=", "cov=", "coverage=", "dp:f:"];
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize)]
@@ -26,7 +27,7 @@ pub enum DepthSource {
 #[derive(Default)]
 pub struct Abundances {
     pub source: DepthSource,
-    /// By contig.
+    /// The depth of each contig, where it is known.
     pub depths: Vec<Option<f64>>,
     read_length: f64,
 }
@@ -71,7 +72,7 @@ pub fn measure(
 }
 
 impl Abundances {
-    /// Per base.
+    /// Returns, for each contig, the mean number of reads that start per base.
     pub fn read_starts(&self) -> Vec<Option<f64>> {
         self.depths.iter().map(|depth| depth.map(|depth| depth / self.read_length)).collect()
     }

@@ -1,19 +1,20 @@
-//! Where the fills lie in their scaffolds, and edits that touch nothing else.
+//! Locates the fills within their scaffolds, and applies edits to them without touching the user's bases.
 
 use std::ops::Range;
 
 use crate::scaffold::{Draft, Scaffold, ranges};
 use crate::seq::edit::{Edit, apply};
 
+/// A fill's position on its scaffold.
 pub struct Fill {
     pub range: Range<usize>,
-    /// As its long reads left it.
+    /// The error rate that its long reads are expected to have left.
     pub error_rate: f64,
-    /// Among its scaffold's pieces.
+    /// Its index among the scaffold's pieces.
     place: usize,
 }
 
-/// By scaffold, in order.
+/// Returns each scaffold's fills, in order.
 pub fn fills(draft: &Draft) -> Vec<Vec<Fill>> {
     let of_scaffold = |Scaffold { pieces, .. }: &Scaffold| {
         let own = ranges(pieces).enumerate().filter(|&(place, _)| draft.is_fill(&pieces[place]));

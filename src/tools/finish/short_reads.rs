@@ -1,4 +1,4 @@
-//! Polishes the fills with short reads. The user's own bases stay as they are.
+//! Polishes the fills with short reads, once joining has come to a stop. The user's own bases stay as they are.
 
 use std::ops::Range;
 
@@ -13,37 +13,39 @@ use crate::seq::edit::{Edit, Lift};
 use crate::seq::{Read, Template, decode};
 use crate::stream::{Genome, Mate, ReadStore, Source, Spool};
 
-/// In a fill made of one noisy read, each round lets more reads find their place.
+/// The most rounds of polishing. In a fill made of one noisy read, each round lets more reads map.
 const MAX_ROUNDS: usize = 4;
 
-/// Reads further from any fill than a fragment's length say nothing about it.
+/// Reads further than this from any fill, about a fragment's length, say nothing about it and are not mapped again.
 const REACH: usize = 1000;
 
+/// The short reads, stored so that they can be mapped more than once.
 pub struct ShortReads(ReadStore);
 
-/// What a round leaves to the next.
-struct Mapped {
+/// What one round of polishing leaves to the next.
+struct EarlierRound {
     records: Spool<Alignment>,
-    /// By scaffold, in the records' positions.
+    /// Each scaffold's fills, in the coordinates of the `records`.
     fills: Vec<Vec<Fill>>,
+    /// For each scaffold, the conversion from those coordinates to the edited ones.
     lifts: Vec<Lift>,
 }
 
-/// What polishing says about one scaffold, in order.
+/// The edits that polishing proposes for one scaffold, and the intervals without reads, both in order.
 #[derive(Clone, Default)]
-struct Calls {
+struct FillCalls {
     edits: Vec<Edit>,
-    unread: Vec<Range<usize>>,
+    without_reads: Vec<Range<usize>>,
 }
 
-impl Calls {
+impl FillCalls {
     fn add(&mut self, stretch: &Stretch) {
         self.edits.extend(stretch.edits.iter().map(|edit| Edit::new(edit.range(), &edit.bases)));
         let positions = stretch.range.clone().zip(&stretch.positions);
         for (position, _) in positions.filter(|(_, it)| it.masking == Masking::NoReads) {
-            match self.unread.last_mut() {
+            match self.without_reads.last_mut() {
                 Some(last) if last.end == position => last.end += 1,
-                _ => self.unread.push(position..position + 1),
+                _ => self.without_reads.push(position..position + 1),
             }
         }
     }
@@ -79,9 +81,9 @@ impl ShortReads {
         Ok(map_sorted(genome, Box::new((0..self.0.pages()).map(templates)), Some(ReadType::Short))?.0)
     }
 
-    /// Returns the number of edits that reads made, and of those that were borrowed from another copy.
+    /// Polishes the draft's fills. Returns the number of edits that reads made, and the number copied from paralogs.
     pub fn polish_fills(&self, draft: &mut Draft, seed: u64) -> Result<(usize, usize)> {
-        let (mut earlier, mut count, mut borrowed) = (None::<Mapped>, 0, 0);
+        let (mut earlier, mut count, mut copied) = (None::<EarlierRound>, 0, 0);
         let (params, mut model) = (polish::Params { seed, is_reference_evidence: false, ..Default::default() }, None);
         for _ in 0..MAX_ROUNDS {
             let (genome, fills) = (genome(draft)?, fills(draft));
@@ -90,48 +92,53 @@ impl ShortReads {
             }
             let records = Spool::of(match &earlier {
                 None => self.map(&genome)?,
-                Some(Mapped { records, fills, lifts }) => {
+                Some(EarlierRound { records, fills, lifts }) => {
                     let matters = |record: &Alignment| !record.is_mapped() || is_near(fills, record);
                     map_again(&genome, records, lifts, ReadType::Short, matters, |_| false)?
                 }
             })?;
-            let mut calls = vec![Calls::default(); fills.len()];
+            let mut calls = vec![FillCalls::default(); fills.len()];
             let mut take = |stretch: Stretch| {
                 calls[stretch.locus.contig].add(&stretch);
                 Ok(())
             };
             model = Some(polish::run(&genome, records.replay(), model, &params, &mut take)?.0);
-            borrowed += add_loans(draft, &fills, &mut calls)?;
+            copied += add_paralog_edits(draft, &fills, &mut calls)?;
 
-            let edit = |(scaffold, own): (usize, Calls)| edit_fills(draft, scaffold, &fills[scaffold], &own.edits);
+            let edit = |(scaffold, own): (usize, FillCalls)| edit_fills(draft, scaffold, &fills[scaffold], &own.edits);
             let made = Vec::from_iter(calls.into_iter().enumerate().map(edit));
             if made.iter().all(Vec::is_empty) {
                 break;
             }
             count += made.iter().map(Vec::len).sum::<usize>();
-            earlier = Some(Mapped { records, fills, lifts: made.iter().map(|edits| Lift::new(edits)).collect() });
+            earlier = Some(EarlierRound { records, fills, lifts: made.iter().map(|edits| Lift::new(edits)).collect() });
         }
-        Ok((count.saturating_sub(borrowed), borrowed))
+        Ok((count.saturating_sub(copied), copied))
     }
 }
 
+/// Returns whether a read is mapped within `REACH` of a fill.
 fn is_near(fills: &[Vec<Fill>], record: &Alignment) -> bool {
     let (own, span) = (&fills[record.contig as usize], record.span());
     let next = own.get(own.partition_point(|fill| fill.range.end + REACH < span.start));
     next.is_some_and(|fill| fill.range.start < span.end + REACH)
 }
 
-/// Polishing makes no edit where there are no reads, so these overlap none of its own. Returns their number.
-fn add_loans(draft: &Draft, fills: &[Vec<Fill>], calls: &mut [Calls]) -> Result<usize> {
-    let holes =
-        Vec::from_iter((0..fills.len()).flat_map(|it| copy_from_paralog::holes(it, &fills[it], &calls[it].unread)));
-    if holes.is_empty() {
+/// Adds the edits copied from paralogs to the `calls`, and returns their number. They overlap none of polishing's own,
+/// as it makes no edit where there are no reads.
+fn add_paralog_edits(draft: &Draft, fills: &[Vec<Fill>], calls: &mut [FillCalls]) -> Result<usize> {
+    let all_uncovered = Vec::from_iter(
+        (0..fills.len()).flat_map(|it| copy_from_paralog::uncovered_in_fills(it, &fills[it], &calls[it].without_reads)),
+    );
+    if all_uncovered.is_empty() {
         return Ok(0);
     }
     let mut count = 0;
-    for (hole, edits) in holes.iter().zip(copy_from_paralog::borrow(draft.spell_all(), &holes)?) {
+    for (uncovered, edits) in
+        all_uncovered.iter().zip(copy_from_paralog::paralog_edits(draft.spell_all(), &all_uncovered)?)
+    {
         count += edits.len();
-        calls[hole.scaffold].edits.extend(edits);
+        calls[uncovered.scaffold].edits.extend(edits);
     }
     calls.iter_mut().for_each(|own| own.edits.sort_by_key(|edit| edit.start));
     Ok(count)

@@ -1,4 +1,4 @@
-//! The figures of a run, and what the user should be told.
+//! The JSON report of `finish`, and the warnings that follow from it.
 
 use serde::Serialize;
 
@@ -22,6 +22,7 @@ pub struct Summary {
     pub account: Account,
     pub repeats: Vec<Resolution>,
     pub short_read_edits: usize,
+    /// The number of edits copied from paralogs.
     pub borrowed_edits: usize,
 }
 
@@ -34,6 +35,7 @@ impl Summary {
         (self.account, self.depth) = (Account::of(contigs, outcome), rounded(outcome.depth()));
     }
 
+    /// Adds the warnings, and fails a run that left the draft unchanged.
     pub(super) fn judge(&self, verdict: &mut Verdict) {
         if self.depth_source == Some(DepthSource::LongReads) {
             verdict.warn(
