@@ -1,4 +1,5 @@
-//! One module for each subcommand's work. A tool takes parameters, sources and sinks, and returns a summary.
+//! The work of each subcommand, in one module each. `cli` opens the files and calls a tool with its parameters, sources
+//! and sinks. The tool returns a typed summary, and notes in a [`Verdict`] what the user should know.
 
 pub mod assemble;
 pub mod basecall;
@@ -20,6 +21,7 @@ pub struct Verdict {
     pub warnings: Vec<Warning>,
 }
 
+/// A message for the user, with a fixed code for scripts.
 #[derive(Debug, Serialize)]
 pub struct Warning {
     pub code: &'static str,
@@ -41,6 +43,7 @@ impl Verdict {
         self.warnings.push(Warning { code, message: message.into() });
     }
 
+    /// Marks the run as having done nothing useful. It still writes valid output.
     pub fn fail(&mut self, code: &'static str, message: impl Into<String>) {
         self.status = code;
         self.warn(code, message);

@@ -1,4 +1,9 @@
-//! `limits assembly`: a genome's repeats, and the reads that finishing it needs (Lam's thesis, chapters 2 and 3).
+//! `limits assembly`: a genome's repeats, and the reads that finishing it needs (Lam 2016, chapters 2 and 3).
+//!
+//! 1. The sibling module `repeats` finds the repeats.
+//! 2. `iid` computes the figures that depend only on the genome's size and base composition.
+//! 3. `depths` computes the depth that each read length needs, with a lower bound from `unbridged`.
+//! 4. `summary` holds the report.
 
 mod depths;
 mod iid;
@@ -9,26 +14,28 @@ use rayon::prelude::*;
 
 pub use summary::{Point, Summary};
 
-use super::repeats::{self, Molecule};
+use super::repeats::{self, GenomeMolecule};
 use crate::error::Result;
 use crate::seq::{UNKNOWN, encode};
 use crate::stream::Genome;
 use crate::tools::Verdict;
-use depths::Depths;
+use depths::RequiredDepths;
 use summary::Strands;
 
-/// The suffix array has 31-bit positions, and a circle may take four times its length in it.
+/// The longest genome accepted. The suffix array has 31-bit positions, and a circle may take four times its length in
+/// it.
 pub const MAX_GENOME_SIZE: usize = 500_000_000;
 
-/// The default read lengths over the least that can do. The needed depth falls fastest just above it.
+/// The default read lengths, as multiples of the least that can do. The needed depth falls fastest just above that.
 const GRID: [f64; 12] = [1.02, 1.05, 1.1, 1.15, 1.2, 1.3, 1.4, 1.5, 1.75, 2.0, 3.0, 5.0];
 
 pub struct Params {
-    /// Every contig is a circle, whatever its header says.
+    /// Whether every contig is a circle, whatever its header says.
     pub circular: bool,
-    /// Empty for the default ones.
+    /// The read lengths to report. If there are none, the default ones are taken.
     pub read_lengths: Vec<usize>,
     pub error_rate: f64,
+    /// The accepted probability that the genome is not finished.
     pub failure_chance: f64,
 }
 
@@ -44,7 +51,7 @@ pub fn run(genome: &Genome, params: &Params, verdict: &mut Verdict) -> Result<Su
         let rule = "a circle that occurs whole a second time, as a dimer or a duplicate does, is taken as linear";
         verdict.warn("circles_opened", format!("{rule}: {name} ({count} in all)"));
     }
-    let depths = Depths::new(&molecules, &found.both_strands, base_counts, params);
+    let depths = RequiredDepths::new(&molecules, &found.both_strands, base_counts, params);
     let read_lengths = if params.read_lengths.is_empty() { &default_lengths(&depths) } else { &params.read_lengths };
     Ok(Summary {
         genome_size: genome.total_length(),
@@ -64,23 +71,26 @@ pub fn run(genome: &Genome, params: &Params, verdict: &mut Verdict) -> Result<Su
     })
 }
 
-fn load(genome: &Genome, params: &Params) -> Result<Vec<Molecule>> {
+fn load(genome: &Genome, params: &Params) -> Result<Vec<GenomeMolecule>> {
     let contigs = genome.contigs().iter().enumerate();
     contigs
         .map(|(index, contig)| {
-            Ok(Molecule { bases: encode(&genome.whole(index)?), is_circular: params.circular || contig.is_circular() })
+            Ok(GenomeMolecule {
+                bases: encode(&genome.whole(index)?),
+                is_circular: params.circular || contig.is_circular(),
+            })
         })
         .collect()
 }
 
-fn count_bases(molecules: &[Molecule]) -> [usize; 5] {
+fn count_bases(molecules: &[GenomeMolecule]) -> [usize; 5] {
     let mut counts = [0; 5];
     molecules.iter().flat_map(|molecule| &molecule.bases).for_each(|&base| counts[usize::from(base)] += 1);
     counts
 }
 
-/// The grid, and then doublings until every method has a depth.
-fn default_lengths(depths: &Depths) -> Vec<usize> {
+/// Returns the read lengths of the grid, and then doublings until every method has a depth.
+fn default_lengths(depths: &RequiredDepths) -> Vec<usize> {
     let mut lengths: Vec<usize> = GRID.map(|factor| (factor * depths.shortest_useful() as f64).ceil() as usize).into();
     let most_needed = depths.least_read_lengths().into_array().into_iter().flatten().max().unwrap_or(0);
     while let Some(&last) = lengths.last().filter(|&&last| last < most_needed) {
@@ -90,7 +100,7 @@ fn default_lengths(depths: &Depths) -> Vec<usize> {
     lengths
 }
 
-/// Where `is_past` turns true between `low` and `high`, to a millionth of their distance.
+/// Returns where `is_past` turns true between `low` and `high`, to a millionth of their distance.
 fn bisect(mut low: f64, mut high: f64, is_past: impl Fn(f64) -> bool) -> f64 {
     for _ in 0..20 {
         let middle = (low + high) / 2.0;

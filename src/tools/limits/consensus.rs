@@ -1,4 +1,5 @@
-//! `limits consensus`: the errors that even a genie makes, who knows every read's place and every base's error rate.
+//! `limits consensus`: the error rate of a genie that knows every read's origin and every base's error probability
+//! (Shen, Shamaiah and Vikalo 2014, section V). No consensus does better.
 //!
 //! Reads fall at random, so the depth is Poisson. Then the votes for each of the four bases are independent compound
 //! Poisson sums, and the genie's error follows exactly from two distributions: the true base's sum and a wrong one's.
@@ -14,36 +15,38 @@ const STEP: f64 = 0.01;
 /// Sums are followed this far; a wrong base gets no further at any depth that leaves errors to count.
 const MAX_LOG_ODDS: f64 = 400.0;
 
-/// Past this, the chance of no read underflows. Reads that need more are no use.
+/// Beyond this depth, the probability of no read underflows. Reads that need more are of no use.
 const MAX_DEPTH: f64 = 500.0;
 
-/// A guess among four bases errs so often.
+/// The error probability of a guess among four bases.
 const GUESS_ERROR: f64 = 0.75;
 
 const CURVE_DEPTHS: [f64; 12] = [1.0, 2.0, 3.0, 5.0, 8.0, 10.0, 15.0, 20.0, 30.0, 50.0, 75.0, 100.0];
 
 pub struct Params {
     pub depth: Option<f64>,
-    /// Chances of a wrong base, each with the share of the bases that have it.
+    /// The reads' error probabilities, each with the fraction of the bases that have it.
     pub errors: Vec<(f64, f64)>,
-    /// With it the genie uses the reference as a prior.
+    /// The sample's divergence from a reference. If it is given, the genie uses the reference as a prior.
     pub divergence: Option<f64>,
+    /// The error rate for which the depth is wanted.
     pub target: Option<f64>,
     pub genome_size: Option<usize>,
 }
 
+/// The bound at one depth.
 #[derive(Serialize)]
 pub struct Point {
     pub depth: f64,
     pub least_error_rate: f64,
-    /// The part of it that falls on bases with no read.
+    /// The part of that error rate that falls on bases with no read.
     pub from_uncovered: f64,
     pub expected_errors: Option<f64>,
 }
 
 #[derive(Serialize)]
 pub struct Summary {
-    /// Of the reads.
+    /// The reads' mean error rate.
     pub error_rate: f64,
     pub divergence: Option<f64>,
     pub genome_size: Option<usize>,
@@ -74,7 +77,7 @@ pub fn run(params: &Params, verdict: &mut Verdict) -> Summary {
         verdict.warn("depth_capped", format!("the bound is given for depth {MAX_DEPTH}; at more it is lower still"));
     }
     Summary {
-        error_rate: rounded(params.errors.iter().map(|(error, share)| error * share).sum()),
+        error_rate: rounded(params.errors.iter().map(|(error, fraction)| error * fraction).sum()),
         divergence: params.divergence,
         genome_size: params.genome_size,
         at_depth: params.depth.map(|depth| point(depth.min(MAX_DEPTH))),
@@ -84,50 +87,55 @@ pub fn run(params: &Params, verdict: &mut Verdict) -> Summary {
     }
 }
 
-/// The least depth, in tenths, whose error rate is at most `target`.
+/// Returns the least depth, to a tenth, whose error rate is at most `target`.
 fn depth_for(target: f64, params: &Params) -> Option<f64> {
     let depths: Vec<f64> = (0..=(10.0 * MAX_DEPTH) as usize).map(|tenths| tenths as f64 / 10.0).collect();
     depths.get(depths.partition_point(|&depth| error_rate(depth, params) > target)).copied()
 }
 
-/// The weight of a vote with this chance of being wrong, on the grid.
+/// Returns the log-odds of a vote with this error probability, in steps of the grid.
 fn steps(error: f64) -> usize {
     ((3.0 * (1.0 - error) / error).ln() / STEP).round() as usize
 }
 
-/// The distribution of a sum of Poisson numbers of votes, by Panjer's recursion. `votes` are weights with their means.
+/// Returns the distribution of a sum of Poisson numbers of votes, by Panjer's recursion. Each of the `votes` is a
+/// weight and the mean number of votes that have it.
 fn compound_poisson(votes: &[(usize, f64)]) -> Vec<f64> {
-    let mut chances = vec![(-votes.iter().map(|(_, mean)| mean).sum::<f64>()).exp()];
+    let mut probabilities = vec![(-votes.iter().map(|(_, mean)| mean).sum::<f64>()).exp()];
     for sum in 1..(MAX_LOG_ODDS / STEP) as usize {
-        let ways = votes
+        let terms = votes
             .iter()
             .filter(|(weight, _)| *weight <= sum)
-            .map(|&(weight, mean)| mean * weight as f64 * chances[sum - weight]);
-        chances.push(ways.sum::<f64>() / sum as f64);
+            .map(|&(weight, mean)| mean * weight as f64 * probabilities[sum - weight]);
+        probabilities.push(terms.sum::<f64>() / sum as f64);
     }
-    chances
+    probabilities
 }
 
+/// Returns the probability that the genie calls a base wrongly at this mean depth.
 fn error_rate(depth: f64, params: &Params) -> f64 {
     // A base that is right no more than one time in four tells nothing.
     let useful = || params.errors.iter().filter(|(error, _)| *error < GUESS_ERROR && steps(*error) > 0);
-    let sums = |chance: fn(f64) -> f64| {
+    let sums = |probability: fn(f64) -> f64| {
         compound_poisson(
-            &useful().map(|&(error, share)| (steps(error), depth * share * chance(error))).collect::<Vec<_>>(),
+            &useful()
+                .map(|&(error, fraction)| (steps(error), depth * fraction * probability(error)))
+                .collect::<Vec<_>>(),
         )
     };
     let (right, wrong) = (sums(|error| 1.0 - error), sums(|error| error / 3.0));
     let mut beyond = vec![0.0; wrong.len()];
     (1..wrong.len()).rev().for_each(|sum| beyond[sum - 1] = beyond[sum] + wrong[sum]);
 
-    // The chance that a wrong base, with a head start, beats the true base's sum; and that it ties.
+    // These are the probabilities that a wrong base, with a head start, beats the true base's sum, and that it ties.
     let rival = |sum: usize, head_start: usize| match sum.checked_sub(head_start) {
         Some(needed) => (beyond.get(needed).copied().unwrap_or(0.0), wrong.get(needed).copied().unwrap_or(0.0)),
         None => (1.0, 0.0),
     };
     let lost = |own_start: usize, rival_start: usize| -> f64 {
-        let at = |(sum, chance): (usize, &f64)| {
-            // The chances of having lost, and of having tied with none, one, two or three rivals so far.
+        let at = |(sum, probability): (usize, &f64)| {
+            // These are the probabilities of having lost, and of having tied with none, one, two or three rivals so
+            // far.
             let (mut lost, mut ties) = (0.0, [1.0, 0.0, 0.0, 0.0]);
             for (beats, equals) in [rival_start, 0, 0].map(|start| rival(sum + own_start, start)) {
                 lost += beats * ties.iter().sum::<f64>();
@@ -135,7 +143,7 @@ fn error_rate(depth: f64, params: &Params) -> f64 {
                     ties[count] * (1.0 - beats - equals) + if count > 0 { ties[count - 1] * equals } else { 0.0 }
                 });
             }
-            chance * (lost + ties[1] / 2.0 + ties[2] * 2.0 / 3.0 + ties[3] * 3.0 / 4.0)
+            probability * (lost + ties[1] / 2.0 + ties[2] * 2.0 / 3.0 + ties[3] * 3.0 / 4.0)
         };
         right.iter().enumerate().map(at).sum()
     };

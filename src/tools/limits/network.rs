@@ -1,4 +1,5 @@
-//! The Cramér-Rao bound on a network's parameters, for its rate equations (Shen's thesis, section 5.5.1).
+//! `limits network`: the Cramér-Rao bound on a network's parameters, for its rate equations (Shen 2014, PhD thesis,
+//! section 5.5.1). It sums the Fisher information of the planned readings, and inverts it.
 
 use nalgebra::{DMatrix, DVector};
 use serde::Serialize;
@@ -13,26 +14,27 @@ use crate::simd::{LANES, Lanes};
 use crate::stats::rounded;
 use crate::tools::Verdict;
 
-/// Slopes are central differences over this share of a value. They err by its square, and by the tolerance over it.
-const NUDGE: f64 = 1e-4;
+/// Derivatives are central differences over this fraction of a value. They err by its square, and by the solver's
+/// tolerance divided by it.
+const RELATIVE_STEP: f64 = 1e-4;
 const TOLERANCE: f64 = 1e-11;
 const MAX_STEPS: usize = 1_000_000;
 
-/// Slopes are good to about 1e-6, so information below the square of that, with a margin, is none.
+/// Derivatives are good to about 1e-6, so information below the square of that, with a margin, counts as none.
 const NO_INFORMATION: f64 = 1e-10;
 
-/// A parameter has no bound if it takes more than this part in a combination without information.
-const MAX_BLIND_SHARE: f64 = 1e-6;
+/// A parameter has no bound if more than this fraction of it lies along eigenvectors without information.
+const MAX_UNIDENTIFIED_FRACTION: f64 = 1e-6;
 
 const CURVE_POINTS: usize = 40;
 
 pub struct Params {
-    /// Without any, the rate constants.
+    /// The names of the parameters to bound. If there are none, the rate constants are taken.
     pub parameters: Vec<String>,
     pub start_time: f64,
     pub times: Vec<f64>,
     pub replicates: usize,
-    /// A deviation as a share of the value.
+    /// The wanted standard deviation, as a fraction of each parameter's value.
     pub target: Option<f64>,
 }
 
@@ -40,15 +42,15 @@ pub struct Params {
 pub struct Bound {
     pub name: String,
     pub value: f64,
-    /// Infinite if the experiment cannot identify it.
+    /// The least standard deviation, which is infinite if the experiment cannot identify the parameter.
     pub sd: f64,
     pub relative_sd: f64,
     pub replicates_needed: Option<f64>,
 }
 
-/// The bounds from the first readings alone.
+/// The bounds that the readings of the first `time_count` times give alone.
 #[derive(Serialize)]
-pub struct Point {
+pub struct BoundsAtTime {
     pub time_count: usize,
     pub last_time: f64,
     pub sds: Vec<f64>,
@@ -60,10 +62,10 @@ pub struct Summary {
     pub replicates: usize,
     pub target_relative_sd: Option<f64>,
     pub parameters: Vec<Bound>,
-    pub curve: Vec<Point>,
+    pub curve: Vec<BoundsAtTime>,
 }
 
-/// Each symbol's value at the start.
+/// Returns each named symbol's value at the start.
 fn values(network: &Network, setup: &Setup, names: &[String]) -> Result<Vec<f64>> {
     let observable = |name: &String| {
         let (formula, deviation) = (Formula::Name(name.clone()), Formula::Number(0.0));
@@ -78,7 +80,8 @@ fn values(network: &Network, setup: &Setup, names: &[String]) -> Result<Vec<f64>
     Ok((0..names.len()).map(|index| sensors.value(index).0[0]).collect())
 }
 
-/// For each set of inputs: by time and column, the value and the deviation of its noise.
+/// Solves the rate equations for each set of inputs. A solution holds, by time and then by column, the value and the
+/// standard deviation of its noise.
 fn solve(system: &System, inputs: &[Vec<f64>], params: &Params) -> Result<Vec<Vec<[f64; 2]>>> {
     let mut solutions = Vec::new();
     for rows in inputs.chunks(LANES) {
@@ -98,29 +101,36 @@ fn solve(system: &System, inputs: &[Vec<f64>], params: &Params) -> Result<Vec<Ve
     Ok(solutions)
 }
 
-/// The roots of the inverse's diagonal.
+/// Returns the square roots of the diagonal of the inverse of the Fisher information. They are infinite for parameters
+/// that are not identified.
 fn deviations(information: &DMatrix<f64>) -> Vec<f64> {
     let count = information.nrows();
     let scales = information.diagonal().map(|own| if own > 0.0 { own.sqrt().recip() } else { 0.0 });
     let eigen = DMatrix::from_fn(count, count, |i, j| information[(i, j)] * scales[i] * scales[j]).symmetric_eigen();
     let deviation = |index: usize| {
-        let shares = (0..count).map(|mode| (eigen.eigenvectors[(index, mode)].powi(2), eigen.eigenvalues[mode]));
-        let (seen, blind): (Vec<_>, Vec<_>) = shares.partition(|it| it.1 > NO_INFORMATION);
-        let is_blind = blind.iter().map(|it| it.0).sum::<f64>() > MAX_BLIND_SHARE;
-        if is_blind { f64::INFINITY } else { seen.iter().map(|it| it.0 / it.1).sum::<f64>().sqrt() * scales[index] }
+        let loadings = (0..count).map(|mode| (eigen.eigenvectors[(index, mode)].powi(2), eigen.eigenvalues[mode]));
+        let (seen, unidentified): (Vec<_>, Vec<_>) = loadings.partition(|it| it.1 > NO_INFORMATION);
+        let is_unidentified = unidentified.iter().map(|it| it.0).sum::<f64>() > MAX_UNIDENTIFIED_FRACTION;
+        if is_unidentified {
+            f64::INFINITY
+        } else {
+            seen.iter().map(|it| it.0 / it.1).sum::<f64>().sqrt() * scales[index]
+        }
     };
     (0..count).map(deviation).collect()
 }
 
-/// Equation 5.13, summed up to each of a few times.
-fn curve(system: &System, values: &[f64], params: &Params) -> Result<Vec<Point>> {
-    let nudges = Vec::from_iter(values.iter().map(|value| NUDGE * if *value == 0.0 { 1.0 } else { value.abs() }));
-    let nudged = |index: usize, sign: f64| {
+/// Sums the Fisher information over the times (Shen 2014, equation 5.13), and returns the bounds at a few of them. The
+/// last time is always among those.
+fn curve(system: &System, values: &[f64], params: &Params) -> Result<Vec<BoundsAtTime>> {
+    let steps =
+        Vec::from_iter(values.iter().map(|value| RELATIVE_STEP * if *value == 0.0 { 1.0 } else { value.abs() }));
+    let perturbed = |index: usize, sign: f64| {
         Vec::from_iter(
-            values.iter().enumerate().map(|(own, value)| value + if own == index { sign * nudges[own] } else { 0.0 }),
+            values.iter().enumerate().map(|(own, value)| value + if own == index { sign * steps[own] } else { 0.0 }),
         )
     };
-    let pairs = (0..values.len()).flat_map(|index| [nudged(index, 1.0), nudged(index, -1.0)]);
+    let pairs = (0..values.len()).flat_map(|index| [perturbed(index, 1.0), perturbed(index, -1.0)]);
     let solutions = solve(system, &Vec::from_iter([values.to_vec()].into_iter().chain(pairs)), params)?;
     let (mut information, mut curve) = (DMatrix::zeros(values.len(), values.len()), Vec::new());
     for (index, &last_time) in params.times.iter().enumerate() {
@@ -132,11 +142,7 @@ fn curve(system: &System, values: &[f64], params: &Params) -> Result<Vec<Point>>
                 let slope = |own: usize, _| {
                     let [up, down] = [1, 2].map(|side| solutions[2 * own + side][reading][part]);
                     // A difference within the solver's error is none.
-                    if (up - down).abs() > 10.0 * TOLERANCE * up.abs() {
-                        (up - down) / (2.0 * nudges[own])
-                    } else {
-                        0.0
-                    }
+                    if (up - down).abs() > 10.0 * TOLERANCE * up.abs() { (up - down) / (2.0 * steps[own]) } else { 0.0 }
                 };
                 let slopes = DVector::from_fn(values.len(), slope);
                 information += &slopes * slopes.transpose() * (params.replicates as f64 / variance);
@@ -146,7 +152,7 @@ fn curve(system: &System, values: &[f64], params: &Params) -> Result<Vec<Point>>
             return Err(Error::Failed(format!("at time {last_time} an observable or its noise is not a number")));
         }
         if (params.times.len() - 1 - index).is_multiple_of(params.times.len().div_ceil(CURVE_POINTS)) {
-            curve.push(Point { time_count: index + 1, last_time, sds: deviations(&information) });
+            curve.push(BoundsAtTime { time_count: index + 1, last_time, sds: deviations(&information) });
         }
     }
     Ok(curve)
@@ -178,10 +184,12 @@ pub fn run(mut network: Network, experiment: &Experiment, params: &Params, verdi
     };
     let parameters =
         Vec::from_iter(names.into_iter().zip(values).zip(curve.last().map_or(&[][..], |it| &it.sds)).map(bound));
-    let blind = Vec::from_iter(parameters.iter().filter(|it| it.sd.is_infinite()).map(|it| &it.name[..]));
-    if !blind.is_empty() {
-        let message =
-            format!("this experiment cannot identify {}; observe more species, or fix one of them", blind.join(", "));
+    let unidentified = Vec::from_iter(parameters.iter().filter(|it| it.sd.is_infinite()).map(|it| &it.name[..]));
+    if !unidentified.is_empty() {
+        let message = format!(
+            "this experiment cannot identify {}; observe more species, or fix one of them",
+            unidentified.join(", ")
+        );
         verdict.warn("not_identified", message);
     }
     curve.iter_mut().flat_map(|point| &mut point.sds).for_each(|sd| *sd = rounded(*sd));

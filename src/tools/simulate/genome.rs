@@ -1,4 +1,4 @@
-//! Random genomes, planted repeats, and mutated relatives.
+//! `simulate genome`: makes a random genome or takes the user's, plants repeats in it, and mutates it into a relative.
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -11,27 +11,29 @@ use crate::seq::{UNKNOWN, decode, encode, reverse_complement};
 use crate::stats::{Rng, stream};
 use crate::stream::Genome;
 
-/// Indels between strains average about two bases.
+/// The probability that an indel grows by another base. Indels between strains average about two bases.
 const INDEL_EXTENSION: f64 = 0.5;
 
+/// A family of repeats to plant.
 #[derive(Clone, Copy, Debug)]
 pub struct Repeat {
     pub length: usize,
     pub copies: usize,
-    /// The share of each copy's bases that differ from the family's.
+    /// The fraction of each copy's bases that differ from the family's.
     pub divergence: f64,
 }
 
 pub struct Params {
-    /// Of each contig, if no genome is given to start from.
+    /// The length of each contig, if no genome is given to start from.
     pub lengths: Vec<usize>,
     pub gc: f64,
     pub repeats: Vec<Repeat>,
-    /// Substitutions and indels per base, if a relative is wanted.
+    /// The substitutions and the indels per base, if a relative is wanted.
     pub mutation_rates: Option<(f64, f64)>,
     pub seed: u64,
 }
 
+/// Where one copy of a repeat was planted.
 #[derive(Serialize)]
 pub struct Planted {
     family: usize,
@@ -50,14 +52,14 @@ pub struct Summary {
 }
 
 #[derive(Default)]
-pub struct Simulated {
+pub struct SimulatedGenome {
     pub genome: Genome,
     pub relative: Genome,
-    /// For each contig, what turns the genome into its relative.
+    /// For each contig, the edits that turn the genome into its relative.
     pub edits: Vec<Vec<Edit>>,
 }
 
-pub fn run(start: Option<&Genome>, params: &Params) -> Result<(Simulated, Summary)> {
+pub fn run(start: Option<&Genome>, params: &Params) -> Result<(SimulatedGenome, Summary)> {
     let mut contigs = Vec::new();
     if let Some(genome) = start {
         for (index, contig) in genome.contigs().iter().enumerate() {
@@ -71,7 +73,7 @@ pub fn run(start: Option<&Genome>, params: &Params) -> Result<(Simulated, Summar
     }
     let repeats = contigs.first_mut().map_or(Ok(Vec::new()), |(header, letters)| plant(header, letters, params))?;
 
-    let mut simulated = Simulated::default();
+    let mut simulated = SimulatedGenome::default();
     for (index, (header, letters)) in contigs.into_iter().enumerate() {
         simulated.genome.begin_contig(header.clone());
         simulated.genome.extend(&letters)?;
@@ -92,7 +94,7 @@ fn random_bases(rng: &mut Rng, length: usize, gc: f64) -> Vec<u8> {
     (0..length).map(|_| choices[usize::from(rng.random_bool(gc))][usize::from(rng.random::<bool>())]).collect()
 }
 
-/// Writes the copies over the contig, in random order and orientation, none on another.
+/// Writes the repeats' copies over the contig, in random order and orientation and without overlaps.
 fn plant(header: &[u8], letters: &mut [u8], params: &Params) -> Result<Vec<Planted>> {
     let needed = params.repeats.iter().fold(0usize, |sum, it| sum.saturating_add(it.length.saturating_mul(it.copies)));
     let Some(free) = letters.len().checked_sub(needed) else {

@@ -1,4 +1,5 @@
-//! Tiles of intensities, drawn from the model of `basecall`, with the faults that real tiles add to it.
+//! `simulate intensities`: draws tiles of intensities from the model of `basecall`, with the faults that real tiles add
+//! to it.
 
 use nalgebra::{Matrix4, Vector4};
 use rand::RngExt;
@@ -13,25 +14,28 @@ use crate::seq::{encode, reverse_complement};
 use crate::stats::{Rng, stream};
 use crate::stream::Genome;
 
-/// By base, then channel: the two dyes of each laser overlap.
+/// The crosstalk matrix, by base and then by channel. The two dyes of each laser overlap.
 const CROSSTALK: [[f64; 4]; 4] =
     [[1.0, 0.7, 0.02, 0.02], [0.2, 1.1, 0.03, 0.02], [0.0, 0.02, 1.35, 0.6], [0.02, 0.02, 0.05, 1.0]];
 
-/// With a drift of 1, by the last cycle: T's dye sticks, and A's spectrum shifts.
+/// The change of the crosstalk by the last cycle, at a drift of 1: T's dye sticks, and A's spectrum shifts.
 const DRIFT: [[f64; 4]; 4] =
     [[-0.1, 0.15, 0.0, 0.0], [0.0, -0.1, 0.0, 0.05], [0.0, 0.0, -0.25, 0.1], [0.0, 0.0, 0.1, 0.2]];
+/// Each channel's offset at a drift of 1.
 const OFFSET: [f64; 4] = [40.0, 90.0, -30.0, 120.0];
 
-/// A typical cluster's first brightness, and the deviation of its log.
+/// A typical cluster's brightness in the first cycle, and the standard deviation of its log.
 const BRIGHTNESS: f64 = 1000.0;
 const BRIGHTNESS_SPREAD: f64 = 0.25;
+/// The relative standard deviation of a cluster's change in brightness from one cycle to the next.
 const FLICKER: f64 = 0.025;
 
-/// The second template of a mixed cluster has a share of it in this range.
-const MIXED_SHARE: std::ops::Range<f64> = 0.2..0.5;
+/// The fraction of a mixed cluster that is its second template lies in this range.
+const MIXED_FRACTION: std::ops::Range<f64> = 0.2..0.5;
 
-/// A molecule has so many bases between its two reads. A lane has so many samples.
+/// A molecule has this many bases between its two reads.
 const UNREAD: usize = 100;
+/// The number of samples in a lane, each with its own barcodes.
 const SAMPLES: usize = 4;
 
 pub struct Params {
@@ -41,7 +45,7 @@ pub struct Params {
     pub prephasing: f64,
     pub residue: f64,
     pub decay: f64,
-    /// In a read's first cycle and its last.
+    /// The ratio of noise to signal in a read's first cycle and in its last.
     pub noise: [f64; 2],
     pub drift: f64,
     pub mixed: f64,
@@ -56,21 +60,22 @@ pub struct Summary {
     pub cycles: usize,
 }
 
-pub struct Simulated {
-    /// By cycle, then channel and cluster.
+pub struct SimulatedTile {
+    /// The intensities, by cycle and then by channel and cluster.
     pub planes: Vec<Vec<i16>>,
-    /// By cluster and read.
+    /// The true bases, by cluster and then by read.
     pub bases: Vec<Vec<Vec<u8>>>,
 }
 
 pub struct Simulator<'a> {
     params: &'a Params,
-    /// All contigs in one circle.
+    /// The bases of all contigs, joined into one circle.
     genome: Vec<u8>,
     pub models: Vec<ReadModel>,
-    shares: Vec<Vec<Shares>>,
+    phase_fractions: Vec<Vec<Shares>>,
 }
 
+/// Returns the true model of a read of this many cycles.
 fn model(params: &Params, cycles: usize) -> ReadModel {
     let cycle = |number: usize| {
         let along = number as f64 / (cycles - 1).max(1) as f64;
@@ -96,7 +101,7 @@ fn model(params: &Params, cycles: usize) -> ReadModel {
 }
 
 impl<'a> Simulator<'a> {
-    /// Without a genome, bases are random.
+    /// Prepares to draw clusters from a genome. Without one, their bases are random.
     pub fn new(genome: Option<&Genome>, params: &'a Params) -> Result<Self> {
         let contigs = genome.iter().flat_map(|genome| (0..genome.contigs().len()).map(|contig| genome.whole(contig)));
         let mut bases = encode(&contigs.collect::<Result<Vec<_>>>()?.concat());
@@ -105,11 +110,11 @@ impl<'a> Simulator<'a> {
             return Err(Error::Failed("the genome has no A, C, G or T".into()));
         }
         let models = Vec::from_iter(params.structure.segments.iter().map(|it| model(params, it.cycles.len())));
-        let shares = models.iter().map(|model| model.shares(model.cycles.len())).collect();
-        Ok(Self { params, genome: bases, models, shares })
+        let phase_fractions = models.iter().map(|model| model.shares(model.cycles.len())).collect();
+        Ok(Self { params, genome: bases, models, phase_fractions })
     }
 
-    /// By read. Template reads come from the two ends of one molecule in turn.
+    /// Draws the true bases of each read of one molecule. Template reads come from its two ends in turn.
     fn reads(&self, rng: &mut Rng) -> Vec<Vec<u8>> {
         let random = |rng: &mut Rng, length: usize| Vec::from_iter((0..length).map(|_| rng.random_range(0..4)));
         let (length, sample) = (self.params.structure.cycles + UNREAD, rng.random_range(0..SAMPLES));
@@ -130,18 +135,18 @@ impl<'a> Simulator<'a> {
         self.params.structure.segments.iter().map(read).collect()
     }
 
-    /// Its reads, and its intensities by cycle.
+    /// Draws one cluster, and returns its reads' true bases and its intensities by cycle.
     fn cluster(&self, rng: &mut Rng) -> (Vec<Vec<u8>>, Vec<[i16; 4]>) {
         let ([own, other], mut values) = ([self.reads(rng), self.reads(rng)], Vec::new());
-        let other_share = if rng.random_bool(self.params.mixed) { rng.random_range(MIXED_SHARE) } else { 0.0 };
+        let other_fraction = if rng.random_bool(self.params.mixed) { rng.random_range(MIXED_FRACTION) } else { 0.0 };
         let (is_blank, mut normal) = (rng.random_bool(self.params.blank), || rng.sample::<f64, _>(StandardNormal));
         let size = (BRIGHTNESS_SPREAD * normal()).exp();
         for (read, model) in self.models.iter().enumerate() {
             let (mut brightness, mut last) = (size, Vector4::zeros());
-            for (cycle, shares) in model.cycles.iter().zip(&self.shares[read]) {
+            for (cycle, phase_fractions) in model.cycles.iter().zip(&self.phase_fractions[read]) {
                 brightness *= 1.0 + model.flicker * normal();
-                let [mix, added] = [&own, &other].map(|reads| Vector4::from(shares.mix(&reads[read])));
-                let signal = mix.lerp(&added, other_share) * brightness * cycle.brightness;
+                let [mix, added] = [&own, &other].map(|reads| Vector4::from(phase_fractions.mix(&reads[read])));
+                let signal = mix.lerp(&added, other_fraction) * brightness * cycle.brightness;
                 let noise = Vector4::from_fn(|_, _| normal()) * signal.norm() * cycle.noise[0][0].sqrt();
                 last = Matrix4::from(cycle.crosstalk) * signal
                     + noise
@@ -153,11 +158,11 @@ impl<'a> Simulator<'a> {
         (own, values)
     }
 
-    pub fn tile(&self, number: u32) -> Simulated {
+    pub fn tile(&self, number: u32) -> SimulatedTile {
         let cluster = |cluster: usize| self.cluster(&mut stream(self.params.seed, &format!("tile {number}"), cluster));
         let (bases, values): (_, Vec<_>) = (0..self.params.clusters).into_par_iter().map(cluster).unzip();
         let plane =
             |cycle: usize| (0..4).flat_map(|channel| values.iter().map(move |own| own[cycle][channel])).collect();
-        Simulated { planes: (0..self.params.structure.cycles).into_par_iter().map(plane).collect(), bases }
+        SimulatedTile { planes: (0..self.params.structure.cycles).into_par_iter().map(plane).collect(), bases }
     }
 }

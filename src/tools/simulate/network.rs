@@ -1,4 +1,4 @@
-//! Time series from a reaction network.
+//! `simulate network`: draws time series from a reaction network, with measurement noise, as input for `grn-infer`.
 
 use rayon::prelude::*;
 use serde::Serialize;
@@ -10,7 +10,7 @@ use crate::simd::{LANES, Lanes};
 use crate::stats::{rounded, stream};
 use crate::tools::Verdict;
 
-/// From one time to the next: about ten seconds' work.
+/// These limit the work from one time to the next to about ten seconds.
 const MAX_FIRINGS: usize = 50_000_000;
 const MAX_STEPS: usize = 5_000_000;
 
@@ -19,7 +19,7 @@ const CURVE_POINTS: usize = 200;
 pub struct Params {
     pub columns: Vec<String>,
     pub start_time: f64,
-    /// Rising, and none before the start.
+    /// The times of the readings, in rising order and none before the start.
     pub times: Vec<f64>,
     pub replicates: usize,
     pub seed: u64,
@@ -30,28 +30,28 @@ pub struct Summary {
     pub dynamics: Dynamics,
     pub replicates: usize,
     pub time_count: usize,
-    /// Replicates that exploded, or took too many steps.
+    /// The number of replicates that exploded, or took too many steps.
     pub abandoned: usize,
     pub columns: Vec<String>,
-    pub curve: Vec<Point>,
+    pub curve: Vec<MeanReadings>,
 }
 
-/// Each column's mean over the replicates.
+/// Each column's mean over the replicates, at one time.
 #[derive(Serialize)]
-pub struct Point {
+pub struct MeanReadings {
     time: f64,
     means: Vec<f64>,
 }
 
-/// Means and deviations over replicates, by Welford's method. NaN stays NaN.
+/// Running means and standard deviations over the replicates, by Welford's method. NaN stays NaN.
 #[derive(Default)]
-pub struct Moments {
+pub struct ReplicateMoments {
     count: f64,
-    /// A mean, and a sum of squares.
+    /// For each reading, its mean and the sum of its squared deviations.
     sums: Vec<[f64; 2]>,
 }
 
-impl Moments {
+impl ReplicateMoments {
     fn add(&mut self, readings: &[f64]) {
         self.count += 1.0;
         self.sums.resize(readings.len(), [0.0; 2]);
@@ -62,20 +62,23 @@ impl Moments {
         }
     }
 
-    /// Each reading's mean and then its deviation.
+    /// Returns each reading's mean followed by its standard deviation.
     pub fn finish(&self) -> Vec<f64> {
         self.sums.iter().flat_map(|&[mean, squares]| [mean, (squares / (self.count - 1.0)).sqrt()]).collect()
     }
 
-    fn curve(&self, times: &[f64]) -> Vec<Point> {
-        let point =
-            |(&time, sums): (&f64, &[[f64; 2]])| Point { time, means: sums.iter().map(|it| rounded(it[0])).collect() };
+    fn curve(&self, times: &[f64]) -> Vec<MeanReadings> {
+        let point = |(&time, sums): (&f64, &[[f64; 2]])| MeanReadings {
+            time,
+            means: sums.iter().map(|it| rounded(it[0])).collect(),
+        };
         let rows = times.iter().zip(self.sums.chunks((self.sums.len() / times.len()).max(1)));
         rows.step_by(times.len().div_ceil(CURVE_POINTS)).map(point).collect()
     }
 }
 
-/// The readings of `LANES` replicates, by time and then by column. Also a mask of those that reached the end.
+/// Simulates `LANES` replicates. Returns their readings, by time and then by column, and a mask of those that reached
+/// the end.
 fn batch(system: &System, params: &Params, number: usize) -> (Vec<Lanes>, Lanes) {
     let (rng, noise) = (&mut stream(params.seed, "network", number), &mut stream(params.seed, "readings", number));
     let (mut simulator, mut sensors) = (Simulator::new(system, &[]), Sensors::new(system, &[]));
@@ -93,14 +96,14 @@ fn batch(system: &System, params: &Params, number: usize) -> (Vec<Lanes>, Lanes)
     (readings, alive(&state))
 }
 
-/// `sink` takes each replicate's readings, by time and then by column.
+/// Simulates all replicates. The `sink` takes each one's readings, by time and then by column.
 pub fn run(
     system: &System,
     params: &Params,
     sink: &mut dyn FnMut(&[f64]) -> Result<()>,
     verdict: &mut Verdict,
-) -> Result<(Summary, Moments)> {
-    let mut moments = Moments::default();
+) -> Result<(Summary, ReplicateMoments)> {
+    let mut moments = ReplicateMoments::default();
     let (batches, at_once, mut abandoned) = (params.replicates.div_ceil(LANES), 4 * rayon::current_num_threads(), 0);
     for first in (0..batches).step_by(at_once) {
         let made: Vec<_> =

@@ -1,4 +1,4 @@
-//! Reads of a genome, with the true alignment of each.
+//! `simulate reads`: draws short, paired or long reads from a genome, with the true alignment of each.
 
 use rand::RngExt;
 use rand_distr::{Gamma, StandardNormal};
@@ -18,11 +18,12 @@ pub enum Kind {
     Long,
 }
 
+/// What the reads' quality scores state.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Qualities {
-    /// Each base's true chance of being wrong.
+    /// Each base's true error probability.
     Exact,
-    /// That of its cycle, as if all reads were equally good.
+    /// The error probability of the base's cycle, as if all reads were equally good.
     ByCycle,
     Constant,
 }
@@ -30,7 +31,7 @@ pub enum Qualities {
 pub struct Params {
     pub kind: Kind,
     pub depth: f64,
-    /// Exact for short reads, the mean for long ones.
+    /// The read length, which is exact for short reads and the mean for long ones.
     pub length: usize,
     pub insert: usize,
     pub error_rate: f64,
@@ -39,35 +40,39 @@ pub struct Params {
     pub seed: u64,
 }
 
-/// How a kind of sequencer errs.
+/// The error model of one kind of sequencer.
 #[derive(Clone, Copy)]
-struct Profile {
-    /// The shares of errors that are insertions and deletions.
+struct SequencerProfile {
+    /// The fractions of errors that are insertions and deletions.
     insertions: f64,
     deletions: f64,
     gap_extension: f64,
-    /// The gamma shape of each read's factor on the error rate.
+    /// The shape of the gamma distribution of each read's factor on the error rate.
     read_shape: f64,
 }
 
-const SHORT: Profile = Profile { insertions: 0.005, deletions: 0.005, gap_extension: 0.1, read_shape: 2.0 };
-const LONG: Profile = Profile { insertions: 0.25, deletions: 0.4, gap_extension: 0.2, read_shape: 8.0 };
+const SHORT: SequencerProfile =
+    SequencerProfile { insertions: 0.005, deletions: 0.005, gap_extension: 0.1, read_shape: 2.0 };
+const LONG: SequencerProfile =
+    SequencerProfile { insertions: 0.25, deletions: 0.4, gap_extension: 0.2, read_shape: 8.0 };
 
 /// A short read's last cycle errs this many times as often as its first.
 const CYCLE_DECAY: f64 = 10.0;
-/// Gaps grow likelier with a homopolymer's length, up to this.
+/// Indels grow likelier with a homopolymer's length, up to this length.
 const MAX_RUN_EFFECT: usize = 6;
-/// Even the worst base is a little better than a guess.
+/// The highest error probability. Even the worst base is a little better than a guess.
 const MAX_ERROR: f64 = 0.7;
-/// What mappers give a read that has one place.
+/// The mapping quality that mappers give a uniquely mapped read.
 const MAPPING_QUALITY: u8 = 60;
+/// The standard deviation of the insert size, as a fraction of its mean.
 const INSERT_SPREAD: f64 = 0.1;
+/// The shape of the gamma distribution of long reads' lengths.
 const LONG_LENGTH_SHAPE: f64 = 3.0;
 const CONSTANT_QUALITY: u8 = 30;
 
 pub struct Simulated {
     pub template: Template,
-    /// A read across the origin of a circle has two records.
+    /// The true alignments. A read across the origin of a circle has two records.
     pub truth: Vec<Alignment>,
 }
 
@@ -107,14 +112,16 @@ pub fn run(genome: &Genome, params: &Params, sink: &mut dyn Sink<Simulated>) -> 
 
 struct Sequencer<'a> {
     params: &'a Params,
-    profile: &'a Profile,
+    profile: &'a SequencerProfile,
     contigs: Vec<Vec<u8>>,
+    /// Where each contig ends when all are laid end to end.
     ends: Vec<usize>,
     reliability: Gamma<f64>,
     length: Gamma<f64>,
 }
 
 impl Sequencer<'_> {
+    /// Draws one read or pair, from a random stream of its own.
     fn template(&self, number: usize) -> Simulated {
         let (params, rng) = (self.params, &mut stream(self.params.seed, "read", number));
         let place = rng.random_range(0..self.ends[self.ends.len() - 1]);
@@ -146,7 +153,7 @@ impl Sequencer<'_> {
         Simulated { template: Template { first, second }, truth }
     }
 
-    /// The chance of an error at a cycle, for a read of average reliability.
+    /// Returns the error probability at a cycle, for a read of average reliability.
     fn cycle_error(&self, cycle: usize) -> f64 {
         if self.params.kind == Kind::Long {
             return self.params.error_rate;
@@ -155,7 +162,8 @@ impl Sequencer<'_> {
         self.params.error_rate * (1.0 + (CYCLE_DECAY - 1.0) * progress.powi(2)) / (1.0 + (CYCLE_DECAY - 1.0) / 3.0)
     }
 
-    /// `span` may run past the end of a circle.
+    /// Reads a `span` of a contig with errors, and returns the read and its true alignment. The span may run past the
+    /// end of a circle.
     fn sequence(
         &self,
         rng: &mut Rng,
@@ -164,7 +172,8 @@ impl Sequencer<'_> {
         span: std::ops::Range<usize>,
         reverse: bool,
     ) -> (Read, Vec<Alignment>) {
-        let (whole, Profile { insertions, deletions, gap_extension, .. }) = (self.contigs[contig].len(), *self.profile);
+        let (whole, SequencerProfile { insertions, deletions, gap_extension, .. }) =
+            (self.contigs[contig].len(), *self.profile);
         let truth: Vec<u8> = span.clone().map(|position| self.contigs[contig][position % whole]).collect();
         let runs: Vec<f64> = run_lengths(&truth).map(|run| run.min(MAX_RUN_EFFECT) as f64).collect();
         let (mean_run, factor) = (runs.iter().sum::<f64>() / runs.len() as f64, rng.sample(self.reliability));
@@ -211,7 +220,7 @@ impl Sequencer<'_> {
     }
 }
 
-/// One record, or two if the read passes the origin.
+/// Returns the read's true alignment as one record, or as two if the read passes the origin.
 fn true_records(read: &Alignment, contig: usize, start: usize, whole: usize, kinds: &[OpKind]) -> Vec<Alignment> {
     let mut on_genome = kinds.iter().enumerate().filter(|(_, kind)| **kind != OpKind::Insertion);
     let (before, after) = kinds.split_at(on_genome.nth(whole - start).map_or(kinds.len(), |(index, _)| index));

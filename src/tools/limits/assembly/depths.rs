@@ -1,54 +1,61 @@
-//! The depth that reads of a given length need: to cover the genome, for any method, and for each named method.
+//! Computes the depth that reads of a given length need: to cover the genome, for any method, and for each named
+//! method.
 
 use super::iid::Iid;
 use super::summary::{Methods, Point};
 use super::unbridged::Unbridged;
 use super::{Params, bisect};
 use crate::stats::{poisson_cdf, rounded};
-use crate::tools::limits::repeats::{Extremes, Molecule, Repeat, Repeats};
+use crate::tools::limits::repeats::{GenomeMolecule, LongestRepeats, RepeatCatalogue, RepeatCopies};
 
-/// The thesis' proofs share the chance of failure equally among this many causes.
+/// The proofs of Lam 2016 divide the probability of failure equally among this many causes.
 const CAUSES: f64 = 3.0;
 
-/// The votes that phase a repeat in Table 2.1, which has two polymorphisms between its flanks.
+/// The number of votes that phase a repeat in Lam 2016, Table 2.1, which has two polymorphisms between its flanks.
 const PHASING_STEPS: f64 = 3.0;
 
 /// Phasing that needs more reads across each exact repeat than this is of no use.
 const MAX_BRIDGING_READS: u32 = 201;
 
-pub struct Depths<'a> {
-    molecules: &'a [Molecule],
-    obstacles: Vec<Repeat>,
-    families: &'a [Repeat],
-    exact: Lengths,
-    approximate: Lengths,
+/// The figures of one genome from which the depths at any read length follow.
+pub struct RequiredDepths<'a> {
+    molecules: &'a [GenomeMolecule],
+    obstacles: Vec<RepeatCopies>,
+    families: &'a [RepeatCopies],
+    exact: RepeatLengths,
+    approximate: RepeatLengths,
     genome_size: f64,
     failure_chance: f64,
     pub iid: Iid,
-    /// The reads that must span each exact repeat for phasing.
+    /// The number of reads that must span each exact repeat for phasing.
     pub bridging_reads: Option<u32>,
 }
 
-struct Lengths {
+struct RepeatLengths {
     longest: usize,
     critical: usize,
 }
 
-impl Lengths {
-    fn of(extremes: &Extremes) -> Self {
-        let longest = extremes.longest.as_ref().map_or(0, Repeat::length);
-        Self { longest: longest as usize, critical: extremes.critical_length() as usize }
+impl RepeatLengths {
+    fn of(longest_repeats: &LongestRepeats) -> Self {
+        let longest = longest_repeats.longest.as_ref().map_or(0, RepeatCopies::length);
+        Self { longest: longest as usize, critical: longest_repeats.critical_length() as usize }
     }
 }
 
-impl<'a> Depths<'a> {
-    pub fn new(molecules: &'a [Molecule], repeats: &'a Repeats, base_counts: [usize; 5], params: &Params) -> Self {
+impl<'a> RequiredDepths<'a> {
+    pub fn new(
+        molecules: &'a [GenomeMolecule],
+        repeats: &'a RepeatCatalogue,
+        base_counts: [usize; 5],
+        params: &Params,
+    ) -> Self {
         Self {
             molecules,
             obstacles: repeats.obstacles(molecules),
             families: &repeats.families,
-            exact: Lengths::of(&repeats.exact),
-            approximate: Lengths::of(&repeats.approximate),
+            exact: RepeatLengths::of(&repeats.exact),
+            approximate: RepeatLengths::of(&repeats.approximate),
             genome_size: base_counts.iter().sum::<usize>() as f64,
             failure_chance: params.failure_chance,
             iid: Iid::new(base_counts, params),
@@ -56,12 +63,12 @@ impl<'a> Depths<'a> {
         }
     }
 
-    /// A read bridges a repeat if it holds one more base on each side.
+    /// Returns the shortest read that bridges the critical length, which takes one more base on each side.
     pub fn shortest_useful(&self) -> usize {
         self.exact.critical + 2
     }
 
-    /// A noisy read must reach this far into the two flanks, or two neighbours, together.
+    /// Returns how far a noisy read must reach into the two flanks, or into its two neighbours, in all.
     fn anchors(&self) -> usize {
         2 * self.iid.overlap
     }
@@ -78,43 +85,44 @@ impl<'a> Depths<'a> {
         methods.and_then(|length| Some(length.max(self.shortest_useful())))
     }
 
-    /// Equation 3.4 is twice `K`, and the method's proof needs that no `K` bases occur twice.
+    /// Returns twice `K` (Lam 2016, equation 3.4). The method's proof also needs that no k-mer of that size occurs
+    /// twice.
     fn online_read_length(&self) -> Option<usize> {
-        self.iid.read_length.map(|word| 2 * word.max(self.exact.longest + 1))
+        self.iid.read_length.map(|k| 2 * k.max(self.exact.longest + 1))
     }
 
     pub fn at(&self, read_length: usize) -> Point {
-        let reads = Reads { length: read_length, genome_size: self.genome_size };
+        let reads = PoissonReads { length: read_length, genome_size: self.genome_size };
         let lander_waterman = reads.to_overlap(0, self.failure_chance).unwrap_or(0.0);
         let lower_bound =
             Unbridged::new(&self.obstacles, self.families, read_length, self.molecules).map(|unbridged| {
                 // Between two genomes that give the same reads, a guess is wrong half of the time.
-                least_depth(lander_waterman, |depth| unbridged.chance(depth) / 2.0 <= self.failure_chance)
+                least_depth(lander_waterman, |depth| unbridged.probability(depth) / 2.0 <= self.failure_chance)
             });
         let recovery = |depth: f64| (read_length >= self.iid.recovery_read_length).then(|| rounded(depth));
         Point {
             read_length,
             lander_waterman: rounded(lander_waterman),
             lower_bound: lower_bound.map(rounded),
-            // The propositions assume one long repeat of each kind. With many, they can fall below the lower bound.
+            // Lam's propositions assume one long repeat of each kind. With many, they can fall below the lower bound.
             methods: self.methods(reads).and_then(|depth| Some(rounded(depth.max(lower_bound?)))),
             iid_recovery_lower: recovery(self.iid.recovery_lower),
             iid_recovery_upper: recovery(self.iid.recovery_upper),
         }
     }
 
-    /// Propositions 2.7.1 and 2.7.2, Theorem A.1.4, Table 2.1 and equation 3.5.
-    fn methods(&self, reads: Reads) -> Methods<f64> {
-        let (chance, anchors) = (self.failure_chance / CAUSES, self.anchors());
-        let covered = reads.to_overlap(anchors, chance);
-        let bridged = |stretch: usize, count: u32| Some(reads.to_span(stretch, count, chance)?.max(covered?));
+    /// Returns each method's depth (Lam 2016, Propositions 2.7.1 and 2.7.2, Theorem A.1.4, Table 2.1 and equation 3.5).
+    fn methods(&self, reads: PoissonReads) -> Methods<f64> {
+        let (probability, anchors) = (self.failure_chance / CAUSES, self.anchors());
+        let covered = reads.to_overlap(anchors, probability);
+        let bridged = |stretch: usize, count: u32| Some(reads.to_span(stretch, count, probability)?.max(covered?));
         let multibridge = bridged(self.approximate.critical + anchors, 1);
         let phased = self.bridging_reads.and_then(|count| bridged(self.exact.critical + 1, count));
         Methods {
             greedy: bridged(self.approximate.longest + anchors, 1),
-            de_bruijn: reads.to_overlap(self.approximate.critical + anchors, chance),
+            de_bruijn: reads.to_overlap(self.approximate.critical + anchors, probability),
             multibridge,
-            // It phases only what multibridging has left.
+            // X-phased multibridging phases only what multibridging has left.
             x_phased: phased.into_iter().chain(multibridge).reduce(f64::min),
             online: self.online_read_length().filter(|&least| reads.length >= least).map(|_| self.iid.depth),
         }
@@ -123,32 +131,32 @@ impl<'a> Depths<'a> {
 
 /// Reads of one length that start at random.
 #[derive(Clone, Copy)]
-struct Reads {
+struct PoissonReads {
     length: usize,
     genome_size: f64,
 }
 
-impl Reads {
-    /// At depth 1, the mean number of reads that span a given stretch.
+impl PoissonReads {
+    /// Returns the mean number of reads that span a given stretch at depth 1.
     fn spanning(self, stretch: usize) -> Option<f64> {
         (self.length > stretch).then(|| (self.length - stretch) as f64 / self.length as f64)
     }
 
-    /// The depth at which every read overlaps the next by so much, but for `chance`.
-    fn to_overlap(self, overlap: usize, chance: f64) -> Option<f64> {
+    /// Returns the depth at which every read overlaps the next by `overlap`, except with the given `probability`.
+    fn to_overlap(self, overlap: usize, probability: f64) -> Option<f64> {
         let spanning = self.spanning(overlap)?;
         let count = |depth: f64| (depth * self.genome_size / self.length as f64).max(1.0);
-        Some(least_depth(1.0, |depth| count(depth) * (-depth * spanning).exp() <= chance))
+        Some(least_depth(1.0, |depth| count(depth) * (-depth * spanning).exp() <= probability))
     }
 
-    /// The depth at which `count` reads span one stretch, but for `chance`.
-    fn to_span(self, stretch: usize, count: u32, chance: f64) -> Option<f64> {
+    /// Returns the depth at which `count` reads span one stretch, except with the given `probability`.
+    fn to_span(self, stretch: usize, count: u32, probability: f64) -> Option<f64> {
         let spanning = self.spanning(stretch)?;
-        Some(least_depth(1.0, |depth| poisson_cdf(count as usize - 1, depth * spanning) <= chance))
+        Some(least_depth(1.0, |depth| poisson_cdf(count as usize - 1, depth * spanning) <= probability))
     }
 }
 
-/// From `floor` up. Some depth must be enough.
+/// Returns the least depth from `floor` up that is enough. Some depth must be.
 fn least_depth(floor: f64, is_enough: impl Fn(f64) -> bool) -> f64 {
     let mut high = floor;
     while !is_enough(high) {
@@ -157,18 +165,19 @@ fn least_depth(floor: f64, is_enough: impl Fn(f64) -> bool) -> f64 {
     if high == floor { floor } else { bisect(high / 2.0, high, is_enough) }
 }
 
-/// The fewest reads whose majority links each polymorphism to the next, but for `chance`.
-fn bridging_reads(error_rate: f64, chance: f64) -> Option<u32> {
-    (1..=MAX_BRIDGING_READS).step_by(2).find(|&count| phasing_error(error_rate, count) <= chance)
+/// Returns the fewest reads whose majority links each polymorphism to the next, except with the given `probability`.
+fn bridging_reads(error_rate: f64, probability: f64) -> Option<u32> {
+    (1..=MAX_BRIDGING_READS).step_by(2).find(|&count| phasing_error(error_rate, count) <= probability)
 }
 
-/// A read votes wrongly if it errs at either site. Table 2.1 gives this binomial tail's first-order bound.
+/// Returns the probability that the majority of `count` reads is wrong, summed over the phasing steps. A read votes
+/// wrongly if it errs at either site. Lam 2016, Table 2.1, gives this binomial tail's first-order bound.
 fn phasing_error(error_rate: f64, count: u32) -> f64 {
     let wrong = 1.0 - (1.0 - error_rate).powi(2);
-    let (mut chance, mut tail) = ((1.0 - wrong).powi(count as i32), 0.0);
+    let (mut probability, mut tail) = ((1.0 - wrong).powi(count as i32), 0.0);
     for votes in 1..=count {
-        chance *= f64::from(count + 1 - votes) / f64::from(votes) * wrong / (1.0 - wrong);
-        tail += if 2 * votes > count { chance } else { 0.0 };
+        probability *= f64::from(count + 1 - votes) / f64::from(votes) * wrong / (1.0 - wrong);
+        tail += if 2 * votes > count { probability } else { 0.0 };
     }
     PHASING_STEPS * tail
 }
@@ -196,10 +205,10 @@ mod tests {
 
     #[test]
     fn one_read_across_the_critical_length_is_table_2_2s_noiseless_depth() {
-        // Genome size, critical length, read length, depth, and its ratio to the noiseless one.
+        // Each row has a genome size, a critical length, a read length, a depth, and its ratio to the noiseless depth.
         let rows = [(1440371.0, 770, 930, 37.36, 1.57), (1589953.0, 2122, 2440, 40.82, 1.30)];
         for (genome_size, critical, length, depth, ratio) in rows {
-            let noiseless = Reads { length, genome_size }.to_span(critical, 1, 0.05 / 3.0).unwrap();
+            let noiseless = PoissonReads { length, genome_size }.to_span(critical, 1, 0.05 / 3.0).unwrap();
             assert!((depth / noiseless - ratio).abs() < 0.005, "{noiseless}");
         }
     }
@@ -207,7 +216,7 @@ mod tests {
     #[test]
     fn simulated_reads_fail_as_often_as_allowed() {
         const TRIALS: usize = 4000;
-        let (reads, rng) = (Reads { length: 200, genome_size: 10_000.0 }, &mut rng(1));
+        let (reads, rng) = (PoissonReads { length: 200, genome_size: 10_000.0 }, &mut rng(1));
         let mut check = |depth: Option<f64>, fails: &dyn Fn(&[f64]) -> bool| {
             let mean = rand_distr::Poisson::new(depth.unwrap() * 50.0).unwrap();
             let mut trial = || {
@@ -217,8 +226,8 @@ mod tests {
                 starts.push(starts[0] + 10_000.0);
                 fails(&starts)
             };
-            let share = (0..TRIALS).filter(|_| trial()).count() as f64 / TRIALS as f64;
-            assert!((share - 0.05).abs() < 0.012, "{share}");
+            let fraction = (0..TRIALS).filter(|_| trial()).count() as f64 / TRIALS as f64;
+            assert!((fraction - 0.05).abs() < 0.012, "{fraction}");
         };
         check(reads.to_overlap(0, 0.05), &|starts| starts.windows(2).any(|it| it[1] - it[0] > 200.0));
         check(reads.to_overlap(80, 0.05), &|starts| starts.windows(2).any(|it| it[1] - it[0] > 120.0));

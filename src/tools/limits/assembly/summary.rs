@@ -1,10 +1,10 @@
-//! What `limits assembly` reports.
+//! The report of `limits assembly`. `docs/limits.md` explains each key.
 
 use serde::Serialize;
 
 use super::iid::Iid;
 use crate::seq::Contig;
-use crate::tools::limits::repeats::{Extremes, Place, Repeat, Repeats};
+use crate::tools::limits::repeats::{CopyLocus, LongestRepeats, RepeatCatalogue, RepeatCopies};
 
 #[derive(Serialize)]
 pub struct Summary {
@@ -24,7 +24,7 @@ pub struct Summary {
     pub iid: Iid,
 }
 
-/// The depths that reads of one length need. `None` where no depth will do.
+/// The depths that reads of one length need. A depth is `None` where none will do.
 #[derive(Serialize)]
 pub struct Point {
     pub read_length: usize,
@@ -36,6 +36,7 @@ pub struct Point {
     pub iid_recovery_upper: Option<f64>,
 }
 
+/// One figure for each of the assembly algorithms that Lam 2016 analyses.
 #[derive(Serialize)]
 pub struct Methods<T> {
     pub greedy: Option<T>,
@@ -56,6 +57,7 @@ impl<T> Methods<T> {
     }
 }
 
+/// The longest repeats, for one strand or for both.
 #[derive(Serialize)]
 pub struct Strands {
     pub exact: Statistics,
@@ -76,12 +78,13 @@ pub struct Statistics {
 #[derive(Serialize)]
 pub struct Located {
     pub length: u32,
-    pub places: Vec<Position>,
+    pub places: Vec<CopyPosition>,
 }
 
-/// Counted as in BED. The end is beyond the contig's length if it lies past a circle's origin.
+/// The coordinates of one copy, counted as in BED. The end is beyond the contig's length if it lies past a circle's
+/// origin.
 #[derive(Serialize)]
-pub struct Position {
+pub struct CopyPosition {
     pub contig: String,
     pub start: u32,
     pub end: u32,
@@ -89,24 +92,24 @@ pub struct Position {
 }
 
 impl Strands {
-    pub fn new(repeats: &Repeats, contigs: &[Contig]) -> Self {
-        let position = |copy: &Place| Position {
+    pub fn new(repeats: &RepeatCatalogue, contigs: &[Contig]) -> Self {
+        let position = |copy: &CopyLocus| CopyPosition {
             contig: contigs[copy.molecule as usize].label(),
             start: copy.start,
             end: copy.end(),
             strand: crate::seq::strand_sign(copy.is_reverse),
         };
-        let locate = |repeat: &Option<Repeat>| {
+        let locate = |repeat: &Option<RepeatCopies>| {
             repeat.as_ref().map(|it| Located { length: it.length(), places: it.copies.iter().map(position).collect() })
         };
-        let statistics = |extremes: &Extremes| Statistics {
-            critical_length: extremes.critical_length(),
-            longest: locate(&extremes.longest),
-            interleaved: locate(&extremes.interleaved),
-            triple: locate(&extremes.triple),
-            inverted: locate(&extremes.inverted),
-            shared: locate(&extremes.shared),
-            examined_above: extremes.examined_above,
+        let statistics = |longest_repeats: &LongestRepeats| Statistics {
+            critical_length: longest_repeats.critical_length(),
+            longest: locate(&longest_repeats.longest),
+            interleaved: locate(&longest_repeats.interleaved),
+            triple: locate(&longest_repeats.triple),
+            inverted: locate(&longest_repeats.inverted),
+            shared: locate(&longest_repeats.shared),
+            examined_above: longest_repeats.examined_above,
         };
         Self { exact: statistics(&repeats.exact), approximate: statistics(&repeats.approximate) }
     }

@@ -1,22 +1,24 @@
-//! The chance that reads leave some obstacle with no copy bridged.
+//! Bounds the probability that reads leave some obstacle with no copy bridged. `depths` turns it into the depth below
+//! which no method succeeds.
 //!
-//! Reads start as a Poisson process of `rate` per base. An obstacle stays open if none starts in the set `W` of places
-//! from which it would bridge a copy, which has the chance `exp(-rate |W|)`. The plain sum of these counts a failure
-//! many times over where obstacles share copies. So each term is the chance that its obstacle is the first one open.
-//! Given that `W` is empty, an earlier obstacle is closed with the chance `1 - exp(-rate |W' \ W|)`, and by Harris'
-//! inequality all of them are with at least the product. The sum is thus a lower bound, whichever obstacles it covers.
+//! Reads start as a Poisson process of `rate` per base. An obstacle stays open if none starts in the set `W` of
+//! positions from which it would bridge a copy, which has the probability `exp(-rate |W|)`. The plain sum of these
+//! counts a failure many times over where obstacles share copies. So each term is the probability that its obstacle is
+//! the first one open. Given that `W` is empty, an earlier obstacle is closed with the probability `1 - exp(-rate |W' \
+//! W|)`, and by Harris' inequality all of them are with at least the product. The sum is thus a lower bound, whichever
+//! obstacles it covers.
 //!
 //! A repeat of hundreds of copies makes more triples than can be summed. The number of its unbridged copies is
 //! binomial, which gives a second lower bound.
 
 use std::ops::Range;
 
-use crate::tools::limits::repeats::{Molecule, Place, Repeat};
+use crate::tools::limits::repeats::{CopyLocus, GenomeMolecule, RepeatCopies};
 
 /// Only the likeliest obstacles are summed, since the time grows with the square of their number.
 const MAX_TERMS: usize = 512;
 
-/// Sets molecules apart on one axis, by more than any molecule and read together.
+/// Molecules are laid on one axis this far apart, which is more than any molecule and read together.
 const MOLECULE_SPACING: i64 = 1 << 33;
 
 pub struct Unbridged {
@@ -25,9 +27,11 @@ pub struct Unbridged {
     families: Vec<Family>,
 }
 
+/// One obstacle's term of the sum.
 struct Term {
+    /// The number of read starts that bridge one of its copies.
     starts: f64,
-    /// For each earlier obstacle, its starts that are not also this one's.
+    /// For each earlier obstacle, the number of its starts that are not also this one's.
     earlier: Vec<f64>,
 }
 
@@ -38,10 +42,15 @@ struct Family {
 }
 
 impl Unbridged {
-    /// `None` if no read of this length can bridge some obstacle.
-    pub fn new(obstacles: &[Repeat], families: &[Repeat], read_length: usize, molecules: &[Molecule]) -> Option<Self> {
+    /// Prepares the bound for one read length. Returns `None` if no read of this length can bridge some obstacle.
+    pub fn new(
+        obstacles: &[RepeatCopies],
+        families: &[RepeatCopies],
+        read_length: usize,
+        molecules: &[GenomeMolecule],
+    ) -> Option<Self> {
         let read_length = read_length as i64;
-        let ease = |obstacle: &Repeat| obstacle.copies.iter().map(|copy| slack(copy, read_length)).sum::<i64>();
+        let ease = |obstacle: &RepeatCopies| obstacle.copies.iter().map(|copy| slack(copy, read_length)).sum::<i64>();
         let mut likeliest: Vec<(i64, usize)> = obstacles.iter().map(ease).zip(0..).collect();
         likeliest.sort_unstable();
         let sets = likeliest.iter().map(|&(_, index)| Starts::bridging(&obstacles[index], read_length, molecules));
@@ -64,7 +73,8 @@ impl Unbridged {
         can_bridge.then_some(Self { read_length: read_length as f64, terms, families })
     }
 
-    pub fn chance(&self, depth: f64) -> f64 {
+    /// Returns the larger of the two lower bounds at this depth.
+    pub fn probability(&self, depth: f64) -> f64 {
         let empty = |starts: f64| (-starts * depth / self.read_length).exp();
         let is_first = |term: &Term| term.earlier.iter().map(|&starts| 1.0 - empty(starts)).product::<f64>();
         let summed = self.terms.iter().map(|term| empty(term.starts) * is_first(term)).sum();
@@ -73,7 +83,7 @@ impl Unbridged {
 }
 
 impl Family {
-    fn new(family: &Repeat, read_length: i64, molecules: &[Molecule]) -> Option<Self> {
+    fn new(family: &RepeatCopies, read_length: i64, molecules: &[GenomeMolecule]) -> Option<Self> {
         let starts = slack(family.copies.first()?, read_length);
         let (mut copies, mut taken_to) = (0, i64::MIN);
         // Starts that lie across an origin might be those of the circle's last copy too.
@@ -88,23 +98,25 @@ impl Family {
         (copies >= 3).then_some(Self { starts: starts as f64, copies: f64::from(copies) })
     }
 
+    /// Returns the probability that three or more copies are unbridged, if each is with the probability given.
     fn three_or_more(&self, unbridged: f64) -> f64 {
-        let exactly =
-            |count: f64, ways: f64| ways * unbridged.powf(count) * (1.0 - unbridged).powf(self.copies - count);
+        let exactly = |count: f64, combinations: f64| {
+            combinations * unbridged.powf(count) * (1.0 - unbridged).powf(self.copies - count)
+        };
         1.0 - exactly(0.0, 1.0) - exactly(1.0, self.copies) - exactly(2.0, self.copies * (self.copies - 1.0) / 2.0)
     }
 }
 
-/// The number of starts from which a read holds the copy and a base on each side.
-fn slack(copy: &Place, read_length: i64) -> i64 {
+/// Returns the number of starts from which a read holds the copy and a base on each side.
+fn slack(copy: &CopyLocus, read_length: i64) -> i64 {
     (read_length - i64::from(copy.length) - 1).max(0)
 }
 
-/// Sorted ranges that do not touch.
+/// A set of read starts, as sorted ranges that do not touch.
 struct Starts(Vec<Range<i64>>);
 
 impl Starts {
-    fn bridging(obstacle: &Repeat, read_length: i64, molecules: &[Molecule]) -> Self {
+    fn bridging(obstacle: &RepeatCopies, read_length: i64, molecules: &[GenomeMolecule]) -> Self {
         let mut ranges = Vec::new();
         for copy in &obstacle.copies {
             let (molecule, origin) = (copy.on(molecules), i64::from(copy.molecule) * MOLECULE_SPACING);
@@ -148,14 +160,14 @@ mod tests {
 
     const SIZE: u32 = 3000;
 
-    fn obstacle(copies: &[(u32, u32)]) -> Repeat {
-        let place = |&(start, length)| Place { molecule: 0, start, length, is_reverse: false };
-        Repeat { copies: copies.iter().map(place).collect() }
+    fn obstacle(copies: &[(u32, u32)]) -> RepeatCopies {
+        let locus = |&(start, length)| CopyLocus { molecule: 0, start, length, is_reverse: false };
+        RepeatCopies { copies: copies.iter().map(locus).collect() }
     }
 
-    fn chance(obstacles: &[Repeat], read_length: usize, depth: f64) -> Option<f64> {
-        let circle = [Molecule { bases: vec![0; SIZE as usize], is_circular: true }];
-        Unbridged::new(obstacles, &[], read_length, &circle).map(|unbridged| unbridged.chance(depth))
+    fn probability(obstacles: &[RepeatCopies], read_length: usize, depth: f64) -> Option<f64> {
+        let circle = [GenomeMolecule { bases: vec![0; SIZE as usize], is_circular: true }];
+        Unbridged::new(obstacles, &[], read_length, &circle).map(|unbridged| unbridged.probability(depth))
     }
 
     #[test]
@@ -166,24 +178,24 @@ mod tests {
         let open = |starts: f64| (-starts * 5.0 / 100.0).exp();
         let either = 1.0 - (1.0 - open(2.0 * 19.0)) * (1.0 - open(3.0 * 9.0));
         let obstacles = [obstacle(&inside), interleaved, triple];
-        assert!((chance(&obstacles, 100, 5.0).unwrap() - either).abs() < 1e-12);
-        assert!(chance(&obstacles, 91, 5.0).is_none() && chance(&obstacles, 92, 5.0).is_some());
-        assert_eq!(chance(&[], 100, 5.0), Some(0.0));
+        assert!((probability(&obstacles, 100, 5.0).unwrap() - either).abs() < 1e-12);
+        assert!(probability(&obstacles, 91, 5.0).is_none() && probability(&obstacles, 92, 5.0).is_some());
+        assert_eq!(probability(&[], 100, 5.0), Some(0.0));
     }
 
     #[test]
     fn a_family_counts_the_copies_that_are_bridged_independently() {
-        let circle = [Molecule { bases: vec![0; SIZE as usize], is_circular: true }];
+        let circle = [GenomeMolecule { bases: vec![0; SIZE as usize], is_circular: true }];
         // Reads of 100 bridge a copy from 20 starts. Those of the first and third copies are shared with others.
         let family = obstacle(&[5, 500, 519, 520, 1000, 2990].map(|start| (start, 79)));
-        let (found, open) = (Unbridged::new(&[], &[family], 100, &circle).unwrap().chance(5.0), (-1f64).exp());
+        let (found, open) = (Unbridged::new(&[], &[family], 100, &circle).unwrap().probability(5.0), (-1f64).exp());
         assert!((found - 4.0 * open.powi(3) * (1.0 - open) - open.powi(4)).abs() < 1e-12);
     }
 
     #[test]
-    fn the_bound_is_at_most_the_share_of_simulated_failures_and_at_least_half() {
+    fn the_bound_is_at_most_the_fraction_of_simulated_failures_and_at_least_half() {
         const TRIALS: usize = 20_000;
-        let triples = |starts: [u32; 6]| -> Vec<Repeat> {
+        let triples = |starts: [u32; 6]| -> Vec<RepeatCopies> {
             let chosen = |set: u32| (0..6).filter(move |bit| set >> bit & 1 == 1).map(move |bit| (starts[bit], 79));
             (0..64u32).filter(|set| set.count_ones() == 3).map(|set| obstacle(&Vec::from_iter(chosen(set)))).collect()
         };
@@ -194,13 +206,13 @@ mod tests {
             let mut fails = || {
                 let reads: Vec<u32> =
                     (0..rng.sample::<f64, _>(mean) as usize).map(|_| rng.random_range(0..SIZE)).collect();
-                let is_bridged = |copy: &Place| {
+                let is_bridged = |copy: &CopyLocus| {
                     reads.iter().any(|read| (1..100 - copy.length).contains(&((copy.start + SIZE - read) % SIZE)))
                 };
                 obstacles.iter().any(|obstacle| !obstacle.copies.iter().any(is_bridged))
             };
             let seen = (0..TRIALS).filter(|_| fails()).count() as f64;
-            let bound = TRIALS as f64 * chance(obstacles, 100, depth).unwrap();
+            let bound = TRIALS as f64 * probability(obstacles, 100, depth).unwrap();
             assert!(bound < seen + 3.0 * seen.sqrt() && bound > 0.5 * seen, "{bound} against {seen}");
         }
     }

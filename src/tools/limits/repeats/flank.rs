@@ -1,21 +1,27 @@
-//! Where the likeness of two copies gives way to a random flank: appendix A.4 and Algorithm 21 of Lam's thesis.
+//! Finds where two copies stop being similar and a random flank begins (Lam 2016, appendix A.4 and Algorithm 21).
+//! `approximate` extends each exact pair that far.
 
-/// Unrelated sequence differs at 3 bases in 4. Appendix A.4 takes 7 in 10 of a window as the sign of it.
+/// This many differences within a window mark a random flank. Unrelated sequence differs at 3 bases in 4, and Lam 2016,
+/// appendix A.4, takes 7 in 10 as the sign of it.
 const RANDOM_DIFFERENCES: usize = 35;
 
-/// About the overlap by which noisy reads tell places apart, so a shorter burst of differences is no flank to them.
+/// The window is about the overlap by which noisy reads tell loci apart, so a shorter burst of differences is no flank
+/// to them.
 const WINDOW: u32 = 50;
 
-/// Step 5 of Algorithm 21: a stretch that differs at more than this share of its bases is no part of the repeat.
+/// A stretch that differs at more than this fraction of its bases is no part of the repeat (Lam 2016, Algorithm 21,
+/// step 5).
 const MAX_DIVERGENCE: f64 = 0.2;
 
 pub struct Reach {
-    /// Bases beyond the exact repeat that belong to the approximate one.
+    /// The number of bases beyond the exact repeat that belong to the approximate one.
     pub extension: u32,
+    /// The number of bases that were compared to find that.
     pub compared: u32,
 }
 
-/// `differs` compares the copies outward from the end of an exact repeat. What lies past its last item differs.
+/// Returns how far a repeat extends. `differs` compares the copies outward from the end of the exact repeat, and
+/// whatever lies past its last item counts as different.
 pub fn reach(differs: impl Iterator<Item = bool>) -> Reach {
     let mut differences = Vec::new();
     for (offset, _) in (0..).zip(differs.chain(std::iter::repeat(true))).filter(|&(_, differs)| differs) {
@@ -33,7 +39,8 @@ pub fn reach(differs: impl Iterator<Item = bool>) -> Reach {
     Reach { extension: differences[inside], compared: differences[gaps.len()] }
 }
 
-/// Algorithm 21. `gaps` are the runs of equal bases between differences: geometric at one rate, and then at another.
+/// Returns how many of the `gaps` lie within the repeat (Lam 2016, Algorithm 21). They are the runs of equal bases
+/// between differences, and are geometric at one rate and then at another.
 fn gaps_inside(gaps: &[u32]) -> usize {
     let total: f64 = gaps.iter().map(|&gap| f64::from(gap)).sum();
     let (mut equal, mut best, mut best_fit) = (0.0, (0, 0.0), f64::NEG_INFINITY);
@@ -49,7 +56,7 @@ fn gaps_inside(gaps: &[u32]) -> usize {
     if divergence > MAX_DIVERGENCE { 0 } else { count }
 }
 
-/// Of so many differing and equal bases, at the rate that suits them best.
+/// Returns the log-likelihood of these counts of differing and equal bases, at the rate that suits them best.
 fn best_log_likelihood(differing: f64, equal: f64) -> f64 {
     [differing, equal]
         .iter()

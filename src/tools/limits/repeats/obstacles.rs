@@ -1,68 +1,69 @@
-//! The arrangements of pairs that leave a genome open, unless a read bridges one of their copies.
+//! Finds the obstacles: arrangements of pairs that leave a genome ambiguous, unless a read bridges one of their copies.
 //!
 //! With such an arrangement unbridged, a second genome gives the same reads. The stretches between interleaved pairs or
 //! the copies of a triple can be swapped, that between inverted copies turned round, and two molecules crossed over.
 
-use super::locus::{Kind, Molecule, Pair, Place, canonical};
+use super::locus::{CopyLocus, GenomeMolecule, PairKind, RepeatPair, canonical};
 
 /// The copies of one string, or those of two interleaved pairs, one after the other.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Repeat {
-    pub copies: Vec<Place>,
+pub struct RepeatCopies {
+    pub copies: Vec<CopyLocus>,
 }
 
-impl Repeat {
-    fn of(pairs: &[&Pair]) -> Self {
+impl RepeatCopies {
+    fn of(pairs: &[&RepeatPair]) -> Self {
         Self { copies: pairs.iter().flat_map(|pair| pair.copies()).collect() }
     }
 
-    /// That of the copy which is easiest to bridge.
+    /// Returns the length of the shortest copy, which is the easiest to bridge.
     pub fn length(&self) -> u32 {
         self.copies.iter().map(|copy| copy.length).min().unwrap_or(0)
     }
 }
 
 /// The longest repeat of each kind.
-pub struct Extremes {
-    pub longest: Option<Repeat>,
-    pub interleaved: Option<Repeat>,
-    pub triple: Option<Repeat>,
-    pub inverted: Option<Repeat>,
-    pub shared: Option<Repeat>,
+pub struct LongestRepeats {
+    pub longest: Option<RepeatCopies>,
+    pub interleaved: Option<RepeatCopies>,
+    pub triple: Option<RepeatCopies>,
+    pub inverted: Option<RepeatCopies>,
+    pub shared: Option<RepeatCopies>,
     /// Every exact repeat longer than this was looked at.
     pub examined_above: u32,
 }
 
-impl Extremes {
-    /// `pairs` are sorted.
-    pub fn among(pairs: &[Pair], examined_above: u32, molecules: &[Molecule]) -> Self {
+impl LongestRepeats {
+    /// Finds them among `pairs`, which must be sorted.
+    pub fn among(pairs: &[RepeatPair], examined_above: u32, molecules: &[GenomeMolecule]) -> Self {
         let first = |kind| crossovers(pairs, molecules).find(|pair| pair.kind() == kind);
         Self {
-            longest: pairs.first().map(|pair| Repeat::of(&[pair])),
+            longest: pairs.first().map(|pair| RepeatCopies::of(&[pair])),
             interleaved: longest_interleaved(pairs),
             triple: longest_triple(pairs, molecules),
-            inverted: first(Kind::Inverted).map(|pair| Repeat::of(&[pair])),
-            shared: first(Kind::Shared).map(|pair| Repeat::of(&[pair])),
+            inverted: first(PairKind::Inverted).map(|pair| RepeatCopies::of(&[pair])),
+            shared: first(PairKind::Shared).map(|pair| RepeatCopies::of(&[pair])),
             examined_above,
         }
     }
 
-    pub fn obstacles(&self) -> impl Iterator<Item = &Repeat> {
+    pub fn obstacles(&self) -> impl Iterator<Item = &RepeatCopies> {
         [&self.interleaved, &self.triple, &self.inverted, &self.shared].into_iter().flatten()
     }
 
+    /// Returns the length of the longest obstacle. Reads must exceed it by two bases to determine the genome.
     pub fn critical_length(&self) -> u32 {
-        self.obstacles().map(Repeat::length).max().unwrap_or(0)
+        self.obstacles().map(RepeatCopies::length).max().unwrap_or(0)
     }
 }
 
-/// Every obstacle that the sorted `pairs` make, in quadratic time. A triple may come more than once.
-pub fn all(pairs: &[Pair], molecules: &[Molecule]) -> Vec<Repeat> {
-    let mut obstacles: Vec<Repeat> = crossovers(pairs, molecules).map(|pair| Repeat::of(&[pair])).collect();
-    let direct: Vec<&Pair> = pairs.iter().filter(|pair| pair.kind() == Kind::Direct).collect();
+/// Returns every obstacle that the sorted `pairs` make, in quadratic time. A triple may come more than once.
+pub fn all(pairs: &[RepeatPair], molecules: &[GenomeMolecule]) -> Vec<RepeatCopies> {
+    let mut obstacles: Vec<RepeatCopies> = crossovers(pairs, molecules).map(|pair| RepeatCopies::of(&[pair])).collect();
+    let direct: Vec<&RepeatPair> = pairs.iter().filter(|pair| pair.kind() == PairKind::Direct).collect();
     for (index, &longer) in direct.iter().enumerate() {
         let crossing = direct[index + 1..].iter().filter(|other| crosses(longer, other) || crosses(other, longer));
-        obstacles.extend(crossing.map(|shorter| Repeat::of(&[longer, shorter])));
+        obstacles.extend(crossing.map(|shorter| RepeatCopies::of(&[longer, shorter])));
     }
     let sides = sides(pairs, molecules);
     for (index, side) in sides.iter().enumerate() {
@@ -72,34 +73,35 @@ pub fn all(pairs: &[Pair], molecules: &[Molecule]) -> Vec<Repeat> {
     obstacles
 }
 
-/// The pairs that are an obstacle by themselves.
-fn crossovers<'a>(pairs: &'a [Pair], molecules: &[Molecule]) -> impl Iterator<Item = &'a Pair> {
+/// Returns the pairs that are an obstacle by themselves: the inverted and the shared ones.
+fn crossovers<'a>(pairs: &'a [RepeatPair], molecules: &[GenomeMolecule]) -> impl Iterator<Item = &'a RepeatPair> {
     // If nothing lies on one side of both copies, as with inverted terminal repeats, crossing over changes nothing.
-    let is_last = |copy: Place| !copy.on(molecules).is_circular && copy.room_ahead(molecules) == 0;
-    let is_terminal = move |copies: [Place; 2]| copies.into_iter().all(is_last);
+    let is_last = |copy: CopyLocus| !copy.on(molecules).is_circular && copy.room_ahead(molecules) == 0;
+    let is_terminal = move |copies: [CopyLocus; 2]| copies.into_iter().all(is_last);
     pairs.iter().filter(move |pair| {
-        matches!(pair.kind(), Kind::Inverted | Kind::Shared)
+        matches!(pair.kind(), PairKind::Inverted | PairKind::Shared)
             && !is_terminal(pair.copies())
-            && !is_terminal(pair.copies().map(Place::flipped))
+            && !is_terminal(pair.copies().map(CopyLocus::flipped))
     })
 }
 
-/// Where the two copies of a direct pair start, comparably across molecules.
-fn starts(pair: &Pair) -> [(u32, u32); 2] {
+/// Returns where the two copies of a direct pair start, in a form that compares across molecules.
+fn starts(pair: &RepeatPair) -> [(u32, u32); 2] {
     pair.copies().map(|copy| (copy.molecule, copy.start))
 }
 
-/// Whether the copies lie in the order `left`, `right`, `left`, `right`.
-fn crosses(left: &Pair, right: &Pair) -> bool {
+/// Returns whether the copies lie in the order `left`, `right`, `left`, `right`.
+fn crosses(left: &RepeatPair, right: &RepeatPair) -> bool {
     let ([first, third], [second, fourth]) = (starts(left), starts(right));
     first < second && second < third && third < fourth
 }
 
-/// A sweep over a stack of nested pairs. Of two that cross, the shorter can be part of nothing better, and is dropped.
-fn longest_interleaved(pairs: &[Pair]) -> Option<Repeat> {
-    let mut direct: Vec<&Pair> = pairs.iter().filter(|pair| pair.kind() == Kind::Direct).collect();
+/// Finds the longest interleaved repeat by a sweep with a stack of nested pairs. Of two that cross, the shorter can be
+/// part of nothing better, and is dropped.
+fn longest_interleaved(pairs: &[RepeatPair]) -> Option<RepeatCopies> {
+    let mut direct: Vec<&RepeatPair> = pairs.iter().filter(|pair| pair.kind() == PairKind::Direct).collect();
     direct.sort_unstable_by_key(|pair| (starts(pair)[0], std::cmp::Reverse(starts(pair)[1])));
-    let (mut nested, mut best) = (Vec::<&Pair>::new(), None::<[&Pair; 2]>);
+    let (mut nested, mut best) = (Vec::<&RepeatPair>::new(), None::<[&RepeatPair; 2]>);
     'pairs: for pair in direct {
         while let Some(&inner) = nested.last().filter(|inner| starts(inner)[1] < starts(pair)[1]) {
             if crosses(inner, pair) {
@@ -115,27 +117,27 @@ fn longest_interleaved(pairs: &[Pair]) -> Option<Repeat> {
         }
         nested.push(pair);
     }
-    best.map(|pairs| Repeat::of(&pairs))
+    best.map(|pairs| RepeatCopies::of(&pairs))
 }
 
 /// One copy of a pair, as an interval. Where two overlap, that stretch and its two partners are a triple.
-struct Side<'a> {
+struct PairCopy<'a> {
     molecule: u32,
-    /// Negative for the second listing of a copy that runs past the origin.
+    /// The start is negative in the second listing of a copy that runs past the origin.
     start: i32,
     end: i32,
     is_second: bool,
-    pair: &'a Pair,
+    pair: &'a RepeatPair,
 }
 
-fn sides<'a>(pairs: &'a [Pair], molecules: &[Molecule]) -> Vec<Side<'a>> {
+fn sides<'a>(pairs: &'a [RepeatPair], molecules: &[GenomeMolecule]) -> Vec<PairCopy<'a>> {
     let mut sides = Vec::with_capacity(2 * pairs.len());
     for pair in pairs {
-        let count = if pair.kind() == Kind::Palindrome { 1 } else { 2 };
+        let count = if pair.kind() == PairKind::Palindrome { 1 } else { 2 };
         for (copy, is_second) in pair.copies().into_iter().zip([false, true]).take(count) {
             let (start, end, size) = (copy.start as i32, copy.end() as i32, copy.on(molecules).bases.len() as i32);
             let side =
-                |shift| Side { molecule: copy.molecule, start: start - shift, end: end - shift, is_second, pair };
+                |shift| PairCopy { molecule: copy.molecule, start: start - shift, end: end - shift, is_second, pair };
             sides.push(side(0));
             sides.extend((end > size).then(|| side(size)));
         }
@@ -144,31 +146,31 @@ fn sides<'a>(pairs: &'a [Pair], molecules: &[Molecule]) -> Vec<Side<'a>> {
     sides
 }
 
-impl Side<'_> {
+impl PairCopy<'_> {
     fn overlap(&self, later: &Self) -> u32 {
         if self.molecule == later.molecule { (self.end.min(later.end) - later.start).max(0) as u32 } else { 0 }
     }
 
-    /// Part of this copy, read forward, and the same part of its partner.
-    fn part(&self, start: i32, length: u32, molecules: &[Molecule]) -> [Place; 2] {
+    /// Returns a stretch of this copy on the forward strand, and the same stretch of its partner.
+    fn part(&self, start: i32, length: u32, molecules: &[GenomeMolecule]) -> [CopyLocus; 2] {
         let mut copies = self.pair.copies();
         copies.rotate_left(usize::from(self.is_second));
-        let copies = if copies[0].is_reverse { copies.map(Place::flipped) } else { copies };
+        let copies = if copies[0].is_reverse { copies.map(CopyLocus::flipped) } else { copies };
         copies.map(|copy| copy.slice((start - self.start) as u32, length, molecules))
     }
 
-    fn triple(&self, later: &Self, molecules: &[Molecule]) -> Option<Repeat> {
+    fn triple(&self, later: &Self, molecules: &[GenomeMolecule]) -> Option<RepeatCopies> {
         let [[own, second], [_, third]] = [self, later].map(|it| it.part(later.start, self.overlap(later), molecules));
         // A palindrome and the approximate pair around it join the same two places.
-        (second != third).then(|| Repeat { copies: canonical([own, second, third]).into() })
+        (second != third).then(|| RepeatCopies { copies: canonical([own, second, third]).into() })
     }
 }
 
-fn longest_triple(pairs: &[Pair], molecules: &[Molecule]) -> Option<Repeat> {
+fn longest_triple(pairs: &[RepeatPair], molecules: &[GenomeMolecule]) -> Option<RepeatCopies> {
     let sides = sides(pairs, molecules);
-    let (mut furthest, mut best) = (sides.first()?, None::<Repeat>);
+    let (mut furthest, mut best) = (sides.first()?, None::<RepeatCopies>);
     for side in &sides[1..] {
-        if furthest.overlap(side) > best.as_ref().map_or(0, Repeat::length) {
+        if furthest.overlap(side) > best.as_ref().map_or(0, RepeatCopies::length) {
             best = furthest.triple(side, molecules).or(best);
         }
         if (side.molecule, side.end) > (furthest.molecule, furthest.end) {

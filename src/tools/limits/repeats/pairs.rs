@@ -1,4 +1,4 @@
-//! Maximal pairs, longest first, in time that follows the number drawn.
+//! Draws maximal pairs from the suffix array, longest first, in time proportional to the number drawn.
 //!
 //! Neighbouring suffixes are joined into blocks in the order of their matches' lengths. When two blocks join, each
 //! suffix of one matches each of the other for just that length. Such a pair is maximal if the preceding bases differ.
@@ -6,25 +6,29 @@
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use super::locus::{Molecule, Pair};
+use super::locus::{GenomeMolecule, RepeatPair};
 use super::suffixes::Suffixes;
 use crate::seq::UNKNOWN;
 
-pub fn longest_first(suffixes: &Suffixes, preceding: &Preceding, molecules: &[Molecule]) -> impl Iterator<Item = Pair> {
+pub fn longest_first(
+    suffixes: &Suffixes,
+    preceding: &Preceding,
+    molecules: &[GenomeMolecule],
+) -> impl Iterator<Item = RepeatPair> {
     joins(&suffixes.matched).flat_map(move |(length, upper, lower)| {
         // Runs of one preceding base are skipped whole, or the inside of a many-copy repeat would take quadratic time.
         let maximal = preceding.runs(upper).flat_map(move |(base, upper)| {
             let differing = preceding.runs(lower.clone()).filter(move |&(other, _)| !same(base, other));
             differing.flat_map(|(_, lower)| lower).flat_map(move |lower| upper.clone().map(move |upper| [upper, lower]))
         });
-        maximal.map(move |ranks| Pair::new(ranks.map(|rank| suffixes.place(rank, length, molecules))))
+        maximal.map(move |ranks| RepeatPair::new(ranks.map(|rank| suffixes.locus(rank, length, molecules))))
     })
 }
 
-/// Each join's length of match, and the ranks of its two blocks.
+/// Yields each join of two blocks, longest match first, as the match's length and the ranks of the two blocks.
 fn joins(matched: &[u32]) -> impl Iterator<Item = (u32, Range<usize>, Range<usize>)> {
     let mut waiting: BinaryHeap<(u32, u32)> = matched.iter().copied().zip(0..).collect();
-    // Kept true only at the ends of a block.
+    // This holds the rank of a block's other end, and is kept true only at the ends of a block.
     let mut other_end: Vec<u32> = (0..matched.len() as u32).collect();
     std::iter::from_fn(move || {
         let (length, rank) = waiting.pop().filter(|&(length, _)| length > 0)?;
@@ -39,10 +43,10 @@ fn same(first: u8, second: u8) -> bool {
     first == second && first != UNKNOWN
 }
 
-/// The bases that precede the suffixes, in runs of one base.
+/// The bases that precede the suffixes (the Burrows-Wheeler transform), in runs of one base.
 pub struct Preceding<'a> {
     bases: &'a [u8],
-    /// For each rank, where its run ends.
+    /// For each rank, the rank at which its run ends.
     run_ends: Vec<u32>,
 }
 

@@ -1,35 +1,37 @@
-//! The sorted suffixes of every molecule's two strands, with the bases that neighbours have in common.
+//! Builds the suffix array of every molecule's two strands, with the longest common prefix (LCP) of each suffix and its
+//! neighbour. `pairs` and `families` read the repeats from it.
 
 use libsais::{LibsaisError, SuffixArrayConstruction};
 
-use super::locus::{Molecule, Place};
+use super::locus::{CopyLocus, GenomeMolecule};
 use crate::error::{Error, Result};
 use crate::seq::{UNKNOWN, reverse_complement};
 
 /// A circle's first bases are written again after its last. This many exceed most genomes' longest repeat.
 const USUAL_WRAP: u32 = 1 << 16;
 
-/// One strand of a molecule in the sorted text.
+/// One strand of a molecule, and where it starts in the indexed text.
 #[derive(Clone, Copy)]
-struct Strand {
+struct TextStrand {
     offset: u32,
-    whole: Place,
+    whole: CopyLocus,
 }
 
-/// The vectors run in the suffixes' order.
+/// The suffix array. `matched`, `preceding` and `offsets` have one entry for each suffix, in sorted order.
 pub struct Suffixes {
     pub has_both_strands: bool,
-    /// The length of the match with the suffix before. An unknown base matches nothing.
+    /// The length of the common prefix with the suffix before. An unknown base matches nothing.
     pub matched: Vec<u32>,
-    /// The base in front of each suffix; unknown at the start of a linear molecule.
+    /// The base in front of each suffix, which is unknown at the start of a linear molecule.
     pub preceding: Vec<u8>,
     offsets: Vec<u32>,
-    strands: Vec<Strand>,
+    strands: Vec<TextStrand>,
 }
 
 impl Suffixes {
-    /// Also makes linear, and lists, the circles on which a match goes all the way round.
-    pub fn sort(molecules: &mut [Molecule]) -> Result<(Self, Vec<usize>)> {
+    /// Sorts the suffixes. The circles on which a match goes all the way round are made linear, and their indices are
+    /// returned.
+    pub fn sort(molecules: &mut [GenomeMolecule]) -> Result<(Self, Vec<usize>)> {
         let (mut wrap, mut opened) = (USUAL_WRAP, Vec::new());
         loop {
             let suffixes = Self::with_wrap(molecules, wrap)
@@ -46,7 +48,7 @@ impl Suffixes {
         }
     }
 
-    fn with_wrap(molecules: &[Molecule], wrap: u32) -> std::result::Result<Self, LibsaisError> {
+    fn with_wrap(molecules: &[GenomeMolecule], wrap: u32) -> std::result::Result<Self, LibsaisError> {
         let (text, strands) = lay_out(molecules, wrap as usize);
         let sorted = SuffixArrayConstruction::for_text(&text).in_owned_buffer32().single_threaded().run()?;
         let (order, mut matched, _) = sorted.plcp_construction().single_threaded().run()?.into_parts();
@@ -68,7 +70,7 @@ impl Suffixes {
     }
 
     /// Keeps the suffixes that start on `strands`, and not in what is written between them.
-    fn select(all: impl Iterator<Item = (u32, u32, u8)>, strands: Vec<Strand>, has_both_strands: bool) -> Self {
+    fn select(all: impl Iterator<Item = (u32, u32, u8)>, strands: Vec<TextStrand>, has_both_strands: bool) -> Self {
         let count = strands.iter().map(|strand| strand.whole.length as usize).sum();
         let (matched, preceding, offsets) =
             (Vec::with_capacity(count), Vec::with_capacity(count), Vec::with_capacity(count));
@@ -85,18 +87,18 @@ impl Suffixes {
         kept
     }
 
-    fn strand_at(&self, offset: u32) -> Strand {
+    fn strand_at(&self, offset: u32) -> TextStrand {
         self.strands[self.strands.partition_point(|strand| strand.offset <= offset).saturating_sub(1)]
     }
 
-    /// Where the first `length` bases of a suffix lie.
-    pub fn place(&self, rank: usize, length: u32, molecules: &[Molecule]) -> Place {
+    /// Returns where the first `length` bases of a suffix lie.
+    pub fn locus(&self, rank: usize, length: u32, molecules: &[GenomeMolecule]) -> CopyLocus {
         let strand = self.strand_at(self.offsets[rank]);
         strand.whole.slice(self.offsets[rank] - strand.offset, length, molecules)
     }
 
-    /// The circles with a match as long as their wrap, which may have cut it short.
-    fn outrun_circles(&self, molecules: &[Molecule], wrap: u32) -> Vec<usize> {
+    /// Returns the circles that have a match as long as their wrap, which may have cut that match short.
+    fn outrun_circles(&self, molecules: &[GenomeMolecule], wrap: u32) -> Vec<usize> {
         let mut longest = vec![0; molecules.len()];
         for (offsets, &matched) in self.offsets.windows(2).zip(self.matched.iter().skip(1)) {
             for &offset in offsets {
@@ -104,22 +106,23 @@ impl Suffixes {
                 *longest = matched.max(*longest);
             }
         }
-        let is_outrun = |molecule: &Molecule, longest: u32| {
+        let is_outrun = |molecule: &GenomeMolecule, longest: u32| {
             molecule.is_circular && longest >= wrap.min(molecule.bases.len() as u32).max(1)
         };
         (0..molecules.len()).filter(|&index| is_outrun(&molecules[index], longest[index])).collect()
     }
 }
 
-/// All forward strands, then all reverse ones, each after the base that precedes it and before a separator.
-fn lay_out(molecules: &[Molecule], wrap: usize) -> (Vec<u8>, Vec<Strand>) {
+/// Returns the text to index: all forward strands, then all reverse ones, each after the base that precedes it and
+/// before a separator.
+fn lay_out(molecules: &[GenomeMolecule], wrap: usize) -> (Vec<u8>, Vec<TextStrand>) {
     let (mut text, mut strands) = (Vec::new(), Vec::new());
     for is_reverse in [false, true] {
-        for (index, Molecule { bases, is_circular }) in molecules.iter().enumerate() {
+        for (index, GenomeMolecule { bases, is_circular }) in molecules.iter().enumerate() {
             let bases = if is_reverse { &reverse_complement(bases) } else { bases };
             text.push(bases.last().copied().filter(|_| *is_circular).unwrap_or(UNKNOWN));
-            let whole = Place { molecule: index as u32, start: 0, length: bases.len() as u32, is_reverse };
-            strands.push(Strand { offset: text.len() as u32, whole });
+            let whole = CopyLocus { molecule: index as u32, start: 0, length: bases.len() as u32, is_reverse };
+            strands.push(TextStrand { offset: text.len() as u32, whole });
             text.extend(bases);
             text.extend(bases.iter().take(if *is_circular { wrap } else { 0 }));
             text.push(UNKNOWN);
