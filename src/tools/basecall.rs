@@ -7,7 +7,7 @@ mod caller;
 mod control;
 mod filters;
 mod gibbs;
-mod lanes;
+mod vec4;
 mod learn;
 mod maximize;
 mod moments;

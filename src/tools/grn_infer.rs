@@ -1,7 +1,7 @@
 //! `grn-infer`: the posterior of a reaction network's parameters, given time series.
 
 mod checks;
-mod gaussian;
+mod linear_noise;
 mod guide;
 mod information;
 mod likelihood;
@@ -10,9 +10,9 @@ mod particle_filter;
 mod problem;
 mod sampler;
 mod search;
-mod spread;
+mod marginal;
 mod trajectories;
-mod tuning;
+mod particle_count;
 
 use serde::Serialize;
 
@@ -23,7 +23,7 @@ use crate::stats::rounded;
 use likelihood::Filter;
 pub use problem::Problem;
 use sampler::Impossible;
-use spread::{Histogram, Spread};
+use marginal::{Histogram, Spread};
 pub use trajectories::Band;
 
 /// From one visit to the next. At these limits a fit of a small network takes about a quarter of an hour.

@@ -1,6 +1,6 @@
 //! Each cluster's brightness in each cycle, its own factor on the noise, and its own background.
 
-use super::lanes::{Four, Lanes, ONE, ZERO, dot, plus, scaled_less, times};
+use super::vec4::{Four, Lanes, ONE, ZERO, dot, plus, scaled_less, times};
 use super::plan::{Plan, Signal};
 
 /// Of a typical cluster's. What is dimmer is noise.

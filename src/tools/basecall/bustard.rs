@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::brightness::by_sums;
-use super::lanes::{Four, ZERO, times};
+use super::vec4::{Four, ZERO, times};
 use super::plan::{Plan, Signal};
 
 /// Smaller entries of the inverse change no call.

@@ -5,7 +5,7 @@ use rand::RngExt;
 use rand_distr::{ChiSquared, StandardNormal};
 use rayon::prelude::*;
 
-use super::lanes::{Four, LANES, Lanes, ONE, ZERO, dot, lane_of, times};
+use super::vec4::{Four, LANES, Lanes, ONE, ZERO, dot, lane_of, times};
 use super::plan::{Plan, Signal};
 use super::trellis::Trellis;
 use crate::intensity::model::NORMAL_FREEDOM;

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::brightness::by_sums;
 use super::bustard::Bustard;
 use super::filters::{Observed, Plain, RaoBlackwell, START_SPREAD};
-use super::lanes::{Four, LANES, lane_of, times};
+use super::vec4::{Four, LANES, lane_of, times};
 use super::plan::{Plan, Signal, Windows};
 use super::trellis::Trellis;
 use super::{Params, calibrate};

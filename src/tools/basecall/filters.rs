@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::lanes::lane_of;
+use super::vec4::lane_of;
 use super::learn::Draw;
 use super::plan::{Plan, Signal};
 use crate::infer::{Model, ParticleFilter};
@@ -174,7 +174,7 @@ impl RaoBlackwell<'_> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::lanes::{Lanes, ONE};
+    use super::super::vec4::{Lanes, ONE};
     use super::super::plan::Windows;
     use super::super::trellis::Trellis;
     use super::*;

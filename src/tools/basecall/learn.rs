@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::brightness::by_sums;
 use super::filters::{Observed, Plain, START_SPREAD};
-use super::lanes::{LANES, lane_of};
+use super::vec4::{LANES, lane_of};
 use super::moments::Moments;
 use super::plan::{Cluster, Plan, Windows};
 use super::start::{self, EARLY_CYCLES};

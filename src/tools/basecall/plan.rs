@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use nalgebra::{Matrix4, Vector4};
 
-use super::lanes::{Four, LANES, Lanes, ZERO, times};
+use super::vec4::{Four, LANES, Lanes, ZERO, times};
 use crate::intensity::model::{ReadModel, Shares};
 use crate::intensity::tile::Tile;
 

@@ -6,7 +6,7 @@
 use rand::RngExt;
 
 use super::brightness::Traits;
-use super::lanes::{Four, Lanes, ONE, ZERO, dot, plus, scaled_less, times};
+use super::vec4::{Four, Lanes, ONE, ZERO, dot, plus, scaled_less, times};
 use super::plan::{Plan, Signal, WIDEST};
 use crate::simd::vectorised;
 use crate::stats::{Rng, pick};

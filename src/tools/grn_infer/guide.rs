@@ -1,7 +1,7 @@
 //! Guides, which steer particles towards all the readings to come. The Gaussian approximation is smoothed, and its
 //! information is carried back along the smoothed path. Weights make up for the steering, so a guide need not be right.
 
-use super::gaussian::{Event, Kalman, even_step};
+use super::linear_noise::{Event, Kalman, even_step};
 use super::information::{Information, Section};
 use crate::network::formula::Evaluator;
 use crate::network::kinetics::langevin::{MIN_KICKS, PACE};

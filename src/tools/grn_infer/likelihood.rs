@@ -1,7 +1,7 @@
 //! The likelihood of up to `LANES` places at once: a quick one for the search, and an estimate of the exact one.
 
 use super::Problem;
-use super::gaussian::Kalman;
+use super::linear_noise::Kalman;
 use super::guide::guides;
 use super::particle_filter::Cloud;
 use crate::infer::smc::Logs;
