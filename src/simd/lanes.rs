@@ -1,29 +1,41 @@
-//! One number for each of several particles, which arithmetic treats all at once.
+//! An array with one number for each of several particles or clusters, and elementwise arithmetic on it.
+//!
+//! The loops here are plain Rust. They become vector instructions when they are inlined into `vectorised`.
 
 use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 
-/// Enough to hide the cost of interpreting a formula, and few enough that lanes seldom wait long for each other.
+/// The number of lanes. It is enough to hide the cost of interpreting a formula, and small enough that lanes seldom
+/// wait long for each other.
 pub const LANES: usize = 16;
 
-/// No lane's result depends on another's, or on the processor's vector width.
+/// One number in each lane. No lane's result depends on another's, so any vector width gives the same bits.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[repr(align(64))]
-pub struct Lanes(pub [f64; LANES]);
+pub struct LanesOf<F>(pub [F; LANES]);
 
-impl From<f64> for Lanes {
+/// Lanes in double precision, for the particles and parameters of reaction networks.
+pub type Lanes = LanesOf<f64>;
+
+/// Lanes in single precision, for the clusters of `basecall`.
+pub type LanesF32 = LanesOf<f32>;
+
+/// What a lane can hold.
+pub trait Float: Copy + Default + PartialOrd {}
+
+impl Float for f32 {}
+impl Float for f64 {}
+
+impl<F: Float> From<F> for LanesOf<F> {
     #[inline(always)]
-    fn from(value: f64) -> Self {
+    fn from(value: F) -> Self {
         Self([value; LANES])
     }
 }
 
-impl Lanes {
-    pub const ZERO: Self = Self([0.0; LANES]);
-    pub const ONE: Self = Self([1.0; LANES]);
-
+impl<F: Float> LanesOf<F> {
     #[inline(always)]
-    pub fn from_fn(mut of_lane: impl FnMut(usize) -> f64) -> Self {
-        let mut values = [0.0; LANES];
+    pub fn from_fn(mut of_lane: impl FnMut(usize) -> F) -> Self {
+        let mut values = [F::default(); LANES];
         #[expect(clippy::needless_range_loop, reason = "iterators here are not always inlined")]
         for lane in 0..LANES {
             values[lane] = of_lane(lane);
@@ -31,34 +43,40 @@ impl Lanes {
         Self(values)
     }
 
-    /// Turns a row for each lane into columns. Spare lanes repeat the last row.
+    #[inline(always)]
+    pub fn map(self, change: impl Fn(F) -> F) -> Self {
+        Self::from_fn(|lane| change(self.0[lane]))
+    }
+
+    #[inline(always)]
+    pub fn zip(self, other: impl Into<Self>, combine: impl Fn(F, F) -> F) -> Self {
+        let other = other.into();
+        Self::from_fn(|lane| combine(self.0[lane], other.0[lane]))
+    }
+
+    /// Returns the greater value in each lane, or `other` where either is NaN.
+    #[inline(always)]
+    pub fn max(self, other: impl Into<Self>) -> Self {
+        self.zip(other, |a, b| if a > b { a } else { b })
+    }
+}
+
+impl Lanes {
+    pub const ZERO: Self = Self([0.0; LANES]);
+    pub const ONE: Self = Self([1.0; LANES]);
+
+    /// Transposes one row for each lane into one `Lanes` for each column. Spare lanes repeat the last row.
     pub fn columns(rows: &[&[f64]]) -> Vec<Self> {
         let column = |index: usize| Self::from_fn(|lane| rows[lane.min(rows.len() - 1)][index]);
         (0..rows[0].len()).map(column).collect()
     }
 
+    /// Copies each value into all lanes.
     pub fn splat_all(values: &[f64]) -> Vec<Self> {
         values.iter().map(|&value| value.into()).collect()
     }
 
-    #[inline(always)]
-    pub fn map(self, change: impl Fn(f64) -> f64) -> Self {
-        Self::from_fn(|lane| change(self.0[lane]))
-    }
-
-    #[inline(always)]
-    pub fn zip(self, other: impl Into<Self>, combine: impl Fn(f64, f64) -> f64) -> Self {
-        let other = other.into();
-        Self::from_fn(|lane| combine(self.0[lane], other.0[lane]))
-    }
-
-    /// `other` where either is NaN.
-    #[inline(always)]
-    pub fn max(self, other: impl Into<Self>) -> Self {
-        self.zip(other, |a, b| if a > b { a } else { b })
-    }
-
-    /// `other` where either is NaN.
+    /// Returns the lesser value in each lane, or `other` where either is NaN.
     #[inline(always)]
     pub fn min(self, other: impl Into<Self>) -> Self {
         self.zip(other, |a, b| if a < b { a } else { b })
@@ -74,7 +92,7 @@ impl Lanes {
         self.map(f64::sqrt)
     }
 
-    /// A mask: 1 where it holds, and 0 elsewhere.
+    /// Returns a mask, which is 1 in the lanes where `self < other` and 0 elsewhere.
     #[inline(always)]
     pub fn below(self, other: impl Into<Self>) -> Self {
         self.zip(other, |a, b| if a < b { 1.0 } else { 0.0 })
@@ -85,14 +103,14 @@ impl Lanes {
         other.into().below(self)
     }
 
-    /// Of a mask.
+    /// Takes `self` as a mask, and returns `set` in the lanes where it is set and `unset` in the others.
     #[inline(always)]
     pub fn choose(self, set: impl Into<Self>, unset: impl Into<Self>) -> Self {
         let (set, unset) = (set.into(), unset.into());
         Self::from_fn(|lane| if self.0[lane] != 0.0 { set.0[lane] } else { unset.0[lane] })
     }
 
-    /// Of a mask.
+    /// Returns whether this mask is set in any lane.
     #[inline(always)]
     pub fn any(self) -> bool {
         self.0.iter().fold(0, |bits, value| bits | value.to_bits()) != 0
@@ -113,7 +131,7 @@ impl Lanes {
     }
 }
 
-/// `target += factor * direction`.
+/// Computes `target += factor * direction`.
 #[inline(always)]
 pub fn add_scaled(target: &mut [Lanes], factor: Lanes, direction: &[Lanes]) {
     for (value, &step) in target.iter_mut().zip(direction) {
@@ -123,16 +141,16 @@ pub fn add_scaled(target: &mut [Lanes], factor: Lanes, direction: &[Lanes]) {
 
 macro_rules! arithmetic {
     ($($operation:ident $method:ident $assignment:ident $assign:ident),*) => {$(
-        impl<T: Into<Lanes>> $operation<T> for Lanes {
+        impl<F: Float + $operation<Output = F>, T: Into<Self>> $operation<T> for LanesOf<F> {
             type Output = Self;
 
             #[inline(always)]
             fn $method(self, other: T) -> Self {
-                self.zip(other, f64::$method)
+                self.zip(other, F::$method)
             }
         }
 
-        impl<T: Into<Lanes>> $assignment<T> for Lanes {
+        impl<F: Float + $operation<Output = F>, T: Into<Self>> $assignment<T> for LanesOf<F> {
             #[inline(always)]
             fn $assign(&mut self, other: T) {
                 *self = self.$method(other);
