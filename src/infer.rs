@@ -1,8 +1,12 @@
-//! Inference engines that know nothing of sequences.
+//! General inference engines, which know nothing of sequences or networks. They are independent of each other.
+//!
+//! - `bipartite` passes messages on a bipartite graph, for `polish`.
+//! - `particles` is a particle filter over a model's hidden states, for `basecall` and `grn-infer`.
+//! - `smc` samples the posterior of a model's parameters, for `grn-infer`.
 
 mod bipartite;
 mod particles;
 pub mod smc;
 
 pub use bipartite::Bipartite;
-pub use particles::{MIN_EFFECTIVE_SHARE, Model, ParticleFilter, systematic};
+pub use particles::{MIN_ESS_FRACTION, ParticleFilter, StateSpaceModel, systematic};

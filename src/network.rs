@@ -1,4 +1,15 @@
-//! A reaction network as its file declares it.
+//! Reaction networks, as `grn-infer`, `simulate network` and `limits network` use them.
+//!
+//! This file has the [`Network`] as its model file declares it. The others compile and run it:
+//!
+//! 1. `formula` parses formulas, differentiates them and compiles them. `series` holds the measured time series.
+//! 2. `experiment` turns the user's flags into a `setup`: the dynamics, the values and the observables.
+//! 3. `system` compiles the network for that setup. For this, `scope` resolves names, `laws` reads the form of rate
+//!    laws, `channels` splits reversible reactions, and `clock` finds the rates that depend on time.
+//! 4. `start` gives the initial state, and `kinetics` advances it, with the linear algebra of `lane_matrix`.
+//! 5. `sensors` compares a state with the readings, under the models in `noise`.
+//!
+//! Everything runs on [`Lanes`](crate::simd::Lanes): 16 particles or sets of parameters at once.
 
 mod channels;
 mod clock;
@@ -11,19 +22,21 @@ pub mod noise;
 mod scope;
 mod sensors;
 pub mod series;
+mod setup;
 mod start;
 mod system;
 
 use std::collections::HashMap;
 
-pub use channels::Changes;
+pub use channels::Stoichiometry;
 pub use clock::Clock;
 pub use experiment::{ByColumn, Experiment};
 use formula::Formula;
 pub use sensors::Sensors;
-pub use system::{Dynamics, Observable, Setup, System};
+pub use setup::{Dynamics, Observable, Setup};
+pub use system::System;
 
-/// A lane's Jacobian grows with the square of this, and its solver's work with the cube.
+/// The limit on species. A lane's Jacobian grows with the square of their number, and its solver's work with the cube.
 pub const MAX_SPECIES: usize = 300;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -34,43 +47,46 @@ pub enum Role {
     Species,
 }
 
+/// A named parameter, compartment or species.
 #[derive(Clone, Debug, Default)]
 pub struct Symbol {
     pub name: String,
     pub role: Role,
-    /// What the name means at the start.
+    /// The formula for its initial value.
     pub value: Option<Formula>,
-    /// What it means at all times.
+    /// The assignment rule that gives its value at all times.
     pub rule: Option<Formula>,
     pub compartment: Option<String>,
-    /// In formulas a species' name means its amount, and not its amount over its compartment's size.
+    /// Whether a species' name in formulas means its amount, and not its amount over its compartment's size.
     pub means_amount: bool,
-    /// Reactions leave this species as it is.
+    /// Whether this is a boundary species, which reactions do not change.
     pub is_boundary: bool,
 }
 
 #[derive(Clone, Debug)]
 pub struct Reaction {
     pub name: String,
-    /// Species, each with how many take part.
+    /// The names of the species that are consumed, each with its stoichiometric coefficient.
     pub reactants: Vec<(String, f64)>,
     pub products: Vec<(String, f64)>,
-    /// Firings per time.
+    /// The rate law, in firings per unit of time.
     pub law: Formula,
     pub is_reversible: bool,
 }
 
+/// A function that the model defines for use in its formulas.
 #[derive(Clone, Debug)]
 pub struct Function {
     pub arguments: Vec<String>,
     pub body: Formula,
 }
 
+/// A reaction network as its SBML or Antimony file declares it.
 #[derive(Clone, Debug, Default)]
 pub struct Network {
-    /// Its file, for messages.
+    /// The name of the model's file, for messages.
     pub label: String,
-    /// A reaction's own parameter is named `reaction.parameter`.
+    /// All symbols. A reaction's local parameter is named `reaction.parameter`.
     pub symbols: Vec<Symbol>,
     index: HashMap<String, usize>,
     pub reactions: Vec<Reaction>,
@@ -84,7 +100,7 @@ impl Network {
         self.index.get(name).copied()
     }
 
-    /// A new name starts as a parameter without a value.
+    /// Returns the symbol of this name. A new name starts as a parameter without a value.
     pub fn declare(&mut self, name: &str) -> &mut Symbol {
         let index = *self.index.entry(name.into()).or_insert(self.symbols.len());
         if index == self.symbols.len() {
@@ -93,14 +109,15 @@ impl Network {
         &mut self.symbols[index]
     }
 
-    /// The symbol that a user means: a reaction's own parameter needs no prefix if no other has its name.
+    /// Returns the symbol that a user means by `name`. A reaction's local parameter needs no prefix if no other has its
+    /// name.
     pub fn find(&self, name: &str) -> Option<usize> {
         let is_local = |index: &usize| self.symbols[*index].name.split_once('.').is_some_and(|it| it.1 == name);
         let mut locals = (0..self.symbols.len()).filter(is_local);
         self.position(name).or_else(|| locals.next().filter(|_| locals.next().is_none()))
     }
 
-    /// The same, or failing that the only one whose name differs in case alone.
+    /// Does as `find`, and failing that returns the only symbol whose name differs in case alone.
     pub fn find_in_any_case(&self, name: &str) -> Option<usize> {
         let mut alike = (0..self.symbols.len()).filter(|&index| self.symbols[index].name.eq_ignore_ascii_case(name));
         self.find(name).or_else(|| alike.next().filter(|_| alike.next().is_none()))
@@ -112,7 +129,7 @@ impl Network {
 }
 
 impl Symbol {
-    /// It changes in a run, so a column of its name holds readings and not a condition.
+    /// Returns whether the symbol changes during a run. If so, a column of its name holds readings and not a condition.
     pub fn varies(&self) -> bool {
         self.rule.is_some() || self.role == Role::Species && !self.is_boundary
     }

@@ -1,21 +1,23 @@
-//! Message passing on a bipartite graph, at a cost linear in the edges.
+//! Message passing on a bipartite graph, at a cost linear in the edges. `polish` supplies the graph and the rules.
 //!
-//! Each side stores the messages that it sends, node after node. An update writes only its own nodes' slices, so
-//! nodes run in parallel and the result does not depend on the number of threads.
+//! Each side stores the messages that it sends, node after node. An update writes only its own nodes' slices, so nodes
+//! run in parallel and the result does not depend on the number of threads.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-/// Enough edges for a task to outweigh the cost of scheduling it.
+/// The number of edges in a parallel task, which is enough to outweigh the cost of scheduling it.
 const EDGES_PER_TASK: usize = 1 << 14;
 
 pub struct Bipartite {
-    pub left: Side,
-    pub right: Side,
+    pub left: BipartiteSide,
+    pub right: BipartiteSide,
 }
 
-pub struct Side {
+/// The nodes of one side of the graph, with their edges in compressed sparse rows.
+pub struct BipartiteSide {
+    /// The index of each node's first edge, and then the number of edges.
     starts: Vec<u32>,
     /// Each edge's index on the other side.
     twins: Vec<u32>,
@@ -33,25 +35,25 @@ impl Bipartite {
             (left_twins[left as usize], right_twins[right as usize], given[left as usize]) =
                 (right, left, index as u32);
         }
-        let left = Side { starts: left_starts, twins: left_twins };
-        (Self { left, right: Side { starts: right_starts, twins: right_twins } }, given)
+        let left = BipartiteSide { starts: left_starts, twins: left_twins };
+        (Self { left, right: BipartiteSide { starts: right_starts, twins: right_twins } }, given)
     }
 }
 
-/// A counting sort: where each node's edges start, and where each edge lands.
+/// Sorts edges by their nodes, by counting. Returns where each node's edges start, and the new index of each edge.
 fn group(nodes: usize, owners: impl Iterator<Item = u32> + Clone) -> (Vec<u32>, Vec<u32>) {
     let mut starts = vec![0; nodes + 1];
     owners.clone().for_each(|node| starts[node as usize + 1] += 1);
     (0..nodes).for_each(|node| starts[node + 1] += starts[node]);
     let mut next = starts.clone();
-    let places = owners.map(|node| {
+    let indices = owners.map(|node| {
         next[node as usize] += 1;
         next[node as usize] - 1
     });
-    (starts, places.collect())
+    (starts, indices.collect())
 }
 
-impl Side {
+impl BipartiteSide {
     pub fn nodes(&self) -> usize {
         self.starts.len() - 1
     }

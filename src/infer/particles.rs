@@ -1,42 +1,45 @@
-//! A particle filter for any model that can draw, move and weigh a state.
+//! A particle filter for any state-space model that can draw, move and weigh a state. The filters of `basecall`, and
+//! `grn-infer --method particle-mcmc-move`, supply the models.
 
 use rand::RngExt;
 use rayon::prelude::*;
 
 use crate::stats::{Rng, effective_size, stream};
 
-/// Particles are resampled when they are worth less than this share of their number.
-pub const MIN_EFFECTIVE_SHARE: f64 = 0.5;
+/// Particles are resampled when their effective sample size (ESS) falls below this fraction of their number.
+pub const MIN_ESS_FRACTION: f64 = 0.5;
 
-/// So many particles share a random stream and a thread. The number of threads then changes no draw.
+/// This many particles share a random stream and a thread. The number of threads then changes no draw.
 const CHUNK: usize = 256;
 
-pub trait Model: Sync {
+pub trait StateSpaceModel: Sync {
     type State: Clone + Send + Sync;
 
-    /// A state before the first step.
+    /// Draws a state from before the first step.
     fn draw(&self, rng: &mut Rng) -> Self::State;
 
-    /// Moves states through a step, and gives the log of each one's weight: the density of that step's observation,
-    /// times the move's chance under the model over its chance as it was drawn.
+    /// Moves states through a step, and returns the log of each one's weight. That is the density of the step's
+    /// observation, times the move's probability under the model over its probability as it was drawn.
     fn advance(&self, step: usize, states: &mut [Self::State], rng: &mut Rng) -> impl Iterator<Item = f64>;
 }
 
-pub struct ParticleFilter<'a, M: Model> {
+/// A weighted sample of a model's states, given the observations so far.
+pub struct ParticleFilter<'a, M: StateSpaceModel> {
     model: &'a M,
     seed: u64,
     steps: usize,
     pub states: Vec<M::State>,
-    /// They add up to 1.
+    /// The particles' weights, which add up to 1.
     pub weights: Vec<f64>,
     log_weights: Vec<f64>,
-    /// By particle: the one that it came from in the last step.
+    /// The index of the particle that each one came from in the last step.
     pub parents: Vec<usize>,
-    /// Of all observations so far. The evidence itself is estimated without bias.
+    /// The log evidence of all observations so far. The evidence itself is estimated without bias.
     pub log_evidence: f64,
 }
 
-/// Draws `count` indices, each in proportion to its weight to within one. `offset` is uniform below 1.
+/// Systematic resampling: returns `count` indices, each in proportion to its weight to within one. The weights must add
+/// up to 1, and `offset` is a uniform draw below 1.
 pub fn systematic(weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
     let last = weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0);
     let (mut parent, mut reached) = (0, weights.first().copied().unwrap_or(0.0));
@@ -50,7 +53,7 @@ pub fn systematic(weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
     (0..count).map(draw).collect()
 }
 
-impl<'a, M: Model> ParticleFilter<'a, M> {
+impl<'a, M: StateSpaceModel> ParticleFilter<'a, M> {
     pub fn new(model: &'a M, particles: usize, seed: u64) -> Self {
         let (rng, even) = (&mut stream(seed, "start", 0), 1.0 / particles as f64);
         let states = (0..particles).map(|_| model.draw(rng)).collect();
@@ -62,10 +65,10 @@ impl<'a, M: Model> ParticleFilter<'a, M> {
         effective_size(&self.weights)
     }
 
-    /// Says whether the weights were so uneven that it resampled.
+    /// Resamples if the effective sample size is too low, and returns whether it did.
     fn resample(&mut self) -> bool {
         let count = self.states.len();
-        if self.effective_size() >= MIN_EFFECTIVE_SHARE * count as f64 {
+        if self.effective_size() >= MIN_ESS_FRACTION * count as f64 {
             self.parents = (0..count).collect();
             return false;
         }
@@ -123,14 +126,14 @@ mod tests {
     const PULL: f64 = 0.8;
     const NOISE: f64 = 0.5;
 
-    /// An autoregression with steps of variance 1, seen through noise.
+    /// An autoregression with steps of variance 1, and its noisy observations.
     struct Linear(Vec<f64>);
 
     fn log_normal(distance: f64, variance: f64) -> f64 {
         -0.5 * (distance * distance / variance + (std::f64::consts::TAU * variance).ln())
     }
 
-    impl Model for Linear {
+    impl StateSpaceModel for Linear {
         type State = f64;
 
         fn draw(&self, _: &mut Rng) -> f64 {
@@ -178,7 +181,7 @@ mod tests {
     proptest! {
         #![proptest_config(seeded())]
         #[test]
-        fn each_particle_gets_its_share_of_offspring_to_within_one(given in proptest::collection::vec(0.01..1.0f64, 1..30), offset in 0.0..1.0f64) {
+        fn offspring_are_proportional_to_weight_to_within_one(given in proptest::collection::vec(0.01..1.0f64, 1..30), offset in 0.0..1.0f64) {
             let weights = Vec::from_iter(given.iter().map(|it| it / given.iter().sum::<f64>()));
             let parents = systematic(&weights, weights.len(), offset);
             for (particle, weight) in weights.iter().enumerate() {

@@ -1,41 +1,45 @@
-//! A tile's intensities, and how its cycles make reads.
+//! A tile's intensities, and the read structure that divides its cycles into reads. `io::intensities` reads them for
+//! `basecall`.
 
 use std::ops::Range;
 use std::str::FromStr;
 
-/// Several times what any instrument has run.
+/// The limit on a run's cycles, which is several times what any instrument has run.
 pub const MAX_CYCLES: usize = 2000;
 
-/// One cycle's values by channel, then cluster. They stay as small as they were stored.
+/// One cycle's intensities, by channel and then by cluster. They keep the number type of their file, to save memory.
 pub enum Plane {
     Short(Vec<i16>),
     Real(Vec<f32>),
     Missing,
 }
 
+/// The intensities of all clusters in one imaged area of a flow cell's lane.
 pub struct Tile {
     pub lane: u32,
     pub number: u32,
     pub clusters: usize,
     pub cycles: Vec<Plane>,
-    /// By cluster, if the files state them.
+    /// The coordinates of each cluster, if the files state them.
     pub positions: Vec<[i32; 2]>,
 }
 
 impl Tile {
-    /// All four are 0 where the cluster was not seen. Four equal values are blank or saturated, and show nothing.
+    /// Returns a cluster's four intensities in one cycle, or zeros if it was not seen there. Four equal values are
+    /// blank or saturated, so they count as not seen.
     #[inline]
     pub fn intensities(&self, cycle: usize, cluster: usize) -> [f32; 4] {
-        let places = [0, 1, 2, 3].map(|channel| channel * self.clusters + cluster);
+        let indices = [0, 1, 2, 3].map(|channel| channel * self.clusters + cluster);
         let own: [f32; 4] = match &self.cycles[cycle] {
-            Plane::Short(values) => places.map(|place| values[place].into()),
-            Plane::Real(values) => places.map(|place| values[place]),
+            Plane::Short(values) => indices.map(|index| values[index].into()),
+            Plane::Real(values) => indices.map(|index| values[index]),
             Plane::Missing => [0.0; 4],
         };
         if own == [own[0]; 4] { [0.0; 4] } else { own }
     }
 }
 
+/// What a read is of: the template, a sample barcode or a molecular index (UMI).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
     Template,
@@ -43,19 +47,20 @@ pub enum Role {
     Molecular,
 }
 
+/// The consecutive cycles that make one read.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Segment {
     pub role: Role,
     pub cycles: Range<usize>,
-    /// `R1`, `I2` or `M1`.
+    /// The read's name, such as `R1`, `I2` or `M1`.
     pub label: String,
 }
 
-/// In Picard's notation, such as `76T8B76T`.
+/// The division of a run's cycles into reads. It is written in Picard's notation, such as `76T8B76T`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ReadStructure {
     pub segments: Vec<Segment>,
-    /// Those that are skipped too.
+    /// The total number of cycles, including those that are skipped.
     pub cycles: usize,
 }
 
@@ -65,8 +70,8 @@ impl FromStr for ReadStructure {
     fn from_str(text: &str) -> Result<Self, String> {
         const HINT: &str = "write each read as its cycles and T (template), B (barcode), M (molecular index) or S (skip), such as 76T8B76T";
         let (mut segments, mut cycles) = (Vec::<Segment>::new(), 0);
-        for word in text.trim().to_ascii_uppercase().split_inclusive(|it: char| !it.is_ascii_digit()) {
-            let (count, letter) = word.split_at(word.find(|it: char| !it.is_ascii_digit()).ok_or(HINT)?);
+        for token in text.trim().to_ascii_uppercase().split_inclusive(|it: char| !it.is_ascii_digit()) {
+            let (count, letter) = token.split_at(token.find(|it: char| !it.is_ascii_digit()).ok_or(HINT)?);
             let count: usize = count.parse().ok().filter(|&count| count > 0).ok_or(HINT)?;
             if count > MAX_CYCLES - cycles {
                 return Err(format!("there are more than the limit of {MAX_CYCLES} cycles"));
@@ -87,7 +92,7 @@ impl FromStr for ReadStructure {
 }
 
 impl ReadStructure {
-    /// One read of all cycles.
+    /// Returns the structure in which all cycles make one template read.
     pub fn single(cycles: usize) -> Self {
         Self { segments: vec![Segment { role: Role::Template, cycles: 0..cycles, label: "R1".into() }], cycles }
     }

@@ -1,29 +1,37 @@
-//! Rates that follow the clock. Where nothing else moves, a solver's steps grow long, and would pass over a dose.
+//! Limits the solvers' steps where rates depend on time. When nothing else moves, steps grow long, and would pass over
+//! a dose.
+//!
+//! A switch is a time at which a comparison or a rounding in a rate law flips. `system` compiles a `Timetable` of them,
+//! and each solver asks its `Clock` before every step.
 
-use super::formula::{Circuit, Evaluator, Kind, Node, Op, Program};
+use super::formula::{Circuit, Evaluator, ExprId, ExprKind, ExprOp, LaneProgram};
 use crate::simd::Lanes;
 
-/// A switch is crossed in a few hops of this share of the time, which is far above the clock's rounding. Several are
-/// needed, since a step that ends at the switch may see the rates of either side.
+/// A switch is crossed in a few tiny steps, or hops, of this fraction of the time, which is far above the clock's
+/// rounding. Several are needed, since a step that ends at the switch may see the rates of either side.
 const HOP: f64 = 1e-11;
 
-/// A long step stops so many hops before a switch. With the slack, rounding cannot leave it short of the hopping.
+/// A long step stops this many hops before a switch. With the slack, rounding cannot leave it short of where the hops
+/// begin.
 const HOPS_BEFORE: f64 = 2.0;
 const HOP_SLACK: f64 = 0.25;
 
-/// Rates that change smoothly with time are sampled in at least so many steps from one reading to the next.
+/// Rates that change smoothly with time are sampled in at least this many steps from one reading to the next.
 const MIN_STEPS: f64 = 16.0;
 
+/// How a system's rates depend on time, in compiled form.
 pub struct Timetable {
-    /// The time's place in the state.
+    /// The index of the time in the state.
     variable: usize,
-    /// For each comparison or rounding of the time alone: how long until it flips, at its present speed.
-    waits: Program,
+    /// Computes, for each comparison or rounding of the time alone, how long it will take to flip at its present speed.
+    waits: LaneProgram,
+    /// The number of outputs of `waits`.
     count: usize,
-    /// Some rate changes with the time between switches.
+    /// Whether some rate changes with the time between switches.
     is_smooth: bool,
 }
 
+/// A timetable with the inputs of one run.
 pub struct Clock<'a> {
     table: &'a Timetable,
     waits: Evaluator<'a>,
@@ -37,35 +45,35 @@ pub struct Stride {
 }
 
 impl Timetable {
-    /// It is empty if no rate follows the clock.
-    pub fn of(circuit: &mut Circuit, rates: &[Node], variable: usize) -> Self {
-        let (parts, mut gaps) = (circuit.parts(rates), Vec::new());
-        // By node: whether the time changes it, and whether an amount does.
+    /// Finds the switches in `rates`, where the time is state variable `variable`. There are none if no rate uses it.
+    pub fn of(circuit: &mut Circuit, rates: &[ExprId], variable: usize) -> Self {
+        let (subexpressions, mut gaps) = (circuit.subexpressions(rates), Vec::new());
+        // `uses` says of each node whether it depends on the time, and whether it depends on an amount.
         let mut uses = vec![[false; 2]; circuit.kinds.len()];
-        for &node in &parts {
+        for &node in &subexpressions {
             uses[node] = match circuit.kinds[node] {
-                Kind::State(own) => [own == variable, own != variable],
-                Kind::Apply(_, a, b) => [0, 1].map(|it| uses[a][it] || uses[b][it]),
+                ExprKind::State(own) => [own == variable, own != variable],
+                ExprKind::Apply(_, a, b) => [0, 1].map(|it| uses[a][it] || uses[b][it]),
                 _ => [false; 2],
             };
             match (uses[node], circuit.kinds[node]) {
-                ([true, false], Kind::Apply(Op::Less, a, b)) => gaps.push(circuit.apply(Op::Sub, a, b)),
-                ([true, false], Kind::Apply(Op::Floor, exact, _)) => {
-                    let below = circuit.apply(Op::Sub, node, exact);
-                    gaps.extend([below, circuit.with_constant(below, Op::Add, 1.0)]);
+                ([true, false], ExprKind::Apply(ExprOp::Less, a, b)) => gaps.push(circuit.apply(ExprOp::Sub, a, b)),
+                ([true, false], ExprKind::Apply(ExprOp::Floor, exact, _)) => {
+                    let below = circuit.apply(ExprOp::Sub, node, exact);
+                    gaps.extend([below, circuit.with_constant(below, ExprOp::Add, 1.0)]);
                 }
                 _ => {}
             }
         }
         let (slopes, zero) = (circuit.jacobian(&[&gaps, rates].concat(), variable + 1), circuit.number(0.0));
         let slopes = Vec::from_iter(slopes.into_iter().skip(variable).step_by(variable + 1));
-        let wait = |(&gap, &slope): (&Node, &Node)| {
-            let closing = circuit.constant_with(0.0, Op::Sub, slope);
-            circuit.apply(Op::Div, gap, closing)
+        let wait = |(&gap, &slope): (&ExprId, &ExprId)| {
+            let closing = circuit.constant_with(0.0, ExprOp::Sub, slope);
+            circuit.apply(ExprOp::Div, gap, closing)
         };
         let waits = Vec::from_iter(gaps.iter().zip(&slopes).filter(|it| *it.1 != zero).map(wait));
         let is_smooth = slopes[gaps.len()..].iter().any(|&slope| slope != zero);
-        Self { variable, waits: Program::compile(circuit, &waits, variable + 1, 0), count: waits.len(), is_smooth }
+        Self { variable, waits: LaneProgram::compile(circuit, &waits, variable + 1, 0), count: waits.len(), is_smooth }
     }
 
     pub fn with(&self, inputs: &[Lanes]) -> Clock<'_> {
@@ -74,7 +82,7 @@ impl Timetable {
 }
 
 impl Clock<'_> {
-    /// On a way of this span.
+    /// Returns the limit on the next step from `state`, within an interval of length `span` between readings.
     pub fn stride(&mut self, state: &[Lanes], span: f64) -> Stride {
         let mut longest = Lanes::from(if self.table.is_smooth { span / MIN_STEPS } else { f64::INFINITY });
         let mut is_hop = Lanes::ZERO;

@@ -1,27 +1,33 @@
-//! What a user says of an experiment: values to change, what is observed, and through what noise.
+//! What the user's flags say of an experiment: which values to change, what is observed, and with what noise. This file
+//! checks them against the network, and makes the `Setup` that `system` compiles.
 
 use super::formula::Formula;
 use super::noise::Noise;
-use super::system::{Dynamics, Observable, Setup};
+use super::setup::{Dynamics, Observable, Setup};
 use super::{Network, Role};
 use crate::error::{Error, Result};
 
-/// A message names no more parameters than these.
+/// An error message lists at most this many parameters.
 const MAX_LISTED: usize = 30;
 
-/// Holds for the column that it names, or else for all others.
+/// A setting for the column that it names or, without a name, for all other columns.
 pub type ByColumn<T> = (Option<String>, T);
 
+/// The flags that describe an experiment, with names that are not yet resolved.
 #[derive(Default)]
 pub struct Experiment {
     pub dynamics: Dynamics,
     pub shows_concentrations: bool,
+    /// The values from `--set`.
     pub values: Vec<(String, f64)>,
+    /// The columns and formulas from `--observe`.
     pub observed: Vec<(String, Formula)>,
     pub noises: Vec<ByColumn<Noise>>,
+    /// The standard deviations from `--noise-sd`.
     pub deviations: Vec<ByColumn<Formula>>,
 }
 
+/// Returns a column's setting. An exact name wins over one in another case, and both over the setting for all columns.
 fn of_column<'a, T>(given: &'a [ByColumn<T>], column: &str) -> Option<&'a T> {
     let named = |is_meant: &dyn Fn(&str) -> bool| given.iter().rfind(|it| it.0.as_deref().is_some_and(is_meant));
     let own = named(&|name| name == column).or_else(|| named(&|name| name.eq_ignore_ascii_case(column)));
@@ -29,7 +35,7 @@ fn of_column<'a, T>(given: &'a [ByColumn<T>], column: &str) -> Option<&'a T> {
 }
 
 impl Network {
-    /// The symbol to which a flag gives a value.
+    /// Returns the symbol to which `flag` gives a value, or an error if there is none or a rule sets it.
     pub fn settable(&self, name: &str, flag: &str) -> Result<usize> {
         let refuse = |problem: String| Err(Error::Usage(format!("{flag} {name}: {problem}")));
         match self.find(name) {
@@ -45,7 +51,8 @@ impl Network {
 }
 
 impl Experiment {
-    /// A scale or a deviation that only the flags' formulas use becomes a parameter, if it is set or among `inferred`.
+    /// Declares as parameters the names that only the flags' formulas use, such as a scale or a standard deviation, if
+    /// they are set or among `inferred`.
     pub fn declare<'a>(&'a self, network: &mut Network, inferred: impl Iterator<Item = &'a String>) {
         let formulas = self.observed.iter().map(|it| &it.1).chain(self.deviations.iter().map(|it| &it.1));
         for name in inferred.chain(self.values.iter().map(|it| &it.0)) {
@@ -55,7 +62,8 @@ impl Experiment {
         }
     }
 
-    /// For an experiment that has no table yet. It observes what `--observe` names, or else every species that changes.
+    /// Returns the setup of an experiment that has no table yet. It observes what `--observe` names, or else every
+    /// species that changes.
     pub fn planned(&self, network: &mut Network, start_time: f64) -> Result<Setup> {
         self.declare(network, [].into_iter());
         let columns: Vec<String> = if self.observed.is_empty() {
@@ -74,7 +82,7 @@ impl Experiment {
         self.noise(column) != Noise::Poisson && of_column(&self.deviations, column).is_none()
     }
 
-    /// `unstated` gives the deviation of a column that lacks one.
+    /// Returns the setup that observes `columns`. `unstated` gives the standard deviation of a column that lacks one.
     pub fn setup(&self, network: &Network, columns: &[String], unstated: impl Fn(&str) -> Formula) -> Result<Setup> {
         let named = self.noises.iter().map(|it| &it.0).chain(self.deviations.iter().map(|it| &it.0));
         if let Some(name) = named.flatten().find(|name| !columns.iter().any(|it| it.eq_ignore_ascii_case(name))) {

@@ -1,4 +1,9 @@
-//! Formulas: as they are written, as a circuit that can be differentiated, and as a program over many particles.
+//! Formulas, from the text of a rate law to a program that runs on many particles at once.
+//!
+//! 1. `tokens` and `parse` read text into a [`Formula`], a tree with names in it.
+//! 2. `circuit` is the graph of operations into which `scope` turns formulas, and which can be differentiated.
+//!    `builtins` builds the standard functions in it.
+//! 3. `program` compiles nodes of the circuit into instructions, and runs them.
 
 mod builtins;
 mod circuit;
@@ -7,13 +12,15 @@ mod program;
 mod tokens;
 
 pub use builtins::constant;
-pub use circuit::{Circuit, Kind, Node, Op};
-pub use program::{Evaluator, Program};
+pub use circuit::{Circuit, ExprId, ExprKind, ExprOp};
+pub use program::{Evaluator, LaneProgram};
 pub use tokens::{Token, Tokens};
 
-/// Formulas are walked by recursion. In a chain such as `a + b + c`, each term lies one deeper than the next.
+/// The limit on a formula's depth, since formulas are walked by recursion. In a chain such as `a + b + c`, each term
+/// lies one deeper than the next.
 pub const MAX_DEPTH: usize = 500;
 
+/// A formula as it is written, with its names unresolved.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Formula {
     Number(f64),

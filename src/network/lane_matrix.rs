@@ -1,17 +1,19 @@
-//! A small square matrix in every lane.
+//! A small square matrix in every lane, with the linear algebra that the ODE solver, the Kalman filter and the guides
+//! need.
 
 use std::ops::{Index, IndexMut};
 
 use crate::simd::{Lanes, add_scaled, vectorised};
 
+/// A square matrix in every lane. Indexing gives a row.
 #[derive(Clone)]
-pub struct Square {
+pub struct LaneMatrix {
     size: usize,
-    /// By rows.
+    /// The entries, row after row.
     pub cells: Vec<Lanes>,
 }
 
-impl Index<usize> for Square {
+impl Index<usize> for LaneMatrix {
     type Output = [Lanes];
 
     #[inline(always)]
@@ -20,19 +22,19 @@ impl Index<usize> for Square {
     }
 }
 
-impl IndexMut<usize> for Square {
+impl IndexMut<usize> for LaneMatrix {
     #[inline(always)]
     fn index_mut(&mut self, row: usize) -> &mut [Lanes] {
         &mut self.cells[row * self.size..][..self.size]
     }
 }
 
-impl Square {
+impl LaneMatrix {
     pub fn zeros(size: usize) -> Self {
         Self { size, cells: vec![Lanes::ZERO; size * size] }
     }
 
-    /// Becomes `diagonal` times the identity, plus `factor` times `other`.
+    /// Sets this matrix to `diagonal` times the identity, plus `factor` times `other`.
     #[inline(always)]
     pub fn set_shifted(&mut self, diagonal: impl Into<Lanes> + Copy, factor: Lanes, other: &Self) {
         for (cell, &value) in self.cells.iter_mut().zip(&other.cells) {
@@ -64,7 +66,7 @@ impl Square {
         }
     }
 
-    /// Becomes `left` times the transpose of `right`.
+    /// Sets this matrix to `left` times the transpose of `right`.
     pub fn set_product(&mut self, left: &Self, right: &Self) {
         vectorised(
             #[inline(always)]
@@ -76,7 +78,7 @@ impl Square {
         );
     }
 
-    /// A symmetric matrix S becomes `outer` S `outer`'.
+    /// Replaces this symmetric matrix S by `outer` times S times the transpose of `outer`.
     pub fn sandwich(&mut self, outer: &Self, scratch: &mut Self) {
         scratch.set_product(outer, self);
         vectorised(
@@ -92,8 +94,10 @@ impl Square {
         );
     }
 
-    /// LU in place, with the diagonal inverted. Lanes cannot swap rows each in its own way. They need not: these
-    /// matrices near the identity as a step shrinks, and a step that fails is tried again shorter.
+    /// Replaces the matrix by its LU factors, with the diagonal inverted.
+    ///
+    /// There is no pivoting, since lanes cannot each swap their own rows. They need not: these matrices approach the
+    /// identity as a step shrinks, and a step that fails is tried again shorter.
     pub fn factor(&mut self) {
         vectorised(
             #[inline(always)]
@@ -104,16 +108,16 @@ impl Square {
                     self[pivot][pivot] = inverse;
                     let (above, below) = self.cells.split_at_mut((pivot + 1) * size);
                     for row in below.chunks_exact_mut(size) {
-                        let share = row[pivot] * inverse;
-                        row[pivot] = share;
-                        add_scaled(&mut row[pivot + 1..], -share, &above[pivot * size + pivot + 1..]);
+                        let multiplier = row[pivot] * inverse;
+                        row[pivot] = multiplier;
+                        add_scaled(&mut row[pivot + 1..], -multiplier, &above[pivot * size + pivot + 1..]);
                     }
                 }
             },
         );
     }
 
-    /// After `factor`: turns the right-hand side into the solution.
+    /// Turns a right-hand side into the solution, in place. `factor` must have run.
     pub fn solve(&self, vector: &mut [Lanes]) {
         vectorised(
             #[inline(always)]
@@ -130,7 +134,7 @@ impl Square {
         );
     }
 
-    /// About the largest eigenvalue's size, and the same in any units of the variables.
+    /// Estimates the size of the largest eigenvalue, in a way that does not depend on the variables' units.
     #[inline(always)]
     pub fn speed(&self) -> Lanes {
         let mut sum = Lanes::ZERO;
@@ -153,12 +157,12 @@ mod tests {
     fn every_lane_agrees_with_nalgebra() {
         let own =
             |lane: usize| Matrix3::from_fn(|i, j| ((lane + 3 * i + 7 * j) as f64).sin()) + Matrix3::identity() * 3.0;
-        let lift = |of: &dyn Fn(usize) -> Matrix3<f64>| Square {
+        let lift = |of: &dyn Fn(usize) -> Matrix3<f64>| LaneMatrix {
             size: 3,
             cells: (0..9).map(|cell| Lanes::from_fn(|lane| of(lane)[(cell / 3, cell % 3)])).collect(),
         };
         let (mut outer, mut inner) = (lift(&own), lift(&|lane| own(lane) + own(lane).transpose()));
-        inner.sandwich(&outer, &mut Square::zeros(3));
+        inner.sandwich(&outer, &mut LaneMatrix::zeros(3));
         let expected = lift(&|lane| own(lane) * (own(lane) + own(lane).transpose()) * own(lane).transpose());
         assert!(inner.cells.iter().zip(expected.cells).all(|(&a, b)| !(a - b).abs().above(1e-10).any()));
 

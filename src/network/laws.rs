@@ -1,23 +1,24 @@
-//! What the form of a rate law tells: its rate constants, its two directions, and whether it stops without a species.
+//! Reads the form of a rate law. `grn-infer` asks for its rate constants, to infer them by default. `channels` asks for
+//! its two directions, and whether it vanishes without a species.
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::formula::{Circuit, Kind, Node, Op};
+use super::formula::{Circuit, ExprId, ExprKind, ExprOp};
 use super::scope::{Scope, View};
-use super::system::Setup;
+use super::setup::Setup;
 use super::{Network, Role};
 use crate::error::{Error, Result};
 
-/// Shared parts could make the list of factors grow exponentially.
+/// The limit on a law's factors. Shared subexpressions could otherwise make the list grow exponentially.
 const MAX_FACTORS: usize = 200;
 
-/// Each with `Op::Mul` or `Op::Div`.
-fn factors(circuit: &Circuit, law: Node) -> Vec<(Op, Node)> {
-    let (mut found, mut open) = (Vec::new(), vec![(Op::Mul, law)]);
+/// Splits a law into its factors. Each comes with `ExprOp::Mul` if it is in the numerator, and else `ExprOp::Div`.
+fn factors(circuit: &Circuit, law: ExprId) -> Vec<(ExprOp, ExprId)> {
+    let (mut found, mut open) = (Vec::new(), vec![(ExprOp::Mul, law)]);
     while let Some((side, node)) = open.pop() {
         match circuit.kinds[node] {
-            Kind::Apply(op @ (Op::Mul | Op::Div), a, b) if found.len() + open.len() < MAX_FACTORS => {
-                open.extend([(if op == side { Op::Mul } else { Op::Div }, b), (side, a)]);
+            ExprKind::Apply(op @ (ExprOp::Mul | ExprOp::Div), a, b) if found.len() + open.len() < MAX_FACTORS => {
+                open.extend([(if op == side { ExprOp::Mul } else { ExprOp::Div }, b), (side, a)]);
             }
             _ => found.push((side, node)),
         }
@@ -26,40 +27,40 @@ fn factors(circuit: &Circuit, law: Node) -> Vec<(Op, Node)> {
 }
 
 impl Network {
-    /// The parameters to which a rate law, or a term of one, is proportional: `Vmax`, and not `Km` or a Hill exponent.
-    /// Each comes with its value, if it has one.
+    /// Returns the parameters to which a rate law, or a term of one, is proportional: `Vmax`, but not `Km` or a Hill
+    /// exponent. Each comes with its value, if it has one.
     pub fn rate_constants(&self) -> Result<Vec<(usize, Option<f64>)>> {
         let (setup, mut open) = (Setup::default(), Vec::new());
         let mut scope = Scope::new(self, &setup);
         scope.is_lenient = true;
         for reaction in &self.reactions {
             let law = scope.lower(&reaction.law, View::Running);
-            open.push(law.map_err(|problem| Error::input(self.place(&reaction.name), problem))?);
+            open.push(law.map_err(|problem| Error::input(self.location(&reaction.name), problem))?);
         }
         let (circuit, mut seen, mut found) = (&scope.circuit, HashSet::new(), BTreeSet::new());
         while let Some(law) = open.pop() {
             let factors = if seen.insert(law) { factors(circuit, law) } else { continue };
-            let constant = |node: Node| match circuit.kinds[node] {
-                Kind::Fixed(symbol, bits) if self.symbols[symbol].role == Role::Parameter => {
-                    let uses = factors.iter().filter(|other| circuit.parts(&[other.1]).contains(&node));
+            let constant = |node: ExprId| match circuit.kinds[node] {
+                ExprKind::Fixed(symbol, bits) if self.symbols[symbol].role == Role::Parameter => {
+                    let uses = factors.iter().filter(|other| circuit.subexpressions(&[other.1]).contains(&node));
                     (uses.count() == 1).then_some((symbol, bits))
                 }
                 _ => None,
             };
-            let side = |side: Op| factors.iter().filter(move |it| it.0 == side).map(|it| it.1);
-            let terms = side(Op::Mul).filter_map(|node| match circuit.kinds[node] {
-                Kind::Apply(Op::Add | Op::Sub, a, b) => Some([a, b]),
-                Kind::Apply(Op::When, _, value) => Some([value; 2]),
+            let side = |side: ExprOp| factors.iter().filter(move |it| it.0 == side).map(|it| it.1);
+            let terms = side(ExprOp::Mul).filter_map(|node| match circuit.kinds[node] {
+                ExprKind::Apply(ExprOp::Add | ExprOp::Sub, a, b) => Some([a, b]),
+                ExprKind::Apply(ExprOp::When, _, value) => Some([value; 2]),
                 _ => None,
             });
-            let (above, terms): (Vec<_>, Vec<_>) = (side(Op::Mul).filter_map(constant).collect(), terms.collect());
+            let (above, terms): (Vec<_>, Vec<_>) = (side(ExprOp::Mul).filter_map(constant).collect(), terms.collect());
             if !above.is_empty() {
                 found.extend(above);
             } else if !terms.is_empty() {
                 open.extend(terms.as_flattened());
             } else {
-                // A lifetime, as in X / tau.
-                found.extend(side(Op::Div).filter_map(constant));
+                // A constant in the denominator is a lifetime, as in X / tau.
+                found.extend(side(ExprOp::Div).filter_map(constant));
             }
         }
         Ok(found
@@ -68,37 +69,47 @@ impl Network {
             .collect())
     }
 
-    pub(super) fn place(&self, reaction: &str) -> String {
+    /// Names a reaction and its file, for an error message.
+    pub(super) fn location(&self, reaction: &str) -> String {
         format!("{}, reaction {reaction}", self.label)
     }
 }
 
-/// The forward and backward rates in a net rate such as `cell * (kf * A - kr * B)`. A difference that counts what is
-/// left, as in `k * (N - X)` or `r * X * (1 - X / K)`, is one direction. Two terms that each hold something that
-/// `marks_direction` are two.
+/// Splits a net rate such as `cell * (kf * A - kr * B)` into its forward and backward rates.
+///
+/// A difference that counts what is left, as in `k * (N - X)` or `r * X * (1 - X / K)`, is one direction, and gives
+/// `None`. A difference is two directions if its terms use a reactant and a product, or if each holds a node that
+/// `marks_direction` accepts.
 pub fn directions(
     circuit: &mut Circuit,
-    law: Node,
+    law: ExprId,
     changes: &[(usize, f64)],
-    marks_direction: impl Fn(Kind) -> bool,
-) -> Option<[Node; 2]> {
+    marks_direction: impl Fn(ExprKind) -> bool,
+) -> Option<[ExprId; 2]> {
     let all = factors(circuit, law);
-    let holds =
-        |node: Node, test: &dyn Fn(Kind) -> bool| circuit.parts(&[node]).iter().any(|&it| test(circuit.kinds[it]));
-    let changed =
-        |sign: f64| move |kind: Kind| changes.iter().any(|&(own, by)| kind == Kind::State(own) && by * sign > 0.0);
-    let (place, terms) = all.iter().enumerate().find_map(|(place, &(side, node))| {
-        let (Op::Mul, Kind::Apply(Op::Sub, forward, backward)) = (side, circuit.kinds[node]) else { return None };
-        let is_alone = all.iter().all(|other| other.1 == node || !holds(other.1, &|it| matches!(it, Kind::State(_))));
+    let holds = |node: ExprId, test: &dyn Fn(ExprKind) -> bool| {
+        circuit.subexpressions(&[node]).iter().any(|&it| test(circuit.kinds[it]))
+    };
+    let changed = |sign: f64| {
+        move |kind: ExprKind| changes.iter().any(|&(own, by)| kind == ExprKind::State(own) && by * sign > 0.0)
+    };
+    let (index, terms) = all.iter().enumerate().find_map(|(index, &(side, node))| {
+        let (ExprOp::Mul, ExprKind::Apply(ExprOp::Sub, forward, backward)) = (side, circuit.kinds[node]) else {
+            return None;
+        };
+        let is_alone =
+            all.iter().all(|other| other.1 == node || !holds(other.1, &|it| matches!(it, ExprKind::State(_))));
         let swaps_species = holds(forward, &changed(-1.0)) && holds(backward, &changed(1.0));
         let has_own_constant = is_alone && holds(backward, &marks_direction) && holds(forward, &marks_direction);
-        (swaps_species || has_own_constant).then_some((place, [forward, backward]))
+        (swaps_species || has_own_constant).then_some((index, [forward, backward]))
     })?;
-    let others = all.iter().enumerate().filter(|it| it.0 != place).map(|it| *it.1);
+    let others = all.iter().enumerate().filter(|it| it.0 != index).map(|it| *it.1);
     Some(terms.map(|term| others.clone().fold(term, |product, (op, factor)| circuit.apply(op, product, factor))))
 }
 
-/// Whether the law is surely zero when this variable is.
-pub fn stops_without(circuit: &Circuit, law: Node, variable: usize) -> bool {
-    factors(circuit, law).iter().any(|&(side, node)| side == Op::Mul && circuit.kinds[node] == Kind::State(variable))
+/// Returns whether the law is surely zero when this variable is.
+pub fn stops_without(circuit: &Circuit, law: ExprId, variable: usize) -> bool {
+    factors(circuit, law)
+        .iter()
+        .any(|&(side, node)| side == ExprOp::Mul && circuit.kinds[node] == ExprKind::State(variable))
 }

@@ -1,4 +1,5 @@
-//! How a reading scatters about the value that it measures.
+//! The models of measurement noise, which say how a reading scatters about the value that it measures. `sensors` takes
+//! densities from them, and `simulate` draws readings.
 
 use std::f64::consts::TAU;
 
@@ -8,26 +9,26 @@ use rand_distr::{Poisson, StandardNormal};
 use crate::simd::Lanes;
 use crate::stats::Rng;
 
-/// Of a smooth amount that is rounded to a whole number.
+/// The variance that rounding to a whole number adds to a continuous amount.
 pub const ROUNDING_VARIANCE: f64 = 1.0 / 12.0;
 
-/// An exact reading may differ by this share, as a number does that was written to six digits.
+/// An exact reading may differ from its value by this fraction, as a number does that was written to six digits.
 const EXACT_TOLERANCE: f64 = 1e-6;
 
-/// A Poisson count's variance vanishes with its mean. A Gaussian that stands in for it keeps this much.
+/// The least variance of a Gaussian that stands in for a Poisson count, whose own variance vanishes with its mean.
 const MIN_POISSON_MEAN: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Noise {
     Gaussian,
-    /// The value is the median, and the deviation is that of the natural log.
+    /// The value is the median, and the standard deviation is that of the natural log.
     LogNormal,
     Poisson,
     Exact,
 }
 
-/// The log density of a Gaussian, so far from its mean.
+/// Returns the log density of a Gaussian at this distance from its mean.
 pub fn log_gaussian(distance: Lanes, variance: Lanes) -> Lanes {
     // Lanes that share their parameters often share the variance, and the log costs more than all else.
     let (first, log) = (variance.0[0], (variance.0[0] * TAU).ln());
@@ -35,7 +36,7 @@ pub fn log_gaussian(distance: Lanes, variance: Lanes) -> Lanes {
 }
 
 impl Noise {
-    /// What is wrong with a reading that this noise cannot give.
+    /// Returns what is wrong with a reading, if this noise cannot give it.
     pub fn objection(self, reading: f64) -> Option<&'static str> {
         match self {
             Self::LogNormal if reading <= 0.0 => Some("log-normal noise gives only positive readings"),
@@ -44,7 +45,7 @@ impl Noise {
         }
     }
 
-    /// Minus infinity for a value that is not a number.
+    /// Returns the log density of a reading, given the true value. It is minus infinity where the value is NaN.
     pub fn log_density(self, reading: f64, value: Lanes, deviation: Lanes) -> Lanes {
         let log = match self {
             Self::Gaussian => log_gaussian(value - reading, deviation * deviation),
@@ -58,7 +59,7 @@ impl Noise {
         log.max(f64::NEG_INFINITY)
     }
 
-    /// The inverse of a reading's Fisher information on the value.
+    /// Returns the noise's variance, as the inverse of a reading's Fisher information on the value.
     pub fn variance(self, value: Lanes, deviation: Lanes) -> Lanes {
         match self {
             Self::Gaussian => deviation * deviation,
@@ -68,8 +69,9 @@ impl Noise {
         }
     }
 
-    /// The reading and variance of the Gaussian noise that is most like this one, for a value that was expected at
-    /// `mean` with this `spread` of variance. Also the log of this noise's density over that one's, where they touch.
+    /// Approximates this noise by a Gaussian one, for a value whose forecast has this `mean` and the variance `spread`.
+    ///
+    /// Returns the equivalent reading, its variance, and the log of the true density over the Gaussian's at the mode.
     pub fn as_gaussian(self, reading: f64, mean: Lanes, spread: Lanes, deviation: Lanes) -> [Lanes; 3] {
         let (mode, working) = match self {
             Self::Gaussian | Self::Exact => return [reading.into(), self.variance(mean, deviation), Lanes::ZERO],
@@ -78,7 +80,8 @@ impl Noise {
                 ((half + (half * half + spread * reading).sqrt()).max(MIN_POISSON_MEAN), reading.into())
             }
             Self::LogNormal => {
-                // Fisher scoring, within three deviations of the reading, so that a poor mean stays a poor fit.
+                // Fisher scoring finds the mode. It stays within three standard deviations of the reading, so that a
+                // poor mean stays a poor fit.
                 let reach = (deviation.abs() * 3.0).map(f64::exp);
                 let working = |mode: Lanes| mode * (Lanes::ONE - (mode / reading).map(f64::ln));
                 let mode = (0..3).fold(Lanes::from(reading), |mode, _| {

@@ -1,34 +1,40 @@
-//! What each name of a network means, as a node of a circuit.
+//! Lowers a network's formulas into a circuit, for `system` and `laws`. It resolves each name to a node, expands
+//! functions and rules, and converts between amounts and concentrations.
 
 use std::collections::HashMap;
 
-use super::formula::{Circuit, Formula, Kind, MAX_DEPTH, Node, Op, constant};
-use super::system::Setup;
+use super::formula::{Circuit, ExprId, ExprKind, ExprOp, Formula, MAX_DEPTH, constant};
+use super::setup::Setup;
 use super::{Network, Role};
 
-/// Functions that call each other twice double a formula at each level. Real models stay a hundred times below this.
+/// The limit on the operations that formulas expand to. Functions that call each other twice double a formula at each
+/// level. Real models stay a hundred times below this.
 const MAX_OPERATIONS: usize = 5_000_000;
 
+/// The context in which a name is resolved.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum View {
+    /// A name means its initial value.
     Start,
+    /// A name means its value during a run.
     Running,
-    /// Running, with species as the user's tables have them.
+    /// As `Running`, but with species in the units of the user's tables.
     Shown,
 }
 
-type Lowered = Result<Node, String>;
+type Lowered = Result<ExprId, String>;
 
+/// A circuit under construction, with the nodes of the names that are resolved so far.
 pub struct Scope<'a> {
     network: &'a Network,
     setup: &'a Setup,
     pub circuit: Circuit,
     /// The symbols of the species that reactions change. Time is the variable after them.
     pub variables: Vec<usize>,
-    /// A missing value is no error.
+    /// Whether a symbol without a value becomes NaN, and not an error.
     pub is_lenient: bool,
-    /// `None` while a meaning is being worked out.
-    meanings: HashMap<(&'a str, View), Option<Node>>,
+    /// The node of each name. It is `None` while the name is being resolved, which detects circular definitions.
+    meanings: HashMap<(&'a str, View), Option<ExprId>>,
     depth: usize,
     operations: usize,
 }
@@ -41,11 +47,13 @@ impl<'a> Scope<'a> {
         Self { network, setup, circuit, variables, is_lenient: false, meanings, depth: 0, operations: 0 }
     }
 
+    /// Returns the node that computes a formula.
     pub fn lower(&mut self, formula: &'a Formula, view: View) -> Lowered {
         self.within(formula, view, &[])
     }
 
-    fn within(&mut self, formula: &'a Formula, view: View, bound: &[(&String, Node)]) -> Lowered {
+    /// Lowers a formula in which `bound` gives the arguments of the enclosing function.
+    fn within(&mut self, formula: &'a Formula, view: View, bound: &[(&String, ExprId)]) -> Lowered {
         (self.depth, self.operations) = (self.depth + 1, self.operations + 1);
         if self.depth > 2 * MAX_DEPTH {
             return Err(format!("functions and rules call themselves, or nest deeper than the limit of {MAX_DEPTH}"));
@@ -68,7 +76,7 @@ impl<'a> Scope<'a> {
         Ok(node)
     }
 
-    fn call(&mut self, name: &str, arguments: &[Node], view: View) -> Lowered {
+    fn call(&mut self, name: &str, arguments: &[ExprId], view: View) -> Lowered {
         let count = arguments.len();
         match self.network.functions.get(name) {
             Some(function) if function.arguments.len() == count => {
@@ -83,13 +91,14 @@ impl<'a> Scope<'a> {
         }
     }
 
-    pub fn time(&mut self, view: View) -> Node {
+    pub fn time(&mut self, view: View) -> ExprId {
         match view {
             View::Start => self.circuit.number(self.setup.start_time),
-            _ => self.circuit.node(Kind::State(self.variables.len())),
+            _ => self.circuit.node(ExprKind::State(self.variables.len())),
         }
     }
 
+    /// Returns the node that a name stands for: a symbol, a reaction's rate, the time or a constant.
     pub fn meaning(&mut self, name: &'a str, view: View) -> Lowered {
         match self.meanings.get(&(name, view)) {
             Some(Some(node)) => return Ok(*node),
@@ -122,7 +131,7 @@ impl<'a> Scope<'a> {
             (_, _) if symbol.role != Role::Species => self.meaning(&symbol.name, View::Start),
             (_, _) => {
                 let amount = match self.variables.binary_search(&index) {
-                    Ok(variable) => self.circuit.node(Kind::State(variable)),
+                    Ok(variable) => self.circuit.node(ExprKind::State(variable)),
                     Err(_) => self.initial_amount(index)?,
                 };
                 self.convert(index, amount, [true, symbol.means_amount], view)
@@ -130,10 +139,11 @@ impl<'a> Scope<'a> {
         }
     }
 
+    /// Returns a symbol's initial value, from the run's inputs, or else from `--set`, or else from the model.
     fn initial(&mut self, index: usize) -> Lowered {
         let (symbol, setup) = (&self.network.symbols[index], self.setup);
-        let input = setup.inputs.iter().position(|&own| own == index).map(Kind::Input);
-        let set = setup.values.iter().find(|(own, _)| *own == index).map(|it| Kind::Fixed(index, it.1.to_bits()));
+        let input = setup.inputs.iter().position(|&own| own == index).map(ExprKind::Input);
+        let set = setup.values.iter().find(|(own, _)| *own == index).map(|it| ExprKind::Fixed(index, it.1.to_bits()));
         if let Some(given) = input.or(set) {
             let given = self.circuit.node(given);
             return self.convert(index, given, [!setup.shows_concentrations, symbol.means_amount], View::Start);
@@ -145,7 +155,10 @@ impl<'a> Scope<'a> {
                 return Err(format!("{0} has no value; give it one in the model, or with --set {0}=...", symbol.name));
             }
         };
-        Ok(self.circuit.literal(value).map_or(value, |number| self.circuit.node(Kind::Fixed(index, number.to_bits()))))
+        Ok(self
+            .circuit
+            .literal(value)
+            .map_or(value, |number| self.circuit.node(ExprKind::Fixed(index, number.to_bits()))))
     }
 
     pub fn initial_amount(&mut self, index: usize) -> Lowered {
@@ -154,15 +167,15 @@ impl<'a> Scope<'a> {
         self.convert(index, own, [symbol.means_amount, true], View::Start)
     }
 
-    /// Between a species' amount and its concentration.
-    fn convert(&mut self, index: usize, node: Node, [is_amount, wants_amount]: [bool; 2], view: View) -> Lowered {
+    /// Converts between a species' amount and its concentration. Other symbols stay as they are.
+    fn convert(&mut self, index: usize, node: ExprId, [is_amount, wants_amount]: [bool; 2], view: View) -> Lowered {
         let symbol = &self.network.symbols[index];
         match &symbol.compartment {
             Some(compartment) if symbol.role == Role::Species && is_amount != wants_amount => {
                 let size = self.meaning(compartment, view)?;
-                let (op, inverse) = if is_amount { (Op::Div, Op::Mul) } else { (Op::Mul, Op::Div) };
+                let (op, inverse) = if is_amount { (ExprOp::Div, ExprOp::Mul) } else { (ExprOp::Mul, ExprOp::Div) };
                 Ok(match self.circuit.kinds[node] {
-                    Kind::Apply(own, before, by) if own == inverse && by == size => before,
+                    ExprKind::Apply(own, before, by) if own == inverse && by == size => before,
                     _ => self.circuit.apply(op, node, size),
                 })
             }

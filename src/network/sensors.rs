@@ -1,22 +1,25 @@
-//! A system's observables at a state, and what readings of them say about it.
+//! The observation model. It evaluates a system's observables at a state, and compares them with readings, for the
+//! likelihoods of `grn-infer`, and for `simulate` and `limits`.
 
 use super::formula::Evaluator;
 use super::noise::{Noise, ROUNDING_VARIANCE, log_gaussian};
 use super::series::Reading;
-use super::system::{Dynamics, System};
+use super::setup::Dynamics;
+use super::system::System;
 use crate::simd::Lanes;
 
+/// Evaluates the observables of one run. Values, deviations and gradients are those at the state of the last `run`.
 pub struct Sensors<'a> {
     system: &'a System,
     evaluator: Evaluator<'a>,
 }
 
-/// The Gaussian reading that is most like a real one.
+/// A reading as a Kalman filter takes it, with its noise approximated by a Gaussian.
 pub struct Innovation {
-    /// From the observable's value.
+    /// The equivalent Gaussian reading, less the observable's value.
     pub distance: Lanes,
     pub variance: Lanes,
-    /// The log of the real reading's density over this one's.
+    /// The log of the real reading's density over the Gaussian one's.
     pub excess: Lanes,
 }
 
@@ -42,15 +45,18 @@ impl<'a> Sensors<'a> {
         (first..first + self.system.size).map(|output| self.evaluator.get(output).finite_or(0.0))
     }
 
-    /// The variance that rounding each amount would add to the value.
+    /// Returns the variance that rounding each amount would add to the observable's value.
     fn rounding(&self, column: usize) -> Lanes {
         let squares =
             self.gradient(column).take(self.system.variables.len()).fold(Lanes::ZERO, |sum, it| sum + it * it);
         squares.above(0.0).choose(squares, 1.0) * ROUNDING_VARIANCE
     }
 
-    /// Programs see an amount that Langevin's noise took below zero as zero. Additive noise sees the rest too, by the
-    /// value's tangent. Else zeros would be explained by paths far below, which no guide expects and few particles find.
+    /// Returns the observable's value, extended along its tangent to negative amounts.
+    ///
+    /// Programs see an amount that Langevin noise took below zero as zero, but additive noise must see the negative
+    /// part too. Otherwise readings of zero would be explained by paths far below zero, which no guide expects and few
+    /// particles find.
     fn signed_value(&self, column: usize, state: &[Lanes]) -> Lanes {
         if self.system.dynamics != Dynamics::Langevin {
             return self.value(column);
@@ -59,7 +65,7 @@ impl<'a> Sensors<'a> {
         amounts.fold(self.value(column), |value, (slope, amount)| value + slope * amount.min(0.0))
     }
 
-    /// Smooth amounts never meet an exact count, so there it counts as rounded.
+    /// Returns a reading's log density. Continuous amounts never meet an exact count, so for them it counts as rounded.
     fn log_density(&self, &Reading { column, value }: &Reading, state: &[Lanes]) -> Lanes {
         match self.system.noises[column] {
             Noise::Exact if self.system.dynamics != Dynamics::Jump => {
@@ -77,7 +83,7 @@ impl<'a> Sensors<'a> {
         readings.iter().fold(Lanes::ZERO, |sum, reading| sum + self.log_density(reading, state))
     }
 
-    /// `spread` is the variance of the observable's value.
+    /// Returns a reading's innovation. `spread` is the variance of the forecast of the observable's value.
     pub fn innovation(&self, &Reading { column, value }: &Reading, spread: Lanes) -> Innovation {
         let (noise, mean) = (self.system.noises[column], self.value(column));
         let [working, variance, excess] = noise.as_gaussian(value, mean, spread, self.deviation(column));

@@ -1,64 +1,65 @@
-//! Time series of readings.
+//! Time series of readings, which `io::series` reads from a table for `grn-infer`.
 
+/// One measured value.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reading {
-    /// Its observable.
+    /// The index of the observable that was measured.
     pub column: usize,
     pub value: f64,
 }
 
-/// The readings of one time.
+/// The readings that were taken at one time.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Visit {
     pub time: f64,
-    /// Since the visit before, or the start.
+    /// The time since the previous time point, or since the start.
     pub gap: f64,
     pub readings: Vec<Reading>,
-    /// Its first line in the table.
+    /// The first line of the table that has this time.
     pub line: usize,
 }
 
-/// One run of the network.
+/// The readings of one run of the network.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Series {
     pub name: String,
-    /// The values that its own columns set.
+    /// The values that this series gives to the symbols in `Dataset::conditions`.
     pub conditions: Vec<f64>,
-    pub visits: Vec<Visit>,
+    pub time_points: Vec<Visit>,
 }
 
 impl Series {
-    /// Visits may come in any order, and those of one time are joined. None may precede the start.
+    /// Sorts the time points, joins those of the same time, and sets their gaps. None may precede the start.
     pub fn new(name: String, conditions: Vec<f64>, start: f64, mut given: Vec<Visit>) -> Self {
         given.sort_by(|a, b| a.time.total_cmp(&b.time));
-        let mut visits: Vec<Visit> = Vec::new();
-        for visit in given {
-            match visits.last_mut() {
-                Some(last) if last.time == visit.time => last.readings.extend(visit.readings),
+        let mut time_points: Vec<Visit> = Vec::new();
+        for time_point in given {
+            match time_points.last_mut() {
+                Some(last) if last.time == time_point.time => last.readings.extend(time_point.readings),
                 last => {
-                    let gap = visit.time - last.map_or(start, |last| last.time);
-                    visits.push(Visit { gap, ..visit });
+                    let gap = time_point.time - last.map_or(start, |last| last.time);
+                    time_points.push(Visit { gap, ..time_point });
                 }
             }
         }
-        Self { name, conditions, visits }
+        Self { name, conditions, time_points }
     }
 
     pub fn readings(&self) -> impl Iterator<Item = &Reading> + Clone {
-        self.visits.iter().flat_map(|visit| &visit.readings)
+        self.time_points.iter().flat_map(|time_point| &time_point.readings)
     }
 }
 
 /// A table of series, matched to a network.
 pub struct Dataset {
-    /// Its file, for messages.
+    /// The name of the table's file, for messages.
     pub label: String,
-    /// Those that hold readings: by the name in `--observe`, or else in the model.
+    /// The columns that hold readings, each by its name in `--observe`, or else in the model.
     pub columns: Vec<String>,
     /// The symbols that the series' conditions set.
     pub conditions: Vec<usize>,
     pub series: Vec<Series>,
-    /// When the initial amounts hold. Dates become days since then.
+    /// The time at which the initial amounts hold. Dates become days since then.
     pub start_time: f64,
     pub start_date: Option<String>,
     pub unused_columns: Vec<String>,

@@ -1,23 +1,24 @@
-//! A system's first state, and whether its dynamics can start from there.
+//! Computes a system's initial state, and checks before a run that its dynamics can start from there.
 
 use super::Network;
-use super::system::{Dynamics, Setup, System};
+use super::setup::{Dynamics, Setup};
+use super::system::System;
 use crate::error::{Error, Result};
 use crate::simd::Lanes;
 
-/// Amounts that all round to no molecule at all are concentrations or moles.
+/// If all amounts are below this, they round to no molecule at all, and must be concentrations or moles.
 const LEAST_COUNT: f64 = 0.5;
 
 /// An amount this near to a whole number is off only by the rounding of its formula.
 const WHOLE_TOLERANCE: f64 = 1e-6;
 
 impl System {
-    /// As the model gives it.
+    /// Returns the initial state as the model gives it.
     pub fn stated_start(&self, inputs: &[Lanes]) -> Vec<Lanes> {
         self.start.with(inputs).all()
     }
 
-    /// With whole molecules, if they jump.
+    /// Returns the initial state, rounded to whole molecules under jump dynamics.
     pub fn start(&self, inputs: &[Lanes]) -> Vec<Lanes> {
         let mut state = self.stated_start(inputs);
         if self.dynamics == Dynamics::Jump {
@@ -26,7 +27,7 @@ impl System {
         state
     }
 
-    /// Refuses amounts that no lane can start from, and gives notes on what was assumed.
+    /// Refuses amounts that no lane can start from, and returns notes on what was assumed.
     pub fn check_start(&self, network: &Network, setup: &Setup, inputs: &[Lanes]) -> Result<Vec<String>> {
         let amounts = &self.stated_start(inputs)[..self.variables.len()];
         if let Some(problem) = self.objection(amounts) {

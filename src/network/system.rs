@@ -1,73 +1,48 @@
-//! A network compiled for one kind of dynamics and one experiment.
+//! Compiles a network, for one kind of dynamics and one experiment, into the programs that `kinetics` and `sensors`
+//! run.
 
-use super::channels::{Changes, Channel, channels, guarded};
+use super::channels::{Channel, Stoichiometry, channels, guarded};
 use super::clock::{Clock, Timetable};
-use super::formula::{Formula, Node, Op, Program};
+use super::formula::{ExprId, ExprOp, LaneProgram};
 use super::noise::Noise;
 use super::scope::{Scope, View};
+use super::setup::{Dynamics, Observable, Setup};
 use super::{MAX_SPECIES, Network};
 use crate::error::{Error, Result};
 use crate::simd::Lanes;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Dynamics {
-    Langevin,
-    Jump,
-    #[default]
-    Ode,
-}
-
-/// What a column of a table measures.
-#[derive(Clone)]
-pub struct Observable {
-    pub name: String,
-    pub formula: Formula,
-    pub noise: Noise,
-    pub deviation: Formula,
-}
-
-#[derive(Default)]
-pub struct Setup {
-    pub dynamics: Dynamics,
-    pub start_time: f64,
-    /// Outside the model's own formulas, a species' name means its concentration and not its amount.
-    pub shows_concentrations: bool,
-    /// Symbols, with values that replace the model's.
-    pub values: Vec<(usize, f64)>,
-    /// The symbols whose values each run is given.
-    pub inputs: Vec<usize>,
-    pub observables: Vec<Observable>,
-}
-
-/// The state is the amounts of the species that reactions change, and then the time if a formula uses it.
+/// A compiled network. Its state is the amounts of the species that reactions change, and then the time if a formula
+/// uses it.
 pub struct System {
     pub dynamics: Dynamics,
-    /// Of the state's amounts.
+    /// The names of the species in the state.
     pub variables: Vec<String>,
+    /// The length of the state, including the time.
     pub size: usize,
-    pub reactions: Vec<Changes>,
-    /// The reversible reactions that became two.
+    /// The stoichiometry of each reaction channel.
+    pub reactions: Vec<Stoichiometry>,
+    /// The names of the reversible reactions that became two channels.
     pub(super) split: Vec<String>,
-    pub(super) start: Program,
+    pub(super) start: LaneProgram,
     timetable: Timetable,
-    /// By reaction.
-    pub rates: Program,
-    /// The state's velocity.
-    pub drift: Program,
-    /// The drift, its Jacobian, and the rates.
-    pub linear: Program,
-    /// The observables' values, their noises' deviations, and the values' Jacobian.
-    pub sensors: Program,
+    /// Computes the rate of each reaction channel.
+    pub rates: LaneProgram,
+    /// Computes the state's derivative by time.
+    pub drift: LaneProgram,
+    /// Computes the drift, its Jacobian, and the rates.
+    pub linear: LaneProgram,
+    /// Computes the observables' values, their noises' standard deviations, and the values' Jacobian.
+    pub sensors: LaneProgram,
     pub noises: Vec<Noise>,
-    /// All species, and then the observables that have other names.
-    pub shown: Program,
+    /// Computes what the output shows: all species, and then the observables that have other names.
+    pub shown: LaneProgram,
     pub shown_names: Vec<String>,
 }
 
 impl Observable {
-    /// Its value, its noise's deviation, and its noise, which is exact if that deviation is 0.
-    fn lower<'a>(&'a self, scope: &mut Scope<'a>) -> Result<(Node, Node, Noise)> {
+    /// Returns the nodes of the value and of the noise's standard deviation, and the kind of noise, which is exact if
+    /// that deviation is 0.
+    fn lower<'a>(&'a self, scope: &mut Scope<'a>) -> Result<(ExprId, ExprId, Noise)> {
         let misused =
             |problem: String| Error::Usage(format!("in what {} observes, or in its noise: {problem}", self.name));
         let value = scope.lower(&self.formula, View::Shown).map_err(misused)?;
@@ -80,13 +55,13 @@ impl Observable {
     }
 }
 
-/// Each amount's velocity, when the channels fire at these rates.
-fn drift(scope: &mut Scope, channels: &[Channel], rates: &[Node]) -> Vec<Node> {
+/// Returns each amount's derivative by time, when the channels fire at these rates.
+fn drift(scope: &mut Scope, channels: &[Channel], rates: &[ExprId]) -> Vec<ExprId> {
     let mut drift = vec![scope.circuit.number(0.0); scope.variables.len()];
     for (&rate, (_, changes)) in rates.iter().zip(channels) {
         for &(variable, change) in changes {
-            let flow = scope.circuit.constant_with(change, Op::Mul, rate);
-            drift[variable] = scope.circuit.apply(Op::Add, drift[variable], flow);
+            let flow = scope.circuit.constant_with(change, ExprOp::Mul, rate);
+            drift[variable] = scope.circuit.apply(ExprOp::Add, drift[variable], flow);
         }
     }
     drift
@@ -133,7 +108,7 @@ impl System {
         }
 
         let time = scope.time(View::Running);
-        if scope.circuit.parts(&[&smooth[..], &shown, &values, &deviations].concat()).contains(&time) {
+        if scope.circuit.subexpressions(&[&smooth[..], &shown, &values, &deviations].concat()).contains(&time) {
             start.push(scope.time(View::Start));
             drift.push(scope.circuit.number(1.0));
         }
@@ -143,7 +118,7 @@ impl System {
         let timetable = Timetable::of(circuit, &smooth, amounts);
         let clipped = if dynamics == Dynamics::Ode { 0 } else { amounts };
         let [start, rates, drift, linear, sensors, shown] = [start, whole, drift, linear, sensors, shown]
-            .map(|outputs| Program::compile(circuit, &outputs, size, clipped));
+            .map(|outputs| LaneProgram::compile(circuit, &outputs, size, clipped));
         let variables = symbols.iter().map(|&symbol| network.symbols[symbol].name.clone()).collect();
         let reactions = channels.into_iter().map(|channel| channel.1).collect();
         Ok(Self {

@@ -1,13 +1,27 @@
-//! Calls bases from a four-channel instrument's intensities. `docs/basecall-method.md` explains the steps.
+//! `basecall`: calls bases and qualities from a four-channel instrument's intensities.
+//!
+//! The source is Shen 2014, thesis, chapter 2, and `docs/basecall-method.md` explains the steps. Each tile goes through
+//! these files:
+//!
+//! 1. `screen` drops the cycles whose images failed.
+//! 2. `start` makes a first model from a sample of the clusters.
+//! 3. `learn` improves it by expectation maximisation (EM). In each round, `trellis`, `filters` or `gibbs` makes a
+//!    `draw` of every sampled cluster's bases, `moments` sums the draws up, `residuals` measures the noise, and
+//!    `maximize` updates the model.
+//! 4. `plan` turns the model into tables for calling, and intensities into whitened signals. `vec4` has the arithmetic
+//!    on those, for 16 clusters at once.
+//! 5. `caller` hands the signals to `trellis`, `filters` or `bustard`. `brightness` tracks each cluster's brightness,
+//!    and `calibrate` corrects the trellis' qualities.
+//! 6. `control` measures error rates against a known genome, and `summary` gathers the run's figures.
 
 mod brightness;
 mod bustard;
 mod calibrate;
 mod caller;
 mod control;
+mod draw;
 mod filters;
 mod gibbs;
-mod vec4;
 mod learn;
 mod maximize;
 mod moments;
@@ -17,6 +31,7 @@ mod screen;
 mod start;
 mod summary;
 mod trellis;
+mod vec4;
 
 pub use caller::{Called, Method};
 pub use learn::Fit;
@@ -34,22 +49,25 @@ use caller::Caller;
 use control::Control;
 use learn::{Learner, SAMPLE};
 
-/// Tiles with fewer clusters learn together with the next of their lane.
+/// A tile with fewer clusters than this learns its model together with the next tile of its lane.
 const MIN_CLUSTERS: usize = 500;
 
 pub struct Params {
-    /// `None` makes one read of each tile's cycles.
+    /// The division of the cycles into reads. `None` makes one read of all of a tile's cycles.
     pub structure: Option<ReadStructure>,
     pub method: Method,
+    /// The number of particles of the two particle filters, if the user gave one.
     pub particles: Option<usize>,
     pub fit: Fit,
+    /// The number of cycles over which learned parameters are constant, if the user gave one.
     pub window: Option<usize>,
-    /// In the place of learning.
+    /// Saved models, which are used in place of learning.
     pub models: Option<Vec<TileModel>>,
     pub seed: u64,
 }
 
-/// `format` runs on any thread, and `take` gets its results in the clusters' order.
+/// Calls all tiles, and returns the model of each and the run's summary. `format` runs on any thread, and `take` gets
+/// its results in the clusters' order.
 pub fn run<R: Send>(
     tiles: impl Iterator<Item = Result<Tile>>,
     control: Option<&Genome>,
@@ -58,7 +76,7 @@ pub fn run<R: Send>(
     verdict: &mut Verdict,
 ) -> Result<(Vec<TileModel>, Summary)> {
     let (control, mut models, mut summary) = (control.map(Control::new).transpose()?, Vec::new(), Summary::new(params));
-    let (mut tally, mut last_caller) = (control::Tally::default(), None::<Caller>);
+    let (mut control_counts, mut last_caller) = (control::ControlCounts::default(), None::<Caller>);
     let mut call = |group: &[Tile]| {
         let Some(first) = group.first() else { return Ok(()) };
         let structure = params.structure.clone().unwrap_or_else(|| ReadStructure::single(first.cycles.len()));
@@ -70,12 +88,12 @@ pub fn run<R: Send>(
             let caller = &*last_caller.get_or_insert_with(|| Caller::new(&structure, reads.clone(), params));
             let work = |clusters| {
                 let called = caller.call(tile, clusters);
-                Ok((format(&called)?, summary::Counts::of(&called), control.as_ref().map(|it| it.judge(&called))))
+                Ok((format(&called)?, summary::CallCounts::of(&called), control.as_ref().map(|it| it.judge(&called))))
             };
-            let mut counts = summary::Counts::default();
+            let mut counts = summary::CallCounts::default();
             map_in_order(params.method.jobs(tile.clusters).map(Ok), work, |(formatted, own, judged)| {
                 counts.add(&own);
-                judged.inspect(|judged| tally.add(judged));
+                judged.inspect(|judged| control_counts.add(judged));
                 take(formatted)
             })?;
             models.push(TileModel { lane: tile.lane, tile: tile.number, reads });
@@ -104,12 +122,13 @@ pub fn run<R: Send>(
             format!("{} dark or with a dead channel, and called N; the first is {first}", failed.len()),
         );
     }
-    summary.control = control.map(|_| tally.report());
+    summary.control = control.map(|_| control_counts.report());
     summary.judge(verdict);
     Ok((models, summary))
 }
 
-/// Some clusters that are not blank, in random order, and close together in memory.
+/// Copies a sample of the clusters that are not blank into a tile of its own, in random order, so that they lie close
+/// together in memory.
 fn sample(tiles: &[Tile], seed: u64) -> Tile {
     let (cycles, mut all) = (
         tiles[0].cycles.len(),
@@ -125,7 +144,7 @@ fn sample(tiles: &[Tile], seed: u64) -> Tile {
     Tile { clusters: chosen.len(), cycles: (0..cycles).map(plane).collect(), positions: Vec::new(), ..tiles[0] }
 }
 
-/// By read.
+/// Learns a model for each read from a sample of the tiles' clusters.
 fn learn(tiles: &[Tile], structure: &ReadStructure, params: &Params) -> Vec<ReadModel> {
     let sample = sample(tiles, params.seed);
     let clusters = Vec::from_iter((0..sample.clusters).map(|cluster| (&sample, cluster)));
@@ -146,7 +165,7 @@ fn learn(tiles: &[Tile], structure: &ReadStructure, params: &Params) -> Vec<Read
     structure.segments.iter().map(model).collect()
 }
 
-/// The tile's own, or else its lane's first, or else the first.
+/// Returns the saved models for a tile: its own, or else the first of its lane, or else the first of all.
 fn saved(tile: &Tile, structure: &ReadStructure, params: &Params) -> Result<Vec<ReadModel>> {
     let models = params.models.iter().flatten();
     let nearest =

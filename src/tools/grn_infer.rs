@@ -1,18 +1,30 @@
-//! `grn-infer`: the posterior of a reaction network's parameters, given time series.
+//! `grn-infer`: samples the posterior of a reaction network's parameters, given time series.
+//!
+//! `docs/grn-infer-method.md` explains the methods. The default one, which `sampler` drives, runs these files:
+//!
+//! 1. `problem` checks the model, the table and the priors against each other.
+//! 2. `search` moves a population of points from the priors to the posterior of a quick likelihood. For stochastic
+//!    dynamics, `likelihood` takes that from `linear_noise`.
+//! 3. `guide` carries the `information` in the readings back through time, to steer the `particle_filter` that
+//!    estimates the exact likelihood. `particle_count` chooses the number of particles.
+//! 4. `sampler` tempers the population to the exact likelihood, and draws the samples.
+//! 5. `checks` gives warnings, `trajectories` makes the bands, and `marginal` summarises the samples.
+//!
+//! `mcmc_move` is the method of Shen 2014, which takes the place of steps 2 to 4.
 
 mod checks;
-mod linear_noise;
 mod guide;
 mod information;
 mod likelihood;
+mod linear_noise;
+mod marginal;
 mod mcmc_move;
+mod particle_count;
 mod particle_filter;
 mod problem;
 mod sampler;
 mod search;
-mod marginal;
 mod trajectories;
-mod particle_count;
 
 use serde::Serialize;
 
@@ -21,12 +33,13 @@ use crate::infer::smc::Draws;
 use crate::network::Dynamics;
 use crate::stats::rounded;
 use likelihood::Filter;
+use marginal::{Histogram, MarginalSummary};
 pub use problem::Problem;
 use sampler::Impossible;
-use marginal::{Histogram, Spread};
 pub use trajectories::Band;
 
-/// From one visit to the next. At these limits a fit of a small network takes about a quarter of an hour.
+/// The default limits on a particle's Langevin steps and on its firings, from one time point to the next. At these
+/// limits a fit of a small network takes about a quarter of an hour.
 const DEFAULT_MAX_STEPS: usize = 200;
 const DEFAULT_MAX_FIRINGS: usize = 20_000;
 
@@ -42,22 +55,24 @@ pub struct Params {
     pub effective_samples: usize,
     pub particles: Option<usize>,
     pub max_steps: Option<usize>,
-    /// The thesis' m.
+    /// The number of Euler steps between time points in `mcmc_move`, which Shen 2014 calls m.
     pub substeps: usize,
     pub wants_trajectories: bool,
     pub seed: u64,
 }
 
+/// The marginal posterior of one parameter.
 #[derive(Serialize)]
 pub struct Parameter {
     pub name: String,
     pub prior: String,
     #[serde(flatten)]
-    pub spread: Spread,
+    pub spread: MarginalSummary,
     pub effective_samples: f64,
     histogram: Histogram,
 }
 
+/// The sampler's figures for `--json`, which `docs/grn-infer.md` explains.
 #[derive(Default, Serialize)]
 pub struct Diagnostics {
     pub samples: usize,
@@ -85,15 +100,15 @@ pub struct Summary {
     pub log_evidence_error: Option<f64>,
     pub parameters: Vec<Parameter>,
     pub diagnostics: Diagnostics,
-    /// Of each column, and each species that has none. It is empty unless trajectories are wanted.
+    /// A band for each column, and for each species that has no column. It is empty unless trajectories are wanted.
     trajectories: Vec<Band>,
 }
 
 pub struct Posterior {
     pub summary: Summary,
-    /// Each has a value for every parameter.
+    /// The samples, each with a value for every parameter.
     pub samples: Vec<Vec<f64>>,
-    /// Of each species.
+    /// The band of each species in each series.
     pub bands: Vec<Band>,
 }
 
@@ -105,6 +120,7 @@ impl Params {
     }
 }
 
+/// Samples the posterior, and checks it. `stage` is told the name of each stage as it begins.
 pub fn run(problem: &Problem, params: &Params, verdict: &mut Verdict, stage: &dyn Fn(&str)) -> Posterior {
     let (mut diagnostics, mut bands) = (Diagnostics::default(), Vec::new());
     let mut filter = params.filter(problem);
@@ -117,9 +133,10 @@ pub fn run(problem: &Problem, params: &Params, verdict: &mut Verdict, stage: &dy
         }
     };
     let draws = sampled.unwrap_or_else(|Impossible(line)| {
-        let place = line.map_or(problem.data.label.clone(), |line| format!("{}, line {line}", problem.data.label));
+        let location = line.map_or(problem.data.label.clone(), |line| format!("{}, line {line}", problem.data.label));
         let remedy = "check the initial amounts, the start time and the priors, or allow more noise";
-        verdict.fail("no_fit", format!("{place}: no parameters that were tried could give these readings; {remedy}"));
+        verdict
+            .fail("no_fit", format!("{location}: no parameters that were tried could give these readings; {remedy}"));
         Draws { log_evidence: f64::NAN, evidence_error: f64::NAN, ..Draws::default() }
     });
     if verdict.is_useful() {
@@ -128,12 +145,13 @@ pub fn run(problem: &Problem, params: &Params, verdict: &mut Verdict, stage: &dy
         checks::parameters(&draws, problem, verdict);
         if params.wants_trajectories {
             stage("drawing trajectories");
-            bands = trajectories::bands(&filter, &draws.places, params.seed);
+            bands = trajectories::bands(&filter, &draws.parameter_sets, params.seed);
         }
     }
-    let values =
-        |place: &Vec<f64>| Vec::from_iter(problem.priors.iter().zip(place).map(|(prior, &it)| prior.value(it)));
-    let samples = Vec::from_iter(draws.places.iter().filter(|place| !place.is_empty()).map(values));
+    let values = |parameters: &Vec<f64>| {
+        Vec::from_iter(problem.priors.iter().zip(parameters).map(|(prior, &it)| prior.value(it)))
+    };
+    let samples = Vec::from_iter(draws.parameter_sets.iter().filter(|parameters| !parameters.is_empty()).map(values));
     let is_shown = |band: &&Band| !band.is_species || !problem.data.columns.contains(&band.name);
     let trajectories = bands.iter().filter(is_shown).cloned().collect();
     bands.retain(|band| band.is_species);
@@ -154,8 +172,8 @@ fn summarize(
     let parameter = |index: usize| Parameter {
         name: problem.names[index].clone(),
         prior: problem.priors[index].to_string(),
-        spread: Spread::of(samples.iter().map(|sample| sample[index]).collect()),
-        effective_samples: draws.worth.get(index).map_or(0.0, |worth| worth.round()),
+        spread: MarginalSummary::of(samples.iter().map(|sample| sample[index]).collect()),
+        effective_samples: draws.ess.get(index).map_or(0.0, |ess| ess.round()),
         histogram: Histogram::of(samples.iter().map(|sample| sample[index]).collect()),
     };
     let known = |value: f64| value.is_finite().then_some(value);

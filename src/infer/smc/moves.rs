@@ -1,102 +1,113 @@
-//! Metropolis-Hastings moves for a population, which takes the shape of its proposals from itself.
+//! Adaptive Metropolis-Hastings moves for `population` and `chains`. The proposals take their shape from the population
+//! itself, and the kinds of move that travel furthest are tried most.
 
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::population::{Point, Target};
-use super::student_mixture::Mixture;
+use super::student_mixture::StudentMixture;
+use super::target::{ParameterPoint, Target};
 use crate::stats::{Rng, moments, pick, stream};
 
-/// A population is so many blocks of neighbours, which are nearly unrelated. Even blocks shape the proposals of odd
-/// ones and the reverse: a shape that was fitted to a point itself would draw it inwards.
+/// A population is split into this many blocks of neighbouring points, and the blocks are nearly unrelated. Even blocks
+/// shape the proposals of odd ones and the reverse, since a shape that was fitted to a point itself would draw it
+/// inwards.
 pub const BLOCKS: usize = 32;
 
+/// The proposals' shapes are fitted again after this many sweeps.
 const SWEEPS_PER_FIT: usize = 4;
 
-/// A kind of move that has gained nothing keeps about this share of the best one's turns, in case that changes.
+/// A kind of move that has gained nothing is still tried at about this fraction of the best one's rate, in case that
+/// changes.
 const MIN_TURNS: f64 = 0.04;
 
-/// A sweep keeps this share of the record, which then follows a posterior that is still changing.
+/// Each sweep keeps this fraction of the moves' record, which then follows a posterior that is still changing.
 const RECORD_DECAY: f64 = 0.7;
 
-/// In a parameter's variances. A move of two deviations has forgotten its start, and a longer one gains no more.
+/// The most that one move is credited with, in a parameter's variances. A move of two standard deviations has forgotten
+/// its start, and a longer one gains no more.
 const MAX_GAIN: f64 = 4.0;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
-    /// By the fitted mixture, with this reach: 1 is a fresh draw.
+enum MoveKind {
+    /// A move by the fitted mixture, with this reach. A reach of 1 is an independent draw.
     Shaped(f64),
-    /// By about this share of the difference of two other points, which follows ridges and hops between modes.
+    /// A move by about this fraction of the difference of two other points, which follows ridges and hops between
+    /// modes.
     Difference(f64),
-    /// The same, in one parameter alone.
+    /// A move by a difference of two points, in one parameter alone.
     Single,
 }
 
-const FRESH: Kind = Kind::Shaped(1.0);
-const KINDS: [Kind; 7] = [
+const FRESH: MoveKind = MoveKind::Shaped(1.0);
+const KINDS: [MoveKind; 7] = [
     FRESH,
-    Kind::Shaped(0.6),
-    Kind::Shaped(0.25),
-    Kind::Shaped(0.06),
-    Kind::Difference(0.5),
-    Kind::Difference(0.02),
-    Kind::Single,
+    MoveKind::Shaped(0.6),
+    MoveKind::Shaped(0.25),
+    MoveKind::Shaped(0.06),
+    MoveKind::Difference(0.5),
+    MoveKind::Difference(0.02),
+    MoveKind::Single,
 ];
 
-/// What one half of the population gives the other.
-struct Shape {
-    places: Vec<Vec<f64>>,
-    mixture: Mixture,
+/// The distinct points of one half of the population, and their mixture, from which the other half's moves are drawn.
+struct ProposalShape {
+    parameter_sets: Vec<Vec<f64>>,
+    mixture: StudentMixture,
 }
 
 struct Proposal {
     kind: usize,
-    place: Vec<f64>,
+    parameters: Vec<f64>,
     log_prior: f64,
-    /// Of the old place and the new, under the density that the move leaves as it is.
+    /// The log densities of the old and the new parameters, under the distribution that the proposal leaves invariant.
     log_densities: [f64; 2],
     log_uniform: f64,
 }
 
+/// The Metropolis-Hastings kernel, with what it has learned of the population and of each kind of move.
 #[derive(Default)]
-pub struct Mover {
-    shapes: Vec<Shape>,
+pub struct MetropolisKernel {
+    shapes: Vec<ProposalShape>,
     sweeps_since_fit: usize,
-    /// By kind: the recent sum of squared distances moved, and of tries.
+    /// The recent sum of squared distances moved, and the recent number of tries, for each kind of move.
     record: [[f64; 2]; KINDS.len()],
-    /// The last sweep's log importance weights of fresh draws, whose mean is the evidence.
+    /// The log importance weights of the last sweep's independent draws. The weights' mean is the evidence.
     pub fresh_weights: Vec<f64>,
-    /// The last sweep's share of accepted moves.
+    /// The fraction of moves that were accepted in the last sweep.
     pub acceptance: f64,
 }
 
-impl Shape {
-    fn fit(points: &[Point], half: usize, rng: &mut Rng) -> Self {
+impl ProposalShape {
+    fn fit(points: &[ParameterPoint], half: usize, rng: &mut Rng) -> Self {
         let own = points.chunks(points.len().div_ceil(BLOCKS)).skip(half).step_by(2).flatten();
-        let mut places = Vec::from_iter(own.map(|point| point.place.clone()));
-        places.dedup();
-        Self { mixture: Mixture::fit(&Vec::from_iter(places.iter().map(Vec::as_slice)), rng), places }
+        let mut parameter_sets = Vec::from_iter(own.map(|point| point.parameters.clone()));
+        parameter_sets.dedup();
+        Self {
+            mixture: StudentMixture::fit(&Vec::from_iter(parameter_sets.iter().map(Vec::as_slice)), rng),
+            parameter_sets,
+        }
     }
 
-    fn propose(&self, from: &[f64], kind: Kind, rng: &mut Rng) -> (Vec<f64>, [f64; 2]) {
+    fn propose(&self, from: &[f64], kind: MoveKind, rng: &mut Rng) -> (Vec<f64>, [f64; 2]) {
         let (only, scale) = match kind {
-            Kind::Shaped(reach) => return self.mixture.propose(from, reach, rng),
-            Kind::Difference(share) => (None, share * 4f64.powf(rng.random_range(-1.0..0.5))),
-            Kind::Single => (Some(rng.random_range(0..from.len())), 100f64.powf(-rng.random::<f64>().powi(2))),
+            MoveKind::Shaped(reach) => return self.mixture.propose(from, reach, rng),
+            MoveKind::Difference(fraction) => (None, fraction * 4f64.powf(rng.random_range(-1.0..0.5))),
+            MoveKind::Single => (Some(rng.random_range(0..from.len())), 100f64.powf(-rng.random::<f64>().powi(2))),
         };
-        let [a, b] = [(); 2].map(|()| &self.places[rng.random_range(0..self.places.len())]);
+        let [a, b] = [(); 2].map(|()| &self.parameter_sets[rng.random_range(0..self.parameter_sets.len())]);
         let shift =
             |index: usize| if only.is_none_or(|only| only == index) { scale * (a[index] - b[index]) } else { 0.0 };
         ((0..from.len()).map(|index| from[index] + shift(index)).collect(), [0.0; 2])
     }
 }
 
-impl Mover {
+impl MetropolisKernel {
+    /// Makes the next sweep fit new shapes.
     pub fn forget_shapes(&mut self) {
         self.sweeps_since_fit = 0;
     }
 
-    /// Each kind's share of the turns follows the distance that it has gained by a try.
+    /// Returns how often each kind of move should be tried, from the distance that it has gained for each try.
     fn turns(&self) -> [f64; KINDS.len()] {
         let gains = self.record.map(|[distance, tries]| distance / (tries + 1.0));
         let best = gains.iter().copied().fold(0.0, f64::max);
@@ -104,22 +115,24 @@ impl Mover {
     }
 
     /// Offers each point one move.
-    pub fn sweep(&mut self, points: &mut [Point], target: &Target, temperature: f64, rng: &mut Rng) {
+    pub fn sweep(&mut self, points: &mut [ParameterPoint], target: &Target, temperature: f64, rng: &mut Rng) {
         let (seed, turns) = (rng.random(), self.turns());
         if self.sweeps_since_fit.is_multiple_of(SWEEPS_PER_FIT) {
-            self.shapes =
-                (0..2).into_par_iter().map(|half| Shape::fit(points, half, &mut stream(seed, "fit", half))).collect();
+            self.shapes = (0..2)
+                .into_par_iter()
+                .map(|half| ProposalShape::fit(points, half, &mut stream(seed, "fit", half)))
+                .collect();
         }
         self.sweeps_since_fit += 1;
-        let propose = |(block, points): (usize, &[Point])| {
+        let propose = |(block, points): (usize, &[ParameterPoint])| {
             let (shape, rng) = (&self.shapes[1 - block % 2], &mut stream(seed, "propose", block));
             Vec::from_iter(points.iter().map(|point| {
                 let kind = pick(turns.into_iter(), rng);
-                let (place, log_densities) = shape.propose(&point.place, KINDS[kind], rng);
+                let (parameters, log_densities) = shape.propose(&point.parameters, KINDS[kind], rng);
                 Proposal {
                     kind,
-                    log_prior: target.log_prior(&place),
-                    place,
+                    log_prior: target.log_prior(&parameters),
+                    parameters,
                     log_densities,
                     log_uniform: rng.random::<f64>().ln(),
                 }
@@ -127,36 +140,39 @@ impl Mover {
         };
         let proposals: Vec<_> =
             points.par_chunks(points.len().div_ceil(BLOCKS)).enumerate().flat_map_iter(propose).collect();
-        let possible = proposals.iter().filter(|it| it.log_prior.is_finite()).map(|it| &it.place[..]);
+        let possible = proposals.iter().filter(|it| it.log_prior.is_finite()).map(|it| &it.parameters[..]);
         let logs = target.logs(&Vec::from_iter(possible), seed);
         self.decide(points, proposals, logs.into_iter(), target, temperature);
     }
 
+    /// Accepts or rejects each proposal. `logs` has the likelihoods of only those that the prior allows.
     fn decide(
         &mut self,
-        points: &mut [Point],
+        points: &mut [ParameterPoint],
         proposals: Vec<Proposal>,
         mut logs: impl Iterator<Item = [f64; 2]>,
         target: &Target,
         temperature: f64,
     ) {
-        let variance = |index: usize| moments(points.iter().map(|point| point.place[index]))[1].max(f64::MIN_POSITIVE);
+        let variance =
+            |index: usize| moments(points.iter().map(|point| point.parameters[index]))[1].max(f64::MIN_POSITIVE);
         let (variances, count) = (Vec::from_iter((0..target.priors.len()).map(variance)), points.len() as f64);
         self.record.as_flattened_mut().iter_mut().for_each(|sum| *sum *= RECORD_DECAY);
         self.fresh_weights.clear();
         self.acceptance = 0.0;
-        for (point, Proposal { kind, place, log_prior, log_densities, log_uniform }) in points.iter_mut().zip(proposals)
+        for (point, Proposal { kind, parameters, log_prior, log_densities, log_uniform }) in
+            points.iter_mut().zip(proposals)
         {
             let logs = log_prior.is_finite().then(|| logs.next()).flatten().unwrap_or([f64::NEG_INFINITY; 2]);
-            let candidate = Point { place, logs };
-            let old = target.log_prior(&point.place) + point.tempered(temperature) - log_densities[0];
+            let candidate = ParameterPoint { parameters, logs };
+            let old = target.log_prior(&point.parameters) + point.tempered(temperature) - log_densities[0];
             let new = (log_prior + candidate.tempered(temperature) - log_densities[1]).max(f64::NEG_INFINITY);
             if KINDS[kind] == FRESH {
                 self.fresh_weights.push(new);
             }
             self.record[kind][1] += 1.0;
             if log_uniform < new - old {
-                let steps = point.place.iter().zip(&candidate.place).zip(&variances);
+                let steps = point.parameters.iter().zip(&candidate.parameters).zip(&variances);
                 self.record[kind][0] +=
                     steps.map(|((old, new), variance)| ((new - old).powi(2) / variance).min(MAX_GAIN)).sum::<f64>();
                 (*point, self.acceptance) = (candidate, self.acceptance + 1.0 / count);

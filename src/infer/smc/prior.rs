@@ -1,5 +1,7 @@
-//! A parameter's prior. Samplers move on its working scale: the log if it is never negative, where the ridges that
-//! products and ratios of parameters make are straight.
+//! A parameter's prior, as `--prior` writes it.
+//!
+//! Samplers move on the prior's working scale. That is the log for a parameter that is never negative, and else the
+//! value itself. On the log scale, the ridges that products and ratios of parameters make are straight.
 
 use std::f64::consts::{SQRT_2, TAU};
 use std::fmt::{self, Display};
@@ -10,20 +12,20 @@ use rand_distr::{Gamma, StandardNormal};
 
 use crate::stats::Rng;
 
-/// A normal prior on what cannot be negative must have this much of its mass above zero.
+/// A normal prior on a parameter that cannot be negative must have this much of its mass above zero.
 const MIN_POSITIVE_MASS: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Prior {
     LogUniform(f64, f64),
     Uniform(f64, f64),
-    /// Mean and deviation.
+    /// A normal distribution, by its mean and standard deviation.
     Normal(f64, f64),
-    /// The same, cut off at zero.
+    /// A normal distribution that is truncated at zero.
     PositiveNormal(f64, f64),
-    /// Mean and deviation of the natural log.
+    /// A log-normal distribution, by the mean and standard deviation of the natural log.
     LogNormal(f64, f64),
-    /// Shape and rate.
+    /// A gamma distribution, by its shape and rate.
     Gamma(f64, f64),
 }
 
@@ -68,7 +70,7 @@ fn positive_mass(mean: f64, deviation: f64) -> f64 {
 }
 
 impl Prior {
-    /// Its part above zero, if there is one to speak of.
+    /// Returns the prior truncated at zero, or `None` if too little of it lies above.
     pub fn positive(self) -> Option<Self> {
         match self {
             Self::Uniform(low, high) => (high > 0.0).then_some(Self::Uniform(low.max(0.0), high)),
@@ -77,15 +79,17 @@ impl Prior {
         }
     }
 
+    /// Returns whether the working scale is the log.
     pub fn is_logarithmic(self) -> bool {
         !matches!(self, Self::Normal(..) | Self::Uniform(..0.0, _))
     }
 
+    /// Converts from the working scale to the parameter's own.
     pub fn value(self, working: f64) -> f64 {
         if self.is_logarithmic() { working.exp() } else { working }
     }
 
-    /// On the working scale.
+    /// Returns the lower and upper bounds, on the working scale.
     pub fn bounds(self) -> [f64; 2] {
         match self {
             Self::LogUniform(low, high) | Self::Uniform(low, high) if self.is_logarithmic() => [low.ln(), high.ln()],
@@ -94,7 +98,7 @@ impl Prior {
         }
     }
 
-    /// On the working scale.
+    /// Draws a value on the working scale.
     pub fn draw(self, rng: &mut Rng) -> f64 {
         let (uniform, normal) = (1.0 - rng.random::<f64>(), rng.sample::<f64, _>(StandardNormal));
         match self {
@@ -106,7 +110,7 @@ impl Prior {
                 (mean + deviation * normal).ln()
             }
             Self::PositiveNormal(..) => self.draw(rng),
-            // By way of the next shape, since a small shape's draws are below the least number.
+            // The draw is made with a shape that is one higher, since a small shape's own draws underflow.
             Self::Gamma(shape, rate) => {
                 let larger = Gamma::new(shape + 1.0, 1.0 / rate).map_or(f64::NAN, |gamma| rng.sample(gamma));
                 larger.ln() + uniform.ln() / shape
@@ -114,7 +118,7 @@ impl Prior {
         }
     }
 
-    /// On the working scale.
+    /// Returns the log density on the working scale.
     pub fn log_density(self, working: f64) -> f64 {
         let ([low, high], value) = (self.bounds(), self.value(working));
         let normal = |at: f64, mean: f64, deviation: f64| {
@@ -132,9 +136,9 @@ impl Prior {
         }
     }
 
-    /// Of a value for each prior.
-    pub fn log_joint(priors: &[Self], place: &[f64]) -> f64 {
-        priors.iter().zip(place).map(|(prior, &value)| prior.log_density(value)).sum()
+    /// Returns the joint log density of one value for each prior, on the working scale.
+    pub fn log_joint(priors: &[Self], parameters: &[f64]) -> f64 {
+        priors.iter().zip(parameters).map(|(prior, &value)| prior.log_density(value)).sum()
     }
 }
 

@@ -1,4 +1,6 @@
-//! A mixture of Student's t distributions that is fitted to points, to propose more like them.
+//! A mixture of Student's t distributions that `moves` fits to a population's points, to propose more like them.
+//!
+//! The components are fitted as Gaussians by expectation maximisation (EM), and then given heavy tails.
 
 use std::f64::consts::PI;
 
@@ -7,29 +9,35 @@ use rand_distr::{ChiSquared, StandardNormal};
 
 use crate::stats::{Rng, pick, softmax_log_mean};
 
+/// The numbers of components that are tried after one, for as long as the fit improves.
 const COMPONENT_COUNTS: [usize; 3] = [2, 4, 8];
 const ROUNDS_OF_EM: usize = 10;
 
-/// Degrees of freedom, beyond one for each dimension. Tails are heavy, and cost about as much in any dimension.
+/// The degrees of freedom, beyond one for each dimension. The tails are then heavy, and cost about as much in any
+/// dimension.
 const EXTRA_FREEDOM: f64 = 4.0;
 
-/// Each variance grows by this share, which keeps a covariance invertible.
+/// Each variance grows by this fraction, which keeps a covariance invertible.
 const RIDGE: f64 = 1e-9;
 
-/// A point with a smaller share in a component does not change its fit.
-const MIN_SHARE: f64 = 1e-4;
+/// A component ignores the points for which its responsibility is below this.
+const MIN_RESPONSIBILITY: f64 = 1e-4;
 
-/// Fewer give a covariance that is nearly flat in some direction.
+/// A component needs this many points for each dimension. Fewer give a covariance that is nearly flat in some
+/// direction.
 const MIN_POINTS_PER_DIMENSION: f64 = 3.0;
 
-/// In nats. Akaike's cost is 1, for points that are independent, which these are not quite.
+/// The penalty for each parameter of the mixture, in nats. Akaike's is 1, for points that are independent, which these
+/// are not quite.
 const PARAMETER_COST: f64 = 1.5;
 
+/// A multivariate normal distribution.
 #[derive(Clone)]
 pub struct Gaussian {
     pub mean: Vec<f64>,
-    /// Rows of the covariance's Cholesky factor.
+    /// The rows of the covariance's Cholesky factor.
     root: Vec<Vec<f64>>,
+    /// The log of that factor's determinant.
     log_volume: f64,
 }
 
@@ -64,7 +72,7 @@ impl Gaussian {
         Self { mean, root, log_volume }
     }
 
-    /// The square of Mahalanobis' distance.
+    /// Returns the squared Mahalanobis distance of a point. `standard` is scratch space.
     fn distance(&self, point: &[f64], standard: &mut Vec<f64>) -> f64 {
         standard.clear();
         for (index, row) in self.root.iter().enumerate() {
@@ -73,28 +81,31 @@ impl Gaussian {
         dot(standard, standard)
     }
 
-    /// A draw with this covariance times the square of `scale`, about another centre.
+    /// Draws a point about `centre`, with this covariance times the square of `scale`.
     pub fn scatter(&self, centre: &[f64], scale: f64, rng: &mut Rng) -> Vec<f64> {
         let standard = Vec::from_iter(centre.iter().map(|_| rng.sample::<f64, _>(StandardNormal)));
         centre.iter().zip(&self.root).map(|(centre, row)| centre + scale * dot(row, &standard)).collect()
     }
 }
 
-/// Each with the log of its share.
+/// The components of a mixture, each with the log of its weight.
 type Components = Vec<(f64, Gaussian)>;
 
-pub struct Mixture {
+pub struct StudentMixture {
     components: Components,
     freedom: f64,
     log_constant: f64,
 }
 
-/// From each point's shares of the components. One with too few points for a covariance is dropped.
-fn maximise(points: &[&[f64]], shares: &[Vec<f64>]) -> Components {
-    let (dimension, count) = (points[0].len(), shares[0].len());
+/// The M step: fits components to the points' responsibilities. One with too few points for a covariance is dropped.
+fn maximise(points: &[&[f64]], responsibilities: &[Vec<f64>]) -> Components {
+    let (dimension, count) = (points[0].len(), responsibilities[0].len());
     let component = |index: usize| {
-        let own =
-            points.iter().zip(shares).map(|(&point, shares)| (point, shares[index])).filter(|it| it.1 > MIN_SHARE);
+        let own = points
+            .iter()
+            .zip(responsibilities)
+            .map(|(&point, responsibilities)| (point, responsibilities[index]))
+            .filter(|it| it.1 > MIN_RESPONSIBILITY);
         let total: f64 = own.clone().map(|it| it.1).sum();
         (count == 1 || total >= MIN_POINTS_PER_DIMENSION * (dimension + 1) as f64)
             .then(|| (total, Gaussian::fit(own, dimension)))
@@ -104,21 +115,22 @@ fn maximise(points: &[&[f64]], shares: &[Vec<f64>]) -> Components {
     kept.into_iter().map(|(own, gaussian)| ((own / total).ln(), gaussian)).collect()
 }
 
-/// The shares, and Akaike's criterion: the log likelihood that new points would have.
+/// The E step: returns the responsibilities, and Akaike's criterion, the log likelihood that new points would have.
 fn expect(points: &[&[f64]], components: &Components) -> (Vec<Vec<f64>>, f64) {
     let (dimension, mut scratch) = (points[0].len(), Vec::new());
     let mut score = -((components.len() * (dimension + 1) * (dimension + 2) / 2) as f64) * PARAMETER_COST;
-    let shares = points.iter().map(|point| {
-        let log = |(share, own): &(f64, Gaussian)| share - own.log_volume - 0.5 * own.distance(point, &mut scratch);
+    let responsibilities = points.iter().map(|point| {
+        let log =
+            |(log_weight, own): &(f64, Gaussian)| log_weight - own.log_volume - 0.5 * own.distance(point, &mut scratch);
         let mut logs = Vec::from_iter(components.iter().map(log));
         score += softmax_log_mean(&mut logs) + (logs.len() as f64).ln();
         logs
     });
-    (shares.collect(), score)
+    (responsibilities.collect(), score)
 }
 
-impl Mixture {
-    /// The points should be distinct.
+impl StudentMixture {
+    /// Fits a mixture to the points, which should be distinct.
     pub fn fit(points: &[&[f64]], rng: &mut Rng) -> Self {
         let (dimension, mut scratch) = (points[0].len(), Vec::new());
         let mut components = maximise(points, &vec![vec![1.0]; points.len()]);
@@ -133,13 +145,14 @@ impl Mixture {
                 softmax_log_mean(&mut logs);
                 logs
             };
-            let (mut shares, mut trial, mut score) = (Vec::from_iter(points.iter().map(nearest)), Vec::new(), f64::NAN);
+            let (mut responsibilities, mut trial, mut score) =
+                (Vec::from_iter(points.iter().map(nearest)), Vec::new(), f64::NAN);
             for _ in 0..ROUNDS_OF_EM {
-                trial = maximise(points, &shares);
+                trial = maximise(points, &responsibilities);
                 if trial.is_empty() {
                     break;
                 }
-                (shares, score) = expect(points, &trial);
+                (responsibilities, score) = expect(points, &trial);
             }
             if trial.is_empty() || score.is_nan() || score <= best {
                 break;
@@ -153,24 +166,27 @@ impl Mixture {
         Self { components, freedom, log_constant }
     }
 
-    /// The point's shares of the components, and its log density.
+    /// Returns the components' responsibilities for a point, and its log density.
     fn explain(&self, point: &[f64]) -> (Vec<f64>, f64) {
         let (power, mut scratch) = ((self.freedom + point.len() as f64) / 2.0, Vec::with_capacity(point.len()));
-        let log = |(share, own): &(f64, Gaussian)| {
-            share - own.log_volume - power * (own.distance(point, &mut scratch) / self.freedom).ln_1p()
+        let log = |(log_weight, own): &(f64, Gaussian)| {
+            log_weight - own.log_volume - power * (own.distance(point, &mut scratch) / self.freedom).ln_1p()
         };
-        let mut shares = Vec::from_iter(self.components.iter().map(log));
-        let log_density = softmax_log_mean(&mut shares) + (shares.len() as f64).ln() + self.log_constant;
-        (shares, log_density)
+        let mut responsibilities = Vec::from_iter(self.components.iter().map(log));
+        let log_density =
+            softmax_log_mean(&mut responsibilities) + (responsibilities.len() as f64).ln() + self.log_constant;
+        (responsibilities, log_density)
     }
 
-    /// A move that leaves the mixture as it is: a fresh draw if `reach` is 1, and else a Crank-Nicolson step within the
-    /// point's component. Also the log densities of the old point and the new.
+    /// Proposes a move that leaves the mixture invariant: an independent draw if `reach` is 1, and else a
+    /// Crank-Nicolson step within the point's component. Also returns the log densities of the old point and the new.
     pub fn propose(&self, from: &[f64], reach: f64, rng: &mut Rng) -> (Vec<f64>, [f64; 2]) {
-        let ((shares, before), is_fresh) = (self.explain(from), reach >= 1.0);
-        let chances = self.components.iter().zip(shares.iter().copied());
-        let own = &self.components[pick(chances.map(|(it, share)| if is_fresh { it.0.exp() } else { share }), rng)].1;
-        // A t is a Gaussian of random width.
+        let ((responsibilities, before), is_fresh) = (self.explain(from), reach >= 1.0);
+        let candidates = self.components.iter().zip(responsibilities.iter().copied());
+        let own = &self.components
+            [pick(candidates.map(|(it, responsibility)| if is_fresh { it.0.exp() } else { responsibility }), rng)]
+        .1;
+        // Student's t is a Gaussian of random width.
         let (seen, distance) = if is_fresh { (0, 0.0) } else { (from.len(), own.distance(from, &mut Vec::new())) };
         let chi_squared = ChiSquared::new(self.freedom + seen as f64).map_or(1.0, |it| rng.sample(it));
         let kept = (1.0 - reach * reach).sqrt();

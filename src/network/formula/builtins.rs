@@ -1,14 +1,16 @@
-//! The functions of SBML and Antimony, built from the circuit's few operations.
+//! The functions and constants of SBML and Antimony. `scope` calls this to build each function from the circuit's few
+//! operations.
 
 use std::f64::consts::{E, FRAC_PI_2, LN_2, LN_10, PI};
 
-use super::circuit::{Circuit, Node, Op};
+use super::circuit::{Circuit, ExprId, ExprOp};
 
+/// Returns the value of a built-in constant.
 pub fn constant(name: &str) -> Option<f64> {
     Some(match name {
         "pi" => PI,
         "exponentiale" => E,
-        // As SBML level 3 defines it.
+        // This is the value that SBML level 3 defines.
         "avogadro" => 6.022_141_79e23,
         "infinity" | "INF" => f64::INFINITY,
         "true" => 1.0,
@@ -18,104 +20,105 @@ pub fn constant(name: &str) -> Option<f64> {
 }
 
 impl Circuit {
-    pub(super) fn cosine(&mut self, angle: Node) -> Node {
-        let shifted = self.with_constant(angle, Op::Add, FRAC_PI_2);
-        self.unary(Op::Sin, shifted)
+    pub(super) fn cosine(&mut self, angle: ExprId) -> ExprId {
+        let shifted = self.with_constant(angle, ExprOp::Add, FRAC_PI_2);
+        self.unary(ExprOp::Sin, shifted)
     }
 
-    fn minus(&mut self, operand: Node) -> Node {
-        self.constant_with(0.0, Op::Sub, operand)
+    fn minus(&mut self, operand: ExprId) -> ExprId {
+        self.constant_with(0.0, ExprOp::Sub, operand)
     }
 
-    fn not(&mut self, operand: Node) -> Node {
-        self.with_constant(operand, Op::Equal, 0.0)
+    fn not(&mut self, operand: ExprId) -> ExprId {
+        self.with_constant(operand, ExprOp::Equal, 0.0)
     }
 
-    fn truth(&mut self, operand: Node) -> Node {
-        self.with_constant(operand, Op::When, 1.0)
+    /// Returns a node that is 1 where the operand is not zero, and 0 elsewhere.
+    fn truth(&mut self, operand: ExprId) -> ExprId {
+        self.with_constant(operand, ExprOp::When, 1.0)
     }
 
-    fn of_one(&mut self, name: &str, x: Node) -> Option<Node> {
+    fn of_one(&mut self, name: &str, x: ExprId) -> Option<ExprId> {
         Some(match name {
             "-" => self.minus(x),
             "not" => self.not(x),
-            "exp" => self.unary(Op::Exp, x),
-            "ln" | "log" => self.unary(Op::Ln, x),
+            "exp" => self.unary(ExprOp::Exp, x),
+            "ln" | "log" => self.unary(ExprOp::Ln, x),
             "log10" | "log2" => {
-                let natural = self.unary(Op::Ln, x);
-                self.with_constant(natural, Op::Div, if name == "log2" { LN_2 } else { LN_10 })
+                let natural = self.unary(ExprOp::Ln, x);
+                self.with_constant(natural, ExprOp::Div, if name == "log2" { LN_2 } else { LN_10 })
             }
-            "sqrt" => self.with_constant(x, Op::Pow, 0.5),
+            "sqrt" => self.with_constant(x, ExprOp::Pow, 0.5),
             "abs" => {
                 let opposite = self.minus(x);
-                self.apply(Op::Max, x, opposite)
+                self.apply(ExprOp::Max, x, opposite)
             }
-            "floor" => self.unary(Op::Floor, x),
+            "floor" => self.unary(ExprOp::Floor, x),
             "ceil" | "ceiling" => {
                 let opposite = self.minus(x);
-                let floor = self.unary(Op::Floor, opposite);
+                let floor = self.unary(ExprOp::Floor, opposite);
                 self.minus(floor)
             }
-            "sin" => self.unary(Op::Sin, x),
+            "sin" => self.unary(ExprOp::Sin, x),
             "cos" => self.cosine(x),
             "tan" => {
-                let (sine, cosine) = (self.unary(Op::Sin, x), self.cosine(x));
-                self.apply(Op::Div, sine, cosine)
+                let (sine, cosine) = (self.unary(ExprOp::Sin, x), self.cosine(x));
+                self.apply(ExprOp::Div, sine, cosine)
             }
             "tanh" => {
-                let double = self.apply(Op::Add, x, x);
-                let grown = self.unary(Op::Exp, double);
-                let denominator = self.with_constant(grown, Op::Add, 1.0);
-                let deficit = self.constant_with(2.0, Op::Div, denominator);
-                self.constant_with(1.0, Op::Sub, deficit)
+                let double = self.apply(ExprOp::Add, x, x);
+                let grown = self.unary(ExprOp::Exp, double);
+                let denominator = self.with_constant(grown, ExprOp::Add, 1.0);
+                let deficit = self.constant_with(2.0, ExprOp::Div, denominator);
+                self.constant_with(1.0, ExprOp::Sub, deficit)
             }
             _ => return None,
         })
     }
 
-    fn of_two(&mut self, name: &str, a: Node, b: Node) -> Option<Node> {
+    fn of_two(&mut self, name: &str, a: ExprId, b: ExprId) -> Option<ExprId> {
         Some(match name {
-            "+" => self.apply(Op::Add, a, b),
-            "-" => self.apply(Op::Sub, a, b),
-            "*" => self.apply(Op::Mul, a, b),
-            "/" => self.apply(Op::Div, a, b),
-            "^" | "pow" | "power" => self.apply(Op::Pow, a, b),
+            "+" => self.apply(ExprOp::Add, a, b),
+            "-" => self.apply(ExprOp::Sub, a, b),
+            "*" => self.apply(ExprOp::Mul, a, b),
+            "/" => self.apply(ExprOp::Div, a, b),
+            "^" | "pow" | "power" => self.apply(ExprOp::Pow, a, b),
             "root" => {
-                let power = self.constant_with(1.0, Op::Div, a);
-                self.apply(Op::Pow, b, power)
+                let power = self.constant_with(1.0, ExprOp::Div, a);
+                self.apply(ExprOp::Pow, b, power)
             }
             "log" => {
-                let (of_base, natural) = (self.unary(Op::Ln, a), self.unary(Op::Ln, b));
-                self.apply(Op::Div, natural, of_base)
+                let (of_base, natural) = (self.unary(ExprOp::Ln, a), self.unary(ExprOp::Ln, b));
+                self.apply(ExprOp::Div, natural, of_base)
             }
-            "max" => self.apply(Op::Max, a, b),
+            "max" => self.apply(ExprOp::Max, a, b),
             "min" => {
-                let is_less = self.apply(Op::Less, a, b);
+                let is_less = self.apply(ExprOp::Less, a, b);
                 self.choose(is_less, a, b)
             }
-            // Towards zero.
+            // The quotient is rounded towards zero.
             "quotient" => {
-                let exact = self.apply(Op::Div, a, b);
-                let (up, down) = (self.of_one("ceiling", exact)?, self.unary(Op::Floor, exact));
-                let is_negative = self.with_constant(exact, Op::Less, 0.0);
+                let exact = self.apply(ExprOp::Div, a, b);
+                let (up, down) = (self.of_one("ceiling", exact)?, self.unary(ExprOp::Floor, exact));
+                let is_negative = self.with_constant(exact, ExprOp::Less, 0.0);
                 self.choose(is_negative, up, down)
             }
             "rem" => {
                 let quotient = self.of_two("quotient", a, b)?;
-                let whole = self.apply(Op::Mul, quotient, b);
-                self.apply(Op::Sub, a, whole)
+                let whole = self.apply(ExprOp::Mul, quotient, b);
+                self.apply(ExprOp::Sub, a, whole)
             }
-            "lt" => self.apply(Op::Less, a, b),
-            "gt" => self.apply(Op::Less, b, a),
-            "eq" => self.apply(Op::Equal, a, b),
+            "lt" => self.apply(ExprOp::Less, a, b),
+            "gt" => self.apply(ExprOp::Less, b, a),
+            "eq" => self.apply(ExprOp::Equal, a, b),
             "geq" => self.of_two("lt", a, b).map(|it| self.not(it))?,
             "leq" => self.of_two("gt", a, b).map(|it| self.not(it))?,
             "neq" => self.of_two("eq", a, b).map(|it| self.not(it))?,
             "and" | "or" | "xor" => {
                 let (a, b) = (self.truth(a), self.truth(b));
                 match name {
-                    "and" => self.apply(Op::Mul, a, b),
-                    "or" => self.apply(Op::Max, a, b),
+                    "and" => self.apply(ExprOp::Mul, a, b),
+                    "or" => self.apply(ExprOp::Max, a, b),
                     _ => self.of_two("neq", a, b)?,
                 }
             }
@@ -123,8 +126,8 @@ impl Circuit {
         })
     }
 
-    /// `None` if there is no such function of so many arguments.
-    pub fn builtin(&mut self, name: &str, arguments: &[Node]) -> Option<Node> {
+    /// Returns the node for a call of a built-in function, or `None` if none has this name and number of arguments.
+    pub fn builtin(&mut self, name: &str, arguments: &[ExprId]) -> Option<ExprId> {
         match (name, arguments) {
             ("+" | "or" | "xor", []) => Some(self.number(0.0)),
             ("*" | "and", []) => Some(self.number(1.0)),

@@ -1,11 +1,11 @@
-//! Formulas in the usual notation, as Antimony and the command line have them.
+//! Parses formulas in infix notation, as Antimony and the command line have them, by precedence climbing.
 
 use std::str::FromStr;
 
 use super::tokens::{Token, Tokens};
 use super::{Formula, MAX_DEPTH};
 
-/// Each with the function that it stands for, and how tightly it binds.
+/// The binary operators, each with the function that it stands for and its precedence.
 const OPERATORS: [(&str, &str, u8); 15] = [
     ("||", "or", 1),
     ("&&", "and", 1),
@@ -26,8 +26,8 @@ const OPERATORS: [(&str, &str, u8); 15] = [
 const COMPARISON: u8 = 3;
 const POWER: u8 = 6;
 
-/// With the depth of its tree.
-type Parsed = Result<(Formula, usize), String>;
+/// A formula and the depth of its tree, or an error message.
+type ParsedFormula = Result<(Formula, usize), String>;
 
 fn too_deep() -> String {
     format!("the formula nests deeper, or chains more terms, than the limit of {MAX_DEPTH}")
@@ -38,8 +38,8 @@ impl Tokens<'_> {
         Ok(self.chain(0, 0)?.0)
     }
 
-    /// Operands joined by operators that bind at least so tightly.
-    fn chain(&mut self, loosest: u8, nesting: usize) -> Parsed {
+    /// Parses operands that are joined by operators whose precedence is at least `loosest`.
+    fn chain(&mut self, loosest: u8, nesting: usize) -> ParsedFormula {
         if nesting > MAX_DEPTH {
             return Err(too_deep());
         }
@@ -64,7 +64,7 @@ impl Tokens<'_> {
         Ok((left, depth))
     }
 
-    fn operand(&mut self, nesting: usize) -> Parsed {
+    fn operand(&mut self, nesting: usize) -> ParsedFormula {
         match self.take() {
             Token::Number(number) => Ok((Formula::Number(number), 0)),
             Token::Symbol("+" | "--") => self.chain(POWER, nesting),

@@ -1,61 +1,65 @@
-//! Part of a circuit as a list of instructions, each of which runs on all lanes.
+//! Compiles some nodes of a circuit into a list of instructions, and interprets it. Each instruction runs on all lanes.
+//! This is the innermost loop of every solver in `kinetics`.
 
 use std::collections::HashMap;
 
-use super::circuit::{Circuit, Kind, Node, Op};
+use super::circuit::{Circuit, ExprId, ExprKind, ExprOp};
 use crate::simd::{Lanes, vectorised};
 
-/// The operation, and the registers of its two operands and its result.
-type Instruction = (Op, [u32; 3]);
+/// An operation, and the registers of its two operands and its result.
+type Instruction = (ExprOp, [u32; 3]);
 
-pub struct Program {
-    /// The first registers hold the state.
+/// The instructions that compute some outputs from a state and from the inputs of a run.
+pub struct LaneProgram {
+    /// The number of state variables, which fill the first registers.
     variables: usize,
-    /// So many of the first variables count as zero when they are below it.
+    /// This many of the first variables count as zero when they are negative.
     clipped: usize,
-    /// The other registers' contents at the start, where these are known.
+    /// The initial content of each register. It is 0 where it is not a known constant.
     numbers: Vec<f64>,
-    /// A register, and the input that it holds.
+    /// Pairs of a register and the input that it holds.
     inputs: Vec<(usize, usize)>,
-    /// What the state does not change runs once.
+    /// The instructions that do not depend on the state, which run only once.
     setup: Vec<Instruction>,
     instructions: Vec<Instruction>,
+    /// The register of each output.
     outputs: Vec<usize>,
 }
 
-/// A program with its inputs.
+/// A program with the inputs of one run, and its registers.
 pub struct Evaluator<'a> {
-    program: &'a Program,
+    program: &'a LaneProgram,
     registers: Vec<Lanes>,
 }
 
-impl Program {
-    pub fn compile(circuit: &Circuit, outputs: &[Node], variables: usize, clipped: usize) -> Self {
+impl LaneProgram {
+    pub fn compile(circuit: &Circuit, outputs: &[ExprId], variables: usize, clipped: usize) -> Self {
         let (mut numbers, mut inputs, mut setup, mut instructions) = (vec![0.0; variables], vec![], vec![], vec![]);
-        // By node: its register, and whether the state changes it.
-        let mut places: HashMap<Node, (usize, bool)> = HashMap::new();
-        for node in circuit.parts(outputs) {
+        // `registers` has each node's register, and whether the node depends on the state.
+        let mut registers: HashMap<ExprId, (usize, bool)> = HashMap::new();
+        for node in circuit.subexpressions(outputs) {
             let (register, mut varies) = (numbers.len(), false);
             match (circuit.kinds[node], circuit.known(node)) {
-                (Kind::State(variable), _) => {
-                    places.insert(node, (variable, true));
+                (ExprKind::State(variable), _) => {
+                    registers.insert(node, (variable, true));
                     continue;
                 }
-                (Kind::Input(input), _) => inputs.push((register, input)),
-                (Kind::Apply(op, a, b), None) => {
-                    varies = places[&a].1 || places[&b].1;
+                (ExprKind::Input(input), _) => inputs.push((register, input)),
+                (ExprKind::Apply(op, a, b), None) => {
+                    varies = registers[&a].1 || registers[&b].1;
                     let list = if varies { &mut instructions } else { &mut setup };
-                    list.push((op, [places[&a].0, places[&b].0, register].map(|it| it as u32)));
+                    list.push((op, [registers[&a].0, registers[&b].0, register].map(|it| it as u32)));
                 }
                 _ => {}
             }
             numbers.push(circuit.known(node).unwrap_or(0.0));
-            places.insert(node, (register, varies));
+            registers.insert(node, (register, varies));
         }
-        let outputs = outputs.iter().map(|node| places[node].0).collect();
+        let outputs = outputs.iter().map(|node| registers[node].0).collect();
         Self { variables, clipped, numbers, inputs, setup, instructions, outputs }
     }
 
+    /// Binds the inputs, and computes all that does not depend on the state.
     pub fn with(&self, inputs: &[Lanes]) -> Evaluator<'_> {
         let mut registers = Lanes::splat_all(&self.numbers);
         self.inputs.iter().for_each(|&(register, input)| registers[register] = inputs[input]);
@@ -67,12 +71,12 @@ impl Program {
 #[inline(always)]
 fn execute(instructions: &[Instruction], registers: &mut [Lanes]) {
     for &(op, [a, b, result]) in instructions {
-        // An arm for each, so that the choice is made once and not in every lane.
+        // Each operation has its own arm, so that the choice is made once and not in every lane.
         macro_rules! each {
             ($($name:ident)*) => {
                 match op {
-                    $(Op::$name => {
-                        let value = registers[a as usize].zip(registers[b as usize], |a, b| Op::$name.of(a, b));
+                    $(ExprOp::$name => {
+                        let value = registers[a as usize].zip(registers[b as usize], |a, b| ExprOp::$name.of(a, b));
                         registers[result as usize] = value;
                     })*
                     _ => registers[result as usize] = lane_by_lane(op, &registers[a as usize], &registers[b as usize]),
@@ -84,7 +88,7 @@ fn execute(instructions: &[Instruction], registers: &mut [Lanes]) {
 }
 
 #[inline(never)]
-fn lane_by_lane(op: Op, a: &Lanes, b: &Lanes) -> Lanes {
+fn lane_by_lane(op: ExprOp, a: &Lanes, b: &Lanes) -> Lanes {
     a.zip(*b, |a, b| op.of(a, b))
 }
 
@@ -93,7 +97,7 @@ impl Evaluator<'_> {
         vectorised(
             #[inline(always)]
             || {
-                let Program { variables, clipped, ref instructions, .. } = *self.program;
+                let LaneProgram { variables, clipped, ref instructions, .. } = *self.program;
                 for (index, (register, &value)) in self.registers.iter_mut().zip(&state[..variables]).enumerate() {
                     *register = if index < clipped { Lanes::ZERO.max(value) } else { value };
                 }
@@ -102,6 +106,7 @@ impl Evaluator<'_> {
         );
     }
 
+    /// Returns an output of the last run.
     #[inline(always)]
     pub fn get(&self, output: usize) -> Lanes {
         self.registers[self.program.outputs[output]]

@@ -1,8 +1,8 @@
-//! The words of a formula or of a model in Antimony.
+//! Splits a formula, or a model in Antimony, into tokens for `parse` and for the Antimony reader in `io`.
 
 use std::fmt::{self, Display};
 
-/// Longer ones first.
+/// The symbols of two characters, which are tried before those of one.
 const SYMBOLS: [&str; 11] = ["->", "=>", ":=", "<=", ">=", "==", "!=", "&&", "||", "-|", "--"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,17 +26,18 @@ impl Display for Token<'_> {
     }
 }
 
-/// A place in a text. A copy looks ahead.
+/// A cursor that reads tokens from a text. Clone it to look ahead.
 #[derive(Clone)]
 pub struct Tokens<'a> {
     rest: &'a str,
-    /// Of the token that was taken last.
+    /// The line of the token that was taken last.
     pub line: usize,
-    /// Of `rest`.
+    /// The line on which `rest` starts.
     next_line: usize,
 }
 
-/// How much of the text's start is blank or a comment. A comment that never ends is left, to be refused.
+/// Returns the length of the blank or the comment that starts the text. A comment that never ends is left, to be
+/// refused.
 fn blank_length(text: &str) -> Option<usize> {
     let between = |open: &str, close: &str| Some(open.len() + text.strip_prefix(open)?.find(close)? + close.len());
     let first = text.chars().next()?;
@@ -57,6 +58,7 @@ fn number_length(text: &str) -> usize {
     exponent.filter(|it| digits(it) > 0).map_or(mantissa, |it| text.len() - it.len() + digits(it))
 }
 
+/// Returns the token that starts the text, and its length in bytes.
 fn first_token(text: &str) -> (Token<'_>, usize) {
     let Some(first) = text.chars().next() else { return (Token::End, 0) };
     let quoted = |mark: &str| Some(text.strip_prefix(mark)?.find(mark)? + 2 * mark.len());
@@ -65,12 +67,12 @@ fn first_token(text: &str) -> (Token<'_>, usize) {
     } else if let Some(length) = quoted("```").or_else(|| quoted("\"")) {
         (Token::Quoted, length)
     } else if text.starts_with("/*") {
-        // Nothing closes it. Taking the rest saves a search from each later one.
+        // Nothing closes this comment. Taking the rest of the text saves a search from each later "/*".
         (Token::Symbol(&text[..2]), text.len())
     } else if first.is_ascii_digit() || first == '.' {
-        let word = &text[..number_length(text)];
-        let number = word.parse().ok().filter(|number: &f64| number.is_finite());
-        (number.map_or(Token::Symbol(word), Token::Number), word.len())
+        let literal = &text[..number_length(text)];
+        let number = literal.parse().ok().filter(|number: &f64| number.is_finite());
+        (number.map_or(Token::Symbol(literal), Token::Number), literal.len())
     } else if first.is_alphabetic() || first == '_' {
         let length = text.find(|it: char| !it.is_alphanumeric() && !"_.".contains(it)).unwrap_or(text.len());
         (Token::Name(&text[..length]), length)
@@ -104,7 +106,7 @@ impl<'a> Tokens<'a> {
         self.clone().take()
     }
 
-    /// Takes the next token if it is this symbol or word.
+    /// Takes the next token if it is this symbol or name, and returns whether it was.
     pub fn accept(&mut self, text: &str) -> bool {
         let is_next = matches!(self.peek(), Token::Symbol(own) | Token::Name(own) if own == text);
         is_next && self.take() != Token::End

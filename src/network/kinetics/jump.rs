@@ -1,21 +1,24 @@
-//! Gillespie's direct method, with rates that a guide may tilt.
+//! Simulates the jump process exactly, by Gillespie's direct method.
+//!
+//! The particle filter of `grn-infer` may tilt the rates, by a factor on each, to steer paths towards the readings. An
+//! importance weight then corrects for the tilt.
 
 use rand::RngExt;
 use rand_distr::Exp1;
 
-use super::{Weight, abandon, alive, fire};
+use super::{PathWeight, abandon, alive, fire};
 use crate::network::formula::Evaluator;
 use crate::network::system::System;
 use crate::simd::{Lanes, vectorised};
 use crate::stats::Rng;
 
-/// A guide may slow a reaction to this share of its rate. Every path stays possible, and no firing weighs too much.
+/// A guide may slow a reaction to this fraction of its rate. Every path stays possible, and no firing weighs too much.
 const MIN_TILT: f64 = 0.1;
 
 pub struct Jumps<'a> {
     system: &'a System,
     rates: Evaluator<'a>,
-    /// By reaction: its tilt, and the sum of the tilted rates up to its own.
+    /// Each reaction's tilt, and the sum of the tilted rates up to its own.
     tilted: Vec<[Lanes; 2]>,
 }
 
@@ -24,14 +27,17 @@ impl<'a> Jumps<'a> {
         Self { system, rates: system.rates.with(inputs), tilted: vec![[Lanes::ONE; 2]; system.reactions.len()] }
     }
 
+    /// Advances the state by the time `span`, and updates `weight`.
+    ///
     /// `guide` is empty, or has `[a, b, v...]` for each reaction, whose rate is then multiplied by `1 + a + b t - v x`
-    /// for the time and state of the last firing. Each round of firings takes one from `allowed`.
+    /// for the time `t` and state `x` of the last firing. Each round of firings takes one from `allowed`, and lanes
+    /// that still fire when none is left are abandoned.
     pub fn advance(
         &mut self,
         state: &mut [Lanes],
         span: f64,
         guide: &[f64],
-        weight: &mut Weight,
+        weight: &mut PathWeight,
         allowed: &mut usize,
         rng: &mut Rng,
     ) {
@@ -73,7 +79,7 @@ impl<'a> Jumps<'a> {
                 }
             },
         );
-        // The clock, if there is one.
+        // The time is the last variable, if the state has it.
         state[self.system.variables.len()..].iter_mut().for_each(|time| *time += span);
     }
 }

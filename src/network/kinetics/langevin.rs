@@ -1,26 +1,31 @@
-//! The chemical Langevin equation, split into smooth flow and kicks of noise. With each kick in the middle of its
-//! step, means and variances err by the step's square, where Euler's scheme errs by the step itself.
+//! Integrates the chemical Langevin equation, by splitting each step into deterministic flow and a kick of noise.
+//!
+//! With the kick in the middle of its step, means and variances err by the step's square, where Euler's scheme errs by
+//! the step itself. The filters of `grn-infer` call `flow` and `kick` themselves, to steer the noise.
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::{Local, Weight, abandon, alive, fire};
+use super::{Linearization, PathWeight, abandon, alive, fire};
 use crate::network::clock::Clock;
 use crate::network::formula::Evaluator;
 use crate::network::system::System;
 use crate::simd::{Lanes, vectorised};
 use crate::stats::Rng;
 
-/// A step times the fastest rate of relaxation. That mode's variance errs by a sixth of the square: under 3%.
+/// The longest step, as a multiple of the fastest relaxation time. That mode's variance then errs by a sixth of this
+/// number's square: under 3%.
 pub const PACE: f64 = 0.4;
 
-/// One kick is Gaussian, and a few are needed to skew a small amount's distribution.
+/// The fewest kicks between two readings. One kick is Gaussian, and a few are needed to skew a small amount's
+/// distribution.
 pub const MIN_KICKS: f64 = 4.0;
 
-/// A simulation can afford steps that are this much shorter.
+/// A plain simulation can afford steps that are this many times shorter.
 const SIMULATION_REFINEMENT: f64 = 4.0;
 
-/// A simulation's first step, as a share of the longest. Steps then double, and feel how fast the dynamics get.
+/// A simulation's first step, as a fraction of the longest. Steps then at most double, so that they find out how fast
+/// the dynamics get.
 const FIRST_STEP: f64 = 1e-4;
 
 pub struct Langevin<'a> {
@@ -40,18 +45,18 @@ impl<'a> Langevin<'a> {
         Self { system, rates, drift, clock: system.clock(inputs), origin: zeros.clone(), probe: zeros, last_step: None }
     }
 
-    /// One step of the classic Runge-Kutta method.
+    /// Follows the drift for one step of the classic Runge-Kutta method.
     pub fn flow(&mut self, state: &mut [Lanes], span: Lanes) {
         self.origin.copy_from_slice(state);
         self.probe.copy_from_slice(state);
         vectorised(
             #[inline(always)]
             || {
-                for (share, reach) in [(1.0 / 6.0, 0.5), (1.0 / 3.0, 0.5), (1.0 / 3.0, 1.0), (1.0 / 6.0, 0.0)] {
+                for (coefficient, reach) in [(1.0 / 6.0, 0.5), (1.0 / 3.0, 0.5), (1.0 / 3.0, 1.0), (1.0 / 6.0, 0.0)] {
                     self.drift.run(&self.probe);
                     for (index, value) in state.iter_mut().enumerate() {
                         let change = self.drift.get(index) * span;
-                        *value += change * share;
+                        *value += change * coefficient;
                         self.probe[index] = self.origin[index] + change * reach;
                     }
                 }
@@ -59,7 +64,7 @@ impl<'a> Langevin<'a> {
         );
     }
 
-    /// One step of Euler's method, at the rates that were last run.
+    /// Follows the drift for one step of Euler's method, at the rates that were last computed.
     #[inline(always)]
     pub fn drift(&self, state: &mut [Lanes], span: f64) {
         for (reaction, changes) in self.system.reactions.iter().enumerate() {
@@ -68,14 +73,16 @@ impl<'a> Langevin<'a> {
         state[self.system.variables.len()..].iter_mut().for_each(|time| *time += span);
     }
 
-    /// Adds a span's noise, a reaction at a time, at the rates that were last run. The log chance of the readings to
-    /// come is taken for a parabola: `steer` gives its slope along that reaction, and how fast the slope falls.
+    /// Adds the noise of the time `span`, one reaction at a time, at the rates that were last computed.
+    ///
+    /// The log likelihood of the later readings is taken to be quadratic in the state. `steer` gives its slope and its
+    /// curvature along a reaction, which shift and narrow the noise. `weight` corrects for that.
     #[inline(always)]
     pub fn kick(
         &self,
         state: &mut [Lanes],
         span: Lanes,
-        weight: &mut Weight,
+        weight: &mut PathWeight,
         rng: &mut Rng,
         steer: impl Fn(usize, &[Lanes]) -> [Lanes; 2],
     ) {
@@ -97,13 +104,13 @@ impl<'a> Langevin<'a> {
         );
     }
 
-    /// Unguided, with steps that follow each lane's own speed.
-    pub(super) fn wander(
+    /// Advances the state without a guide, in steps that follow each lane's own speed.
+    pub(super) fn simulate(
         &mut self,
         state: &mut [Lanes],
         span: f64,
         limit: usize,
-        (linear, local): (&mut Evaluator, &mut Local),
+        (linear, local): (&mut Evaluator, &mut Linearization),
         rng: &mut Rng,
     ) {
         let (longest, mut left) = (span / MIN_KICKS / SIMULATION_REFINEMENT, alive(state) * span);
@@ -119,7 +126,7 @@ impl<'a> Langevin<'a> {
             self.last_step = Some(left.above(0.0).choose(wanted, last));
             self.flow(state, step * 0.5);
             self.rates.run(state);
-            self.kick(state, step, &mut { Weight::ONE }, rng, |_, _| [Lanes::ZERO; 2]);
+            self.kick(state, step, &mut { PathWeight::ONE }, rng, |_, _| [Lanes::ZERO; 2]);
             self.flow(state, step * 0.5);
             left = alive(state).choose(left - step, 0.0);
         }

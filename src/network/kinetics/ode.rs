@@ -1,22 +1,24 @@
-//! The rate equations, stiff or not, by Hairer and Wanner's Rosenbrock method RODAS, of order 4.
-//! Each lane has its own step. Solvers from crates take one system at a time, and an inference needs a million.
+//! Solves the rate equations, stiff or not, by Hairer and Wanner's Rosenbrock method RODAS, of order 4.
+//!
+//! Each lane has its own step size. Solvers from crates take one system at a time, and an inference needs a million.
 
-use super::{Local, abandon, adopt, alive};
+use super::{Linearization, abandon, adopt, alive};
 use crate::network::clock::{Clock, Stride};
 use crate::network::formula::Evaluator;
-use crate::network::lane_matrix::Square;
+use crate::network::lane_matrix::LaneMatrix;
 use crate::network::system::System;
 use crate::simd::{Lanes, add_scaled, vectorised};
 
-/// A step's error, as a share of each amount: far below any instrument's noise.
+/// The error allowed in a step, as a fraction of each amount. It is far below any instrument's noise.
 pub const TOLERANCE: f64 = 1e-6;
 
-/// Below this share of the greatest amount so far, an amount's error is judged as if it were that large.
-const NEGLIGIBLE_SHARE: f64 = 1e-6;
+/// Below this fraction of the greatest amount so far, an amount's error is judged as if the amount were that large.
+const NEGLIGIBLE_FRACTION: f64 = 1e-6;
 
+/// The diagonal coefficient of RODAS.
 const GAMMA: f64 = 0.25;
 
-/// By stage: how the earlier ones move the state, and how they add to its right-hand side.
+/// The coefficients of each stage: how the earlier stages move the state, and how they add to its right-hand side.
 #[rustfmt::skip]
 const STAGES: [[&[f64]; 2]; 6] = [
     [&[], &[]],
@@ -39,13 +41,13 @@ pub struct Solver<'a> {
     clock: Clock<'a>,
     amounts: usize,
     tolerance: f64,
-    local: Local,
-    matrix: Square,
+    local: Linearization,
+    matrix: LaneMatrix,
     stages: [Vec<Lanes>; 6],
     trial: Vec<Lanes>,
     /// The greatest amount so far.
     greatest: Lanes,
-    /// The next step, as the last one's error suggests it.
+    /// The size of the next step, as the last one's error suggests it.
     wanted: Lanes,
 }
 
@@ -58,8 +60,8 @@ impl<'a> Solver<'a> {
             clock: system.clock(inputs),
             amounts: system.variables.len(),
             tolerance,
-            local: Local::new(system),
-            matrix: Square::zeros(system.size),
+            local: Linearization::new(system),
+            matrix: LaneMatrix::zeros(system.size),
             stages: std::array::from_fn(|_| zeros()),
             trial: zeros(),
             greatest: f64::MIN_POSITIVE.sqrt().into(),
@@ -67,6 +69,7 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// Advances the state by the time `span`. It abandons lanes that need more than `limit` steps.
     pub fn advance(&mut self, state: &mut [Lanes], span: f64, limit: usize) {
         let mut left = alive(state) * span;
         vectorised(
@@ -94,7 +97,7 @@ impl<'a> Solver<'a> {
         abandon(left.above(0.0), state);
     }
 
-    /// Leaves the new state in `trial`, and gives its error over the error allowed.
+    /// Tries one step, and leaves the new state in `trial`. Returns the ratio of its error to the error allowed.
     #[inline(always)]
     fn attempt(&mut self, state: &[Lanes], step: Lanes) -> Lanes {
         self.local.read(&mut self.linear, state);
@@ -104,15 +107,15 @@ impl<'a> Solver<'a> {
         for (stage, [moves, adds]) in STAGES.iter().enumerate() {
             let (earlier, [own, ..]) = self.stages.split_at_mut(stage) else { break };
             self.trial.copy_from_slice(state);
-            for (before, &share) in earlier.iter().zip(*moves) {
-                add_scaled(&mut self.trial, share.into(), before);
+            for (before, &coefficient) in earlier.iter().zip(*moves) {
+                add_scaled(&mut self.trial, coefficient.into(), before);
             }
             self.drift.run(&self.trial);
             for (index, value) in own.iter_mut().enumerate() {
                 *value = self.drift.get(index);
             }
-            for (before, &share) in earlier.iter().zip(*adds) {
-                add_scaled(own, inverse * share, before);
+            for (before, &coefficient) in earlier.iter().zip(*adds) {
+                add_scaled(own, inverse * coefficient, before);
             }
             self.matrix.solve(own);
         }
@@ -124,9 +127,9 @@ impl<'a> Solver<'a> {
             greatest = greatest.max(before.abs()).max(after.abs());
         }
         for (index, before) in state[..self.amounts].iter().enumerate() {
-            let share =
-                self.stages[5][index] / (before.abs().max(self.trial[index].abs()) + greatest * NEGLIGIBLE_SHARE);
-            sum += share * share;
+            let relative_error =
+                self.stages[5][index] / (before.abs().max(self.trial[index].abs()) + greatest * NEGLIGIBLE_FRACTION);
+            sum += relative_error * relative_error;
         }
         sum.sqrt() / self.tolerance
     }

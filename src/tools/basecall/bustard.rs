@@ -1,30 +1,33 @@
-//! The baseline: undoes the crosstalk and the phasing by their inverses, and calls the brightest base.
+//! The baseline method, after Illumina's Bustard. It inverts the crosstalk and the phasing, and calls the brightest
+//! base. `caller` runs it for `--method bustard`.
 
 use nalgebra::DMatrix;
 
 use super::brightness::by_sums;
-use super::vec4::{Four, ZERO, times};
-use super::plan::{Plan, Signal};
+use super::plan::{CallingPlan, CycleSignal};
+use super::vec4::{Vec4, ZERO, times};
 
-/// Smaller entries of the inverse change no call.
+/// Entries of the inverse that are smaller than this are dropped, since they change no call.
 const NEGLIGIBLE: f32 = 1e-4;
 
 pub struct Bustard {
-    /// By base: the cycles' weights, and the variance that they leave.
+    /// The inverse of the phasing matrix. Each template position has its cycles' weights, and the variance of the noise
+    /// in their weighted sum.
     inverse: Vec<(Vec<(usize, f32)>, f32)>,
 }
 
 impl Bustard {
-    pub fn new(plan: &Plan) -> Self {
-        let mut shares = DMatrix::<f32>::zeros(plan.steps.len(), plan.steps.len());
+    pub fn new(plan: &CallingPlan) -> Self {
+        let mut fractions = DMatrix::<f32>::zeros(plan.steps.len(), plan.steps.len());
         for (cycle, step) in plan.steps.iter().enumerate() {
-            step.shares.iter().for_each(|&(base, share)| shares[(cycle, base)] = share);
+            step.fractions.iter().for_each(|&(base, fraction)| fractions[(cycle, base)] = fraction);
         }
         let variance = |cycle: usize| {
             let unmixing: f32 = plan.steps[cycle].unmixing.as_flattened().iter().map(|it| it * it).sum();
-            unmixing / 4.0 * (0.75 * shares.row(cycle).norm_squared() + 0.25 * shares.row(cycle).sum().powi(2))
+            unmixing / 4.0 * (0.75 * fractions.row(cycle).norm_squared() + 0.25 * fractions.row(cycle).sum().powi(2))
         };
-        let inverse = shares.clone().try_inverse().unwrap_or_else(|| DMatrix::identity(shares.nrows(), shares.nrows()));
+        let inverse =
+            fractions.clone().try_inverse().unwrap_or_else(|| DMatrix::identity(fractions.nrows(), fractions.nrows()));
         let of_base = |base: usize| {
             let weights =
                 Vec::from_iter(inverse.row(base).iter().copied().enumerate().filter(|it| it.1.abs() >= NEGLIGIBLE));
@@ -34,11 +37,12 @@ impl Bustard {
         Self { inverse: (0..plan.steps.len()).map(of_base).collect() }
     }
 
-    /// By base. The chances take the noise that is left to be normal, and alike in all channels.
-    pub fn call(&self, plan: &Plan, signals: &[Signal]) -> Vec<Four> {
+    /// Returns the probabilities of the four bases at each position. They take the remaining noise to be normal, and
+    /// alike in all channels.
+    pub fn call(&self, plan: &CallingPlan, signals: &[CycleSignal]) -> Vec<Vec4> {
         let unmixed =
             Vec::from_iter(plan.steps.iter().zip(signals).map(|(step, it)| times(&step.unmixing, &it.values)));
-        let chances = |((weights, variance), brightness): (&(Vec<(usize, f32)>, f32), _)| {
+        let probabilities = |((weights, variance), brightness): (&(Vec<(usize, f32)>, f32), _)| {
             let sum = |letter: usize| {
                 weights.iter().fold(ZERO, |sum, &(cycle, weight)| sum + unmixed[cycle][letter] * weight)
             };
@@ -48,6 +52,6 @@ impl Bustard {
             let total = own[0] + own[1] + own[2] + own[3];
             own.map(|it| it / total)
         };
-        self.inverse.iter().zip(by_sums(plan, signals)).map(chances).collect()
+        self.inverse.iter().zip(by_sums(plan, signals)).map(probabilities).collect()
     }
 }

@@ -1,4 +1,7 @@
-//! Calls a tile's clusters by one of the methods: letters, qualities and the purity filter.
+//! Calls a tile's clusters by one of the methods, once the model is known.
+//!
+//! The method gives each base's probabilities. This file turns them into letters and qualities, and applies Illumina's
+//! purity (chastity) filter.
 
 use std::ops::Range;
 
@@ -6,30 +9,34 @@ use serde::Serialize;
 
 use super::brightness::by_sums;
 use super::bustard::Bustard;
-use super::filters::{Observed, Plain, RaoBlackwell, START_SPREAD};
-use super::vec4::{Four, LANES, lane_of, times};
-use super::plan::{Plan, Signal, Windows};
+use super::filters::{ClusterSignal, PlainFilter, RaoBlackwell, START_SPREAD};
+use super::plan::{CallingPlan, CycleSignal, WindowRule};
 use super::trellis::Trellis;
+use super::vec4::{Vec4, lane_of, times};
 use super::{Params, calibrate};
 use crate::intensity::model::ReadModel;
 use crate::intensity::tile::{ReadStructure, Role, Segment, Tile};
 use crate::seq::letter;
+use crate::simd::LANES;
 use crate::stats::hash_numbers;
 
-/// The numbers of particles beyond which Table 2.1 gains nothing.
+/// The default numbers of particles of the two filters. More gain nothing in Shen 2014, thesis, Table 2.1.
 const PLAIN_PARTICLES: usize = 800;
 const RAO_BLACKWELL_PARTICLES: usize = 300;
 
-/// About so many bases are wrong in the cluster itself, which no signal shows. That makes 40 the highest quality.
+/// About this fraction of bases are wrong in the cluster itself, which no signal shows. That makes 40 the highest
+/// quality.
 const TEMPLATE_ERROR: f32 = 1e-4;
 
-/// With the quality that Illumina gives it.
+/// The letter of a base that cannot be called, with the quality that Illumina gives it.
 const NO_CALL: [u8; 2] = [b'N', 2];
 
-/// Illumina's filter: in all but one of so many cycles, the brightest base has this share of the two brightest.
+/// A cluster passes Illumina's purity filter if, in all but one of the first `PURITY_CYCLES` cycles, the brightest base
+/// has over `MIN_PURITY` of the light of the two brightest.
 const PURITY_CYCLES: usize = 25;
 const MIN_PURITY: f32 = 0.6;
 
+/// The method that calls the bases.
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
@@ -39,49 +46,51 @@ pub enum Method {
     Bustard,
 }
 
-/// Some consecutive clusters of a tile.
+/// The calls of some consecutive clusters of a tile.
 pub struct Called<'a> {
     pub tile: &'a Tile,
     pub segments: &'a [Segment],
     pub clusters: Range<usize>,
+    /// Whether each cluster passes the purity filter.
     pub is_pure: Vec<bool>,
-    /// By segment: all clusters' letters, and their qualities.
+    /// The letters of all clusters, and their qualities, for each segment.
     calls: Vec<[Vec<u8>; 2]>,
 }
 
 impl Called<'_> {
-    /// Its letters and qualities. `cluster` counts from the first of these.
+    /// Returns the letters and qualities of one read. `cluster` counts from the first of these clusters.
     pub fn read(&self, segment: usize, cluster: usize) -> [&[u8]; 2] {
         let length = self.segments[segment].cycles.len();
         self.calls[segment].each_ref().map(|all| &all[cluster * length..][..length])
     }
 }
 
-/// A method, with what it has worked out for one read's model.
+/// A method, with what it has precomputed for one read's model.
 enum Engine {
-    /// With the excess of its calls' log odds.
+    /// The trellis, with the excess of its log odds that `calibrate` measured.
     Trellis(f32),
     Bustard(Bustard),
-    /// With the number of particles.
+    /// The two particle filters, each with its number of particles.
     Particle(usize),
     RaoBlackwell(usize),
 }
 
 struct ReadCaller {
-    plan: Plan,
+    plan: CallingPlan,
     engine: Engine,
 }
 
-/// It serves any tile that has its models.
+/// Calls all reads of a cluster. It serves any tile that has the same models.
 pub struct Caller {
-    /// By segment.
+    /// The model of each segment.
     pub models: Vec<ReadModel>,
     reads: Vec<ReadCaller>,
     segments: Vec<Segment>,
     seed: u64,
 }
 
-fn is_pure(plan: &Plan, signals: &[Signal]) -> [bool; LANES] {
+/// Returns whether the cluster in each lane passes the purity filter.
+fn is_pure(plan: &CallingPlan, signals: &[CycleSignal]) -> [bool; LANES] {
     let (mut seen, mut impure) = ([0; LANES], [0; LANES]);
     for (step, signal) in plan.steps.iter().zip(signals).take(PURITY_CYCLES) {
         let unmixed = times(&step.unmixing, &signal.values);
@@ -95,17 +104,17 @@ fn is_pure(plan: &Plan, signals: &[Signal]) -> [bool; LANES] {
     std::array::from_fn(|lane| impure[lane] <= 1 && seen[lane] > impure[lane])
 }
 
-/// A letter and its quality.
-fn call(chances: [f32; 4], excess: f32, factor: f32) -> [u8; 2] {
-    let (base, log_odds) = calibrate::best(chances);
+/// Returns the letter and the Phred quality of the most probable base.
+fn call(probabilities: [f32; 4], excess: f32, factor: f32) -> [u8; 2] {
+    let (base, log_odds) = calibrate::best(probabilities);
     let error = (1.0 / (1.0 + calibrate::corrected(log_odds, excess, factor).exp())).clamp(TEMPLATE_ERROR, 1.0);
     if error.is_nan() { NO_CALL } else { [letter(base as u8), (0.5 - 10.0 * error.log10()) as u8] }
 }
 
 impl ReadCaller {
     fn new(model: &ReadModel, params: &Params) -> Self {
-        let windows = if params.method == Method::Trellis { Windows::Widening } else { Windows::Three };
-        let plan = Plan::new(model, model.cycles.len(), windows);
+        let windows = if params.method == Method::Trellis { WindowRule::Widening } else { WindowRule::Three };
+        let plan = CallingPlan::new(model, model.cycles.len(), windows);
         let engine = match params.method {
             Method::Trellis => Engine::Trellis(calibrate::excess(&plan)),
             Method::Bustard => Engine::Bustard(Bustard::new(&plan)),
@@ -116,37 +125,38 @@ impl ReadCaller {
     }
 
     /// Adds a batch's letters and qualities to `calls`. There is a seed for each lane that has a cluster.
-    fn call(&self, signals: &[Signal], seeds: &[u64], trellis: &mut Trellis, calls: &mut [Vec<u8>; 2]) {
+    fn call(&self, signals: &[CycleSignal], seeds: &[u64], trellis: &mut Trellis, calls: &mut [Vec<u8>; 2]) {
         let plan = &self.plan;
-        let mut add = |lane: usize, chances: Vec<[f32; 4]>, excess: f32, factor: f32| {
-            for (chances, signal) in chances.into_iter().zip(signals) {
+        let mut add = |lane: usize, probabilities: Vec<[f32; 4]>, excess: f32, factor: f32| {
+            for (probabilities, signal) in probabilities.into_iter().zip(signals) {
                 let [letter, quality] =
-                    if signal.is_seen.0[lane] > 0.0 { call(chances, excess, factor) } else { NO_CALL };
+                    if signal.is_seen.0[lane] > 0.0 { call(probabilities, excess, factor) } else { NO_CALL };
                 calls[0].push(letter);
                 calls[1].push(quality);
             }
         };
-        let of_lane = |chances: &[Four], lane: usize| chances.iter().map(|it| lane_of(it, lane)).collect();
+        let of_lane = |probabilities: &[Vec4], lane: usize| probabilities.iter().map(|it| lane_of(it, lane)).collect();
         match self.engine {
             Engine::Trellis(excess) => {
                 trellis.call(plan, signals);
                 for lane in 0..seeds.len() {
-                    add(lane, of_lane(&trellis.chances, lane), excess, trellis.traits.factor.0[lane]);
+                    add(lane, of_lane(&trellis.probabilities, lane), excess, trellis.traits.factor.0[lane]);
                 }
             }
             Engine::Bustard(ref bustard) => {
-                let chances = bustard.call(plan, signals);
-                (0..seeds.len()).for_each(|lane| add(lane, of_lane(&chances, lane), 0.0, 1.0));
+                let probabilities = bustard.call(plan, signals);
+                (0..seeds.len()).for_each(|lane| add(lane, of_lane(&probabilities, lane), 0.0, 1.0));
             }
             Engine::Particle(particles) | Engine::RaoBlackwell(particles) => {
                 let first_brightness = by_sums(plan, signals)[0];
                 for (lane, &seed) in seeds.iter().enumerate() {
-                    let observed = Observed::new(plan, signals, lane, (first_brightness.0[lane].into(), START_SPREAD));
-                    let chances = match self.engine {
-                        Engine::Particle(_) => Plain(&observed).call(particles, seed),
+                    let observed =
+                        ClusterSignal::new(plan, signals, lane, (first_brightness.0[lane].into(), START_SPREAD));
+                    let probabilities = match self.engine {
+                        Engine::Particle(_) => PlainFilter(&observed).call(particles, seed),
                         _ => RaoBlackwell(&observed).call(particles, seed),
                     };
-                    add(lane, chances, 0.0, 1.0);
+                    add(lane, probabilities, 0.0, 1.0);
                 }
             }
         }
@@ -154,7 +164,7 @@ impl ReadCaller {
 }
 
 impl Method {
-    /// A tile's clusters in ranges, each of which takes a small part of a second.
+    /// Splits a tile's clusters into ranges, each of which takes a fraction of a second to call.
     pub(super) fn jobs(self, clusters: usize) -> impl Iterator<Item = Range<usize>> {
         let size = LANES * if matches!(self, Self::Trellis | Self::Bustard) { 128 } else { 1 };
         (0..clusters).step_by(size).map(move |start| start..clusters.min(start + size))

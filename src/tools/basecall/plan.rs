@@ -1,80 +1,98 @@
-//! A read's model, worked out for calling. Intensities are turned and scaled so that their noise is 1 in each channel.
+//! Turns a read's model into the tables that every method calls from, and intensities into signals.
+//!
+//! A signal is whitened: the residue and offsets are taken away, and it is transformed so that its noise is 1 in each
+//! channel. Phasing makes several template positions show in one cycle. Those whose bases a method enumerates are the
+//! cycle's window.
 
 use std::ops::Range;
 
 use nalgebra::{Matrix4, Vector4};
 
-use super::vec4::{Four, LANES, Lanes, ZERO, times};
+use super::vec4::{Vec4, ZERO, times};
 use crate::intensity::model::{ReadModel, Shares};
 use crate::intensity::tile::Tile;
+use crate::simd::{LANES, LanesF32};
 
-/// The bases beyond a cycle's window may add this share to its noise. Later passes know them, and take most of it away.
+/// The bases beyond a cycle's window may add this fraction to its noise. Later passes know them, and take most of it
+/// away.
 const MAX_BLUR: f64 = 0.1;
 
-/// Each further base takes four times as long.
+/// The most bases in a window. Each further base takes four times as long.
 pub const WIDEST: usize = 4;
 
+/// How each cycle's window is chosen.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Windows {
-    /// The thesis': a cycle's own base, and one on either side.
+pub enum WindowRule {
+    /// The window is a cycle's own base and one on either side, as in Shen 2014.
     Three,
+    /// The window grows with the phasing, from one base to `WIDEST`.
     Widening,
 }
 
-/// One choice of the bases in a window. They are numbered in base 4, with the earliest base highest.
-pub struct Branch {
+/// One choice of the bases in a window. Choices are numbered in base 4, with the earliest base as the highest digit.
+pub struct TrellisBranch {
+    /// The fractions of strands that show A, C, G and T.
     pub mix: [f32; 4],
+    /// The signal that this mix gives at a brightness of 1.
     pub response: [f32; 4],
+    /// The squared length of the mix, to which the noise's variance is proportional.
     pub power: f32,
 }
 
-pub struct Step {
+/// The tables of one cycle.
+pub struct CyclePlan {
+    /// The template positions whose bases are enumerated.
     pub window: Range<usize>,
-    pub branches: Vec<Branch>,
-    /// All bases that show in this cycle, and those of them beyond the window.
-    pub shares: Vec<(usize, f32)>,
+    pub branches: Vec<TrellisBranch>,
+    /// All template positions that show in this cycle, each with its fraction of the strands.
+    pub fractions: Vec<(usize, f32)>,
+    /// Those of them that lie outside the window.
     pub beyond: Vec<(usize, f32)>,
-    /// By rows: from the mix of bases to the signal, and back.
+    /// The matrix from the mix of bases to the signal, by rows.
     pub response: [[f32; 4]; 4],
+    /// The inverse of `response`.
     pub unmixing: [[f32; 4]; 4],
-    /// The noise that a base adds for each unit of its variance.
+    /// The noise that an unknown base adds for each unit of its variance.
     pub blur: f32,
-    /// Weights that give a cluster's brightness whatever its bases, and the variance of that.
+    /// The channel weights whose sum gives a cluster's brightness whatever its bases, and the variance of that
+    /// estimate.
     pub summing: ([f32; 4], f32),
     whitening: [[f32; 4]; 4],
     offset: [f32; 4],
     residue: f32,
 }
 
-pub struct Plan {
-    pub steps: Vec<Step>,
+/// The tables of one read: a step for each cycle, and the parameters that hold in all cycles.
+pub struct CallingPlan {
+    pub steps: Vec<CyclePlan>,
     pub freedom: f32,
     pub flicker: f32,
     pub noise_spread: f32,
     pub background_spread: f32,
 }
 
-/// Of up to [`LANES`] clusters in one cycle. A typical cluster has a brightness of 1.
+/// The whitened intensities of up to [`LANES`] clusters in one cycle. A typical cluster has a brightness of 1.
 #[derive(Clone, Copy)]
-pub struct Signal {
-    pub values: Four,
-    /// 1, or 0 where the cluster was not seen.
-    pub is_seen: Lanes,
+pub struct CycleSignal {
+    pub values: Vec4,
+    /// A mask that is 1 where the cluster was seen, and 0 elsewhere.
+    pub is_seen: LanesF32,
 }
 
-/// A cluster of a tile.
-pub type Cluster<'a> = (&'a Tile, usize);
+/// A tile, and the index of one of its clusters.
+pub type TileCluster<'a> = (&'a Tile, usize);
 
 fn rows(matrix: Matrix4<f64>) -> [[f32; 4]; 4] {
     matrix.transpose().cast::<f32>().into()
 }
 
-/// The narrowest that leaves out little. It never moves back from the `last`.
-fn widening(shares: &Shares, blur: f64, last: &Range<usize>) -> Range<usize> {
-    let power = |bases: Range<usize>| bases.map(|base| shares.of(base).powi(2)).sum::<f64>();
-    let (all, mut window) = (power(shares.bases()), 0..0);
+/// Returns the narrowest window that leaves out no more than `MAX_BLUR` allows. It never moves back from the previous
+/// cycle's window, `last`.
+fn widening(fractions: &Shares, blur: f64, last: &Range<usize>) -> Range<usize> {
+    let power = |bases: Range<usize>| bases.map(|base| fractions.of(base).powi(2)).sum::<f64>();
+    let (all, mut window) = (power(fractions.bases()), 0..0);
     for width in 1..=WIDEST {
-        let choices = shares.bases().map(|start| start..(start + width).min(shares.bases().end));
+        let choices = fractions.bases().map(|start| start..(start + width).min(fractions.bases().end));
         window = choices.max_by(|a, b| power(a.clone()).total_cmp(&power(b.clone()))).unwrap_or(window);
         if blur * (all - power(window.clone())) <= MAX_BLUR * all {
             break;
@@ -84,54 +102,54 @@ fn widening(shares: &Shares, blur: f64, last: &Range<usize>) -> Range<usize> {
     window.start.max(last.start).max(end.saturating_sub(WIDEST))..end
 }
 
-impl Step {
-    /// The shares of the strands that show A, C, G and T, by the bases' chances.
+impl CyclePlan {
+    /// Returns the expected fractions of strands that show A, C, G and T, given the bases' probabilities.
     #[inline(always)]
-    pub fn mix(&self, chances: &[Four]) -> Four {
+    pub fn mix(&self, probabilities: &[Vec4]) -> Vec4 {
         let mut mix = [ZERO; 4];
-        for &(base, share) in &self.shares {
+        for &(base, fraction) in &self.fractions {
             for letter in 0..4 {
-                mix[letter] += chances[base][letter] * share;
+                mix[letter] += probabilities[base][letter] * fraction;
             }
         }
         mix
     }
 }
 
-impl Plan {
-    /// For the first so many cycles.
-    pub fn new(model: &ReadModel, cycles: usize, windows: Windows) -> Self {
+impl CallingPlan {
+    /// Makes the tables for the first `cycles` cycles of the model.
+    pub fn new(model: &ReadModel, cycles: usize, windows: WindowRule) -> Self {
         let (mut steps, mut last) = (Vec::new(), 0..0);
-        for (number, (cycle, shares)) in model.cycles.iter().zip(model.shares(cycles)).take(cycles).enumerate() {
+        for (number, (cycle, fractions)) in model.cycles.iter().zip(model.shares(cycles)).take(cycles).enumerate() {
             let inverse = |matrix: Matrix4<f64>| matrix.try_inverse().unwrap_or(Matrix4::identity());
             let whitening = inverse(cycle.noise_root());
             let response = whitening * Matrix4::from(cycle.crosstalk);
             let blur = (response.norm_squared() - response.column_sum().norm_squared() / 4.0) / 12.0;
             last = match windows {
-                Windows::Three => number.saturating_sub(1)..cycles.min(number + 2),
-                Windows::Widening => widening(&shares, blur, &last),
+                WindowRule::Three => number.saturating_sub(1)..cycles.min(number + 2),
+                WindowRule::Widening => widening(&fractions, blur, &last),
             };
             let branch = |choice: usize| {
                 let mut mix = Vector4::zeros();
                 last.clone()
                     .rev()
                     .enumerate()
-                    .for_each(|(digit, base)| mix[choice >> (2 * digit) & 3] += shares.of(base));
-                Branch {
+                    .for_each(|(digit, base)| mix[choice >> (2 * digit) & 3] += fractions.of(base));
+                TrellisBranch {
                     mix: mix.cast().into(),
                     response: (response * mix).cast().into(),
                     power: mix.norm_squared() as f32,
                 }
             };
-            let (total, power) = shares.iter().fold((0.0, 0.0), |sums, it| (sums.0 + it.1, sums.1 + it.1 * it.1));
+            let (total, power) = fractions.iter().fold((0.0, 0.0), |sums, it| (sums.0 + it.1, sums.1 + it.1 * it.1));
             let summing = inverse(response).row_sum_tr() / total.max(1e-3);
             let variance = summing.norm_squared() * (0.75 * power + 0.25 * total * total);
-            let shares = Vec::from_iter(shares.iter().map(|(base, share)| (base, share as f32)));
-            steps.push(Step {
+            let fractions = Vec::from_iter(fractions.iter().map(|(base, fraction)| (base, fraction as f32)));
+            steps.push(CyclePlan {
                 branches: (0..1 << (2 * last.len())).map(branch).collect(),
-                beyond: shares.iter().copied().filter(|it| !last.contains(&it.0)).collect(),
+                beyond: fractions.iter().copied().filter(|it| !last.contains(&it.0)).collect(),
                 window: last.clone(),
-                shares,
+                fractions,
                 response: rows(response),
                 unmixing: rows(inverse(response)),
                 blur: blur as f32,
@@ -150,10 +168,11 @@ impl Plan {
         }
     }
 
-    /// By cycle, from the read's `first` on. Lanes without a cluster see nothing.
-    pub fn signals(&self, clusters: &[Cluster], first: usize) -> Vec<Signal> {
+    /// Returns the clusters' signals in each cycle of a read that starts at cycle `first`. Lanes without a cluster
+    /// count as not seen.
+    pub fn signals(&self, clusters: &[TileCluster], first: usize) -> Vec<CycleSignal> {
         let mut last = [ZERO; 4];
-        let signal = |(step, cycle): (&Step, usize)| {
+        let signal = |(step, cycle): (&CyclePlan, usize)| {
             let (mut raw, mut is_seen) = ([ZERO; 4], ZERO);
             for (lane, &(tile, cluster)) in clusters.iter().enumerate().take(LANES) {
                 let own = tile.intensities(cycle, cluster);
@@ -162,12 +181,12 @@ impl Plan {
             }
             let fresh = std::array::from_fn(|it| (raw[it] - last[it] * step.residue - step.offset[it]) * is_seen);
             last = raw;
-            Signal { values: times(&step.whitening, &fresh), is_seen }
+            CycleSignal { values: times(&step.whitening, &fresh), is_seen }
         };
         self.steps.iter().zip(first..).map(signal).collect()
     }
 
-    /// The bases that a step's window shares with the one before.
+    /// Returns the number of positions that a step's window has in common with the one before.
     pub fn kept(&self, step: usize) -> usize {
         match step.checked_sub(1).and_then(|last| self.steps.get(last).zip(self.steps.get(step))) {
             Some((last, own)) => last.window.end.saturating_sub(own.window.start),

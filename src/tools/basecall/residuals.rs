@@ -1,4 +1,5 @@
-//! What the drawn bases leave unexplained, and what that says of the noise's shape and of each cluster's traits.
+//! Estimates the noise's shape, the flicker and the variation between clusters from the residuals that the drawn bases
+//! leave. `moments` calls it in each round of learning.
 
 use nalgebra::Vector4;
 use rayon::prelude::*;
@@ -7,30 +8,32 @@ use super::brightness::prior_cycles;
 use crate::intensity::model::{FREEDOMS, ReadModel};
 use crate::stats::median;
 
-/// The flicker shows in how much more the brightness differs over so many cycles than over one.
+/// The flicker is measured by how much more the brightness differs over this many cycles than over one.
 const LAG: usize = 9;
 
-/// With less the smoother could not follow a cluster, and with more it would follow the noise.
+/// The bounds on the flicker. With less the smoother could not follow a cluster, and with more it would follow the
+/// noise.
 const MIN_FLICKER: f64 = 0.01;
 const MAX_FLICKER: f64 = 0.15;
 
-/// A cluster in a cycle.
+/// The residual of one cluster in one cycle.
 #[derive(Clone, Copy)]
 pub struct Residual {
-    /// Squared, in units of the noise.
+    /// The squared length of the residual, in units of the noise.
     pub misfit: f64,
-    /// The log of its brightness by this cycle alone.
+    /// The log of the cluster's brightness, as estimated from this cycle alone.
     pub level: f64,
-    /// What is left with the background still in it, in units of the noise; and the precision of that.
-    pub left: (Vector4<f64>, f64),
+    /// The residual with the background still in it, in units of the noise, and its precision.
+    pub whitened: (Vector4<f64>, f64),
 }
 
-/// Student's weight: an outlier counts for less.
+/// Returns a residual's weight under Student's t noise, by which an outlier counts for less.
 pub fn weight(misfit: f64, freedom: u32) -> f64 {
     f64::from(freedom + 4) / (f64::from(freedom) + misfit)
 }
 
-/// The factor on the noise's variance that fits some misfits. A factor of 1 has the weight of `prior` cycles.
+/// Returns the factor on the noise's variance that fits these squared residuals. The prior, a factor of 1, has the
+/// weight of `prior` cycles.
 pub fn scale(misfits: &[f64], freedom: u32, prior: f64) -> f64 {
     (0..4).fold(1.0, |scale, _| {
         let weighed = misfits.iter().map(|&misfit| (misfit, weight(misfit / scale, freedom)));
@@ -39,7 +42,7 @@ pub fn scale(misfits: &[f64], freedom: u32, prior: f64) -> f64 {
     })
 }
 
-/// The likeliest degrees of freedom, with their scale.
+/// Returns the most likely degrees of freedom, with the factor on the variance that goes with them.
 pub fn shape(misfits: &[f64]) -> (u32, f64) {
     let fit = |freedom: u32| {
         let (own, scale) = (f64::from(freedom), scale(misfits, freedom, 1.0));
@@ -49,6 +52,7 @@ pub fn shape(misfits: &[f64]) -> (u32, f64) {
     FREEDOMS.into_par_iter().map(fit).max_by(|a, b| a.0.total_cmp(&b.0)).map_or((FREEDOMS[0], 1.0), |it| it.1)
 }
 
+/// Estimates the standard deviation of the brightness' relative change in one cycle, if the read is long enough.
 pub fn flicker(residuals: &[Vec<Option<Residual>>]) -> Option<f64> {
     let [near, far] = [1, LAG].map(|lag| {
         let pairs = residuals.iter().flat_map(|own| own.iter().zip(own.iter().skip(lag)));
@@ -59,20 +63,22 @@ pub fn flicker(residuals: &[Vec<Option<Residual>>]) -> Option<f64> {
     Some(((far? - near?).max(0.0) / (LAG - 1) as f64).sqrt().clamp(MIN_FLICKER, MAX_FLICKER))
 }
 
-/// By how much more the clusters' mean residuals vary than chance has them.
+/// Estimates the standard deviation of the clusters' backgrounds, from how much more their mean residuals vary than
+/// they would by chance.
 pub fn background_spread(residuals: &[Vec<Option<Residual>>]) -> f64 {
     let excess = |own: &Vec<Option<Residual>>| {
-        let lefts = own.iter().flatten().map(|it| it.left);
-        let (count, total) = (lefts.clone().count() as f64, lefts.clone().map(|it| it.1).sum::<f64>());
-        let mean = lefts.clone().map(|it| it.0 * it.1).sum::<Vector4<f64>>() / total;
-        let variance = lefts.map(|it| (it.0 - mean).norm_squared() * it.1).sum::<f64>() / (count - 1.0);
+        let whitened = own.iter().flatten().map(|it| it.whitened);
+        let (count, total) = (whitened.clone().count() as f64, whitened.clone().map(|it| it.1).sum::<f64>());
+        let mean = whitened.clone().map(|it| it.0 * it.1).sum::<Vector4<f64>>() / total;
+        let variance = whitened.map(|it| (it.0 - mean).norm_squared() * it.1).sum::<f64>() / (count - 1.0);
         Some(mean.norm_squared() / variance - 1.0 / total).filter(|it| it.is_finite() && count > LAG as f64)
     };
     let all = Vec::from_iter(residuals.iter().filter_map(excess));
     (all.iter().sum::<f64>() / all.len().max(1) as f64).clamp(0.0, 1.0).sqrt()
 }
 
-/// Each cluster's factor on the noise, with a median of 1, and how far their logs spread beyond chance.
+/// Returns each cluster's factor on the noise, scaled to a median of 1, and the standard deviation of the factors' logs
+/// beyond what sampling explains.
 pub fn factors(residuals: &[Vec<Option<Residual>>], model: &ReadModel) -> (Vec<f64>, f64) {
     let of_cluster = |own: &Vec<Option<Residual>>| {
         let misfits = Vec::from_iter(own.iter().flatten().map(|it| it.misfit));

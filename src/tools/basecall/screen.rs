@@ -1,19 +1,20 @@
-//! Finds the cycles whose images failed. A model fitted to those would call them wrongly, and be sure of it.
+//! Finds the cycles whose images failed, before anything is learned from a tile. A model fitted to those would call
+//! them wrongly, and with high qualities.
 
 use super::start::seen;
 use crate::intensity::tile::{Plane, Tile};
 use crate::stats::median;
 
-/// A cycle is judged by about so many clusters.
+/// A cycle is judged by a sample of about this many clusters.
 const USUAL_CLUSTERS: usize = 500;
 /// With fewer clusters a cycle is not judged.
 const MIN_CLUSTERS: usize = 10;
 
-/// A cycle is dark if it has less than this share of the light of those within so many cycles.
-const MIN_LIGHT_SHARE: f64 = 0.15;
+/// A cycle is dark if it has less than this fraction of the median light of the cycles within `NEIGHBOURS` of it.
+const MIN_LIGHT_FRACTION: f64 = 0.15;
 const NEIGHBOURS: usize = 5;
 
-/// Takes away those that are dark or have a channel of one value. Returns them, counted from 1.
+/// Marks as missing the cycles that are dark, or have a channel stuck at one value. Returns them, counted from 1.
 pub fn drop_failed_cycles(tile: &mut Tile) -> Vec<usize> {
     let judge = |cycle: usize| {
         let clusters = (0..tile.clusters).step_by(tile.clusters / USUAL_CLUSTERS + 1);
@@ -25,7 +26,7 @@ pub fn drop_failed_cycles(tile: &mut Tile) -> Vec<usize> {
     let has_failed = |&cycle: &usize| {
         let near = cycles[cycle.saturating_sub(NEIGHBOURS)..].iter().take(2 * NEIGHBOURS + 1).flatten();
         let usual = median(near.map(|it| it.0).collect()).unwrap_or(0.0);
-        cycles[cycle].is_some_and(|(light, is_stuck)| is_stuck || (usual > 0.0 && light < MIN_LIGHT_SHARE * usual))
+        cycles[cycle].is_some_and(|(light, is_stuck)| is_stuck || (usual > 0.0 && light < MIN_LIGHT_FRACTION * usual))
     };
     let failed = Vec::from_iter((0..cycles.len()).filter(has_failed));
     failed.iter().for_each(|&cycle| tile.cycles[cycle] = Plane::Missing);

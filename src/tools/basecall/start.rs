@@ -1,40 +1,43 @@
-//! A first model, from nothing but the intensities.
+//! Makes a first model from nothing but the intensities, for `learn` to improve.
 
 use std::ops::Range;
 
 use nalgebra::{Matrix4, Vector4};
 
-use super::plan::Cluster;
+use super::plan::TileCluster;
 use crate::intensity::model::{Cycle, FREEDOMS, ReadModel};
 use crate::stats::median;
 
-/// Phasing is still slight in so many cycles.
+/// The number of cycles at a read's start in which phasing is still slight.
 pub const EARLY_CYCLES: usize = 16;
 
-/// Even in a skewed genome, each base is at least this share of all.
+/// Even in a skewed genome, each base is at least this fraction of all.
 const RAREST_BASE: f64 = 0.1;
 
-/// Wide enough for any tile. Learning narrows them.
+/// The first values of the noise, the flicker and the noise's spread. They are wide enough for any tile, and learning
+/// narrows them.
 const NOISE: f64 = 0.2;
 const FLICKER: f64 = 0.05;
 const NOISE_SPREAD: f64 = 0.5;
 
-pub fn seen(&(tile, cluster): &Cluster, cycle: usize) -> Option<Vector4<f64>> {
+/// Returns a cluster's intensities in a cycle, if it was seen there.
+pub fn seen(&(tile, cluster): &TileCluster, cycle: usize) -> Option<Vector4<f64>> {
     Some(tile.intensities(cycle, cluster)).filter(|own| *own != [0.0; 4]).map(|own| Vector4::from(own).cast())
 }
 
-/// Whether the four bases can be told apart. Columns of length 1 give a determinant of 1 at best.
+/// Returns whether the four bases can be told apart. Columns of length 1 give a determinant of 1 at best.
 pub fn is_sound(crosstalk: &Matrix4<f64>) -> bool {
     crosstalk.determinant() > 1e-3 * crosstalk.column_iter().map(|it| it.norm()).product::<f64>()
 }
 
-/// The geometric mean of the bases' strengths, which is kept at 1.
+/// Returns the geometric mean of the columns' lengths. The crosstalk is scaled to keep this at 1.
 pub fn scale_of(crosstalk: &Matrix4<f64>) -> f64 {
     crosstalk.column_iter().map(|column| column.norm()).product::<f64>().powf(0.25)
 }
 
-/// Each base's column is the median of the intensities that point most towards its own channel.
-pub fn crosstalk(clusters: &[Cluster], reads: &[Range<usize>]) -> Matrix4<f64> {
+/// Estimates the crosstalk. Each base's column is the median of the early intensities that point most towards its own
+/// channel.
+pub fn crosstalk(clusters: &[TileCluster], reads: &[Range<usize>]) -> Matrix4<f64> {
     let mut all = Vec::new();
     for (cluster, read) in clusters.iter().flat_map(|cluster| reads.iter().map(move |read| (cluster, read))) {
         let own = Vec::from_iter(read.clone().take(EARLY_CYCLES).filter_map(|cycle| seen(cluster, cycle)));
@@ -50,7 +53,8 @@ pub fn crosstalk(clusters: &[Cluster], reads: &[Range<usize>]) -> Matrix4<f64> {
     if is_sound(&found) { found / scale_of(&found) } else { Matrix4::identity() }
 }
 
-pub fn model(clusters: &[Cluster], read: Range<usize>, crosstalk: Matrix4<f64>) -> ReadModel {
+/// Returns a read's first model, with each cycle's median brightness and without phasing, residue or offsets.
+pub fn model(clusters: &[TileCluster], read: Range<usize>, crosstalk: Matrix4<f64>) -> ReadModel {
     let (summing, mut last) = (crosstalk.try_inverse().unwrap_or(Matrix4::identity()).row_sum_tr(), 1.0);
     let cycle = |cycle: usize| {
         let sums = clusters.iter().filter_map(|cluster| Some(seen(cluster, cycle)?.dot(&summing)));
@@ -70,7 +74,8 @@ pub fn model(clusters: &[Cluster], read: Range<usize>, crosstalk: Matrix4<f64>) 
     }
 }
 
-/// A `learned` model for another read, but for the brightness. That follows the ratio of the two reads' first models.
+/// Adapts a `learned` model to another read, such as an index. Only the brightness changes, by the ratio of the two
+/// reads' first models.
 pub fn borrowed(learned: &ReadModel, [theirs, own]: [ReadModel; 2]) -> ReadModel {
     let cycle = |(number, own): (usize, &Cycle)| {
         let [learned, theirs] = [learned, &theirs].map(|model| &model.cycles[number.min(model.cycles.len() - 1)]);

@@ -1,4 +1,4 @@
-//! The figures of a run, and what the user should be told.
+//! Gathers the figures of a run for `--json`, tile by tile, and gives the warnings that follow from them.
 
 use std::collections::BTreeMap;
 
@@ -11,28 +11,29 @@ use crate::intensity::tile::{ReadStructure, Segment};
 use crate::stats::{Phred, median, ratio, rounded};
 use crate::tools::Verdict;
 
-/// On a good tile, most clusters pass the purity filter.
-const MIN_PURE_SHARE: f64 = 0.3;
+/// A run gets a warning if a smaller fraction of its clusters pass the purity filter. On a good tile, most do.
+const MIN_PURE_FRACTION: f64 = 0.3;
 
 const QUALITIES: usize = Phred::CEILING.0 as usize + 1;
 
+/// The counts of clusters and calls, which can be added up over jobs and tiles.
 #[derive(Default)]
-pub struct Counts {
+pub struct CallCounts {
     clusters: u64,
     pure: u64,
     no_calls: u64,
-    /// The called bases, by cycle and quality.
+    /// The number of called bases, by cycle and quality.
     calls: Vec<[u64; QUALITIES]>,
 }
 
-/// The number of bases, and the share of them that their qualities expect to be wrong.
+/// Returns the number of bases, and the fraction of them that their qualities expect to be wrong.
 fn expectation(by_quality: &[u64]) -> (u64, f64) {
     let bases: u64 = by_quality.iter().sum();
     let errors: f64 = by_quality.iter().zip(0..=u8::MAX).map(|(&count, it)| count as f64 * Phred(it).error()).sum();
     (bases, rounded(errors / bases.max(1) as f64))
 }
 
-impl Counts {
+impl CallCounts {
     pub fn of(called: &Called) -> Self {
         let (clusters, pure) = (called.clusters.len() as u64, called.is_pure.iter().filter(|&&it| it).count() as u64);
         let mut counts = Self { clusters, pure, no_calls: 0, calls: vec![[0; QUALITIES]; called.tile.cycles.len()] };
@@ -62,10 +63,10 @@ impl Counts {
         std::array::from_fn(|quality| self.calls.iter().map(|cycle| cycle[quality]).sum())
     }
 
-    fn figures(&self) -> Figures {
+    fn figures(&self) -> CallFigures {
         let by_quality = self.by_quality();
         let (bases, expected_error_rate) = expectation(&by_quality);
-        Figures {
+        CallFigures {
             clusters: self.clusters,
             pure_clusters: self.pure,
             bases,
@@ -77,7 +78,7 @@ impl Counts {
 }
 
 #[derive(Default, Serialize)]
-pub struct Figures {
+pub struct CallFigures {
     pub clusters: u64,
     pub pure_clusters: u64,
     pub bases: u64,
@@ -101,24 +102,24 @@ pub struct TileFigures {
     lane: u32,
     tile: u32,
     #[serde(flatten)]
-    figures: Figures,
+    figures: CallFigures,
     pub by_read: Vec<ReadFigures>,
 }
 
 #[derive(Serialize)]
 pub struct Summary {
     method: Method,
-    /// `None` with a saved model.
+    /// It is `None` if saved models were used.
     fit: Option<Fit>,
     #[serde(flatten)]
-    pub figures: Figures,
+    pub figures: CallFigures,
     pub tiles: Vec<TileFigures>,
-    /// Cycles count from 1.
+    /// The error rate that the qualities predict for each cycle. Cycles count from 1.
     expected_error_by_cycle: BTreeMap<usize, f64>,
     bases_by_quality: BTreeMap<usize, u64>,
     pub control: Option<Report>,
     #[serde(skip)]
-    counts: Counts,
+    counts: CallCounts,
 }
 
 impl Summary {
@@ -127,16 +128,16 @@ impl Summary {
         Self {
             method,
             fit,
-            figures: Figures::default(),
+            figures: CallFigures::default(),
             tiles: Vec::new(),
             expected_error_by_cycle: BTreeMap::new(),
             bases_by_quality: BTreeMap::new(),
             control: None,
-            counts: Counts::default(),
+            counts: CallCounts::default(),
         }
     }
 
-    pub(super) fn add_tile(&mut self, model: &TileModel, structure: &ReadStructure, counts: &Counts) {
+    pub(super) fn add_tile(&mut self, model: &TileModel, structure: &ReadStructure, counts: &CallCounts) {
         let of_read = |(read, segment): (&ReadModel, &Segment)| {
             let typical = |values: Vec<f64>| rounded(median(values).unwrap_or(0.0));
             ReadFigures {
@@ -159,10 +160,10 @@ impl Summary {
     }
 
     pub(super) fn judge(&self, verdict: &mut Verdict) {
-        let Figures { clusters, pure_clusters, bases, .. } = self.figures;
+        let CallFigures { clusters, pure_clusters, bases, .. } = self.figures;
         if bases == 0 {
             return verdict.fail("no_signal", "there is no cluster, or all are blank");
-        } else if (pure_clusters as f64) < MIN_PURE_SHARE * clusters as f64 {
+        } else if (pure_clusters as f64) < MIN_PURE_FRACTION * clusters as f64 {
             verdict.warn(
                 "few_pure_clusters",
                 format!("only {pure_clusters} of {clusters} clusters pass the purity filter"),

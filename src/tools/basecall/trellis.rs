@@ -1,38 +1,40 @@
-//! The default method: forward and backward over each cycle's window of bases, for many clusters at once.
+//! The default method: the forward-backward algorithm over each cycle's window of bases, for 16 clusters at once.
+//! `caller` takes the bases' probabilities from it, and `learn` draws bases from it.
 //!
-//! Given the brightness, this is exact but for the bases beyond the windows. Each pass takes those and the brightness
-//! from the pass before.
+//! Given the brightness, this is exact except for the bases beyond the windows. Each pass takes those bases and the
+//! brightness from the pass before.
 
 use rand::RngExt;
 
-use super::brightness::Traits;
-use super::vec4::{Four, Lanes, ONE, ZERO, dot, plus, scaled_less, times};
-use super::plan::{Plan, Signal, WIDEST};
-use crate::simd::vectorised;
+use super::brightness::ClusterTraits;
+use super::plan::{CallingPlan, CycleSignal, WIDEST};
+use super::vec4::{ONE, Vec4, ZERO, dot, plus, scale_sub, times};
+use crate::simd::{LanesF32, vectorised};
 use crate::stats::{Rng, pick};
 
-/// No choice is ruled out further than this by one cycle. Products of three stay normal numbers.
+/// One cycle lowers a branch's relative probability to no less than this, so that products of three do not underflow.
 const FLOOR: f32 = 1e-9;
 
 /// A third pass changes few calls, and is made only if a read has fewer branches than this in all.
 const MAX_BRANCHES_FOR_THREE_PASSES: usize = 12_000;
 
-/// Its memory serves one batch after another.
+/// The working memory and the results of the algorithm. One is reused for batch after batch.
 #[derive(Default)]
 pub struct Trellis {
-    /// By cycle and branch.
-    fits: Vec<Vec<Lanes>>,
-    /// Room for one cycle's branches.
-    precisions: Vec<Lanes>,
-    /// By cycle: what the earlier cycles say of the bases that it shares with them.
-    entering: Vec<Vec<Lanes>>,
-    /// By base.
-    pub chances: Vec<Four>,
-    pub traits: Traits,
+    /// The density of the signal, by cycle and branch.
+    fits: Vec<Vec<LanesF32>>,
+    /// Scratch space for the precisions of one cycle's branches.
+    precisions: Vec<LanesF32>,
+    /// The forward messages: for each cycle, the probabilities that earlier cycles give to the bases that its window
+    /// keeps from the one before.
+    entering: Vec<Vec<LanesF32>>,
+    /// The posterior probabilities of the four bases at each template position.
+    pub probabilities: Vec<Vec4>,
+    pub traits: ClusterTraits,
 }
 
 #[inline(always)]
-fn normalize(values: &mut [Lanes]) {
+fn normalize(values: &mut [LanesF32]) {
     let mut total = ZERO;
     for &value in values.iter() {
         total += value;
@@ -43,26 +45,26 @@ fn normalize(values: &mut [Lanes]) {
     }
 }
 
-/// Each branch's density, up to a factor.
+/// Fills `fits` with the density of a cycle's signal under each branch, up to a common factor.
 #[inline(always)]
 fn fit(
-    plan: &Plan,
+    plan: &CallingPlan,
     cycle: usize,
-    signal: &Signal,
-    chances: &[Four],
-    traits: &Traits,
-    fits: &mut Vec<Lanes>,
-    precisions: &mut [Lanes],
+    signal: &CycleSignal,
+    probabilities: &[Vec4],
+    traits: &ClusterTraits,
+    fits: &mut Vec<LanesF32>,
+    precisions: &mut [LanesF32],
 ) {
     let (step, freedom, noise) = (&plan.steps[cycle], plan.freedom, traits.factor * plan.freedom);
     let (mut rest, mut blur) = ([ZERO; 4], ZERO);
-    for &(base, share) in &step.beyond {
+    for &(base, fraction) in &step.beyond {
         for letter in 0..4 {
-            rest[letter] += chances[base][letter] * share;
+            rest[letter] += probabilities[base][letter] * fraction;
         }
-        blur += (ONE - dot(&chances[base], &chances[base])) * (share * share);
+        blur += (ONE - dot(&probabilities[base], &probabilities[base])) * (fraction * fraction);
     }
-    let own = scaled_less(
+    let own = scale_sub(
         &signal.values,
         ONE / traits.brightness[cycle],
         &plus(&times(&step.response, &rest), &traits.background),
@@ -73,10 +75,10 @@ fn fit(
     let mut best = ZERO;
     fits.resize(step.branches.len(), ZERO);
     for ((fit, precision), branch) in fits.iter_mut().zip(&mut *precisions).zip(&step.branches) {
-        let (left, variance) =
-            (scaled_less(&own, ONE, &branch.response), added + dot(&twice, &branch.mix) + branch.power);
+        let (residual, variance) =
+            (scale_sub(&own, ONE, &branch.response), added + dot(&twice, &branch.mix) + branch.power);
         *precision = ONE / variance;
-        *fit = noise / (noise + dot(&left, &left) * *precision);
+        *fit = noise / (noise + dot(&residual, &residual) * *precision);
         best = best.max(*fit);
     }
     let exponent = freedom / 2.0 + 2.0;
@@ -98,16 +100,17 @@ fn fit(
 }
 
 impl Trellis {
-    pub fn call(&mut self, plan: &Plan, signals: &[Signal]) {
+    /// Runs two or three passes on a batch, and leaves the result in `probabilities` and `traits`.
+    pub fn call(&mut self, plan: &CallingPlan, signals: &[CycleSignal]) {
         vectorised(
             #[inline(always)]
             || {
-                (self.chances, self.traits) =
-                    (vec![[Lanes::from(0.25); 4]; signals.len()], Traits::by_sums(plan, signals));
+                (self.probabilities, self.traits) =
+                    (vec![[LanesF32::from(0.25); 4]; signals.len()], ClusterTraits::by_sums(plan, signals));
                 let branches: usize = plan.steps.iter().map(|step| step.branches.len()).sum();
                 for pass in 0..2 + usize::from(branches < MAX_BRANCHES_FOR_THREE_PASSES) {
                     if pass > 0 {
-                        self.traits.update(plan, signals, &self.chances);
+                        self.traits.update(plan, signals, &self.probabilities);
                     }
                     self.pass(plan, signals);
                 }
@@ -115,14 +118,15 @@ impl Trellis {
         );
     }
 
+    /// Runs forward and backward once, and updates `probabilities`.
     #[inline(always)]
-    pub fn pass(&mut self, plan: &Plan, signals: &[Signal]) {
+    pub fn pass(&mut self, plan: &CallingPlan, signals: &[CycleSignal]) {
         self.fits.resize(signals.len(), Vec::new());
         self.precisions.resize(1 << (2 * WIDEST), ZERO);
         self.entering.resize(signals.len() + 1, Vec::new());
         self.entering[0] = vec![ONE];
         for (cycle, (step, signal)) in plan.steps.iter().zip(signals).enumerate() {
-            fit(plan, cycle, signal, &self.chances, &self.traits, &mut self.fits[cycle], &mut self.precisions);
+            fit(plan, cycle, signal, &self.probabilities, &self.traits, &mut self.fits[cycle], &mut self.precisions);
             let (earlier, later) = self.entering.split_at_mut(cycle + 1);
             let (entering, next, added) = (&earlier[cycle], &mut later[0], 2 * (step.window.len() - plan.kept(cycle)));
             next.clear();
@@ -154,16 +158,16 @@ impl Trellis {
             std::mem::swap(&mut leaving, &mut earlier);
             // A base is called in the last window that has it.
             for (digit, base) in (step.window.start..step.window.end - kept / 2).rev().enumerate() {
-                self.chances[base] = [ZERO; 4];
-                for (choice, &chance) in dropped.iter().enumerate() {
-                    self.chances[base][choice >> (2 * digit) & 3] += chance;
+                self.probabilities[base] = [ZERO; 4];
+                for (choice, &probability) in dropped.iter().enumerate() {
+                    self.probabilities[base][choice >> (2 * digit) & 3] += probability;
                 }
             }
         }
     }
 
-    /// One cluster's bases, drawn from the last pass' posterior.
-    pub fn draw(&self, plan: &Plan, lane: usize, rng: &mut Rng) -> Vec<u8> {
+    /// Draws one cluster's bases from the posterior of the last pass, by sampling backwards.
+    pub fn draw(&self, plan: &CallingPlan, lane: usize, rng: &mut Rng) -> Vec<u8> {
         let (mut bases, mut known) = (Vec::from_iter(plan.steps.iter().map(|_| rng.random_range(0..4))), 0);
         for (cycle, step) in plan.steps.iter().enumerate().rev() {
             let (added, kept) = (2 * (step.window.len() - plan.kept(cycle)), 2 * plan.kept(cycle + 1));

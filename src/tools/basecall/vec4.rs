@@ -1,85 +1,36 @@
-//! One number for each of some clusters. No sum runs across them, so any vector width gives the same bits.
+//! Vectors of four numbers, one for each channel or base, for 16 clusters at once. The signals of `plan`, and the
+//! methods that call them, are computed in these.
 
-use std::ops::{Add, AddAssign, Div, Mul, Sub};
+use crate::simd::{LANES, LanesF32, LanesOf};
 
-pub const LANES: usize = 16;
+/// A value for each of the four channels or bases, in every lane.
+pub type Vec4 = [LanesF32; 4];
 
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-pub struct Lanes(pub [f32; LANES]);
-
-/// By channel, or by base.
-pub type Four = [Lanes; 4];
-
-pub const ZERO: Lanes = Lanes([0.0; LANES]);
-pub const ONE: Lanes = Lanes([1.0; LANES]);
-
-impl From<f32> for Lanes {
-    #[inline(always)]
-    fn from(value: f32) -> Self {
-        Self([value; LANES])
-    }
-}
-
-impl Lanes {
-    #[inline(always)]
-    fn with(mut self, other: Self, combine: impl Fn(f32, f32) -> f32) -> Self {
-        for lane in 0..LANES {
-            self.0[lane] = combine(self.0[lane], other.0[lane]);
-        }
-        self
-    }
-
-    /// The other, for a NaN.
-    #[inline(always)]
-    pub fn max(self, other: impl Into<Self>) -> Self {
-        self.with(other.into(), |own, other| if own > other { own } else { other })
-    }
-}
-
-macro_rules! operators {
-    ($($name:ident $method:ident),*) => {$(
-        impl<T: Into<Lanes>> $name<T> for Lanes {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: T) -> Self {
-                self.with(other.into(), |own, other| own.$method(other))
-            }
-        }
-    )*};
-}
-operators!(Add add, Sub sub, Mul mul, Div div);
-
-impl AddAssign for Lanes {
-    #[inline(always)]
-    fn add_assign(&mut self, other: Self) {
-        *self = *self + other;
-    }
-}
+pub const ZERO: LanesF32 = LanesOf([0.0; LANES]);
+pub const ONE: LanesF32 = LanesOf([1.0; LANES]);
 
 #[inline(always)]
-pub fn dot<T: Into<Lanes> + Copy>(own: &Four, other: &[T; 4]) -> Lanes {
+pub fn dot<T: Into<LanesF32> + Copy>(own: &Vec4, other: &[T; 4]) -> LanesF32 {
     own[0] * other[0] + own[1] * other[1] + own[2] * other[2] + own[3] * other[3]
 }
 
-/// The matrix is given by rows.
+/// Multiplies a vector by a matrix, which is given by rows.
 #[inline(always)]
-pub fn times(rows: &[[f32; 4]; 4], vector: &Four) -> Four {
+pub fn times(rows: &[[f32; 4]; 4], vector: &Vec4) -> Vec4 {
     [dot(vector, &rows[0]), dot(vector, &rows[1]), dot(vector, &rows[2]), dot(vector, &rows[3])]
 }
 
-/// `own * scale - other`
+/// Returns `own * scale - other`.
 #[inline(always)]
-pub fn scaled_less<T: Into<Lanes> + Copy>(own: &Four, scale: Lanes, other: &[T; 4]) -> Four {
+pub fn scale_sub<T: Into<LanesF32> + Copy>(own: &Vec4, scale: LanesF32, other: &[T; 4]) -> Vec4 {
     [own[0] * scale - other[0], own[1] * scale - other[1], own[2] * scale - other[2], own[3] * scale - other[3]]
 }
 
 #[inline(always)]
-pub fn plus(own: &Four, other: &Four) -> Four {
+pub fn plus(own: &Vec4, other: &Vec4) -> Vec4 {
     [own[0] + other[0], own[1] + other[1], own[2] + other[2], own[3] + other[3]]
 }
 
-pub fn lane_of(four: &Four, lane: usize) -> [f32; 4] {
-    four.each_ref().map(|it| it.0[lane])
+pub fn lane_of(vector: &Vec4, lane: usize) -> [f32; 4] {
+    vector.each_ref().map(|it| it.0[lane])
 }

@@ -1,68 +1,73 @@
-//! What a user must know before trusting a posterior.
+//! Checks the samples once they are drawn, and warns of what a user must know before trusting them: poor convergence, a
+//! poor fit, and parameters that the data cannot identify.
 
 use rayon::prelude::*;
 
 use super::likelihood::{Filter, quick};
-use super::sampler::evenly_spaced;
 use super::{Diagnostics, Problem};
-use crate::infer::smc::{Draws, Prior};
+use crate::infer::smc::{Draws, Prior, evenly_spaced};
 use crate::network::Dynamics;
 use crate::network::series::Series;
 use crate::simd::{LANES, Lanes};
 use crate::stats::{correlation, median, moments, quantile, rounded, stream};
 use crate::tools::Verdict;
 
-/// With fewer effective samples, the ends of an interval err by more than a fifth of a deviation.
-const MIN_WORTH: f64 = 200.0;
+/// With fewer effective samples than this, the ends of an interval err by more than a fifth of a standard deviation.
+const MIN_ESS: f64 = 200.0;
 
-/// A posterior is cut off when its outer 2.5% lie within this many deviations of the bound. A Gaussian that is cut two
-/// deviations from its mean has them there.
+/// A prior's bound cuts a posterior off when the outer 2.5% lie within this many standard deviations of it. A Gaussian
+/// that is cut two standard deviations from its mean has them there.
 const EDGE_DEVIATIONS: f64 = 0.3;
 
-/// An interval so many times as wide as it is low leaves the order of magnitude open.
+/// A 95% interval whose ends differ by more than this factor leaves the order of magnitude open.
 const MAX_FOLD: f64 = 30.0;
 
-/// A vague gamma prior gives factors of hundreds of digits, or more than a number holds.
+/// A greater factor is written as powers of ten. A vague gamma prior gives factors of hundreds of digits, or more than
+/// a number holds.
 const MAX_WRITTEN_FOLD: f64 = 1e9;
 
-/// The data say less than the prior does when they leave half its variance.
+/// The data say less than the prior does when the posterior keeps more than this fraction of the prior's variance.
 const MAX_KEPT_VARIANCE: f64 = 0.5;
 
-/// Two parameters so correlated are known ten times better in one combination than each alone.
+/// Two parameters with this correlation are known ten times better in one combination than each alone.
 const MAX_CORRELATION: f64 = 0.995;
 
-/// Readings misfit when their squared distances are this many times too large, and beyond chance.
+/// The fit is poor when the readings' squared residuals are `MAX_MISFIT` times too large, and also more than
+/// `MISFIT_DEVIATIONS` standard deviations above what is expected.
 const MAX_MISFIT: f64 = 2.0;
 const MISFIT_DEVIATIONS: f64 = 4.0;
 
-/// So small a share of the draws moves no figure of the table by much.
-const MAX_APPROXIMATE_SHARE: f64 = 0.05;
+/// Up to this fraction of the draws may have an approximate likelihood, since so few move no figure of the table by
+/// much.
+const MAX_APPROXIMATE_FRACTION: f64 = 0.05;
 
-/// Readings that never reach this are more likely shares or concentrations than counts.
+/// Readings that never reach this are more likely fractions or concentrations than counts.
 const FEW_MOLECULES: f64 = 3.0;
 
-/// Enough to see a share of `MAX_APPROXIMATE_SHARE`.
+/// The number of draws that are checked, which is enough to see a fraction of `MAX_APPROXIMATE_FRACTION`.
 const CHECKED_DRAWS: usize = 4 * LANES;
 
+/// The number of draws from which a prior's variance is estimated.
 const PRIOR_DRAWS: usize = 2000;
 
+/// Warns if the searches disagree, or if a parameter has too few effective samples.
 pub fn convergence(draws: &Draws, problem: &Problem, diagnostics: &Diagnostics, wanted: usize, verdict: &mut Verdict) {
     if diagnostics.searches_agree == Some(false) {
         let message = "not converged: only one of the searches found this posterior, so a better one may exist; \
                        narrow the priors, or compare runs with other values of --seed";
         verdict.warn("not_converged", message);
     }
-    let least = draws.worth.iter().zip(&problem.names).min_by(|a, b| a.0.total_cmp(b.0));
-    if let Some((worth, name)) = least.filter(|it| *it.0 < MIN_WORTH.min(wanted as f64)) {
+    let least = draws.ess.iter().zip(&problem.names).min_by(|a, b| a.0.total_cmp(b.0));
+    if let Some((ess, name)) = least.filter(|it| *it.0 < MIN_ESS.min(wanted as f64)) {
         let remedy = "raise --effective-samples or --particles, or narrow the priors";
         verdict.warn(
             "not_converged",
-            format!("not converged: the samples of {name} are worth {worth:.0} independent ones; {remedy}"),
+            format!("not converged: the samples of {name} are worth {ess:.0} independent ones; {remedy}"),
         );
     }
 }
 
-/// Why the data cannot identify a parameter, from its sorted draws on the working scale.
+/// Returns why the data cannot identify a parameter, if so, from its sorted draws on the working scale.
 fn vagueness(prior: Prior, sorted: &[f64]) -> Option<String> {
     let rng = &mut stream(0, "prior", 0);
     let drawn = Vec::from_iter((0..PRIOR_DRAWS).map(|_| prior.draw(rng)));
@@ -77,17 +82,20 @@ fn vagueness(prior: Prior, sorted: &[f64]) -> Option<String> {
     }
 }
 
+/// Warns of each parameter that is not identified, or that reaches one edge of its prior.
 pub fn parameters(draws: &Draws, problem: &Problem, verdict: &mut Verdict) {
     for (index, (name, &prior)) in problem.names.iter().zip(&problem.priors).enumerate() {
-        let mut sorted = Vec::from_iter(draws.places.iter().map(|place| place[index]));
+        let mut sorted = Vec::from_iter(draws.parameter_sets.iter().map(|parameters| parameters[index]));
         sorted.sort_by(f64::total_cmp);
         let near = EDGE_DEVIATIONS * moments(sorted.iter().copied())[1].sqrt();
         let ends = prior.bounds().into_iter().zip([(0.025, "lower"), (0.975, "upper")]);
         let edges =
-            Vec::from_iter(ends.filter(|(bound, (share, _))| (quantile(&sorted, *share) - bound).abs() <= near));
+            Vec::from_iter(ends.filter(|(bound, (fraction, _))| (quantile(&sorted, *fraction) - bound).abs() <= near));
         let is_tied = |other: &usize| {
             *other != index
-                && correlation(draws.places.iter().map(|place| [place[index], place[*other]])).abs() > MAX_CORRELATION
+                && correlation(draws.parameter_sets.iter().map(|parameters| [parameters[index], parameters[*other]]))
+                    .abs()
+                    > MAX_CORRELATION
         };
         let partner = (0..problem.names.len()).find(is_tied).map(|other| &problem.names[other]);
         if let Some(reason) = vagueness(prior, &sorted) {
@@ -104,20 +112,21 @@ pub fn parameters(draws: &Draws, problem: &Problem, verdict: &mut Verdict) {
     }
 }
 
+/// Warns if the model fits poorly, if the readings do not look like counts, or if the likelihood is often approximate.
 pub fn fit(draws: &Draws, filter: &Filter, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
-    let places = evenly_spaced(draws.places.iter(), CHECKED_DRAWS);
-    misfit(&places[..places.len().min(LANES)], filter.problem, diagnostics, verdict);
+    let parameter_sets = evenly_spaced(draws.parameter_sets.iter(), CHECKED_DRAWS);
+    misfit(&parameter_sets[..parameter_sets.len().min(LANES)], filter.problem, diagnostics, verdict);
     if filter.problem.system.dynamics != Dynamics::Ode {
         molecules(filter.problem, verdict);
         // Only the default method has a filter that may fall back on the approximation.
         if diagnostics.guided.is_some() {
-            approximation(&places, filter, diagnostics, verdict);
+            approximation(&parameter_sets, filter, diagnostics, verdict);
         }
     }
 }
 
-fn misfit(places: &[&[f64]], problem: &Problem, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
-    let of_series = |series: &Series| quick(problem, places, series, series.visits.len()).misfit;
+fn misfit(parameter_sets: &[&[f64]], problem: &Problem, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
+    let of_series = |series: &Series| quick(problem, parameter_sets, series, series.time_points.len()).misfit;
     let misfits = problem.data.series.iter().map(of_series).fold(Lanes::ZERO, |sum, it| sum + it);
     let readings = problem.readings() as f64;
     let ratio = median(misfits.0.into_iter().filter(|it| it.is_finite()).collect()).map(|misfit| misfit / readings);
@@ -143,16 +152,17 @@ fn molecules(problem: &Problem, verdict: &mut Verdict) {
     }
 }
 
-fn approximation(places: &[&[f64]], filter: &Filter, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
+fn approximation(parameter_sets: &[&[f64]], filter: &Filter, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
     let smallest = Filter { groups: vec![1; filter.groups.len()], ..*filter };
-    let estimates = places.par_chunks(LANES).flat_map_iter(|places| smallest.estimate(places, 0));
-    let share = estimates.filter(|it| it.is_approximate).count() as f64 / places.len() as f64;
-    diagnostics.approximate_share = Some(rounded(share));
-    if share > MAX_APPROXIMATE_SHARE {
+    let estimates =
+        parameter_sets.par_chunks(LANES).flat_map_iter(|parameter_sets| smallest.estimate(parameter_sets, 0));
+    let fraction = estimates.filter(|it| it.is_approximate).count() as f64 / parameter_sets.len() as f64;
+    diagnostics.approximate_share = Some(rounded(fraction));
+    if fraction > MAX_APPROXIMATE_FRACTION {
         let message = format!(
             "{:.0}% of the samples need more than {} steps from one reading to the next, so their likelihood is the \
              Gaussian approximation; raise --max-steps for the exact one",
-            share * 100.0,
+            fraction * 100.0,
             filter.max_steps
         );
         verdict.warn("approximate", message);

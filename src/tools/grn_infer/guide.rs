@@ -1,81 +1,91 @@
-//! Guides, which steer particles towards all the readings to come. The Gaussian approximation is smoothed, and its
-//! information is carried back along the smoothed path. Weights make up for the steering, so a guide need not be right.
+//! Builds guides: the proposals that steer `particle_filter` towards all later readings.
+//!
+//! The linear noise approximation is run forward and smoothed, and the readings' `information` is carried back along
+//! the smoothed path. That is done in legs, short intervals in which the steering is fixed. Importance weights make up
+//! for the steering, so a guide need not be right.
 
-use super::linear_noise::{Event, Kalman, even_step};
 use super::information::{Information, Section};
+use super::linear_noise::{Event, Kalman, even_step};
 use crate::network::formula::Evaluator;
 use crate::network::kinetics::langevin::{MIN_KICKS, PACE};
-use crate::network::kinetics::{Local, along, fire};
-use crate::network::lane_matrix::Square;
+use crate::network::kinetics::{Linearization, along, fire};
+use crate::network::lane_matrix::LaneMatrix;
 use crate::network::series::Series;
 use crate::network::{Dynamics, Sensors, System};
 use crate::simd::{LANES, Lanes, add_scaled, vectorised};
 
-/// A smoothed amount near zero stands for paths of which some have a molecule, so its reactions stay open.
+/// Smoothed amounts are raised to at least this. One near zero stands for paths of which some have a molecule, so its
+/// reactions must stay possible.
 const LEAST_AMOUNT: f64 = 0.25;
 
-/// A jump guide holds still within a leg, so a leg's noise may take only this share of the information.
+/// A jump guide is fixed within a leg, so a leg's noise may take away only this fraction of the information.
 const MAX_FADING: f64 = 0.5;
 
-/// Jumps are exact with legs of any length. Fast modes get no more than these, and the last approach no shorter ones.
+/// Jumps are exact with legs of any length. Fast modes therefore get at most this many legs between two time points.
 const MAX_PACED_LEGS: f64 = 200.0;
+/// The shortest leg of a jump guide as it nears a reading, as a fraction of the gap between the time points.
 const SHORTEST_LEG: f64 = 1e-6;
 
-/// The way to one visit.
+/// The part of a guide that leads from one time point to the next.
 #[derive(Clone, Default)]
 pub struct Stage {
-    /// The last leg comes first. Each has its span, and for each reaction two numbers and its pull on every variable.
+    /// The legs, with the last one first. Each has its span and then, for each reaction, a `Section`'s slope, curvature
+    /// and pull on every variable.
     pub legs: Vec<f64>,
-    /// What later visits say of the state at this one: the slope, and then the curvature by rows.
-    pub outlook: Vec<f64>,
+    /// The log likelihood of later readings, as a quadratic in the state at this time point: the slope, and then the
+    /// curvature by rows.
+    pub lookahead: Vec<f64>,
 }
 
+/// The guide for one set of parameters and one series.
 #[derive(Clone)]
 pub struct Guide {
+    /// The series' log likelihood under the linear noise approximation.
     pub approximate_log: f64,
-    /// By visit. There are none if the approximation failed.
+    /// A stage for each time point. There are none if the approximation failed.
     pub stages: Vec<Stage>,
-    /// Steps or firings that a particle is expected to take.
+    /// The number of steps or firings that a particle is expected to take.
     pub work: f64,
 }
 
+/// The state of the backward pass, for all lanes at once.
 struct Builder<'a> {
     system: &'a System,
     linear: Evaluator<'a>,
     information: Information,
-    local: Local,
+    local: Linearization,
     section: Section,
     sections: Vec<Section>,
-    matrices: [Square; 3],
+    matrices: [LaneMatrix; 3],
     vectors: [Vec<Lanes>; 2],
     work: Lanes,
 }
 
-/// A guide for each lane. Those that would take more than `budget` are left unfinished.
+/// Returns a guide for each lane. Those whose work would pass `budget` are left unfinished.
 pub fn guides(system: &System, inputs: &[Lanes], series: &Series, budget: f64) -> Vec<Guide> {
     let mut kalman = Kalman::new(system, inputs);
     kalman.trace = Some(Vec::new());
-    series.visits.iter().for_each(|visit| kalman.visit(visit));
+    series.time_points.iter().for_each(|time_point| kalman.observe(time_point));
     let (size, is_sound) = (system.size, kalman.log_likelihood.above(f64::NEG_INFINITY));
     let mut builder = Builder::new(system, inputs);
-    let mut stages = vec![vec![Stage::default(); series.visits.len()]; LANES];
-    let (mut sensors, mut visit) = (Sensors::new(system, inputs), series.visits.len());
-    // Bryson and Frazier's smoother: the smoothed state is the mean plus the covariance times the adjoint.
-    let (mut adjoint, mut later, mut matrix) = (vec![Lanes::ZERO; size], Vec::new(), Square::zeros(size));
+    let mut stages = vec![vec![Stage::default(); series.time_points.len()]; LANES];
+    let (mut sensors, mut time_point) = (Sensors::new(system, inputs), series.time_points.len());
+    // This is the Bryson-Frazier smoother: the smoothed state is the mean plus the covariance times the adjoint.
+    let (mut adjoint, mut later, mut matrix) = (vec![Lanes::ZERO; size], Vec::new(), LaneMatrix::zeros(size));
     for event in kalman.trace.take().into_iter().flatten().rev() {
         match event {
-            Event::Visit { mean } => {
-                if visit == series.visits.len() {
+            Event::TimePoint { mean } => {
+                if time_point == series.time_points.len() {
                     later = mean;
                 }
-                visit -= 1;
+                time_point -= 1;
                 let Information { slope, curvature, .. } = &builder.information;
                 for (lane, stages) in stages.iter_mut().enumerate() {
-                    stages[visit].outlook = slope.iter().chain(&curvature.cells).map(|it| it.0[lane]).collect();
+                    stages[time_point].lookahead = slope.iter().chain(&curvature.cells).map(|it| it.0[lane]).collect();
                 }
                 builder.settle(&later, &later, Lanes::ZERO);
                 sensors.run(&builder.vectors[0]);
-                builder.information.read(&sensors, &series.visits[visit].readings, &builder.vectors[0]);
+                builder.information.read(&sensors, &series.time_points[time_point].readings, &builder.vectors[0]);
             }
             Event::Reading { gradient, gain, pull } => {
                 let surprise = pull - Lanes::dot(&gain, &adjoint);
@@ -91,9 +101,9 @@ pub fn guides(system: &System, inputs: &[Lanes], series: &Series, budget: f64) -
                 mean.iter_mut().enumerate().for_each(|(row, mean)| *mean += Lanes::dot(&covariance[row], &adjoint));
                 let mut left = is_sound.choose(span, 0.0);
                 while (left.above(0.0) * builder.work.below(budget)).any() {
-                    let leg = builder.leg([&mean, &later], left, span, series.visits[visit].gap);
+                    let leg = builder.leg([&mean, &later], left, span, series.time_points[time_point].gap);
                     for lane in (0..LANES).filter(|&lane| leg.0[lane] > 0.0 && builder.work.0[lane] < budget) {
-                        builder.record(lane, leg.0[lane], &mut stages[lane][visit].legs);
+                        builder.record(lane, leg.0[lane], &mut stages[lane][time_point].legs);
                     }
                     left -= leg;
                 }
@@ -102,7 +112,7 @@ pub fn guides(system: &System, inputs: &[Lanes], series: &Series, budget: f64) -
         }
     }
     let guide = |(lane, mut stages): (usize, Vec<Stage>)| {
-        let is_finite = |stage: &Stage| stage.legs.iter().chain(&stage.outlook).sum::<f64>().is_finite();
+        let is_finite = |stage: &Stage| stage.legs.iter().chain(&stage.lookahead).sum::<f64>().is_finite();
         if is_sound.0[lane] == 0.0 || !stages.iter().all(is_finite) {
             stages.clear();
         }
@@ -117,26 +127,28 @@ impl<'a> Builder<'a> {
             system,
             linear: system.linear.with(inputs),
             information: Information::none(system.size),
-            local: Local::new(system),
+            local: Linearization::new(system),
             section: Section::zeros(system.size),
             sections: vec![Section::zeros(system.size); system.reactions.len()],
-            matrices: std::array::from_fn(|_| Square::zeros(system.size)),
+            matrices: std::array::from_fn(|_| LaneMatrix::zeros(system.size)),
             vectors: std::array::from_fn(|_| vec![Lanes::ZERO; system.size]),
             work: Lanes::ZERO,
         }
     }
 
-    /// Linearises the dynamics at a share of the way between two states, which is left in the first vector.
+    /// Linearises the dynamics at the state that lies this `fraction` of the way between two others, and leaves that
+    /// state in `vectors[0]`.
     #[inline(always)]
-    fn settle(&mut self, from: &[Lanes], to: &[Lanes], share: Lanes) {
+    fn settle(&mut self, from: &[Lanes], to: &[Lanes], fraction: Lanes) {
         for (index, value) in self.vectors[0].iter_mut().enumerate() {
-            let between = from[index] + (to[index] - from[index]) * share;
+            let between = from[index] + (to[index] - from[index]) * fraction;
             *value = if index < self.system.variables.len() { between.max(LEAST_AMOUNT) } else { between };
         }
         self.local.read(&mut self.linear, &self.vectors[0]);
     }
 
-    /// Goes back by one leg, within a step of the path of which `left` remains. Gives the leg's span.
+    /// Carries the information back by one leg, within a `step` of the smoothed path of which `left` remains. Returns
+    /// the leg's span.
     fn leg(&mut self, [from, to]: [&[Lanes]; 2], left: Lanes, step: Lanes, gap: f64) -> Lanes {
         vectorised(
             #[inline(always)]
@@ -161,6 +173,7 @@ impl<'a> Builder<'a> {
         )
     }
 
+    /// Returns the longest leg that the dynamics allow, where the time points are `gap` apart.
     #[inline(always)]
     fn longest(&self, gap: f64) -> Lanes {
         let paced = (Lanes::from(PACE) / self.local.jacobian.speed()).min(gap / MIN_KICKS);
@@ -176,7 +189,8 @@ impl<'a> Builder<'a> {
         (Lanes::from(MAX_FADING) / fading.abs()).min(paced.max(gap / MAX_PACED_LEGS)).max(gap * SHORTEST_LEG)
     }
 
-    /// Leaves the linear flow's transposed matrix second among the matrices, and its shift second among the vectors.
+    /// Computes the linearised flow over `span`. Leaves its transposed matrix in `matrices[1]`, and its shift in
+    /// `vectors[1]`.
     #[inline(always)]
     fn prepare_flow(&mut self, span: Lanes) {
         let ([matrix, transposed, _], [near, shift]) = (&mut self.matrices, &mut self.vectors);
@@ -193,12 +207,14 @@ impl<'a> Builder<'a> {
         matrix.solve(shift);
     }
 
+    /// Carries the information back over the flow that `prepare_flow` computed.
     #[inline(always)]
     fn flow(&mut self) {
         let [_, transposed, spare] = &mut self.matrices;
         self.information.pull_back(transposed, &self.vectors[1], spare);
     }
 
+    /// Carries the information back over the noise of all reactions in the time `span`.
     #[inline(always)]
     fn blur(&mut self, span: Lanes) {
         for (changes, &rate) in self.system.reactions.iter().zip(&self.local.rates) {
@@ -206,8 +222,9 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// A rate's tilt is one plus the parabola's slope along its reaction. The parabola moves with the steered path, so
-    /// a section's two numbers become the slope at the leg's start and its change with time.
+    /// Computes the tilts of a jump guide. A rate's tilt is one plus the quadratic's slope along its reaction. The
+    /// quadratic moves with the steered path, so a section's `slope` and `curvature` become the slope at the leg's
+    /// start and its change with time.
     #[inline(always)]
     fn tilt(&mut self, span: Lanes) {
         let velocity = &mut self.section.pull;
@@ -223,6 +240,7 @@ impl<'a> Builder<'a> {
         }
     }
 
+    /// Appends one lane's leg to `legs`, in the layout of `Stage::legs`.
     fn record(&self, lane: usize, span: f64, legs: &mut Vec<f64>) {
         legs.push(span);
         for Section { slope, curvature, pull } in &self.sections {

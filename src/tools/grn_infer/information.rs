@@ -1,18 +1,20 @@
-//! What the readings to come say about a state, as a parabola: their log chance is `slope x - x curvature x / 2`.
+//! A backward information filter, which `guide` and `mcmc_move` use to steer particles.
+//!
+//! It holds the log likelihood of the later readings as a quadratic in the state `x`: `slope x - x curvature x / 2`.
 
 use crate::network::kinetics::along;
-use crate::network::lane_matrix::Square;
+use crate::network::lane_matrix::LaneMatrix;
 use crate::network::series::Reading;
-use crate::network::{Changes, Sensors};
+use crate::network::{Sensors, Stoichiometry};
 use crate::simd::{Lanes, add_scaled};
 
 pub struct Information {
     pub slope: Vec<Lanes>,
-    pub curvature: Square,
+    pub curvature: LaneMatrix,
     scratch: Vec<Lanes>,
 }
 
-/// The parabola along one reaction: its slope at a state `x` is `slope - pull x`.
+/// The quadratic along one reaction's stoichiometry. Its slope at a state `x` is `slope - pull x`.
 #[derive(Clone)]
 pub struct Section {
     pub slope: Lanes,
@@ -28,10 +30,11 @@ impl Section {
 
 impl Information {
     pub fn none(size: usize) -> Self {
-        Self { slope: vec![Lanes::ZERO; size], curvature: Square::zeros(size), scratch: vec![Lanes::ZERO; size] }
+        Self { slope: vec![Lanes::ZERO; size], curvature: LaneMatrix::zeros(size), scratch: vec![Lanes::ZERO; size] }
     }
 
-    /// `sensors` have run at the state that the readings are expected to see, which `near` leads to.
+    /// Adds the information in some readings, linearised at the state `near`. `sensors` must have run at the state that
+    /// the readings are expected to see, which `near` leads to.
     #[inline(always)]
     pub fn read(&mut self, sensors: &Sensors, readings: &[Reading], near: &[Lanes]) {
         for reading in readings {
@@ -44,8 +47,9 @@ impl Information {
         }
     }
 
+    /// Fills `section` with the quadratic along a reaction.
     #[inline(always)]
-    pub fn cut(&self, changes: &Changes, section: &mut Section) {
+    pub fn cut(&self, changes: &Stoichiometry, section: &mut Section) {
         for (row, pull) in section.pull.iter_mut().enumerate() {
             *pull = along(&self.curvature[row], changes);
         }
@@ -53,18 +57,18 @@ impl Information {
             (along(&self.slope, changes), Lanes::ZERO.max(along(&section.pull, changes)));
     }
 
-    /// Goes back over a reaction's noise. Leaves in `section` what should steer that noise.
+    /// Carries the information back over a reaction's noise. Leaves in `section` what should steer that noise.
     #[inline(always)]
-    pub fn blur(&mut self, changes: &Changes, variance: Lanes, section: &mut Section) {
+    pub fn blur(&mut self, changes: &Stoichiometry, variance: Lanes, section: &mut Section) {
         self.cut(changes, section);
         let loss = -variance / (variance * section.curvature + 1.0);
         add_scaled(&mut self.slope, loss * section.slope, &section.pull);
         self.curvature.add_outer(loss, &section.pull);
     }
 
-    /// Goes back over the map from `x` to `M x + shift`, given the transpose of `M`.
+    /// Carries the information back over the map from `x` to `M x + shift`, given the transpose of `M`.
     #[inline(always)]
-    pub fn pull_back(&mut self, transposed: &Square, shift: &[Lanes], spare: &mut Square) {
+    pub fn pull_back(&mut self, transposed: &LaneMatrix, shift: &[Lanes], spare: &mut LaneMatrix) {
         for (row, value) in self.scratch.iter_mut().enumerate() {
             *value = self.slope[row] - Lanes::dot(&self.curvature[row], shift);
         }

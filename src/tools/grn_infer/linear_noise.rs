@@ -1,62 +1,59 @@
-//! The linear noise approximation: a Kalman filter whose mean follows the rate equations. Each lane has its own
-//! parameters and its own steps.
+//! The linear noise approximation: a Kalman filter whose mean follows the rate equations.
+//!
+//! It gives `likelihood` the quick likelihood of stochastic dynamics, and `guide` a trace to smooth. Each lane has its
+//! own parameters and its own steps.
 
 use crate::network::formula::Evaluator;
-use crate::network::kinetics::{Local, abandon, adopt, alive};
-use crate::network::lane_matrix::Square;
+use crate::network::kinetics::{Linearization, abandon, adopt, alive};
+use crate::network::lane_matrix::LaneMatrix;
 use crate::network::noise::log_gaussian;
 use crate::network::series::{Reading, Visit};
 use crate::network::{Clock, Sensors, System};
 use crate::simd::{Lanes, add_scaled, vectorised};
 
-/// A step's error in an amount, in that amount's deviations. The exact filter corrects what is left.
+/// The error that a step may make in an amount, in that amount's standard deviations. The particle filter corrects what
+/// is left.
 const TOLERANCE: f64 = 0.03;
 
-/// After a reading the first step is this over the fastest rate, and steps at most double. The scheme does not damp a
-/// mode in one long step, but one of these is about right for each mode.
+/// After a reading, the first step is this over the fastest rate, and steps then at most double. The scheme does not
+/// damp a mode in one long step, but one of these steps is about right for each mode.
 const FIRST_PACE: f64 = 0.5;
 
-/// Between two visits. Dozens of cycles or powers of ten fit into these.
+/// The limit on steps between two time points. Dozens of cycles or powers of ten fit into these.
 const MAX_STEPS: usize = 400;
 
-/// No count of molecules that shows its noise is so large.
+/// A lane whose amounts add up to more than this has exploded. No count of molecules that shows its noise is so large.
 const EXPLODED: f64 = 1e15;
 
-/// What the smoother needs of the way forward.
+/// One entry of the forward pass' trace, which the smoother in `guide` reads backwards.
 pub enum Event {
-    /// Lanes that stood still have no span. `half` is the Jacobian times half the span.
-    Step {
-        span: Lanes,
-        mean: Vec<Lanes>,
-        covariance: Square,
-        half: Square,
-    },
-    Reading {
-        gradient: Vec<Lanes>,
-        gain: Vec<Lanes>,
-        pull: Lanes,
-    },
-    /// It comes after the visit's readings.
-    Visit {
-        mean: Vec<Lanes>,
-    },
+    /// A step in time, with the mean and covariance before it. Lanes that stood still have a span of 0. `half` is the
+    /// Jacobian times half the span.
+    Step { span: Lanes, mean: Vec<Lanes>, covariance: LaneMatrix, half: LaneMatrix },
+    /// The update by one reading. `pull` is the innovation over its variance.
+    Reading { gradient: Vec<Lanes>, gain: Vec<Lanes>, pull: Lanes },
+    /// The end of a time point, with the mean after its readings.
+    TimePoint { mean: Vec<Lanes> },
 }
 
+/// The Kalman filter of one series.
 pub struct Kalman<'a> {
     system: &'a System,
     linear: Evaluator<'a>,
     sensors: Sensors<'a>,
     clock: Clock<'a>,
     mean: Vec<Lanes>,
-    covariance: Square,
-    /// At the mean, and at the end of a step.
-    here: Local,
-    there: Local,
-    matrices: [Square; 3],
+    covariance: LaneMatrix,
+    /// The dynamics, linearised at the mean.
+    here: Linearization,
+    /// The dynamics, linearised at the end of the step that is being tried.
+    there: Linearization,
+    matrices: [LaneMatrix; 3],
     vectors: [Vec<Lanes>; 3],
     pub log_likelihood: Lanes,
-    /// The sum of the readings' squared distances from their forecasts, in deviations.
+    /// The sum of the readings' squared distances from their forecasts, in standard deviations.
     pub misfit: Lanes,
+    /// The events so far. They are recorded only if the caller sets this to `Some`.
     pub trace: Option<Vec<Event>>,
 }
 
@@ -68,10 +65,10 @@ impl<'a> Kalman<'a> {
             sensors: Sensors::new(system, inputs),
             clock: system.clock(inputs),
             mean: system.stated_start(inputs),
-            covariance: Square::zeros(system.size),
-            here: Local::new(system),
-            there: Local::new(system),
-            matrices: std::array::from_fn(|_| Square::zeros(system.size)),
+            covariance: LaneMatrix::zeros(system.size),
+            here: Linearization::new(system),
+            there: Linearization::new(system),
+            matrices: std::array::from_fn(|_| LaneMatrix::zeros(system.size)),
             vectors: std::array::from_fn(|_| vec![Lanes::ZERO; system.size]),
             log_likelihood: Lanes::ZERO,
             misfit: Lanes::ZERO,
@@ -79,19 +76,20 @@ impl<'a> Kalman<'a> {
         }
     }
 
-    pub fn visit(&mut self, visit: &Visit) {
+    /// Advances to the next time point, and takes in its readings.
+    pub fn observe(&mut self, time_point: &Visit) {
         vectorised(
             #[inline(always)]
             || {
-                self.advance(visit.gap);
-                for reading in &visit.readings {
+                self.advance(time_point.gap);
+                for reading in &time_point.readings {
                     self.read(reading);
                 }
                 self.log_likelihood =
                     alive(&self.mean).choose(self.log_likelihood.max(f64::NEG_INFINITY), f64::NEG_INFINITY);
             },
         );
-        self.trace.iter_mut().for_each(|trace| trace.push(Event::Visit { mean: self.mean.clone() }));
+        self.trace.iter_mut().for_each(|trace| trace.push(Event::TimePoint { mean: self.mean.clone() }));
     }
 
     #[inline(always)]
@@ -107,7 +105,7 @@ impl<'a> Kalman<'a> {
             let step = goes_on.choose(even.min(longest), 0.0);
             let error = self.attempt(step);
             let accepted = goes_on * error.below(1.0);
-            // The error grows with the step's cube, but a root is cheaper.
+            // The error grows with the step's cube, but a square root is cheaper than a cube root.
             let next = step * (Lanes::from(0.9) / error.sqrt()).max(0.2).min(2.0);
             wanted = (accepted * longest.below(even)).choose(wanted, next);
             if accepted.any() {
@@ -123,7 +121,8 @@ impl<'a> Kalman<'a> {
         abandon(left.above(0.0), &mut self.mean);
     }
 
-    /// A linearly implicit midpoint step, whose end is left in the first vector. Gives its error over the error allowed.
+    /// Tries a linearly implicit midpoint step of the mean, and leaves its end in `vectors[0]`. Returns the ratio of
+    /// its error to the error allowed.
     #[inline(always)]
     fn attempt(&mut self, step: Lanes) -> Lanes {
         let ([end, bend, curve], [matrix, ..]) = (&mut self.vectors, &mut self.matrices);
@@ -157,7 +156,8 @@ impl<'a> Kalman<'a> {
         sum.sqrt()
     }
 
-    /// The covariance takes the same kind of step, which keeps it positive and its steady state exact.
+    /// Completes the step in the accepted lanes. The covariance takes the same kind of step as the mean, which keeps it
+    /// positive and its steady state exact.
     #[inline(always)]
     fn accept(&mut self, accepted: Lanes, span: Lanes) {
         let ([matrix, half, change], size) = (&mut self.matrices, self.system.size);
@@ -204,6 +204,7 @@ impl<'a> Kalman<'a> {
         adopt(accepted, &mut self.here.rates, &self.there.rates);
     }
 
+    /// Updates the mean, the covariance and the likelihood by one reading.
     #[inline(always)]
     fn read(&mut self, reading: &Reading) {
         let [gradient, shared, _] = &mut self.vectors;
@@ -228,7 +229,7 @@ impl<'a> Kalman<'a> {
     }
 }
 
-/// The first of the fewest equal steps, none above `longest`, that cover `span`.
+/// Returns the length of the fewest equal steps, none above `longest`, that cover `span`.
 #[inline(always)]
 pub fn even_step(span: Lanes, longest: Lanes) -> Lanes {
     // Rounding must not add a step.

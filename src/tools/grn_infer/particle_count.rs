@@ -1,39 +1,46 @@
-//! How many particles each series gets. Their noises add up, so particles go where they remove the most for their cost.
+//! Chooses how many particles each series gets, from pilot runs that `sampler` starts after the search.
+//!
+//! The variances of the series' log likelihoods add up, so particles go where they remove the most variance for their
+//! cost.
 
 use rayon::prelude::*;
 
-use super::likelihood::{Estimate, Filter};
+use super::likelihood::{Filter, LikelihoodEstimate};
 use crate::network::Dynamics;
 use crate::simd::LANES;
 use crate::stats::{hash_numbers, median, moments, stream};
 
-/// Noise in the log likelihood costs a chain least near a variance of one, and costs weights less below it.
+/// The variance of the log likelihood that is aimed at. Its noise costs a chain least near a variance of one, and costs
+/// importance weights less below that.
 const MAX_VARIANCE: f64 = 0.7;
 
-/// Runs of the filter at each place, to measure that variance.
+/// The number of runs of the filter for each set of parameters, to measure that variance.
 const PILOT_REPEATS: usize = 4;
 
-/// Without their worst quarter, such variances have this share of their mean.
-const TRIMMED_SHARE: f64 = 0.6;
+/// Variances that are measured so, without their highest quarter, have this fraction of their true mean.
+const TRIMMED_FRACTION: f64 = 0.6;
 
-/// A variance far too high is no guide to the particles needed, so they grow at most so many times in one trial.
+/// A variance that is far too high says little of the particles needed, so they grow by at most this factor in one
+/// trial.
 const MAX_GROWTH: usize = 4;
+/// The most groups of `LANES` particles that a series gets.
 const MAX_GROUPS: usize = 256;
 
-/// What a few runs at each of some places show of a series' filter.
+/// What a few runs for each of some sets of parameters show of a series' filter.
 #[derive(Clone, Copy)]
-struct Trial {
+struct PilotTrial {
     median_log: f64,
-    /// Of the log likelihood at one place. It is infinite if many runs fail.
+    /// The variance of the log likelihood at fixed parameters. It is infinite if many runs fail.
     variance: f64,
 }
 
-fn total(trials: &[Trial]) -> Trial {
-    let sum = |part: fn(&Trial) -> f64| trials.iter().map(part).sum();
-    Trial { median_log: sum(|it| it.median_log), variance: sum(|it| it.variance) }
+fn total(trials: &[PilotTrial]) -> PilotTrial {
+    let sum = |part: fn(&PilotTrial) -> f64| trials.iter().map(part).sum();
+    PilotTrial { median_log: sum(|it| it.median_log), variance: sum(|it| it.variance) }
 }
 
-/// Adds a group at a time where it gains most, until the variances, each falling as one over its groups, are low enough.
+/// Returns new numbers of groups. It adds one at a time where it gains most, until the variances, each falling as one
+/// over its groups, are low enough.
 fn grown(groups: &[usize], variances: &[f64], costs: &[f64]) -> Vec<usize> {
     let mut grown = groups.to_vec();
     let most = |series: usize| (groups[series] * MAX_GROWTH).min(MAX_GROUPS);
@@ -53,43 +60,44 @@ fn grown(groups: &[usize], variances: &[f64], costs: &[f64]) -> Vec<usize> {
 }
 
 impl Filter<'_> {
-    fn trial(&self, series: usize, places: &[&[f64]], seed: u64) -> Trial {
+    fn trial(&self, series: usize, parameter_sets: &[&[f64]], seed: u64) -> PilotTrial {
         let run = |repeat: usize| {
-            let mut estimates = vec![Estimate::default(); places.len()];
+            let mut estimates = vec![LikelihoodEstimate::default(); parameter_sets.len()];
             let seed = hash_numbers([repeat, self.groups[series]], seed);
-            self.add_series(series, places, &mut estimates, &mut stream(seed, "filter", series));
+            self.add_series(series, parameter_sets, &mut estimates, &mut stream(seed, "filter", series));
             estimates
         };
         let runs: Vec<_> = (0..PILOT_REPEATS).into_par_iter().map(run).collect();
-        let of_place = |place: usize| moments(runs.iter().map(move |run| run[place].logs[1]));
+        let of_set = |set: usize| moments(runs.iter().map(move |run| run[set].logs[1]));
         let (mut variances, logs): (Vec<_>, Vec<_>) =
-            (0..places.len()).map(of_place).map(|[mean, variance]| (variance.min(f64::INFINITY), mean)).unzip();
-        // The worst quarter may be places that only the approximation likes.
+            (0..parameter_sets.len()).map(of_set).map(|[mean, variance]| (variance.min(f64::INFINITY), mean)).unzip();
+        // The highest quarter may be from parameters that only the approximation favours.
         variances.sort_by(f64::total_cmp);
-        variances.truncate((3 * places.len()).div_ceil(4));
-        Trial {
+        variances.truncate((3 * parameter_sets.len()).div_ceil(4));
+        PilotTrial {
             median_log: median(logs).unwrap_or(f64::NEG_INFINITY),
-            variance: (moments(variances.into_iter())[0] / TRIMMED_SHARE).min(f64::INFINITY),
+            variance: (moments(variances.into_iter())[0] / TRIMMED_FRACTION).min(f64::INFINITY),
         }
     }
 
-    fn trials(&self, places: &[&[f64]], seed: u64) -> Vec<Trial> {
-        (0..self.groups.len()).into_par_iter().map(|series| self.trial(series, places, seed)).collect()
+    fn trials(&self, parameter_sets: &[&[f64]], seed: u64) -> Vec<PilotTrial> {
+        (0..self.groups.len()).into_par_iter().map(|series| self.trial(series, parameter_sets, seed)).collect()
     }
 
-    /// Takes as many particles as these places need, unless `particles` says. Gives the log likelihood's variance.
-    pub fn tune(&mut self, places: &[&[f64]], particles: Option<usize>, seed: u64) -> f64 {
+    /// Takes as many particles as these parameters need, unless `particles` gives the number. Returns the variance of
+    /// the log likelihood.
+    pub fn tune(&mut self, parameter_sets: &[&[f64]], particles: Option<usize>, seed: u64) -> f64 {
         self.groups.fill(particles.map_or(1, |it| it.div_ceil(LANES)));
-        let mut trials = self.trials(places, seed);
+        let mut trials = self.trials(parameter_sets, seed);
         if self.problem.system.dynamics == Dynamics::Jump && total(&trials).variance > MAX_VARIANCE {
-            // Both have the same mean, so the one with the higher logs has the less noise.
-            let blind_trials = Self { is_guided: false, ..self.clone() }.trials(places, seed);
+            // Guided and unguided estimates have the same mean, so the one with the higher logs has less noise.
+            let blind_trials = Self { is_guided: false, ..self.clone() }.trials(parameter_sets, seed);
             let [blind, guided] = [total(&blind_trials), total(&trials)];
             if blind.median_log > guided.median_log && blind.variance < guided.variance {
                 (self.is_guided, trials) = (false, blind_trials);
             }
         }
-        let costs = Vec::from_iter(self.problem.data.series.iter().map(|series| series.visits.len() as f64));
+        let costs = Vec::from_iter(self.problem.data.series.iter().map(|series| series.time_points.len() as f64));
         while particles.is_none() {
             let wanted = grown(&self.groups, &Vec::from_iter(trials.iter().map(|it| it.variance)), &costs);
             let before = std::mem::replace(&mut self.groups, wanted);
@@ -97,7 +105,7 @@ impl Filter<'_> {
                 break;
             }
             let changed = trials.par_iter_mut().enumerate().filter(|it| before[it.0] != self.groups[it.0]);
-            changed.for_each(|(series, trial)| *trial = self.trial(series, places, seed));
+            changed.for_each(|(series, trial)| *trial = self.trial(series, parameter_sets, seed));
         }
         total(&trials).variance
     }

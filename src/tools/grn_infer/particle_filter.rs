@@ -1,47 +1,53 @@
-//! A particle filter for one set of parameters and one series, with its particles in lanes.
+//! The guided particle filter, for one set of parameters and one series, with its particles in lanes.
+//!
+//! It follows a `guide`, and resamples by weights that look ahead to the later readings. `likelihood` takes its
+//! estimate from it, and `trajectories` its paths.
 
 use rand::RngExt;
 
 use super::guide::{Guide, Stage};
-use crate::infer::{MIN_EFFECTIVE_SHARE, systematic};
+use crate::infer::{MIN_ESS_FRACTION, systematic};
 use crate::network::kinetics::jump::Jumps;
 use crate::network::kinetics::langevin::Langevin;
-use crate::network::kinetics::{Weight, alive};
+use crate::network::kinetics::{PathWeight, alive};
 use crate::network::series::{Series, Visit};
 use crate::network::{Dynamics, Sensors, System};
 use crate::simd::{LANES, Lanes, vectorised};
 use crate::stats::{Rng, effective_size, pick, softmax_log_mean};
 
-/// A particle that fires so many times more than a whole series was expected to, and the spare, has exploded.
+/// A particle has exploded if, between two time points, it fires more than `EXPLOSION` times what the whole series was
+/// expected to, plus `SPARE_FIRINGS`.
 const EXPLOSION: f64 = 10.0;
 const SPARE_FIRINGS: f64 = 2000.0;
 
 #[expect(clippy::large_enum_variant, reason = "there is one for a whole run")]
-enum Mover<'a> {
+enum Propagator<'a> {
     Jump(Jumps<'a>),
     Langevin(Langevin<'a>),
 }
 
-pub struct Cloud<'a> {
+pub struct GuidedFilter<'a> {
     size: usize,
     reactions: usize,
-    mover: Mover<'a>,
+    propagator: Propagator<'a>,
     sensors: Sensors<'a>,
-    /// A state for each group of lanes.
+    /// The states, with `size` entries for each group of `LANES` particles.
     states: Vec<Lanes>,
-    /// By particle: the log of its weight, with a mean of one when its outlook is counted in.
+    /// The log of each particle's weight. The weights have a mean of one once their lookahead is counted in.
     logs: Vec<f64>,
-    /// The same with the outlook, as shares.
+    /// The weights with their lookahead, scaled to add up to 1.
     weights: Vec<f64>,
-    /// If it is kept, by visit: the states, and the particle of the visit before that each came from.
+    /// If it is kept, this has for each time point the states, and the particle of the time point before that each came
+    /// from.
     pub history: Option<Vec<(Vec<Lanes>, Vec<usize>)>>,
-    /// The visit that no particle could explain.
+    /// The index of the time point that no particle could explain.
     pub stuck_at: Option<usize>,
 }
 
+/// Returns the guide's approximation of the log likelihood of the later readings, given the state.
 #[inline(always)]
-fn outlook(stage: &Stage, state: &[Lanes]) -> Lanes {
-    let (slope, curvature) = stage.outlook.split_at(state.len());
+fn lookahead(stage: &Stage, state: &[Lanes]) -> Lanes {
+    let (slope, curvature) = stage.lookahead.split_at(state.len());
     let mut log = Lanes::ZERO;
     for ((&value, &slope), row) in state.iter().zip(slope).zip(curvature.chunks_exact(state.len())) {
         log += value * (Lanes::dot(state, row) * -0.5 + slope);
@@ -49,19 +55,19 @@ fn outlook(stage: &Stage, state: &[Lanes]) -> Lanes {
     log
 }
 
-impl<'a> Cloud<'a> {
-    /// All lanes of `inputs` are alike.
+impl<'a> GuidedFilter<'a> {
+    /// Starts `groups` groups of `LANES` particles. All lanes of `inputs` must be alike.
     pub fn new(system: &'a System, inputs: &[Lanes], groups: usize) -> Self {
-        let mover = match system.dynamics {
-            Dynamics::Jump => Mover::Jump(Jumps::new(system, inputs)),
-            _ => Mover::Langevin(Langevin::new(system, inputs)),
+        let propagator = match system.dynamics {
+            Dynamics::Jump => Propagator::Jump(Jumps::new(system, inputs)),
+            _ => Propagator::Langevin(Langevin::new(system, inputs)),
         };
         let (states, count) = (system.start(inputs).repeat(groups), groups * LANES);
         let (logs, weights) = (vec![0.0; count], vec![1.0 / count as f64; count]);
         Self {
             size: system.size,
             reactions: system.reactions.len(),
-            mover,
+            propagator,
             sensors: Sensors::new(system, inputs),
             states,
             logs,
@@ -71,18 +77,19 @@ impl<'a> Cloud<'a> {
         }
     }
 
-    /// The log of an estimate of the likelihood that has no bias. Only jumps can go without their guide.
+    /// Returns the log of an unbiased estimate of the series' likelihood. Only jump dynamics can run without their
+    /// guide.
     pub fn run(&mut self, series: &Series, guide: &Guide, is_guided: bool, rng: &mut Rng) -> f64 {
-        let is_jump = matches!(self.mover, Mover::Jump(_));
+        let is_jump = matches!(self.propagator, Propagator::Jump(_));
         if guide.stages.is_empty() && !is_jump {
             return f64::NEG_INFINITY;
         }
         let (firings, mut total) = ((guide.work.max(0.0) * EXPLOSION + SPARE_FIRINGS) as usize, 0.0);
-        for (index, visit) in series.visits.iter().enumerate() {
+        for (index, time_point) in series.time_points.iter().enumerate() {
             let stage = guide.stages.get(index).filter(|_| is_guided || !is_jump);
             let parents = self.resample(rng);
             for group in 0..self.states.len() / self.size {
-                self.advance(group, visit, stage, firings, rng);
+                self.advance(group, time_point, stage, firings, rng);
             }
             let log_mean = softmax_log_mean(&mut self.weights);
             if log_mean == f64::NEG_INFINITY {
@@ -98,19 +105,21 @@ impl<'a> Cloud<'a> {
         total
     }
 
-    /// Leaves the logs of the group's weights in `weights`.
-    fn advance(&mut self, group: usize, visit: &Visit, stage: Option<&Stage>, mut firings: usize, rng: &mut Rng) {
-        let (state, mut weight) = (&mut self.states[group * self.size..][..self.size], Weight::ONE);
+    /// Moves one group to the next time point, and leaves the logs of its weights in `weights`.
+    fn advance(&mut self, group: usize, time_point: &Visit, stage: Option<&Stage>, mut firings: usize, rng: &mut Rng) {
+        let (state, mut weight) = (&mut self.states[group * self.size..][..self.size], PathWeight::ONE);
         let width = self.size + 2;
         let legs = stage.map_or(&[][..], |it| &it.legs).rchunks_exact(1 + width * self.reactions);
-        match (&mut self.mover, stage) {
-            (Mover::Jump(jumps), Some(_)) => {
+        match (&mut self.propagator, stage) {
+            (Propagator::Jump(jumps), Some(_)) => {
                 for leg in legs {
                     jumps.advance(state, leg[0], &leg[1..], &mut weight, &mut firings, rng);
                 }
             }
-            (Mover::Jump(jumps), None) => jumps.advance(state, visit.gap, &[], &mut weight, &mut firings, rng),
-            (Mover::Langevin(langevin), _) => {
+            (Propagator::Jump(jumps), None) => {
+                jumps.advance(state, time_point.gap, &[], &mut weight, &mut firings, rng)
+            }
+            (Propagator::Langevin(langevin), _) => {
                 let mut owed = 0.0;
                 for leg in legs {
                     langevin.flow(state, (owed + leg[0] / 2.0).into());
@@ -132,21 +141,22 @@ impl<'a> Cloud<'a> {
             }
         }
         let own = group * LANES..(group + 1) * LANES;
-        let gained = weight.log() + self.sensors.log_likelihood(state, &visit.readings);
+        let gained = weight.log() + self.sensors.log_likelihood(state, &time_point.readings);
         vectorised(
             #[inline(always)]
             || {
                 let logs = alive(state).choose(Lanes::from_fn(|lane| self.logs[own.start + lane]) + gained, f64::NAN);
-                let seen = logs + stage.map_or(Lanes::ZERO, |stage| outlook(stage, state));
+                let seen = logs + stage.map_or(Lanes::ZERO, |stage| lookahead(stage, state));
                 self.logs[own.clone()].copy_from_slice(&logs.max(f64::NEG_INFINITY).0);
                 self.weights[own.clone()].copy_from_slice(&seen.finite_or(f64::NEG_INFINITY).0);
             },
         );
     }
 
+    /// Resamples if the effective sample size is too low, and then returns each particle's parent.
     fn resample(&mut self, rng: &mut Rng) -> Option<Vec<usize>> {
         let (count, size) = (self.logs.len(), self.size);
-        if effective_size(&self.weights) >= MIN_EFFECTIVE_SHARE * count as f64 {
+        if effective_size(&self.weights) >= MIN_ESS_FRACTION * count as f64 {
             return None;
         }
         let parents = systematic(&self.weights, count, rng.random());
@@ -158,7 +168,7 @@ impl<'a> Cloud<'a> {
         Some(parents)
     }
 
-    /// After a run with history: one particle's state at each visit, drawn by its weight.
+    /// Draws one particle by its weight, and returns its state at each time point. The run must have kept `history`.
     pub fn path(&self, rng: &mut Rng) -> Vec<Vec<f64>> {
         let mut particle = pick(self.weights.iter().copied(), rng);
         let mut path = Vec::new();

@@ -1,4 +1,5 @@
-//! A network, its data and its priors, checked against each other and compiled.
+//! The first step of `grn-infer`. It checks a network, its data and its priors against each other, adds default priors,
+//! and compiles the network.
 
 use crate::error::{Error, Result};
 use crate::infer::smc::Prior;
@@ -9,31 +10,34 @@ use crate::network::{Dynamics, Experiment, Network, Role, Setup, System};
 use crate::simd::{LANES, Lanes};
 use crate::stats::{rounded, stream};
 
-/// A default prior reaches so many times above and below the model's value: eight decades in all.
+/// A default prior reaches this many times above and below the model's value: eight decades in all.
 const DEFAULT_REACH: f64 = 1e4;
 
-/// A covariance's step costs the cube of this, and a guide's memory the square.
+/// The limit on species under stochastic dynamics. A covariance's step costs the cube of their number, and a guide's
+/// memory the square.
 const MAX_STOCHASTIC_SPECIES: usize = 40;
 
-/// A population's covariance needs many times as many points as parameters.
+/// The limit on inferred parameters. A population's covariance needs many times as many points as parameters.
 const MAX_PARAMETERS: usize = 100;
 
-/// Of the natural log: from half a percent to a hundredfold.
+/// The default prior on the standard deviation of log-normal noise: from half a percent to a hundredfold.
 const LOG_NOISE_PRIOR: Prior = Prior::LogUniform(0.005, 5.0);
 
+/// A compiled network, with its data and the priors of the parameters to infer.
 pub struct Problem {
     pub system: System,
     pub data: Dataset,
+    /// The names of the parameters to infer, in the order of `priors`.
     pub names: Vec<String>,
     pub priors: Vec<Prior>,
-    /// What was assumed where the user said nothing.
+    /// Notes on what was assumed where the user said nothing.
     pub notes: Vec<String>,
 }
 
 /// A symbol to infer.
 struct Unknown {
     symbol: usize,
-    /// As the output gives it.
+    /// The name as the output gives it.
     name: String,
     prior: Prior,
 }
@@ -42,7 +46,8 @@ fn noise_name(column: &str) -> String {
     format!("noise_sd_{column}")
 }
 
-/// From a thousandth of the readings' size to twice it. Whole numbers cannot show noise far below one.
+/// Returns the default prior on a column's noise, from a thousandth of the readings' range to twice their size. Whole
+/// numbers cannot show noise far below one, so their prior starts higher.
 fn noise_prior(noise: Noise, data: &Dataset, column: usize) -> Prior {
     let own = data.series.iter().flat_map(Series::readings).filter(|it| it.column == column).map(|it| it.value);
     let [low, high] =
@@ -53,6 +58,7 @@ fn noise_prior(noise: Noise, data: &Dataset, column: usize) -> Prior {
     if noise == Noise::LogNormal { LOG_NOISE_PRIOR } else { Prior::LogUniform(rounded(least), rounded(2.0 * size)) }
 }
 
+/// Returns the unknowns that `--prior` names. A prior is truncated at zero if its symbol cannot be negative.
 fn stated(
     network: &Network,
     experiment: &Experiment,
@@ -73,6 +79,7 @@ fn stated(
     priors.iter().map(unknown).collect()
 }
 
+/// Returns a default prior for each rate constant that is not `given` a value.
 fn defaults(network: &Network, given: &[usize]) -> Result<Vec<Unknown>> {
     let constants = network.rate_constants()?;
     if constants.is_empty() {
@@ -93,7 +100,7 @@ fn listed(unknowns: &[Unknown]) -> String {
     Vec::from_iter(unknowns.iter().map(|Unknown { name, prior, .. }| format!("{name}={prior}"))).join(" ")
 }
 
-/// Declares a parameter for the deviation of each column that has none.
+/// Declares a parameter for the noise's standard deviation in each column that has none.
 fn declare_noises(network: &mut Network, experiment: &Experiment, data: &Dataset) -> Result<Vec<Unknown>> {
     let unknown = |(index, column): (usize, &String)| {
         let name = network.declare(&noise_name(column)).name.clone();
@@ -179,6 +186,7 @@ impl Problem {
         Ok(())
     }
 
+    /// Refuses dynamics that cannot be used with this network or noise, and readings that their noise cannot give.
     fn check(&self, network: &Network) -> Result<()> {
         let (system, data) = (&self.system, &self.data);
         if system.dynamics == Dynamics::Ode && system.noises.contains(&Noise::Exact) {
@@ -192,24 +200,28 @@ impl Problem {
             );
             return Err(Error::input(&network.label, problem));
         }
-        for visit in data.series.iter().flat_map(|series| &series.visits) {
-            for reading in &visit.readings {
+        for time_point in data.series.iter().flat_map(|series| &series.time_points) {
+            for reading in &time_point.readings {
                 if let Some(objection) = system.noises[reading.column].objection(reading.value) {
                     let problem = format!("{} is {}, but {objection}", data.columns[reading.column], reading.value);
-                    return Err(Error::input(format!("{}, line {}", data.label, visit.line), problem));
+                    return Err(Error::input(format!("{}, line {}", data.label, time_point.line), problem));
                 }
             }
         }
         Ok(())
     }
 
-    /// A lane for each of up to `LANES` places on the working scale.
-    pub fn inputs(&self, places: &[&[f64]], series: &Series) -> Vec<Lanes> {
-        let values =
-            Lanes::columns(places).into_iter().zip(&self.priors).map(|(own, prior)| own.map(|it| prior.value(it)));
+    /// Returns the system's inputs for a series, with a lane for each of up to `LANES` sets of parameters on the
+    /// working scale.
+    pub fn inputs(&self, parameter_sets: &[&[f64]], series: &Series) -> Vec<Lanes> {
+        let values = Lanes::columns(parameter_sets)
+            .into_iter()
+            .zip(&self.priors)
+            .map(|(own, prior)| own.map(|it| prior.value(it)));
         values.chain(Lanes::splat_all(&series.conditions)).collect()
     }
 
+    /// Returns the number of readings in all series.
     pub fn readings(&self) -> usize {
         self.data.series.iter().flat_map(Series::readings).count()
     }

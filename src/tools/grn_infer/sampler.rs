@@ -1,36 +1,34 @@
-//! The default method: search with the quick likelihood, cross to the exact one, and sample there.
+//! Drives the default method, `guided-smc`. It searches with the quick likelihood, tempers from that to the exact one,
+//! and samples there. For an ODE the quick likelihood is exact already.
 
 use rayon::prelude::*;
 
 use super::likelihood::Filter;
 use super::search::{search, with_target};
 use super::{Diagnostics, Params};
-use crate::infer::smc::{Draws, Target};
+use crate::infer::smc::{Draws, Target, evenly_spaced};
 use crate::network::Dynamics;
 use crate::simd::LANES;
 use crate::stats::{effective_size, hash_numbers, softmax_log_mean};
 
-/// Sweeps of the quick likelihood are nearly free, and those of the filter are not.
+/// The limits on the final sweeps. Those of the quick likelihood are nearly free, and those of the particle filter are
+/// not.
 const QUICK_SWEEPS: std::ops::RangeInclusive<usize> = 12..=600;
 const EXACT_SWEEPS: std::ops::RangeInclusive<usize> = 3..=60;
+/// The most sweeps after each tempering step from the quick likelihood to the exact one.
 const CROSSING_SWEEPS: usize = 6;
 
-/// The limits on sweeps are for so many effective samples, and grow with more.
-const USUAL_WORTH: usize = 500;
+/// The limits on sweeps are for this many effective samples, and grow if more are wanted.
+const USUAL_ESS: usize = 500;
 
-/// Of the likelihood, where nothing is inferred.
+/// The number of times that a batch of likelihoods is estimated, where nothing is inferred.
 const REPEATS: usize = 64;
 
-/// Why there is no posterior: the line of the table that nothing could explain, if one is known.
+/// The error that no parameters can give the data. It has the line of the table that nothing could explain, if one is
+/// known.
 pub struct Impossible(pub Option<usize>);
 
-/// Up to `count` places that are spread over the list.
-pub fn evenly_spaced<'a>(places: impl ExactSizeIterator<Item = &'a Vec<f64>>, count: usize) -> Vec<&'a [f64]> {
-    let stride = (places.len() / count).max(1);
-    places.step_by(stride).take(count).map(Vec::as_slice).collect()
-}
-
-/// Leaves the filter as it was tuned.
+/// Samples the posterior, and leaves `filter` with the numbers of particles that were chosen.
 pub fn sample(
     filter: &mut Filter,
     params: &Params,
@@ -46,16 +44,18 @@ pub fn sample(
     (diagnostics.searches, diagnostics.searches_agree) = (found.log_evidences, Some(found.is_confirmed));
     let (mut population, wanted) = (found.population, params.effective_samples as f64);
     let scaled = |sweeps: std::ops::RangeInclusive<usize>| {
-        *sweeps.start()..=sweeps.end() * params.effective_samples.div_ceil(USUAL_WORTH)
+        *sweeps.start()..=sweeps.end() * params.effective_samples.div_ceil(USUAL_ESS)
     };
     let draws = if problem.system.dynamics == Dynamics::Ode {
         stage("sampling");
         with_target(problem, [0.0, 1.0], |target| population.sample(target, wanted, scaled(QUICK_SWEEPS)))
     } else {
         stage("choosing the number of particles");
-        let pilot = evenly_spaced(population.points.iter().map(|point| &point.place), LANES);
+        let pilot = evenly_spaced(population.points.iter().map(|point| &point.parameters), LANES);
         tune(filter, params, &pilot, diagnostics)?;
-        let evaluate = |places: &[&[f64]], seed| filter.estimate(places, seed).into_iter().map(|it| it.logs).collect();
+        let evaluate = |parameter_sets: &[&[f64]], seed| {
+            filter.estimate(parameter_sets, seed).into_iter().map(|it| it.logs).collect()
+        };
         let target = Target { priors: &problem.priors, batch: LANES, evaluate: &evaluate, max_sweeps: CROSSING_SWEEPS };
         stage("correcting the approximation");
         if !population.anneal(&target) {
@@ -64,10 +64,12 @@ pub fn sample(
         stage("sampling");
         population.sample(&target, wanted, scaled(EXACT_SWEEPS))
     };
-    diagnostics.tempering_steps = population.rises;
+    diagnostics.tempering_steps = population.tempering_steps;
     Ok(draws)
 }
 
+/// Chooses the numbers of particles at the `pilot` parameters. Fails if the filter can explain the data at none of
+/// them.
 fn tune(
     filter: &mut Filter,
     params: &Params,
@@ -87,17 +89,22 @@ fn tune(
     Ok(())
 }
 
-/// With every parameter fixed, the evidence is the likelihood.
+/// Estimates the evidence when every parameter is fixed, so that it is the likelihood.
 fn likelihood_alone(filter: &mut Filter, params: &Params, diagnostics: &mut Diagnostics) -> Result<Draws, Impossible> {
-    let (problem, places) = (filter.problem, [&[][..]; LANES]);
+    let (problem, parameter_sets) = (filter.problem, [&[][..]; LANES]);
     let mut logs: Vec<f64> = if problem.system.dynamics == Dynamics::Ode {
-        vec![super::likelihood::quick_logs(problem, &places, [0.0, 1.0])[0][1]]
+        vec![super::likelihood::quick_logs(problem, &parameter_sets, [0.0, 1.0])[0][1]]
     } else {
-        tune(filter, params, &places, diagnostics)?;
-        let run = |repeat: usize| filter.estimate(&places, hash_numbers([repeat], params.seed));
+        tune(filter, params, &parameter_sets, diagnostics)?;
+        let run = |repeat: usize| filter.estimate(&parameter_sets, hash_numbers([repeat], params.seed));
         (0..REPEATS).into_par_iter().flat_map_iter(run).map(|it| it.logs[1]).collect()
     };
     let log_evidence = Some(softmax_log_mean(&mut logs)).filter(|it| it.is_finite()).ok_or(Impossible(None))?;
     let evidence_error = (1.0 / effective_size(&logs) - 1.0 / logs.len() as f64).max(0.0).sqrt();
-    Ok(Draws { places: vec![Vec::new(); super::trajectories::PATHS], log_evidence, evidence_error, ..Draws::default() })
+    Ok(Draws {
+        parameter_sets: vec![Vec::new(); super::trajectories::PATHS],
+        log_evidence,
+        evidence_error,
+        ..Draws::default()
+    })
 }
