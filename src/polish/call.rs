@@ -3,13 +3,14 @@
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
+use super::column_counts::Tally;
+use super::haplotype::{self, Solution};
 use super::model::Model;
-use super::pileup::Pileup;
+use super::pileup::{Pileup, Track};
 use super::shen_message_passing::{self, Observations, PaperMethod};
 use super::stretch::Evidence;
-use super::tally::Tally;
-use super::votes::{Vote, Votes};
-use super::{Method, Params, belief, patch};
+use super::vote_graph::{Vote, Votes};
+use super::{Method, Params, belief_propagation};
 use crate::seq::UNKNOWN;
 use crate::seq::edit::{Edit, shift_left};
 use crate::stats::{Phred, argmax};
@@ -26,6 +27,26 @@ pub struct Calls {
     pub rejected: Vec<Edit<Evidence>>,
 }
 
+impl Calls {
+    fn add_region(&mut self, solution: Solution, pile: &Pileup, tally: &Tally) {
+        let Solution { columns, edits, rejected, qualities } = solution;
+        self.rejected.extend(rejected.into_iter().map(|edit| edit.moved(columns.start)));
+        // A mapper may have shifted the reads beside an indel, so there the columns' counts prove nothing.
+        if edits.iter().all(|edit| edit.growth() == 0) {
+            let kept = |column: &usize| !edits.iter().any(|edit| edit.start + columns.start == *column);
+            let unsupported = |&column: &usize| {
+                let depth = tally.depth(column);
+                depth > 0 && (tally.disagreeing(column) == depth || pile.reference[column] == UNKNOWN)
+            };
+            self.unsupported.extend(columns.clone().filter(unsupported).filter(kept));
+        } else {
+            self.realigned[columns.clone()].fill(true);
+        }
+        self.qualities[columns.clone()].copy_from_slice(&qualities);
+        self.edits.extend(edits.into_iter().map(|edit| edit.moved(columns.start)));
+    }
+}
+
 pub fn call(pile: &Pileup, tally: &Tally, model: &Model, params: &Params) -> Calls {
     let Params { method, seed, mixture, .. } = *params;
     let (mut settled, mut qualities) = (pile.reference.clone(), vec![Phred::CEILING; pile.width()]);
@@ -33,7 +54,7 @@ pub fn call(pile: &Pileup, tally: &Tally, model: &Model, params: &Params) -> Cal
         (settled[column], qualities[column]) =
             tally.settle(column, pile.reference[column], model).unwrap_or((UNKNOWN, Phred(0)));
     }
-    let patches = patch::find(pile, tally, &settled, model, mixture.share_of_interest());
+    let patches = haplotype::find(pile, tally, &settled, model, mixture.share_of_interest());
     let mut bases = settled.clone();
     let open = |column: usize| bases[column] == UNKNOWN && tally.depth(column) > 0;
     // Even a settled column tells a read with several placements whether it belongs here.
@@ -46,18 +67,18 @@ pub fn call(pile: &Pileup, tally: &Tally, model: &Model, params: &Params) -> Cal
     in_repeats.iter().for_each(|&column| settled[column] = UNKNOWN);
     patches.iter().for_each(|patch| settled[patch.clone()].fill(UNKNOWN));
 
-    let mut here: Vec<f64> = pile.tracks.iter().map(patch::prior_here).collect();
+    let mut here: Vec<f64> = pile.tracks.iter().map(Track::prior_here).collect();
     let mut posteriors = Vec::new();
     let mut weigh = |columns: Vec<usize>, in_repeats: bool, here: &mut [f64]| {
         if !columns.is_empty() {
             let votes = Votes::new(pile, columns);
-            let beliefs = belief::propagate(pile, &votes, &settled, model, in_repeats);
+            let beliefs = belief_propagation::propagate(pile, &votes, &settled, model, in_repeats);
             beliefs.placed.iter().filter(|_| in_repeats).for_each(|&(track, chance)| here[track] = chance);
             posteriors.extend(votes.columns.into_iter().zip(beliefs.posteriors));
         }
     };
     weigh(in_repeats, true, &mut here);
-    let solved = patch::solve_all(pile, tally, &patches, &here, model, params);
+    let solved = haplotype::solve_all(pile, tally, &patches, &here, model, params);
     let mut patched = vec![false; pile.width()];
     solved.iter().for_each(|solution| patched[solution.columns.clone()].fill(true));
     weigh(alone.into_iter().filter(|&column| !patched[column]).collect(), false, &mut here);
@@ -99,7 +120,7 @@ pub fn call(pile: &Pileup, tally: &Tally, model: &Model, params: &Params) -> Cal
             calls.edits.push(Edit::new(column..column + 1, &[base]).noted(evidence));
         }
     }
-    solved.into_iter().for_each(|solution| solution.add_to(&mut calls, pile, tally));
+    solved.into_iter().for_each(|solution| calls.add_region(solution, pile, tally));
     calls.edits.sort_by_key(|edit| (edit.start, edit.end));
     shift_left(&mut calls.edits, &pile.reference);
     calls

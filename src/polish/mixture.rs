@@ -1,10 +1,12 @@
 //! Columns in which the molecules themselves differ: minor alleles, and calls that lack a clear majority.
 
 use super::call::Calls;
+use super::column_counts::Tally;
 use super::model::Model;
+use super::params::Mixture;
 use super::pileup::Pileup;
+use super::significance::surprise;
 use super::stretch::Evidence;
-use super::tally::Tally;
 use crate::seq::edit::Edit;
 use crate::seq::{IUPAC, UNKNOWN};
 use crate::stats::Phred;
@@ -12,37 +14,8 @@ use crate::stats::Phred;
 /// A second base in this share of the reads is what a mixed sample shows; sequencing artefacts mostly stay below it.
 const MIXED_SHARE: f64 = 0.15;
 
-/// Errors cluster by context, so at a given site they may run at this many times their mean rate.
-const ERROR_HOT_SPOT: f64 = 3.0;
-
 /// Once in 10,000 columns by chance.
 const SIGNIFICANT: Phred = Phred(40);
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Mixture {
-    /// The share of the reads that a call needs.
-    pub min_frequency: f64,
-    /// Below it, write the code of the bases that together have it, instead of `N`.
-    pub iupac: bool,
-    /// List the alleles that were not called but have this share.
-    pub minor_frequency: Option<f64>,
-}
-
-impl Mixture {
-    /// The smallest share at which an allele that is not called still matters.
-    pub fn share_of_interest(&self) -> Option<f64> {
-        let spoils_a_call = (self.min_frequency > 0.0).then_some(1.0 - self.min_frequency);
-        self.minor_frequency.into_iter().chain(spoils_a_call).reduce(f64::min)
-    }
-}
-
-/// How unlikely it is that errors at `rate` alone gave `count` of `depth` reads, by the Chernoff bound.
-pub fn surprise(count: u32, depth: u32, rate: f64) -> Phred {
-    let (share, rate) = (f64::from(count) / f64::from(depth.max(1)), (ERROR_HOT_SPOT * rate).min(0.9));
-    let term = |seen: f64, expected: f64| if seen > 0.0 { seen * (seen / expected).ln() } else { 0.0 };
-    let divergence = if share > rate { term(share, rate) + term(1.0 - share, 1.0 - rate) } else { 0.0 };
-    Phred::from_error((-divergence * f64::from(depth)).exp())
-}
 
 #[derive(Default)]
 pub struct Findings {

@@ -1,9 +1,6 @@
 //! How these reads err, and how far the sample is from the reference. This is what `--save-model` stores.
 
-mod count;
-mod fit;
-mod gap_counts;
-mod gaps;
+pub mod gaps;
 mod validate;
 
 use std::array::from_fn;
@@ -12,23 +9,21 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
-pub use fit::{SAMPLE_BASES, learn};
-
 use crate::align::{Alignment, Flags, Row};
 use crate::seq::edit::Edit;
 use crate::seq::{UNKNOWN, base_set, is_transition, strand};
 use crate::stats::{NO_QUALITY, Phred};
 use gaps::{Gaps, Signal};
 
-const QUALITIES: usize = NO_QUALITY as usize + 1;
+pub const QUALITIES: usize = NO_QUALITY as usize + 1;
 /// Cycles are learned in pairs, as far as any short read goes; later ones share the last bin.
 const CYCLES_PER_BIN: usize = 2;
-const CYCLE_BINS: usize = 161;
+pub const CYCLE_BINS: usize = 161;
 /// A read's mean quality, up to this, says how far its single qualities can be believed.
-const READ_QUALITIES: usize = 48;
+pub const READ_QUALITIES: usize = 48;
 
 /// A base this unreliable is a random one.
-const MAX_ERROR: f64 = 0.74;
+pub const MAX_ERROR: f64 = 0.74;
 /// Damage and PCR put a floor under any base, and chimeras under any placement.
 const MIN_ERROR: f64 = 1e-5;
 const MAX_TRUSTED_ERROR: f64 = 0.1;
@@ -65,7 +60,7 @@ pub struct Substitutions {
 }
 
 /// A base's entry in each table of [`Substitutions`]: quality, mate, cycle and read quality.
-type Bins = [u8; 4];
+pub type Bins = [u8; 4];
 
 /// A quality taken at its word. A base without one is taken for a middling Q17.
 pub fn stated_error(quality: u8) -> f64 {
@@ -110,7 +105,7 @@ impl Default for Trust {
 }
 
 impl ReadErrors<'_> {
-    fn bins_at(&self, cycle: usize, quality: u8) -> Bins {
+    pub(super) fn bins_at(&self, cycle: usize, quality: u8) -> Bins {
         let cycle = (cycle / CYCLES_PER_BIN).min(CYCLE_BINS - 1) as u8;
         [quality, self.read.flags.any(Flags::SECOND).into(), cycle, self.read_quality]
     }
@@ -122,11 +117,11 @@ impl ReadErrors<'_> {
     }
 
     /// Where in the record the read has this base of a stretch, counted in the order of sequencing.
-    fn offset(&self, stretch: &Range<usize>, index: usize) -> usize {
+    pub(super) fn offset(&self, stretch: &Range<usize>, index: usize) -> usize {
         if self.read.is_reverse() { stretch.end - 1 - index } else { stretch.start + index }
     }
 
-    fn signal(&self, stretch: &Range<usize>) -> Signal {
+    pub(super) fn signal(&self, stretch: &Range<usize>) -> Signal {
         let qualities = (0..stretch.len()).map(|index| self.read.qualities()[self.offset(stretch, index)]);
         Signal::new(strand(&self.read.bases()[stretch.clone()], self.read.is_reverse()).into(), qualities.collect())
     }
@@ -153,7 +148,7 @@ impl Divergence {
 
 impl Substitutions {
     #[inline]
-    fn rate(&self, bins: Bins) -> f64 {
+    pub(super) fn rate(&self, bins: Bins) -> f64 {
         let [quality, mate, cycle, read_quality] = bins.map(usize::from);
         self.by_quality[quality] * self.by_cycle[mate][cycle] * self.by_read_quality[read_quality]
     }

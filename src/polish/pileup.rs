@@ -21,6 +21,9 @@ const MAPPER_MISMATCH_COST: usize = 4;
 /// No mapper clips a longer end for a few mismatches alone.
 const MAX_RESTORED_TAIL: usize = 40;
 
+/// Assumed where a mapper gives quality 0 and no count: between a duplication and a transposon family.
+pub const USUAL_PLACEMENTS: u8 = 4;
+
 /// `length` read bases from `offset` lie over the columns from `column`.
 #[derive(Clone, Copy, Debug)]
 pub struct Block {
@@ -62,6 +65,20 @@ pub struct Track<'a> {
     pub template: u32,
     pub tied: bool,
     blocks: Range<usize>,
+}
+
+impl Track<'_> {
+    pub fn placements(&self) -> f64 {
+        f64::from(match (self.read.placements, self.read.mapping_quality) {
+            (0, 0) => USUAL_PLACEMENTS,
+            (stated, _) => stated.max(2),
+        })
+    }
+
+    /// The chance that a read came from where it is aligned, before its bases are looked at.
+    pub fn prior_here(&self) -> f64 {
+        if self.tied { 1.0 / self.placements() } else { 1.0 - self.errors.misplaced }
+    }
 }
 
 pub struct Pileup<'a> {

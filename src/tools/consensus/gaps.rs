@@ -8,14 +8,14 @@ mod join;
 mod long_walk;
 mod open;
 mod short_walk;
-mod signs;
+mod signals;
 mod sites;
 
 use std::ops::Range;
 
 use serde::Serialize;
 
-pub use signs::Signal;
+pub use signals::Signal;
 
 use crate::align::Alignment;
 use crate::error::Result;

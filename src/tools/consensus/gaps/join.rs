@@ -5,7 +5,7 @@ use std::ops::Range;
 use memchr::memmem;
 
 use super::open::Sides;
-use super::signs::Signal;
+use super::signals::Signal;
 use super::sites::Site;
 use super::{End, Gap, GapOutcome, MayJoin, Walk};
 use crate::align::diff;

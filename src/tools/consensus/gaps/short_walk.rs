@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use memchr::memmem;
 use rayon::prelude::*;
 
-use super::signs::LONGEST_INSERT;
+use super::signals::LONGEST_INSERT;
 use super::{End, MayJoin, Start, Walk, Walker};
 use crate::error::Result;
 use crate::kmer::kmers;

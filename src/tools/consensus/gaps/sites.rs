@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Draft;
-use super::signs::{LONGEST_INSERT, Run, Scale, Signal, find_runs};
+use super::signals::{LONGEST_INSERT, Run, Scale, Signal, find_runs};
 use crate::align::Alignment;
 use crate::error::Result;
 use crate::map::ReadType;

@@ -7,7 +7,7 @@ use std::array::from_fn;
 
 use super::model::Model;
 use super::pileup::{Pileup, Track};
-use super::votes::{Vote, Voter, Votes};
+use super::vote_graph::{Vote, Voter, Votes};
 use crate::seq::UNKNOWN;
 use crate::stats::{logistic, normalize_logs};
 
@@ -18,9 +18,6 @@ const RELIABILITY_ROUNDS: usize = 3;
 const PLACEMENT_ROUNDS: usize = 20;
 /// They end early once no read's chance of being from here moves by this much.
 const STILL: f64 = 1e-4;
-
-/// Assumed where a mapper gives quality 0 and no count: between a duplication and a transposon family.
-pub const USUAL_PLACEMENTS: u8 = 4;
 
 /// The share of a repeat's variants that all its copies have, through gene conversion or one error in the draft.
 const SHARED_BY_COPIES: f64 = 0.1;
@@ -55,19 +52,12 @@ pub struct Beliefs {
     pub placed: Vec<(usize, f64)>,
 }
 
-pub fn placements(track: &Track) -> f64 {
-    f64::from(match (track.read.placements, track.read.mapping_quality) {
-        (0, 0) => USUAL_PLACEMENTS,
-        (stated, _) => stated.max(2),
-    })
-}
-
 /// `settled` holds the base of each column that is beyond doubt, and `UNKNOWN` elsewhere.
 pub fn propagate(pile: &Pileup, votes: &Votes, settled: &[u8], model: &Model, in_repeats: bool) -> Beliefs {
     let Votes { graph, voters, .. } = votes;
     let tied_tracks = |voter| votes.tracks_of(voter).filter(|&track| pile.tracks[track].tied);
     let start = |voter| {
-        let odds = tied_tracks(voter).next().map_or(0.0, |track| -(placements(&pile.tracks[track]) - 1.0).ln());
+        let odds = tied_tracks(voter).next().map_or(0.0, |track| -(pile.tracks[track].placements() - 1.0).ln());
         ToRead { here: odds, ..background(pile, votes, voter, settled, model) }
     };
     let starts: Vec<ToRead> = voters.iter().map(start).collect();
@@ -191,7 +181,8 @@ impl Site<'_> {
             _ => ((reference + 1 + index / 3) % 4, SPREADS[index % 3]),
         };
         let tied = (0..self.votes.len()).map(|index| self.track(index)).filter(|track| track.tied);
-        let (reads, copies) = tied.fold((0.0, 0.0), |(reads, copies), track| (reads + 1.0, copies + placements(track)));
+        let (reads, copies) =
+            tied.fold((0.0, 0.0), |(reads, copies), track| (reads + 1.0, copies + track.placements()));
         let other_copies = if reads > 0.0 { copies / reads - 1.0 } else { 1.0 };
 
         // For each vote and hypothesis, its chance if the read is from here, and if it is from elsewhere.

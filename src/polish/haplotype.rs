@@ -1,29 +1,27 @@
 //! Patches: stretches where gaps make the columns themselves doubtful, so that whole haplotypes are weighed.
 
-mod describe;
-mod locate;
+mod active_regions;
+mod read_alleles;
 mod search;
-mod witness;
+mod to_edits;
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-pub use locate::find;
+pub use active_regions::find;
 
 use super::Params;
-use super::belief::placements;
-use super::call::Calls;
+use super::column_counts::Tally;
 use super::model::Model;
-use super::pileup::{Pileup, Track};
+use super::pileup::Pileup;
 use super::stretch::Evidence;
-use super::tally::Tally;
 use crate::align::{Lattice, diff};
 use crate::seq::edit::{Edit, Lift, slide_range};
 use crate::stats::Phred;
-use describe::describe;
+use read_alleles::Witness;
 use search::Haplotype;
-use witness::Witness;
+use to_edits::describe;
 
 /// Longer stretches are not searched whole. This leaves room for a haplotype to grow.
 const MAX_SEARCHED: usize = Lattice::MAX_LENGTH / 2;
@@ -39,35 +37,10 @@ const CLEAR_LEAD: u32 = 6;
 
 pub struct Solution {
     pub columns: Range<usize>,
-    edits: Vec<Edit<Evidence>>,
-    rejected: Vec<Edit<Evidence>>,
+    pub edits: Vec<Edit<Evidence>>,
+    pub rejected: Vec<Edit<Evidence>>,
     /// For each column.
-    qualities: Vec<Phred>,
-}
-
-impl Solution {
-    pub fn add_to(self, calls: &mut Calls, pile: &Pileup, tally: &Tally) {
-        let Self { columns, edits, rejected, qualities } = self;
-        calls.rejected.extend(rejected.into_iter().map(|edit| edit.moved(columns.start)));
-        // A mapper may have shifted the reads beside an indel, so there the columns' counts prove nothing.
-        if edits.iter().all(|edit| edit.growth() == 0) {
-            let kept = |column: &usize| !edits.iter().any(|edit| edit.start + columns.start == *column);
-            let unsupported = |&column: &usize| {
-                let depth = tally.depth(column);
-                depth > 0 && (tally.disagreeing(column) == depth || pile.reference[column] == crate::seq::UNKNOWN)
-            };
-            calls.unsupported.extend(columns.clone().filter(unsupported).filter(kept));
-        } else {
-            calls.realigned[columns.clone()].fill(true);
-        }
-        calls.qualities[columns.clone()].copy_from_slice(&qualities);
-        calls.edits.extend(edits.into_iter().map(|edit| edit.moved(columns.start)));
-    }
-}
-
-/// The chance that a read came from where it is aligned, before its bases are looked at.
-pub fn prior_here(track: &Track) -> f64 {
-    if track.tied { 1.0 / placements(track) } else { 1.0 - track.errors.misplaced }
+    pub qualities: Vec<Phred>,
 }
 
 /// Patches that the reads cannot answer are left out, and their columns are called one by one.
@@ -91,7 +64,7 @@ pub fn solve_all(
         tracks[first..first + over].iter_mut().for_each(|tracks| tracks.push(index));
     }
     let solve_one = |(columns, tracks): (&Range<usize>, Vec<usize>)| {
-        let witnesses = witness::gather(pile, columns, &tracks, here);
+        let witnesses = read_alleles::gather(pile, columns, &tracks, here);
         let depth = columns.clone().map(|column| u64::from(tally.depth(column))).sum::<u64>() / columns.len() as u64;
         let reference = &pile.reference[columns.clone()];
         let haplotype = choose(reference, &witnesses, depth as u32, model, params)?;
@@ -102,7 +75,7 @@ pub fn solve_all(
 
 fn choose(reference: &[u8], witnesses: &[Witness], depth: u32, model: &Model, params: &Params) -> Option<Haplotype> {
     let mut spanning: Vec<&Witness> = witnesses.iter().filter(|it| it.spans() && it.is_placed()).collect();
-    let spellings = witness::spellings(&spanning);
+    let spellings = read_alleles::spellings(&spanning);
     let total: u32 = spellings.iter().map(|(_, reads)| reads).sum();
     if let Some(&(commonest, reads)) = spellings.first() {
         let (runner_up, rival) = spellings.get(1).copied().unwrap_or_default();

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use super::witness::{Witness, representatives, spellings};
+use super::read_alleles::{Witness, representatives, spellings};
 use crate::align::{Lattice, ReadSet, diff};
 use crate::polish::model::Model;
 use crate::seq::edit::{Edit, apply, shift_left, slide_range};

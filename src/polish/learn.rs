@@ -1,16 +1,21 @@
 //! Learns the model from a sample of windows: call a consensus, count the reads' errors against it, and repeat.
 
+mod error_counts;
+mod gap_counts;
+mod rates;
+
 use rayon::prelude::*;
 
-use super::count::{Changes, Counts};
-use super::{Bins, CYCLE_BINS, Divergence, Model, QUALITIES, READ_QUALITIES, Substitutions, gap_counts};
+use super::call::call;
+use super::column_counts::Tally;
+use super::model::{Bins, CYCLE_BINS, Divergence, MAX_ERROR, Model, QUALITIES, READ_QUALITIES, Substitutions};
+use super::pileup::Pileup;
+use super::window::Window;
+use super::{Params, check_reference};
 use crate::error::Result;
-use crate::polish::call::call;
-use crate::polish::pileup::Pileup;
-use crate::polish::tally::Tally;
-use crate::polish::window::Window;
-use crate::polish::{Params, check};
 use crate::stream::Genome;
+use error_counts::Counts;
+use rates::{Changes, chance, rate, smooth};
 
 /// At one error in a thousand, this many bases leave some tens of errors in each cycle's bin.
 pub const SAMPLE_BASES: usize = 3 << 20;
@@ -27,9 +32,6 @@ const SAMPLE_DEPTH: usize = 40;
 
 /// From this depth on, the consensus outvotes a read's error and can stand in for the truth.
 const RELIABLE_DEPTH: u32 = 3;
-
-/// The weight of a prior, in events: a bin with more errors than this speaks for itself.
-const PRIOR_EVENTS: f64 = 3.0;
 
 /// Proportional fitting of three tables has settled after this many sweeps.
 const SWEEPS: usize = 8;
@@ -108,7 +110,7 @@ fn refit(
             let placed = |column: usize| tally.depth(column).saturating_sub(tally.cover(column).tied as u32);
             Ok(Counts::of(&pile, core, &edits, |column| placed(column) >= RELIABLE_DEPTH))
         } else {
-            check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig], params)?;
+            check_reference::reference_fits(&pile, window, &genome.contigs()[window.locus.contig], params)?;
             Ok(Counts::of(&pile, core, &[], |_| true))
         }
     };
@@ -124,16 +126,6 @@ fn refit(
         break_rate: rate(sample.sum(|it| it.breaks), sample.bases(), prior.break_rate),
         substitutions: sample.substitutions(&prior.substitutions),
     })
-}
-
-/// The posterior mean of a Poisson rate whose gamma prior has mean `prior`.
-pub fn rate(events: f64, exposure: f64, prior: f64) -> f64 {
-    (events + PRIOR_EVENTS) / (exposure + PRIOR_EVENTS / prior)
-}
-
-/// A rate that is a probability, kept off 0 and 1 whatever the counts.
-pub fn chance(events: f64, exposure: f64, prior: f64) -> f64 {
-    rate(events, exposure, prior).clamp(1e-9, 0.9)
 }
 
 struct Sample(Vec<Counts>);
@@ -203,7 +195,7 @@ impl Sample {
         let mut fitted = Model::default().substitutions;
         let as_stated: f64 = cells.iter().map(|&(bins, [bases, _])| bases * fitted.rate(bins)).sum();
         let overall = rate(changes.events, as_stated, 1.0);
-        let stated: Vec<f64> = fitted.by_quality.iter().map(|error| (error * overall).min(super::MAX_ERROR)).collect();
+        let stated: Vec<f64> = fitted.by_quality.iter().map(|error| (error * overall).min(MAX_ERROR)).collect();
         for _ in 0..SWEEPS {
             let sums = margins(&fitted, QUALITIES, |bins| bins[0], &fitted.by_quality);
             fitted.by_quality = sums.iter().zip(&stated).map(|(sums, &prior)| rate(sums[0], sums[1], prior)).collect();
@@ -231,15 +223,4 @@ impl Sample {
         // Below 0.3 a clean read would be trusted without limit; above 100 all reads are alike.
         (1.0 / rate(excess.max(0.0), squares, 1.0 / prior)).clamp(0.3, 100.0)
     }
-}
-
-/// Ratios of events seen to events expected, each drawn toward that of its neighbourhood, and that toward 1.
-pub fn smooth(bins: &[[f64; 2]]) -> Vec<f64> {
-    const NEIGHBOURS: usize = 2;
-    let ratio = |index: usize| {
-        let around = &bins[index.saturating_sub(NEIGHBOURS)..bins.len().min(index + NEIGHBOURS + 1)];
-        let [seen, expected] = [0, 1].map(|side| around.iter().map(|bin| bin[side]).sum::<f64>());
-        rate(bins[index][0], bins[index][1], rate(seen, expected, 1.0))
-    };
-    (0..bins.len()).map(ratio).collect()
 }

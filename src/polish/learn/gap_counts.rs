@@ -2,10 +2,9 @@
 
 use std::array::from_fn;
 
-use super::QUALITIES;
-use super::count::Changes;
-use super::fit::{chance, rate, smooth};
-use super::gaps::{GAP_CLASSES, Gaps, RUN_LENGTHS, Signal};
+use super::rates::{Changes, chance, rate, smooth};
+use crate::polish::model::QUALITIES;
+use crate::polish::model::gaps::{GAP_CLASSES, Gaps, RUN_LENGTHS, Signal};
 use crate::seq::UNKNOWN;
 use crate::seq::edit::Edit;
 

@@ -2,9 +2,9 @@
 
 use std::ops::{Range, RangeInclusive};
 
+use crate::polish::column_counts::Tally;
 use crate::polish::model::Model;
 use crate::polish::pileup::Pileup;
-use crate::polish::tally::Tally;
 use crate::seq::UNKNOWN;
 
 /// Reads that end inside a repeat hide its indel, so among accurate reads a small share is enough to look.

@@ -5,9 +5,9 @@
 
 use std::ops::Range;
 
-use super::mixture::surprise;
 use super::model::Model;
-use super::pileup::{Block, Pileup, Track};
+use super::pileup::{Block, Pileup, Track, USUAL_PLACEMENTS};
+use super::significance::surprise;
 use crate::align::Flags;
 use crate::seq::UNKNOWN;
 use crate::seq::edit::slide_range;
@@ -223,7 +223,7 @@ impl Tally {
         }
         if reference != UNKNOWN && lead(agreeing, doubtful) >= REFERENCE_LEAD && self.is_only_errors(column, model) {
             // In a repeat, a variant hides if none of the reads came from this copy.
-            let elsewhere = 1.0 - 1.0 / f64::from(super::belief::USUAL_PLACEMENTS);
+            let elsewhere = 1.0 - 1.0 / f64::from(USUAL_PLACEMENTS);
             return Some((reference, Phred::from_error(model.divergence.substitution * elsewhere.powi(tied as i32))));
         }
         let support = |base: &u8| self.dissent(column).bases[usize::from(*base)].iter().sum::<u32>();

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use super::Solution;
+use super::read_alleles::Witness;
 use super::search::Haplotype;
-use super::witness::Witness;
 use crate::align::diff;
-use crate::polish::mixture::surprise;
 use crate::polish::model::Model;
+use crate::polish::significance::surprise;
 use crate::polish::stretch::Evidence;
 use crate::seq::edit::{Edit, Lift, shift_left, slide_range};
 use crate::stats::Phred;

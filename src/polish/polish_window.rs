@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use super::call::{Calls, call};
+use super::column_counts::Tally;
 use super::model::Model;
 use super::pileup::Pileup;
 use super::stretch::{Evidence, Masking, Position, Stretch};
-use super::tally::Tally;
 use super::window::Window;
-use super::{Params, check, mixture};
+use super::{Params, check_reference, mixture};
 use crate::error::Result;
 use crate::seq::UNKNOWN;
 use crate::seq::edit::{Edit, join_touching};
@@ -16,7 +16,7 @@ use crate::stream::Genome;
 
 pub fn call_window(genome: &Genome, window: &Window, model: &Model, params: &Params) -> Result<Stretch> {
     let pile = Pileup::new(genome, window, model, params)?;
-    check::reference_fits(&pile, window, &genome.contigs()[window.locus.contig], params)?;
+    check_reference::reference_fits(&pile, window, &genome.contigs()[window.locus.contig], params)?;
     let tally = Tally::new(&pile);
     let mut calls = call(&pile, &tally, model, params);
     let findings = mixture::examine(&pile, &tally, &mut calls, model, &params.mixture);

@@ -6,9 +6,10 @@ use rand::SeedableRng;
 use rayon::prelude::*;
 
 use super::gap_counts::{GapCounts, MAX_COUNTED_GAP};
-use super::gaps::run_bin;
-use super::{Bins, ReadErrors};
+use super::rates::Changes;
 use crate::align::{Lattice, diff, draw_alignment};
+use crate::polish::model::gaps::run_bin;
+use crate::polish::model::{Bins, ReadErrors};
 use crate::polish::pileup::{Pileup, Track};
 use crate::polish::stretch::Evidence;
 use crate::seq::edit::{Edit, Lift, apply};
@@ -19,26 +20,6 @@ const PIECE: usize = 256;
 
 /// A thread counts about so many bases at a time: some milliseconds' work, beside which its own tables cost nothing.
 const SHARE_BASES: usize = 1 << 16;
-
-#[derive(Clone, Copy, Default)]
-pub struct Changes {
-    pub events: f64,
-    /// Transitions among substitutions; bases beyond the first among gaps.
-    pub marked: f64,
-}
-
-impl Changes {
-    pub fn add(&mut self, marked: usize) {
-        self.events += 1.0;
-        self.marked += marked as f64;
-    }
-}
-
-impl std::iter::Sum for Changes {
-    fn sum<I: Iterator<Item = Self>>(all: I) -> Self {
-        all.fold(Self::default(), |sum, it| Self { events: sum.events + it.events, marked: sum.marked + it.marked })
-    }
-}
 
 /// A piece of one read: its bases' bins, and how many of them were wrong.
 pub struct Piece {
