@@ -1,4 +1,12 @@
-//! Pairwise alignment, and the record of a read aligned to a genome.
+//! Pairwise alignment, and the records that say where a read is aligned.
+//!
+//! The files are independent tools, not steps:
+//!
+//! 1. `record` holds [`Alignment`], a SAM record with its bases, which `io` and `map` produce and `polish` consumes.
+//! 2. `mapping` holds [`Mapping`], a PAF record without bases, which `break-merge` works from.
+//! 3. `edit_distance` aligns noisy sequences at unit costs, for mapping, assembly and scaffolding.
+//! 4. `diff` lists the edits between two similar sequences, with affine gap costs.
+//! 5. `pair_hmm` computes the likelihood of a haplotype from reads, summed over all alignments, for `polish`.
 
 mod diff;
 mod edit_distance;
@@ -9,5 +17,5 @@ mod record;
 pub use diff::diff;
 pub use edit_distance::{Aligner, push_op};
 pub use mapping::{MAX_INDEL, Mapping};
-pub use pair_hmm::{Column, Fragment, GapExtension, Lattice, ReadSet, Row, draw_alignment};
+pub use pair_hmm::{GapExtension, HmmColumn, HmmRow, Lattice, ReadSet, ReadSlice, draw_alignment};
 pub use record::{Alignment, Flags, Op, OpKind, Ops};

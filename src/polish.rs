@@ -1,8 +1,26 @@
-//! From alignments to the sample's sequence.
+//! Calls a sample's sequence from reads that are aligned to a reference or a draft. This is the core of `consensus`;
+//! `assemble` and `finish` use it to polish their contigs. docs/consensus-method.md explains the method.
 //!
-//! Sorted alignments are cut into overlapping windows. In each, the reads are piled up; columns that the reads settle
-//! by a wide margin are called at once; the rest go through message passing; and wherever gaps make the columns
-//! themselves doubtful, whole haplotypes are weighed instead.
+//! [`run`] takes sorted alignments and gives one [`Stretch`] of calls after another. `learn` first fits the error
+//! `model` on a sample of the reads, by running steps 1 to 6 on them. Then `polish_window` takes each window through
+//! steps 2 to 8, with windows in parallel:
+//!
+//! 1. `window` filters and downsamples the alignments, and cuts them into overlapping windows.
+//! 2. `pileup` turns a window's reads into gapless blocks, without their `primers` and with clipped ends restored.
+//!    `check_reference` refuses reads that were aligned to another reference.
+//! 3. `column_counts` counts the bases in each column and lists the candidate columns, which are the only ones that the
+//!    later steps look at.
+//! 4. `call` settles the columns whose counts leave no doubt, and directs the next two steps.
+//! 5. `vote_graph` links the other columns to their reads, and `belief_propagation` decides them. With `--method`,
+//!    `shen_message_passing` chooses the bases instead.
+//! 6. `haplotype` decides the regions around indels whole, since their columns cannot be trusted.
+//! 7. `mixture` finds minor alleles, and calls that lack the required majority.
+//! 8. `polish_window` masks what has too little support, normalises the edits and returns the `stretch`.
+//!
+//! [`plurality`] stands apart: it is a quick vote without a model, for the raw drafts of assembly and gap filling.
+//!
+//! A *column* is a reference position counted from the start of a window's pileup. A *gap* is an insertion or deletion
+//! in an alignment. A *multi-mapped* read fits several places equally well.
 
 mod belief_propagation;
 mod call;
@@ -27,27 +45,26 @@ pub use model::Model;
 pub use params::{Method, Mixture, Params};
 pub use pileup::MAX_GAP;
 pub use primers::Amplicon;
-pub use shen_message_passing::PaperMethod;
 pub use stretch::{Evidence, Masking, Position, Stretch};
 pub use window::{ReadCounts, SIDE_REACH};
 
 use crate::align::Alignment;
 use crate::error::Result;
 use crate::stream::{Genome, Sink, Source, map_in_order};
-use window::Windows;
+use window::WindowStream;
 
 /// Learns the model from the first of these alignments.
 pub fn fit(genome: &Genome, alignments: Source<Alignment>, params: &Params) -> Result<Model> {
     learn::learn(
         genome,
-        &Windows::new(alignments, params.loci(genome), params).take_sample(learn::SAMPLE_BASES)?,
+        &WindowStream::new(alignments, params.loci(genome), params).take_sample(learn::SAMPLE_BASES)?,
         params,
     )
 }
 
 /// Calls the consensus of alignments in genome order, and hands it to `sink` one stretch after another.
 ///
-/// Without a `model`, one is fitted on the first reads. Returns the model used.
+/// Without a `model`, one is fitted on the first reads. Returns the model used, and what became of the records.
 pub fn run(
     genome: &Genome,
     alignments: Source<Alignment>,
@@ -55,7 +72,7 @@ pub fn run(
     params: &Params,
     sink: &mut dyn Sink<Stretch>,
 ) -> Result<(Model, ReadCounts)> {
-    let mut windows = Windows::new(alignments, params.loci(genome), params);
+    let mut windows = WindowStream::new(alignments, params.loci(genome), params);
     let (mut model, sample) = match model {
         Some(model) => (model, Vec::new()),
         None => {
@@ -67,9 +84,9 @@ pub fn run(
     let mut written = None;
     map_in_order(
         sample.into_iter().map(Ok).chain(&mut windows),
-        |window| polish_window::call_window(genome, &window, &model, params),
+        |window| polish_window::polish_window(genome, &window, &model, params),
         |mut stretch| {
-            // An edit may have carried the stretch before this one over the border.
+            // An edit at the end of the previous stretch may reach into this one, which must then start after it.
             if let Some(end) = written.filter(|_| !stretch.is_first) {
                 stretch.start_at(end);
             }

@@ -1,6 +1,8 @@
-//! The edits between two similar sequences, by wavefront alignment with affine gaps.
+//! Finds the edits between two similar sequences, by wavefront alignment with affine gap costs (Marco-Sola et al.
+//! 2021).
 //!
-//! The cost grows with the differences, not with the length, which suits a read beside its own haplotype.
+//! The cost grows with the number of differences, not with the length, which suits a read against its own haplotype.
+//! `polish` and gap closing use it to turn sequences into edits.
 
 use std::cell::RefCell;
 use std::ops::RangeInclusive;
@@ -9,12 +11,13 @@ use crate::seq::edit::{Edit, shift_left};
 use crate::seq::{shared_prefix, shared_suffix};
 use crate::simd::vectorised;
 
-/// A substitution costs less than a one-base gap, two of them less than a pair of gaps, and a long gap stays whole.
+/// With these costs a substitution is cheaper than a one-base gap, two substitutions are cheaper than a pair of gaps,
+/// and a long gap stays whole.
 const MISMATCH: usize = 2;
 const GAP_OPEN: usize = 2;
 const GAP_EXTEND: usize = 1;
 
-/// A diagonal this far behind the leader is given up, which keeps long alignments linear in time and memory.
+/// A diagonal this many bases behind the best one is dropped, which keeps long alignments linear in time and memory.
 const MAX_LAG: i32 = 120;
 
 const UNREACHED: i32 = i32::MIN / 2;
@@ -22,19 +25,20 @@ const UNREACHED: i32 = i32::MIN / 2;
 /// Each front is stored between this many unreached diagonals, so that a step reads earlier fronts without checks.
 const PADDING: i32 = (GAP_OPEN + GAP_EXTEND + 1) as i32;
 
-/// For each cost and diagonal (old position less new position), how far along the old sequence it has come.
+/// For each cost and diagonal, the furthest position reached in the old sequence. A diagonal is the old position minus
+/// the new position.
 #[derive(Default)]
-struct Fronts {
-    /// By cost: the diagonals stored, and where diagonal 0 is or would be.
+struct Wavefronts {
+    /// For each cost, the diagonals that are stored, and the index at which diagonal 0 is or would be.
     fronts: Vec<(RangeInclusive<i32>, isize)>,
-    /// Ending in any way, in an insertion, and in a deletion.
+    /// The positions reached by alignments that end in any state, in an insertion, and in a deletion.
     any: Vec<i32>,
     insertion: Vec<i32>,
     deletion: Vec<i32>,
 }
 
-impl Fronts {
-    /// One state's reach at `cost - less`.
+impl Wavefronts {
+    /// Returns the position that `state` reaches on a diagonal at a cost of `cost - less`.
     fn at(&self, state: &[i32], cost: usize, less: usize, diagonal: i32) -> i32 {
         match cost.checked_sub(less).map(|cost| &self.fronts[cost]) {
             Some((stored, origin)) if stored.contains(&diagonal) => state[(origin + diagonal as isize) as usize],
@@ -42,7 +46,7 @@ impl Fronts {
         }
     }
 
-    /// Adds the next front: the reach of one more edit, before matches extend it.
+    /// Adds the front for the next cost: the positions that one more edit reaches, before matches extend them.
     #[inline(always)]
     fn step(&mut self, low: i32, high: i32, old: i32, new: i32) {
         let (cost, first, count) = (self.fronts.len(), self.any.len() + PADDING as usize, (high - low + 1) as usize);
@@ -109,6 +113,7 @@ impl Fronts {
         }
     }
 
+    /// Traces back from the final `cost`, and returns the edits in order.
     fn trace(&self, mut cost: usize, old: &[u8], new: &[u8]) -> Vec<Edit> {
         let mut diagonal = old.len() as i32 - new.len() as i32;
         let mut edits = Vec::new();
@@ -142,9 +147,9 @@ impl Fronts {
     }
 }
 
-/// Single substitutions and left-aligned insertions and deletions that turn `old` into `new`.
+/// Returns the single-base substitutions and left-aligned indels that turn `old` into `new`.
 pub fn diff(old: &[u8], new: &[u8]) -> Vec<Edit> {
-    thread_local!(static FRONTS: RefCell<Fronts> = RefCell::default());
+    thread_local!(static FRONTS: RefCell<Wavefronts> = RefCell::default());
     if old == new {
         return Vec::new();
     }
@@ -177,7 +182,7 @@ mod tests {
     use crate::seq::edit::apply;
     use crate::seq::testing::{random_bases, rng, seeded};
 
-    /// The least cost, by trying every gap length in every cell.
+    /// Computes the least cost by trying every gap length in every cell.
     fn least_cost(old: &[u8], new: &[u8]) -> usize {
         let mut table = vec![vec![0; new.len() + 1]; old.len() + 1];
         for (x, y) in (0..=old.len()).flat_map(|x| (0..=new.len()).map(move |y| (x, y))).skip(1) {

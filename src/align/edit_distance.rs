@@ -1,4 +1,8 @@
-//! Edit-distance alignment by Myers' bit vectors. Its cost does not grow with the errors, which suits noisy reads.
+//! Edit-distance alignment with bit vectors (Myers 1999). Its cost does not grow with the number of errors, so mapping,
+//! assembly and scaffolding use it for noisy reads.
+//!
+//! The dynamic-programming table has a row for each base of the query and a column for each base of the target. A
+//! machine word holds 64 rows of one column, as differences between neighbouring cells.
 
 use super::{Op, OpKind};
 use crate::seq::masks::places_by_base;
@@ -6,31 +10,32 @@ use crate::seq::{shared_prefix, shared_suffix};
 
 const WORD: usize = u64::BITS as usize;
 
-/// An extension gains 1 for a match and loses this for an error. Unrelated sequences then lose, and two reads of 20%
-/// error each still gain.
+/// An extension scores 1 for a match and loses this much for an error. Unrelated sequences then score below zero, and
+/// two reads of 20% error each still score above it.
 const EXTENSION_PENALTY: i32 = 2;
 
 /// An extension is aligned this many bases at a time.
 const EXTENSION_STEP: usize = 2 * WORD;
 
-/// One word of a column of the table.
+/// One machine word of a column of the table, with a bit for each row.
 #[derive(Clone, Copy, Default)]
-struct Block {
-    /// Where a cell is one more, or one less, than the cell above.
+struct DeltaWord {
+    /// The rows whose cell is one more (`plus`) or one less (`minus`) than the cell above.
     plus: u64,
     minus: u64,
-    /// Where it equals the cell before it on the diagonal.
+    /// The rows whose cell equals the one before it on the diagonal.
     level: u64,
 }
 
-impl Block {
-    /// A column while the query still begins with the target: a cell is its distance from the diagonal.
+impl DeltaWord {
+    /// Returns a column inside the common prefix of query and target, where a cell is its distance from the diagonal.
     fn within_shared(column: usize) -> Self {
         let plus = u64::MAX.unbounded_shl(column as u32);
         Self { plus, minus: !plus, level: u64::MAX }
     }
 
-    /// The same word of the next column, and where each row rises and falls toward it. `carries` are from the word above.
+    /// Returns the same word of the next column, and the rows whose cell rises and falls by one from this column to
+    /// that one. The carries come from the word above.
     #[inline(always)]
     fn next(self, matches: u64, (carry_plus, carry_minus): (u64, u64)) -> (Self, u64, u64) {
         let equal = matches | carry_minus;
@@ -41,20 +46,20 @@ impl Block {
     }
 }
 
-/// Its memory serves one alignment after another.
+/// An edit-distance aligner. It keeps its buffers from one alignment to the next.
 #[derive(Default)]
 pub struct Aligner {
-    /// By base: where the query has it.
+    /// For each word of the query and each base, the rows at which the query has that base.
     masks: Vec<[u64; 5]>,
-    /// Column after column; the first is before the target.
-    blocks: Vec<Block>,
-    /// The distance of the whole query to each prefix of the target.
+    /// The table, stored column after column. The first column stands before the target's first base.
+    blocks: Vec<DeltaWord>,
+    /// The edit distance of the whole query to each prefix of the target.
     last_row: Vec<u32>,
-    /// The latest alignment, from its end; `true` marks a match.
+    /// The steps of the latest alignment, last first. `true` marks a match.
     path: Vec<(OpKind, bool)>,
 }
 
-/// Adds to the last operation if it is of the same kind.
+/// Appends a CIGAR operation, merging it with the last one if that is of the same kind.
 pub fn push_op(ops: &mut Vec<Op>, kind: OpKind, length: usize) {
     match ops.last_mut() {
         _ if length == 0 => {}
@@ -64,20 +69,20 @@ pub fn push_op(ops: &mut Vec<Op>, kind: OpKind, length: usize) {
 }
 
 impl Aligner {
-    /// Makes room for so many columns after the first, and returns the words in each.
+    /// Makes room for `columns` columns after the first, and returns the number of words in each.
     fn prepare(&mut self, query: &[u8], columns: usize) -> usize {
         self.masks.clear();
         self.masks.extend(query.chunks(WORD).map(places_by_base));
-        self.blocks.resize(self.blocks.len().max(self.masks.len() * (columns + 1)), Block::default());
+        self.blocks.resize(self.blocks.len().max(self.masks.len() * (columns + 1)), DeltaWord::default());
         self.masks.len()
     }
 
-    /// What [`Self::trace`] needs, for a query of one word. Most stretches between two seeds are that short.
+    /// Fills the table for [`Self::trace`] when the query fits one word, as most stretches between two seeds do.
     fn fill_word(&mut self, query: &[u8], target: &[u8]) {
         self.prepare(query, target.len());
         let (shared, masks) = (shared_prefix(query, target), self.masks[0]);
         let (known, rest) = self.blocks.split_at_mut(shared + 1);
-        known.iter_mut().enumerate().for_each(|(column, block)| *block = Block::within_shared(column));
+        known.iter_mut().enumerate().for_each(|(column, block)| *block = DeltaWord::within_shared(column));
         let mut block = known[shared];
         for (own, &base) in rest.iter_mut().zip(&target[shared..]) {
             block = block.next(masks[usize::from(base)], (1, 0)).0;
@@ -85,16 +90,17 @@ impl Aligner {
         }
     }
 
-    /// The query must not be empty. Without `IS_TRACED`, each column takes the place of the one before.
+    /// Fills the table and `last_row` for a query that is not empty. Without `IS_TRACED`, each column overwrites the
+    /// one before. With `is_start_free`, the alignment may start anywhere in the target.
     fn fill<const IS_TRACED: bool>(&mut self, query: &[u8], target: &[u8], is_start_free: bool) {
         let words = self.prepare(query, if IS_TRACED { target.len() } else { 0 });
-        self.blocks[..words].fill(Block::within_shared(0));
+        self.blocks[..words].fill(DeltaWord::within_shared(0));
         self.last_row.clear();
         self.last_row.push(query.len() as u32);
         let (last_bit, mut distance) = ((query.len() - 1) % WORD, query.len() as u32);
         for (column, &base) in target.iter().enumerate() {
             let (mut carries, mut rises, mut falls) = ((u64::from(!is_start_free), 0), 0, 0);
-            let mut step = |before: Block, masks: &[u64; 5]| {
+            let mut step = |before: DeltaWord, masks: &[u64; 5]| {
                 let own;
                 (own, rises, falls) = before.next(masks[usize::from(base)], carries);
                 carries = (rises >> (WORD - 1), falls >> (WORD - 1));
@@ -114,7 +120,8 @@ impl Aligner {
         }
     }
 
-    /// Matches come first, which leaves each gap as far left as it can go.
+    /// Traces the alignment back from its end, and calls `take(kind, is_match, length)` for each step. Matches are
+    /// preferred, which leaves each gap as far left as it can go.
     fn trace(&mut self, query: &[u8], target: &[u8], mut take: impl FnMut(OpKind, bool, usize)) {
         let (words, mut row, mut column) = (self.masks.len(), query.len(), target.len());
         while row > 0 && column > 0 {
@@ -138,7 +145,7 @@ impl Aligner {
         take(OpKind::Deletion, false, column);
     }
 
-    /// Adds the operations of a best alignment from end to end to `ops`, the last first.
+    /// Appends the operations of a best global alignment to `ops`, the last one first.
     pub fn align_backwards(&mut self, query: &[u8], target: &[u8], ops: &mut Vec<Op>) {
         let shared = shared_suffix(query, target);
         let (query, target) = (&query[..query.len() - shared], &target[..target.len() - shared]);
@@ -151,6 +158,7 @@ impl Aligner {
         self.trace(query, target, |kind, _, length| push_op(ops, kind, length));
     }
 
+    /// Returns the edit distance of a global alignment.
     pub fn distance(&mut self, query: &[u8], target: &[u8]) -> usize {
         if query.is_empty() {
             return target.len();
@@ -159,7 +167,7 @@ impl Aligner {
         self.last_row[target.len()] as usize
     }
 
-    /// The least distance of the query to any stretch of the target.
+    /// Returns the least edit distance of the query to any stretch of the target.
     pub fn distance_within(&mut self, query: &[u8], target: &[u8]) -> usize {
         if query.is_empty() {
             return 0;
@@ -168,7 +176,7 @@ impl Aligner {
         self.last_row.iter().min().map_or(0, |&distance| distance as usize)
     }
 
-    /// How far two sequences that start together stay alike: the bases of the query, and of the target.
+    /// Returns how far two sequences that start together stay alike, in bases of the query and of the target.
     pub fn extend(&mut self, query: &[u8], target: &[u8]) -> (usize, usize) {
         let mut reached = (0, 0);
         loop {
@@ -199,7 +207,7 @@ impl Aligner {
         }
     }
 
-    /// The same, for two sequences that end together, within `limit` bases of that end.
+    /// Like [`Self::extend`], but for two sequences that end together. It looks at their last `limit` bases only.
     pub fn extend_back(&mut self, query: &[u8], target: &[u8], limit: usize) -> (usize, usize) {
         let [query, target] = [query, target].map(|bases| bases.iter().rev().take(limit).copied().collect::<Vec<_>>());
         self.extend(&query, &target)
@@ -233,13 +241,16 @@ mod tests {
             middles in [vec(0..3u8, 0..150), vec(0..3u8, 0..150)],
         ) {
             let [query, target] = middles.map(|middle| [&start[..], &middle, &end].concat());
-            let (mut aligner, mut ops, expected) = (Aligner::default(), Vec::new(), last_row(&query, &target, false)[target.len()]);
+            let (mut aligner, mut ops) = (Aligner::default(), Vec::new());
+            let expected = last_row(&query, &target, false)[target.len()];
             prop_assert_eq!(aligner.distance(&query, &target), expected);
-            prop_assert_eq!(Some(aligner.distance_within(&query, &target)), last_row(&query, &target, true).into_iter().min());
+            let within = last_row(&query, &target, true).into_iter().min();
+            prop_assert_eq!(Some(aligner.distance_within(&query, &target)), within);
             aligner.align_backwards(&query, &target, &mut ops);
             let (mut row, mut column, mut cost) = (0, 0, 0);
             for op in ops.iter().rev() {
-                let differing = (0..op.len()).filter(|step| op.kind() != OpKind::Aligned || query[row + step] != target[column + step]);
+                let differing = (0..op.len())
+                    .filter(|step| op.kind() != OpKind::Aligned || query[row + step] != target[column + step]);
                 (cost, row, column) = (cost + differing.count(), row + op.read_len(), column + op.reference_len());
             }
             prop_assert_eq!((row, column, cost), (query.len(), target.len(), expected));
@@ -247,7 +258,7 @@ mod tests {
     }
 
     #[test]
-    fn an_extension_ends_where_noisy_sequences_part() {
+    fn an_extension_ends_where_noisy_sequences_diverge() {
         let rng = &mut rng(1);
         for _ in 0..20 {
             let shared = random_bases(rng, 700);

@@ -1,4 +1,5 @@
-//! Where a stretch of a read lies, without its bases.
+//! The place of part of a read on a contig, without its bases, as in a PAF record. `io` reads these from PAF or BAM,
+//! and `break-merge` tests contigs with them.
 
 use std::ops::Range;
 
@@ -8,12 +9,13 @@ use crate::stats::stable_hash;
 /// A longer insertion or deletion is a misassembly, as QUAST counts them.
 pub const MAX_INDEL: usize = 1000;
 
+/// One stretch of a read, and the stretch of a contig that it aligns to.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mapping {
-    /// The same for all placings of one read.
+    /// An identifier that all mappings of one read share.
     pub read: u64,
     pub read_length: usize,
-    /// Along the strand that matches.
+    /// The stretch of the read, counted along the strand that matches the contig.
     pub on_read: Range<usize>,
     pub contig: usize,
     pub on_contig: Range<usize>,
@@ -21,11 +23,12 @@ pub struct Mapping {
 }
 
 impl Mapping {
+    /// Returns the identifier for a read of this name.
     pub fn read_named(name: &[u8]) -> u64 {
         stable_hash(name, 0)
     }
 
-    /// The stretches between its long gaps. `ops` are its alignment; clips are passed over.
+    /// Splits the mapping at each gap longer than [`MAX_INDEL`]. `ops` is its CIGAR, whose clips are ignored.
     pub fn parted(&self, ops: &[Op]) -> Vec<Self> {
         let is_break = |op: &Op| op.len() > MAX_INDEL && op.kind() != OpKind::Aligned;
         let (ops, mut parts) = (Vec::from_iter(ops.iter().copied().filter(|op| !op.is_clip())), Vec::new());

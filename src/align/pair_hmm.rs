@@ -1,8 +1,10 @@
-//! The likelihood of a haplotype under many reads at once, summed over all alignments.
+//! A pair hidden Markov model: the likelihood of a haplotype given many reads at once, summed over all alignments.
+//! `polish` uses it to choose between haplotypes around indels.
 //!
-//! Reads sit side by side in vector lanes. With the forward and backward matrices of one haplotype at hand, a similar
-//! one costs only the columns in which it differs. Likelihoods are odds against random bases, in plain `f64`: they
-//! neither overflow nor vanish for haplotypes of up to [`Lattice::MAX_LENGTH`] bases.
+//! A matrix has a column for each base of the haplotype and a row for each base of the read. Reads sit side by side in
+//! vector lanes. With the forward and backward matrices of one haplotype at hand, a similar one costs only the columns
+//! in which it differs. Likelihoods are odds against random bases, in plain `f64`: they neither overflow nor vanish for
+//! haplotypes of up to [`Lattice::MAX_LENGTH`] bases.
 
 mod draw;
 
@@ -14,50 +16,52 @@ use crate::seq::UNKNOWN;
 use crate::simd::vectorised;
 
 const LANES: usize = 8;
-type Lanes = [f64; LANES];
-const ZERO: Lanes = [0.0; LANES];
+type ReadLanes = [f64; LANES];
+const ZERO: ReadLanes = [0.0; LANES];
 
-/// One base of a haplotype, with the chances that a read drops it or adds a base after it.
+/// One base of a haplotype, with the probabilities that a read deletes it or inserts a base after it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Column {
+pub struct HmmColumn {
     pub base: u8,
     pub deletion: f64,
-    /// Of each base.
+    /// The probability that an insertion after this column begins with each base.
     pub insertion: [f64; 4],
 }
 
-impl Column {
+impl HmmColumn {
     fn no_insertion(&self) -> f64 {
         1.0 - self.insertion.iter().sum::<f64>()
     }
 }
 
-/// The chance that a gap goes on for another base.
+/// The probabilities that a gap goes on for another base.
 #[derive(Clone, Copy, Debug)]
 pub struct GapExtension {
     pub deletion: f64,
     pub insertion: f64,
 }
 
-/// One base of a read.
+/// One base of a read, with what its quality says about errors.
 #[derive(Clone, Copy, Debug)]
-pub struct Row {
+pub struct HmmRow {
     pub base: u8,
-    /// The chance of this observation under each true base.
+    /// The probability of this observation under each true base.
     pub likelihood: [f64; 4],
-    /// Its quality multiplies the chance that it was inserted, and that each base was lost after it.
+    /// Factors from the base's quality: on the probability that it was inserted, and on the probability that each kind
+    /// of base was deleted after it.
     pub insertion_scale: f64,
     pub deletion_scales: [f64; 4],
-    /// The chance that an insertion that goes on does so with this base.
+    /// The probability that an insertion that goes on does so with this base.
     pub continuation: f64,
 }
 
-impl Row {
+impl HmmRow {
+    /// Returns the odds of this observation under the base `truth`, against a random base.
     fn odds(&self, truth: u8) -> f64 {
-        self.likelihood.get(usize::from(truth)).map_or(1.0, |chance| 4.0 * chance)
+        self.likelihood.get(usize::from(truth)).map_or(1.0, |probability| 4.0 * probability)
     }
 
-    /// If an insertion began here with `inserted`.
+    /// Returns the odds of this observation if it is the first base of an insertion that begins with `inserted`.
     fn opening_odds(&self, inserted: u8) -> f64 {
         let odds = if self.base == UNKNOWN { 1.0 } else { 4.0 * f64::from(u8::from(self.base == inserted)) };
         odds * self.insertion_scale
@@ -74,58 +78,62 @@ impl Row {
 
 /// The part of a read that lies over the haplotype.
 #[derive(Clone, Debug)]
-pub struct Fragment {
-    pub rows: Vec<Row>,
-    /// The read begins, or ends, somewhere inside the haplotype.
+pub struct ReadSlice {
+    pub rows: Vec<HmmRow>,
+    /// Whether the read begins, or ends, somewhere inside the haplotype.
     pub loose_start: bool,
     pub loose_end: bool,
 }
 
-/// The same row of up to [`LANES`] fragments. Row `i` stands for `i` bases read.
+/// The same row of up to [`LANES`] reads. Row `i` is the state after `i` bases of the read.
 #[derive(Clone, Default)]
 struct LaneRow {
-    /// By haplotype base, the unknown one included.
-    odds: [Lanes; 5],
-    deletion_scales: [Lanes; 5],
-    /// By inserted base. Like all odds, these are 0 past a fragment's end.
-    opening: [Lanes; 4],
-    extending: Lanes,
-    /// The weight of starting, or ending, in this row: at the haplotype's own end, and inside it.
-    start: Lanes,
-    end: Lanes,
-    loose_start: Lanes,
-    loose_end: Lanes,
+    /// The match odds and the deletion factors, indexed by the haplotype's base, which may be unknown.
+    odds: [ReadLanes; 5],
+    deletion_scales: [ReadLanes; 5],
+    /// The odds of opening an insertion with each base, and of extending one. All odds are 0 past a read's end.
+    opening: [ReadLanes; 4],
+    extending: ReadLanes,
+    /// The weights of starting and of ending in this row: at the haplotype's own ends, and (`loose_`) inside it.
+    start: ReadLanes,
+    end: ReadLanes,
+    loose_start: ReadLanes,
+    loose_end: ReadLanes,
 }
 
-struct Group {
+/// Up to [`LANES`] reads that are aligned together.
+struct LaneGroup {
     rows: Vec<LaneRow>,
+    /// Whether any of the reads begins or ends inside the haplotype.
     loose: bool,
-    fragments: usize,
+    slices: usize,
 }
 
 #[derive(Clone, Copy, Default)]
 struct Cell {
-    /// Ending in a match or an insertion.
-    read: Lanes,
-    deleting: Lanes,
+    /// The weight of the alignments that end in a match or an insertion.
+    read: ReadLanes,
+    /// The weight of the alignments that end in a deletion.
+    deleting: ReadLanes,
 }
 
+/// Reads laid out in vector lanes, ready to be aligned to one haplotype after another.
 pub struct ReadSet {
-    groups: Vec<Group>,
+    groups: Vec<LaneGroup>,
     extension: GapExtension,
-    /// The chance of an insertion before the first column.
+    /// The probability of an insertion before the first column.
     leading_insertion: f64,
 }
 
 impl ReadSet {
-    /// `break_chance` is the chance that a read's loose end turns into something else, such as an adapter.
-    pub fn new(fragments: &[Fragment], extension: GapExtension, leading_insertion: f64, break_chance: f64) -> Self {
-        let group = |fragments: &[Fragment]| {
-            let height = fragments.iter().map(|fragment| fragment.rows.len() + 1).max().unwrap_or(1);
+    /// `break_probability` is the probability that a read's loose end turns into something else, such as an adapter.
+    pub fn new(slices: &[ReadSlice], extension: GapExtension, leading_insertion: f64, break_probability: f64) -> Self {
+        let group = |slices: &[ReadSlice]| {
+            let height = slices.iter().map(|slice| slice.rows.len() + 1).max().unwrap_or(1);
             let mut rows = vec![LaneRow::default(); height];
-            for (lane, fragment) in fragments.iter().enumerate() {
-                let last = fragment.rows.len();
-                for (row, base) in rows[1..].iter_mut().zip(&fragment.rows) {
+            for (lane, slice) in slices.iter().enumerate() {
+                let last = slice.rows.len();
+                for (row, base) in rows[1..].iter_mut().zip(&slice.rows) {
                     for truth in 0..=UNKNOWN {
                         row.odds[usize::from(truth)][lane] = base.odds(truth);
                         row.deletion_scales[usize::from(truth)][lane] = base.deletion_scale(truth);
@@ -135,22 +143,23 @@ impl ReadSet {
                 }
                 rows[0].deletion_scales = [[1.0; LANES]; 5];
                 for (index, row) in rows[..=last].iter_mut().enumerate() {
-                    let weight = |whole: bool, loose: bool| if whole { 1.0 } else { break_chance * f64::from(loose) };
-                    row.start[lane] = weight(index == 0, fragment.loose_start);
-                    row.end[lane] = weight(index == last, fragment.loose_end);
-                    row.loose_start[lane] = row.start[lane] * f64::from(fragment.loose_start);
-                    row.loose_end[lane] = row.end[lane] * f64::from(fragment.loose_end);
+                    let weight =
+                        |whole: bool, loose: bool| if whole { 1.0 } else { break_probability * f64::from(loose) };
+                    row.start[lane] = weight(index == 0, slice.loose_start);
+                    row.end[lane] = weight(index == last, slice.loose_end);
+                    row.loose_start[lane] = row.start[lane] * f64::from(slice.loose_start);
+                    row.loose_end[lane] = row.end[lane] * f64::from(slice.loose_end);
                 }
             }
-            let loose = fragments.iter().any(|fragment| fragment.loose_start || fragment.loose_end);
-            Group { rows, loose, fragments: fragments.len() }
+            let loose = slices.iter().any(|slice| slice.loose_start || slice.loose_end);
+            LaneGroup { rows, loose, slices: slices.len() }
         };
-        Self { groups: fragments.chunks(LANES).map(group).collect(), extension, leading_insertion }
+        Self { groups: slices.chunks(LANES).map(group).collect(), extension, leading_insertion }
     }
 
-    /// The forward values before the first column.
-    fn first_column(&self, group: &Group, cells: &mut [Cell]) {
-        let edge = Column { base: UNKNOWN, deletion: 0.0, insertion: [self.leading_insertion; 4] };
+    /// Writes the forward values that stand before the first column.
+    fn first_column(&self, group: &LaneGroup, cells: &mut [Cell]) {
+        let edge = HmmColumn { base: UNKNOWN, deletion: 0.0, insertion: [self.leading_insertion; 4] };
         let (mut inserting, mut above) = (ZERO, ZERO);
         for (cell, row) in cells.iter_mut().zip(&group.rows) {
             let (_, opening, _) = weights(row, &edge);
@@ -161,15 +170,15 @@ impl ReadSet {
         }
     }
 
-    /// Crosses one column. Returns the weight of the reads that had ended before it.
+    /// Advances the forward values over one column. Returns the weight of the alignments that ended before it.
     #[inline(always)]
-    fn forward(&self, group: &Group, column: &Column, before: &[Cell], after: &mut [Cell]) -> Lanes {
+    fn forward(&self, group: &LaneGroup, column: &HmmColumn, before: &[Cell], after: &mut [Cell]) -> ReadLanes {
         let GapExtension { deletion: more_deleted, insertion: more_inserted } = self.extension;
         let (stay, closed) = (1.0 - column.deletion, column.no_insertion());
         let (mut diagonal, mut matched_above, mut inserting) = (ZERO, ZERO, ZERO);
         for ((row, left), cell) in group.rows.iter().zip(before).zip(&mut *after) {
             let (odds, opening, deletion) = weights(row, column);
-            let matched: Lanes = from_fn(|l| diagonal[l] * odds[l]);
+            let matched: ReadLanes = from_fn(|l| diagonal[l] * odds[l]);
             inserting = from_fn(|l| matched_above[l] * opening[l] + inserting[l] * row.extending[l]);
             cell.read = from_fn(|l| matched[l] * closed + inserting[l] * (1.0 - more_inserted));
             cell.deleting = from_fn(|l| left.read[l] * deletion[l] + left.deleting[l] * more_deleted);
@@ -186,9 +195,9 @@ impl ReadSet {
         ended
     }
 
-    /// The transpose of [`Self::forward`]. Returns the weight of the reads that start right after the column.
+    /// Runs the transpose of [`Self::forward`]. Returns the weight of the alignments that start right after the column.
     #[inline(always)]
-    fn backward(&self, group: &Group, column: &Column, after: &[Cell], before: &mut [Cell]) -> Lanes {
+    fn backward(&self, group: &LaneGroup, column: &HmmColumn, after: &[Cell], before: &mut [Cell]) -> ReadLanes {
         let GapExtension { deletion: more_deleted, insertion: more_inserted } = self.extension;
         let (stay, closed) = (1.0 - column.deletion, column.no_insertion());
         let (mut diagonal, mut opened_below, mut extended_below, mut started) = (ZERO, ZERO, ZERO, ZERO);
@@ -197,7 +206,7 @@ impl ReadSet {
             cell.read = from_fn(|l| diagonal[l] * stay + right.deleting[l] * deletion[l] + row.loose_end[l]);
             cell.deleting = from_fn(|l| diagonal[l] * (1.0 - more_deleted) + right.deleting[l] * more_deleted);
             diagonal = from_fn(|l| (right.read[l] * closed + opened_below[l]) * odds[l]);
-            let inserting: Lanes = from_fn(|l| right.read[l] * (1.0 - more_inserted) + extended_below[l]);
+            let inserting: ReadLanes = from_fn(|l| right.read[l] * (1.0 - more_inserted) + extended_below[l]);
             opened_below = from_fn(|l| inserting[l] * opening[l]);
             extended_below = from_fn(|l| inserting[l] * row.extending[l]);
             started = from_fn(|l| started[l] + right.read[l] * row.loose_start[l]);
@@ -206,28 +215,29 @@ impl ReadSet {
     }
 }
 
-/// The odds of matching a row to a column, of inserting it after the column, and of losing the column after the row.
+/// Returns the odds of matching a row to a column, of inserting the row after the column, and of deleting the column
+/// after the row.
 #[inline(always)]
-fn weights(row: &LaneRow, column: &Column) -> (Lanes, Lanes, Lanes) {
+fn weights(row: &LaneRow, column: &HmmColumn) -> (ReadLanes, ReadLanes, ReadLanes) {
     let (base, [a, c, g, t], odds) = (usize::from(column.base).min(4), column.insertion, &row.opening);
     let opening = from_fn(|l| (a * odds[0][l] + c * odds[1][l]) + (g * odds[2][l] + t * odds[3][l]));
     (row.odds[base], opening, from_fn(|l| column.deletion * row.deletion_scales[base][l]))
 }
 
-/// One group's matrices, a column after another.
+/// The forward and backward matrices of one group, stored column after column.
 #[derive(Default)]
 struct Matrices {
     forward: Vec<Cell>,
     backward: Vec<Cell>,
-    /// By column: the weight of the alignments that end before it, and of those that start after it.
-    ended: Vec<Lanes>,
-    starting: Vec<Lanes>,
+    /// For each column, the weight of the alignments that end before it, and of those that start after it.
+    ended: Vec<ReadLanes>,
+    starting: Vec<ReadLanes>,
 }
 
 /// A haplotype aligned to a read set. It is reused from one haplotype to the next, to keep its memory.
 #[derive(Default)]
 pub struct Lattice {
-    columns: Vec<Column>,
+    columns: Vec<HmmColumn>,
     matrices: Vec<Matrices>,
     scratch: [Vec<Cell>; 2],
 }
@@ -236,7 +246,8 @@ impl Lattice {
     /// Each matched base multiplies the odds by up to 4, and 4^480 is near the largest `f64`.
     pub const MAX_LENGTH: usize = 480;
 
-    pub fn fill(&mut self, reads: &ReadSet, columns: &[Column]) {
+    /// Computes the forward and backward matrices of a haplotype.
+    pub fn fill(&mut self, reads: &ReadSet, columns: &[HmmColumn]) {
         self.columns = columns.to_vec();
         self.matrices.resize_with(reads.groups.len().max(self.matrices.len()), Matrices::default);
         for (group, matrices) in reads.groups.iter().zip(&mut self.matrices) {
@@ -268,9 +279,10 @@ impl Lattice {
         }
     }
 
-    /// Each fragment's likelihood under `columns`, which is cheap where they resemble those last filled.
-    pub fn likelihoods(&mut self, reads: &ReadSet, columns: &[Column]) -> Vec<f64> {
-        let shared = |(a, b): &(&Column, &Column)| a == b;
+    /// Returns each read's likelihood under the haplotype `columns`. Only the columns that differ from those of the
+    /// last [`Self::fill`] are computed again.
+    pub fn likelihoods(&mut self, reads: &ReadSet, columns: &[HmmColumn]) -> Vec<f64> {
+        let shared = |(a, b): &(&HmmColumn, &HmmColumn)| a == b;
         let prefix = self.columns.iter().zip(columns).take_while(shared).count();
         let suffix = self.columns[prefix..].iter().rev().zip(columns[prefix..].iter().rev()).take_while(shared).count();
         let link = self.columns.len() - suffix;
@@ -284,7 +296,7 @@ impl Lattice {
             let total = vectorised(
                 #[inline(always)]
                 || {
-                    let mut total: Lanes = from_fn(|l| matrices.ended[prefix][l] + matrices.starting[link][l]);
+                    let mut total: ReadLanes = from_fn(|l| matrices.ended[prefix][l] + matrices.starting[link][l]);
                     for column in &columns[prefix..columns.len() - suffix] {
                         let ended = reads.forward(group, column, current, next);
                         total = from_fn(|l| total[l] + ended[l]);
@@ -296,7 +308,7 @@ impl Lattice {
                     total
                 },
             );
-            likelihoods.extend(total[..group.fragments].iter().map(|total| total.clamp(f64::MIN_POSITIVE, f64::MAX)));
+            likelihoods.extend(total[..group.slices].iter().map(|total| total.clamp(f64::MIN_POSITIVE, f64::MAX)));
         }
         likelihoods
     }

@@ -1,4 +1,5 @@
-//! A read and its place on the genome, whether it came from a file or from our own mapping.
+//! The in-memory form of a SAM record: a read and its place on the genome. `io` makes these from alignment files and
+//! `map` from reads, so later stages treat both alike.
 
 use smallvec::SmallVec;
 
@@ -57,7 +58,7 @@ impl Op {
     }
 }
 
-/// Those of most short reads need no memory of their own.
+/// A CIGAR. That of most short reads fits inline, without an allocation.
 pub type Ops = SmallVec<[Op; 4]>;
 
 /// SAM's flags.
@@ -92,27 +93,31 @@ pub struct MateFields {
     pub is_reverse: bool,
 }
 
+/// A read with its alignment, or without one if it is unmapped. `io` checks each record once, so later stages index it
+/// freely.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Alignment {
     /// An index into the genome's contigs; [`Alignment::NOWHERE`] for a read with no place.
     pub contig: u32,
     pub start: u32,
+    /// The position after the last aligned one, counted from 0 like `start`.
     pub end: u32,
     pub flags: Flags,
     pub mapping_quality: u8,
-    /// How many places fit the read equally well; 0 if the mapper did not say.
+    /// The number of places that fit the read equally well, or 0 if the mapper did not say.
     pub placements: u8,
     pub mate_contig: u32,
     pub mate_start: u32,
     /// SAM's TLEN.
     pub template_length: i32,
-    /// In a repeat, the fields above describe the mate's nearest placement. SAM wants its primary one, which is then here.
+    /// The fields for the mate's primary record, if they differ from those above. In a repeat, those describe the
+    /// mate's nearest placement, but SAM output needs its primary one.
     primary_mate: Option<Box<MateFields>>,
-    /// The substitutions that the mapper saw, by which a wrong reference is recognised.
+    /// The number of substitutions that the mapper reported, by which a wrong reference is recognised.
     pub stated_mismatches: Option<u32>,
     pub name_hash: u64,
     ops: Ops,
-    /// Bases, qualities and name in one allocation, which matters at a million records a second.
+    /// The bases, qualities and name share one allocation, which matters at a million records a second.
     data: Vec<u8>,
     length: u32,
 }
@@ -120,10 +125,10 @@ pub struct Alignment {
 impl Alignment {
     pub const NOWHERE: u32 = u32::MAX;
 
-    /// Mappers give a read with an equal second placement no more than this.
+    /// Mappers give at most this mapping quality to a read with an equally good second placement.
     pub const MAX_TIED_QUALITY: u8 = 3;
 
-    /// A read with no place yet. `bases_and_qualities` holds the bases, then as many qualities.
+    /// Makes an unmapped record. `bases_and_qualities` holds the bases, then as many qualities.
     pub fn from_packed(name: &[u8], mut bases_and_qualities: Vec<u8>) -> Self {
         let length = (bases_and_qualities.len() / 2) as u32;
         bases_and_qualities.extend_from_slice(name);
@@ -145,6 +150,7 @@ impl Alignment {
         Self::from_packed(name, packed)
     }
 
+    /// Marks the read as mapped at this position, with this CIGAR.
     pub fn place(&mut self, contig: u32, start: u32, ops: Ops) {
         let span: usize = ops.iter().map(|op| op.reference_len()).sum();
         self.end = u32::try_from(start as usize + span).unwrap_or(u32::MAX);
@@ -156,7 +162,7 @@ impl Alignment {
         &self.ops
     }
 
-    /// On the genome's forward strand, as in SAM.
+    /// Returns the bases on the genome's forward strand, as in SAM.
     pub fn bases(&self) -> &[u8] {
         &self.data[..self.length as usize]
     }
@@ -169,7 +175,7 @@ impl Alignment {
         &self.data[2 * self.length as usize..]
     }
 
-    /// The read as it left the sequencer.
+    /// Returns the read as it left the sequencer.
     pub fn as_sequenced(&self) -> Read {
         let (mut bases, mut qualities) = (self.bases().to_vec(), self.qualities().to_vec());
         if self.is_reverse() {
@@ -191,7 +197,7 @@ impl Alignment {
         !self.flags.any(Flags::SECONDARY | Flags::SUPPLEMENTARY)
     }
 
-    /// Marked as a duplicate or as failed.
+    /// Returns whether the read is flagged as a duplicate or as having failed quality control.
     pub fn is_rejected(&self) -> bool {
         self.flags.any(Flags::DUPLICATE | Flags::FAILED_QC)
     }
@@ -200,12 +206,12 @@ impl Alignment {
         self.start as usize..self.end as usize
     }
 
-    /// Genome order, with the reads that have no place last.
+    /// Returns a key that sorts records in genome order, with the unplaced ones last.
     pub fn position(&self) -> (u32, u32) {
         (self.contig, self.start)
     }
 
-    /// The soft-clipped bases on the left and on the right.
+    /// Returns the numbers of soft-clipped bases on the left and on the right.
     pub fn soft_clips(&self) -> (usize, usize) {
         let clip = |op: Option<&Op>| op.filter(|op| op.kind() == OpKind::SoftClip).map_or(0, |op| op.len());
         let mut ops = self.ops.iter().filter(|op| op.kind() != OpKind::HardClip);
@@ -223,7 +229,7 @@ impl Alignment {
         self.length = kept.len() as u32;
     }
 
-    /// The sequencing cycle, from 0, that gave the base at `offset`.
+    /// Returns the sequencing cycle, from 0, that gave the base at `offset`.
     pub fn cycle(&self, offset: usize) -> usize {
         let (first_op, offset) = if self.is_reverse() {
             (self.ops.last(), self.length as usize - 1 - offset)
@@ -233,8 +239,8 @@ impl Alignment {
         offset + first_op.filter(|op| op.kind() == OpKind::HardClip).map_or(0, |op| op.len())
     }
 
-    /// Records where the other read of the pair lies: the placement that goes with this one, and its primary record.
-    /// `is_first` is about this read.
+    /// Records where the other read of the pair lies. `mate` is the placement that goes with this one, `primary` is the
+    /// mate's primary record, and `is_first` says whether this read is the first of the pair.
     pub fn set_mate(&mut self, mate: &Alignment, primary: &Alignment, is_first: bool) {
         let (fields, stated) = (self.fields_for(mate, is_first), self.fields_for(primary, is_first));
         let flag = |holds: bool, flag: u16| if holds { flag } else { 0 };
@@ -254,7 +260,7 @@ impl Alignment {
         MateFields { contig: mate.contig, start: mate.start, template_length, is_reverse: mate.is_reverse() }
     }
 
-    /// The flags and the mate's fields as SAM defines them, by the mate's primary record.
+    /// Returns the flags and the mate's fields as SAM defines them, from the mate's primary record.
     pub fn sam_fields(&self) -> (Flags, MateFields) {
         let (contig, start, template_length) = (self.mate_contig, self.mate_start, self.template_length);
         let near = MateFields { contig, start, template_length, is_reverse: self.flags.any(Flags::MATE_REVERSE) };
@@ -262,7 +268,8 @@ impl Alignment {
         (Flags(self.flags.0 & !Flags::MATE_REVERSE | if mate.is_reverse { Flags::MATE_REVERSE } else { 0 }), mate)
     }
 
-    /// Equal for two mates on one contig. Their places take part, so that reads which only share a name stay apart.
+    /// Returns a key that two mates on one contig share. It includes their positions, so that reads which only share a
+    /// name stay apart.
     pub fn pair_key(&self) -> Option<u64> {
         let together = self.flags.any(Flags::PAIRED) && !self.flags.any(Flags::MATE_UNMAPPED | Flags::SUPPLEMENTARY);
         let places = u64::from(self.start.min(self.mate_start)) << 32 | u64::from(self.start.max(self.mate_start));

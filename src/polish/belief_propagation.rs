@@ -1,104 +1,118 @@
-//! The default method: belief propagation between columns and reads.
+//! The default method for deciding columns: belief propagation between columns and reads. `call` runs it on the vote
+//! graph of the columns that their counts do not settle, once for those in repeats and once for the rest.
 //!
 //! A column's unknown is its base. A read's unknowns are its reliability, a gamma-distributed factor on its error
-//! rates, and, if it fits several places, whether it came from this one.
+//! rates, and, if it is multi-mapped, whether it came from this copy of the repeat.
 
 use std::array::from_fn;
 
 use super::model::Model;
-use super::pileup::{Pileup, Track};
-use super::vote_graph::{Vote, Voter, Votes};
+use super::pileup::{AlignedSegment, Pileup};
+use super::vote_graph::{ReadNode, Vote, VoteGraph};
 use crate::seq::UNKNOWN;
 use crate::stats::{logistic, normalize_logs};
 
-/// Reliabilities rest mostly on settled columns, so they stop moving almost at once.
+/// The rounds outside repeats. Reliabilities rest mostly on settled columns, so they stop moving almost at once.
 const RELIABILITY_ROUNDS: usize = 3;
 
-/// Each round carries a copy's identity one insert further into a repeat; this many cross a ribosomal operon.
+/// The most rounds in repeats. Each carries a copy's identity one insert further in; this many cross a ribosomal
+/// operon.
 const PLACEMENT_ROUNDS: usize = 20;
-/// They end early once no read's chance of being from here moves by this much.
-const STILL: f64 = 1e-4;
+/// The rounds in repeats end early once no read's probability of being from this copy moves by this much.
+const PLACEMENT_TOLERANCE: f64 = 1e-4;
 
-/// The share of a repeat's variants that all its copies have, through gene conversion or one error in the draft.
-const SHARED_BY_COPIES: f64 = 0.1;
+/// The fraction of a repeat's variants that all its copies have, through gene conversion or one error in the draft.
+const FRACTION_IN_ALL_COPIES: f64 = 0.1;
 
-/// A column in a repeat speaks only once a read this likely to be from here covers it. Otherwise the variants of one
-/// copy, heard again through every read that links them, would talk each other into a certainty that nothing supports.
-const ANCHORED: f64 = 0.8;
+/// A column in a repeat informs a read only if another read covers it that is at least this likely to be from this
+/// copy. Otherwise the variants of one copy would reinforce each other, through every read that links them, up to a
+/// certainty that nothing supports.
+const MIN_ANCHOR_PROBABILITY: f64 = 0.8;
 
-/// Loops in the graph overstate the confidence of a call that rests on ambiguous reads alone; about this share is wrong.
-const MIN_DOUBT_IN_REPEAT: f64 = 0.003;
+/// The least error probability of a contested call that rests on multi-mapped reads alone. Loops in the graph overstate
+/// the confidence of such calls, and about this fraction of them is wrong.
+const MIN_ERROR_IN_REPEAT: f64 = 0.003;
 
+/// A read's message to a column, from all its other columns.
 #[derive(Clone, Copy)]
 struct ToColumn {
+    /// The posterior mean of the factor on the read's error rates.
     error_scale: f64,
-    /// The chance that the read came from this copy of a repeat.
-    here: f64,
+    /// The probability that the read came from this copy of a repeat.
+    p_here: f64,
 }
 
+/// A column's message to a read.
 #[derive(Clone, Copy, Default)]
 struct ToRead {
-    /// The chance that the base is wrong, now and before the column was seen.
+    /// The probability that the read's base is wrong, after (`wrong`) and before (`expected`) seeing the column.
     wrong: f64,
     expected: f64,
-    /// The log-odds that this base adds to the read's coming from here.
-    here: f64,
+    /// The log-odds that this base adds to the read's coming from this copy.
+    log_odds_here: f64,
 }
 
 pub struct Beliefs {
-    /// For each column of the graph.
+    /// The posterior probability of each base, for each column of the graph.
     pub posteriors: Vec<[f64; 4]>,
-    /// Tracks with several placements, and the chance that each came from here.
+    /// The index of each multi-mapped segment, and the probability that it came from this copy.
     pub placed: Vec<(usize, f64)>,
 }
 
-/// `settled` holds the base of each column that is beyond doubt, and `UNKNOWN` elsewhere.
-pub fn propagate(pile: &Pileup, votes: &Votes, settled: &[u8], model: &Model, in_repeats: bool) -> Beliefs {
-    let Votes { graph, voters, .. } = votes;
-    let tied_tracks = |voter| votes.tracks_of(voter).filter(|&track| pile.tracks[track].tied);
-    let start = |voter| {
-        let odds = tied_tracks(voter).next().map_or(0.0, |track| -(pile.tracks[track].placements() - 1.0).ln());
-        ToRead { here: odds, ..background(pile, votes, voter, settled, model) }
+/// Passes messages over the graph. `settled` holds the base of each column that is beyond doubt, and `UNKNOWN`
+/// elsewhere. Reads are assigned to repeat copies only if `in_repeats` is set.
+pub fn propagate(pileup: &Pileup, votes: &VoteGraph, settled: &[u8], model: &Model, in_repeats: bool) -> Beliefs {
+    let VoteGraph { graph, nodes, .. } = votes;
+    let multimapped_segments = |node| votes.segments_of(node).filter(|&segment| pileup.segments[segment].multimapped);
+    let start = |node| {
+        let odds = multimapped_segments(node)
+            .next()
+            .map_or(0.0, |segment| -(pileup.segments[segment].placements() - 1.0).ln());
+        ToRead { log_odds_here: odds, ..settled_errors(pileup, votes, node, settled, model) }
     };
-    let starts: Vec<ToRead> = voters.iter().map(start).collect();
+    let starts: Vec<ToRead> = nodes.iter().map(start).collect();
     let mut to_reads = vec![ToRead::default(); votes.votes.len()];
-    let mut to_columns = vec![ToColumn { error_scale: 1.0, here: 1.0 }; votes.votes.len()];
-    let (mut here, mut posteriors) = (Vec::<f64>::new(), Vec::new());
+    let mut to_columns = vec![ToColumn { error_scale: 1.0, p_here: 1.0 }; votes.votes.len()];
+    let (mut p_here, mut posteriors) = (Vec::<f64>::new(), Vec::new());
     for _ in 0..if in_repeats { PLACEMENT_ROUNDS } else { RELIABILITY_ROUNDS } {
-        let placed = graph.right.update(&to_reads, &mut to_columns, |voter, received, replies| {
-            at_read(starts[voter], received, replies, in_repeats)
+        let placed = graph.right.update(&to_reads, &mut to_columns, |node, received, replies| {
+            update_read(starts[node], received, replies, in_repeats)
         });
-        let is_still = in_repeats
-            && placed.len() == here.len()
-            && placed.iter().zip(&here).all(|(now, before)| (now - before).abs() < STILL);
-        here = placed;
+        let has_converged = in_repeats
+            && placed.len() == p_here.len()
+            && placed.iter().zip(&p_here).all(|(now, before)| (now - before).abs() < PLACEMENT_TOLERANCE);
+        p_here = placed;
         posteriors = graph.left.update(&to_columns, &mut to_reads, |site, received, replies| {
             let (column, votes) = (votes.columns[site], &votes.votes[graph.left.edges(site)]);
-            let site = Site { pile, model, votes, received, prior: model.base_prior(pile.letters[column]) };
-            match pile.reference[column] {
+            let site = ColumnNode { pileup, model, votes, received, prior: model.base_prior(pileup.letters[column]) };
+            match pileup.reference[column] {
                 reference if in_repeats && reference != UNKNOWN => site.in_repeat(usize::from(reference), replies),
-                _ => site.alone(replies),
+                _ => site.outside_repeat(replies),
             }
         });
-        if is_still {
+        if has_converged {
             break;
         }
     }
-    let placed = voters.iter().zip(here).flat_map(|(voter, here)| tied_tracks(voter).map(move |track| (track, here)));
+    let placed = nodes
+        .iter()
+        .zip(p_here)
+        .flat_map(|(node, p_here)| multimapped_segments(node).map(move |segment| (segment, p_here)));
     Beliefs { posteriors, placed: placed.collect() }
 }
 
-/// The errors that a read makes in settled columns and those that it was expected to make, with the gamma prior.
-fn background(pile: &Pileup, votes: &Votes, voter: &Voter, settled: &[u8], model: &Model) -> ToRead {
+/// Returns the errors that a read makes in settled columns and those that it was expected to make, each with the shape
+/// of the gamma prior added.
+fn settled_errors(pileup: &Pileup, votes: &VoteGraph, node: &ReadNode, settled: &[u8], model: &Model) -> ToRead {
     let shape = model.substitutions.read_shape;
-    let mut sum = ToRead { wrong: shape, expected: shape, here: 0.0 };
-    for track in votes.tracks_of(voter).map(|track| &pile.tracks[track]) {
-        for block in pile.blocks_within(track, voter.columns.clone()) {
+    let mut sum = ToRead { wrong: shape, expected: shape, log_odds_here: 0.0 };
+    for segment in votes.segments_of(node).map(|segment| &pileup.segments[segment]) {
+        for block in pileup.blocks_within(segment, node.columns.clone()) {
             for (offset, &truth) in block.offsets().zip(&settled[block.columns()]) {
-                let base = track.read.bases()[offset];
+                let base = segment.read.bases()[offset];
                 if truth != UNKNOWN && base != UNKNOWN {
                     sum.wrong += f64::from(base != truth);
-                    sum.expected += track.errors.substitution(offset);
+                    sum.expected += segment.errors.substitution(offset);
                 }
             }
         }
@@ -106,20 +120,22 @@ fn background(pile: &Pileup, votes: &Votes, voter: &Voter, settled: &[u8], model
     sum
 }
 
-fn at_read(start: ToRead, received: &[ToRead], replies: &mut [ToColumn], in_repeats: bool) -> f64 {
+/// Computes a read's messages to its columns, each without that column's own message. Returns the probability that the
+/// read came from this copy.
+fn update_read(start: ToRead, received: &[ToRead], replies: &mut [ToColumn], in_repeats: bool) -> f64 {
     let total = received.iter().fold(start, |sum, it| ToRead {
         wrong: sum.wrong + it.wrong,
         expected: sum.expected + it.expected,
-        here: sum.here + it.here,
+        log_odds_here: sum.log_odds_here + it.log_odds_here,
     });
     for (own, reply) in received.iter().zip(replies) {
-        let here = if in_repeats { logistic(total.here - own.here) } else { 1.0 };
-        *reply = ToColumn { error_scale: (total.wrong - own.wrong) / (total.expected - own.expected), here };
+        let p_here = if in_repeats { logistic(total.log_odds_here - own.log_odds_here) } else { 1.0 };
+        *reply = ToColumn { error_scale: (total.wrong - own.wrong) / (total.expected - own.expected), p_here };
     }
-    logistic(total.here)
+    logistic(total.log_odds_here)
 }
 
-/// Sums the logs of `N` series of probabilities, with one logarithm for many factors.
+/// Adds the logs of `N` series of probabilities to `logs`, taking one logarithm for many factors.
 fn log_products<const N: usize>(mut logs: [f64; N], factors: impl Iterator<Item = [f64; N]>) -> [f64; N] {
     const FACTORS_WITHOUT_UNDERFLOW: usize = 16;
     let mut products = [1.0; N];
@@ -132,110 +148,119 @@ fn log_products<const N: usize>(mut logs: [f64; N], factors: impl Iterator<Item 
     from_fn(|i| logs[i] + products[i].ln())
 }
 
-struct Site<'a> {
-    pile: &'a Pileup<'a>,
+/// One column of the graph, with its votes and the message that came with each.
+struct ColumnNode<'a> {
+    pileup: &'a Pileup<'a>,
     model: &'a Model,
     votes: &'a [Vote],
     received: &'a [ToColumn],
     prior: [f64; 4],
 }
 
-/// How a variant might be spread over the copies of a repeat.
+/// Which copies of a repeat have a variant.
 #[derive(Clone, Copy)]
-enum Spread {
+enum CopyPattern {
     OnlyHere,
     OneOtherCopy,
     EveryCopy,
 }
 
-impl Site<'_> {
-    fn track(&self, index: usize) -> &Track<'_> {
-        &self.pile.tracks[self.votes[index].track as usize]
+impl ColumnNode<'_> {
+    fn segment(&self, index: usize) -> &AlignedSegment<'_> {
+        &self.pileup.segments[self.votes[index].segment as usize]
     }
 
-    /// The chance of a vote under each true base.
+    /// Returns the probability of a vote under each true base.
     fn likelihood(&self, index: usize) -> [f64; 4] {
-        let (vote, track) = (&self.votes[index], self.track(index));
-        let misplaced = if track.tied { 0.0 } else { track.errors.misplaced };
+        let (vote, segment) = (&self.votes[index], self.segment(index));
+        let misplaced = if segment.multimapped { 0.0 } else { segment.errors.misplaced };
         self.model.likelihood(vote.base, f64::from(vote.error) * self.received[index].error_scale + misplaced)
     }
 
-    fn alone(&self, replies: &mut [ToRead]) -> [f64; 4] {
+    /// Returns the posterior of a column whose reads all come from this place, and writes its messages to them.
+    fn outside_repeat(&self, replies: &mut [ToRead]) -> [f64; 4] {
         let likelihoods = (0..self.votes.len()).map(|index| self.likelihood(index));
         let posterior = normalize_logs(log_products(self.prior.map(f64::ln), likelihoods));
         for (vote, reply) in self.votes.iter().zip(replies) {
-            *reply =
-                ToRead { wrong: 1.0 - posterior[usize::from(vote.base)], expected: f64::from(vote.error), here: 0.0 };
+            *reply = ToRead {
+                wrong: 1.0 - posterior[usize::from(vote.base)],
+                expected: f64::from(vote.error),
+                log_odds_here: 0.0,
+            };
         }
         posterior
     }
 
-    /// Reads from other copies are not independent noise: one variant there explains them all. So the other copies'
-    /// state is part of the column's hypothesis.
+    /// Returns the posterior of a column in a repeat, and writes its messages to the multi-mapped reads.
+    ///
+    /// Reads from other copies are not independent noise: one variant there explains them all. So a hypothesis names
+    /// both a variant base and the copies that have it.
     fn in_repeat(&self, reference: usize, replies: &mut [ToRead]) -> [f64; 4] {
-        const SPREADS: [Spread; 3] = [Spread::OnlyHere, Spread::OneOtherCopy, Spread::EveryCopy];
-        // The last hypothesis is that no copy has a variant.
+        const PATTERNS: [CopyPattern; 3] = [CopyPattern::OnlyHere, CopyPattern::OneOtherCopy, CopyPattern::EveryCopy];
+        // Three bases times three patterns make nine hypotheses. The tenth is that no copy has a variant.
         const HYPOTHESES: usize = 10;
         let hypothesis = |index: usize| match index {
-            9 => (reference, Spread::EveryCopy),
-            _ => ((reference + 1 + index / 3) % 4, SPREADS[index % 3]),
+            9 => (reference, CopyPattern::EveryCopy),
+            _ => ((reference + 1 + index / 3) % 4, PATTERNS[index % 3]),
         };
-        let tied = (0..self.votes.len()).map(|index| self.track(index)).filter(|track| track.tied);
-        let (reads, copies) =
-            tied.fold((0.0, 0.0), |(reads, copies), track| (reads + 1.0, copies + track.placements()));
-        let other_copies = if reads > 0.0 { copies / reads - 1.0 } else { 1.0 };
+        let multimapped = (0..self.votes.len()).map(|index| self.segment(index)).filter(|segment| segment.multimapped);
+        let (reads, places) =
+            multimapped.fold((0.0, 0.0), |(reads, places), segment| (reads + 1.0, places + segment.placements()));
+        let other_copies = if reads > 0.0 { places / reads - 1.0 } else { 1.0 };
 
-        // For each vote and hypothesis, its chance if the read is from here, and if it is from elsewhere.
-        let chances = |index: usize| -> [(f64, f64); HYPOTHESES] {
+        // This gives a vote's likelihood under each hypothesis, if its read is from this copy and if it is from
+        // another.
+        let likelihoods = |index: usize| -> [(f64, f64); HYPOTHESES] {
             let likelihood = self.likelihood(index);
             from_fn(|number| {
-                let (base, spread) = hypothesis(number);
+                let (base, pattern) = hypothesis(number);
                 let (usual, variant) = (likelihood[reference], likelihood[base]);
-                match spread {
-                    Spread::OnlyHere => (variant, usual),
-                    Spread::OneOtherCopy => (usual, usual + (variant - usual) / other_copies),
-                    Spread::EveryCopy => (variant, variant),
+                match pattern {
+                    CopyPattern::OnlyHere => (variant, usual),
+                    CopyPattern::OneOtherCopy => (usual, usual + (variant - usual) / other_copies),
+                    CopyPattern::EveryCopy => (variant, variant),
                 }
             })
         };
-        let mixed = |index: usize, chances: &[(f64, f64); HYPOTHESES]| {
-            let here = if self.track(index).tied { self.received[index].here } else { 1.0 };
-            chances.map(|(from_here, from_elsewhere)| here * from_here + (1.0 - here) * from_elsewhere)
+        let mixed = |index: usize, likelihoods: &[(f64, f64); HYPOTHESES]| {
+            let p_here = if self.segment(index).multimapped { self.received[index].p_here } else { 1.0 };
+            likelihoods.map(|(from_here, from_elsewhere)| p_here * from_here + (1.0 - p_here) * from_elsewhere)
         };
         let prior = from_fn(|number| {
-            let share = match hypothesis(number) {
+            let fraction = match hypothesis(number) {
                 (base, _) if base == reference => 1.0,
-                (_, Spread::OnlyHere) => 1.0 - SHARED_BY_COPIES,
-                (_, Spread::OneOtherCopy) => other_copies * (1.0 - SHARED_BY_COPIES),
-                (_, Spread::EveryCopy) => SHARED_BY_COPIES,
+                (_, CopyPattern::OnlyHere) => 1.0 - FRACTION_IN_ALL_COPIES,
+                (_, CopyPattern::OneOtherCopy) => other_copies * (1.0 - FRACTION_IN_ALL_COPIES),
+                (_, CopyPattern::EveryCopy) => FRACTION_IN_ALL_COPIES,
             };
-            (self.prior[hypothesis(number).0] * share).ln()
+            (self.prior[hypothesis(number).0] * fraction).ln()
         });
         let joint =
-            normalize_logs(log_products(prior, (0..self.votes.len()).map(|index| mixed(index, &chances(index)))));
+            normalize_logs(log_products(prior, (0..self.votes.len()).map(|index| mixed(index, &likelihoods(index)))));
 
-        let is_anchor = |index: usize| !self.track(index).tied || self.received[index].here >= ANCHORED;
+        let is_anchor =
+            |index: usize| !self.segment(index).multimapped || self.received[index].p_here >= MIN_ANCHOR_PROBABILITY;
         let anchors = (0..self.votes.len()).filter(|&index| is_anchor(index)).count();
         replies.fill(ToRead::default());
-        let listens = |index: usize| self.track(index).tied && anchors > usize::from(is_anchor(index));
-        for (index, reply) in replies.iter_mut().enumerate().filter(|(index, _)| listens(*index)) {
-            let chances = chances(index);
+        let gets_message = |index: usize| self.segment(index).multimapped && anchors > usize::from(is_anchor(index));
+        for (index, reply) in replies.iter_mut().enumerate().filter(|(index, _)| gets_message(*index)) {
+            let likelihoods = likelihoods(index);
             let without_own: [f64; HYPOTHESES] = {
-                let own = mixed(index, &chances);
+                let own = mixed(index, &likelihoods);
                 from_fn(|number| joint[number] / own[number])
             };
             let sum = |side: fn(&(f64, f64)) -> f64| {
-                chances.iter().zip(without_own).map(|(it, weight)| side(it) * weight).sum::<f64>()
+                likelihoods.iter().zip(without_own).map(|(it, weight)| side(it) * weight).sum::<f64>()
             };
-            reply.here = (sum(|it| it.0) / sum(|it| it.1)).ln();
+            reply.log_odds_here = (sum(|it| it.0) / sum(|it| it.1)).ln();
         }
         let mut posterior = [0.0; 4];
-        for (number, chance) in joint.into_iter().enumerate() {
-            let (base, spread) = hypothesis(number);
-            posterior[if matches!(spread, Spread::OneOtherCopy) { reference } else { base }] += chance;
+        for (number, probability) in joint.into_iter().enumerate() {
+            let (base, pattern) = hypothesis(number);
+            posterior[if matches!(pattern, CopyPattern::OneOtherCopy) { reference } else { base }] += probability;
         }
         let is_contested = self.votes.iter().filter(|vote| usize::from(vote.base) != reference).count() > 1;
-        let doubt = if is_contested && reads as usize == self.votes.len() { MIN_DOUBT_IN_REPEAT } else { 0.0 };
-        posterior.map(|chance| chance * (1.0 - doubt) + (1.0 - chance) * doubt / 3.0)
+        let error_floor = if is_contested && reads as usize == self.votes.len() { MIN_ERROR_IN_REPEAT } else { 0.0 };
+        posterior.map(|probability| probability * (1.0 - error_floor) + (1.0 - probability) * error_floor / 3.0)
     }
 }

@@ -1,42 +1,50 @@
-//! Calls one window: columns by message passing, patches by their haplotypes.
+//! Decides every position of one pileup, and returns the result as edits of the reference. `polish_window` runs this
+//! after counting the columns, and `learn` runs it to get a consensus to count errors against.
+//!
+//! Columns with a wide margin are settled by their counts. Columns in repeats come next, because they tell which reads
+//! belong to this copy. The active regions around indels are then decided by their haplotypes, and the remaining
+//! columns by belief propagation.
 
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
-use super::column_counts::Tally;
-use super::haplotype::{self, Solution};
+use super::column_counts::ColumnCounts;
+use super::haplotype::{self, RegionCall};
 use super::model::Model;
-use super::pileup::{Pileup, Track};
+use super::pileup::{AlignedSegment, Pileup};
 use super::shen_message_passing::{self, Observations, PaperMethod};
 use super::stretch::Evidence;
-use super::vote_graph::{Vote, Votes};
+use super::vote_graph::{Vote, VoteGraph};
 use super::{Method, Params, belief_propagation};
 use crate::seq::UNKNOWN;
 use crate::seq::edit::{Edit, shift_left};
 use crate::stats::{Phred, argmax};
 
-/// A window's calls, in its own columns.
-pub struct Calls {
+/// The calls of one window, in the columns of its pileup.
+pub struct WindowCalls {
     pub edits: Vec<Edit<Evidence>>,
+    /// The confidence of the call in each column.
     pub qualities: Vec<Phred>,
-    /// Columns whose best base no read shows.
+    /// The columns whose best base no read shows.
     pub unsupported: Vec<usize>,
-    /// Columns beside a called indel, where the mapper may have shifted the reads.
+    /// For each column, whether it lies in an active region with a called indel, where the mapper may have shifted the
+    /// reads.
     pub realigned: Vec<bool>,
-    /// Indels that reads show but that were not called; gathered only if their shares matter.
+    /// The indels that reads show but that were not called. They are gathered only if their frequencies matter.
     pub rejected: Vec<Edit<Evidence>>,
 }
 
-impl Calls {
-    fn add_region(&mut self, solution: Solution, pile: &Pileup, tally: &Tally) {
-        let Solution { columns, edits, rejected, qualities } = solution;
+impl WindowCalls {
+    /// Adds the call of an active region to the window's.
+    fn add_region(&mut self, region_call: RegionCall, pileup: &Pileup, counts: &ColumnCounts) {
+        let RegionCall { columns, edits, rejected, qualities } = region_call;
         self.rejected.extend(rejected.into_iter().map(|edit| edit.moved(columns.start)));
         // A mapper may have shifted the reads beside an indel, so there the columns' counts prove nothing.
         if edits.iter().all(|edit| edit.growth() == 0) {
             let kept = |column: &usize| !edits.iter().any(|edit| edit.start + columns.start == *column);
             let unsupported = |&column: &usize| {
-                let depth = tally.depth(column);
-                depth > 0 && (tally.disagreeing(column) == depth || pile.reference[column] == UNKNOWN)
+                let depth = counts.depth(column);
+                depth > 0 && (counts.alt_count(column) == depth || pileup.reference[column] == UNKNOWN)
             };
             self.unsupported.extend(columns.clone().filter(unsupported).filter(kept));
         } else {
@@ -47,91 +55,104 @@ impl Calls {
     }
 }
 
-pub fn call(pile: &Pileup, tally: &Tally, model: &Model, params: &Params) -> Calls {
+/// Calls every column of the pileup, margins included.
+pub fn call(pileup: &Pileup, counts: &ColumnCounts, model: &Model, params: &Params) -> WindowCalls {
     let Params { method, seed, mixture, .. } = *params;
-    let (mut settled, mut qualities) = (pile.reference.clone(), vec![Phred::CEILING; pile.width()]);
-    for &column in &tally.notable {
+    let (mut settled, mut qualities) = (pileup.reference.clone(), vec![Phred::CEILING; pileup.width()]);
+    for &column in &counts.candidates {
         (settled[column], qualities[column]) =
-            tally.settle(column, pile.reference[column], model).unwrap_or((UNKNOWN, Phred(0)));
+            counts.settle(column, pileup.reference[column], model).unwrap_or((UNKNOWN, Phred(0)));
     }
-    let patches = haplotype::find(pile, tally, &settled, model, mixture.share_of_interest());
+    let regions = haplotype::find(pileup, counts, &settled, model, mixture.lowest_frequency());
     let mut bases = settled.clone();
-    let open = |column: usize| bases[column] == UNKNOWN && tally.depth(column) > 0;
-    // Even a settled column tells a read with several placements whether it belongs here.
+    let open = |column: usize| bases[column] == UNKNOWN && counts.depth(column) > 0;
+    // Even a settled column tells a multi-mapped read whether it belongs to this copy.
     let in_repeat = |&column: &usize| {
-        let is_disputed = || tally.dissent(column).from_tied_read && !tally.is_only_errors(column, model);
-        tally.cover(column).tied > 0 && (bases[column] != pile.reference[column] || is_disputed())
+        let is_disputed = || counts.alts(column).from_multimapped_read && !counts.is_only_errors(column, model);
+        counts.special(column).multimapped > 0 && (bases[column] != pileup.reference[column] || is_disputed())
     };
-    let (in_repeats, alone): (Vec<_>, Vec<_>) =
-        tally.notable.iter().copied().filter(|it| open(*it) || in_repeat(it)).partition(in_repeat);
+    let (in_repeats, elsewhere): (Vec<_>, Vec<_>) =
+        counts.candidates.iter().copied().filter(|it| open(*it) || in_repeat(it)).partition(in_repeat);
     in_repeats.iter().for_each(|&column| settled[column] = UNKNOWN);
-    patches.iter().for_each(|patch| settled[patch.clone()].fill(UNKNOWN));
+    regions.iter().for_each(|region| settled[region.clone()].fill(UNKNOWN));
 
-    let mut here: Vec<f64> = pile.tracks.iter().map(Track::prior_here).collect();
+    let mut p_here: Vec<f64> = pileup.segments.iter().map(AlignedSegment::prior_p_here).collect();
     let mut posteriors = Vec::new();
-    let mut weigh = |columns: Vec<usize>, in_repeats: bool, here: &mut [f64]| {
+    let mut weigh = |columns: Vec<usize>, in_repeats: bool, p_here: &mut [f64]| {
         if !columns.is_empty() {
-            let votes = Votes::new(pile, columns);
-            let beliefs = belief_propagation::propagate(pile, &votes, &settled, model, in_repeats);
-            beliefs.placed.iter().filter(|_| in_repeats).for_each(|&(track, chance)| here[track] = chance);
+            let votes = VoteGraph::new(pileup, columns);
+            let beliefs = belief_propagation::propagate(pileup, &votes, &settled, model, in_repeats);
+            beliefs
+                .placed
+                .iter()
+                .filter(|_| in_repeats)
+                .for_each(|&(segment, probability)| p_here[segment] = probability);
             posteriors.extend(votes.columns.into_iter().zip(beliefs.posteriors));
         }
     };
-    weigh(in_repeats, true, &mut here);
-    let solved = haplotype::solve_all(pile, tally, &patches, &here, model, params);
-    let mut patched = vec![false; pile.width()];
-    solved.iter().for_each(|solution| patched[solution.columns.clone()].fill(true));
-    weigh(alone.into_iter().filter(|&column| !patched[column]).collect(), false, &mut here);
+    weigh(in_repeats, true, &mut p_here);
+    let region_calls = haplotype::call_regions(pileup, counts, &regions, &p_here, model, params);
+    let mut in_region = vec![false; pileup.width()];
+    region_calls.iter().for_each(|region_call| in_region[region_call.columns.clone()].fill(true));
+    weigh(elsewhere.into_iter().filter(|&column| !in_region[column]).collect(), false, &mut p_here);
 
-    let favourite = |column: usize| usize::from(pile.reference[column]).min(3);
+    let favourite = |column: usize| usize::from(pileup.reference[column]).min(3);
     posteriors.iter().for_each(|(column, posterior)| bases[*column] = argmax(posterior, favourite(*column)) as u8);
     if let Method::Paper(method) = method {
         let agreed = bases.clone();
-        call_as_in_papers(pile, tally, method, seed, model, &mut bases);
-        (0..pile.width()).filter(|&it| bases[it] != agreed[it]).for_each(|column| qualities[column] = Phred(0));
+        call_by_paper_method(pileup, counts, method, seed, model, &mut bases);
+        (0..pileup.width()).filter(|&it| bases[it] != agreed[it]).for_each(|column| qualities[column] = Phred(0));
     }
     for (column, posterior) in posteriors {
         let others = (0..4).filter(|&base| base != bases[column]).map(|base| posterior[usize::from(base)]);
         qualities[column] = Phred::from_error(others.sum());
     }
 
-    let mut calls = Calls {
+    let mut calls = WindowCalls {
         edits: Vec::new(),
         qualities,
         unsupported: Vec::new(),
-        realigned: vec![false; pile.width()],
+        realigned: vec![false; pileup.width()],
         rejected: Vec::new(),
     };
-    // A paper's method may call a base that no read shows.
+    // The methods of Shen et al. may change any column, even to a base that no read shows.
     let in_question =
-        if method == Method::BeliefPropagation { &tally.notable } else { &Vec::from_iter(0..pile.width()) };
-    for &column in in_question.iter().filter(|&&column| !patched[column] && tally.depth(column) > 0) {
-        let (base, reference) = (bases[column], pile.reference[column]);
-        if base == reference && tally.disagreeing(column) < tally.depth(column) {
+        if method == Method::BeliefPropagation { &counts.candidates } else { &Vec::from_iter(0..pileup.width()) };
+    for &column in in_question.iter().filter(|&&column| !in_region[column] && counts.depth(column) > 0) {
+        let (base, reference) = (bases[column], pileup.reference[column]);
+        if base == reference && counts.alt_count(column) < counts.depth(column) {
             continue;
         }
-        let counts = tally.counts(column, reference);
-        let count = |base: u8| counts.get(usize::from(base)).copied().unwrap_or_default();
+        let by_base = counts.by_base(column, reference);
+        let count = |base: u8| by_base.get(usize::from(base)).copied().unwrap_or_default();
         if base == reference || base == UNKNOWN || (reference == UNKNOWN && count(base) == [0, 0]) {
             calls.unsupported.push(column);
         } else {
-            let (depth, quality) = (tally.depth(column), calls.qualities[column]);
+            let (depth, quality) = (counts.depth(column), calls.qualities[column]);
             let evidence = Evidence { depth, for_reference: count(reference), for_edit: count(base), quality };
             calls.edits.push(Edit::new(column..column + 1, &[base]).noted(evidence));
         }
     }
-    solved.into_iter().for_each(|solution| calls.add_region(solution, pile, tally));
+    region_calls.into_iter().for_each(|region_call| calls.add_region(region_call, pileup, counts));
     calls.edits.sort_by_key(|edit| (edit.start, edit.end));
-    shift_left(&mut calls.edits, &pile.reference);
+    shift_left(&mut calls.edits, &pileup.reference);
     calls
 }
 
-/// Replaces the base of every covered column. As in the papers, only `map` hears the reference: a tie goes to a read.
-fn call_as_in_papers(pile: &Pileup, tally: &Tally, method: PaperMethod, seed: u64, model: &Model, bases: &mut [u8]) {
-    let votes = Votes::new(pile, (0..pile.width()).filter(|&column| tally.depth(column) > 0).collect());
+/// Replaces the base of every covered column with the choice of a method from Shen et al. (2013, 2014). As in those
+/// papers, only `map` uses the reference, and a tie goes to the base of one of the reads.
+fn call_by_paper_method(
+    pileup: &Pileup,
+    counts: &ColumnCounts,
+    method: PaperMethod,
+    seed: u64,
+    model: &Model,
+    bases: &mut [u8],
+) {
+    let votes = VoteGraph::new(pileup, (0..pileup.width()).filter(|&column| counts.depth(column) > 0).collect());
     let scores = if method == PaperMethod::Map {
         let site = |(site, &column): (usize, &usize)| {
-            let mut scores = model.base_prior(pile.letters[column]).map(f64::ln);
+            let mut scores = model.base_prior(pileup.letters[column]).map(f64::ln);
             for vote in &votes.votes[votes.graph.left.edges(site)] {
                 let error = super::model::stated_error(vote.stated_quality);
                 scores[usize::from(vote.base)] += (3.0 * (1.0 - error) / error).ln();
@@ -140,13 +161,13 @@ fn call_as_in_papers(pile: &Pileup, tally: &Tally, method: PaperMethod, seed: u6
         };
         votes.columns.par_iter().enumerate().map(site).collect()
     } else {
-        // Each read draws from a stream of its own, so that it starts alike in every window.
-        let draw = |voter| {
-            let name_hash = votes.tracks_of(voter).next().map_or(0, |track| pile.tracks[track].read.name_hash);
+        // Each read draws its first weight from a random stream of its own, so that it starts alike in every window.
+        let draw = |node| {
+            let name_hash = votes.segments_of(node).next().map_or(0, |segment| pileup.segments[segment].read.name_hash);
             let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed ^ name_hash);
             if method == PaperMethod::Plurality { 1.0 } else { rng.random() }
         };
-        let initial: Vec<f64> = votes.voters.iter().map(draw).collect();
+        let initial: Vec<f64> = votes.nodes.iter().map(draw).collect();
         let bases: Vec<u8> = votes.votes.iter().map(|vote| vote.base).collect();
         shen_message_passing::scores(method, &Observations { graph: &votes.graph, bases: &bases, initial: &initial })
     };
@@ -154,6 +175,6 @@ fn call_as_in_papers(pile: &Pileup, tally: &Tally, method: PaperMethod, seed: u6
         let votes = &votes.votes[votes.graph.left.edges(site)];
         let best = |first: &Vote| argmax(&scores, usize::from(first.base)) as u8;
         bases[column] =
-            votes.iter().min_by_key(|vote| pile.tracks[vote.track as usize].read.name_hash).map_or(UNKNOWN, best);
+            votes.iter().min_by_key(|vote| pileup.segments[vote.segment as usize].read.name_hash).map_or(UNKNOWN, best);
     }
 }

@@ -1,71 +1,81 @@
-//! Counts for each column, and which columns those counts alone settle.
+//! Counts the bases and gaps in each column of a pileup, and settles the columns that these counts alone decide. It
+//! runs before `call`, and lists the candidate columns so that the later steps can skip the rest.
 //!
-//! Depth comes from the ends of blocks, and bases are compared with the reference in vector lanes, so a base that
+//! Depth comes from the ends of segments, and bases are compared with the reference in vector lanes, so a base that
 //! agrees costs next to nothing.
 
 use std::ops::Range;
 
 use super::model::Model;
-use super::pileup::{Block, Pileup, Track, USUAL_PLACEMENTS};
-use super::significance::surprise;
+use super::pileup::{AlignedSegment, GaplessBlock, Pileup, USUAL_PLACEMENTS};
+use super::significance::error_p_value;
 use crate::align::Flags;
 use crate::seq::UNKNOWN;
 use crate::seq::edit::slide_range;
 use crate::seq::masks::{each_below, each_unmatched};
 use crate::stats::Phred;
 
-/// A trusted base is right at least nine times in ten, which is odds of 27 to 1 against any one other base. This lead
-/// takes the reference's base, with its prior, to the ceiling of confidence.
-const REFERENCE_LEAD: i64 = 3;
-/// Another base must also overcome the prior.
-const VARIANT_LEAD: i64 = 6;
-/// One dissenting base of high quality outweighs this many that are barely trusted.
-const DISSENT_WEIGHT: i64 = 2;
+/// The margin, in trusted reads, that settles the reference's base. A trusted base is right at least nine times in ten,
+/// which is odds of 27 to 1 against any one other base. With the prior, this many reach the ceiling of confidence.
+const REFERENCE_MARGIN: i64 = 3;
+/// The margin that settles another base, which must also overcome the prior.
+const VARIANT_MARGIN: i64 = 6;
+/// The weight of a read against the leading base. One base of high quality outweighs this many that are barely trusted.
+const OPPOSING_WEIGHT: i64 = 2;
 
 /// Below this mapping quality a read is no better than a barely trusted base.
 const MIN_TRUSTED_MAPPING_QUALITY: u8 = 10;
 
-/// The reads over a column that are out of the ordinary, summed from the changes at their ends.
+/// The numbers of reads over a column that have a gap or a doubtful placement. While reads are being added, an entry
+/// holds the change from the column before; [`ColumnCounts::sum_changes`] turns those into totals.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub struct Cover {
-    /// Forward and reverse.
+pub struct SpecialReads {
+    /// The reads whose alignment deletes this column, on the forward and the reverse strand.
     pub deleted: [i32; 2],
-    /// Reads with a deletion, or an insertion, that could be written here.
+    /// The reads with a deletion, or an insertion, that could equally be written here.
     pub deletions: i32,
     pub insertions: i32,
-    pub tied: i32,
-    /// Of the tied reads, those that are also counted at another placement.
-    pub repeated: i32,
+    pub multimapped: i32,
+    /// The reads whose record here is secondary, and which are therefore also counted at another placement.
+    pub secondary: i32,
+    /// The reads with a low mapping quality that are not multi-mapped.
     pub poorly_mapped: i32,
 }
 
-/// Bases that are not plain agreement.
+/// The bases in a column that do not match the reference.
 #[derive(Clone, Copy, Default)]
-pub struct Dissent {
-    /// By base, unknown included, and strand.
+pub struct AltCounts {
+    /// The number of reads for each base, `N` included, on each strand.
     pub bases: [[u32; 2]; 5],
-    pub from_tied_read: bool,
+    /// Whether any of those reads is multi-mapped.
+    pub from_multimapped_read: bool,
 }
 
-/// Most columns have neither a [`Cover`] nor a [`Dissent`], and share an empty one. So a window stays in cache.
+/// The counts that every column needs. Most columns have neither [`SpecialReads`] nor [`AltCounts`], and share an empty
+/// entry at index 0, so that a window stays in cache.
 #[derive(Clone, Copy, Default)]
-struct Column {
-    /// Forward and reverse, deleted bases included.
+struct CompactColumn {
+    /// The reads on the forward and the reverse strand, including those that delete the column.
     reads: [i32; 2],
+    /// The number of bases whose quality is too low to be trusted.
     untrusted: u32,
-    cover: u32,
-    dissent: u32,
+    /// The indices of the column's [`SpecialReads`] and [`AltCounts`].
+    special: u32,
+    alts: u32,
 }
 
-pub struct Tally {
-    columns: Vec<Column>,
-    covers: Vec<Cover>,
-    dissents: Vec<Dissent>,
-    /// In order. In all other columns, enough trusted reads show the reference's base, and nothing else.
-    pub notable: Vec<usize>,
+/// The counts of every column of a pileup. Overlapping mates count once, except in
+/// [`SpecialReads::deletions`] and [`SpecialReads::insertions`].
+pub struct ColumnCounts {
+    columns: Vec<CompactColumn>,
+    specials: Vec<SpecialReads>,
+    alt_counts: Vec<AltCounts>,
+    /// The columns that need a closer look, in order. In all others, enough trusted reads show the reference's base,
+    /// and no read shows anything else.
+    pub candidates: Vec<usize>,
 }
 
-/// The entry at `index`, or a new one if that is still the shared one.
+/// Returns the entry at `index`, after making a new one if `index` still points to the shared empty entry.
 fn own_entry<'a, T: Default>(entries: &'a mut Vec<T>, index: &mut u32) -> &'a mut T {
     if *index == 0 {
         *index = entries.len() as u32;
@@ -74,160 +84,179 @@ fn own_entry<'a, T: Default>(entries: &'a mut Vec<T>, index: &mut u32) -> &'a mu
     &mut entries[*index as usize]
 }
 
-impl Cover {
+impl SpecialReads {
     fn plus(&self, change: &Self) -> Self {
         Self {
             deleted: [self.deleted[0] + change.deleted[0], self.deleted[1] + change.deleted[1]],
             deletions: self.deletions + change.deletions,
             insertions: self.insertions + change.insertions,
-            tied: self.tied + change.tied,
-            repeated: self.repeated + change.repeated,
+            multimapped: self.multimapped + change.multimapped,
+            secondary: self.secondary + change.secondary,
             poorly_mapped: self.poorly_mapped + change.poorly_mapped,
         }
     }
 }
 
-impl Tally {
-    pub fn new(pile: &Pileup) -> Self {
-        let (covers, dissents) = (vec![Cover::default()], vec![Dissent::default()]);
-        let mut tally =
-            Self { columns: vec![Column::default(); pile.width() + 1], covers, dissents, notable: Vec::new() };
-        pile.tracks.iter().for_each(|track| tally.add(pile, track));
-        tally.sum_changes(&pile.reference);
-        tally
+impl ColumnCounts {
+    pub fn new(pileup: &Pileup) -> Self {
+        let (specials, alt_counts) = (vec![SpecialReads::default()], vec![AltCounts::default()]);
+        let mut counts = Self {
+            columns: vec![CompactColumn::default(); pileup.width() + 1],
+            specials,
+            alt_counts,
+            candidates: Vec::new(),
+        };
+        pileup.segments.iter().for_each(|segment| counts.add(pileup, segment));
+        counts.sum_changes(&pileup.reference);
+        counts
     }
 
+    /// Turns the changes at the ends of reads into totals for each column, and lists the candidates.
     fn sum_changes(&mut self, reference: &[u8]) {
-        let (mut reads, mut cover, mut notable, mut count) = ([0; 2], 0, vec![0; reference.len()], 0);
+        let (mut reads, mut special, mut candidates, mut count) = ([0; 2], 0, vec![0; reference.len()], 0);
         for (index, (column, &reference)) in self.columns.iter_mut().zip(reference).enumerate() {
             reads = [reads[0] + column.reads[0], reads[1] + column.reads[1]];
-            if column.cover != 0 {
-                let sum = self.covers[cover as usize].plus(&self.covers[column.cover as usize]);
-                self.covers[column.cover as usize] = sum;
-                cover = if sum == Cover::default() { 0 } else { column.cover };
+            if column.special != 0 {
+                let sum = self.specials[special as usize].plus(&self.specials[column.special as usize]);
+                self.specials[column.special as usize] = sum;
+                special = if sum == SpecialReads::default() { 0 } else { column.special };
             }
-            (column.reads, column.cover) = (reads, cover);
-            let is_thin = i64::from(reads[0] + reads[1]) - i64::from(column.untrusted) < REFERENCE_LEAD;
-            notable[count] = index;
-            count += usize::from((cover | column.dissent != 0) | is_thin | (reference == UNKNOWN));
+            (column.reads, column.special) = (reads, special);
+            let is_thin = i64::from(reads[0] + reads[1]) - i64::from(column.untrusted) < REFERENCE_MARGIN;
+            candidates[count] = index;
+            count += usize::from((special | column.alts != 0) | is_thin | (reference == UNKNOWN));
         }
-        notable.truncate(count);
-        self.notable = notable;
+        candidates.truncate(count);
+        self.candidates = candidates;
     }
 
-    fn span(&mut self, columns: Range<usize>, copies: u32, field: impl Fn(&mut Cover) -> &mut i32) {
+    /// Adds `weight` to one field over a range of columns, as a change at each end of the range.
+    fn add_over(&mut self, columns: Range<usize>, weight: u32, field: impl Fn(&mut SpecialReads) -> &mut i32) {
         if !columns.is_empty() {
-            *field(own_entry(&mut self.covers, &mut self.columns[columns.start].cover)) += copies as i32;
-            *field(own_entry(&mut self.covers, &mut self.columns[columns.end].cover)) -= copies as i32;
+            *field(own_entry(&mut self.specials, &mut self.columns[columns.start].special)) += weight as i32;
+            *field(own_entry(&mut self.specials, &mut self.columns[columns.end].special)) -= weight as i32;
         }
     }
 
-    fn add(&mut self, pile: &Pileup, track: &Track) {
-        let (counted, copies) = (track.counted_from..track.columns.end, track.copies);
-        let strand = usize::from(track.read.is_reverse());
-        self.columns[counted.start].reads[strand] += copies as i32;
-        self.columns[counted.end].reads[strand] -= copies as i32;
-        if track.read.flags.any(Flags::SECONDARY) {
-            self.span(counted.clone(), copies, |cover| &mut cover.repeated);
+    fn add(&mut self, pileup: &Pileup, segment: &AlignedSegment) {
+        let (counted, weight) = (segment.counted_from..segment.columns.end, segment.weight);
+        let strand = usize::from(segment.read.is_reverse());
+        self.columns[counted.start].reads[strand] += weight as i32;
+        self.columns[counted.end].reads[strand] -= weight as i32;
+        if segment.read.flags.any(Flags::SECONDARY) {
+            self.add_over(counted.clone(), weight, |special| &mut special.secondary);
         }
-        if track.tied {
-            self.span(counted.clone(), copies, |cover| &mut cover.tied);
-        } else if track.read.mapping_quality < MIN_TRUSTED_MAPPING_QUALITY {
-            self.span(counted.clone(), copies, |cover| &mut cover.poorly_mapped);
+        if segment.multimapped {
+            self.add_over(counted.clone(), weight, |special| &mut special.multimapped);
+        } else if segment.read.mapping_quality < MIN_TRUSTED_MAPPING_QUALITY {
+            self.add_over(counted.clone(), weight, |special| &mut special.poorly_mapped);
         }
-        let blocks = pile.blocks(track);
-        blocks.iter().for_each(|block| self.compare(pile, track, block.within(&counted)));
+        let blocks = pileup.blocks(segment);
+        blocks.iter().for_each(|block| self.compare(pileup, segment, block.within(&counted)));
         for pair in blocks.windows(2) {
             let deleted = pair[0].columns().end..pair[1].columns().start;
-            let inserted = &track.read.bases()[pair[0].offsets().end..pair[1].offsets().start];
+            let inserted = &segment.read.bases()[pair[0].offsets().end..pair[1].offsets().start];
             if !deleted.is_empty() {
-                self.span(deleted.start.max(counted.start)..deleted.end, copies, |cover| &mut cover.deleted[strand]);
-                self.span(slide_range(&pile.reference, deleted.clone(), &[]), copies, |cover| &mut cover.deletions);
+                self.add_over(deleted.start.max(counted.start)..deleted.end, weight, |special| {
+                    &mut special.deleted[strand]
+                });
+                self.add_over(slide_range(&pileup.reference, deleted.clone(), &[]), weight, |special| {
+                    &mut special.deletions
+                });
             }
             if !inserted.is_empty() {
                 // An insertion lies between columns, so it marks the one on either side.
-                let repeat = slide_range(&pile.reference, deleted.start..deleted.start, inserted);
+                let repeat = slide_range(&pileup.reference, deleted.start..deleted.start, inserted);
                 let beside = repeat.start.min(deleted.start.saturating_sub(1))..repeat.end.max(deleted.start + 1);
-                self.span(beside.start..beside.end.min(pile.width()), copies, |cover| &mut cover.insertions);
+                self.add_over(beside.start..beside.end.min(pileup.width()), weight, |special| &mut special.insertions);
             }
         }
     }
 
-    fn compare(&mut self, pile: &Pileup, track: &Track, block: Block) {
-        let (bases, qualities) = (&track.read.bases()[block.offsets()], &track.read.qualities()[block.offsets()]);
-        let (columns, strand) = (&mut self.columns[block.columns()], usize::from(track.read.is_reverse()));
-        each_unmatched(bases, &pile.reference[block.columns()], |index| {
-            let dissent = own_entry(&mut self.dissents, &mut columns[index].dissent);
-            dissent.bases[usize::from(bases[index])][strand] += track.copies;
-            dissent.from_tied_read |= track.tied;
+    /// Counts the bases of a block that differ from the reference, and those that are not trusted.
+    fn compare(&mut self, pileup: &Pileup, segment: &AlignedSegment, block: GaplessBlock) {
+        let (bases, qualities) = (&segment.read.bases()[block.offsets()], &segment.read.qualities()[block.offsets()]);
+        let (columns, strand) = (&mut self.columns[block.columns()], usize::from(segment.read.is_reverse()));
+        each_unmatched(bases, &pileup.reference[block.columns()], |index| {
+            let alts = own_entry(&mut self.alt_counts, &mut columns[index].alts);
+            alts.bases[usize::from(bases[index])][strand] += segment.weight;
+            alts.from_multimapped_read |= segment.multimapped;
         });
-        each_below(qualities, track.errors.trusted_from, |index| columns[index].untrusted += track.copies);
+        each_below(qualities, segment.errors.trusted_from, |index| columns[index].untrusted += segment.weight);
     }
 
-    pub fn cover(&self, column: usize) -> &Cover {
-        &self.covers[self.columns[column].cover as usize]
+    pub fn special(&self, column: usize) -> &SpecialReads {
+        &self.specials[self.columns[column].special as usize]
     }
 
-    pub fn dissent(&self, column: usize) -> &Dissent {
-        &self.dissents[self.columns[column].dissent as usize]
+    pub fn alts(&self, column: usize) -> &AltCounts {
+        &self.alt_counts[self.columns[column].alts as usize]
     }
 
-    /// For each column, the reads on each strand, whatever they show.
+    /// Returns each column's number of reads on each strand, whatever they show.
     pub fn reads(&self) -> impl Iterator<Item = [u32; 2]> {
         self.columns.iter().map(|column| column.reads.map(|reads| reads as u32))
     }
 
-    /// The reads that show the reference's base, by strand.
-    pub fn agreeing(&self, column: usize) -> [u32; 2] {
-        let (reads, cover, dissent) = (self.columns[column].reads, self.cover(column), self.dissent(column));
+    /// Returns the number of reads on each strand that show the reference's base.
+    pub fn ref_count(&self, column: usize) -> [u32; 2] {
+        let (reads, special, alts) = (self.columns[column].reads, self.special(column), self.alts(column));
         [0, 1].map(|strand| {
-            (reads[strand] - cover.deleted[strand]) as u32 - dissent.bases.iter().map(|by| by[strand]).sum::<u32>()
+            (reads[strand] - special.deleted[strand]) as u32 - alts.bases.iter().map(|by| by[strand]).sum::<u32>()
         })
     }
 
-    /// The reads that show each base, by strand.
-    pub fn counts(&self, column: usize, reference: u8) -> [[u32; 2]; 4] {
+    /// Returns the number of reads that show each base, on each strand.
+    pub fn by_base(&self, column: usize, reference: u8) -> [[u32; 2]; 4] {
         std::array::from_fn(|base| {
-            if base as u8 == reference { self.agreeing(column) } else { self.dissent(column).bases[base] }
+            if base as u8 == reference { self.ref_count(column) } else { self.alts(column).bases[base] }
         })
     }
 
-    /// The reads that say something about a column: an `N` does not.
+    /// Returns the number of reads that show a base or a deletion in the column. An `N` does not count.
     pub fn depth(&self, column: usize) -> u32 {
-        let [forward, reverse] = self.dissent(column).bases[usize::from(UNKNOWN)];
+        let [forward, reverse] = self.alts(column).bases[usize::from(UNKNOWN)];
         self.columns[column].reads.iter().sum::<i32>() as u32 - forward - reverse
     }
 
-    /// The reads that show another base than the reference, or none.
-    pub fn disagreeing(&self, column: usize) -> u32 {
-        let [forward, reverse] = self.cover(column).deleted;
-        self.dissent(column).bases[..4].iter().flatten().sum::<u32>() + (forward + reverse) as u32
+    /// Returns the number of reads that show a deletion, or another base than the reference's.
+    pub fn alt_count(&self, column: usize) -> u32 {
+        let [forward, reverse] = self.special(column).deleted;
+        self.alts(column).bases[..4].iter().flatten().sum::<u32>() + (forward + reverse) as u32
     }
 
-    /// Whether sequencing errors readily explain every other base, so that no copy of a repeat has a variant here.
+    /// Returns whether sequencing errors readily explain every other base, so that no copy of a repeat has a variant
+    /// here.
     pub fn is_only_errors(&self, column: usize, model: &Model) -> bool {
-        const REMARKABLE: Phred = Phred(10);
+        const SIGNIFICANT: Phred = Phred(10);
         let commonest =
-            self.dissent(column).bases[..4].iter().map(|[forward, reverse]| forward + reverse).max().unwrap_or(0);
-        commonest == 0 || surprise(commonest, self.depth(column), model.substitutions.mean / 3.0) < REMARKABLE
+            self.alts(column).bases[..4].iter().map(|[forward, reverse]| forward + reverse).max().unwrap_or(0);
+        commonest == 0 || error_p_value(commonest, self.depth(column), model.substitutions.mean / 3.0) < SIGNIFICANT
     }
 
-    /// The column's base and confidence, if no weighing of its reads could change them.
+    /// Returns the column's base and confidence, if its counts are so clear that no weighting of reads could change
+    /// them.
     pub fn settle(&self, column: usize, reference: u8, model: &Model) -> Option<(u8, Phred)> {
-        let (cover, depth) = (self.cover(column), i64::from(self.depth(column)));
-        let doubtful = i64::from(self.columns[column].untrusted) + i64::from(cover.poorly_mapped);
-        let lead = |support: i64, doubtful: i64| support - doubtful - DISSENT_WEIGHT * (depth - support);
-        let (agreeing, tied) = (depth - i64::from(self.disagreeing(column)), i64::from(cover.tied));
-        if reference != UNKNOWN && lead(agreeing, doubtful + tied) >= REFERENCE_LEAD {
+        let (special, depth) = (self.special(column), i64::from(self.depth(column)));
+        let doubtful = i64::from(self.columns[column].untrusted) + i64::from(special.poorly_mapped);
+        let margin = |support: i64, doubtful: i64| support - doubtful - OPPOSING_WEIGHT * (depth - support);
+        let (on_reference, multimapped) = (depth - i64::from(self.alt_count(column)), i64::from(special.multimapped));
+        if reference != UNKNOWN && margin(on_reference, doubtful + multimapped) >= REFERENCE_MARGIN {
             return Some((reference, Phred::CEILING));
         }
-        if reference != UNKNOWN && lead(agreeing, doubtful) >= REFERENCE_LEAD && self.is_only_errors(column, model) {
+        if reference != UNKNOWN
+            && margin(on_reference, doubtful) >= REFERENCE_MARGIN
+            && self.is_only_errors(column, model)
+        {
             // In a repeat, a variant hides if none of the reads came from this copy.
             let elsewhere = 1.0 - 1.0 / f64::from(USUAL_PLACEMENTS);
-            return Some((reference, Phred::from_error(model.divergence.substitution * elsewhere.powi(tied as i32))));
+            return Some((
+                reference,
+                Phred::from_error(model.divergence.substitution * elsewhere.powi(multimapped as i32)),
+            ));
         }
-        let support = |base: &u8| self.dissent(column).bases[usize::from(*base)].iter().sum::<u32>();
-        let variant = (0..4).find(|base| lead(i64::from(support(base)), doubtful + tied) >= VARIANT_LEAD);
+        let support = |base: &u8| self.alts(column).bases[usize::from(*base)].iter().sum::<u32>();
+        let variant = (0..4).find(|base| margin(i64::from(support(base)), doubtful + multimapped) >= VARIANT_MARGIN);
         variant.map(|base| (base, Phred::CEILING))
     }
 }

@@ -1,4 +1,11 @@
-//! Patches: stretches where gaps make the columns themselves doubtful, so that whole haplotypes are weighed.
+//! Decides the *active regions*: short stretches where gaps make the columns unreliable, so that whole haplotypes are
+//! compared instead. `call` runs this after it has assigned the multi-mapped reads to their repeat copies.
+//!
+//! 1. `active_regions` finds the regions and their borders.
+//! 2. `read_alleles` cuts out each molecule's sequence over a region.
+//! 3. [`choose`] takes a sequence that clearly has the most reads. Failing that, `search` climbs to the most probable
+//!    haplotype with the pair HMM.
+//! 4. `to_edits` expresses the haplotype as edits of the reference, and counts the reads for and against each.
 
 mod active_regions;
 mod read_alleles;
@@ -12,100 +19,109 @@ use rayon::prelude::*;
 pub use active_regions::find;
 
 use super::Params;
-use super::column_counts::Tally;
+use super::column_counts::ColumnCounts;
 use super::model::Model;
 use super::pileup::Pileup;
 use super::stretch::Evidence;
 use crate::align::{Lattice, diff};
 use crate::seq::edit::{Edit, Lift, slide_range};
 use crate::stats::Phred;
-use read_alleles::Witness;
+use read_alleles::ReadAllele;
 use search::Haplotype;
-use to_edits::describe;
+use to_edits::to_edits;
 
-/// Longer stretches are not searched whole. This leaves room for a haplotype to grow.
+/// Longer regions are not searched whole. Half of the pair HMM's limit leaves room for a haplotype to grow.
 const MAX_SEARCHED: usize = Lattice::MAX_LENGTH / 2;
 
-/// A difference in length that most reads would spell with some error.
-const FAR: usize = 8;
+/// If the typical read differs from the reference in length by more than this, most reads have some error in the indel,
+/// and the search starts from that read.
+const LONG_INDEL: usize = 8;
 
-/// The pieces in which a long haplotype is searched.
+/// The length of the pieces in which a long haplotype is searched.
 const PIECE: usize = 48;
 
-/// The lead, in reads, at which one exact spelling wins without being weighed; as for a column.
-const CLEAR_LEAD: u32 = 6;
+/// The margin, in reads, by which one exact sequence wins without a search. It is the same as for a variant in a
+/// column.
+const CLEAR_MARGIN: u32 = 6;
 
-pub struct Solution {
+/// The call of one active region. Its edits are counted from the region's first column.
+pub struct RegionCall {
     pub columns: Range<usize>,
     pub edits: Vec<Edit<Evidence>>,
+    /// The indels that reads show but that were not called.
     pub rejected: Vec<Edit<Evidence>>,
-    /// For each column.
+    /// The confidence of the call in each column.
     pub qualities: Vec<Phred>,
 }
 
-/// Patches that the reads cannot answer are left out, and their columns are called one by one.
-pub fn solve_all(
-    pile: &Pileup,
-    tally: &Tally,
-    patches: &[Range<usize>],
-    here: &[f64],
+/// Calls each region. `p_here` holds each segment's probability of being from this place. A region that the reads
+/// cannot decide is left out, and its columns are then called one by one.
+pub fn call_regions(
+    pileup: &Pileup,
+    counts: &ColumnCounts,
+    regions: &[Range<usize>],
+    p_here: &[f64],
     model: &Model,
     params: &Params,
-) -> Vec<Solution> {
-    let mut tracks = vec![Vec::new(); patches.len()];
+) -> Vec<RegionCall> {
+    let mut segments = vec![Vec::new(); regions.len()];
     let mut first = 0;
-    for (index, track) in pile.tracks.iter().enumerate() {
-        // Tracks are nearly in order, so the answer for the one before is mostly right.
-        let is_before = |patch: &Range<usize>| patch.end <= track.columns.start;
-        if patches.get(first).is_some_and(is_before) || !patches[..first].last().is_none_or(is_before) {
-            first = patches.partition_point(is_before);
+    for (index, segment) in pileup.segments.iter().enumerate() {
+        // Segments are nearly in order, so the first region of the previous segment is mostly right for this one too.
+        let is_before = |region: &Range<usize>| region.end <= segment.columns.start;
+        if regions.get(first).is_some_and(is_before) || !regions[..first].last().is_none_or(is_before) {
+            first = regions.partition_point(is_before);
         }
-        let over = patches[first..].iter().take_while(|patch| patch.start < track.columns.end).count();
-        tracks[first..first + over].iter_mut().for_each(|tracks| tracks.push(index));
+        let over = regions[first..].iter().take_while(|region| region.start < segment.columns.end).count();
+        segments[first..first + over].iter_mut().for_each(|segments| segments.push(index));
     }
-    let solve_one = |(columns, tracks): (&Range<usize>, Vec<usize>)| {
-        let witnesses = read_alleles::gather(pile, columns, &tracks, here);
-        let depth = columns.clone().map(|column| u64::from(tally.depth(column))).sum::<u64>() / columns.len() as u64;
-        let reference = &pile.reference[columns.clone()];
-        let haplotype = choose(reference, &witnesses, depth as u32, model, params)?;
-        Some(describe(columns.clone(), reference, &haplotype, &witnesses, model, params.mixture.share_of_interest()))
+    let call_region = |(columns, segments): (&Range<usize>, Vec<usize>)| {
+        let alleles = read_alleles::gather(pileup, columns, &segments, p_here);
+        let depth = columns.clone().map(|column| u64::from(counts.depth(column))).sum::<u64>() / columns.len() as u64;
+        let reference = &pileup.reference[columns.clone()];
+        let haplotype = choose(reference, &alleles, depth as u32, model, params)?;
+        Some(to_edits(columns.clone(), reference, &haplotype, &alleles, model, params.mixture.lowest_frequency()))
     };
-    patches.par_iter().zip(tracks).filter_map(solve_one).collect()
+    regions.par_iter().zip(segments).filter_map(call_region).collect()
 }
 
-fn choose(reference: &[u8], witnesses: &[Witness], depth: u32, model: &Model, params: &Params) -> Option<Haplotype> {
-    let mut spanning: Vec<&Witness> = witnesses.iter().filter(|it| it.spans() && it.is_placed()).collect();
-    let spellings = read_alleles::spellings(&spanning);
-    let total: u32 = spellings.iter().map(|(_, reads)| reads).sum();
-    if let Some(&(commonest, reads)) = spellings.first() {
-        let (runner_up, rival) = spellings.get(1).copied().unwrap_or_default();
-        let is_clear = reads >= 2 * rival + CLEAR_LEAD && 3 * reads >= total;
-        // Only a single base is lost or gained often enough for errors to be the majority.
-        let is_majority =
-            reads >= rival + CLEAR_LEAD && 2 * reads > total && commonest.len().abs_diff(runner_up.len()) > 1;
-        // Reads that end inside the patch must be too few to matter, or a long deletion would face no rival.
+/// Returns the region's haplotype, or `None` if the region is long and too few reads span it.
+fn choose(reference: &[u8], alleles: &[ReadAllele], depth: u32, model: &Model, params: &Params) -> Option<Haplotype> {
+    let mut spanning: Vec<&ReadAllele> = alleles.iter().filter(|it| it.spans() && it.is_placed()).collect();
+    let sequences = read_alleles::distinct_sequences(&spanning);
+    let total: u32 = sequences.iter().map(|(_, reads)| reads).sum();
+    if let Some(&(commonest, reads)) = sequences.first() {
+        let (runner_up, runner_up_reads) = sequences.get(1).copied().unwrap_or_default();
+        let is_clear = reads >= 2 * runner_up_reads + CLEAR_MARGIN && 3 * reads >= total;
+        // A plain majority is enough if the lengths differ by more than one base, since only a single base is lost or
+        // gained often enough for errors to be the majority.
+        let is_majority = reads >= runner_up_reads + CLEAR_MARGIN
+            && 2 * reads > total
+            && commonest.len().abs_diff(runner_up.len()) > 1;
+        // Reads that end inside the region must be too few to matter, or a long deletion would win unopposed.
         if (is_clear || is_majority) && 3 * total >= 2 * depth {
-            return Some(Haplotype { bases: commonest.to_vec(), doubts: vec![0.0; commonest.len() + 1] });
+            return Some(Haplotype { bases: commonest.to_vec(), error_probabilities: vec![0.0; commonest.len() + 1] });
         }
     }
-    spanning.sort_by_key(|witness| witness.opinion.len());
-    let typical = spanning.get(spanning.len() / 2).map_or(reference, |witness| &witness.opinion);
+    spanning.sort_by_key(|allele| allele.sequence.len());
+    let typical = spanning.get(spanning.len() / 2).map_or(reference, |allele| &allele.sequence);
     if reference.len().max(typical.len()) <= MAX_SEARCHED {
-        let usable: Vec<&Witness> = witnesses.iter().filter(|it| it.opinion.len() <= Lattice::MAX_LENGTH).collect();
-        let repeated = spellings.first().filter(|(bases, reads)| *reads > 1 && bases.len() <= MAX_SEARCHED);
-        // Noisy reads never spell a long gap alike, so no single step would lead to it.
-        let is_far = typical.len().abs_diff(reference.len()) > FAR;
+        let usable: Vec<&ReadAllele> = alleles.iter().filter(|it| it.sequence.len() <= Lattice::MAX_LENGTH).collect();
+        let repeated = sequences.first().filter(|(bases, reads)| *reads > 1 && bases.len() <= MAX_SEARCHED);
+        // Noisy reads never agree exactly on a long gap, so no single step would lead to it from the reference.
+        let is_far = typical.len().abs_diff(reference.len()) > LONG_INDEL;
         let start = if is_far { typical } else { repeated.map_or(reference, |(bases, _)| bases) };
         return Some(search::climb(start, params.is_reference_evidence.then_some(reference), &usable, model));
     }
-    // The reads of about the typical length are the majority's haplotype.
-    spanning.retain(|witness| witness.opinion.len().abs_diff(typical.len()) <= typical.len() / 4 + PIECE);
+    // The reads of about the typical length are those of the majority's haplotype.
+    spanning.retain(|allele| allele.sequence.len().abs_diff(typical.len()) <= typical.len() / 4 + PIECE);
     (2 * total > depth && total > 1).then(|| piece_by_piece(typical, &spanning, model))
 }
 
-/// Polishes one read with the others, for a haplotype that the reference is no guide to.
-fn piece_by_piece(backbone: &[u8], witnesses: &[&Witness], model: &Model) -> Haplotype {
-    let edits: Vec<Vec<Edit>> = witnesses.iter().map(|witness| diff(backbone, &witness.opinion)).collect();
+/// Polishes one read's sequence, the `backbone`, with the other reads, for a haplotype too long to search whole. The
+/// pieces are cut where the reads disagree least, and the reference plays no part.
+fn piece_by_piece(backbone: &[u8], alleles: &[&ReadAllele], model: &Model) -> Haplotype {
+    let edits: Vec<Vec<Edit>> = alleles.iter().map(|allele| diff(backbone, &allele.sequence)).collect();
     let mut disputes = vec![0; backbone.len() + 1];
     for edit in edits.iter().flatten() {
         let repeat = if edit.growth() == 0 { edit.range() } else { slide_range(backbone, edit.range(), &edit.bases) };
@@ -113,22 +129,22 @@ fn piece_by_piece(backbone: &[u8], witnesses: &[&Witness], model: &Model) -> Hap
             .iter_mut()
             .for_each(|it| *it += 1);
     }
-    let calmest = |block: usize| (block * PIECE..(block + 1) * PIECE - PIECE / 4).min_by_key(|&cut| disputes[cut]);
+    let best_cut = |block: usize| (block * PIECE..(block + 1) * PIECE - PIECE / 4).min_by_key(|&cut| disputes[cut]);
     let cuts: Vec<usize> =
-        [0].into_iter().chain((1..backbone.len() / PIECE).filter_map(calmest)).chain([backbone.len()]).collect();
+        [0].into_iter().chain((1..backbone.len() / PIECE).filter_map(best_cut)).chain([backbone.len()]).collect();
     let lifts: Vec<Lift> = edits.iter().map(|edits| Lift::new(edits)).collect();
-    let mut whole = Haplotype { bases: Vec::new(), doubts: Vec::new() };
+    let mut whole = Haplotype { bases: Vec::new(), error_probabilities: Vec::new() };
     for piece in cuts.windows(2) {
-        let part = |(witness, lift): (&&'_ Witness<'_>, &Lift)| {
+        let part = |(allele, lift): (&&'_ ReadAllele<'_>, &Lift)| {
             let start = if piece[0] == 0 { 0 } else { lift.forward(piece[0]) };
-            start..lift.forward(piece[1]).min(witness.opinion.len())
+            start..lift.forward(piece[1]).min(allele.sequence.len())
         };
-        let parts = witnesses.iter().zip(&lifts).map(|pair| pair.0.part(part(pair)));
-        let parts: Vec<Witness> = parts.filter(|part| part.opinion.len() <= Lattice::MAX_LENGTH).collect();
+        let parts = alleles.iter().zip(&lifts).map(|pair| pair.0.part(part(pair)));
+        let parts: Vec<ReadAllele> = parts.filter(|part| part.sequence.len() <= Lattice::MAX_LENGTH).collect();
         let found = search::climb(&backbone[piece[0]..piece[1]], None, &parts.iter().collect::<Vec<_>>(), model);
-        whole.doubts.extend(&found.doubts[..found.bases.len()]);
+        whole.error_probabilities.extend(&found.error_probabilities[..found.bases.len()]);
         whole.bases.extend(found.bases);
     }
-    whole.doubts.push(0.0);
+    whole.error_probabilities.push(0.0);
     whole
 }

@@ -1,4 +1,10 @@
-//! Learns the model from a sample of windows: call a consensus, count the reads' errors against it, and repeat.
+//! Learns the model from a sample of windows: it calls a consensus, counts the reads' errors against it, and repeats.
+//! This runs before the first window is polished, unless the caller brings a model.
+//!
+//! 1. [`learn`] chooses the sample and the number of rounds.
+//! 2. `error_counts` counts each window's substitution errors and variants, and `gap_counts` its indel errors.
+//! 3. [`SampleCounts`] fits the divergence and the substitution tables, and `gap_counts` the gap rates. Both use the
+//!    estimators in `rates`.
 
 mod error_counts;
 mod gap_counts;
@@ -7,44 +13,48 @@ mod rates;
 use rayon::prelude::*;
 
 use super::call::call;
-use super::column_counts::Tally;
-use super::model::{Bins, CYCLE_BINS, Divergence, MAX_ERROR, Model, QUALITIES, READ_QUALITIES, Substitutions};
+use super::column_counts::ColumnCounts;
+use super::model::{CYCLE_BINS, Divergence, MAX_ERROR, Model, QUALITIES, READ_QUALITIES, Substitutions, TableIndices};
 use super::pileup::Pileup;
 use super::window::Window;
 use super::{Params, check_reference};
 use crate::error::Result;
 use crate::stream::Genome;
-use error_counts::Counts;
-use rates::{Changes, chance, rate, smooth};
+use error_counts::ErrorCounts;
+use rates::{EventCounts, probability, rate, smooth};
 
-/// At one error in a thousand, this many bases leave some tens of errors in each cycle's bin.
+/// The most aligned bases to learn from. At one error in a thousand, they leave some tens of errors in each cycle's
+/// bin.
 pub const SAMPLE_BASES: usize = 3 << 20;
 
-/// Noisy reads need fewer: this many errors fill the tables, provided that the reads meet enough long homopolymers.
+/// Noisy reads need fewer bases: this many errors fill the tables. A floor on the bases makes sure that the reads still
+/// meet enough long homopolymers.
 const SAMPLE_ERRORS: f64 = 50_000.0;
 const MIN_NOISY_SAMPLE_BASES: usize = 1 << 20;
 
-/// What the tables start from.
+/// The number of aligned bases in the small sample on which the first, rough rounds are run.
 const MIN_SAMPLE_BASES: usize = 1 << 18;
 
-/// Deeper reads are thinned to about this, so that the sample also covers enough of the genome to show its divergence.
+/// Deeper reads are downsampled to about this, so that the sample covers enough of the genome to show its divergence.
 const SAMPLE_DEPTH: usize = 40;
 
 /// From this depth on, the consensus outvotes a read's error and can stand in for the truth.
 const RELIABLE_DEPTH: u32 = 3;
 
-/// Proportional fitting of three tables has settled after this many sweeps.
+/// Iterative proportional fitting of the three substitution tables has converged after this many sweeps.
 const SWEEPS: usize = 8;
 
-/// Past this share of edited bases, the first consensus was called with a model too rough to learn from once.
+/// Above this divergence, the first consensus was called with a model too rough to learn from in one round.
 const DIVERGENCE_FOR_SECOND_ROUND: f64 = 0.02;
 
-/// With more gaps per base they crowd each other, and which ones are counted depends on the model that aligns them.
+/// Above this many gaps per base, gaps crowd each other, and which ones are counted depends on the model that aligns
+/// them. So more rounds are run on the small sample first.
 const GAPS_FOR_MORE_ROUNDS: f64 = 0.05;
 const MORE_ROUNDS: usize = 2;
 
+/// Fits the model to the reads of these windows.
 pub fn learn(genome: &Genome, windows: &[Window], params: &Params) -> Result<Model> {
-    // Against the reference itself, variants count as errors: a cautious start.
+    // The first round counts against the reference itself. Variants then count as errors, which is a cautious start.
     let start = Model::default();
     let rough = refit(genome, &sample(windows, MIN_SAMPLE_BASES), &start, &start, params, false)?;
     let rough = Model { divergence: start.divergence, ..rough };
@@ -61,7 +71,7 @@ pub fn learn(genome: &Genome, windows: &[Window], params: &Params) -> Result<Mod
     refit(genome, &sample, &model, &rough, params, true)
 }
 
-/// The first `wanted` aligned bases or so, in windows small enough to share among threads.
+/// Returns about the first `wanted` aligned bases, downsampled and in windows small enough to spread over the threads.
 fn sample(windows: &[Window], mut wanted: usize) -> Vec<Window> {
     const STEP: usize = 2048;
     const STEPS_IN_A_PART: usize = 16;
@@ -69,7 +79,7 @@ fn sample(windows: &[Window], mut wanted: usize) -> Vec<Window> {
     for window in windows {
         let steps = window.core.clone().step_by(STEP).map(|start| start..window.core.end.min(start + STEP));
         let steps: Vec<_> = steps.map(|step| (window.bases(step.clone()), step)).collect();
-        // The depth at which a typical base lies, which is not lowered by stretches without reads.
+        // This is the depth at which a typical base lies, which stretches without reads do not lower.
         let total: usize = steps.iter().map(|(bases, _)| bases).sum();
         let depth = steps.iter().map(|(bases, step)| bases * (bases / step.len())).sum::<usize>() / total.max(1);
         let stride = (depth / SAMPLE_DEPTH).max(1);
@@ -86,7 +96,8 @@ fn sample(windows: &[Window], mut wanted: usize) -> Vec<Window> {
     sample
 }
 
-/// Errors are counted against the consensus that `model` calls, or else against the reference.
+/// Runs one round of learning, with estimates drawn toward `prior`. Errors are counted against the consensus that
+/// `model` calls, or against the reference if `against_consensus` is not set.
 fn refit(
     genome: &Genome,
     sample: &[Window],
@@ -96,26 +107,28 @@ fn refit(
     against_consensus: bool,
 ) -> Result<Model> {
     let count = |window: &Window| {
-        let pile = Pileup::new(genome, window, model, params)?;
-        let core = window.core.start - pile.origin..window.core.end - pile.origin;
+        let pileup = Pileup::new(genome, window, model, params)?;
+        let core = window.core.start - pileup.origin..window.core.end - pileup.origin;
         if against_consensus {
-            let tally = Tally::new(&pile);
+            let column_counts = ColumnCounts::new(&pileup);
             let edits = call(
-                &pile,
-                &tally,
+                &pileup,
+                &column_counts,
                 model,
                 &Params { is_reference_evidence: params.is_reference_evidence, ..Params::default() },
             )
             .edits;
-            let placed = |column: usize| tally.depth(column).saturating_sub(tally.cover(column).tied as u32);
-            Ok(Counts::of(&pile, core, &edits, |column| placed(column) >= RELIABLE_DEPTH))
+            let placed = |column: usize| {
+                column_counts.depth(column).saturating_sub(column_counts.special(column).multimapped as u32)
+            };
+            Ok(ErrorCounts::of(&pileup, core, &edits, |column| placed(column) >= RELIABLE_DEPTH))
         } else {
-            check_reference::reference_fits(&pile, window, &genome.contigs()[window.locus.contig], params)?;
-            Ok(Counts::of(&pile, core, &[], |_| true))
+            check_reference::reference_fits(&pileup, window, &genome.contigs()[window.locus.contig], params)?;
+            Ok(ErrorCounts::of(&pileup, core, &[], |_| true))
         }
     };
-    let counts: Vec<Result<Vec<Counts>>> = sample.par_iter().map(count).collect();
-    let sample = Sample(counts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect());
+    let counts: Vec<Result<Vec<ErrorCounts>>> = sample.par_iter().map(count).collect();
+    let sample = SampleCounts(counts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect());
     Ok(Model {
         divergence: sample.divergence(&prior.divergence),
         gaps: gap_counts::fit(
@@ -128,14 +141,15 @@ fn refit(
     })
 }
 
-struct Sample(Vec<Counts>);
+/// The counts of the whole sample, in the parts in which they were made.
+struct SampleCounts(Vec<ErrorCounts>);
 
-impl Sample {
-    fn sum(&self, field: impl Fn(&Counts) -> f64) -> f64 {
+impl SampleCounts {
+    fn sum(&self, field: impl Fn(&ErrorCounts) -> f64) -> f64 {
         self.0.iter().map(field).sum()
     }
 
-    fn changes(&self, field: impl Fn(&Counts) -> Changes) -> Changes {
+    fn changes(&self, field: impl Fn(&ErrorCounts) -> EventCounts) -> EventCounts {
         self.0.iter().map(field).sum()
     }
 
@@ -148,16 +162,16 @@ impl Sample {
             (self.changes(|it| it.variant_substitutions), self.changes(|it| it.variant_indels));
         let columns = self.sum(|it| it.columns);
         Divergence {
-            substitution: chance(substitutions.events, columns, prior.substitution),
-            transition_share: chance(substitutions.marked, substitutions.events, prior.transition_share),
-            indel: chance(indels.events, columns, prior.indel),
-            indel_extension: chance(indels.marked, indels.events + indels.marked, prior.indel_extension),
+            substitution: probability(substitutions.events, columns, prior.substitution),
+            transition_share: probability(substitutions.marked, substitutions.events, prior.transition_share),
+            indel: probability(indels.events, columns, prior.indel),
+            indel_extension: probability(indels.marked, indels.events + indels.marked, prior.indel_extension),
         }
     }
 
-    /// The bases and the errors in each combination of bins that occurs.
-    fn cells(&self) -> Vec<(Bins, [f64; 2])> {
-        // Reads are of few mean qualities, and only those get a table.
+    /// Returns the numbers of bases and of errors for each combination of table indices that occurs.
+    fn cells(&self) -> Vec<(TableIndices, [f64; 2])> {
+        // Only a few mean read qualities occur, and only those get a table.
         let mut tables = vec![Vec::new(); READ_QUALITIES];
         for (side, seen) in self.0.iter().flat_map(|counts| [(0, &counts.bases), (1, &counts.wrong_bases)]) {
             for [quality, mate, cycle, read_quality] in seen.iter().map(|bins| bins.map(usize::from)) {
@@ -178,11 +192,13 @@ impl Sample {
         cells
     }
 
+    /// Fits the three tables by iterative proportional fitting. The stated qualities, scaled to the errors seen, are
+    /// the prior of the first.
     fn substitutions(&self, prior: &Substitutions) -> Substitutions {
         let cells = self.cells();
         let changes = self.changes(|it| it.substitutions);
 
-        // The errors seen in each bin of one table, and those expected there by the other tables.
+        // This gives the errors seen in each bin of one table, and those that the other tables predict there.
         let margins = |fitted: &Substitutions, size: usize, bin: fn([usize; 4]) -> usize, own: &[f64]| {
             let mut sums = vec![[0.0; 2]; size];
             for &(bins, [bases, errors]) in &cells {
@@ -204,15 +220,16 @@ impl Sample {
             fitted.by_cycle = std::array::from_fn(|mate| smooth(&sums[mate * CYCLE_BINS..][..CYCLE_BINS]));
             fitted.by_read_quality = smooth(&margins(&fitted, READ_QUALITIES, |bins| bins[3], &fitted.by_read_quality));
         }
-        fitted.mean = chance(changes.events, self.bases(), prior.mean);
-        fitted.transition_share = chance(changes.marked, changes.events, prior.transition_share);
+        fitted.mean = probability(changes.events, self.bases(), prior.mean);
+        fitted.transition_share = probability(changes.marked, changes.events, prior.transition_share);
         fitted.read_shape = self.read_shape(&fitted, prior.read_shape);
         fitted
     }
 
-    /// By moments: a gamma factor of shape `a` adds `mean² / a` to the Poisson variance of a read's errors.
+    /// Estimates the gamma shape of the reads' reliability by the method of moments. A gamma factor of shape `a` adds
+    /// `mean² / a` to the Poisson variance of a read's errors.
     fn read_shape(&self, fitted: &Substitutions, prior: f64) -> f64 {
-        let moments = |counts: &Counts| {
+        let moments = |counts: &ErrorCounts| {
             counts.pieces.iter().fold([0.0; 2], |[excess, squares], piece| {
                 let mean: f64 = counts.bases[piece.bins.clone()].iter().map(|&bins| fitted.rate(bins)).sum();
                 [excess + (piece.errors - mean).powi(2) - piece.errors, squares + mean * mean]

@@ -1,49 +1,59 @@
-//! Columns in which the molecules themselves differ: minor alleles, and calls that lack a clear majority.
+//! Finds the columns in which the sample's molecules themselves differ: minor alleles, and calls that lack a clear
+//! majority. `polish_window` runs this after calling and before masking.
 
-use super::call::Calls;
-use super::column_counts::Tally;
+use super::call::WindowCalls;
+use super::column_counts::ColumnCounts;
 use super::model::Model;
 use super::params::Mixture;
 use super::pileup::Pileup;
-use super::significance::surprise;
+use super::significance::error_p_value;
 use super::stretch::Evidence;
 use crate::seq::edit::Edit;
 use crate::seq::{IUPAC, UNKNOWN};
 use crate::stats::Phred;
 
-/// A second base in this share of the reads is what a mixed sample shows; sequencing artefacts mostly stay below it.
-const MIXED_SHARE: f64 = 0.15;
+/// A second base in this fraction of the reads marks a mixed site. Sequencing artefacts mostly stay below it.
+const MIXED_FRACTION: f64 = 0.15;
 
-/// Once in 10,000 columns by chance.
+/// The Phred-scaled p-value from which an allele counts as real. Errors alone reach it once in 10,000 columns.
 const SIGNIFICANT: Phred = Phred(40);
 
 #[derive(Default)]
-pub struct Findings {
-    /// Columns without a clear majority, and the letter for each.
+pub struct MixtureFindings {
+    /// The columns without a clear majority, and the letter to write for each.
     pub unclear: Vec<(usize, u8)>,
+    /// The alleles that are listed but not applied, in the order of their VCF records.
     pub minor: Vec<Edit<Evidence>>,
-    /// Columns with two bases that errors do not explain.
+    /// The columns with two bases that errors do not explain.
     pub mixed: Vec<usize>,
 }
 
-/// Takes the edits that lack their majority out of `calls`.
-pub fn examine(pile: &Pileup, tally: &Tally, calls: &mut Calls, model: &Model, mixture: &Mixture) -> Findings {
-    let mut findings = Findings::default();
-    let reaches = |reads: u32, total: u32, share: f64| f64::from(reads) >= share * f64::from(total);
+/// Finds the window's mixed columns and minor alleles. Edits from active regions that lack the required majority are
+/// moved out of `calls` and become minor alleles.
+pub fn examine(
+    pileup: &Pileup,
+    counts: &ColumnCounts,
+    calls: &mut WindowCalls,
+    model: &Model,
+    mixture: &Mixture,
+) -> MixtureFindings {
+    let mut findings = MixtureFindings::default();
+    let reaches = |reads: u32, total: u32, fraction: f64| f64::from(reads) >= fraction * f64::from(total);
     // Beside an indel the mapper's columns are out of register, and in a repeat they mix the copies.
-    let in_register =
-        |column: &usize| !calls.realigned[*column] && 4 * tally.cover(*column).tied as u32 <= tally.depth(*column);
-    let disputed = tally.notable.iter().copied().filter(|&column| tally.disagreeing(column) > 0).filter(in_register);
-    let listed_share = mixture.share_of_interest().unwrap_or(1.0).min(MIXED_SHARE);
-    for column in disputed.filter(|&column| reaches(tally.disagreeing(column), tally.depth(column), listed_share)) {
-        let (reference, counts) = (pile.reference[column], tally.counts(column, pile.reference[column]));
-        let reads = |base: usize| counts[base][0] + counts[base][1];
+    let in_register = |column: &usize| {
+        !calls.realigned[*column] && 4 * counts.special(*column).multimapped as u32 <= counts.depth(*column)
+    };
+    let disputed = counts.candidates.iter().copied().filter(|&column| counts.alt_count(column) > 0).filter(in_register);
+    let listed_fraction = mixture.lowest_frequency().unwrap_or(1.0).min(MIXED_FRACTION);
+    for column in disputed.filter(|&column| reaches(counts.alt_count(column), counts.depth(column), listed_fraction)) {
+        let (reference, by_base) = (pileup.reference[column], counts.by_base(column, pileup.reference[column]));
+        let reads = |base: usize| by_base[base][0] + by_base[base][1];
         let (mut order, total) = ([0, 1, 2, 3], (0..4).map(reads).sum::<u32>());
         order.sort_by_key(|&base| std::cmp::Reverse(reads(base)));
-        let quality = |base: usize| surprise(reads(base), total, model.substitutions.mean);
+        let quality = |base: usize| error_p_value(reads(base), total, model.substitutions.mean);
         // A real allele is read on each strand that is read at all.
-        let on_strand = |strand: usize| 10 * counts[order[1]][strand] >= counts[order[0]][strand].saturating_sub(4);
-        if reaches(reads(order[1]), total, MIXED_SHARE)
+        let on_strand = |strand: usize| 10 * by_base[order[1]][strand] >= by_base[order[0]][strand].saturating_sub(4);
+        if reaches(reads(order[1]), total, MIXED_FRACTION)
             && quality(order[1]) >= SIGNIFICANT
             && on_strand(0)
             && on_strand(1)
@@ -62,13 +72,13 @@ pub fn examine(pile: &Pileup, tally: &Tally, calls: &mut Calls, model: &Model, m
         for (rank, &base) in
             order.iter().enumerate().filter(|(_, base)| **base as u8 != reference && called != Some(&(**base as u8)))
         {
-            let is_frequent = mixture.minor_frequency.is_some_and(|share| reaches(reads(base), total, share));
+            let is_frequent = mixture.minor_frequency.is_some_and(|fraction| reaches(reads(base), total, fraction));
             if reads(base) > 0 && (is_frequent || (needed > 1 && rank < needed)) {
-                let for_reference = if reference == UNKNOWN { [0; 2] } else { counts[usize::from(reference)] };
+                let for_reference = if reference == UNKNOWN { [0; 2] } else { by_base[usize::from(reference)] };
                 let evidence = Evidence {
-                    depth: tally.depth(column),
+                    depth: counts.depth(column),
                     for_reference,
-                    for_edit: counts[base],
+                    for_edit: by_base[base],
                     quality: quality(base),
                 };
                 findings.minor.push(Edit::new(column..column + 1, &[base as u8]).noted(evidence));
@@ -76,9 +86,11 @@ pub fn examine(pile: &Pileup, tally: &Tally, calls: &mut Calls, model: &Model, m
         }
     }
     let frequent = |edit: &Edit<Evidence>| {
-        mixture.minor_frequency.is_some_and(|share| reaches(edit.note.for_edit.iter().sum(), edit.note.depth, share))
+        mixture
+            .minor_frequency
+            .is_some_and(|fraction| reaches(edit.note.for_edit.iter().sum(), edit.note.depth, fraction))
     };
-    // An insertion has no column of its own, so the base before it shows the doubt.
+    // An insertion has no column of its own, so the base before it is masked.
     let unclear = |edit: &Edit<Evidence>| {
         if edit.is_insertion() { edit.footprint() } else { edit.range() }.map(|column| (column, b'N'))
     };

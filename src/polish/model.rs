@@ -1,4 +1,7 @@
-//! How these reads err, and how far the sample is from the reference. This is what `--save-model` stores.
+//! The model behind every call: how the reads err, and how far the sample is from the reference.
+//!
+//! `learn` fits it, and `--save-model` stores it. This file holds the substitution errors and the prior on variants,
+//! `gaps` holds the indel errors, and `validate` checks a model that was read from a file.
 
 pub mod gaps;
 mod validate;
@@ -9,66 +12,77 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
-use crate::align::{Alignment, Flags, Row};
+use crate::align::{Alignment, Flags, HmmRow};
 use crate::seq::edit::Edit;
 use crate::seq::{UNKNOWN, base_set, is_transition, strand};
 use crate::stats::{NO_QUALITY, Phred};
-use gaps::{Gaps, Signal};
+use gaps::{Gaps, SequencedBases};
 
+/// The number of base qualities, including the value that stands for none.
 pub const QUALITIES: usize = NO_QUALITY as usize + 1;
-/// Cycles are learned in pairs, as far as any short read goes; later ones share the last bin.
+/// Cycles are learned in pairs, as far as any short read goes. Later cycles share the last bin.
 const CYCLES_PER_BIN: usize = 2;
 pub const CYCLE_BINS: usize = 161;
-/// A read's mean quality, up to this, says how far its single qualities can be believed.
+/// The number of bins for a read's mean quality, which says how far its single qualities can be believed.
 pub const READ_QUALITIES: usize = 48;
 
-/// A base this unreliable is a random one.
+/// The highest error probability of a base. One this unreliable is as good as random.
 pub const MAX_ERROR: f64 = 0.74;
-/// Damage and PCR put a floor under any base, and chimeras under any placement.
+/// The lowest error probability. Damage and PCR put a floor under any base, and chimeras under any placement.
 const MIN_ERROR: f64 = 1e-5;
+/// A base is *trusted* if its error probability is at most this. Only trusted bases help to settle a column by counts.
 const MAX_TRUSTED_ERROR: f64 = 0.1;
 
+/// The reads' error rates and the sample's divergence from the reference.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Model {
     pub divergence: Divergence,
     pub substitutions: Substitutions,
     pub gaps: Gaps,
-    /// The chance, at each base, that a read turns into something else: an adapter, a chimera, a junction.
+    /// The probability, at each base, that a read turns into something else: an adapter, a chimera or a junction.
     pub break_rate: f64,
 }
 
-/// The prior: how the sample differs from the reference, per base.
+/// The prior on variants: how the sample differs from the reference.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Divergence {
+    /// Substitutions per base.
     pub substitution: f64,
+    /// The fraction of the substitutions that are transitions.
     pub transition_share: f64,
+    /// Indels per base.
     pub indel: f64,
+    /// The probability that an indel goes on for another base.
     pub indel_extension: f64,
 }
 
-/// A base's chance of being wrong is the product of an entry from each table.
+/// The reads' substitution errors. A base's error probability is the product of one entry from each table.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Substitutions {
+    /// The mean number of errors per base.
     pub mean: f64,
+    /// The error probability for each stated base quality.
     pub by_quality: Vec<f64>,
-    /// For first and second mates.
+    /// The factor for each bin of cycles, for first and for second mates.
     pub by_cycle: [Vec<f64>; 2],
+    /// The factor for each mean quality of a read.
     pub by_read_quality: Vec<f64>,
+    /// The fraction of the errors that are transitions.
     pub transition_share: f64,
     /// The gamma shape of the factor by which single reads differ from the tables.
     pub read_shape: f64,
 }
 
-/// A base's entry in each table of [`Substitutions`]: quality, mate, cycle and read quality.
-pub type Bins = [u8; 4];
+/// A base's indices into the tables of [`Substitutions`]: quality, mate, cycle and read quality.
+pub type TableIndices = [u8; 4];
 
-/// A quality taken at its word. A base without one is taken for a middling Q17.
+/// Returns the error probability that a base quality states. A base without a quality is taken for a middling Q17.
 pub fn stated_error(quality: u8) -> f64 {
     if quality == NO_QUALITY { 0.02 } else { Phred(quality).error().clamp(MIN_ERROR, MAX_ERROR) }
 }
 
 impl Default for Model {
-    /// What holds until there are reads to learn from: a strain of the same species, and qualities as stated.
+    /// Returns the model before any read is seen: a strain of the same species, and qualities as stated.
     fn default() -> Self {
         let divergence = Divergence { substitution: 5e-3, transition_share: 0.5, indel: 5e-4, indel_extension: 0.5 };
         let substitutions = Substitutions {
@@ -91,52 +105,57 @@ pub struct ReadErrors<'a> {
     read_quality: u8,
     /// The lowest stated quality at which a base is right nine times in ten.
     pub trusted_from: u8,
-    /// The chance that the mapper put the read in the wrong place.
+    /// The probability that the mapper put the read in the wrong place, from its mapping quality.
     pub misplaced: f64,
 }
 
-/// Remembers [`ReadErrors::trusted_from`] by a read's mean quality, for one model.
-pub struct Trust([Option<u8>; QUALITIES]);
+/// A cache of [`ReadErrors::trusted_from`] for each mean read quality. It is valid for one model only.
+pub struct TrustCache([Option<u8>; QUALITIES]);
 
-impl Default for Trust {
+impl Default for TrustCache {
     fn default() -> Self {
         Self([None; QUALITIES])
     }
 }
 
 impl ReadErrors<'_> {
-    pub(super) fn bins_at(&self, cycle: usize, quality: u8) -> Bins {
+    pub(super) fn bins_at(&self, cycle: usize, quality: u8) -> TableIndices {
         let cycle = (cycle / CYCLES_PER_BIN).min(CYCLE_BINS - 1) as u8;
         [quality, self.read.flags.any(Flags::SECOND).into(), cycle, self.read_quality]
     }
 
+    /// Returns the probability that the base at `offset` in the record is a substitution error.
     #[inline]
     pub fn substitution(&self, offset: usize) -> f64 {
         let bins = self.bins_at(self.read.cycle(offset), self.read.qualities()[offset]);
         self.model.substitutions.rate(bins).clamp(MIN_ERROR, MAX_ERROR)
     }
 
-    /// Where in the record the read has this base of a stretch, counted in the order of sequencing.
+    /// Returns the offset in the record of a stretch's base number `index`, counted in the order of sequencing.
     pub(super) fn offset(&self, stretch: &Range<usize>, index: usize) -> usize {
         if self.read.is_reverse() { stretch.end - 1 - index } else { stretch.start + index }
     }
 
-    pub(super) fn signal(&self, stretch: &Range<usize>) -> Signal {
+    /// Returns the bases and qualities of a stretch of the record, in the order of sequencing.
+    pub(super) fn sequenced(&self, stretch: &Range<usize>) -> SequencedBases {
         let qualities = (0..stretch.len()).map(|index| self.read.qualities()[self.offset(stretch, index)]);
-        Signal::new(strand(&self.read.bases()[stretch.clone()], self.read.is_reverse()).into(), qualities.collect())
+        SequencedBases::new(
+            strand(&self.read.bases()[stretch.clone()], self.read.is_reverse()).into(),
+            qualities.collect(),
+        )
     }
 
-    /// A stretch of the record, as it was sequenced.
-    pub fn rows(&self, stretch: &Range<usize>) -> Vec<Row> {
-        let (signal, gaps) = (self.signal(stretch), &self.model.gaps);
-        let row = |(index, &base): (usize, &u8)| Row {
+    /// Returns a stretch of the record as rows for the pair HMM, in the order of sequencing.
+    pub fn rows(&self, stretch: &Range<usize>) -> Vec<HmmRow> {
+        let (sequenced, gaps) = (self.sequenced(stretch), &self.model.gaps);
+        let row = |(index, &base): (usize, &u8)| HmmRow {
             base,
             likelihood: self.model.likelihood(base, self.substitution(self.offset(stretch, index))),
-            insertion_scale: gaps.scale(signal.insertion(index)),
-            deletion_scales: signal.deletions(index, |entry| gaps.scale(entry)),
-            continuation: gaps.continuation(&signal, index),
+            insertion_scale: gaps.scale(sequenced.insertion(index)),
+            deletion_scales: sequenced.deletions(index, |entry| gaps.scale(entry)),
+            continuation: gaps.continuation(&sequenced, index),
         };
-        signal.bases.iter().enumerate().map(row).collect()
+        sequenced.bases.iter().enumerate().map(row).collect()
     }
 }
 
@@ -148,19 +167,20 @@ impl Divergence {
 
 impl Substitutions {
     #[inline]
-    pub(super) fn rate(&self, bins: Bins) -> f64 {
+    pub(super) fn rate(&self, bins: TableIndices) -> f64 {
         let [quality, mate, cycle, read_quality] = bins.map(usize::from);
         self.by_quality[quality] * self.by_cycle[mate][cycle] * self.by_read_quality[read_quality]
     }
 }
 
-/// The share of all changes to `from` that lead to `to`.
-fn share(from: u8, to: u8, transition_share: f64) -> f64 {
+/// Returns the fraction of all substitutions of the base `from` that lead to the base `to`.
+fn substitution_fraction(from: u8, to: u8, transition_share: f64) -> f64 {
     if is_transition(from, to) { transition_share } else { (1.0 - transition_share) / 2.0 }
 }
 
 impl Model {
-    pub fn errors_of<'a>(&'a self, read: &'a Alignment, trust: &mut Trust) -> ReadErrors<'a> {
+    /// Applies the model to one read.
+    pub fn errors_of<'a>(&'a self, read: &'a Alignment, trust: &mut TrustCache) -> ReadErrors<'a> {
         static MISPLACED: LazyLock<[f64; 256]> = LazyLock::new(|| from_fn(|quality| Phred(quality as u8).error()));
         let qualities = read.qualities();
         let (chunks, rest) = qualities.as_chunks::<16>();
@@ -172,6 +192,7 @@ impl Model {
         ReadErrors { model: self, read, read_quality, trusted_from, misplaced }
     }
 
+    /// Returns the lowest stated quality that is trusted in a read of this mean quality.
     fn trusted_from(&self, mean: usize) -> u8 {
         let Substitutions { by_quality, by_read_quality, .. } = &self.substitutions;
         let limit = MAX_TRUSTED_ERROR / by_read_quality[mean.min(READ_QUALITIES - 1)];
@@ -183,44 +204,55 @@ impl Model {
         lowest as u8
     }
 
-    /// The chance of reading `seen` under each true base.
+    /// Returns the probability of reading `seen` under each true base.
     pub fn likelihood(&self, seen: u8, error: f64) -> [f64; 4] {
         let error = error.clamp(MIN_ERROR, MAX_ERROR);
         from_fn(|truth| match truth as u8 {
             _ if seen == UNKNOWN => 0.25,
             truth if truth == seen => 1.0 - error,
-            truth => error * share(truth, seen, self.substitutions.transition_share),
+            truth => error * substitution_fraction(truth, seen, self.substitutions.transition_share),
         })
     }
 
-    /// The chance of each base before any read is seen. An IUPAC code favours its bases equally.
+    /// Returns the probability of each base before any read is seen, given the reference's letter. An IUPAC code
+    /// favours its bases equally.
     pub fn base_prior(&self, letter: u8) -> [f64; 4] {
         let Divergence { substitution, transition_share, .. } = self.divergence;
         let allowed = || (0..4u8).filter(|base| base_set(letter) >> base & 1 == 1);
         let from = |old: u8, new: u8| {
-            if old == new { 1.0 - substitution } else { substitution * share(old, new, transition_share) }
+            if old == new {
+                1.0 - substitution
+            } else {
+                substitution * substitution_fraction(old, new, transition_share)
+            }
         };
         from_fn(|new| allowed().map(|old| from(old, new as u8)).sum::<f64>() / allowed().count() as f64)
     }
 
-    /// The log-odds of one edit of `reference`, as [`crate::align::diff`] gives them, before any read is seen.
+    /// Returns the prior log-odds of one edit of `reference`. The edit is a single substitution or indel, as
+    /// [`crate::align::diff`] gives them.
     pub fn edit_prior(&self, reference: &[u8], edit: &Edit) -> f64 {
         let Divergence { substitution, transition_share, indel, indel_extension } = self.divergence;
         let length = edit.growth().unsigned_abs();
         if length == 0 {
             let (old, new) = (reference[edit.start], edit.bases[0]);
-            return if old == UNKNOWN { 0.0 } else { (substitution * share(old, new, transition_share)).ln() };
+            return if old == UNKNOWN {
+                0.0
+            } else {
+                (substitution * substitution_fraction(old, new, transition_share)).ln()
+            };
         }
         // In a repeat, several events lead to the same sequence.
         let repeat = crate::seq::edit::slide_range(reference, edit.range(), &edit.bases);
-        let ways = (repeat.len() - edit.range().len() + 1) as f64;
+        let equivalent_events = (repeat.len() - edit.range().len() + 1) as f64;
         // Most indels are short, but the long ones follow a power law, not the geometric tail.
         let geometric = (1.0 - indel_extension) * indel_extension.powi(length as i32 - 1);
         let by_length = 0.9 * geometric + 0.1 / (length * (length + 1)) as f64;
         let is_duplication = edit.is_insertion() && repeat.len() >= length && length > 2;
-        // A read that is an outlier must come by its bases too, so only the first few count against an insertion.
-        let spelled = edit.bases.len().min(if is_duplication { 2 } else { 6 });
-        (ways * indel / 2.0 * by_length).ln() + spelled as f64 * 0.25f64.ln()
+        // An outlier read would have to explain its inserted bases too, so only the first few count against an
+        // insertion.
+        let charged_bases = edit.bases.len().min(if is_duplication { 2 } else { 6 });
+        (equivalent_events * indel / 2.0 * by_length).ln() + charged_bases as f64 * 0.25f64.ln()
     }
 
     pub fn error_rate(&self) -> f64 {

@@ -7,6 +7,7 @@ use super::shen_message_passing::PaperMethod;
 use crate::seq::Locus;
 use crate::stream::Genome;
 
+/// The rule that decides the base of a column. Indels are decided by haplotypes under every method.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Method {
     BeliefPropagation,
@@ -14,6 +15,7 @@ pub enum Method {
 }
 
 impl Method {
+    /// Each method under its name for `--method`.
     pub const NAMED: [(&str, Self); 7] = [
         ("belief-propagation", Self::BeliefPropagation),
         ("message-passing", Self::Paper(PaperMethod::MessagePassing)),
@@ -29,24 +31,27 @@ impl Method {
     }
 }
 
+/// The settings of one pass of polishing.
 #[derive(Clone, Debug)]
 pub struct Params {
     pub method: Method,
+    /// A position with fewer reads is masked.
     pub min_depth: u32,
     pub min_mapping_quality: u8,
-    /// What the user masked, by contig, in order.
+    /// The ranges that the user masked, for each contig, in order.
     pub mask: Vec<Vec<Range<usize>>>,
     pub amplicons: Vec<Amplicon>,
     pub mixture: Mixture,
-    /// Only this stretch is called; otherwise every contig.
+    /// The only stretch to call. Without one, every contig is called.
     pub region: Option<Locus>,
-    /// Replace what the model would learn.
+    /// The user's values for variants and for errors per base, which replace the learned ones.
     pub divergence: Option<f64>,
     pub error_rate: Option<f64>,
 
-    /// Whether the alignments came from elsewhere, and so might be to another reference.
+    /// Whether to check that the reads were aligned to this reference, as is needed when another program mapped them.
     pub checks_reference: bool,
-    /// A draft that was made of these same reads says nothing that they do not.
+    /// Whether the reference is a prior for haplotypes. It is not if it was assembled from these same reads, since it
+    /// then says nothing that they do not.
     pub is_reference_evidence: bool,
     pub seed: u64,
 }
@@ -71,32 +76,34 @@ impl Default for Params {
 }
 
 impl Params {
-    /// The same, for a genome that holds only this contig.
+    /// Returns these settings for a genome that holds only this contig.
     pub fn for_contig_alone(&self, contig: usize) -> Self {
         let own = self.amplicons.iter().filter(|amplicon| amplicon.contig == contig);
         let amplicons = own.map(|amplicon| Amplicon { contig: 0, ..amplicon.clone() }).collect();
         Self { mask: self.mask.get(contig).into_iter().cloned().collect(), amplicons, region: None, ..self.clone() }
     }
 
+    /// Returns the stretches to call: the region, or else every contig.
     pub fn loci(&self, genome: &Genome) -> Vec<Locus> {
         let whole = genome.contigs().iter().enumerate().map(|(contig, it)| Locus { contig, range: 0..it.length });
         self.region.clone().map_or_else(|| whole.collect(), |region| vec![region])
     }
 }
 
+/// The allele frequencies that decide what is called and what is listed.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Mixture {
-    /// The share of the reads that a call needs.
+    /// The fraction of the reads that a call needs.
     pub min_frequency: f64,
-    /// Below it, write the code of the bases that together have it, instead of `N`.
+    /// Whether a column below that fraction gets the IUPAC code of the bases that together reach it, instead of `N`.
     pub iupac: bool,
-    /// List the alleles that were not called but have this share.
+    /// Alleles that were not called are listed if they have this fraction of the reads.
     pub minor_frequency: Option<f64>,
 }
 
 impl Mixture {
-    /// The smallest share at which an allele that is not called still matters.
-    pub fn share_of_interest(&self) -> Option<f64> {
+    /// Returns the lowest frequency at which an allele that is not called still affects the output.
+    pub fn lowest_frequency(&self) -> Option<f64> {
         let spoils_a_call = (self.min_frequency > 0.0).then_some(1.0 - self.min_frequency);
         self.minor_frequency.into_iter().chain(spoils_a_call).reduce(f64::min)
     }

@@ -1,38 +1,41 @@
-//! A window's reads as gapless blocks over its columns.
+//! Lays a window's reads over its columns as gapless blocks. This is the first step for each window, and the later
+//! steps see the reads only in this form. Primers are cut off, wrongly clipped ends are restored, and mates are linked.
 
 use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::model::{Model, ReadErrors, Trust};
-use super::window::{SIDE_REACH, Window, is_tied};
+use super::model::{Model, ReadErrors, TrustCache};
+use super::window::{SIDE_REACH, Window, is_multimapped};
 use super::{Params, primers};
 use crate::align::{Alignment, OpKind};
 use crate::error::Result;
 use crate::seq::{UNKNOWN, encode};
 use crate::stream::Genome;
 
-/// A longer gap would not fit a window's margin. It parts the read instead, as `N` does.
+/// The longest gap within a segment. A longer one would not fit a window's margin, so it splits the read, as CIGAR `N`
+/// does.
 pub const MAX_GAP: usize = SIDE_REACH - 2048;
 
 /// Mappers clip an end that scores below zero, with a mismatch costing about this many matches.
 const MAPPER_MISMATCH_COST: usize = 4;
 
-/// No mapper clips a longer end for a few mismatches alone.
-const MAX_RESTORED_TAIL: usize = 40;
+/// At most this many clipped bases are restored. No mapper clips a longer end for a few mismatches alone.
+const MAX_RESTORED_CLIP: usize = 40;
 
-/// Assumed where a mapper gives quality 0 and no count: between a duplication and a transposon family.
+/// The number of placements assumed where a mapper gives quality 0 and no count. It lies between that of a duplication
+/// and that of a transposon family.
 pub const USUAL_PLACEMENTS: u8 = 4;
 
-/// `length` read bases from `offset` lie over the columns from `column`.
+/// A gapless part of an alignment: `length` read bases from `offset` lie over the columns from `column`.
 #[derive(Clone, Copy, Debug)]
-pub struct Block {
+pub struct GaplessBlock {
     pub column: u32,
     pub offset: u32,
     pub length: u32,
 }
 
-impl Block {
+impl GaplessBlock {
     pub fn columns(self) -> Range<usize> {
         self.column as usize..(self.column + self.length) as usize
     }
@@ -41,7 +44,7 @@ impl Block {
         self.offset as usize..(self.offset + self.length) as usize
     }
 
-    /// The part over `columns`, which may be empty.
+    /// Returns the part of the block over `columns`, which may be empty.
     pub fn within(self, columns: &Range<usize>) -> Self {
         let own = self.columns();
         let start = columns.start.clamp(own.start, own.end);
@@ -50,24 +53,28 @@ impl Block {
     }
 }
 
-/// One unbroken alignment. What lies between two of its blocks is an insertion or a deletion.
-pub struct Track<'a> {
+/// One unbroken part of a read's alignment; most reads have just one. What lies between two of its blocks is an
+/// insertion or a deletion.
+pub struct AlignedSegment<'a> {
     pub read: &'a Alignment,
     pub errors: ReadErrors<'a>,
-    /// The reads that this one stands for after thinning.
-    pub copies: u32,
+    /// The number of reads that this one stands for after downsampling.
+    pub weight: u32,
     pub columns: Range<usize>,
-    /// Before this column the mate has been counted already.
+    /// The first column in which this segment adds to the counts. Before it, the overlapping mate has been counted.
     pub counted_from: usize,
-    /// The aligned bases, and the clipped ends that a haplotype might yet explain.
+    /// The read offsets of the aligned bases, and of the clipped ends that a haplotype might yet explain.
     pub usable: Range<usize>,
-    /// The index of the molecule's first track: mates share it.
+    /// The index of the molecule's first segment, which both mates share.
     pub template: u32,
-    pub tied: bool,
+    /// Whether the read fits several places equally well.
+    pub multimapped: bool,
+    /// The segment's range in the pileup's blocks.
     blocks: Range<usize>,
 }
 
-impl Track<'_> {
+impl AlignedSegment<'_> {
+    /// Returns the number of places that a multi-mapped read fits.
     pub fn placements(&self) -> f64 {
         f64::from(match (self.read.placements, self.read.mapping_quality) {
             (0, 0) => USUAL_PLACEMENTS,
@@ -75,19 +82,22 @@ impl Track<'_> {
         })
     }
 
-    /// The chance that a read came from where it is aligned, before its bases are looked at.
-    pub fn prior_here(&self) -> f64 {
-        if self.tied { 1.0 / self.placements() } else { 1.0 - self.errors.misplaced }
+    /// Returns the probability that the read came from where it is aligned, before its bases are looked at.
+    pub fn prior_p_here(&self) -> f64 {
+        if self.multimapped { 1.0 / self.placements() } else { 1.0 - self.errors.misplaced }
     }
 }
 
+/// The reference and the reads of one window, margins included.
 pub struct Pileup<'a> {
     /// The contig position of column 0.
     pub origin: usize,
+    /// The reference as the user wrote it, with case and IUPAC codes.
     pub letters: Vec<u8>,
+    /// The same reference, as base codes.
     pub reference: Vec<u8>,
-    pub tracks: Vec<Track<'a>>,
-    blocks: Vec<Block>,
+    pub segments: Vec<AlignedSegment<'a>>,
+    blocks: Vec<GaplessBlock>,
 }
 
 impl<'a> Pileup<'a> {
@@ -96,9 +106,9 @@ impl<'a> Pileup<'a> {
         let extent = window.extent(genome.contigs()[contig].length);
         let letters = genome.letters(contig, extent.clone())?;
         let reference = encode(&letters);
-        let (tracks, blocks) = (Vec::with_capacity(window.most_reads()), Vec::new());
-        let mut pile = Self { origin: extent.start, letters, reference, tracks, blocks };
-        let (mut waiting_mates, mut trust) = (HashMap::default(), Trust::default());
+        let (segments, blocks) = (Vec::with_capacity(window.max_reads()), Vec::new());
+        let mut pileup = Self { origin: extent.start, letters, reference, segments, blocks };
+        let (mut waiting_mates, mut trust) = (HashMap::default(), TrustCache::default());
         let is_near =
             |primer: &Range<usize>| primer.start < extent.end + SIDE_REACH && extent.start < primer.end + SIDE_REACH;
         let amplicons: Vec<_> = params
@@ -106,38 +116,38 @@ impl<'a> Pileup<'a> {
             .iter()
             .filter(|it| it.contig == contig && (is_near(&it.left) || is_near(&it.right)))
             .collect();
-        for (read, copies) in window.reads(extent.clone()) {
+        for (read, weight) in window.reads(extent.clone()) {
             let unprimed = primers::unprimed(&amplicons, read);
             let allowed = extent.start.max(unprimed.start)..extent.end.min(unprimed.end);
             if allowed.is_empty() {
                 continue;
             }
-            let first = pile.tracks.len();
-            pile.add(model.errors_of(read, &mut trust), if window.stride == 1 { copies } else { 1 }, allowed);
-            if let Some(key) = read.pair_key().filter(|_| first < pile.tracks.len()) {
-                pile.join_mates(first, key, &mut waiting_mates);
+            let first = pileup.segments.len();
+            pileup.add(model.errors_of(read, &mut trust), if window.stride == 1 { weight } else { 1 }, allowed);
+            if let Some(key) = read.pair_key().filter(|_| first < pileup.segments.len()) {
+                pileup.join_mates(first, key, &mut waiting_mates);
             }
         }
-        Ok(pile)
+        Ok(pileup)
     }
 
     pub fn width(&self) -> usize {
         self.reference.len()
     }
 
-    /// The columns of a range of the contig, as far as the window reaches.
+    /// Returns the columns of a range of the contig, cut to the window.
     pub fn columns(&self, range: &Range<usize>) -> Range<usize> {
         let column = |position: usize| position.saturating_sub(self.origin).min(self.width());
         column(range.start)..column(range.end)
     }
 
-    pub fn blocks(&self, track: &Track) -> &[Block] {
-        &self.blocks[track.blocks.clone()]
+    pub fn blocks(&self, segment: &AlignedSegment) -> &[GaplessBlock] {
+        &self.blocks[segment.blocks.clone()]
     }
 
-    /// The track's aligned bases over `columns`.
-    pub fn blocks_within(&self, track: &Track, columns: Range<usize>) -> impl Iterator<Item = Block> {
-        let blocks = self.blocks(track);
+    /// Returns the segment's blocks, cut to `columns`.
+    pub fn blocks_within(&self, segment: &AlignedSegment, columns: Range<usize>) -> impl Iterator<Item = GaplessBlock> {
+        let blocks = self.blocks(segment);
         let first = blocks.partition_point(|block| block.columns().end <= columns.start);
         let end = columns.end;
         blocks[first..]
@@ -146,10 +156,10 @@ impl<'a> Pileup<'a> {
             .map(move |block| block.within(&columns))
     }
 
-    /// Where in the read a cut before `column` falls. An insertion at the cut stays on its left.
-    pub fn offset_at(&self, track: &Track, column: usize) -> usize {
-        let blocks = self.blocks(track);
-        if column <= track.columns.start {
+    /// Returns the read offset at which a cut before `column` falls. An insertion at the cut stays on its left.
+    pub fn offset_at(&self, segment: &AlignedSegment, column: usize) -> usize {
+        let blocks = self.blocks(segment);
+        if column <= segment.columns.start {
             return blocks[0].offset as usize;
         }
         match blocks.get(blocks.partition_point(|block| block.columns().end <= column)) {
@@ -158,24 +168,26 @@ impl<'a> Pileup<'a> {
         }
     }
 
+    /// Links the segments from `first` on to their mate's, if it has been added. Otherwise they wait for it under
+    /// `key`.
     fn join_mates(&mut self, first: usize, key: u64, waiting: &mut HashMap<u64, usize>) {
         let Some(mate) = waiting.remove(&key) else {
             waiting.insert(key, first);
             return;
         };
-        let (template, mate_end) = (self.tracks[mate].template, self.tracks[mate].columns.end);
-        for track in &mut self.tracks[first..] {
-            track.template = template;
-            track.counted_from = mate_end.clamp(track.columns.start, track.columns.end);
+        let (template, mate_end) = (self.segments[mate].template, self.segments[mate].columns.end);
+        for segment in &mut self.segments[first..] {
+            segment.template = template;
+            segment.counted_from = mate_end.clamp(segment.columns.start, segment.columns.end);
         }
     }
 
-    /// Adds what the read has over the contig positions of `extent`.
-    fn add(&mut self, errors: ReadErrors<'a>, copies: u32, extent: Range<usize>) {
-        let (template, read) = (self.tracks.len() as u32, errors.read);
+    /// Adds the segments that the read has over the contig positions of `extent`.
+    fn add(&mut self, errors: ReadErrors<'a>, weight: u32, extent: Range<usize>) {
+        let (template, read) = (self.segments.len() as u32, errors.read);
         let (mut position, mut offset, mut first) = (read.start as usize, 0, self.blocks.len());
         let mut in_gap = false;
-        // A last empty skip closes the last track.
+        // An empty skip at the end closes the last segment.
         for op in read.ops().iter().copied().chain([crate::align::Op::new(OpKind::Skip, 0)]) {
             let is_gap = matches!(op.kind(), OpKind::Insertion | OpKind::Deletion) && op.len() <= MAX_GAP;
             let is_aligned = op.kind() == OpKind::Aligned;
@@ -190,9 +202,9 @@ impl<'a> Pileup<'a> {
                 && position <= extent.end
                 && position + length >= extent.start
             {
-                let block =
-                    Block { column: position as u32, offset: offset as u32, length: length as u32 }.within(&extent);
-                let block = Block { column: block.column - self.origin as u32, ..block };
+                let block = GaplessBlock { column: position as u32, offset: offset as u32, length: length as u32 }
+                    .within(&extent);
+                let block = GaplessBlock { column: block.column - self.origin as u32, ..block };
                 match self.blocks[first..].last_mut() {
                     Some(last) if !in_gap => last.length += block.length,
                     _ => self.blocks.push(block),
@@ -201,30 +213,41 @@ impl<'a> Pileup<'a> {
             if !is_gap && !is_aligned && first < self.blocks.len() {
                 let blocks = first..self.blocks.len();
                 let inside = extent.start - self.origin..extent.end - self.origin;
-                let usable = self.restore_tails(&errors, blocks.clone(), inside);
+                let usable = self.restore_clips(&errors, blocks.clone(), inside);
                 let columns = self.blocks[first].columns().start..self.blocks[blocks.end - 1].columns().end;
-                let (counted_from, tied) = (columns.start, is_tied(read));
+                let (counted_from, multimapped) = (columns.start, is_multimapped(read));
                 first = blocks.end;
-                self.tracks.push(Track { read, errors, copies, columns, counted_from, usable, template, tied, blocks });
+                self.segments.push(AlignedSegment {
+                    read,
+                    errors,
+                    weight,
+                    columns,
+                    counted_from,
+                    usable,
+                    template,
+                    multimapped,
+                    blocks,
+                });
             }
             (position, offset, in_gap) = (position + op.reference_len(), offset + op.read_len(), is_gap);
         }
     }
 
-    /// Aligns again the ends that the mapper clipped for a variant beside an error, and returns the usable bases.
+    /// Aligns again the ends that the mapper clipped for a variant beside an error, and returns the usable read
+    /// offsets.
     ///
     /// An end that begins with a match, or that scores well, was clipped on purpose, as primers are, and stays so.
-    fn restore_tails(&mut self, errors: &ReadErrors, blocks: Range<usize>, inside: Range<usize>) -> Range<usize> {
+    fn restore_clips(&mut self, errors: &ReadErrors, blocks: Range<usize>, inside: Range<usize>) -> Range<usize> {
         let ReadErrors { read, model, .. } = *errors;
         let (first, last) = (self.blocks[blocks.start], self.blocks[blocks.end - 1]);
         let mut usable = first.offsets().start..last.offsets().end;
         let (left, right) = read.soft_clips();
         let judge = |pairs: &mut dyn Iterator<Item = (usize, usize)>, length: usize| {
             let (mut log_odds, mut compared, mut mismatches) = (0.0, 0, 0);
-            for (offset, column) in pairs.take(MAX_RESTORED_TAIL) {
+            for (offset, column) in pairs.take(MAX_RESTORED_CLIP) {
                 let (base, expected) = (read.bases()[offset], self.reference[column]);
                 if compared == 0 && base == expected {
-                    return Tail::Deliberate;
+                    return ClippedEnd::Deliberate;
                 }
                 let differing = (errors.substitution(offset) + model.divergence.substitution).min(0.75);
                 if base != UNKNOWN && expected != UNKNOWN {
@@ -233,32 +256,39 @@ impl<'a> Pileup<'a> {
                 (compared, mismatches) = (compared + 1, mismatches + usize::from(base != expected));
             }
             match compared - mismatches > MAPPER_MISMATCH_COST * mismatches {
-                true => Tail::Deliberate,
-                false if compared == length && log_odds > model.break_rate.ln() => Tail::Continues,
-                false => Tail::Unexplained,
+                true => ClippedEnd::Deliberate,
+                false if compared == length && log_odds > model.break_rate.ln() => ClippedEnd::Continues,
+                false => ClippedEnd::Unexplained,
             }
         };
         let mut grow = [0, 0];
         if left > 0 && usable.start == left {
-            let tail = judge(&mut (0..left).rev().zip((inside.start..first.columns().start).rev()), left);
-            usable.start = if tail == Tail::Deliberate { left } else { 0 };
-            grow[0] = if tail == Tail::Continues { left as u32 } else { 0 };
+            let clip = judge(&mut (0..left).rev().zip((inside.start..first.columns().start).rev()), left);
+            usable.start = if clip == ClippedEnd::Deliberate { left } else { 0 };
+            grow[0] = if clip == ClippedEnd::Continues { left as u32 } else { 0 };
         }
         if right > 0 && usable.end + right == read.bases().len() {
-            let tail = judge(&mut (usable.end..usable.end + right).zip(last.columns().end..inside.end), right);
-            usable.end += if tail == Tail::Deliberate { 0 } else { right };
-            grow[1] = if tail == Tail::Continues { right as u32 } else { 0 };
+            let clip = judge(&mut (usable.end..usable.end + right).zip(last.columns().end..inside.end), right);
+            usable.end += if clip == ClippedEnd::Deliberate { 0 } else { right };
+            grow[1] = if clip == ClippedEnd::Continues { right as u32 } else { 0 };
         }
-        self.blocks[blocks.start] =
-            Block { column: first.column - grow[0], offset: first.offset - grow[0], length: first.length + grow[0] };
+        self.blocks[blocks.start] = GaplessBlock {
+            column: first.column - grow[0],
+            offset: first.offset - grow[0],
+            length: first.length + grow[0],
+        };
         self.blocks[blocks.end - 1].length += grow[1];
         usable
     }
 }
 
+/// Why a read's end is soft-clipped.
 #[derive(Clone, Copy, PartialEq)]
-enum Tail {
+enum ClippedEnd {
+    /// A tool clipped it on purpose, so it is never used.
     Deliberate,
+    /// It goes on along the reference with a few mismatches, so it is aligned again.
     Continues,
+    /// It does not fit the reference without gaps, but a haplotype with an indel might explain it.
     Unexplained,
 }

@@ -1,9 +1,10 @@
-//! From a window's calls to its stretch: masks what has too little support, and keeps the part that it answers for.
+//! Takes one window through every step, from its reads to its [`Stretch`]. The last steps are done here: masking the
+//! positions with too little support, and keeping only the edits in the window's core.
 
 use std::ops::Range;
 
-use super::call::{Calls, call};
-use super::column_counts::Tally;
+use super::call::{WindowCalls, call};
+use super::column_counts::ColumnCounts;
 use super::model::Model;
 use super::pileup::Pileup;
 use super::stretch::{Evidence, Masking, Position, Stretch};
@@ -14,37 +15,38 @@ use crate::seq::UNKNOWN;
 use crate::seq::edit::{Edit, join_touching};
 use crate::stream::Genome;
 
-pub fn call_window(genome: &Genome, window: &Window, model: &Model, params: &Params) -> Result<Stretch> {
-    let pile = Pileup::new(genome, window, model, params)?;
-    check_reference::reference_fits(&pile, window, &genome.contigs()[window.locus.contig], params)?;
-    let tally = Tally::new(&pile);
-    let mut calls = call(&pile, &tally, model, params);
-    let findings = mixture::examine(&pile, &tally, &mut calls, model, &params.mixture);
-    let mut positions = positions(&pile, &tally, &calls, &findings.unclear, params, window.locus.contig);
+/// Returns the calls for the window's core. The stretch ends later if its last edit reaches beyond the core.
+pub fn polish_window(genome: &Genome, window: &Window, model: &Model, params: &Params) -> Result<Stretch> {
+    let pileup = Pileup::new(genome, window, model, params)?;
+    check_reference::reference_fits(&pileup, window, &genome.contigs()[window.locus.contig], params)?;
+    let counts = ColumnCounts::new(&pileup);
+    let mut calls = call(&pileup, &counts, model, params);
+    let findings = mixture::examine(&pileup, &counts, &mut calls, model, &params.mixture);
+    let mut positions = positions(&pileup, &counts, &calls, &findings.unclear, params, window.locus.contig);
 
     for &column in &findings.mixed {
         positions[column].is_mixed = matches!(positions[column].masking, Masking::Called | Masking::Mixed);
     }
 
     let visible = |(&base, position): (_, &Position)| if position.masking == Masking::Called { base } else { UNKNOWN };
-    let reference: Vec<u8> = pile.reference.iter().zip(&positions).map(visible).collect();
+    let reference: Vec<u8> = pileup.reference.iter().zip(&positions).map(visible).collect();
     let edits = calls.edits.into_iter().flat_map(|edit| clear_of_masks(edit, &positions)).collect();
-    let (core, locus) = (pile.columns(&window.core), pile.columns(&window.locus.range));
+    let (core, locus) = (pileup.columns(&window.core), pileup.columns(&window.locus.range));
     let edits = join_touching(edits, &reference, Evidence::weaker).into_iter().filter_map(|edit| inside(edit, &locus));
     // An insertion belongs with the base before it, as in VCF.
     let owned =
         |edit: &Edit<Evidence>| core.contains(&(edit.start - usize::from(edit.is_insertion() && edit.start > 0)));
-    let edits: Vec<_> = edits.filter(owned).map(|edit| edit.moved(pile.origin)).collect();
+    let edits: Vec<_> = edits.filter(owned).map(|edit| edit.moved(pileup.origin)).collect();
 
     let has_call =
-        |column: usize| matches!(positions[column.min(pile.width() - 1)].masking, Masking::Called | Masking::Mixed);
-    // By where their VCF records start, so that the records of two windows stay in order.
+        |column: usize| matches!(positions[column.min(pileup.width() - 1)].masking, Masking::Called | Masking::Mixed);
+    // A minor allele belongs to the window in which its VCF record starts, so that the records stay in order.
     let minor =
         findings.minor.into_iter().filter(|edit| core.contains(&edit.footprint().start) && has_call(edit.start));
     let range = window.core.start..edits.last().map_or(0, |edit| edit.end).max(window.core.end);
-    let minor = minor.map(|edit| edit.moved(pile.origin)).collect();
-    positions.truncate(pile.columns(&range).end);
-    positions.drain(..pile.columns(&range).start);
+    let minor = minor.map(|edit| edit.moved(pileup.origin)).collect();
+    positions.truncate(pileup.columns(&range).end);
+    positions.drain(..pileup.columns(&range).start);
     Ok(Stretch {
         locus: window.locus.clone(),
         is_first: range.start == window.locus.range.start,
@@ -55,30 +57,32 @@ pub fn call_window(genome: &Genome, window: &Window, model: &Model, params: &Par
     })
 }
 
+/// Returns each column's letter, depth, quality and masking. `unclear` holds the columns without a clear majority.
 fn positions(
-    pile: &Pileup,
-    tally: &Tally,
-    calls: &Calls,
+    pileup: &Pileup,
+    counts: &ColumnCounts,
+    calls: &WindowCalls,
     unclear: &[(usize, u8)],
     params: &Params,
     contig: usize,
 ) -> Vec<Position> {
-    let position = |column: usize, depth: u32, agreeing: [u32; 2]| {
+    let position = |column: usize, depth: u32, ref_count: [u32; 2]| {
         let masking = match depth {
             0 => Masking::NoReads,
             _ if depth < params.min_depth => Masking::LowDepth,
             _ => Masking::Called,
         };
-        let (letter, quality) = (pile.letters[column], calls.qualities[column]);
-        Position { letter, masking, quality, depth, agreeing, is_mixed: false }
+        let (letter, quality) = (pileup.letters[column], calls.qualities[column]);
+        Position { letter, masking, quality, depth, ref_count, is_mixed: false }
     };
     let plain = |(column, reads): (usize, [u32; 2])| position(column, reads[0] + reads[1], reads);
-    let mut positions: Vec<Position> = (0..pile.width()).zip(tally.reads()).map(plain).collect();
-    for &column in &tally.notable {
-        // A read that stands at every copy of a repeat counts toward the depth of one.
-        let all = tally.depth(column);
-        let depth = all.saturating_sub(tally.cover(column).repeated as u32).max(all.min(1));
-        positions[column] = position(column, depth, tally.agreeing(column));
+    let mut positions: Vec<Position> = (0..pileup.width()).zip(counts.reads()).map(plain).collect();
+    for &column in &counts.candidates {
+        // Secondary records are left out, so that a read placed at every copy of a repeat adds to the depth of only
+        // one.
+        let all = counts.depth(column);
+        let depth = all.saturating_sub(counts.special(column).secondary as u32).max(all.min(1));
+        positions[column] = position(column, depth, counts.ref_count(column));
     }
     calls.unsupported.iter().for_each(|&column| positions[column].masking = Masking::Unsupported);
     for &(column, letter) in unclear {
@@ -87,15 +91,17 @@ fn positions(
         }
     }
     let by_user = params.mask.get(contig).map_or(&[][..], Vec::as_slice);
-    let by_user =
-        by_user[by_user.partition_point(|range| range.end <= pile.origin)..].iter().map(|range| pile.columns(range));
-    for columns in by_user.take_while(|columns| columns.start < pile.width()) {
+    let by_user = by_user[by_user.partition_point(|range| range.end <= pileup.origin)..]
+        .iter()
+        .map(|range| pileup.columns(range));
+    for columns in by_user.take_while(|columns| columns.start < pileup.width()) {
         positions[columns].iter_mut().for_each(|position| position.masking = Masking::ByUser);
     }
     positions
 }
 
-/// A masked position keeps its place, so of a deletion only the parts outside the mask are made.
+/// Returns the parts of an edit that the masks allow. A masked position keeps its place, so a deletion is made only
+/// outside the mask, and an insertion only beside a called position.
 fn clear_of_masks(edit: Edit<Evidence>, positions: &[Position]) -> Vec<Edit<Evidence>> {
     let called = |column: usize| positions.get(column).is_some_and(|position| position.masking == Masking::Called);
     if edit.is_insertion() {
@@ -110,7 +116,8 @@ fn clear_of_masks(edit: Edit<Evidence>, positions: &[Position]) -> Vec<Edit<Evid
     parts.map(|part| Edit::new(part[0]..part[0] + part.len(), &[]).noted(edit.note)).collect()
 }
 
-/// Cuts an edit at a region's borders so that neighbouring regions add up to the whole: its new bases go to the left.
+/// Cuts an edit at a region's borders, so that neighbouring regions add up to the whole. The new bases go to the region
+/// on the left.
 fn inside(mut edit: Edit<Evidence>, region: &Range<usize>) -> Option<Edit<Evidence>> {
     if edit.start < region.start && region.start < edit.end {
         (edit.start, edit.bases) = (region.start, Vec::new());

@@ -1,10 +1,11 @@
-//! The primers of an amplicon scheme. Their bases come from the oligo, not from the sample, so they must not vote.
+//! The primers of an amplicon scheme. Their bases come from the oligo, not from the sample, so `pileup` cuts them off
+//! the reads.
 
 use std::ops::Range;
 
 use crate::align::Alignment;
 
-/// An end may lie this far outside its primer, where a mapper has aligned a few bases of adapter.
+/// A read's end may lie this many bases outside its primer, where a mapper has aligned a few bases of adapter.
 const SLACK: usize = 5;
 
 /// A stretch that one pair of primers copies. With alternative primers, each range spans all of them.
@@ -17,13 +18,13 @@ pub struct Amplicon {
 }
 
 impl Amplicon {
-    /// What lies between the primers. One that crosses the origin of a circle has none.
+    /// Returns the range between the primers. It is empty for an amplicon that crosses the origin of a circle.
     pub fn insert(&self) -> Range<usize> {
         self.left.end..self.right.start.max(self.left.end)
     }
 }
 
-/// The contig positions at which a read may vote, among the `amplicons` near it.
+/// Returns the contig positions at which a read is free of its own primers. `amplicons` are those near the read.
 pub fn unprimed(amplicons: &[&Amplicon], read: &Alignment) -> Range<usize> {
     let (start, end) = (read.start as usize, read.end as usize);
     let starts_in = |it: &&&Amplicon| start + SLACK >= it.left.start && start < it.left.end;

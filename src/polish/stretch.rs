@@ -1,4 +1,5 @@
-//! What polishing says about a stretch of the reference.
+//! The output of polishing: for a stretch of the reference, its edits and each position's depth, quality and masking.
+//! `polish_window` makes one for each window, and the tools write their sequences and reports from them.
 
 use std::ops::Range;
 
@@ -6,7 +7,7 @@ use crate::seq::Locus;
 use crate::seq::edit::Edit;
 use crate::stats::Phred;
 
-/// Why an edit was made. Counts are of molecules, on the forward and the reverse strand.
+/// The reads for and against an edit. Counts are of molecules, on the forward and the reverse strand.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Evidence {
     pub depth: u32,
@@ -16,7 +17,7 @@ pub struct Evidence {
 }
 
 impl Evidence {
-    /// Edits written as one record are as good as the weakest.
+    /// Returns the weaker of two, since edits that are written as one record are only as good as the weakest.
     pub fn weaker(self, other: Self) -> Self {
         let strength = |it: &Self| (it.quality, it.for_edit[0] + it.for_edit[1]);
         if strength(&other) < strength(&self) { other } else { self }
@@ -29,42 +30,45 @@ pub enum Masking {
     Called,
     NoReads,
     LowDepth,
-    /// There are reads, but only the prior speaks for the best base.
+    /// There are reads, but only the prior supports the best base.
     Unsupported,
-    /// No base has the share of the reads that the user asked for. The letter is `N` or an IUPAC code.
+    /// No base has the fraction of the reads that the user asked for. The letter is `N` or an IUPAC code.
     Mixed,
     ByUser,
 }
 
+/// What polishing found at one position of the reference.
 #[derive(Clone, Copy, Debug)]
 pub struct Position {
+    /// The reference's letter, before any edit. At a [`Masking::Mixed`] position it is the letter to write.
     pub letter: u8,
     pub masking: Masking,
     pub quality: Phred,
     pub depth: u32,
-    /// The reads on each strand that show the reference's base.
-    pub agreeing: [u32; 2],
-    /// The reads show two bases, beyond what errors explain.
+    /// The number of reads on each strand that show the reference's base.
+    pub ref_count: [u32; 2],
+    /// Whether the reads show two bases, beyond what errors explain.
     pub is_mixed: bool,
 }
 
+/// The calls for a range of one contig.
 pub struct Stretch {
     /// The contig, or the region of it, that this stretch is part of.
     pub locus: Locus,
     pub range: Range<usize>,
-    /// In order, in contig positions, inside `range`, and clear of masked positions.
+    /// The edits, in order and in contig positions. They lie inside `range` and clear of masked positions.
     pub edits: Vec<Edit<Evidence>>,
-    /// Alleles that were seen but not called.
+    /// The alleles that were seen but not called.
     pub minor: Vec<Edit<Evidence>>,
 
-    /// One for each position of `range`.
+    /// One entry for each position of `range`.
     pub positions: Vec<Position>,
-    /// The locus begins with this stretch.
+    /// Whether the locus begins with this stretch.
     pub is_first: bool,
 }
 
 impl Stretch {
-    /// Adds the stretch that comes next, or starts with it.
+    /// Appends the stretch that comes next to `whole`, or starts `whole` with it.
     pub fn append(whole: &mut Option<Self>, next: Self) {
         let Some(whole) = whole.as_mut() else { return *whole = Some(next) };
         whole.range.end = next.range.end;
@@ -73,7 +77,7 @@ impl Stretch {
         whole.positions.extend(next.positions);
     }
 
-    /// Gives up the positions before `start`.
+    /// Drops the positions and edits before `start`.
     pub fn start_at(&mut self, start: usize) {
         self.positions.drain(..self.positions.len().min(start - self.range.start));
         self.range = start..self.range.end.max(start);

@@ -1,4 +1,5 @@
-//! Cuts a sorted stream of alignments into overlapping windows, and thins it where it is absurdly deep.
+//! The first step of polishing: filters a sorted stream of alignments, downsamples it where it is extremely deep, and
+//! cuts it into windows. Each window has a *core* that it calls, and margins that give the core its context.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -12,10 +13,10 @@ use crate::error::Result;
 use crate::seq::Locus;
 use crate::stream::Source;
 
-/// Long enough that margins add 6% to the work, short enough for a window to stay in cache.
+/// The length of a core: long enough that margins add 6% to the work, short enough for a window to stay in cache.
 const WINDOW_LENGTH: usize = 1 << 16;
 
-/// How far beyond its core a window looks: a few inserts, past which a read's influence has died out.
+/// How far beyond its core a window looks. This is a few inserts, past which a read's influence has died out.
 const MARGIN: usize = 2048;
 
 /// The margin where influence travels further: along a repeat, or a long deletion. Reads this far outside a region
@@ -25,23 +26,25 @@ pub const SIDE_REACH: usize = 12 * 1024;
 /// Reads are grouped by where they start, in bins of this many bases.
 const BIN_LENGTH: u32 = 256;
 
-/// More reads than this in a bin (about 1,200x for reads of 150 bases) add time and memory but no certainty.
+/// A bin is downsampled to this many reads, about 1,200x for reads of 150 bases. More add time and memory but no
+/// certainty.
 const BIN_READS: usize = 2000;
 
-pub fn is_tied(read: &Alignment) -> bool {
+/// Returns whether the read fits several places equally well.
+pub fn is_multimapped(read: &Alignment) -> bool {
     read.mapping_quality <= Alignment::MAX_TIED_QUALITY || read.placements > 1
 }
 
-/// What became of the records.
+/// The numbers of records that were used, and that were left out for each reason.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct ReadCounts {
     pub records: u64,
     pub used: u64,
-    /// Of those used, the ones that fit several places equally well.
+    /// Of the reads used, the number that fit several places equally well.
     pub ambiguous: u64,
-    /// The bases of the reads used and of those unmapped.
+    /// The number of bases in the reads used and in those unmapped.
     pub bases: u64,
-    /// Further parts of reads, which are used too.
+    /// The number of supplementary records, which are used too.
     pub supplementary: u64,
     pub unmapped: u64,
     pub secondary: u64,
@@ -52,17 +55,18 @@ pub struct ReadCounts {
     pub outside_region: u64,
 }
 
-pub struct Bin {
+/// The reads that start within one [`BIN_LENGTH`]. Neighbouring windows share the bins in their margins.
+pub struct ReadBin {
     contig: usize,
     span: Range<usize>,
-    /// Each read kept, and how many it stands for.
+    /// Each read kept, and the number of reads that it stands for.
     reads: Vec<(Alignment, u32)>,
 }
 
-impl Bin {
-    /// Thins the most crowded start positions first, so that a weak amplicon survives beside a strong one.
+impl ReadBin {
+    /// Downsamples the most crowded start positions first, so that a weak amplicon survives beside a strong one.
     fn new(mut reads: Vec<Alignment>) -> Self {
-        // Any order of the input then gives the same sums, and a choice by name hash is fair and keeps mates together.
+        // After this sort any input order gives the same sums. A choice by name hash is fair and keeps mates together.
         reads.sort_by_key(|read| (read.start, read.name_hash, read.flags));
         let (contig, start) = (reads[0].contig as usize, reads[0].start as usize);
         let span = start..reads.iter().map(|read| read.end as usize).max().unwrap_or(start);
@@ -83,48 +87,51 @@ impl Bin {
     }
 }
 
+/// The unit of parallel work: a stretch of a contig, and the reads on and around it.
 #[derive(Clone)]
 pub struct Window {
     /// The contig, or the region of it, that this window is part of.
     pub locus: Locus,
-    /// The bases that this window answers for.
+    /// The contig positions that this window calls.
     pub core: Range<usize>,
-    /// Only one read in this many is seen. Above 1 while the model is fitted.
+    /// Only one read in this many is used. It is above 1 only while the model is learned.
     pub stride: u64,
-    bins: Vec<Arc<Bin>>,
+    bins: Vec<Arc<ReadBin>>,
 }
 
 impl Window {
-    /// The reads over `range`, by start, each with the number that it stands for.
+    /// Returns the reads over `range` in order of their start, each with the number of reads that it stands for.
     pub fn reads(&self, range: Range<usize>) -> impl Iterator<Item = (&Alignment, u32)> {
         let Range { start, end } = range;
         let bins = self.bins.iter().filter(move |bin| bin.span.start < end && start < bin.span.end);
-        let reads = bins.flat_map(|bin| &bin.reads).map(|(read, copies)| (read, *copies));
+        let reads = bins.flat_map(|bin| &bin.reads).map(|(read, weight)| (read, *weight));
         reads.filter(move |(read, _)| {
             let seen = self.stride == 1 || read.name_hash.is_multiple_of(self.stride);
             seen && (read.start as usize) < end && start < read.end as usize
         })
     }
 
-    pub fn most_reads(&self) -> usize {
+    /// Returns an upper bound on the number of reads.
+    pub fn max_reads(&self) -> usize {
         self.bins.iter().map(|bin| bin.reads.len()).sum()
     }
 
-    /// The aligned bases over `range`.
+    /// Returns the number of aligned bases over `range`.
     pub fn bases(&self, range: Range<usize>) -> usize {
         let inside = |read: &Alignment| range.end.min(read.end as usize) - range.start.max(read.start as usize);
         self.reads(range.clone()).map(|(read, _)| inside(read)).sum()
     }
 
-    /// A narrower window that sees one read in `stride`.
+    /// Returns a window with a narrower core, which uses one read in `stride`.
     pub fn part(&self, core: Range<usize>, stride: u64) -> Self {
         Self { core, stride, ..self.clone() }
     }
 
-    /// The core with its margins.
+    /// Returns the core with its margins. A margin is wide where a multi-mapped read or a long deletion is near the
+    /// edge.
     pub fn extent(&self, contig_length: usize) -> Range<usize> {
         let carries_far = |read: &Alignment| {
-            is_tied(read) || read.ops().iter().any(|op| op.kind() == OpKind::Deletion && op.len() > MARGIN / 4)
+            is_multimapped(read) || read.ops().iter().any(|op| op.kind() == OpKind::Deletion && op.len() > MARGIN / 4)
         };
         let margin = |edge: usize| {
             let near = edge.saturating_sub(MARGIN)..edge + MARGIN;
@@ -135,18 +142,20 @@ impl Window {
     }
 }
 
-pub struct Windows<'a> {
+/// An iterator over the windows of some loci, which reads the alignments only as far as each window needs.
+pub struct WindowStream<'a> {
     source: Source<'a, Alignment>,
     batch: std::vec::IntoIter<Alignment>,
+    /// The reads of the bin that is not yet complete.
     filling: Vec<Alignment>,
-    bins: VecDeque<Arc<Bin>>,
+    bins: VecDeque<Arc<ReadBin>>,
     loci: VecDeque<Locus>,
     next_start: Option<usize>,
     params: &'a Params,
     counts: ReadCounts,
 }
 
-impl<'a> Windows<'a> {
+impl<'a> WindowStream<'a> {
     pub fn new(source: Source<'a, Alignment>, loci: Vec<Locus>, params: &'a Params) -> Self {
         let (batch, filling, bins) = (Vec::new().into_iter(), Vec::new(), VecDeque::new());
         Self {
@@ -161,7 +170,7 @@ impl<'a> Windows<'a> {
         }
     }
 
-    /// The first windows, up to about `bases` aligned bases.
+    /// Takes the first windows, until they hold about `bases` aligned bases.
     pub fn take_sample(&mut self, bases: usize) -> Result<Vec<Window>> {
         let (mut sample, mut held) = (Vec::new(), 0);
         while held < bases {
@@ -191,6 +200,7 @@ impl<'a> Windows<'a> {
         }
     }
 
+    /// Counts the record under its fate, and returns whether it goes into the pileup.
     fn admit(&mut self, read: &Alignment) -> bool {
         let counts = &mut self.counts;
         counts.records += 1;
@@ -215,7 +225,7 @@ impl<'a> Windows<'a> {
             flags if flags.any(Flags::SECONDARY) => (&mut counts.secondary, true),
             flags if flags.any(Flags::SUPPLEMENTARY) => (&mut counts.supplementary, true),
             _ => {
-                counts.ambiguous += u64::from(is_tied(read));
+                counts.ambiguous += u64::from(is_multimapped(read));
                 counts.bases += read.bases().len() as u64;
                 (&mut counts.used, true)
             }
@@ -232,7 +242,7 @@ impl<'a> Windows<'a> {
             if self.filling.first().is_some_and(|first| read.as_ref().map(bin_of) != Some(bin_of(first))) {
                 let capacity = self.filling.len().min(BIN_READS) + 16;
                 let reads = std::mem::replace(&mut self.filling, Vec::with_capacity(capacity));
-                self.bins.push_back(Arc::new(Bin::new(reads)));
+                self.bins.push_back(Arc::new(ReadBin::new(reads)));
             }
             let Some(read) = read else { break };
             self.filling.push(read);
@@ -241,7 +251,7 @@ impl<'a> Windows<'a> {
     }
 }
 
-impl Iterator for Windows<'_> {
+impl Iterator for WindowStream<'_> {
     type Item = Result<Window>;
 
     fn next(&mut self) -> Option<Result<Window>> {

@@ -1,4 +1,15 @@
-//! `consensus`: the sample's own sequence, from its reads and a related reference.
+//! `consensus` calls the sample's own sequence from its reads and a related reference.
+//!
+//! [`polish`] makes the calls. This module maps the reads if need be, and adds what takes more than one pass over them.
+//! Alignments that need only one pass go straight from `polish` to step 5.
+//!
+//! 1. `rounds` polishes, edits the reference, maps again and repeats. `zones` limits each later round to the stretches
+//!    that could still change.
+//! 2. `origin` calls the ends of circular contigs, within each round.
+//! 3. `gaps` recovers sequence that the reference lacks, between rounds, and `gap_reports` records the outcomes.
+//! 4. `rebase` expresses the last round's calls on the user's reference.
+//! 5. `render` turns the calls into letters and qualities.
+//! 6. `summary` adds up the report, with the depths from `amplicons` and `bins`, and `warnings` judges the run.
 
 mod amplicons;
 mod bins;
@@ -24,15 +35,17 @@ use crate::map::{self, ReadType};
 use crate::polish::{self, Model, ReadCounts};
 use crate::seq::{Locus, Template};
 use crate::stream::{Genome, Sink, Source, Spool};
-use rounds::ReadSource;
-use summary::Totals;
+use rounds::MappedReads;
+use summary::ConsensusTotals;
 
-/// From here on, mappers begin to lose or bend reads where the differences cluster, and a second round pays.
+/// Above this divergence, mappers begin to lose or misalign reads where the differences cluster, and a second round
+/// pays.
 const DISTANT: f64 = 0.02;
 
+/// How many rounds of mapping and polishing to run.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Rounds {
-    /// Until nothing changes.
+    /// Run until the edits end or no longer get fewer.
     Auto,
     Fixed(usize),
 }
@@ -40,36 +53,39 @@ pub enum Rounds {
 pub struct Params {
     pub polish: polish::Params,
     pub uncovered: Uncovered,
-    /// How to map reads; measured if not given.
+    /// The kind of reads, which decides how they are mapped. It is measured if not given.
     pub read_type: Option<ReadType>,
-    /// Fitted on the reads if not given.
+    /// The error model, which is fitted on the reads if not given.
     pub model: Option<Model>,
-    /// Chosen from the data if not given. More than one round, gap closing and circles all need whole contigs.
+    /// The rounds are chosen from the data if not given. More than one round, gap closing and circles all need whole
+    /// contigs.
     pub rounds: Option<Rounds>,
     pub close_gaps: bool,
-    /// For each contig.
+    /// For each contig, whether it is a circle.
     pub circular: Vec<bool>,
 }
 
+/// The reads, as alignments to the reference or still to be mapped.
 pub enum Reads<'a> {
-    /// In genome order.
+    /// Alignments in genome order.
     Aligned(Source<'a, Alignment>),
     Unaligned(Source<'a, Template>),
 }
 
-/// Is shown records that go on their way.
+/// A callback that sees each record as it passes, without consuming it.
 pub type Tap<'a> = &'a mut dyn FnMut(&Alignment) -> Result<()>;
 
 pub struct Sinks<'a> {
+    /// Receives the consensus, one stretch after another.
     pub pieces: &'a mut dyn Sink<Piece>,
-    /// Every record on the user's reference, in order.
+    /// Sees every record that is mapped here, on the user's reference and in order.
     pub alignments: Tap<'a>,
-    /// The reads that have no place after the last round.
+    /// Sees the reads that have no place after the last round.
     pub unplaced: Option<Tap<'a>>,
 }
 
-/// What a way of calling has to tell, beside the pieces.
-struct Called {
+/// What the summary needs to know about the calling, apart from the sequence itself.
+struct CallingOutcome {
     model: Model,
     counts: ReadCounts,
     read_type: Option<ReadType>,
@@ -77,6 +93,7 @@ struct Called {
     gaps: Vec<GapReport>,
 }
 
+/// Runs the command, and returns its summary and the model that it used.
 pub fn run(
     genome: &Genome,
     reads: Reads,
@@ -85,7 +102,7 @@ pub fn run(
     verdict: &mut Verdict,
 ) -> Result<(Summary, Model)> {
     let Sinks { pieces, alignments, mut unplaced } = sinks;
-    let mut totals = Totals::new(genome, params);
+    let mut totals = ConsensusTotals::new(genome, params);
     let mut write = |piece: Piece| {
         totals.add(genome, &piece);
         pieces.put(piece)
@@ -97,12 +114,14 @@ pub fn run(
             let mut tap = |record: &Alignment| {
                 unplaced.as_mut().filter(|_| !record.is_mapped()).map_or(Ok(()), |tap| tap(record))
             };
-            stream(genome, tapped(records, &mut tap), params, &mut write)?
+            call_in_one_pass(genome, tapped(records, &mut tap), params, &mut write)?
         }
-        Reads::Aligned(records) => revisit(genome, records, params.read_type, false, params, &mut write, unplaced)?,
+        Reads::Aligned(records) => {
+            call_in_passes(genome, records, params.read_type, false, params, &mut write, unplaced)?
+        }
         Reads::Unaligned(reads) => {
             let (records, read_type) = map::map_sorted(genome, reads, params.read_type)?;
-            revisit(genome, tapped(records, alignments), Some(read_type), true, params, &mut write, unplaced)?
+            call_in_passes(genome, tapped(records, alignments), Some(read_type), true, params, &mut write, unplaced)?
         }
     };
     let model = outcome.model.clone();
@@ -115,20 +134,20 @@ fn tapped<'a>(records: Source<'a, Alignment>, tap: Tap<'a>) -> Source<'a, Alignm
     Box::new(records.map(|batch| batch.and_then(|batch| batch.iter().try_for_each(&mut *tap).map(|()| batch))))
 }
 
-/// One pass, in memory that does not grow with the genome or the reads.
-fn stream(
+/// Polishes the records in one pass, in memory that does not grow with the genome or the reads.
+fn call_in_one_pass(
     genome: &Genome,
     records: Source<Alignment>,
     params: &Params,
     pieces: &mut dyn Sink<Piece>,
-) -> Result<Called> {
+) -> Result<CallingOutcome> {
     let mut write = |stretch| pieces.put(Piece::new(stretch, params.uncovered));
     let (model, counts) = polish::run(genome, records, params.model.clone(), &params.polish, &mut write)?;
-    Ok(Called { model, counts, read_type: params.read_type, rounds: 1, gaps: Vec::new() })
+    Ok(CallingOutcome { model, counts, read_type: params.read_type, rounds: 1, gaps: Vec::new() })
 }
 
-/// Keeps the records in scratch space, for as many passes as the reads call for.
-fn revisit(
+/// Keeps the records in scratch space, and polishes them in as many passes as rounds, circles and gap closing need.
+fn call_in_passes(
     genome: &Genome,
     records: Source<Alignment>,
     read_type: Option<ReadType>,
@@ -136,7 +155,7 @@ fn revisit(
     params: &Params,
     pieces: &mut dyn Sink<Piece>,
     unplaced: Option<Tap>,
-) -> Result<Called> {
+) -> Result<CallingOutcome> {
     // A region of one whole contig becomes a genome of its own, so that the others cost nothing.
     let only = params
         .polish
@@ -163,16 +182,16 @@ fn revisit(
     let read_type = read_type.map_or_else(|| ReadType::of_records(&records), Ok)?;
     let is_distant = mapped_here && polish.region.is_none() && model.divergence.total() > DISTANT;
     let rounds = params.rounds.unwrap_or(if params.close_gaps || is_distant { Rounds::Auto } else { Rounds::Fixed(1) });
-    let mut mapping = ReadSource { records, read_type, model, params: polish };
+    let mut mapped = MappedReads { records, read_type, model, params: polish };
 
     let mut write = |mut piece: Piece| {
         piece.stretch.locus = Locus { contig: only.unwrap_or(piece.stretch.locus.contig), ..piece.stretch.locus };
         pieces.put(piece)
     };
     let (mut counts, rounds, gaps) = if rounds == Rounds::Fixed(1) && !params.close_gaps {
-        (mapping.call(own, circular, &mut |stretch| write(Piece::new(stretch, params.uncovered)))?, 1, Vec::new())
+        (mapped.call(own, circular, &mut |stretch| write(Piece::new(stretch, params.uncovered)))?, 1, Vec::new())
     } else {
-        let converged = rounds::converge(own, &mut mapping, circular, rounds, params)?;
+        let converged = rounds::converge(own, &mut mapped, circular, rounds, params)?;
         for contig in converged.contigs {
             write(rebase::rebase(&own.whole(contig.calls.locus.contig)?, contig, params.uncovered))?;
         }
@@ -180,12 +199,12 @@ fn revisit(
     };
     (counts.records, counts.outside_region) = (counts.records + elsewhere, counts.outside_region + elsewhere);
     if let Some(unplaced) = unplaced {
-        mapping
+        mapped
             .records
             .replay()
             .try_for_each(|batch| batch?.iter().filter(|record| !record.is_mapped()).try_for_each(&mut *unplaced))?;
     }
-    Ok(Called { model: mapping.model, counts, read_type: Some(read_type), rounds, gaps })
+    Ok(CallingOutcome { model: mapped.model, counts, read_type: Some(read_type), rounds, gaps })
 }
 
 /// Drops the records on other contigs than `only`, which becomes contig 0, and counts them.

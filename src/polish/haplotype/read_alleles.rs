@@ -1,108 +1,123 @@
-//! What each molecule says about one patch.
+//! Cuts out each molecule's sequence over one active region. The later steps of `haplotype` see the reads only in this
+//! form.
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use crate::align::Fragment;
-use crate::polish::pileup::{Pileup, Track};
+use crate::align::ReadSlice;
+use crate::polish::pileup::{AlignedSegment, Pileup};
 use crate::seq::UNKNOWN;
 
-/// From this chance of coming from here, a read counts as placed.
-const PLACED: f64 = 0.9;
+/// A read counts as placed if it is at least this likely to come from here.
+const MIN_PLACED_PROBABILITY: f64 = 0.9;
 
-/// If this share of the reads in a repeat have an indel, every copy has it, and it does not matter whose reads they are.
-const SHARE_OF_EVERY_COPY: f64 = 0.8;
+/// If this fraction of the multi-mapped reads have an indel, every copy of the repeat has it, and it does not matter
+/// which copy they came from.
+const FRACTION_FOR_ALL_COPIES: f64 = 0.8;
 
-pub struct Witness<'a> {
-    pub track: &'a Track<'a>,
+/// What one molecule shows over an active region.
+pub struct ReadAllele<'a> {
+    pub segment: &'a AlignedSegment<'a>,
     /// The haplotype as this read has it, filled in from the reference where the read is not aligned.
-    pub opinion: Cow<'a, [u8]>,
-    /// The aligned part, in the patch's own columns.
+    pub sequence: Cow<'a, [u8]>,
+    /// The columns that the read is aligned to, counted from the region's start.
     pub covered: Range<usize>,
-    pub here: f64,
-    /// The read's bases over the patch, clipped ones included.
+    /// The probability that the read came from this place.
+    pub p_here: f64,
+    /// The range of the read's bases over the region, clipped ones included.
     offsets: Range<usize>,
+    /// Whether the alignment starts, or ends, inside the region.
     loose_start: bool,
     loose_end: bool,
 }
 
-impl<'a> Witness<'a> {
-    fn new(pile: &Pileup, track: &'a Track<'a>, columns: &Range<usize>, here: f64) -> Self {
+impl<'a> ReadAllele<'a> {
+    fn new(pileup: &Pileup, segment: &'a AlignedSegment<'a>, columns: &Range<usize>, p_here: f64) -> Self {
         let (before, after) =
-            (track.columns.start.saturating_sub(columns.start), columns.end.saturating_sub(track.columns.end));
-        let aligned = pile.offset_at(track, columns.start)..pile.offset_at(track, columns.end);
+            (segment.columns.start.saturating_sub(columns.start), columns.end.saturating_sub(segment.columns.end));
+        let aligned = pileup.offset_at(segment, columns.start)..pileup.offset_at(segment, columns.end);
         let offsets =
-            aligned.start.saturating_sub(before).max(track.usable.start)..track.usable.end.min(aligned.end + after);
-        let (reference, bases) = (&pile.reference[columns.clone()], &track.read.bases()[aligned]);
+            aligned.start.saturating_sub(before).max(segment.usable.start)..segment.usable.end.min(aligned.end + after);
+        let (reference, bases) = (&pileup.reference[columns.clone()], &segment.read.bases()[aligned]);
         let covered = before..reference.len() - after;
-        let opinion = match covered.len() == reference.len() {
+        let sequence = match covered.len() == reference.len() {
             true => Cow::Borrowed(bases),
             false => Cow::Owned([&reference[..before], bases, &reference[covered.end..]].concat()),
         };
-        Self { track, opinion, covered, here, offsets, loose_start: before > 0, loose_end: after > 0 }
+        Self { segment, sequence, covered, p_here, offsets, loose_start: before > 0, loose_end: after > 0 }
     }
 
+    /// Returns whether the read is aligned across the whole region.
     pub fn spans(&self) -> bool {
         !self.loose_start && !self.loose_end
     }
 
     pub fn is_placed(&self) -> bool {
-        self.here >= PLACED
+        self.p_here >= MIN_PLACED_PROBABILITY
     }
 
     pub fn is_reverse(&self) -> bool {
-        self.track.read.is_reverse()
+        self.segment.read.is_reverse()
     }
 
-    /// As it was sequenced.
-    pub fn fragment(&self) -> Fragment {
-        let (rows, loose) = (self.track.errors.rows(&self.offsets), [self.loose_start, self.loose_end]);
+    /// Returns the read's bases over the region for the pair HMM, in the order of sequencing.
+    pub fn slice(&self) -> ReadSlice {
+        let (rows, loose) = (self.segment.errors.rows(&self.offsets), [self.loose_start, self.loose_end]);
         let first = usize::from(self.is_reverse());
-        Fragment { rows, loose_start: loose[first], loose_end: loose[1 - first] }
+        ReadSlice { rows, loose_start: loose[first], loose_end: loose[1 - first] }
     }
 
-    /// Part of a witness that spans its patch.
+    /// Returns the part of the allele at `range` of its sequence. The read must span the region.
     pub fn part(&self, range: Range<usize>) -> Self {
         let offsets = self.offsets.start + range.start..self.offsets.start + range.end;
-        let opinion = Cow::Borrowed(&self.track.read.bases()[offsets.clone()]);
-        Self { opinion, offsets, covered: self.covered.clone(), ..*self }
+        let sequence = Cow::Borrowed(&self.segment.read.bases()[offsets.clone()]);
+        Self { sequence, offsets, covered: self.covered.clone(), ..*self }
     }
 }
 
-/// One witness for each molecule, ordered by opinion. Of two mates, the one that covers more speaks.
-pub fn gather<'a>(pile: &'a Pileup, columns: &Range<usize>, tracks: &[usize], here: &[f64]) -> Vec<Witness<'a>> {
-    let mut witnesses: Vec<_> =
-        tracks.iter().map(|&it| Witness::new(pile, &pile.tracks[it], columns, here[it])).collect();
-    witnesses.sort_by_key(|witness| (witness.track.template, Reverse(witness.covered.len())));
-    witnesses.dedup_by_key(|witness| witness.track.template);
-    witnesses.sort_by(|a, b| a.opinion.cmp(&b.opinion));
+/// Returns one allele for each molecule, sorted by sequence. Of two mates, the one that covers more is kept.
+pub fn gather<'a>(
+    pileup: &'a Pileup,
+    columns: &Range<usize>,
+    segments: &[usize],
+    p_here: &[f64],
+) -> Vec<ReadAllele<'a>> {
+    let mut alleles: Vec<_> =
+        segments.iter().map(|&it| ReadAllele::new(pileup, &pileup.segments[it], columns, p_here[it])).collect();
+    alleles.sort_by_key(|allele| (allele.segment.template, Reverse(allele.covered.len())));
+    alleles.dedup_by_key(|allele| allele.segment.template);
+    alleles.sort_by(|a, b| a.sequence.cmp(&b.sequence));
 
-    let tied = || witnesses.iter().filter(|witness| witness.track.tied && witness.spans());
+    let multimapped = || alleles.iter().filter(|allele| allele.segment.multimapped && allele.spans());
     let [shorter, longer] = [std::cmp::Ordering::Less, std::cmp::Ordering::Greater]
-        .map(|order| tied().filter(|witness| witness.opinion.len().cmp(&columns.len()) == order).count());
-    if shorter.max(longer) > 2 && shorter.max(longer) as f64 >= SHARE_OF_EVERY_COPY * tied().count() as f64 {
-        witnesses.iter_mut().for_each(|witness| witness.here = witness.here.max(PLACED));
+        .map(|order| multimapped().filter(|allele| allele.sequence.len().cmp(&columns.len()) == order).count());
+    if shorter.max(longer) > 2 && shorter.max(longer) as f64 >= FRACTION_FOR_ALL_COPIES * multimapped().count() as f64 {
+        alleles.iter_mut().for_each(|allele| allele.p_here = allele.p_here.max(MIN_PLACED_PROBABILITY));
     }
-    witnesses
+    alleles
 }
 
-/// The distinct opinions of witnesses in order of opinion, commonest first, with the reads that hold each.
-pub fn spellings<'a>(witnesses: &[&'a Witness]) -> Vec<(&'a [u8], u32)> {
-    let groups = witnesses.chunk_by(|a, b| a.opinion == b.opinion).filter(|group| !group[0].opinion.contains(&UNKNOWN));
-    let count = |group: &[&'a Witness]| (&*group[0].opinion, group.iter().map(|witness| witness.track.copies).sum());
-    let mut spellings: Vec<(&[u8], u32)> = groups.map(count).collect();
-    spellings.sort_by_key(|(_, reads)| Reverse(*reads));
-    spellings
+/// Returns the distinct sequences without `N`, commonest first, each with its number of reads. `alleles` must be sorted
+/// by sequence.
+pub fn distinct_sequences<'a>(alleles: &[&'a ReadAllele]) -> Vec<(&'a [u8], u32)> {
+    let groups =
+        alleles.chunk_by(|a, b| a.sequence == b.sequence).filter(|group| !group[0].sequence.contains(&UNKNOWN));
+    let count =
+        |group: &[&'a ReadAllele]| (&*group[0].sequence, group.iter().map(|allele| allele.segment.weight).sum());
+    let mut sequences: Vec<(&[u8], u32)> = groups.map(count).collect();
+    sequences.sort_by_key(|(_, reads)| Reverse(*reads));
+    sequences
 }
 
-/// At most `most` witnesses, evenly spaced by weight. They are in order of opinion, so each opinion keeps its share.
-pub fn representatives<'a, 'b>(witnesses: &[&'b Witness<'a>], most: usize) -> Vec<&'b Witness<'a>> {
-    let total: usize = witnesses.iter().map(|witness| witness.track.copies as usize).sum();
+/// Returns at most `most` alleles, evenly spaced by weight, so that one of high weight may come several times. They are
+/// sorted by sequence, so each sequence keeps its fraction of the reads.
+pub fn representatives<'a, 'b>(alleles: &[&'b ReadAllele<'a>], most: usize) -> Vec<&'b ReadAllele<'a>> {
+    let total: usize = alleles.iter().map(|allele| allele.segment.weight as usize).sum();
     let (mut chosen, mut passed) = (Vec::new(), 0);
-    for witness in witnesses {
-        passed += witness.track.copies as usize;
-        chosen.resize(if total > most { (passed * most + total / 2) / total } else { passed }, *witness);
+    for allele in alleles {
+        passed += allele.segment.weight as usize;
+        chosen.resize(if total > most { (passed * most + total / 2) / total } else { passed }, *allele);
     }
     chosen
 }

@@ -1,60 +1,67 @@
-//! From a haplotype to edits with evidence.
+//! The last step for an active region: expresses its chosen haplotype as edits of the reference, with their evidence.
 
 use std::ops::Range;
 
-use super::Solution;
-use super::read_alleles::Witness;
+use super::RegionCall;
+use super::read_alleles::ReadAllele;
 use super::search::Haplotype;
 use crate::align::diff;
 use crate::polish::model::Model;
-use crate::polish::significance::surprise;
+use crate::polish::significance::error_p_value;
 use crate::polish::stretch::Evidence;
 use crate::seq::edit::{Edit, Lift, shift_left, slide_range};
 use crate::stats::Phred;
 
-/// The haplotype as edits of the reference, each with the reads for and against it.
-pub fn describe(
+/// Returns the haplotype as edits of the reference, each with the reads for and against it. With a `minor_frequency`,
+/// the other indels that reads show are returned too.
+pub fn to_edits(
     columns: Range<usize>,
     reference: &[u8],
     haplotype: &Haplotype,
-    witnesses: &[Witness],
+    alleles: &[ReadAllele],
     model: &Model,
     minor_frequency: Option<f64>,
-) -> Solution {
-    let edits = spell(reference, &haplotype.bases, model);
+) -> RegionCall {
+    let edits = likeliest_edits(reference, &haplotype.bases, model);
     let lift = Lift::new(&edits);
-    let quality = |doubts: &[f64]| Phred::from_error(doubts.iter().copied().fold(0.0, f64::max));
-    let qualities =
-        (0..reference.len()).map(|column| quality(&haplotype.doubts[lift.forward(column)..][..1])).collect();
-    let mut opinions: Vec<Vec<Edit>> = Vec::new();
-    for (index, witness) in witnesses.iter().enumerate().filter(|_| !edits.is_empty() || minor_frequency.is_some()) {
-        let repeats = index > 0 && witnesses[index - 1].opinion == witness.opinion;
-        opinions.push(if repeats { opinions[index - 1].clone() } else { spell(reference, &witness.opinion, model) });
+    let quality =
+        |error_probabilities: &[f64]| Phred::from_error(error_probabilities.iter().copied().fold(0.0, f64::max));
+    let qualities = (0..reference.len())
+        .map(|column| quality(&haplotype.error_probabilities[lift.forward(column)..][..1]))
+        .collect();
+    let mut read_edits: Vec<Vec<Edit>> = Vec::new();
+    for (index, allele) in alleles.iter().enumerate().filter(|_| !edits.is_empty() || minor_frequency.is_some()) {
+        let repeats = index > 0 && alleles[index - 1].sequence == allele.sequence;
+        read_edits.push(if repeats {
+            read_edits[index - 1].clone()
+        } else {
+            likeliest_edits(reference, &allele.sequence, model)
+        });
     }
     let with_evidence = |edit: Edit, quality: Phred| {
         let mut evidence = Evidence { depth: 0, for_reference: [0; 2], for_edit: [0; 2], quality };
-        // To speak for or against an indel, a read must cross the whole repeat that it lies in.
+        // To count for or against an indel, a read must cross the whole repeat that the indel lies in.
         let site = match slide_range(reference, edit.range(), &edit.bases) {
             _ if edit.growth() == 0 => edit.range(),
             repeat => repeat.start.saturating_sub(1)..reference.len().min(repeat.end + 1),
         };
-        let crossing = witnesses
+        let crossing = alleles
             .iter()
-            .zip(&opinions)
+            .zip(&read_edits)
             .filter(|(it, _)| it.covered.start <= site.start && site.end <= it.covered.end);
-        for (witness, opinion) in crossing {
-            let (strand, copies) = (usize::from(witness.track.read.is_reverse()), witness.track.copies);
-            let mut nearby = opinion.iter().filter(|other| other.disturbs(&site)).peekable();
-            evidence.depth += copies;
+        for (allele, own_edits) in crossing {
+            let (strand, weight) = (usize::from(allele.segment.read.is_reverse()), allele.segment.weight);
+            let mut nearby = own_edits.iter().filter(|other| other.disturbs(&site)).peekable();
+            evidence.depth += weight;
             if nearby.peek().is_none() {
-                evidence.for_reference[strand] += copies;
+                evidence.for_reference[strand] += weight;
             } else if nearby.any(|other| *other == edit || is_same_long_gap(other, &edit)) {
-                evidence.for_edit[strand] += copies;
+                evidence.for_edit[strand] += weight;
             }
         }
         edit.noted(evidence)
     };
-    let mut others: Vec<&Edit> = opinions
+    let mut others: Vec<&Edit> = read_edits
         .iter()
         .flatten()
         .filter(|it| minor_frequency.is_some() && it.growth() != 0 && !edits.contains(it))
@@ -63,7 +70,7 @@ pub fn describe(
     others.dedup();
     let minor = |edit: &Edit| {
         let mut edit = with_evidence(edit.clone(), Phred(0));
-        edit.note.quality = surprise(edit.note.for_edit.iter().sum(), edit.note.depth, model.gaps.mean);
+        edit.note.quality = error_p_value(edit.note.for_edit.iter().sum(), edit.note.depth, model.gaps.mean);
         edit
     };
     let rejected = others.into_iter().map(minor).collect();
@@ -71,20 +78,21 @@ pub fn describe(
     let called = |edit: Edit| {
         let start = edit.start.saturating_add_signed(growth);
         growth += edit.growth();
-        let quality = quality(&haplotype.doubts[start..start + edit.bases.len().max(1)]);
+        let quality = quality(&haplotype.error_probabilities[start..start + edit.bases.len().max(1)]);
         with_evidence(edit, quality)
     };
-    Solution { columns, edits: edits.into_iter().map(called).collect(), rejected, qualities }
+    RegionCall { columns, edits: edits.into_iter().map(called).collect(), rejected, qualities }
 }
 
-/// Noisy reads never spell a long insertion alike, but they agree on its length.
+/// Returns whether two gaps have about the same length. Noisy reads never agree on the bases of a long insertion, but
+/// they do on its length.
 fn is_same_long_gap(a: &Edit, b: &Edit) -> bool {
     a.growth().abs_diff(b.growth()) < b.growth().unsigned_abs() / 5
 }
 
-/// The edits that lead to `bases`. A gap beside a substitution aligns exactly as well as two gaps around a base that
-/// stays, as when both homopolymers around it grow, so there the prior chooses.
-fn spell(reference: &[u8], bases: &[u8], model: &Model) -> Vec<Edit> {
+/// Returns the edits that turn `reference` into `bases`. A gap beside a substitution aligns exactly as well as two gaps
+/// around a base that stays, as when both homopolymers around it grow, so there the prior chooses.
+fn likeliest_edits(reference: &[u8], bases: &[u8], model: &Model) -> Vec<Edit> {
     let prior = |edits: &[Edit]| edits.iter().map(|edit| model.edit_prior(reference, edit)).sum::<f64>();
     let mut edits = diff(reference, bases);
     for index in 1..edits.len() {

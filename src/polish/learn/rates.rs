@@ -4,37 +4,39 @@
 /// The weight of a prior, in events: a bin with more errors than this speaks for itself.
 const PRIOR_EVENTS: f64 = 3.0;
 
+/// A number of events, and a second count from which a proportion is estimated.
 #[derive(Clone, Copy, Default)]
-pub struct Changes {
+pub struct EventCounts {
     pub events: f64,
-    /// Transitions among substitutions; bases beyond the first among gaps.
+    /// The transitions among substitutions, or the bases beyond the first among gaps, unless the owner says otherwise.
     pub marked: f64,
 }
 
-impl Changes {
+impl EventCounts {
     pub fn add(&mut self, marked: usize) {
         self.events += 1.0;
         self.marked += marked as f64;
     }
 }
 
-impl std::iter::Sum for Changes {
+impl std::iter::Sum for EventCounts {
     fn sum<I: Iterator<Item = Self>>(all: I) -> Self {
         all.fold(Self::default(), |sum, it| Self { events: sum.events + it.events, marked: sum.marked + it.marked })
     }
 }
 
-/// The posterior mean of a Poisson rate whose gamma prior has mean `prior`.
+/// Returns the posterior mean of a Poisson rate whose gamma prior has the mean `prior`.
 pub fn rate(events: f64, exposure: f64, prior: f64) -> f64 {
     (events + PRIOR_EVENTS) / (exposure + PRIOR_EVENTS / prior)
 }
 
-/// A rate that is a probability, kept off 0 and 1 whatever the counts.
-pub fn chance(events: f64, exposure: f64, prior: f64) -> f64 {
+/// Returns [`rate`] for a rate that is a probability, kept away from 0 and 1 whatever the counts.
+pub fn probability(events: f64, exposure: f64, prior: f64) -> f64 {
     rate(events, exposure, prior).clamp(1e-9, 0.9)
 }
 
-/// Ratios of events seen to events expected, each drawn toward that of its neighbourhood, and that toward 1.
+/// Returns each bin's ratio of events seen to events expected. It is drawn toward the ratio of the neighbouring bins,
+/// and that toward 1.
 pub fn smooth(bins: &[[f64; 2]]) -> Vec<f64> {
     const NEIGHBOURS: usize = 2;
     let ratio = |index: usize| {

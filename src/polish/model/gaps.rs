@@ -1,4 +1,5 @@
-//! How reads lose and gain bases. Everything here is in the direction in which the read was sequenced.
+//! The model's indel errors: how reads lose and gain bases, by homopolymer and by quality. They give the pair HMM its
+//! transition probabilities. Everything here is in the direction in which the read was sequenced.
 
 use std::array::from_fn;
 use std::hint::select_unpredictable;
@@ -6,35 +7,40 @@ use std::hint::select_unpredictable;
 use serde::{Deserialize, Serialize};
 
 use super::QUALITIES;
-use crate::align::{Column, GapExtension};
+use crate::align::{GapExtension, HmmColumn};
 use crate::seq::{UNKNOWN, run_lengths};
 
-/// Longer homopolymers are too rare to learn apart.
+/// The number of homopolymer lengths with rates of their own. Longer ones are too rare to learn apart.
 pub const RUN_LENGTHS: usize = 12;
 
 /// Qualities mean something else in a read's homopolymers than outside them, up to about this length.
 const READ_RUNS: usize = 4;
-/// A gap is an insertion or a deletion of a base, and lies beside so many of its like in the read.
+/// The number of classes of gap. A class says whether the gap is an insertion or a deletion, and how long the read's
+/// homopolymer of that base is at the gap.
 pub const GAP_CLASSES: usize = 2 * READ_RUNS;
 
-/// However the rates add up, the chance of no gap is kept above 1 less this.
-const MAX_GAP_CHANCE: f64 = 0.9;
+/// The cap on a column's probability of a deletion, and on that of an insertion, however the rates add up.
+const MAX_GAP_PROBABILITY: f64 = 0.9;
 
+/// The rates of the reads' insertion and deletion errors.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Gaps {
+    /// The mean number of gaps per base.
     pub mean: f64,
-    /// Chances per base, by base and by the length of the homopolymer that holds it, from 1.
+    /// The probability that a base is deleted, indexed by the base and by the length of its homopolymer, from 1.
     pub deletion_by_run: [Vec<f64>; 4],
+    /// The probability that a base is read twice, indexed likewise.
     pub repetition_by_run: [Vec<f64>; 4],
-    /// Of the repetitions at a homopolymer's ends, those before it.
+    /// Of the repetitions at either end of a homopolymer, the fraction that come before it.
     pub leading_share: f64,
-    /// Of each base, between two others.
+    /// The probability that each base is inserted between two other bases.
     pub insertion: [f64; 4],
+    /// The probabilities that a deletion, and an insertion, goes on for another base.
     pub deletion_extension: f64,
     pub insertion_extension: f64,
-    /// Of an insertion's later bases, those that repeat the one before.
+    /// Of an insertion's bases after the first, the fraction that repeat the one before.
     pub extension_repeat_share: f64,
-    /// By class of gap: how much commoner each quality is at a gap than elsewhere.
+    /// For each class of gap, how much commoner each quality is at a gap than elsewhere.
     pub scale_by_quality: Vec<Vec<f64>>,
 }
 
@@ -54,25 +60,27 @@ impl Default for Gaps {
     }
 }
 
-/// A stretch of a read. Its methods give entries of [`Gaps::scale_by_quality`].
-pub struct Signal {
+/// A stretch of a read in the order of sequencing. Its methods return *entries* of [`Gaps::scale_by_quality`], each a
+/// class of gap and a quality.
+pub struct SequencedBases {
     pub bases: Vec<u8>,
     pub qualities: Vec<u8>,
+    /// The length of the homopolymer that holds each base, up to [`READ_RUNS`].
     runs: Vec<usize>,
 }
 
-impl Signal {
+impl SequencedBases {
     pub fn new(bases: Vec<u8>, qualities: Vec<u8>) -> Self {
         Self { runs: run_lengths(&bases).map(|run| run.min(READ_RUNS)).collect(), bases, qualities }
     }
 
-    /// If this base was inserted.
+    /// Returns the entry that applies if this base was inserted.
     pub fn insertion(&self, index: usize) -> [usize; 2] {
         [self.runs[index] - 1, self.qualities[index].into()]
     }
 
-    /// For a loss after this base: its entry if it was like this base, like the next one, or like neither. A neighbour
-    /// of the same kind may have swallowed it, so that one tells.
+    /// Returns this base and the next, and three entries for a deletion between them: of a base like this one, like the
+    /// next, or like neither. A neighbour of the same kind may have absorbed the lost base, so its quality is used.
     #[inline]
     pub fn losses(&self, index: usize) -> ([u8; 2], [[usize; 2]; 3]) {
         let next = (index + 1).min(self.bases.len() - 1);
@@ -82,7 +90,7 @@ impl Signal {
         (bases, [entry(self.runs[index], own), entry(self.runs[next], other), entry(0, other)])
     }
 
-    /// What `value` makes of the entry, if each base was lost after this one.
+    /// Returns `value` of the entry for a deletion after this base, for each kind of deleted base.
     #[inline]
     pub fn deletions<T: Copy>(&self, index: usize, value: impl Fn([usize; 2]) -> T) -> [T; 4] {
         let ([base, next], [own, following, neither]) = self.losses(index);
@@ -92,16 +100,18 @@ impl Signal {
     }
 }
 
+/// Returns the index of a homopolymer length in the tables by run.
 pub fn run_bin(run: usize) -> usize {
     run.min(RUN_LENGTHS) - 1
 }
 
 impl Gaps {
-    pub fn columns(&self, haplotype: &[u8]) -> Vec<Column> {
-        let mut columns: Vec<Column> = Vec::with_capacity(haplotype.len());
+    /// Returns a haplotype as columns for the pair HMM, each with the gap probabilities of its context.
+    pub fn columns(&self, haplotype: &[u8]) -> Vec<HmmColumn> {
+        let mut columns: Vec<HmmColumn> = Vec::with_capacity(haplotype.len());
         for (index, (&base, run)) in haplotype.iter().zip(run_lengths(haplotype)).enumerate() {
             let deletion = self.deletion_by_run.get(usize::from(base)).map_or(self.mean / 2.0, |it| it[run_bin(run)]);
-            columns.push(Column { base, deletion: deletion.min(MAX_GAP_CHANCE), insertion: self.insertion });
+            columns.push(HmmColumn { base, deletion: deletion.min(MAX_GAP_PROBABILITY), insertion: self.insertion });
             if base == UNKNOWN {
                 continue;
             }
@@ -114,8 +124,8 @@ impl Gaps {
         }
         for column in &mut columns {
             let total: f64 = column.insertion.iter().sum();
-            if total > MAX_GAP_CHANCE {
-                column.insertion.iter_mut().for_each(|chance| *chance *= MAX_GAP_CHANCE / total);
+            if total > MAX_GAP_PROBABILITY {
+                column.insertion.iter_mut().for_each(|probability| *probability *= MAX_GAP_PROBABILITY / total);
             }
         }
         columns
@@ -133,12 +143,13 @@ impl Gaps {
         self.scale_by_quality[class][quality]
     }
 
-    /// The chance that an insertion that goes on does so with this base of the read.
-    pub fn continuation(&self, signal: &Signal, index: usize) -> f64 {
-        let repeats = index > 0 && signal.bases[index - 1] == signal.bases[index];
+    /// Returns the probability that an insertion that goes on does so with this base of the read.
+    pub fn continuation(&self, sequenced: &SequencedBases, index: usize) -> f64 {
+        let repeats = index > 0 && sequenced.bases[index - 1] == sequenced.bases[index];
         if repeats { self.extension_repeat_share } else { (1.0 - self.extension_repeat_share) / 3.0 }
     }
 
+    /// Returns every rate that scales with the overall error rate.
     pub fn rates(&mut self) -> impl Iterator<Item = &mut f64> {
         let by_run = self.deletion_by_run.iter_mut().chain(&mut self.repetition_by_run).flatten();
         by_run.chain(&mut self.insertion).chain([&mut self.mean])

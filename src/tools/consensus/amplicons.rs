@@ -1,4 +1,4 @@
-//! The depth of each amplicon.
+//! Measures the depth of each amplicon of `--primers`, for the summary and for the warning about dropped amplicons.
 
 use std::ops::Range;
 
@@ -12,12 +12,13 @@ use crate::stream::Genome;
 pub struct AmpliconDepth {
     pub name: String,
     pub contig: String,
-    /// The stretch that only this amplicon covers, or failing that its whole insert; counted as in BED.
+    /// The stretch that only this amplicon covers, or failing that its whole insert, in BED coordinates.
     pub start: usize,
     pub end: usize,
     pub depth: f64,
     #[serde(skip)]
     contig_index: usize,
+    /// The sum of the depths so far, and the number of positions.
     #[serde(skip)]
     sums: (u64, u64),
 }
@@ -53,7 +54,7 @@ impl AmpliconDepths {
         }
     }
 
-    /// Those outside the region are left out.
+    /// Returns the mean depths. Amplicons outside the called region are left out.
     pub fn finish(self) -> Vec<AmpliconDepth> {
         let seen = self.0.into_iter().filter(|amplicon| amplicon.sums.1 > 0);
         seen.map(|amplicon| AmpliconDepth { depth: ratio(amplicon.sums.0, amplicon.sums.1), ..amplicon }).collect()

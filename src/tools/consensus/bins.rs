@@ -1,16 +1,16 @@
-//! Depth and edits along the genome, in so few bins that a report stays small.
+//! Sums depth and edits along the genome for the summary, in so few bins that a report stays small.
 
 use serde::Serialize;
 
 use crate::polish::{Masking, Stretch};
 use crate::stats::ratio;
 
-/// About two pixels each, on a page.
+/// The most bins, which gives each about two pixels on a page.
 const MAX_BINS: usize = 500;
 
-/// The contigs stand end to end, so a bin may run on into the next ones.
+/// One bin. The contigs stand end to end, so it may run on from `contig` into the next ones.
 #[derive(Debug, Default, Serialize)]
-pub struct Bin {
+pub struct DepthBin {
     contig: String,
     start: usize,
     length: usize,
@@ -21,14 +21,15 @@ pub struct Bin {
     depth_sum: u64,
 }
 
-pub struct Bins {
+pub struct DepthBins {
+    /// The number of positions in a bin.
     width: usize,
-    /// The positions so far.
+    /// The number of positions added so far.
     count: usize,
-    pub all: Vec<Bin>,
+    pub all: Vec<DepthBin>,
 }
 
-impl Bins {
+impl DepthBins {
     pub fn over(length: usize) -> Self {
         Self { width: length.div_ceil(MAX_BINS).max(1), count: 0, all: Vec::new() }
     }
@@ -37,7 +38,7 @@ impl Bins {
         let mut done = 0;
         while done < positions.len() {
             if self.count.is_multiple_of(self.width) {
-                self.all.push(Bin { contig: contig.into(), start: range.start + done, ..Bin::default() });
+                self.all.push(DepthBin { contig: contig.into(), start: range.start + done, ..DepthBin::default() });
             }
             let bin = &mut self.all[self.count / self.width];
             let own = &positions[done..positions.len().min(done + self.width - bin.length)];

@@ -1,39 +1,42 @@
-//! What became of each gap, over all rounds.
+//! Records what became of each gap over all rounds, for `--gaps` and the summary. `rounds` calls this after each
+//! attempt at gap closing.
 
 use std::ops::Range;
 
 use serde::Serialize;
 
-use super::gaps::{Gap, GapOutcome, Signal};
+use super::gaps::{GapOutcome, GapSignal, JudgedGap};
 use crate::stream::Genome;
 
-/// A gap as the user sees it: on the reference, counted as in BED.
+/// A gap as the user sees it: on the reference, in BED coordinates.
 #[derive(Clone, Debug, Serialize)]
 pub struct GapReport {
     #[serde(skip)]
     pub contig_index: usize,
-    /// It changed the sequence, so no later round judges it again.
+    /// Whether the gap changed the sequence, so that no later round judges it again.
     #[serde(skip)]
     is_final: bool,
     pub contig: String,
     pub start: usize,
     pub end: usize,
-    pub signal: Signal,
+    pub signal: GapSignal,
     pub outcome: GapOutcome,
-    /// Bases that the walks brought in, before polishing.
+    /// The number of bases that the walks brought in, before polishing.
     pub new_bases: usize,
+    /// The number of reads at the thinnest point of the new sequence.
     pub support: u32,
 }
 
-/// A gap that an earlier round left untouched is judged anew.
+/// Adds one round's gaps to `reports`. Earlier gaps that changed nothing are dropped, since this round judged them
+/// anew. `to_reference(contig, position)` lifts a position of the draft to the user's reference.
 pub fn record_gaps(
     reports: &mut Vec<GapReport>,
-    found: &[Gap],
+    found: &[JudgedGap],
     reference: &Genome,
     to_reference: impl Fn(usize, usize) -> usize,
 ) {
     reports.retain(|report| report.is_final);
-    for Gap { contig, range, signal, outcome, edits, support } in found {
+    for JudgedGap { contig, range, signal, outcome, edits, support } in found {
         let Range { start, end } = to_reference(*contig, range.start)..to_reference(*contig, range.end);
         let new_bases = edits.iter().flat_map(|edit| &edit.bases).filter(|&&base| base != crate::seq::UNKNOWN).count();
         let (name, signal, outcome, support) = (reference.contigs()[*contig].label(), *signal, *outcome, *support);

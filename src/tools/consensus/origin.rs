@@ -1,4 +1,5 @@
-//! The ends of circular contigs, called as the middle of a rotated copy.
+//! Calls the ends of circular contigs as the middle of a rotated copy, since a mapper clips or loses the reads across
+//! the origin. `rounds` does this in each pass, and splices the result into the contig's own calls.
 
 use std::ops::Range;
 
@@ -9,17 +10,18 @@ use crate::polish::{self, Amplicon, Evidence, Model, Stretch};
 use crate::seq::edit::Edit;
 use crate::stream::{Genome, Spool};
 
-/// How far from the origin a mapper's results suffer from it: the length of an insert.
+/// How far from the origin a mapper's results suffer from it, which is the length of an insert.
 pub const ZONE: usize = 1000;
 
-/// Two callings of the same reads differ at most this near an edit.
-const CALM: usize = 20;
+/// Two sets of calls from the same reads differ only within this many bases of an edit.
+const EDIT_CLEARANCE: usize = 20;
 
 /// For each circular contig, the calls around the middle of its rotated copy.
 #[derive(Default)]
-pub struct Origins(Vec<Option<Stretch>>);
+pub struct OriginCalls(Vec<Option<Stretch>>);
 
-impl Origins {
+impl OriginCalls {
+    /// Rotates each circle by half its length, maps the reads near its origin again, and polishes the middle.
     pub fn call(
         genome: &Genome,
         records: &Spool<Alignment>,
@@ -92,7 +94,8 @@ impl Origins {
     }
 }
 
-/// From the origin outward, as far as mapping again has kept the reads, and to a cut that no edit of either calling nears.
+/// Returns the range of `whole` that the calls of `end` replace. It runs outward from the origin as far as mapping
+/// again has kept the reads, up to a cut that is clear of the edits of both.
 fn replaceable(whole: &Stretch, end: &Stretch) -> Range<usize> {
     let is_at_start = end.range.start == 0;
     let outward = |step: usize| if is_at_start { step } else { end.range.end - step };
@@ -105,12 +108,12 @@ fn replaceable(whole: &Stretch, end: &Stretch) -> Range<usize> {
         .edits
         .iter()
         .chain(&end.edits)
-        .filter(|edit| edit.start <= end.range.end + CALM && end.range.start <= edit.end + CALM)
+        .filter(|edit| edit.start <= end.range.end + EDIT_CLEARANCE && end.range.start <= edit.end + EDIT_CLEARANCE)
         .collect();
-    let is_calm =
+    let is_clear =
         |cut: usize, margin: usize| !near.iter().any(|edit| edit.start <= cut + margin && cut <= edit.end + margin);
-    let furthest = |steps: Range<usize>, margin: usize| steps.rev().map(outward).find(|&cut| is_calm(cut, margin));
-    let cut = furthest(kept / 2..kept + 1, CALM).or_else(|| furthest(0..kept + 1, 1)).unwrap_or(outward(0));
+    let furthest = |steps: Range<usize>, margin: usize| steps.rev().map(outward).find(|&cut| is_clear(cut, margin));
+    let cut = furthest(kept / 2..kept + 1, EDIT_CLEARANCE).or_else(|| furthest(0..kept + 1, 1)).unwrap_or(outward(0));
     if is_at_start { 0..cut } else { cut..end.range.end }
 }
 
@@ -119,7 +122,7 @@ fn rotate(range: &Range<usize>, turn: usize, length: usize) -> Range<usize> {
     start..length.min(start + range.len())
 }
 
-/// The calls in a `zone` on one side of the rotated contig's origin, moved to `start`.
+/// Returns the calls in a `zone` on one side of the rotated contig's origin, moved to `start`.
 fn unrotate(middle: &Stretch, zone: Range<usize>, start: usize) -> Stretch {
     // An edit across the origin is cut there, and its new bases go to the contig's end.
     let moved = |edit: &Edit<Evidence>| {

@@ -1,15 +1,21 @@
-//! Expresses the last round's calls on the user's own reference.
+//! Expresses the last round's calls on the user's own reference. After `rounds`, the calls are on a contig that has
+//! been edited several times, but every output is in the reference's positions.
 
 use rayon::prelude::*;
 
 use super::render::{Piece, Uncovered};
-use super::rounds::Progress;
+use super::rounds::ContigState;
 use crate::align::diff;
 use crate::polish::{Evidence, Masking, Position, Stretch};
 use crate::seq::edit::{Edit, Lift, compose, join_touching};
 use crate::seq::{UNKNOWN, encode};
 
-pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Progress, uncovered: Uncovered) -> Piece {
+/// Returns one contig's final sequence, with the edits of all rounds composed into edits of `reference`.
+pub fn rebase(
+    reference: &[u8],
+    ContigState { history, letters, mut calls, .. }: ContigState,
+    uncovered: Uncovered,
+) -> Piece {
     let (history, middle) = (&history[..], &encode(&letters)[..]);
     calls.minor.sort_by_key(|edit| edit.footprint().start);
     let lift = Lift::new(history);
@@ -40,11 +46,11 @@ pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Pr
         if let Some(seen) =
             calls.positions.get(at).filter(|_| next_call.is_none_or(|call| call.start > at + edit.bases.len()))
         {
-            let dissent = seen.depth.saturating_sub(seen.agreeing[0] + seen.agreeing[1]);
-            let forward = edit.note.for_reference[0].min(dissent);
-            let for_reference = [forward, edit.note.for_reference[1].min(dissent - forward)];
-            let depth = seen.depth.max(seen.agreeing[0] + seen.agreeing[1]);
-            edit.note = Evidence { depth, for_reference, for_edit: seen.agreeing, quality: seen.quality };
+            let alt_count = seen.depth.saturating_sub(seen.ref_count[0] + seen.ref_count[1]);
+            let forward = edit.note.for_reference[0].min(alt_count);
+            let for_reference = [forward, edit.note.for_reference[1].min(alt_count - forward)];
+            let depth = seen.depth.max(seen.ref_count[0] + seen.ref_count[1]);
+            edit.note = Evidence { depth, for_reference, for_edit: seen.ref_count, quality: seen.quality };
         }
     }
 
@@ -53,7 +59,7 @@ pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Pr
         masking: Masking::NoReads,
         quality: crate::stats::Phred(0),
         depth: 0,
-        agreeing: [0; 2],
+        ref_count: [0; 2],
         is_mixed: false,
     };
     let mut positions: Vec<Position> =
@@ -85,19 +91,20 @@ pub fn rebase(reference: &[u8], Progress { history, letters, mut calls, .. }: Pr
     piece
 }
 
-/// Where an edit's new bases begin, or for a deletion the base after it.
+/// Returns the position in the edited contig at which an edit's new bases begin, or for a deletion the base after it.
 fn new_start(edit: &Edit<Evidence>, lift: &Lift) -> usize {
     edit.start.checked_sub(1).map_or(0, |before| lift.forward(before) + 1)
 }
 
-/// A later round takes an earlier edit for part of the reference, and so hears the same reads twice. Unless more reads
-/// have come to support it, the edit keeps the confidence that it had.
+/// Caps the quality of the bases that earlier rounds edited. A later round takes such an edit for part of the
+/// reference, and so counts the same reads twice. Unless more reads have come to support it, the edit keeps the
+/// confidence it had.
 fn discount_own_edits(calls: &mut Stretch, history: &[Edit<Evidence>], lift: &Lift) {
     const CONVINCING_GAIN: u32 = 3;
     for edit in history {
         let reads_before: u32 = edit.note.for_edit.iter().sum();
         for position in calls.positions.iter_mut().skip(new_start(edit, lift)).take(edit.bases.len().max(1)) {
-            if position.agreeing.iter().sum::<u32>() < reads_before + CONVINCING_GAIN {
+            if position.ref_count.iter().sum::<u32>() < reads_before + CONVINCING_GAIN {
                 position.quality = position.quality.min(edit.note.quality);
             }
         }

@@ -1,4 +1,5 @@
-//! Spells out a stretch: the reference's letters, with edits made and masks applied.
+//! Turns a stretch of calls into the letters and qualities to write: the reference, with edits made and masks applied.
+//! This is the last step before the writers.
 
 use std::ops::Range;
 
@@ -6,7 +7,7 @@ use crate::polish::{Masking, Position, Stretch};
 use crate::seq::letter;
 use crate::stats::Phred;
 
-/// What stands where the reads support no base.
+/// What to write where the reads support no base.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Uncovered {
     N,
@@ -14,14 +15,15 @@ pub enum Uncovered {
     Drop,
 }
 
+/// A stretch of calls with its consensus sequence.
 pub struct Piece {
     pub stretch: Stretch,
     pub letters: Vec<u8>,
-    /// 0 where there is no call.
+    /// The quality of each letter, which is 0 where there is no call.
     pub qualities: Vec<Phred>,
-    /// Each range of the reference that changed its length, with the new length; in order.
+    /// Each range of the reference that changed its length, with the new length, in order.
     pub resized: Vec<(Range<usize>, usize)>,
-    /// The sum of the called bases' chances of being wrong.
+    /// The sum of the called bases' error probabilities.
     pub expected_errors: f64,
 }
 

@@ -1,10 +1,11 @@
-//! Calls, edits the reference, maps again, and so on, until the reads have nothing more to say.
+//! Runs the rounds of `consensus`. Each polishes, closes gaps if asked to, edits the reference and maps the reads
+//! again, until nothing more changes. `rebase` then takes the result back to the user's reference.
 
 use std::ops::Range;
 
 use super::gap_reports::{GapReport, record_gaps};
-use super::gaps::{Draft, Gap, GapOutcome, close_gaps, excess_depth, is_in_excess};
-use super::origin::Origins;
+use super::gaps::{GapOutcome, JudgedGap, PolishedDraft, close_gaps, excess_depth, is_in_excess};
+use super::origin::OriginCalls;
 use super::{DISTANT, Params, Rounds, zones};
 use crate::align::Alignment;
 use crate::error::Result;
@@ -15,28 +16,29 @@ use crate::seq::encode;
 use crate::stats::Phred;
 use crate::stream::{Genome, Sink, Spool};
 
-/// Each round reaches about a read's length further into a diverged stretch; what is left then is for gap closing.
+/// The most rounds under `auto`. Each reaches about a read's length further into a diverged stretch; what is left then
+/// is for gap closing.
 const MAX_ROUNDS: usize = 12;
 
-/// Closing one gap can expose the next, but not for ever.
+/// The most rounds that close gaps. Closing one gap can expose the next, but not for ever.
 const MAX_GAP_ROUNDS: usize = 4;
 
 /// Reads this near a zone are kept, so that the calls inside it have their whole context.
 const KEPT_AROUND_ZONES: usize = 500;
 
-/// The reads on the genome that they were last mapped to.
-pub struct ReadSource {
+/// The reads on the genome that they were last mapped to, with all that is needed to polish it.
+pub struct MappedReads {
     pub records: Spool<Alignment>,
     pub read_type: ReadType,
     pub model: Model,
-    /// With masks and primers where they now lie.
+    /// The polishing settings, with masks and primers lifted to that genome.
     pub params: polish::Params,
 }
 
-impl ReadSource {
-    /// One pass of polishing, across the origins of circles too.
+impl MappedReads {
+    /// Runs one pass of polishing, across the origins of circles too.
     pub fn call(&self, genome: &Genome, circular: &[bool], sink: &mut dyn Sink<Stretch>) -> Result<ReadCounts> {
-        let origins = Origins::call(genome, &self.records, circular, self.read_type, &self.model, &self.params)?;
+        let origins = OriginCalls::call(genome, &self.records, circular, self.read_type, &self.model, &self.params)?;
         let mut circle = None;
         let mut splice = |stretch: Stretch| {
             if !circular[stretch.locus.contig] {
@@ -52,21 +54,23 @@ impl ReadSource {
     }
 }
 
-/// One contig, some rounds on.
-pub struct Progress {
-    /// The edits of the rounds before, and the letters that they led to.
+/// The state of one contig between rounds.
+pub struct ContigState {
+    /// The edits of the reference that the earlier rounds made, and the letters that they led to.
     pub history: Vec<Edit<Evidence>>,
     pub letters: Vec<u8>,
-    /// On those letters.
+    /// The latest calls, in the positions of `letters`.
     pub calls: Stretch,
+    /// The ranges that still have their reads, and so can be called again.
     zones: Vec<Range<usize>>,
-    /// Open gaps whose sides have been extended.
+    /// The open gaps whose sides have been extended.
     exhausted: Vec<Range<usize>>,
 }
 
-impl Progress {
-    /// Makes the calls' edits and then the `gaps`', and keeps only `zones` open. Returns where the old positions went.
-    fn step(&mut self, draft: &Draft, gaps: &[Gap], zones: &[Range<usize>]) -> Lift {
+impl ContigState {
+    /// Applies the edits of the calls and then those of the `gaps`, and keeps only `zones` open to change. Returns the
+    /// lift from the old positions to the new.
+    fn step(&mut self, draft: &PolishedDraft, gaps: &[JudgedGap], zones: &[Range<usize>]) -> Lift {
         let closing = closing_edits(gaps);
         let step = compose(&self.calls.edits, &closing, &draft.bases, Evidence::weaker);
         let (lift, after_closing) = (Lift::new(&step), Lift::new(&closing));
@@ -85,9 +89,10 @@ impl Progress {
     }
 }
 
-fn closing_edits(gaps: &[Gap]) -> Vec<Edit<Evidence>> {
+/// Returns the edits of gap closing in order, with evidence that stands in until the next round has seen them.
+fn closing_edits(gaps: &[JudgedGap]) -> Vec<Edit<Evidence>> {
     let mut closing = Vec::new();
-    for Gap { edits, support, .. } in gaps {
+    for JudgedGap { edits, support, .. } in gaps {
         let evidence = Evidence { depth: *support, for_reference: [0; 2], for_edit: [0; 2], quality: Phred::CEILING };
         closing.extend(edits.iter().map(|edit| edit.clone().noted(evidence)));
     }
@@ -96,28 +101,30 @@ fn closing_edits(gaps: &[Gap]) -> Vec<Edit<Evidence>> {
     closing
 }
 
+/// The state after the last round.
 pub struct Converged {
-    pub contigs: Vec<Progress>,
+    pub contigs: Vec<ContigState>,
     pub counts: ReadCounts,
     pub rounds: usize,
     pub gaps: Vec<GapReport>,
 }
 
+/// Runs the rounds, up to their limit or until the edits end.
 pub fn converge(
     reference: &Genome,
-    mapping: &mut ReadSource,
+    mapped: &mut MappedReads,
     circular: &[bool],
     rounds: Rounds,
     params: &Params,
 ) -> Result<Converged> {
     let mut whole: Vec<Option<Stretch>> = circular.iter().map(|_| None).collect();
-    let mut counts = mapping.call(reference, circular, &mut |stretch: Stretch| {
+    let mut counts = mapped.call(reference, circular, &mut |stretch: Stretch| {
         Stretch::append(&mut whole[stretch.locus.contig], stretch);
         Ok(())
     })?;
     let start = |calls: Stretch| {
         let letters = reference.whole(calls.locus.contig)?;
-        Ok(Progress {
+        Ok(ContigState {
             history: Vec::new(),
             letters,
             zones: Vec::from([calls.range.clone()]),
@@ -130,14 +137,14 @@ pub fn converge(
     let (mut gaps, mut edits_before) = (Vec::new(), usize::MAX);
     let limit = if let Rounds::Fixed(limit) = rounds { limit } else { MAX_ROUNDS };
     for round in 1.. {
-        let drafts: Vec<Draft> = contigs
+        let drafts: Vec<PolishedDraft> = contigs
             .iter()
             .zip(circular)
-            .map(|(contig, &is_circular)| draft(contig, is_circular, &mapping.params))
+            .map(|(contig, &is_circular)| draft(contig, is_circular, &mapped.params))
             .collect();
         let mut found = Vec::new();
         if params.close_gaps && round <= limit.min(MAX_GAP_ROUNDS) {
-            found = close_gaps(&drafts, &mapping.records, mapping.read_type)?;
+            found = close_gaps(&drafts, &mapped.records, mapped.read_type)?;
             let aligned = |contig: usize, position: usize| drafts[contig].lift.backward(position);
             let earlier: Vec<Lift> = contigs.iter().map(|contig| Lift::new(&contig.history)).collect();
             record_gaps(&mut gaps, &found, reference, |contig, position| {
@@ -146,22 +153,23 @@ pub fn converge(
         }
         let (edits, closes) =
             (contigs.iter().map(|it| it.calls.edits.len()).sum(), found.iter().any(|gap| !gap.edits.is_empty()));
-        // Noisy reads leave a few sites that flip for ever; once the edits stop getting fewer, that is all that is left.
+        // Noisy reads leave a few sites that flip for ever. Once the edits stop getting fewer, only those are left.
         let progresses = edits > 0 && (rounds != Rounds::Auto || edits < edits_before);
         if !closes && (round >= limit || !progresses) {
             return Ok(Converged { contigs, counts, rounds: round, gaps });
         }
         edits_before = if closes { usize::MAX } else { edits };
 
-        let genome = advance(&mut contigs, mapping, &drafts, &found, circular, params)?;
-        let unmapped = mapping
+        let genome = advance(&mut contigs, mapped, &drafts, &found, circular, params)?;
+        let unmapped = mapped
             .call(&genome, circular, &mut |fresh: Stretch| {
-                let Progress { calls, zones, .. } = &mut contigs[fresh.locus.contig];
+                let ContigState { calls, zones, .. } = &mut contigs[fresh.locus.contig];
                 zones::update(calls, &fresh, zones);
                 Ok(())
             })?
             .unmapped;
-        // Retired reads are not counted again, but no unmapped read is retired.
+        // Reads outside the zones are dropped and not counted again. Unmapped reads are all kept, so their count is
+        // whole.
         (counts.used, counts.unmapped) = ((counts.used + counts.unmapped).saturating_sub(unmapped), unmapped);
     }
     unreachable!("the rounds end at their limit")
@@ -169,21 +177,21 @@ pub fn converge(
 
 /// Makes a round's edits, moves the reads that still matter, and returns the edited genome.
 fn advance(
-    contigs: &mut [Progress],
-    mapping: &mut ReadSource,
-    drafts: &[Draft],
-    gaps: &[Gap],
+    contigs: &mut [ContigState],
+    mapped: &mut MappedReads,
+    drafts: &[PolishedDraft],
+    gaps: &[JudgedGap],
     circular: &[bool],
     params: &Params,
 ) -> Result<Genome> {
-    // A new copy of a repeat must get its share of the reads that piled up on the old ones.
+    // A new copy of a repeat must get its part of the reads that piled up on the old ones.
     let excess_depth = if params.close_gaps { excess_depth(drafts) } else { u32::MAX };
     let (mut genome, mut lifts, mut kept, mut rebuilt) = (Genome::default(), Vec::new(), Vec::new(), Vec::new());
     for (index, (contig, draft)) in contigs.iter_mut().zip(drafts).enumerate() {
         let gaps =
             &gaps[gaps.partition_point(|gap| gap.contig < index)..gaps.partition_point(|gap| gap.contig <= index)];
         rebuilt.push(merge_ranges(zones::gap_ranges(gaps, &draft.lift)));
-        let zones = zones::find(&contig.calls, &rebuilt[index], circular[index], excess_depth, mapping.read_type);
+        let zones = zones::find(&contig.calls, &rebuilt[index], circular[index], excess_depth, mapped.read_type);
         let zones = zones::within(&zones, &contig.zones);
         let lift = contig.step(draft, gaps, &zones);
         genome.begin_contig(format!("{}", index + 1).into_bytes());
@@ -200,22 +208,23 @@ fn advance(
             && (zones::touches(&rebuilt[read.contig as usize], &read.span(), 0)
                 || is_in_excess(drafts, excess_depth, read))
     };
-    let records = Spool::of(map::map_again(&genome, &mapping.records, &lifts, mapping.read_type, matters, must_move)?)?;
-    follow(mapping, records, &lifts, contigs, &genome, params)?;
+    let records = Spool::of(map::map_again(&genome, &mapped.records, &lifts, mapped.read_type, matters, must_move)?)?;
+    move_to_edited(mapped, records, &lifts, contigs, &genome, params)?;
     Ok(genome)
 }
 
+/// Returns a contig with this round's edits applied, for gap closing.
 fn draft(
-    Progress { calls, letters, zones, exhausted, .. }: &Progress,
+    ContigState { calls, letters, zones, exhausted, .. }: &ContigState,
     is_circular: bool,
     params: &polish::Params,
-) -> Draft {
+) -> PolishedDraft {
     let lift = Lift::new(&calls.edits);
     let has_call = |masking: Masking| matches!(masking, Masking::Called | Masking::Mixed | Masking::ByUser);
     let depth =
         calls.positions.iter().map(|position| if has_call(position.masking) { position.depth } else { 0 }).collect();
     let protected = params.mask.get(calls.locus.contig).into_iter().flatten().map(|range| lift.range(range)).collect();
-    Draft {
+    PolishedDraft {
         bases: apply(&encode(letters), &calls.edits),
         is_circular,
         depth,
@@ -226,31 +235,32 @@ fn draft(
     }
 }
 
-/// Moves everything that is tied to positions over to the edited genome.
-fn follow(
-    mapping: &mut ReadSource,
+/// Moves the reads, masks and primers over to the edited genome, and fits the model again if the reference was distant.
+fn move_to_edited(
+    mapped: &mut MappedReads,
     records: Spool<Alignment>,
     lifts: &[Lift],
-    contigs: &[Progress],
+    contigs: &[ContigState],
     genome: &Genome,
     params: &Params,
 ) -> Result<()> {
-    mapping.params.checks_reference = false;
-    mapping.params.mask.resize(contigs.len(), Vec::new());
-    for ((mask, lift), Progress { letters, exhausted, .. }) in mapping.params.mask.iter_mut().zip(lifts).zip(contigs) {
+    mapped.params.checks_reference = false;
+    mapped.params.mask.resize(contigs.len(), Vec::new());
+    for ((mask, lift), ContigState { letters, exhausted, .. }) in mapped.params.mask.iter_mut().zip(lifts).zip(contigs)
+    {
         // Reads that a mapper stretches across the N of an open gap must not close it.
         let unknown = exhausted.iter().cloned().flatten().filter(|&at| letters[at] == b'N').map(|at| at..at + 1);
         *mask = merge_ranges(mask.iter().map(|range| lift.range(range)).chain(unknown).collect());
     }
-    for Amplicon { contig, left, right, .. } in &mut mapping.params.amplicons {
+    for Amplicon { contig, left, right, .. } in &mut mapped.params.amplicons {
         [left, right].into_iter().for_each(|primer| *primer = lifts[*contig].range(primer));
     }
     // Errors counted against a first consensus that was far off were partly its own.
-    if params.model.is_none() && mapping.model.divergence.total() > DISTANT {
+    if params.model.is_none() && mapped.model.divergence.total() > DISTANT {
         // The new reference is only our own guess, and deserves no more trust than the user's did.
-        let divergence = mapping.model.divergence.clone();
-        mapping.model = Model { divergence, ..polish::fit(genome, records.replay(), &mapping.params)? };
+        let divergence = mapped.model.divergence.clone();
+        mapped.model = Model { divergence, ..polish::fit(genome, records.replay(), &mapped.params)? };
     }
-    mapping.records = records;
+    mapped.records = records;
     Ok(())
 }

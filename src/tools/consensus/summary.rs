@@ -1,20 +1,22 @@
-//! What a consensus run measured.
+//! Adds up what a `consensus` run measured, as its stretches are written. The result is the JSON report, whose keys
+//! docs/consensus.md explains.
 
 use serde::Serialize;
 
 use super::amplicons::{AmpliconDepth, AmpliconDepths};
-use super::bins::{Bin, Bins};
-use super::{Called, GapReport, Params, Piece};
+use super::bins::{DepthBin, DepthBins};
+use super::{CallingOutcome, GapReport, Params, Piece};
 use crate::map::ReadType;
 use crate::polish::{Masking, ReadCounts};
 use crate::stats::{ratio, rounded};
 use crate::stream::Genome;
 
+/// The counts for one contig, or for the whole genome.
 #[derive(Clone, Debug, Default, Serialize)]
-pub struct Figures {
+pub struct ConsensusFigures {
     pub reference_length: u64,
     pub length: u64,
-    /// Reference positions that the reads decided, and their share.
+    /// The number of reference positions that the reads decided, and their fraction of all.
     pub called: u64,
     pub breadth: f64,
     pub depth: f64,
@@ -35,7 +37,7 @@ pub struct ContigFigures {
     pub name: String,
     pub circular: bool,
     #[serde(flatten)]
-    pub figures: Figures,
+    pub figures: ConsensusFigures,
 }
 
 #[derive(Debug, Serialize)]
@@ -45,19 +47,19 @@ pub struct Summary {
     pub mean_read_length: f64,
     pub substitution_error_rate: f64,
     pub indel_error_rate: f64,
-    /// Variants per base, as the prior has it.
+    /// The number of variants per base, by the model's prior.
     pub divergence: f64,
     pub rounds: usize,
     #[serde(flatten)]
-    pub total: Figures,
+    pub total: ConsensusFigures,
     pub read_counts: ReadCounts,
     pub contigs: Vec<ContigFigures>,
     pub amplicons: Vec<AmpliconDepth>,
     pub gaps: Vec<GapReport>,
-    bins: Vec<Bin>,
+    bins: Vec<DepthBin>,
 }
 
-impl Figures {
+impl ConsensusFigures {
     fn add(&mut self, piece: &Piece) {
         let positions = &piece.stretch.positions;
         self.reference_length += positions.len() as u64;
@@ -79,9 +81,10 @@ impl Figures {
         }
     }
 
+    /// Computes the figures that follow from the sums, once all stretches are added.
     fn close(&mut self) {
         self.uncovered = self.reference_length - self.called - self.masked;
-        // Not rounded like the rest: one missing base in a million should show.
+        // Breadth is not rounded like the rest, because one missing base in a million should show.
         self.breadth = self.called as f64 / self.reference_length.max(1) as f64;
         self.depth = ratio(self.depth_sum, self.reference_length);
         self.expected_errors = rounded(self.expected_errors);
@@ -92,19 +95,20 @@ impl Figures {
     }
 }
 
-pub struct Totals<'a> {
-    total: Figures,
+/// The running sums from which the [`Summary`] is made.
+pub struct ConsensusTotals<'a> {
+    total: ConsensusFigures,
     contigs: Vec<ContigFigures>,
     amplicons: AmpliconDepths,
-    bins: Bins,
+    bins: DepthBins,
     circular: &'a [bool],
 }
 
-impl<'a> Totals<'a> {
+impl<'a> ConsensusTotals<'a> {
     pub fn new(genome: &Genome, params: &'a Params) -> Self {
         let amplicons = AmpliconDepths::new(genome, &params.polish.amplicons);
-        let bins = Bins::over(params.polish.loci(genome).iter().map(|locus| locus.range.len()).sum());
-        Self { total: Figures::default(), contigs: Vec::new(), amplicons, bins, circular: &params.circular }
+        let bins = DepthBins::over(params.polish.loci(genome).iter().map(|locus| locus.range.len()).sum());
+        Self { total: ConsensusFigures::default(), contigs: Vec::new(), amplicons, bins, circular: &params.circular }
     }
 
     pub fn add(&mut self, genome: &Genome, piece: &Piece) {
@@ -114,7 +118,7 @@ impl<'a> Totals<'a> {
             self.contigs.push(ContigFigures {
                 name,
                 circular: self.circular[piece.stretch.locus.contig],
-                figures: Figures::default(),
+                figures: ConsensusFigures::default(),
             });
         }
         if let Some(contig) = self.contigs.last_mut() {
@@ -124,8 +128,8 @@ impl<'a> Totals<'a> {
         self.total.add(piece);
     }
 
-    pub(super) fn summarize(mut self, params: &Params, outcome: Called) -> Summary {
-        let Called { model, counts: reads, read_type, rounds, gaps } = outcome;
+    pub(super) fn summarize(mut self, params: &Params, outcome: CallingOutcome) -> Summary {
+        let CallingOutcome { model, counts: reads, read_type, rounds, gaps } = outcome;
         self.total.close();
         self.contigs.iter_mut().for_each(|contig| contig.figures.close());
         let mean_read_length = ratio(reads.bases, reads.used + reads.unmapped);

@@ -1,13 +1,13 @@
-//! What the user should be told about a run.
+//! The last step of `consensus`: sets the run's status and warnings from its summary.
 
 use super::gaps::GapOutcome;
 use super::{DISTANT, Params, Summary};
 use crate::polish::ReadCounts;
 use crate::tools::Verdict;
 
-/// Below these shares, more of the run failed than worked.
+/// Below these fractions of bases called and of reads mapped, more of the run failed than worked.
 const MIN_BREADTH: f64 = 0.5;
-const MIN_MAPPED_SHARE: f64 = 0.5;
+const MIN_MAPPED_FRACTION: f64 = 0.5;
 
 /// A pure sample has a few mixed sites too: new mutations, and repeats that the reference has collapsed. Those stay
 /// under a handful, under one in 10,000 bases, and under a tenth of the fixed differences.
@@ -36,7 +36,7 @@ pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
     if (total.called as f64) < MIN_BREADTH * (total.reference_length - total.masked) as f64 {
         verdict.warn("low_breadth", format!("the reads support only {:.1}% of the reference", 100.0 * total.breadth));
     }
-    if (used as f64) < MIN_MAPPED_SHARE * (used + unmapped) as f64 && params.polish.region.is_none() {
+    if (used as f64) < MIN_MAPPED_FRACTION * (used + unmapped) as f64 && params.polish.region.is_none() {
         let percent = 100 * unmapped / (used + unmapped);
         verdict
             .warn("few_reads_placed", format!("{percent}% of the reads do not map: other DNA, or a distant reference"));

@@ -1,24 +1,25 @@
-//! Where another round could change something. Elsewhere the calls are carried over and the reads are retired, so a
-//! later round costs only as much as the sample is difficult.
+//! Finds the *zones* of a contig, where another round could change something. Elsewhere `rounds` carries the calls over
+//! and drops the reads, so a later round costs only as much as the sample is difficult.
 
 use std::ops::Range;
 
-use super::gaps::Gap;
+use super::gaps::JudgedGap;
 use crate::map::ReadType;
 use crate::polish::{Evidence, Masking, Position, Stretch};
 use crate::seq::edit::{Edit, Lift, merge_ranges};
 use crate::seq::letter;
 
-/// Mappers begin to clip or lose a read at about this many changed bases in this many.
+/// Mappers begin to clip or lose a read at about `CLUSTER_BASES` changed bases within `CLUSTER_SPAN`.
 const CLUSTER_BASES: usize = 6;
 const CLUSTER_SPAN: usize = 100;
 
-/// How far from the trouble a call may change when its reads move: the length of a short read, and the clip of a long one.
+/// Returns how far away a call may change when reads move: the length of a short read, or the clip of a long one.
 fn reach(read_type: ReadType) -> usize {
     if read_type == ReadType::Short { 300 } else { 1000 }
 }
 
-/// The zones of one contig, in the positions of `calls`. `gaps` are in those too.
+/// Returns the zones of one contig: around clusters of edits, positions without a call or with excess depth, a circle's
+/// origin, and `gaps`. The zones and `gaps` are in the positions of `calls`.
 pub fn find(
     calls: &Stretch,
     gaps: &[Range<usize>],
@@ -38,12 +39,12 @@ pub fn find(
     let origin = [0..super::origin::ZONE, length.saturating_sub(super::origin::ZONE)..length]
         .into_iter()
         .filter(|_| is_circular);
-    let troubles = merge_ranges(clusters.chain(unsettled).chain(origin).chain(gaps.iter().cloned()).collect());
+    let cores = merge_ranges(clusters.chain(unsettled).chain(origin).chain(gaps.iter().cloned()).collect());
     let reach = reach(read_type);
-    merge_ranges(troubles.iter().map(|it| it.start.saturating_sub(reach)..length.min(it.end + reach)).collect())
+    merge_ranges(cores.iter().map(|it| it.start.saturating_sub(reach)..length.min(it.end + reach)).collect())
 }
 
-/// The parts of `zones` inside `earlier`: a stretch whose reads were retired cannot be called again.
+/// Returns the parts of `zones` inside `earlier`, since a stretch whose reads were dropped cannot be called again.
 pub fn within(zones: &[Range<usize>], earlier: &[Range<usize>]) -> Vec<Range<usize>> {
     let parts = zones.iter().flat_map(|zone| {
         let near =
@@ -53,24 +54,24 @@ pub fn within(zones: &[Range<usize>], earlier: &[Range<usize>]) -> Vec<Range<usi
     parts.collect()
 }
 
-/// The gaps of one contig, taken back from its polished bases to the positions that were called.
-pub fn gap_ranges(gaps: &[Gap], polishing: &Lift) -> Vec<Range<usize>> {
+/// Returns the ranges of one contig's gaps, lifted back from its polished bases to the positions that were called.
+pub fn gap_ranges(gaps: &[JudgedGap], polishing: &Lift) -> Vec<Range<usize>> {
     let ranges = gaps.iter().flat_map(|gap| gap.edits.iter().map(Edit::range).chain([gap.range.clone()]));
     ranges.map(|range| polishing.backward(range.start)..polishing.backward(range.end)).collect()
 }
 
-/// Whether `range` comes within `margin` of a zone.
+/// Returns whether `range` comes within `margin` of a zone.
 pub fn touches(zones: &[Range<usize>], range: &Range<usize>, margin: usize) -> bool {
     zones
         .get(zones.partition_point(|zone| zone.end + margin < range.start))
         .is_some_and(|zone| zone.start <= range.end + margin)
 }
 
-/// The calls as they would be on the edited contig, if nothing more changed.
+/// Returns the calls as they would be on the contig after the edits of `step`, if nothing more changed.
 pub fn carry_over(calls: &Stretch, step: &[Edit<Evidence>], lift: &Lift) -> Stretch {
     let (mut positions, mut copied) = (Vec::with_capacity(calls.positions.len()), 0);
     for edit in step {
-        let Evidence { depth, for_edit: agreeing, quality, .. } = edit.note;
+        let Evidence { depth, for_edit: ref_count, quality, .. } = edit.note;
         let is_mixed = calls.positions[edit.range()].first().is_some_and(|old| old.is_mixed && edit.bases.len() == 1);
         positions.extend_from_slice(&calls.positions[copied..edit.start]);
         positions.extend(edit.bases.iter().map(|&base| Position {
@@ -78,7 +79,7 @@ pub fn carry_over(calls: &Stretch, step: &[Edit<Evidence>], lift: &Lift) -> Stre
             masking: Masking::Called,
             quality,
             depth,
-            agreeing,
+            ref_count,
             is_mixed,
         }));
         copied = edit.end;
@@ -90,7 +91,7 @@ pub fn carry_over(calls: &Stretch, step: &[Edit<Evidence>], lift: &Lift) -> Stre
     Stretch { range: locus.range.clone(), locus, edits: Vec::new(), minor, positions, is_first: true }
 }
 
-/// Takes the calls of `fresh` inside the zones.
+/// Replaces the carried calls inside the zones with those of `fresh`.
 pub fn update(carried: &mut Stretch, fresh: &Stretch, zones: &[Range<usize>]) {
     let is_inside = |edit: &Edit<Evidence>| touches(zones, &edit.range(), 0);
     let near = zones[zones.partition_point(|zone| zone.end <= fresh.range.start)..]

@@ -1,9 +1,10 @@
-//! A site that stays open: why, and what its two sides gained.
+//! Handles a site that `join` could not close: says why it stays open, and keeps the new sequence that each side
+//! gained.
 
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::{End, GapOutcome, Walk};
+use super::{GapOutcome, GapWalk, WalkEnd};
 use crate::kmer::kmers;
 use crate::seq::edit::Edit;
 use crate::seq::{UNKNOWN, reverse_complement, shared_prefix};
@@ -11,47 +12,49 @@ use crate::seq::{UNKNOWN, reverse_complement, shared_prefix};
 /// The archives' convention for a gap of unknown length.
 const UNKNOWN_GAP: [u8; 100] = [UNKNOWN; 100];
 
-/// A walk has left the draft once it has this many other bases: fewer may be the adapter of two duplicate reads.
+/// A walk has left the draft once it has this many other bases. Fewer may be the adapter of two duplicate reads.
 const MIN_EXTENSION: usize = 60;
 
-/// Sequence is known if it shares a word of this length with the draft at least this often, as even a noisy read does.
-const KNOWN_WORD: usize = 19;
+/// Sequence is *known* if it shares a k-mer of length `KNOWN_K` with the draft at least once in `KNOWN_EVERY` bases, as
+/// even a noisy read does.
+const KNOWN_K: usize = 19;
 const KNOWN_EVERY: usize = 200;
 
-/// For each word of the walks that did not arrive, whether the draft has it.
-pub struct Sides(HashMap<u64, bool>);
+/// For each k-mer of the walks that did not arrive, whether the draft has it.
+pub struct OpenSides(HashMap<u64, bool>);
 
-/// One side's walk from where it leaves the draft.
+/// One side's walk, from where it leaves the draft.
 struct Departure<'a> {
-    /// The draft's bases that it followed.
+    /// The number of the draft's bases that the walk followed first.
     followed: usize,
     has_left: bool,
-    /// Without the known sequence that it ends in, which the consensus must not get twice.
+    /// The walk's new bases, without the known sequence that it ends in, which the consensus must not get twice.
     new: &'a [u8],
     ends_elsewhere: bool,
 }
 
-impl Sides {
-    pub fn new(drafts: &[Vec<u8>], walks: [&[Walk]; 2]) -> Self {
-        let mut words = HashMap::new();
-        for walk in walks.into_iter().flatten().filter(|walk| !matches!(walk.end, End::Reached { .. })) {
-            words.extend(kmers(&walk.bases, KNOWN_WORD).map(|(_, word)| (word, false)));
+impl OpenSides {
+    pub fn new(drafts: &[Vec<u8>], walks: [&[GapWalk]; 2]) -> Self {
+        let mut in_draft = HashMap::new();
+        for walk in walks.into_iter().flatten().filter(|walk| !matches!(walk.end, WalkEnd::Reached { .. })) {
+            in_draft.extend(kmers(&walk.bases, KNOWN_K).map(|(_, kmer)| (kmer, false)));
         }
-        for draft in drafts.iter().take(if words.is_empty() { 0 } else { drafts.len() }) {
-            for (_, word) in kmers(draft, KNOWN_WORD).chain(kmers(&reverse_complement(draft), KNOWN_WORD)) {
-                words.get_mut(&word).into_iter().for_each(|is_known| *is_known = true);
+        for draft in drafts.iter().take(if in_draft.is_empty() { 0 } else { drafts.len() }) {
+            for (_, kmer) in kmers(draft, KNOWN_K).chain(kmers(&reverse_complement(draft), KNOWN_K)) {
+                in_draft.get_mut(&kmer).into_iter().for_each(|is_known| *is_known = true);
             }
         }
-        Self(words)
+        Self(in_draft)
     }
 
-    fn departure<'a>(&self, walk: &'a Walk, ahead: &[u8]) -> Departure<'a> {
+    /// Finds where a walk leaves the draft, whose bases in the walk's direction are `ahead`.
+    fn departure<'a>(&self, walk: &'a GapWalk, ahead: &[u8]) -> Departure<'a> {
         let (own, followed) = followed(&walk.bases, ahead);
         let rest = &walk.bases[own..];
         let known: Vec<usize> =
-            kmers(rest, KNOWN_WORD).filter(|(_, word)| self.0.get(word) == Some(&true)).map(|(at, _)| at).collect();
+            kmers(rest, KNOWN_K).filter(|(_, kmer)| self.0.get(kmer) == Some(&true)).map(|(at, _)| at).collect();
         let new = known.iter().rev().fold(rest.len(), |end, &at| if at + KNOWN_EVERY >= end { at } else { end });
-        let ends_elsewhere = rest.len() - new >= KNOWN_EVERY && !matches!(walk.end, End::Fork(_));
+        let ends_elsewhere = rest.len() - new >= KNOWN_EVERY && !matches!(walk.end, WalkEnd::Fork(_));
         Departure {
             followed,
             has_left: rest.len() >= MIN_EXTENSION,
@@ -60,20 +63,21 @@ impl Sides {
         }
     }
 
-    /// Each side's gain goes in where its walk leaves the draft, and a run of `N` marks the break.
+    /// Returns why the site stays open, and its edits. Each side's new bases go in where its walk leaves the draft, and
+    /// a run of `N` marks the break.
     pub fn judge(
         &self,
         draft: &[u8],
         site: Range<usize>,
-        rightward: &Walk,
-        leftward: &Walk,
+        rightward: &GapWalk,
+        leftward: &GapWalk,
     ) -> (GapOutcome, Vec<Edit>) {
         let behind = reverse_complement(&draft[site.end.saturating_sub(2 * leftward.bases.len())..site.end]);
         let (left, right) = (self.departure(rightward, &draft[site.start..]), self.departure(leftward, &behind));
         let outcome = match [&rightward.end, &leftward.end] {
             _ if left.ends_elsewhere || right.ends_elsewhere => GapOutcome::LeadsElsewhere,
-            [End::Cycle, _] | [_, End::Cycle] => return (GapOutcome::TandemRepeat, Vec::new()),
-            [End::Fork(_), _] | [_, End::Fork(_)] => GapOutcome::Fork,
+            [WalkEnd::Cycle, _] | [_, WalkEnd::Cycle] => return (GapOutcome::TandemRepeat, Vec::new()),
+            [WalkEnd::Fork(_), _] | [_, WalkEnd::Fork(_)] => GapOutcome::Fork,
             _ => GapOutcome::NoReads,
         };
         let (left_end, right_start) = (site.start + left.followed, site.end - right.followed);
@@ -108,10 +112,11 @@ impl Sides {
     }
 }
 
-/// How far a walk runs along the draft, errors aside: in the walk, and in the draft.
+/// Returns how far a walk runs along the draft, errors aside, in bases of the walk and of the draft.
 fn followed(walk: &[u8], draft: &[u8]) -> (usize, usize) {
-    /// A word that two unrelated sequences do not share nearby, and how far off and ahead the next may lie.
-    const WORD: usize = 12;
+    /// After an error, the two must share a k-mer within `REACH` bases and `DRIFT` diagonals. Unrelated sequences share
+    /// none of length `K` that near.
+    const K: usize = 12;
     const DRIFT: usize = 6;
     const REACH: usize = 60;
     let mut at = (0, 0);
@@ -120,10 +125,10 @@ fn followed(walk: &[u8], draft: &[u8]) -> (usize, usize) {
         at = (at.0 + same, at.1 + same);
         let ahead = (0..REACH)
             .flat_map(|step| (step.saturating_sub(DRIFT)..=step + DRIFT).map(move |other| (at.0 + step, at.1 + other)));
-        let word = |bases: &[u8], start: usize| bases.get(start..start + WORD).map(<[u8]>::to_vec);
+        let kmer = |bases: &[u8], start: usize| bases.get(start..start + K).map(<[u8]>::to_vec);
         match ahead
             .into_iter()
-            .find(|&(ours, theirs)| word(walk, ours).is_some_and(|own| Some(own) == word(draft, theirs)))
+            .find(|&(ours, theirs)| kmer(walk, ours).is_some_and(|own| Some(own) == kmer(draft, theirs)))
         {
             Some(next) => at = next,
             None => return at,

@@ -1,60 +1,67 @@
-//! The places where the draft stops fitting the reads, each between two flanks that can be trusted.
+//! Merges the suspect runs from `signals` into sites: the places where the draft stops fitting the reads, each between
+//! two flanks that can be trusted. The walks start from those flanks.
 
 use std::ops::Range;
 
-use super::Draft;
-use super::signals::{LONGEST_INSERT, Run, Scale, Signal, find_runs};
+use super::PolishedDraft;
+use super::signals::{BreakScale, GapSignal, LONGEST_INSERT, SuspectRun, find_runs};
 use crate::align::Alignment;
 use crate::error::Result;
 use crate::map::ReadType;
 use crate::stream::Spool;
 
-/// Depth tapers toward a break, and the last few reads may be strays. So a site takes in what has less than the
-/// typical depth over the first figure, for up to so many margins.
+/// Depth tapers toward a break, and the last few reads may be strays. So a site grows over the positions with less than
+/// the typical depth divided by `THIN_DEPTH_DIVISOR`, for up to `MAX_TAPER_MARGINS` margins.
 const THIN_DEPTH_DIVISOR: u32 = 4;
 const MAX_TAPER_MARGINS: usize = 4;
 
-/// Within a deletion, this much may still have reads: a transposon's worth, from its copies elsewhere.
+/// This many bases of a deletion may still have reads: a transposon's worth, from its copies elsewhere.
 const MAX_COVERED_IN_DELETION: usize = 2000;
 
-pub struct Site {
+pub struct GapSite {
     pub contig: usize,
-    pub signal: Signal,
-    /// Reads are clipped at a circle's origin whatever the sample is like.
+    pub signal: GapSignal,
+    /// Whether the site is a circle's origin, where reads are clipped whatever the sample is like.
     pub is_origin: bool,
-    /// In aligned positions.
+    /// The site's range in aligned positions.
     aligned: Range<usize>,
     /// The trusted stretches of the draft on either side.
     pub left: Range<usize>,
     pub right: Range<usize>,
-    /// Of a single copy here.
+    /// The depth of a single copy at this site.
     pub depth: u32,
 }
 
-/// Sites in genome order. A linear contig's ends are none, since they have only one side. A circle's origin always is
-/// one, whose right side lies a turn further on.
+/// Returns the sites in genome order. A linear contig's ends are not sites, since they have only one side. A circle's
+/// origin always is one, and its right flank lies in the circle's second turn.
 pub fn find(
-    drafts: &[Draft],
+    drafts: &[PolishedDraft],
     records: &Spool<Alignment>,
     read_type: ReadType,
     typical_depth: u32,
-) -> Result<Vec<Site>> {
-    let (scale, mut sites) = (Scale::of(read_type), Vec::new());
+) -> Result<Vec<GapSite>> {
+    let (scale, mut sites) = (BreakScale::of(read_type), Vec::new());
     for (contig, (draft, runs)) in drafts.iter().zip(find_runs(drafts, records, scale)?).enumerate() {
         let runs = widened(draft, runs, scale, typical_depth);
-        sites.extend((0..runs.len()).filter_map(|number| Site::of(contig, draft, &runs, number, scale)));
+        sites.extend((0..runs.len()).filter_map(|number| GapSite::of(contig, draft, &runs, number, scale)));
     }
     Ok(sites)
 }
 
-/// With their margins, and made one where no flank parts them. A circle's runs go on into a second turn.
-fn widened(Draft { depth, is_circular, .. }: &Draft, runs: Vec<Run>, scale: &Scale, typical_depth: u32) -> Vec<Run> {
-    let (length, mut widened) = (depth.len(), Vec::<Run>::new());
+/// Widens the runs by their margins, and merges those with no room for a flank between them. A circle's runs go on into
+/// a second turn.
+fn widened(
+    PolishedDraft { depth, is_circular, .. }: &PolishedDraft,
+    runs: Vec<SuspectRun>,
+    scale: &BreakScale,
+    typical_depth: u32,
+) -> Vec<SuspectRun> {
+    let (length, mut widened) = (depth.len(), Vec::<SuspectRun>::new());
     let margin = |outward: &mut dyn Iterator<Item = &u32>| {
         let taper = outward.take(MAX_TAPER_MARGINS * scale.margin);
         scale.margin + taper.take_while(|&&depth| depth < typical_depth / THIN_DEPTH_DIVISOR).count()
     };
-    let origin = |at: usize| (*is_circular && length > 0).then_some((at..at + 1, Signal::ClippedReads));
+    let origin = |at: usize| (*is_circular && length > 0).then_some((at..at + 1, GapSignal::ClippedReads));
     for (run, signal) in origin(0).into_iter().chain(runs).chain(origin(length.saturating_sub(1))) {
         let (before, after) = (margin(&mut depth[..run.start].iter().rev()), margin(&mut depth[run.end..].iter()));
         let run = run.start.saturating_sub(before)..length.min(run.end + after);
@@ -68,14 +75,20 @@ fn widened(Draft { depth, is_circular, .. }: &Draft, runs: Vec<Run>, scale: &Sca
     if *is_circular && widened.len() > 1 {
         let (first_end, second_start, last) = (widened[0].0.end, widened[1].0.start, widened.len() - 1);
         widened[last].0.end = length + first_end;
-        widened.push((length + second_start..2 * length, Signal::ClippedReads));
+        widened.push((length + second_start..2 * length, GapSignal::ClippedReads));
     }
     widened
 }
 
-impl Site {
-    /// One of the runs, if it starts in the first turn and has room for both flanks.
-    fn of(contig: usize, draft: &Draft, runs: &[Run], number: usize, scale: &Scale) -> Option<Self> {
+impl GapSite {
+    /// Makes a site of run `number`, if it starts in the first turn and has room for both flanks.
+    fn of(
+        contig: usize,
+        draft: &PolishedDraft,
+        runs: &[SuspectRun],
+        number: usize,
+        scale: &BreakScale,
+    ) -> Option<Self> {
         let ((aligned, signal), length) = (runs[number].clone(), draft.depth.len());
         let from = runs[..number].last().map_or(0, |(before, _)| before.end);
         let to = runs.get(number + 1).map_or(length, |(next, _)| next.start);
@@ -98,22 +111,23 @@ impl Site {
     }
 }
 
-/// Whether a walk might need the read to set out or to arrive.
-pub fn is_near(drafts: &[Draft], sites: &[Site], read: &Alignment) -> bool {
+/// Returns whether the read is near enough to a site that a walk might need it to set out or to arrive.
+pub fn is_near(drafts: &[PolishedDraft], sites: &[GapSite], read: &Alignment) -> bool {
     let (contig, span) = (read.contig as usize, read.span());
     let turn = drafts.get(contig).filter(|draft| draft.is_circular).map(|draft| draft.depth.len());
     reaches(sites, contig, span.clone())
         || turn.is_some_and(|turn| reaches(sites, contig, span.start + turn..span.end + turn))
 }
 
-fn reaches(sites: &[Site], contig: usize, span: Range<usize>) -> bool {
+fn reaches(sites: &[GapSite], contig: usize, span: Range<usize>) -> bool {
     let next = sites
         .get(sites.partition_point(|site| (site.contig, site.aligned.end + LONGEST_INSERT) < (contig, span.start)));
     next.is_some_and(|site| site.contig == contig && site.aligned.start < span.end + LONGEST_INSERT)
 }
 
-/// Whether everything from the first site to the last may be replaced: not if the sample still has most of it.
-pub fn may_join(drafts: &[Draft], sites: &[Site]) -> bool {
+/// Returns whether everything from the first site to the last may be replaced. It may not if the depth shows that the
+/// sample still has much of it.
+pub fn may_join(drafts: &[PolishedDraft], sites: &[GapSite]) -> bool {
     let [first, .., last] = sites else { return true };
     if first.contig != last.contig {
         return false;
