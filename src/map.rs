@@ -3,11 +3,11 @@
 //! minimap2 maps to a user's reference. An assembly overlaps and places its long reads many times over, by our own
 //! seeds and chains, which are several times faster.
 
-mod again;
 mod chain;
 mod long_reads;
 mod minimap;
 mod overlap;
+mod remap;
 mod seed_mapper;
 mod seeding;
 mod seeds;
@@ -18,10 +18,10 @@ use std::ops::Range;
 use rayon::prelude::*;
 use serde::Serialize;
 
-pub use again::{drop_deliberate_clips, extract, is_unsettled, map_again, molecules_with};
 pub use chain::{Anchor, Chain, Chaining};
 pub use long_reads::LongReads;
 pub use overlap::{Overlap, find_overlaps};
+pub use remap::{drop_deliberate_clips, extract, is_unsettled, map_again, molecules_with};
 pub use seed_mapper::{MAX_COPIES, MAX_EXTENSION, SeedMapper};
 pub use seeding::Seeding;
 pub use seeds::SeedIndex;
