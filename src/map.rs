@@ -1,7 +1,23 @@
-//! Maps reads to a genome, and finds their overlaps.
+//! Maps reads to a genome or to contigs, and finds the overlaps between reads. There are two mappers.
 //!
-//! minimap2 maps to a user's reference. An assembly overlaps and places its long reads many times over, by our own
-//! seeds and chains, which are several times faster.
+//! minimap2 maps reads to a user's sequence, for `consensus` and `finish`:
+//!
+//! 1. `reference_index` chooses minimap2's settings, builds its index, and maps reads and pairs.
+//! 2. `tandem` adapts those settings to reads from tandem repeats.
+//! 3. `minimap` makes the calls into the C library.
+//! 4. This file turns the hits into alignment records, and sorts them.
+//! 5. `remap` carries the records over to an edited genome.
+//!
+//! An assembly overlaps and maps its long reads many times over, so it uses our own seeds and chains, which are several
+//! times faster:
+//!
+//! 1. `seeding` samples a sequence's k-mers as seeds.
+//! 2. `seeds` indexes them, and finds those that a query shares.
+//! 3. `chain` links collinear hits into chains.
+//! 4. `overlap` turns chains between reads into overlaps, and `seed_mapper` maps and aligns reads to contigs.
+//! 5. `strains` chooses between the contigs of related genomes.
+//!
+//! `long_reads` bundles the stored reads with the settings by which they are mapped.
 
 mod chain;
 mod long_reads;
@@ -31,7 +47,7 @@ use crate::error::Result;
 use crate::seq::{Read, Template, encode, reverse_complement};
 use crate::stats::NO_QUALITY;
 use crate::stream::{Genome, Sorter, Source, Spool, map_in_order};
-use minimap::{Hit, Index};
+use minimap::{MinimapHit, MinimapIndex};
 
 /// Short-read sequencers stop at 300 to 600 cycles.
 const MAX_SHORT_LENGTH: usize = 600;
@@ -39,9 +55,10 @@ const MAX_SHORT_LENGTH: usize = 600;
 /// Long reads of this mean quality have under 1% errors, and map with longer seeds.
 const MIN_ACCURATE_QUALITY: usize = 27;
 
-/// A read is written at each of up to this many equal placements. In a larger family it stands at one of them.
+/// A read gets a record at each of up to this many equally good placements. In a larger repeat family it gets only one.
 const MAX_REPEATED_PLACEMENTS: usize = 12;
 
+/// The kind of reads, which decides minimap2's preset.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum ReadType {
@@ -55,6 +72,7 @@ impl ReadType {
         if length <= MAX_SHORT_LENGTH { Self::Short } else { Self::Long }
     }
 
+    /// Infers the read type from the first batch of stored records.
     pub fn of_records(records: &Spool<Alignment>) -> Result<Self> {
         let sample = records.replay().next().transpose()?.unwrap_or_default();
         Ok(Self::measure(&Vec::from_iter(
@@ -62,6 +80,7 @@ impl ReadType {
         )))
     }
 
+    /// Infers the read type from the longest read and the mean base quality.
     fn measure(templates: &[Template]) -> Self {
         let qualities = || templates.iter().flat_map(Template::reads).flat_map(|read| &read.qualities);
         let stated = qualities().filter(|&&quality| quality != NO_QUALITY).map(|&quality| usize::from(quality));
@@ -73,7 +92,7 @@ impl ReadType {
     }
 }
 
-/// The ends of an alignment. `read` counts along the strand that is aligned.
+/// The intervals that an alignment covers on a contig and on a read. `read` counts along the aligned strand.
 #[derive(Clone)]
 pub struct Span {
     pub contig: usize,
@@ -82,23 +101,24 @@ pub struct Span {
     pub read: Range<usize>,
 }
 
+/// Maps reads to a genome with minimap2, and makes alignment records of the hits.
 pub struct Mapper {
-    index: Index,
+    index: MinimapIndex,
     pub read_type: ReadType,
 }
 
 impl Mapper {
-    /// Chooses its settings by a `sample` of the reads, unless `read_type` is given.
+    /// Indexes the genome, with settings that suit a `sample` of the reads. `read_type` overrides the inferred type.
     pub fn new(genome: &Genome, sample: &[Template], read_type: Option<ReadType>) -> Result<Self> {
         let read_type = read_type.unwrap_or_else(|| ReadType::measure(sample));
         let lengths = || sample.iter().flat_map(Template::reads).map(|read| read.letters.len());
-        let index = Index::new(genome, read_type, lengths().sum::<usize>() / lengths().count().max(1))?;
+        let index = MinimapIndex::new(genome, read_type, lengths().sum::<usize>() / lengths().count().max(1))?;
         Ok(Self { index, read_type })
     }
 
-    /// Every alignment found for a read, the lesser ones too.
+    /// Returns the span of every alignment of a read, including secondary ones.
     pub fn spans(&self, read: &Read) -> Vec<Span> {
-        let span = |hit: Hit| {
+        let span = |hit: MinimapHit| {
             let (start, length) = (hit.start as usize, read.letters.len());
             let target = start..start + hit.ops.iter().map(|op| op.reference_len()).sum::<usize>();
             let read = if hit.is_reverse { length - hit.read.end..length - hit.read.start } else { hit.read };
@@ -107,7 +127,8 @@ impl Mapper {
         self.index.hits(&[], &[read]).into_iter().flatten().map(span).collect()
     }
 
-    /// Every record of one template: a primary one for each read, even if it has no place, and any others.
+    /// Returns the records of a read or pair: a primary one for each read, even if it is unmapped, and any secondary
+    /// and supplementary ones.
     pub fn map(&self, template: &Template) -> Vec<Alignment> {
         let reads: Vec<&Read> = template.reads().collect();
         let hits = self.index.hits(template.first.template_name(), &reads);
@@ -146,11 +167,12 @@ fn map_into(
     Ok(mapper.read_type)
 }
 
-/// The primary record comes first.
-fn records(template: &Template, read: &Read, mut hits: Vec<Hit>) -> Vec<Alignment> {
+/// Converts the hits of one read to records, with the primary record first. A read without hits gets an unmapped
+/// record.
+fn records(template: &Template, read: &Read, mut hits: Vec<MinimapHit>) -> Vec<Alignment> {
     let (name, bases) = (template.first.template_name(), encode(&read.letters));
     hits.sort_by_key(|hit| !hit.is_primary);
-    let record = |hit: &Hit, whole: bool| {
+    let record = |hit: &MinimapHit, whole: bool| {
         let kept = if whole { 0..bases.len() } else { hit.read.clone() };
         let (mut own, mut qualities) = (bases[kept.clone()].to_vec(), read.qualities[kept].to_vec());
         let mut clips = [hit.read.start, bases.len() - hit.read.end];
@@ -175,8 +197,8 @@ fn records(template: &Template, read: &Read, mut hits: Vec<Hit>) -> Vec<Alignmen
     };
     let mut records = Vec::new();
     for best in hits.iter().filter(|hit| hit.id == hit.parent) {
-        let is_equal = |hit: &&Hit| hit.parent == best.id && hit.id != best.id && hit.score >= best.score;
-        let equals: Vec<&Hit> =
+        let is_equal = |hit: &&MinimapHit| hit.parent == best.id && hit.id != best.id && hit.score >= best.score;
+        let equals: Vec<&MinimapHit> =
             hits.iter().filter(is_equal).filter(|_| best.mapping_quality <= Alignment::MAX_TIED_QUALITY).collect();
         let (first, is_primary) = (records.len(), records.is_empty());
         records.push(record(best, is_primary));
@@ -194,7 +216,8 @@ fn records(template: &Template, read: &Read, mut hits: Vec<Hit>) -> Vec<Alignmen
     records
 }
 
-/// In a repeat, a read's mate is the nearest of the other read's placements.
+/// Fills in the mate fields of one read's records. In a repeat, a record's mate is the nearest of the other read's
+/// placements.
 fn join_mates(own: &mut [Alignment], mates: &[Alignment], is_first: bool) {
     for record in own {
         let near = mates.iter().filter(|mate| mate.contig == record.contig && !mate.flags.any(Flags::SUPPLEMENTARY));

@@ -1,4 +1,13 @@
-//! Ghodsi's maximum-likelihood assembly, on the graph that reads leave. `docs/assemble-ml.md` explains the steps.
+//! Maximum-likelihood assembly as a flow through the assembly graph (Ghodsi 2018). `assemble --method ml` runs it on
+//! the graph of the long-read or short-read assembler, and the other methods that store their reads take only copy
+//! numbers from it. `docs/assemble-ml.md` explains the method.
+//!
+//! 1. `segments` cuts the nodes where their depth changes, and measures the depth of one copy.
+//! 2. `solution` poses a convex program for each component of the graph.
+//! 3. `program` solves it, which gives fractional copy numbers.
+//! 4. `rounding` makes them whole, with `matching` to choose the links.
+//! 5. `query` gives the probability of a user's sequences under the fractional flow.
+//! 6. This file merges the paths that all tours share, and `tour` finds one tour.
 
 mod matching;
 mod program;
@@ -11,20 +20,20 @@ mod tour;
 pub use query::Answer;
 pub use segments::Profiles;
 pub use solution::whole_copies;
-pub use tour::Molecule;
+pub use tour::TourMolecule;
 
 use std::collections::BTreeMap;
 
 use super::graph::{AssemblyGraph, Link, Oriented};
 use crate::error::Result;
 use query::Querier;
-use solution::{Model, Solution};
+use solution::{FlowModel, GraphFlow};
 
-/// No read set is surer of a base than this, as library preparation errs too.
+/// The error rate is taken to be at least this, since library preparation makes errors too.
 const MIN_ERROR_RATE: f64 = 1e-4;
 
 pub struct Params {
-    /// Without it, the depth of one copy is measured.
+    /// The genome's size, which sets the depth of one copy. Without it, that depth is measured.
     pub genome_size: Option<usize>,
     pub error_rate: Option<f64>,
     pub seed: u64,
@@ -35,17 +44,20 @@ pub struct Assembled {
     pub graph: AssemblyGraph,
     /// The copy number of each node, by its id.
     pub copies: BTreeMap<usize, usize>,
-    pub tour: Vec<Molecule>,
-    /// Other orders of the same nodes are as likely.
+    pub tour: Vec<TourMolecule>,
+    /// Whether other orders of the same nodes are as likely.
     pub has_other_tours: bool,
-    /// The size as given or measured, with every copy counted.
+    /// The genome's size as given or measured, with every copy counted.
     pub genome_size: usize,
-    /// The reads would not cover the given size once, so it was measured.
+    /// Whether the reads would not cover the given size once, so that it was measured.
     pub is_given_size_too_large: bool,
+    /// The depth of one copy.
     pub single_depth: f64,
+    /// The answer to each query.
     pub answers: Vec<Answer>,
 }
 
+/// Finds the likeliest copy numbers and a tour of a graph, and answers the named `queries`.
 pub fn assemble(
     mut assembly: AssemblyGraph,
     profiles: &Profiles,
@@ -58,7 +70,7 @@ pub fn assemble(
     let bases: f64 = graph.ids().into_iter().map(|id| graph[id].depth * graph[id].length as f64).sum();
     let given_depth = params.genome_size.map(|size| bases / size as f64).filter(|&depth| depth >= 1.0);
     let error_rate = params.error_rate.unwrap_or(0.0).max(MIN_ERROR_RATE);
-    let model = Model {
+    let model = FlowModel {
         single_depth: given_depth.unwrap_or_else(|| segments::single_depth(graph, graph.largest_part())),
         read_length: profiles.read_length(),
         dispersion: profiles.dispersion(),
@@ -83,8 +95,9 @@ pub fn assemble(
     })
 }
 
-/// Drops what no tour takes, and merges the nodes that follow each other in every tour.
-fn keep_common_paths(assembly: &mut AssemblyGraph, whole: Solution<usize>) -> Solution<usize> {
+/// Drops the nodes and links that no tour takes, and merges the nodes that follow each other in every tour. Returns the
+/// flow on the merged graph.
+fn keep_common_paths(assembly: &mut AssemblyGraph, whole: GraphFlow<usize>) -> GraphFlow<usize> {
     whole.links.iter().filter(|it| *it.1 == 0).for_each(|(link, _)| assembly.graph.unlink(link.0, link.1));
     whole.nodes.iter().filter(|it| *it.1 == 0).for_each(|(&id, _)| assembly.remove(id));
     let is_forced = |from: Oriented, to: Oriented| {
@@ -93,7 +106,7 @@ fn keep_common_paths(assembly: &mut AssemblyGraph, whole: Solution<usize>) -> So
     let moved = assembly.compact_where(is_forced);
     let renamed = |node: Oriented| moved[node.id()].map_or(node, |new| new.flip_if(node.is_reverse()));
 
-    let mut merged = Solution::default();
+    let mut merged = GraphFlow::default();
     for (&id, &copies) in whole.nodes.iter().filter(|it| *it.1 > 0) {
         merged.nodes.insert(renamed(Oriented::new(id, false)).id(), copies);
     }

@@ -1,4 +1,19 @@
-//! Assembly in one pass over a stream of reads. `docs/assemble-online.md` explains the steps.
+//! Assembly in one pass over a stream of reads, for `assemble --method online` (Lam 2016, chapter 3 and appendix B). It
+//! keeps no reads, only a table of contigs with their votes. `docs/assemble-online.md` explains the method.
+//!
+//! The `table` holds each `contig` as a `pileup` of votes and the `spans` of its reads. `rounds` cuts the stream into
+//! rounds, and each round runs these steps:
+//!
+//! 1. `online_params` chooses seeds and margins for the reads seen so far.
+//! 2. `place_reads` lets each read that a contig contains vote on it. The other reads enter the table as contigs.
+//! 3. `matches` aligns the contigs with each other.
+//! 4. `repeats` tells repeats from bad reads where two contigs diverge, and `split` breaks contigs there.
+//! 5. `merge` chooses the contigs to combine, and `join` joins their pileups.
+//! 6. `majority` calls the consensus, with the `indel_thresholds` that the previous vote measured.
+//! 7. `progress` decides whether the assembly is complete.
+//!
+//! After the last read, `offline` finishes the table. It has `short_overlaps` join the loose ends, `bridged` list the
+//! resolved repeats, and `layout` build the graph.
 
 mod bridged;
 mod contig;
@@ -20,7 +35,7 @@ mod spans;
 mod split;
 mod table;
 
-pub use progress::MIN_GENOME_SHARE;
+pub use progress::MIN_GENOME_FRACTION;
 
 use std::ops::RangeInclusive;
 
@@ -32,9 +47,9 @@ use super::repeats::Resolution;
 use crate::error::{Error, Result};
 use crate::seq::{Lengths, Template};
 use crate::stream::Source;
-use rounds::Rounds;
+use rounds::OnlineRounds;
 
-/// Shorter words stand everywhere, and longer ones do not fit a machine word.
+/// The allowed values of k. Shorter k-mers occur everywhere, and longer ones do not fit a machine word.
 const KMER_LENGTHS: RangeInclusive<usize> = 8..=32;
 
 /// A setting that is `None` comes from the reads.
@@ -52,6 +67,7 @@ pub struct Assembled {
     pub graph: AssemblyGraph,
     pub read_lengths: Lengths,
     pub error_rate: Option<f64>,
+    /// The number of reads that were placed on a contig, plus the number of merges.
     pub overlaps: usize,
     pub min_overlap: usize,
     pub kmer_length: usize,
@@ -60,15 +76,16 @@ pub struct Assembled {
     pub report: Report,
 }
 
+/// The `online` section of the report.
 #[derive(Default, Serialize)]
 pub struct Report {
     pub rounds: usize,
-    /// A contig held them when they came.
+    /// The number of reads that a contig already contained, and that only voted.
     pub reads_redundant: usize,
-    /// They entered the table.
+    /// The number of reads that entered the table.
     pub reads_merged: usize,
     pub reads_too_short: usize,
-    /// Of those in the table, the ones that were dropped as nothing joined them.
+    /// The number of reads that were dropped from the table because nothing joined them.
     pub reads_forgotten: usize,
     pub most_bases_held: usize,
     pub repeat_splits: usize,
@@ -77,7 +94,7 @@ pub struct Report {
     pub stopped_early: bool,
 }
 
-/// `tell` gets a line of progress now and then.
+/// Assembles a stream of reads. `stage` is told each phase's name, and `tell` gets a line of progress now and then.
 pub fn assemble(
     mut source: Source<Template>,
     params: &Params,
@@ -89,7 +106,7 @@ pub fn assemble(
         return Err(Error::Usage(format!("for --method online, --kmer-length must be from {least} to {most}")));
     }
     stage("merging reads");
-    let mut rounds = Rounds::new(params, tell);
+    let mut rounds = OnlineRounds::new(params, tell);
     while !rounds.has_stopped()
         && let Some(batch) = source.next().transpose()?
     {
@@ -100,17 +117,17 @@ pub fn assemble(
     rounds.drain()?;
 
     stage("joining contigs");
-    let Rounds { mut table, scale, read_lengths, mut report, .. } = rounds;
-    let mut layout = offline::finish(&mut table, &scale)?;
-    let dropped_components = drop_components(&mut layout.assembly, scale.min_overlap);
+    let OnlineRounds { mut table, settings, read_lengths, mut report, .. } = rounds;
+    let mut layout = offline::finish(&mut table, &settings)?;
+    let dropped_components = drop_components(&mut layout.assembly, settings.min_overlap);
     (report.rounds, report.repeat_splits, report.weak_cuts) = (table.round, table.splits, table.cuts);
     Ok(Assembled {
         graph: layout.assembly,
         read_lengths,
-        error_rate: table.turnout.error_rate(),
+        error_rate: table.stats.error_rate(),
         overlaps: report.reads_redundant + table.merges,
-        min_overlap: scale.min_overlap,
-        kmer_length: scale.seeding.length,
+        min_overlap: settings.min_overlap,
+        kmer_length: settings.seeding.length,
         repeats: layout.bridged,
         dropped_components,
         report,

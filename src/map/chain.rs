@@ -1,50 +1,56 @@
-//! Shared seeds that lie in order along two sequences.
+//! Links seed hits into collinear chains by dynamic programming. The hits come from `seeds`, and the chains go to
+//! `overlap`, `seed_mapper` and the online assembler.
 
 use std::ops::Range;
 
-use super::seeds::{Hit, SeedIndex};
+use super::seeds::{SeedHit, SeedIndex};
 use crate::seq::mirrored;
 
-/// How many earlier hits each one tries to follow, and how many failures after a success end the search.
+/// A hit tries up to `MAX_LOOKBACK` earlier hits as its predecessor. Once it has found a good one, the search ends
+/// after `MAX_FAILURES` that are no better.
 const MAX_LOOKBACK: usize = 128;
 const MAX_FAILURES: usize = 3;
 
-/// Errors seldom move the diagonal further between two seeds.
+/// Sequencing errors seldom shift the diagonal by more than this between two seeds.
 const NOISE_DRIFT: usize = 16;
 
-/// A chain must score this much over what singles out one place of the index: 4^7 for the places of a read, and 4^3 to
-/// spare.
+/// A chain must score this many bases more than it takes to single out one position of the index: a factor of 4^7 for
+/// the positions of a read, and 4^3 to spare.
 const SIGNIFICANT_BASES: i32 = 10;
 
-/// Aligning a stretch costs the square of its length.
+/// A seed in a tandem array is kept as an anchor after this many bases without one, because aligning a stretch costs
+/// the square of its length.
 const MAX_UNANCHORED: u32 = 1500;
 
-/// Fewer seeds line up by chance.
+/// A chain needs this many seeds, because fewer line up by chance.
 const MIN_ANCHORS: usize = 3;
 
-/// A larger insertion or deletion ends a chain. The graph has to show it.
+/// A larger insertion or deletion ends a chain, so that the assembly graph shows it.
 pub const MAX_DRIFT: usize = 400;
 
+/// A pair of positions at which the target and the query correspond.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Anchor {
     pub target: u32,
     pub query: u32,
 }
 
-/// Positions in the query count along the strand that matches.
+/// A run of collinear seeds between a query and one target. Positions in the query count along the strand that matches.
 #[derive(Clone, Debug)]
 pub struct Chain {
     pub target: usize,
     pub is_reverse: bool,
     pub score: i32,
-    /// Rising on both sequences: where each seed starts, and at last where the final one ends.
+    /// The start of each seed, followed by the end of the last. They increase on both sequences.
     pub anchors: Vec<Anchor>,
 }
 
+/// The limits within which hits are chained.
 #[derive(Clone, Copy)]
 pub struct Chaining {
-    /// The longest stretch without a seed.
+    /// The longest stretch without a seed that a chain may cross.
     pub max_gap: usize,
+    /// The fewest bases of the query that a chain must span.
     pub min_span: usize,
 }
 
@@ -61,12 +67,12 @@ impl Chain {
         f64::from(self.score) / self.on_query().len() as f64
     }
 
-    /// On the query as it was given.
+    /// Returns the chain's interval on the query's forward strand.
     pub fn on_given(&self, query_length: usize) -> Range<usize> {
         if self.is_reverse { mirrored(self.on_query(), query_length) } else { self.on_query() }
     }
 
-    /// The query's position at one of the target, within the chain.
+    /// Returns the query position that corresponds to a target position, which is clamped to the chain.
     pub fn query_at(&self, target: usize) -> usize {
         self.interpolate(target, |anchor| (anchor.target, anchor.query))
     }
@@ -75,7 +81,8 @@ impl Chain {
         self.interpolate(query, |anchor| (anchor.query, anchor.target))
     }
 
-    /// The anchors over a stretch of the target, with one more on either side. `None` if it has none there.
+    /// Returns the part of the chain over a stretch of the target, with one more anchor on either side, or `None` if
+    /// that leaves fewer than two anchors.
     pub fn around(&self, range: Range<usize>) -> Option<Self> {
         let [first, end] =
             [range.start, range.end].map(|it| self.anchors.partition_point(|anchor| (anchor.target as usize) < it));
@@ -83,13 +90,13 @@ impl Chain {
         (anchors.len() > 1).then_some(Self { anchors, ..*self })
     }
 
-    /// For the query without its first bases.
+    /// Returns the chain for a query whose first `bases` bases are cut off.
     pub fn shifted_back(mut self, bases: usize) -> Self {
         self.anchors.iter_mut().for_each(|anchor| anchor.query -= bases as u32);
         self
     }
 
-    /// For the query with so many bases put before it.
+    /// Returns the chain for a query that has `bases` more bases before its start.
     pub fn shifted_on(mut self, bases: usize) -> Self {
         self.anchors.iter_mut().for_each(|anchor| anchor.query += bases as u32);
         self
@@ -105,10 +112,11 @@ impl Chain {
 }
 
 impl SeedIndex {
-    pub fn chains(&self, mut hits: &[Hit], chaining: Chaining) -> Vec<Chain> {
+    /// Returns the chains among sorted hits. Each run of nearby hits on one strand of one target is chained on its own.
+    pub fn chains(&self, mut hits: &[SeedHit], chaining: Chaining) -> Vec<Chain> {
         let (mut chains, mut table) = (Vec::new(), Vec::new());
         while let Some(&first) = hits.first() {
-            let is_near = |pair: &[Hit]| pair[1].place().wrapping_sub(pair[0].place()) <= chaining.max_gap;
+            let is_near = |pair: &[SeedHit]| pair[1].place().wrapping_sub(pair[0].place()) <= chaining.max_gap;
             let near = 1 + hits
                 .windows(2)
                 .take_while(|pair| is_near(pair) && pair[1].is_reverse() == first.is_reverse())
@@ -129,8 +137,9 @@ impl SeedIndex {
         chains
     }
 
-    /// In a tandem array a seed may have hit the wrong unit, so there the bases are left to decide. `hits` fall.
-    fn firm_anchors(&self, hits: Vec<Hit>, target: usize) -> Vec<Anchor> {
+    /// Turns a chain's hits, given last to first, into anchors. In a tandem array a seed may have hit the wrong unit,
+    /// so most such hits are left out, and the alignment of the bases decides there.
+    fn firm_anchors(&self, hits: Vec<SeedHit>, target: usize) -> Vec<Anchor> {
         let mut anchors: Vec<Anchor> = Vec::with_capacity(hits.len() + 1);
         for (index, hit) in hits.into_iter().enumerate().rev() {
             let is_far = anchors.last().is_none_or(|last| hit.query - last.query > MAX_UNANCHORED);
@@ -141,10 +150,11 @@ impl SeedIndex {
         anchors
     }
 
-    /// `table` holds each hit's best score, and the hit that it follows.
+    /// Chains the hits on one strand of one target, and appends the significant chains to `chains`. `table` is scratch
+    /// space for each hit's best score and predecessor.
     fn chain_group(
         &self,
-        hits: &[Hit],
+        hits: &[SeedHit],
         target: usize,
         chaining: Chaining,
         table: &mut Vec<(i32, u32)>,
@@ -152,25 +162,25 @@ impl SeedIndex {
     ) {
         const NONE: u32 = u32::MAX;
         let length = self.seeding.length as i32;
-        let by_chance = ((self.everywhere().len() + 1).ilog2() as i32 / 2 + SIGNIFICANT_BASES).max(2 * length);
+        let min_score = ((self.everywhere().len() + 1).ilog2() as i32 / 2 + SIGNIFICANT_BASES).max(2 * length);
         table.clear();
         for (index, hit) in hits.iter().enumerate() {
-            let (mut best, mut failures, mut has_kin) = ((length, NONE), 0, false);
+            let (mut best, mut failures, mut has_good_predecessor) = ((length, NONE), 0, false);
             for earlier in (index.saturating_sub(MAX_LOOKBACK)..index).rev() {
-                let along = hit.place() - hits[earlier].place();
-                let across = hit.query.wrapping_sub(hits[earlier].query) as usize;
-                let drift = along.abs_diff(across);
-                if along > chaining.max_gap || failures == MAX_FAILURES {
+                let target_gap = hit.place() - hits[earlier].place();
+                let query_gap = hit.query.wrapping_sub(hits[earlier].query) as usize;
+                let drift = target_gap.abs_diff(query_gap);
+                if target_gap > chaining.max_gap || failures == MAX_FAILURES {
                     break;
-                } else if along > 0 && (1..=chaining.max_gap).contains(&across) && drift <= MAX_DRIFT {
-                    // Noise makes the diagonal wander, the more the longer the gap.
-                    // A seed also loses the bases that it takes to pick it from so many places.
-                    let places = (drift + 1) * if along as i32 > length { along } else { 1 };
-                    let cost = drift.saturating_sub(along / 16) / 6 + places.ilog2() as usize / 2;
-                    let score = table[earlier].0 + length.min(along.min(across) as i32) - cost as i32;
+                } else if target_gap > 0 && (1..=chaining.max_gap).contains(&query_gap) && drift <= MAX_DRIFT {
+                    // Errors make the diagonal drift, the more so the longer the gap. A seed also loses the bases that
+                    // it takes to single it out among the positions where it could have fallen.
+                    let positions = (drift + 1) * if target_gap as i32 > length { target_gap } else { 1 };
+                    let cost = drift.saturating_sub(target_gap / 16) / 6 + positions.ilog2() as usize / 2;
+                    let score = table[earlier].0 + length.min(target_gap.min(query_gap) as i32) - cost as i32;
                     // In a tandem array, the nearest hits are to other units. They must not end the search.
-                    failures += usize::from(score <= best.0 && has_kin);
-                    has_kin |= drift <= NOISE_DRIFT.min(1 + along / 4) && score >= best.0;
+                    failures += usize::from(score <= best.0 && has_good_predecessor);
+                    has_good_predecessor |= drift <= NOISE_DRIFT.min(1 + target_gap / 4) && score >= best.0;
                     best = if score > best.0 { (score, earlier as u32) } else { best };
                     if drift == 0
                         && earlier + 1 == index
@@ -187,7 +197,7 @@ impl SeedIndex {
         let is_peak =
             |&index: &usize| table.get(index + 1).is_none_or(|next| next.1 != index as u32 || next.0 <= table[index].0);
         let mut ends: Vec<usize> =
-            (0..hits.len()).filter(|&index| table[index].0 > by_chance).filter(is_peak).collect();
+            (0..hits.len()).filter(|&index| table[index].0 > min_score).filter(is_peak).collect();
         ends.sort_by_key(|&index| -table[index].0);
         let mut is_used = vec![false; if ends.is_empty() { 0 } else { hits.len() }];
         for end in ends {
@@ -197,7 +207,7 @@ impl SeedIndex {
                 at = table[at as usize].1;
             }
             let score = table[end].0 - table.get(at as usize).map_or(0, |shared| shared.0);
-            if anchors.len() >= MIN_ANCHORS && score > by_chance {
+            if anchors.len() >= MIN_ANCHORS && score > min_score {
                 let mut anchors = self.firm_anchors(anchors, target);
                 let last = anchors[anchors.len() - 1];
                 anchors.push(Anchor { target: last.target + length as u32, query: last.query + length as u32 });

@@ -1,4 +1,4 @@
-//! Stored long reads, with the settings by which they are mapped to a consensus.
+//! Stored long reads, with the settings by which assembly and scaffolding map them to a consensus.
 
 use super::seeding::Seeding;
 use crate::stream::ReadIndex;
@@ -7,7 +7,7 @@ use crate::stream::ReadIndex;
 #[derive(Clone, Copy)]
 pub struct LongReads<'a> {
     pub index: &'a ReadIndex<'a>,
-    /// For placing them on a consensus.
+    /// The seeds by which the reads are mapped to a consensus.
     pub seeding: Seeding,
     pub error_rate: f64,
     /// Half of all bases are in reads of this length or more.

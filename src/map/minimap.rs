@@ -34,7 +34,7 @@ const MAX_SEED_PLACES: (usize, usize) = (32, 5_000_000);
 /// and so many seeds between two that belong together.
 const WITHIN_ARRAY: (i32, i32) = (1000, 512);
 
-pub struct Hit {
+pub struct MinimapHit {
     pub contig: u32,
     pub start: u32,
     /// The aligned part, counted along the read as it was sequenced.
@@ -50,7 +50,7 @@ pub struct Hit {
     pub ops: Vec<Op>,
 }
 
-pub struct Index {
+pub struct MinimapIndex {
     index: *mut sys::mm_idx_t,
     options: sys::mm_mapopt_t,
     /// For long reads, if `options` allow fewer places than minimap2 would.
@@ -59,7 +59,7 @@ pub struct Index {
 }
 
 // SAFETY: once built, the index and the options are only read.
-unsafe impl Sync for Index {}
+unsafe impl Sync for MinimapIndex {}
 
 struct Workspace(*mut sys::mm_tbuf_t);
 
@@ -70,7 +70,7 @@ impl Drop for Workspace {
     }
 }
 
-impl Index {
+impl MinimapIndex {
     pub fn new(genome: &Genome, read_type: ReadType, read_length: usize) -> Result<Self> {
         let preset = match read_type {
             ReadType::Short => c"sr",
@@ -115,7 +115,7 @@ impl Index {
     }
 
     /// The hits of one read, or of each of two mates. The name breaks ties between equal placements.
-    pub fn hits(&self, name: &[u8], reads: &[&Read]) -> Vec<Vec<Hit>> {
+    pub fn hits(&self, name: &[u8], reads: &[&Read]) -> Vec<Vec<MinimapHit>> {
         let name = CString::new(name).unwrap_or_default();
         match reads {
             [first, second] if self.is_for_short_reads && !first.letters.is_empty() && !second.letters.is_empty() => {
@@ -132,7 +132,7 @@ impl Index {
         }
     }
 
-    fn map_together<const N: usize>(&self, name: &CString, reads: [&[u8]; N]) -> [Vec<Hit>; N] {
+    fn map_together<const N: usize>(&self, name: &CString, reads: [&[u8]; N]) -> [Vec<MinimapHit>; N] {
         let mut options = self.options;
         if self.is_for_short_reads && reads.into_iter().any(repeats_itself) {
             (options.mid_occ, options.max_max_occ) = TANDEM_SEED_PLACES;
@@ -148,7 +148,12 @@ impl Index {
         }
     }
 
-    fn map_with<const N: usize>(&self, options: &sys::mm_mapopt_t, name: &CString, reads: [&[u8]; N]) -> [Vec<Hit>; N] {
+    fn map_with<const N: usize>(
+        &self,
+        options: &sys::mm_mapopt_t,
+        name: &CString,
+        reads: [&[u8]; N],
+    ) -> [Vec<MinimapHit>; N] {
         // SAFETY: makes an empty buffer.
         thread_local!(static WORKSPACE: Workspace = Workspace(unsafe { sys::mm_tbuf_init() }));
         let (lengths, mut letters) = (reads.map(|read| read.len() as i32), reads.map(|read| read.as_ptr().cast()));
@@ -196,8 +201,8 @@ fn repeats_itself(letters: &[u8]) -> bool {
     })
 }
 
-fn hit(region: &sys::mm_reg1_t, score: i32, cigar: &[u32]) -> Hit {
-    Hit {
+fn hit(region: &sys::mm_reg1_t, score: i32, cigar: &[u32]) -> MinimapHit {
+    MinimapHit {
         contig: region.rid as u32,
         start: region.rs as u32,
         read: region.qs as usize..region.qe as usize,
@@ -212,7 +217,7 @@ fn hit(region: &sys::mm_reg1_t, score: i32, cigar: &[u32]) -> Hit {
     }
 }
 
-impl Drop for Index {
+impl Drop for MinimapIndex {
     fn drop(&mut self) {
         // SAFETY: the index is ours.
         unsafe { sys::mm_idx_destroy(self.index) };

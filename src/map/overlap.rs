@@ -1,4 +1,5 @@
-//! Overlaps between all reads, and what each one says about their ends.
+//! Finds the overlaps between all pairs of long reads, and says how far each read goes on beyond them. The long-read
+//! assembler trims its reads and lays them out by these.
 
 use std::ops::Range;
 
@@ -9,21 +10,24 @@ use crate::error::Result;
 use crate::seq::mirrored;
 use crate::stream::{ReadIndex, map_in_order};
 
-/// A seed with more copies is in a repeat of very many, and would cost the square of that.
+/// A seed with more copies than this is skipped. It lies in a high-copy repeat, and would cost the square of its
+/// copies.
 const MAX_COPIES: usize = 500;
 
 /// Seeds fall at random, so the last lies more than this many mean distances from the end once in a thousand times.
 const MISSED_SEEDS: usize = 7;
+/// An overlap may also end this many bases early because of an adapter.
 const ADAPTER_BASES: usize = 150;
 
 const READS_PER_JOB: usize = 64;
 
-/// The stretches of two reads between their first and last shared seed, each on the read as it was given.
+/// An overlap between two reads, from their first shared seed to their last. Each span is on its read's forward strand.
 #[derive(Clone, Debug)]
 pub struct Overlap {
     pub reads: [u32; 2],
     pub is_reverse: bool,
     spans: [Range<u32>; 2],
+    /// The number of anchored seeds in the overlap.
     pub seeds: u32,
     adapter_bases: u16,
 }
@@ -33,14 +37,15 @@ impl Overlap {
         self.spans[side].start as usize..self.spans[side].end as usize
     }
 
-    /// How far the reads may go on beyond the last seed, and yet agree: seeds can be missed, and adapters differ.
+    /// Returns how far the reads may go on beyond the last seed and yet agree, since seeds can be missed and adapters
+    /// differ.
     pub fn end_tolerance(&self) -> usize {
         usize::from(self.adapter_bases) + MISSED_SEEDS * self.spans[0].len() / self.seeds as usize
     }
 
-    /// Seen along one side's read, with only these stretches of the two reads: the part that is shared, and for the
-    /// start and for the end how far each read goes on, its own first.
-    pub fn seen_from(&self, side: usize, kept: [&Range<usize>; 2]) -> Option<Layout> {
+    /// Returns the overlap's layout along the read on `side`, once both reads are trimmed to their `kept` ranges, or
+    /// `None` if trimming leaves nothing of it.
+    pub fn seen_from(&self, side: usize, kept: [&Range<usize>; 2]) -> Option<OverlapLayout> {
         let [own, other] = [side, 1 - side].map(|side| {
             let (span, kept) = (self.span(side), kept[side]);
             [span.start as isize - kept.start as isize, kept.end as isize - span.end as isize]
@@ -51,27 +56,32 @@ impl Overlap {
         let span = self.span(side);
         let shared = span.start + cuts[0] as usize..span.end.checked_sub(cuts[1] as usize)?;
         let beyond = [0, 1].map(|end| [own[end], other[end]].map(|length| (length + cuts[end]) as usize));
-        (!shared.is_empty()).then_some(Layout { shared, beyond })
+        (!shared.is_empty()).then_some(OverlapLayout { shared, beyond })
     }
 }
 
-pub struct Layout {
+/// An overlap as seen along one of its two reads.
+pub struct OverlapLayout {
+    /// The part of this read that the other shares.
     pub shared: Range<usize>,
+    /// At the start and at the end of the shared part: how far this read goes on, and how far the other does.
     pub beyond: [[usize; 2]; 2],
 }
 
-impl Layout {
-    /// At the start and at the end: the bases that both reads have beyond the shared seeds.
+impl OverlapLayout {
+    /// Returns the overhangs at the start and at the end: the bases that both reads have beyond the shared seeds.
     pub fn overhangs(&self) -> [usize; 2] {
         self.beyond.map(|[own, other]| own.min(other))
     }
 
+    /// Returns the overlap's length, including its overhangs.
     pub fn length(&self) -> usize {
         self.shared.len() + self.overhangs().iter().sum::<usize>()
     }
 }
 
-/// Each pair once. The overlaps name the reads by their places in `chosen`.
+/// Finds the overlaps among the `chosen` reads, comparing each pair once. An overlap names its reads by their indices
+/// in `chosen`.
 pub fn find_overlaps(
     reads: &ReadIndex,
     chosen: &[usize],

@@ -1,5 +1,5 @@
-//! Carries aligned reads over to an edited genome. Those that the edits cannot have moved only shift; the rest are
-//! mapped again.
+//! Carries aligned reads over to an edited genome, for the next round of polishing. Reads that the edits cannot have
+//! moved only have their coordinates shifted; the rest are mapped again.
 
 use std::collections::HashSet;
 
@@ -12,13 +12,13 @@ use crate::seq::edit::Lift;
 use crate::seq::{Template, base};
 use crate::stream::{Genome, Sorter, Source, Spool, batched, map_in_order};
 
-/// Below this mapping quality, a small change of the genome can change a read's best place.
+/// Below this mapping quality, a small change of the genome can change a read's best placement.
 const SECURE_MAPPING_QUALITY: u8 = 20;
 
 /// A shorter read stays where another mapper put it, since ours might not find it again.
 const MIN_MAPPABLE_LENGTH: usize = 30;
 
-/// The molecules, by their names' hashes, that have a record for which `wanted` holds.
+/// Returns the name hashes of the reads or pairs that have a record for which `wanted` holds.
 pub fn molecules_with(records: &Spool<Alignment>, wanted: impl Fn(&Alignment) -> bool + Sync) -> Result<HashSet<u64>> {
     let names_on = |page: usize| {
         let records = records.page(page)?;
@@ -32,7 +32,7 @@ pub fn molecules_with(records: &Spool<Alignment>, wanted: impl Fn(&Alignment) ->
     Ok(names.into_iter().flatten().collect())
 }
 
-/// Whether a record is anything less than a whole read in a secure place.
+/// Returns whether a record is unmapped, clipped or of low mapping quality.
 pub fn is_unsettled(record: &Alignment) -> bool {
     // Nearly every long read has a ragged end or an adapter.
     const RAGGED_END: usize = 100;
@@ -41,12 +41,13 @@ pub fn is_unsettled(record: &Alignment) -> bool {
     !record.is_mapped() || is_clipped || record.mapping_quality < SECURE_MAPPING_QUALITY
 }
 
-/// The reads of the molecules in `names` as they left the sequencer, mates together.
+/// Returns the reads whose name hashes are in `names`, as they were sequenced and with mates together.
 pub fn extract(records: &Spool<Alignment>, names: &HashSet<u64>) -> Result<Source<'static, Template>> {
     divide(records, names, |_| Vec::new(), |_| Ok(()))
 }
 
-/// As [`extract`]; the remaining records go through `other`, on any thread, and then in order to `take`.
+/// Works as [`extract`] does, and also passes the remaining records through `other`, on any thread, and then in order
+/// to `take`.
 fn divide(
     records: &Spool<Alignment>,
     names: &HashSet<u64>,
@@ -87,7 +88,7 @@ fn divide(
 /// Cuts off the soft clips that fit the reference, since those were made on purpose, as over primers. Mapping the read
 /// again would align them.
 pub fn drop_deliberate_clips(record: &mut Alignment, genome: &Genome) -> Result<()> {
-    /// About a primer's length, of which four bases in five must match.
+    /// The number of clipped bases that are compared, about a primer's length. Over four in five must match.
     const COMPARED: usize = 18;
     let ((left, right), span, bases) = (record.soft_clips(), record.span(), record.bases());
     let Some(contig) =
@@ -112,9 +113,11 @@ pub fn drop_deliberate_clips(record: &mut Alignment, genome: &Genome) -> Result<
     Ok(())
 }
 
-/// `lifts` lead from the genome that `records` are aligned to, to `genome`.
+/// Returns the records in the coordinates of the edited `genome`, sorted by position. `lifts` convert positions to it
+/// from the genome that `records` are aligned to.
 ///
-/// Records for which `matters` fails are dropped, unless their mates move. `must_move` picks further records to map.
+/// Records for which `matters` fails are dropped, unless their mates are remapped. `must_move` picks further records to
+/// remap.
 pub fn map_again(
     genome: &Genome,
     records: &Spool<Alignment>,

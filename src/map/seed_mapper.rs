@@ -1,43 +1,49 @@
-//! Places long reads on contigs, and aligns them between their seeds.
+//! Maps long reads to contigs by chains of seeds, and aligns the bases between the seeds. Assembly, scaffolding and
+//! `break-merge` all map their reads this way.
 
 use std::ops::Range;
 
 use super::chain::{Anchor, Chain, Chaining};
 use super::seeding::Seeding;
-use super::seeds::{Hit, SeedIndex};
+use super::seeds::{SeedHit, SeedIndex};
 use crate::align::{Aligner, Alignment, Flags, Op, OpKind, diff, push_op};
 use crate::error::Result;
 use crate::seq::{mirrored, strand};
 
-/// Against a consensus, seeds are dense. A longer gap is other sequence, or a simple repeat that has no seeds.
+/// Seeds are dense against a consensus, so a longer gap between them is either other sequence or a simple repeat that
+/// has no seeds. Its bases are compared to tell which.
 const MAX_UNCHECKED_GAP: usize = 600;
 const AGAINST_CONSENSUS: Chaining = Chaining { max_gap: 2500, min_span: 100 };
 
-/// Edits per base: between the worst reads' 0.3 and unrelated sequences' 0.5.
+/// Related sequences have at most this many edits per base. It lies between the worst reads' 0.3 and unrelated
+/// sequences' 0.5.
 const MAX_RELATED_DISTANCE: f64 = 0.38;
 
-/// A seed with more copies than this says nothing about a place.
+/// A seed with more copies than this says nothing about where a read lies.
 pub const MAX_COPIES: usize = 200;
 
 /// A further placement must account for this many more bases of a read.
 const MIN_NEW_BASES: usize = 150;
 
-/// A chain whose seeds are this much sparser than the best chain's is a chance one, or a distant relative.
-const MIN_DENSITY_SHARE: f64 = 0.125;
+/// A chain with less than this fraction of the best chain's score per base arose by chance, or is to a distant
+/// relative.
+const MIN_DENSITY_FRACTION: f64 = 0.125;
 
-/// A read's rival placements are this long each, or half of the read, and together no longer than so many reads.
-const MIN_RIVAL_BASES: usize = 1000;
-const RIVAL_READ_LENGTHS: usize = 2;
+/// A secondary chain must span `MIN_SECONDARY_BASES`, or half of the read if that is less. Together, a read's secondary
+/// chains span at most `SECONDARY_READ_LENGTHS` times its length.
+const MIN_SECONDARY_BASES: usize = 1000;
+const SECONDARY_READ_LENGTHS: usize = 2;
 
-/// No alignment goes on for longer than this past its last seed.
+/// An alignment extends at most this many bases past its outermost seed.
 pub const MAX_EXTENSION: usize = 2000;
 
-/// Stretches between anchors are aligned in one machine word where anchors allow.
+/// Alignment proceeds in stretches of up to this many bases where the anchors allow, so that each fits a machine word.
 const STRETCH_BASES: u32 = 64;
 
 /// A stretch whose lengths differ by this much more than noise explains holds one long gap, which must stay whole.
 const LONG_GAP: usize = 12;
 
+/// Maps reads to a set of target sequences, by an index of their seeds.
 pub struct SeedMapper<'a> {
     pub targets: &'a [Vec<u8>],
     pub index: SeedIndex,
@@ -48,15 +54,15 @@ impl<'a> SeedMapper<'a> {
         Ok(Self { targets, index: SeedIndex::of(seeding, targets)? })
     }
 
-    /// The chains of some hits, parted wherever the query has other bases than a polished target. If the query is a
-    /// target itself, `own` says which.
-    pub fn chains(&self, query: &[u8], hits: &[Hit], own: Option<usize>) -> Vec<Chain> {
+    /// Chains the hits, and splits the chains wherever the query's bases differ from those of a polished target. If the
+    /// query is itself a target, `own` is its number.
+    pub fn chains(&self, query: &[u8], hits: &[SeedHit], own: Option<usize>) -> Vec<Chain> {
         let min_span = self.index.seeding.scaled(AGAINST_CONSENSUS.min_span);
         let (mut aligner, mut parts) = (Aligner::default(), Vec::new());
         for chain in self.index.chains(hits, Chaining { min_span, ..AGAINST_CONSENSUS }) {
             let goes_on = |a: &Anchor, b: &Anchor| {
                 let (part, other) = (a.query as usize..b.query as usize, a.target as usize..b.target as usize);
-                // Any stretch is like itself shifted a little, at the cost of a gap at either end.
+                // Any stretch aligns to a shifted copy of itself, at the cost of a gap at either end.
                 let is_shifted = own == Some(chain.target) && !chain.is_reverse;
                 let shift = if is_shifted { part.start.abs_diff(other.start) } else { usize::MAX };
                 other.len() <= MAX_UNCHECKED_GAP.min(shift) || {
@@ -65,47 +71,49 @@ impl<'a> SeedMapper<'a> {
                     aligner.distance(&part, other) <= shift.min((MAX_RELATED_DISTANCE * other.len() as f64) as usize)
                 }
             };
-            let share = |anchors: &[Anchor]| (chain.score as usize * anchors.len() / chain.anchors.len()) as i32;
+            let score_of = |anchors: &[Anchor]| (chain.score as usize * anchors.len() / chain.anchors.len()) as i32;
             let pieces =
-                chain.anchors.chunk_by(goes_on).map(|it| Chain { anchors: it.to_vec(), score: share(it), ..chain });
+                chain.anchors.chunk_by(goes_on).map(|it| Chain { anchors: it.to_vec(), score: score_of(it), ..chain });
             parts.extend(pieces.filter(|part| part.on_query().len() >= min_span));
         }
         parts
     }
 
-    /// Every chain of a read, on any target.
+    /// Returns every chain of a read, on any target.
     pub fn all_chains(&self, read: &[u8]) -> Vec<Chain> {
         self.chains(read, &self.index.hits(read, self.index.everywhere(), MAX_COPIES), None)
     }
 
-    /// The same without comparing any bases, by parting chains at every long gap.
+    /// Returns every chain of a read without comparing any bases, by splitting chains at every long gap.
     pub fn dense_chains(&self, read: &[u8]) -> Vec<Chain> {
         let min_span = self.index.seeding.scaled(AGAINST_CONSENSUS.min_span);
         let hits = self.index.hits(read, self.index.everywhere(), MAX_COPIES);
         self.index.chains(&hits, Chaining { max_gap: MAX_UNCHECKED_GAP, min_span })
     }
 
-    /// The best chain for each part of a read, in order along the read. They overlap where a repeat lets them.
+    /// Returns the best chain for each part of a read, in order along the read. They may overlap in a repeat.
     pub fn place(&self, read: &[u8]) -> Vec<Chain> {
         self.best_of(self.all_chains(read), read)
     }
 
-    /// The same, from chains that are at hand.
+    /// Selects as [`Self::place`] does, from chains that were found already.
     pub fn best_of(&self, chains: Vec<Chain>, read: &[u8]) -> Vec<Chain> {
         self.choose(chains, read).0
     }
 
-    /// On drafts that may be raw. Also gives the next best chains that are long, as where two drafts overlap.
+    /// Maps a read to drafts that may be unpolished. Returns the best chains, and also the long secondary ones, such as
+    /// arise where two drafts overlap.
     pub fn place_with_rivals(&self, read: &[u8], chaining: Chaining) -> (Vec<Chain>, Vec<Chain>) {
         self.choose(self.index.chains(&self.index.hits(read, self.index.everywhere(), MAX_COPIES), chaining), read)
     }
 
+    /// Divides a read's chains into the best for each of its parts and the long secondary ones, and drops the rest.
     fn choose(&self, mut chains: Vec<Chain>, read: &[u8]) -> (Vec<Chain>, Vec<Chain>) {
         chains.sort_by_key(|chain| -chain.score);
-        let least = chains.first().map_or(0.0, |best| MIN_DENSITY_SHARE * best.score_per_base());
+        let least = chains.first().map_or(0.0, |best| MIN_DENSITY_FRACTION * best.score_per_base());
         chains.retain(|chain| chain.score_per_base() >= least);
         let mut covered: Vec<Range<usize>> = Vec::new();
-        let (mut best, mut rivals): (Vec<Chain>, Vec<Chain>) = chains.into_iter().partition(|chain| {
+        let (mut best, mut secondary): (Vec<Chain>, Vec<Chain>) = chains.into_iter().partition(|chain| {
             let own = chain.on_given(read.len());
             let old: usize = covered.iter().map(|it| (it.start.max(own.start)..it.end.min(own.end)).len()).sum();
             let is_new = old == 0 || own.len() - old >= self.index.seeding.scaled(MIN_NEW_BASES);
@@ -115,21 +123,21 @@ impl<'a> SeedMapper<'a> {
             is_new
         });
         best.sort_by_key(|chain| chain.on_given(read.len()).start);
-        let mut allowed = RIVAL_READ_LENGTHS * read.len();
-        rivals.retain(|chain| {
+        let mut allowed = SECONDARY_READ_LENGTHS * read.len();
+        secondary.retain(|chain| {
             let length = chain.on_query().len();
-            let is_kept = (MIN_RIVAL_BASES.min(read.len() / 2)..=allowed).contains(&length);
+            let is_kept = (MIN_SECONDARY_BASES.min(read.len() / 2)..=allowed).contains(&length);
             allowed -= length * usize::from(is_kept);
             is_kept
         });
-        (best, rivals)
+        (best, secondary)
     }
 
-    /// The best chain of a stretch of a read on the forward strand of one stretch of one target.
+    /// Returns the best forward-strand chain of part of a read within one range of one target.
     pub fn place_within(&self, part: &[u8], target: usize, range: Range<usize>) -> Option<Chain> {
         let start = self.index.starts[target];
-        let places = start + range.start..start + range.end.min(self.targets[target].len());
-        let mut hits = self.index.hits(part, places, MAX_COPIES);
+        let region = start + range.start..start + range.end.min(self.targets[target].len());
+        let mut hits = self.index.hits(part, region, MAX_COPIES);
         hits.retain(|hit| !hit.is_reverse());
         let chaining = Chaining { min_span: 0, ..AGAINST_CONSENSUS };
         self.index.chains(&hits, chaining).into_iter().max_by_key(|chain| chain.score)
@@ -137,7 +145,7 @@ impl<'a> SeedMapper<'a> {
 }
 
 impl Chain {
-    /// Moves both ends out as far as the bases agree. `query` is the strand that matches.
+    /// Extends both ends of the chain as far as the bases agree. `query` is the strand that matches.
     pub fn extend(&mut self, aligner: &mut Aligner, query: &[u8], target: &[u8]) {
         let (own, other) = (self.on_query(), self.on_target());
         let back = aligner.extend_back(&query[..own.start], &target[..other.start], MAX_EXTENSION);
@@ -149,7 +157,7 @@ impl Chain {
         self.anchors.extend((on.0 > 0 && on.1 > 0).then(|| anchor(own.end + on.0, other.end + on.1)));
     }
 
-    /// The alignment from the first anchor to the last.
+    /// Returns the CIGAR operations of the alignment from the first anchor to the last.
     pub fn operations(&self, aligner: &mut Aligner, query: &[u8], target: &[u8]) -> Vec<Op> {
         let (mut ops, mut end) = (Vec::new(), self.anchors.len() - 1);
         while end > 0 {
@@ -169,7 +177,7 @@ impl Chain {
         ops
     }
 
-    /// The substitutions and the bases in gaps, from the first anchor to the last.
+    /// Counts the substitutions and the bases in gaps, from the first anchor to the last.
     pub fn edits(&self, aligner: &mut Aligner, query: &[u8], target: &[u8]) -> usize {
         let (mut own, mut other) = (&query[self.on_query()], &target[self.on_target()]);
         let count = |op: Op| {
@@ -180,7 +188,8 @@ impl Chain {
         self.operations(aligner, query, target).into_iter().map(count).sum()
     }
 
-    /// `bases` and `qualities` are of the strand that matches. Only the aligned part is kept.
+    /// Extends and aligns the chain, and returns a record that holds only the aligned part of the read. `bases` and
+    /// `qualities` are of the strand that matches.
     pub fn alignment(
         mut self,
         aligner: &mut Aligner,
@@ -197,6 +206,7 @@ impl Chain {
     }
 }
 
+/// Appends a stretch's operations, last to first, from an alignment that keeps long gaps in one piece.
 fn push_with_whole_gaps(query: &[u8], target: &[u8], ops: &mut Vec<Op>) {
     let mut end = target.len();
     for edit in diff(target, query).into_iter().rev().filter(|edit| edit.growth() != 0) {

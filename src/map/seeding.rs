@@ -1,42 +1,52 @@
-//! Chooses a fixed share of a sequence's words as its seeds.
+//! Chooses a fixed fraction of a sequence's k-mers as its seeds, by their hashes (FracMinHash). This is the first step
+//! of both indexing and lookup in `seeds`.
 
 use rayon::prelude::*;
 
 use crate::kmer::KmerHasher;
 
-/// A word that a query has this often within a few hundred bases is of low complexity.
+/// A k-mer that recurs, each time within `NEARBY_SEEDS` seeds (a few hundred bases), is of low complexity. Only its
+/// first `MAX_NEARBY_COPIES` copies are kept.
 const MAX_NEARBY_COPIES: usize = 3;
 const NEARBY_SEEDS: usize = 24;
 
-/// A chromosome is shared among the threads in pieces of so many words, which few reads have.
-const PIECE_WORDS: usize = 1 << 18;
+/// A chromosome is divided among the threads in pieces of this many k-mers, which few reads reach.
+const PIECE_KMERS: usize = 1 << 18;
 
+/// The length and density of seeds.
 #[derive(Clone, Copy, Debug)]
 pub struct Seeding {
+    /// The k-mer length.
     pub length: usize,
-    /// One word in this many is a seed, by its hash alone, so an error beside a seed does not unseat it.
+    /// One k-mer in this many is a seed. The choice depends on its hash alone, so an error beside a seed does not
+    /// remove it.
     pub spacing: u64,
-    /// Margins and least lengths are set for reads of a kilobase or more. Shorter reads get this share of them.
+    /// Margins and minimum lengths are set for reads of a kilobase or more. Shorter reads get this fraction of them.
     pub scale: f64,
 }
 
+/// A sampled k-mer.
 #[derive(Clone, Copy)]
 pub struct Seed {
+    /// The hash of the canonical k-mer, scaled to fill 64 bits.
     pub key: u64,
     pub position: u32,
+    /// Whether the canonical k-mer is the reverse complement of the one in the sequence.
     pub is_flipped: bool,
 }
 
 impl Seeding {
+    /// Scales a margin or a minimum length to the reads.
     pub fn scaled(self, bases: usize) -> usize {
         (self.scale * bases as f64).ceil() as usize
     }
 
+    /// Returns a sequence's seeds in order, without those of low complexity.
     pub fn seeds(self, bases: &[u8]) -> Vec<Seed> {
-        let mut seeds = if bases.len() <= PIECE_WORDS {
+        let mut seeds = if bases.len() <= PIECE_KMERS {
             self.of_piece(bases, 0)
         } else {
-            let starts = (0..bases.len()).into_par_iter().step_by(PIECE_WORDS);
+            let starts = (0..bases.len()).into_par_iter().step_by(PIECE_KMERS);
             starts.map(|start| self.of_piece(bases, start)).collect::<Vec<_>>().concat()
         };
         drop_low_complexity(&mut seeds);
@@ -44,18 +54,18 @@ impl Seeding {
     }
 
     fn of_piece(self, bases: &[u8], start: usize) -> Vec<Seed> {
-        let piece = &bases[start..bases.len().min(start + PIECE_WORDS + self.length - 1)];
+        let piece = &bases[start..bases.len().min(start + PIECE_KMERS + self.length - 1)];
         let mut seeds = Vec::with_capacity(piece.len() / self.spacing as usize * 5 / 4);
-        KmerHasher::new(self.length).each_sampled(piece, u64::MAX / self.spacing, |offset, word, key| {
+        KmerHasher::new(self.length).each_sampled(piece, u64::MAX / self.spacing, |offset, kmer, key| {
             let (key, position) = (key.wrapping_mul(self.spacing), (start + offset) as u32);
-            seeds.push(Seed { key, position, is_flipped: word.is_flipped() });
+            seeds.push(Seed { key, position, is_flipped: kmer.is_flipped() });
         });
         seeds
     }
 }
 
 fn drop_low_complexity(seeds: &mut Vec<Seed>) {
-    // Where each key was last seen, and how often in a row nearby.
+    // Each slot holds a key, the number of the seed where it was last seen, and its count of nearby copies in a row.
     let mut recent = [(0u64, 0usize, 0usize); 256];
     let mut number = 0;
     seeds.retain(|seed| {
@@ -72,9 +82,9 @@ mod tests {
     use crate::seq::testing::{random_bases, rng};
 
     #[test]
-    fn no_word_is_lost_or_doubled_between_pieces() {
+    fn no_kmer_is_lost_or_doubled_between_pieces() {
         let (bases, seeding) =
-            (random_bases(&mut rng(1), 2 * PIECE_WORDS + 5), Seeding { length: 21, spacing: 1, scale: 1.0 });
+            (random_bases(&mut rng(1), 2 * PIECE_KMERS + 5), Seeding { length: 21, spacing: 1, scale: 1.0 });
         assert!(seeding.seeds(&bases).iter().map(|seed| seed.position as usize).eq(0..bases.len() - 20));
     }
 }

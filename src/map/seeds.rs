@@ -1,4 +1,5 @@
-//! An index of the seeds of some sequences, and the places that a query shares with them.
+//! A sorted index of the seeds of some sequences, and the lookup of a query's seeds in it. `seeding` chooses the seeds,
+//! and `chain` links the resulting hits.
 
 use std::borrow::Cow;
 use std::hint::select_unpredictable;
@@ -12,34 +13,36 @@ use crate::error::Result;
 use crate::simd::prefetch;
 use crate::stream::{BATCH_BYTES, map_in_order};
 
-/// An entry is what is left of the key, then a position among all bases, then the strand.
+/// A key's top `SHARD_BITS` choose its shard. An index entry packs the key's next bits above `POSITION_BITS` bits,
+/// which hold the seed's position in the concatenated sequences and then its strand.
 const SHARD_BITS: u32 = 8;
-const PLACE_BITS: u32 = 37;
+const POSITION_BITS: u32 = 37;
 
-/// Memory is asked for this many seeds ahead.
+/// Lookups prefetch memory this many seeds ahead.
 const LOOKAHEAD: usize = 8;
 
-/// The entries that share their highest bits.
+/// The run of a shard's entries that have the same highest bits.
 #[derive(Clone, Copy, Default)]
-struct Bucket {
+struct SeedBucket {
     start: u32,
-    /// A bit for each value of the next five bits that occurs. Most seeds of a noisy read are turned away by it.
+    /// A bit is set for each value of the next five bits that occurs. This filter rejects most seeds of a noisy read.
     present: u32,
 }
 
-struct Shard {
+/// The sorted entries whose keys have the same top bits, with a directory of their buckets.
+struct SeedShard {
     entries: Vec<u64>,
-    directory: Vec<Bucket>,
+    directory: Vec<SeedBucket>,
     shift: u32,
 }
 
-impl Shard {
+impl SeedShard {
     const PRESENT_BITS: u32 = u32::BITS.ilog2();
 
     fn new(mut entries: Vec<u64>) -> Self {
         entries.sort_unstable();
-        let bits = (entries.len() / 2).max(2).ilog2().min(64 - PLACE_BITS - Self::PRESENT_BITS);
-        let mut shard = Self { entries, directory: vec![Bucket::default(); (1 << bits) + 1], shift: 64 - bits };
+        let bits = (entries.len() / 2).max(2).ilog2().min(64 - POSITION_BITS - Self::PRESENT_BITS);
+        let mut shard = Self { entries, directory: vec![SeedBucket::default(); (1 << bits) + 1], shift: 64 - bits };
         for &entry in &shard.entries {
             let (bucket, bit) = shard.locate(entry);
             shard.directory[bucket].present |= bit;
@@ -49,50 +52,54 @@ impl Shard {
         shard
     }
 
-    /// An entry's bucket, and its bit there.
+    /// Returns an entry's bucket, and its bit in that bucket's filter.
     #[inline]
     fn locate(&self, entry: u64) -> (usize, u32) {
         ((entry >> self.shift) as usize, 1 << ((entry >> (self.shift - Self::PRESENT_BITS)) as u32 % u32::BITS))
     }
 }
 
-/// An entry without its place.
+/// Returns the index entry of a key, with its position and strand left zero.
 fn entry_of(key: u64) -> u64 {
-    key << SHARD_BITS >> PLACE_BITS << PLACE_BITS
+    key << SHARD_BITS >> POSITION_BITS << POSITION_BITS
 }
 
 fn shard_of(key: u64) -> usize {
     (key >> (64 - SHARD_BITS)) as usize
 }
 
-/// A seed that a query shares with an indexed sequence. Hits sort by strand, then along all indexed bases.
+/// A seed that a query shares with an indexed sequence. Hits sort by strand, then by position in the index.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Hit {
+pub struct SeedHit {
+    /// The position in the concatenated sequences. The top bit is set if the query's reverse strand matches.
     place: u64,
-    /// On the strand of the query that matches.
+    /// The seed's position on the strand of the query that matches.
     pub query: u32,
-    /// The seed stands again so near that a chain could have taken either.
+    /// Whether the seed occurs again so near in the index that a chain could have taken either copy.
     pub is_tandem: bool,
 }
 
-impl Hit {
+impl SeedHit {
     pub fn is_reverse(self) -> bool {
         self.place >> 63 == 1
     }
 
+    /// Returns the hit's position in the concatenation of all indexed sequences.
     pub fn place(self) -> usize {
         (self.place << 1 >> 1) as usize
     }
 }
 
+/// An index of the seeds of some sequences, whose positions count along the concatenation of them all.
 pub struct SeedIndex {
     pub seeding: Seeding,
-    shards: Vec<Shard>,
-    /// Of each sequence among all bases, and the end of the last.
+    shards: Vec<SeedShard>,
+    /// The start of each sequence in the concatenation, followed by the end of the last.
     pub starts: Vec<usize>,
 }
 
 impl SeedIndex {
+    /// Indexes sequences of the given lengths. `bases` fetches each one by its number.
     pub fn new<'a>(
         seeding: Seeding,
         lengths: impl Iterator<Item = usize>,
@@ -116,7 +123,7 @@ impl SeedIndex {
                 Ok(())
             },
         )?;
-        Ok(Self { seeding, shards: shards.into_par_iter().map(Shard::new).collect(), starts })
+        Ok(Self { seeding, shards: shards.into_par_iter().map(SeedShard::new).collect(), starts })
     }
 
     pub fn of(seeding: Seeding, sequences: &[impl AsRef<[u8]> + Sync]) -> Result<Self> {
@@ -124,34 +131,35 @@ impl SeedIndex {
         Self::new(seeding, lengths, |number| Ok(sequences[number].as_ref().into()))
     }
 
-    /// The sorted hits among `places`, of the seeds that have at most `max_copies` there.
-    pub fn hits(&self, query: &[u8], places: Range<usize>, max_copies: usize) -> Vec<Hit> {
+    /// Returns the query's hits within a `region` of the concatenated sequences, sorted. Seeds with more than
+    /// `max_copies` copies there are skipped.
+    pub fn hits(&self, query: &[u8], region: Range<usize>, max_copies: usize) -> Vec<SeedHit> {
         let (seeds, mut strands) = (self.seeding.seeds(query), [Vec::new(), Vec::new()]);
         let (last_start, candidates) = (query.len().saturating_sub(self.seeding.length) as u32, self.buckets(&seeds));
         for (number, &(seed, bucket)) in candidates.iter().enumerate() {
             if let Some((_, later)) = candidates.get(number + LOOKAHEAD) {
                 prefetch(later.as_ptr());
             }
-            let [low, high] = [places.start, places.end].map(|place| entry_of(seed.key) | (place as u64) << 1);
+            let [low, high] = [region.start, region.end].map(|place| entry_of(seed.key) | (place as u64) << 1);
             let entries = &bucket[bucket.partition_point(|&it| it < low)..bucket.partition_point(|&it| it < high)];
             for (index, &entry) in entries.iter().enumerate().take_while(|_| entries.len() <= max_copies) {
                 let is_reverse = (entry & 1 == 1) != seed.is_flipped;
-                let place = (entry & ((1 << PLACE_BITS) - 1)) >> 1 | u64::from(is_reverse) << 63;
+                let place = (entry & ((1 << POSITION_BITS) - 1)) >> 1 | u64::from(is_reverse) << 63;
                 let is_near =
                     |other: usize| entries.get(other).is_some_and(|it| it.abs_diff(entry) <= 2 * MAX_DRIFT as u64);
                 let is_tandem = is_near(index + 1) | is_near(index.wrapping_sub(1));
                 let query = select_unpredictable(is_reverse, last_start - seed.position, seed.position);
-                strands[usize::from(is_reverse)].push(Hit { place, query, is_tandem });
+                strands[usize::from(is_reverse)].push(SeedHit { place, query, is_tandem });
             }
         }
-        // Hits at one place are then in the order of the query.
+        // Reversing puts the reverse strand's hits at one position in the order of the query.
         strands[1].reverse();
-        let [mut hits, mut reverse] = strands.map(|hits| sorted_by_place(hits, &places));
+        let [mut hits, mut reverse] = strands.map(|hits| sorted_by_position(hits, &region));
         hits.append(&mut reverse);
         hits
     }
 
-    /// The seeds that may be in the index, each with the entries that it would be among.
+    /// Returns the seeds that pass their bucket's filter, each with that bucket's entries.
     fn buckets<'a>(&'a self, seeds: &'a [Seed]) -> Vec<(&'a Seed, &'a [u64])> {
         let (mut kept, mut count) = (vec![(0, 0); seeds.len()], 0);
         let mut ahead = [(&self.shards[0].directory[0], 0, 0); 2 * LOOKAHEAD];
@@ -170,19 +178,20 @@ impl SeedIndex {
         }
         let with_entries = |&(number, bucket): &(u32, u32)| {
             let seed = &seeds[number as usize];
-            let Shard { entries, directory, .. } = &self.shards[shard_of(seed.key)];
+            let SeedShard { entries, directory, .. } = &self.shards[shard_of(seed.key)];
             (seed, &entries[directory[bucket as usize].start as usize..directory[bucket as usize + 1].start as usize])
         };
         kept[..count].iter().map(with_entries).collect()
     }
 
+    /// Returns the region that covers all indexed sequences.
     pub fn everywhere(&self) -> Range<usize> {
         0..self.starts[self.starts.len() - 1]
     }
 }
 
-/// A stable radix sort of hits that lie among `places`.
-fn sorted_by_place(mut hits: Vec<Hit>, places: &Range<usize>) -> Vec<Hit> {
+/// Sorts hits that lie within `region` by position, with a stable radix sort.
+fn sorted_by_position(mut hits: Vec<SeedHit>, region: &Range<usize>) -> Vec<SeedHit> {
     const DIGIT_BITS: u32 = 9;
     const FEW: usize = 96;
     if hits.len() < FEW || hits.is_sorted_by_key(|hit| hit.place) {
@@ -190,8 +199,8 @@ fn sorted_by_place(mut hits: Vec<Hit>, places: &Range<usize>) -> Vec<Hit> {
         return hits;
     }
     let mut moved = hits.clone();
-    for shift in (0..=places.len().ilog2()).step_by(DIGIT_BITS as usize) {
-        let digit = |hit: &Hit| ((hit.place() - places.start) >> shift) % (1 << DIGIT_BITS);
+    for shift in (0..=region.len().ilog2()).step_by(DIGIT_BITS as usize) {
+        let digit = |hit: &SeedHit| ((hit.place() - region.start) >> shift) % (1 << DIGIT_BITS);
         let (mut next, mut before) = ([0u32; 1 << DIGIT_BITS], 0);
         hits.iter().for_each(|hit| next[digit(hit)] += 1);
         next.iter_mut().for_each(|count| (*count, before) = (before, before + *count));
@@ -215,10 +224,10 @@ mod tests {
         let (rng, seeding) = (&mut rng(1), Seeding { length: 9, spacing: 2, scale: 1.0 });
         let target = random_bases(rng, 6000);
         let query = [misread(rng, &target[..3000], 0.1), reverse_complement(&target[1000..4000])].concat();
-        let (index, places) = (SeedIndex::of(seeding, &[&target]).unwrap(), 500..5000);
+        let (index, region) = (SeedIndex::of(seeding, &[&target]).unwrap(), 500..5000);
         let (mut expected, theirs) = (Vec::new(), seeding.seeds(&target));
         for own in seeding.seeds(&query) {
-            for other in theirs.iter().filter(|it| it.key == own.key && places.contains(&(it.position as usize))) {
+            for other in theirs.iter().filter(|it| it.key == own.key && region.contains(&(it.position as usize))) {
                 let is_reverse = own.is_flipped != other.is_flipped;
                 let on_query =
                     if is_reverse { (query.len() - seeding.length) as u32 - own.position } else { own.position };
@@ -226,7 +235,7 @@ mod tests {
             }
         }
         expected.sort_unstable();
-        let hits = index.hits(&query, places, usize::MAX);
+        let hits = index.hits(&query, region, usize::MAX);
         assert!(expected.len() > 1000);
         assert_eq!(Vec::from_iter(hits.iter().map(|hit| (hit.is_reverse(), hit.place(), hit.query))), expected);
     }

@@ -1,4 +1,5 @@
-//! Tells a read's own genome from its relatives, by the seeds that each has over the same stretch of the read.
+//! Tells a read's own genome from related strains, by counting the seeds that each has over the same stretch of the
+//! read. Scaffolding and `break-merge` use this to choose among the chains from `seed_mapper`.
 
 use std::ops::Range;
 
@@ -6,18 +7,20 @@ use super::Chain;
 use super::seed_mapper::SeedMapper;
 use crate::seq::mirrored;
 
-/// A read tells two places apart if one has so many seeds more, and this share. Contigs' own errors make less.
+/// A read tells two placements apart if one leads by this many seeds, and by this fraction of its seeds. The contigs'
+/// own errors cause smaller differences.
 const MIN_SEED_LEAD: (usize, f64) = (3, 0.05);
 
-/// A chain's last seed may fall so far short of where a relative's does.
+/// A chain's outermost seed may fall this many bases short of where a relative's does.
 const END_SLACK: usize = 300;
 
 impl Chain {
+    /// Returns whether both chains start at the same anchor on the same strand of one target.
     pub fn is_same(&self, other: &Self) -> bool {
         (self.target, self.is_reverse, self.anchors[0]) == (other.target, other.is_reverse, other.anchors[0])
     }
 
-    /// Whether it has clearly more seeds than another within a stretch of their read, as that was given.
+    /// Returns whether this chain has clearly more seeds than another within a stretch of the read's forward strand.
     pub fn leads(&self, other: &Self, stretch: Range<usize>, read_length: usize) -> bool {
         let [own, theirs] = [self, other].map(|chain| {
             let stretch = if chain.is_reverse { mirrored(stretch.clone(), read_length) } else { stretch.clone() };
@@ -27,7 +30,7 @@ impl Chain {
         own >= theirs + MIN_SEED_LEAD.0.max((MIN_SEED_LEAD.1 * own as f64) as usize)
     }
 
-    /// The stretch of the read that both have.
+    /// Returns the stretch of the read's forward strand that both chains cover.
     pub fn shared(&self, other: &Self, read_length: usize) -> Range<usize> {
         let [own, theirs] = [self, other].map(|chain| chain.on_given(read_length));
         let start = own.start.max(theirs.start);
@@ -36,8 +39,9 @@ impl Chain {
 }
 
 impl SeedMapper<'_> {
-    /// As [`Self::best_of`]. Where a read's own genome is in pieces, a relative's unbroken contig has the best chain;
-    /// this also gives the pieces that fit better.
+    /// Selects as [`Self::best_of`] does, but allows for strains. Where a read's own genome is in pieces, a relative's
+    /// unbroken contig has the best chain. The pieces that fit better are returned too, and replace that chain if they
+    /// reach both of its ends.
     pub fn best_among_strains(&self, mut chains: Vec<Chain>, read: &[u8]) -> Vec<Chain> {
         let (mut best, length) = (self.best_of(chains.clone(), read), read.len());
         let beats = |a: &Chain, b: &Chain| a.leads(b, a.shared(b, length), length);

@@ -1,4 +1,14 @@
-//! From reads to contigs, and the likelihood of any assembly.
+//! `basewise assemble`: assembles reads into contigs, and scores any assembly by its likelihood. The assemblers
+//! themselves are in `assembly`.
+//!
+//! 1. This file stores the reads, and runs the short-read or the long-read assembler. `assembly::flow` then gives the
+//!    copy numbers.
+//! 2. `likelihood` reports the tour of `--method ml`.
+//! 3. `contigs` turns the graph's nodes into named contigs.
+//! 4. `score` ranks the assemblies given with `--score`.
+//! 5. `summary` gathers the figures, and raises the warnings.
+//!
+//! `--method online` stores no reads, so `online` runs it in place of the first step.
 
 mod contigs;
 mod likelihood;
@@ -24,19 +34,22 @@ use crate::map::ReadType;
 use crate::seq::Template;
 use crate::stream::{ReadIndex, Source};
 
-/// With more errors, half of all k-mers are wrong. Correction still mends those of Illumina, which are substitutions,
-/// but single reads that also have this many indels are better overlapped as long ones are. The indel rate lies between
-/// those measured on real Illumina reads (at most 0.003%) and on real Nanopore reads (0.6%).
+/// At an error rate above `MAX_SHORT_ERROR`, half of all k-mers are wrong. Correction still mends Illumina's errors,
+/// which are substitutions, but single reads that also have an indel rate of `MAX_SHORT_INDELS` are better overlapped
+/// as long reads are. That rate lies between those measured on real Illumina reads (at most 0.003%) and on real
+/// Nanopore reads (0.6%).
 const MAX_SHORT_ERROR: f64 = 0.025;
 const MAX_SHORT_INDELS: f64 = 0.001;
 
-/// How the reads will be assembled.
-enum Route {
-    /// By a graph of k-mers, after correction with this model.
+/// The assembler that suits the reads.
+enum AssemblerChoice {
+    /// The reads are corrected with this model, and assembled in a de Bruijn graph.
     Short(Option<Box<Model>>),
+    /// The reads are assembled by their overlaps.
     Long,
 }
 
+/// The value of `--method`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Method {
     XPhased,
@@ -48,6 +61,7 @@ pub enum Method {
 }
 
 impl Method {
+    /// Each method's name on the command line, in the order of the variants.
     pub const NAMED: [(&str, Self); 6] = [
         ("x-phased", Self::XPhased),
         ("multibridge", Self::Multibridge),
@@ -58,7 +72,7 @@ impl Method {
     ];
 }
 
-/// What is `None` comes from the data.
+/// The settings of a run. One that is `None` is inferred from the reads.
 pub struct Params {
     pub method: Method,
     pub are_reads_short: Option<bool>,
@@ -73,14 +87,16 @@ pub struct Params {
 
 /// What the user wants to know besides the contigs.
 pub struct Questions {
-    /// Named sequences, for `ml`.
+    /// The named sequences of `--query`, whose probabilities `--method ml` gives.
     pub queries: Vec<(String, Vec<u8>)>,
+    /// The assemblies of `--score`.
     pub candidates: Vec<Candidate>,
-    /// The candidates are all that is wanted.
+    /// Whether only the candidates' scores are wanted, so that nothing is assembled.
     pub only_scores: bool,
 }
 
 impl Params {
+    /// Returns the rules by which the method resolves repeats.
     fn rules(&self) -> Rules {
         let phases = matches!(self.method, Method::XPhased | Method::Ml);
         Rules {
@@ -92,11 +108,11 @@ impl Params {
         }
     }
 
-    fn route(&self, survey: &Survey, stage: &dyn Fn(&'static str)) -> Result<Route> {
+    fn choose_assembler(&self, survey: &Survey, stage: &dyn Fn(&'static str)) -> Result<AssemblerChoice> {
         let totals = &survey.totals;
         let may_be_short = self.are_reads_short.unwrap_or(ReadType::from_length(totals.longest) == ReadType::Short);
         if self.method == Method::Greedy || !may_be_short {
-            return Ok(Route::Long);
+            return Ok(AssemblerChoice::Long);
         }
         let model = short::learn_errors(survey, stage)?;
         // The spectrum alone is not enough, as it takes the k-mers of thin contaminants for errors.
@@ -105,10 +121,12 @@ impl Params {
         let is_noisy = error_rate.is_some_and(|rate| rate >= MAX_SHORT_ERROR) && indel_rate >= MAX_SHORT_INDELS;
         let are_paired = 4 * totals.pairs > totals.reads;
         let are_long = self.are_reads_short.is_none() && is_noisy && !are_paired;
-        Ok(if are_long { Route::Long } else { Route::Short(model.map(Box::new)) })
+        Ok(if are_long { AssemblerChoice::Long } else { AssemblerChoice::Short(model.map(Box::new)) })
     }
 }
 
+/// Assembles the reads, and answers the questions. `stage` is told each step's name, and `tell` gets the progress of
+/// `--method online`.
 pub fn run(
     source: Source<Template>,
     params: &Params,
@@ -146,7 +164,7 @@ fn assemble(
     stage: &dyn Fn(&'static str),
     summary: &mut Summary,
 ) -> Result<Assembly> {
-    let (threaded, profiles) = if let Route::Short(errors) = params.route(survey, stage)? {
+    let (assembly_graph, profiles) = if let AssemblerChoice::Short(errors) = params.choose_assembler(survey, stage)? {
         let own = short::Params {
             kmer_length: params.kmer_length,
             is_de_bruijn: params.method == Method::DeBruijn,
@@ -155,21 +173,21 @@ fn assemble(
         };
         summary.add_short(short::assemble(survey, errors.map(|model| *model), &own, stage)?)
     } else {
-        let threaded = from_long_reads(survey, params, stage, summary)?;
-        let profiles = (params.method == Method::Ml).then(|| Profiles::of_walks(&threaded, summary.read_n50));
-        (threaded, profiles)
+        let assembly_graph = from_long_reads(survey, params, stage, summary)?;
+        let profiles = (params.method == Method::Ml).then(|| Profiles::of_walks(&assembly_graph, summary.read_n50));
+        (assembly_graph, profiles)
     };
     stage("counting copies");
     if let Some(profiles) = profiles {
         let error_rate = params.error_rate.or(summary.error_rate);
         let own = flow::Params { genome_size: params.genome_size, error_rate, seed: params.seed };
-        let assembled = flow::assemble(threaded, &profiles, &own, &questions.queries)?;
+        let assembled = flow::assemble(assembly_graph, &profiles, &own, &questions.queries)?;
         summary.likelihood = Some(likelihood::Report::of(&assembled));
         summary.queries = assembled.answers;
         return Ok(Assembly::of(assembled.graph, &assembled.copies));
     }
-    let copies = flow::whole_copies(&threaded, summary.read_n50, params.seed);
-    Ok(Assembly::of(threaded, &copies))
+    let copies = flow::whole_copies(&assembly_graph, summary.read_n50, params.seed);
+    Ok(Assembly::of(assembly_graph, &copies))
 }
 
 fn from_long_reads(
@@ -180,14 +198,14 @@ fn from_long_reads(
 ) -> Result<AssemblyGraph> {
     let index = ReadIndex::new(&survey.reads)?;
     summary.add_reads(&index.lengths());
-    let tuning = OverlapParams::of(survey, summary.read_n50, params.error_rate, params.min_overlap);
+    let overlap_params = OverlapParams::of(survey, summary.read_n50, params.error_rate, params.min_overlap);
     let approach = match params.method {
         Method::Greedy => Approach::Greedy,
         Method::DeBruijn => Approach::DeBruijn(params.kmer_length),
         _ => Approach::Bridging,
     };
     let plan = Plan { approach, rules: params.rules(), seed: params.seed };
-    let (threaded, figures) = long::assemble(&index, &tuning, plan, stage)?;
-    summary.add_figures(figures, tuning.min_overlap);
-    Ok(threaded)
+    let (assembly_graph, figures) = long::assemble(&index, &overlap_params, plan, stage)?;
+    summary.add_figures(figures, overlap_params.min_overlap);
+    Ok(assembly_graph)
 }

@@ -1,26 +1,28 @@
-//! Given how often each vertex is visited, the edges that make the tour shortest.
+//! Chooses the edges that make a tour shortest, given how often it visits each vertex. `rounding` calls this for each
+//! set of copy numbers that it tries.
 //!
-//! An edge costs nothing beyond its vertex, and a break costs a read. So the matching of least weight is the largest
-//! one, and each junction, a group of ends that edges connect, has its own.
+//! An edge costs nothing beyond its vertex, and a break costs a read's length. So the matching of least weight is the
+//! largest one, and each junction can be matched on its own.
 
-use super::program::Program;
+use super::program::FlowProgram;
 
+/// A group of vertex ends that edges connect.
 pub struct Junction {
     pub ends: Vec<usize>,
     pub edges: Vec<usize>,
-    /// For each of those, its ends by their places here.
+    /// The two ends of each of those edges, as indices into `ends`.
     sides: Vec<[usize; 2]>,
 }
 
-/// Also returns each end's junction.
-pub fn junctions(program: &Program) -> (Vec<Junction>, Vec<usize>) {
+/// Returns the program's junctions, and the index of the junction at each vertex end.
+pub fn junctions(program: &FlowProgram) -> (Vec<Junction>, Vec<usize>) {
     let (by_end, mut all) = (program.edges_by_end(), Vec::new());
-    let mut places: Vec<Option<(usize, usize)>> = vec![None; by_end.len()];
+    let mut indices: Vec<Option<(usize, usize)>> = vec![None; by_end.len()];
     for first in 0..by_end.len() {
         let (mut pending, mut ends, mut edges) = (vec![first], Vec::new(), Vec::new());
         while let Some(end) = pending.pop() {
-            if places[end].is_none() {
-                places[end] = Some((all.len(), ends.len()));
+            if indices[end].is_none() {
+                indices[end] = Some((all.len(), ends.len()));
                 ends.push(end);
                 edges.extend(&by_end[end]);
                 pending.extend(by_end[end].iter().flat_map(|&edge| program.edges[edge].ends));
@@ -28,21 +30,24 @@ pub fn junctions(program: &Program) -> (Vec<Junction>, Vec<usize>) {
         }
         edges.sort_unstable();
         edges.dedup();
-        let side = |&edge: &usize| program.edges[edge].ends.map(|end| places[end].unwrap_or_default().1);
+        let side = |&edge: &usize| program.edges[edge].ends.map(|end| indices[end].unwrap_or_default().1);
         let sides = edges.iter().map(side).collect();
         all.extend((!ends.is_empty()).then_some(Junction { ends, edges, sides }));
     }
-    (all, places.into_iter().map(|place| place.unwrap_or_default().0).collect())
+    (all, indices.into_iter().map(|index| index.unwrap_or_default().0).collect())
 }
 
+/// A partial matching of the visits at one junction.
 struct Matching<'a> {
     sides: &'a [[usize; 2]],
+    /// The number of times that each edge is taken.
     taken: Vec<usize>,
-    /// By end: the visits that have no edge yet.
+    /// The number of visits of each end that have no edge yet.
     free: Vec<usize>,
 }
 
 impl Matching<'_> {
+    /// Takes an edge up to `wanted` more times, as far as both of its ends have free visits.
     fn take(&mut self, edge: usize, wanted: usize) {
         let [a, b] = self.sides[edge];
         let count = wanted.min(if a == b { self.free[a] / 2 } else { self.free[a].min(self.free[b]) });
@@ -51,9 +56,9 @@ impl Matching<'_> {
         self.free[b] -= count;
     }
 
-    /// Finds an edge for one more visit of an end, moving others aside. It misses no way to, unless edges form a ring of
-    /// odd length, as they do only around a palindrome.
-    fn place(&mut self, end: usize, is_tried: &mut [bool]) -> bool {
+    /// Finds an edge for one more visit of an end, by an augmenting path. It misses no such path unless the edges form
+    /// an odd cycle, as they do only around a palindrome.
+    fn augment(&mut self, end: usize, is_tried: &mut [bool]) -> bool {
         let beyond = |sides: [usize; 2], end: usize| sides.contains(&end).then(|| sides[0] + sides[1] - end);
         for edge in 0..self.sides.len() {
             let Some(partner) = beyond(self.sides[edge], end) else { continue };
@@ -69,7 +74,7 @@ impl Matching<'_> {
                     continue;
                 };
                 self.taken[other] -= 1;
-                if self.place(displaced, is_tried) {
+                if self.augment(displaced, is_tried) {
                     self.taken[edge] += 1;
                     return true;
                 }
@@ -81,8 +86,9 @@ impl Matching<'_> {
 }
 
 impl Junction {
-    /// How often each of its edges is taken, as near to the `fractional` flow as may be, and the length of its breaks.
-    pub fn best(&self, program: &Program, copies: &[usize], fractional: &[f64]) -> (Vec<usize>, f64) {
+    /// Returns how often each of the junction's edges is taken, as near to the `fractional` flow as may be, and the
+    /// total length of its breaks.
+    pub fn best(&self, program: &FlowProgram, copies: &[usize], fractional: &[f64]) -> (Vec<usize>, f64) {
         let free = self.ends.iter().map(|end| copies[end / 2]).collect();
         let mut matching = Matching { sides: &self.sides, taken: vec![0; self.edges.len()], free };
         let (mut order, flow) = (Vec::from_iter(0..self.edges.len()), |edge: usize| fractional[self.edges[edge]]);
@@ -94,7 +100,7 @@ impl Junction {
         for end in 0..self.ends.len() {
             while matching.free[end] > 0 {
                 matching.free[end] -= 1;
-                if !matching.place(end, &mut vec![false; self.ends.len()]) {
+                if !matching.augment(end, &mut vec![false; self.ends.len()]) {
                     matching.free[end] += 1;
                     break;
                 }

@@ -1,50 +1,56 @@
-//! The probability of a sequence under the fractional solution (section 5).
+//! `assemble --query`: the probability of a sequence under the fractional flow (Ghodsi 2018, section 5).
 //!
-//! The paper's table has a cell for each base of the graph and of the query. Within a node a cell has one predecessor,
-//! so here whole diagonals are compared at once, and given up when they can no longer matter.
+//! Ghodsi's dynamic programming table has a cell for each base of the graph and of the query. Within a node a cell has
+//! one predecessor, so here whole diagonals are compared at once, and given up when they can no longer matter.
 
 use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::solution::Solution;
+use super::solution::GraphFlow;
 use crate::assembly::graph::{AssemblyGraph, Link, Oriented};
 use crate::seq::{UNKNOWN, reverse_complement};
 use crate::stats::add_logs;
 
-/// The search allows so many substitutions, and goes on to the next number until what it left out is negligible.
+/// The search allows each of these numbers of substitutions in turn, until what it left out is a negligible fraction of
+/// the total.
 const SUBSTITUTIONS: [f64; 3] = [12.0, 80.0, 600.0];
-const NEGLIGIBLE_SHARE: f64 = 1e-9;
+const NEGLIGIBLE_FRACTION: f64 = 1e-9;
 
-/// Compared at once, as vector code.
+/// This many bases are compared at once, as vector code.
 const BLOCK: usize = 32;
 
+/// One query's row in the table and the report.
 #[derive(Serialize)]
 pub struct Answer {
     pub name: String,
     pub length: usize,
-    /// That a read of this length is this sequence. `None` if it is too far from any to tell.
+    /// The base-10 logarithm of the probability that a read of this length is this sequence. It is `None` if the query
+    /// is too far from every path to tell.
     pub log10_probability: Option<f64>,
-    /// How often the genome holds it. A near match counts by the odds of its differences as errors.
+    /// The expected number of copies in the genome. A near match counts by the odds of its differences as errors.
     pub copies: f64,
 }
 
+/// Answers queries on one graph and its fractional flow.
 pub struct Querier<'a> {
     assembly: &'a AssemblyGraph,
-    flow: &'a Solution<f64>,
+    flow: &'a GraphFlow<f64>,
+    /// The reverse complement of each node.
     reversed: Vec<Vec<u8>>,
     error_rate: f64,
     /// The log odds of one wrong base against the right one.
     mismatch: f64,
-    /// Of both strands, with every copy.
+    /// The genome's length on both strands, with every copy counted.
     length: f64,
 }
 
-/// By how much of the query they have spelled: the log weights of the walks that enter each node.
-type Entries = BTreeMap<(usize, Oriented), f64>;
+/// The log weight of the walks that enter a node, keyed by the number of query bases that they have spelled, and the
+/// node.
+type NodeEntries = BTreeMap<(usize, Oriented), f64>;
 
-/// `None` once they are over the limit.
+/// Counts the mismatches, or returns `None` once they exceed the limit. An unknown base of the query matches any.
 fn mismatches(query: &[u8], bases: &[u8], limit: f64) -> Option<f64> {
     let mut count = 0.0;
     for (own, other) in query.chunks(BLOCK).zip(bases.chunks(BLOCK)) {
@@ -57,20 +63,22 @@ fn mismatches(query: &[u8], bases: &[u8], limit: f64) -> Option<f64> {
 }
 
 impl<'a> Querier<'a> {
-    pub fn new(assembly: &'a AssemblyGraph, flow: &'a Solution<f64>, error_rate: f64) -> Self {
+    pub fn new(assembly: &'a AssemblyGraph, flow: &'a GraphFlow<f64>, error_rate: f64) -> Self {
         let reversed = assembly.sequences.iter().map(|bases| reverse_complement(bases)).collect();
         let length = flow.nodes.iter().map(|(&id, copies)| 2.0 * copies * assembly.graph[id].length as f64).sum();
         Self { assembly, flow, reversed, error_rate, mismatch: (error_rate / 3.0 / (1.0 - error_rate)).ln(), length }
     }
 
-    /// Takes a walk from one base of a node to the end of the query, whose log weight it returns, or of the node.
+    /// Advances a walk that has spelled `taken` bases of the query, from an offset in a node. If the query ends in the
+    /// node, returns the walk's log weight; otherwise adds the walk to the next nodes' `entries`. A walk whose log
+    /// weight falls below `floor` is dropped.
     fn advance(
         &self,
         (node, offset): (Oriented, usize),
         query: &[u8],
         taken: usize,
         [weight, floor]: [f64; 2],
-        entries: &mut Entries,
+        entries: &mut NodeEntries,
     ) -> Option<f64> {
         let bases = &(if node.is_reverse() { &self.reversed } else { &self.assembly.sequences })[node.id()][offset..];
         let ends_here = query.len() - taken <= bases.len();
@@ -78,7 +86,7 @@ impl<'a> Querier<'a> {
         let weight =
             weight + self.mismatch * mismatches(&query[taken..], &bases[..own], (floor - weight) / self.mismatch)?;
         for &to in self.assembly.graph.next(node).iter().filter(|_| !ends_here) {
-            // Equation (13). A link that turns back is taken in either direction.
+            // This is Ghodsi 2018, equation 13. A hairpin link is taken in either direction, so it counts twice.
             let flow = self.flow.links[&Link::new(node, to)] * if to == node.flip() { 2.0 } else { 1.0 };
             let entry = entries.entry((taken + own, to)).or_insert(f64::NEG_INFINITY);
             *entry = add_logs(*entry, weight + (flow / self.flow.nodes[&node.id()]).ln());
@@ -86,9 +94,9 @@ impl<'a> Querier<'a> {
         ends_here.then_some(weight)
     }
 
-    /// The log of the copies, from the walks whose log weight stays above `floor`.
+    /// Returns the log of the query's expected copies, summed over the walks whose log weight stays above `floor`.
     fn log_copies(&self, query: &[u8], floor: f64) -> f64 {
-        let (mut total, mut entries) = (f64::NEG_INFINITY, Entries::new());
+        let (mut total, mut entries) = (f64::NEG_INFINITY, NodeEntries::new());
         for (&id, copies) in self.flow.nodes.iter().filter(|it| *it.1 > 0.0) {
             let weights = [copies.ln(), floor];
             for node in Oriented::exits(id) {
@@ -113,12 +121,12 @@ impl<'a> Querier<'a> {
         let mut log_copies = f64::NEG_INFINITY;
         for floor in SUBSTITUTIONS.map(|count| count * self.mismatch) {
             log_copies = self.log_copies(query, floor);
-            if floor + self.length.ln() < log_copies + NEGLIGIBLE_SHARE.ln() {
+            if floor + self.length.ln() < log_copies + NEGLIGIBLE_FRACTION.ln() {
                 break;
             }
         }
         let known = query.iter().filter(|&&base| base != UNKNOWN).count() as f64;
-        // An unknown base stands for any, so its chances sum to one.
+        // An unknown base stands for any, so its probabilities sum to one.
         let log = log_copies + known * (1.0 - self.error_rate).ln() - self.length.ln();
         let log10_probability = log.is_finite().then_some(log / std::f64::consts::LN_10);
         Answer { name: name.into(), length: query.len(), log10_probability, copies: log_copies.exp() }
@@ -135,9 +143,9 @@ mod tests {
     use crate::seq::encode;
     use crate::seq::testing::{random_bases, rng};
 
-    /// The circle A R B R', whose walks are few enough to list.
-    fn circle() -> (AssemblyGraph, Solution<f64>) {
-        let (mut assembly, mut flow, rng) = (AssemblyGraph::default(), Solution::default(), &mut rng(1));
+    /// Builds the circle A R B R', whose walks are few enough to list.
+    fn circle() -> (AssemblyGraph, GraphFlow<f64>) {
+        let (mut assembly, mut flow, rng) = (AssemblyGraph::default(), GraphFlow::default(), &mut rng(1));
         let [a, r, b] = [5, 2, 3].map(|length| Oriented::new(assembly.add(random_bases(rng, length), false), false));
         flow.nodes.extend([(a.id(), 1.5), (r.id(), 2.0), (b.id(), 0.5)]);
         for (from, to, copies) in
@@ -149,9 +157,9 @@ mod tests {
         (assembly, flow)
     }
 
-    /// The sum over all walks, base by base.
+    /// Sums a query's probability over all walks from one position, base by base.
     fn enumerated(
-        (assembly, flow): &(AssemblyGraph, Solution<f64>),
+        (assembly, flow): &(AssemblyGraph, GraphFlow<f64>),
         node: Oriented,
         offset: usize,
         query: &[u8],
@@ -163,9 +171,9 @@ mod tests {
         if rest.is_empty() || offset + 1 < graph[node.id()].length {
             return own * of(node, offset + 1);
         }
-        let share = |to: Oriented| flow.links[&Link::new(node, to)] * if to == node.flip() { 2.0 } else { 1.0 };
-        let all: f64 = graph.next(node).iter().map(|&to| share(to)).sum();
-        own * graph.next(node).iter().map(|&to| share(to) / all * of(to, 0)).sum::<f64>()
+        let link_flow = |to: Oriented| flow.links[&Link::new(node, to)] * if to == node.flip() { 2.0 } else { 1.0 };
+        let all: f64 = graph.next(node).iter().map(|&to| link_flow(to)).sum();
+        own * graph.next(node).iter().map(|&to| link_flow(to) / all * of(to, 0)).sum::<f64>()
     }
 
     #[test]

@@ -1,27 +1,30 @@
-//! Parts the paths whose depth is not uniform (section 4.1), and measures the depth of one copy.
+//! Cuts the nodes whose depth is not uniform (Ghodsi 2018, section 4.1), and measures the depth of one copy. This
+//! prepares the graph for the convex program.
 
 use std::ops::Range;
 
 use crate::assembly::graph::{AssemblyGraph, Graph, Oriented};
 use crate::stats::depth_steps::{BINS_PER_READ, Sum, dispersion, segments};
 
-/// One copy has the depth of the thinnest sequence that makes up this share of a part of the graph.
-const SUBSTANTIAL_SHARE: f64 = 0.1;
+/// One copy has the depth of the shallowest sequence that makes up this fraction of a component.
+const SUBSTANTIAL_FRACTION: f64 = 0.1;
 
-/// By id: the depth along each node, in bins. It is NaN where it is not known.
+/// The depth along each node of a graph.
 pub struct Profiles {
     read_length: usize,
+    /// The number of bases in a bin.
     bin: usize,
+    /// The mean depth of each bin, by node id. It is NaN where it is not known.
     depths: Vec<Vec<f32>>,
 }
 
 impl Profiles {
-    /// `along` gives the depth at each base of a node.
+    /// Bins the depths. `along` gives the depth at each base of a node.
     pub fn new(graph: &Graph, read_length: usize, mut along: impl FnMut(usize) -> Vec<f32>) -> Self {
         let bin = read_length.div_ceil(BINS_PER_READ).max(1);
         let binned = |id: usize| {
             let mut bins: Vec<f32> = along(id).chunks(bin).map(|it| Sum::of(it).mean() as f32).collect();
-            // Towards the end of a molecule, depth falls off whatever its copies.
+            // Towards the end of a molecule, depth falls off whatever the copy number.
             for side in graph.sides(id) {
                 bins.iter_mut().take(if side.is_empty() { BINS_PER_READ } else { 0 }).for_each(|it| *it = f32::NAN);
                 bins.reverse();
@@ -31,16 +34,17 @@ impl Profiles {
         Self { read_length, bin, depths: (0..graph.id_limit()).map(binned).collect() }
     }
 
+    /// Measures the depths from the reads' walks through the graph.
     pub fn of_walks(assembly: &AssemblyGraph, read_length: usize) -> Self {
         let visits = assembly.visits();
         Self::new(&assembly.graph, read_length, |id| {
             let mut changes = vec![0.0; assembly.graph[id].length];
             for span in visits[id].iter().map(|&visit| assembly.forward_span(assembly.step(visit))) {
-                for (place, change) in [(span.start, 1.0), (span.end, -1.0)] {
-                    changes.get_mut(place).into_iter().for_each(|it| *it += change);
+                for (position, change) in [(span.start, 1.0), (span.end, -1.0)] {
+                    changes.get_mut(position).into_iter().for_each(|it| *it += change);
                 }
             }
-            (1..changes.len()).for_each(|place| changes[place] += changes[place - 1]);
+            (1..changes.len()).for_each(|position| changes[position] += changes[position - 1]);
             changes
         })
     }
@@ -49,11 +53,12 @@ impl Profiles {
         self.read_length
     }
 
+    /// Returns the variance of depth over that of Poisson sampling, and at least 1.
     pub fn dispersion(&self) -> f64 {
         dispersion(&self.depths)
     }
 
-    /// Cuts each node where its depth changes, and gives all their depths as the profiles have them.
+    /// Cuts each node where its depth changes, and sets the nodes' depths from the profiles.
     pub fn segment(&self, assembly: &mut AssemblyGraph) {
         let dispersion = self.dispersion();
         for id in assembly.graph.ids() {
@@ -83,16 +88,17 @@ impl Profiles {
     }
 }
 
-/// Length cannot be told from reads alone, as twice the genome has the same likelihood. This takes the least that fits.
+/// Returns the depth of one copy among the nodes `ids`. Reads alone cannot tell a genome's length, as two copies of it
+/// have the same likelihood, so this takes the shortest genome that fits.
 pub fn single_depth(graph: &Graph, mut ids: Vec<usize>) -> f64 {
     let length = |ids: &[usize]| ids.iter().map(|&id| graph[id].length as f64).sum::<f64>();
     ids.sort_by(|&a, &b| graph[a].depth.total_cmp(&graph[b].depth));
-    let mut left = SUBSTANTIAL_SHARE * length(&ids);
-    let thinnest = ids.iter().find(|&&id| {
+    let mut left = SUBSTANTIAL_FRACTION * length(&ids);
+    let shallowest = ids.iter().find(|&&id| {
         left -= graph[id].length as f64;
         left <= 0.0
     });
-    let Some(lowest) = thinnest.map(|&id| graph[id].depth).filter(|&depth| depth > 0.0) else { return 1.0 };
+    let Some(lowest) = shallowest.map(|&id| graph[id].depth).filter(|&depth| depth > 0.0) else { return 1.0 };
     let (mut bases, mut copies) = (0.0, 0.0);
     for node in ids.iter().map(|&id| &graph[id]).filter(|node| (node.depth / lowest).round() == 1.0) {
         (bases, copies) = (bases + node.depth * node.length as f64, copies + node.length as f64);

@@ -1,4 +1,5 @@
-//! Poses the convex program for each connected part of a graph, and gathers the flows.
+//! Poses the convex program for each component of an assembly graph, has `program` solve it and `rounding` round it,
+//! and gathers the flows by node and link.
 
 use std::collections::BTreeMap;
 
@@ -6,51 +7,54 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
-use super::program::{Bound, Edge, Flow, Program, Vertex};
+use super::program::{CopyBound, Flow, FlowEdge, FlowProgram, FlowVertex};
 use super::rounding::round;
 use super::segments::single_depth;
 use crate::align::Aligner;
 use crate::assembly::graph::{AssemblyGraph, Link, Oriented};
 use crate::error::Result;
 
-/// Errors do not turn one sequence into another over so many bases.
-const MAX_SIBLING: usize = 5000;
+/// A longer arm of a bubble has no siblings, since errors do not turn one sequence into another over so many bases.
+const MAX_SIBLING_LENGTH: usize = 5000;
 
-/// A chance below this changes no flow, and only troubles the solver.
-const MIN_SIBLING_CHANCE: f64 = 1e-9;
+/// A sibling with a lower probability changes no flow, and only troubles the solver.
+const MIN_SIBLING_PROBABILITY: f64 = 1e-9;
 
-/// Bounds the solver's work where the user did not ask for `ml`.
+/// A larger component is not solved unless the user asked for `--method ml`, which bounds the solver's work.
 const MAX_UNASKED_NODES: usize = 10_000;
 
-/// How often a tour takes each node, by id, and each link.
+/// The number of times that a tour takes each node, by id, and each link.
 #[derive(Default)]
-pub struct Solution<T> {
+pub struct GraphFlow<T> {
     pub nodes: BTreeMap<usize, T>,
     pub links: BTreeMap<Link, T>,
 }
 
-impl<T> Solution<T> {
+impl<T> GraphFlow<T> {
     fn add(&mut self, ids: &[usize], links: &[Link], flow: Flow<T>) {
         self.nodes.extend(ids.iter().copied().zip(flow.vertices));
         self.links.extend(links.iter().copied().zip(flow.edges));
     }
 }
 
+/// The properties of the reads that turn a graph's depths into a convex program.
 #[derive(Clone, Copy)]
-pub struct Model {
+pub struct FlowModel {
+    /// The depth of one copy.
     pub single_depth: f64,
     pub read_length: usize,
-    /// The variance of depth over that of chance.
+    /// The variance of depth over that of Poisson sampling.
     pub dispersion: f64,
-    /// `None` takes each node to be in the sample.
+    /// The reads' error rate. With `None`, no node is put down to errors, so each is taken to be in the sample.
     pub error_rate: Option<f64>,
 }
 
-impl Model {
-    /// The other arms of a bubble, with the chance that a read of one reads as the other.
+impl FlowModel {
+    /// Returns the other arms of a node's bubble, each with the probability that errors turn a read of one arm into a
+    /// read of the other.
     fn siblings(&self, assembly: &AssemblyGraph, id: usize) -> Vec<(usize, f64)> {
         let (graph, arm) = (&assembly.graph, Oriented::new(id, false));
-        let is_short = |node: Oriented| graph[node.id()].length <= MAX_SIBLING;
+        let is_short = |node: Oriented| graph[node.id()].length <= MAX_SIBLING_LENGTH;
         let (Some(error_rate), &[back], &[to]) = (self.error_rate, graph.next(arm.flip()), graph.next(arm)) else {
             return Vec::new();
         };
@@ -61,54 +65,59 @@ impl Model {
                 && graph.next(other) == [to]
                 && graph.next(other.flip()) == [back]
         };
-        let with_chance = |other: Oriented| {
+        let with_probability = |other: Oriented| {
             let edits = Aligner::default().distance(&assembly.bases(arm), &assembly.bases(other)) as f64;
             let in_one_read = edits * (self.read_length as f64 / graph[id].length as f64).min(1.0);
             (other.id(), (error_rate / 3.0).powf(in_one_read.max(1.0)))
         };
         let others = graph.next(back.flip()).iter().copied().filter(|&other| is_sibling(other));
-        others.map(with_chance).filter(|it| it.1 >= MIN_SIBLING_CHANCE).collect()
+        others.map(with_probability).filter(|it| it.1 >= MIN_SIBLING_PROBABILITY).collect()
     }
 
-    fn program(&self, assembly: &AssemblyGraph, ids: &[usize], links: &[Link]) -> Program {
-        let (graph, place) = (&assembly.graph, |id: usize| ids.partition_point(|&other| other < id));
+    /// Poses the program for one component, whose `ids` are sorted.
+    fn program(&self, assembly: &AssemblyGraph, ids: &[usize], links: &[Link]) -> FlowProgram {
+        let (graph, index_of) = (&assembly.graph, |id: usize| ids.partition_point(|&other| other < id));
         // A break wastes the starts of a read's length, half at each end. Uneven depth is weaker evidence against it.
         let break_length = self.dispersion * self.read_length as f64 / 2.0;
-        let vertex = |&id: &usize| Vertex {
+        let vertex = |&id: &usize| FlowVertex {
             length: graph[id].length.max(1) as f64,
             depth: graph[id].depth / self.single_depth,
             break_lengths: graph.sides(id).map(|side| if side.is_empty() { 0.0 } else { break_length }),
-            siblings: self.siblings(assembly, id).into_iter().map(|(other, chance)| (place(other), chance)).collect(),
+            siblings: self
+                .siblings(assembly, id)
+                .into_iter()
+                .map(|(other, probability)| (index_of(other), probability))
+                .collect(),
         };
-        // A link's reads are counted in another way than a node's depth, so they only share that depth out.
-        let share = |from: Oriented, to: Oriented| {
+        // A link's reads are not counted as a node's depth is, so they only divide that depth among the links.
+        let link_depth = |from: Oriented, to: Oriented| {
             let reads = |to: Oriented| assembly.link_support(from, to).max(1) as f64;
             graph[from.id()].depth * reads(to) / graph.next(from).iter().map(|&to| reads(to)).sum::<f64>()
         };
-        let edge = |&Link(from, to): &Link| Edge {
-            ends: [from, to.flip()].map(|exit| 2 * place(exit.id()) + usize::from(!exit.is_reverse())),
-            depth: share(from, to).min(share(to.flip(), from.flip())).max(1.0) / self.single_depth,
+        let edge = |&Link(from, to): &Link| FlowEdge {
+            ends: [from, to.flip()].map(|exit| 2 * index_of(exit.id()) + usize::from(!exit.is_reverse())),
+            depth: link_depth(from, to).min(link_depth(to.flip(), from.flip())).max(1.0) / self.single_depth,
         };
-        Program { vertices: ids.iter().map(vertex).collect(), edges: links.iter().map(edge).collect() }
+        FlowProgram { vertices: ids.iter().map(vertex).collect(), edges: links.iter().map(edge).collect() }
     }
 
-    /// The fractional optimum of these parts, and its rounding.
+    /// Returns the fractional optimum of these components, and its rounding to whole numbers.
     pub fn solve(
         &self,
         assembly: &AssemblyGraph,
-        parts: Vec<Vec<usize>>,
+        components: Vec<Vec<usize>>,
         seed: u64,
-    ) -> Result<(Solution<f64>, Solution<usize>)> {
+    ) -> Result<(GraphFlow<f64>, GraphFlow<usize>)> {
         let solve = |ids: Vec<usize>| {
             let links = assembly.graph.links_from(&ids);
             let program = self.program(assembly, &ids, &links);
-            let optimum = program.solve(&vec![Bound::AtLeast(0.0); ids.len()])?;
+            let optimum = program.solve(&vec![CopyBound::AtLeast(0.0); ids.len()])?;
             let read_span = self.dispersion * self.read_length as f64 / self.single_depth;
             let whole = round(&program, &optimum, read_span, &mut Xoshiro256PlusPlus::seed_from_u64(seed))?;
             Ok((ids, links, optimum, whole))
         };
-        let (mut fractional, mut rounded) = (Solution::default(), Solution::default());
-        for (ids, links, optimum, whole) in parts.into_par_iter().map(solve).collect::<Result<Vec<_>>>()? {
+        let (mut fractional, mut rounded) = (GraphFlow::default(), GraphFlow::default());
+        for (ids, links, optimum, whole) in components.into_par_iter().map(solve).collect::<Result<Vec<_>>>()? {
             fractional.add(&ids, &links, optimum);
             rounded.add(&ids, &links, whole);
         }
@@ -116,11 +125,12 @@ impl Model {
     }
 }
 
-/// By id: each node's copies in the molecules of its own part. A part that is too hard to solve is left out.
+/// Returns each node's copy number within its own component, by id. A component is left out if it has only one node, or
+/// is too large or too hard to solve.
 pub fn whole_copies(assembly: &AssemblyGraph, read_length: usize, seed: u64) -> BTreeMap<usize, usize> {
-    let of_part = |ids: Vec<usize>| {
+    let of_component = |ids: Vec<usize>| {
         let single_depth = single_depth(&assembly.graph, ids.clone());
-        let model = Model { single_depth, read_length, dispersion: 1.0, error_rate: None };
+        let model = FlowModel { single_depth, read_length, dispersion: 1.0, error_rate: None };
         model.solve(assembly, vec![ids], seed).map(|flows| flows.1.nodes).unwrap_or_default()
     };
     assembly
@@ -128,6 +138,6 @@ pub fn whole_copies(assembly: &AssemblyGraph, read_length: usize, seed: u64) -> 
         .parts()
         .into_iter()
         .filter(|ids| (2..=MAX_UNASKED_NODES).contains(&ids.len()))
-        .flat_map(of_part)
+        .flat_map(of_component)
         .collect()
 }

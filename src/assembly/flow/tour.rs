@@ -1,33 +1,35 @@
-//! One Eulerian tour of a whole flow. The dummy vertex cuts it into lines.
+//! Finds one Eulerian tour of a whole-number flow, as the last step of `--method ml`. Breaks, where the tour passes
+//! through the dummy vertex, cut it into linear molecules.
 
 use std::collections::BTreeMap;
 
-use super::solution::Solution;
+use super::solution::GraphFlow;
 use crate::assembly::graph::{Graph, Link, Oriented};
 
+/// One linear or circular molecule of a tour.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Molecule {
+pub struct TourMolecule {
     pub path: Vec<Oriented>,
     pub is_circle: bool,
-    /// How often the tour holds it.
+    /// The number of times that the tour holds the molecule.
     pub copies: usize,
 }
 
-/// What the tour has not yet taken.
-struct Left<'a> {
+/// The flow on each node and link that the tour has not yet taken.
+struct UnusedFlow<'a> {
     graph: &'a Graph,
     nodes: BTreeMap<usize, usize>,
     links: BTreeMap<Link, usize>,
 }
 
-/// The visits of an end that go to the dummy vertex.
+/// Counts the visits of a node's end that go to the dummy vertex.
 fn breaks(graph: &Graph, copies: usize, flow: impl Fn(Link) -> usize, exit: Oriented) -> usize {
     let taken = graph.next(exit).iter().map(|&to| flow(Link::new(exit, to)) * if to == exit.flip() { 2 } else { 1 });
     copies - taken.sum::<usize>()
 }
 
-impl Left<'_> {
-    /// Goes on until it comes to a break, or if it `closes`, back to its start.
+impl UnusedFlow<'_> {
+    /// Follows unused flow from `first` until it comes to a break or, if the walk `closes`, back to its start.
     fn walk(&mut self, first: Oriented, closes: bool) -> Vec<Oriented> {
         let (mut path, mut next) = (Vec::new(), Some(first));
         while let Some(node) = next {
@@ -40,7 +42,7 @@ impl Left<'_> {
         path
     }
 
-    /// Hierholzer's algorithm: takes in every cycle that touches the path.
+    /// Splices into a path every cycle of unused flow that touches it (Hierholzer 1873).
     fn spliced(&mut self, mut pending: Vec<Oriented>) -> Vec<Oriented> {
         let mut path = Vec::new();
         pending.reverse();
@@ -60,41 +62,46 @@ fn greatest_divisor(a: usize, b: usize) -> usize {
     if b == 0 { a } else { greatest_divisor(b, a % b) }
 }
 
-/// A part whose flows have a common divisor is so many copies of one set of molecules.
-pub fn tour(graph: &Graph, whole: &Solution<usize>) -> Vec<Molecule> {
+/// Returns the molecules of one tour. A component whose flows have a common divisor is that many copies of one set of
+/// molecules.
+pub fn tour(graph: &Graph, whole: &GraphFlow<usize>) -> Vec<TourMolecule> {
     let mut molecules = Vec::new();
-    for part in graph.parts() {
-        let links = graph.links_from(&part);
-        let flows = part.iter().map(|id| whole.nodes[id]).chain(links.iter().map(|link| whole.links[link]));
+    for component in graph.parts() {
+        let links = graph.links_from(&component);
+        let flows = component.iter().map(|id| whole.nodes[id]).chain(links.iter().map(|link| whole.links[link]));
         let copies = flows.fold(0, greatest_divisor).max(1);
-        let nodes = part.iter().map(|&id| (id, whole.nodes[&id] / copies)).collect();
-        let mut left =
-            Left { graph, nodes, links: links.into_iter().map(|link| (link, whole.links[&link] / copies)).collect() };
+        let nodes = component.iter().map(|&id| (id, whole.nodes[&id] / copies)).collect();
+        let mut unused = UnusedFlow {
+            graph,
+            nodes,
+            links: links.into_iter().map(|link| (link, whole.links[&link] / copies)).collect(),
+        };
 
         let mut lines = Vec::new();
-        for exit in part.iter().flat_map(|&id| Oriented::exits(id)) {
-            while breaks(graph, left.nodes[&exit.id()], |link| left.links[&link], exit) > 0 {
-                lines.push(left.walk(exit.flip(), false));
+        for exit in component.iter().flat_map(|&id| Oriented::exits(id)) {
+            while breaks(graph, unused.nodes[&exit.id()], |link| unused.links[&link], exit) > 0 {
+                lines.push(unused.walk(exit.flip(), false));
             }
         }
         let is_circle = lines.is_empty();
-        lines.extend(is_circle.then(|| left.walk(Oriented::new(part[0], false), true)));
-        molecules.extend(lines.into_iter().map(|line| Molecule { path: left.spliced(line), is_circle, copies }));
+        lines.extend(is_circle.then(|| unused.walk(Oriented::new(component[0], false), true)));
+        molecules.extend(lines.into_iter().map(|line| TourMolecule { path: unused.spliced(line), is_circle, copies }));
     }
     molecules
 }
 
-/// Whether a tour can arrive at some node in several ways and leave it in several, so that other tours are as likely.
-pub fn has_choices(graph: &Graph, whole: &Solution<usize>) -> bool {
-    let ways = |exit: Oriented| {
+/// Returns whether some node has several branches at both ends, counting breaks and hairpins, so that other tours are
+/// as likely.
+pub fn has_choices(graph: &Graph, whole: &GraphFlow<usize>) -> bool {
+    let branches = |exit: Oriented| {
         graph.next(exit).len() + breaks(graph, whole.nodes[&exit.id()], |link| whole.links[&link], exit).min(1)
     };
-    let turns_back = |exit: Oriented| graph.next(exit).contains(&exit.flip());
+    let is_hairpin = |exit: Oriented| graph.next(exit).contains(&exit.flip());
     graph
         .ids()
         .into_iter()
         .map(Oriented::exits)
-        .any(|[start, end]| (ways(start) > 1 || turns_back(start)) && (ways(end) > 1 || turns_back(end)))
+        .any(|[start, end]| (branches(start) > 1 || is_hairpin(start)) && (branches(end) > 1 || is_hairpin(end)))
 }
 
 #[cfg(test)]
@@ -106,9 +113,9 @@ mod tests {
     use crate::assembly::graph::Node;
     use crate::seq::testing::seeded;
 
-    fn flow_of(molecules: &[Molecule]) -> Solution<usize> {
-        let mut flow = Solution::default();
-        for Molecule { path, is_circle, copies } in molecules {
+    fn flow_of(molecules: &[TourMolecule]) -> GraphFlow<usize> {
+        let mut flow = GraphFlow::default();
+        for TourMolecule { path, is_circle, copies } in molecules {
             path.iter().for_each(|node| *flow.nodes.entry(node.id()).or_default() += copies);
             let onward = path[1..].iter().chain(is_circle.then_some(&path[0]));
             path.iter()
@@ -125,7 +132,7 @@ mod tests {
             given in vec((vec((0..5usize, any::<bool>()), 1..7), any::<bool>(), 1..3usize), 1..4)
         ) {
             let molecule = |(steps, is_circle, copies): (Vec<(usize, bool)>, bool, usize)| {
-                Molecule { path: steps.into_iter().map(|it| Oriented::new(it.0, it.1)).collect(), is_circle, copies }
+                TourMolecule { path: steps.into_iter().map(|it| Oriented::new(it.0, it.1)).collect(), is_circle, copies }
             };
             let (flow, mut graph) = (flow_of(&Vec::from_iter(given.into_iter().map(molecule))), Graph::default());
             (0..5).for_each(|_| _ = graph.add(Node::default()));

@@ -1,74 +1,83 @@
-//! The thesis' MergedContig table, and one round of work on it.
+//! The table of contigs (MergedContig in Lam 2016), and one pass of splitting, merging and voting over it. `rounds`
+//! runs a pass at the end of each round, and `offline` runs more after the last read.
 
 use std::cmp::Reverse;
 
 use rayon::prelude::*;
 
-use super::contig::Contig;
-use super::indel_thresholds::Turnout;
-use super::matches::{Match, find_matches};
-use super::merge::Plan;
+use super::contig::MergedContig;
+use super::indel_thresholds::PileupStats;
+use super::matches::{ContigMatch, find_matches};
+use super::merge::MergePlan;
 use super::online_params::OnlineParams;
-use super::repeats::{Findings, judge};
+use super::repeats::{ContigFindings, find_repeats};
 use super::split::break_up;
 use crate::error::Result;
 
-/// While reads arrive, a weak place is cut only once this many go the other way. Until then it may just be thin.
+/// While reads arrive, a weak branch is cut only once this many reads take the other branch. Until then it may just
+/// have low depth.
 const OVERRULING_READS: usize = 3;
 
-/// Read ends are remembered to within this share of a margin.
+/// The ends of reads are remembered to within a margin divided by this.
 const SLACKS_PER_MARGIN: usize = 3;
 
+/// The contigs so far, with counts of the merges, the cuts at weak branches, and the splits at repeats.
 #[derive(Default)]
-pub struct Table {
-    pub contigs: Vec<Contig>,
+pub struct ContigTable {
+    pub contigs: Vec<MergedContig>,
     pub round: usize,
-    /// Of the latest vote.
-    pub turnout: Turnout,
+    /// The statistics of the latest vote.
+    pub stats: PileupStats,
     pub merges: usize,
     pub cuts: usize,
     pub splits: usize,
 }
 
-impl Table {
+impl ContigTable {
     pub fn bases(&self) -> usize {
-        self.contigs.iter().map(Contig::len).sum()
+        self.contigs.iter().map(MergedContig::len).sum()
     }
 
-    pub fn call(&mut self, scale: &OnlineParams) {
-        let quorums = self.turnout.quorums();
-        let turnouts =
-            self.contigs.par_iter_mut().map(|contig| contig.call(scale.margin / SLACKS_PER_MARGIN, &quorums));
-        self.turnout = Turnout::default();
-        turnouts.collect::<Vec<_>>().into_iter().for_each(|turnout| self.turnout += turnout);
+    /// Calls every contig's consensus, with the indel thresholds that the previous vote gives.
+    pub fn call(&mut self, settings: &OnlineParams) {
+        let thresholds = self.stats.thresholds();
+        let by_contig =
+            self.contigs.par_iter_mut().map(|contig| contig.call(settings.margin / SLACKS_PER_MARGIN, &thresholds));
+        self.stats = PileupStats::default();
+        by_contig.collect::<Vec<_>>().into_iter().for_each(|stats| self.stats += stats);
     }
 
-    pub fn survey(&mut self, scale: &OnlineParams) -> Result<(Vec<Match>, Vec<Findings>)> {
-        let matches = find_matches(&mut self.contigs, scale)?;
-        let findings = judge(&self.contigs, &matches, scale);
+    /// Sorts the contigs by length, and returns their matches and each contig's repeats and weak branches.
+    pub fn compare_contigs(&mut self, settings: &OnlineParams) -> Result<(Vec<ContigMatch>, Vec<ContigFindings>)> {
+        let matches = find_matches(&mut self.contigs, settings)?;
+        let findings = find_repeats(&self.contigs, &matches, settings);
         Ok((matches, findings))
     }
 
-    /// Breaks what is wrong, merges what is sure, and votes. Returns whether any contig was broken or merged.
-    pub fn consolidate(&mut self, scale: &OnlineParams, is_last: bool) -> Result<bool> {
-        let (round, (mut matches, mut findings)) = (self.round, self.survey(scale)?);
+    /// Breaks the doubtful joins, makes the safe merges, and calls the consensus. Returns whether any contig was broken
+    /// or merged. `is_last` says that no more reads will come.
+    pub fn consolidate(&mut self, settings: &OnlineParams, is_last: bool) -> Result<bool> {
+        let (round, (mut matches, mut findings)) = (self.round, self.compare_contigs(settings)?);
         // A new read gets one more round to be confirmed.
-        let is_due = |contig: &Contig, rivals: usize| is_last || (contig.round < round && rivals >= OVERRULING_READS);
-        let breaks = break_up(&mut self.contigs, &findings, scale, is_due);
+        let is_due = |contig: &MergedContig, other_reads: usize| {
+            is_last || (contig.round < round && other_reads >= OVERRULING_READS)
+        };
+        let breaks = break_up(&mut self.contigs, &findings, settings, is_due);
         (self.cuts, self.splits) = (self.cuts + breaks.cuts, self.splits + breaks.splits);
         let has_broken = breaks.cuts + breaks.splits > 0;
         if has_broken {
             drop(matches);
-            (matches, findings) = self.survey(scale)?;
+            (matches, findings) = self.compare_contigs(settings)?;
         }
-        let merged = Plan::new(&matches, &findings, scale).carry_out(&mut self.contigs);
+        let merged = MergePlan::new(&matches, &findings, settings).carry_out(&mut self.contigs);
         self.merges += merged;
-        self.call(scale);
+        self.call(settings);
         Ok(has_broken || merged > 0)
     }
 
-    /// Keeps only so many bases of reads that nothing has joined, the newest. Returns how many reads went.
-    pub fn forget_loners(&mut self, mut kept_bases: usize) -> usize {
+    /// Drops the singletons, reads that nothing has joined, except for the newest `kept_bases` bases of them. Returns
+    /// the number of reads dropped.
+    pub fn forget_singletons(&mut self, mut kept_bases: usize) -> usize {
         let count = self.contigs.len();
         self.contigs.sort_by_key(|contig| Reverse(contig.round));
         self.contigs.retain(|contig| {

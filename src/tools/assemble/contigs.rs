@@ -1,4 +1,5 @@
-//! The graph's nodes as contigs, each with the reasons why it ends.
+//! Turns the nodes of a finished graph into named contigs, each with its copy number and the reasons why it ends. Every
+//! method ends with this step.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -10,67 +11,70 @@ use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented};
 use crate::seq::reverse_complement;
 use crate::stats::{rounded, stable_hash};
 
-/// A read must reach this far past both ends of a repeat, and this many must be expected to.
+/// To resolve a repeat, `BRIDGING_READS` reads must be expected to reach `ANCHOR_BASES` past both of its ends.
 const ANCHOR_BASES: usize = 50;
 const BRIDGING_READS: f64 = 3.0;
 
-/// A repeat is at least this much deeper than its neighbours, or than most of the sample.
+/// A repeat has at least this many times the depth of its deepest neighbour, or of most of the sample.
 const MIN_REPEAT_DEPTH: f64 = 1.3;
 
+/// The reason why a contig ends.
 #[derive(Clone, Serialize)]
 #[serde(tag = "reason", rename_all = "snake_case")]
-pub enum End {
+pub enum ContigEnd {
     Circle,
     /// The reads end, as they also do at the end of a linear molecule.
     NoReads,
-    /// One copy of a sequence goes on in several ways, as where strains part.
+    /// A single-copy sequence branches, as where strains diverge.
     Fork,
     Repeat {
-        /// The contig that holds it, which may be this one.
+        /// The contig that holds the repeat, which may be this one.
         contig: String,
         repeat_length: usize,
-        /// At this depth; `None` if the depth is too low for any.
+        /// The read length that would resolve the repeat at this depth, or `None` if the depth is too low for any.
         read_length_needed: Option<usize>,
     },
 }
 
+/// A contig's entry in the report.
 #[derive(Clone, Serialize)]
-pub struct Contig {
+pub struct ContigSummary {
     pub name: String,
     pub length: usize,
     pub depth: f64,
     pub circular: bool,
-    /// How often the sample holds it, by the likeliest flow through the graph.
+    /// The contig's copy number in the sample, by the likeliest flow through the graph.
     pub copies: usize,
-    pub at_start: End,
-    pub at_end: End,
+    pub at_start: ContigEnd,
+    pub at_end: ContigEnd,
 }
 
+/// The contigs, sequences and links that `assemble` writes.
 #[derive(Default)]
 pub struct Assembly {
-    /// The longest first.
-    pub contigs: Vec<Contig>,
+    /// The contigs, longest first.
+    pub contigs: Vec<ContigSummary>,
     pub sequences: Vec<Vec<u8>>,
-    /// Between contigs by their places here.
+    /// The links, which name contigs by their indices here, each with the number of reads that support it.
     pub links: Vec<(Link, usize)>,
-    /// The bases that linked contigs share. A circle shares none with itself.
+    /// The number of bases that linked contigs share. A circle shares none with itself.
     pub overlap: usize,
 }
 
-/// Starts a circle at the word with the least hash, on that word's strand, so that the same molecule reads the same in
-/// every run, whatever its reads.
-fn turned(circle: &[u8]) -> Vec<u8> {
-    const WORD: usize = 31;
-    let first_word = |mut strand: Vec<u8>| {
-        let around: Vec<u8> = strand.iter().cycle().take(strand.len() + WORD - 1).copied().collect();
-        let least = around.windows(WORD).map(|word| stable_hash(word, 0)).zip(0..).min().unwrap_or_default();
+/// Rotates a circle to start at the k-mer with the least hash, on that k-mer's strand, so that the same molecule reads
+/// the same in every run, whatever its reads.
+fn canonical_rotation(circle: &[u8]) -> Vec<u8> {
+    const K: usize = 31;
+    let rotate = |mut strand: Vec<u8>| {
+        let around: Vec<u8> = strand.iter().cycle().take(strand.len() + K - 1).copied().collect();
+        let least = around.windows(K).map(|kmer| stable_hash(kmer, 0)).zip(0..).min().unwrap_or_default();
         strand.rotate_left(least.1);
         (least.0, strand)
     };
-    first_word(circle.to_vec()).min(first_word(reverse_complement(circle))).1
+    rotate(circle.to_vec()).min(rotate(reverse_complement(circle))).1
 }
 
-/// The depth of one copy near a node: the least among it and those neighbours that are more than a joint.
+/// Returns the single-copy depth near a node: the least depth among it and its neighbours, except very short ones.
 fn single_depth(graph: &Graph, id: usize) -> f64 {
     let neighbours = graph.neighbours(id).map(|other| &graph[other.id()]);
     let neighbours = neighbours.filter(|other| other.length > 2 * ANCHOR_BASES).map(|other| other.depth);
@@ -88,30 +92,33 @@ fn longest_first(graph: &Graph) -> Vec<usize> {
     ids
 }
 
-/// By id: each node's place among the contigs.
-pub fn places(graph: &Graph) -> Vec<usize> {
-    let mut places = vec![0; graph.id_limit()];
-    longest_first(graph).into_iter().enumerate().for_each(|(place, id)| places[id] = place);
-    places
+/// Returns each node's index among the contigs, by node id.
+pub fn contig_indices(graph: &Graph) -> Vec<usize> {
+    let mut indices = vec![0; graph.id_limit()];
+    longest_first(graph).into_iter().enumerate().for_each(|(index, id)| indices[id] = index);
+    indices
 }
 
-pub fn contig_name(place: usize) -> String {
-    format!("contig_{}", place + 1)
+pub fn contig_name(index: usize) -> String {
+    format!("contig_{}", index + 1)
 }
 
-struct Describer<'a> {
+/// Describes the nodes of a graph as contigs.
+struct ContigDescriber<'a> {
     graph: &'a Graph,
     overlap: usize,
-    places: &'a [usize],
+    indices: &'a [usize],
     typical_depth: f64,
 }
 
-impl Describer<'_> {
+impl ContigDescriber<'_> {
+    /// Returns whether a node's depth is too low for a repeat.
     fn is_single(&self, id: usize) -> bool {
         self.graph[id].depth < MIN_REPEAT_DEPTH * self.typical_depth.min(deepest_neighbour(self.graph, id))
     }
 
-    /// The ids of a repeat from its first node on. Further copies join one after another, and a read must pass them all.
+    /// Returns the ids of a repeat's nodes, from its first node on. Further copies join one after another, and a read
+    /// must span them all.
     fn repeat_from(&self, first: Oriented) -> Vec<usize> {
         let (mut path, mut last) = (vec![first.id()], first);
         while let &[node] = self.graph.next(last)
@@ -124,39 +131,41 @@ impl Describer<'_> {
         path
     }
 
-    fn end(&self, exit: Oriented) -> End {
+    /// Returns the reason why a contig ends at `exit`.
+    fn end(&self, exit: Oriented) -> ContigEnd {
         let graph = self.graph;
         let first = match graph.next(exit) {
-            [] => return End::NoReads,
-            _ if graph.is_circle(exit.id()) => return End::Circle,
+            [] => return ContigEnd::NoReads,
+            _ if graph.is_circle(exit.id()) => return ContigEnd::Circle,
             &[to] => to,
             _ => exit,
         };
         let path = self.repeat_from(first);
         let repeat = path.iter().copied().max_by_key(|&id| graph[id].length).unwrap_or(first.id());
         if self.is_single(repeat) {
-            return End::Fork;
+            return ContigEnd::Fork;
         }
         let repeat_length = path.iter().map(|&id| graph[id].length).sum::<usize>() + self.overlap;
-        let idle_share = 1.0 - BRIDGING_READS / single_depth(graph, first.id()).min(single_depth(graph, repeat));
-        let needed = (idle_share > 0.0).then(|| ((repeat_length + 2 * ANCHOR_BASES) as f64 / idle_share) as usize);
-        End::Repeat { contig: contig_name(self.places[repeat]), repeat_length, read_length_needed: needed }
+        let repeat_fraction = 1.0 - BRIDGING_READS / single_depth(graph, first.id()).min(single_depth(graph, repeat));
+        let needed =
+            (repeat_fraction > 0.0).then(|| ((repeat_length + 2 * ANCHOR_BASES) as f64 / repeat_fraction) as usize);
+        ContigEnd::Repeat { contig: contig_name(self.indices[repeat]), repeat_length, read_length_needed: needed }
     }
 
-    /// By its ways and its depth, where no flow gives them.
+    /// Estimates a node's copy number from its branches and its depth, where no flow gives it.
     fn copies(&self, id: usize) -> usize {
-        let ways = self.graph.sides(id).iter().map(|side| side.len()).max().unwrap_or(0);
-        if ways < 2 || self.is_single(id) {
+        let branches = self.graph.sides(id).iter().map(|side| side.len()).max().unwrap_or(0);
+        if branches < 2 || self.is_single(id) {
             return 1;
         }
-        ways.max((self.graph[id].depth / single_depth(self.graph, id)).round() as usize)
+        branches.max((self.graph[id].depth / single_depth(self.graph, id)).round() as usize)
     }
 
-    fn contig(&self, id: usize, known_copies: Option<usize>) -> Contig {
+    fn contig(&self, id: usize, known_copies: Option<usize>) -> ContigSummary {
         let (node, circular) = (&self.graph[id], self.graph.is_circle(id));
         let [at_start, at_end] = Oriented::exits(id).map(|exit| self.end(exit));
-        Contig {
-            name: contig_name(self.places[id]),
+        ContigSummary {
+            name: contig_name(self.indices[id]),
             length: node.length + if circular { 0 } else { self.overlap },
             depth: rounded(node.depth),
             circular,
@@ -173,20 +182,21 @@ impl Assembly {
         Candidate { name: "this_run".into(), contigs: contigs.collect() }
     }
 
-    /// `known_copies` are by id.
-    pub fn of(mut threaded: AssemblyGraph, known_copies: &BTreeMap<usize, usize>) -> Self {
-        let (graph, overlap) = (&threaded.graph, threaded.overlap);
-        let (ids, places) = (longest_first(graph), places(graph));
-        let describer = Describer { graph, overlap, places: &places, typical_depth: graph.typical_depth() };
+    /// Makes the contigs of a graph. `known_copies` holds the copy numbers that a flow gave, by node id.
+    pub fn of(mut assembly_graph: AssemblyGraph, known_copies: &BTreeMap<usize, usize>) -> Self {
+        let (graph, overlap) = (&assembly_graph.graph, assembly_graph.overlap);
+        let (ids, indices) = (longest_first(graph), contig_indices(graph));
+        let describer = ContigDescriber { graph, overlap, indices: &indices, typical_depth: graph.typical_depth() };
         let contig = |&id: &usize| describer.contig(id, known_copies.get(&id).copied());
-        let placed = |node: Oriented| Oriented::new(places[node.id()], node.is_reverse());
-        let link = |Link(from, to)| (Link::new(placed(from), placed(to)), threaded.link_support(from, to));
+        let renumbered = |node: Oriented| Oriented::new(indices[node.id()], node.is_reverse());
+        let link =
+            |Link(from, to)| (Link::new(renumbered(from), renumbered(to)), assembly_graph.link_support(from, to));
         let (contigs, mut links) =
             (ids.iter().map(contig).collect(), graph.links().into_iter().map(link).collect::<Vec<_>>());
         links.sort_unstable();
         let spell = |id: usize| {
-            let bases = std::mem::take(&mut threaded.sequences[id]);
-            if threaded.graph.is_circle(id) { turned(&bases[overlap..]) } else { bases }
+            let bases = std::mem::take(&mut assembly_graph.sequences[id]);
+            if assembly_graph.graph.is_circle(id) { canonical_rotation(&bases[overlap..]) } else { bases }
         };
         Self { contigs, links, overlap, sequences: ids.into_iter().map(spell).collect() }
     }

@@ -4,28 +4,30 @@ use std::cmp::Reverse;
 
 use serde::Serialize;
 
-use super::contigs::{contig_name, places};
-use crate::assembly::flow::{Assembled, Molecule};
+use super::contigs::{contig_indices, contig_name};
+use crate::assembly::flow::{Assembled, TourMolecule};
 use crate::assembly::graph::{AssemblyGraph, Oriented};
 use crate::stats::rounded;
 
+/// The `likelihood` section of the report.
 #[derive(Serialize)]
 pub struct Report {
-    /// As given or measured, with every copy.
+    /// The genome's size as given or measured, with every copy counted.
     pub genome_size: usize,
+    /// The depth of one copy.
     pub single_depth: f64,
     pub tour: Vec<NamedMolecule>,
-    /// Other orders of the same contigs are as likely.
+    /// Whether other orders of the same contigs are as likely.
     pub has_other_tours: bool,
-    /// The reads would not cover it once.
+    /// Whether the reads would not cover `--genome-size` once, so that it was ignored.
     #[serde(skip)]
     pub is_given_size_too_large: bool,
 }
 
-/// One line or circle of a tour.
+/// One linear or circular molecule of a tour.
 #[derive(Serialize)]
 pub struct NamedMolecule {
-    /// Contigs, each with `+` or `-`.
+    /// The names of its contigs in order, each with `+` or `-`.
     pub path: Vec<String>,
     pub length: usize,
     pub circular: bool,
@@ -46,13 +48,14 @@ impl Report {
     }
 }
 
-fn molecules(threaded: &AssemblyGraph, tour: &[Molecule]) -> Vec<NamedMolecule> {
-    let places = places(&threaded.graph);
+/// Names and spells the molecules of a tour, longest first.
+fn molecules(assembly_graph: &AssemblyGraph, tour: &[TourMolecule]) -> Vec<NamedMolecule> {
+    let indices = contig_indices(&assembly_graph.graph);
     let name =
-        |node: &Oriented| format!("{}{}", contig_name(places[node.id()]), crate::seq::strand_sign(node.is_reverse()));
-    let spelled = |it: &Molecule| {
-        let mut bases = threaded.spell(&it.path);
-        bases.truncate(bases.len() - if it.is_circle { threaded.overlap } else { 0 });
+        |node: &Oriented| format!("{}{}", contig_name(indices[node.id()]), crate::seq::strand_sign(node.is_reverse()));
+    let spelled = |it: &TourMolecule| {
+        let mut bases = assembly_graph.spell(&it.path);
+        bases.truncate(bases.len() - if it.is_circle { assembly_graph.overlap } else { 0 });
         NamedMolecule {
             path: it.path.iter().map(name).collect(),
             length: bases.len(),

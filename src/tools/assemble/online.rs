@@ -50,7 +50,7 @@ fn warn(summary: &Summary, params: &Params, verdict: &mut Verdict) {
         );
         verdict.warn("noisy_reads", message);
     }
-    if let Some(size) = params.genome_size.filter(|&size| (length as f64) < online::MIN_GENOME_SHARE * size as f64) {
+    if let Some(size) = params.genome_size.filter(|&size| (length as f64) < online::MIN_GENOME_FRACTION * size as f64) {
         verdict.warn("short_of_genome_size", format!("the contigs have {length} bases, and --genome-size is {size}"));
     }
     if params.stops_when_complete && length > 0 && summary.online.as_ref().is_some_and(|it| !it.stopped_early) {

@@ -1,8 +1,8 @@
-//! The figures of a run, and what the user should be told.
+//! The summary of an `assemble` run, which becomes its JSON report, and the warnings and failures that follow from it.
 
 use serde::Serialize;
 
-use super::contigs::{Assembly, Contig, End};
+use super::contigs::{Assembly, ContigEnd, ContigSummary};
 use super::{Method, Score, likelihood};
 use crate::assembly::flow::{Answer, Profiles};
 use crate::assembly::graph::{AssemblyGraph, Link};
@@ -16,10 +16,10 @@ use crate::tools::Verdict;
 /// Below this depth, coverage has gaps and the consensus has errors.
 const LOW_DEPTH: f64 = 12.0;
 
-/// Less of the reads than this in the assembly means that much of the sample is missing from it.
-const MIN_ASSEMBLED_SHARE: f64 = 0.6;
+/// If a smaller fraction of the reads' bases is in the assembly, much of the sample is missing from it.
+const MIN_ASSEMBLED_FRACTION: f64 = 0.6;
 
-/// As in GFA: the second contig follows the first, each on its strand.
+/// A link between two contigs. As in GFA, the second follows the first, each on its strand.
 #[derive(Serialize)]
 pub struct NamedLink {
     from: String,
@@ -36,11 +36,11 @@ pub struct Summary {
     pub bases: usize,
     pub read_n50: usize,
     pub error_rate: Option<f64>,
-    /// After excess depth was thinned.
+    /// The number of reads that were overlapped, after excess depth was subsampled.
     pub reads_overlapped: usize,
     pub overlaps: usize,
     pub chimeras: usize,
-    /// Groups of contigs that were dropped as too short or of low complexity.
+    /// The number of components that were dropped as too short or of low complexity.
     pub debris: usize,
     pub min_overlap: usize,
     pub kmer_length: Option<usize>,
@@ -49,11 +49,11 @@ pub struct Summary {
     pub length: usize,
     pub n50: usize,
     pub depth: f64,
-    /// Of the reads' bases, those that lie on a contig.
+    /// The fraction of the reads' bases that lie on a contig.
     pub assembled_share: f64,
-    pub contigs: Vec<Contig>,
+    pub contigs: Vec<ContigSummary>,
     pub links: Vec<NamedLink>,
-    /// In the order in which they were resolved.
+    /// The resolved repeats, in the order in which they were resolved.
     pub repeats: Vec<Resolution>,
     pub short_reads: Option<short::Report>,
     pub likelihood: Option<likelihood::Report>,
@@ -71,6 +71,7 @@ impl Summary {
         (self.reads, self.bases, self.read_n50) = (lengths.count(), lengths.total(), lengths.n50());
     }
 
+    /// Takes the figures of a long-read assembly.
     pub(super) fn add_figures(&mut self, figures: Figures, min_overlap: usize) {
         let Figures { error_rate, reads_overlapped, overlaps, chimeras, debris, kmer_length, repeats } = figures;
         (self.error_rate, self.min_overlap, self.kmer_length) = (error_rate.map(rounded), min_overlap, kmer_length);
@@ -104,6 +105,7 @@ impl Summary {
         self.links = assembly.links.iter().map(named).collect();
     }
 
+    /// Records the run's failure or warnings. `has_assembled` is false if the run only scored other assemblies.
     pub(super) fn judge(&self, has_assembled: bool, verdict: &mut Verdict) {
         let (reads, n50) = (self.reads, self.read_n50);
         if self.bases == 0 {
@@ -140,7 +142,7 @@ impl Summary {
                 format!("at a depth of {:.1}, expect gaps and wrong bases; 25 or more is good", self.depth),
             );
         }
-        if self.assembled_share < MIN_ASSEMBLED_SHARE {
+        if self.assembled_share < MIN_ASSEMBLED_FRACTION {
             let percent = 100.0 * self.assembled_share;
             verdict.warn(
                 "few_reads_assembled",
@@ -149,7 +151,7 @@ impl Summary {
         }
         let ends = self.contigs.iter().flat_map(|contig| [&contig.at_start, &contig.at_end]);
         let repeats = ends.filter_map(|end| {
-            if let End::Repeat { repeat_length, read_length_needed, .. } = end {
+            if let ContigEnd::Repeat { repeat_length, read_length_needed, .. } = end {
                 Some((repeat_length, read_length_needed))
             } else {
                 None

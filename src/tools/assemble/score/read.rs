@@ -1,6 +1,8 @@
-//! How much likelier one read is from an assembly than from random sequence, summed over its placements.
+//! Computes how much likelier one read is to come from an assembly than from random sequence, summed over its
+//! placements. `score` calls this for every read.
 //!
-//! A read is one or more pieces. Each starts anywhere on either strand and has errors, or is foreign.
+//! The model takes a read as one or more pieces. Each piece either starts anywhere on either strand and has errors, or
+//! is foreign sequence. A "gain" is the logarithm of a likelihood ratio against random sequence.
 
 use crate::align::{Aligner, OpKind};
 use crate::error::Result;
@@ -8,17 +10,18 @@ use crate::map::{Anchor, Chain, SeedMapper, Seeding};
 use crate::seq::{UNKNOWN, reverse_complement};
 use crate::stats::add_logs;
 
-/// The chance of a chimera, an adapter or a foreign read. It only bounds what one read can cost, so a tenfold change
-/// moves that cost by 2 of some 25.
-pub const BREAK_CHANCE: f64 = 1e-4;
+/// The probability of a chimera, an adapter or a foreign read. It only bounds what one read can cost, so a tenfold
+/// change moves that cost by 2 of some 25.
+pub const BREAK_PROBABILITY: f64 = 1e-4;
 
-/// An error this near the end of a read hides the bases beyond it from the aligner.
+/// An error this near the end of a read hides the bases beyond it from the aligner, so an alignment that stops there is
+/// extended to the end.
 const MAX_OVERHANG: usize = 16;
 
 /// An assembly to be scored.
 pub struct Candidate {
     pub name: String,
-    /// Each with whether it is a circle.
+    /// Each contig's bases, and whether it is circular.
     pub contigs: Vec<(Vec<u8>, bool)>,
 }
 
@@ -27,7 +30,8 @@ impl Candidate {
         self.contigs.iter().map(|contig| contig.0.len()).sum()
     }
 
-    /// Both strands of each contig, so that its direction changes nothing. A circle runs on for so many bases.
+    /// Returns both strands of each contig, so that its orientation changes no score. A circle continues past its
+    /// origin for up to `run_on` bases.
     pub fn strands(&self, run_on: usize) -> Vec<Vec<u8>> {
         let strands = self.contigs.iter().flat_map(|(bases, is_circle)| {
             let length = bases.len() + if *is_circle { run_on.min(bases.len()) } else { 0 };
@@ -37,49 +41,54 @@ impl Candidate {
     }
 }
 
-pub struct Placement {
+/// One place on the assembly that a read may come from.
+pub struct ScoredPlacement {
+    /// The index among the candidate's strands: twice the contig's number, plus one for its reverse strand.
     pub strand: usize,
-    /// Where the read's ends fall on it.
+    /// The positions on that strand where the read starts and ends, counting its unaligned ends.
     pub start: i64,
     pub end: i64,
-    /// The chance that the read is from here.
-    pub share: f64,
+    /// The probability that the read comes from here.
+    pub probability: f64,
 }
 
+/// How well an assembly explains one read.
 #[derive(Default)]
-pub struct Fit {
-    /// The log of the likelihood ratio.
+pub struct ReadFit {
+    /// The log-likelihood ratio of the read, against random sequence.
     pub gain: f64,
-    pub placements: Vec<Placement>,
-    /// Of the best placement.
+    pub placements: Vec<ScoredPlacement>,
+    /// The number of read bases in the best placement.
     pub aligned: usize,
+    /// The number of edits in the best placement.
     pub edits: usize,
 }
 
-/// One chain, aligned.
-struct Piece {
+/// A piece of a read, aligned along one chain.
+struct AlignedPiece {
     chain: Chain,
-    /// The gain from its first base up to each further one.
+    /// The cumulative gain of the piece's first 0, 1, 2... bases.
     gains: Vec<f64>,
     edits: usize,
 }
 
-pub struct Fitter<'a> {
+/// Fits reads to one candidate assembly, at one error rate.
+pub struct ReadFitter<'a> {
     pub candidate: &'a Candidate,
-    placer: SeedMapper<'a>,
-    /// The log of the chance to start at one place.
+    mapper: SeedMapper<'a>,
+    /// The log probability that a read starts at a given position and strand.
     pub log_start: f64,
     log_match: f64,
     log_mismatch: f64,
     log_gap: f64,
 }
 
-impl<'a> Fitter<'a> {
-    /// Substitutions, insertions and deletions are equally likely.
+impl<'a> ReadFitter<'a> {
+    /// Indexes the candidate's `strands`. Substitutions, insertions and deletions are taken to be equally likely.
     pub fn new(candidate: &'a Candidate, strands: &'a [Vec<u8>], seeding: Seeding, error_rate: f64) -> Result<Self> {
         Ok(Self {
             candidate,
-            placer: SeedMapper::new(strands, seeding)?,
+            mapper: SeedMapper::new(strands, seeding)?,
             log_start: -(2.0 * candidate.length().max(1) as f64).ln(),
             log_match: (4.0 * (1.0 - error_rate)).ln(),
             log_mismatch: (4.0 * error_rate / 9.0).ln(),
@@ -87,8 +96,9 @@ impl<'a> Fitter<'a> {
         })
     }
 
-    fn piece(&self, mut chain: Chain, read: &[u8], aligner: &mut Aligner) -> Piece {
-        let target = &self.placer.targets[chain.target];
+    /// Extends and aligns a chain, and accumulates its gain base by base.
+    fn piece(&self, mut chain: Chain, read: &[u8], aligner: &mut Aligner) -> AlignedPiece {
+        let target = &self.mapper.targets[chain.target];
         chain.extend(aligner, read, target);
         let (own, other) = (chain.on_query(), chain.on_target());
         let anchor = |query: usize, target: usize| Anchor { target: target as u32, query: query as u32 };
@@ -112,33 +122,34 @@ impl<'a> Fitter<'a> {
                 }
                 continue;
             }
-            // A long gap is no dearer than a break.
-            gain += (op.len() as f64 * self.log_gap).max(BREAK_CHANCE.ln() + self.log_start);
+            // A long gap costs no more than a break.
+            gain += (op.len() as f64 * self.log_gap).max(BREAK_PROBABILITY.ln() + self.log_start);
             edits += op.len();
             gains.extend(bases.by_ref().take(op.read_len()).map(|_| gain));
             letters.by_ref().take(op.reference_len()).for_each(drop);
         }
-        Piece { chain, gains, edits }
+        AlignedPiece { chain, gains, edits }
     }
 
-    /// The sum over all ways to cut the read at the ends of its pieces.
-    fn summed(&self, pieces: &[Piece], length: usize) -> f64 {
+    /// Returns the read's gain, summed over all ways to cut it at the ends of its pieces.
+    fn summed(&self, pieces: &[AlignedPiece], length: usize) -> f64 {
         let mut cuts: Vec<usize> =
             pieces.iter().flat_map(|it| [it.chain.on_query().start, it.chain.on_query().end]).collect();
         cuts.extend([0, length]);
         cuts.sort_unstable();
         cuts.dedup();
-        // The ways to have entered each piece, and foreign sequence, before the present cut.
+        // These are the log weights of having entered each piece, and foreign sequence, before the present cut.
         let (mut entered, mut foreign) = (vec![f64::NEG_INFINITY; pieces.len()], f64::NEG_INFINITY);
         let mut total = 0.0;
         for cut in cuts {
-            let gain_at = |piece: &Piece| piece.gains.get(cut.checked_sub(piece.chain.on_query().start)?).copied();
+            let gain_at =
+                |piece: &AlignedPiece| piece.gains.get(cut.checked_sub(piece.chain.on_query().start)?).copied();
             if cut > 0 {
                 let ends = pieces.iter().zip(&entered).filter_map(|(piece, entry)| Some(entry + gain_at(piece)?));
                 total = ends.fold(foreign, add_logs);
             }
-            let onward = if cut > 0 { total + BREAK_CHANCE.ln() } else { 0.0 };
-            foreign = add_logs(foreign, if cut > 0 { onward } else { BREAK_CHANCE.ln() });
+            let onward = if cut > 0 { total + BREAK_PROBABILITY.ln() } else { 0.0 };
+            foreign = add_logs(foreign, if cut > 0 { onward } else { BREAK_PROBABILITY.ln() });
             for (piece, entry) in pieces.iter().zip(&mut entered) {
                 *entry = gain_at(piece).map_or(*entry, |gain| add_logs(*entry, onward + self.log_start - gain));
             }
@@ -146,11 +157,12 @@ impl<'a> Fitter<'a> {
         total
     }
 
-    pub fn fit(&self, read: &[u8], aligner: &mut Aligner) -> Fit {
-        let chains = self.placer.all_chains(read).into_iter().filter(|chain| !chain.is_reverse);
-        let mut pieces: Vec<Piece> = chains.map(|chain| self.piece(chain, read, aligner)).collect();
-        // What starts where a circle runs on is there once already, and so is the rest of what passes its end.
-        let lap = |piece: &Piece| self.candidate.contigs[piece.chain.target / 2].0.len();
+    pub fn fit(&self, read: &[u8], aligner: &mut Aligner) -> ReadFit {
+        let chains = self.mapper.all_chains(read).into_iter().filter(|chain| !chain.is_reverse);
+        let mut pieces: Vec<AlignedPiece> = chains.map(|chain| self.piece(chain, read, aligner)).collect();
+        // A circle's start appears twice. Drop the pieces that start in its second appearance, and those that only
+        // repeat the end of a piece that crosses the origin.
+        let lap = |piece: &AlignedPiece| self.candidate.contigs[piece.chain.target / 2].0.len();
         let laps: Vec<(usize, usize, usize)> = (pieces.iter().filter(|it| it.chain.on_target().start < lap(it)))
             .filter_map(|it| {
                 Some((it.chain.target, it.chain.on_target().end.checked_sub(lap(it))?, it.chain.on_query().end))
@@ -161,15 +173,15 @@ impl<'a> Fitter<'a> {
             it.chain.on_target().start < lap(it) && !laps.contains(&end)
         });
 
-        let whole = |piece: &Piece| piece.gains[piece.gains.len() - 1];
+        let whole = |piece: &AlignedPiece| piece.gains[piece.gains.len() - 1];
         let all = pieces.iter().map(whole).fold(f64::NEG_INFINITY, add_logs);
-        let placement = |piece: &Piece| {
+        let placement = |piece: &AlignedPiece| {
             let (own, other) = (piece.chain.on_query(), piece.chain.on_target());
             let (start, end) = (other.start as i64 - own.start as i64, (other.end + read.len() - own.end) as i64);
-            Placement { strand: piece.chain.target, start, end, share: (whole(piece) - all).exp() }
+            ScoredPlacement { strand: piece.chain.target, start, end, probability: (whole(piece) - all).exp() }
         };
         let best = pieces.iter().max_by(|a, b| whole(a).total_cmp(&whole(b)));
-        Fit {
+        ReadFit {
             gain: self.summed(&pieces, read.len()),
             placements: pieces.iter().map(placement).collect(),
             aligned: best.map_or(0, |best| best.gains.len() - 1),
@@ -186,7 +198,7 @@ mod tests {
     fn gain(contigs: Vec<(Vec<u8>, bool)>, read: &[u8]) -> f64 {
         let candidate = Candidate { name: String::new(), contigs };
         let (strands, seeding) = (candidate.strands(read.len()), Seeding { length: 13, spacing: 1, scale: 0.2 });
-        Fitter::new(&candidate, &strands, seeding, 0.01).unwrap().fit(read, &mut Aligner::default()).gain
+        ReadFitter::new(&candidate, &strands, seeding, 0.01).unwrap().fit(read, &mut Aligner::default()).gain
     }
 
     #[test]
@@ -198,15 +210,15 @@ mod tests {
         let mut read = genome[500..700].to_vec();
         is_near(gain(line(), &read), once);
         is_near(gain(line(), &reverse_complement(&read)), once);
-        // Twice the places, each half as likely.
+        // There are twice as many placements, each half as likely.
         is_near(gain(vec![(genome.repeat(2), false)], &read), once);
         is_near(gain(vec![(genome.clone(), true)], &genome[50..250]), once);
         is_near(gain(vec![(genome.clone(), true)], &[&genome[1900..], &genome[..100]].concat()), once);
-        is_near(gain(line(), &foreign), BREAK_CHANCE.ln());
+        is_near(gain(line(), &foreign), BREAK_PROBABILITY.ln());
         read[198] ^= 1;
         is_near(gain(line(), &read), once + (0.01f64 / 9.0 / 0.99).ln());
 
         let halves = vec![(genome[..600].to_vec(), false), (genome[600..].to_vec(), false)];
-        is_near(gain(halves, &genome[500..700]), once + (BREAK_CHANCE / 4000.0).ln());
+        is_near(gain(halves, &genome[500..700]), once + (BREAK_PROBABILITY / 4000.0).ln());
     }
 }
