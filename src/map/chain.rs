@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::seeds::{SeedHit, SeedIndex};
+use super::seeds::{MAX_DRIFT, SeedHit, SeedIndex};
 use crate::seq::mirrored;
 
 /// A hit tries up to `MAX_LOOKBACK` earlier hits as its predecessor. Once it has found a good one, the search ends
@@ -24,9 +24,6 @@ const MAX_UNANCHORED: u32 = 1500;
 
 /// A chain needs this many seeds, because fewer line up by chance.
 const MIN_ANCHORS: usize = 3;
-
-/// A larger insertion or deletion ends a chain, so that the assembly graph shows it.
-pub const MAX_DRIFT: usize = 400;
 
 /// A pair of positions at which the target and the query correspond.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -7,7 +7,6 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::chain::MAX_DRIFT;
 use super::seeding::{Seed, Seeding};
 use crate::error::Result;
 use crate::simd::prefetch;
@@ -17,6 +16,10 @@ use crate::stream::{BATCH_BYTES, map_in_order};
 /// which hold the seed's position in the concatenated sequences and then its strand.
 const SHARD_BITS: u32 = 8;
 const POSITION_BITS: u32 = 37;
+
+/// A larger insertion or deletion ends a chain, so that the assembly graph shows it. Copies of a seed that lie within
+/// this distance count as tandem, since a chain could take either.
+pub const MAX_DRIFT: usize = 400;
 
 /// Lookups prefetch memory this many seeds ahead.
 const LOOKAHEAD: usize = 8;

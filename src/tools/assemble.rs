@@ -149,8 +149,10 @@ pub fn run(
     assembly.iter().for_each(|assembly| summary.add_assembly(assembly));
     if !questions.candidates.is_empty() {
         stage("scoring");
-        let own = assembly.as_ref().map(Assembly::candidate);
-        score::score(&survey, &Vec::from_iter(questions.candidates.iter().chain(&own)), params, &mut summary)?;
+        let own = assembly.as_ref().map(Candidate::of_this_run);
+        let candidates = Vec::from_iter(questions.candidates.iter().chain(&own));
+        let (scores, error_rate) = score::score(&survey, &candidates, params, summary.read_n50)?;
+        (summary.scores, summary.error_rate) = (scores, summary.error_rate.or(error_rate));
     }
     stage("writing");
     summary.judge(assembly.is_some(), verdict);

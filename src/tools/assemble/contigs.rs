@@ -6,7 +6,6 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::Candidate;
 use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented};
 use crate::seq::reverse_complement;
 use crate::stats::{rounded, stable_hash};
@@ -177,11 +176,6 @@ impl ContigDescriber<'_> {
 }
 
 impl Assembly {
-    pub fn candidate(&self) -> Candidate {
-        let contigs = self.sequences.iter().cloned().zip(self.contigs.iter().map(|contig| contig.circular));
-        Candidate { name: "this_run".into(), contigs: contigs.collect() }
-    }
-
     /// Makes the contigs of a graph. `known_copies` holds the copy numbers that a flow gave, by node id.
     pub fn of(mut assembly_graph: AssemblyGraph, known_copies: &BTreeMap<usize, usize>) -> Self {
         let (graph, overlap) = (&assembly_graph.graph, assembly_graph.overlap);

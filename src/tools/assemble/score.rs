@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::{Params, Summary};
+use super::Params;
 use crate::align::Aligner;
 use crate::assembly::inserts::Inserts;
 use crate::assembly::long::OverlapParams;
@@ -126,8 +126,13 @@ impl ScoreTotals {
 
 /// Scores each candidate, and returns the scores with the error rate, if that was given or could be measured. All
 /// candidates are scored with the same error rate and fragment lengths: those seen on the one that fits best.
-pub fn score(survey: &Survey, candidates: &[&Candidate], params: &Params, summary: &mut Summary) -> Result<()> {
-    let overlap_params = OverlapParams::of(survey, summary.read_n50, params.error_rate, None);
+pub fn score(
+    survey: &Survey,
+    candidates: &[&Candidate],
+    params: &Params,
+    read_n50: usize,
+) -> Result<(Vec<Score>, Option<f64>)> {
+    let overlap_params = OverlapParams::of(survey, read_n50, params.error_rate, None);
     let sum_reads = |candidate: &Candidate, every: usize, error_rate: f64, inserts: Option<&Inserts>| {
         let (strands, mut all) = (candidate.strands(2 * survey.totals.longest), ScoreTotals::default());
         let fitter = ReadFitter::new(
@@ -154,17 +159,17 @@ pub fn score(survey: &Survey, candidates: &[&Candidate], params: &Params, summar
     let ScoreTotals { score: Score { edits, .. }, aligned, fragment_lengths } = best.unwrap_or_default();
     let measured = (aligned > 0).then(|| rounded(edits as f64 / aligned as f64));
     let (error_rate, inserts) = (params.error_rate.or(measured), Inserts::of(&fragment_lengths));
-    summary.error_rate = summary.error_rate.or(error_rate);
 
+    let mut scores = Vec::new();
     for &candidate in candidates {
         let own = sum_reads(candidate, 1, error_rate.unwrap_or(overlap_params.error_rate), inserts.as_ref())?.score;
         let (assembly, length, contig_count) = (candidate.name.clone(), candidate.length(), candidate.contigs.len());
         let log_likelihood = (10.0 * own.log_likelihood).round() / 10.0;
-        summary.scores.push(Score { assembly, length, contig_count, log_likelihood, ..own });
+        scores.push(Score { assembly, length, contig_count, log_likelihood, ..own });
     }
-    let highest = summary.scores.iter().map(|it| it.log_likelihood).fold(f64::NEG_INFINITY, f64::max);
-    summary.scores.iter_mut().for_each(|it| it.behind_best = (10.0 * (highest - it.log_likelihood)).round() / 10.0);
-    Ok(())
+    let highest = scores.iter().map(|it| it.log_likelihood).fold(f64::NEG_INFINITY, f64::max);
+    scores.iter_mut().for_each(|it| it.behind_best = (10.0 * (highest - it.log_likelihood)).round() / 10.0);
+    Ok((scores, error_rate))
 }
 
 pub fn read_lengths(survey: &Survey) -> Result<Lengths> {

@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::map::{Anchor, Chain, SeedMapper, Seeding};
 use crate::seq::{UNKNOWN, reverse_complement};
 use crate::stats::add_logs;
+use crate::tools::assemble::contigs::Assembly;
 
 /// The probability of a chimera, an adapter or a foreign read. It only bounds what one read can cost, so a tenfold
 /// change moves that cost by 2 of some 25.
@@ -26,6 +27,12 @@ pub struct Candidate {
 }
 
 impl Candidate {
+    /// Makes a candidate of this run's own contigs.
+    pub fn of_this_run(assembly: &Assembly) -> Self {
+        let contigs = assembly.sequences.iter().cloned().zip(assembly.contigs.iter().map(|contig| contig.circular));
+        Self { name: "this_run".into(), contigs: contigs.collect() }
+    }
+
     pub fn length(&self) -> usize {
         self.contigs.iter().map(|contig| contig.0.len()).sum()
     }
