@@ -23,11 +23,13 @@ mod chain;
 mod long_reads;
 mod minimap;
 mod overlap;
+mod reference_index;
 mod remap;
 mod seed_mapper;
 mod seeding;
 mod seeds;
 mod strains;
+mod tandem;
 
 use std::ops::Range;
 
@@ -47,7 +49,8 @@ use crate::error::Result;
 use crate::seq::{Read, Template, encode, reverse_complement};
 use crate::stats::NO_QUALITY;
 use crate::stream::{Genome, Sorter, Source, Spool, map_in_order};
-use minimap::{MinimapHit, MinimapIndex};
+use minimap::MinimapHit;
+use reference_index::ReferenceIndex;
 
 /// Short-read sequencers stop at 300 to 600 cycles.
 const MAX_SHORT_LENGTH: usize = 600;
@@ -103,7 +106,7 @@ pub struct Span {
 
 /// Maps reads to a genome with minimap2, and makes alignment records of the hits.
 pub struct Mapper {
-    index: MinimapIndex,
+    index: ReferenceIndex,
     pub read_type: ReadType,
 }
 
@@ -112,7 +115,7 @@ impl Mapper {
     pub fn new(genome: &Genome, sample: &[Template], read_type: Option<ReadType>) -> Result<Self> {
         let read_type = read_type.unwrap_or_else(|| ReadType::measure(sample));
         let lengths = || sample.iter().flat_map(Template::reads).map(|read| read.letters.len());
-        let index = MinimapIndex::new(genome, read_type, lengths().sum::<usize>() / lengths().count().max(1))?;
+        let index = ReferenceIndex::new(genome, read_type, lengths().sum::<usize>() / lengths().count().max(1))?;
         Ok(Self { index, read_type })
     }
 
