@@ -127,7 +127,8 @@ impl MinimapIndex {
     /// placements.
     pub fn map<const N: usize>(&self, limits: RepeatLimits, name: &CStr, reads: [&[u8]; N]) -> [Vec<MinimapHit>; N] {
         let RepeatLimits { mid_occ, max_occ, max_max_occ, occ_dist, q_occ_frac, max_chain_iter } = limits;
-        let options = sys::mm_mapopt_t { mid_occ, max_occ, max_max_occ, occ_dist, q_occ_frac, max_chain_iter, ..self.options };
+        let options =
+            sys::mm_mapopt_t { mid_occ, max_occ, max_max_occ, occ_dist, q_occ_frac, max_chain_iter, ..self.options };
         // SAFETY: makes an empty buffer.
         thread_local!(static WORKSPACE: Workspace = Workspace(unsafe { sys::mm_tbuf_init() }));
         let (lengths, mut letters) = (reads.map(|read| read.len() as i32), reads.map(|read| read.as_ptr().cast()));

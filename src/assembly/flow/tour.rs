@@ -132,7 +132,8 @@ mod tests {
             given in vec((vec((0..5usize, any::<bool>()), 1..7), any::<bool>(), 1..3usize), 1..4)
         ) {
             let molecule = |(steps, is_circle, copies): (Vec<(usize, bool)>, bool, usize)| {
-                TourMolecule { path: steps.into_iter().map(|it| Oriented::new(it.0, it.1)).collect(), is_circle, copies }
+                let path = steps.into_iter().map(|it| Oriented::new(it.0, it.1)).collect();
+                TourMolecule { path, is_circle, copies }
             };
             let (flow, mut graph) = (flow_of(&Vec::from_iter(given.into_iter().map(molecule))), Graph::default());
             (0..5).for_each(|_| _ = graph.add(Node::default()));
