@@ -2,7 +2,7 @@
 //! each hold a copy of it; here it becomes a node of its own.
 
 use super::contig::MergedContig;
-use super::matches::{ContigMatch, MatchSide};
+use super::matches::{LocalMatch, MatchSide};
 use super::online_params::OnlineParams;
 use crate::assembly::graph::{AssemblyGraph, Oriented};
 use crate::assembly::repeats::{Collapsed, Resolution, SAME_CUT, SelfAlignment, Tile, collapse};
@@ -26,7 +26,7 @@ pub struct OnlineLayout {
 /// Collapses the repeats at the contigs' ends, gives the nodes their depths, adds the circles, and cleans the graph.
 pub fn lay_out(
     contigs: &[MergedContig],
-    matches: Vec<ContigMatch>,
+    matches: Vec<LocalMatch>,
     circles: Vec<MergedContig>,
     settings: &OnlineParams,
 ) -> AssemblyGraph {
@@ -86,7 +86,7 @@ fn fix_boundaries(assembly: &mut AssemblyGraph, drafts: &[Vec<u8>], tiles: &[Vec
 }
 
 /// Returns the matches among the contigs' ends. A copy further in is bridged, and stays where it is.
-fn copies_at_ends(contigs: &[MergedContig], matches: Vec<ContigMatch>, margin: usize) -> Vec<SelfAlignment> {
+fn copies_at_ends(contigs: &[MergedContig], matches: Vec<LocalMatch>, margin: usize) -> Vec<SelfAlignment> {
     // For each contig, this holds where the matches at its start end, and where those at its end start.
     let mut inner: Vec<[usize; 2]> = contigs.iter().map(|contig| [0, contig.len()]).collect();
     for MatchSide { contig, range, .. } in matches.iter().flat_map(|it| it.sides(margin)) {

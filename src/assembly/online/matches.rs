@@ -102,7 +102,7 @@ fn between(chain: &Chain, ops: &[Op], [start, end]: [AlignmentCursor; 2], score:
 
 /// A local alignment between two contigs, or two places of one. The chain's target comes first in the table, so it is
 /// no shorter than the query.
-pub struct ContigMatch {
+pub struct LocalMatch {
     pub query: usize,
     pub chain: Chain,
     /// The lengths of the target and of the query.
@@ -125,7 +125,7 @@ impl MatchSide {
     }
 }
 
-impl ContigMatch {
+impl LocalMatch {
     /// Returns how many bases the target and the query each have left, before the match and after it along the target.
     pub fn beyond(&self) -> [[usize; 2]; 2] {
         let (target, query) = (self.chain.on_target(), self.chain.on_query());
@@ -148,14 +148,14 @@ impl ContigMatch {
 }
 
 /// Sorts the contigs longest first, and finds each match once.
-pub fn find_matches(contigs: &mut [MergedContig], settings: &OnlineParams) -> Result<Vec<ContigMatch>> {
+pub fn find_matches(contigs: &mut [MergedContig], settings: &OnlineParams) -> Result<Vec<LocalMatch>> {
     contigs.sort_by_key(|contig| Reverse(contig.len()));
     let (index, contigs) = (SeedIndex::of(settings.seeding, contigs)?, &*contigs);
     Ok((0..contigs.len()).into_par_iter().flat_map_iter(|query| matches_of(query, contigs, &index, settings)).collect())
 }
 
 /// Finds one contig's matches to the earlier contigs, and to earlier parts of itself.
-fn matches_of(query: usize, contigs: &[MergedContig], index: &SeedIndex, settings: &OnlineParams) -> Vec<ContigMatch> {
+fn matches_of(query: usize, contigs: &[MergedContig], index: &SeedIndex, settings: &OnlineParams) -> Vec<LocalMatch> {
     let (bases, start) = (contigs[query].as_ref(), index.starts[query]);
     let mut hits = index.hits(bases, 0..start + bases.len(), MAX_COPIES);
     hits.retain(|hit| {
@@ -170,14 +170,13 @@ fn matches_of(query: usize, contigs: &[MergedContig], index: &SeedIndex, setting
         let apart = chains.filter_map(|it| {
             if it.target == query { clean_self_alignment(it, bases.len(), settings) } else { Some(it) }
         });
-        apart.map(|chain| ContigMatch { query, chain, lengths: [target.len(), bases.len()] }).collect::<Vec<_>>()
+        apart.map(|chain| LocalMatch { query, chain, lengths: [target.len(), bases.len()] }).collect::<Vec<_>>()
     };
     let chains = index.chains(&hits, settings.chaining).into_par_iter();
-    let mut found: Vec<ContigMatch> = chains.map_init(Aligner::default, aligned).flatten_iter().collect();
+    let mut found: Vec<LocalMatch> = chains.map_init(Aligner::default, aligned).flatten_iter().collect();
     // Two chains of one match extend to the same ends.
-    let place = |it: &ContigMatch| {
-        (it.chain.target, it.chain.is_reverse, it.chain.on_target().start, it.chain.on_query().start)
-    };
+    let place =
+        |it: &LocalMatch| (it.chain.target, it.chain.is_reverse, it.chain.on_target().start, it.chain.on_query().start);
     found.sort_by_key(|it| (place(it), -it.chain.score));
     found.dedup_by_key(|it| place(it));
     found

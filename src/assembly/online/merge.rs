@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::contig::MergedContig;
 use super::join::{PathJoiner, mirrored, swapped};
-use super::matches::ContigMatch;
+use super::matches::LocalMatch;
 use super::online_params::OnlineParams;
 use super::repeats::{ContigFindings, covers};
 use crate::align::Aligner;
@@ -38,7 +38,7 @@ impl ContigDovetail {
 /// The merges that the matches allow.
 pub struct MergePlan<'a> {
     /// For each contig, its matches to the contigs that contain it.
-    pub hosts: Vec<Vec<&'a ContigMatch>>,
+    pub hosts: Vec<Vec<&'a LocalMatch>>,
     /// The overlaps that are safe to merge, longest first.
     pub dovetails: Vec<ContigDovetail>,
 }
@@ -46,7 +46,7 @@ pub struct MergePlan<'a> {
 impl<'a> MergePlan<'a> {
     /// Classifies the matches as dovetails and containments. A dovetail must be long enough, and not lie within a
     /// repeat.
-    pub fn new(matches: &'a [ContigMatch], findings: &[ContigFindings], settings: &OnlineParams) -> Self {
+    pub fn new(matches: &'a [LocalMatch], findings: &[ContigFindings], settings: &OnlineParams) -> Self {
         let (margin, mut plan) =
             (settings.margin, Self { hosts: vec![Vec::new(); findings.len()], dovetails: Vec::new() });
         let repeats: Vec<_> = findings.par_iter().map(|it| it.stretches(margin)).collect();
@@ -83,7 +83,7 @@ impl<'a> MergePlan<'a> {
         let mut is_gone = vec![false; count];
         for (guest, hosts) in self.hosts.iter().enumerate() {
             let present = hosts.iter().filter(|it| !is_gone[it.chain.target]);
-            if let Some(ContigMatch { chain, .. }) = present.min_by_key(|it| -it.chain.score) {
+            if let Some(LocalMatch { chain, .. }) = present.min_by_key(|it| -it.chain.score) {
                 let taken = std::mem::take(&mut contigs[guest]);
                 contigs[chain.target].absorb(taken, chain, &mut aligner);
                 is_gone[guest] = true;

@@ -7,7 +7,7 @@ use super::contig::MergedContig;
 use super::join::close;
 use super::layout::{OnlineLayout, lay_out};
 use super::majority::MIN_CONSENSUS_DEPTH;
-use super::matches::ContigMatch;
+use super::matches::LocalMatch;
 use super::merge::{ContigDovetail, MergePlan};
 use super::online_params::OnlineParams;
 use super::repeats::{ContigFindings, RepeatStretch};
@@ -65,7 +65,7 @@ fn settle(table: &mut ContigTable, settings: &OnlineParams) -> Result<()> {
 }
 
 /// Returns the contig ends that no match reaches.
-fn loose_ends(contigs: &[MergedContig], matches: &[ContigMatch], margin: usize) -> Vec<Oriented> {
+fn loose_ends(contigs: &[MergedContig], matches: &[LocalMatch], margin: usize) -> Vec<Oriented> {
     let mut is_loose = vec![[true; 2]; contigs.len()];
     for side in matches.iter().flat_map(|it| it.sides(margin)) {
         is_loose[side.contig][0] &= side.range.start > margin;

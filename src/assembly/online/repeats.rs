@@ -7,7 +7,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::contig::MergedContig;
-use super::matches::{ContigMatch, MatchSide};
+use super::matches::{LocalMatch, MatchSide};
 use super::online_params::OnlineParams;
 use super::spans::{SpanCounter, span};
 use crate::stats::weighted_median;
@@ -61,7 +61,7 @@ fn typical_depth(contigs: &[MergedContig]) -> f64 {
 }
 
 /// Returns the findings for each contig.
-pub fn find_repeats(contigs: &[MergedContig], matches: &[ContigMatch], settings: &OnlineParams) -> Vec<ContigFindings> {
+pub fn find_repeats(contigs: &[MergedContig], matches: &[LocalMatch], settings: &OnlineParams) -> Vec<ContigFindings> {
     let margin = settings.margin;
     // A read that has not been merged yet supports the stretch that it matches.
     let mut spans: Vec<_> = contigs.iter().map(|contig| contig.spans.clone()).collect();

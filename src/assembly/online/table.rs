@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::contig::MergedContig;
 use super::indel_thresholds::PileupStats;
-use super::matches::{ContigMatch, find_matches};
+use super::matches::{LocalMatch, find_matches};
 use super::merge::MergePlan;
 use super::online_params::OnlineParams;
 use super::repeats::{ContigFindings, find_repeats};
@@ -48,7 +48,7 @@ impl ContigTable {
     }
 
     /// Sorts the contigs by length, and returns their matches and each contig's repeats and weak branches.
-    pub fn compare_contigs(&mut self, settings: &OnlineParams) -> Result<(Vec<ContigMatch>, Vec<ContigFindings>)> {
+    pub fn compare_contigs(&mut self, settings: &OnlineParams) -> Result<(Vec<LocalMatch>, Vec<ContigFindings>)> {
         let matches = find_matches(&mut self.contigs, settings)?;
         let findings = find_repeats(&self.contigs, &matches, settings);
         Ok((matches, findings))
