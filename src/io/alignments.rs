@@ -10,8 +10,8 @@ mod survey;
 
 pub use survey::survey;
 
-use super::cram_reference::{CramBases, CramReference};
-use super::hts::{Records, md5};
+use super::cram_reference::{CramBases, CramReference, md5};
+use super::hts::Records;
 use super::input::Input;
 use super::names::{ContigNames, list};
 use super::{quoted, reads};

@@ -3,12 +3,23 @@
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
+use md5::{Digest, Md5};
+
 use super::temp_files::TempFolder;
 use crate::error::{At, Result};
 use crate::seq::Contig;
 use crate::stream::Genome;
 
 const PLACE: &str = "a copy of the reference in TMPDIR";
+
+/// Returns the checksum of a sequence, as a header's `M5` tag states it.
+pub fn md5(pieces: impl Iterator<Item = Result<Vec<u8>>>) -> Result<String> {
+    let mut hasher = Md5::new();
+    for piece in pieces {
+        hasher.update(piece?.to_ascii_uppercase());
+    }
+    Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
+}
 
 /// The bases that are supplied for one contig of a CRAM file's header.
 #[derive(Clone, Copy, PartialEq)]
@@ -72,5 +83,14 @@ impl CramReference {
         }
         file.set_len((hole + longest_blank) as u64).and_then(|()| index.flush()).at(PLACE)?;
         Ok(Self { fasta, has_blanks, is_verified, lacking, _folder: folder })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_checksum_is_that_of_the_whole_sequence_in_upper_case() {
+        let pieces = [b"Ac", b"gT"].map(|piece| Ok(piece.to_vec()));
+        assert_eq!(super::md5(pieces.into_iter()).unwrap(), "f1f8f4bf413b16ad135722aa4591043e");
     }
 }

@@ -15,7 +15,7 @@ use std::ptr::null_mut;
 use std::thread::JoinHandle;
 
 use hts_sys as sys;
-pub use record::{Record, SAME_AS_REFERENCE, md5};
+pub use record::{Record, SAME_AS_REFERENCE};
 
 use super::compress::{Codec, cut_short};
 use super::cram_reference::CramReference;

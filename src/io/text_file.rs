@@ -4,7 +4,7 @@ use std::io::BufRead;
 use std::path::Path;
 
 use super::error_at;
-use super::input::{BYTE_ORDER_MARK, Input, read_error};
+use super::input::{Input, read_error};
 use crate::error::{Error, Result};
 use crate::stream::Scratch;
 
@@ -25,7 +25,7 @@ pub fn read(path: &Path, max_bytes: usize, max_line_bytes: usize) -> Result<Text
         let (before, count) = (bytes.len(), piece.len());
         let line_end = before + memchr::memchr2(b'\n', b'\r', piece).unwrap_or(count);
         if count == 0 {
-            return Ok(Text { label, text: decode(bytes.read(0, before)?) });
+            return Ok(Text { label, text: decode(&bytes.read(0, before)?) });
         } else if before + count > max_bytes {
             return Err(Error::input(label, format!("the file is larger than the limit of {} MiB", max_bytes >> 20)));
         } else if line_end - line_start > max_line_bytes {
@@ -40,20 +40,8 @@ pub fn read(path: &Path, max_bytes: usize, max_line_bytes: usize) -> Result<Text
     }
 }
 
-/// Decodes UTF-8, or the UTF-16 that spreadsheets call Unicode text.
-fn decode(mut bytes: Vec<u8>) -> String {
-    let wide = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&Vec::from_iter(bytes[2..].as_chunks().0.iter().map(|&pair| unit(pair))))
-    };
-    let text = match bytes[..] {
-        [0xff, 0xfe, ..] => wide(u16::from_le_bytes),
-        [0xfe, 0xff, ..] => wide(u16::from_be_bytes),
-        _ => {
-            if bytes.starts_with(BYTE_ORDER_MARK) {
-                bytes.drain(..BYTE_ORDER_MARK.len());
-            }
-            String::from_utf8(bytes).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned())
-        }
-    };
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
+/// Decodes UTF-8, or the UTF-16 that spreadsheets call Unicode text if a byte-order mark says so.
+fn decode(bytes: &[u8]) -> String {
+    let (text, ..) = encoding_rs::UTF_8.decode(bytes);
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into_owned() }
 }

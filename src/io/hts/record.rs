@@ -6,7 +6,6 @@ use hts_sys as sys;
 use wide::u8x16;
 
 use crate::align::{Flags, Op, Ops};
-use crate::error::Result;
 use crate::seq::{IUPAC, UNKNOWN, base};
 use crate::stats::{MAX_STATED_QUALITY, NO_QUALITY};
 
@@ -141,23 +140,6 @@ impl Drop for Record {
         // SAFETY: htslib allocated `data` with malloc, or it is null.
         unsafe { libc::free(self.0.data.cast()) };
     }
-}
-
-/// Returns the checksum of a sequence, as a header's `M5` tag states it.
-pub fn md5(pieces: impl Iterator<Item = Result<Vec<u8>>>) -> Result<String> {
-    let mut digest = [0u8; 16];
-    // SAFETY: the context lives from `init` to `destroy`, and each length is that of its buffer.
-    unsafe {
-        let context = sys::hts_md5_init();
-        let outcome = pieces.into_iter().try_for_each(|piece| {
-            piece
-                .map(|piece| sys::hts_md5_update(context, piece.to_ascii_uppercase().as_ptr().cast(), piece.len() as _))
-        });
-        sys::hts_md5_final(digest.as_mut_ptr(), context);
-        sys::hts_md5_destroy(context);
-        outcome?;
-    }
-    Ok(digest.iter().map(|byte| format!("{byte:02x}")).collect())
 }
 
 #[cfg(test)]
