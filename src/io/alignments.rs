@@ -11,7 +11,7 @@ mod survey;
 pub use survey::survey;
 
 use super::cram_reference::{CramBases, CramReference, md5};
-use super::hts::Records;
+use super::hts::{Records, UnreadFile};
 use super::input::Input;
 use super::names::{ContigNames, list};
 use super::{quoted, reads};
@@ -31,7 +31,7 @@ pub enum Order {
 
 /// An open alignment file whose header has been matched with the reference.
 pub struct AlignmentFile<'a> {
-    records: Records,
+    file: UnreadFile,
     genome: &'a Genome,
     /// The contigs that the header lists. `matches` holds the index of each in the reference.
     listed: Vec<Contig>,
@@ -44,8 +44,8 @@ impl<'a> AlignmentFile<'a> {
     /// Opens the file and matches its contigs with the reference's by name. If no name matches, a reference of one
     /// contig is matched by its length.
     pub fn open(input: Input, genome: &'a Genome) -> Result<Self> {
-        let records = Records::open(input, genome.contigs())?;
-        let (listed, names) = (records.contigs(), ContigNames::new(genome.contigs()));
+        let file = UnreadFile::open(input, genome.contigs())?;
+        let (listed, names) = (file.contigs(), ContigNames::new(genome.contigs()));
         let mut matches: Vec<_> = listed.iter().map(|contig| names.find(contig.name())).collect();
         let mut alias = None;
         if !listed.is_empty() && matches.iter().all(Option::is_none) {
@@ -67,7 +67,7 @@ impl<'a> AlignmentFile<'a> {
                 )));
             }
         }
-        Ok(Self { records, genome, listed, matches, alias })
+        Ok(Self { file, genome, listed, matches, alias })
     }
 
     /// Returns whether the reads have yet to be mapped, which a header without contigs shows.
@@ -76,12 +76,12 @@ impl<'a> AlignmentFile<'a> {
     }
 
     pub fn into_reads(self, options: reads::Options<'a>) -> Source<'a, Template> {
-        reads::from_records(self.records, options)
+        reads::from_records(self.file, options)
     }
 
     /// Returns the reference's contigs that the header calls circular.
     pub fn circles(&self) -> Vec<usize> {
-        let topologies = self.records.header_fields(b"@SQ", b"TP:");
+        let topologies = self.file.header_fields(b"@SQ", b"TP:");
         let is_circular =
             |theirs: usize| topologies.get(self.listed[theirs].name()).is_some_and(|it| *it == b"circular");
         self.needed(None).filter(|(theirs, _)| is_circular(*theirs)).map(|(_, ours)| ours).collect()
@@ -94,8 +94,8 @@ impl<'a> AlignmentFile<'a> {
     }
 
     /// Checks the contigs that will be read against the header's checksums, and hands them to a CRAM decoder.
-    fn prepare(&mut self, region: Option<&Locus>) -> Result<()> {
-        let checksums = self.records.header_fields(b"@SQ", b"M5:");
+    fn into_reader(self, region: Option<&Locus>) -> Result<AlignmentReader<'a>> {
+        let checksums = self.file.header_fields(b"@SQ", b"M5:");
         let mut bases = vec![CramBases::Unwanted; self.listed.len()];
         for (theirs, ours) in self.needed(region) {
             bases[theirs] = CramBases::Unverified(ours);
@@ -109,36 +109,39 @@ impl<'a> AlignmentFile<'a> {
             }
             bases[theirs] = CramBases::Verified(ours);
         }
-        if self.records.is_cram() {
-            self.records.set_reference(CramReference::write(&self.listed, &bases, self.genome)?)?;
-        }
-        Ok(())
+        let Self { file, genome, listed, matches, alias } = self;
+        let records = if file.is_cram() {
+            file.set_reference(CramReference::write(&listed, &bases, genome)?)?
+        } else {
+            file.into_records()
+        };
+        Ok(AlignmentReader { records, genome, listed, matches, has_alias: alias.is_some() })
     }
 
     /// Returns the alignments in genome order, and sorts them if the file is not. With a `region`, reads further than
     /// `reach` bases from it may be left out.
-    pub fn into_sorted(mut self, region: Option<&Locus>, reach: usize, order: Order) -> Result<Source<'a, Alignment>> {
-        self.prepare(region)?;
-        let says_sorted = self.records.header_fields(b"@HD", b"SO:").values().any(|order| *order == b"coordinate");
+    pub fn into_sorted(self, region: Option<&Locus>, reach: usize, order: Order) -> Result<Source<'a, Alignment>> {
+        let says_sorted = self.file.header_fields(b"@HD", b"SO:").values().any(|order| *order == b"coordinate");
         let is_sorted = order == Order::AsStated && says_sorted && self.needed(region).map(|it| it.1).is_sorted();
+        let first_needed = self.needed(region).next();
+        let mut reader = self.into_reader(region)?;
         // Reading a BAM file is about half of the work on it, so with two threads each keeps the other busy, and
         // threads for decompression would only compete with them.
         let threads = rayon::current_num_threads();
         if !is_sorted || threads > 2 {
-            self.records.decompress_on(threads);
+            reader.records.decompress_on(threads);
         }
-        let first_needed = self.needed(region).next();
         if let Some((Locus { range, .. }, (theirs, _))) = region.zip(first_needed) {
-            self.records.seek(theirs, range.start.saturating_sub(reach)..range.end + reach)?;
+            reader.records.seek(theirs, range.start.saturating_sub(reach)..range.end + reach)?;
         }
         let (only, mut previous) = (region.map(|region| region.contig), (0, 0));
         let next = move || {
-            let read = self.next_alignment(only)?;
+            let read = reader.next_alignment(only)?;
             if let Some(read) = read.as_ref().filter(|read| is_sorted && read.is_mapped())
                 && read.position() < std::mem::replace(&mut previous, read.position())
             {
                 let name = quoted(read.name());
-                return Err(Error::OutOfOrder(Box::new(self.records.error(format!(
+                return Err(Error::OutOfOrder(Box::new(reader.records.error(format!(
                     "the header says that the file is sorted, but read {name} is out of order; a pipe cannot be read \
                      again, so give the file itself, or run samtools sort on it"
                 )))));
@@ -155,18 +158,18 @@ impl<'a> AlignmentFile<'a> {
     }
 
     /// Returns the alignments in the file's order.
-    pub fn into_source(mut self) -> Result<Source<'a, Alignment>> {
-        self.prepare(None)?;
-        self.records.decompress_on(rayon::current_num_threads());
-        Ok(batched(move || self.next_alignment(None), Alignment::heap_bytes))
+    pub fn into_source(self) -> Result<Source<'a, Alignment>> {
+        let mut reader = self.into_reader(None)?;
+        reader.records.decompress_on(rayon::current_num_threads());
+        Ok(batched(move || reader.next_alignment(None), Alignment::heap_bytes))
     }
 
     /// Returns where each read maps, in the file's order and without secondary alignments.
-    pub fn into_mappings(mut self) -> Result<Vec<Mapping>> {
-        self.prepare(None)?;
-        self.records.decompress_on(rayon::current_num_threads());
+    pub fn into_mappings(self) -> Result<Vec<Mapping>> {
+        let mut reader = self.into_reader(None)?;
+        reader.records.decompress_on(rayon::current_num_threads());
         let mut mappings = Vec::new();
-        while let Some(record) = self.next_alignment(None)? {
+        while let Some(record) = reader.next_alignment(None)? {
             if !record.is_mapped() || record.flags.any(Flags::SECONDARY) {
                 continue;
             }
@@ -180,19 +183,30 @@ impl<'a> AlignmentFile<'a> {
                 on_contig: record.span(),
                 is_reverse: record.is_reverse(),
             };
-            let length = self.genome.contigs()[contig].length;
+            let length = reader.genome.contigs()[contig].length;
             let within = |it: Mapping| Mapping { on_contig: it.on_contig.start..it.on_contig.end.min(length), ..it };
             mappings.extend(whole.parted(ops).into_iter().filter(|it| it.on_contig.start < length).map(within));
         }
         Ok(mappings)
     }
+}
 
+/// An [`AlignmentFile`] whose records are being read.
+struct AlignmentReader<'a> {
+    records: Records,
+    genome: &'a Genome,
+    listed: Vec<Contig>,
+    matches: Vec<Option<usize>>,
+    has_alias: bool,
+}
+
+impl AlignmentReader<'_> {
     /// Returns the next alignment. If `only` names a contig, reads on other contigs are skipped.
     fn next_alignment(&mut self, only: Option<usize>) -> Result<Option<Alignment>> {
         while let Some(record) = self.records.next()? {
             if let Some(theirs) = record.contig().filter(|_| !record.flags().any(Flags::UNMAPPED)) {
                 let ours = self.matches.get(theirs).copied().flatten();
-                if (only.is_some() && ours != only) || (ours.is_none() && self.alias.is_some()) {
+                if (only.is_some() && ours != only) || (ours.is_none() && self.has_alias) {
                     continue;
                 }
                 if ours.is_none() {
@@ -203,7 +217,7 @@ impl<'a> AlignmentFile<'a> {
                     )));
                 }
             }
-            return convert::alignment(&self.records, &self.matches, self.genome).map(Some);
+            return convert::alignment(&self.records, &self.matches, self.genome);
         }
         Ok(None)
     }

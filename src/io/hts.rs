@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::ffi::{CStr, CString};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -35,6 +35,53 @@ fn c_path(path: &Path) -> Result<CString> {
         .map_err(|_| Error::input(path.display(), "the name holds a zero byte"))
 }
 
+/// An open SAM, BAM or CRAM file of which only the header has been read.
+///
+/// htslib must get a CRAM file's reference once, before it decodes anything. So this type cannot read records, and
+/// [`Self::set_reference`] consumes it. It lends out the [`Records`] only for questions about the header.
+pub struct UnreadFile(Records);
+
+impl UnreadFile {
+    /// Opens the file and reads its header. `fallback` supplies the contigs of a SAM file that lists none.
+    pub fn open(input: Input, fallback: &[Contig]) -> Result<Self> {
+        Records::open(input, fallback).map(Self)
+    }
+
+    /// Returns the records, with no reference to decode CRAM against.
+    pub fn into_records(self) -> Records {
+        self.0
+    }
+
+    /// Returns the records, which CRAM decodes against `reference`. The other formats need none.
+    pub fn set_reference(self, reference: CramReference) -> Result<Records> {
+        let Self(mut records) = self;
+        if !records.is_cram() {
+            return Ok(records);
+        }
+        let (fasta, skips_checksums) = (c_path(&reference.fasta)?, i32::from(reference.has_blanks));
+        // SAFETY: the file is open and nothing has been decoded, htslib copies the name, and the option takes one int.
+        let status = unsafe {
+            sys::hts_set_opt(records.file, sys::hts_fmt_option_CRAM_OPT_IGNORE_MD5, skips_checksums);
+            sys::hts_set_fai_filename(records.file, fasta.as_ptr())
+        };
+        records.cram_reference = Some(reference);
+        match status {
+            0 => Ok(records),
+            _ => {
+                Err(Error::input(&records.label, "could not open the copy of the reference in TMPDIR, to decode CRAM"))
+            }
+        }
+    }
+}
+
+impl Deref for UnreadFile {
+    type Target = Records;
+
+    fn deref(&self) -> &Records {
+        &self.0
+    }
+}
+
 /// An open SAM, BAM or CRAM file, which is read one record at a time.
 pub struct Records {
     pub label: String,
@@ -46,6 +93,8 @@ pub struct Records {
     index: *mut sys::hts_idx_t,
     query: *mut sys::hts_itr_t,
     record: Record,
+    /// Whether the last read succeeded. If not, `record` is empty or half written, and must not be shown.
+    has_record: bool,
     count: u64,
     text: Option<(Lines, Vec<u8>)>,
     /// The thread that copies a pipe to htslib, which cannot be given back the bytes that we have already looked at.
@@ -55,8 +104,7 @@ pub struct Records {
 }
 
 impl Records {
-    /// Opens the file and reads its header. `fallback` supplies the contigs of a SAM file that lists none.
-    pub fn open(input: Input, fallback: &[Contig]) -> Result<Self> {
+    fn open(input: Input, fallback: &[Contig]) -> Result<Self> {
         // SAFETY: this only sets a global log level. We report errors ourselves, with their place in the file.
         unsafe { sys::hts_set_log_level(sys::htsLogLevel_HTS_LOG_OFF) };
         let mut records = Self {
@@ -68,6 +116,7 @@ impl Records {
             index: null_mut(),
             query: null_mut(),
             record: Record::new(),
+            has_record: false,
             count: 0,
             text: None,
             feeder: None,
@@ -176,25 +225,10 @@ impl Records {
         (0..unsafe { sys::sam_hdr_nref(self.header) }).map(contig).collect()
     }
 
-    /// Gives CRAM the bases that it is decoded against. The other formats need none.
-    pub fn set_reference(&mut self, reference: CramReference) -> Result<()> {
-        if !self.is_cram() {
-            return Ok(());
-        }
-        // SAFETY: the file is open, htslib copies the name, and the option takes one int.
-        let status = unsafe {
-            let skips_checksums = i32::from(reference.has_blanks);
-            sys::hts_set_opt(self.file, sys::hts_fmt_option_CRAM_OPT_IGNORE_MD5, skips_checksums);
-            sys::hts_set_fai_filename(self.file, c_path(&reference.fasta)?.as_ptr())
-        };
-        self.cram_reference = Some(reference);
-        match status {
-            0 => Ok(()),
-            _ => Err(Error::input(&self.label, "could not open the copy of the reference in TMPDIR, to decode CRAM")),
-        }
-    }
-
     /// Skips to a range of a contig, if an index that is no older than the file lies beside it.
+    ///
+    /// We look for the index ourselves. htslib would use one that is older than the file, and so could miss reads, and
+    /// it takes what follows `##idx##` in a file's name for the path or URL of the index.
     pub fn seek(&mut self, contig: usize, range: Range<usize>) -> Result<()> {
         let Some(path) = &self.path else { return Ok(()) };
         let modified = |path: &Path| path.metadata().and_then(|metadata| metadata.modified()).ok();
@@ -250,14 +284,16 @@ impl Records {
         }
     }
 
-    pub fn current(&self) -> &Record {
-        &self.record
+    /// Returns the record that was read last, or `None` before the first one, after the end and after an error.
+    pub fn current(&self) -> Option<&Record> {
+        self.has_record.then_some(&self.record)
     }
 
     pub fn next(&mut self) -> Result<Option<&Record>> {
         self.count += 1;
-        let found = if self.text.is_some() { self.parse_line()? } else { self.decode()? };
-        Ok(found.then_some(&self.record))
+        let found = if self.text.is_some() { self.parse_line() } else { self.decode() };
+        self.has_record = matches!(found, Ok(true));
+        found.map(|_| self.current())
     }
 
     fn decode(&mut self) -> Result<bool> {
@@ -354,5 +390,40 @@ impl Drop for Records {
                 sys::hts_close(self.file);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::stream::Genome;
+
+    const SAM: &str = "@SQ\tSN:chr\tLN:9\nfirst\t0\tchr\t1\t60\t2M\t*\t0\t0\tAC\tII\n";
+
+    fn open(text: &str) -> UnreadFile {
+        let mut file = tempfile::NamedTempFile::new().unwrap();
+        file.write_all(text.as_bytes()).unwrap();
+        UnreadFile::open(Input::open(file.path()).unwrap(), &[]).unwrap()
+    }
+
+    #[test]
+    fn there_is_a_current_record_only_after_one_was_read() {
+        // htslib has begun to overwrite the record when it finds that this CIGAR is too long.
+        let malformed = "second\t0\tchr\t1\t60\t5M\t*\t0\t0\tAC\tII\n";
+        for rest in ["", malformed] {
+            let mut records = open(&format!("{SAM}{rest}")).into_records();
+            assert!(records.current().is_none());
+            records.next().unwrap();
+            assert_eq!(records.current().unwrap().name(), b"first");
+            assert_eq!(records.next().is_err(), rest == malformed);
+            assert!(records.current().is_none());
+            assert!(records.next().unwrap().is_none());
+        }
+    }
+
+    #[test]
+    fn a_reference_is_harmless_to_a_file_that_needs_none() {
+        let reference = CramReference::write(&[], &[], &Genome::default()).unwrap();
+        assert_eq!(open(SAM).set_reference(reference).unwrap().next().unwrap().unwrap().name(), b"first");
     }
 }

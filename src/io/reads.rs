@@ -16,7 +16,7 @@ mod text;
 
 use std::path::PathBuf;
 
-use super::hts::Records;
+use super::hts::UnreadFile;
 use super::input::Input;
 use super::output::Output;
 use crate::error::{Error, Result};
@@ -44,7 +44,7 @@ pub enum Notice {
 impl Options<'_> {
     fn open(&mut self, input: Input) -> Result<ReadFile> {
         if input.format.holds_alignments() {
-            return ReadFile::of_records(Records::open(input, &[])?, self.reference);
+            return ReadFile::of_records(UnreadFile::open(input, &[])?, self.reference);
         }
         let (label, reads) = (input.label.clone(), text::TextReads::new(input, self.phred_offset)?);
         if let Some(guess) = &reads.guess {
@@ -103,7 +103,7 @@ pub fn from_input(input: Input, options: Options) -> Source<Template> {
     source([input].into_iter(), options, |input, options| Ok(Library::new(options.open(input)?, None)))
 }
 
-pub(super) fn from_records(records: Records, options: Options) -> Source<Template> {
+pub(super) fn from_records(records: UnreadFile, options: Options) -> Source<Template> {
     let open =
         |records, options: &mut Options| Ok(Library::new(ReadFile::of_records(records, options.reference)?, None));
     source([records].into_iter(), options, open)

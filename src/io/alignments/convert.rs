@@ -11,9 +11,9 @@ use crate::stream::Genome;
 const EQUAL: u32 = 7;
 const DIFFERENT: u32 = 8;
 
-/// Converts the record that was read last. `contigs` maps the header's contigs to the reference's.
-pub fn alignment(records: &Records, contigs: &[Option<usize>], genome: &Genome) -> Result<Alignment> {
-    let record = records.current();
+/// Converts the record that was read last, if there is one. `contigs` maps the header's contigs to the reference's.
+pub fn alignment(records: &Records, contigs: &[Option<usize>], genome: &Genome) -> Result<Option<Alignment>> {
+    let Some(record) = records.current() else { return Ok(None) };
     let ours = |theirs: usize| contigs.get(theirs).copied().flatten();
     let (mut data, ops) = (record.bases_and_qualities(), record.ops());
     let length = data.len() / 2;
@@ -67,7 +67,7 @@ pub fn alignment(records: &Records, contigs: &[Option<usize>], genome: &Genome) 
         read.placements = placements(record, distance);
         read.place(contig as u32, start, ops);
     }
-    Ok(read)
+    Ok(Some(read))
 }
 
 /// Replaces each `=` in a read's bases with the reference base that it is aligned to.

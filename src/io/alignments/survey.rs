@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::align::{Flags, OpKind};
 use crate::error::{Error, Result};
-use crate::io::hts::Records;
+use crate::io::hts::UnreadFile;
 use crate::io::input::Input;
 use crate::stats::{MAX_STATED_QUALITY, NO_QUALITY};
 
@@ -21,7 +21,7 @@ pub fn survey(path: &Path) -> Result<AlignmentSurvey> {
     if !input.format.holds_alignments() {
         return Err(Error::input(input.label, "this is not SAM, BAM or CRAM"));
     }
-    let mut records = Records::open(input, &[])?;
+    let mut records = UnreadFile::open(input, &[])?.into_records();
     records.skip_bases();
     records.decompress_on(rayon::current_num_threads());
     let contigs = records.contigs();

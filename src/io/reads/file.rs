@@ -6,7 +6,7 @@ use super::entry::ReadEntry;
 use super::records;
 use super::text::TextReads;
 use crate::error::Result;
-use crate::io::hts::Records;
+use crate::io::hts::{Records, UnreadFile};
 use crate::stream::Genome;
 
 enum Parser {
@@ -26,10 +26,11 @@ impl ReadFile {
         Self { label, parser: Parser::Text(reads), ahead: VecDeque::new(), taken: 0 }
     }
 
-    pub fn of_records(mut records: Records, reference: Option<&Genome>) -> Result<Self> {
-        if let Some(genome) = reference.filter(|_| records.is_cram()) {
-            records::supply_reference(&mut records, genome)?;
-        }
+    pub fn of_records(file: UnreadFile, reference: Option<&Genome>) -> Result<Self> {
+        let records = match reference.filter(|_| file.is_cram()) {
+            Some(genome) => records::supply_reference(file, genome)?,
+            None => file.into_records(),
+        };
         let label = records.label.clone();
         Ok(Self { label, parser: Parser::Records(Box::new(records)), ahead: VecDeque::new(), taken: 0 })
     }

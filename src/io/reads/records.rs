@@ -6,7 +6,7 @@ use super::entry::{ReadEntry, Status};
 use crate::align::{Alignment, Flags};
 use crate::error::Result;
 use crate::io::cram_reference::{CramBases, CramReference, md5};
-use crate::io::hts::{Records, SAME_AS_REFERENCE};
+use crate::io::hts::{Records, SAME_AS_REFERENCE, UnreadFile};
 use crate::io::names::ContigNames;
 use crate::io::quoted;
 use crate::seq::Contig;
@@ -15,8 +15,8 @@ use crate::stream::{Genome, Mate};
 
 /// Gives the CRAM decoder those of the header's contigs that the genome holds. They are found by their checksums, as the
 /// reads may have been aligned to another genome with the same names, or to this one under other names.
-pub fn supply_reference(records: &mut Records, genome: &Genome) -> Result<()> {
-    let (listed, stated) = (records.contigs(), records.header_fields(b"@SQ", b"M5:"));
+pub fn supply_reference(file: UnreadFile, genome: &Genome) -> Result<Records> {
+    let (listed, stated) = (file.contigs(), file.header_fields(b"@SQ", b"M5:"));
     let lengths = HashSet::<usize>::from_iter(listed.iter().map(|contig| contig.length));
     let mut by_checksum = HashMap::new();
     for (ours, _) in genome.contigs().iter().enumerate().filter(|(_, contig)| lengths.contains(&contig.length)) {
@@ -33,7 +33,7 @@ pub fn supply_reference(records: &mut Records, genome: &Genome) -> Result<()> {
         }
     };
     let bases = Vec::from_iter(listed.iter().map(|contig| bases(contig).unwrap_or(CramBases::Lacking)));
-    records.set_reference(CramReference::write(&listed, &bases, genome)?)
+    file.set_reference(CramReference::write(&listed, &bases, genome)?)
 }
 
 /// Returns the next primary record's read, on the strand on which it was sequenced.
