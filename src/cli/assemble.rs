@@ -8,7 +8,7 @@ pub use args::Args;
 use std::path::{Path, PathBuf};
 
 use super::memory;
-use super::run::{Common, Run, create};
+use super::run::{Common, Run};
 use crate::error::Result;
 use crate::io::fasta::read_genome;
 use crate::seq::{Contig, encode};
@@ -19,7 +19,7 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     let inputs: Vec<&PathBuf> = args.reads.paths().into_iter().chain(&args.score).chain(&args.query).collect();
     let outputs = [&args.output, &args.gfa, &args.tour, &args.table];
     let mut run = Run::start("assemble", common, &inputs, &Vec::from_iter(outputs.into_iter().flatten()))?;
-    let [contigs, graph, tour, table] = outputs.map(create);
+    let [contigs, graph, tour, table] = outputs.map(|path| run.outputs.optional(path));
     let (contigs, graph, tour, table) = (contigs?, graph?, tour?, table?);
 
     run.progress.set_message("reading");

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 
 use clap::value_parser;
 
-use super::run::{Common, Run, create};
+use super::run::{Common, Run};
 use super::values::one_of;
 use crate::error::{Error, Result};
 use crate::intensity::tile::ReadStructure;
@@ -92,8 +92,9 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let inputs = Vec::from_iter(files.paths().chain(&args.control).chain(&args.model));
     let mut run =
         Run::start("basecall", common, &inputs, &Vec::from_iter(layout.paths.iter().chain(&args.save_model)))?;
-    let mut outputs = layout.paths.iter().map(|path| Output::create(path)).collect::<Result<Vec<_>>>()?;
-    let (saved_model, control) = (create(&args.save_model)?, args.control.as_deref().map(read_genome).transpose()?);
+    let mut outputs = layout.paths.iter().map(|path| run.outputs.create(path)).collect::<Result<Vec<_>>>()?;
+    let (saved_model, control) =
+        (run.outputs.optional(&args.save_model)?, args.control.as_deref().map(read_genome).transpose()?);
 
     let cycles = structure.as_ref().map(|it| it.cycles);
     let selection = Selection { lanes: &args.lanes, tiles: &args.tiles, cycles };

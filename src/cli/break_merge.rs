@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use super::read_files::Encoding;
-use super::run::{Common, Run, create};
+use super::run::{Common, Run};
 use super::scaffolds::{ScaffoldFiles, Scaffolds, log_joins, log_reads, variant_name};
 use super::values::fraction;
 use crate::error::Result;
@@ -73,7 +73,8 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let inputs = Vec::from_iter(args.long_reads.iter().chain(&args.alignments).chain([&args.contigs]));
     let outputs = Vec::from_iter(args.records.paths().chain(&fasta).chain(&breaks));
     let mut run = Run::start("break-merge", common, &inputs, &outputs)?;
-    let (fasta, breaks, records) = (create(&fasta)?, create(&breaks)?, args.records.create()?);
+    let (fasta, breaks, records) =
+        (run.outputs.optional(&fasta)?, run.outputs.optional(&breaks)?, args.records.create(&run.outputs)?);
 
     run.progress.set_message("reading");
     let contigs = read_genome(&args.contigs)?;

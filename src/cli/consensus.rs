@@ -6,7 +6,7 @@ mod writers;
 
 pub use args::Args;
 
-use super::run::{Common, Run, create};
+use super::run::{Common, Run};
 use crate::align::Alignment;
 use crate::error::{Error, Result};
 use crate::io::alignments::{AlignmentFile, Order};
@@ -50,8 +50,9 @@ fn call(args: &Args, common: &Common) -> Result<()> {
     let mut run = Run::start("consensus", common, &args.inputs(), &args.outputs())?;
     run.progress.set_message("reading");
     let genome = fasta::read_genome(&args.reference)?;
-    let (gaps, saved_model) = (create(&args.gaps)?, create(&args.save_model)?);
-    let (mut writers, mut unplaced) = (ConsensusWriters::create(args, &genome)?, Unplaced::create(args)?);
+    let (gaps, saved_model) = (run.outputs.optional(&args.gaps)?, run.outputs.optional(&args.save_model)?);
+    let (mut writers, mut unplaced) =
+        (ConsensusWriters::create(&run.outputs, args, &genome)?, Unplaced::create(&run.outputs, args)?);
 
     let (opened, mut names) = (open(args, &genome, &run)?, ContigNames::new(genome.contigs()));
     if let Opened::Alignments(file) = &opened
@@ -70,7 +71,11 @@ fn call(args: &Args, common: &Common) -> Result<()> {
     if args.vcf.is_some() {
         vcf::check_names(params.polish.loci(&genome).iter().map(|it| &genome.contigs()[it.contig]), &args.reference)?;
     }
-    let mut bam = args.bam.as_deref().map(|path| AlignmentWriter::create(path, genome.contigs(), true)).transpose()?;
+    let mut bam = args
+        .bam
+        .as_deref()
+        .map(|path| AlignmentWriter::create(&run.outputs, path, genome.contigs(), true))
+        .transpose()?;
     let reads = match opened {
         Opened::Alignments(_) if bam.is_some() => {
             return Err(Error::Usage(
@@ -85,7 +90,8 @@ fn call(args: &Args, common: &Common) -> Result<()> {
     if let (Err(Error::OutOfOrder(_)), Some(path)) = (&outcome, args.alignment_file()) {
         run.log(format!("{} is not sorted, though its header says so; sorting it", path.display()));
         // The new outputs open before the old ones close, so that the reader of a named pipe sees no end.
-        (writers, unplaced) = (ConsensusWriters::create(args, &genome)?, Unplaced::create(args)?);
+        (writers, unplaced) =
+            (ConsensusWriters::create(&run.outputs, args, &genome)?, Unplaced::create(&run.outputs, args)?);
         let file = AlignmentFile::open(Input::open(path)?, &genome)?;
         let reads = Reads::Aligned(file.into_sorted(region, polish::SIDE_REACH, Order::Unknown)?);
         outcome = attempt(&mut run, &genome, reads, &params, &mut writers, &mut unplaced, &mut bam);

@@ -18,7 +18,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let params = args.params()?;
     params.memory.limit.inspect(|_| memory::return_promptly());
     let mut run = Run::start("correct", common, &args.reads.paths(), &args.outputs())?;
-    let mut writers = CorrectionWriters::create(args)?;
+    let mut writers = CorrectionWriters::create(&run.outputs, args)?;
     run.progress.set_message("reading");
     let survey = survey(args, &mut run)?;
     let encoder = writers.encoder(args, &survey.totals)?;

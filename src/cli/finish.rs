@@ -10,7 +10,6 @@ use crate::error::{Error, Result};
 use crate::io::alignments::AlignmentFile;
 use crate::io::fasta::read_genome;
 use crate::io::input::Input;
-use crate::io::output::Output;
 use crate::io::reads;
 use crate::tools::finish::{self, Inputs, Params};
 
@@ -70,7 +69,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let inputs = Vec::from_iter(reads.chain(&args.alignments).chain([&args.contigs]));
     let outputs = Vec::from_iter(args.records.paths().chain([&args.output]));
     let mut run = Run::start("finish", common, &inputs, &outputs)?;
-    let (output, records) = (Output::create(&args.output)?, args.records.create()?);
+    let (output, records) = (run.outputs.create(&args.output)?, args.records.create(&run.outputs)?);
 
     run.progress.set_message("reading");
     let contigs = read_genome(&args.contigs)?;

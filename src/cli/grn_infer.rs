@@ -92,9 +92,10 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let outputs: Vec<_> = [&args.output].into_iter().chain(&args.samples).chain(&args.trajectories).collect();
     let mut run = Run::start("grn-infer", common, &[&args.model, &args.data], &outputs)?;
     let problem = read(args, &mut run)?;
-    let create = |path: &Option<PathBuf>| path.as_deref().map(NumberTable::create).transpose();
+    let optional =
+        |path: &Option<PathBuf>| path.as_deref().map(|path| NumberTable::create(&run.outputs, path)).transpose();
     let (table, samples, bands) =
-        (NumberTable::create(&args.output)?, create(&args.samples)?, create(&args.trajectories)?);
+        (NumberTable::create(&run.outputs, &args.output)?, optional(&args.samples)?, optional(&args.trajectories)?);
     let params = Params {
         method,
         effective_samples: effective_samples as usize,

@@ -7,7 +7,7 @@ use clap::CommandFactory;
 use super::Cli;
 use super::run::{Common, Run};
 use crate::error::{At, Error, Result};
-use crate::io::output::{Finished, Output};
+use crate::io::output::Finished;
 
 /// Write completions for a shell
 #[derive(clap::Args)]
@@ -36,8 +36,8 @@ pub struct Man {
     folder: Option<PathBuf>,
 }
 
-fn write(path: &std::path::Path, bytes: &[u8]) -> Result<Finished> {
-    let mut output = Output::create(path)?;
+fn write(run: &Run, path: &std::path::Path, bytes: &[u8]) -> Result<Finished> {
+    let mut output = run.outputs.create(path)?;
     output.write(bytes)?;
     output.finish()
 }
@@ -45,7 +45,8 @@ fn write(path: &std::path::Path, bytes: &[u8]) -> Result<Finished> {
 pub fn completions(args: &Completions, common: &Common) -> Result<()> {
     let (run, mut script) = (Run::start("completions", common, &[], &[&args.output])?, Vec::new());
     clap_complete::generate(args.shell, &mut Cli::command(), "basewise", &mut script);
-    run.finish(&serde_json::Map::new(), vec![write(&args.output, &script)?])
+    let written = write(&run, &args.output, &script)?;
+    run.finish(&serde_json::Map::new(), vec![written])
 }
 
 pub fn man(args: &Man, common: &Common) -> Result<()> {
@@ -62,6 +63,6 @@ pub fn man(args: &Man, common: &Common) -> Result<()> {
     }
     let run = Run::start("man", common, &[], &Vec::from_iter(pages.iter().map(|it| &it.0)))?;
     args.folder.iter().try_for_each(|folder| std::fs::create_dir_all(folder).at(folder.display()))?;
-    let written = pages.iter().map(|(path, text)| write(path, text)).collect::<Result<_>>()?;
+    let written = pages.iter().map(|(path, text)| write(&run, path, text)).collect::<Result<_>>()?;
     run.finish(&serde_json::Map::new(), written)
 }

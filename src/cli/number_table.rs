@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::error::Result;
-use crate::io::output::{Finished, Output, format_extension};
+use crate::io::output::{Finished, Output, OutputGroup, format_extension};
 use crate::stats::significant;
 
 /// The significant digits of a time. They hide the rounding error of repeated steps such as 0.1.
@@ -35,8 +35,8 @@ impl NumberTable {
     /// shape.
     const DIGITS: usize = 8;
 
-    pub fn create(path: &Path) -> Result<Self> {
-        Ok(Self { output: Output::create(path)?, separator: if format_extension(path) == "csv" { "," } else { "\t" } })
+    pub fn create(outputs: &OutputGroup, path: &Path) -> Result<Self> {
+        Ok(Self { output: outputs.create(path)?, separator: if format_extension(path) == "csv" { "," } else { "\t" } })
     }
 
     pub fn row(&mut self, labels: &[impl AsRef<str>], numbers: &[f64]) -> Result<()> {

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use crate::error::{Error, Result};
 use crate::io::json::pretty;
-use crate::io::output::{Finished, Output, check_distinct, publish};
+use crate::io::output::{Finished, Output, OutputGroup, check_distinct, publish};
 use crate::report::{Report, multiqc};
 use crate::tools::Verdict;
 
@@ -77,6 +77,8 @@ impl Log {
 pub struct Run<'a> {
     command: &'static str,
     common: &'a Common,
+    /// Every output is created through this, so that a closed pipe ends the run only when no other is wanted.
+    pub outputs: OutputGroup,
     json: Option<Output>,
     html: Option<Output>,
     /// The MultiQC report, with its sample's name.
@@ -98,8 +100,12 @@ impl<'a> Run<'a> {
             || Error::Usage(format!("MultiQC finds a file by its name: write --multiqc SAMPLE{}", multiqc::SUFFIX));
         let sample =
             common.multiqc.as_ref().map(|path| multiqc::sample_name(path, command).ok_or_else(misnamed)).transpose()?;
-        let (json, html, multiqc) =
-            (create(&common.json)?, create(&common.html)?, create(&common.multiqc)?.zip(sample));
+        let group = OutputGroup::default();
+        let (json, html, multiqc) = (
+            group.optional(&common.json)?,
+            group.optional(&common.html)?,
+            group.optional(&common.multiqc)?.zip(sample),
+        );
         let mut names = Vec::from_iter(inputs.iter().filter_map(|it| Some(it.file_name()?.to_string_lossy())).take(3));
         names.dedup();
         let subject = names.join(", ");
@@ -113,7 +119,17 @@ impl<'a> Run<'a> {
         if !progress.is_hidden() {
             progress.enable_steady_tick(Duration::from_millis(200));
         }
-        Ok(Self { command, common, json, html, multiqc, subject, progress, verdict: Verdict::default() })
+        Ok(Self {
+            command,
+            common,
+            outputs: group,
+            json,
+            html,
+            multiqc,
+            subject,
+            progress,
+            verdict: Verdict::default(),
+        })
     }
 
     pub fn logger(&self) -> Log {
@@ -152,8 +168,4 @@ impl Drop for Run<'_> {
     fn drop(&mut self) {
         self.progress.finish_and_clear();
     }
-}
-
-pub fn create(path: &Option<PathBuf>) -> Result<Option<Output>> {
-    path.as_deref().map(Output::create).transpose()
 }

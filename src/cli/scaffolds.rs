@@ -7,13 +7,13 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::run::{Run, create};
+use super::run::Run;
 use crate::assembly::graph::{Link, Oriented};
 use crate::error::Result;
 use crate::io::agp::{self, Component};
 use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, GfaSegment};
-use crate::io::output::{self, Output};
+use crate::io::output::{self, Output, OutputGroup};
 use crate::scaffold::{Account, Action, Outcome, Piece};
 use crate::seq::{decode, name_in, reverse_letters, strand_sign};
 use crate::stream::Genome;
@@ -47,8 +47,8 @@ impl ScaffoldFiles {
         self.all().into_iter().flatten()
     }
 
-    pub fn create(&self) -> Result<Vec<Option<Output>>> {
-        self.all().into_iter().map(create).collect()
+    pub fn create(&self, outputs: &OutputGroup) -> Result<Vec<Option<Output>>> {
+        self.all().into_iter().map(|path| outputs.optional(path)).collect()
     }
 }
 

@@ -3,11 +3,12 @@
 //! A command creates each [`Output`] before its work, so that a bad path fails early. A file is written under a hidden
 //! name, and [`publish`] renames all of a run's files once every one is complete.
 
+use std::cell::Cell;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::rc::Rc;
 
 use tempfile::TempPath;
 
@@ -16,24 +17,43 @@ use super::temp_files;
 use crate::error::{At, Error, Result};
 use crate::stream::Scratch;
 
-/// The number of this run's outputs that are still wanted.
-static WANTED: AtomicUsize = AtomicUsize::new(0);
+/// Creates the outputs of one run, and counts those that are still wanted. A pipe that its reader has closed is not.
+#[derive(Default)]
+pub struct OutputGroup {
+    wanted: Rc<Cell<usize>>,
+}
 
-/// The file or pipe behind an output. A closed pipe ends the run only if no other output is wanted; otherwise, what is
-/// written to it is dropped.
-struct Destination(Box<dyn Write>);
+impl OutputGroup {
+    /// Opens an output. `-` is standard output.
+    pub fn create(&self, path: &Path) -> Result<Output> {
+        Output::create(path, self)
+    }
+
+    /// Opens the output of an optional flag, if that was given.
+    pub fn optional(&self, path: &Option<PathBuf>) -> Result<Option<Output>> {
+        path.as_deref().map(|path| self.create(path)).transpose()
+    }
+}
+
+/// The file or pipe behind an output. A closed pipe ends the run only if no other output of its group is wanted;
+/// otherwise, what is written to it is dropped.
+struct Destination {
+    file: Box<dyn Write>,
+    wanted: Rc<Cell<usize>>,
+}
 
 impl Destination {
-    fn new(file: Box<dyn Write>) -> Self {
-        WANTED.fetch_add(1, Ordering::Relaxed);
-        Self(file)
+    fn new(file: Box<dyn Write>, group: &OutputGroup) -> Self {
+        group.wanted.set(group.wanted.get() + 1);
+        Self { file, wanted: Rc::clone(&group.wanted) }
     }
 
     fn attempt<T>(&mut self, action: impl Fn(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
-        match action(&mut self.0) {
-            Err(error) if error.kind() == io::ErrorKind::BrokenPipe && WANTED.fetch_sub(1, Ordering::Relaxed) > 1 => {
-                self.0 = Box::new(io::sink());
-                action(&mut self.0)
+        match action(&mut self.file) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe && self.wanted.get() > 1 => {
+                self.wanted.set(self.wanted.get() - 1);
+                self.file = Box::new(io::sink());
+                action(&mut self.file)
             }
             outcome => outcome,
         }
@@ -78,8 +98,7 @@ impl Packer {
 }
 
 impl Output {
-    /// Opens an output. `-` is standard output.
-    pub fn create(path: &Path) -> Result<Self> {
+    fn create(path: &Path, group: &OutputGroup) -> Result<Self> {
         let label = if path == Path::new("-") { "standard output".to_string() } else { path.display().to_string() };
         let (file, staged): (Box<dyn Write>, _) = if is_standard_output(path) {
             (Box::new(io::stdout()), None)
@@ -98,7 +117,7 @@ impl Output {
             label,
             codec: Codec::of_name(path),
             pending: Vec::new(),
-            file: Destination::new(file),
+            file: Destination::new(file, group),
             staged,
             held: None,
         })
@@ -209,4 +228,19 @@ pub fn check_distinct(inputs: &[&Path], outputs: &[&Path]) -> Result<()> {
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_closed_pipe_is_an_error_only_for_the_last_wanted_output_of_its_own_group() {
+        let closed = |group| Destination::new(Box::new(io::pipe().unwrap().1), group);
+        let groups = [OutputGroup::default(), OutputGroup::default()];
+        let [mut first, mut second, mut alone] = [0, 0, 1].map(|index| closed(&groups[index]));
+        assert!(alone.write(b"x").is_err());
+        assert!(first.write(b"x").is_ok() && first.write(b"x").is_ok());
+        assert!(second.write(b"x").is_err());
+    }
 }

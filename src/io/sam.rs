@@ -6,7 +6,7 @@ pub(super) mod checks;
 use std::io::Write;
 use std::path::Path;
 
-use super::output::{Finished, Output, format_extension};
+use super::output::{Finished, Output, OutputGroup, format_extension};
 use crate::align::{Alignment, Op, OpKind};
 use crate::error::{Error, Result};
 use crate::seq::{Contig, UNKNOWN, decode};
@@ -28,7 +28,7 @@ pub struct AlignmentWriter<'a> {
 }
 
 impl<'a> AlignmentWriter<'a> {
-    pub fn create(path: &Path, contigs: &'a [Contig], sorted: bool) -> Result<Self> {
+    pub fn create(outputs: &OutputGroup, path: &Path, contigs: &'a [Contig], sorted: bool) -> Result<Self> {
         let extension = format_extension(path);
         if extension == "cram" {
             return Err(Error::Usage(format!(
@@ -49,7 +49,7 @@ impl<'a> AlignmentWriter<'a> {
                     .extend([&number(contig.name().len() + 1), contig.name(), b"\0", &number(contig.length)].concat());
             }
         }
-        let mut output = Output::create(path)?;
+        let mut output = outputs.create(path)?;
         output.write(&header)?;
         let count = |before: &mut u32, it: &Contig| Some(std::mem::replace(before, *before + u32::from(it.length > 0)));
         Ok(Self { output, contigs, numbers: binary.then(|| contigs.iter().scan(0, count).collect()) })

@@ -9,7 +9,7 @@ use crate::cli::values::SequenceFormat;
 use crate::error::{Error, Result};
 use crate::io::chain::ChainWriter;
 use crate::io::fasta::SequenceWriter;
-use crate::io::output::{Finished, Output};
+use crate::io::output::{Finished, Output, OutputGroup};
 use crate::io::vcf::VcfWriter;
 use crate::io::{bed, reads};
 use crate::polish::{Masking, Stretch};
@@ -22,8 +22,8 @@ use crate::tools::consensus::Piece;
 pub struct Unplaced(Output);
 
 impl Unplaced {
-    pub fn create(args: &Args) -> Result<Option<Self>> {
-        args.unplaced.as_ref().map(|path| create(args, path).map(Self)).transpose()
+    pub fn create(outputs: &OutputGroup, args: &Args) -> Result<Option<Self>> {
+        args.unplaced.as_ref().map(|path| create(outputs, args, path).map(Self)).transpose()
     }
 
     pub fn write(&mut self, record: &Alignment) -> Result<()> {
@@ -41,8 +41,8 @@ impl Unplaced {
 
 /// Opens an output. If the alignments may turn out to be unsorted, it is one that can be abandoned for a second
 /// attempt.
-fn create(args: &Args, path: &Path) -> Result<Output> {
-    Output::create(path).map(|output| if args.alignment_file().is_some() { output.revocable() } else { output })
+fn create(outputs: &OutputGroup, args: &Args, path: &Path) -> Result<Output> {
+    outputs.create(path).map(|output| if args.alignment_file().is_some() { output.revocable() } else { output })
 }
 
 /// The outputs that are written piece by piece while the consensus is called.
@@ -67,7 +67,7 @@ struct OpenSequence {
 }
 
 impl<'a> ConsensusWriters<'a> {
-    pub fn create(args: &'a Args, genome: &'a Genome) -> Result<Self> {
+    pub fn create(outputs: &OutputGroup, args: &'a Args, genome: &'a Genome) -> Result<Self> {
         let is_constant = |name: &String| !name.contains("{contig}") && !name.contains("{index}");
         if args.name.as_ref().is_some_and(is_constant) && args.region.is_none() && genome.contigs().len() > 1 {
             return Err(Error::Usage(
@@ -75,12 +75,12 @@ impl<'a> ConsensusWriters<'a> {
             ));
         }
         let with_qualities = args.format.or(SequenceFormat::of_name(&args.output)) == Some(SequenceFormat::Fastq);
-        let optional = |path: &Option<PathBuf>| path.as_ref().map(|path| create(args, path)).transpose();
+        let optional = |path: &Option<PathBuf>| path.as_ref().map(|path| create(outputs, args, path)).transpose();
         let vcf = |output| VcfWriter::new(output, genome, &args.sample);
         Ok(Self {
             args,
             genome,
-            sequences: SequenceWriter::new(create(args, &args.output)?, with_qualities),
+            sequences: SequenceWriter::new(create(outputs, args, &args.output)?, with_qualities),
             vcf: optional(&args.vcf)?.map(vcf).transpose()?,
             chain: optional(&args.chain)?.map(ChainWriter::new),
             masked: optional(&args.masked)?,

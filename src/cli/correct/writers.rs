@@ -5,11 +5,10 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use super::Args;
-use crate::cli::run::create;
 use crate::cli::values::SequenceFormat;
 use crate::correction::Repair;
 use crate::error::{Error, Result};
-use crate::io::output::{Finished, Output, Packed, Packer, format_extension};
+use crate::io::output::{Finished, Output, OutputGroup, Packed, Packer, format_extension};
 use crate::io::reads::format_into;
 use crate::kmer::Totals;
 use crate::seq::name_in;
@@ -45,7 +44,7 @@ fn read_paths(args: &Args) -> [Option<&PathBuf>; 3] {
 }
 
 impl CorrectionWriters {
-    pub fn create(args: &Args) -> Result<Self> {
+    pub fn create(outputs: &OutputGroup, args: &Args) -> Result<Self> {
         let is_alignments = |path: &&PathBuf| ["sam", "bam", "cram"].contains(&format_extension(path).as_str());
         if let Some(path) = read_paths(args).into_iter().flatten().find(is_alignments) {
             return Err(Error::Usage(format!(
@@ -53,9 +52,14 @@ impl CorrectionWriters {
                 path.display()
             )));
         }
-        let mut changes = create(&args.changes)?;
+        let mut changes = outputs.optional(&args.changes)?;
         changes.iter_mut().try_for_each(|output| output.write(CHANGES_HEADER.as_bytes()))?;
-        Ok(Self([Some(Output::create(&args.output)?), create(&args.output2)?, create(&args.singles)?, changes]))
+        Ok(Self([
+            Some(outputs.create(&args.output)?),
+            outputs.optional(&args.output2)?,
+            outputs.optional(&args.singles)?,
+            changes,
+        ]))
     }
 
     /// Returns the encoder for these outputs. Fails if single reads would put the two files of mates out of step.

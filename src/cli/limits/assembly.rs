@@ -6,7 +6,6 @@ use crate::cli::run::{Common, Run};
 use crate::cli::values::{fraction, length, rate};
 use crate::error::{Error, Result};
 use crate::io::fasta::read_genome;
-use crate::io::output::Output;
 use crate::tools::limits::assembly::{self, MAX_GENOME_SIZE, Params, Point, Summary};
 
 const EXAMPLES: &str = "Examples:
@@ -45,7 +44,7 @@ fn failure_probability(text: &str) -> std::result::Result<f64, String> {
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let mut run = Run::start("limits assembly", common, &[&args.genome], &[&args.output])?;
-    let (mut output, genome) = (Output::create(&args.output)?, read_genome(&args.genome)?);
+    let (mut output, genome) = (run.outputs.create(&args.output)?, read_genome(&args.genome)?);
     if genome.total_length() > MAX_GENOME_SIZE {
         let problem = format!("the genome may have at most {MAX_GENOME_SIZE} bases; give one chromosome at a time");
         return Err(Error::input(args.genome.display(), problem));

@@ -6,7 +6,6 @@ use crate::cli::run::{Common, Run};
 use crate::cli::values::{depth, fraction, genome_size, rate};
 use crate::error::{Error, Result};
 use crate::io::alignments::survey;
-use crate::io::output::Output;
 use crate::stats::{MAX_STATED_QUALITY, Phred};
 use crate::tools::limits::consensus::{self, Params, Point, Summary};
 
@@ -61,7 +60,8 @@ fn target(text: &str) -> std::result::Result<f64, String> {
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let mut run = Run::start("limits consensus", common, &Vec::from_iter(&args.alignments), &[&args.output])?;
-    let (mut output, measured) = (Output::create(&args.output)?, args.alignments.as_deref().map(survey).transpose()?);
+    let (mut output, measured) =
+        (run.outputs.create(&args.output)?, args.alignments.as_deref().map(survey).transpose()?);
     let qualities =
         if args.qualities.is_empty() { measured.as_ref().map_or(&[][..], |it| &it.qualities) } else { &args.qualities };
     let total: f64 = qualities.iter().map(|(_, fraction)| fraction).sum();

@@ -47,7 +47,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         replicates: args.schedule.replicates as usize,
         target: args.target_relative_sd,
     };
-    let (model, mut table) = (crate::io::network::read(&args.model)?, NumberTable::create(&args.output)?);
+    let (model, mut table) = (crate::io::network::read(&args.model)?, NumberTable::create(&run.outputs, &args.output)?);
     let summary = network::run(model, &args.experiment.experiment(Dynamics::Ode), &params, &mut run.verdict)?;
     table.row(&["parameter", "value", "sd", "relative_sd", "replicates_needed"], &[])?;
     for Bound { name, value, sd, relative_sd, replicates_needed } in &summary.parameters {

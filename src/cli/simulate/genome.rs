@@ -3,11 +3,10 @@
 use std::path::PathBuf;
 
 use super::EXAMPLE;
-use crate::cli::run::{Common, Run, create};
+use crate::cli::run::{Common, Run};
 use crate::cli::values::{fraction, length};
 use crate::error::Result;
 use crate::io::fasta::{read_genome, write_genome};
-use crate::io::output::Output;
 use crate::io::vcf::{VcfWriter, check_names};
 use crate::tools::simulate::genome::{self, Repeat};
 
@@ -54,7 +53,8 @@ fn repeat(text: &str) -> std::result::Result<Repeat, String> {
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let outputs: Vec<_> = [&args.output].into_iter().chain(&args.relative).chain(&args.vcf).collect();
     let run = Run::start("simulate genome", common, &Vec::from_iter(&args.from), &outputs)?;
-    let (output, relative, vcf) = (Output::create(&args.output)?, create(&args.relative)?, create(&args.vcf)?);
+    let (output, relative, vcf) =
+        (run.outputs.create(&args.output)?, run.outputs.optional(&args.relative)?, run.outputs.optional(&args.vcf)?);
     let params = genome::Params {
         lengths: args.length.clone(),
         gc: args.gc,

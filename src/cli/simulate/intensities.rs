@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::value_parser;
 
-use crate::cli::run::{Common, Run, create};
+use crate::cli::run::{Common, Run};
 use crate::cli::values::fraction;
 use crate::error::{At, Error, Result};
 use crate::intensity::model::{MAX_PHASING, TileModel};
@@ -98,10 +98,10 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let mut within = |path: String| {
         let path = folder.join(path);
         path.parent().map_or(Ok(()), |parent| folders.create(parent)).at(path.display())?;
-        Output::create(&path)
+        run.outputs.create(&path)
     };
     let mut written = vec![run_info::write(within("RunInfo.xml".into())?, &params.structure)?];
-    let (mut truth, saved_model) = (create(&args.truth)?, create(&args.save_model)?);
+    let (mut truth, saved_model) = (run.outputs.optional(&args.truth)?, run.outputs.optional(&args.save_model)?);
 
     for tile in 1..=args.tile_count {
         let simulated = simulator.tile(tile);

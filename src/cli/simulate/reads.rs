@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::EXAMPLE;
-use crate::cli::run::{Common, Run, create};
+use crate::cli::run::{Common, Run};
 use crate::cli::values::{depth, fraction, length, one_of};
 use crate::error::{Error, Result};
 use crate::io::fasta::read_genome;
@@ -70,9 +70,12 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         circular: args.circular,
         seed: common.seed,
     };
-    let (mut firsts, mut seconds) = (Output::create(&args.output)?, create(&args.output2)?);
-    let mut truth =
-        args.truth.as_deref().map(|path| AlignmentWriter::create(path, genome.contigs(), false)).transpose()?;
+    let (mut firsts, mut seconds) = (run.outputs.create(&args.output)?, run.outputs.optional(&args.output2)?);
+    let mut truth = args
+        .truth
+        .as_deref()
+        .map(|path| AlignmentWriter::create(&run.outputs, path, genome.contigs(), false))
+        .transpose()?;
     run.progress.set_length((args.depth * genome.total_length() as f64) as u64);
     let summary = reads::run(&genome, &params, &mut |simulated: Simulated| {
         run.progress.inc(simulated.template.reads().map(|read| read.letters.len() as u64).sum());
