@@ -6,7 +6,7 @@ use std::path::Path;
 use super::names::ContigNames;
 use super::output::Output;
 use super::quoted;
-use super::table::{Table, is_grouped, whole_number};
+use super::table::{Row, Separator, Splitter, Table, is_failed_formula, is_grouped, whole_number};
 use crate::error::Result;
 use crate::seq::Locus;
 
@@ -21,19 +21,56 @@ pub struct Feature {
     pub more: Vec<String>,
 }
 
+fn span(cells: &[String]) -> Option<Range<usize>> {
+    Some(whole_number(cells.get(1)?)?..whole_number(cells.get(2)?)?)
+}
+
+/// Returns whether a row was split at the right separator for an interval.
+fn fits(row: &Row) -> bool {
+    // If such a row were split at its spaces too, "2 000" would pass for 2.
+    let is_spaced = |cell: &String| cell.contains(' ') && is_grouped(cell, ' ');
+    span(&row.cells).is_some() || row.cells.get(1..3).is_some_and(|cells| cells.iter().any(is_spaced))
+}
+
+/// Chooses the file's separator by its first interval. In a file without one, it gives the last line the most cells.
+fn separator<'a>(lines: impl Iterator<Item = (&'a str, usize)>) -> Separator {
+    let (mut splitters, mut widest) = (Separator::ALL.map(Splitter::new), Separator::Tab);
+    for (text, line) in lines {
+        let rows = splitters.each_mut().map(|splitter| (splitter.separator, splitter.split(text, line)));
+        let rows = rows.iter().filter(|(_, row)| !row.is_comment);
+        if let Some((separator, _)) = rows.clone().find(|(_, row)| fits(row)) {
+            return *separator;
+        }
+        widest = rows.max_by_key(|(_, row)| row.cells.len()).map_or(widest, |(separator, _)| *separator);
+    }
+    widest
+}
+
+/// Returns the rows that are not comments or settings for a genome browser.
+fn rows<'a>(table: &'a Table, names: &'a ContigNames) -> impl Iterator<Item = Row> {
+    let is_setting = |word: &str| matches!(word, "track" | "browser") && names.find(word.as_bytes()).is_none();
+    let lines = table.lines().map(|(text, line)| (text.trim(), line));
+    let lines = lines.filter(move |(text, _)| !text.trim_start_matches('"').split([' ', '\t']).take(1).any(is_setting));
+    // Typed files mix tabs and spaces, so those count as one separator. Where a row's tabs alone give an interval,
+    // its spaces belong to its cells, as in a primer's name.
+    let (mut splitter, mut at_blanks) = match separator(lines.clone()) {
+        Separator::Tab | Separator::Blanks => (Splitter::new(Separator::Tab), Some(Splitter::new(Separator::Blanks))),
+        other => (Splitter::new(other), None),
+    };
+    let split = move |(text, line)| match (splitter.split(text, line), &mut at_blanks) {
+        (row, Some(at_blanks)) if !fits(&row) => at_blanks.split(text, line),
+        (row, _) => row,
+    };
+    lines.map(split).filter(|row| !row.is_comment && !row.cells.is_empty())
+}
+
 /// Reads the intervals of a BED file, and checks that each lies within a contig of the reference.
 pub fn read(path: &Path, names: &ContigNames) -> Result<Vec<Feature>> {
     let table = Table::read(path, MAX_BYTES)?;
-    let span = |cells: &[String]| Some(whole_number(cells.get(1)?)?..whole_number(cells.get(2)?)?);
-    // If such a row were split at its spaces too, "2 000" would pass for 2.
-    let is_spaced = |cell: &String| cell.contains(' ') && is_grouped(cell, ' ');
     let (mut features, mut heading) = (Vec::new(), None);
-    for row in table.rows(|cells| span(cells).is_some() || cells.get(1..3).is_some_and(|it| it.iter().any(is_spaced))) {
+    for row in rows(&table, names) {
         let (name, range) = (&row.cells[0], span(&row.cells));
         let contig = names.find(name.as_bytes());
-        if contig.is_none() && matches!(name.split_ascii_whitespace().next(), Some("track" | "browser")) {
-            continue;
-        }
         let Some(range) = range else {
             // A title and a header may stand above the first interval, but a malformed interval may not.
             let has_number = row
@@ -45,16 +82,18 @@ pub fn read(path: &Path, names: &ContigNames) -> Result<Vec<Feature>> {
             let is_region = name.rsplit_once(':').is_some_and(|(contig, span)| {
                 names.find(contig.as_bytes()).is_some() && span.starts_with(char::is_numeric)
             });
-            if features.is_empty() && !(is_region || contig.is_some() && has_number) {
+            if features.is_empty() && !(is_region || is_failed_formula(name) || contig.is_some() && has_number) {
                 heading = Some(row);
                 continue;
             }
+            table.check_quotes(&row)?;
             let found = quoted(row.cells.join(" ").as_bytes());
             return Err(table.error(
                 &row,
                 format!("a BED line is a contig name, a start and an end in whole numbers, not {found}"),
             ));
         };
+        table.check_quotes(&row)?;
         let contig = contig.ok_or_else(|| table.error(&row, names.unknown(name)))?;
         let length = names.contigs[contig].length;
         if range.start > range.end {

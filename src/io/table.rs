@@ -1,26 +1,54 @@
 //! Splits tables that people type or save from a spreadsheet, and parses their numbers, for `bed` and `series`.
 
 use std::borrow::Cow;
+use std::io::{Cursor, SeekFrom};
 use std::path::Path;
 
+use super::quoted;
 use super::text_file::{self, Text};
 use crate::error::{Error, Result};
 
 /// The longest line that is read, since its cells take many times its bytes. A spreadsheet's widest row is shorter.
 const MAX_LINE_BYTES: usize = 1 << 20;
 
-/// The sets of separators, in the order in which they are tried.
-pub const SEPARATORS: [&[char]; 4] = [&['\t'], &[';'], &[','], &[' ', '\t']];
+/// What stands between the cells of a table.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Separator {
+    Tab,
+    Semicolon,
+    Comma,
+    /// Any run of spaces and tabs.
+    Blanks,
+}
+
+impl Separator {
+    /// All separators, in the order in which they are tried. A cell is likelier to hold the later ones.
+    pub const ALL: [Self; 4] = [Self::Tab, Self::Semicolon, Self::Comma, Self::Blanks];
+
+    fn symbol(self) -> &'static str {
+        match self {
+            Self::Tab => "\t",
+            Self::Semicolon => ";",
+            Self::Comma => ",",
+            Self::Blanks => " ",
+        }
+    }
+}
 
 pub struct Table {
     pub label: String,
     /// The whole text, in which every line ends with a newline alone.
-    pub text: String,
+    text: String,
 }
 
 pub struct Row {
     pub line: usize,
     pub cells: Vec<String>,
+    /// Whether the line is a comment. It is split all the same, since a header may begin with `#`.
+    pub is_comment: bool,
+    /// The index of a cell whose quote is not closed. The line was then split as if it had no quotes, which is good
+    /// enough for a title. A row of data must pass [`Table::check_quotes`].
+    stray_quote: Option<usize>,
 }
 
 impl Table {
@@ -28,15 +56,22 @@ impl Table {
         text_file::read(path, max_bytes, MAX_LINE_BYTES).map(|Text { label, text }| Self { label, text })
     }
 
-    /// Rows that are not blank or comments. Each is split at the first of tab, semicolon, comma and space that gives
-    /// what `fits` accepts, since names may hold the others; failing that, at the one that gives the most cells.
-    pub fn rows(&self, fits: impl Fn(&[String]) -> bool) -> impl Iterator<Item = Row> {
-        let lines = self.text.lines().map(|line| line.trim_start_matches('\u{feff}').trim()).zip(1..);
-        lines.filter(|(text, _)| !is_comment(text)).filter_map(move |(text, line)| {
-            let splits = SEPARATORS.into_iter().map(|separators| split(text, separators));
-            let cells = splits.clone().find(|cells| fits(cells)).or_else(|| splits.max_by_key(Vec::len))?;
-            cells.iter().any(|cell| cell.chars().any(char::is_alphanumeric)).then_some(Row { line, cells })
-        })
+    /// Returns the lines that hold a letter or a digit, each with its number.
+    pub fn lines(&self) -> impl Iterator<Item = (&str, usize)> + Clone {
+        // Files that were joined with `cat` can have a byte-order mark before any line.
+        let lines = self.text.lines().map(|line| line.trim_start_matches('\u{feff}')).zip(1..);
+        lines.filter(|(text, _)| text.chars().any(char::is_alphanumeric))
+    }
+
+    /// Refuses a row with a stray quote, since it is unclear where its cells end.
+    pub fn check_quotes(&self, row: &Row) -> Result<()> {
+        let Some(index) = row.stray_quote else { return Ok(()) };
+        let (number, cells) = (index + 1, quoted(row.cells.join(" ").trim().as_bytes()));
+        let problem = format!(
+            "cell {number} of {cells} opens a quote and does not close it on this line; close it or remove it, and \
+             write out the value that a ditto mark stands for"
+        );
+        Err(self.error(row, problem))
     }
 
     pub fn error(&self, row: &Row, problem: impl std::fmt::Display) -> Error {
@@ -44,37 +79,64 @@ impl Table {
     }
 }
 
-/// A row that starts with a spreadsheet's error is no comment.
-pub fn is_comment(line: &str) -> bool {
-    let errors = ["N/A", "DIV/0!", "VALUE!", "REF!", "NUM!", "NAME?", "NULL!"];
-    line.trim_start_matches(' ').strip_prefix('#').is_some_and(|rest| !errors.iter().any(|it| rest.starts_with(it)))
+/// Returns whether a cell has the shape of a spreadsheet's failed formula, such as `#N/A` or `#REF!`. A row that
+/// begins with one is data, and must not be skipped as a comment.
+pub fn is_failed_formula(cell: &str) -> bool {
+    let is_code = cell.ends_with(['!', '?']) && !cell.contains(|it: char| it.is_lowercase() || it.is_whitespace());
+    cell.starts_with('#') && is_code || cell.eq_ignore_ascii_case("#N/A")
 }
 
-/// Whether a quote before `rest` opens a cell. One that nothing closes is a ditto mark, and so are two that each stand
-/// alone between separators.
-fn opens(rest: &str, separators: &[char]) -> bool {
-    let Some((inner, _)) = rest.split_once('"') else { return false };
-    let may_be_padding = separators.contains(&' ') && !inner.trim().is_empty();
-    may_be_padding || !(inner.starts_with(separators) && inner.ends_with(separators))
+/// Splits lines into cells at one separator. `csv` gets one line at a time, so a stray quote cannot swallow the next.
+pub struct Splitter {
+    pub separator: Separator,
+    /// The parser is kept from line to line, because it is slow to build.
+    reader: csv::Reader<Cursor<Vec<u8>>>,
 }
 
-pub fn split(line: &str, separators: &[char]) -> Vec<String> {
-    let (mut cells, mut cell, mut in_quotes) = (Vec::new(), String::new(), false);
-    let mut symbols = line.chars();
-    while let Some(symbol) = symbols.next() {
-        match symbol {
-            '"' if in_quotes && symbols.as_str().starts_with('"') => cell.extend(symbols.next()),
-            '"' if in_quotes => in_quotes = false,
-            '"' if cell.trim_end().is_empty() && opens(symbols.as_str(), separators) => {
-                (in_quotes, cell) = (true, String::new())
-            }
-            _ if !in_quotes && separators.contains(&symbol) => cells.push(std::mem::take(&mut cell).trim().to_string()),
-            _ => cell.push(symbol),
-        }
+impl Splitter {
+    pub fn new(separator: Separator) -> Self {
+        let mut builder = csv::ReaderBuilder::new();
+        builder.delimiter(separator.symbol().as_bytes()[0]).has_headers(false).flexible(true);
+        Self { separator, reader: builder.from_reader(Cursor::default()) }
     }
-    cells.push(cell.trim().to_string());
-    cells.retain(|cell| !cell.is_empty() || !separators.contains(&' '));
-    cells
+
+    pub fn split(&mut self, text: &str, line: usize) -> Row {
+        let (symbol, is_blanks) = (self.separator.symbol(), self.separator == Separator::Blanks);
+        let spaced: Cow<str> = if is_blanks { text.replace('\t', " ").into() } else { text.into() };
+        // `csv` sees a quote only at the very start of a cell, but people type a space after a comma.
+        let pieces = spaced.split(symbol).map(|it| if it.trim_start().starts_with('"') { it.trim_start() } else { it });
+        let mut cells = Vec::from_iter(pieces.map(String::from));
+        let mut stray_quote = None;
+        if text.contains('"') {
+            let mut parsed = self.parse(cells.join(symbol));
+            parsed.retain(|cell| !is_blanks || !cell.is_empty());
+            stray_quote = parsed.iter().position(|cell| self.overruns(cell));
+            cells = if stray_quote.is_none() { parsed } else { cells.iter().map(|it| it.replace('"', "")).collect() };
+        }
+        let cells = Vec::from_iter(
+            cells.iter().map(|it| it.trim()).filter(|it| !is_blanks || !it.is_empty()).map(String::from),
+        );
+        let is_comment =
+            text.trim_start_matches(' ').starts_with('#') && !cells.first().is_some_and(|it| is_failed_formula(it));
+        Row { line, cells, is_comment, stray_quote }
+    }
+
+    /// Returns the cells of one line without their quotes. A cell whose quote stays open ends with a newline.
+    fn parse(&mut self, line: String) -> Vec<String> {
+        *self.reader.get_mut().get_mut() = (line + "\n").into_bytes();
+        let mut record = csv::ByteRecord::new();
+        // Bytes in memory can always be read, and rows may have any length, so neither call fails.
+        _ = self.reader.seek_raw(SeekFrom::Start(0), csv::Position::new());
+        _ = self.reader.read_byte_record(&mut record);
+        record.iter().map(|cell| String::from_utf8_lossy(cell).into_owned()).collect()
+    }
+
+    /// Returns whether a quote has run past its cell: to the end of the line, or to a stray quote in a later cell.
+    fn overruns(&self, cell: &str) -> bool {
+        let symbol = self.separator.symbol();
+        cell.ends_with('\n')
+            || self.separator != Separator::Blanks && cell.starts_with(symbol) && cell.ends_with(symbol)
+    }
 }
 
 /// Returns whether the mark separates thousands, as in `1,200` or `12.345.678`.
@@ -110,11 +172,23 @@ mod tests {
     use super::*;
 
     #[test]
-    fn ditto_marks_keep_their_columns() {
-        for (line, separators) in ["2\t\"\t\"\t5", "2;\";\";5", "2,\",\",5", "2 \" \" 5"].into_iter().zip(SEPARATORS) {
-            assert_eq!(split(line, separators), ["2", "\"", "\"", "5"], "{line}");
+    fn a_stray_quote_is_found_in_its_cell_and_does_not_reach_the_next_line() {
+        for separator in Separator::ALL {
+            let (mut splitter, symbol) = (Splitter::new(separator), separator.symbol());
+            assert_eq!(splitter.split(&["2", "\"a", "5"].join(symbol), 1).stray_quote, Some(1));
+            let next = splitter.split(&["3", "\"a\"", "5\" tube"].join(symbol), 2);
+            assert_eq!((next.stray_quote, &next.cells[1][..]), (None, "a"));
+            if separator != Separator::Blanks {
+                assert_eq!(splitter.split(&["2", "\"", "7", "\"", "5"].join(symbol), 3).stray_quote, Some(1));
+            }
         }
-        assert_eq!(split("\",5\",\"a,\"", &[',']), [",5", "a,"]);
+    }
+
+    #[test]
+    fn a_failed_formula_begins_no_comment() {
+        let is_comment = |text| Splitter::new(Separator::Comma).split(text, 1).is_comment;
+        assert_eq!(["#N/A,2", "#DIV/0!,2", "#WERT!,2", "#NAME?"].map(is_comment), [false; 4]);
+        assert_eq!(["# why?", "#why?", "#2,55", "#1/2/2024,55", " #chr,1,2"].map(is_comment), [true; 5]);
     }
 
     #[test]
@@ -140,7 +214,9 @@ mod tests {
 
     #[test]
     fn quotes_protect_separators() {
-        assert_eq!(split(r#""a,""b""", 2,"#, &[',']), ["a,\"b\"", "2", ""]);
-        assert_eq!(split("1\t\"\t55", &['\t']), ["1", "\"", "55"]);
+        let split = |text, separator| Splitter::new(separator).split(text, 1).cells;
+        assert_eq!(split(r#""a,""b""", 2,"#, Separator::Comma), ["a,\"b\"", "2", ""]);
+        assert_eq!(split(r#"",5", "a, b" ,"c,""#, Separator::Comma), [",5", "a, b", "c,"]);
+        assert_eq!(split(" 1 \t\"a b\"   c ", Separator::Blanks), ["1", "a b", "c"]);
     }
 }

@@ -196,17 +196,27 @@ fn a_mask_in_any_dress_gives_one_result() {
         "\u{feff}Sites to hide\r\nCHROM,Start,END\r\n\"chr\",\"10\",\"15\"\r\n,,\r\n",
         "track name=x\n# note\n\nchr   10 15  a name\n",
         "chr;10,0;15,0;x\n",
+        "chr\t10\t11\ta name\nchr 11  12\nchr\t12 13\nchr \t13\t15 x\n#other\t1\t2\n",
+        "\"Sites\ntrack color=255,0,0\nchr 10 12\nchr\t12\t15\n",
         "chr\t10\t12\ntrack name=\"a,b,c,d,e\"\nchr\t12\t15\n",
     ];
     for form in forms {
         dir.write("mask.bed", form);
         assert_eq!(dir.consensus("reads.sam -r ref.fa --mask mask.bed"), with(10..15, "NNNNN"), "{form}");
     }
+    let utf_16 = "\u{feff}chr\t10\t15\r\n".encode_utf16();
+    for unit in [u16::to_le_bytes, u16::to_be_bytes] {
+        dir.write("mask.bed", Vec::from_iter(utf_16.clone().flat_map(unit)));
+        assert_eq!(dir.consensus("reads.sam -r ref.fa --mask mask.bed"), with(10..15, "NNNNN"));
+    }
     let faults = [
         ("other\t1\t2", "no contig \"other\""),
         ("chr\t9\t3", "after the end"),
         ("chr\t9\t61", "beyond"),
         ("chr\t9", "whole numbers"),
+        ("chr,3,9", "whole numbers"),
+        ("#N/A\t3\t9", "no contig \"#N/A\""),
+        ("chr\t3\t9\t\"name\nchr\t10\t11\tname\"", "cell 4"),
     ];
     for (line, cause) in faults {
         dir.write("mask.bed", format!("chr\t1\t2\n{line}\n"));

@@ -1,9 +1,9 @@
 //! Finds the header of a time series, decides what each column is for, and splits the rows below it into cells.
 
 use super::ColumnHints;
-use super::cells::is_time;
+use super::cells::{is_missing, is_time};
 use crate::error::{Error, Result};
-use crate::io::table::{self, Row, SEPARATORS, Table, split};
+use crate::io::table::{Row, Separator, Splitter, Table};
 use crate::io::{error_at, quoted};
 use crate::network::Role;
 
@@ -63,7 +63,7 @@ pub struct Grid {
     pub columns: Vec<ColumnRole>,
     /// The data rows, each as long as the header.
     pub rows: Vec<Row>,
-    pub separators: &'static [char],
+    pub separator: Separator,
 }
 
 /// Returns the role of the column with this title. `all` holds every title, since an exact match wins over one in
@@ -121,34 +121,33 @@ impl Grid {
     /// Finds the header and splits the rows below it. Of the lines before the first row of numbers, the header is the
     /// last that has the most useful columns.
     pub fn find(table: &Table, hints: &ColumnHints) -> Result<Self> {
-        let lines = table.text.lines().map(|line| line.trim_start_matches('\u{feff}')).zip(1..);
-        let lines = lines.filter(|(text, _)| text.chars().any(char::is_alphanumeric));
-        let mut best = None;
+        let (lines, mut splitters, mut best) = (table.lines(), Separator::ALL.map(Splitter::new), None);
         for (text, line) in lines.clone().take(MAX_PREAMBLE) {
             let (is_comment, bare) = text.trim_start().strip_prefix('#').map_or((false, text), |bare| (true, bare));
-            let splits = SEPARATORS.map(|separators| (separators, split(bare, separators)));
-            if splits.iter().any(|it| it.1.len() > MAX_COLUMNS) {
+            let splits = splitters.each_mut().map(|splitter| (splitter.separator, splitter.split(bare, line)));
+            if splits.iter().any(|it| it.1.cells.len() > MAX_COLUMNS) {
                 return Err(error_at(&table.label, line, format!("the limit is {MAX_COLUMNS} columns")));
             }
             let is_data =
                 |cells: &[String]| cells.len() > 1 && 2 * cells.iter().filter(|it| is_time(it)).count() > cells.len();
-            if best.is_some() && !is_comment && splits.iter().any(|it| is_data(&it.1)) {
+            if best.is_some() && !is_comment && splits.iter().any(|it| is_data(&it.1.cells)) {
                 break;
             }
-            for (separators, cells) in splits.into_iter().rev().filter(|it| it.1.len() > 1) {
-                let columns = roles(&cells, hints);
+            for (separator, header) in splits.into_iter().rev().filter(|it| it.1.cells.len() > 1) {
+                let columns = roles(&header.cells, hints);
                 let readings = columns.iter().filter(|it| matches!(it, ColumnRole::Readings(_))).count();
                 let unused = columns.iter().filter(|it| **it == ColumnRole::Unused).count();
                 // A title line that mentions the species has more unused words than a header has unused columns.
-                let score = (readings > 0, !is_comment, separators.len() == 1, readings, usize::MAX - unused);
+                let score = (readings > 0, !is_comment, separator != Separator::Blanks, readings, usize::MAX - unused);
                 if best.as_ref().is_none_or(|(own, _)| score > *own || score == *own && readings > 0) {
-                    best = Some((score, Self { header: Row { line, cells }, columns, rows: Vec::new(), separators }));
+                    best = Some((score, Self { header, columns, rows: Vec::new(), separator }));
                 }
             }
         }
         let Some((_, mut grid)) = best else {
             return Err(Error::input(&table.label, "expected a table with a header, such as \"time,X,Y\""));
         };
+        table.check_quotes(&grid.header)?;
         grid.check(hints).map_err(|problem| table.error(&grid.header, problem))?;
         let (header_line, width) = (grid.header.line, grid.columns.len());
         let filled = |row: &Row| row.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
@@ -156,21 +155,17 @@ impl Grid {
         if lines.clone().filter(|it| it.1 > header_line).count() * width > MAX_CELLS {
             return Err(Error::input(&table.label, format!("the table has more than the limit of {MAX_CELLS} cells")));
         }
+        let mut splitter = Splitter::new(grid.separator);
         for (text, line) in lines.filter(|it| it.1 > header_line) {
-            let mut row = Row { line, cells: split(text, grid.separators) };
-            if table::is_comment(text) {
-                if grid.columns[0] == ColumnRole::Label
-                    && row.cells.len() == width
-                    && is_time(&row.cells[0].replace('#', ""))
-                {
-                    return Err(
-                        table.error(&row, "this could be a comment or a label; take the # or the whole line away")
-                    );
-                }
+            let mut row = splitter.split(text, line);
+            if row.is_comment {
+                grid.check_comment(&row).map_err(|problem| table.error(&row, problem))?;
                 continue;
             }
-            // Editors strip tabs from the ends of lines, so a tab-separated row may be short.
-            if filled(&row) > named || row.cells.len() < named && grid.separators != ['\t'] {
+            table.check_quotes(&row)?;
+            // Editors strip tabs from the ends of lines, so a tab-separated row may be short, unless quotes hid some.
+            let may_be_short = grid.separator == Separator::Tab && !row.cells.iter().any(|cell| cell.contains('\t'));
+            if filled(&row) > named || row.cells.len() < named && !may_be_short {
                 let problem = format!(
                     "the row has {} cells and the header has {named}; write NA for a missing value, and quote a decimal comma",
                     row.cells.len()
@@ -181,6 +176,29 @@ impl Grid {
             grid.rows.extend((row.cells != grid.header.cells).then_some(row));
         }
         Ok(grid)
+    }
+
+    /// Refuses a comment that could as well be a row of data: one that begins with a label such as `#1`, or with a code
+    /// such as `#NV` in the place of a number. A row that was commented out has a number there.
+    fn check_comment(&self, row: &Row) -> std::result::Result<(), String> {
+        let Some((first, rest)) = row.cells.split_first().filter(|_| row.cells.len() == self.columns.len()) else {
+            return Ok(());
+        };
+        let bare = first.replace('#', "");
+        let is_code =
+            bare.chars().all(|it| it.is_uppercase() || it == '/') && !is_missing(&bare) && !first.contains(' ');
+        match self.columns[0] {
+            ColumnRole::Label if is_time(&bare) => {
+                Err("this could be a comment or a label; take the # or the whole line away".into())
+            }
+            ColumnRole::Label | ColumnRole::Unused => Ok(()),
+            _ if is_code && rest.iter().any(|cell| is_time(cell)) => Err(format!(
+                "{} could begin a comment or be a spreadsheet's error; write NA for a missing value, or a space after \
+                 the # of a comment",
+                quoted(first.as_bytes())
+            )),
+            _ => Ok(()),
+        }
     }
 
     fn check(&self, hints: &ColumnHints) -> std::result::Result<(), String> {

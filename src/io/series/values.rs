@@ -5,7 +5,7 @@ use super::cells::{DATE_FORMS, StartTime, date, finite, is_serial};
 use super::header::{ColumnRole, Grid};
 use crate::error::{Error, Result};
 use crate::io::quoted;
-use crate::io::table::{Table, is_grouped};
+use crate::io::table::{Separator, Table, is_grouped};
 
 /// The table's decimal mark, if its numbers or its separator show it.
 pub struct DecimalMark(Option<char>);
@@ -22,7 +22,7 @@ impl DecimalMark {
         let has_commas = cells.clone().any(|cell| cell.contains(','));
         Self(match (shows('.'), shows(',')) {
             (false, true) => Some(','),
-            (false, false) if has_commas => (grid.separators == [';']).then_some(','),
+            (false, false) if has_commas => (grid.separator == Separator::Semicolon).then_some(','),
             _ => Some('.'),
         })
     }
