@@ -33,6 +33,11 @@ fn every_way_to_save_a_table_gives_the_same_posterior() {
     ] {
         assert_eq!(fit(table, flags), clean, "{table}");
     }
+    // A number with both marks shows which is the decimal one.
+    let late = |table| fit(table, "--start-time 1000");
+    for table in ["time,X\n\"1,000.5\",85\n", "time\tX\n1.000,5\t85\n"] {
+        assert_eq!(late(table), late("time,X\n1000.5,85\n"), "{table}");
+    }
     fit("time,X,Y\n0.5,85.5,13\n2,55,\n3,41,60.25\n", "");
     assert_eq!(dir.shell(&format!("gzip <d.csv | {}", FIT.replace("d.csv", "-"))), clean);
 }

@@ -15,12 +15,14 @@ impl DecimalMark {
     pub fn of(grid: &Grid) -> Self {
         let cells = grid.rows.iter().flat_map(|row| row.cells.iter().zip(&grid.columns));
         let cells = cells.filter(|it| !matches!(it.1, ColumnRole::Label | ColumnRole::Unused)).map(|it| it.0);
-        let shows = |mark: char| {
+        let shows = |mark: char, other: char| {
+            let follows_thousands =
+                |cell: &String| cell.split(mark).next().is_some_and(|it| it.contains(other) && is_grouped(it, other));
             let is_decimal = |cell: &String| finite(&cell.replace(mark, ".")).is_some() && !is_grouped(cell, mark);
-            cells.clone().any(|cell| cell.contains(mark) && is_decimal(cell))
+            cells.clone().any(|cell| cell.contains(mark) && (is_decimal(cell) || follows_thousands(cell)))
         };
         let has_commas = cells.clone().any(|cell| cell.contains(','));
-        Self(match (shows('.'), shows(',')) {
+        Self(match (shows('.', ','), shows(',', '.')) {
             (false, true) => Some(','),
             (false, false) if has_commas => (grid.separator == Separator::Semicolon).then_some(','),
             _ => Some('.'),
