@@ -119,7 +119,7 @@ impl Params {
 }
 
 /// Everything that a read is decoded against: the indexes of the contexts, and the models fitted to the sample.
-pub struct Model {
+pub struct CorrectionModel {
     contexts: Contexts,
     fork_filter: ForkFilter,
     forks: Option<Forks>,
@@ -132,7 +132,7 @@ pub struct Model {
     pub fork_count: u64,
 }
 
-impl Model {
+impl CorrectionModel {
     /// Builds the indexes and fits the models. `stage` is told the name of each step as it begins.
     pub fn learn(survey: &Survey, params: &Params, stage: &dyn Fn(&'static str)) -> Result<Self> {
         stage("counting");

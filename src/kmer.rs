@@ -20,7 +20,7 @@ mod totals;
 pub use sorted::SortedKeys;
 pub use spectrum::{Spectrum, SpectrumEstimate};
 pub use survey::Survey;
-pub use totals::Totals;
+pub use totals::ReadTotals;
 
 use crate::seq::UNKNOWN;
 
@@ -67,13 +67,13 @@ const fn inverse(odd: u64) -> u64 {
 /// Rolls and hashes the k-mers of one length.
 #[derive(Clone, Copy, Debug)]
 pub struct KmerHasher {
-    pub length: usize,
+    pub k: usize,
     mask: u64,
 }
 
 impl KmerHasher {
     pub fn new(k: usize) -> Self {
-        Self { length: k, mask: u64::MAX >> (64 - 2 * k) }
+        Self { k, mask: u64::MAX >> (64 - 2 * k) }
     }
 
     /// Drops the k-mer's first base, and adds one at its end.
@@ -82,7 +82,7 @@ impl KmerHasher {
         let base = u64::from(base & 3);
         Kmer {
             forward: (kmer.forward << 2 | base) & self.mask,
-            reverse: kmer.reverse >> 2 | (base ^ 3) << (2 * self.length - 2),
+            reverse: kmer.reverse >> 2 | (base ^ 3) << (2 * self.k - 2),
         }
     }
 
@@ -91,38 +91,38 @@ impl KmerHasher {
     #[inline]
     pub fn key(self, kmer: Kmer) -> u64 {
         let mixed = kmer.forward.min(kmer.reverse).wrapping_mul(MIXERS[0]) & self.mask;
-        (mixed ^ mixed >> self.length).wrapping_mul(MIXERS[1]) << (64 - 2 * self.length)
+        (mixed ^ mixed >> self.k).wrapping_mul(MIXERS[1]) << (64 - 2 * self.k)
     }
 
     /// Inverts [`Self::key`], and returns the canonical k-mer.
-    pub fn word(self, key: u64) -> Kmer {
-        let mixed = (key >> (64 - 2 * self.length)).wrapping_mul(const { inverse(MIXERS[1]) }) & self.mask;
-        let forward = (mixed ^ mixed >> self.length).wrapping_mul(const { inverse(MIXERS[0]) }) & self.mask;
+    pub fn kmer(self, key: u64) -> Kmer {
+        let mixed = (key >> (64 - 2 * self.k)).wrapping_mul(const { inverse(MIXERS[1]) }) & self.mask;
+        let forward = (mixed ^ mixed >> self.k).wrapping_mul(const { inverse(MIXERS[0]) }) & self.mask;
         // Reversing all bits also swaps the two of each base.
         let (mirrored, low_bits) = (!forward.reverse_bits(), 0x5555_5555_5555_5555);
-        Kmer { forward, reverse: ((mirrored >> 1 & low_bits) | (mirrored & low_bits) << 1) >> (64 - 2 * self.length) }
+        Kmer { forward, reverse: ((mirrored >> 1 & low_bits) | (mirrored & low_bits) << 1) >> (64 - 2 * self.k) }
     }
 
     /// Returns the last k-mer of these bases.
-    pub fn word_of(self, bases: &[u8]) -> Kmer {
+    pub fn last_kmer(self, bases: &[u8]) -> Kmer {
         bases.iter().fold(Kmer::default(), |kmer, &base| self.push(kmer, base))
     }
 
     /// Unpacks the forward strand of a k-mer.
     pub fn bases(self, kmer: Kmer) -> Vec<u8> {
-        (0..self.length).rev().map(|place| (kmer.forward >> (2 * place) & 3) as u8).collect()
+        (0..self.k).rev().map(|place| (kmer.forward >> (2 * place) & 3) as u8).collect()
     }
 
     /// Visits each k-mer that has no unknown base, with its offset.
     #[inline]
     pub fn each(self, bases: &[u8], mut visit: impl FnMut(usize, Kmer)) {
-        let (mut kmer, mut whole_from) = (Kmer::default(), self.length - 1);
+        let (mut kmer, mut whole_from) = (Kmer::default(), self.k - 1);
         for (index, &base) in bases.iter().enumerate() {
             kmer = self.push(kmer, base);
             if base == UNKNOWN {
-                whole_from = index + self.length;
+                whole_from = index + self.k;
             } else if index >= whole_from {
-                visit(index + 1 - self.length, kmer);
+                visit(index + 1 - self.k, kmer);
             }
         }
     }
@@ -145,7 +145,7 @@ mod tests {
             let bases: Vec<u8> = (0..5).map(|place| (number >> (2 * place) & 3) as u8).collect();
             assert_eq!(key(&bases), key(&reverse_complement(&bases)));
             let hasher = KmerHasher::new(5);
-            assert_eq!(hasher.word(key(&bases)), hasher.word_of(&bases.clone().min(reverse_complement(&bases))));
+            assert_eq!(hasher.kmer(key(&bases)), hasher.last_kmer(&bases.clone().min(reverse_complement(&bases))));
             keys.insert(key(&bases));
         }
         assert_eq!(keys.len(), 512);

@@ -97,7 +97,7 @@ impl ReadType {
 
 /// The intervals that an alignment covers on a contig and on a read. `read` counts along the aligned strand.
 #[derive(Clone)]
-pub struct Span {
+pub struct AlignmentSpan {
     pub contig: usize,
     pub is_reverse: bool,
     pub target: Range<usize>,
@@ -120,12 +120,12 @@ impl Mapper {
     }
 
     /// Returns the span of every alignment of a read, including secondary ones.
-    pub fn spans(&self, read: &Read) -> Vec<Span> {
+    pub fn spans(&self, read: &Read) -> Vec<AlignmentSpan> {
         let span = |hit: MinimapHit| {
             let (start, length) = (hit.start as usize, read.letters.len());
             let target = start..start + hit.ops.iter().map(|op| op.reference_len()).sum::<usize>();
             let read = if hit.is_reverse { length - hit.read.end..length - hit.read.start } else { hit.read };
-            Span { contig: hit.contig as usize, is_reverse: hit.is_reverse, target, read }
+            AlignmentSpan { contig: hit.contig as usize, is_reverse: hit.is_reverse, target, read }
         };
         self.index.hits(&[], &[read]).into_iter().flatten().map(span).collect()
     }

@@ -40,7 +40,7 @@ pub use system::System;
 pub const MAX_SPECIES: usize = 300;
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub enum Role {
+pub enum SymbolRole {
     #[default]
     Parameter,
     Compartment,
@@ -51,7 +51,7 @@ pub enum Role {
 #[derive(Clone, Debug, Default)]
 pub struct Symbol {
     pub name: String,
-    pub role: Role,
+    pub role: SymbolRole,
     /// The formula for its initial value.
     pub value: Option<Formula>,
     /// The assignment rule that gives its value at all times.
@@ -124,13 +124,13 @@ impl Network {
     }
 
     pub fn species(&self) -> impl Iterator<Item = &Symbol> {
-        self.symbols.iter().filter(|symbol| symbol.role == Role::Species)
+        self.symbols.iter().filter(|symbol| symbol.role == SymbolRole::Species)
     }
 }
 
 impl Symbol {
     /// Returns whether the symbol changes during a run. If so, a column of its name holds readings and not a condition.
     pub fn varies(&self) -> bool {
-        self.rule.is_some() || self.role == Role::Species && !self.is_boundary
+        self.rule.is_some() || self.role == SymbolRole::Species && !self.is_boundary
     }
 }

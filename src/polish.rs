@@ -41,11 +41,11 @@ mod stretch;
 mod vote_graph;
 mod window;
 
-pub use model::Model;
-pub use params::{Method, Mixture, Params};
+pub use model::ConsensusModel;
+pub use params::{Method, MixtureParams, Params};
 pub use pileup::MAX_GAP;
 pub use primers::Amplicon;
-pub use stretch::{Evidence, Masking, Position, Stretch};
+pub use stretch::{EditEvidence, Masking, Position, Stretch};
 pub use window::{ReadCounts, SIDE_REACH};
 
 use crate::align::Alignment;
@@ -54,7 +54,7 @@ use crate::stream::{Genome, Sink, Source, map_in_order};
 use window::WindowStream;
 
 /// Learns the model from the first of these alignments.
-pub fn fit(genome: &Genome, alignments: Source<Alignment>, params: &Params) -> Result<Model> {
+pub fn fit(genome: &Genome, alignments: Source<Alignment>, params: &Params) -> Result<ConsensusModel> {
     learn::learn(
         genome,
         &WindowStream::new(alignments, params.loci(genome), params).take_sample(learn::SAMPLE_BASES)?,
@@ -68,10 +68,10 @@ pub fn fit(genome: &Genome, alignments: Source<Alignment>, params: &Params) -> R
 pub fn run(
     genome: &Genome,
     alignments: Source<Alignment>,
-    model: Option<Model>,
+    model: Option<ConsensusModel>,
     params: &Params,
     sink: &mut dyn Sink<Stretch>,
-) -> Result<(Model, ReadCounts)> {
+) -> Result<(ConsensusModel, ReadCounts)> {
     let mut windows = WindowStream::new(alignments, params.loci(genome), params);
     let (mut model, sample) = match model {
         Some(model) => (model, Vec::new()),

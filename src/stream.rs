@@ -18,7 +18,7 @@ mod sort;
 
 use std::ops::Range;
 
-pub use partitions::{PartitionWriter, Partitions, Sealed};
+pub use partitions::{PartitionWriter, Partitions, SealedPartitions};
 use pipeline::hand_over;
 pub use pipeline::{map_in_order, spawn};
 pub use reads::{Mate, Page, ReadIndex, ReadStore, StoredRead};

@@ -24,12 +24,12 @@ pub struct Mapping {
 
 impl Mapping {
     /// Returns the identifier for a read of this name.
-    pub fn read_named(name: &[u8]) -> u64 {
+    pub fn read_id(name: &[u8]) -> u64 {
         stable_hash(name, 0)
     }
 
     /// Splits the mapping at each gap longer than [`MAX_INDEL`]. `ops` is its CIGAR, whose clips are ignored.
-    pub fn parted(&self, ops: &[Op]) -> Vec<Self> {
+    pub fn split_at_long_gaps(&self, ops: &[Op]) -> Vec<Self> {
         let is_break = |op: &Op| op.len() > MAX_INDEL && op.kind() != OpKind::Aligned;
         let (ops, mut parts) = (Vec::from_iter(ops.iter().copied().filter(|op| !op.is_clip())), Vec::new());
         let mut start = (self.on_read.start, self.on_contig.start);

@@ -71,12 +71,12 @@ pub fn assemble(
     let given_depth = params.genome_size.map(|size| bases / size as f64).filter(|&depth| depth >= 1.0);
     let error_rate = params.error_rate.unwrap_or(0.0).max(MIN_ERROR_RATE);
     let model = FlowModel {
-        single_depth: given_depth.unwrap_or_else(|| segments::single_depth(graph, graph.largest_part())),
+        single_depth: given_depth.unwrap_or_else(|| segments::single_depth(graph, graph.largest_component())),
         read_length: profiles.read_length(),
         dispersion: profiles.dispersion(),
         error_rate: Some(error_rate),
     };
-    let (fractional, whole) = model.solve(&assembly, graph.parts(), params.seed)?;
+    let (fractional, whole) = model.solve(&assembly, graph.components(), params.seed)?;
     let answers = match queries {
         [] => Vec::new(),
         _ => Querier::new(&assembly, &fractional, error_rate).answers(queries),

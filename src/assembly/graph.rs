@@ -163,7 +163,7 @@ impl Graph {
     }
 
     /// Returns the connected components, each as its ids in ascending order.
-    pub fn parts(&self) -> Vec<Vec<usize>> {
+    pub fn components(&self) -> Vec<Vec<usize>> {
         let mut is_seen = vec![false; self.id_limit()];
         let component_of = |first: usize| {
             let (mut pending, mut component) = (vec![first], Vec::new());
@@ -180,8 +180,8 @@ impl Graph {
     }
 
     /// Returns the ids of the connected component that has the most bases.
-    pub fn largest_part(&self) -> Vec<usize> {
-        self.parts()
+    pub fn largest_component(&self) -> Vec<usize> {
+        self.components()
             .into_iter()
             .max_by_key(|ids| ids.iter().map(|&id| self[id].length).sum::<usize>())
             .unwrap_or_default()

@@ -39,7 +39,7 @@ use crate::stream::ReadIndex;
 
 /// How far the assembler goes in resolving repeats.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Approach {
+pub enum LongReadMethod {
     /// The greedy drafts are the contigs, and only circles are closed (Lam 2016, Algorithm 1).
     Greedy,
     /// The result is that of a de Bruijn graph (Lam 2016, Algorithm 19). The value is its K, if the user gave one.
@@ -50,15 +50,15 @@ pub enum Approach {
 
 /// What the caller chooses about a long-read assembly.
 #[derive(Clone, Copy)]
-pub struct Plan {
-    pub approach: Approach,
+pub struct LongReadParams {
+    pub approach: LongReadMethod,
     pub rules: Rules,
     pub seed: u64,
 }
 
 /// What the assembler measured, for the report.
 #[derive(Default)]
-pub struct Figures {
+pub struct LongReadStats {
     /// The reads' error rate against the drafts, or `None` if there are no drafts.
     pub error_rate: Option<f64>,
     /// The number of reads that subsampling kept.
@@ -66,7 +66,7 @@ pub struct Figures {
     pub overlaps: usize,
     pub chimeras: usize,
     /// The number of components dropped as tiny, thin or of low complexity.
-    pub debris: usize,
+    pub dropped_components: usize,
     /// The K that the de Bruijn method used.
     pub kmer_length: Option<usize>,
     pub repeats: Vec<Resolution>,
@@ -76,21 +76,21 @@ pub struct Figures {
 pub fn assemble(
     index: &ReadIndex,
     overlap_params: &OverlapParams,
-    params: Plan,
+    params: LongReadParams,
     stage: &dyn Fn(&'static str),
-) -> Result<(AssemblyGraph, Figures)> {
-    let mut stats = Figures::default();
+) -> Result<(AssemblyGraph, LongReadStats)> {
+    let mut stats = LongReadStats::default();
     let (drafts, error_rate) =
-        draft::draft(index, overlap_params, params.approach == Approach::Greedy, stage, &mut stats)?;
+        draft::draft(index, overlap_params, params.approach == LongReadMethod::Greedy, stage, &mut stats)?;
     stats.error_rate = (!drafts.is_empty()).then_some(error_rate);
-    let reads = LongReads { index, seeding: overlap_params.placing, error_rate, n50: overlap_params.n50 };
+    let reads = LongReads { index, seeding: overlap_params.mapping, error_rate, n50: overlap_params.n50 };
 
     stage("building the graph");
     let mut assembly = draft::graph(drafts, reads, overlap_params, params.approach, &mut stats)?;
 
     stage("resolving repeats");
     resolve(&mut assembly, reads, params, &mut stats)?;
-    stats.debris = drop_components(&mut assembly, overlap_params.min_overlap / 2);
+    stats.dropped_components = drop_components(&mut assembly, overlap_params.min_overlap / 2);
     assembly.refresh();
 
     stage("polishing");
@@ -99,17 +99,22 @@ pub fn assemble(
     Ok((assembly, stats))
 }
 
-fn resolve(assembly: &mut AssemblyGraph, reads: LongReads, params: Plan, stats: &mut Figures) -> Result<()> {
+fn resolve(
+    assembly: &mut AssemblyGraph,
+    reads: LongReads,
+    params: LongReadParams,
+    stats: &mut LongReadStats,
+) -> Result<()> {
     clean_graph(assembly, reads);
     match params.approach {
-        Approach::Greedy => {}
-        Approach::DeBruijn(given) => {
+        LongReadMethod::Greedy => {}
+        LongReadMethod::DeBruijn(given) => {
             let k = given.unwrap_or_else(|| de_bruijn::longest_safe_kmer(assembly));
             let repeats = resolve_repeats(assembly, reads, Rules { max_bridged: k, ..params.rules })?;
             (stats.kmer_length, stats.repeats) = (Some(k), repeats);
             de_bruijn::cut_where_kmers_are_missing(assembly, k);
         }
-        Approach::Bridging => stats.repeats.extend(resolve_repeats(assembly, reads, params.rules)?),
+        LongReadMethod::Bridging => stats.repeats.extend(resolve_repeats(assembly, reads, params.rules)?),
     }
     Ok(())
 }

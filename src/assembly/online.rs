@@ -127,7 +127,7 @@ pub fn assemble(
         error_rate: table.stats.error_rate(),
         overlaps: report.reads_redundant + table.merges,
         min_overlap: settings.min_overlap,
-        kmer_length: settings.seeding.length,
+        kmer_length: settings.seeding.k,
         repeats: layout.bridged,
         dropped_components,
         report,

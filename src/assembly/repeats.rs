@@ -30,7 +30,7 @@ mod terminal;
 
 use serde::Serialize;
 
-pub use collapse::{Collapsed, Tile, collapse};
+pub use collapse::{Collapsed, NodeTile, collapse};
 pub use forced::forced_paths;
 pub use self_alignments::{MIN_UNIT, SAME_CUT, SelfAlignment, find_copies};
 pub use tandem::array_copies;
@@ -63,7 +63,7 @@ pub struct Rules {
 /// The kind of evidence that resolved a repeat.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Evidence {
+pub enum RepeatEvidence {
     /// Reads span the repeat.
     Bridged,
     /// Read pairs span the repeat.
@@ -95,15 +95,15 @@ pub struct Resolution {
     pub length: usize,
     /// The number of copies that were separated.
     pub copies: usize,
-    pub evidence: Evidence,
+    pub evidence: RepeatEvidence,
     /// The number of reads that support the least supported copy.
     pub reads: usize,
 }
 
 impl Rules {
     /// Returns whether long reads may resolve a repeat of this length by this evidence.
-    fn allow(self, evidence: Evidence, length: usize) -> bool {
-        use Evidence::*;
+    fn allow(self, evidence: RepeatEvidence, length: usize) -> bool {
+        use RepeatEvidence::*;
         match evidence {
             Bridged | TandemBridged | Terminal | Peeled => length <= self.max_bridged,
             Mixture => self.is_mixture,
@@ -118,7 +118,7 @@ impl Rules {
 
 /// Resolves the repeats of a long-read graph, and returns what it resolved. The graph is left cleaned and compacted.
 pub fn resolve_repeats(assembly: &mut AssemblyGraph, reads: LongReads, rules: Rules) -> Result<Vec<Resolution>> {
-    use Evidence::*;
+    use RepeatEvidence::*;
     let mut resolutions = Vec::new();
     'rounds: for _ in 0..MAX_ROUNDS {
         clean_graph(assembly, reads);
@@ -145,11 +145,11 @@ fn try_all(
     assembly: &mut AssemblyGraph,
     reads: LongReads,
     rules: Rules,
-    evidence: Evidence,
+    evidence: RepeatEvidence,
 ) -> Result<Vec<Resolution>> {
     let (visits, mut found) = (assembly.visits(), Vec::new());
     let is_repeat = |assembly: &AssemblyGraph, id: usize| match evidence {
-        Evidence::Terminal => terminal::open_side(assembly, id).is_some(),
+        RepeatEvidence::Terminal => terminal::open_side(assembly, id).is_some(),
         _ => assembly.graph.is_repeat_node(id),
     };
     let mut ids: Vec<usize> = assembly.graph.ids().into_iter().filter(|&id| is_repeat(assembly, id)).collect();
@@ -174,23 +174,25 @@ fn try_one(
     assembly: &mut AssemblyGraph,
     reads: LongReads,
     rules: Rules,
-    evidence: Evidence,
+    evidence: RepeatEvidence,
     mut repeat: RepeatNode,
     visits: &[Vec<Visit>],
 ) -> Result<Option<(usize, usize)>> {
     let pairs = match evidence {
-        Evidence::Paired | Evidence::Measured => return Ok(None),
-        Evidence::Terminal => return Ok(terminal::by_reads(assembly, &repeat)),
-        Evidence::TandemBridged => return Ok(tandem::by_reads(assembly, &repeat, visits)),
-        Evidence::TandemDepth => return Ok(tandem::by_depth(assembly, &repeat, visits, rules.is_one_molecule)),
-        Evidence::Bridged | Evidence::Peeled => pairing::by_reads(&repeat, evidence == Evidence::Peeled),
-        Evidence::Mixture => mixture::pairs(assembly, reads, &mut repeat)?,
-        Evidence::Phased => {
+        RepeatEvidence::Paired | RepeatEvidence::Measured => return Ok(None),
+        RepeatEvidence::Terminal => return Ok(terminal::by_reads(assembly, &repeat)),
+        RepeatEvidence::TandemBridged => return Ok(tandem::by_reads(assembly, &repeat, visits)),
+        RepeatEvidence::TandemDepth => return Ok(tandem::by_depth(assembly, &repeat, visits, rules.is_one_molecule)),
+        RepeatEvidence::Bridged | RepeatEvidence::Peeled => {
+            pairing::by_reads(&repeat, evidence == RepeatEvidence::Peeled)
+        }
+        RepeatEvidence::Mixture => mixture::pairs(assembly, reads, &mut repeat)?,
+        RepeatEvidence::Phased => {
             phase::label(assembly, reads, &mut repeat)?;
             pairing::by_reads(&repeat, false)
         }
-        Evidence::Depth | Evidence::OneMolecule => {
-            let find = if evidence == Evidence::Depth { forced::by_depth } else { forced::by_one_molecule };
+        RepeatEvidence::Depth | RepeatEvidence::OneMolecule => {
+            let find = if evidence == RepeatEvidence::Depth { forced::by_depth } else { forced::by_one_molecule };
             let pairs = find(&assembly.graph, &repeat);
             if pairing::is_contradicted(&repeat, &pairs) || tandem::is_array(assembly, &repeat) {
                 return Ok(None);

@@ -38,8 +38,8 @@ use super::clean::drop_components;
 use super::flow::Profiles;
 use super::graph::AssemblyGraph;
 use super::inserts::Inserts;
-use super::repeats::{Evidence, Resolution, Rules};
-use crate::correction::Model;
+use super::repeats::{RepeatEvidence, Resolution, Rules};
+use crate::correction::CorrectionModel;
 use crate::error::Result;
 use crate::kmer::Survey;
 use crate::seq::Lengths;
@@ -102,7 +102,7 @@ pub struct Assembled {
 /// step as it begins.
 pub fn assemble(
     survey: &Survey,
-    errors: Option<Model>,
+    errors: Option<CorrectionModel>,
     params: &Params,
     stage: &dyn Fn(&'static str),
 ) -> Result<Assembled> {
@@ -184,7 +184,7 @@ fn resolutions(assembly: &AssemblyGraph, connections: &Connections) -> Vec<Resol
         let Some(reads) = connection.votes else { continue };
         // An array that was counted by depth is reported as its unit, so that the count shows.
         let (part, copies) = match evidence {
-            Evidence::TandemDepth => (&between[..1], between.iter().filter(|&&node| node == between[0]).count()),
+            RepeatEvidence::TandemDepth => (&between[..1], between.iter().filter(|&&node| node == between[0]).count()),
             _ => (between, 1),
         };
         let length = span(&assembly.graph, part) as usize + assembly.overlap;

@@ -12,7 +12,7 @@ use super::run::{Common, Run};
 use crate::error::Result;
 use crate::io::fasta::read_genome;
 use crate::seq::{Contig, encode};
-use crate::tools::assemble::{self, Candidate, Method, Questions, Summary};
+use crate::tools::assemble::{self, CandidateAssembly, Method, Questions, Summary};
 
 pub fn run(mut args: Args, common: &Common) -> Result<()> {
     args.settle()?;
@@ -61,7 +61,7 @@ fn sequences<T>(path: &Path, with: impl Fn(&Contig, Vec<u8>) -> T) -> Result<Vec
 /// Reads the files of `--score` and `--query`.
 fn questions(args: &Args) -> Result<Questions> {
     let candidate = |path: &PathBuf| {
-        Ok(Candidate {
+        Ok(CandidateAssembly {
             name: path.display().to_string(),
             contigs: sequences(path, |it, bases| (bases, it.is_circular()))?,
         })

@@ -16,7 +16,7 @@ use crate::io::fasta::read_genome;
 use crate::io::intensities::{IntensityFiles, Selection};
 use crate::io::model::{self, Tiles};
 use crate::io::output::Output;
-use crate::tools::basecall::{self, Called, Fit, Method, Params, Summary};
+use crate::tools::basecall::{self, CalledClusters, FitMethod, Method, Params, Summary};
 use fastq::FastqLayout;
 
 const EXAMPLES: &str = "Examples:
@@ -29,7 +29,8 @@ const METHODS: &[(&str, Method)] = &[
     ("rao-blackwell", Method::RaoBlackwell),
     ("bustard", Method::Bustard),
 ];
-const FITS: &[(&str, Fit)] = &[("trellis", Fit::Trellis), ("pfem", Fit::Pfem), ("mcem", Fit::Mcem)];
+const FITS: &[(&str, FitMethod)] =
+    &[("trellis", FitMethod::Trellis), ("pfem", FitMethod::Pfem), ("mcem", FitMethod::Mcem)];
 
 /// Call bases from the intensities of a four-channel Illumina run
 #[derive(clap::Args)]
@@ -72,7 +73,7 @@ pub struct Args {
     particles: Option<u32>,
     /// How the model is learned
     #[arg(long, value_name = "METHOD", value_parser = one_of(FITS), default_value = "trellis", help_heading = "Model")]
-    fit: Fit,
+    fit: FitMethod,
     /// Keep parameters constant over so many cycles [default: as the clusters allow, or 5 for pfem and mcem]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..), help_heading = "Model")]
     window: Option<u16>,
@@ -108,8 +109,9 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         seed: common.seed,
     };
     let (packers, ignored) = (Vec::from_iter(outputs.iter().map(Output::packer)), RefCell::new(Vec::new()));
-    let format =
-        |called: &Called| layout.format(called).into_iter().zip(&packers).map(|(text, it)| it.pack(text)).collect();
+    let format = |called: &CalledClusters| {
+        layout.format(called).into_iter().zip(&packers).map(|(text, it)| it.pack(text)).collect()
+    };
     let take = |packed: Vec<_>| outputs.iter_mut().zip(&packed).try_for_each(|(output, own)| output.write_packed(own));
     let missing = |error: Error| {
         if !args.ignore_missing {

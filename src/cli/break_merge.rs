@@ -13,7 +13,7 @@ use crate::io::fasta::read_genome;
 use crate::io::output::{Finished, Output};
 use crate::io::{bed, mappings, reads};
 use crate::stream::Genome;
-use crate::tools::break_merge::{self, Fate, Inputs, Mode, Params, Suspect};
+use crate::tools::break_merge::{self, Inputs, Mode, Params, Suspect, SuspectFate};
 
 const EXAMPLES: &str = "Examples:
   basewise break-merge contigs.fa long.fq.gz -o repaired.fa --breaks breaks.bed
@@ -78,9 +78,9 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
 
     run.progress.set_message("reading");
     let contigs = read_genome(&args.contigs)?;
-    let placings = args.alignments.as_ref().map(|path| mappings::read(path, &contigs)).transpose()?;
+    let mappings = args.alignments.as_ref().map(|path| mappings::read(path, &contigs)).transpose()?;
     let reads = reads::open(&args.long_reads, &[], args.encoding.options(&run, Some(&contigs)))?;
-    let inputs = Inputs { contigs: &contigs, reads, placings };
+    let inputs = Inputs { contigs: &contigs, reads, mappings };
     let params = Params { mode, confidence: args.confidence, min_reads: args.min_reads, seed: common.seed };
     let (outcome, suspects, summary) =
         break_merge::run(inputs, &params, &|name| run.progress.set_message(name), &mut run.verdict)?;
@@ -89,7 +89,8 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     written.extend(breaks.map(|output| write_breaks(output, &contigs, &suspects)).transpose()?);
     log_reads(&run, (summary.reads, summary.read_n50), summary.error_rate, summary.depth);
     if !args.merge_only {
-        let (cut, verb) = (summary.breaks_by_outcome[&Fate::Cut], if args.report_only { "should be" } else { "were" });
+        let (cut, verb) =
+            (summary.breaks_by_outcome[&SuspectFate::Cut], if args.report_only { "should be" } else { "were" });
         run.log(format!("of {} suspect places, {cut} {verb} cut", suspects.len()));
     }
     if !args.report_only {

@@ -16,9 +16,11 @@ use crate::io::output::{Finished, Output};
 use crate::io::sam::AlignmentWriter;
 use crate::io::{bed, fasta, model, primers, reads, vcf};
 use crate::map::ReadType;
-use crate::polish::{self, Mixture, Model};
+use crate::polish::{self, ConsensusModel, MixtureParams};
 use crate::stream::Genome;
-use crate::tools::consensus::{self, GapOutcome, GapReport, Params, Piece, Reads, Rounds, Sinks, Summary, Tap};
+use crate::tools::consensus::{
+    self, ConsensusInput, GapOutcome, GapReport, Params, RenderedStretch, RoundCount, Sinks, Summary, Tap,
+};
 use writers::{ConsensusWriters, Unplaced};
 
 /// The default least depth with `--primers`. Amplicon runs carry stray reads from other samples on the plate, which
@@ -82,7 +84,9 @@ fn call(args: &Args, common: &Common) -> Result<()> {
                 "--bam writes the alignments made here, so it needs reads, not alignments".into(),
             ));
         }
-        Opened::Alignments(file) => Reads::Aligned(file.into_sorted(region, polish::SIDE_REACH, Order::AsStated)?),
+        Opened::Alignments(file) => {
+            ConsensusInput::Aligned(file.into_sorted(region, polish::SIDE_REACH, Order::AsStated)?)
+        }
         Opened::Reads(reads) => reads,
     };
 
@@ -93,7 +97,7 @@ fn call(args: &Args, common: &Common) -> Result<()> {
         (writers, unplaced) =
             (ConsensusWriters::create(&run.outputs, args, &genome)?, Unplaced::create(&run.outputs, args)?);
         let file = AlignmentFile::open(Input::open(path)?, &genome)?;
-        let reads = Reads::Aligned(file.into_sorted(region, polish::SIDE_REACH, Order::Unknown)?);
+        let reads = ConsensusInput::Aligned(file.into_sorted(region, polish::SIDE_REACH, Order::Unknown)?);
         outcome = attempt(&mut run, &genome, reads, &params, &mut writers, &mut unplaced, &mut bam);
     }
     let (summary, model) = outcome?;
@@ -114,15 +118,15 @@ fn call(args: &Args, common: &Common) -> Result<()> {
 fn attempt(
     run: &mut Run,
     genome: &Genome,
-    reads: Reads,
+    reads: ConsensusInput,
     params: &Params,
     writers: &mut ConsensusWriters,
     unplaced: &mut Option<Unplaced>,
     bam: &mut Option<AlignmentWriter>,
-) -> Result<(Summary, Model)> {
+) -> Result<(Summary, ConsensusModel)> {
     run.progress.set_length(params.polish.loci(genome).iter().map(|locus| locus.range.len() as u64).sum());
     run.progress.set_position(0);
-    let mut write = |piece: Piece| {
+    let mut write = |piece: RenderedStretch| {
         run.progress.set_message("calling");
         run.progress.inc(piece.stretch.range.len() as u64);
         writers.write(piece)
@@ -153,13 +157,13 @@ fn write_gaps(mut output: Output, gaps: &[GapReport]) -> Result<Finished> {
 
 enum Opened<'a> {
     Alignments(Box<AlignmentFile<'a>>),
-    Reads(Reads<'a>),
+    Reads(ConsensusInput<'a>),
 }
 
 /// Opens the reads or alignments. Reads given in the place of alignments are mapped, as if given to `-1`.
 fn open<'a>(args: &Args, genome: &'a Genome, run: &Run) -> Result<Opened<'a>> {
     let options = args.encoding.options(run, Some(genome));
-    let unaligned = |reads| Ok(Opened::Reads(Reads::Unaligned(reads)));
+    let unaligned = |reads| Ok(Opened::Reads(ConsensusInput::Unaligned(reads)));
     let Some(path) = &args.alignments else { return unaligned(reads::open(&args.reads1, &args.reads2, options)?) };
     let input = Input::open(path)?;
     match input.format {
@@ -179,7 +183,8 @@ fn open<'a>(args: &Args, genome: &'a Genome, run: &Run) -> Result<Opened<'a>> {
 fn params(args: &Args, common: &Common, genome: &Genome, names: &ContigNames, circles: &[usize]) -> Result<Params> {
     let region = args.region.as_deref().map(|text| names.region(text)).transpose()?;
     let is_partial = region.as_ref().is_some_and(|region| region.range.len() < genome.contigs()[region.contig].length);
-    if is_partial && (args.close_gaps || args.circular || args.rounds.is_some_and(|rounds| rounds != Rounds::Fixed(1)))
+    if is_partial
+        && (args.close_gaps || args.circular || args.rounds.is_some_and(|rounds| rounds != RoundCount::Fixed(1)))
     {
         return Err(Error::Usage(
             "--close-gaps, --rounds and --circular work on whole contigs; give --region only a name".into(),
@@ -199,7 +204,7 @@ fn params(args: &Args, common: &Common, genome: &Genome, names: &ContigNames, ci
         min_mapping_quality: args.min_mapq,
         mask: mask.map_or(Vec::new(), |features| bed::union(&features, genome.contigs().len())),
         amplicons: args.primers.as_deref().map_or(Ok(Vec::new()), |path| primers::read(path, names))?,
-        mixture: Mixture { min_frequency, iupac: args.iupac, minor_frequency: args.minor_alleles },
+        mixture: MixtureParams { min_frequency, iupac: args.iupac, minor_frequency: args.minor_alleles },
         region,
         divergence: args.divergence,
         error_rate: args.error_rate,

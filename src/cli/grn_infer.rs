@@ -13,7 +13,7 @@ use crate::io::network;
 use crate::io::output::Finished;
 use crate::io::series::{self, ColumnHints, StartTime};
 use crate::network::Dynamics;
-use crate::tools::grn_infer::{self, Band, Method, Params, Posterior, Problem, Summary};
+use crate::tools::grn_infer::{self, InferenceProblem, Method, Params, Posterior, Summary, TrajectoryBand};
 
 const EXAMPLES: &str = "Examples:
   basewise grn-infer model.ant data.csv --prior 'k=loguniform(0.01,10)' -o posterior.tsv
@@ -120,7 +120,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
 }
 
 /// Reads the model and the data, and logs how they were understood.
-fn read(args: &Args, run: &mut Run) -> Result<Problem> {
+fn read(args: &Args, run: &mut Run) -> Result<InferenceProblem> {
     let network = network::read(&args.model)?;
     let hints = ColumnHints {
         network: &network,
@@ -131,7 +131,7 @@ fn read(args: &Args, run: &mut Run) -> Result<Problem> {
         start: args.start_time,
     };
     let data = series::read(&args.data, &hints)?;
-    let problem = Problem::new(network, data, &args.experiment.experiment(args.dynamics), &args.prior)?;
+    let problem = InferenceProblem::new(network, data, &args.experiment.experiment(args.dynamics), &args.prior)?;
     let data = &problem.data;
     let start = data.start_date.as_ref().map_or(String::new(), |date| format!("; time is in days since {date}"));
     run.log(format!(
@@ -164,9 +164,9 @@ fn write_samples(posterior: &Posterior, mut table: NumberTable) -> Result<Finish
     table.finish()
 }
 
-fn write_bands(bands: &[Band], mut table: NumberTable) -> Result<Finished> {
+fn write_bands(bands: &[TrajectoryBand], mut table: NumberTable) -> Result<Finished> {
     table.row(&[&["series", "species", "time"][..], &SPREAD].concat(), &[])?;
-    for Band { series, name, values, .. } in bands {
+    for TrajectoryBand { series, name, values, .. } in bands {
         values.iter().try_for_each(|it| table.row(&[series, name, &shown_time(it.time)], &it.spread.columns()))?;
     }
     table.finish()

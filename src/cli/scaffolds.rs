@@ -14,7 +14,7 @@ use crate::io::agp::{self, Component};
 use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, GfaSegment};
 use crate::io::output::{self, Output, OutputGroup};
-use crate::scaffold::{Account, Action, Outcome, Piece};
+use crate::scaffold::{Account, Action, Piece, ScaffoldOutcome};
 use crate::seq::{decode, name_in, reverse_letters, strand_sign};
 use crate::stream::Genome;
 use headers::{NameGenerator, headers};
@@ -71,7 +71,7 @@ pub fn log_joins(run: &Run, account: &Account) {
 /// A run's scaffolds, named and ready to be written.
 pub struct Scaffolds<'a> {
     contigs: &'a Genome,
-    outcome: &'a Outcome,
+    outcome: &'a ScaffoldOutcome,
     headers: Vec<Vec<u8>>,
     /// The name of each gap fill, in the order in which they are written.
     fill_names: Vec<Vec<u8>>,
@@ -84,7 +84,7 @@ pub fn variant_name(value: impl Serialize) -> String {
 
 impl<'a> Scaffolds<'a> {
     /// Names the scaffolds and fills. With `states_depth`, the contigs that keep their headers gain their depths too.
-    pub fn new(contigs: &'a Genome, outcome: &'a Outcome, states_depth: bool) -> Self {
+    pub fn new(contigs: &'a Genome, outcome: &'a ScaffoldOutcome, states_depth: bool) -> Self {
         let mut names = NameGenerator::new(contigs.contigs());
         let headers = headers(contigs.contigs(), outcome, &mut names, states_depth);
         let fill_names = outcome.draft.fills().map(|_| names.next(b"fill")).collect();
@@ -170,10 +170,10 @@ impl<'a> Scaffolds<'a> {
     }
 
     fn gfa(&self, output: Output) -> Result<output::Finished> {
-        let Outcome { draft, standstill, .. } = self.outcome;
+        let ScaffoldOutcome { draft, open_ends, .. } = self.outcome;
         let names = Vec::from_iter(self.headers.iter().map(|header| String::from_utf8_lossy(name_in(header))));
         let bases = Vec::from_iter(draft.scaffolds.iter().map(|scaffold| draft.spell(&scaffold.pieces)));
-        let depth = |id: usize| (10.0 * standstill.depths[id]).round() / 10.0;
+        let depth = |id: usize| (10.0 * open_ends.depths[id]).round() / 10.0;
         let segments = Vec::from_iter((0..bases.len()).map(|id| GfaSegment {
             name: &names[id],
             bases: &bases[id],
@@ -185,6 +185,6 @@ impl<'a> Scaffolds<'a> {
         let links = Vec::from_iter(
             circles.map(|id| (Link(Oriented::new(id, false), Oriented::new(id, false)), depth(id) as usize)),
         );
-        gfa::write(output, &segments, &links, &standstill.jumps)
+        gfa::write(output, &segments, &links, &open_ends.jumps)
     }
 }

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::Model;
+use super::CorrectionModel;
 use super::differences::Difference;
 use super::interleave::pause;
 use super::rescue::rescue;
@@ -15,7 +15,7 @@ use super::weight::BaseSupport;
 const QUICK_TRIES: usize = 3;
 
 /// Returns the read's anchor, if it has one. Any substitutions that were needed to make one are added to `differences`.
-pub async fn find(model: &Model, strand: &Strand, differences: &mut Vec<Difference>) -> Option<Range<usize>> {
+pub async fn find(model: &CorrectionModel, strand: &Strand, differences: &mut Vec<Difference>) -> Option<Range<usize>> {
     if let Some(anchor) = quick(model, strand).await {
         return Some(anchor);
     }
@@ -32,9 +32,9 @@ pub async fn find(model: &Model, strand: &Strand, differences: &mut Vec<Differen
 }
 
 /// Looks for one context of good bases that is about as well supported as the genome's usually are.
-async fn quick(model: &Model, strand: &Strand) -> Option<Range<usize>> {
+async fn quick(model: &CorrectionModel, strand: &Strand) -> Option<Range<usize>> {
     let (contexts, mut from) = (&model.contexts, 0);
-    let length = contexts.hasher.length;
+    let length = contexts.hasher.k;
     for _ in 0..QUICK_TRIES {
         let start = best_window(model, &strand.qualities, from)?;
         if let Some(kmer) = strand.kmer(start, contexts.hasher) {
@@ -50,8 +50,8 @@ async fn quick(model: &Model, strand: &Strand) -> Option<Range<usize>> {
 }
 
 /// Returns the start of the first window from `from` on that has no poor base, or else of the one with the fewest.
-fn best_window(model: &Model, qualities: &[u8], from: usize) -> Option<usize> {
-    let (length, poor) = (model.contexts.hasher.length, |quality: &u8| usize::from(model.errors.is_poor(*quality)));
+fn best_window(model: &CorrectionModel, qualities: &[u8], from: usize) -> Option<usize> {
+    let (length, poor) = (model.contexts.hasher.k, |quality: &u8| usize::from(model.errors.is_poor(*quality)));
     let mut count: usize = qualities.get(from..from + length)?.iter().map(poor).sum();
     let mut best = (count, from);
     for (start, (gone, new)) in (from + 1..).zip(qualities[from..].iter().zip(&qualities[from + length..])) {
@@ -66,8 +66,8 @@ fn best_window(model: &Model, qualities: &[u8], from: usize) -> Option<usize> {
 
 /// Looks up every context of the read. Returns the best-supported stretch in which each context leads to the next, and
 /// back, without a rival, along with the support of its first context.
-fn thorough(model: &Model, strand: &Strand) -> Option<(Range<usize>, BaseSupport)> {
-    let (sides, length) = (model.contexts.look_up(&strand.bases), model.contexts.hasher.length);
+fn thorough(model: &CorrectionModel, strand: &Strand) -> Option<(Range<usize>, BaseSupport)> {
+    let (sides, length) = (model.contexts.look_up(&strand.bases), model.contexts.hasher.k);
     let confirmed = |side: ContextSide, position: usize| {
         let others = side.best().without(strand.weight(position));
         let is_plain =

@@ -5,7 +5,7 @@
 //! would turn it into this read. All paths advance together, and unlikely ones are dropped. Where nothing is in doubt,
 //! the search *leaps*: a single lookup confirms several of the read's bases at once.
 
-use super::Model;
+use super::CorrectionModel;
 use super::differences::{BeamTraceback, TracebackLink};
 use super::interleave::pause;
 use super::origins::RelativeEvidence;
@@ -59,14 +59,16 @@ impl Beam {
     }
 
     /// Extends the path `start` from `position` to the end of the strand.
-    pub async fn extend(&mut self, model: &Model, strand: &Strand, start: BeamPath, mut position: usize) -> BeamResult {
+    pub async fn extend(
+        &mut self,
+        model: &CorrectionModel,
+        strand: &Strand,
+        start: BeamPath,
+        mut position: usize,
+    ) -> BeamResult {
         let (contexts, mut gain) = (&model.contexts, 1.0);
         let side_of = |path: &BeamPath| {
-            if path.known as usize >= contexts.hasher.length {
-                contexts.after(path.kmer)
-            } else {
-                ContextSide::default()
-            }
+            if path.known as usize >= contexts.hasher.k { contexts.after(path.kmer) } else { ContextSide::default() }
         };
         self.next.traceback.clear();
         self.paths.clear();
@@ -166,12 +168,17 @@ impl Beam {
 /// Finds how far the read can be followed from `kmer` on the strength of one context at the end: not past a fork, and
 /// not past a base that is likely to be wrong. Returns that position, the context before it, and that context's key.
 #[inline]
-fn leap_target(model: &Model, strand: &Strand, mut kmer: Kmer, within: std::ops::Range<usize>) -> (usize, Kmer, u64) {
+fn leap_target(
+    model: &CorrectionModel,
+    strand: &Strand,
+    mut kmer: Kmer,
+    within: std::ops::Range<usize>,
+) -> (usize, Kmer, u64) {
     let hasher = model.contexts.hasher;
     let overlap = kmer.forward & ((1 << (2 * LEAP_OVERLAP)) - 1);
     // In a repeat with a period of one or two bases, an indel would hide in the overlap itself.
     let is_periodic = (overlap ^ overlap >> 4) & ((1 << (2 * LEAP_OVERLAP - 4)) - 1) == 0;
-    let end = within.end.min(within.start + if is_periodic { 1 } else { hasher.length - LEAP_OVERLAP });
+    let end = within.end.min(within.start + if is_periodic { 1 } else { hasher.k - LEAP_OVERLAP });
     let mut position = within.start;
     loop {
         kmer = hasher.push(kmer, strand.bases[position]);

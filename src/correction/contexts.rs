@@ -56,7 +56,7 @@ impl Contexts {
 
     /// Returns the sides before and after each context of a read, by its offset.
     pub fn look_up(&self, bases: &[u8]) -> Vec<[ContextSide; 2]> {
-        let mut sides = vec![Default::default(); (bases.len() + 1).saturating_sub(self.hasher.length)];
+        let mut sides = vec![Default::default(); (bases.len() + 1).saturating_sub(self.hasher.k)];
         self.hasher.each(bases, |_, kmer| self.prefetch(kmer));
         self.hasher.each(bases, |offset, kmer| sides[offset] = self.sides(kmer));
         sides
@@ -74,7 +74,7 @@ fn record(page: &Page, hasher: KmerHasher, recorder: &mut Recorder) {
         neighbours.extend(weighed.map(|(&base, &quality)| Neighbour::new(base, WEIGHTS[usize::from(quality)])));
         neighbours.push(Neighbour::default());
         hasher.each(&bases, |offset, kmer| {
-            let (before, after) = (neighbours[offset], neighbours[offset + hasher.length + 1]);
+            let (before, after) = (neighbours[offset], neighbours[offset + hasher.k + 1]);
             let flipped = [after.complement(), before.complement()];
             recorder
                 .add(hasher.key(kmer), std::hint::select_unpredictable(kmer.is_flipped(), flipped, [before, after]));

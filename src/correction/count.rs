@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use super::sums::{ContextCounts, NEIGHBOUR_BITS, PAYLOAD_BITS, PartitionSums};
 use super::table::{ContextTable, Value};
 use crate::error::Result;
-use crate::stream::{PartitionWriter, Partitions, Sealed, map_in_order};
+use crate::stream::{PartitionWriter, Partitions, SealedPartitions, map_in_order};
 
 /// A partition of this many occurrences is summed in the second-level cache.
 const PARTITION_OCCURRENCES: u64 = 200_000;
@@ -119,7 +119,7 @@ impl Counter {
 
 /// What the threads share while they sum the partitions.
 struct Summing {
-    sealed: Sealed,
+    sealed: SealedPartitions,
     layout: KeyLayout,
     min_count: u32,
     memory_bytes: usize,

@@ -13,7 +13,7 @@ use super::interleave::interleave;
 use super::origins::{ByOrigin, Finding, RelativeEvidence, likelihoods};
 use super::path::BeamPath;
 use super::strand::Strand;
-use super::{Model, anchor};
+use super::{CorrectionModel, anchor};
 use crate::stats::Phred;
 use crate::stream::{Page, StoredRead};
 
@@ -46,7 +46,7 @@ impl Decoded {
     }
 }
 
-impl Model {
+impl CorrectionModel {
     /// Decodes a page, and passes each read to `take` with its index in the page. The order is fixed, but is not the
     /// page's.
     pub fn decode(&self, page: &Page, take: impl FnMut(usize, &StoredRead, &Decoded)) {
@@ -103,7 +103,7 @@ struct Decoder {
 }
 
 impl Decoder {
-    async fn decode(&mut self, model: &Model, read: &StoredRead<'_>) {
+    async fn decode(&mut self, model: &CorrectionModel, read: &StoredRead<'_>) {
         self.strand.load(read);
         self.differences.clear();
         self.decoded.findings.clear();
@@ -159,7 +159,7 @@ impl Decoder {
 
     /// Returns the path that has passed through a settled stretch of the read, with the differences found so far
     /// applied.
-    fn path_after(&mut self, model: &Model, stretch: Range<usize>) -> BeamPath {
+    fn path_after(&mut self, model: &CorrectionModel, stretch: Range<usize>) -> BeamPath {
         let start = stretch.start.max(stretch.end.saturating_sub(MAX_CONTEXT_LENGTH));
         let (bases, mut taken) = (&self.strand.bases, start);
         self.settled.clear();

@@ -2,7 +2,7 @@
 //! variants. It tells which branch a read's own repeat copy or haplotype takes. It is built last, and `predict`
 //! consults it.
 
-use super::Model;
+use super::CorrectionModel;
 use super::count::{Counter, Neighbour, Recorder};
 use super::memory::Memory;
 use super::side::SupportColumn;
@@ -44,7 +44,7 @@ impl Forks {
     /// a fork.
     pub fn count(
         survey: &Survey,
-        model: &Model,
+        model: &CorrectionModel,
         lengths: Vec<usize>,
         occurrences: u64,
         memory: &Memory,
@@ -71,12 +71,12 @@ impl Forks {
 
 /// Returns a base's weight at a fork, where poor bases have none. A site that the sequencer misreads again and again
 /// gets many poor votes, and a true variant does not need them.
-pub fn weight(model: &Model, quality: u8) -> u8 {
+pub fn weight(model: &CorrectionModel, quality: u8) -> u8 {
     if model.errors.is_poor(quality) { 0 } else { WEIGHTS[usize::from(quality)] }
 }
 
 /// Records the contexts that lead to each fork in a page's reads, on both strands.
-fn record(page: &Page, model: &Model, lengths: &[usize], recorder: &mut Recorder) {
+fn record(page: &Page, model: &CorrectionModel, lengths: &[usize], recorder: &mut Recorder) {
     let (mut bases, mut candidates, contexts) = (Vec::new(), Vec::new(), &model.contexts);
     for read in page.reads() {
         encode_into(read.letters, &mut bases);
@@ -89,7 +89,7 @@ fn record(page: &Page, model: &Model, lengths: &[usize], recorder: &mut Recorder
         let weighed = |cycle: usize| Neighbour::new(bases[cycle], weight(model, read.qualities[cycle]));
         for (start, kmer) in candidates.drain(..) {
             let forks = contexts.sides(kmer).map(|side| model.branching.is_fork(side.best(), side.second()));
-            let end = start + contexts.hasher.length;
+            let end = start + contexts.hasher.k;
             if forks[0] && start > 0 {
                 add(
                     bases[start..].iter().map(|&base| complement(base)),

@@ -1,7 +1,7 @@
 //! Predicts a path's next true base from the other reads, for `step`. It starts from the shortest context, and at a
 //! fork each longer context that other reads share sharpens the prediction.
 
-use super::Model;
+use super::CorrectionModel;
 use super::branching::BranchingModel;
 use super::forks::{self, Forks};
 use super::path::BeamPath;
@@ -35,7 +35,7 @@ fn probabilities(column: SupportColumn, branching: &BranchingModel) -> Option<[f
     Some(odds.map(|odds| odds * scale))
 }
 
-impl Model {
+impl CorrectionModel {
     /// Returns the index of longer contexts, if it has been built and this side is a fork.
     #[inline]
     pub(super) fn forks_at(&self, side: ContextSide) -> Option<&Forks> {
@@ -45,7 +45,7 @@ impl Model {
     /// Whether other reads show the read's base at `position` after this path, and no rival to it.
     #[inline]
     pub(super) fn confirms(&self, side: ContextSide, path: &BeamPath, strand: &Strand, position: usize) -> bool {
-        let own_weight = if path.own as usize >= self.contexts.hasher.length { strand.weight(position) } else { 0 };
+        let own_weight = if path.own as usize >= self.contexts.hasher.k { strand.weight(position) } else { 0 };
         let others = side.best().without(own_weight);
         side.best_base() == strand.bases[position]
             && others.0 > 0
@@ -61,7 +61,7 @@ impl Model {
         strand: &Strand,
         position: usize,
     ) -> Option<Prediction> {
-        let (shortest, branching, forks) = (self.contexts.hasher.length, &self.branching, self.forks_at(side));
+        let (shortest, branching, forks) = (self.contexts.hasher.k, &self.branching, self.forks_at(side));
         let leave_out = |column: SupportColumn, length: usize, weight: u8| {
             if path.own as usize >= length { without(column, strand.bases[position], weight) } else { column }
         };

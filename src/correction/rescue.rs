@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::Model;
+use super::CorrectionModel;
 use super::differences::{Difference, Repair};
 use super::side::ContextSide;
 use super::strand::Strand;
@@ -61,13 +61,13 @@ fn guess(window: Range<usize>, bases: &[u8], errors: &[f32], kmer: Kmer, guesses
 /// Finds a context that is a few substitutions from one of the read's and has enough support. Returns its place in the
 /// read, and adds the substitutions to `differences`.
 pub fn rescue(
-    model: &Model,
+    model: &CorrectionModel,
     strand: &Strand,
     is_enough: impl Fn(BaseSupport) -> bool,
     differences: &mut Vec<Difference>,
 ) -> Option<Range<usize>> {
     let (contexts, bases, mut guesses) = (&model.contexts, &strand.bases, Vec::new());
-    let length = contexts.hasher.length;
+    let length = contexts.hasher.k;
     let error = |cycle: usize| match bases[cycle] {
         UNKNOWN => 0.75,
         _ => model.errors.error(strand.mate, cycle, strand.qualities[cycle]),

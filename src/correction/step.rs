@@ -1,7 +1,7 @@
 //! One step of the beam search: the ways in which a path can account for one more base of the read, and the probability
 //! of each. A path may keep the base, replace it, drop it, or add a missing base before it.
 
-use super::Model;
+use super::CorrectionModel;
 use super::differences::{BeamTraceback, Difference, INDELS_PER_VARIANT, Repair};
 use super::path::{BeamPath, CoverageExit};
 use super::predict::Prediction;
@@ -57,7 +57,7 @@ impl Candidates {
 
 /// One position of the read, over which every path is advanced.
 pub struct BeamStep<'a> {
-    model: &'a Model,
+    model: &'a CorrectionModel,
     strand: &'a Strand,
     position: usize,
     /// The read's base, and the probability that it is wrong.
@@ -66,7 +66,7 @@ pub struct BeamStep<'a> {
 }
 
 impl<'a> BeamStep<'a> {
-    pub fn new(model: &'a Model, strand: &'a Strand, position: usize) -> Self {
+    pub fn new(model: &'a CorrectionModel, strand: &'a Strand, position: usize) -> Self {
         let error = model.errors.error(strand.mate, strand.cycle(position), strand.qualities[position]);
         Self { model, strand, position, seen: strand.bases[position], error }
     }

@@ -53,7 +53,7 @@ impl Strand {
 
     /// Returns the context that begins at `start`, unless it runs off the read or has an unknown base.
     pub fn kmer(&self, start: usize, hasher: KmerHasher) -> Option<Kmer> {
-        let bases = self.bases.get(start..start + hasher.length).filter(|bases| !bases.contains(&UNKNOWN))?;
+        let bases = self.bases.get(start..start + hasher.k).filter(|bases| !bases.contains(&UNKNOWN))?;
         Some(bases.iter().fold(Kmer::default(), |kmer, &base| hasher.push(kmer, base)))
     }
 

@@ -4,7 +4,7 @@
 use rand::RngExt;
 use rayon::prelude::*;
 
-use crate::stats::{Rng, effective_size, stream};
+use crate::stats::{Rng, effective_sample_size, stream};
 
 /// Particles are resampled when their effective sample size (ESS) falls below this fraction of their number.
 pub const MIN_ESS_FRACTION: f64 = 0.5;
@@ -61,14 +61,14 @@ impl<'a, M: StateSpaceModel> ParticleFilter<'a, M> {
         Self { model, seed, steps: 0, states, weights, log_weights, parents: Vec::new(), log_evidence: 0.0 }
     }
 
-    pub fn effective_size(&self) -> f64 {
-        effective_size(&self.weights)
+    pub fn effective_sample_size(&self) -> f64 {
+        effective_sample_size(&self.weights)
     }
 
     /// Resamples if the effective sample size is too low, and returns whether it did.
     fn resample(&mut self) -> bool {
         let count = self.states.len();
-        if self.effective_size() >= MIN_ESS_FRACTION * count as f64 {
+        if self.effective_sample_size() >= MIN_ESS_FRACTION * count as f64 {
             self.parents = (0..count).collect();
             return false;
         }

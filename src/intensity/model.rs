@@ -21,7 +21,7 @@ pub const NORMAL_FREEDOM: u32 = 252;
 
 /// The parameters of one sequencing cycle.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Cycle {
+pub struct CycleModel {
     /// The intensity that each base gives in each channel, indexed by base and then by channel.
     pub crosstalk: [[f64; 4]; 4],
     /// The background that is added to each channel.
@@ -34,7 +34,7 @@ pub struct Cycle {
     pub brightness: f64,
 }
 
-impl Cycle {
+impl CycleModel {
     /// Returns the Cholesky factor of `noise`, which turns unit noise in each channel into this cycle's noise.
     pub fn noise_root(&self) -> Matrix4<f64> {
         Matrix4::from(self.noise).cholesky().map_or(Matrix4::identity(), |it| it.l())
@@ -56,7 +56,7 @@ pub struct ReadModel {
     pub noise_spread: f64,
     /// The standard deviation of a cluster's own background, such as a neighbour's light, in units of its noise.
     pub background_spread: f64,
-    pub cycles: Vec<Cycle>,
+    pub cycles: Vec<CycleModel>,
 }
 
 /// The models of a tile's reads.
@@ -69,13 +69,13 @@ pub struct TileModel {
 
 /// The fraction of a cluster's strands that show each template position in one cycle: a column of Shen's matrix H.
 #[derive(Clone)]
-pub struct Shares {
+pub struct StrandFractions {
     /// The template position of the first fraction.
     first: usize,
     fractions: Vec<f64>,
 }
 
-impl Shares {
+impl StrandFractions {
     pub fn of(&self, base: usize) -> f64 {
         self.fractions.get(base.wrapping_sub(self.first)).copied().unwrap_or(0.0)
     }
@@ -99,7 +99,7 @@ impl Shares {
 
 impl ReadModel {
     /// Returns the strand fractions of each cycle, for a template of length `bases`.
-    pub fn shares(&self, bases: usize) -> Vec<Shares> {
+    pub fn strand_fractions(&self, bases: usize) -> Vec<StrandFractions> {
         let (steps, mut lengths) =
             ([self.phasing, 1.0 - self.phasing - self.prephasing, self.prephasing], vec![0.0; bases + 1]);
         lengths[0] = 1.0;
@@ -109,7 +109,7 @@ impl ReadModel {
             }
             let first = lengths[1..].iter().position(|&it| it >= MIN_STRAND_FRACTION).unwrap_or(bases - 1);
             let end = lengths[1..].iter().rposition(|&it| it >= MIN_STRAND_FRACTION).unwrap_or(first) + 1;
-            Shares { first, fractions: lengths[1..][first..end].to_vec() }
+            StrandFractions { first, fractions: lengths[1..][first..end].to_vec() }
         };
         (0..self.cycles.len()).map(next).collect()
     }
@@ -126,7 +126,7 @@ impl ReadModel {
         {
             return Err(format!("flicker or a spread is out of range, or freedom is not one of {FREEDOMS:?}"));
         }
-        let is_sound = |cycle: &Cycle| {
+        let is_sound = |cycle: &CycleModel| {
             let has_inverses =
                 Matrix4::from(cycle.noise).cholesky().is_some() && Matrix4::from(cycle.crosstalk).is_invertible();
             has_inverses && cycle.brightness > 0.0 && cycle.residue.abs() < 1.0
@@ -146,7 +146,7 @@ pub mod testing {
     pub fn planted(cycles: usize, [phasing, prephasing]: [f64; 2], noise: f64) -> ReadModel {
         let crosstalk = [[1.0, 0.7, 0.0, 0.0], [0.2, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, 0.5], [0.0, 0.0, 0.1, 1.0]];
         let noise = (Matrix4::identity() * noise * noise).into();
-        let cycles = vec![Cycle { crosstalk, offset: [0.0; 4], noise, residue: 0.0, brightness: 1.0 }; cycles];
+        let cycles = vec![CycleModel { crosstalk, offset: [0.0; 4], noise, residue: 0.0, brightness: 1.0 }; cycles];
         ReadModel { phasing, prephasing, flicker: 0.0, freedom: 28, noise_spread: 0.0, background_spread: 0.0, cycles }
     }
 }
@@ -155,7 +155,7 @@ pub mod testing {
 mod tests {
     #[test]
     fn strand_fractions_are_trinomial() {
-        let fractions = super::testing::planted(3, [0.1, 0.05], 0.1).shares(5);
+        let fractions = super::testing::planted(3, [0.1, 0.05], 0.1).strand_fractions(5);
         let expected =
             [3.0 * 0.01 * 0.85, 3.0 * 0.1 * 0.85 * 0.85 + 3.0 * 0.01 * 0.05, 0.85f64.powi(3) + 6.0 * 0.1 * 0.85 * 0.05];
         assert!((0..3).all(|base| (fractions[2].of(base) - expected[base]).abs() < 1e-12));

@@ -41,7 +41,7 @@ impl Tile {
 
 /// What a read is of: the template, a sample barcode or a molecular index (UMI).
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Role {
+pub enum SegmentRole {
     Template,
     Barcode,
     Molecular,
@@ -49,8 +49,8 @@ pub enum Role {
 
 /// The consecutive cycles that make one read.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Segment {
-    pub role: Role,
+pub struct ReadSegment {
+    pub role: SegmentRole,
     pub cycles: Range<usize>,
     /// The read's name, such as `R1`, `I2` or `M1`.
     pub label: String,
@@ -59,7 +59,7 @@ pub struct Segment {
 /// The division of a run's cycles into reads. It is written in Picard's notation, such as `76T8B76T`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ReadStructure {
-    pub segments: Vec<Segment>,
+    pub segments: Vec<ReadSegment>,
     /// The total number of cycles, including those that are skipped.
     pub cycles: usize,
 }
@@ -69,7 +69,7 @@ impl FromStr for ReadStructure {
 
     fn from_str(text: &str) -> Result<Self, String> {
         const HINT: &str = "write each read as its cycles and T (template), B (barcode), M (molecular index) or S (skip), such as 76T8B76T";
-        let (mut segments, mut cycles) = (Vec::<Segment>::new(), 0);
+        let (mut segments, mut cycles) = (Vec::<ReadSegment>::new(), 0);
         for token in text.trim().to_ascii_uppercase().split_inclusive(|it: char| !it.is_ascii_digit()) {
             let (count, letter) = token.split_at(token.find(|it: char| !it.is_ascii_digit()).ok_or(HINT)?);
             let count: usize = count.parse().ok().filter(|&count| count > 0).ok_or(HINT)?;
@@ -78,14 +78,14 @@ impl FromStr for ReadStructure {
             }
             cycles += count;
             let (role, stem) = match letter {
-                "T" => (Role::Template, 'R'),
-                "B" => (Role::Barcode, 'I'),
-                "M" => (Role::Molecular, 'M'),
+                "T" => (SegmentRole::Template, 'R'),
+                "B" => (SegmentRole::Barcode, 'I'),
+                "M" => (SegmentRole::Molecular, 'M'),
                 "S" => continue,
                 _ => return Err(HINT.into()),
             };
             let label = format!("{stem}{}", 1 + segments.iter().filter(|it| it.role == role).count());
-            segments.push(Segment { role, cycles: cycles - count..cycles, label });
+            segments.push(ReadSegment { role, cycles: cycles - count..cycles, label });
         }
         if segments.is_empty() { Err(HINT.into()) } else { Ok(Self { segments, cycles }) }
     }
@@ -94,7 +94,10 @@ impl FromStr for ReadStructure {
 impl ReadStructure {
     /// Returns the structure in which all cycles make one template read.
     pub fn single(cycles: usize) -> Self {
-        Self { segments: vec![Segment { role: Role::Template, cycles: 0..cycles, label: "R1".into() }], cycles }
+        Self {
+            segments: vec![ReadSegment { role: SegmentRole::Template, cycles: 0..cycles, label: "R1".into() }],
+            cycles,
+        }
     }
 }
 

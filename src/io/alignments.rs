@@ -176,7 +176,7 @@ impl<'a> AlignmentFile<'a> {
             let (ops, contig) = (record.ops(), record.contig as usize);
             let before: usize = ops.iter().take_while(|op| op.is_clip()).map(|op| op.len()).sum();
             let whole = Mapping {
-                read: Mapping::read_named(record.name()),
+                read: Mapping::read_id(record.name()),
                 read_length: ops.iter().map(|op| if op.is_clip() { op.len() } else { op.read_len() }).sum(),
                 on_read: before..before,
                 contig,
@@ -185,7 +185,8 @@ impl<'a> AlignmentFile<'a> {
             };
             let length = reader.genome.contigs()[contig].length;
             let within = |it: Mapping| Mapping { on_contig: it.on_contig.start..it.on_contig.end.min(length), ..it };
-            mappings.extend(whole.parted(ops).into_iter().filter(|it| it.on_contig.start < length).map(within));
+            mappings
+                .extend(whole.split_at_long_gaps(ops).into_iter().filter(|it| it.on_contig.start < length).map(within));
         }
         Ok(mappings)
     }

@@ -65,14 +65,14 @@ fn paf_line(cells: &[&[u8]], names: &ContigNames, contigs: &Genome) -> std::resu
         return Err(format!("contig {name} has {length} bases in the alignments, but {ours} in the assembly"));
     }
     let on_read = if is_reverse { mirrored(on_read, read_length) } else { on_read };
-    let whole = Mapping { read: Mapping::read_named(cells[0]), read_length, on_read, contig, on_contig, is_reverse };
+    let whole = Mapping { read: Mapping::read_id(cells[0]), read_length, on_read, contig, on_contig, is_reverse };
     let Some(text) = tag(b"cg:Z:") else { return Ok(vec![whole]) };
     let fits = |ops: &Vec<Op>| {
         let lengths = ops.iter().fold((0, 0), |sums, op| (sums.0 + op.read_len(), sums.1 + op.reference_len()));
         lengths == (whole.on_read.len(), whole.on_contig.len())
     };
     let ops = cigar(text).filter(fits).ok_or("the CIGAR in cg:Z: does not fit the line; is the file truncated?")?;
-    Ok(whole.parted(&ops))
+    Ok(whole.split_at_long_gaps(&ops))
 }
 
 fn cigar(text: &[u8]) -> Option<Vec<Op>> {

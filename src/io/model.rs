@@ -21,7 +21,7 @@ pub trait SavedModel: Serialize + DeserializeOwned {
     fn validate(&self) -> std::result::Result<(), String>;
 }
 
-impl SavedModel for crate::polish::Model {
+impl SavedModel for crate::polish::ConsensusModel {
     const KIND: &str = "basewise consensus model";
     /// A consensus model takes about 20 kB.
     const MAX_BYTES: usize = 16 << 20;

@@ -17,7 +17,7 @@ use super::table::{Row, Table};
 use super::{error_at, quoted};
 use crate::error::{Error, Result};
 use crate::network::Network;
-use crate::network::series::{Dataset, Reading, Series, Visit};
+use crate::network::series::{Dataset, Reading, Series, TimePoint};
 pub use cells::StartTime;
 use cells::is_missing;
 use header::{ColumnRole, Grid};
@@ -42,7 +42,7 @@ pub struct ColumnHints<'a> {
 struct SeriesRow {
     labels: Vec<String>,
     conditions: Vec<f64>,
-    visit: Visit,
+    visit: TimePoint,
 }
 
 pub fn read(path: &Path, hints: &ColumnHints) -> Result<Dataset> {
@@ -77,7 +77,7 @@ pub fn read(path: &Path, hints: &ColumnHints) -> Result<Dataset> {
 }
 
 fn entry(row: &Row, time: f64, grid: &Grid, numbers: &DecimalMark) -> std::result::Result<SeriesRow, String> {
-    let visit = Visit { time, gap: 0.0, readings: Vec::new(), line: row.line };
+    let visit = TimePoint { time, gap: 0.0, readings: Vec::new(), line: row.line };
     let (mut entry, mut observable) = (SeriesRow { labels: Vec::new(), conditions: Vec::new(), visit }, 0);
     for ((column, title), cell) in grid.columns.iter().zip(&grid.header.cells).zip(&row.cells) {
         let number =

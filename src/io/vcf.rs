@@ -5,7 +5,7 @@ use std::path::Path;
 use super::output::{Finished, Output};
 use super::quoted;
 use crate::error::{Error, Result};
-use crate::polish::Evidence;
+use crate::polish::EditEvidence;
 use crate::seq::edit::Edit;
 use crate::seq::{Contig, decode};
 use crate::stream::Genome;
@@ -64,7 +64,7 @@ impl<'a> VcfWriter<'a> {
         &mut self,
         contig: usize,
         edit: &Edit<N>,
-        evidence: Option<&Evidence>,
+        evidence: Option<&EditEvidence>,
         applied: bool,
     ) -> Result<()> {
         let range = edit.footprint();
@@ -74,8 +74,9 @@ impl<'a> VcfWriter<'a> {
         let (before, after) = (&reference[..edit.start - range.start], &reference[edit.end - range.start..]);
         let alternative = [before, &decode(&edit.bases), after].concat();
         let alternative: &[u8] = if alternative.is_empty() { b"<DEL>" } else { &alternative };
-        let rest =
-            evidence.map_or("\t.\tPASS\t.\tGT\t1\n".into(), |&Evidence { depth, for_reference, for_edit, quality }| {
+        let rest = evidence.map_or(
+            "\t.\tPASS\t.\tGT\t1\n".into(),
+            |&EditEvidence { depth, for_reference, for_edit, quality }| {
                 let ([old_forward, old_reverse], [new_forward, new_reverse], quality) =
                     (for_reference, for_edit, quality.0);
                 let (filter, genotype) = if applied { ("PASS", '1') } else { ("minor", '.') };
@@ -84,7 +85,8 @@ impl<'a> VcfWriter<'a> {
                     "\t{quality}\t{filter}\tDP={depth}\tGT:GQ:DP:AD:ADF:ADR\t\
                  {genotype}:{quality}:{depth}:{old},{new}:{old_forward},{new_forward}:{old_reverse},{new_reverse}\n"
                 )
-            });
+            },
+        );
         let (name, position) = (self.genome.contigs()[contig].name(), format!("\t{}\t.\t", range.start + 1));
         self.output.write(&[name, position.as_bytes(), &reference, b"\t", alternative, rest.as_bytes()].concat())
     }

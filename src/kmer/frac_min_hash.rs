@@ -33,7 +33,7 @@ impl KmerHasher {
     /// Visits each k-mer that has no unknown base and whose key is at most `highest`, with its offset and its key.
     #[inline]
     pub fn each_sampled(self, bases: &[u8], highest: u64, mut visit: impl FnMut(usize, Kmer, u64)) {
-        let (count, has_unknown) = ((bases.len() + 1).saturating_sub(self.length), bases.contains(&UNKNOWN));
+        let (count, has_unknown) = ((bases.len() + 1).saturating_sub(self.k), bases.contains(&UNKNOWN));
         vectorised(
             #[inline(always)]
             || {
@@ -41,7 +41,7 @@ impl KmerHasher {
                 for start in (0..count).step_by(BLOCK) {
                     let own = std::mem::replace(&mut next, pack(bases.get(start + BLOCK..).unwrap_or_default()));
                     let kmer = |place: usize| Kmer {
-                        forward: (own[0] << (2 * place) | next[0] >> 1 >> (63 - 2 * place)) >> (64 - 2 * self.length),
+                        forward: (own[0] << (2 * place) | next[0] >> 1 >> (63 - 2 * place)) >> (64 - 2 * self.k),
                         reverse: !(own[1] >> (2 * place) | next[1] << 1 << (63 - 2 * place)) & self.mask,
                     };
                     let (mut keys, mut chosen) = ([0; BLOCK], 0);
@@ -50,7 +50,7 @@ impl KmerHasher {
                         chosen |= u64::from(*key <= highest) << place;
                     }
                     for place in set_bits(chosen & ((1 << BLOCK.min(count - start)) - 1)) {
-                        if !has_unknown || !bases[start + place..][..self.length].contains(&UNKNOWN) {
+                        if !has_unknown || !bases[start + place..][..self.k].contains(&UNKNOWN) {
                             visit(start + place, kmer(place), keys[place]);
                         }
                     }

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::totals::Totals;
+use super::totals::ReadTotals;
 use crate::stats::ASSUMED_QUALITY;
 
 /// A true k-mer's count lies within this many standard deviations of its mean.
@@ -34,11 +34,11 @@ const VARIANTS_PER_BASE: f64 = 6.0;
 
 /// The histogram of k-mer counts in a set of reads.
 pub struct Spectrum {
-    pub word_length: usize,
+    pub k: usize,
     /// For each count, the number of distinct k-mers that were seen that often.
     pub distinct: BTreeMap<u64, u64>,
     /// The number of bases in the reads for each k-mer in them.
-    pub bases_per_word: f64,
+    pub bases_per_kmer: f64,
 }
 
 /// What a spectrum says about the sample.
@@ -55,7 +55,7 @@ pub struct SpectrumEstimate {
 
 impl SpectrumEstimate {
     /// Returns a stand-in for reads that overlap too little to be measured.
-    pub fn unknown(totals: &Totals) -> Self {
+    pub fn unknown(totals: &ReadTotals) -> Self {
         Self { kmer_depth: 1.0, genome_size: totals.bases as f64, depth: 1.0, error_rate: ASSUMED_QUALITY.error() }
     }
 }
@@ -105,7 +105,7 @@ impl Spectrum {
         let errors_end = self.quantile(first, GENOME_QUANTILE)? / MIN_TRUE_PER_ERROR;
         let lowest = Self::bins(first, errors_end).max_by(|a, b| self.height(b).total_cmp(&self.height(a)));
         // If the first peak has more k-mers than errors in the deep ones could give, it is another genome.
-        let most_variants = |valley: u64| VARIANTS_PER_BASE * self.word_length as f64 * self.kmers(valley..);
+        let most_variants = |valley: u64| VARIANTS_PER_BASE * self.k as f64 * self.kmers(valley..);
         Some(
             lowest.map(|bin| bin.start).filter(|&last| self.kmers(first..last) <= most_variants(last)).unwrap_or(first),
         )
@@ -147,8 +147,8 @@ impl Spectrum {
         Some(SpectrumEstimate {
             kmer_depth,
             genome_size: true_occurrences / kmer_depth,
-            depth: kmer_depth / clean_fraction * self.bases_per_word,
-            error_rate: 1.0 - clean_fraction.powf(1.0 / self.word_length as f64),
+            depth: kmer_depth / clean_fraction * self.bases_per_kmer,
+            error_rate: 1.0 - clean_fraction.powf(1.0 / self.k as f64),
         })
     }
 
@@ -184,7 +184,7 @@ mod tests {
         add(63e6, one_error);
         *distinct.entry(1).or_default() += (1e6 * (all - kmer_depth - 63.0 * one_error)) as u64;
         distinct.retain(|_, kmers| *kmers > 0);
-        Spectrum { word_length: 21, distinct, bases_per_word: 1.0 }
+        Spectrum { k: 21, distinct, bases_per_kmer: 1.0 }
     }
 
     #[test]

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::KmerHasher;
 use super::spectrum::Spectrum;
-use super::totals::Totals;
+use super::totals::ReadTotals;
 use crate::error::Result;
 use crate::seq::{Template, encode_into};
 use crate::stats::NO_QUALITY;
@@ -27,7 +27,7 @@ const MAX_SAMPLED_OCCURRENCES: (u64, u32) = (1 << 20, 4);
 /// The stored reads, with what the first pass measured.
 pub struct Survey {
     pub reads: ReadStore,
-    pub totals: Totals,
+    pub totals: ReadTotals,
     pub spectrum: Spectrum,
 }
 
@@ -60,13 +60,13 @@ impl KmerSample {
 }
 
 /// Returns a page's totals, the keys of its sampled k-mers, and the number of all its k-mers.
-fn measure(page: &Page, hasher: KmerHasher, halvings: u32) -> (Totals, Vec<u64>, u64) {
-    let (mut totals, mut keys, mut kmers, mut bases) = (Totals::default(), Vec::new(), 0, Vec::new());
+fn measure(page: &Page, hasher: KmerHasher, halvings: u32) -> (ReadTotals, Vec<u64>, u64) {
+    let (mut totals, mut keys, mut kmers, mut bases) = (ReadTotals::default(), Vec::new(), 0, Vec::new());
     let highest_key = u64::MAX >> halvings;
     for read in page.reads() {
         let range =
             (read.qualities.iter().copied().fold(u8::MAX, u8::min), read.qualities.iter().copied().fold(0, u8::max));
-        totals.add(&Totals {
+        totals.add(&ReadTotals {
             reads: 1,
             pairs: u64::from(read.mate == Mate::Second),
             bases: read.letters.len() as u64,
@@ -74,7 +74,7 @@ fn measure(page: &Page, hasher: KmerHasher, halvings: u32) -> (Totals, Vec<u64>,
             without_qualities: u64::from(range.0 == NO_QUALITY),
             qualities: (range.0 < NO_QUALITY).then_some(range),
         });
-        kmers += (read.letters.len() + 1).saturating_sub(hasher.length) as u64;
+        kmers += (read.letters.len() + 1).saturating_sub(hasher.k) as u64;
         encode_into(read.letters, &mut bases);
         hasher.each_sampled(&bases, highest_key, |_, _, key| keys.push(key));
     }
@@ -88,7 +88,7 @@ impl Survey {
         let longest = first.iter().flat_map(Template::reads).map(|read| read.letters.len()).max().unwrap_or(0);
         let hasher = KmerHasher::new((longest / 2).clamp(MIN_K, USUAL_K));
 
-        let (mut reads, mut totals, mut kmers) = (ReadStore::default(), Totals::default(), 0);
+        let (mut reads, mut totals, mut kmers) = (ReadStore::default(), ReadTotals::default(), 0);
         let (mut sample, halvings) = (KmerSample::default(), AtomicU32::new(0));
         map_in_order(
             source,
@@ -106,7 +106,7 @@ impl Survey {
         )?;
         let mut distinct = BTreeMap::new();
         sample.counts.values().for_each(|&count| *distinct.entry(count).or_default() += 1 << sample.halvings);
-        let bases_per_word = totals.bases as f64 / kmers.max(1) as f64;
-        Ok(Self { reads, totals, spectrum: Spectrum { word_length: hasher.length, distinct, bases_per_word } })
+        let bases_per_kmer = totals.bases as f64 / kmers.max(1) as f64;
+        Ok(Self { reads, totals, spectrum: Spectrum { k: hasher.k, distinct, bases_per_kmer } })
     }
 }

@@ -2,7 +2,7 @@
 
 /// The counts and ranges that describe a set of reads.
 #[derive(Clone, Debug, Default)]
-pub struct Totals {
+pub struct ReadTotals {
     pub reads: u64,
     pub pairs: u64,
     pub bases: u64,
@@ -14,7 +14,7 @@ pub struct Totals {
     pub qualities: Option<(u8, u8)>,
 }
 
-impl Totals {
+impl ReadTotals {
     pub(super) fn add(&mut self, other: &Self) {
         self.reads += other.reads;
         self.pairs += other.pairs;

@@ -65,7 +65,7 @@ impl Chain {
     }
 
     /// Returns the chain's interval on the query's forward strand.
-    pub fn on_given(&self, query_length: usize) -> Range<usize> {
+    pub fn on_forward_query(&self, query_length: usize) -> Range<usize> {
         if self.is_reverse { mirrored(self.on_query(), query_length) } else { self.on_query() }
     }
 
@@ -158,7 +158,7 @@ impl SeedIndex {
         chains: &mut Vec<Chain>,
     ) {
         const NONE: u32 = u32::MAX;
-        let length = self.seeding.length as i32;
+        let length = self.seeding.k as i32;
         let min_score = ((self.everywhere().len() + 1).ilog2() as i32 / 2 + SIGNIFICANT_BASES).max(2 * length);
         table.clear();
         for (index, hit) in hits.iter().enumerate() {

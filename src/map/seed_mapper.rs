@@ -103,7 +103,7 @@ impl<'a> SeedMapper<'a> {
 
     /// Maps a read to drafts that may be unpolished. Returns the best chains, and also the long secondary ones, such as
     /// arise where two drafts overlap.
-    pub fn place_with_rivals(&self, read: &[u8], chaining: Chaining) -> (Vec<Chain>, Vec<Chain>) {
+    pub fn place_with_secondary(&self, read: &[u8], chaining: Chaining) -> (Vec<Chain>, Vec<Chain>) {
         self.choose(self.index.chains(&self.index.hits(read, self.index.everywhere(), MAX_COPIES), chaining), read)
     }
 
@@ -114,7 +114,7 @@ impl<'a> SeedMapper<'a> {
         chains.retain(|chain| chain.score_per_base() >= least);
         let mut covered: Vec<Range<usize>> = Vec::new();
         let (mut best, mut secondary): (Vec<Chain>, Vec<Chain>) = chains.into_iter().partition(|chain| {
-            let own = chain.on_given(read.len());
+            let own = chain.on_forward_query(read.len());
             let old: usize = covered.iter().map(|it| (it.start.max(own.start)..it.end.min(own.end)).len()).sum();
             let is_new = old == 0 || own.len() - old >= self.index.seeding.scaled(MIN_NEW_BASES);
             if is_new {
@@ -122,7 +122,7 @@ impl<'a> SeedMapper<'a> {
             }
             is_new
         });
-        best.sort_by_key(|chain| chain.on_given(read.len()).start);
+        best.sort_by_key(|chain| chain.on_forward_query(read.len()).start);
         let mut allowed = SECONDARY_READ_LENGTHS * read.len();
         secondary.retain(|chain| {
             let length = chain.on_query().len();

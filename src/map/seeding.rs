@@ -17,7 +17,7 @@ const PIECE_KMERS: usize = 1 << 18;
 #[derive(Clone, Copy, Debug)]
 pub struct Seeding {
     /// The k-mer length.
-    pub length: usize,
+    pub k: usize,
     /// One k-mer in this many is a seed. The choice depends on its hash alone, so an error beside a seed does not
     /// remove it.
     pub spacing: u64,
@@ -54,9 +54,9 @@ impl Seeding {
     }
 
     fn of_piece(self, bases: &[u8], start: usize) -> Vec<Seed> {
-        let piece = &bases[start..bases.len().min(start + PIECE_KMERS + self.length - 1)];
+        let piece = &bases[start..bases.len().min(start + PIECE_KMERS + self.k - 1)];
         let mut seeds = Vec::with_capacity(piece.len() / self.spacing as usize * 5 / 4);
-        KmerHasher::new(self.length).each_sampled(piece, u64::MAX / self.spacing, |offset, kmer, key| {
+        KmerHasher::new(self.k).each_sampled(piece, u64::MAX / self.spacing, |offset, kmer, key| {
             let (key, position) = (key.wrapping_mul(self.spacing), (start + offset) as u32);
             seeds.push(Seed { key, position, is_flipped: kmer.is_flipped() });
         });
@@ -84,7 +84,7 @@ mod tests {
     #[test]
     fn no_kmer_is_lost_or_doubled_between_pieces() {
         let (bases, seeding) =
-            (random_bases(&mut rng(1), 2 * PIECE_KMERS + 5), Seeding { length: 21, spacing: 1, scale: 1.0 });
+            (random_bases(&mut rng(1), 2 * PIECE_KMERS + 5), Seeding { k: 21, spacing: 1, scale: 1.0 });
         assert!(seeding.seeds(&bases).iter().map(|seed| seed.position as usize).eq(0..bases.len() - 20));
     }
 }

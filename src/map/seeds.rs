@@ -138,7 +138,7 @@ impl SeedIndex {
     /// `max_copies` copies there are skipped.
     pub fn hits(&self, query: &[u8], region: Range<usize>, max_copies: usize) -> Vec<SeedHit> {
         let (seeds, mut strands) = (self.seeding.seeds(query), [Vec::new(), Vec::new()]);
-        let (last_start, candidates) = (query.len().saturating_sub(self.seeding.length) as u32, self.buckets(&seeds));
+        let (last_start, candidates) = (query.len().saturating_sub(self.seeding.k) as u32, self.buckets(&seeds));
         for (number, &(seed, bucket)) in candidates.iter().enumerate() {
             if let Some((_, later)) = candidates.get(number + LOOKAHEAD) {
                 prefetch(later.as_ptr());
@@ -224,7 +224,7 @@ mod tests {
 
     #[test]
     fn hits_are_all_pairs_of_equal_seeds_in_order() {
-        let (rng, seeding) = (&mut rng(1), Seeding { length: 9, spacing: 2, scale: 1.0 });
+        let (rng, seeding) = (&mut rng(1), Seeding { k: 9, spacing: 2, scale: 1.0 });
         let target = random_bases(rng, 6000);
         let query = [misread(rng, &target[..3000], 0.1), reverse_complement(&target[1000..4000])].concat();
         let (index, region) = (SeedIndex::of(seeding, &[&target]).unwrap(), 500..5000);
@@ -232,8 +232,7 @@ mod tests {
         for own in seeding.seeds(&query) {
             for other in theirs.iter().filter(|it| it.key == own.key && region.contains(&(it.position as usize))) {
                 let is_reverse = own.is_flipped != other.is_flipped;
-                let on_query =
-                    if is_reverse { (query.len() - seeding.length) as u32 - own.position } else { own.position };
+                let on_query = if is_reverse { (query.len() - seeding.k) as u32 - own.position } else { own.position };
                 expected.push((is_reverse, other.position as usize, on_query));
             }
         }

@@ -21,7 +21,7 @@ impl Chain {
     }
 
     /// Returns whether this chain has clearly more seeds than another within a stretch of the read's forward strand.
-    pub fn leads(&self, other: &Self, stretch: Range<usize>, read_length: usize) -> bool {
+    pub fn has_more_seeds_than(&self, other: &Self, stretch: Range<usize>, read_length: usize) -> bool {
         let [own, theirs] = [self, other].map(|chain| {
             let stretch = if chain.is_reverse { mirrored(stretch.clone(), read_length) } else { stretch.clone() };
             let before = |place: usize| chain.anchors.partition_point(|anchor| (anchor.query as usize) < place);
@@ -32,7 +32,7 @@ impl Chain {
 
     /// Returns the stretch of the read's forward strand that both chains cover.
     pub fn shared(&self, other: &Self, read_length: usize) -> Range<usize> {
-        let [own, theirs] = [self, other].map(|chain| chain.on_given(read_length));
+        let [own, theirs] = [self, other].map(|chain| chain.on_forward_query(read_length));
         let start = own.start.max(theirs.start);
         start..own.end.min(theirs.end).max(start)
     }
@@ -44,7 +44,7 @@ impl SeedMapper<'_> {
     /// reach both of its ends.
     pub fn best_among_strains(&self, mut chains: Vec<Chain>, read: &[u8]) -> Vec<Chain> {
         let (mut best, length) = (self.best_of(chains.clone(), read), read.len());
-        let beats = |a: &Chain, b: &Chain| a.leads(b, a.shared(b, length), length);
+        let beats = |a: &Chain, b: &Chain| a.has_more_seeds_than(b, a.shared(b, length), length);
         chains.sort_by_key(|chain| -chain.score);
         for chain in chains {
             let mut rivals =
@@ -54,13 +54,13 @@ impl SeedMapper<'_> {
             }
         }
         let is_replaced = |chain: &Chain| {
-            let (own, better) = (chain.on_given(length), best.iter().filter(|other| beats(other, chain)));
-            let mut stretches = better.map(|other| other.on_given(length));
+            let (own, better) = (chain.on_forward_query(length), best.iter().filter(|other| beats(other, chain)));
+            let mut stretches = better.map(|other| other.on_forward_query(length));
             stretches.clone().any(|it| it.start <= own.start + END_SLACK)
                 && stretches.any(|it| it.end + END_SLACK >= own.end)
         };
         let mut kept = Vec::from_iter(best.iter().filter(|chain| !is_replaced(chain)).cloned());
-        kept.sort_by_key(|chain| chain.on_given(length).start);
+        kept.sort_by_key(|chain| chain.on_forward_query(length).start);
         kept
     }
 }

@@ -5,7 +5,7 @@ use super::formula::{ExprId, ExprKind, ExprOp};
 use super::laws::{directions, stops_without};
 use super::scope::{Scope, View};
 use super::setup::{Dynamics, Setup};
-use super::{Network, Reaction, Role};
+use super::{Network, Reaction, SymbolRole};
 use crate::error::{Error, Result};
 
 /// The state variables that a channel changes, each with what one firing adds to it.
@@ -52,8 +52,8 @@ pub fn guarded(scope: &mut Scope, law: ExprId, changes: &Stoichiometry, is_whole
 pub fn channels<'a>(network: &'a Network, setup: &Setup, scope: &mut Scope<'a>) -> Result<(Vec<Channel>, Vec<String>)> {
     let (mut channels, mut split) = (Vec::new(), Vec::new());
     let is_parameter = |kind: ExprKind| match kind {
-        ExprKind::Fixed(symbol, _) => network.symbols[symbol].role == Role::Parameter,
-        ExprKind::Input(input) => network.symbols[setup.inputs[input]].role == Role::Parameter,
+        ExprKind::Fixed(symbol, _) => network.symbols[symbol].role == SymbolRole::Parameter,
+        ExprKind::Input(input) => network.symbols[setup.inputs[input]].role == SymbolRole::Parameter,
         _ => false,
     };
     for reaction in &network.reactions {

@@ -4,7 +4,7 @@
 use super::formula::Formula;
 use super::noise::Noise;
 use super::setup::{Dynamics, Observable, Setup};
-use super::{Network, Role};
+use super::{Network, SymbolRole};
 use crate::error::{Error, Result};
 
 /// An error message lists at most this many parameters.
@@ -42,7 +42,7 @@ impl Network {
             Some(index) if self.symbols[index].rule.is_none() => Ok(index),
             Some(_) => refuse(format!("a rule in {} sets it at all times", self.label)),
             None => {
-                let parameters = self.symbols.iter().filter(|it| it.role == Role::Parameter && it.rule.is_none());
+                let parameters = self.symbols.iter().filter(|it| it.role == SymbolRole::Parameter && it.rule.is_none());
                 let listed = Vec::from_iter(parameters.take(MAX_LISTED).map(|it| &it.name[..])).join(", ");
                 refuse(format!("{} has no such name; its parameters are {listed}", self.label))
             }

@@ -6,7 +6,7 @@ use std::collections::{BTreeSet, HashSet};
 use super::formula::{Circuit, ExprId, ExprKind, ExprOp};
 use super::scope::{Scope, View};
 use super::setup::Setup;
-use super::{Network, Role};
+use super::{Network, SymbolRole};
 use crate::error::{Error, Result};
 
 /// The limit on a law's factors. Shared subexpressions could otherwise make the list grow exponentially.
@@ -41,7 +41,7 @@ impl Network {
         while let Some(law) = open.pop() {
             let factors = if seen.insert(law) { factors(circuit, law) } else { continue };
             let constant = |node: ExprId| match circuit.kinds[node] {
-                ExprKind::Fixed(symbol, bits) if self.symbols[symbol].role == Role::Parameter => {
+                ExprKind::Fixed(symbol, bits) if self.symbols[symbol].role == SymbolRole::Parameter => {
                     let uses = factors.iter().filter(|other| circuit.subexpressions(&[other.1]).contains(&node));
                     (uses.count() == 1).then_some((symbol, bits))
                 }

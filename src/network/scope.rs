@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::formula::{Circuit, ExprId, ExprKind, ExprOp, Formula, MAX_DEPTH, constant};
 use super::setup::Setup;
-use super::{Network, Role};
+use super::{Network, SymbolRole};
 
 /// The limit on the operations that formulas expand to. Functions that call each other twice double a formula at each
 /// level. Real models stay a hundred times below this.
@@ -128,7 +128,7 @@ impl<'a> Scope<'a> {
             }
             (_, Some(rule)) => self.lower(rule, view),
             (View::Start, _) => self.initial(index),
-            (_, _) if symbol.role != Role::Species => self.meaning(&symbol.name, View::Start),
+            (_, _) if symbol.role != SymbolRole::Species => self.meaning(&symbol.name, View::Start),
             (_, _) => {
                 let amount = match self.variables.binary_search(&index) {
                     Ok(variable) => self.circuit.node(ExprKind::State(variable)),
@@ -171,7 +171,7 @@ impl<'a> Scope<'a> {
     fn convert(&mut self, index: usize, node: ExprId, [is_amount, wants_amount]: [bool; 2], view: View) -> Lowered {
         let symbol = &self.network.symbols[index];
         match &symbol.compartment {
-            Some(compartment) if symbol.role == Role::Species && is_amount != wants_amount => {
+            Some(compartment) if symbol.role == SymbolRole::Species && is_amount != wants_amount => {
                 let size = self.meaning(compartment, view)?;
                 let (op, inverse) = if is_amount { (ExprOp::Div, ExprOp::Mul) } else { (ExprOp::Mul, ExprOp::Div) };
                 Ok(match self.circuit.kinds[node] {

@@ -10,7 +10,7 @@ pub struct Reading {
 
 /// The readings that were taken at one time.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Visit {
+pub struct TimePoint {
     pub time: f64,
     /// The time since the previous time point, or since the start.
     pub gap: f64,
@@ -25,20 +25,20 @@ pub struct Series {
     pub name: String,
     /// The values that this series gives to the symbols in `Dataset::conditions`.
     pub conditions: Vec<f64>,
-    pub time_points: Vec<Visit>,
+    pub time_points: Vec<TimePoint>,
 }
 
 impl Series {
     /// Sorts the time points, joins those of the same time, and sets their gaps. None may precede the start.
-    pub fn new(name: String, conditions: Vec<f64>, start: f64, mut given: Vec<Visit>) -> Self {
+    pub fn new(name: String, conditions: Vec<f64>, start: f64, mut given: Vec<TimePoint>) -> Self {
         given.sort_by(|a, b| a.time.total_cmp(&b.time));
-        let mut time_points: Vec<Visit> = Vec::new();
+        let mut time_points: Vec<TimePoint> = Vec::new();
         for time_point in given {
             match time_points.last_mut() {
                 Some(last) if last.time == time_point.time => last.readings.extend(time_point.readings),
                 last => {
                     let gap = time_point.time - last.map_or(start, |last| last.time);
-                    time_points.push(Visit { gap, ..time_point });
+                    time_points.push(TimePoint { gap, ..time_point });
                 }
             }
         }

@@ -6,7 +6,7 @@
 
 use std::array::from_fn;
 
-use super::model::Model;
+use super::model::ConsensusModel;
 use super::pileup::{AlignedSegment, Pileup};
 use super::vote_graph::{ReadNode, Vote, VoteGraph};
 use crate::seq::UNKNOWN;
@@ -61,7 +61,13 @@ pub struct Beliefs {
 
 /// Passes messages over the graph. `settled` holds the base of each column that is beyond doubt, and `UNKNOWN`
 /// elsewhere. Reads are assigned to repeat copies only if `in_repeats` is set.
-pub fn propagate(pileup: &Pileup, votes: &VoteGraph, settled: &[u8], model: &Model, in_repeats: bool) -> Beliefs {
+pub fn propagate(
+    pileup: &Pileup,
+    votes: &VoteGraph,
+    settled: &[u8],
+    model: &ConsensusModel,
+    in_repeats: bool,
+) -> Beliefs {
     let VoteGraph { graph, nodes, .. } = votes;
     let multimapped_segments = |node| votes.segments_of(node).filter(|&segment| pileup.segments[segment].multimapped);
     let start = |node| {
@@ -103,7 +109,13 @@ pub fn propagate(pileup: &Pileup, votes: &VoteGraph, settled: &[u8], model: &Mod
 
 /// Returns the errors that a read makes in settled columns and those that it was expected to make, each with the shape
 /// of the gamma prior added.
-fn settled_errors(pileup: &Pileup, votes: &VoteGraph, node: &ReadNode, settled: &[u8], model: &Model) -> ToRead {
+fn settled_errors(
+    pileup: &Pileup,
+    votes: &VoteGraph,
+    node: &ReadNode,
+    settled: &[u8],
+    model: &ConsensusModel,
+) -> ToRead {
     let shape = model.substitutions.read_shape;
     let mut sum = ToRead { wrong: shape, expected: shape, log_odds_here: 0.0 };
     for segment in votes.segments_of(node).map(|segment| &pileup.segments[segment]) {
@@ -151,7 +163,7 @@ fn log_products<const N: usize>(mut logs: [f64; N], factors: impl Iterator<Item 
 /// One column of the graph, with its votes and the message that came with each.
 struct ColumnNode<'a> {
     pileup: &'a Pileup<'a>,
-    model: &'a Model,
+    model: &'a ConsensusModel,
     votes: &'a [Vote],
     received: &'a [ToColumn],
     prior: [f64; 4],

@@ -10,10 +10,10 @@ use rayon::prelude::*;
 
 use super::column_counts::ColumnCounts;
 use super::haplotype::{self, RegionCall};
-use super::model::Model;
+use super::model::ConsensusModel;
 use super::pileup::{AlignedSegment, Pileup};
 use super::shen_message_passing::{self, Observations, PaperMethod};
-use super::stretch::Evidence;
+use super::stretch::EditEvidence;
 use super::vote_graph::{Vote, VoteGraph};
 use super::{Method, Params, belief_propagation};
 use crate::seq::UNKNOWN;
@@ -22,7 +22,7 @@ use crate::stats::{Phred, argmax};
 
 /// The calls of one window, in the columns of its pileup.
 pub struct WindowCalls {
-    pub edits: Vec<Edit<Evidence>>,
+    pub edits: Vec<Edit<EditEvidence>>,
     /// The confidence of the call in each column.
     pub qualities: Vec<Phred>,
     /// The columns whose best base no read shows.
@@ -31,7 +31,7 @@ pub struct WindowCalls {
     /// reads.
     pub realigned: Vec<bool>,
     /// The indels that reads show but that were not called. They are gathered only if their frequencies matter.
-    pub rejected: Vec<Edit<Evidence>>,
+    pub rejected: Vec<Edit<EditEvidence>>,
 }
 
 impl WindowCalls {
@@ -56,7 +56,7 @@ impl WindowCalls {
 }
 
 /// Calls every column of the pileup, margins included.
-pub fn call(pileup: &Pileup, counts: &ColumnCounts, model: &Model, params: &Params) -> WindowCalls {
+pub fn call(pileup: &Pileup, counts: &ColumnCounts, model: &ConsensusModel, params: &Params) -> WindowCalls {
     let Params { method, seed, mixture, .. } = *params;
     let (mut settled, mut qualities) = (pileup.reference.clone(), vec![Phred::CEILING; pileup.width()]);
     for &column in &counts.candidates {
@@ -129,7 +129,7 @@ pub fn call(pileup: &Pileup, counts: &ColumnCounts, model: &Model, params: &Para
             calls.unsupported.push(column);
         } else {
             let (depth, quality) = (counts.depth(column), calls.qualities[column]);
-            let evidence = Evidence { depth, for_reference: count(reference), for_edit: count(base), quality };
+            let evidence = EditEvidence { depth, for_reference: count(reference), for_edit: count(base), quality };
             calls.edits.push(Edit::new(column..column + 1, &[base]).noted(evidence));
         }
     }
@@ -146,7 +146,7 @@ fn call_by_paper_method(
     counts: &ColumnCounts,
     method: PaperMethod,
     seed: u64,
-    model: &Model,
+    model: &ConsensusModel,
     bases: &mut [u8],
 ) {
     let votes = VoteGraph::new(pileup, (0..pileup.width()).filter(|&column| counts.depth(column) > 0).collect());

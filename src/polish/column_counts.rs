@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::model::Model;
+use super::model::ConsensusModel;
 use super::pileup::{AlignedSegment, GaplessBlock, Pileup, USUAL_PLACEMENTS};
 use super::significance::error_p_value;
 use crate::align::Flags;
@@ -227,7 +227,7 @@ impl ColumnCounts {
 
     /// Returns whether sequencing errors readily explain every other base, so that no copy of a repeat has a variant
     /// here.
-    pub fn is_only_errors(&self, column: usize, model: &Model) -> bool {
+    pub fn is_only_errors(&self, column: usize, model: &ConsensusModel) -> bool {
         const SIGNIFICANT: Phred = Phred(10);
         let commonest =
             self.alts(column).bases[..4].iter().map(|[forward, reverse]| forward + reverse).max().unwrap_or(0);
@@ -236,7 +236,7 @@ impl ColumnCounts {
 
     /// Returns the column's base and confidence, if its counts are so clear that no weighting of reads could change
     /// them.
-    pub fn settle(&self, column: usize, reference: u8, model: &Model) -> Option<(u8, Phred)> {
+    pub fn settle(&self, column: usize, reference: u8, model: &ConsensusModel) -> Option<(u8, Phred)> {
         let (special, depth) = (self.special(column), i64::from(self.depth(column)));
         let doubtful = i64::from(self.columns[column].untrusted) + i64::from(special.poorly_mapped);
         let margin = |support: i64, doubtful: i64| support - doubtful - OPPOSING_WEIGHT * (depth - support);

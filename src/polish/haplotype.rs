@@ -20,9 +20,9 @@ pub use active_regions::find;
 
 use super::Params;
 use super::column_counts::ColumnCounts;
-use super::model::Model;
+use super::model::ConsensusModel;
 use super::pileup::Pileup;
-use super::stretch::Evidence;
+use super::stretch::EditEvidence;
 use crate::align::{Lattice, diff};
 use crate::seq::edit::{Edit, Lift, slide_range};
 use crate::stats::Phred;
@@ -47,9 +47,9 @@ const CLEAR_MARGIN: u32 = 6;
 /// The call of one active region. Its edits are counted from the region's first column.
 pub struct RegionCall {
     pub columns: Range<usize>,
-    pub edits: Vec<Edit<Evidence>>,
+    pub edits: Vec<Edit<EditEvidence>>,
     /// The indels that reads show but that were not called.
-    pub rejected: Vec<Edit<Evidence>>,
+    pub rejected: Vec<Edit<EditEvidence>>,
     /// The confidence of the call in each column.
     pub qualities: Vec<Phred>,
 }
@@ -61,7 +61,7 @@ pub fn call_regions(
     counts: &ColumnCounts,
     regions: &[Range<usize>],
     p_here: &[f64],
-    model: &Model,
+    model: &ConsensusModel,
     params: &Params,
 ) -> Vec<RegionCall> {
     let mut segments = vec![Vec::new(); regions.len()];
@@ -86,7 +86,13 @@ pub fn call_regions(
 }
 
 /// Returns the region's haplotype, or `None` if the region is long and too few reads span it.
-fn choose(reference: &[u8], alleles: &[ReadAllele], depth: u32, model: &Model, params: &Params) -> Option<Haplotype> {
+fn choose(
+    reference: &[u8],
+    alleles: &[ReadAllele],
+    depth: u32,
+    model: &ConsensusModel,
+    params: &Params,
+) -> Option<Haplotype> {
     let mut spanning: Vec<&ReadAllele> = alleles.iter().filter(|it| it.spans() && it.is_placed()).collect();
     let sequences = read_alleles::distinct_sequences(&spanning);
     let total: u32 = sequences.iter().map(|(_, reads)| reads).sum();
@@ -120,7 +126,7 @@ fn choose(reference: &[u8], alleles: &[ReadAllele], depth: u32, model: &Model, p
 
 /// Polishes one read's sequence, the `backbone`, with the other reads, for a haplotype too long to search whole. The
 /// pieces are cut where the reads disagree least, and the reference plays no part.
-fn piece_by_piece(backbone: &[u8], alleles: &[&ReadAllele], model: &Model) -> Haplotype {
+fn piece_by_piece(backbone: &[u8], alleles: &[&ReadAllele], model: &ConsensusModel) -> Haplotype {
     let edits: Vec<Vec<Edit>> = alleles.iter().map(|allele| diff(backbone, &allele.sequence)).collect();
     let mut disputes = vec![0; backbone.len() + 1];
     for edit in edits.iter().flatten() {

@@ -14,7 +14,9 @@ use rayon::prelude::*;
 
 use super::call::call;
 use super::column_counts::ColumnCounts;
-use super::model::{CYCLE_BINS, Divergence, MAX_ERROR, Model, QUALITIES, READ_QUALITIES, Substitutions, TableIndices};
+use super::model::{
+    CYCLE_BINS, ConsensusModel, Divergence, MAX_ERROR, QUALITIES, READ_QUALITIES, Substitutions, TableIndices,
+};
 use super::pileup::Pileup;
 use super::window::Window;
 use super::{Params, check_reference};
@@ -53,11 +55,11 @@ const GAPS_FOR_MORE_ROUNDS: f64 = 0.05;
 const MORE_ROUNDS: usize = 2;
 
 /// Fits the model to the reads of these windows.
-pub fn learn(genome: &Genome, windows: &[Window], params: &Params) -> Result<Model> {
+pub fn learn(genome: &Genome, windows: &[Window], params: &Params) -> Result<ConsensusModel> {
     // The first round counts against the reference itself. Variants then count as errors, which is a cautious start.
-    let start = Model::default();
+    let start = ConsensusModel::default();
     let rough = refit(genome, &sample(windows, MIN_SAMPLE_BASES), &start, &start, params, false)?;
-    let rough = Model { divergence: start.divergence, ..rough };
+    let rough = ConsensusModel { divergence: start.divergence, ..rough };
     let wanted = ((SAMPLE_ERRORS / rough.error_rate()) as usize).clamp(MIN_NOISY_SAMPLE_BASES, SAMPLE_BASES);
     let (small, sample) = (sample(windows, MIN_SAMPLE_BASES), sample(windows, wanted));
     let (is_noisy, mut model) = (rough.gaps.mean > GAPS_FOR_MORE_ROUNDS, rough.clone());
@@ -101,11 +103,11 @@ fn sample(windows: &[Window], mut wanted: usize) -> Vec<Window> {
 fn refit(
     genome: &Genome,
     sample: &[Window],
-    model: &Model,
-    prior: &Model,
+    model: &ConsensusModel,
+    prior: &ConsensusModel,
     params: &Params,
     against_consensus: bool,
-) -> Result<Model> {
+) -> Result<ConsensusModel> {
     let count = |window: &Window| {
         let pileup = Pileup::new(genome, window, model, params)?;
         let core = window.core.start - pileup.origin..window.core.end - pileup.origin;
@@ -129,7 +131,7 @@ fn refit(
     };
     let counts: Vec<Result<Vec<ErrorCounts>>> = sample.par_iter().map(count).collect();
     let sample = SampleCounts(counts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect());
-    Ok(Model {
+    Ok(ConsensusModel {
         divergence: sample.divergence(&prior.divergence),
         gaps: gap_counts::fit(
             &Vec::from_iter(sample.0.iter().map(|it| &it.gaps)),
@@ -208,7 +210,7 @@ impl SampleCounts {
             }
             sums
         };
-        let mut fitted = Model::default().substitutions;
+        let mut fitted = ConsensusModel::default().substitutions;
         let as_stated: f64 = cells.iter().map(|&(bins, [bases, _])| bases * fitted.rate(bins)).sum();
         let overall = rate(changes.events, as_stated, 1.0);
         let stated: Vec<f64> = fitted.by_quality.iter().map(|error| (error * overall).min(MAX_ERROR)).collect();

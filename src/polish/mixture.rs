@@ -3,11 +3,11 @@
 
 use super::call::WindowCalls;
 use super::column_counts::ColumnCounts;
-use super::model::Model;
-use super::params::Mixture;
+use super::model::ConsensusModel;
+use super::params::MixtureParams;
 use super::pileup::Pileup;
 use super::significance::error_p_value;
-use super::stretch::Evidence;
+use super::stretch::EditEvidence;
 use crate::seq::edit::Edit;
 use crate::seq::{IUPAC, UNKNOWN};
 use crate::stats::Phred;
@@ -23,7 +23,7 @@ pub struct MixtureFindings {
     /// The columns without a clear majority, and the letter to write for each.
     pub unclear: Vec<(usize, u8)>,
     /// The alleles that are listed but not applied, in the order of their VCF records.
-    pub minor: Vec<Edit<Evidence>>,
+    pub minor: Vec<Edit<EditEvidence>>,
     /// The columns with two bases that errors do not explain.
     pub mixed: Vec<usize>,
 }
@@ -34,8 +34,8 @@ pub fn examine(
     pileup: &Pileup,
     counts: &ColumnCounts,
     calls: &mut WindowCalls,
-    model: &Model,
-    mixture: &Mixture,
+    model: &ConsensusModel,
+    mixture: &MixtureParams,
 ) -> MixtureFindings {
     let mut findings = MixtureFindings::default();
     let reaches = |reads: u32, total: u32, fraction: f64| f64::from(reads) >= fraction * f64::from(total);
@@ -75,7 +75,7 @@ pub fn examine(
             let is_frequent = mixture.minor_frequency.is_some_and(|fraction| reaches(reads(base), total, fraction));
             if reads(base) > 0 && (is_frequent || (needed > 1 && rank < needed)) {
                 let for_reference = if reference == UNKNOWN { [0; 2] } else { by_base[usize::from(reference)] };
-                let evidence = Evidence {
+                let evidence = EditEvidence {
                     depth: counts.depth(column),
                     for_reference,
                     for_edit: by_base[base],
@@ -85,24 +85,24 @@ pub fn examine(
             }
         }
     }
-    let frequent = |edit: &Edit<Evidence>| {
+    let frequent = |edit: &Edit<EditEvidence>| {
         mixture
             .minor_frequency
             .is_some_and(|fraction| reaches(edit.note.for_edit.iter().sum(), edit.note.depth, fraction))
     };
     // An insertion has no column of its own, so the base before it is masked.
-    let unclear = |edit: &Edit<Evidence>| {
+    let unclear = |edit: &Edit<EditEvidence>| {
         if edit.is_insertion() { edit.footprint() } else { edit.range() }.map(|column| (column, b'N'))
     };
     for edit in std::mem::take(&mut calls.rejected) {
-        let Evidence { depth, for_edit: [forward, reverse], quality, .. } = edit.note;
+        let EditEvidence { depth, for_edit: [forward, reverse], quality, .. } = edit.note;
         let spoils = quality >= SIGNIFICANT
             && !calls.realigned[edit.footprint().start]
             && !reaches(depth - forward - reverse, depth, mixture.min_frequency);
         findings.unclear.extend(unclear(&edit).filter(|_| spoils));
         findings.minor.extend((spoils || frequent(&edit)).then_some(edit));
     }
-    let lacks_majority = |edit: &mut Edit<Evidence>| {
+    let lacks_majority = |edit: &mut Edit<EditEvidence>| {
         let [against, reads] =
             [edit.note.for_reference, edit.note.for_edit].map(|[forward, reverse]| forward + reverse);
         (edit.growth() != 0 || calls.realigned[edit.start]) && !reaches(reads, reads + against, mixture.min_frequency)

@@ -35,7 +35,7 @@ const MAX_TRUSTED_ERROR: f64 = 0.1;
 
 /// The reads' error rates and the sample's divergence from the reference.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Model {
+pub struct ConsensusModel {
     pub divergence: Divergence,
     pub substitutions: Substitutions,
     pub gaps: Gaps,
@@ -81,7 +81,7 @@ pub fn stated_error(quality: u8) -> f64 {
     if quality == NO_QUALITY { 0.02 } else { Phred(quality).error().clamp(MIN_ERROR, MAX_ERROR) }
 }
 
-impl Default for Model {
+impl Default for ConsensusModel {
     /// Returns the model before any read is seen: a strain of the same species, and qualities as stated.
     fn default() -> Self {
         let divergence = Divergence { substitution: 5e-3, transition_share: 0.5, indel: 5e-4, indel_extension: 0.5 };
@@ -100,7 +100,7 @@ impl Default for Model {
 /// The model, as it applies to one read.
 #[derive(Clone, Copy)]
 pub struct ReadErrors<'a> {
-    pub model: &'a Model,
+    pub model: &'a ConsensusModel,
     pub read: &'a Alignment,
     read_quality: u8,
     /// The lowest stated quality at which a base is right nine times in ten.
@@ -178,7 +178,7 @@ fn substitution_fraction(from: u8, to: u8, transition_share: f64) -> f64 {
     if is_transition(from, to) { transition_share } else { (1.0 - transition_share) / 2.0 }
 }
 
-impl Model {
+impl ConsensusModel {
     /// Applies the model to one read.
     pub fn errors_of<'a>(&'a self, read: &'a Alignment, trust: &mut TrustCache) -> ReadErrors<'a> {
         static MISPLACED: LazyLock<[f64; 256]> = LazyLock::new(|| from_fn(|quality| Phred(quality as u8).error()));

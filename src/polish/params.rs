@@ -41,7 +41,7 @@ pub struct Params {
     /// The ranges that the user masked, for each contig, in order.
     pub mask: Vec<Vec<Range<usize>>>,
     pub amplicons: Vec<Amplicon>,
-    pub mixture: Mixture,
+    pub mixture: MixtureParams,
     /// The only stretch to call. Without one, every contig is called.
     pub region: Option<Locus>,
     /// The user's values for variants and for errors per base, which replace the learned ones.
@@ -64,7 +64,7 @@ impl Default for Params {
             min_mapping_quality: 0,
             mask: Vec::new(),
             amplicons: Vec::new(),
-            mixture: Mixture::default(),
+            mixture: MixtureParams::default(),
             region: None,
             divergence: None,
             error_rate: None,
@@ -92,7 +92,7 @@ impl Params {
 
 /// The allele frequencies that decide what is called and what is listed.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Mixture {
+pub struct MixtureParams {
     /// The fraction of the reads that a call needs.
     pub min_frequency: f64,
     /// Whether a column below that fraction gets the IUPAC code of the bases that together reach it, instead of `N`.
@@ -101,7 +101,7 @@ pub struct Mixture {
     pub minor_frequency: Option<f64>,
 }
 
-impl Mixture {
+impl MixtureParams {
     /// Returns the lowest frequency at which an allele that is not called still affects the output.
     pub fn lowest_frequency(&self) -> Option<f64> {
         let spoils_a_call = (self.min_frequency > 0.0).then_some(1.0 - self.min_frequency);

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::model::{Model, ReadErrors, TrustCache};
+use super::model::{ConsensusModel, ReadErrors, TrustCache};
 use super::window::{SIDE_REACH, Window, is_multimapped};
 use super::{Params, primers};
 use crate::align::{Alignment, OpKind};
@@ -101,7 +101,7 @@ pub struct Pileup<'a> {
 }
 
 impl<'a> Pileup<'a> {
-    pub fn new(genome: &Genome, window: &'a Window, model: &'a Model, params: &Params) -> Result<Self> {
+    pub fn new(genome: &Genome, window: &'a Window, model: &'a ConsensusModel, params: &Params) -> Result<Self> {
         let contig = window.locus.contig;
         let extent = window.extent(genome.contigs()[contig].length);
         let letters = genome.letters(contig, extent.clone())?;

@@ -9,6 +9,6 @@ mod replace_bursts;
 mod rounds;
 mod vote;
 
-pub use replace_bursts::{ReadSpan, mends};
+pub use replace_bursts::{ReadSpan, burst_replacements};
 pub use rounds::polish_roughly;
 pub use vote::VoteCounts;

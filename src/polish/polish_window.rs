@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use super::call::{WindowCalls, call};
 use super::column_counts::ColumnCounts;
-use super::model::Model;
+use super::model::ConsensusModel;
 use super::pileup::Pileup;
-use super::stretch::{Evidence, Masking, Position, Stretch};
+use super::stretch::{EditEvidence, Masking, Position, Stretch};
 use super::window::Window;
 use super::{Params, check_reference, mixture};
 use crate::error::Result;
@@ -16,7 +16,7 @@ use crate::seq::edit::{Edit, join_touching};
 use crate::stream::Genome;
 
 /// Returns the calls for the window's core. The stretch ends later if its last edit reaches beyond the core.
-pub fn polish_window(genome: &Genome, window: &Window, model: &Model, params: &Params) -> Result<Stretch> {
+pub fn polish_window(genome: &Genome, window: &Window, model: &ConsensusModel, params: &Params) -> Result<Stretch> {
     let pileup = Pileup::new(genome, window, model, params)?;
     check_reference::reference_fits(&pileup, window, &genome.contigs()[window.locus.contig], params)?;
     let counts = ColumnCounts::new(&pileup);
@@ -32,10 +32,11 @@ pub fn polish_window(genome: &Genome, window: &Window, model: &Model, params: &P
     let reference: Vec<u8> = pileup.reference.iter().zip(&positions).map(visible).collect();
     let edits = calls.edits.into_iter().flat_map(|edit| clear_of_masks(edit, &positions)).collect();
     let (core, locus) = (pileup.columns(&window.core), pileup.columns(&window.locus.range));
-    let edits = join_touching(edits, &reference, Evidence::weaker).into_iter().filter_map(|edit| inside(edit, &locus));
+    let edits =
+        join_touching(edits, &reference, EditEvidence::weaker).into_iter().filter_map(|edit| inside(edit, &locus));
     // An insertion belongs with the base before it, as in VCF.
     let owned =
-        |edit: &Edit<Evidence>| core.contains(&(edit.start - usize::from(edit.is_insertion() && edit.start > 0)));
+        |edit: &Edit<EditEvidence>| core.contains(&(edit.start - usize::from(edit.is_insertion() && edit.start > 0)));
     let edits: Vec<_> = edits.filter(owned).map(|edit| edit.moved(pileup.origin)).collect();
 
     let has_call =
@@ -102,7 +103,7 @@ fn positions(
 
 /// Returns the parts of an edit that the masks allow. A masked position keeps its place, so a deletion is made only
 /// outside the mask, and an insertion only beside a called position.
-fn clear_of_masks(edit: Edit<Evidence>, positions: &[Position]) -> Vec<Edit<Evidence>> {
+fn clear_of_masks(edit: Edit<EditEvidence>, positions: &[Position]) -> Vec<Edit<EditEvidence>> {
     let called = |column: usize| positions.get(column).is_some_and(|position| position.masking == Masking::Called);
     if edit.is_insertion() {
         let beside_a_call = called(edit.start) || called(edit.start.wrapping_sub(1));
@@ -118,7 +119,7 @@ fn clear_of_masks(edit: Edit<Evidence>, positions: &[Position]) -> Vec<Edit<Evid
 
 /// Cuts an edit at a region's borders, so that neighbouring regions add up to the whole. The new bases go to the region
 /// on the left.
-fn inside(mut edit: Edit<Evidence>, region: &Range<usize>) -> Option<Edit<Evidence>> {
+fn inside(mut edit: Edit<EditEvidence>, region: &Range<usize>) -> Option<Edit<EditEvidence>> {
     if edit.start < region.start && region.start < edit.end {
         (edit.start, edit.bases) = (region.start, Vec::new());
     }

@@ -9,14 +9,14 @@ use crate::stats::Phred;
 
 /// The reads for and against an edit. Counts are of molecules, on the forward and the reverse strand.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Evidence {
+pub struct EditEvidence {
     pub depth: u32,
     pub for_reference: [u32; 2],
     pub for_edit: [u32; 2],
     pub quality: Phred,
 }
 
-impl Evidence {
+impl EditEvidence {
     /// Returns the weaker of two, since edits that are written as one record are only as good as the weakest.
     pub fn weaker(self, other: Self) -> Self {
         let strength = |it: &Self| (it.quality, it.for_edit[0] + it.for_edit[1]);
@@ -57,9 +57,9 @@ pub struct Stretch {
     pub locus: Locus,
     pub range: Range<usize>,
     /// The edits, in order and in contig positions. They lie inside `range` and clear of masked positions.
-    pub edits: Vec<Edit<Evidence>>,
+    pub edits: Vec<Edit<EditEvidence>>,
     /// The alleles that were seen but not called.
-    pub minor: Vec<Edit<Evidence>>,
+    pub minor: Vec<Edit<EditEvidence>>,
 
     /// One entry for each position of `range`.
     pub positions: Vec<Position>,

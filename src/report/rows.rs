@@ -8,7 +8,7 @@ const MAX_ROWS: usize = 60;
 
 const ROW_HEIGHT: f64 = 20.0;
 
-pub struct Row {
+pub struct BarRow {
     pub label: String,
     /// One for each part of the legend.
     pub values: Vec<f64>,
@@ -17,7 +17,12 @@ pub struct Row {
 }
 
 /// `parts` are the legend's colours and names. Rows with notes get the page's whole width.
-pub fn figure(title: &str, parts: &[(usize, &str)], rows: impl Iterator<Item = Row>, caption: &str) -> Option<Figure> {
+pub fn figure(
+    title: &str,
+    parts: &[(usize, &str)],
+    rows: impl Iterator<Item = BarRow>,
+    caption: &str,
+) -> Option<Figure> {
     let mut rows = rows.fuse();
     let (shown, more) = (Vec::from_iter(rows.by_ref().take(MAX_ROWS)), rows.count());
     let has_notes = shown.iter().any(|row| !row.note.is_empty());

@@ -118,7 +118,7 @@ impl Draft {
     }
 
     /// Returns the longest of the pieces that come from the user's contigs. Its contig gives them their name.
-    pub fn chief<'a>(&self, pieces: &'a [Piece]) -> &'a Piece {
+    pub fn longest_contig<'a>(&self, pieces: &'a [Piece]) -> &'a Piece {
         pieces.iter().max_by_key(|piece| (!self.is_fill(piece), piece.range.len())).unwrap_or(&pieces[0])
     }
 

@@ -12,20 +12,20 @@ use crate::seq::{Lengths, name_in, strand_sign};
 use crate::stream::{Genome, Page, ReadStore};
 
 /// The result of `finish` or `break-merge`.
-pub struct Outcome {
+pub struct ScaffoldOutcome {
     pub draft: Draft,
     /// The joins made, then the stretches lost, then the ends left open.
     pub decisions: Vec<Decision>,
-    pub standstill: OpenEnds,
+    pub open_ends: OpenEnds,
     /// The depth to state in each scaffold's header.
     pub depths: Vec<Option<f64>>,
     /// The names of the reads that the decisions list, by their numbers.
     pub read_names: BTreeMap<usize, Vec<u8>>,
 }
 
-impl Outcome {
-    pub fn new(draft: Draft, standstill: OpenEnds, depths: Vec<Option<f64>>, reads: &ReadStore) -> Result<Self> {
-        let decisions = [draft.decisions.clone(), draft.losses(), standstill.decisions.clone()].concat();
+impl ScaffoldOutcome {
+    pub fn new(draft: Draft, open_ends: OpenEnds, depths: Vec<Option<f64>>, reads: &ReadStore) -> Result<Self> {
+        let decisions = [draft.decisions.clone(), draft.losses(), open_ends.decisions.clone()].concat();
         let wanted = BTreeSet::from_iter(decisions.iter().flat_map(|decision| decision.reads.iter().copied()));
         let of_page = |page: Page| {
             let own = (page.first_read..).zip(page.reads()).filter(|(number, _)| wanted.contains(number));
@@ -36,13 +36,13 @@ impl Outcome {
             read_names.extend(own);
             Ok(())
         })?;
-        Ok(Self { draft, decisions, standstill, depths, read_names })
+        Ok(Self { draft, decisions, open_ends, depths, read_names })
     }
 
     /// Returns the mean depth of the long reads over all scaffolds.
     pub fn depth(&self) -> f64 {
         let lengths = self.draft.scaffolds.iter().map(|scaffold| scaffold.length() as f64);
-        let placed: f64 = lengths.clone().zip(&self.standstill.depths).map(|(length, depth)| length * depth).sum();
+        let placed: f64 = lengths.clone().zip(&self.open_ends.depths).map(|(length, depth)| length * depth).sum();
         placed / lengths.sum::<f64>().max(1.0)
     }
 }
@@ -124,7 +124,7 @@ pub struct Account {
 }
 
 impl Account {
-    pub fn of(contigs: &Genome, Outcome { draft, decisions, .. }: &Outcome) -> Self {
+    pub fn of(contigs: &Genome, ScaffoldOutcome { draft, decisions, .. }: &ScaffoldOutcome) -> Self {
         let before = Contiguity::of(contigs.contigs().iter().map(|it| (it.length, it.is_circular())));
         let after = Contiguity::of(draft.scaffolds.iter().map(|it| (it.length(), it.is_circle)));
         let mut counts = BTreeMap::<Action, BTreeMap<Reason, usize>>::new();

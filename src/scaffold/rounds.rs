@@ -20,7 +20,7 @@ use super::links::{
     end_reads,
 };
 use crate::align::Aligner;
-use crate::assembly::long::{OverlapParams, Plan};
+use crate::assembly::long::{LongReadParams, OverlapParams};
 use crate::assembly::repeats::Resolution;
 use crate::error::Result;
 use crate::map::{Chain, LongReads, SeedMapper, Seeding};
@@ -38,7 +38,7 @@ const SAMPLED_BASES: usize = 1_000_000;
 pub struct Scaffolder<'a> {
     index: &'a ReadIndex<'a>,
     params: &'a JoinParams<'a>,
-    plan: Plan,
+    plan: LongReadParams,
     /// Takes the name of each stage as it begins, for the progress bar.
     stage: &'a dyn Fn(&'static str),
     /// The contigs of the local assembly, if the parameters let later rounds reuse them.
@@ -53,7 +53,7 @@ pub struct Scaffolder<'a> {
 /// Returns the reads' error rate, if any of them maps to the `targets`, and the seeds and lengths that suit it.
 pub fn fit_overlap_params(targets: &[Vec<u8>], reads: &ReadIndex) -> Result<(Option<f64>, OverlapParams)> {
     let (bases, n50) = (NOMINAL_DEPTH * targets.iter().map(Vec::len).sum::<usize>() as u64, reads.lengths().n50());
-    let error_rate = error_rate(targets, reads, OverlapParams::new(bases, n50, None, None).placing)?;
+    let error_rate = error_rate(targets, reads, OverlapParams::new(bases, n50, None, None).mapping)?;
     Ok((error_rate, OverlapParams::new(bases, n50, error_rate, None)))
 }
 
@@ -75,7 +75,12 @@ fn error_rate(targets: &[Vec<u8>], reads: &ReadIndex, seeding: Seeding) -> Resul
 }
 
 impl<'a> Scaffolder<'a> {
-    pub fn new(index: &'a ReadIndex, params: &'a JoinParams, plan: Plan, stage: &'a dyn Fn(&'static str)) -> Self {
+    pub fn new(
+        index: &'a ReadIndex,
+        params: &'a JoinParams,
+        plan: LongReadParams,
+        stage: &'a dyn Fn(&'static str),
+    ) -> Self {
         Self { index, params, plan, stage, assembly: None, rounds: 0, error_rate: None, repeats: Vec::new() }
     }
 
@@ -93,7 +98,7 @@ impl<'a> Scaffolder<'a> {
 
     /// Runs one round. Returns `None` if it changed the draft, and otherwise the ends that stay open.
     fn round(&mut self, draft: &mut Draft, overlap_params: OverlapParams) -> Result<Option<OpenEnds>> {
-        let OverlapParams { placing: seeding, error_rate, n50, .. } = overlap_params;
+        let OverlapParams { mapping: seeding, error_rate, n50, .. } = overlap_params;
         let reads = LongReads { index: self.index, seeding, error_rate, n50 };
 
         (self.stage)("comparing contigs");

@@ -20,7 +20,7 @@ impl Lengths {
     }
 
     /// Returns the number of k-mers that the sequences hold.
-    pub fn words(&self, k: usize) -> usize {
+    pub fn kmers(&self, k: usize) -> usize {
         self.0.iter().map(|(length, count)| (length + 1).saturating_sub(k) * count).sum()
     }
 
@@ -61,7 +61,7 @@ struct AtLeast {
 
 impl Spanning {
     /// Returns the fraction of the reads over a base that are expected to span a whole stretch of this length.
-    pub fn share(&self, length: usize) -> f64 {
+    pub fn fraction(&self, length: usize) -> f64 {
         let long_enough = self.0[..self.0.partition_point(|it| it.length >= length)].last();
         let places = long_enough.map_or(0, |it| it.bases + it.reads - length * it.reads);
         places as f64 / self.0.last().map_or(0, |all| all.bases).max(1) as f64
@@ -91,6 +91,6 @@ mod tests {
     #[test]
     fn a_read_spans_a_stretch_from_as_many_places_as_it_has_kmers_of_that_length() {
         let spanning = Lengths::from_iter([2, 2, 5, 7]).spanning();
-        assert_eq!([1, 2, 3, 7, 8].map(|length| 16.0 * spanning.share(length)), [16.0, 12.0, 8.0, 1.0, 0.0]);
+        assert_eq!([1, 2, 3, 7, 8].map(|length| 16.0 * spanning.fraction(length)), [16.0, 12.0, 8.0, 1.0, 0.0]);
     }
 }

@@ -28,12 +28,12 @@ const MEDIAN_CHI_SQUARED: f64 = 0.455;
 
 /// The sum of the known depths in a stretch of bins, and the number of those bins.
 #[derive(Clone, Copy, Default)]
-pub struct Sum {
+pub struct DepthSum {
     depth: f64,
     pub bins: f64,
 }
 
-impl Sum {
+impl DepthSum {
     pub fn of(depths: &[f32]) -> Self {
         depths.iter().fold(Self::default(), |sum, &depth| sum.plus(depth))
     }
@@ -57,7 +57,7 @@ pub fn dispersion(all: &[Vec<f32>]) -> f64 {
     let pairs = all.iter().flat_map(|depths| depths.chunks_exact(2 * WINDOW_READS * BINS_PER_READ));
     let squared = |pair: &[f32]| {
         let [a, b] =
-            [&pair[..pair.len() / 2], &pair[pair.len() / 2..]].map(|it| Sum::of(it).mean() * WINDOW_READS as f64);
+            [&pair[..pair.len() / 2], &pair[pair.len() / 2..]].map(|it| DepthSum::of(it).mean() * WINDOW_READS as f64);
         (a - b).powi(2) / (a + b)
     };
     let all: Vec<f64> = pairs.map(squared).filter(|it| it.is_finite()).collect();
@@ -66,9 +66,9 @@ pub fn dispersion(all: &[Vec<f32>]) -> f64 {
 
 /// Returns the likeliest bin for a step, unless noise explains it.
 fn change(depths: &[f32], dispersion: f64) -> Option<usize> {
-    let (all, mut before, mut best) = (Sum::of(depths), Sum::default(), (MIN_DEVIANCE * dispersion, None));
+    let (all, mut before, mut best) = (DepthSum::of(depths), DepthSum::default(), (MIN_DEVIANCE * dispersion, None));
     for (place, &depth) in depths.iter().enumerate() {
-        let after = Sum { depth: all.depth - before.depth, bins: all.bins - before.bins };
+        let after = DepthSum { depth: all.depth - before.depth, bins: all.bins - before.bins };
         if before.bins.min(after.bins) >= (MIN_SEGMENT_READS * BINS_PER_READ) as f64 {
             let deviance = 2.0 * (before.log_likelihood() + after.log_likelihood() - all.log_likelihood());
             best = if deviance > best.0 { (deviance, Some(place)) } else { best };
@@ -85,7 +85,7 @@ pub fn segments(depths: &[f32], dispersion: f64) -> Vec<Range<usize>> {
     while let Some(bins) = pending.pop() {
         match change(&depths[bins.clone()], dispersion) {
             Some(place) => pending.extend([bins.start + place..bins.end, bins.start..bins.start + place]),
-            None => found.push((Sum::of(&depths[bins.clone()]), bins)),
+            None => found.push((DepthSum::of(&depths[bins.clone()]), bins)),
         }
     }
     loop {
@@ -93,7 +93,7 @@ pub fn segments(depths: &[f32], dispersion: f64) -> Vec<Range<usize>> {
         match steps.min_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((step, left)) if step < MIN_DEPTH_RATIO.ln() => {
                 let bins = found[left].1.start..found.remove(left + 1).1.end;
-                found[left] = (Sum::of(&depths[bins.clone()]), bins);
+                found[left] = (DepthSum::of(&depths[bins.clone()]), bins);
             }
             _ => return found.into_iter().map(|it| it.1).collect(),
         }

@@ -31,7 +31,7 @@ pub fn softmax_log_mean(logs: &mut [f64]) -> f64 {
 
 /// Returns the effective sample size of weights that sum to one: the number of equal weights that would be as
 /// informative.
-pub fn effective_size(weights: &[f64]) -> f64 {
+pub fn effective_sample_size(weights: &[f64]) -> f64 {
     1.0 / weights.iter().map(|weight| weight * weight).sum::<f64>()
 }
 

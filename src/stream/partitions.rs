@@ -102,25 +102,25 @@ impl Partitions {
         outcome
     }
 
-    pub fn seal(self) -> Result<Sealed> {
+    pub fn seal(self) -> Result<SealedPartitions> {
         let mut chains = Vec::new();
         for mut writer in self.writers.into_inner().unwrap_or_else(PoisonError::into_inner) {
             (0..self.count).for_each(|partition| writer.flush(partition));
             writer.outcome?;
             chains.push((writer.scratch, writer.last));
         }
-        Ok(Sealed { record_bytes: self.record_bytes, chains })
+        Ok(SealedPartitions { record_bytes: self.record_bytes, chains })
     }
 }
 
 /// Partitions that are complete, and that any thread can read.
-pub struct Sealed {
+pub struct SealedPartitions {
     record_bytes: usize,
     /// Each writer's scratch space, with the offset and length of each partition's last chunk in it.
     chains: Vec<(Scratch, Vec<(usize, usize)>)>,
 }
 
-impl Sealed {
+impl SealedPartitions {
     /// Passes a partition's records to `take`, some hundreds at a time.
     pub fn read(&self, partition: usize, mut take: impl FnMut(PartitionRecords)) -> Result<()> {
         let mut chunk = Vec::new();

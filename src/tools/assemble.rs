@@ -18,16 +18,16 @@ mod summary;
 
 pub use contigs::Assembly;
 pub use likelihood::NamedMolecule;
-pub use score::{Candidate, Score};
+pub use score::{CandidateAssembly, Score};
 pub use summary::Summary;
 
 use super::Verdict;
 use crate::assembly::flow::{self, Profiles};
 use crate::assembly::graph::AssemblyGraph;
-use crate::assembly::long::{self, Approach, OverlapParams, Plan};
+use crate::assembly::long::{self, LongReadMethod, LongReadParams, OverlapParams};
 use crate::assembly::repeats::Rules;
 use crate::assembly::short;
-use crate::correction::Model;
+use crate::correction::CorrectionModel;
 use crate::error::Result;
 use crate::kmer::Survey;
 use crate::map::ReadType;
@@ -44,7 +44,7 @@ const MAX_SHORT_INDELS: f64 = 0.001;
 /// The assembler that suits the reads.
 enum AssemblerChoice {
     /// The reads are corrected with this model, and assembled in a de Bruijn graph.
-    Short(Option<Box<Model>>),
+    Short(Option<Box<CorrectionModel>>),
     /// The reads are assembled by their overlaps.
     Long,
 }
@@ -90,7 +90,7 @@ pub struct Questions {
     /// The named sequences of `--query`, whose probabilities `--method ml` gives.
     pub queries: Vec<(String, Vec<u8>)>,
     /// The assemblies of `--score`.
-    pub candidates: Vec<Candidate>,
+    pub candidates: Vec<CandidateAssembly>,
     /// Whether only the candidates' scores are wanted, so that nothing is assembled.
     pub only_scores: bool,
 }
@@ -117,7 +117,7 @@ impl Params {
         let model = short::learn_errors(survey, stage)?;
         // The spectrum alone is not enough, as it takes the k-mers of thin contaminants for errors.
         let error_rate = self.error_rate.or_else(|| survey.spectrum.estimate().map(|it| it.error_rate));
-        let indel_rate = model.as_ref().and_then(Model::error_rates).map_or(0.0, |(_, indels)| indels);
+        let indel_rate = model.as_ref().and_then(CorrectionModel::error_rates).map_or(0.0, |(_, indels)| indels);
         let is_noisy = error_rate.is_some_and(|rate| rate >= MAX_SHORT_ERROR) && indel_rate >= MAX_SHORT_INDELS;
         let are_paired = 4 * totals.pairs > totals.reads;
         let are_long = self.are_reads_short.is_none() && is_noisy && !are_paired;
@@ -149,7 +149,7 @@ pub fn run(
     assembly.iter().for_each(|assembly| summary.add_assembly(assembly));
     if !questions.candidates.is_empty() {
         stage("scoring");
-        let own = assembly.as_ref().map(Candidate::of_this_run);
+        let own = assembly.as_ref().map(CandidateAssembly::of_this_run);
         let candidates = Vec::from_iter(questions.candidates.iter().chain(&own));
         let (scores, error_rate) = score::score(&survey, &candidates, params, summary.read_n50)?;
         (summary.scores, summary.error_rate) = (scores, summary.error_rate.or(error_rate));
@@ -202,11 +202,11 @@ fn from_long_reads(
     summary.add_reads(&index.lengths());
     let overlap_params = OverlapParams::of(survey, summary.read_n50, params.error_rate, params.min_overlap);
     let approach = match params.method {
-        Method::Greedy => Approach::Greedy,
-        Method::DeBruijn => Approach::DeBruijn(params.kmer_length),
-        _ => Approach::Bridging,
+        Method::Greedy => LongReadMethod::Greedy,
+        Method::DeBruijn => LongReadMethod::DeBruijn(params.kmer_length),
+        _ => LongReadMethod::Bridging,
     };
-    let plan = Plan { approach, rules: params.rules(), seed: params.seed };
+    let plan = LongReadParams { approach, rules: params.rules(), seed: params.seed };
     let (assembly_graph, figures) = long::assemble(&index, &overlap_params, plan, stage)?;
     summary.add_figures(figures, overlap_params.min_overlap);
     Ok(assembly_graph)

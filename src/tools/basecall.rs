@@ -33,8 +33,8 @@ mod summary;
 mod trellis;
 mod vec4;
 
-pub use caller::{Called, Method};
-pub use learn::Fit;
+pub use caller::{CalledClusters, Method};
+pub use learn::FitMethod;
 pub use summary::Summary;
 
 use rand::seq::SliceRandom;
@@ -42,7 +42,7 @@ use rand::seq::SliceRandom;
 use super::Verdict;
 use crate::error::{Error, Result};
 use crate::intensity::model::{ReadModel, TileModel};
-use crate::intensity::tile::{Plane, ReadStructure, Role, Segment, Tile};
+use crate::intensity::tile::{Plane, ReadSegment, ReadStructure, SegmentRole, Tile};
 use crate::stats::stream;
 use crate::stream::{Genome, map_in_order};
 use caller::Caller;
@@ -58,7 +58,7 @@ pub struct Params {
     pub method: Method,
     /// The number of particles of the two particle filters, if the user gave one.
     pub particles: Option<usize>,
-    pub fit: Fit,
+    pub fit: FitMethod,
     /// The number of cycles over which learned parameters are constant, if the user gave one.
     pub window: Option<usize>,
     /// Saved models, which are used in place of learning.
@@ -72,7 +72,7 @@ pub fn run<R: Send>(
     tiles: impl Iterator<Item = Result<Tile>>,
     control: Option<&Genome>,
     params: &Params,
-    (format, mut take): (impl Fn(&Called) -> Result<R> + Sync, impl FnMut(R) -> Result<()>),
+    (format, mut take): (impl Fn(&CalledClusters) -> Result<R> + Sync, impl FnMut(R) -> Result<()>),
     verdict: &mut Verdict,
 ) -> Result<(Vec<TileModel>, Summary)> {
     let (control, mut models, mut summary) = (control.map(Control::new).transpose()?, Vec::new(), Summary::new(params));
@@ -149,13 +149,13 @@ fn learn(tiles: &[Tile], structure: &ReadStructure, params: &Params) -> Vec<Read
     let sample = sample(tiles, params.seed);
     let clusters = Vec::from_iter((0..sample.clusters).map(|cluster| (&sample, cluster)));
     // An index may be the same in all clusters, and so shows too little of the crosstalk to learn from.
-    let has_template = structure.segments.iter().any(|it| it.role == Role::Template);
-    let is_learned = |segment: &&Segment| segment.role == Role::Template || !has_template;
+    let has_template = structure.segments.iter().any(|it| it.role == SegmentRole::Template);
+    let is_learned = |segment: &&ReadSegment| segment.role == SegmentRole::Template || !has_template;
     let reads = Vec::from_iter(structure.segments.iter().filter(is_learned).map(|segment| segment.cycles.clone()));
     let crosstalk = start::crosstalk(&clusters, &reads);
     let learner = Learner { clusters: &clusters, fit: params.fit, window: params.window, seed: params.seed };
     let learned = Vec::from_iter(reads.iter().map(|read| learner.learn(read.clone(), crosstalk)));
-    let model = |segment: &Segment| match reads.iter().position(|read| *read == segment.cycles) {
+    let model = |segment: &ReadSegment| match reads.iter().position(|read| *read == segment.cycles) {
         Some(read) => learned[read].clone(),
         None => start::borrowed(
             &learned[0],

@@ -25,14 +25,14 @@ mod suspect;
 mod test_breakpoint;
 
 pub use summary::Summary;
-pub use suspect::{Fate, Suspect};
+pub use suspect::{Suspect, SuspectFate};
 
 use std::collections::BTreeMap;
 
 use super::Verdict;
 use crate::align::Mapping;
 use crate::error::{Error, Result};
-use crate::scaffold::{Account, Draft, OpenEnds, Outcome, fit_overlap_params};
+use crate::scaffold::{Account, Draft, OpenEnds, ScaffoldOutcome, fit_overlap_params};
 use crate::seq::{Template, name_in};
 use crate::stats::rounded;
 use crate::stream::{Genome, Page, ReadIndex, ReadStore, Source};
@@ -61,18 +61,18 @@ pub struct Inputs<'a> {
     pub contigs: &'a Genome,
     pub reads: Source<'a, Template>,
     /// The user's own mappings of those reads, which identify them by name.
-    pub placings: Option<Vec<Mapping>>,
+    pub mappings: Option<Vec<Mapping>>,
 }
 
 pub fn run(
-    Inputs { contigs, reads, placings }: Inputs,
+    Inputs { contigs, reads, mappings }: Inputs,
     params: &Params,
     stage: &dyn Fn(&'static str),
     verdict: &mut Verdict,
-) -> Result<(Outcome, Vec<Suspect>, Summary)> {
-    let (store, are_named, mut summary) = (ReadStore::of(reads)?, placings.is_some(), Summary::default());
+) -> Result<(ScaffoldOutcome, Vec<Suspect>, Summary)> {
+    let (store, are_named, mut summary) = (ReadStore::of(reads)?, mappings.is_some(), Summary::default());
     let BreakerFindings { mut suspects, profile, is_settled } =
-        examine(contigs, &store, placings, params, stage, &mut summary)?;
+        examine(contigs, &store, mappings, params, stage, &mut summary)?;
     let (near, placed) = unsettled_reads(&store, &is_settled, are_named)?;
     if placed == 0 && store.reads() > 0 && !is_settled.is_empty() {
         return Err(Error::Mismatch("no read in the alignments has the name of any of the long reads".into()));
@@ -103,7 +103,7 @@ pub fn run(
     stage("writing");
     open_ends.depths = draft.scaffolds.iter().map(|scaffold| profile.depth(&scaffold.pieces)).collect();
     let depths = open_ends.depths.iter().copied().map(Some).collect();
-    let outcome = Outcome::new(draft, open_ends, depths, &near)?;
+    let outcome = ScaffoldOutcome::new(draft, open_ends, depths, &near)?;
     (summary.account, summary.repeats) = (Account::of(contigs, &outcome), repeats);
     (summary.reads_placed, summary.depth) = (placed, rounded(outcome.depth()));
     summary.add_suspects(contigs, &suspects);
@@ -126,7 +126,7 @@ fn examine(
     (summary.reads, summary.read_n50, summary.error_rate) =
         (reads.count(), overlap_params.n50, error_rate.map(rounded));
     let mappings = mappings
-        .map_or_else(|| mappings::map_reads(&draft.sources, &reads, overlap_params.placing, params.seed), Ok)?;
+        .map_or_else(|| mappings::map_reads(&draft.sources, &reads, overlap_params.mapping, params.seed), Ok)?;
     stage("looking for misassemblies");
     breaker::audit(&draft, mappings, &reads.lengths(), 1.0 - params.confidence)
 }
@@ -137,7 +137,7 @@ fn unsettled_reads(store: &ReadStore, is_settled: &BTreeMap<u64, bool>, are_name
     let of_page = |page: Page| {
         let (mut own, mut placed) = (Page::default(), 0);
         for (number, read) in (page.first_read as u64..).zip(page.reads()) {
-            let found = is_settled.get(&if are_named { Mapping::read_named(name_in(read.header)) } else { number });
+            let found = is_settled.get(&if are_named { Mapping::read_id(name_in(read.header)) } else { number });
             placed += usize::from(found.is_some());
             if found != Some(&true) {
                 own.push(read);

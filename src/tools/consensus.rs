@@ -25,14 +25,14 @@ mod zones;
 
 pub use gap_reports::GapReport;
 pub use gaps::GapOutcome;
-pub use render::{Piece, Uncovered};
+pub use render::{RenderedStretch, Uncovered};
 pub use summary::Summary;
 
 use super::Verdict;
 use crate::align::Alignment;
 use crate::error::Result;
 use crate::map::{self, ReadType};
-use crate::polish::{self, Model, ReadCounts};
+use crate::polish::{self, ConsensusModel, ReadCounts};
 use crate::seq::{Locus, Template};
 use crate::stream::{Genome, Sink, Source, Spool};
 use rounds::MappedReads;
@@ -44,7 +44,7 @@ const DISTANT: f64 = 0.02;
 
 /// How many rounds of mapping and polishing to run.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Rounds {
+pub enum RoundCount {
     /// Run until the edits end or no longer get fewer.
     Auto,
     Fixed(usize),
@@ -56,17 +56,17 @@ pub struct Params {
     /// The kind of reads, which decides how they are mapped. It is measured if not given.
     pub read_type: Option<ReadType>,
     /// The error model, which is fitted on the reads if not given.
-    pub model: Option<Model>,
+    pub model: Option<ConsensusModel>,
     /// The rounds are chosen from the data if not given. More than one round, gap closing and circles all need whole
     /// contigs.
-    pub rounds: Option<Rounds>,
+    pub rounds: Option<RoundCount>,
     pub close_gaps: bool,
     /// For each contig, whether it is a circle.
     pub circular: Vec<bool>,
 }
 
 /// The reads, as alignments to the reference or still to be mapped.
-pub enum Reads<'a> {
+pub enum ConsensusInput<'a> {
     /// Alignments in genome order.
     Aligned(Source<'a, Alignment>),
     Unaligned(Source<'a, Template>),
@@ -77,7 +77,7 @@ pub type Tap<'a> = &'a mut dyn FnMut(&Alignment) -> Result<()>;
 
 pub struct Sinks<'a> {
     /// Receives the consensus, one stretch after another.
-    pub pieces: &'a mut dyn Sink<Piece>,
+    pub pieces: &'a mut dyn Sink<RenderedStretch>,
     /// Sees every record that is mapped here, on the user's reference and in order.
     pub alignments: Tap<'a>,
     /// Sees the reads that have no place after the last round.
@@ -86,7 +86,7 @@ pub struct Sinks<'a> {
 
 /// What the summary needs to know about the calling, apart from the sequence itself.
 struct CallingOutcome {
-    model: Model,
+    model: ConsensusModel,
     counts: ReadCounts,
     read_type: Option<ReadType>,
     rounds: usize,
@@ -96,30 +96,31 @@ struct CallingOutcome {
 /// Runs the command, and returns its summary and the model that it used.
 pub fn run(
     genome: &Genome,
-    reads: Reads,
+    reads: ConsensusInput,
     params: &Params,
     sinks: Sinks,
     verdict: &mut Verdict,
-) -> Result<(Summary, Model)> {
+) -> Result<(Summary, ConsensusModel)> {
     let Sinks { pieces, alignments, mut unplaced } = sinks;
     let mut totals = ConsensusTotals::new(genome, params);
-    let mut write = |piece: Piece| {
+    let mut write = |piece: RenderedStretch| {
         totals.add(genome, &piece);
         pieces.put(piece)
     };
-    let one_pass =
-        !params.close_gaps && !params.circular.contains(&true) && params.rounds.is_none_or(|it| it == Rounds::Fixed(1));
+    let one_pass = !params.close_gaps
+        && !params.circular.contains(&true)
+        && params.rounds.is_none_or(|it| it == RoundCount::Fixed(1));
     let outcome = match reads {
-        Reads::Aligned(records) if one_pass => {
+        ConsensusInput::Aligned(records) if one_pass => {
             let mut tap = |record: &Alignment| {
                 unplaced.as_mut().filter(|_| !record.is_mapped()).map_or(Ok(()), |tap| tap(record))
             };
             call_in_one_pass(genome, tapped(records, &mut tap), params, &mut write)?
         }
-        Reads::Aligned(records) => {
+        ConsensusInput::Aligned(records) => {
             call_in_passes(genome, records, params.read_type, false, params, &mut write, unplaced)?
         }
-        Reads::Unaligned(reads) => {
+        ConsensusInput::Unaligned(reads) => {
             let (records, read_type) = map::map_sorted(genome, reads, params.read_type)?;
             call_in_passes(genome, tapped(records, alignments), Some(read_type), true, params, &mut write, unplaced)?
         }
@@ -139,9 +140,9 @@ fn call_in_one_pass(
     genome: &Genome,
     records: Source<Alignment>,
     params: &Params,
-    pieces: &mut dyn Sink<Piece>,
+    pieces: &mut dyn Sink<RenderedStretch>,
 ) -> Result<CallingOutcome> {
-    let mut write = |stretch| pieces.put(Piece::new(stretch, params.uncovered));
+    let mut write = |stretch| pieces.put(RenderedStretch::new(stretch, params.uncovered));
     let (model, counts) = polish::run(genome, records, params.model.clone(), &params.polish, &mut write)?;
     Ok(CallingOutcome { model, counts, read_type: params.read_type, rounds: 1, gaps: Vec::new() })
 }
@@ -153,7 +154,7 @@ fn call_in_passes(
     read_type: Option<ReadType>,
     mapped_here: bool,
     params: &Params,
-    pieces: &mut dyn Sink<Piece>,
+    pieces: &mut dyn Sink<RenderedStretch>,
     unplaced: Option<Tap>,
 ) -> Result<CallingOutcome> {
     // A region of one whole contig becomes a genome of its own, so that the others cost nothing.
@@ -181,15 +182,20 @@ fn call_in_passes(
     model.overrule(polish.divergence, polish.error_rate);
     let read_type = read_type.map_or_else(|| ReadType::of_records(&records), Ok)?;
     let is_distant = mapped_here && polish.region.is_none() && model.divergence.total() > DISTANT;
-    let rounds = params.rounds.unwrap_or(if params.close_gaps || is_distant { Rounds::Auto } else { Rounds::Fixed(1) });
+    let rounds =
+        params.rounds.unwrap_or(if params.close_gaps || is_distant { RoundCount::Auto } else { RoundCount::Fixed(1) });
     let mut mapped = MappedReads { records, read_type, model, params: polish };
 
-    let mut write = |mut piece: Piece| {
+    let mut write = |mut piece: RenderedStretch| {
         piece.stretch.locus = Locus { contig: only.unwrap_or(piece.stretch.locus.contig), ..piece.stretch.locus };
         pieces.put(piece)
     };
-    let (mut counts, rounds, gaps) = if rounds == Rounds::Fixed(1) && !params.close_gaps {
-        (mapped.call(own, circular, &mut |stretch| write(Piece::new(stretch, params.uncovered)))?, 1, Vec::new())
+    let (mut counts, rounds, gaps) = if rounds == RoundCount::Fixed(1) && !params.close_gaps {
+        (
+            mapped.call(own, circular, &mut |stretch| write(RenderedStretch::new(stretch, params.uncovered)))?,
+            1,
+            Vec::new(),
+        )
     } else {
         let converged = rounds::converge(own, &mut mapped, circular, rounds, params)?;
         for contig in converged.contigs {

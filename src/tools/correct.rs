@@ -16,7 +16,7 @@ pub use suffix_array::SUPPORT_LENGTHS;
 pub use summary::Summary;
 
 use super::Verdict;
-use crate::correction::{self, Memory, Model, Repair};
+use crate::correction::{self, CorrectionModel, Memory, Repair};
 use crate::error::Result;
 use crate::kmer::{SpectrumEstimate, Survey};
 use crate::stats::{Phred, rounded};
@@ -77,7 +77,7 @@ pub struct Sinks<'a, E> {
 enum Corrector {
     /// The reads cannot be corrected, and pass through unchanged.
     Idle,
-    Contexts(Box<Model>),
+    Contexts(Box<CorrectionModel>),
     SuffixArray(Box<SuffixArrayCorrector>),
 }
 
@@ -165,7 +165,7 @@ impl Corrector {
             min_count: params.min_count.unwrap_or(derived.min_count),
             ..derived
         };
-        let model = Model::learn(survey, &chosen, sinks.stage)?;
+        let model = CorrectionModel::learn(survey, &chosen, sinks.stage)?;
         let (rates, (bytes_in_memory, bytes_on_disk)) = (model.error_rates(), model.index_bytes());
         (summary.substitution_error_rate, summary.indel_error_rate) =
             rates.map(|it| (rounded(it.0), rounded(it.1))).unzip();
@@ -189,7 +189,7 @@ impl Corrector {
 
 /// Returns a page's changes under the default method, in order. Differences that are left alone are counted in
 /// `outcome`.
-fn decode(model: &Model, page: &Page, params: &Params, outcome: &mut PageOutcome) -> Result<Vec<Change>> {
+fn decode(model: &CorrectionModel, page: &Page, params: &Params, outcome: &mut PageOutcome) -> Result<Vec<Change>> {
     let (mut changes, max_risk) = (Vec::new(), params.min_confidence.error() as f32);
     model.decode(page, |number, _, decoded| {
         outcome.covered_bases += decoded.covered as u64;

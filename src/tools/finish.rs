@@ -17,10 +17,10 @@ pub use summary::Summary;
 
 use super::Verdict;
 use crate::align::Alignment;
-use crate::assembly::long::{Approach, Plan};
+use crate::assembly::long::{LongReadMethod, LongReadParams};
 use crate::assembly::repeats::Rules;
 use crate::error::Result;
-use crate::scaffold::{ContigDepths, Draft, JoinParams, Outcome, Scaffold, Scaffolder};
+use crate::scaffold::{ContigDepths, Draft, JoinParams, Scaffold, ScaffoldOutcome, Scaffolder};
 use crate::seq::Template;
 use crate::stats::rounded;
 use crate::stream::{Genome, ReadIndex, ReadStore, Source};
@@ -51,7 +51,7 @@ pub fn run(
     params: &Params,
     stage: &dyn Fn(&'static str),
     verdict: &mut Verdict,
-) -> Result<(Outcome, Summary)> {
+) -> Result<(ScaffoldOutcome, Summary)> {
     let Inputs { contigs, long_reads, short_reads, alignments } = inputs;
     let (store, mut summary) = (ReadStore::of(long_reads)?, Summary::default());
     let (index, short_reads) = (ReadIndex::new(&store)?, short_reads.map(ShortReads::of).transpose()?);
@@ -78,8 +78,12 @@ pub fn run(
         is_one_molecule: false,
         is_mixture: false,
     };
-    let mut scaffolder =
-        Scaffolder::new(&index, &join_params, Plan { approach: Approach::Bridging, rules, seed: params.seed }, stage);
+    let mut scaffolder = Scaffolder::new(
+        &index,
+        &join_params,
+        LongReadParams { approach: LongReadMethod::Bridging, rules, seed: params.seed },
+        stage,
+    );
     let open_ends = loop {
         let sources = draft.sources.len();
         let open_ends = scaffolder.join(&mut draft)?;
@@ -95,9 +99,9 @@ pub fn run(
     summary.repeats = scaffolder.repeats;
 
     stage("writing");
-    let depth = |it: &Scaffold| abundances.depths.get(draft.chief(&it.pieces).source).copied().flatten();
+    let depth = |it: &Scaffold| abundances.depths.get(draft.longest_contig(&it.pieces).source).copied().flatten();
     let depths = draft.scaffolds.iter().map(depth).collect();
-    let finished = Outcome::new(draft, open_ends, depths, &store)?;
+    let finished = ScaffoldOutcome::new(draft, open_ends, depths, &store)?;
     summary.add_result(contigs, &finished);
     summary.judge(verdict);
     Ok((finished, summary))

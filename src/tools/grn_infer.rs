@@ -34,9 +34,9 @@ use crate::network::Dynamics;
 use crate::stats::rounded;
 use likelihood::Filter;
 use marginal::{Histogram, MarginalSummary};
-pub use problem::Problem;
+pub use problem::InferenceProblem;
 use sampler::Impossible;
-pub use trajectories::Band;
+pub use trajectories::TrajectoryBand;
 
 /// The default limits on a particle's Langevin steps and on its firings, from one time point to the next. At these
 /// limits a fit of a small network takes about a quarter of an hour.
@@ -101,7 +101,7 @@ pub struct Summary {
     pub parameters: Vec<Parameter>,
     pub diagnostics: Diagnostics,
     /// A band for each column, and for each species that has no column. It is empty unless trajectories are wanted.
-    trajectories: Vec<Band>,
+    trajectories: Vec<TrajectoryBand>,
 }
 
 pub struct Posterior {
@@ -109,11 +109,11 @@ pub struct Posterior {
     /// The samples, each with a value for every parameter.
     pub samples: Vec<Vec<f64>>,
     /// The band of each species in each series.
-    pub bands: Vec<Band>,
+    pub bands: Vec<TrajectoryBand>,
 }
 
 impl Params {
-    fn filter<'a>(&self, problem: &'a Problem) -> Filter<'a> {
+    fn filter<'a>(&self, problem: &'a InferenceProblem) -> Filter<'a> {
         let default = if problem.system.dynamics == Dynamics::Jump { DEFAULT_MAX_FIRINGS } else { DEFAULT_MAX_STEPS };
         let groups = vec![1; problem.data.series.len()];
         Filter { problem, groups, is_guided: true, max_steps: self.max_steps.unwrap_or(default) }
@@ -121,7 +121,7 @@ impl Params {
 }
 
 /// Samples the posterior, and checks it. `stage` is told the name of each stage as it begins.
-pub fn run(problem: &Problem, params: &Params, verdict: &mut Verdict, stage: &dyn Fn(&str)) -> Posterior {
+pub fn run(problem: &InferenceProblem, params: &Params, verdict: &mut Verdict, stage: &dyn Fn(&str)) -> Posterior {
     let (mut diagnostics, mut bands) = (Diagnostics::default(), Vec::new());
     let mut filter = params.filter(problem);
     let sampled = match params.method {
@@ -152,7 +152,7 @@ pub fn run(problem: &Problem, params: &Params, verdict: &mut Verdict, stage: &dy
         Vec::from_iter(problem.priors.iter().zip(parameters).map(|(prior, &it)| prior.value(it)))
     };
     let samples = Vec::from_iter(draws.parameter_sets.iter().filter(|parameters| !parameters.is_empty()).map(values));
-    let is_shown = |band: &&Band| !band.is_species || !problem.data.columns.contains(&band.name);
+    let is_shown = |band: &&TrajectoryBand| !band.is_species || !problem.data.columns.contains(&band.name);
     let trajectories = bands.iter().filter(is_shown).cloned().collect();
     bands.retain(|band| band.is_species);
     Posterior {
@@ -163,7 +163,7 @@ pub fn run(problem: &Problem, params: &Params, verdict: &mut Verdict, stage: &dy
 }
 
 fn summarize(
-    problem: &Problem,
+    problem: &InferenceProblem,
     params: &Params,
     draws: &Draws,
     samples: &[Vec<f64>],

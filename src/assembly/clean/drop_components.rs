@@ -32,7 +32,7 @@ fn entropy<'a>(sequences: impl Iterator<Item = &'a Vec<u8>>) -> f64 {
 /// their number.
 pub fn drop_components(assembly: &mut AssemblyGraph, min_length: usize) -> usize {
     let (typical, mut dropped) = (assembly.graph.typical_depth(), 0);
-    for component in assembly.graph.parts() {
+    for component in assembly.graph.components() {
         let sequences = || component.iter().map(|&id| &assembly.sequences[id]);
         let is_thin = component.iter().all(|&id| assembly.graph[id].depth < THIN_FRACTION * typical);
         let least =

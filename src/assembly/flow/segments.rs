@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use crate::assembly::graph::{AssemblyGraph, Graph, Oriented};
-use crate::stats::depth_steps::{BINS_PER_READ, Sum, dispersion, segments};
+use crate::stats::depth_steps::{BINS_PER_READ, DepthSum, dispersion, segments};
 
 /// One copy has the depth of the shallowest sequence that makes up this fraction of a component.
 const SUBSTANTIAL_FRACTION: f64 = 0.1;
@@ -23,7 +23,7 @@ impl Profiles {
     pub fn new(graph: &Graph, read_length: usize, mut along: impl FnMut(usize) -> Vec<f32>) -> Self {
         let bin = read_length.div_ceil(BINS_PER_READ).max(1);
         let binned = |id: usize| {
-            let mut bins: Vec<f32> = along(id).chunks(bin).map(|it| Sum::of(it).mean() as f32).collect();
+            let mut bins: Vec<f32> = along(id).chunks(bin).map(|it| DepthSum::of(it).mean() as f32).collect();
             // Towards the end of a molecule, depth falls off whatever the copy number.
             for side in graph.sides(id) {
                 bins.iter_mut().take(if side.is_empty() { BINS_PER_READ } else { 0 }).for_each(|it| *it = f32::NAN);
@@ -65,7 +65,7 @@ impl Profiles {
             let (depths, length) = (&self.depths[id], assembly.graph[id].length);
             let (segments, first) = (segments(depths, dispersion), assembly.graph.id_limit());
             let measured = |bins: &Range<usize>| {
-                Some(Sum::of(&depths[bins.clone()])).filter(|sum| 2.0 * sum.bins > bins.len() as f64)
+                Some(DepthSum::of(&depths[bins.clone()])).filter(|sum| 2.0 * sum.bins > bins.len() as f64)
             };
             if let [whole] = &segments[..] {
                 measured(whole).inspect(|sum| assembly.set_depth(id, sum.mean()));
@@ -74,7 +74,7 @@ impl Profiles {
             assembly
                 .cut(id, &Vec::from_iter(segments.iter().map(|it| it.start * self.bin..length.min(it.end * self.bin))));
             for (piece, bins) in (first..).zip(&segments) {
-                assembly.set_depth(piece, Sum::of(&depths[bins.clone()]).mean());
+                assembly.set_depth(piece, DepthSum::of(&depths[bins.clone()]).mean());
                 if piece > first {
                     let reads = assembly.graph[piece - 1].depth.min(assembly.graph[piece].depth);
                     assembly.link_by_reads(

@@ -135,7 +135,7 @@ pub fn whole_copies(assembly: &AssemblyGraph, read_length: usize, seed: u64) -> 
     };
     assembly
         .graph
-        .parts()
+        .components()
         .into_iter()
         .filter(|ids| (2..=MAX_UNASKED_NODES).contains(&ids.len()))
         .flat_map(of_component)

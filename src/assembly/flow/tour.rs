@@ -66,7 +66,7 @@ fn greatest_divisor(a: usize, b: usize) -> usize {
 /// molecules.
 pub fn tour(graph: &Graph, whole: &GraphFlow<usize>) -> Vec<TourMolecule> {
     let mut molecules = Vec::new();
-    for component in graph.parts() {
+    for component in graph.components() {
         let links = graph.links_from(&component);
         let flows = component.iter().map(|id| whole.nodes[id]).chain(links.iter().map(|link| whole.links[link]));
         let copies = flows.fold(0, greatest_divisor).max(1);
@@ -142,7 +142,7 @@ mod tests {
             let found = tour(&graph, &flow);
             let again = flow_of(&found);
             prop_assert_eq!((again.nodes, again.links), (flow.nodes, flow.links));
-            prop_assert!(found.iter().filter(|it| it.is_circle).count() <= graph.parts().len());
+            prop_assert!(found.iter().filter(|it| it.is_circle).count() <= graph.components().len());
         }
     }
 }

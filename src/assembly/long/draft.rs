@@ -12,7 +12,7 @@ use super::overlapped::OverlappedReads;
 use super::subsample::subsample;
 use super::thread_reads::thread_reads;
 use super::trim::trim;
-use super::{Approach, Figures};
+use super::{LongReadMethod, LongReadStats};
 use crate::assembly::graph::AssemblyGraph;
 use crate::assembly::repeats::{collapse, find_copies};
 use crate::error::Result;
@@ -39,7 +39,7 @@ pub fn draft(
     params: &OverlapParams,
     is_strict: bool,
     stage: &dyn Fn(&'static str),
-    stats: &mut Figures,
+    stats: &mut LongReadStats,
 ) -> Result<(Vec<Vec<u8>>, f64)> {
     stage("overlapping");
     let chosen = subsample(reads, params)?;
@@ -69,16 +69,16 @@ pub fn graph(
     mut drafts: Vec<Vec<u8>>,
     reads: LongReads,
     params: &OverlapParams,
-    approach: Approach,
-    stats: &mut Figures,
+    approach: LongReadMethod,
+    stats: &mut LongReadStats,
 ) -> Result<AssemblyGraph> {
-    let is_greedy = approach == Approach::Greedy;
+    let is_greedy = approach == LongReadMethod::Greedy;
     let min_repeat = (!is_greedy).then_some((COLLAPSED_FRACTION * params.min_overlap as f64) as usize);
     let mut rescues = if is_greedy { 0 } else { MAX_RESCUES };
     loop {
         let mapper = SeedMapper::new(&drafts, reads.seeding)?;
         let mut copies = find_copies(&mapper, min_repeat);
-        if approach == Approach::Bridging {
+        if approach == LongReadMethod::Bridging {
             stats.repeats = keep_bridged(&mut copies, &mapper, reads)?;
         }
         let mut assembly = thread_reads(collapse(&drafts, &copies), &mapper, reads.index)?;
@@ -99,12 +99,12 @@ pub fn graph(
 fn vote(drafts: &mut [Vec<u8>], reads: &ReadIndex, chosen: &[usize], params: &OverlapParams) -> Result<f64> {
     let mut error_rate = params.error_rate;
     for round in 0..MAX_VOTES {
-        let seeding = if round == 0 { params.overlapping } else { params.placing };
+        let seeding = if round == 0 { params.overlapping } else { params.mapping };
         let long = LongReads { index: reads, seeding, error_rate, n50: params.n50 };
         let is_mending = (1..MAX_VOTES - 2).contains(&round);
         let votes = polish_roughly(drafts, (long, chosen), params.chaining, is_mending)?;
         error_rate = votes.error_rate;
-        if round > 0 && votes.changed_share < SETTLED_FRACTION && votes.mended == 0 {
+        if round > 0 && votes.changed_fraction < SETTLED_FRACTION && votes.replaced_bursts == 0 {
             break;
         }
     }

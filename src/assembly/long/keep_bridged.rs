@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use crate::align::Aligner;
-use crate::assembly::repeats::{Evidence, MIN_UNIT, Resolution, SelfAlignment};
+use crate::assembly::repeats::{MIN_UNIT, RepeatEvidence, Resolution, SelfAlignment};
 use crate::error::Result;
 use crate::map::{Anchor, Chain, LongReads, SeedMapper};
 use crate::seq::strand;
@@ -189,11 +189,11 @@ pub fn keep_bridged(copies: &mut Vec<SelfAlignment>, mapper: &SeedMapper, reads:
     let is_first = |interval: DraftInterval| !copies.iter().any(|copy| DraftInterval::both(copy)[1].holds(interval));
     let of_array = |&(interval, unit): &(DraftInterval, usize)| {
         let copies = ((interval.length() + unit / 2) / unit).max(2);
-        Resolution { length: unit, copies, evidence: Evidence::TandemBridged, reads: bridged[&interval] }
+        Resolution { length: unit, copies, evidence: RepeatEvidence::TandemBridged, reads: bridged[&interval] }
     };
     let of_pair = |[source, own]: &[DraftInterval; 2]| {
         let reads = bridged[source].min(bridged[own]);
-        Resolution { length: own.length(), copies: 2, evidence: Evidence::Bridged, reads }
+        Resolution { length: own.length(), copies: 2, evidence: RepeatEvidence::Bridged, reads }
     };
     let of_pairs = pairs.iter().filter(|pair| pair.iter().all(|&interval| is_first(interval))).map(of_pair);
     Ok(arrays.iter().filter(|array| is_first(array.0)).map(of_array).chain(of_pairs).collect())

@@ -42,7 +42,7 @@ pub struct OverlapParams {
     /// The seeds for comparing reads with each other.
     pub overlapping: Seeding,
     /// The seeds for mapping reads to a consensus.
-    pub placing: Seeding,
+    pub mapping: Seeding,
     /// How seeds are chained between two reads, or between a read and an unpolished draft.
     pub chaining: Chaining,
     /// Shorter overlaps are trusted only where there is no other.
@@ -75,9 +75,9 @@ impl OverlapParams {
         Self {
             error_rate,
             n50,
-            overlapping: Seeding { length, spacing, scale },
-            placing: Seeding {
-                length,
+            overlapping: Seeding { k: length, spacing, scale },
+            mapping: Seeding {
+                k: length,
                 scale,
                 spacing: ((nearness * MAPPING_SEED_DISTANCE * survival(length)) as u64).max(densest),
             },

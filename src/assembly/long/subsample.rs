@@ -25,7 +25,7 @@ const NEEDED_DISTANCES: f64 = 10.0;
 pub fn subsample(reads: &ReadIndex, params: &OverlapParams) -> Result<Vec<usize>> {
     let survival = (1.0 - params.error_rate).powi(SEED_LENGTH as i32);
     let distance = SEED_DISTANCE.min(params.n50 as f64 / 40.0);
-    let seeding = Seeding { spacing: ((distance * survival) as u64).max(1), length: SEED_LENGTH, ..params.placing };
+    let seeding = Seeding { spacing: ((distance * survival) as u64).max(1), k: SEED_LENGTH, ..params.mapping };
     let ample = (AMPLE_DEPTH * survival).max(MIN_AMPLE_COUNT) as u8;
 
     let mut order: Vec<usize> =

@@ -2,7 +2,7 @@
 //! nodes as walks. All later steps work from those walks.
 
 use crate::assembly::graph::{AssemblyGraph, Graph, Step, Walk};
-use crate::assembly::repeats::{Collapsed, Tile};
+use crate::assembly::repeats::{Collapsed, NodeTile};
 use crate::error::Result;
 use crate::map::{Chain, SeedMapper};
 use crate::seq::mirrored;
@@ -38,10 +38,10 @@ pub fn thread_reads(
 }
 
 /// Turns a read's chain on a draft into steps on the nodes that tile that draft, in the read's direction.
-fn project(chain: &Chain, read_length: usize, tiles: &[Tile], graph: &Graph) -> Vec<Step> {
+fn project(chain: &Chain, read_length: usize, tiles: &[NodeTile], graph: &Graph) -> Vec<Step> {
     let covered = chain.on_target();
     let first = tiles.partition_point(|tile| tile.range.end <= covered.start);
-    let step = |tile: &Tile| {
+    let step = |tile: &NodeTile| {
         let (part, length) =
             (tile.range.start.max(covered.start)..tile.range.end.min(covered.end), graph[tile.node.id()].length);
         let on_node = |position: usize| (position - tile.range.start) * length / tile.range.len();

@@ -4,7 +4,7 @@
 use super::contig::MergedContig;
 use super::repeats::{ContigFindings, RepeatStretch, covers};
 use super::spans::SpanCounter;
-use crate::assembly::repeats::{Evidence, Resolution};
+use crate::assembly::repeats::{RepeatEvidence, Resolution};
 
 /// Returns each bridged repeat once, at its first copy, with the number of reads that bridge that copy.
 pub fn list(contigs: &[MergedContig], findings: &[ContigFindings], margin: usize) -> Vec<Resolution> {
@@ -16,7 +16,7 @@ pub fn list(contigs: &[MergedContig], findings: &[ContigFindings], margin: usize
             let others = Vec::from_iter(group.iter().filter(|it| covers(&it.range, longest, margin)));
             let (length, reads) = (longest.len(), support.over(longest, margin));
             if reads > 0 && others.iter().all(|it| it.is_first) {
-                listed.push(Resolution { length, copies: 1 + others.len(), evidence: Evidence::Bridged, reads });
+                listed.push(Resolution { length, copies: 1 + others.len(), evidence: RepeatEvidence::Bridged, reads });
             }
         }
     }

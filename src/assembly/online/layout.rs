@@ -5,7 +5,7 @@ use super::contig::MergedContig;
 use super::matches::{LocalMatch, MatchSide};
 use super::online_params::OnlineParams;
 use crate::assembly::graph::{AssemblyGraph, Oriented};
-use crate::assembly::repeats::{Collapsed, Resolution, SAME_CUT, SelfAlignment, Tile, collapse};
+use crate::assembly::repeats::{Collapsed, NodeTile, Resolution, SAME_CUT, SelfAlignment, collapse};
 
 /// A component needs this depth somewhere, or there is no consensus of it.
 const MIN_DEPTH: f64 = 2.5;
@@ -60,10 +60,10 @@ pub fn lay_out(
 
 /// Collapsing rounds a cut to one nearby, which would repeat or lose some bases where new sequence meets a copy. So a
 /// new node is spelled from just where its neighbours end.
-fn fix_boundaries(assembly: &mut AssemblyGraph, drafts: &[Vec<u8>], tiles: &[Vec<Tile>]) {
+fn fix_boundaries(assembly: &mut AssemblyGraph, drafts: &[Vec<u8>], tiles: &[Vec<NodeTile>]) {
     let mut is_spelled = vec![false; assembly.graph.id_limit()];
     for (draft, tiles) in drafts.iter().zip(tiles) {
-        for (number, Tile { node, range }) in tiles.iter().enumerate() {
+        for (number, NodeTile { node, range }) in tiles.iter().enumerate() {
             if std::mem::replace(&mut is_spelled[node.id()], true) {
                 continue;
             }
@@ -120,6 +120,6 @@ fn drop_shallow_components(assembly: &mut AssemblyGraph, settings: &OnlineParams
     let graph = &assembly.graph;
     let is_solid =
         |id: usize| graph[id].depth >= MIN_DEPTH && (graph[id].length > settings.read_length || graph.is_circle(id));
-    let shallow = graph.parts().into_iter().filter(|component| !component.iter().copied().any(is_solid));
+    let shallow = graph.components().into_iter().filter(|component| !component.iter().copied().any(is_solid));
     Vec::from_iter(shallow.flatten()).into_iter().for_each(|id| assembly.remove(id));
 }

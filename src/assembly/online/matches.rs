@@ -138,7 +138,7 @@ impl LocalMatch {
         let reversed = if self.chain.is_reverse { [diverges[1], diverges[0]] } else { diverges };
         [
             MatchSide { contig: self.chain.target, range: self.chain.on_target(), diverges },
-            MatchSide { contig: self.query, range: self.chain.on_given(self.lengths[1]), diverges: reversed },
+            MatchSide { contig: self.query, range: self.chain.on_forward_query(self.lengths[1]), diverges: reversed },
         ]
     }
 
@@ -159,7 +159,7 @@ fn matches_of(query: usize, contigs: &[MergedContig], index: &SeedIndex, setting
     let (bases, start) = (contigs[query].as_ref(), index.starts[query]);
     let mut hits = index.hits(bases, 0..start + bases.len(), MAX_COPIES);
     hits.retain(|hit| {
-        let seed = hit.query as usize..hit.query as usize + settings.seeding.length;
+        let seed = hit.query as usize..hit.query as usize + settings.seeding.k;
         let position = if hit.is_reverse() { mirrored(seed, bases.len()).start } else { seed.start };
         hit.place() < start || hit.place() + settings.margin <= start + position
     });

@@ -95,8 +95,8 @@ impl OnlineParams {
         let penalty = ((1.0 / (TOLERATED_DIVERGENCE + 3.0 * error_rate)).round() as i32 - 1).max(2);
         Self {
             read_length,
-            seeding: Seeding { length, spacing: spacing.max(1), scale: 1.0 },
-            mapping: Seeding { length, spacing: mapping_spacing.max(spacing).max(1), scale: 1.0 },
+            seeding: Seeding { k: length, spacing: spacing.max(1), scale: 1.0 },
+            mapping: Seeding { k: length, spacing: mapping_spacing.max(spacing).max(1), scale: 1.0 },
             chaining: Chaining { max_gap: (read_length / 2).clamp(length, MAX_SEED_GAP), min_span: min_match / 2 },
             min_overlap,
             min_match,

@@ -14,7 +14,7 @@ use crate::assembly::graph::{AssemblyGraph, Oriented};
 
 /// A node, and the stretch of a draft that it stands for.
 #[derive(Clone)]
-pub struct Tile {
+pub struct NodeTile {
     pub node: Oriented,
     pub range: Range<usize>,
 }
@@ -23,7 +23,7 @@ pub struct Tile {
 pub struct Collapsed {
     pub assembly: AssemblyGraph,
     /// The tiles that cover each draft, in order.
-    pub tiles: Vec<Vec<Tile>>,
+    pub tiles: Vec<Vec<NodeTile>>,
 }
 
 /// Builds the graph of the drafts in which the given `copies` share the nodes of their sources.
@@ -31,7 +31,7 @@ pub fn collapse(drafts: &[Vec<u8>], copies: &[SelfAlignment]) -> Collapsed {
     let phrases = choose_phrases(copies);
     let cuts = cuts(&phrases);
 
-    let (mut assembly, mut tiles) = (AssemblyGraph::default(), Vec::<Vec<Tile>>::new());
+    let (mut assembly, mut tiles) = (AssemblyGraph::default(), Vec::<Vec<NodeTile>>::new());
     for (draft, bases) in drafts.iter().enumerate() {
         tiles.push(Vec::new());
         let own = phrases.range((draft, 0)..(draft + 1, 0)).map(|(&(_, start), &(end, copy))| (start..end, Some(copy)));
@@ -42,7 +42,7 @@ pub fn collapse(drafts: &[Vec<u8>], copies: &[SelfAlignment]) -> Collapsed {
                     (draft, start + SAME_CUT)..(draft, range.start.saturating_sub(SAME_CUT).max(start + SAME_CUT));
                 let end = cuts.range(inner).next().map_or(range.start, |cut| cut.1);
                 let node = Oriented::new(assembly.add(bases[start..end].to_vec(), false), false);
-                tiles[draft].push(Tile { node, range: start..end });
+                tiles[draft].push(NodeTile { node, range: start..end });
                 start = end;
             }
             copy.inspect(|copy| tile_phrase(&mut tiles, range, copy));
@@ -94,17 +94,17 @@ fn cuts(phrases: &Phrases) -> BTreeSet<(usize, usize)> {
 }
 
 /// Covers a phrase with the tiles whose middles lie in its source. In a tandem array, those include the phrase's own.
-fn tile_phrase(tiles: &mut [Vec<Tile>], range: Range<usize>, copy: &SelfAlignment) {
+fn tile_phrase(tiles: &mut [Vec<NodeTile>], range: Range<usize>, copy: &SelfAlignment) {
     let (source, is_reverse) = (copy.chain.target, copy.chain.is_reverse);
     let [from, to] = [range.start, range.end].map(|position| copy.source_of(position));
-    let middle = |tile: &Tile| tile.range.start.midpoint(tile.range.end);
+    let middle = |tile: &NodeTile| tile.range.start.midpoint(tile.range.end);
     let mut index = tiles[source].partition_point(|tile| middle(tile) < from).wrapping_sub(usize::from(is_reverse));
     let mut start = range.start;
     while let Some(tile) =
         tiles[source].get(index).filter(|tile| (middle(tile) < to) != is_reverse && start < range.end)
     {
         let end = copy.image_of(if is_reverse { tile.range.start } else { tile.range.end }).clamp(start + 1, range.end);
-        let tile = Tile { node: tile.node.flip_if(is_reverse), range: start..end };
+        let tile = NodeTile { node: tile.node.flip_if(is_reverse), range: start..end };
         tiles[copy.draft].push(tile);
         (start, index) = (end, if is_reverse { index.wrapping_sub(1) } else { index + 1 });
     }

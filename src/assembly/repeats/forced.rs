@@ -1,7 +1,7 @@
 //! Pairs the branches of a repeat where no read does, but only one pairing is possible: by depth, or because the sample
 //! is one molecule. It is the last resort of both the long-read and the short-read assembler.
 
-use super::Evidence;
+use super::RepeatEvidence;
 use super::pairing::BranchPair;
 use super::repeat_node::{Branch, RepeatNode};
 use crate::assembly::depth::is_same_depth;
@@ -97,7 +97,7 @@ pub fn by_one_molecule(graph: &Graph, repeat: &RepeatNode) -> Vec<BranchPair> {
 
 /// Returns the forced paths through a repeat, each from one neighbour to another, and their evidence. It needs no
 /// walks, so it serves a de Bruijn graph.
-pub fn forced_paths(graph: &Graph, id: usize, is_one_molecule: bool) -> (Evidence, Vec<[Oriented; 3]>) {
+pub fn forced_paths(graph: &Graph, id: usize, is_one_molecule: bool) -> (RepeatEvidence, Vec<[Oriented; 3]>) {
     let branch = |&node: &Oriented| Branch { node, flow: graph[node.id()].depth, length: graph[node.id()].length };
     let repeat = RepeatNode {
         id,
@@ -106,11 +106,11 @@ pub fn forced_paths(graph: &Graph, id: usize, is_one_molecule: bool) -> (Evidenc
     };
     // A neighbour's depth is the flow of its branch only if it has no other link on this side.
     if repeat.branches.iter().flatten().any(|branch| graph.next(branch.node.flip()).len() > 1) {
-        return (Evidence::Depth, Vec::new());
+        return (RepeatEvidence::Depth, Vec::new());
     }
     let (evidence, pairs) = match by_depth(graph, &repeat) {
-        pairs if pairs.is_empty() && is_one_molecule => (Evidence::OneMolecule, by_one_molecule(graph, &repeat)),
-        pairs => (Evidence::Depth, pairs),
+        pairs if pairs.is_empty() && is_one_molecule => (RepeatEvidence::OneMolecule, by_one_molecule(graph, &repeat)),
+        pairs => (RepeatEvidence::Depth, pairs),
     };
     let path = |pair: &BranchPair| {
         [

@@ -34,7 +34,7 @@ pub struct SelfAlignment {
 impl SelfAlignment {
     /// Wraps a chain whose query is the whole of a draft, which has `length` bases.
     pub fn new(draft: usize, length: usize, chain: Chain) -> Self {
-        Self { draft, length, range: chain.on_given(length), chain }
+        Self { draft, length, range: chain.on_forward_query(length), chain }
     }
 
     /// Converts a position between the draft's forward strand and the strand that was aligned.
@@ -66,7 +66,7 @@ fn copies(mapper: &SeedMapper, draft: usize, min_length: Option<usize>) -> Vec<S
     let mut hits = index.hits(bases, 0..start + length, MAX_COPIES);
     hits.retain(|hit| {
         let position =
-            if hit.is_reverse() { length - index.seeding.length - hit.query as usize } else { hit.query as usize };
+            if hit.is_reverse() { length - index.seeding.k - hit.query as usize } else { hit.query as usize };
         hit.place() < start || hit.place() + min_unit <= start + position
     });
     let (turned, mut aligner) = (reverse_complement(bases), Aligner::default());
@@ -78,7 +78,7 @@ fn copies(mapper: &SeedMapper, draft: usize, min_length: Option<usize>) -> Vec<S
         if !is_own || chain.is_reverse || extended.anchors.iter().all(is_apart) {
             chain = extended;
         }
-        let (mut range, source) = (chain.on_given(length), chain.on_target());
+        let (mut range, source) = (chain.on_forward_query(length), chain.on_target());
         if is_own && chain.is_reverse && source.end > range.start {
             // Of a palindrome, only the second half is a copy.
             range.start = (range.start.midpoint(source.end) + SAME_CUT).min(range.end);

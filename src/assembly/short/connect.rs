@@ -16,7 +16,7 @@ use super::read_paths::flipped;
 use super::tandem_by_insert::cross_arrays;
 use crate::assembly::depth::is_same_depth;
 use crate::assembly::graph::{Graph, Oriented};
-use crate::assembly::repeats::{Evidence, Rules};
+use crate::assembly::repeats::{RepeatEvidence, Rules};
 
 /// The most rounds of extension. Each drops false anchors and gives routes a longer known path behind them. Nearly all
 /// routes are settled by the third.
@@ -74,7 +74,7 @@ impl Connector<'_> {
     fn extend(&self, history: &[Oriented]) -> Result<Connection, Halt> {
         let (assembly, mut route) = (self.index.assembly, GraphRoute::new(self.index.assembly, history));
         let max_copies = self.copies[route.last().id()].saturating_mul(2).max(MAX_VOTING_COPIES);
-        let (origin, mut evidence, mut votes) = (route.end(), Evidence::Bridged, None);
+        let (origin, mut evidence, mut votes) = (route.end(), RepeatEvidence::Bridged, None);
         for _ in 0..MAX_STEPS {
             if (route.end() - origin) as usize + assembly.overlap > self.rules.max_bridged {
                 break;
@@ -83,7 +83,7 @@ impl Connector<'_> {
                 &[only] => only,
                 _ => {
                     let choice = choose(self.index, &route, &self.copies, max_copies)?;
-                    evidence = if choice.needs_pairs { Evidence::Paired } else { evidence };
+                    evidence = if choice.needs_pairs { RepeatEvidence::Paired } else { evidence };
                     votes = Some(choice.votes.min(votes.unwrap_or(usize::MAX)));
                     choice.branch
                 }

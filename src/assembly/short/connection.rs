@@ -6,13 +6,13 @@ use std::collections::BTreeMap;
 use super::path_index::PathIndex;
 use super::read_paths::{flipped, span};
 use crate::assembly::graph::Oriented;
-use crate::assembly::repeats::Evidence;
+use crate::assembly::repeats::RepeatEvidence;
 
 /// The path from one anchor to the next, with both anchors.
 #[derive(Clone, PartialEq)]
 pub struct Connection {
     pub path: Vec<Oriented>,
-    pub evidence: Evidence,
+    pub evidence: RepeatEvidence,
     /// The number of votes at the least supported fork, or `None` if there was no fork.
     pub votes: Option<usize>,
 }

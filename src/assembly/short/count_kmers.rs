@@ -12,7 +12,7 @@ use super::fragments::{FragmentReads, Fragments};
 use crate::error::Result;
 use crate::kmer::{Kmer, KmerHasher, SortedKeys, Spectrum};
 use crate::seq::{UNKNOWN, complement};
-use crate::stream::{PartitionWriter, Partitions, Sealed, map_in_order};
+use crate::stream::{PartitionWriter, Partitions, SealedPartitions, map_in_order};
 
 /// A partition of this many occurrences is sorted in the second-level cache.
 const PARTITION_OCCURRENCES: usize = 100_000;
@@ -51,7 +51,7 @@ struct PartitionCounts {
 fn record(fragments: &[FragmentReads], hasher: KmerHasher, partition_bits: u32, writer: &mut PartitionWriter) {
     for read in fragments.iter().flat_map(|fragment| &fragment.0) {
         hasher.each(read, |start, kmer| {
-            let after = read.get(start + hasher.length).copied().unwrap_or(UNKNOWN);
+            let after = read.get(start + hasher.k).copied().unwrap_or(UNKNOWN);
             let before = start.checked_sub(1).map_or(UNKNOWN, |last| complement(read[last]));
             let (own, other) = if kmer.is_flipped() { (before, after) } else { (after, before) };
             let key = hasher.key(kmer);
@@ -62,7 +62,7 @@ fn record(fragments: &[FragmentReads], hasher: KmerHasher, partition_bits: u32, 
 }
 
 /// Sorts one partition and counts its k-mers. It keeps the k-mers and edges seen at least `min_count` times.
-fn sum(sealed: &Sealed, partition: usize, partition_bits: u32, min_count: u32) -> Result<PartitionCounts> {
+fn sum(sealed: &SealedPartitions, partition: usize, partition_bits: u32, min_count: u32) -> Result<PartitionCounts> {
     const BESIDE: u64 = (1 << (2 * BESIDE_BITS)) - 1;
     let (mut records, mut summed) = (Vec::new(), PartitionCounts::default());
     sealed.read(partition, |some| records.extend(some.map(|record| record as u64)))?;
@@ -99,7 +99,7 @@ impl CountedKmers {
         for count in sum(&sealed, 0, bits, 1)?.counts {
             *distinct.entry(u64::from(count)).or_default() += 1 << bits;
         }
-        let min_count = Spectrum { word_length: k, distinct, bases_per_word: 1.0 }.min_count(0.0) as u32;
+        let min_count = Spectrum { k, distinct, bases_per_kmer: 1.0 }.min_count(0.0) as u32;
 
         let mut all = PartitionCounts::default();
         let take = |own: PartitionCounts| {
@@ -111,7 +111,7 @@ impl CountedKmers {
         };
         map_in_order((0..1 << bits).map(Ok), |partition| sum(&sealed, partition, bits, min_count), take)?;
         let PartitionCounts { keys, counts, edges, branches } = all;
-        let occurrences = fragments.kept.words(k);
+        let occurrences = fragments.kept.kmers(k);
         Ok(Self {
             hasher,
             occurrences,
@@ -140,10 +140,10 @@ impl CountedKmers {
 
     /// Returns the index of each k-mer of a sequence, or `None` for one that was not kept.
     pub fn indices_along(&self, bases: &[u8]) -> Vec<Option<usize>> {
-        let mut indices = vec![None; (bases.len() + 1).saturating_sub(self.hasher.length)];
+        let mut indices = vec![None; (bases.len() + 1).saturating_sub(self.hasher.k)];
         indices.par_chunks_mut(BATCH_KMERS).enumerate().for_each(|(batch, indices)| {
             let (mut starts, mut keys) = (Vec::new(), Vec::new());
-            self.hasher.each(&bases[batch * BATCH_KMERS..][..indices.len() + self.hasher.length - 1], |start, kmer| {
+            self.hasher.each(&bases[batch * BATCH_KMERS..][..indices.len() + self.hasher.k - 1], |start, kmer| {
                 starts.push(start);
                 keys.push(self.hasher.key(kmer));
             });
@@ -154,8 +154,8 @@ impl CountedKmers {
 
     /// Returns the count of each k-mer of a sequence, or 0 for one that was not kept. The look-ups are lazy.
     pub fn counts_along(&self, bases: &[u8]) -> impl DoubleEndedIterator<Item = u32> + ExactSizeIterator {
-        let count = |own: &[u8]| self.find(self.hasher.word_of(own)).filter(|_| !own.contains(&UNKNOWN));
-        bases.windows(self.hasher.length).map(move |own| count(own).map_or(0, |index| self.counts[index]))
+        let count = |own: &[u8]| self.find(self.hasher.last_kmer(own)).filter(|_| !own.contains(&UNKNOWN));
+        bases.windows(self.hasher.k).map(move |own| count(own).map_or(0, |index| self.counts[index]))
     }
 }
 

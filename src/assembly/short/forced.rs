@@ -4,7 +4,7 @@
 use super::connection::{Connection, Connections};
 use super::read_paths::flipped;
 use crate::assembly::graph::{AssemblyGraph, Graph, Oriented};
-use crate::assembly::repeats::{Evidence, array_copies, forced_paths};
+use crate::assembly::repeats::{RepeatEvidence, array_copies, forced_paths};
 
 pub fn connections(assembly: &AssemblyGraph, is_one_molecule: bool) -> Connections {
     let (graph, mut all) = (&assembly.graph, Connections::new());
@@ -12,7 +12,7 @@ pub fn connections(assembly: &AssemblyGraph, is_one_molecule: bool) -> Connectio
         let (evidence, paths) = forced_paths(graph, id, is_one_molecule);
         let array = if is_one_molecule && paths.is_empty() { through_array(graph, id) } else { None };
         let (evidence, paths) = match array {
-            Some(path) => (Evidence::TandemDepth, vec![path]),
+            Some(path) => (RepeatEvidence::TandemDepth, vec![path]),
             None => (evidence, Vec::from_iter(paths.into_iter().map(Vec::from))),
         };
         for path in &paths {

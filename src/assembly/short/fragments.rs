@@ -2,7 +2,7 @@
 //! kept in scratch space, for counting k-mers and for mapping.
 
 use super::adapters::{own_length, short_fragment};
-use crate::correction::{self, Memory, Model, SHORTEST_CONTEXTS, USUAL_CONFIDENCE};
+use crate::correction::{self, CorrectionModel, Memory, SHORTEST_CONTEXTS, USUAL_CONFIDENCE};
 use crate::error::Result;
 use crate::kmer::Survey;
 use crate::seq::{Lengths, encode};
@@ -46,7 +46,7 @@ struct Cleaned {
 }
 
 /// Trims and corrects one page of reads, and puts the mates together.
-fn clean(page: &Page, model: Option<&Model>) -> Result<Cleaned> {
+fn clean(page: &Page, model: Option<&CorrectionModel>) -> Result<Cleaned> {
     let (mut reads, mates): (Vec<Vec<u8>>, Vec<Mate>) = page.reads().map(|it| (encode(it.letters), it.mate)).unzip();
     let given: Vec<usize> = reads.iter().map(Vec::len).collect();
     let mut ends: Vec<usize> = page.reads().map(|read| own_length(read.letters)).collect();
@@ -74,16 +74,16 @@ fn clean(page: &Page, model: Option<&Model>) -> Result<Cleaned> {
 }
 
 /// Learns the reads' error model. There is none if too few k-mers recur.
-pub fn learn_errors(survey: &Survey, stage: &dyn Fn(&'static str)) -> Result<Option<Model>> {
+pub fn learn_errors(survey: &Survey, stage: &dyn Fn(&'static str)) -> Result<Option<CorrectionModel>> {
     let estimate = survey.spectrum.estimate().filter(|_| survey.totals.longest > *SHORTEST_CONTEXTS.start());
     estimate
-        .map(|it| Model::learn(survey, &correction::Params::derive(survey, it, Memory::default()), stage))
+        .map(|it| CorrectionModel::learn(survey, &correction::Params::derive(survey, it, Memory::default()), stage))
         .transpose()
 }
 
 impl Fragments {
-    pub fn of(survey: &Survey, model: Option<Model>) -> Result<Self> {
-        let rates = model.as_ref().and_then(Model::error_rates);
+    pub fn of(survey: &Survey, model: Option<CorrectionModel>) -> Result<Self> {
+        let rates = model.as_ref().and_then(CorrectionModel::error_rates);
         let mut all =
             Self { error_rate: rates.map(|(substitutions, indels)| substitutions + indels), ..Self::default() };
         let take = |page: Cleaned| {

@@ -110,10 +110,10 @@ impl<'a> KmerLocator<'a> {
 
     /// Maps a read by extending its k-mers both ways, and returns the longest match.
     fn map_read(&self, read: &[u8]) -> Option<UnitigPath> {
-        let (graph, length) = (&self.assembly.graph, self.kmers.hasher.length);
+        let (graph, length) = (&self.assembly.graph, self.kmers.hasher.k);
         let (mut start, mut best) = (0, (0, None));
         while let Some(bases) = read.get(start..start + length) {
-            let kmer = self.kmers.hasher.word_of(bases);
+            let kmer = self.kmers.hasher.last_kmer(bases);
             let found = self.kmers.find(kmer).map(|index| self.positions[index]);
             let Some((node, offset)) = found.filter(|it| it.1 != NOT_IN_GRAPH && !bases.contains(&UNKNOWN)) else {
                 start += length / 4;

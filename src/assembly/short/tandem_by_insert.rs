@@ -10,7 +10,7 @@ use super::connection::{Connection, Connections, history};
 use super::path_index::{GraphRoute, PathHit, PathIndex};
 use super::read_paths::{flipped, span};
 use crate::assembly::graph::Oriented;
-use crate::assembly::repeats::Evidence;
+use crate::assembly::repeats::RepeatEvidence;
 
 /// The least log likelihood ratio of the best path to the next: it must be a thousand times likelier.
 const MIN_LOG_RATIO: f64 = 6.9;
@@ -109,7 +109,8 @@ impl ArrayMeasurer<'_> {
         let mut ranked: Vec<(usize, (f64, usize))> = both.enumerate().collect();
         ranked.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
         let [(best, (fit, pairs)), (_, (next, _))] = [ranked[0], ranked[1]];
-        let connection = Connection { path: paths.swap_remove(best), evidence: Evidence::Measured, votes: Some(pairs) };
+        let connection =
+            Connection { path: paths.swap_remove(best), evidence: RepeatEvidence::Measured, votes: Some(pairs) };
         (fit - next >= MIN_LOG_RATIO && pairs >= MIN_SPANNING_PAIRS).then_some(connection)
     }
 }

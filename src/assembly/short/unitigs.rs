@@ -25,7 +25,7 @@ fn shortcuts(kmers: &CountedKmers) -> Vec<[u32; 2]> {
     let (hasher, mut all) = (kmers.hasher, vec![[0; 2]; kmers.counts.len()]);
     all.par_chunks_mut(BATCH_KMERS).enumerate().for_each(|(batch, own)| {
         let next_keys = |index: usize| {
-            let kmer = hasher.word(kmers.keys[index]);
+            let kmer = hasher.kmer(kmers.keys[index]);
             [kmer, kmer.flip()].map(|kmer| hasher.key(hasher.push(kmer, kmers.onward(index, kmer).next().unwrap_or(0))))
         };
         let keys: Vec<[u64; 2]> = (batch * BATCH_KMERS..).take(own.len()).map(next_keys).collect();
@@ -63,14 +63,14 @@ impl UnitigBuilder<'_> {
 
 /// Returns the graph of unitigs, with their depths and the read support of their links.
 pub fn unitigs(kmers: &CountedKmers) -> AssemblyGraph {
-    let (hasher, mut assembly) = (kmers.hasher, AssemblyGraph::overlapping(kmers.hasher.length - 1));
+    let (hasher, mut assembly) = (kmers.hasher, AssemblyGraph::overlapping(kmers.hasher.k - 1));
     let mut builder = UnitigBuilder { kmers, shortcuts: shortcuts(kmers), is_taken: vec![false; kmers.counts.len()] };
     let mut last_kmers: Vec<(Oriented, Kmer)> = Vec::new();
     for index in 0..kmers.counts.len() {
         if std::mem::replace(&mut builder.is_taken[index], true) {
             continue;
         }
-        let kmer = hasher.word(kmers.keys[index]);
+        let kmer = hasher.kmer(kmers.keys[index]);
         let [ahead, behind] = [kmer, kmer.flip()].map(|kmer| builder.extend(index, kmer));
         let (total, length) = (behind.1 + ahead.1 + u64::from(kmers.counts[index]), behind.0.len() + ahead.0.len() + 1);
         let bases = [reverse_complement(&behind.0), hasher.bases(kmer), ahead.0].concat();

@@ -6,7 +6,7 @@ use crate::cli::read_files::Encoding;
 use crate::cli::values::{SequenceFormat, fraction, one_of, rate};
 use crate::map::ReadType;
 use crate::polish::Method;
-use crate::tools::consensus::{Rounds, Uncovered};
+use crate::tools::consensus::{RoundCount, Uncovered};
 
 const EXAMPLES: &str = "Examples:
   basewise consensus reads.bam -r ref.fa -o sample.fa --vcf sample.vcf
@@ -48,7 +48,7 @@ pub struct Args {
     pub close_gaps: bool,
     /// Map again to the new consensus [default: auto with --close-gaps or distant reads, else 1]
     #[arg(long, value_name = "auto|N", value_parser = rounds, help_heading = "Structure")]
-    pub rounds: Option<Rounds>,
+    pub rounds: Option<RoundCount>,
     /// Take every contig for a circle, not only those whose header says so
     #[arg(long, help_heading = "Structure")]
     pub circular: bool,
@@ -127,9 +127,9 @@ pub struct Args {
     pub save_model: Option<PathBuf>,
 }
 
-fn rounds(text: &str) -> Result<Rounds, &'static str> {
-    let fixed = text.parse().ok().filter(|&rounds| rounds > 0).map(Rounds::Fixed);
-    fixed.or((text == "auto").then_some(Rounds::Auto)).ok_or("give auto, or a number from 1")
+fn rounds(text: &str) -> Result<RoundCount, &'static str> {
+    let fixed = text.parse().ok().filter(|&rounds| rounds > 0).map(RoundCount::Fixed);
+    fixed.or((text == "auto").then_some(RoundCount::Auto)).ok_or("give auto, or a number from 1")
 }
 
 fn one_line(text: &str) -> Result<String, &'static str> {

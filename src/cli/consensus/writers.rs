@@ -16,7 +16,7 @@ use crate::polish::{Masking, Stretch};
 use crate::seq::edit::Lift;
 use crate::seq::{Locus, name_in};
 use crate::stream::Genome;
-use crate::tools::consensus::Piece;
+use crate::tools::consensus::RenderedStretch;
 
 /// The output of `--unplaced`, which gets the reads that did not map.
 pub struct Unplaced(Output);
@@ -103,7 +103,10 @@ impl<'a> ConsensusWriters<'a> {
         template.split("{contig}").map(fill).collect::<Vec<_>>().join(&[contig.name(), span.as_bytes()].concat()[..])
     }
 
-    pub fn write(&mut self, Piece { stretch, letters, qualities, resized, .. }: Piece) -> Result<()> {
+    pub fn write(
+        &mut self,
+        RenderedStretch { stretch, letters, qualities, resized, .. }: RenderedStretch,
+    ) -> Result<()> {
         if stretch.is_first {
             self.end_record()?;
             let (locus, header) = (stretch.locus.clone(), self.header(&stretch.locus));

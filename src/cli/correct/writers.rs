@@ -10,7 +10,7 @@ use crate::correction::Repair;
 use crate::error::{Error, Result};
 use crate::io::output::{Finished, Output, OutputGroup, Packed, Packer, format_extension};
 use crate::io::reads::format_into;
-use crate::kmer::Totals;
+use crate::kmer::ReadTotals;
 use crate::seq::name_in;
 use crate::stats::NO_QUALITY;
 use crate::stream::{Mate, StoredRead};
@@ -63,7 +63,7 @@ impl CorrectionWriters {
     }
 
     /// Returns the encoder for these outputs. Fails if single reads would put the two files of mates out of step.
-    pub fn encoder(&self, args: &Args, totals: &Totals) -> Result<Encoder> {
+    pub fn encoder(&self, args: &Args, totals: &ReadTotals) -> Result<Encoder> {
         let singles = totals.reads - 2 * totals.pairs;
         if args.output2.is_some() && args.singles.is_none() && singles > 0 {
             return Err(Error::Usage(format!(

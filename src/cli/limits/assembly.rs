@@ -6,7 +6,7 @@ use crate::cli::run::{Common, Run};
 use crate::cli::values::{fraction, length, rate};
 use crate::error::{Error, Result};
 use crate::io::fasta::read_genome;
-use crate::tools::limits::assembly::{self, MAX_GENOME_SIZE, Params, Point, Summary};
+use crate::tools::limits::assembly::{self, DepthsAtLength, MAX_GENOME_SIZE, Params, Summary};
 
 const EXAMPLES: &str = "Examples:
   basewise limits assembly genome.fa --circular --json repeats.json
@@ -76,7 +76,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
 }
 
 fn table(summary: &Summary) -> String {
-    type Column = (&'static str, fn(&Point) -> Option<f64>);
+    type Column = (&'static str, fn(&DepthsAtLength) -> Option<f64>);
     const COLUMNS: [Column; 10] = [
         ("read_length", |point| Some(point.read_length as f64)),
         ("lander_waterman", |point| Some(point.lander_waterman)),

@@ -7,7 +7,7 @@ use crate::cli::values::{depth, fraction, genome_size, rate};
 use crate::error::{Error, Result};
 use crate::io::alignments::survey;
 use crate::stats::{MAX_STATED_QUALITY, Phred};
-use crate::tools::limits::consensus::{self, Params, Point, Summary};
+use crate::tools::limits::consensus::{self, ErrorAtDepth, Params, Summary};
 
 const EXAMPLES: &str = "Examples:
   basewise limits consensus --depth 8 --qualities 35:0.9,12:0.1 --target-error-rate 1e-6
@@ -81,7 +81,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     };
     let summary = consensus::run(&params, &mut run.verdict);
     output.write(table(&summary).as_bytes())?;
-    if let Some(Point { depth, least_error_rate, .. }) = &summary.at_depth {
+    if let Some(ErrorAtDepth { depth, least_error_rate, .. }) = &summary.at_depth {
         run.log(format!(
             "at depth {depth}, with {} errors per base read, no consensus errs less than {least_error_rate:e} per base",
             summary.error_rate
@@ -97,10 +97,11 @@ fn table(summary: &Summary) -> String {
     let asked = [("given", &summary.at_depth), ("needed", &summary.needed)]
         .into_iter()
         .filter_map(|(kind, point)| Some((kind, point.as_ref()?)));
-    let row = |(kind, Point { depth, least_error_rate, from_uncovered, expected_errors }): (&str, &Point)| {
-        let errors = expected_errors.map_or("NA".into(), |errors| format!("{errors:e}"));
-        format!("{kind}\t{depth}\t{least_error_rate:e}\t{from_uncovered:e}\t{errors}\n")
-    };
+    let row =
+        |(kind, ErrorAtDepth { depth, least_error_rate, from_uncovered, expected_errors }): (&str, &ErrorAtDepth)| {
+            let errors = expected_errors.map_or("NA".into(), |errors| format!("{errors:e}"));
+            format!("{kind}\t{depth}\t{least_error_rate:e}\t{from_uncovered:e}\t{errors}\n")
+        };
     let rows = asked.chain(summary.curve.iter().map(|point| ("curve", point))).map(row);
     format!("row\tdepth\tleast_error_rate\tfrom_uncovered\texpected_errors\n{}", rows.collect::<String>())
 }

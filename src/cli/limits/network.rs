@@ -8,7 +8,7 @@ use crate::cli::run::{Common, Run};
 use crate::cli::values::fraction;
 use crate::error::{Error, Result};
 use crate::network::Dynamics;
-use crate::tools::limits::network::{self, Bound, Params};
+use crate::tools::limits::network::{self, ParameterBound, Params};
 
 const EXAMPLES: &str = "Examples:
   basewise limits network data/viral.ant --times 1:40 --noise-sd 1
@@ -50,7 +50,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let (model, mut table) = (crate::io::network::read(&args.model)?, NumberTable::create(&run.outputs, &args.output)?);
     let summary = network::run(model, &args.experiment.experiment(Dynamics::Ode), &params, &mut run.verdict)?;
     table.row(&["parameter", "value", "sd", "relative_sd", "replicates_needed"], &[])?;
-    for Bound { name, value, sd, relative_sd, replicates_needed } in &summary.parameters {
+    for ParameterBound { name, value, sd, relative_sd, replicates_needed } in &summary.parameters {
         table.row(&[name], &[*value, *sd, *relative_sd, replicates_needed.unwrap_or(f64::NAN)])?;
     }
     run.finish(&summary, vec![table.finish()?])

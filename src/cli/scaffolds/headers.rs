@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::scaffold::{Action, Outcome, Piece, Scaffold};
+use crate::scaffold::{Action, Piece, Scaffold, ScaffoldOutcome};
 use crate::seq::Contig;
 
 /// Makes numbered names that no contig and no earlier name has.
@@ -50,7 +50,12 @@ fn updated(contig: &Contig, scaffold: &Scaffold, depth: Option<f64>) -> Vec<u8> 
 }
 
 /// Returns the header of each scaffold.
-pub fn headers(contigs: &[Contig], outcome: &Outcome, names: &mut NameGenerator, states_depth: bool) -> Vec<Vec<u8>> {
+pub fn headers(
+    contigs: &[Contig],
+    outcome: &ScaffoldOutcome,
+    names: &mut NameGenerator,
+    states_depth: bool,
+) -> Vec<Vec<u8>> {
     let draft = &outcome.draft;
     let (mut joined, mut scaffolds_with) = (vec![Vec::new(); draft.sources.len()], vec![0; draft.sources.len()]);
     for join in draft.decisions.iter().filter(|it| matches!(it.action, Action::Joined | Action::Closed)) {
@@ -66,10 +71,10 @@ pub fn headers(contigs: &[Contig], outcome: &Outcome, names: &mut NameGenerator,
     }
 
     let header = |(scaffold, depth): (&Scaffold, &Option<f64>)| {
-        let chief = draft.chief(&scaffold.pieces).source;
-        let own = contigs.get(chief).filter(|_| !scaffold.pieces.iter().any(is_joined));
+        let longest = draft.longest_contig(&scaffold.pieces).source;
+        let own = contigs.get(longest).filter(|_| !scaffold.pieces.iter().any(is_joined));
         let is_whole = |contig: &&Contig| {
-            !draft.is_broken[chief] || (scaffolds_with[chief] == 1 && scaffold.is_circle >= contig.is_circular())
+            !draft.is_broken[longest] || (scaffolds_with[longest] == 1 && scaffold.is_circle >= contig.is_circular())
         };
         if let Some(contig) = own.filter(is_whole) {
             return updated(contig, scaffold, depth.filter(|_| states_depth));

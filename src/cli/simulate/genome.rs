@@ -8,7 +8,7 @@ use crate::cli::values::{fraction, length};
 use crate::error::Result;
 use crate::io::fasta::{read_genome, write_genome};
 use crate::io::vcf::{VcfWriter, check_names};
-use crate::tools::simulate::genome::{self, Repeat};
+use crate::tools::simulate::genome::{self, PlantedFamily};
 
 /// Make a genome with planted repeats, and a mutated relative of it
 #[derive(clap::Args)]
@@ -28,7 +28,7 @@ pub struct Args {
     gc: f64,
     /// Plant repeats in the first contig, as LENGTHxCOPIES[:DIVERGENCE], such as 2kx3 or 2kx3:1%; may be given again
     #[arg(long, value_name = "FAMILY", value_parser = repeat)]
-    repeat: Vec<Repeat>,
+    repeat: Vec<PlantedFamily>,
     /// Write a mutated relative of the genome
     #[arg(long, value_name = "FILE")]
     relative: Option<PathBuf>,
@@ -43,11 +43,11 @@ pub struct Args {
     vcf: Option<PathBuf>,
 }
 
-fn repeat(text: &str) -> std::result::Result<Repeat, String> {
+fn repeat(text: &str) -> std::result::Result<PlantedFamily, String> {
     let (shape, divergence) = text.split_once(':').unwrap_or((text, "0"));
     let (bases, copies) = shape.split_once('x').ok_or("write it as LENGTHxCOPIES, such as 2000x3")?;
     let copies = copies.parse().map_err(|_| "the number of copies must be a whole number")?;
-    Ok(Repeat { length: length(bases)?, copies, divergence: fraction(divergence)? })
+    Ok(PlantedFamily { length: length(bases)?, copies, divergence: fraction(divergence)? })
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {

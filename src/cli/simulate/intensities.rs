@@ -8,7 +8,7 @@ use crate::cli::run::{Common, Run};
 use crate::cli::values::fraction;
 use crate::error::{At, Error, Result};
 use crate::intensity::model::{MAX_PHASING, TileModel};
-use crate::intensity::tile::{ReadStructure, Role};
+use crate::intensity::tile::{ReadStructure, SegmentRole};
 use crate::io::fasta::read_genome;
 use crate::io::intensities::{cif, run_info};
 use crate::io::model::{self, Tiles};
@@ -16,7 +16,7 @@ use crate::io::output::Output;
 use crate::io::reads::format_into;
 use crate::io::temp_files::OutputFolders;
 use crate::seq::decode;
-use crate::tools::simulate::intensities::{Params, Simulator, Summary};
+use crate::tools::simulate::intensities::{Params, Summary, TileSimulator};
 
 const EXAMPLE: &str = "Example:
   basewise simulate intensities phiX.fa --read-structure 76T8B76T -o run --truth truth.fa";
@@ -81,7 +81,7 @@ fn phasing_fraction(text: &str) -> std::result::Result<f64, String> {
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let (structure, folder) = (args.read_structure.clone(), &args.output);
     let stated: usize =
-        structure.segments.iter().filter(|it| it.role != Role::Molecular).map(|it| it.cycles.len()).sum();
+        structure.segments.iter().filter(|it| it.role != SegmentRole::Molecular).map(|it| it.cycles.len()).sum();
     if stated < structure.cycles {
         return Err(Error::Usage("a run has only T and B in its --read-structure".into()));
     } else if folder.exists() && !folder.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
@@ -93,7 +93,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let (clusters, noise, seed) =
         (args.clusters as usize, [args.first_noise, args.last_noise].map(|it| it.max(1e-3)), common.seed);
     let params = Params { structure, clusters, phasing, prephasing, residue, decay, noise, drift, mixed, blank, seed };
-    let simulator = Simulator::new(args.genome.as_deref().map(read_genome).transpose()?.as_ref(), &params)?;
+    let simulator = TileSimulator::new(args.genome.as_deref().map(read_genome).transpose()?.as_ref(), &params)?;
     let mut folders = OutputFolders::default();
     let mut within = |path: String| {
         let path = folder.join(path);

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::io::fasta::read_genome;
 use crate::io::output::Output;
 use crate::io::sam::AlignmentWriter;
-use crate::tools::simulate::reads::{self, Kind, Qualities, Simulated};
+use crate::tools::simulate::reads::{self, Qualities, SimulatedReadType, SimulatedTemplate};
 
 /// Make short, paired or long reads of a genome
 #[derive(clap::Args)]
@@ -25,8 +25,8 @@ pub struct Args {
     output2: Option<PathBuf>,
     /// The kind of reads [default: short, or paired with -O]
     #[arg(long, value_name = "KIND")]
-    #[arg(value_parser = one_of(&[("short", Kind::Short), ("paired", Kind::Paired), ("long", Kind::Long)]))]
-    read_type: Option<Kind>,
+    #[arg(value_parser = one_of(&[("short", SimulatedReadType::Short), ("paired", SimulatedReadType::Paired), ("long", SimulatedReadType::Long)]))]
+    read_type: Option<SimulatedReadType>,
     /// Mean depth
     #[arg(long, value_name = "X", value_parser = depth, default_value = "30")]
     depth: f64,
@@ -52,14 +52,18 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
-    let kind = args.read_type.unwrap_or(if args.output2.is_some() { Kind::Paired } else { Kind::Short });
-    if args.output2.is_some() && kind != Kind::Paired {
+    let kind = args.read_type.unwrap_or(if args.output2.is_some() {
+        SimulatedReadType::Paired
+    } else {
+        SimulatedReadType::Short
+    });
+    if args.output2.is_some() && kind != SimulatedReadType::Paired {
         return Err(Error::Usage("-O takes second mates, so it needs --read-type paired".into()));
     }
     let outputs: Vec<_> = [&args.output].into_iter().chain(&args.output2).chain(&args.truth).collect();
     let mut run = Run::start("simulate reads", common, &[&args.genome], &outputs)?;
     let genome = read_genome(&args.genome)?;
-    let (length, error_rate) = if kind == Kind::Long { (8000, 0.05) } else { (150, 0.005) };
+    let (length, error_rate) = if kind == SimulatedReadType::Long { (8000, 0.05) } else { (150, 0.005) };
     let params = reads::Params {
         kind,
         depth: args.depth,
@@ -77,7 +81,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         .map(|path| AlignmentWriter::create(&run.outputs, path, genome.contigs(), false))
         .transpose()?;
     run.progress.set_length((args.depth * genome.total_length() as f64) as u64);
-    let summary = reads::run(&genome, &params, &mut |simulated: Simulated| {
+    let summary = reads::run(&genome, &params, &mut |simulated: SimulatedTemplate| {
         run.progress.inc(simulated.template.reads().map(|read| read.letters.len() as u64).sum());
         crate::io::reads::write(&mut firsts, &simulated.template.first)?;
         if let Some(second) = &simulated.template.second {

@@ -4,7 +4,7 @@
 use super::moves::BLOCKS;
 use super::population::Population;
 use super::target::Target;
-use crate::stats::{effective_size, moments, softmax_log_mean};
+use crate::stats::{effective_sample_size, moments, softmax_log_mean};
 
 /// An importance sampler's estimate of its own error holds once its weights have this effective sample size.
 const MIN_IMPORTANCE_ESS: f64 = 50.0;
@@ -76,7 +76,7 @@ impl Population {
             }
         }
         // Independent proposals give the evidence by importance sampling, free of the errors that tempering piles up.
-        let (direct, ess) = (softmax_log_mean(&mut weights), effective_size(&weights));
+        let (direct, ess) = (softmax_log_mean(&mut weights), effective_sample_size(&weights));
         let (log_evidence, variance) = if direct.is_finite() && ess >= MIN_IMPORTANCE_ESS {
             (direct, 1.0 / ess - 1.0 / weights.len() as f64)
         } else {

@@ -10,7 +10,7 @@ use super::moves::MetropolisKernel;
 use super::prior::Prior;
 use super::target::{ParameterPoint, Target};
 use crate::infer::particles::systematic;
-use crate::stats::{Rng, correlation, effective_size, softmax_log_mean};
+use crate::stats::{Rng, correlation, effective_sample_size, softmax_log_mean};
 
 /// Each tempering step is as long as keeps this fraction of the effective sample size.
 const KEPT_ESS_FRACTION: f64 = 0.5;
@@ -91,12 +91,13 @@ impl Population {
                 let mut weights = Vec::from_iter(logs);
                 (softmax_log_mean(&mut weights), weights)
             };
-            let is_gentle = |increment: f64| effective_size(&weigh(increment).1) >= KEPT_ESS_FRACTION * possible as f64;
+            let is_gentle =
+                |increment: f64| effective_sample_size(&weigh(increment).1) >= KEPT_ESS_FRACTION * possible as f64;
             let is_last = is_gentle(1.0 - temperature);
             let increment = if is_last { 1.0 - temperature } else { greatest(1.0 - temperature, is_gentle) };
             let ((log_mean, weights), size) = (weigh(increment), self.points.len());
             self.log_evidence += log_mean;
-            self.evidence_variance += 1.0 / effective_size(&weights) - 1.0 / size as f64;
+            self.evidence_variance += 1.0 / effective_sample_size(&weights) - 1.0 / size as f64;
             self.tempering_steps += 1;
             self.resample(&weights, size);
             if is_last {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::intensity::tile::{ReadStructure, Role};
+use crate::intensity::tile::{ReadStructure, SegmentRole};
 use crate::io::output::{Finished, Output};
 use crate::io::text_file::{self, Text};
 
@@ -52,7 +52,7 @@ pub fn read(path: &Path) -> Result<RunInfo> {
 pub fn write(mut output: Output, structure: &ReadStructure) -> Result<Finished> {
     output.write(b"<?xml version=\"1.0\"?>\n<RunInfo>\n  <Run Number=\"1\">\n    <Instrument>simulated</Instrument>\n    <Reads>\n")?;
     for (read, number) in structure.segments.iter().zip(1..) {
-        let (cycles, mark) = (read.cycles.len(), if read.role == Role::Template { 'N' } else { 'Y' });
+        let (cycles, mark) = (read.cycles.len(), if read.role == SegmentRole::Template { 'N' } else { 'Y' });
         output.write(
             format!("      <Read Number=\"{number}\" NumCycles=\"{cycles}\" IsIndexedRead=\"{mark}\"/>\n").as_bytes(),
         )?;

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use super::LineError;
 use crate::network::formula::{Formula, Token, Tokens, constant};
-use crate::network::{Function, Network, Reaction, Role};
+use crate::network::{Function, Network, Reaction, SymbolRole};
 
 type AntimonyResult<T = ()> = Result<T, String>;
 
@@ -52,12 +52,12 @@ pub fn read(text: &str, network: &mut Network) -> Result<(), LineError> {
     }
     for symbol in network.symbols.iter_mut().filter(|it| it.value.is_none() && it.rule.is_none()) {
         match symbol.role {
-            Role::Compartment => symbol.value = Some(Formula::Number(1.0)),
-            Role::Species => {
+            SymbolRole::Compartment => symbol.value = Some(Formula::Number(1.0)),
+            SymbolRole::Species => {
                 symbol.value = Some(Formula::Number(0.0));
                 network.unstated.push(symbol.name.clone());
             }
-            Role::Parameter => {}
+            SymbolRole::Parameter => {}
         }
     }
     Ok(())
@@ -174,13 +174,13 @@ impl<'a> Reader<'a, '_> {
             return Ok(None);
         }
         let name = self.tokens.name()?;
-        self.assign_role(name, Role::Compartment)?;
+        self.assign_role(name, SymbolRole::Compartment)?;
         Ok(Some(name.into()))
     }
 
-    fn assign_role(&mut self, name: &str, role: Role) -> AntimonyResult {
+    fn assign_role(&mut self, name: &str, role: SymbolRole) -> AntimonyResult {
         let before = std::mem::replace(&mut self.network.declare(name).role, role.clone());
-        if before == role || before == Role::Parameter {
+        if before == role || before == SymbolRole::Parameter {
             Ok(())
         } else {
             Err(format!("{name} is both a species and a compartment"))
@@ -203,7 +203,7 @@ impl<'a> Reader<'a, '_> {
             if matches!(self.tokens.peek(), Token::Name(next) if next != "in") {
                 return Err(format!("expected \"+\" after {name}; a stoichiometry that is a name is not supported"));
             }
-            self.assign_role(name, Role::Species)?;
+            self.assign_role(name, SymbolRole::Species)?;
             self.network.declare(name).is_boundary |= is_boundary;
             terms.push((name.into(), count));
         }
@@ -248,7 +248,7 @@ impl<'a> Reader<'a, '_> {
                     "{name} cannot be set; submodels, uncertainties and setting the time are not supported"
                 ));
             }
-            for (keyword, role) in [("species", Role::Species), ("compartment", Role::Compartment)] {
+            for (keyword, role) in [("species", SymbolRole::Species), ("compartment", SymbolRole::Compartment)] {
                 if has(keyword) {
                     self.assign_role(name, role)?;
                 }

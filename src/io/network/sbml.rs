@@ -7,7 +7,7 @@ use roxmltree::Node;
 use super::LineError;
 use super::mathml::{children, function, math, problem, tag};
 use crate::network::formula::{Formula, MAX_DEPTH};
-use crate::network::{Network, Reaction, Role, Symbol};
+use crate::network::{Network, Reaction, Symbol, SymbolRole};
 
 type SbmlResult<T = ()> = Result<T, LineError>;
 
@@ -103,7 +103,7 @@ fn declarations(model: Node, network: &mut Network) -> SbmlResult {
     }
     for node in listed(model, "listOfCompartments") {
         let symbol = network.declare(attribute(node, "id")?);
-        (symbol.role, symbol.value) = (Role::Compartment, number(node, "size")?.map(Formula::Number));
+        (symbol.role, symbol.value) = (SymbolRole::Compartment, number(node, "size")?.map(Formula::Number));
         points.extend((number(node, "spatialDimensions")? == Some(0.0)).then(|| symbol.name.clone()));
     }
     for node in listed(model, "listOfSpecies") {
@@ -121,7 +121,7 @@ fn declarations(model: Node, network: &mut Network) -> SbmlResult {
         let is_boundary = [flag(node, "boundaryCondition")?, flag(node, "constant")?].contains(&Some(true));
         let compartment = Some(compartment);
         let symbol = network.declare(&name);
-        *symbol = Symbol { name, role: Role::Species, value, rule: None, compartment, means_amount, is_boundary };
+        *symbol = Symbol { name, role: SymbolRole::Species, value, rule: None, compartment, means_amount, is_boundary };
     }
     for node in listed(model, "listOfParameters") {
         network.declare(attribute(node, "id")?).value = number(node, "value")?.map(Formula::Number);
@@ -147,7 +147,7 @@ fn assignments(model: Node, network: &mut Network) -> SbmlResult {
 fn side(reaction: Node, list: &str, network: &Network) -> SbmlResult<Vec<(String, f64)>> {
     let term = |node: Node| {
         let species = attribute(node, "species")?;
-        if network.position(species).is_none_or(|index| network.symbols[index].role != Role::Species) {
+        if network.position(species).is_none_or(|index| network.symbols[index].role != SymbolRole::Species) {
             return Err(problem(node, format!("the species {species} is not defined")));
         }
         let count = match children(node).find(|&child| tag(child) == "stoichiometryMath").map(math).transpose()? {

@@ -5,7 +5,7 @@ use super::cells::{is_missing, is_time};
 use crate::error::{Error, Result};
 use crate::io::table::{Row, Separator, Splitter, Table};
 use crate::io::{error_at, quoted};
-use crate::network::Role;
+use crate::network::SymbolRole;
 
 /// The words that can begin the title of the time column, as in "Time (min)". The likelier ones come first.
 const TIME_WORDS: [&str; 23] = [
@@ -76,7 +76,7 @@ fn role(title: &str, all: &[String], hints: &ColumnHints) -> ColumnRole {
     } else if let Some(name) = hints.observed.iter().find(|name| is_named(name)) {
         return ColumnRole::Readings(name.to_string());
     }
-    let has_meaning = network.find(title).is_some_and(|it| network.symbols[it].role != Role::Compartment);
+    let has_meaning = network.find(title).is_some_and(|it| network.symbols[it].role != SymbolRole::Compartment);
     if hints.series_columns.iter().any(|name| is_named(name))
         || !has_meaning && LABEL_WORDS.contains(&&*title.to_lowercase())
     {

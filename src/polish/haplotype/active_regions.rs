@@ -4,7 +4,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use crate::polish::column_counts::ColumnCounts;
-use crate::polish::model::Model;
+use crate::polish::model::ConsensusModel;
 use crate::polish::pileup::Pileup;
 use crate::seq::UNKNOWN;
 
@@ -38,7 +38,7 @@ pub fn find(
     pileup: &Pileup,
     counts: &ColumnCounts,
     settled: &[u8],
-    model: &Model,
+    model: &ConsensusModel,
     minor_frequency: Option<f64>,
 ) -> Vec<Range<usize>> {
     let threshold = (MIN_GAP_FRACTION + GAP_RATE_MARGIN * model.gaps.mean)

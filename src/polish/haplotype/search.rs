@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::read_alleles::{ReadAllele, distinct_sequences, representatives};
 use crate::align::{Lattice, ReadSet, diff};
-use crate::polish::model::Model;
+use crate::polish::model::ConsensusModel;
 use crate::seq::edit::{Edit, apply, shift_left, slide_range};
 use crate::seq::{UNKNOWN, strand};
 use crate::stats::logistic;
@@ -47,7 +47,7 @@ struct ScoredEdit {
 
 /// Climbs from the haplotype `start`. With a `reference`, haplotypes that differ from it pay the model's prior; without
 /// one, each is as likely as random bases.
-pub fn climb(start: &[u8], reference: Option<&[u8]>, alleles: &[&ReadAllele], model: &Model) -> Haplotype {
+pub fn climb(start: &[u8], reference: Option<&[u8]>, alleles: &[&ReadAllele], model: &ConsensusModel) -> Haplotype {
     thread_local!(static LATTICES: RefCell<[Lattice; 2]> = RefCell::default());
     let mut alleles = representatives(alleles, MAX_READS);
     let spanning: Vec<&ReadAllele> = alleles.iter().copied().filter(|allele| allele.spans()).collect();
@@ -115,7 +115,7 @@ struct HaplotypePrior<'a> {
     reference: &'a [u8],
     bases: &'a [u8],
     edits: Vec<Edit>,
-    model: &'a Model,
+    model: &'a ConsensusModel,
 }
 
 impl HaplotypePrior<'_> {

@@ -6,9 +6,9 @@ use super::RegionCall;
 use super::read_alleles::ReadAllele;
 use super::search::Haplotype;
 use crate::align::diff;
-use crate::polish::model::Model;
+use crate::polish::model::ConsensusModel;
 use crate::polish::significance::error_p_value;
-use crate::polish::stretch::Evidence;
+use crate::polish::stretch::EditEvidence;
 use crate::seq::edit::{Edit, Lift, shift_left, slide_range};
 use crate::stats::Phred;
 
@@ -19,7 +19,7 @@ pub fn to_edits(
     reference: &[u8],
     haplotype: &Haplotype,
     alleles: &[ReadAllele],
-    model: &Model,
+    model: &ConsensusModel,
     minor_frequency: Option<f64>,
 ) -> RegionCall {
     let edits = likeliest_edits(reference, &haplotype.bases, model);
@@ -39,7 +39,7 @@ pub fn to_edits(
         });
     }
     let with_evidence = |edit: Edit, quality: Phred| {
-        let mut evidence = Evidence { depth: 0, for_reference: [0; 2], for_edit: [0; 2], quality };
+        let mut evidence = EditEvidence { depth: 0, for_reference: [0; 2], for_edit: [0; 2], quality };
         // To count for or against an indel, a read must cross the whole repeat that the indel lies in.
         let site = match slide_range(reference, edit.range(), &edit.bases) {
             _ if edit.growth() == 0 => edit.range(),
@@ -92,7 +92,7 @@ fn is_same_long_gap(a: &Edit, b: &Edit) -> bool {
 
 /// Returns the edits that turn `reference` into `bases`. A gap beside a substitution aligns exactly as well as two gaps
 /// around a base that stays, as when both homopolymers around it grow, so there the prior chooses.
-fn likeliest_edits(reference: &[u8], bases: &[u8], model: &Model) -> Vec<Edit> {
+fn likeliest_edits(reference: &[u8], bases: &[u8], model: &ConsensusModel) -> Vec<Edit> {
     let prior = |edits: &[Edit]| edits.iter().map(|edit| model.edit_prior(reference, edit)).sum::<f64>();
     let mut edits = diff(reference, bases);
     for index in 1..edits.len() {

@@ -12,7 +12,7 @@ use crate::align::{Lattice, diff, draw_alignment};
 use crate::polish::model::gaps::run_bin;
 use crate::polish::model::{ReadErrors, TableIndices};
 use crate::polish::pileup::{AlignedSegment, Pileup};
-use crate::polish::stretch::Evidence;
+use crate::polish::stretch::EditEvidence;
 use crate::seq::edit::{Edit, Lift, apply};
 use crate::seq::{UNKNOWN, is_transition, run_lengths, strand};
 
@@ -63,7 +63,7 @@ impl ErrorCounts {
     pub fn of(
         pileup: &Pileup,
         core: Range<usize>,
-        edits: &[Edit<Evidence>],
+        edits: &[Edit<EditEvidence>],
         reliable: impl Fn(usize) -> bool,
     ) -> Vec<Self> {
         let mut variants = Self::default();
@@ -76,7 +76,7 @@ impl ErrorCounts {
                 variants.columns += 1.0;
             }
         }
-        let counted = |edit: &&Edit<Evidence>| {
+        let counted = |edit: &&Edit<EditEvidence>| {
             core.contains(&edit.start) && reliable(edit.start) && pileup.reference[edit.start] != UNKNOWN
         };
         for edit in edits.iter().filter(counted) {

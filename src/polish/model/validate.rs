@@ -1,9 +1,9 @@
 //! Checks the sizes and ranges of a model that `--model` loads, so that polishing can index its tables freely.
 
 use super::gaps::{GAP_CLASSES, RUN_LENGTHS};
-use super::{CYCLE_BINS, Model, QUALITIES, READ_QUALITIES};
+use super::{CYCLE_BINS, ConsensusModel, QUALITIES, READ_QUALITIES};
 
-impl Model {
+impl ConsensusModel {
     /// Checks a model that was read from a file, and names the first field that is unusable.
     pub fn validate(&self) -> Result<(), String> {
         let Self { divergence, substitutions, gaps, break_rate } = self;

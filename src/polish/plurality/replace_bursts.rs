@@ -97,7 +97,7 @@ impl ReadSpan {
 }
 
 /// Returns each draft's replacements, in order. Where most reads are discordant, the bases of one of them are put in.
-pub fn mends(mut read_spans: Vec<ReadSpan>, drafts: usize, reads: &ReadIndex) -> Result<Vec<Vec<Edit>>> {
+pub fn burst_replacements(mut read_spans: Vec<ReadSpan>, drafts: usize, reads: &ReadIndex) -> Result<Vec<Vec<Edit>>> {
     let mut edits = vec![Vec::<Edit>::new(); drafts];
     read_spans.sort_by_key(|read_span| read_span.draft);
     for own in read_spans.chunk_by(|a, b| a.draft == b.draft) {

@@ -1,7 +1,7 @@
 //! Runs one round of the quick vote, from mapping to edited drafts. Long-read assembly repeats it, which takes drafts
 //! made of raw reads to about a hundredth of their errors.
 
-use super::replace_bursts::{ReadSpan, join_in_line, mends};
+use super::replace_bursts::{ReadSpan, burst_replacements, join_in_line};
 use super::vote::{VoteCounts, VoteStats};
 use crate::align::Aligner;
 use crate::error::Result;
@@ -20,7 +20,7 @@ pub fn polish_roughly(
         (SeedMapper::new(drafts, reads.seeding)?, VoteCounts::new(drafts), Vec::new());
     let of_read = |&read: &usize| {
         let (bases, mut aligner) = (reads.index.bases(read)?, Aligner::default());
-        let (best, others) = mapper.place_with_rivals(&bases, chaining);
+        let (best, others) = mapper.place_with_secondary(&bases, chaining);
         let read_span = |chain: &Chain| {
             ReadSpan::of(chain, (read, &strand(&bases, chain.is_reverse)), &drafts[chain.target], reads.error_rate)
         };
@@ -37,6 +37,6 @@ pub fn polish_roughly(
         read_spans.extend(own);
         Ok(())
     })?;
-    let replacements = mends(read_spans, drafts.len(), reads.index)?;
+    let replacements = burst_replacements(read_spans, drafts.len(), reads.index)?;
     Ok(votes.apply(drafts, &replacements))
 }

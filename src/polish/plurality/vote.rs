@@ -54,9 +54,9 @@ impl VoteColumn {
 /// What one round of voting changed and measured.
 pub struct VoteStats {
     /// The fraction of the voted columns that changed.
-    pub changed_share: f64,
+    pub changed_fraction: f64,
     /// The number of bursts that were replaced.
-    pub mended: usize,
+    pub replaced_bursts: usize,
     /// The reads' errors per base, measured against the plurality.
     pub error_rate: f64,
 }
@@ -124,7 +124,7 @@ impl VoteCounts {
             }
             *draft = called;
         }
-        let mended = replacements.iter().map(Vec::len).sum();
-        VoteStats { changed_share: changes as f64 / columns.max(1) as f64, mended, error_rate }
+        let replaced_bursts = replacements.iter().map(Vec::len).sum();
+        VoteStats { changed_fraction: changes as f64 / columns.max(1) as f64, replaced_bursts, error_rate }
     }
 }

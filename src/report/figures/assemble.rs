@@ -6,7 +6,7 @@ use super::{Figures, Read, graph};
 use crate::report::axis::Scale::Log;
 use crate::report::chart::{Chart, Shape};
 use crate::report::markup::{BLUE, GREEN, ORANGE};
-use crate::report::rows::{self, Row};
+use crate::report::rows::{self, BarRow};
 
 pub fn figures(summary: &Value) -> Figures {
     let contigs = summary["contigs"].items();
@@ -15,13 +15,16 @@ pub fn figures(summary: &Value) -> Figures {
     };
     let reasons =
         [("circle", "a closed circle"), ("repeat", "a repeat"), ("fork", "a fork"), ("no_reads", "no more reads")];
-    let reasons =
-        reasons.map(|(code, label)| Row { label: label.into(), values: vec![ends(code) as f64], note: String::new() });
+    let reasons = reasons.map(|(code, label)| BarRow {
+        label: label.into(),
+        values: vec![ends(code) as f64],
+        note: String::new(),
+    });
     let dots = |kind: usize| {
         let own = contigs.clone().filter(|it| graph::colour(it) == kind);
         Shape::Dots(own.map(|it| ([it["length"].number(), it["depth"].number()], it["name"].text().into())).collect())
     };
-    let score = |it: &Value| Row {
+    let score = |it: &Value| BarRow {
         label: it["assembly"].text().into(),
         values: vec![it["behind_best"].number().abs()],
         note: format!("{} contigs; {} reads have no place", it["contig_count"].shown(), it["unplaced_reads"].shown()),

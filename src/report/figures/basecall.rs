@@ -6,7 +6,7 @@ use super::{Figures, Read, diagonal};
 use crate::report::axis::Scale::{Amount, Count};
 use crate::report::chart::{Chart, Shape};
 use crate::report::markup::{BLUE, GREY, ORANGE};
-use crate::report::rows::{self, Row};
+use crate::report::rows::{self, BarRow};
 
 /// Of an object whose keys are numbers.
 fn entries(object: &Value) -> impl Iterator<Item = [f64; 2]> {
@@ -25,7 +25,7 @@ pub fn figures(summary: &Value) -> Figures {
         .items()
         .map(|it| format!("{} errors in {} bases", it["errors"].shown(), it["bases"].shown()));
     let bars = entries(&summary["bases_by_quality"]).map(|[quality, bases]| [quality - 0.4, quality + 0.4, bases]);
-    let mut tiles = Vec::from_iter(summary["tiles"].items().map(|it| Row {
+    let mut tiles = Vec::from_iter(summary["tiles"].items().map(|it| BarRow {
         label: format!("lane {}, tile {}", it["lane"], it["tile"]),
         values: vec![100.0 * it["expected_error_rate"].number()],
         note: String::new(),

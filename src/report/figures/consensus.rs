@@ -6,7 +6,7 @@ use super::{Figures, Read};
 use crate::report::axis::Scale::{Amount, Count, Linear};
 use crate::report::chart::{Chart, Shape};
 use crate::report::markup::{BLUE, GREY, ORANGE, RED};
-use crate::report::rows::{self, Row};
+use crate::report::rows::{self, BarRow};
 
 /// Only contigs with this share of the genome get a border.
 const MIN_MARKED_SHARE: f64 = 0.01;
@@ -36,13 +36,16 @@ pub fn figures(summary: &Value) -> Figures {
     };
     let each = format!("Each bar is {} bases.", summary["bins"][0]["length"].shown());
     let uncalled = |bin: &Value| 100.0 * bin["uncalled"].number() / bin["length"].number();
-    let amplicon =
-        |it: &Value| Row { label: it["name"].text().into(), values: vec![it["depth"].number()], note: String::new() };
+    let amplicon = |it: &Value| BarRow {
+        label: it["name"].text().into(),
+        values: vec![it["depth"].number()],
+        note: String::new(),
+    };
     let mut amplicons = Vec::from_iter(summary["amplicons"].items().map(amplicon));
     amplicons.sort_by(|a, b| a.values[0].total_cmp(&b.values[0]));
     let mut gaps = Vec::from_iter(summary["gaps"].items());
     gaps.sort_by_key(|gap| gap["outcome"] == "closed");
-    let gap = |it: &Value| Row {
+    let gap = |it: &Value| BarRow {
         label: format!("{}:{}", it["contig"].text(), it["start"].shown()),
         values: vec![it["support"].number()],
         note: format!("{}, with {} new bases", it["outcome"].words(), it["new_bases"].shown()),

@@ -6,27 +6,27 @@ use super::{Figures, Read};
 use crate::report::axis::Scale::Amount;
 use crate::report::chart::{Chart, Shape};
 use crate::report::markup::{BLUE, GREY, ORANGE, RED};
-use crate::report::rows::{self, Row};
+use crate::report::rows::{self, BarRow};
 
 const READS: [(usize, &str); 2] = [(BLUE, "reads that span it"), (RED, "reads that go elsewhere")];
 
-fn join(it: &Value) -> Row {
+fn join(it: &Value) -> BarRow {
     let side = |name: &str, strand: &str| format!("{}{}", it[name].text(), it[strand].text());
     let distance = match it["distance"].as_i64() {
         Some(distance @ 0..) => format!(", {distance} bases apart"),
         Some(distance) => format!(", overlapping by {}", -distance),
         None => String::new(),
     };
-    Row {
+    BarRow {
         label: format!("{} → {}", side("contig", "strand"), side("other", "other_strand")),
         values: vec![it["reads"].number(), it["reads_against"].number()],
         note: format!("{}: {}{distance}", it["action"].words(), it["reason"].words()),
     }
 }
 
-fn place(it: &Value) -> Row {
+fn place(it: &Value) -> BarRow {
     let why = if it["grounds"].is_null() { &it["signals"][0] } else { &it["grounds"] };
-    Row {
+    BarRow {
         label: format!("{}:{}", it["contig"].text(), it["start"].shown()),
         values: vec![it["spanning_reads"].number(), it["reads_against"].number()],
         note: format!(
@@ -53,7 +53,7 @@ pub fn figures(summary: &Value) -> Figures {
             |(index, length): (usize, &Value)| [index, index + 1].map(|end| [end as f64 * width, length.number()]);
         lengths.items().enumerate().flat_map(step).collect()
     };
-    let bases = ["kept", "trimmed", "dropped", "from_reads"].map(|key| Row {
+    let bases = ["kept", "trimmed", "dropped", "from_reads"].map(|key| BarRow {
         label: key.replace('_', " "),
         values: vec![summary["base_counts"][key].number()],
         note: String::new(),

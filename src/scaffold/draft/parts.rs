@@ -187,7 +187,7 @@ impl Parts {
                 pieces.extend(joins.get(node).into_iter().flat_map(|join| join.pieces.clone()));
             }
             merge_adjacent(&mut pieces);
-            let pieces = if draft.chief(&pieces).is_reverse { flipped(&pieces) } else { pieces };
+            let pieces = if draft.longest_contig(&pieces).is_reverse { flipped(&pieces) } else { pieces };
             all.push((self.owners[id], Scaffold { pieces, is_circle }));
         }
         all.sort_by_key(|it| it.0);

@@ -13,7 +13,7 @@ use crate::scaffold::draft::{Action, Decision, Draft, Join, Joins, Parts, Piece,
 use crate::scaffold::links::{EndReads, JoinCandidate};
 
 /// These seeds find the shortest contigs on a patch that may be a single noisy read.
-const PATCH_SEEDING: Seeding = Seeding { length: 12, spacing: 1, scale: 0.3 };
+const PATCH_SEEDING: Seeding = Seeding { k: 12, spacing: 1, scale: 0.3 };
 
 /// A local assembly has about this many reads where its depth is lowest.
 const ASSEMBLED_READS: usize = 10;
@@ -86,7 +86,7 @@ impl<'a> JoinApplier<'a> {
     /// Keeps the two contigs of a join out of all fills.
     fn fix_contigs(&mut self, join: &JoinCandidate) {
         for node in [join.from, join.successor.to] {
-            let source = self.draft.chief(&self.parts.pieces[node.id()]).source;
+            let source = self.draft.longest_contig(&self.parts.pieces[node.id()]).source;
             self.draft.is_fixed.get_mut(source).into_iter().for_each(|it| *it = true);
         }
     }

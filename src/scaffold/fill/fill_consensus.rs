@@ -8,7 +8,7 @@ use crate::assembly::graph::{AssemblyGraph, Oriented, Step, Walk};
 use crate::assembly::long::polish_graph;
 use crate::error::Result;
 use crate::map::{Chain, LongReads, SeedMapper, Seeding};
-use crate::polish::plurality::{ReadSpan, VoteCounts, mends};
+use crate::polish::plurality::{ReadSpan, VoteCounts, burst_replacements};
 use crate::seq::{mirrored, strand};
 
 /// The number of rounds of voting, and the round that also replaces bursts of errors. The first votes fix most errors,
@@ -26,12 +26,12 @@ pub struct FillRead {
 
 impl FillRead {
     /// Returns the range on the read's strand as it was given.
-    fn on_given(&self, reads: LongReads) -> Range<usize> {
+    fn on_forward_query(&self, reads: LongReads) -> Range<usize> {
         if self.is_reverse { mirrored(self.range.clone(), reads.index.length(self.read)) } else { self.range.clone() }
     }
 
     pub fn bases(&self, reads: LongReads) -> Result<Vec<u8>> {
-        reads.index.stretch(self.read, self.on_given(reads), self.is_reverse)
+        reads.index.stretch(self.read, self.on_forward_query(reads), self.is_reverse)
     }
 }
 
@@ -58,7 +58,7 @@ pub fn fill_consensus(
     patches.into_iter().for_each(|patch| _ = assembly.add(patch, false));
     for &(patch, fill_read) in &jobs {
         let (node, span) = (Oriented::new(patch, fill_read.is_reverse), 0..assembly.graph[patch].length);
-        let steps = vec![Step { node, read: fill_read.on_given(reads), span }];
+        let steps = vec![Step { node, read: fill_read.on_forward_query(reads), span }];
         assembly.walks.push(Walk { read: fill_read.read, steps, known: 0..usize::MAX });
     }
     polish_graph(&mut assembly, reads, seed)?;
@@ -89,7 +89,7 @@ fn vote(patches: &mut [Vec<u8>], jobs: &[(usize, &FillRead)], reads: LongReads, 
         }
         Ok(())
     })?;
-    let repairs = mends(read_spans, patches.len(), reads.index)?;
+    let repairs = burst_replacements(read_spans, patches.len(), reads.index)?;
     votes.apply(patches, &repairs);
     Ok(())
 }

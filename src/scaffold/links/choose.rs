@@ -75,7 +75,7 @@ impl JoinJudge<'_> {
         let [behind, ahead] = [from, successor.to.flip()].map(|exit| (end_paths.repeat(exit) + MIN_FLANK) as isize);
         let span = (behind + successor.distance + ahead).max(2 * MIN_FLANK as isize - successor.distance) as usize;
         let depth = self.depths[from.id()].min(self.depths[successor.to.id()]);
-        reads >= AMPLE_READS || poisson_cdf(reads, depth * self.spanning.share(span)) >= MIN_P_VALUE
+        reads >= AMPLE_READS || poisson_cdf(reads, depth * self.spanning.fraction(span)) >= MIN_P_VALUE
     }
 
     /// Returns the first objection to a join that has no rivals: too few reads, or unlike depths.

@@ -16,7 +16,7 @@ use crate::scaffold::draft::{Action, Draft, Parts, Piece, Reason, Scaffold};
 use crate::seq::strand;
 
 /// These seeds are dense enough for the shortest contigs of a de Bruijn graph.
-const SEEDING: Seeding = Seeding { length: 17, spacing: 5, scale: 0.3 };
+const SEEDING: Seeding = Seeding { k: 17, spacing: 5, scale: 0.3 };
 
 /// Only this much of each end of a long contig is compared, unless all of that matches another sequence.
 const END_BASES: usize = 100_000;
@@ -81,7 +81,7 @@ fn matches(mapper: &SeedMapper, bases: &[u8], own: Option<usize>, range: Range<u
     let mut found = Vec::new();
     for mut chain in mapper.chains(query, &hits, None) {
         let (query, target) = (&strands[usize::from(chain.is_reverse)], &mapper.targets[chain.target]);
-        let seeded = chain.on_given(query.len());
+        let seeded = chain.on_forward_query(query.len());
         if (range.start + seeded.start).min(bases.len() - range.start - seeded.end) > MAX_UNSEEDED_END {
             continue;
         }
@@ -144,7 +144,7 @@ impl<'a> AllAgainstAll<'a> {
             *difference <= most && is_whole && (self.lengths[other], owner) > (length, other)
         };
         let ContigMatch { step, .. } = matches.iter().find(holds)?;
-        Some(draft.chief(&parts.slice(step.node, step.span.clone())).clone())
+        Some(draft.longest_contig(&parts.slice(step.node, step.span.clone())).clone())
     }
 }
 

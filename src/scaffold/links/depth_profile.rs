@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::scaffold::MAX_DEPTH_RATIO;
 use crate::scaffold::draft::Piece;
 use crate::stats::c_test;
-use crate::stats::depth_steps::{BINS_PER_READ, Sum};
+use crate::stats::depth_steps::{BINS_PER_READ, DepthSum};
 
 /// The narrowest bin, in bases. Reads that are shorter than a flank need no finer bins.
 const MIN_BIN: usize = 100;
@@ -77,7 +77,7 @@ impl DepthProfile {
         let near = pieces.iter().filter(|it| it.source < self.depths.len()).flat_map(own).take(2 * count);
         let measure = |depths: &[Vec<f32>]| {
             let known = near.clone().map(|(contig, bin)| depths[contig][bin]).filter(|it| !it.is_nan());
-            Sum::of(&Vec::from_iter(known.take(count)))
+            DepthSum::of(&Vec::from_iter(known.take(count)))
         };
         let unique = Some(measure(&self.unique)).filter(|sum| sum.bins > 0.0);
         let sum = unique.unwrap_or_else(|| measure(&self.depths));

@@ -24,7 +24,9 @@ pub struct DepthTest<'a> {
 impl<'a> DepthTest<'a> {
     pub fn new(draft: &Draft, parts: &'a Parts, params: &'a JoinParams, depths: &'a [f64], read_length: usize) -> Self {
         let of_part = |pieces: &Vec<_>| match &params.depths {
-            ContigDepths::Counted { short_read_starts } => *short_read_starts.get(draft.chief(pieces).source)?,
+            ContigDepths::Counted { short_read_starts } => {
+                *short_read_starts.get(draft.longest_contig(pieces).source)?
+            }
             ContigDepths::Profiled(_) => None,
         };
         Self { parts, params, depths, read_length, short_read_starts: parts.pieces.iter().map(of_part).collect() }

@@ -37,7 +37,7 @@ pub enum MappingMode {
 
 pub fn step_of(chain: &Chain, query_length: usize, target_length: usize) -> Step {
     let span = if chain.is_reverse { mirrored(chain.on_target(), target_length) } else { chain.on_target() };
-    Step { node: Oriented::new(chain.target, chain.is_reverse), read: chain.on_given(query_length), span }
+    Step { node: Oriented::new(chain.target, chain.is_reverse), read: chain.on_forward_query(query_length), span }
 }
 
 /// Merges steps that follow each other on one part, and drops the read's steps on other parts between them.
@@ -68,14 +68,14 @@ fn drop_beaten(best: &[Chain], all: &mut Vec<Chain>, length: usize) -> Vec<usize
     let is_tied = |own: &Chain| {
         let is_as_good = |rival: &Chain| {
             let shared = own.shared(rival, length);
-            !own.leads(rival, own.on_given(length), length)
-                || (2 * shared.len() > own.on_query().len() && rival.leads(own, shared, length))
+            !own.has_more_seeds_than(rival, own.on_forward_query(length), length)
+                || (2 * shared.len() > own.on_query().len() && rival.has_more_seeds_than(own, shared, length))
         };
         all.iter().filter(|rival| !own.is_same(rival)).any(is_as_good)
     };
     let mut ambiguous = Vec::from_iter(best.iter().map(|own| own.target));
     ambiguous.retain(|&id| best.iter().filter(|own| own.target == id).all(is_tied));
-    all.retain(|rival| !best.iter().any(|own| own.leads(rival, rival.on_given(length), length)));
+    all.retain(|rival| !best.iter().any(|own| own.has_more_seeds_than(rival, rival.on_forward_query(length), length)));
     ambiguous
 }
 

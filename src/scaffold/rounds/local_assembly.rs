@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::evidence::RoundEvidence;
 use crate::assembly::graph::{Oriented, Step};
-use crate::assembly::long::{self, OverlapParams, Plan};
+use crate::assembly::long::{self, LongReadParams, OverlapParams};
 use crate::assembly::repeats::Resolution;
 use crate::error::Result;
 use crate::scaffold::MIN_OVERHANG;
@@ -91,7 +91,7 @@ fn store(store: &mut ReadStore, bases: &[u8], qualities: &[u8]) -> Result<()> {
 
 /// Assembles the reads around the open ends. Returns the contigs, to be mapped as reads are, and the repeats that they
 /// resolve; or `None` if fewer than two ends are open.
-pub fn assemble(round: &RoundEvidence, plan: Plan) -> Result<Option<(ReadStore, Vec<Resolution>)>> {
+pub fn assemble(round: &RoundEvidence, plan: LongReadParams) -> Result<Option<(ReadStore, Vec<Resolution>)>> {
     let RoundEvidence { reads, parts, mapper, end_paths, open, .. } = round;
     if open.len() < 2 {
         return Ok(None);

@@ -6,7 +6,7 @@
 
 mod read;
 
-pub use read::Candidate;
+pub use read::CandidateAssembly;
 
 use std::collections::BTreeMap;
 
@@ -128,17 +128,17 @@ impl ScoreTotals {
 /// candidates are scored with the same error rate and fragment lengths: those seen on the one that fits best.
 pub fn score(
     survey: &Survey,
-    candidates: &[&Candidate],
+    candidates: &[&CandidateAssembly],
     params: &Params,
     read_n50: usize,
 ) -> Result<(Vec<Score>, Option<f64>)> {
     let overlap_params = OverlapParams::of(survey, read_n50, params.error_rate, None);
-    let sum_reads = |candidate: &Candidate, every: usize, error_rate: f64, inserts: Option<&Inserts>| {
+    let sum_reads = |candidate: &CandidateAssembly, every: usize, error_rate: f64, inserts: Option<&Inserts>| {
         let (strands, mut all) = (candidate.strands(2 * survey.totals.longest), ScoreTotals::default());
         let fitter = ReadFitter::new(
             candidate,
             &strands,
-            overlap_params.placing,
+            overlap_params.mapping,
             error_rate.clamp(ERROR_RATES.0, ERROR_RATES.1),
         )?;
         let merge = |own| {

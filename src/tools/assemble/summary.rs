@@ -6,7 +6,7 @@ use super::contigs::{Assembly, ContigEnd, ContigSummary};
 use super::{Method, Score, likelihood};
 use crate::assembly::flow::{Answer, Profiles};
 use crate::assembly::graph::{AssemblyGraph, Link};
-use crate::assembly::long::Figures;
+use crate::assembly::long::LongReadStats;
 use crate::assembly::repeats::Resolution;
 use crate::assembly::{online, short};
 use crate::seq::{Lengths, strand_sign};
@@ -72,11 +72,19 @@ impl Summary {
     }
 
     /// Takes the figures of a long-read assembly.
-    pub(super) fn add_figures(&mut self, figures: Figures, min_overlap: usize) {
-        let Figures { error_rate, reads_overlapped, overlaps, chimeras, debris, kmer_length, repeats } = figures;
+    pub(super) fn add_figures(&mut self, figures: LongReadStats, min_overlap: usize) {
+        let LongReadStats {
+            error_rate,
+            reads_overlapped,
+            overlaps,
+            chimeras,
+            dropped_components,
+            kmer_length,
+            repeats,
+        } = figures;
         (self.error_rate, self.min_overlap, self.kmer_length) = (error_rate.map(rounded), min_overlap, kmer_length);
         (self.reads_overlapped, self.overlaps, self.chimeras) = (reads_overlapped, overlaps, chimeras);
-        (self.debris, self.repeats) = (debris, repeats);
+        (self.debris, self.repeats) = (dropped_components, repeats);
     }
 
     /// Takes the figures of a short-read assembly, and returns its graph and depth profiles.

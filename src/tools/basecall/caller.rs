@@ -15,7 +15,7 @@ use super::trellis::Trellis;
 use super::vec4::{Vec4, lane_of, times};
 use super::{Params, calibrate};
 use crate::intensity::model::ReadModel;
-use crate::intensity::tile::{ReadStructure, Role, Segment, Tile};
+use crate::intensity::tile::{ReadSegment, ReadStructure, SegmentRole, Tile};
 use crate::seq::letter;
 use crate::simd::LANES;
 use crate::stats::hash_numbers;
@@ -47,9 +47,9 @@ pub enum Method {
 }
 
 /// The calls of some consecutive clusters of a tile.
-pub struct Called<'a> {
+pub struct CalledClusters<'a> {
     pub tile: &'a Tile,
-    pub segments: &'a [Segment],
+    pub segments: &'a [ReadSegment],
     pub clusters: Range<usize>,
     /// Whether each cluster passes the purity filter.
     pub is_pure: Vec<bool>,
@@ -57,7 +57,7 @@ pub struct Called<'a> {
     calls: Vec<[Vec<u8>; 2]>,
 }
 
-impl Called<'_> {
+impl CalledClusters<'_> {
     /// Returns the letters and qualities of one read. `cluster` counts from the first of these clusters.
     pub fn read(&self, segment: usize, cluster: usize) -> [&[u8]; 2] {
         let length = self.segments[segment].cycles.len();
@@ -85,7 +85,7 @@ pub struct Caller {
     /// The model of each segment.
     pub models: Vec<ReadModel>,
     reads: Vec<ReadCaller>,
-    segments: Vec<Segment>,
+    segments: Vec<ReadSegment>,
     seed: u64,
 }
 
@@ -177,10 +177,11 @@ impl Caller {
         Self { models, reads, segments: structure.segments.clone(), seed: params.seed }
     }
 
-    pub fn call<'a>(&'a self, tile: &'a Tile, clusters: Range<usize>) -> Called<'a> {
+    pub fn call<'a>(&'a self, tile: &'a Tile, clusters: Range<usize>) -> CalledClusters<'a> {
         let (all, mut trellis) = (Vec::from_iter(clusters.clone().map(|it| (tile, it))), Trellis::default());
-        let judged = self.segments.iter().position(|it| it.role == Role::Template).unwrap_or(0);
-        let mut called = Called { tile, segments: &self.segments, clusters, is_pure: Vec::new(), calls: Vec::new() };
+        let judged = self.segments.iter().position(|it| it.role == SegmentRole::Template).unwrap_or(0);
+        let mut called =
+            CalledClusters { tile, segments: &self.segments, clusters, is_pure: Vec::new(), calls: Vec::new() };
         for (number, (segment, read)) in self.segments.iter().zip(&self.reads).enumerate() {
             let seed = |cluster| hash_numbers([tile.lane as usize, tile.number as usize, cluster, number], self.seed);
             let mut calls = [Vec::new(), Vec::new()];

@@ -8,9 +8,9 @@ use std::collections::{BTreeMap, HashMap};
 
 use serde::Serialize;
 
-use super::Called;
+use super::CalledClusters;
 use crate::error::{Error, Result};
-use crate::intensity::tile::{MAX_CYCLES, Role};
+use crate::intensity::tile::{MAX_CYCLES, SegmentRole};
 use crate::seq::{decode, encode, reverse_complement};
 use crate::stats::{Phred, ratio, rounded};
 use crate::stream::Genome;
@@ -113,9 +113,9 @@ impl Control {
     }
 
     /// Maps the template reads, and counts their errors. Calls of N are left out.
-    pub fn judge(&self, called: &Called) -> ControlCounts {
+    pub fn judge(&self, called: &CalledClusters) -> ControlCounts {
         let mut counts = ControlCounts::default();
-        for (number, segment) in called.segments.iter().enumerate().filter(|it| it.1.role == Role::Template) {
+        for (number, segment) in called.segments.iter().enumerate().filter(|it| it.1.role == SegmentRole::Template) {
             for [letters, qualities] in (0..called.clusters.len()).map(|cluster| called.read(number, cluster)) {
                 let truth = self.truth(letters);
                 add(&mut counts.reads, [1, truth.is_none().into()]);

@@ -205,7 +205,7 @@ mod tests {
     /// Returns each base's probabilities given the first `cycles` cycles, by putting all 1,024 templates through the
     /// model's own equations.
     fn enumerated(model: &ReadModel, cycles: usize) -> [[f64; 4]; 5] {
-        let (fractions, mut probabilities) = (model.shares(5), [[0.0; 4]; 5]);
+        let (fractions, mut probabilities) = (model.strand_fractions(5), [[0.0; 4]; 5]);
         for template in 0..1024 {
             let bases = [0, 1, 2, 3, 4].map(|base| (template >> (2 * base) & 3) as u8);
             let density = |cycle: usize| {

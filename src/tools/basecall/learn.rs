@@ -42,7 +42,7 @@ const EDGE: usize = 3;
 /// How the E step draws: from the trellis, from a particle filter (`Pfem`) or by a Markov chain (`Mcem`).
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Fit {
+pub enum FitMethod {
     Trellis,
     Pfem,
     Mcem,
@@ -51,7 +51,7 @@ pub enum Fit {
 pub struct Learner<'a> {
     /// The sampled clusters. They are in random order, so any first few of them lie all over the tile.
     pub clusters: &'a [TileCluster<'a>],
-    pub fit: Fit,
+    pub fit: FitMethod,
     /// The number of cycles over which parameters are constant. `None` pools as many as the number of clusters calls
     /// for.
     pub window: Option<usize>,
@@ -65,7 +65,7 @@ impl Learner<'_> {
         let growing = std::iter::successors(Some(EARLY_CYCLES), |it| Some(it * 3 / 2)).take_while(|&it| it < cycles);
         let lengths = [EARLY_CYCLES.min(cycles); 4].into_iter().chain(growing.skip(1)).chain([cycles; 3]);
         let mut rounds = Vec::from_iter(lengths.map(|length| (length, SMALL_SAMPLE)));
-        if self.fit == Fit::Trellis {
+        if self.fit == FitMethod::Trellis {
             // A small sample converges more slowly, but its rounds cost little.
             rounds.extend(vec![(cycles, SAMPLE); if self.clusters.len() > SMALL_SAMPLE { 3 } else { 12 }]);
         } else {
@@ -79,13 +79,13 @@ impl Learner<'_> {
     pub fn learn(&self, read: Range<usize>, crosstalk: Matrix4<f64>) -> ReadModel {
         let mut model = start::model(self.clusters, read.clone(), crosstalk);
         let (rounds, window) =
-            (self.rounds(read.len()), self.window.or((self.fit != Fit::Trellis).then_some(SHEN_WINDOW)));
+            (self.rounds(read.len()), self.window.or((self.fit != FitMethod::Trellis).then_some(SHEN_WINDOW)));
         for (round, &(cycles, count)) in rounds.iter().enumerate() {
             let clusters = &self.clusters[..count.min(self.clusters.len())];
             let plan = CallingPlan::new(
                 &model,
                 cycles,
-                if self.fit == Fit::Trellis { WindowRule::Widening } else { WindowRule::Three },
+                if self.fit == FitMethod::Trellis { WindowRule::Widening } else { WindowRule::Three },
             );
             let seed = hash_numbers([read.start, round], self.seed);
             let of_batch = |trellis: &mut Trellis, (number, batch): (usize, &[TileCluster])| {
@@ -110,7 +110,7 @@ impl Learner<'_> {
         seed: u64,
     ) -> Vec<ClusterDraw> {
         let signals = plan.signals(batch, first);
-        if self.fit == Fit::Trellis {
+        if self.fit == FitMethod::Trellis {
             trellis.call(plan, &signals);
         } else {
             trellis.traits.brightness = by_sums(plan, &signals);
@@ -120,15 +120,15 @@ impl Learner<'_> {
             let brightness = Vec::from_iter(trellis.traits.brightness.iter().map(|it| it.0[lane]));
             let observed = |first: f32| ClusterSignal::new(plan, &signals, lane, (first.into(), START_SPREAD));
             match self.fit {
-                Fit::Trellis => ClusterDraw {
+                FitMethod::Trellis => ClusterDraw {
                     bases: trellis.draw(plan, lane, rng),
                     brightness,
                     background: lane_of(&trellis.traits.background, lane),
                 },
-                Fit::Pfem => {
+                FitMethod::Pfem => {
                     PlainFilter(&observed(brightness[0])).trajectory(SHEN_PARTICLES, seed.wrapping_add(lane as u64))
                 }
-                Fit::Mcem => gibbs::draw(&observed(brightness[0]), brightness, rng),
+                FitMethod::Mcem => gibbs::draw(&observed(brightness[0]), brightness, rng),
             }
         };
         (0..batch.len()).map(draw).collect()

@@ -9,7 +9,7 @@ use nalgebra::{Matrix3, Matrix4, SMatrix, Vector3};
 
 use super::moments::{BY_PHASING, BY_PREPHASING, LAST, MIX, OFFSET, SEEN, SufficientStats, TERMS};
 use super::start::{is_sound, scale_of};
-use crate::intensity::model::{Cycle, MAX_PHASING, ReadModel};
+use crate::intensity::model::{CycleModel, MAX_PHASING, ReadModel};
 
 /// A cycle borrows data from its neighbours, which count as this many clusters of its own. Noise and residue borrow
 /// more, since they change more slowly than crosstalk and are harder to measure.
@@ -76,18 +76,18 @@ struct Regression<'a> {
 
 impl Regression<'_> {
     /// Returns the map from a row to the residual that a cycle's parameters leave.
-    fn residual(&self, cycle: &Cycle) -> RowMap {
+    fn residual(&self, cycle: &CycleModel) -> RowMap {
         let mut residual = select(SEEN) - select(LAST) * cycle.residue - Matrix4::from(cycle.crosstalk) * self.mix;
         (0..4).for_each(|channel| residual[(channel, OFFSET)] = -cycle.offset[channel] / cycle.brightness);
         residual
     }
 
     /// Fits each cycle's crosstalk and offsets by weighted least squares.
-    fn fit_crosstalk(&self, cycles: &mut [Cycle]) {
+    fn fit_crosstalk(&self, cycles: &mut [CycleModel]) {
         let mut known = SMatrix::<f64, 5, TERMS>::zeros();
         known.fixed_rows_mut::<4>(0).copy_from(&self.mix);
         known[(4, OFFSET)] = 1.0;
-        let system = |((products, count), cycle): (&(_, f64), &Cycle)| {
+        let system = |((products, count), cycle): (&(_, f64), &CycleModel)| {
             let (weighed, mut both) = (products * known.transpose(), SMatrix::<f64, 9, 5>::zeros());
             both.fixed_rows_mut::<5>(0).copy_from(&(known * weighed));
             both.fixed_rows_mut::<4>(5).copy_from(&((select(SEEN) - select(LAST) * cycle.residue) * weighed));
@@ -114,8 +114,8 @@ impl Regression<'_> {
     }
 
     /// Returns each cycle's normal equations for a change of the residue, the phasing and the prephasing.
-    fn equations(&self, cycles: &[Cycle]) -> Vec<(SMatrix<f64, 3, 4>, f64)> {
-        let of_cycle = |((products, count), cycle): (&(_, f64), &Cycle)| {
+    fn equations(&self, cycles: &[CycleModel]) -> Vec<(SMatrix<f64, 3, 4>, f64)> {
+        let of_cycle = |((products, count), cycle): (&(_, f64), &CycleModel)| {
             let (crosstalk, precision) =
                 (Matrix4::from(cycle.crosstalk), Matrix4::from(cycle.noise).try_inverse().unwrap_or_default());
             let terms =
@@ -143,15 +143,15 @@ impl Regression<'_> {
         self.mix += select(BY_PHASING) * change[1] + select(BY_PREPHASING) * change[2];
     }
 
-    fn fit_residues(&self, cycles: &mut [Cycle]) {
+    fn fit_residues(&self, cycles: &mut [CycleModel]) {
         let equations = pooled(&self.equations(cycles), self.window, BORROWED_FOR_RESIDUE);
         for (cycle, (own, _)) in cycles.iter_mut().zip(equations) {
             cycle.residue = (cycle.residue + own[(0, 3)] / (own[(0, 0)] + 1.0)).clamp(-MAX_RESIDUE, MAX_RESIDUE);
         }
     }
 
-    fn fit_noise(&self, cycles: &mut [Cycle]) {
-        let scatter = |((products, count), cycle): (&(_, f64), &Cycle)| {
+    fn fit_noise(&self, cycles: &mut [CycleModel]) {
+        let scatter = |((products, count), cycle): (&(_, f64), &CycleModel)| {
             // The count is lowered by the degrees of freedom that the crosstalk and offsets have used up.
             let others = self.window.map_or(BORROWED_FOR_CROSSTALK, |window| {
                 (window - 1) as f64 * count + FROM_ALL * BORROWED_FOR_CROSSTALK
@@ -187,7 +187,7 @@ pub fn update(model: &mut ReadModel, moments: &SufficientStats, window: Option<u
     model.flicker = moments.flicker.unwrap_or(model.flicker);
 
     let last = model.cycles[fitted - 1].clone();
-    model.cycles[fitted..].iter_mut().for_each(|it| *it = Cycle { brightness: it.brightness, ..last.clone() });
+    model.cycles[fitted..].iter_mut().for_each(|it| *it = CycleModel { brightness: it.brightness, ..last.clone() });
     for cycle in &mut model.cycles {
         let scale = scale_of(&Matrix4::from(cycle.crosstalk));
         cycle.crosstalk = (Matrix4::from(cycle.crosstalk) / scale).into();

@@ -10,7 +10,7 @@ use super::draw::ClusterDraw;
 use super::plan::TileCluster;
 use super::residuals::{Residual, background_spread, factors, flicker, scale, shape, weight};
 use super::start::seen;
-use crate::intensity::model::{Cycle, ReadModel, Shares};
+use crate::intensity::model::{CycleModel, ReadModel, StrandFractions};
 use crate::simd::vectorised;
 
 /// Where each term starts in a row: the mix, the offset's one term, and the previous cycle's intensities (`LAST`). All
@@ -44,7 +44,7 @@ pub struct SufficientStats {
 
 /// Returns the derivatives of a cycle's mix by the phasing and the prephasing, from the strand fractions of the cycle
 /// before.
-fn slopes(before: &Shares, cycle: usize, bases: &[u8]) -> [Vector4<f64>; 2] {
+fn slopes(before: &StrandFractions, cycle: usize, bases: &[u8]) -> [Vector4<f64>; 2] {
     let mut moved = [Vector4::zeros(); 3];
     for (base, fraction) in before.iter() {
         moved.iter_mut().zip(&bases[base..]).for_each(|(mix, &letter)| mix[usize::from(letter)] += fraction);
@@ -62,7 +62,7 @@ struct Drawn<'a> {
     /// Each cluster's background, less the mean of all. What they have in common is crosstalk.
     backgrounds: Vec<Vector4<f64>>,
     /// The strand fractions of each cycle.
-    fractions: Vec<Shares>,
+    fractions: Vec<StrandFractions>,
     /// The Cholesky factor of each cycle's noise.
     roots: Vec<Matrix4<f64>>,
     /// The inverses of `roots`.
@@ -87,8 +87,8 @@ impl<'a> Drawn<'a> {
         draws: &'a [ClusterDraw],
         cycles: usize,
     ) -> Self {
-        let fractions = model.shares(draws.first().map_or(cycles, |draw| draw.bases.len()));
-        let roots = Vec::from_iter(model.cycles.iter().map(Cycle::noise_root));
+        let fractions = model.strand_fractions(draws.first().map_or(cycles, |draw| draw.bases.len()));
+        let roots = Vec::from_iter(model.cycles.iter().map(CycleModel::noise_root));
         let whitenings = roots.iter().map(|root| root.try_inverse().unwrap_or_default()).collect();
         let backgrounds = draws.iter().map(|draw| Vector4::from(draw.background).cast::<f64>());
         let shared = backgrounds.clone().sum::<Vector4<f64>>() / draws.len().max(1) as f64;

@@ -9,7 +9,7 @@ use std::ops::Range;
 use nalgebra::{Matrix4, Vector4};
 
 use super::vec4::{Vec4, ZERO, times};
-use crate::intensity::model::{ReadModel, Shares};
+use crate::intensity::model::{ReadModel, StrandFractions};
 use crate::intensity::tile::Tile;
 use crate::simd::{LANES, LanesF32};
 
@@ -88,7 +88,7 @@ fn rows(matrix: Matrix4<f64>) -> [[f32; 4]; 4] {
 
 /// Returns the narrowest window that leaves out no more than `MAX_BLUR` allows. It never moves back from the previous
 /// cycle's window, `last`.
-fn widening(fractions: &Shares, blur: f64, last: &Range<usize>) -> Range<usize> {
+fn widening(fractions: &StrandFractions, blur: f64, last: &Range<usize>) -> Range<usize> {
     let power = |bases: Range<usize>| bases.map(|base| fractions.of(base).powi(2)).sum::<f64>();
     let (all, mut window) = (power(fractions.bases()), 0..0);
     for width in 1..=WIDEST {
@@ -120,7 +120,9 @@ impl CallingPlan {
     /// Makes the tables for the first `cycles` cycles of the model.
     pub fn new(model: &ReadModel, cycles: usize, windows: WindowRule) -> Self {
         let (mut steps, mut last) = (Vec::new(), 0..0);
-        for (number, (cycle, fractions)) in model.cycles.iter().zip(model.shares(cycles)).take(cycles).enumerate() {
+        for (number, (cycle, fractions)) in
+            model.cycles.iter().zip(model.strand_fractions(cycles)).take(cycles).enumerate()
+        {
             let inverse = |matrix: Matrix4<f64>| matrix.try_inverse().unwrap_or(Matrix4::identity());
             let whitening = inverse(cycle.noise_root());
             let response = whitening * Matrix4::from(cycle.crosstalk);

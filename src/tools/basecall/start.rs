@@ -5,7 +5,7 @@ use std::ops::Range;
 use nalgebra::{Matrix4, Vector4};
 
 use super::plan::TileCluster;
-use crate::intensity::model::{Cycle, FREEDOMS, ReadModel};
+use crate::intensity::model::{CycleModel, FREEDOMS, ReadModel};
 use crate::stats::median;
 
 /// The number of cycles at a read's start in which phasing is still slight.
@@ -60,7 +60,7 @@ pub fn model(clusters: &[TileCluster], read: Range<usize>, crosstalk: Matrix4<f6
         let sums = clusters.iter().filter_map(|cluster| Some(seen(cluster, cycle)?.dot(&summing)));
         last = median(sums.collect()).filter(|&sum| sum > 0.0).unwrap_or(last);
         let noise = (Matrix4::identity() * NOISE * NOISE).into();
-        Cycle { crosstalk: crosstalk.into(), offset: [0.0; 4], noise, residue: 0.0, brightness: last }
+        CycleModel { crosstalk: crosstalk.into(), offset: [0.0; 4], noise, residue: 0.0, brightness: last }
     };
     let cycles = read.map(cycle).collect();
     ReadModel {
@@ -77,9 +77,9 @@ pub fn model(clusters: &[TileCluster], read: Range<usize>, crosstalk: Matrix4<f6
 /// Adapts a `learned` model to another read, such as an index. Only the brightness changes, by the ratio of the two
 /// reads' first models.
 pub fn borrowed(learned: &ReadModel, [theirs, own]: [ReadModel; 2]) -> ReadModel {
-    let cycle = |(number, own): (usize, &Cycle)| {
+    let cycle = |(number, own): (usize, &CycleModel)| {
         let [learned, theirs] = [learned, &theirs].map(|model| &model.cycles[number.min(model.cycles.len() - 1)]);
-        Cycle { brightness: learned.brightness * own.brightness / theirs.brightness, ..learned.clone() }
+        CycleModel { brightness: learned.brightness * own.brightness / theirs.brightness, ..learned.clone() }
     };
     ReadModel { cycles: own.cycles.iter().enumerate().map(cycle).collect(), ..*learned }
 }

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::control::Report;
-use super::{Called, Fit, Method, Params};
+use super::{CalledClusters, FitMethod, Method, Params};
 use crate::intensity::model::{ReadModel, TileModel};
-use crate::intensity::tile::{ReadStructure, Segment};
+use crate::intensity::tile::{ReadSegment, ReadStructure};
 use crate::stats::{Phred, median, ratio, rounded};
 use crate::tools::Verdict;
 
@@ -34,7 +34,7 @@ fn expectation(by_quality: &[u64]) -> (u64, f64) {
 }
 
 impl CallCounts {
-    pub fn of(called: &Called) -> Self {
+    pub fn of(called: &CalledClusters) -> Self {
         let (clusters, pure) = (called.clusters.len() as u64, called.is_pure.iter().filter(|&&it| it).count() as u64);
         let mut counts = Self { clusters, pure, no_calls: 0, calls: vec![[0; QUALITIES]; called.tile.cycles.len()] };
         for (number, segment) in called.segments.iter().enumerate() {
@@ -110,7 +110,7 @@ pub struct TileFigures {
 pub struct Summary {
     method: Method,
     /// It is `None` if saved models were used.
-    fit: Option<Fit>,
+    fit: Option<FitMethod>,
     #[serde(flatten)]
     pub figures: CallFigures,
     pub tiles: Vec<TileFigures>,
@@ -138,7 +138,7 @@ impl Summary {
     }
 
     pub(super) fn add_tile(&mut self, model: &TileModel, structure: &ReadStructure, counts: &CallCounts) {
-        let of_read = |(read, segment): (&ReadModel, &Segment)| {
+        let of_read = |(read, segment): (&ReadModel, &ReadSegment)| {
             let typical = |values: Vec<f64>| rounded(median(values).unwrap_or(0.0));
             ReadFigures {
                 read: segment.label.clone(),

@@ -7,7 +7,7 @@ use super::clips::{ClipCluster, clusters};
 use super::confirm::confirmed;
 use super::repeats::ContigRepeats;
 use super::spans::{ContigSpans, NEAR, overlap, widened};
-use super::suspect::{BreakSignal, Fate, Grounds, Suspect, cut_within};
+use super::suspect::{BreakSignal, Grounds, Suspect, SuspectFate, cut_within};
 use super::test_breakpoint::{BreakpointTest, MIN_AGAINST, beside};
 use crate::scaffold::{DepthProfile, MAX_FALSE_END};
 use crate::stats::depth_steps::{BINS_PER_READ, segments};
@@ -193,7 +193,7 @@ impl<'a> Audit<'a> {
 
         // Clipped reads outside a repeat may be another genome's, and make one side deeper.
         let is_doubtful = |it: &Suspect| {
-            it.fate == Fate::Unproven && (it.has(BreakSignal::Repeat) || !it.has(BreakSignal::ClippedReads))
+            it.fate == SuspectFate::Unproven && (it.has(BreakSignal::Repeat) || !it.has(BreakSignal::ClippedReads))
         };
         let mut start = 0;
         for run in self.suspects.split_inclusive_mut(Suspect::is_cut) {

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::assembly::graph::Oriented;
-use crate::assembly::repeats::Tile;
+use crate::assembly::repeats::NodeTile;
 
 /// Up to this many repeats that share cuts are solved by exhaustive search. For more, the choices are made one by one.
 const MAX_EXHAUSTED: usize = 12;
@@ -17,7 +17,7 @@ type CutChoice = [Vec<CutSite>; 2];
 
 /// Returns a choice for each node of the repeat graph that branches on both sides. A contig's end counts as a neighbour
 /// of its own, and needs no cut.
-fn choices(tiles: &[Vec<Tile>]) -> Vec<CutChoice> {
+fn choices(tiles: &[Vec<NodeTile>]) -> Vec<CutChoice> {
     let mut sides = BTreeMap::<Oriented, Vec<Option<(Oriented, CutSite)>>>::new();
     for (contig, own) in tiles.iter().enumerate() {
         for (number, tile) in own.iter().enumerate() {
@@ -72,7 +72,7 @@ fn fewest(choices: &[&CutChoice]) -> BTreeSet<CutSite> {
 }
 
 /// Returns each contig's cut positions, in order. `tiles` gives each contig as a path through the repeat graph.
-pub fn breaking_set(tiles: &[Vec<Tile>]) -> Vec<Vec<usize>> {
+pub fn breaking_set(tiles: &[Vec<NodeTile>]) -> Vec<Vec<usize>> {
     let (choices, mut breaks) = (choices(tiles), vec![Vec::new(); tiles.len()]);
     let cuts = BTreeSet::from_iter(components(&choices).iter().flat_map(|own| fewest(own)));
     cuts.into_iter().for_each(|(contig, position)| breaks[contig].push(position));
@@ -85,7 +85,7 @@ mod tests {
 
     /// Each letter is a node, and a capital is its other strand.
     fn breaks(contigs: &[&str]) -> Vec<Vec<usize>> {
-        let tile = |(at, letter): (usize, u8)| Tile {
+        let tile = |(at, letter): (usize, u8)| NodeTile {
             node: Oriented::new(letter.to_ascii_lowercase().into(), letter.is_ascii_uppercase()),
             range: at..at + 1,
         };

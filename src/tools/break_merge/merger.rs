@@ -4,8 +4,8 @@
 use std::collections::BTreeMap;
 
 use super::Params;
-use super::suspect::{BreakSignal, Fate, Grounds, Suspect};
-use crate::assembly::long::{Approach, Plan};
+use super::suspect::{BreakSignal, Grounds, Suspect, SuspectFate};
+use crate::assembly::long::{LongReadMethod, LongReadParams};
 use crate::assembly::repeats::{Resolution, Rules};
 use crate::error::Result;
 use crate::scaffold::{Action, ContigDepths, DepthProfile, Draft, JoinParams, OpenEnds, Piece, Scaffolder};
@@ -73,7 +73,7 @@ impl Merger<'_> {
             has_strains: true,
             assembles_once: true,
         };
-        let plan = Plan { approach: Approach::Bridging, rules: RULES, seed: self.params.seed };
+        let plan = LongReadParams { approach: LongReadMethod::Bridging, rules: RULES, seed: self.params.seed };
         let mut scaffolder = Scaffolder::new(self.reads, &join_params, plan, self.stage);
         loop {
             let mut draft = broken(self.contigs, suspects)?;
@@ -110,9 +110,9 @@ fn take_back(suspects: &mut [Suspect], draft: &Draft) -> bool {
             && found.iter().flatten().any(|it| it.length > suspect.range.len() + MAX_GAP_ERROR);
         let is_rematched = rejoined.is_none() && (overfills || found.iter().all(Option::is_some));
         if suspect.grounds == Some(Grounds::Rematched) && !is_rematched {
-            (suspect.fate, suspect.grounds) = (Fate::Unproven, None);
+            (suspect.fate, suspect.grounds) = (SuspectFate::Unproven, None);
         } else if is_healed {
-            suspect.fate = Fate::Healed;
+            suspect.fate = SuspectFate::Healed;
         }
         has_changed |= !suspect.is_cut();
     }

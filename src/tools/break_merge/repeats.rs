@@ -15,7 +15,7 @@ use crate::scaffold::{MAX_FALSE_END, MIN_FLANK, MIN_OVERHANG};
 use crate::seq::edit::merge_ranges;
 use crate::seq::strand;
 
-const SEEDING: Seeding = Seeding { length: 19, spacing: 16, scale: 1.0 };
+const SEEDING: Seeding = Seeding { k: 19, spacing: 16, scale: 1.0 };
 
 /// The shortest repeat that is looked for. A false join at a shorter one shows in the many reads that span it.
 const MIN_REPEAT: usize = 1000;
@@ -49,7 +49,7 @@ pub struct ContigRepeats {
 }
 
 fn palindrome(copy: &SelfAlignment, length: usize) -> Option<Palindrome> {
-    let (first, second) = (copy.chain.on_target(), copy.chain.on_given(length));
+    let (first, second) = (copy.chain.on_target(), copy.chain.on_forward_query(length));
     if copy.chain.target != copy.draft || !copy.chain.is_reverse || second.start > first.end + MAX_SPACER {
         return None;
     }
@@ -61,7 +61,7 @@ fn palindrome(copy: &SelfAlignment, length: usize) -> Option<Palindrome> {
 
 fn is_alike(copy: &SelfAlignment, contigs: &[Vec<u8>]) -> bool {
     let (bases, chain) = (&contigs[copy.draft], &copy.chain);
-    let own = strand(&bases[chain.on_given(bases.len())], chain.is_reverse);
+    let own = strand(&bases[chain.on_forward_query(bases.len())], chain.is_reverse);
     let edits =
         chain.clone().shifted_back(chain.on_query().start).edits(&mut Aligner::default(), &own, &contigs[chain.target]);
     edits as f64 <= MAX_DIFFERENCE * own.len() as f64

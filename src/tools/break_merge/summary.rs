@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::suspect::{BreakSignal, Fate, Grounds, Suspect};
+use super::suspect::{BreakSignal, Grounds, Suspect, SuspectFate};
 use crate::assembly::repeats::Resolution;
 use crate::scaffold::Account;
 use crate::stats::rounded;
@@ -25,7 +25,7 @@ struct Break {
     reads_against: usize,
     depth_before: f64,
     depth_after: f64,
-    outcome: Fate,
+    outcome: SuspectFate,
     grounds: Option<Grounds>,
 }
 
@@ -36,7 +36,7 @@ pub struct Summary {
     pub reads_placed: usize,
     pub error_rate: Option<f64>,
     pub depth: f64,
-    pub breaks_by_outcome: BTreeMap<Fate, usize>,
+    pub breaks_by_outcome: BTreeMap<SuspectFate, usize>,
     pub breaks_by_signal: BTreeMap<BreakSignal, usize>,
     pub cuts_by_grounds: BTreeMap<Grounds, usize>,
     breaks: Vec<Break>,
@@ -47,7 +47,9 @@ pub struct Summary {
 
 impl Summary {
     pub(super) fn add_suspects(&mut self, contigs: &Genome, suspects: &[Suspect]) {
-        self.breaks_by_outcome = [Fate::Cut, Fate::Healed, Fate::Spanned, Fate::Unproven].map(|fate| (fate, 0)).into();
+        self.breaks_by_outcome = [SuspectFate::Cut, SuspectFate::Healed, SuspectFate::Spanned, SuspectFate::Unproven]
+            .map(|fate| (fate, 0))
+            .into();
         for suspect in suspects {
             *self.breaks_by_outcome.entry(suspect.fate).or_default() += 1;
             suspect.signals.iter().for_each(|&signal| *self.breaks_by_signal.entry(signal).or_default() += 1);

@@ -23,7 +23,7 @@ pub enum BreakSignal {
 /// What became of a suspect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Fate {
+pub enum SuspectFate {
     Cut,
     /// It was cut, but joining put it back as it was.
     Healed,
@@ -60,7 +60,7 @@ pub struct Suspect {
     pub depths: [f64; 2],
     /// Where it would be cut, in order. The bases of a cut that is not empty are left out.
     pub cuts: Vec<Range<usize>>,
-    pub fate: Fate,
+    pub fate: SuspectFate,
     pub grounds: Option<Grounds>,
 }
 
@@ -82,7 +82,8 @@ impl Suspect {
         (spanning, against): (usize, [usize; 2]),
         cuts: Vec<Range<usize>>,
     ) -> Self {
-        let (fate, signals) = (if spanning > 0 { Fate::Spanned } else { Fate::Unproven }, [signal].into());
+        let (fate, signals) =
+            (if spanning > 0 { SuspectFate::Spanned } else { SuspectFate::Unproven }, [signal].into());
         Self { contig, range, signals, spanning, against, depths: [0.0; 2], cuts, fate, grounds: None }
     }
 
@@ -91,11 +92,11 @@ impl Suspect {
     }
 
     pub fn is_cut(&self) -> bool {
-        self.fate == Fate::Cut
+        self.fate == SuspectFate::Cut
     }
 
     pub fn cut(&mut self, grounds: Grounds) {
-        (self.fate, self.grounds) = (Fate::Cut, Some(grounds));
+        (self.fate, self.grounds) = (SuspectFate::Cut, Some(grounds));
     }
 
     /// Returns its cuts in the form that `Draft::cut` takes.

@@ -66,7 +66,7 @@ impl BreakpointTest<'_> {
         let depths = beside(self.profile, suspect, 0..length, NEARBY_READS * self.n50).map(|it| it.depth);
         // A gap in the reads' coverage is as unlikely as its narrowest part.
         let width = if suspect.signals == [BreakSignal::Unspanned].into() { 0 } else { suspect.range.len() };
-        let expected = |depth: f64| depth * self.spanning.share(width + 2 * MIN_FLANK);
+        let expected = |depth: f64| depth * self.spanning.fraction(width + 2 * MIN_FLANK);
         let is_lacking = |depth: f64| poisson_cdf(spanning, expected(depth)) < MAX_P_VALUE;
 
         let is_contradicted = before + after >= MIN_AGAINST && are_outweighed(suspect, (before + after) as f64);

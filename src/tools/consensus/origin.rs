@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::align::Alignment;
 use crate::error::Result;
 use crate::map::{self, ReadType};
-use crate::polish::{self, Amplicon, Evidence, Model, Stretch};
+use crate::polish::{self, Amplicon, ConsensusModel, EditEvidence, Stretch};
 use crate::seq::edit::Edit;
 use crate::stream::{Genome, Spool};
 
@@ -27,7 +27,7 @@ impl OriginCalls {
         records: &Spool<Alignment>,
         circular: &[bool],
         read_type: ReadType,
-        model: &Model,
+        model: &ConsensusModel,
         params: &polish::Params,
     ) -> Result<Self> {
         if !circular.contains(&true) {
@@ -84,7 +84,7 @@ impl OriginCalls {
             let zone = replaceable(whole, &end);
             whole.positions[zone.clone()].copy_from_slice(&end.positions[zone.start - start..zone.end - start]);
             let is_inside =
-                |edit: &Edit<Evidence>| !zone.is_empty() && zone.start <= edit.start && edit.end <= zone.end;
+                |edit: &Edit<EditEvidence>| !zone.is_empty() && zone.start <= edit.start && edit.end <= zone.end;
             for (own, better) in [(&mut whole.edits, end.edits), (&mut whole.minor, end.minor)] {
                 own.retain(|edit| !is_inside(edit));
                 own.extend(better.into_iter().filter(is_inside));
@@ -125,7 +125,7 @@ fn rotate(range: &Range<usize>, turn: usize, length: usize) -> Range<usize> {
 /// Returns the calls in a `zone` on one side of the rotated contig's origin, moved to `start`.
 fn unrotate(middle: &Stretch, zone: Range<usize>, start: usize) -> Stretch {
     // An edit across the origin is cut there, and its new bases go to the contig's end.
-    let moved = |edit: &Edit<Evidence>| {
+    let moved = |edit: &Edit<EditEvidence>| {
         let is_ours = edit.disturbs(&zone) || (edit.is_insertion() && edit.start == zone.end && start > 0);
         let range = edit.start.max(zone.start)..edit.end.min(zone.end);
         let bases = if edit.start < zone.start { &[][..] } else { &edit.bases };

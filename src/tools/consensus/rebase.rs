@@ -3,10 +3,10 @@
 
 use rayon::prelude::*;
 
-use super::render::{Piece, Uncovered};
+use super::render::{RenderedStretch, Uncovered};
 use super::rounds::ContigState;
 use crate::align::diff;
-use crate::polish::{Evidence, Masking, Position, Stretch};
+use crate::polish::{EditEvidence, Masking, Position, Stretch};
 use crate::seq::edit::{Edit, Lift, compose, join_touching};
 use crate::seq::{UNKNOWN, encode};
 
@@ -15,22 +15,22 @@ pub fn rebase(
     reference: &[u8],
     ContigState { history, letters, mut calls, .. }: ContigState,
     uncovered: Uncovered,
-) -> Piece {
+) -> RenderedStretch {
     let (history, middle) = (&history[..], &encode(&letters)[..]);
     calls.minor.sort_by_key(|edit| edit.footprint().start);
     let lift = Lift::new(history);
     discount_own_edits(&mut calls, history, &lift);
-    let mut piece = Piece::new(calls, uncovered);
+    let mut piece = RenderedStretch::new(calls, uncovered);
     let (bases, calls) = (encode(reference), &mut piece.stretch);
     let last_seen =
         |position: usize| calls.positions.get(lift.forward(position).min(middle.len().saturating_sub(1))).copied();
 
-    let mut composed = compose(history, &calls.edits, middle, Evidence::weaker);
+    let mut composed = compose(history, &calls.edits, middle, EditEvidence::weaker);
     // A substitution that the last round took back by masking it is no longer in the sequence.
-    let masking = |edit: &Edit<Evidence>| {
+    let masking = |edit: &Edit<EditEvidence>| {
         last_seen(edit.start).filter(|_| edit.growth() == 0 && edit.bases.len() == 1).map(|it| it.masking)
     };
-    let is_hidden = |edit: &mut Edit<Evidence>| match masking(edit) {
+    let is_hidden = |edit: &mut Edit<EditEvidence>| match masking(edit) {
         None | Some(Masking::Called) => false,
         Some(masking) => masking == Masking::Mixed || uncovered != Uncovered::Reference,
     };
@@ -38,7 +38,7 @@ pub fn rebase(
         composed.extract_if(.., is_hidden).filter(|edit| masking(edit) == Some(Masking::Mixed)).collect();
 
     let items = composed.into_iter().flat_map(|edit| itemize(edit, &bases));
-    let mut edits = join_touching(items.collect(), &bases, Evidence::weaker);
+    let mut edits = join_touching(items.collect(), &bases, EditEvidence::weaker);
     for edit in &mut edits {
         // The last round saw the most reads. Unless it made the edit itself, they are the ones that agree with it.
         let at = new_start(edit, &lift);
@@ -50,7 +50,7 @@ pub fn rebase(
             let forward = edit.note.for_reference[0].min(alt_count);
             let for_reference = [forward, edit.note.for_reference[1].min(alt_count - forward)];
             let depth = seen.depth.max(seen.ref_count[0] + seen.ref_count[1]);
-            edit.note = Evidence { depth, for_reference, for_edit: seen.ref_count, quality: seen.quality };
+            edit.note = EditEvidence { depth, for_reference, for_edit: seen.ref_count, quality: seen.quality };
         }
     }
 
@@ -68,7 +68,7 @@ pub fn rebase(
         positions[edit.range()].iter_mut().for_each(|position| position.masking = Masking::Called);
     }
     // A minor allele inside an insertion has no place on the reference.
-    let on_reference = |edit: &Edit<Evidence>| {
+    let on_reference = |edit: &Edit<EditEvidence>| {
         let range = lift.backward(edit.start)..lift.backward(edit.end);
         let is_same =
             lift.range(&range) == edit.range() && range.len() == edit.range().len() && !lift.disturbs(range.clone());
@@ -92,14 +92,14 @@ pub fn rebase(
 }
 
 /// Returns the position in the edited contig at which an edit's new bases begin, or for a deletion the base after it.
-fn new_start(edit: &Edit<Evidence>, lift: &Lift) -> usize {
+fn new_start(edit: &Edit<EditEvidence>, lift: &Lift) -> usize {
     edit.start.checked_sub(1).map_or(0, |before| lift.forward(before) + 1)
 }
 
 /// Caps the quality of the bases that earlier rounds edited. A later round takes such an edit for part of the
 /// reference, and so counts the same reads twice. Unless more reads have come to support it, the edit keeps the
 /// confidence it had.
-fn discount_own_edits(calls: &mut Stretch, history: &[Edit<Evidence>], lift: &Lift) {
+fn discount_own_edits(calls: &mut Stretch, history: &[Edit<EditEvidence>], lift: &Lift) {
     const CONVINCING_GAIN: u32 = 3;
     for edit in history {
         let reads_before: u32 = edit.note.for_edit.iter().sum();
@@ -112,7 +112,7 @@ fn discount_own_edits(calls: &mut Stretch, history: &[Edit<Evidence>], lift: &Li
 }
 
 /// Splits a replacement into its single changes, if the old and the new sequence are related at all.
-fn itemize(edit: Edit<Evidence>, reference: &[u8]) -> Vec<Edit<Evidence>> {
+fn itemize(edit: Edit<EditEvidence>, reference: &[u8]) -> Vec<Edit<EditEvidence>> {
     const MAX_ALIGNED: usize = 50_000;
     let (old, shorter) = (&reference[edit.range()], edit.range().len().min(edit.bases.len()));
     if shorter == 0 || shorter > MAX_ALIGNED || old.contains(&UNKNOWN) {

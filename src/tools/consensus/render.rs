@@ -16,7 +16,7 @@ pub enum Uncovered {
 }
 
 /// A stretch of calls with its consensus sequence.
-pub struct Piece {
+pub struct RenderedStretch {
     pub stretch: Stretch,
     pub letters: Vec<u8>,
     /// The quality of each letter, which is 0 where there is no call.
@@ -27,7 +27,7 @@ pub struct Piece {
     pub expected_errors: f64,
 }
 
-impl Piece {
+impl RenderedStretch {
     pub fn new(stretch: Stretch, uncovered: Uncovered) -> Self {
         let errors: Vec<f64> = (0..=Phred::CEILING.0).map(|quality| Phred(quality).error()).collect();
         let (mut letters, mut qualities) =

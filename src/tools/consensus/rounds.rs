@@ -6,11 +6,11 @@ use std::ops::Range;
 use super::gap_reports::{GapReport, record_gaps};
 use super::gaps::{GapOutcome, JudgedGap, PolishedDraft, close_gaps, excess_depth, is_in_excess};
 use super::origin::OriginCalls;
-use super::{DISTANT, Params, Rounds, zones};
+use super::{DISTANT, Params, RoundCount, zones};
 use crate::align::Alignment;
 use crate::error::Result;
 use crate::map::{self, ReadType};
-use crate::polish::{self, Amplicon, Evidence, Masking, Model, ReadCounts, Stretch};
+use crate::polish::{self, Amplicon, ConsensusModel, EditEvidence, Masking, ReadCounts, Stretch};
 use crate::seq::edit::{Edit, Lift, apply, apply_to_letters, compose, merge_ranges};
 use crate::seq::encode;
 use crate::stats::Phred;
@@ -30,7 +30,7 @@ const KEPT_AROUND_ZONES: usize = 500;
 pub struct MappedReads {
     pub records: Spool<Alignment>,
     pub read_type: ReadType,
-    pub model: Model,
+    pub model: ConsensusModel,
     /// The polishing settings, with masks and primers lifted to that genome.
     pub params: polish::Params,
 }
@@ -57,7 +57,7 @@ impl MappedReads {
 /// The state of one contig between rounds.
 pub struct ContigState {
     /// The edits of the reference that the earlier rounds made, and the letters that they led to.
-    pub history: Vec<Edit<Evidence>>,
+    pub history: Vec<Edit<EditEvidence>>,
     pub letters: Vec<u8>,
     /// The latest calls, in the positions of `letters`.
     pub calls: Stretch,
@@ -72,9 +72,9 @@ impl ContigState {
     /// lift from the old positions to the new.
     fn step(&mut self, draft: &PolishedDraft, gaps: &[JudgedGap], zones: &[Range<usize>]) -> Lift {
         let closing = closing_edits(gaps);
-        let step = compose(&self.calls.edits, &closing, &draft.bases, Evidence::weaker);
+        let step = compose(&self.calls.edits, &closing, &draft.bases, EditEvidence::weaker);
         let (lift, after_closing) = (Lift::new(&step), Lift::new(&closing));
-        self.history = compose(&self.history, &step, &encode(&self.letters), Evidence::weaker);
+        self.history = compose(&self.history, &step, &encode(&self.letters), EditEvidence::weaker);
         self.letters = apply_to_letters(&self.letters, &step);
         self.calls = zones::carry_over(&self.calls, &step, &lift);
 
@@ -90,10 +90,11 @@ impl ContigState {
 }
 
 /// Returns the edits of gap closing in order, with evidence that stands in until the next round has seen them.
-fn closing_edits(gaps: &[JudgedGap]) -> Vec<Edit<Evidence>> {
+fn closing_edits(gaps: &[JudgedGap]) -> Vec<Edit<EditEvidence>> {
     let mut closing = Vec::new();
     for JudgedGap { edits, support, .. } in gaps {
-        let evidence = Evidence { depth: *support, for_reference: [0; 2], for_edit: [0; 2], quality: Phred::CEILING };
+        let evidence =
+            EditEvidence { depth: *support, for_reference: [0; 2], for_edit: [0; 2], quality: Phred::CEILING };
         closing.extend(edits.iter().map(|edit| edit.clone().noted(evidence)));
     }
     // A gap across the origin comes last, and may edit the start.
@@ -114,7 +115,7 @@ pub fn converge(
     reference: &Genome,
     mapped: &mut MappedReads,
     circular: &[bool],
-    rounds: Rounds,
+    rounds: RoundCount,
     params: &Params,
 ) -> Result<Converged> {
     let mut whole: Vec<Option<Stretch>> = circular.iter().map(|_| None).collect();
@@ -135,7 +136,7 @@ pub fn converge(
     let mut contigs = whole.into_iter().flatten().map(start).collect::<Result<Vec<_>>>()?;
 
     let (mut gaps, mut edits_before) = (Vec::new(), usize::MAX);
-    let limit = if let Rounds::Fixed(limit) = rounds { limit } else { MAX_ROUNDS };
+    let limit = if let RoundCount::Fixed(limit) = rounds { limit } else { MAX_ROUNDS };
     for round in 1.. {
         let drafts: Vec<PolishedDraft> = contigs
             .iter()
@@ -154,7 +155,7 @@ pub fn converge(
         let (edits, closes) =
             (contigs.iter().map(|it| it.calls.edits.len()).sum(), found.iter().any(|gap| !gap.edits.is_empty()));
         // Noisy reads leave a few sites that flip for ever. Once the edits stop getting fewer, only those are left.
-        let progresses = edits > 0 && (rounds != Rounds::Auto || edits < edits_before);
+        let progresses = edits > 0 && (rounds != RoundCount::Auto || edits < edits_before);
         if !closes && (round >= limit || !progresses) {
             return Ok(Converged { contigs, counts, rounds: round, gaps });
         }
@@ -259,7 +260,7 @@ fn move_to_edited(
     if params.model.is_none() && mapped.model.divergence.total() > DISTANT {
         // The new reference is only our own guess, and deserves no more trust than the user's did.
         let divergence = mapped.model.divergence.clone();
-        mapped.model = Model { divergence, ..polish::fit(genome, records.replay(), &mapped.params)? };
+        mapped.model = ConsensusModel { divergence, ..polish::fit(genome, records.replay(), &mapped.params)? };
     }
     mapped.records = records;
     Ok(())

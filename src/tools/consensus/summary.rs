@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::amplicons::{AmpliconDepth, AmpliconDepths};
 use super::bins::{DepthBin, DepthBins};
-use super::{CallingOutcome, GapReport, Params, Piece};
+use super::{CallingOutcome, GapReport, Params, RenderedStretch};
 use crate::map::ReadType;
 use crate::polish::{Masking, ReadCounts};
 use crate::stats::{ratio, rounded};
@@ -60,7 +60,7 @@ pub struct Summary {
 }
 
 impl ConsensusFigures {
-    fn add(&mut self, piece: &Piece) {
+    fn add(&mut self, piece: &RenderedStretch) {
         let positions = &piece.stretch.positions;
         self.reference_length += positions.len() as u64;
         self.length += piece.letters.len() as u64;
@@ -111,7 +111,7 @@ impl<'a> ConsensusTotals<'a> {
         Self { total: ConsensusFigures::default(), contigs: Vec::new(), amplicons, bins, circular: &params.circular }
     }
 
-    pub fn add(&mut self, genome: &Genome, piece: &Piece) {
+    pub fn add(&mut self, genome: &Genome, piece: &RenderedStretch) {
         self.amplicons.add(&piece.stretch);
         if piece.stretch.is_first {
             let name = genome.contigs()[piece.stretch.locus.contig].label();

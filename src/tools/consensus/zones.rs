@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::gaps::JudgedGap;
 use crate::map::ReadType;
-use crate::polish::{Evidence, Masking, Position, Stretch};
+use crate::polish::{EditEvidence, Masking, Position, Stretch};
 use crate::seq::edit::{Edit, Lift, merge_ranges};
 use crate::seq::letter;
 
@@ -68,10 +68,10 @@ pub fn touches(zones: &[Range<usize>], range: &Range<usize>, margin: usize) -> b
 }
 
 /// Returns the calls as they would be on the contig after the edits of `step`, if nothing more changed.
-pub fn carry_over(calls: &Stretch, step: &[Edit<Evidence>], lift: &Lift) -> Stretch {
+pub fn carry_over(calls: &Stretch, step: &[Edit<EditEvidence>], lift: &Lift) -> Stretch {
     let (mut positions, mut copied) = (Vec::with_capacity(calls.positions.len()), 0);
     for edit in step {
-        let Evidence { depth, for_edit: ref_count, quality, .. } = edit.note;
+        let EditEvidence { depth, for_edit: ref_count, quality, .. } = edit.note;
         let is_mixed = calls.positions[edit.range()].first().is_some_and(|old| old.is_mixed && edit.bases.len() == 1);
         positions.extend_from_slice(&calls.positions[copied..edit.start]);
         positions.extend(edit.bases.iter().map(|&base| Position {
@@ -93,7 +93,7 @@ pub fn carry_over(calls: &Stretch, step: &[Edit<Evidence>], lift: &Lift) -> Stre
 
 /// Replaces the carried calls inside the zones with those of `fresh`.
 pub fn update(carried: &mut Stretch, fresh: &Stretch, zones: &[Range<usize>]) {
-    let is_inside = |edit: &Edit<Evidence>| touches(zones, &edit.range(), 0);
+    let is_inside = |edit: &Edit<EditEvidence>| touches(zones, &edit.range(), 0);
     let near = zones[zones.partition_point(|zone| zone.end <= fresh.range.start)..]
         .iter()
         .take_while(|zone| zone.start < fresh.range.end);

@@ -103,7 +103,7 @@ impl SpectrumReport {
             .iter()
             .for_each(|(&count, kmers)| *pooled.entry(count.min(HIGHEST_COUNT)).or_default() += kmers);
         Self {
-            kmer_length: spectrum.word_length,
+            kmer_length: spectrum.k,
             counts: pooled.into_iter().map(|(count, kmers)| SpectrumRow { count, kmers }).collect(),
         }
     }

@@ -16,7 +16,7 @@ use crate::seq::edit::Edit;
 use crate::seq::{UNKNOWN, strand};
 
 /// These seeds find, among all scaffolds, the paralog of a stretch that may be a single noisy read.
-const SEEDING: Seeding = Seeding { length: 15, spacing: 4, scale: 0.3 };
+const SEEDING: Seeding = Seeding { k: 15, spacing: 4, scale: 0.3 };
 
 /// This many bases on either side help to map a short stretch.
 const CONTEXT: usize = 100;
@@ -79,7 +79,7 @@ fn differences(bases: &[u8], error_rate: f64, paralogs: &SeedMapper) -> Vec<Edit
     for mut chain in paralogs.place(bases) {
         let paralog = &paralogs.targets[chain.target];
         chain.extend(&mut aligner, &strand(bases, chain.is_reverse), paralog);
-        let own = chain.on_given(bases.len());
+        let own = chain.on_forward_query(bases.len());
         let mut edits = diff(&bases[own.clone()], &strand(&paralog[chain.on_target()], chain.is_reverse));
         edits.retain(|edit| size(edit) <= MAX_ERROR_LENGTH);
         if edits.iter().map(size).sum::<usize>() as f64 <= most_errors(own.len(), POOR_READ_FACTOR * error_rate) {

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::abundance::DepthSource;
 use crate::assembly::repeats::Resolution;
-use crate::scaffold::{Account, Action, Outcome};
+use crate::scaffold::{Account, Action, ScaffoldOutcome};
 use crate::seq::Lengths;
 use crate::stats::rounded;
 use crate::stream::Genome;
@@ -31,7 +31,7 @@ impl Summary {
         (self.reads, self.read_n50, self.depth_source) = (lengths.count(), lengths.n50(), depth_source);
     }
 
-    pub(super) fn add_result(&mut self, contigs: &Genome, outcome: &Outcome) {
+    pub(super) fn add_result(&mut self, contigs: &Genome, outcome: &ScaffoldOutcome) {
         (self.account, self.depth) = (Account::of(contigs, outcome), rounded(outcome.depth()));
     }
 

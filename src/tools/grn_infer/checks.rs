@@ -4,7 +4,7 @@
 use rayon::prelude::*;
 
 use super::likelihood::{Filter, quick};
-use super::{Diagnostics, Problem};
+use super::{Diagnostics, InferenceProblem};
 use crate::infer::smc::{Draws, Prior, evenly_spaced};
 use crate::network::Dynamics;
 use crate::network::series::Series;
@@ -51,7 +51,13 @@ const CHECKED_DRAWS: usize = 4 * LANES;
 const PRIOR_DRAWS: usize = 2000;
 
 /// Warns if the searches disagree, or if a parameter has too few effective samples.
-pub fn convergence(draws: &Draws, problem: &Problem, diagnostics: &Diagnostics, wanted: usize, verdict: &mut Verdict) {
+pub fn convergence(
+    draws: &Draws,
+    problem: &InferenceProblem,
+    diagnostics: &Diagnostics,
+    wanted: usize,
+    verdict: &mut Verdict,
+) {
     if diagnostics.searches_agree == Some(false) {
         let message = "not converged: only one of the searches found this posterior, so a better one may exist; \
                        narrow the priors, or compare runs with other values of --seed";
@@ -83,7 +89,7 @@ fn vagueness(prior: Prior, sorted: &[f64]) -> Option<String> {
 }
 
 /// Warns of each parameter that is not identified, or that reaches one edge of its prior.
-pub fn parameters(draws: &Draws, problem: &Problem, verdict: &mut Verdict) {
+pub fn parameters(draws: &Draws, problem: &InferenceProblem, verdict: &mut Verdict) {
     for (index, (name, &prior)) in problem.names.iter().zip(&problem.priors).enumerate() {
         let mut sorted = Vec::from_iter(draws.parameter_sets.iter().map(|parameters| parameters[index]));
         sorted.sort_by(f64::total_cmp);
@@ -125,7 +131,7 @@ pub fn fit(draws: &Draws, filter: &Filter, diagnostics: &mut Diagnostics, verdic
     }
 }
 
-fn misfit(parameter_sets: &[&[f64]], problem: &Problem, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
+fn misfit(parameter_sets: &[&[f64]], problem: &InferenceProblem, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
     let of_series = |series: &Series| quick(problem, parameter_sets, series, series.time_points.len()).misfit;
     let misfits = problem.data.series.iter().map(of_series).fold(Lanes::ZERO, |sum, it| sum + it);
     let readings = problem.readings() as f64;
@@ -141,7 +147,7 @@ fn misfit(parameter_sets: &[&[f64]], problem: &Problem, diagnostics: &mut Diagno
     }
 }
 
-fn molecules(problem: &Problem, verdict: &mut Verdict) {
+fn molecules(problem: &InferenceProblem, verdict: &mut Verdict) {
     let mut values = problem.data.series.iter().flat_map(Series::readings).map(|it| it.value.abs());
     if values.clone().all(|it| it < FEW_MOLECULES) && values.any(|it| it.fract() != 0.0) {
         let message = format!(

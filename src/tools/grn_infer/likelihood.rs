@@ -1,7 +1,7 @@
 //! The two likelihoods of up to `LANES` sets of parameters at once: a quick one for `search`, and the particle filter's
 //! unbiased estimate of the exact one for `sampler`.
 
-use super::Problem;
+use super::InferenceProblem;
 use super::guide::guides;
 use super::linear_noise::Kalman;
 use super::particle_filter::GuidedFilter;
@@ -28,7 +28,7 @@ pub struct Quick {
 
 /// Returns the quick likelihood of the first `time_points` of a series. It is exact for an ODE, and else the linear
 /// noise approximation.
-pub fn quick(problem: &Problem, parameter_sets: &[&[f64]], series: &Series, time_points: usize) -> Quick {
+pub fn quick(problem: &InferenceProblem, parameter_sets: &[&[f64]], series: &Series, time_points: usize) -> Quick {
     let (system, inputs, time_points) =
         (&problem.system, problem.inputs(parameter_sets, series), &series.time_points[..time_points]);
     let mut logs = vec![Lanes::ZERO];
@@ -55,7 +55,7 @@ pub fn quick(problem: &Problem, parameter_sets: &[&[f64]], series: &Series, time
 
 /// Returns the quick log likelihoods of two prefixes of the data, which hold these fractions of each series' time
 /// points.
-pub fn quick_logs(problem: &Problem, parameter_sets: &[&[f64]], fractions: [f64; 2]) -> Vec<LogLikelihoods> {
+pub fn quick_logs(problem: &InferenceProblem, parameter_sets: &[&[f64]], fractions: [f64; 2]) -> Vec<LogLikelihoods> {
     let mut totals = [Lanes::ZERO; 2];
     for series in &problem.data.series {
         let counts = fractions.map(|fraction| (fraction * series.time_points.len() as f64).ceil() as usize);
@@ -68,7 +68,7 @@ pub fn quick_logs(problem: &Problem, parameter_sets: &[&[f64]], fractions: [f64;
 /// The settings of the particle filter, with which it estimates the likelihood of all series.
 #[derive(Clone)]
 pub struct Filter<'a> {
-    pub problem: &'a Problem,
+    pub problem: &'a InferenceProblem,
     /// The number of groups of `LANES` particles that each series gets.
     pub groups: Vec<usize>,
     pub is_guided: bool,

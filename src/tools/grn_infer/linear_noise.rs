@@ -7,7 +7,7 @@ use crate::network::formula::Evaluator;
 use crate::network::kinetics::{Linearization, abandon, adopt, alive};
 use crate::network::lane_matrix::LaneMatrix;
 use crate::network::noise::log_gaussian;
-use crate::network::series::{Reading, Visit};
+use crate::network::series::{Reading, TimePoint};
 use crate::network::{Clock, Sensors, System};
 use crate::simd::{Lanes, add_scaled, vectorised};
 
@@ -77,7 +77,7 @@ impl<'a> Kalman<'a> {
     }
 
     /// Advances to the next time point, and takes in its readings.
-    pub fn observe(&mut self, time_point: &Visit) {
+    pub fn observe(&mut self, time_point: &TimePoint) {
         vectorised(
             #[inline(always)]
             || {

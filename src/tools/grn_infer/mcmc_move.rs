@@ -7,7 +7,7 @@ use rand::RngExt;
 
 use super::information::{Information, Section};
 use super::sampler::Impossible;
-use super::{Diagnostics, Params, Problem};
+use super::{Diagnostics, InferenceProblem, Params};
 use crate::infer::smc::{Draws, Gaussian, Prior};
 use crate::infer::{ParticleFilter, StateSpaceModel, systematic};
 use crate::network::kinetics::langevin::Langevin;
@@ -33,7 +33,7 @@ pub struct Particle {
 
 /// The model for the particle filter, which crosses between time points by a diffusion bridge.
 struct Bridge<'a> {
-    problem: &'a Problem,
+    problem: &'a InferenceProblem,
     /// The filter's steps: each series, with the index of each of its time points.
     steps: Vec<(&'a Series, usize)>,
     substeps: usize,
@@ -125,7 +125,7 @@ impl StateSpaceModel for Bridge<'_> {
     }
 }
 
-pub fn sample(problem: &Problem, params: &Params, diagnostics: &mut Diagnostics) -> Result<Draws, Impossible> {
+pub fn sample(problem: &InferenceProblem, params: &Params, diagnostics: &mut Diagnostics) -> Result<Draws, Impossible> {
     let steps =
         problem.data.series.iter().flat_map(|series| (0..series.time_points.len()).map(move |index| (series, index)));
     let bridge = Bridge { problem, steps: steps.collect(), substeps: params.substeps };
@@ -147,7 +147,7 @@ pub fn sample(problem: &Problem, params: &Params, diagnostics: &mut Diagnostics)
     let parameter_sets = Vec::from_iter(parents.iter().map(|&parent| filter.states[parent].parameters.clone()));
     parents.dedup_by(|a, b| filter.states[*a].parameters == filter.states[*b].parameters);
     diagnostics.particles = Some(count);
-    let ess = vec![filter.effective_size().min(parents.len() as f64); dimension];
+    let ess = vec![filter.effective_sample_size().min(parents.len() as f64); dimension];
     Ok(Draws {
         parameter_sets,
         ess,

@@ -10,10 +10,10 @@ use crate::infer::{MIN_ESS_FRACTION, systematic};
 use crate::network::kinetics::jump::Jumps;
 use crate::network::kinetics::langevin::Langevin;
 use crate::network::kinetics::{PathWeight, alive};
-use crate::network::series::{Series, Visit};
+use crate::network::series::{Series, TimePoint};
 use crate::network::{Dynamics, Sensors, System};
 use crate::simd::{LANES, Lanes, vectorised};
-use crate::stats::{Rng, effective_size, pick, softmax_log_mean};
+use crate::stats::{Rng, effective_sample_size, pick, softmax_log_mean};
 
 /// A particle has exploded if, between two time points, it fires more than `EXPLOSION` times what the whole series was
 /// expected to, plus `SPARE_FIRINGS`.
@@ -106,7 +106,14 @@ impl<'a> GuidedFilter<'a> {
     }
 
     /// Moves one group to the next time point, and leaves the logs of its weights in `weights`.
-    fn advance(&mut self, group: usize, time_point: &Visit, stage: Option<&Stage>, mut firings: usize, rng: &mut Rng) {
+    fn advance(
+        &mut self,
+        group: usize,
+        time_point: &TimePoint,
+        stage: Option<&Stage>,
+        mut firings: usize,
+        rng: &mut Rng,
+    ) {
         let (state, mut weight) = (&mut self.states[group * self.size..][..self.size], PathWeight::ONE);
         let width = self.size + 2;
         let legs = stage.map_or(&[][..], |it| &it.legs).rchunks_exact(1 + width * self.reactions);
@@ -156,7 +163,7 @@ impl<'a> GuidedFilter<'a> {
     /// Resamples if the effective sample size is too low, and then returns each particle's parent.
     fn resample(&mut self, rng: &mut Rng) -> Option<Vec<usize>> {
         let (count, size) = (self.logs.len(), self.size);
-        if effective_size(&self.weights) >= MIN_ESS_FRACTION * count as f64 {
+        if effective_sample_size(&self.weights) >= MIN_ESS_FRACTION * count as f64 {
             return None;
         }
         let parents = systematic(&self.weights, count, rng.random());

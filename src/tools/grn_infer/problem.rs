@@ -6,7 +6,7 @@ use crate::infer::smc::Prior;
 use crate::network::formula::Formula;
 use crate::network::noise::Noise;
 use crate::network::series::{Dataset, Series};
-use crate::network::{Dynamics, Experiment, Network, Role, Setup, System};
+use crate::network::{Dynamics, Experiment, Network, Setup, SymbolRole, System};
 use crate::simd::{LANES, Lanes};
 use crate::stats::{rounded, stream};
 
@@ -24,7 +24,7 @@ const MAX_PARAMETERS: usize = 100;
 const LOG_NOISE_PRIOR: Prior = Prior::LogUniform(0.005, 5.0);
 
 /// A compiled network, with its data and the priors of the parameters to infer.
-pub struct Problem {
+pub struct InferenceProblem {
     pub system: System,
     pub data: Dataset,
     /// The names of the parameters to infer, in the order of `priors`.
@@ -68,7 +68,7 @@ fn stated(
     let constants = network.rate_constants()?;
     let unknown = |(name, prior): &(String, Prior)| {
         let symbol = network.settable(name, "--prior")?;
-        let is_positive = network.symbols[symbol].role != Role::Parameter
+        let is_positive = network.symbols[symbol].role != SymbolRole::Parameter
             || constants.iter().any(|it| it.0 == symbol)
             || noises.iter().any(|it| it.symbol == symbol)
             || experiment.deviations.iter().any(|it| it.1 == Formula::Name(name.clone()));
@@ -145,7 +145,7 @@ fn completed(
     }
 }
 
-impl Problem {
+impl InferenceProblem {
     pub fn new(
         mut network: Network,
         data: Dataset,

@@ -9,7 +9,7 @@ use super::{Diagnostics, Params};
 use crate::infer::smc::{Draws, Target, evenly_spaced};
 use crate::network::Dynamics;
 use crate::simd::LANES;
-use crate::stats::{effective_size, hash_numbers, softmax_log_mean};
+use crate::stats::{effective_sample_size, hash_numbers, softmax_log_mean};
 
 /// The limits on the final sweeps. Those of the quick likelihood are nearly free, and those of the particle filter are
 /// not.
@@ -100,7 +100,7 @@ fn likelihood_alone(filter: &mut Filter, params: &Params, diagnostics: &mut Diag
         (0..REPEATS).into_par_iter().flat_map_iter(run).map(|it| it.logs[1]).collect()
     };
     let log_evidence = Some(softmax_log_mean(&mut logs)).filter(|it| it.is_finite()).ok_or(Impossible(None))?;
-    let evidence_error = (1.0 / effective_size(&logs) - 1.0 / logs.len() as f64).max(0.0).sqrt();
+    let evidence_error = (1.0 / effective_sample_size(&logs) - 1.0 / logs.len() as f64).max(0.0).sqrt();
     Ok(Draws {
         parameter_sets: vec![Vec::new(); super::trajectories::PATHS],
         log_evidence,

@@ -2,7 +2,7 @@
 //!
 //! It runs two searches that fail on different problems, and repeats them with more points until the best two agree.
 
-use super::Problem;
+use super::InferenceProblem;
 use super::likelihood::quick_logs;
 use crate::infer::smc::{Population, Target};
 use crate::simd::LANES;
@@ -31,13 +31,13 @@ pub struct SearchedPosterior {
 }
 
 /// Runs `work` with a target that leads between the quick likelihoods of these two fractions of each series.
-pub fn with_target<T>(problem: &Problem, fractions: [f64; 2], work: impl FnOnce(&Target) -> T) -> T {
+pub fn with_target<T>(problem: &InferenceProblem, fractions: [f64; 2], work: impl FnOnce(&Target) -> T) -> T {
     let evaluate = |parameter_sets: &[&[f64]], _| quick_logs(problem, parameter_sets, fractions);
     work(&Target { priors: &problem.priors, batch: LANES, evaluate: &evaluate, max_sweeps: MAX_SWEEPS })
 }
 
 /// Runs one search, which takes in more of the time points at each of the rising `fractions`.
-fn climb(problem: &Problem, fractions: &[f64], size: usize, rng: Rng) -> Population {
+fn climb(problem: &InferenceProblem, fractions: &[f64], size: usize, rng: Rng) -> Population {
     let mut population = Population::from_priors(&problem.priors, size, rng);
     for pair in fractions.windows(2) {
         let step = |target: &Target| population.anneal(target).then(|| population.mix(target, 1.0));
@@ -52,7 +52,7 @@ fn climb(problem: &Problem, fractions: &[f64], size: usize, rng: Rng) -> Populat
 /// oscillation's wrong period, and the second can lose a mode that only late readings favour.
 ///
 /// Returns `None` if no parameters that the priors drew can give the data.
-pub fn search(problem: &Problem, seed: u64) -> Option<SearchedPosterior> {
+pub fn search(problem: &InferenceProblem, seed: u64) -> Option<SearchedPosterior> {
     let longest = problem.data.series.iter().map(|series| series.time_points.len()).max().unwrap_or(1);
     let doubling = (0..=longest.ilog2().saturating_sub(1)).rev().map(|halvings| 0.5f64.powi(halvings as i32));
     let doubling = Vec::from_iter([0.0].into_iter().chain(doubling));

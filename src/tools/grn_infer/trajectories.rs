@@ -10,7 +10,7 @@ use super::likelihood::{Filter, MAX_ODE_STEPS};
 use super::particle_filter::GuidedFilter;
 use crate::infer::smc::evenly_spaced;
 use crate::network::kinetics::ode::{Solver, TOLERANCE};
-use crate::network::series::{Series, Visit};
+use crate::network::series::{Series, TimePoint};
 use crate::network::{Dynamics, Sensors};
 use crate::simd::{LANES, Lanes};
 use crate::stats::{Rng, stream};
@@ -31,7 +31,7 @@ const MORE_STEPS: f64 = 20.0;
 
 /// The posterior of one species or observable through one series.
 #[derive(Clone, Serialize)]
-pub struct Band {
+pub struct TrajectoryBand {
     pub series: String,
     pub name: String,
     /// Whether this is a species. If not, it is what a column measures.
@@ -52,7 +52,7 @@ pub struct BandPoint {
 /// Returns the series with time points added that have no readings, so that the bands are smooth.
 fn filled(series: &Series, start: f64) -> Series {
     let longest = series.time_points.last().map_or(0.0, |last| last.time - start) * LONGEST_GAP;
-    let blank = |time: f64| Visit { time, gap: 0.0, readings: Vec::new(), line: 0 };
+    let blank = |time: f64| TimePoint { time, gap: 0.0, readings: Vec::new(), line: 0 };
     let mut time_points = vec![blank(start)];
     for time_point in &series.time_points {
         let parts = (time_point.gap / longest - 1e-9).ceil().max(1.0);
@@ -75,7 +75,7 @@ fn states(
     let (system, inputs) = (&filter.problem.system, filter.problem.inputs(parameter_sets, series));
     if system.dynamics == Dynamics::Ode {
         let (mut solver, mut state) = (Solver::new(system, &inputs, TOLERANCE), system.start(&inputs));
-        let advance = |time_point: &Visit| {
+        let advance = |time_point: &TimePoint| {
             solver.advance(&mut state, time_point.gap, MAX_ODE_STEPS);
             state.clone()
         };
@@ -94,7 +94,7 @@ fn states(
     states
 }
 
-pub fn bands(filter: &Filter, parameter_sets: &[Vec<f64>], seed: u64) -> Vec<Band> {
+pub fn bands(filter: &Filter, parameter_sets: &[Vec<f64>], seed: u64) -> Vec<TrajectoryBand> {
     let (problem, parameter_sets, mut bands) =
         (filter.problem, evenly_spaced(parameter_sets.iter(), PATHS), Vec::new());
     let columns = &problem.data.columns;
@@ -135,7 +135,13 @@ pub fn bands(filter: &Filter, parameter_sets: &[Vec<f64>], seed: u64) -> Vec<Ban
                 .flat_map(|time_point| time_point.readings.iter().map(|reading| (time_point.time, reading)));
             let readings = all.filter(|it| it.1.column == index).map(|(time, reading)| [time, reading.value]).collect();
             let is_species = index >= columns.len();
-            bands.push(Band { series: series.name.clone(), name: name.clone(), is_species, readings, values });
+            bands.push(TrajectoryBand {
+                series: series.name.clone(),
+                name: name.clone(),
+                is_species,
+                readings,
+                values,
+            });
         }
     }
     bands

@@ -12,7 +12,7 @@ mod unbridged;
 
 use rayon::prelude::*;
 
-pub use summary::{Point, Summary};
+pub use summary::{DepthsAtLength, Summary};
 
 use super::repeats::{self, GenomeMolecule};
 use crate::error::Result;

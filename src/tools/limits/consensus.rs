@@ -36,7 +36,7 @@ pub struct Params {
 
 /// The bound at one depth.
 #[derive(Serialize)]
-pub struct Point {
+pub struct ErrorAtDepth {
     pub depth: f64,
     pub least_error_rate: f64,
     /// The part of that error rate that falls on bases with no read.
@@ -50,10 +50,10 @@ pub struct Summary {
     pub error_rate: f64,
     pub divergence: Option<f64>,
     pub genome_size: Option<usize>,
-    pub at_depth: Option<Point>,
+    pub at_depth: Option<ErrorAtDepth>,
     pub target_error_rate: Option<f64>,
-    pub needed: Option<Point>,
-    pub curve: Vec<Point>,
+    pub needed: Option<ErrorAtDepth>,
+    pub curve: Vec<ErrorAtDepth>,
 }
 
 pub fn run(params: &Params, verdict: &mut Verdict) -> Summary {
@@ -61,7 +61,7 @@ pub fn run(params: &Params, verdict: &mut Verdict) -> Summary {
         let error_rate = error_rate(depth, params);
         let from_uncovered = (-depth).exp() * params.divergence.unwrap_or(GUESS_ERROR);
         let expected_errors = params.genome_size.map(|size| rounded(error_rate * size as f64));
-        Point {
+        ErrorAtDepth {
             depth: rounded(depth),
             least_error_rate: rounded(error_rate),
             from_uncovered: rounded(from_uncovered),

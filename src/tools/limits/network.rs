@@ -39,7 +39,7 @@ pub struct Params {
 }
 
 #[derive(Serialize)]
-pub struct Bound {
+pub struct ParameterBound {
     pub name: String,
     pub value: f64,
     /// The least standard deviation, which is infinite if the experiment cannot identify the parameter.
@@ -61,7 +61,7 @@ pub struct Summary {
     pub time_count: usize,
     pub replicates: usize,
     pub target_relative_sd: Option<f64>,
-    pub parameters: Vec<Bound>,
+    pub parameters: Vec<ParameterBound>,
     pub curve: Vec<BoundsAtTime>,
 }
 
@@ -180,7 +180,7 @@ pub fn run(mut network: Network, experiment: &Experiment, params: &Params, verdi
     let bound = |((name, value), &sd): ((String, f64), &f64)| {
         let relative_sd = sd / value.abs();
         let needed = params.target.map(|target| (params.replicates as f64 * (relative_sd / target).powi(2)).ceil());
-        Bound { name, value, sd: rounded(sd), relative_sd: rounded(relative_sd), replicates_needed: needed }
+        ParameterBound { name, value, sd: rounded(sd), relative_sd: rounded(relative_sd), replicates_needed: needed }
     };
     let parameters =
         Vec::from_iter(names.into_iter().zip(values).zip(curve.last().map_or(&[][..], |it| &it.sds)).map(bound));

@@ -16,7 +16,7 @@ const INDEL_EXTENSION: f64 = 0.5;
 
 /// A family of repeats to plant.
 #[derive(Clone, Copy, Debug)]
-pub struct Repeat {
+pub struct PlantedFamily {
     pub length: usize,
     pub copies: usize,
     /// The fraction of each copy's bases that differ from the family's.
@@ -27,7 +27,7 @@ pub struct Params {
     /// The length of each contig, if no genome is given to start from.
     pub lengths: Vec<usize>,
     pub gc: f64,
-    pub repeats: Vec<Repeat>,
+    pub repeats: Vec<PlantedFamily>,
     /// The substitutions and the indels per base, if a relative is wanted.
     pub mutation_rates: Option<(f64, f64)>,
     pub seed: u64,

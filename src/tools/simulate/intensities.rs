@@ -8,8 +8,8 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::intensity::model::{Cycle, NORMAL_FREEDOM, ReadModel, Shares};
-use crate::intensity::tile::{ReadStructure, Role};
+use crate::intensity::model::{CycleModel, NORMAL_FREEDOM, ReadModel, StrandFractions};
+use crate::intensity::tile::{ReadStructure, SegmentRole};
 use crate::seq::{encode, reverse_complement};
 use crate::stats::{Rng, stream};
 use crate::stream::Genome;
@@ -67,12 +67,12 @@ pub struct SimulatedTile {
     pub bases: Vec<Vec<Vec<u8>>>,
 }
 
-pub struct Simulator<'a> {
+pub struct TileSimulator<'a> {
     params: &'a Params,
     /// The bases of all contigs, joined into one circle.
     genome: Vec<u8>,
     pub models: Vec<ReadModel>,
-    phase_fractions: Vec<Vec<Shares>>,
+    phase_fractions: Vec<Vec<StrandFractions>>,
 }
 
 /// Returns the true model of a read of this many cycles.
@@ -80,7 +80,7 @@ fn model(params: &Params, cycles: usize) -> ReadModel {
     let cycle = |number: usize| {
         let along = number as f64 / (cycles - 1).max(1) as f64;
         let noise = params.noise[0] + along * (params.noise[1] - params.noise[0]);
-        Cycle {
+        CycleModel {
             crosstalk: (Matrix4::from(CROSSTALK) + Matrix4::from(DRIFT) * (params.drift * along)).into(),
             offset: OFFSET.map(|offset| offset * params.drift),
             noise: (Matrix4::identity() * noise * noise).into(),
@@ -100,7 +100,7 @@ fn model(params: &Params, cycles: usize) -> ReadModel {
     }
 }
 
-impl<'a> Simulator<'a> {
+impl<'a> TileSimulator<'a> {
     /// Prepares to draw clusters from a genome. Without one, their bases are random.
     pub fn new(genome: Option<&Genome>, params: &'a Params) -> Result<Self> {
         let contigs = genome.iter().flat_map(|genome| (0..genome.contigs().len()).map(|contig| genome.whole(contig)));
@@ -110,7 +110,7 @@ impl<'a> Simulator<'a> {
             return Err(Error::Failed("the genome has no A, C, G or T".into()));
         }
         let models = Vec::from_iter(params.structure.segments.iter().map(|it| model(params, it.cycles.len())));
-        let phase_fractions = models.iter().map(|model| model.shares(model.cycles.len())).collect();
+        let phase_fractions = models.iter().map(|model| model.strand_fractions(model.cycles.len())).collect();
         Ok(Self { params, genome: bases, models, phase_fractions })
     }
 
@@ -125,8 +125,8 @@ impl<'a> Simulator<'a> {
         if rng.random() {
             molecule = reverse_complement(&molecule);
         }
-        let read = |segment: &crate::intensity::tile::Segment| match segment.role {
-            Role::Template => {
+        let read = |segment: &crate::intensity::tile::ReadSegment| match segment.role {
+            SegmentRole::Template => {
                 molecule = reverse_complement(&molecule);
                 molecule[..segment.cycles.len()].to_vec()
             }

@@ -12,7 +12,7 @@ use crate::stats::{Phred, Rng, stream};
 use crate::stream::{BATCH_BYTES, Genome, Sink, map_in_order};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub enum SimulatedReadType {
     Short,
     Paired,
     Long,
@@ -29,7 +29,7 @@ pub enum Qualities {
 }
 
 pub struct Params {
-    pub kind: Kind,
+    pub kind: SimulatedReadType,
     pub depth: f64,
     /// The read length, which is exact for short reads and the mean for long ones.
     pub length: usize,
@@ -70,7 +70,7 @@ const INSERT_SPREAD: f64 = 0.1;
 const LONG_LENGTH_SHAPE: f64 = 3.0;
 const CONSTANT_QUALITY: u8 = 30;
 
-pub struct Simulated {
+pub struct SimulatedTemplate {
     pub template: Template,
     /// The true alignments. A read across the origin of a circle has two records.
     pub truth: Vec<Alignment>,
@@ -82,15 +82,15 @@ pub struct Summary {
     pub bases: usize,
 }
 
-pub fn run(genome: &Genome, params: &Params, sink: &mut dyn Sink<Simulated>) -> Result<Summary> {
+pub fn run(genome: &Genome, params: &Params, sink: &mut dyn Sink<SimulatedTemplate>) -> Result<Summary> {
     let contigs =
         (0..genome.contigs().len()).map(|contig| Ok(encode(&genome.whole(contig)?))).collect::<Result<Vec<_>>>()?;
     let ends: Vec<usize> =
         contigs.iter().scan(0, |sum, contig| Some(*sum + contig.len()).inspect(|end| *sum = *end)).collect();
-    let template_bases = params.length * if params.kind == Kind::Paired { 2 } else { 1 };
+    let template_bases = params.length * if params.kind == SimulatedReadType::Paired { 2 } else { 1 };
     let count = (params.depth * genome.total_length() as f64 / template_bases as f64).round() as usize;
     let (profile, per_batch) =
-        (if params.kind == Kind::Long { &LONG } else { &SHORT }, BATCH_BYTES.div_ceil(template_bases));
+        (if params.kind == SimulatedReadType::Long { &LONG } else { &SHORT }, BATCH_BYTES.div_ceil(template_bases));
     let unit_gamma = |shape: f64| Gamma::new(shape, 1.0 / shape).map_err(|error| Error::Failed(error.to_string()));
     let (reliability, length) = (unit_gamma(profile.read_shape)?, unit_gamma(LONG_LENGTH_SHAPE)?);
     let sequencer = Sequencer { params, profile, contigs, ends, reliability, length };
@@ -122,40 +122,40 @@ struct Sequencer<'a> {
 
 impl Sequencer<'_> {
     /// Draws one read or pair, from a random stream of its own.
-    fn template(&self, number: usize) -> Simulated {
+    fn template(&self, number: usize) -> SimulatedTemplate {
         let (params, rng) = (self.params, &mut stream(self.params.seed, "read", number));
         let place = rng.random_range(0..self.ends[self.ends.len() - 1]);
         let contig = self.ends.partition_point(|&end| end <= place);
         let whole = self.contigs[contig].len();
         let length = match params.kind {
-            Kind::Short => params.length,
-            Kind::Paired => {
+            SimulatedReadType::Short => params.length,
+            SimulatedReadType::Paired => {
                 (params.insert as f64 * (1.0 + INSERT_SPREAD * rng.sample::<f64, _>(StandardNormal))) as usize
             }
-            Kind::Long => (params.length as f64 * rng.sample(self.length)) as usize,
+            SimulatedReadType::Long => (params.length as f64 * rng.sample(self.length)) as usize,
         };
         let length = length.clamp(1, whole);
         let start = rng.random_range(0..if params.circular { whole } else { whole - length + 1 });
         let (name, reverse) = (format!("r{}", number + 1), rng.random());
-        let read_length = if params.kind == Kind::Paired { params.length.min(length) } else { length };
+        let read_length = if params.kind == SimulatedReadType::Paired { params.length.min(length) } else { length };
         let mut read = |reverse: bool| {
             let start = if reverse { start + length - read_length } else { start } % whole;
             self.sequence(rng, name.as_bytes(), contig, start..start + read_length, reverse)
         };
         let (first, mut truth) = read(reverse);
-        let second = (params.kind == Kind::Paired).then(|| read(!reverse)).map(|(second, mut mates)| {
+        let second = (params.kind == SimulatedReadType::Paired).then(|| read(!reverse)).map(|(second, mut mates)| {
             truth.iter_mut().for_each(|record| record.set_mate(&mates[0], &mates[0], true));
             mates.iter_mut().for_each(|record| record.set_mate(&truth[0], &truth[0], false));
             truth.extend(mates);
             truth.iter_mut().for_each(|record| record.flags.0 |= Flags::PROPER_PAIR);
             second
         });
-        Simulated { template: Template { first, second }, truth }
+        SimulatedTemplate { template: Template { first, second }, truth }
     }
 
     /// Returns the error probability at a cycle, for a read of average reliability.
     fn cycle_error(&self, cycle: usize) -> f64 {
-        if self.params.kind == Kind::Long {
+        if self.params.kind == SimulatedReadType::Long {
             return self.params.error_rate;
         }
         let progress = cycle as f64 / self.params.length as f64;

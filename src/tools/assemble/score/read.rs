@@ -20,13 +20,13 @@ pub const BREAK_PROBABILITY: f64 = 1e-4;
 const MAX_OVERHANG: usize = 16;
 
 /// An assembly to be scored.
-pub struct Candidate {
+pub struct CandidateAssembly {
     pub name: String,
     /// Each contig's bases, and whether it is circular.
     pub contigs: Vec<(Vec<u8>, bool)>,
 }
 
-impl Candidate {
+impl CandidateAssembly {
     /// Makes a candidate of this run's own contigs.
     pub fn of_this_run(assembly: &Assembly) -> Self {
         let contigs = assembly.sequences.iter().cloned().zip(assembly.contigs.iter().map(|contig| contig.circular));
@@ -81,7 +81,7 @@ struct AlignedPiece {
 
 /// Fits reads to one candidate assembly, at one error rate.
 pub struct ReadFitter<'a> {
-    pub candidate: &'a Candidate,
+    pub candidate: &'a CandidateAssembly,
     mapper: SeedMapper<'a>,
     /// The log probability that a read starts at a given position and strand.
     pub log_start: f64,
@@ -92,7 +92,12 @@ pub struct ReadFitter<'a> {
 
 impl<'a> ReadFitter<'a> {
     /// Indexes the candidate's `strands`. Substitutions, insertions and deletions are taken to be equally likely.
-    pub fn new(candidate: &'a Candidate, strands: &'a [Vec<u8>], seeding: Seeding, error_rate: f64) -> Result<Self> {
+    pub fn new(
+        candidate: &'a CandidateAssembly,
+        strands: &'a [Vec<u8>],
+        seeding: Seeding,
+        error_rate: f64,
+    ) -> Result<Self> {
         Ok(Self {
             candidate,
             mapper: SeedMapper::new(strands, seeding)?,
@@ -203,8 +208,8 @@ mod tests {
     use crate::seq::testing::{random_bases, rng};
 
     fn gain(contigs: Vec<(Vec<u8>, bool)>, read: &[u8]) -> f64 {
-        let candidate = Candidate { name: String::new(), contigs };
-        let (strands, seeding) = (candidate.strands(read.len()), Seeding { length: 13, spacing: 1, scale: 0.2 });
+        let candidate = CandidateAssembly { name: String::new(), contigs };
+        let (strands, seeding) = (candidate.strands(read.len()), Seeding { k: 13, spacing: 1, scale: 0.2 });
         ReadFitter::new(&candidate, &strands, seeding, 0.01).unwrap().fit(read, &mut Aligner::default()).gain
     }
 

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::{GapWalk, GapWalker, MayJoin, WalkEnd, WalkStart};
 use crate::error::Result;
 use crate::kmer::kmers;
-use crate::map::{Mapper, ReadType, Span};
+use crate::map::{AlignmentSpan, Mapper, ReadType};
 use crate::seq::{Read, Template, decode, encode, reverse_complement};
 use crate::stream::{Genome, Source};
 
@@ -62,7 +62,7 @@ impl LongReadPool {
     }
 
     /// Returns each read's alignments to `sequences` that run, on both sides, until the read or the sequence ends.
-    fn overlaps(&self, sequences: &[&[u8]]) -> Result<Vec<Vec<Span>>> {
+    fn overlaps(&self, sequences: &[&[u8]]) -> Result<Vec<Vec<AlignmentSpan>>> {
         let mut genome = Genome::default();
         for sequence in sequences {
             genome.begin_contig(Vec::new());
@@ -73,7 +73,7 @@ impl LongReadPool {
         }
         let mapper = Mapper::new(&genome, &[], Some(self.read_type))?;
         let overlaps = |read: &Read| {
-            let is_whole = |span: &Span| {
+            let is_whole = |span: &AlignmentSpan| {
                 let (read_left, target_left) =
                     (read.letters.len() - span.read.end, sequences[span.contig].len() - span.target.end);
                 span.read.start.min(span.target.start) <= RAGGED_END && read_left.min(target_left) <= RAGGED_END
@@ -84,7 +84,12 @@ impl LongReadPool {
     }
 
     /// Returns the overhangs of each front. `arrivals` holds each read's alignments to the far flanks.
-    fn overhangs(&self, fronts: &[&[u8]], arrivals: &[Vec<Span>], may_join: MayJoin) -> Result<Vec<Vec<Overhang>>> {
+    fn overhangs(
+        &self,
+        fronts: &[&[u8]],
+        arrivals: &[Vec<AlignmentSpan>],
+        may_join: MayJoin,
+    ) -> Result<Vec<Vec<Overhang>>> {
         let mut overhangs: Vec<Vec<Overhang>> = fronts.iter().map(|_| Vec::new()).collect();
         for ((read, spans), arrivals) in self.reads.iter().zip(self.overlaps(fronts)?).zip(arrivals) {
             for span in spans {

@@ -2,7 +2,7 @@
 //! method.
 
 use super::iid::Iid;
-use super::summary::{Methods, Point};
+use super::summary::{DepthsAtLength, Methods};
 use super::unbridged::Unbridged;
 use super::{Params, bisect};
 use crate::stats::{poisson_cdf, rounded};
@@ -91,7 +91,7 @@ impl<'a> RequiredDepths<'a> {
         self.iid.read_length.map(|k| 2 * k.max(self.exact.longest + 1))
     }
 
-    pub fn at(&self, read_length: usize) -> Point {
+    pub fn at(&self, read_length: usize) -> DepthsAtLength {
         let reads = PoissonReads { length: read_length, genome_size: self.genome_size };
         let lander_waterman = reads.to_overlap(0, self.failure_chance).unwrap_or(0.0);
         let lower_bound =
@@ -100,7 +100,7 @@ impl<'a> RequiredDepths<'a> {
                 least_depth(lander_waterman, |depth| unbridged.probability(depth) / 2.0 <= self.failure_chance)
             });
         let recovery = |depth: f64| (read_length >= self.iid.recovery_read_length).then(|| rounded(depth));
-        Point {
+        DepthsAtLength {
             read_length,
             lander_waterman: rounded(lander_waterman),
             lower_bound: lower_bound.map(rounded),

@@ -18,7 +18,7 @@ pub struct Summary {
     pub approximate_critical_length: u32,
     pub least_read_length: Methods<usize>,
     pub bridging_reads: Option<u32>,
-    pub curve: Vec<Point>,
+    pub curve: Vec<DepthsAtLength>,
     pub both_strands: Strands,
     pub one_strand: Strands,
     pub iid: Iid,
@@ -26,7 +26,7 @@ pub struct Summary {
 
 /// The depths that reads of one length need. A depth is `None` where none will do.
 #[derive(Serialize)]
-pub struct Point {
+pub struct DepthsAtLength {
     pub read_length: usize,
     pub lander_waterman: f64,
     pub lower_bound: Option<f64>,

@@ -10,19 +10,19 @@ use crate::seq::{UNKNOWN, reverse_complement};
 
 /// A walk along one strand from `at`, which is counted on the forward strand.
 #[derive(Clone, Copy, PartialEq)]
-struct Walk {
+struct GenomeWalk {
     molecule: usize,
     at: i64,
     step: i64,
 }
 
 /// Walks that agree, and for how long.
-type Match<const N: usize> = ([Walk; N], u32);
+type Match<const N: usize> = ([GenomeWalk; N], u32);
 
 /// Applies the definitions at every pair and triple of positions.
 struct BruteForce<'a> {
     molecules: &'a [GenomeMolecule],
-    walks: Vec<Walk>,
+    walks: Vec<GenomeWalk>,
 }
 
 impl<'a> BruteForce<'a> {
@@ -30,14 +30,14 @@ impl<'a> BruteForce<'a> {
         let mut walks = Vec::new();
         for (molecule, GenomeMolecule { bases, .. }) in molecules.iter().enumerate() {
             walks.extend(
-                (0..bases.len() as i64).flat_map(|at| steps.iter().map(move |&step| Walk { molecule, at, step })),
+                (0..bases.len() as i64).flat_map(|at| steps.iter().map(move |&step| GenomeWalk { molecule, at, step })),
             );
         }
         Self { molecules, walks }
     }
 
     /// Returns the base at an offset along a walk, or `None` beyond the molecule's end.
-    fn letter(&self, walk: Walk, offset: i64) -> Option<u8> {
+    fn letter(&self, walk: GenomeWalk, offset: i64) -> Option<u8> {
         let (GenomeMolecule { bases, is_circular }, at) =
             (&self.molecules[walk.molecule], walk.at + walk.step * offset);
         let base =
@@ -45,22 +45,22 @@ impl<'a> BruteForce<'a> {
         Some(if walk.step < 0 && base != UNKNOWN { 3 - base } else { base })
     }
 
-    fn agree(&self, walks: &[Walk], offset: i64) -> bool {
+    fn agree(&self, walks: &[GenomeWalk], offset: i64) -> bool {
         let first = self.letter(walks[0], offset).filter(|&base| base != UNKNOWN);
         first.is_some() && walks.iter().all(|&walk| self.letter(walk, offset) == first)
     }
 
-    fn matched(&self, walks: &[Walk]) -> u32 {
+    fn matched(&self, walks: &[GenomeWalk]) -> u32 {
         (0..100).take_while(|&offset| self.agree(walks, offset)).count() as u32
     }
 
-    fn locus(&self, walk: Walk, length: u32) -> (usize, i64) {
+    fn locus(&self, walk: GenomeWalk, length: u32) -> (usize, i64) {
         let start = if walk.step < 0 { walk.at + 1 - i64::from(length) } else { walk.at };
         (walk.molecule, start.rem_euclid(self.molecules[walk.molecule].bases.len() as i64))
     }
 
     fn repeated_circles(&self) -> Vec<usize> {
-        let goes_round = |walk: &&Walk| {
+        let goes_round = |walk: &&GenomeWalk| {
             let GenomeMolecule { bases, is_circular } = &self.molecules[walk.molecule];
             let mut others = self.walks.iter().filter(|other| other != walk);
             *is_circular && others.any(|&other| self.matched(&[**walk, other]) as usize >= bases.len())
@@ -72,7 +72,7 @@ impl<'a> BruteForce<'a> {
     fn maximal(&self) -> (Vec<Match<2>>, Vec<Match<3>>) {
         let (mut pairs, mut triples) = (Vec::new(), Vec::new());
         for (index, &first) in self.walks.iter().enumerate() {
-            let alike: Vec<Walk> =
+            let alike: Vec<GenomeWalk> =
                 self.walks[index + 1..].iter().copied().filter(|&it| self.agree(&[first, it], 0)).collect();
             for (index, &second) in alike.iter().enumerate() {
                 pairs.push(([first, second], self.matched(&[first, second])));
@@ -88,7 +88,8 @@ impl<'a> BruteForce<'a> {
     /// Returns the length and the copies of every interleaved, triple, inverted and shared repeat.
     fn obstacles(&self) -> [BTreeSet<Summarised>; 4] {
         let ((pairs, triples), mut kinds) = (self.maximal(), <[BTreeSet<Summarised>; 4]>::default());
-        let copies = |walks: &[Walk], length| Vec::from_iter(walks.iter().map(|&it| (self.locus(it, length), length)));
+        let copies =
+            |walks: &[GenomeWalk], length| Vec::from_iter(walks.iter().map(|&it| (self.locus(it, length), length)));
         let direct = pairs.iter().filter(|([a, b], _)| a.molecule == b.molecule && a.step > 0 && b.step > 0);
         for (([a, c], left), ([b, d], right)) in
             direct.clone().flat_map(|it| direct.clone().map(move |other| (it, other)))
@@ -159,7 +160,7 @@ proptest! {
             }
             for RepeatCopies { copies } in &repeats.families {
                 let kmer = || (0..).zip(copies[0].bases(&molecules));
-                let is_copy = |walk: &&Walk| kmer().all(|(at, base)| brute_force.letter(**walk, at) == Some(base));
+                let is_copy = |walk: &&GenomeWalk| kmer().all(|(at, base)| brute_force.letter(**walk, at) == Some(base));
                 prop_assert!(copies.len() >= 3 && copies.len() == brute_force.walks.iter().filter(is_copy).count());
             }
             let longest_family = repeats.families.iter().map(RepeatCopies::length).max();
