@@ -27,7 +27,7 @@ mod rounds;
 pub use draft::{Action, Draft, MAX_FALSE_END, Piece, Reason, Scaffold, gaps, ranges};
 pub use fill::most_errors;
 pub use links::{ContigDepths, DepthProfile, DepthSample, JoinParams};
-pub use outcome::{Account, ScaffoldOutcome};
+pub use outcome::{Account, JoinRecord, ScaffoldOutcome};
 pub use rounds::{FLANK_READ_LENGTHS, OpenEnds, Scaffolder, fit_overlap_params};
 
 /// The shortest sequence that reads are mapped to. A shorter contig gives a noisy read too little to tell it from its

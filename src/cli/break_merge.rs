@@ -6,12 +6,13 @@ use std::path::PathBuf;
 
 use super::read_files::Encoding;
 use super::run::{Common, Run};
-use super::scaffolds::{ScaffoldFiles, Scaffolds, log_joins, log_reads, variant_name};
+use super::scaffolds::{ScaffoldFiles, Scaffolds, log_joins, log_reads};
 use super::values::fraction;
 use crate::error::Result;
 use crate::io::fasta::read_genome;
 use crate::io::output::{Finished, Output};
 use crate::io::{bed, mappings, reads};
+use crate::report::variant_name;
 use crate::stream::Genome;
 use crate::tools::break_merge::{self, Inputs, Mode, Params, Suspect, SuspectFate};
 

@@ -8,6 +8,7 @@ use super::Cli;
 use super::run::{Common, Run};
 use crate::error::{At, Error, Result};
 use crate::io::output::Finished;
+use crate::report::NoSummary;
 
 /// Write completions for a shell
 #[derive(clap::Args)]
@@ -46,7 +47,7 @@ pub fn completions(args: &Completions, common: &Common) -> Result<()> {
     let (run, mut script) = (Run::start("completions", common, &[], &[&args.output])?, Vec::new());
     clap_complete::generate(args.shell, &mut Cli::command(), "basewise", &mut script);
     let written = write(&run, &args.output, &script)?;
-    run.finish(&serde_json::Map::new(), vec![written])
+    run.finish(&NoSummary {}, vec![written])
 }
 
 pub fn man(args: &Man, common: &Common) -> Result<()> {
@@ -64,5 +65,5 @@ pub fn man(args: &Man, common: &Common) -> Result<()> {
     let run = Run::start("man", common, &[], &Vec::from_iter(pages.iter().map(|it| &it.0)))?;
     args.folder.iter().try_for_each(|folder| std::fs::create_dir_all(folder).at(folder.display()))?;
     let written = pages.iter().map(|(path, text)| write(&run, path, text)).collect::<Result<_>>()?;
-    run.finish(&serde_json::Map::new(), written)
+    run.finish(&NoSummary {}, written)
 }

@@ -6,12 +6,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use serde::Serialize;
 
 use crate::error::{Error, Result};
 use crate::io::json::pretty;
 use crate::io::output::{Finished, Output, OutputGroup, check_distinct, publish};
-use crate::report::{Report, multiqc};
+use crate::report::{Reportable, RunReport, multiqc};
 use crate::tools::Verdict;
 
 #[derive(clap::Args)]
@@ -141,15 +140,24 @@ impl<'a> Run<'a> {
     }
 
     /// Writes the reports, and only then gives every output its name.
-    pub fn finish(mut self, summary: &impl Serialize, mut outputs: Vec<Finished>) -> Result<()> {
-        self.verdict.warnings.iter().for_each(|warning| self.logger().say(format!("warning: {}", warning.message)));
-        let report = Report::new(self.command, &self.verdict, summary);
-        let reports = [
-            self.json.take().map(|output| (output, pretty(&report))),
-            self.html.take().map(|output| (output, report.html(&self.subject))),
-            self.multiqc.take().map(|(output, sample)| (output, report.multiqc(&sample).and_then(|it| pretty(&it)))),
+    pub fn finish(self, summary: &impl Reportable, outputs: Vec<Finished>) -> Result<()> {
+        let report = RunReport::new(self.command, &self.verdict, summary);
+        let contents = [
+            self.json.is_some().then(|| pretty(&report)),
+            self.html.is_some().then(|| report.html(&self.subject)),
+            self.multiqc.as_ref().map(|(_, sample)| pretty(&report.multiqc(sample))),
         ];
-        for (mut output, content) in reports.into_iter().flatten() {
+        self.finish_with(contents, outputs)
+    }
+
+    /// Does the part of `finish` that is the same for every summary, so that it is compiled only once. `contents` are
+    /// those of the JSON, HTML and MultiQC reports.
+    fn finish_with(mut self, contents: [Option<Result<Vec<u8>>>; 3], mut outputs: Vec<Finished>) -> Result<()> {
+        self.verdict.warnings.iter().for_each(|warning| self.logger().say(format!("warning: {}", warning.message)));
+        let reports = [self.json.take(), self.html.take(), self.multiqc.take().map(|(output, _)| output)];
+        for (mut output, content) in
+            reports.into_iter().zip(contents).filter_map(|(output, content)| output.zip(content))
+        {
             output.write(&content?)?;
             outputs.push(output.finish()?);
         }

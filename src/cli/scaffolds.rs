@@ -5,8 +5,6 @@ mod headers;
 
 use std::path::PathBuf;
 
-use serde::Serialize;
-
 use super::run::Run;
 use crate::assembly::graph::{Link, Oriented};
 use crate::error::Result;
@@ -14,6 +12,7 @@ use crate::io::agp::{self, Component};
 use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, GfaSegment};
 use crate::io::output::{self, Output, OutputGroup};
+use crate::report::variant_name;
 use crate::scaffold::{Account, Action, Piece, ScaffoldOutcome};
 use crate::seq::{decode, name_in, reverse_letters, strand_sign};
 use crate::stream::Genome;
@@ -75,11 +74,6 @@ pub struct Scaffolds<'a> {
     headers: Vec<Vec<u8>>,
     /// The name of each gap fill, in the order in which they are written.
     fill_names: Vec<Vec<u8>>,
-}
-
-/// Returns the name that an enum's variant has in the JSON report, or "." if there is none.
-pub fn variant_name(value: impl Serialize) -> String {
-    serde_json::to_value(value).ok().and_then(|value| value.as_str().map(String::from)).unwrap_or(".".into())
 }
 
 impl<'a> Scaffolds<'a> {

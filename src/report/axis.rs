@@ -1,10 +1,10 @@
-//! A chart's axis: its range, its ticks, and numbers as people read them.
+//! Fits an axis to the values of a figure, and chooses its ticks. `chart` and `rows` position their marks by it.
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scale {
-    /// It includes zero.
+    /// A linear scale that includes zero.
     Amount,
-    /// The same, with ticks at whole numbers only.
+    /// A linear scale that includes zero, with ticks only at whole numbers.
     Count,
     Linear,
     Log,
@@ -12,11 +12,12 @@ pub enum Scale {
 
 pub struct Axis {
     scale: Scale,
-    /// Of a log scale, as powers of ten.
+    /// The lowest and highest values. On a log scale, these are their logarithms to base 10.
     ends: [f64; 2],
 }
 
 impl Scale {
+    /// Returns whether a value has a position on this scale. NaN and the infinities have none.
     pub fn can_show(self, value: f64) -> bool {
         // The distance between two values must be finite too.
         value.abs() < 1e300 && (self != Self::Log || value > 1e-300)
@@ -28,24 +29,25 @@ impl Scale {
 }
 
 impl Axis {
-    /// It reaches beyond the values by the share `margin`, but not across zero.
+    /// Returns an axis that reaches beyond the values by the fraction `margin` of their range. If no value is
+    /// negative, it does not reach below zero.
     pub fn over(scale: Scale, values: impl Iterator<Item = f64>, margin: f64) -> Self {
         let zero = matches!(scale, Scale::Amount | Scale::Count).then_some(0.0);
         let shown = values.filter(|&it| scale.can_show(it)).map(|it| scale.apply(it)).chain(zero);
         let [low, high] = shown.map(|it| [it; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).unwrap_or([0.0; 2]);
         let is_point = high - low <= (1e-9 * high.abs()).max(1e-300);
-        let spare = if is_point { (0.1 * high.abs()).max(1.0) } else { margin * (high - low) };
+        let padding = if is_point { (0.1 * high.abs()).max(1.0) } else { margin * (high - low) };
         let floor = if low >= 0.0 && scale != Scale::Log { 0.0 } else { f64::NEG_INFINITY };
-        Self { scale, ends: [(low - spare).max(floor), high + spare] }
+        Self { scale, ends: [(low - padding).max(floor), high + padding] }
     }
 
-    /// From 0 to 1. What a log scale cannot show lies at 0.
-    pub fn share(&self, value: f64) -> f64 {
-        let share = (self.scale.apply(value) - self.ends[0]) / (self.ends[1] - self.ends[0]);
-        if share > 0.0 { share.min(1.0) } else { 0.0 }
+    /// Returns a value's position along the axis, from 0 to 1. What a log scale cannot show lies at 0.
+    pub fn fraction(&self, value: f64) -> f64 {
+        let fraction = (self.scale.apply(value) - self.ends[0]) / (self.ends[1] - self.ends[0]);
+        if fraction > 0.0 { fraction.min(1.0) } else { 0.0 }
     }
 
-    /// Round values, and no more than about `most`.
+    /// Returns round values along the axis, no more than about `most` of them.
     pub fn ticks(&self, most: f64) -> Vec<f64> {
         let [low, high] = self.ends;
         match self.scale {
@@ -61,6 +63,7 @@ impl Axis {
     }
 }
 
+/// Returns the multiples within a range of a step that is 1, 2 or 5 times a power of ten.
 fn round_values([low, high]: [f64; 2], most: f64, least_step: f64) -> Vec<f64> {
     let rough = ((high - low) / most).max(least_step);
     let power = libm::exp10(libm::log10(rough).floor());
@@ -72,24 +75,6 @@ fn round_values([low, high]: [f64; 2], most: f64, least_step: f64) -> Vec<f64> {
         .collect()
 }
 
-/// To so many significant digits, with `k`, `M` or `G` for a large number.
-pub fn brief(value: f64, digits: usize) -> String {
-    let short = |value: f64| crate::stats::significant(value, digits) + 0.0;
-    match short(value).abs() {
-        0.0 | 1e-4..1e4 => format!("{}", short(value)),
-        1e4..1e6 => format!("{}k", short(value / 1e3)),
-        1e6..1e9 => format!("{}M", short(value / 1e6)),
-        1e9..1e12 => format!("{}G", short(value / 1e9)),
-        _ => format!("{:e}", short(value)),
-    }
-}
-
-/// With commas between the thousands.
-pub fn grouped(count: u64) -> String {
-    let digits = count.to_string();
-    Vec::from_iter(digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy)).join(",")
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -97,20 +82,13 @@ mod tests {
     use super::*;
     use crate::seq::testing::seeded;
 
-    #[test]
-    fn numbers_are_short() {
-        let values = [0.1 + 0.2, -0.0, 999_999.0, 2_184_406.0, 1.5e-7, 1234.0];
-        assert_eq!(values.map(|it| brief(it, 4)), ["0.3", "0", "1M", "2.184M", "1.5e-7", "1234"]);
-        assert_eq!([0, 999, 2_184_406].map(grouped), ["0", "999", "2,184,406"]);
-    }
-
     proptest! {
         #![proptest_config(seeded())]
         #[test]
         fn any_values_get_a_few_rising_ticks(values in proptest::collection::vec(prop_oneof![any::<f64>(), 0.0..9.0], 0..4), kind in 0..4usize) {
             let axis = Axis::over([Scale::Amount, Scale::Count, Scale::Linear, Scale::Log][kind], values.into_iter(), 0.05);
-            let shares = Vec::from_iter(axis.ticks(6.0).into_iter().map(|it| axis.share(it)));
-            prop_assert!((1..=9).contains(&shares.len()) && shares.is_sorted_by(|a, b| a < b), "{shares:?}");
+            let fractions = Vec::from_iter(axis.ticks(6.0).into_iter().map(|it| axis.fraction(it)));
+            prop_assert!((1..=9).contains(&fractions.len()) && fractions.is_sorted_by(|a, b| a < b), "{fractions:?}");
         }
     }
 }

@@ -1,16 +1,19 @@
-//! One self-contained page: the verdict, the headlines, the pictures, and then the summary as tables.
+//! Assembles the HTML report as one self-contained page: the verdict, the headlines, the figures, and then the whole
+//! summary as tables.
 
 use serde_json::Value;
 
+use super::headlines::Headline;
 use super::markup::{Figure, GREEN, ORANGE, RED, escape};
-use super::{figures, headlines, tables};
+use super::tables;
 use crate::tools::Verdict;
 
-/// The page has no script and fetches nothing, and this holds it to that.
+/// The page's content security policy, by which the browser refuses to run a script or to fetch anything.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
-fn verdict(verdict: &Verdict) -> String {
-    let (colour, words) = match verdict.warnings.len() {
+/// Returns the run's status and its warnings, a paragraph each.
+fn opening(verdict: &Verdict) -> String {
+    let (colour, status) = match verdict.warnings.len() {
         _ if !verdict.is_useful() => {
             (RED, format!("Nothing useful could be done: {}.", verdict.status.replace('_', " ")))
         }
@@ -22,15 +25,21 @@ fn verdict(verdict: &Verdict) -> String {
         .warnings
         .iter()
         .map(|it| format!("<p class=\"warning c{colour}\"><code>{}</code>: {}</p>\n", it.code, escape(&it.message)));
-    format!("<p class=\"verdict c{colour}\">{words}</p>\n{}", String::from_iter(warnings))
+    format!("<p class=\"verdict c{colour}\">{status}</p>\n{}", String::from_iter(warnings))
 }
 
-/// `subject` tells one sample's page from another's.
-pub fn page(command: &str, subject: &str, outcome: &Verdict, summary: &Value) -> String {
+/// Returns the page. `subject` tells one sample's page from another's, and `summary` is shown in the tables.
+pub fn page(
+    command: &str,
+    subject: &str,
+    verdict: &Verdict,
+    headlines: &[Option<Headline>],
+    figures: &[Option<Figure>],
+    summary: &Value,
+) -> String {
     let (title, subject) = (format!("basewise {command}"), escape(subject));
-    let headlines = headlines::of(command, summary)
-        .into_iter()
-        .map(|it| format!("<div><dt>{}</dt><dd>{}</dd></div>", it.title, it.shown()));
+    let headlines =
+        headlines.iter().flatten().map(|it| format!("<div><dt>{}</dt><dd>{}</dd></div>", it.title, it.text()));
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
@@ -38,9 +47,9 @@ pub fn page(command: &str, subject: &str, outcome: &Verdict, summary: &Value) ->
          <h1>{title} <small>{subject}</small></h1>\n{}<dl class=\"headlines\">{}</dl>\n<main>\n{}</main>\n<h2>All figures</h2>\n{}\
          <footer>basewise {}</footer>\n</html>\n",
         include_str!("page.css"),
-        verdict(outcome),
+        opening(verdict),
         String::from_iter(headlines),
-        String::from_iter(figures::of(command, summary).map(|it| Figure::html(&it))),
+        String::from_iter(figures.iter().flatten().map(Figure::html)),
         tables::sections(summary),
         env!("CARGO_PKG_VERSION"),
     )

@@ -1,17 +1,18 @@
-//! A run's headlines as custom content for MultiQC, which joins the rows of all samples into one table for each command.
+//! Writes a run's headlines as custom content for MultiQC, which joins the rows of all samples into one table for each
+//! command.
 
 use std::collections::HashSet;
 use std::path::Path;
 
 use serde_json::{Map, Value, json};
 
-use super::headlines::{self, Headline, Unit};
+use super::headlines::{Headline, Unit};
 use crate::tools::Verdict;
 
-/// MultiQC reads no other file as custom content.
+/// MultiQC takes a JSON file as custom content only if its name ends in this.
 pub const SUFFIX: &str = "_mqc.json";
 
-/// The file's name without the suffix, and without a `.consensus` or the like before that.
+/// Returns the sample's name: the file's name without [`SUFFIX`], and without a `.consensus` or the like before that.
 pub fn sample_name(path: &Path, command: &str) -> Option<String> {
     let name = path.file_name()?.to_string_lossy();
     let stem = name.strip_suffix(SUFFIX)?;
@@ -19,16 +20,17 @@ pub fn sample_name(path: &Path, command: &str) -> Option<String> {
     (!sample.is_empty()).then(|| sample.into())
 }
 
-pub fn content(sample: &str, command: &str, verdict: &Verdict, summary: &Value) -> Value {
+/// Returns a table of one row: the sample's status, its headlines and the codes of its warnings.
+pub fn content(sample: &str, command: &str, verdict: &Verdict, headlines: &[Option<Headline>]) -> Value {
     let mut seen = HashSet::new();
     let codes = Vec::from_iter(verdict.warnings.iter().map(|it| it.code).filter(|&code| seen.insert(code)));
     let mut row = Map::from_iter([("status".into(), json!(verdict.status))]);
     let mut headers = Map::from_iter([("status".into(), json!({"title": "Status"}))]);
-    for Headline { key, title, unit, value } in headlines::of(command, summary) {
-        // Each file's headers replace the last one's, so a format cannot follow the value.
+    for &Headline { key, title, unit, value } in headlines.iter().flatten() {
+        // MultiQC keeps only the last file's headers, so a column's format must not depend on one sample's value.
         let (suffix, format) = if unit == Unit::Percent { ("%", "{:.3f}") } else { ("", "{:,.10g}") };
-        headers.insert(key.clone(), json!({"title": title, "suffix": suffix, "format": format}));
-        row.insert(key, json!(value));
+        headers.insert(key.into(), json!({"title": title, "suffix": suffix, "format": format}));
+        row.insert(key.into(), json!(value));
     }
     headers.insert("warnings".into(), json!({"title": "Warnings"}));
     row.insert("warnings".into(), json!(if codes.is_empty() { "none".into() } else { codes.join(", ") }));

@@ -1,26 +1,33 @@
-//! Any summary as tables that fold away.
+//! Shows a summary as collapsible tables at the end of the HTML report. It reads the summary as JSON, so that it serves
+//! every command.
 
 use serde_json::{Map, Value};
 
 use super::markup::escape;
 
-/// The JSON has every row; a page of 100,000 would not open.
+/// The most rows in a table. A browser would not open a page with 100,000, and the JSON report has them all.
 const MAX_ROWS: usize = 200;
 
-/// Of a list within a row.
+/// The most items shown of a list within one cell.
 const MAX_ITEMS: usize = 12;
 
-/// These only feed the pictures.
-const DRAWN: [&str; 6] = ["bins", "histogram", "nx", "spectrum", "trajectories", "expected_error_by_cycle"];
+/// The keys whose values are only of use as figures, and are left out of the tables.
+const PLOTTED_KEYS: [&str; 6] = ["bins", "histogram", "nx", "spectrum", "trajectories", "expected_error_by_cycle"];
 
+/// Returns the fields of an object that are shown, each with its key as an escaped label.
 fn fields(object: &Map<String, Value>) -> impl Iterator<Item = (String, &Value)> {
-    object.iter().filter(|it| !DRAWN.contains(&&it.0[..])).map(|(key, value)| (escape(&key.replace('_', " ")), value))
+    object
+        .iter()
+        .filter(|it| !PLOTTED_KEYS.contains(&&it.0[..]))
+        .map(|(key, value)| (escape(&key.replace('_', " ")), value))
 }
 
+/// Returns a note of how many items were left out, if any were.
 fn more(count: usize, most: usize) -> String {
     if count > most { format!(" and {} more", count - most) } else { String::new() }
 }
 
+/// Returns a value as one line of text.
 fn inline(value: &Value) -> String {
     match value {
         Value::Object(object) => {
@@ -35,6 +42,7 @@ fn inline(value: &Value) -> String {
     }
 }
 
+/// Returns an object or a list of objects as a table, and any other value as text.
 fn block(value: &Value) -> String {
     match (value, value[0].as_object()) {
         (Value::Object(object), _) => {
@@ -52,7 +60,7 @@ fn block(value: &Value) -> String {
     }
 }
 
-/// The plain values together, and each list or object that has anything on its own.
+/// Returns one section for all plain values, and then one for each object or list of objects that is not empty.
 pub fn sections(summary: &Value) -> String {
     let (mut plain, mut sections) = (String::new(), String::new());
     let section = |title: &str, content: &str| format!("<details><summary>{title}</summary>\n{content}</details>\n");

@@ -54,7 +54,7 @@ pub struct Contiguity {
     pub length: usize,
     pub n50: usize,
     /// The Nx curve: N2, N4 and so on to N100.
-    nx: Vec<usize>,
+    pub nx: Vec<usize>,
 }
 
 impl Contiguity {
@@ -77,16 +77,16 @@ pub struct BaseAccount {
 
 /// A join that was made or declined. The second contig follows the first, each on its strand.
 #[derive(Serialize)]
-struct JoinRecord {
-    action: Action,
-    reason: Reason,
-    contig: Option<String>,
-    strand: char,
-    other: Option<String>,
-    other_strand: char,
-    distance: Option<isize>,
-    reads: usize,
-    reads_against: usize,
+pub struct JoinRecord {
+    pub action: Action,
+    pub reason: Reason,
+    pub contig: Option<String>,
+    pub strand: char,
+    pub other: Option<String>,
+    pub other_strand: char,
+    pub distance: Option<isize>,
+    pub reads: usize,
+    pub reads_against: usize,
 }
 
 impl JoinRecord {
@@ -120,7 +120,7 @@ pub struct Account {
     pub decisions: BTreeMap<Action, BTreeMap<Reason, usize>>,
     /// The number of candidate joins, made or not, in each class or a surer one.
     pub classes: BTreeMap<Class, usize>,
-    joins: Vec<JoinRecord>,
+    pub joins: Vec<JoinRecord>,
 }
 
 impl Account {

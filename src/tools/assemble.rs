@@ -16,10 +16,10 @@ mod online;
 mod score;
 mod summary;
 
-pub use contigs::Assembly;
+pub use contigs::{Assembly, ContigEnd, ContigSummary};
 pub use likelihood::NamedMolecule;
 pub use score::{CandidateAssembly, Score};
-pub use summary::Summary;
+pub use summary::{NamedLink, Summary};
 
 use super::Verdict;
 use crate::assembly::flow::{self, Profiles};

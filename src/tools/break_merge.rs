@@ -24,7 +24,7 @@ mod summary;
 mod suspect;
 mod test_breakpoint;
 
-pub use summary::Summary;
+pub use summary::{Break, Summary};
 pub use suspect::{Suspect, SuspectFate};
 
 use std::collections::BTreeMap;

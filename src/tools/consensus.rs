@@ -23,6 +23,7 @@ mod summary;
 mod warnings;
 mod zones;
 
+pub use bins::DepthBin;
 pub use gap_reports::GapReport;
 pub use gaps::GapOutcome;
 pub use render::{RenderedStretch, Uncovered};

@@ -69,7 +69,7 @@ pub struct Parameter {
     #[serde(flatten)]
     pub spread: MarginalSummary,
     pub effective_samples: f64,
-    histogram: Histogram,
+    pub histogram: Histogram,
 }
 
 /// The sampler's figures for `--json`, which `docs/grn-infer.md` explains.
@@ -101,7 +101,7 @@ pub struct Summary {
     pub parameters: Vec<Parameter>,
     pub diagnostics: Diagnostics,
     /// A band for each column, and for each species that has no column. It is empty unless trajectories are wanted.
-    trajectories: Vec<TrajectoryBand>,
+    pub trajectories: Vec<TrajectoryBand>,
 }
 
 pub struct Posterior {

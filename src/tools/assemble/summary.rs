@@ -22,11 +22,11 @@ const MIN_ASSEMBLED_FRACTION: f64 = 0.6;
 /// A link between two contigs. As in GFA, the second follows the first, each on its strand.
 #[derive(Serialize)]
 pub struct NamedLink {
-    from: String,
-    from_strand: char,
-    to: String,
-    to_strand: char,
-    reads: usize,
+    pub from: String,
+    pub from_strand: char,
+    pub to: String,
+    pub to_strand: char,
+    pub reads: usize,
 }
 
 #[derive(Default, Serialize)]

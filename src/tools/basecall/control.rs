@@ -64,11 +64,11 @@ pub struct Report {
 /// The quality that was measured for the bases of one stated quality.
 #[derive(Serialize)]
 pub struct QualityCalibration {
-    stated_quality: usize,
+    pub stated_quality: usize,
     /// It is `None` if no call was wrong.
-    measured_quality: Option<f64>,
-    bases: u64,
-    errors: u64,
+    pub measured_quality: Option<f64>,
+    pub bases: u64,
+    pub errors: u64,
 }
 
 /// The fraction of all bases that are right and state an error probability of at most `tolerance`.

@@ -99,10 +99,10 @@ pub struct ReadFigures {
 
 #[derive(Serialize)]
 pub struct TileFigures {
-    lane: u32,
-    tile: u32,
+    pub lane: u32,
+    pub tile: u32,
     #[serde(flatten)]
-    figures: CallFigures,
+    pub figures: CallFigures,
     pub by_read: Vec<ReadFigures>,
 }
 
@@ -115,8 +115,8 @@ pub struct Summary {
     pub figures: CallFigures,
     pub tiles: Vec<TileFigures>,
     /// The error rate that the qualities predict for each cycle. Cycles count from 1.
-    expected_error_by_cycle: BTreeMap<usize, f64>,
-    bases_by_quality: BTreeMap<usize, u64>,
+    pub expected_error_by_cycle: BTreeMap<usize, f64>,
+    pub bases_by_quality: BTreeMap<usize, u64>,
     pub control: Option<Report>,
     #[serde(skip)]
     counts: CallCounts,

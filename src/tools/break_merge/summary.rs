@@ -16,17 +16,17 @@ const MIN_DEPTH: f64 = 5.0;
 
 /// A suspect, with the coordinates that the BED file gives it.
 #[derive(Serialize)]
-struct Break {
-    contig: String,
-    start: usize,
-    end: usize,
-    signals: BTreeSet<BreakSignal>,
-    spanning_reads: usize,
-    reads_against: usize,
-    depth_before: f64,
-    depth_after: f64,
-    outcome: SuspectFate,
-    grounds: Option<Grounds>,
+pub struct Break {
+    pub contig: String,
+    pub start: usize,
+    pub end: usize,
+    pub signals: BTreeSet<BreakSignal>,
+    pub spanning_reads: usize,
+    pub reads_against: usize,
+    pub depth_before: f64,
+    pub depth_after: f64,
+    pub outcome: SuspectFate,
+    pub grounds: Option<Grounds>,
 }
 
 #[derive(Default, Serialize)]
@@ -39,7 +39,7 @@ pub struct Summary {
     pub breaks_by_outcome: BTreeMap<SuspectFate, usize>,
     pub breaks_by_signal: BTreeMap<BreakSignal, usize>,
     pub cuts_by_grounds: BTreeMap<Grounds, usize>,
-    breaks: Vec<Break>,
+    pub breaks: Vec<Break>,
     #[serde(flatten)]
     pub account: Account,
     pub repeats: Vec<Resolution>,

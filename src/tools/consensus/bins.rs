@@ -11,12 +11,12 @@ const MAX_BINS: usize = 500;
 /// One bin. The contigs stand end to end, so it may run on from `contig` into the next ones.
 #[derive(Debug, Default, Serialize)]
 pub struct DepthBin {
-    contig: String,
-    start: usize,
-    length: usize,
-    depth: f64,
-    edits: usize,
-    uncalled: usize,
+    pub contig: String,
+    pub start: usize,
+    pub length: usize,
+    pub depth: f64,
+    pub edits: usize,
+    pub uncalled: usize,
     #[serde(skip)]
     depth_sum: u64,
 }

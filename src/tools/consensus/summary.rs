@@ -56,7 +56,7 @@ pub struct Summary {
     pub contigs: Vec<ContigFigures>,
     pub amplicons: Vec<AmpliconDepth>,
     pub gaps: Vec<GapReport>,
-    bins: Vec<DepthBin>,
+    pub bins: Vec<DepthBin>,
 }
 
 impl ConsensusFigures {

@@ -63,6 +63,10 @@ pub struct EditsByKind {
 }
 
 impl EditsByKind {
+    pub fn total(&self) -> u64 {
+        self.substitutions + self.unknowns_filled + self.insertions + self.deletions
+    }
+
     fn add(&mut self, kind: ChangeKind) {
         *match kind {
             ChangeKind::Substitution => &mut self.substitutions,
@@ -77,22 +81,22 @@ impl EditsByKind {
 #[derive(Serialize)]
 pub struct CycleEdits {
     /// Single reads count as first mates.
-    mate: u8,
-    cycle: usize,
+    pub mate: u8,
+    pub cycle: usize,
     #[serde(flatten)]
-    by_kind: EditsByKind,
+    pub by_kind: EditsByKind,
 }
 
 #[derive(Default, Serialize)]
 pub struct SpectrumReport {
-    kmer_length: usize,
-    counts: Vec<SpectrumRow>,
+    pub kmer_length: usize,
+    pub counts: Vec<SpectrumRow>,
 }
 
 #[derive(Serialize)]
-struct SpectrumRow {
-    count: u64,
-    kmers: u64,
+pub struct SpectrumRow {
+    pub count: u64,
+    pub kmers: u64,
 }
 
 impl SpectrumReport {

@@ -12,21 +12,21 @@ const LOG_FOLD: f64 = 10.0;
 /// The mean, standard deviation, median and 95% interval of some samples, as the output's columns have them.
 #[derive(Clone, Serialize)]
 pub struct MarginalSummary {
-    mean: f64,
-    sd: f64,
+    pub mean: f64,
+    pub sd: f64,
     #[serde(rename = "q2.5")]
-    low: f64,
+    pub low: f64,
     #[serde(rename = "q50")]
-    median: f64,
+    pub median: f64,
     #[serde(rename = "q97.5")]
-    high: f64,
+    pub high: f64,
 }
 
 #[derive(Default, Serialize)]
 pub struct Histogram {
-    logarithmic: bool,
-    edges: Vec<f64>,
-    shares: Vec<f64>,
+    pub logarithmic: bool,
+    pub edges: Vec<f64>,
+    pub shares: Vec<f64>,
 }
 
 impl MarginalSummary {

@@ -38,7 +38,7 @@ pub struct TrajectoryBand {
     #[serde(skip)]
     pub is_species: bool,
     /// The column's readings, each as a time and a value.
-    readings: Vec<[f64; 2]>,
+    pub readings: Vec<[f64; 2]>,
     pub values: Vec<BandPoint>,
 }
 

@@ -39,8 +39,8 @@ pub struct Summary {
 /// Each column's mean over the replicates, at one time.
 #[derive(Serialize)]
 pub struct MeanReadings {
-    time: f64,
-    means: Vec<f64>,
+    pub time: f64,
+    pub means: Vec<f64>,
 }
 
 /// Running means and standard deviations over the replicates, by Welford's method. NaN stays NaN.

@@ -1,0 +1,94 @@
+//! The headlines and figures of `consensus`: depth, edits and missing calls along the genome, amplicons, and gaps.
+
+use super::Reportable;
+use crate::report::axis::Scale::{self, Amount, Count, Linear};
+use crate::report::chart::{Chart, Shape};
+use crate::report::headlines::{Headline, number, percent};
+use crate::report::labels::{grouped, variant_label};
+use crate::report::markup::{BLUE, Figure, GREY, ORANGE, RED};
+use crate::report::rows::{self, BarRow};
+use crate::tools::consensus::{DepthBin, GapOutcome, GapReport, Summary};
+
+/// A contig's start is marked only if the contig holds at least this fraction of the genome.
+const MIN_MARKED_FRACTION: f64 = 0.01;
+
+impl Reportable for Summary {
+    fn headlines(&self) -> Vec<Option<Headline>> {
+        let total = &self.total;
+        vec![
+            number("length", "Length", total.length as f64),
+            percent("breadth", "Called", total.breadth),
+            number("depth", "Depth", total.depth),
+            number("substitutions", "Substitutions", total.substitutions as f64),
+            number("insertions", "Insertions", total.insertions as f64),
+            number("deletions", "Deletions", total.deletions as f64),
+            number("mixed_sites", "Mixed sites", total.mixed_sites as f64),
+            number("expected_errors", "Expected errors", total.expected_errors),
+        ]
+    }
+
+    fn figures(&self) -> Vec<Option<Figure>> {
+        let mut figures = along_the_genome(self);
+        figures.extend([amplicons(self), gaps(&self.gaps)]);
+        figures
+    }
+}
+
+/// Returns the position and name of each large contig, with the contigs laid end to end from `offset`.
+fn contig_starts(summary: &Summary, offset: f64) -> Vec<(f64, String)> {
+    let (mut starts, mut position) = (Vec::new(), offset);
+    for contig in &summary.contigs {
+        let length = contig.figures.reference_length as f64;
+        if length >= MIN_MARKED_FRACTION * summary.total.reference_length as f64 {
+            starts.push((position, contig.name.clone()));
+        }
+        position += length;
+    }
+    starts
+}
+
+/// Returns the three bar charts of the summary's bins.
+fn along_the_genome(summary: &Summary) -> Vec<Option<Figure>> {
+    let Some(first) = summary.bins.first() else { return Vec::new() };
+    let (offset, x_title) = match summary.contigs.len() {
+        1 => (first.start as f64, "position in the reference"),
+        _ => (0.0, "bases, with the contigs end to end"),
+    };
+    let starts = contig_starts(summary, offset);
+    let chart = |title: &str, y_axis: (&str, Scale), colour: usize, height: fn(&DepthBin) -> f64| {
+        let bar = |(index, bin): (usize, &DepthBin)| {
+            let start = offset + (index * first.length) as f64;
+            [start, start + bin.length as f64, height(bin)]
+        };
+        Chart::new(title, (x_title, Linear), y_axis)
+            .wide()
+            .with(colour, "", Shape::Bars(summary.bins.iter().enumerate().map(bar).collect()))
+            .with(GREY, "", Shape::Rules(starts.clone()))
+    };
+    let each = format!("Each bar is {} bases.", grouped(first.length as u64));
+    vec![
+        chart("Depth along the genome", ("reads", Amount), BLUE, |bin| bin.depth)
+            .figure(&format!("{each} A dip may be a deletion, and a peak a repeat with more copies in the sample.")),
+        chart("Edits along the genome", ("edits", Count), ORANGE, |bin| bin.edits as f64)
+            .figure(&format!("{each} A cluster may be a recombined stretch, or reads from elsewhere.")),
+        chart("Positions without a call", ("%", Amount), RED, |bin| 100.0 * bin.uncalled as f64 / bin.length as f64)
+            .figure("They have too few reads, or are masked.")
+            .filter(|_| summary.total.called != summary.total.reference_length),
+    ]
+}
+
+fn amplicons(summary: &Summary) -> Option<Figure> {
+    let mut bars = Vec::from_iter(summary.amplicons.iter().map(|it| BarRow::single(&it.name, it.depth)));
+    bars.sort_by(|a, b| a.values[0].total_cmp(&b.values[0]));
+    rows::figure("Depth of the amplicons", &[(BLUE, "reads")], &bars, "The thinnest come first.")
+}
+
+fn gaps(gaps: &[GapReport]) -> Option<Figure> {
+    let (closed, open): (Vec<_>, Vec<_>) = gaps.iter().partition(|gap| gap.outcome == GapOutcome::Closed);
+    let bars = Vec::from_iter(open.into_iter().chain(closed).map(|it| BarRow {
+        label: format!("{}:{}", it.contig, grouped(it.start as u64)),
+        values: vec![it.support.into()],
+        note: format!("{}, with {} new bases", variant_label(it.outcome), grouped(it.new_bases as u64)),
+    }));
+    rows::figure("Gaps", &[(BLUE, "reads")], &bars, "The reads at each one's thinnest point. Open gaps come first.")
+}
