@@ -19,10 +19,8 @@
 //! - [`clean`] removes tips, bubbles, weak links and spurious components.
 //! - [`repeats`] collapses repeats, and gives each copy its own node where the evidence allows (Lam 2016, chapter 2).
 //! - [`inserts`] estimates the insert size distribution of read pairs.
-//! - `depth` tests whether two depths imply the same copy number.
 
 pub mod clean;
-mod depth;
 pub mod flow;
 pub mod graph;
 pub mod inserts;

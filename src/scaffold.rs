@@ -40,7 +40,3 @@ pub const MIN_FLANK: usize = 200;
 /// A read that continues for this many bases beyond its alignment goes elsewhere. Fewer may be an adapter or a poor
 /// end.
 pub const MIN_OVERHANG: usize = 300;
-
-/// The most by which bias and a growing chromosome change the depth along one molecule. The ratio lies between that of
-/// one copy and that of two.
-const MAX_DEPTH_RATIO: f64 = 1.4;

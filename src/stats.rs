@@ -4,10 +4,12 @@
 //! - `log_weights` adds and normalises weights that are kept as logarithms.
 //! - `summaries` computes moments, quantiles and medians.
 //! - `distributions` has the binomial and Poisson CDFs, and the C-test.
+//! - `depth` measures the typical read depth, and holds the ratios that tell copy numbers apart.
 //! - `depth_steps` finds where the depth along a sequence changes.
 //! - `random` provides seeded random streams and stable hashes.
 //! - `rounding` rounds figures for reports.
 
+pub mod depth;
 pub mod depth_steps;
 mod distributions;
 mod log_weights;
@@ -21,4 +23,4 @@ pub use log_weights::{add_logs, effective_sample_size, logistic, normalize_logs,
 pub use phred::{ASSUMED_QUALITY, MAX_STATED_QUALITY, NO_QUALITY, Phred};
 pub use random::{Rng, hash_numbers, pick, stable_hash, stream};
 pub use rounding::{ratio, rounded, significant};
-pub use summaries::{argmax, correlation, median, moments, quantile, weighted_median};
+pub use summaries::{argmax, correlation, median, moments, quantile};

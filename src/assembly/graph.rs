@@ -15,7 +15,7 @@ mod surgery;
 
 pub use assembly_graph::{AssemblyGraph, Step, Visit, Walk};
 
-use crate::stats::weighted_median;
+use crate::stats::depth::typical_depth;
 
 /// A node read forwards or as its reverse complement.
 ///
@@ -206,14 +206,13 @@ impl Graph {
         self.sides(id).iter().any(|side| side.len() > 1)
     }
 
-    /// Returns the median depth over all bases, or 0 for an empty graph.
-    pub fn typical_depth(&self) -> f64 {
-        self.median_depth(|_| true).unwrap_or(0.0)
+    /// Returns the depth and the length of each node.
+    pub fn depths(&self) -> impl Iterator<Item = (f64, usize)> {
+        self.nodes.iter().flatten().map(|node| (node.depth, node.length))
     }
 
-    /// Returns the median depth over the bases of the chosen nodes.
-    pub fn median_depth(&self, is_chosen: impl Fn(&Node) -> bool) -> Option<f64> {
-        let chosen = self.nodes.iter().flatten().filter(|node| is_chosen(node));
-        weighted_median(chosen.map(|node| (node.depth, node.length)).collect())
+    /// Returns the median depth over all bases, or 0 for an empty graph.
+    pub fn typical_depth(&self) -> f64 {
+        typical_depth(self.depths())
     }
 }

@@ -30,7 +30,7 @@ mod trim;
 pub use overlap_params::OverlapParams;
 pub use polish_nodes::polish_graph;
 
-use super::clean::{clean_graph, drop_components, trim_thin_ends};
+use super::clean::{clean_long_read_graph, drop_components, trim_thin_ends};
 use super::graph::AssemblyGraph;
 use super::repeats::{Resolution, Rules, resolve_repeats};
 use crate::error::Result;
@@ -105,7 +105,7 @@ fn resolve(
     params: LongReadParams,
     stats: &mut LongReadStats,
 ) -> Result<()> {
-    clean_graph(assembly, reads);
+    clean_long_read_graph(assembly, reads);
     match params.approach {
         LongReadMethod::Greedy => {}
         LongReadMethod::DeBruijn(given) => {

@@ -35,7 +35,7 @@ pub use forced::forced_paths;
 pub use self_alignments::{MIN_UNIT, SAME_CUT, SelfAlignment, find_copies};
 pub use tandem::array_copies;
 
-use super::clean::{clean_graph, pop_bubbles};
+use super::clean::{clean_long_read_graph, pop_bubbles};
 use super::graph::{AssemblyGraph, Visit};
 use crate::error::Result;
 use crate::map::LongReads;
@@ -121,7 +121,7 @@ pub fn resolve_repeats(assembly: &mut AssemblyGraph, reads: LongReads, rules: Ru
     use RepeatEvidence::*;
     let mut resolutions = Vec::new();
     'rounds: for _ in 0..MAX_ROUNDS {
-        clean_graph(assembly, reads);
+        clean_long_read_graph(assembly, reads);
         for evidence in [Bridged, TandemBridged, Terminal, Mixture, Phased, Depth, TandemDepth, Peeled, OneMolecule] {
             // Bubbles go first, since from here on the sequence between two bubbles would pass for a repeat of two
             // copies.
@@ -136,7 +136,7 @@ pub fn resolve_repeats(assembly: &mut AssemblyGraph, reads: LongReads, rules: Ru
         }
         break;
     }
-    clean_graph(assembly, reads);
+    clean_long_read_graph(assembly, reads);
     Ok(resolutions)
 }
 

@@ -3,8 +3,8 @@
 //! `tools/assemble` calls [`learn_errors`] and then [`assemble`]. The steps are:
 //!
 //! 1. `fragments` cuts off the `adapters` and corrects the reads.
-//! 2. `count_kmers` counts their k-mers, `unitigs` builds the compacted graph, and `clean` removes its tips and
-//!    bubbles.
+//! 2. `count_kmers` counts their k-mers, `unitigs` builds the compacted graph, and `assembly::clean` removes its
+//!    tips and bubbles.
 //! 3. `read_paths` maps the reads and pairs to the graph, and `gaps` joins the dead ends that overlap.
 //! 4. `copies` bounds each node's copy number, and `path_index` indexes the reads by node.
 //! 5. `connect` extends a route from each single-copy node to the next, which gives a `connection`. `choose_branch`
@@ -15,7 +15,6 @@
 mod adapters;
 mod apply_paths;
 mod choose_branch;
-mod clean;
 mod connect;
 mod connection;
 mod copies;
@@ -34,7 +33,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::clean::drop_components;
+use super::clean::{clean_de_bruijn_graph, drop_components, trim_singleton_ends};
 use super::flow::Profiles;
 use super::graph::AssemblyGraph;
 use super::inserts::Inserts;
@@ -116,27 +115,27 @@ pub fn assemble(
     let k = (wanted.clamp(*KMER_LENGTHS.start(), *KMER_LENGTHS.end()) - 1) | 1;
     let kmers = CountedKmers::count(&fragments, k)?;
     let mut assembly = unitigs::unitigs(&kmers);
-    clean::clean(&mut assembly, read_length);
+    clean_de_bruijn_graph(&mut assembly, read_length);
 
     stage("resolving repeats");
     let paths = UnitigPaths::of(&fragments, &assembly, &kmers)?;
     let gaps_closed = gaps::close_gaps(&mut assembly, &paths);
     let de_bruijn_k = params.is_de_bruijn.then(|| params.kmer_length.unwrap_or(read_length));
     let inserts = Inserts::of(&paths.lengths).filter(|_| de_bruijn_k.is_none());
-    let model = DepthModel::of(&assembly, &kmers, clean::typical_depth(&assembly, read_length), read_length);
+    let model = DepthModel::of(&assembly, &kmers, read_length);
     let rules = Rules { max_bridged: de_bruijn_k.unwrap_or(usize::MAX), ..params.rules };
     let mut connections = connect::connect(&PathIndex::new(&assembly, &paths, inserts.as_ref()), model, rules);
     let mut repeats = Vec::new();
     loop {
         repeats.extend(resolutions(&assembly, &connections));
         assembly = apply_paths::apply_paths(&assembly, &connections);
-        clean::clean(&mut assembly, read_length);
+        clean_de_bruijn_graph(&mut assembly, read_length);
         connections = forced::connections(&assembly, rules.is_one_molecule);
         if connections.is_empty() {
             break;
         }
     }
-    clean::trim_dead_ends(&mut assembly, &kmers);
+    trim_singleton_ends(&mut assembly, |kmer| kmers.count_of(kmer));
     let dropped_components = drop_components(&mut assembly, MIN_THIN_READ_LENGTHS * read_length);
 
     let report = Report {

@@ -3,7 +3,8 @@
 
 use std::ops::Range;
 
-use super::median;
+use super::depth::MIN_STEP_RATIO;
+use super::summaries::median;
 
 /// The number of bins, over each of which the depth is averaged, in one read length.
 pub const BINS_PER_READ: usize = 4;
@@ -14,10 +15,6 @@ const MIN_SEGMENT_READS: usize = 2;
 /// The least deviance, or twice the gain in log-likelihood, that marks a step. Noise alone reaches it at one of a
 /// million places in one run of a hundred.
 const MIN_DEVIANCE: f64 = 33.0;
-
-/// The least ratio of depths that marks a step. Two copies and three differ by more. Less is a bias, or the gradient of
-/// a growing chromosome.
-const MIN_DEPTH_RATIO: f64 = 1.35;
 
 /// The dispersion is measured between neighbouring windows of this many read lengths.
 const WINDOW_READS: usize = 4;
@@ -91,7 +88,7 @@ pub fn segments(depths: &[f32], dispersion: f64) -> Vec<Range<usize>> {
     loop {
         let steps = found.windows(2).map(|pair| (pair[0].0.mean() / pair[1].0.mean()).ln().abs()).zip(0..);
         match steps.min_by(|a, b| a.0.total_cmp(&b.0)) {
-            Some((step, left)) if step < MIN_DEPTH_RATIO.ln() => {
+            Some((step, left)) if step < MIN_STEP_RATIO.ln() => {
                 let bins = found[left].1.start..found.remove(left + 1).1.end;
                 found[left] = (DepthSum::of(&depths[bins.clone()]), bins);
             }

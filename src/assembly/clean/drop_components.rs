@@ -1,6 +1,7 @@
 //! Drops the connected components that assemble without being part of the sample. Every assembler calls it after
 //! resolving repeats.
 
+use super::sweep::sweep_components;
 use crate::assembly::graph::AssemblyGraph;
 
 /// The least entropy of a real sequence, in bits per base given the two bases before. Genomes of 80% A and T have 1.7;
@@ -31,17 +32,13 @@ fn entropy<'a>(sequences: impl Iterator<Item = &'a Vec<u8>>) -> f64 {
 /// Drops the components that are of low complexity, or tiny, or thin, linear and shorter than `min_length`. Returns
 /// their number.
 pub fn drop_components(assembly: &mut AssemblyGraph, min_length: usize) -> usize {
-    let (typical, mut dropped) = (assembly.graph.typical_depth(), 0);
-    for component in assembly.graph.components() {
+    let typical = assembly.graph.typical_depth();
+    sweep_components(assembly, |assembly, component| {
         let sequences = || component.iter().map(|&id| &assembly.sequences[id]);
         let is_thin = component.iter().all(|&id| assembly.graph[id].depth < THIN_FRACTION * typical);
         let least =
             if is_thin && !assembly.graph.is_circle(component[0]) { min_length.max(MIN_CIRCLE) } else { MIN_CIRCLE };
         let is_short = component.iter().map(|&id| assembly.graph[id].length).sum::<usize>() + assembly.overlap < least;
-        if is_short || entropy(sequences()) < MIN_ENTROPY {
-            component.into_iter().for_each(|id| assembly.remove(id));
-            dropped += 1;
-        }
-    }
-    dropped
+        is_short || entropy(sequences()) < MIN_ENTROPY
+    })
 }

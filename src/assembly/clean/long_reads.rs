@@ -1,9 +1,10 @@
 //! Removes the tips, nodes, links and bubbles of a long-read graph that too few reads support, judged against the local
 //! depth. `long` calls it on the new graph, and `repeats` in every round of repeat resolution.
 
-use crate::assembly::depth::is_same_depth;
-use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented};
+use super::sweep::{sweep_links, sweep_nodes, thinnest_first};
+use crate::assembly::graph::{AssemblyGraph, Graph, Oriented};
 use crate::map::LongReads;
+use crate::stats::depth::{MAX_BUBBLE_FLANK_RATIO, is_same_depth};
 
 /// A node or link below this fraction of the local depth comes from bad reads or from a rare variant.
 const WEAK_FRACTION: f64 = 0.2;
@@ -20,11 +21,8 @@ const MAX_ADAPTER: usize = 100;
 /// An unlinked contig needs this depth, or its reads give no consensus.
 const MIN_LONE_DEPTH: f64 = 2.5;
 
-/// Flanks below this multiple of the typical depth are single-copy, so a bubble between them comes from two strains.
-const MAX_UNIQUE_DEPTH: f64 = 1.5;
-
 /// Removes tips, weak nodes and weak links until none is left. The graph is left compacted, with current depths.
-pub fn clean_graph(assembly: &mut AssemblyGraph, reads: LongReads) {
+pub fn clean_long_read_graph(assembly: &mut AssemblyGraph, reads: LongReads) {
     assembly.refresh();
     loop {
         let typical = assembly.graph.typical_depth();
@@ -49,10 +47,8 @@ fn read_ends(assembly: &AssemblyGraph, reads: LongReads) -> Vec<usize> {
 /// Removes tips and weak nodes, the thinnest first, unless a neighbour has no other link on that side. Also removes
 /// thin unlinked nodes. Returns whether it removed any.
 fn drop_weak_nodes(assembly: &mut AssemblyGraph, reads: LongReads, typical: f64) -> bool {
-    let (mut ids, mut has_dropped) = (assembly.graph.ids(), false);
-    ids.sort_by(|&a, &b| assembly.graph[a].depth.total_cmp(&assembly.graph[b].depth));
-    let read_ends = read_ends(assembly, reads);
-    for id in ids {
+    let (ids, read_ends) = (thinnest_first(&assembly.graph, assembly.graph.ids()), read_ends(assembly, reads));
+    sweep_nodes(assembly, ids, |assembly, id| {
         let (graph, node) = (&assembly.graph, &assembly.graph[id]);
         let neighbours: Vec<Oriented> = graph.neighbours(id).filter(|other| other.id() != id).collect();
         let around = neighbours.iter().map(|other| graph[other.id()].depth).fold(0.0, f64::max).min(typical);
@@ -70,31 +66,21 @@ fn drop_weak_nodes(assembly: &mut AssemblyGraph, reads: LongReads, typical: f64)
         let is_tip = graph.has_dead_end(id) && is_short && !is_needed;
         let is_weak =
             node.depth < WEAK_FRACTION * around && node.length < MAX_WEAK_READ_LENGTHS * reads.n50 && !is_needed;
-        if is_tip || is_weak || (neighbours.is_empty() && node.depth < MIN_LONE_DEPTH) {
-            assembly.remove(id);
-            has_dropped = true;
-        }
-    }
-    has_dropped
+        is_tip || is_weak || (neighbours.is_empty() && node.depth < MIN_LONE_DEPTH)
+    })
 }
 
 /// Removes the links at forks that few reads cross, the weakest first. Returns whether it removed any.
 fn drop_weak_links(assembly: &mut AssemblyGraph, reads: LongReads, typical: f64) -> bool {
-    let (mut links, mut has_dropped) = (assembly.graph.links(), false);
-    links.sort_by_key(|&Link(from, to)| assembly.link_support(from, to));
-    for Link(from, to) in links {
+    sweep_links(assembly, |assembly, from, to| {
         let (graph, count) = (&assembly.graph, assembly.link_support(from, to) as f64);
         // A tip is not a molecule of its own, so its low depth does not excuse a weak link.
         let is_tip = |node: Oriented| graph.next(node).is_empty() && graph[node.id()].length < reads.n50;
         let flanks = [from.flip(), to].into_iter().filter(|&node| !is_tip(node));
         let around = flanks.map(|node| graph[node.id()].depth).fold(typical, f64::min);
         let has_rivals = graph.next(from).len() > 1 || graph.next(to.flip()).len() > 1;
-        if has_rivals && (count == 0.0 || count < WEAK_FRACTION * around) {
-            assembly.graph.unlink(from, to);
-            has_dropped = true;
-        }
-    }
-    has_dropped
+        has_rivals && (count == 0.0 || count < WEAK_FRACTION * around)
+    })
 }
 
 /// Follows the bubble arm that begins with `first`. Returns the arm's node, or `None` if the arm is a direct link, and
@@ -116,7 +102,7 @@ pub fn pop_bubbles(assembly: &mut AssemblyGraph) -> bool {
         let Some(((_, to), (_, other))) = arm(graph, first).zip(arm(graph, second)) else { continue };
         if to == other
             && to != from.flip()
-            && [from, to].iter().all(|flank| graph[flank.id()].depth < MAX_UNIQUE_DEPTH * typical)
+            && [from, to].iter().all(|flank| graph[flank.id()].depth < MAX_BUBBLE_FLANK_RATIO * typical)
         {
             let rarer =
                 if assembly.link_support(from, first) < assembly.link_support(from, second) { first } else { second };

@@ -4,14 +4,9 @@
 use super::contig::MergedContig;
 use super::matches::{LocalMatch, MatchSide};
 use super::online_params::OnlineParams;
+use crate::assembly::clean::clean_online_graph;
 use crate::assembly::graph::{AssemblyGraph, Oriented};
 use crate::assembly::repeats::{Collapsed, NodeTile, Resolution, SAME_CUT, SelfAlignment, collapse};
-
-/// A component needs this depth somewhere, or there is no consensus of it.
-const MIN_DEPTH: f64 = 2.5;
-
-/// A tip with less than this fraction of both the typical depth and its neighbour's comes from bad reads.
-const WEAK_FRACTION: f64 = 0.15;
 
 /// A node's boundary is located by a k-mer of this length, which does not match by chance within the reach of a rounded
 /// cut.
@@ -52,9 +47,7 @@ pub fn lay_out(
         let node = Oriented::new(assembly.add_at_depth(circle.pileup.bases, false, depth), false);
         assembly.link_by_reads(node, node, reads as usize);
     }
-    drop_tips(&mut assembly, settings);
-    assembly.compact();
-    drop_shallow_components(&mut assembly, settings);
+    clean_online_graph(&mut assembly, settings.read_length, settings.margin + SAME_CUT);
     assembly
 }
 
@@ -98,28 +91,4 @@ fn copies_at_ends(contigs: &[MergedContig], matches: Vec<LocalMatch>, margin: us
         |MatchSide { contig, range, .. }: &MatchSide| range.start < inner[*contig][0] || inner[*contig][1] < range.end;
     let outer = matches.into_iter().filter(|it| it.sides(margin).iter().all(is_outer));
     outer.map(|it| SelfAlignment::new(it.query, it.lengths[1], it.chain)).collect()
-}
-
-/// Removes weak tips, and the short tips that are left because matches stop short of the contigs' ends.
-fn drop_tips(assembly: &mut AssemblyGraph, settings: &OnlineParams) {
-    let typical = assembly.graph.typical_depth();
-    for id in assembly.graph.ids().into_iter().rev() {
-        let (graph, node) = (&assembly.graph, &assembly.graph[id]);
-        let ([[], neighbours] | [neighbours, []]) = graph.sides(id) else { continue };
-        let around = neighbours.iter().map(|it| graph[it.id()].depth).fold(0.0, f64::max).min(typical);
-        let is_weak = node.depth < WEAK_FRACTION * around && node.length < 2 * settings.read_length;
-        let has_alternatives = neighbours.iter().all(|it| graph.next(it.flip()).len() > 1);
-        if !neighbours.is_empty() && has_alternatives && (node.length <= settings.margin + SAME_CUT || is_weak) {
-            assembly.remove(id);
-        }
-    }
-}
-
-/// Removes each component that has no node deep enough for a consensus that is also circular or longer than a read.
-fn drop_shallow_components(assembly: &mut AssemblyGraph, settings: &OnlineParams) {
-    let graph = &assembly.graph;
-    let is_solid =
-        |id: usize| graph[id].depth >= MIN_DEPTH && (graph[id].length > settings.read_length || graph.is_circle(id));
-    let shallow = graph.components().into_iter().filter(|component| !component.iter().copied().any(is_solid));
-    Vec::from_iter(shallow.flatten()).into_iter().for_each(|id| assembly.remove(id));
 }

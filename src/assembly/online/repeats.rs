@@ -10,7 +10,7 @@ use super::contig::MergedContig;
 use super::matches::{LocalMatch, MatchSide};
 use super::online_params::OnlineParams;
 use super::spans::{SpanCounter, span};
-use crate::stats::weighted_median;
+use crate::stats::depth::typical_merged_depth;
 
 /// A branch needs this many reads. One read may be a chimera, or have a stretch of junk, and a second confirms it.
 const CONFIRMING_READS: usize = 2;
@@ -53,13 +53,6 @@ pub fn covers(outer: &Range<usize>, inner: &Range<usize>, margin: usize) -> bool
     outer.start <= inner.start + margin && inner.end <= outer.end + margin
 }
 
-/// Returns the median depth, weighted by length, of the contigs that have more than one read.
-fn typical_depth(contigs: &[MergedContig]) -> f64 {
-    let mut depths: Vec<(f64, usize)> = contigs.par_iter().map(|contig| (contig.depth(), contig.len())).collect();
-    depths.retain(|&(depth, _)| depth > 1.0);
-    weighted_median(depths).unwrap_or(0.0)
-}
-
 /// Returns the findings for each contig.
 pub fn find_repeats(contigs: &[MergedContig], matches: &[LocalMatch], settings: &OnlineParams) -> Vec<ContigFindings> {
     let margin = settings.margin;
@@ -68,7 +61,9 @@ pub fn find_repeats(contigs: &[MergedContig], matches: &[LocalMatch], settings: 
     for side in matches.iter().filter(|it| !it.is_within_one()).flat_map(|it| it.sides(margin)) {
         spans[side.contig].push(span(side.range));
     }
-    let (supports, typical) = (spans.into_par_iter().map(SpanCounter::of).collect::<Vec<_>>(), typical_depth(contigs));
+    let supports: Vec<_> = spans.into_par_iter().map(SpanCounter::of).collect();
+    let depths: Vec<_> = contigs.par_iter().map(|contig| (contig.depth(), contig.len())).collect();
+    let typical = typical_merged_depth(depths.into_iter());
     let branch = |side: &MatchSide, end: usize| {
         let border = side.border(end);
         let ahead = if end == 0 { border - margin..border } else { border..border + margin };

@@ -4,14 +4,11 @@
 use super::RepeatEvidence;
 use super::pairing::BranchPair;
 use super::repeat_node::{Branch, RepeatNode};
-use crate::assembly::depth::is_same_depth;
 use crate::assembly::graph::{Graph, Oriented};
+use crate::stats::depth::{DISTINCT_MOLECULE_RATIO, is_same_depth};
 
 /// With more branches on a side than this, there are too many matchings, and never just one that fits.
 const MAX_BRANCHES: usize = 4;
-
-/// Molecules are told apart by depth only if it differs by this factor, which no gradient along a chromosome reaches.
-const DISTINCT_DEPTH_RATIO: f64 = 1.8;
 
 /// The smallest plasmids have about this many bases, so a shorter loop is taken for an array.
 const MIN_PLASMID: usize = 1000;
@@ -54,7 +51,7 @@ pub fn by_depth(graph: &Graph, repeat: &RepeatNode) -> Vec<BranchPair> {
     if repeat.branches.iter().flatten().any(|branch| graph.is_branching(branch.node.id())) {
         return Vec::new();
     }
-    let may_match = |[a, b]: [f64; 2]| a.max(b) < DISTINCT_DEPTH_RATIO * a.min(b) || is_same_depth(a, b);
+    let may_match = |[a, b]: [f64; 2]| a.max(b) < DISTINCT_MOLECULE_RATIO * a.min(b) || is_same_depth(a, b);
     let mut pairs = common_pairs(repeat, |order| {
         order.iter().enumerate().all(|(branch, &partner)| may_match(flows(repeat, branch, partner)))
     });

@@ -11,11 +11,11 @@ use super::pairing::{BranchPair, is_contradicted};
 use super::phase::MIN_LOG_RATIO;
 use super::repeat_node::{Branch, RepeatNode};
 use super::tandem::is_array;
-use crate::assembly::depth::is_same_depth;
 use crate::assembly::graph::AssemblyGraph;
 use crate::error::Result;
 use crate::map::LongReads;
 use crate::stats::add_logs;
+use crate::stats::depth::is_same_depth;
 use fit::{Flank, MatchingFit, MixtureData};
 
 /// Beyond sampling noise, the depths of two stretches of one molecule differ from their mean by about this fraction.

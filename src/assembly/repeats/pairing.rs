@@ -2,7 +2,7 @@
 //! bridges the repeat, or has been labelled by `phase`. `split` then separates the pairs.
 
 use super::repeat_node::RepeatNode;
-use crate::assembly::depth::is_same_depth;
+use crate::stats::depth::is_same_depth;
 
 /// The support that a phased read gives. Phasing mislabels a read now and then, so one such read is not enough.
 const PHASED_READ: f64 = 0.5;

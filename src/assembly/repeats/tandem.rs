@@ -3,8 +3,8 @@
 
 use super::pairing::{BranchPair, count};
 use super::repeat_node::RepeatNode;
-use crate::assembly::depth::is_same_depth;
 use crate::assembly::graph::{AssemblyGraph, Node, Oriented, Visit};
+use crate::stats::depth::is_same_depth;
 use crate::stats::stable_hash;
 
 /// A spacer no longer than this fraction of the repeat is not a molecule of its own.

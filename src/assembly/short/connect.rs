@@ -14,9 +14,9 @@ use super::copies::DepthModel;
 use super::path_index::{GraphRoute, PathIndex};
 use super::read_paths::flipped;
 use super::tandem_by_insert::cross_arrays;
-use crate::assembly::depth::is_same_depth;
 use crate::assembly::graph::{Graph, Oriented};
 use crate::assembly::repeats::{RepeatEvidence, Rules};
+use crate::stats::depth::is_same_depth;
 
 /// The most rounds of extension. Each drops false anchors and gives routes a longer known path behind them. Nearly all
 /// routes are settled by the third.

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use super::count_kmers::CountedKmers;
 use crate::assembly::graph::{AssemblyGraph, Node};
+use crate::stats::depth::{MAX_SINGLE_COPY_RATIO, typical_unitig_depth};
 
 /// In all but 1% of cases, a node's true depth is within this many standard deviations of the one seen.
 const PLAUSIBLE_DEVIATIONS: f64 = 2.5;
@@ -15,9 +16,6 @@ const MIN_BIAS: f64 = 0.05;
 
 /// Over this many read lengths, sampling noise and local bias have averaged out.
 const LONG_IN_READS: usize = 4;
-
-/// A long node is single-copy below this multiple of the typical depth, which is halfway between one copy and two.
-const MAX_SINGLE_DEPTH: f64 = 1.5;
 
 /// The spread of the depth is measured on this many k-mers, from the longest nodes.
 const SAMPLED_KMERS: usize = 200_000;
@@ -36,7 +34,7 @@ pub struct DepthModel {
 }
 
 impl DepthModel {
-    pub fn of(assembly: &AssemblyGraph, kmers: &CountedKmers, typical: f64, read_length: usize) -> Self {
+    pub fn of(assembly: &AssemblyGraph, kmers: &CountedKmers, read_length: usize) -> Self {
         let mut ids = assembly.graph.ids();
         ids.sort_by_key(|&id| Reverse(assembly.graph[id].length));
         let counts = ids.into_iter().flat_map(|id| kmers.counts_along(&assembly.sequences[id]));
@@ -45,6 +43,7 @@ impl DepthModel {
         let quartile = |number: usize| f64::from(counts.get(number * counts.len() / 4).copied().unwrap_or(1));
         let variance = (DEVIATION_PER_RANGE * (quartile(3) - quartile(1))).powi(2);
         let bias = (variance - quartile(2)).max(0.0).sqrt() / quartile(2).max(1.0);
+        let typical = typical_unitig_depth(assembly.graph.depths(), read_length);
         Self { typical, bias: bias.max(MIN_BIAS), read_length }
     }
 
@@ -53,7 +52,7 @@ impl DepthModel {
     }
 
     fn most_copies_within(&self, node: &Node, deviations: f64) -> usize {
-        if self.is_long(node) && node.depth < MAX_SINGLE_DEPTH * self.typical {
+        if self.is_long(node) && node.depth < MAX_SINGLE_COPY_RATIO * self.typical {
             return 1;
         }
         let shared = (self.read_length as f64 / node.length as f64).min(1.0);

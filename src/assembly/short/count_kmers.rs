@@ -152,10 +152,15 @@ impl CountedKmers {
         indices
     }
 
-    /// Returns the count of each k-mer of a sequence, or 0 for one that was not kept. The look-ups are lazy.
-    pub fn counts_along(&self, bases: &[u8]) -> impl DoubleEndedIterator<Item = u32> + ExactSizeIterator {
-        let count = |own: &[u8]| self.find(self.hasher.last_kmer(own)).filter(|_| !own.contains(&UNKNOWN));
-        bases.windows(self.hasher.k).map(move |own| count(own).map_or(0, |index| self.counts[index]))
+    /// Returns the count of the k-mer with these bases, or 0 if it was not kept.
+    pub fn count_of(&self, bases: &[u8]) -> u32 {
+        let index = self.find(self.hasher.last_kmer(bases)).filter(|_| !bases.contains(&UNKNOWN));
+        index.map_or(0, |index| self.counts[index])
+    }
+
+    /// Returns the count of each k-mer of a sequence. The look-ups are lazy.
+    pub fn counts_along(&self, bases: &[u8]) -> impl Iterator<Item = u32> {
+        bases.windows(self.hasher.k).map(|kmer| self.count_of(kmer))
     }
 }
 

@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use crate::scaffold::MAX_DEPTH_RATIO;
 use crate::scaffold::draft::Piece;
 use crate::stats::c_test;
+use crate::stats::depth::MAX_BIAS_RATIO;
 use crate::stats::depth_steps::{BINS_PER_READ, DepthSum};
 
 /// The narrowest bin, in bases. Reads that are shorter than a flank need no finer bins.
@@ -96,6 +96,6 @@ impl DepthProfile {
             let read_lengths = 1.0 + sample.bases as f64 / self.read_length.max(1) as f64;
             ((sample.depth * read_lengths).round() as usize, read_lengths)
         };
-        c_test(samples.map(counted), MAX_DEPTH_RATIO)
+        c_test(samples.map(counted), MAX_BIAS_RATIO)
     }
 }

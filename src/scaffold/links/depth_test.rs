@@ -3,9 +3,9 @@
 
 use super::join_params::{ContigDepths, JoinParams};
 use crate::assembly::graph::Oriented;
-use crate::scaffold::MAX_DEPTH_RATIO;
 use crate::scaffold::draft::{Draft, Parts};
 use crate::stats::c_test;
+use crate::stats::depth::MAX_BIAS_RATIO;
 
 /// The most bases of a contig whose short reads count. Over more, bias outweighs sampling noise, and the C-test would
 /// be too sure.
@@ -41,7 +41,7 @@ impl<'a> DepthTest<'a> {
         } else {
             let samples = self.read_starts(pair);
             let counts = samples.map(|(rate, length)| ((rate * length as f64).round() as usize, length as f64));
-            (c_test(counts, MAX_DEPTH_RATIO), samples.map(|(rate, _)| rate))
+            (c_test(counts, MAX_BIAS_RATIO), samples.map(|(rate, _)| rate))
         };
         (p_value < 1.0 - confidence).then_some(pair[usize::from(second > first)])
     }

@@ -8,14 +8,12 @@ use serde::Serialize;
 
 use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented};
 use crate::seq::reverse_complement;
+use crate::stats::depth::MIN_REPEAT_RATIO;
 use crate::stats::{rounded, stable_hash};
 
 /// To resolve a repeat, `BRIDGING_READS` reads must be expected to reach `ANCHOR_BASES` past both of its ends.
 const ANCHOR_BASES: usize = 50;
 const BRIDGING_READS: f64 = 3.0;
-
-/// A repeat has at least this many times the depth of its deepest neighbour, or of most of the sample.
-const MIN_REPEAT_DEPTH: f64 = 1.3;
 
 /// The reason why a contig ends.
 #[derive(Clone, Serialize)]
@@ -113,7 +111,7 @@ struct ContigDescriber<'a> {
 impl ContigDescriber<'_> {
     /// Returns whether a node's depth is too low for a repeat.
     fn is_single(&self, id: usize) -> bool {
-        self.graph[id].depth < MIN_REPEAT_DEPTH * self.typical_depth.min(deepest_neighbour(self.graph, id))
+        self.graph[id].depth < MIN_REPEAT_RATIO * self.typical_depth.min(deepest_neighbour(self.graph, id))
     }
 
     /// Returns the ids of a repeat's nodes, from its first node on. Further copies join one after another, and a read

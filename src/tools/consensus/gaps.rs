@@ -26,6 +26,7 @@ use crate::error::Result;
 use crate::map::{ReadType, extract, is_unsettled, molecules_with};
 use crate::seq::edit::{Edit, Lift};
 use crate::seq::reverse_complement;
+use crate::stats::depth::typical_sampled_depth;
 use crate::stream::Spool;
 use sites::GapSite;
 
@@ -115,18 +116,16 @@ trait GapWalker {
 }
 
 /// Returns the depth of a single copy, as the median over the called positions.
-fn typical_depth(drafts: &[PolishedDraft]) -> u32 {
+fn single_copy_depth(drafts: &[PolishedDraft]) -> u32 {
     const SAMPLED_EVERY: usize = 16;
     let depths = drafts.iter().flat_map(|draft| draft.depth.iter().step_by(SAMPLED_EVERY));
-    let mut depths: Vec<u32> = depths.copied().filter(|&depth| depth > 0).collect();
-    depths.sort_unstable();
-    depths.get(depths.len() / 2).copied().unwrap_or(0)
+    typical_sampled_depth(depths.filter(|&&depth| depth > 0).map(|&depth| depth.into())) as u32
 }
 
 /// Returns the depth above which the sample may have a further copy that the draft lacks. It is half a copy more than
 /// the typical depth, and more than sampling noise gives.
 pub fn excess_depth(drafts: &[PolishedDraft]) -> u32 {
-    let typical = typical_depth(drafts);
+    let typical = single_copy_depth(drafts);
     typical + (typical / 2).max(4 * typical.isqrt())
 }
 
@@ -140,7 +139,7 @@ pub fn is_in_excess(drafts: &[PolishedDraft], excess_depth: u32, read: &Alignmen
 /// Returns the gaps in genome order, closed or not. Sites at which the reads confirm the draft are left out.
 pub fn close_gaps(drafts: &[PolishedDraft], records: &Spool<Alignment>, read_type: ReadType) -> Result<Vec<JudgedGap>> {
     let excess_depth = excess_depth(drafts);
-    let mut sites = sites::find(drafts, records, read_type, typical_depth(drafts))?;
+    let mut sites = sites::find(drafts, records, read_type, single_copy_depth(drafts))?;
     sites.retain(|site| {
         !drafts[site.contig].exhausted.iter().any(|gap| gap.start <= site.right.start && site.left.end <= gap.end)
     });

@@ -12,6 +12,7 @@ use super::{GapWalk, GapWalker, MayJoin, WalkEnd, WalkStart};
 use crate::error::Result;
 use crate::kmer::kmers;
 use crate::seq::{Template, UNKNOWN, base, complement};
+use crate::stats::depth::MAX_LONE_COPY_RATIO;
 use crate::stream::Source;
 
 /// A base below this quality, wrong more than one time in ten, neither votes nor counts as a mismatch.
@@ -48,9 +49,6 @@ const BEST_PER_BRANCH: u32 = 3;
 /// errors would give it: one vote for so many of the best.
 const COPY_READS_PER_BRANCH: f64 = 6.0;
 const BEST_PER_ERROR: u32 = 30;
-
-/// Up to this multiple of a single copy's depth, there is no room for a second copy.
-const MAX_SINGLE_DEPTH: f64 = 1.25;
 
 /// The p-value below which a branch wins a fork, and so the probability of resolving one wrongly by luck.
 const FORK_SIGNIFICANCE: f64 = 1e-3;
@@ -273,7 +271,7 @@ impl WalkFront<'_> {
         }
         let branches: Vec<u8> = order.into_iter().filter(is_real).collect();
         // Without a second copy, the lesser branch is a minority of the sample.
-        let is_majority = best >= 2 * second && f64::from(best + second) <= MAX_SINGLE_DEPTH * single_copy;
+        let is_majority = best >= 2 * second && f64::from(best + second) <= MAX_LONE_COPY_RATIO * single_copy;
         let winner = self.reaches_furthest_back(&branches).or(is_majority.then_some(order[0]));
         winner.map(|base| (base, votes[usize::from(base)])).ok_or_else(|| WalkEnd::Fork(self.continuations()))
     }

@@ -1,11 +1,12 @@
-//! Removes the tips, bubbles and weak links that errors and rare variants leave in a de Bruijn graph. It runs on the
-//! new unitigs, and again each time that repeats have been resolved.
+//! Removes the tips, bubbles and weak links that errors and rare variants leave in a de Bruijn graph. `short` calls it on
+//! the new unitigs, and again each time that repeats have been resolved.
 
 use std::collections::HashMap;
 
-use super::count_kmers::CountedKmers;
+use super::sweep::{sweep_links, sweep_nodes, thinnest_first};
 use crate::align::Aligner;
-use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented};
+use crate::assembly::graph::{AssemblyGraph, Graph, Oriented};
+use crate::stats::depth::{MAX_BUBBLE_FLANK_RATIO, SINGLE_READ, typical_unitig_depth};
 
 /// A short node below this fraction of the typical depth, beside a better branch, is an error or a rare variant.
 const WEAK_FRACTION: f64 = 0.2;
@@ -17,14 +18,9 @@ const ERROR_FRACTION: f64 = 0.05;
 
 /// A rival branch is better if it has this many times the reads. Against a single read, any rival is better.
 const MIN_RIVAL_RATIO: f64 = 2.0;
-/// A depth below this is that of a single read.
-const SINGLE_READ: f64 = 1.5;
 
 /// A node longer than this many reads is never weak: it has reads of its own, however thin it is.
 const MAX_WEAK_READ_LENGTHS: usize = 2;
-
-/// A node longer than this many reads is more than a stray read or two, whatever its depth.
-const MAX_STRAY_READ_LENGTHS: usize = 4;
 
 /// Two arms of a bubble are versions of one sequence if they differ by at most one edit in this many bases, or by fewer
 /// than k edits in all.
@@ -33,14 +29,11 @@ const BASES_PER_DIFFERENCE: usize = 10;
 /// Longer arms are not compared. Had they been alike, the reads would have shown some k-mer that they share.
 const MAX_ARM: usize = 5000;
 
-/// Flanks below this multiple of the typical depth are single-copy, so a bubble between them holds two alleles.
-const MAX_UNIQUE_DEPTH: f64 = 1.5;
-
 /// Compacts and cleans the graph until nothing changes.
-pub fn clean(assembly: &mut AssemblyGraph, read_length: usize) {
+pub fn clean_de_bruijn_graph(assembly: &mut AssemblyGraph, read_length: usize) {
     loop {
         assembly.compact();
-        let typical = typical_depth(assembly, read_length);
+        let typical = typical_unitig_depth(assembly.graph.depths(), read_length);
         let has_changed = drop_weak_nodes(assembly, typical, read_length)
             || drop_weak_links(assembly, typical)
             || drop_short_branches(assembly, typical, read_length)
@@ -51,28 +44,23 @@ pub fn clean(assembly: &mut AssemblyGraph, read_length: usize) {
     }
 }
 
-/// Returns the median depth over the bases of the nodes that are more than a stray read, or 1 if there are none.
-pub fn typical_depth(assembly: &AssemblyGraph, read_length: usize) -> f64 {
-    let solid = assembly
-        .graph
-        .median_depth(|node| node.depth > SINGLE_READ || node.length > MAX_STRAY_READ_LENGTHS * read_length);
-    solid.unwrap_or(1.0)
-}
-
 /// Returns the support of the best link into `to` other than that from `from`.
 fn rival(assembly: &AssemblyGraph, from: Oriented, to: Oriented) -> f64 {
     let others = assembly.graph.next(to.flip()).iter().filter(|other| other.flip() != from);
     others.map(|&other| assembly.link_support(to.flip(), other)).max().unwrap_or(0) as f64
 }
 
+/// Removes the short nodes that a far better branch rivals at each of their links. Returns whether there were any.
 fn drop_weak_nodes(assembly: &mut AssemblyGraph, typical: f64, read_length: usize) -> bool {
-    let (mut ids, mut has_dropped) = (assembly.graph.ids(), false);
+    let mut ids = assembly.graph.ids();
     ids.retain(|&id| assembly.graph[id].length <= MAX_WEAK_READ_LENGTHS * read_length);
-    ids.sort_by(|&a, &b| assembly.graph[a].depth.total_cmp(&assembly.graph[b].depth));
-    for id in ids {
+    let ids = thinnest_first(&assembly.graph, ids);
+    sweep_nodes(assembly, ids, |assembly, id| {
         let (graph, depth) = (&assembly.graph, assembly.graph[id].depth);
         let links = Oriented::exits(id).into_iter().flat_map(|exit| graph.next(exit).iter().map(move |&to| (exit, to)));
-        let Some(rival) = links.map(|(from, to)| rival(assembly, from, to)).min_by(f64::total_cmp) else { continue };
+        let Some(rival) = links.map(|(from, to)| rival(assembly, from, to)).min_by(f64::total_cmp) else {
+            return false;
+        };
         let is_tip = graph.has_dead_end(id);
         let is_beaten = rival >= MIN_RIVAL_RATIO * depth || (depth < SINGLE_READ && rival > 0.0);
         let is_thin = depth < SINGLE_READ.max(typical * if is_tip { WEAK_TIP_FRACTION } else { WEAK_FRACTION });
@@ -80,12 +68,8 @@ fn drop_weak_nodes(assembly: &mut AssemblyGraph, typical: f64, read_length: usiz
         // depth.
         let is_swamped =
             depth < ERROR_FRACTION * rival && (is_tip || depth < WEAK_TIP_FRACTION * typical || is_arm(graph, id));
-        if (is_beaten && is_thin) || is_swamped {
-            assembly.remove(id);
-            has_dropped = true;
-        }
-    }
-    has_dropped
+        (is_beaten && is_thin) || is_swamped
+    })
 }
 
 /// Returns the node that `arm` leads to, if it has just one link in and one out.
@@ -112,20 +96,14 @@ fn is_arm(graph: &Graph, id: usize) -> bool {
     false
 }
 
+/// Removes the links that a far better one rivals at both ends. Returns whether there were any.
 fn drop_weak_links(assembly: &mut AssemblyGraph, typical: f64) -> bool {
-    let (mut links, mut has_dropped) = (assembly.graph.links(), false);
-    links.sort_by_key(|&Link(from, to)| assembly.link_support(from, to));
-    for Link(from, to) in links {
+    sweep_links(assembly, |assembly, from, to| {
         let rival = rival(assembly, from, to).min(rival(assembly, to.flip(), from.flip()));
         let reads = assembly.link_support(from, to) as f64;
-        if reads < WEAK_FRACTION * rival.min(typical)
+        reads < WEAK_FRACTION * rival.min(typical)
             || (reads < ERROR_FRACTION * rival && reads < WEAK_TIP_FRACTION * typical)
-        {
-            assembly.graph.unlink(from, to);
-            has_dropped = true;
-        }
-    }
-    has_dropped
+    })
 }
 
 /// Returns the number of k-mers on the longest path that begins with `first`, up to `limit`.
@@ -188,7 +166,7 @@ fn pop_bubbles(assembly: &mut AssemblyGraph, typical: f64) -> bool {
         let is_bubble = |pair: &&[(Oriented, Oriented)]| {
             let [(to, rare), (other, common)] = [pair[0], pair[1]];
             let allowed = (graph[rare.id()].length / BASES_PER_DIFFERENCE).max(assembly.overlap);
-            let are_single = [from, to].iter().all(|flank| graph[flank.id()].depth < MAX_UNIQUE_DEPTH * typical);
+            let are_single = [from, to].iter().all(|flank| graph[flank.id()].depth < MAX_BUBBLE_FLANK_RATIO * typical);
             (to == other && to != from.flip() && are_single)
                 && aligner.distance(&assembly.bases(rare), &assembly.bases(common)) <= allowed
         };
@@ -201,23 +179,4 @@ fn pop_bubbles(assembly: &mut AssemblyGraph, typical: f64) -> bool {
         has_popped = true;
     }
     has_popped
-}
-
-/// Cuts each dead end back to the first k-mer that was seen more than once.
-pub fn trim_dead_ends(assembly: &mut AssemblyGraph, kmers: &CountedKmers) {
-    for id in assembly.graph.ids() {
-        let (length, is_dead_end) = (assembly.graph[id].length, assembly.graph.sides(id).map(<[_]>::is_empty));
-        if is_dead_end == [false; 2] {
-            continue;
-        }
-        let counts = || kmers.counts_along(&assembly.sequences[id]);
-        let start = if is_dead_end[0] { counts().position(|count| count > 1).unwrap_or(length) } else { 0 };
-        let end = if is_dead_end[1] { counts().rposition(|count| count > 1).map_or(0, |it| it + 1) } else { length };
-        if start >= end {
-            assembly.remove(id);
-        } else if end - start < length {
-            assembly.cut(id, std::slice::from_ref(&(start..end)));
-        }
-    }
-    assembly.compact();
 }
