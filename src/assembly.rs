@@ -16,6 +16,7 @@
 //! The assemblers share these modules:
 //!
 //! - [`graph`] is the bidirected graph, with its sequences and the reads' walks through it.
+//! - `greedy_paths` links reads or contigs into paths, by their longest overlaps first.
 //! - [`clean`] removes tips, bubbles, weak links and spurious components.
 //! - [`repeats`] collapses repeats, and gives each copy its own node where the evidence allows (Lam 2016, chapter 2).
 //! - [`inserts`] estimates the insert size distribution of read pairs.
@@ -23,6 +24,7 @@
 pub mod clean;
 pub mod flow;
 pub mod graph;
+mod greedy_paths;
 pub mod inserts;
 pub mod long;
 pub mod online;

@@ -37,6 +37,11 @@ impl Oriented {
         self.0 as usize >> 1
     }
 
+    /// Returns a number below twice the number of ids, for tables that have an entry for each exit.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
     pub fn is_reverse(self) -> bool {
         self.0 & 1 == 1
     }
@@ -123,7 +128,7 @@ impl Graph {
 
     /// Returns the nodes that can follow `from`, sorted.
     pub fn next(&self, from: Oriented) -> &[Oriented] {
-        &self.next[from.0 as usize]
+        &self.next[from.index()]
     }
 
     /// Returns the nodes linked to a node's start and those linked to its end, each oriented away from it.
@@ -138,7 +143,7 @@ impl Graph {
 
     pub fn link(&mut self, from: Oriented, to: Oriented) {
         for (from, to) in [(from, to), (to.flip(), from.flip())] {
-            let next = &mut self.next[from.0 as usize];
+            let next = &mut self.next[from.index()];
             if let Err(place) = next.binary_search(&to) {
                 next.insert(place, to);
             }
@@ -147,7 +152,7 @@ impl Graph {
 
     pub fn unlink(&mut self, from: Oriented, to: Oriented) {
         for (from, to) in [(from, to), (to.flip(), from.flip())] {
-            self.next[from.0 as usize].retain(|&other| other != to);
+            self.next[from.index()].retain(|&other| other != to);
         }
     }
 

@@ -6,8 +6,9 @@
 
 use super::overlapped::OverlappedReads;
 use super::redundant::{DraftedCoverage, worth_drafting};
-use crate::align::Aligner;
+use crate::align::{Aligner, CloseEnds, OverlapKind, classify_overlap};
 use crate::assembly::graph::Oriented;
+use crate::assembly::greedy_paths::{CircleEnds, DovetailPath, GreedyPaths};
 use crate::error::Result;
 use crate::map::Overlap;
 use crate::seq::mirrored;
@@ -92,23 +93,25 @@ impl OverlappedReads<'_> {
             let Some(layout) = overlap.seen_from(0, kept).filter(|_| is_worthy[first] && is_worthy[second]) else {
                 continue;
             };
-            if layout.overhangs().iter().any(|&overhang| overhang > overlap.end_tolerance().min(layout.shared.len())) {
-                continue;
-            }
-            let [start, end] = layout.beyond;
-            let (own, other) = (Oriented::new(first, false), Oriented::new(second, overlap.is_reverse));
-            if start[0].cmp(&start[1]).is_ne() && start[0].cmp(&start[1]) == end[1].cmp(&end[0]) {
-                let (length, rest, rest_backwards) = (layout.length(), end, [start[1], start[0]]);
-                let dovetail = ReadDovetail { from: own, to: other, length, rest, rest_backwards, overlap: number };
-                let turned =
-                    ReadDovetail { from: other, to: own, rest: [end[1], end[0]], rest_backwards: start, ..dovetail };
-                dovetails.push(if start[0] > start[1] { dovetail } else { turned });
-                continue;
-            }
-            // The shorter read counts as the contained one, so that no two reads can contain each other.
-            let inner = if (kept[0].len(), second) < (kept[1].len(), first) { first } else { second };
-            if is_usable[inner] && self.matches_at_ends(overlap)? {
-                is_usable[inner] = false;
+            let slack = overlap.end_tolerance().min(layout.shared.len());
+            match classify_overlap(layout.beyond, [slack; 2], CloseEnds::Longer) {
+                OverlapKind::Internal => {}
+                OverlapKind::Dovetail { is_query_first } => {
+                    let (own, other) = (Oriented::new(first, false), Oriented::new(second, overlap.is_reverse));
+                    let (length, [start, end]) = (layout.length(), layout.beyond);
+                    let (from, to, rest, rest_backwards) = match is_query_first {
+                        true => (own, other, end, [start[1], start[0]]),
+                        false => (other, own, [end[1], end[0]], start),
+                    };
+                    dovetails.push(ReadDovetail { from, to, length, rest, rest_backwards, overlap: number });
+                }
+                OverlapKind::Contained | OverlapKind::Contains => {
+                    // The shorter read counts as the contained one, so that no two reads can contain each other.
+                    let inner = if (kept[0].len(), second) < (kept[1].len(), first) { first } else { second };
+                    if is_usable[inner] && self.matches_at_ends(overlap)? {
+                        is_usable[inner] = false;
+                    }
+                }
             }
         }
         dovetails.retain(|dovetail| is_usable[dovetail.from.id()] && is_usable[dovetail.to.id()]);
@@ -116,106 +119,77 @@ impl OverlappedReads<'_> {
         Ok((dovetails, is_usable))
     }
 
-    /// Returns the drafts, the longest first. With `is_strict`, no overlap is used that fails the repeat-aware rule.
-    pub fn drafts(&self, is_strict: bool) -> Result<Vec<Vec<u8>>> {
+    /// Joins the usable reads into paths, and returns those with the most bases first. With `is_strict`, no overlap is
+    /// used that fails the repeat-aware rule.
+    fn paths(&self, is_strict: bool) -> Result<Vec<DovetailPath<ReadDovetail>>> {
         let (dovetails, is_usable) = self.dovetails()?;
         let is_long = |dovetail: &ReadDovetail| {
             let shorter = self.kept[dovetail.from.id()].len().min(self.kept[dovetail.to.id()].len());
             dovetail.length >= self.params.min_overlap.min((MIN_OWN_FRACTION * shorter as f64) as usize)
         };
         let (long, short): (Vec<ReadDovetail>, Vec<ReadDovetail>) = dovetails.into_iter().partition(is_long);
-        let mut chains = ReadChains::new(self.kept.len());
+        // The ends of a circle stay unjoined, and the graph closes it.
+        let mut joined = GreedyPaths::new(self.kept.len(), CircleEnds::Reserved);
+        let join = |joined: &mut GreedyPaths<_>, it: ReadDovetail| joined.join(it.from, it.to, || [it, it.mirrored()]);
         let mut doubtful = Vec::new();
         for &dovetail in &long {
-            if chains.is_open(dovetail) {
+            if joined.is_open(dovetail.from, dovetail.to) {
                 match self.matches_at_ends(&self.overlaps[dovetail.overlap])? {
-                    true => chains.join(dovetail),
+                    true => join(&mut joined, dovetail),
                     false => doubtful.push(dovetail),
                 }
             }
         }
-        doubtful.into_iter().filter(|_| !is_strict).for_each(|dovetail| chains.join(dovetail));
+        doubtful.into_iter().filter(|_| !is_strict).for_each(|dovetail| join(&mut joined, dovetail));
         // A short overlap may be a repeat that the graph will not show, so it only joins ends that have nothing else.
         let continued: std::collections::HashSet<Oriented> =
             long.iter().flat_map(|it| [it.from, it.to.flip()]).collect();
         for dovetail in
             short.into_iter().filter(|it| !continued.contains(&it.from) && !continued.contains(&it.to.flip()))
         {
-            if chains.is_open(dovetail) && self.matches_at_ends(&self.overlaps[dovetail.overlap])? {
-                chains.join(dovetail);
+            if joined.is_open(dovetail.from, dovetail.to) && self.matches_at_ends(&self.overlaps[dovetail.overlap])? {
+                join(&mut joined, dovetail);
             }
         }
 
-        let starts = (0..is_usable.len()).filter(|&read| is_usable[read]).flat_map(Oriented::exits);
-        let starts = starts
-            .filter(|&start| chains.after(start.flip()).is_none() && start.flip() < chains.far_end[&start.flip()]);
-        let path = |start| std::iter::successors(Some(start), |&read| Some(chains.after(read)?.to)).collect();
-        let mut paths: Vec<Vec<Oriented>> = starts.map(path).collect();
-        paths.sort_by_cached_key(|path| usize::MAX - path.iter().map(|read| self.kept[read.id()].len()).sum::<usize>());
+        let mut paths = Vec::from_iter(joined.into_paths().filter(|path| is_usable[path.nodes[0].id()]));
+        let bases = |reads: &[Oriented]| reads.iter().map(|read| self.kept[read.id()].len()).sum::<usize>();
+        paths.sort_by_cached_key(|path| usize::MAX - bases(&path.nodes));
+        Ok(paths)
+    }
+
+    /// Returns the drafts, the longest first. With `is_strict`, no overlap is used that fails the repeat-aware rule.
+    pub fn drafts(&self, is_strict: bool) -> Result<Vec<Vec<u8>>> {
+        let paths = self.paths(is_strict)?;
         let (mut drafted, mut drafts) = (DraftedCoverage::new(self), Vec::new());
-        for path in paths {
-            let mut is_new: Vec<bool> = path.iter().map(|read| drafted.is_new(read.id())).collect();
+        for DovetailPath { nodes: reads, dovetails } in paths {
+            let mut is_new: Vec<bool> = reads.iter().map(|read| drafted.is_new(read.id())).collect();
             if is_strict && is_new.contains(&true) {
                 is_new.fill(true);
             }
-            let marked: Vec<(Oriented, bool)> = path.into_iter().zip(is_new).collect();
-            for run in marked.chunk_by(|a, b| a.1 == b.1).filter(|run| run[0].1) {
-                run.iter().for_each(|(read, _)| drafted.add(read.id()));
-                drafts.push(self.spell(run[0].0, run.len(), &chains)?);
+            let mut start = 0;
+            for run in is_new.chunk_by(|a, b| a == b) {
+                let end = start + run.len();
+                if run[0] {
+                    reads[start..end].iter().for_each(|read| drafted.add(read.id()));
+                    drafts.push(self.spell(reads[start], &dovetails[start..end - 1])?);
+                }
+                start = end;
             }
         }
         drafts.sort_by_key(|draft| usize::MAX - draft.len());
         Ok(drafts)
     }
 
-    /// Spells the chain of so many reads from `start`. Each read gives way to the next at the last seed that they
-    /// share.
-    fn spell(&self, start: Oriented, reads: usize, chains: &ReadChains) -> Result<Vec<u8>> {
+    /// Spells the path that leads from `start` through these dovetails. Each read gives way to the next at the last
+    /// seed that they share.
+    fn spell(&self, start: Oriented, dovetails: &[ReadDovetail]) -> Result<Vec<u8>> {
         let mut draft = self.bases(start)?;
-        let dovetails = std::iter::successors(chains.after(start), |dovetail| chains.after(dovetail.to));
-        for dovetail in dovetails.take(reads - 1) {
+        for dovetail in dovetails {
             let next = self.bases(dovetail.to)?;
             draft.truncate(draft.len().saturating_sub(dovetail.rest[0]));
             draft.extend_from_slice(&next[next.len().saturating_sub(dovetail.rest[1])..]);
         }
         Ok(draft)
-    }
-}
-
-/// The chains of reads that have been joined end to end so far.
-struct ReadChains {
-    joins: std::collections::HashMap<Oriented, ReadDovetail>,
-    /// For each open end of a chain, the chain's other end. Both are given as exits of their reads.
-    far_end: std::collections::HashMap<Oriented, Oriented>,
-    /// The ends of the chains that would close into a circle. They stay unjoined, and the graph closes the circle.
-    closed: std::collections::HashSet<Oriented>,
-}
-
-impl ReadChains {
-    fn new(reads: usize) -> Self {
-        let far_end = (0..reads).flat_map(Oriented::exits).map(|end| (end, end.flip())).collect();
-        Self { joins: Default::default(), far_end, closed: Default::default() }
-    }
-
-    fn after(&self, read: Oriented) -> Option<ReadDovetail> {
-        self.joins.get(&read).copied()
-    }
-
-    fn is_open(&self, dovetail: ReadDovetail) -> bool {
-        [dovetail.from, dovetail.to.flip()]
-            .iter()
-            .all(|end| !self.joins.contains_key(end) && !self.closed.contains(end))
-    }
-
-    fn join(&mut self, dovetail: ReadDovetail) {
-        let ends = [dovetail.from, dovetail.to.flip()];
-        if !self.is_open(dovetail) {
-        } else if self.far_end[&ends[0]] == ends[1] {
-            self.closed.extend(ends);
-        } else {
-            let [first, last] = ends.map(|end| self.far_end[&end]);
-            self.far_end.extend([(first, last), (last, first)]);
-            self.joins.extend(ends.into_iter().zip([dovetail, dovetail.mirrored()]));
-        }
     }
 }

@@ -126,15 +126,15 @@ impl MatchSide {
 }
 
 impl LocalMatch {
-    /// Returns how many bases the target and the query each have left, before the match and after it along the target.
+    /// Returns how many bases the query and the target each have left, before the match and after it along the target.
     pub fn beyond(&self) -> [[usize; 2]; 2] {
         let (target, query) = (self.chain.on_target(), self.chain.on_query());
-        [[target.start, query.start], [self.lengths[0] - target.end, self.lengths[1] - query.end]]
+        [[query.start, target.start], [self.lengths[1] - query.end, self.lengths[0] - target.end]]
     }
 
     /// Returns the match as the target sees it, and as the query does.
     pub fn sides(&self, margin: usize) -> [MatchSide; 2] {
-        let diverges = self.beyond().map(|[target, query]| target.min(query) > margin);
+        let diverges = self.beyond().map(|[query, target]| query.min(target) > margin);
         let reversed = if self.chain.is_reverse { [diverges[1], diverges[0]] } else { diverges };
         [
             MatchSide { contig: self.chain.target, range: self.chain.on_target(), diverges },

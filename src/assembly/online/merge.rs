@@ -11,8 +11,9 @@ use super::join::{PathJoiner, mirrored, swapped};
 use super::matches::LocalMatch;
 use super::online_params::OnlineParams;
 use super::repeats::{ContigFindings, covers};
-use crate::align::Aligner;
+use crate::align::{Aligner, CloseEnds, OverlapKind, classify_overlap};
 use crate::assembly::graph::Oriented;
+use crate::assembly::greedy_paths::{CircleEnds, DovetailPath, GreedyPaths};
 use crate::map::Anchor;
 
 /// An overlap in which the end of one contig runs into the start of another.
@@ -51,26 +52,26 @@ impl<'a> MergePlan<'a> {
             (settings.margin, Self { hosts: vec![Vec::new(); findings.len()], dovetails: Vec::new() });
         let repeats: Vec<_> = findings.par_iter().map(|it| it.stretches(margin)).collect();
         for found in matches {
-            let (sides, [before, after]) = (found.sides(margin), found.beyond());
-            if sides[0].diverges.contains(&true) {
-                continue;
-            }
+            let (sides, beyond) = (found.sides(margin), found.beyond());
             let is_sure = || {
                 let is_unique =
                     sides.iter().all(|side| !repeats[side.contig].iter().any(|it| covers(it, &side.range, margin)));
                 is_unique && sides[0].range.len() >= settings.min_overlap
             };
-            // These are how far the query sticks out of the target, before it and after it.
-            let [back, on] = [before, after].map(|[target, query]| query.saturating_sub(target));
-            if (back > 0) != (on > 0) && is_sure() {
-                let (target, query) =
-                    (Oriented::new(found.chain.target, false), Oriented::new(found.query, found.chain.is_reverse));
-                plan.dovetails.push(match back > 0 {
-                    true => ContigDovetail { from: query, to: target, anchors: found.chain.anchors.clone() },
-                    false => ContigDovetail { from: target, to: query, anchors: swapped(&found.chain.anchors) },
-                });
-            } else if before[1].max(after[1]) <= margin && !found.is_within_one() {
-                plan.hosts[found.query].push(found);
+            match classify_overlap(beyond, [margin; 2], CloseEnds::LongerOrTarget) {
+                OverlapKind::Dovetail { is_query_first } if is_sure() => {
+                    let (target, query) =
+                        (Oriented::new(found.chain.target, false), Oriented::new(found.query, found.chain.is_reverse));
+                    plan.dovetails.push(match is_query_first {
+                        true => ContigDovetail { from: query, to: target, anchors: found.chain.anchors.clone() },
+                        false => ContigDovetail { from: target, to: query, anchors: swapped(&found.chain.anchors) },
+                    });
+                }
+                // A query that matches to within the margin of both its ends has a host, even if it sticks out a little.
+                _ if beyond.iter().all(|&[query, _]| query <= margin) && !found.is_within_one() => {
+                    plan.hosts[found.query].push(found);
+                }
+                _ => {}
             }
         }
         plan.dovetails.sort_by_key(|dovetail| Reverse(dovetail.length()));
@@ -89,43 +90,22 @@ impl<'a> MergePlan<'a> {
                 is_gone[guest] = true;
             }
         }
-        let dovetails = self.dovetails.into_iter().filter(|it| !is_gone[it.from.id()] && !is_gone[it.to.id()]);
-        let paths = paths(dovetails, contigs);
+        let mut joined = GreedyPaths::new(count, CircleEnds::Free);
+        for dovetail in self.dovetails.into_iter().filter(|it| !is_gone[it.from.id()] && !is_gone[it.to.id()]) {
+            joined.join(dovetail.from, dovetail.to, || {
+                let backwards = dovetail.mirrored(contigs);
+                [dovetail, backwards]
+            });
+        }
         let mut take = |node: Oriented| (std::mem::take(&mut contigs[node.id()]), node.is_reverse());
-        let parts = |path: Vec<ContigDovetail>| {
-            (take(path[0].from), Vec::from_iter(path.into_iter().map(|it| (take(it.to), it))))
+        let parts = |DovetailPath { nodes, dovetails }: DovetailPath<ContigDovetail>| {
+            (take(nodes[0]), Vec::from_iter(dovetails.into_iter().map(|it| (take(it.to), it))))
         };
-        let paths: Vec<_> = paths.into_iter().map(parts).collect();
+        let paths: Vec<_> = joined.into_paths().filter(|path| path.nodes.len() > 1).map(parts).collect();
         contigs.retain(|contig| contig.len() > 0);
         contigs.par_extend(paths.into_par_iter().flat_map_iter(|(first, rest)| join(first, rest)));
         count - contigs.len()
     }
-}
-
-/// Links the dovetails into paths greedily: each end takes its longest overlap with an end that is still free. No path
-/// closes into a circle.
-fn paths(dovetails: impl Iterator<Item = ContigDovetail>, contigs: &[MergedContig]) -> Vec<Vec<ContigDovetail>> {
-    let slot = |exit: Oriented| 2 * exit.id() + usize::from(exit.is_reverse());
-    let exits = || (0..contigs.len()).flat_map(|id| [false, true].map(|is_reverse| Oriented::new(id, is_reverse)));
-    let mut onward: Vec<Option<ContigDovetail>> = exits().map(|_| None).collect();
-    // For each free end of a path, this holds the path's other end.
-    let mut far_ends: Vec<Oriented> = exits().map(Oriented::flip).collect();
-    for dovetail in dovetails {
-        let ends = [dovetail.from, dovetail.to.flip()];
-        let far = ends.map(|end| far_ends[slot(end)]);
-        if ends[0] != ends[1] && far[0] != ends[1] && ends.iter().all(|&end| onward[slot(end)].is_none()) {
-            (far_ends[slot(far[0])], far_ends[slot(far[1])]) = (far[1], far[0]);
-            onward[slot(ends[1])] = Some(dovetail.mirrored(contigs));
-            onward[slot(ends[0])] = Some(dovetail);
-        }
-    }
-    let is_first_end = |&end: &Oriented| onward[slot(end)].is_none() && end.id() < far_ends[slot(end)].id();
-    let first_ends = Vec::from_iter(exits().filter(is_first_end));
-    let path = |first_end: Oriented| {
-        let first = onward[slot(first_end.flip())].take();
-        std::iter::successors(first, |last| onward[slot(last.to)].take()).collect()
-    };
-    first_ends.into_iter().map(path).collect()
 }
 
 /// A contig, and whether it is to be reverse-complemented.

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::join_params::JoinParams;
 use super::read_path::step_of;
-use crate::align::Aligner;
+use crate::align::{Aligner, CloseEnds, OverlapKind, classify_overlap};
 use crate::assembly::graph::{Oriented, Step};
 use crate::error::Result;
 use crate::map::{MAX_COPIES, SeedMapper, Seeding};
@@ -186,15 +186,17 @@ impl ContigOverlaps {
 
     /// Files a match at the end `from` as a repeat if it starts within its target, or as an overlap if at its start.
     fn add(&mut self, parts: &Parts, from: Oriented, step: &Step, is_same: bool) {
-        let rest = parts.length(from) - step.read.end;
-        if rest > MIN_OVERHANG.min(parts.slack(from)) {
+        let (rest, target_rest) = (parts.length(from) - step.read.end, parts.length(step.node) - step.span.end);
+        let slack = [from, step.node].map(|node| MIN_OVERHANG.min(parts.slack(node)));
+        if rest > slack[0] {
             return;
         }
-        if step.span.start > MIN_OVERHANG.min(parts.slack(step.node)) {
+        let beyond = [[step.read.start, step.span.start], [rest, target_rest]];
+        if classify_overlap(beyond, slack, CloseEnds::QueryFirst) != (OverlapKind::Dovetail { is_query_first: true }) {
             let repeat = (from, parts.length(from) - step.read.start);
             self.repeats.push(repeat);
             self.same_repeats.extend(is_same.then_some(repeat));
-        } else if is_same && step.read.len() >= MIN_OVERLAP && step.span.end < parts.length(step.node) {
+        } else if is_same && step.read.len() >= MIN_OVERLAP && target_rest > 0 {
             self.overlaps.push(EndOverlap { from, to: step.node, trims: [rest, step.span.end] });
         }
     }

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 use rayon::prelude::*;
 
 use super::{GapWalk, GapWalker, MayJoin, WalkEnd, WalkStart};
+use crate::align::{CloseEnds, OverlapKind, classify_overlap};
 use crate::error::Result;
 use crate::kmer::kmers;
 use crate::map::{AlignmentSpan, Mapper, ReadType};
@@ -76,7 +77,8 @@ impl LongReadPool {
             let is_whole = |span: &AlignmentSpan| {
                 let (read_left, target_left) =
                     (read.letters.len() - span.read.end, sequences[span.contig].len() - span.target.end);
-                span.read.start.min(span.target.start) <= RAGGED_END && read_left.min(target_left) <= RAGGED_END
+                let beyond = [[span.read.start, span.target.start], [read_left, target_left]];
+                classify_overlap(beyond, [RAGGED_END; 2], CloseEnds::Longer) != OverlapKind::Internal
             };
             mapper.spans(read).into_iter().filter(is_whole).collect()
         };
