@@ -41,7 +41,7 @@ pub use long_reads::LongReads;
 pub use overlap::{Overlap, find_overlaps};
 pub use remap::{drop_deliberate_clips, extract, is_unsettled, map_again, molecules_with};
 pub use seed_mapper::{MAX_COPIES, MAX_EXTENSION, SeedMapper};
-pub use seeding::Seeding;
+pub use seeding::{Seeding, longest_unsaturated};
 pub use seeds::SeedIndex;
 
 use crate::align::{Alignment, Flags, Op, OpKind};

@@ -55,6 +55,11 @@ impl Oriented {
     }
 }
 
+/// Returns a path as the other strand reads it.
+pub fn flipped(path: &[Oriented]) -> Vec<Oriented> {
+    path.iter().rev().map(|node| node.flip()).collect()
+}
+
 /// An edge on which the second node follows the first. A link and its reverse complement are the same edge, and
 /// [`Link::new`] gives both the same form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

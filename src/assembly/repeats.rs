@@ -8,13 +8,14 @@
 //! 1. `self_alignments` finds the repeats in the drafts, and `collapse` builds the graph in which each stands once.
 //! 2. `repeat_node` gathers a repeat's branches, and the branch that each read takes on either side.
 //! 3. `pairing` pairs the branches by the reads that bridge the repeat.
-//! 4. `tandem` unrolls tandem arrays, and `terminal` resolves repeats at the ends of linear molecules.
+//! 4. `tandem` unrolls the arrays that `tandem_array` finds, and `terminal` resolves repeats at the ends of linear
+//!    molecules.
 //! 5. `alleles` finds the sites at which copies differ. `mixture` pairs the branches by alleles and abundance together,
 //!    and `phase` by alleles alone.
 //! 6. `forced` makes the pairings that depth, or the assumption of one molecule, leaves no choice about.
 //! 7. `split` gives each pair its own node.
 //!
-//! `short` bridges repeats in its own way, and shares only `forced` and the copy number of an array.
+//! `short` bridges repeats in its own way, and shares only `forced` and `tandem_array`.
 
 mod alleles;
 mod collapse;
@@ -26,6 +27,7 @@ mod repeat_node;
 mod self_alignments;
 mod split;
 mod tandem;
+mod tandem_array;
 mod terminal;
 
 use serde::Serialize;
@@ -33,7 +35,7 @@ use serde::Serialize;
 pub use collapse::{Collapsed, NodeTile, collapse};
 pub use forced::forced_paths;
 pub use self_alignments::{MIN_UNIT, SAME_CUT, SelfAlignment, find_copies};
-pub use tandem::array_copies;
+pub use tandem_array::TandemArray;
 
 use super::clean::{clean_long_read_graph, pop_bubbles};
 use super::graph::{AssemblyGraph, Visit};

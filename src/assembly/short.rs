@@ -35,7 +35,7 @@ use serde::Serialize;
 
 use super::clean::{clean_de_bruijn_graph, drop_components, trim_singleton_ends};
 use super::flow::Profiles;
-use super::graph::AssemblyGraph;
+use super::graph::{AssemblyGraph, flipped};
 use super::inserts::Inserts;
 use super::repeats::{RepeatEvidence, Resolution, Rules};
 use crate::correction::CorrectionModel;
@@ -48,7 +48,7 @@ use copies::DepthModel;
 use count_kmers::CountedKmers;
 use fragments::Fragments;
 use path_index::PathIndex;
-use read_paths::{UnitigPaths, flipped, span};
+use read_paths::{UnitigPaths, span};
 
 /// The range of k. A k-mer must fit in one machine word. Longer repeats are left to whole reads, so k need only rule
 /// out random matches.

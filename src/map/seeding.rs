@@ -64,6 +64,13 @@ impl Seeding {
     }
 }
 
+/// Returns the length of a read's longest stretch without a saturated seed, one that enough other reads have already.
+/// The assemblers set a read aside if that is short, as it adds nothing new.
+pub fn longest_unsaturated(seeds: &[Seed], read_length: usize, is_saturated: impl Fn(u64) -> bool) -> usize {
+    let saturated = seeds.iter().filter(|seed| is_saturated(seed.key)).map(|seed| seed.position as usize);
+    saturated.chain([read_length]).fold((0, 0), |(longest, last), at| (longest.max(at - last), at)).0
+}
+
 fn drop_low_complexity(seeds: &mut Vec<Seed>) {
     // Each slot holds a key, the number of the seed where it was last seen, and its count of nearby copies in a row.
     let mut recent = [(0u64, 0usize, 0usize); 256];

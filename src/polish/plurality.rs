@@ -9,6 +9,5 @@ mod replace_bursts;
 mod rounds;
 mod vote;
 
-pub use replace_bursts::{ReadSpan, burst_replacements};
-pub use rounds::polish_roughly;
-pub use vote::VoteCounts;
+pub use replace_bursts::ReadSpan;
+pub use rounds::{polish_roughly, vote_once};

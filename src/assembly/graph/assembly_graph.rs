@@ -182,6 +182,12 @@ impl Walk {
 }
 
 impl Step {
+    /// Returns the same step as the read's other strand takes it.
+    pub fn flip(&self, read_length: usize, node_length: usize) -> Self {
+        let (read, span) = (mirrored(self.read.clone(), read_length), mirrored(self.span.clone(), node_length));
+        Self { node: self.node.flip(), read, span }
+    }
+
     /// Returns the part of the step that lies on a stretch of its node. Read positions are interpolated linearly.
     pub fn within(&self, stretch: &Range<usize>) -> Option<Self> {
         let span = self.span.start.max(stretch.start)..self.span.end.min(stretch.end);

@@ -1,7 +1,7 @@
 //! Compaction: merges each non-branching path into one node, a unitig. It follows every step that edits the graph.
 
 use super::assembly_graph::{AssemblyGraph, Step};
-use super::{Graph, Link, Oriented};
+use super::{Graph, Link, Oriented, flipped};
 
 impl Graph {
     /// Returns the only successor of `from`, if it is another node and has no other predecessor.
@@ -22,7 +22,7 @@ impl Graph {
             return ahead;
         }
         let behind: Vec<Oriented> = onward(back).collect();
-        behind.into_iter().rev().map(Oriented::flip).chain(ahead).collect()
+        [flipped(&behind), ahead].concat()
     }
 }
 

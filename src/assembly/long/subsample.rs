@@ -3,7 +3,7 @@
 
 use super::overlap_params::OverlapParams;
 use crate::error::Result;
-use crate::map::Seeding;
+use crate::map::{Seeding, longest_unsaturated};
 use crate::stream::ReadIndex;
 
 /// This depth is enough to make a draft from. Every read is used again later.
@@ -39,9 +39,7 @@ pub fn subsample(reads: &ReadIndex, params: &OverlapParams) -> Result<Vec<usize>
         |&read| Ok((read, seeding.seeds(&reads.bases(read)?))),
         |(read, seeds)| {
             let slot = |key: u64| (key >> (64 - bits)) as usize;
-            let full = seeds.iter().filter(|seed| counts[slot(seed.key)] >= ample).map(|seed| seed.position as usize);
-            let (widest, _) =
-                full.chain([reads.length(read)]).fold((0, 0), |(widest, last), at| (widest.max(at - last), at));
+            let widest = longest_unsaturated(&seeds, reads.length(read), |key| counts[slot(key)] >= ample);
             if widest >= ((NEEDED_DISTANCES * distance) as usize).min(reads.length(read) / 2) {
                 seeds.iter().for_each(|seed| counts[slot(seed.key)] = counts[slot(seed.key)].saturating_add(1));
                 kept.push(read);

@@ -5,7 +5,6 @@ use crate::assembly::graph::{AssemblyGraph, Graph, Step, Walk};
 use crate::assembly::repeats::{Collapsed, NodeTile};
 use crate::error::Result;
 use crate::map::{Chain, SeedMapper};
-use crate::seq::mirrored;
 use crate::stream::ReadIndex;
 
 /// Two mappings agree on where a read lies on a node if they differ by less than this many bases, plus a tenth of the
@@ -47,10 +46,8 @@ fn project(chain: &Chain, read_length: usize, tiles: &[NodeTile], graph: &Graph)
         let on_node = |position: usize| (position - tile.range.start) * length / tile.range.len();
         let (read, span) =
             (chain.query_at(part.start)..chain.query_at(part.end), on_node(part.start)..on_node(part.end));
-        match chain.is_reverse {
-            true => Step { node: tile.node.flip(), read: mirrored(read, read_length), span: mirrored(span, length) },
-            false => Step { node: tile.node, read, span },
-        }
+        let step = Step { node: tile.node, read, span };
+        if chain.is_reverse { step.flip(read_length, length) } else { step }
     };
     let passed = tiles[first..].iter().take_while(|tile| tile.range.start < covered.end);
     let mut steps: Vec<Step> = passed.map(step).filter(|step| !step.span.is_empty()).collect();

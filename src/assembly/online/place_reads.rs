@@ -11,7 +11,7 @@ use super::online_params::OnlineParams;
 use super::spans::span;
 use crate::align::Aligner;
 use crate::error::Result;
-use crate::map::{Chain, MAX_COPIES, SeedIndex};
+use crate::map::{Chain, MAX_COPIES, SeedIndex, longest_unsaturated};
 use crate::seq::{UNKNOWN, encode, reverse_complement};
 use crate::stats::stable_hash;
 
@@ -178,9 +178,7 @@ impl ReadPlacer {
         let (mut copies, mut number) = (HashMap::<u64, u8>::new(), 0);
         self.waiting.into_iter().partition(|bases| {
             let seeds = settings.seeding.seeds(bases);
-            let saturated = seeds.iter().filter(|seed| copies.get(&seed.key) == Some(&SATURATED_COPIES));
-            let positions = saturated.map(|seed| seed.position as usize).chain([bases.len()]);
-            let (widest, _) = positions.fold((0, 0), |(widest, last), at| (widest.max(at - last), at));
+            let widest = longest_unsaturated(&seeds, bases.len(), |key| copies.get(&key) == Some(&SATURATED_COPIES));
             number += 1;
             let is_needed = number <= self.overdue || widest >= settings.min_overlap.min(bases.len());
             for seed in seeds.iter().filter(|_| is_needed) {

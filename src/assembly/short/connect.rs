@@ -12,9 +12,8 @@ use super::choose_branch::{Halt, choose};
 use super::connection::{Connection, Connections, history};
 use super::copies::DepthModel;
 use super::path_index::{GraphRoute, PathIndex};
-use super::read_paths::flipped;
 use super::tandem_by_insert::cross_arrays;
-use crate::assembly::graph::{Graph, Oriented};
+use crate::assembly::graph::{Graph, Oriented, flipped};
 use crate::assembly::repeats::{RepeatEvidence, Rules};
 use crate::stats::depth::is_same_depth;
 

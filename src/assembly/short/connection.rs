@@ -4,8 +4,8 @@
 use std::collections::BTreeMap;
 
 use super::path_index::PathIndex;
-use super::read_paths::{flipped, span};
-use crate::assembly::graph::Oriented;
+use super::read_paths::span;
+use crate::assembly::graph::{Oriented, flipped};
 use crate::assembly::repeats::RepeatEvidence;
 
 /// The path from one anchor to the next, with both anchors.

@@ -2,9 +2,8 @@
 //! `repeats` to the graph that `connect` leaves, as the last step of repeat resolution.
 
 use super::connection::{Connection, Connections};
-use super::read_paths::flipped;
-use crate::assembly::graph::{AssemblyGraph, Graph, Oriented};
-use crate::assembly::repeats::{RepeatEvidence, array_copies, forced_paths};
+use crate::assembly::graph::{AssemblyGraph, Graph, Oriented, flipped};
+use crate::assembly::repeats::{RepeatEvidence, TandemArray, forced_paths};
 
 pub fn connections(assembly: &AssemblyGraph, is_one_molecule: bool) -> Connections {
     let (graph, mut all) = (&assembly.graph, Connections::new());
@@ -27,22 +26,14 @@ pub fn connections(assembly: &AssemblyGraph, is_one_molecule: bool) -> Connectio
     all
 }
 
-/// Returns the path from flank to flank of a tandem array, with as many copies as its depth shows. The array is a
-/// repeat that leads back to itself, directly or through a spacer.
+/// Returns the path from flank to flank of a tandem array, with as many copies as its depth shows.
 fn through_array(graph: &Graph, id: usize) -> Option<Vec<Oriented>> {
-    let repeat = Oriented::new(id, false);
-    let is_spacer = |node: Oriented| graph.next(node) == [repeat] && graph.next(node.flip()) == [repeat.flip()];
-    let loops = graph.next(repeat).iter().copied().filter(|&node| node == repeat || is_spacer(node));
-    // Of two loops, the longer is the rest of a circle.
-    let back = loops.min_by_key(|&node| if node == repeat { 0 } else { graph[node.id()].length })?;
-    let flank = |exit: Oriented, inner: Oriented| match *graph.next(exit) {
-        [a, b] => [a, b].into_iter().find(|&node| node != inner && graph.next(node.flip()).len() == 1),
-        _ => None,
-    };
-    let (before, after) = (flank(repeat.flip(), back.flip())?.flip(), flank(repeat, back)?);
-    let depths = [before, after].map(|node| graph[node.id()].depth);
-
-    let copies = array_copies(&graph[id], (back != repeat).then(|| &graph[back.id()]), depths)?;
-    let unit = if back == repeat { vec![repeat] } else { vec![back, repeat] };
-    Some([&[before, repeat], &unit.repeat(copies - 1)[..], &[after]].concat())
+    let array = TandemArray::of(graph, id)?;
+    let flanks = array.flanks(graph);
+    // A flank's depth is the flow into the array only if it has no other link on that side.
+    if flanks.iter().any(|flank| graph.next(flank.flip()).len() > 1) {
+        return None;
+    }
+    let copies = array.copies_by_depth(graph, flanks.map(|flank| graph[flank.id()].depth))?;
+    Some([&[flanks[0].flip()], &array.path(copies)[..], &[flanks[1]]].concat())
 }

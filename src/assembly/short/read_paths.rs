@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::count_kmers::CountedKmers;
 use super::fragments::{FragmentReads, Fragments};
-use crate::assembly::graph::{AssemblyGraph, Graph, Oriented};
+use crate::assembly::graph::{AssemblyGraph, Graph, Oriented, flipped};
 use crate::error::Result;
 use crate::seq::{UNKNOWN, complement, reverse_complement};
 
@@ -34,11 +34,6 @@ impl UnitigPath {
         let total = span(&assembly.graph, &self.nodes) + assembly.overlap as i32;
         Self { nodes: flipped(&self.nodes), start: total - self.end, end: total - self.start }
     }
-}
-
-/// Returns a path as the other strand reads it.
-pub fn flipped(path: &[Oriented]) -> Vec<Oriented> {
-    path.iter().rev().map(|node| node.flip()).collect()
 }
 
 /// Returns the number of k-mers on a path.

@@ -8,8 +8,8 @@ use std::collections::BTreeSet;
 
 use super::connection::{Connection, Connections, history};
 use super::path_index::{GraphRoute, PathHit, PathIndex};
-use super::read_paths::{flipped, span};
-use crate::assembly::graph::Oriented;
+use super::read_paths::span;
+use crate::assembly::graph::{Oriented, flipped};
 use crate::assembly::repeats::RepeatEvidence;
 
 /// The least log likelihood ratio of the best path to the next: it must be a thousand times likelier.

@@ -125,8 +125,7 @@ impl Parts {
 
     /// Returns the same step as seen from the other strand of a read of this `length`.
     pub fn turned(&self, step: &Step, length: usize) -> Step {
-        let span = mirrored(step.span.clone(), self.length(step.node));
-        Step { node: step.node.flip(), read: mirrored(step.read.clone(), length), span }
+        step.flip(length, self.length(step.node))
     }
 
     pub fn ends(&self) -> impl Iterator<Item = Oriented> + use<> {

@@ -7,8 +7,8 @@ use crate::align::Aligner;
 use crate::assembly::graph::{AssemblyGraph, Oriented, Step, Walk};
 use crate::assembly::long::polish_graph;
 use crate::error::Result;
-use crate::map::{Chain, LongReads, SeedMapper, Seeding};
-use crate::polish::plurality::{ReadSpan, VoteCounts, burst_replacements};
+use crate::map::{Chain, LongReads, Seeding};
+use crate::polish::plurality::{ReadSpan, vote_once};
 use crate::seq::{mirrored, strand};
 
 /// The number of rounds of voting, and the round that also replaces bursts of errors. The first votes fix most errors,
@@ -67,29 +67,19 @@ pub fn fill_consensus(
 
 /// Aligns each read to its patch, and rewrites the patches by the plurality of the votes.
 fn vote(patches: &mut [Vec<u8>], jobs: &[(usize, &FillRead)], reads: LongReads, replaces_bursts: bool) -> Result<()> {
-    let (mapper, mut votes, mut read_spans) =
-        (SeedMapper::new(patches, reads.seeding)?, VoteCounts::new(patches), Vec::new());
-    let align = |&(patch, fill_read): &(usize, &FillRead)| {
-        let (given, target) = (reads.index.bases(fill_read.read)?, &patches[patch]);
+    vote_once(patches, reads, jobs, |mapper, &(patch, fill_read)| {
+        let (given, target) = (reads.index.bases(fill_read.read)?, &mapper.targets[patch]);
         let bases = strand(&given, fill_read.is_reverse);
         let found = mapper.place_within(&bases[fill_read.range.clone()], patch, 0..target.len());
         let Some(chain) =
             found.map(|it| Chain { is_reverse: fill_read.is_reverse, ..it.shifted_on(fill_read.range.start) })
         else {
-            return Ok(None);
+            return Ok((Vec::new(), Vec::new()));
         };
         let read_span =
             replaces_bursts.then(|| ReadSpan::of(&chain, (fill_read.read, &bases), target, reads.error_rate));
-        Ok(Some((chain.alignment(&mut Aligner::default(), (&bases, &bases), target, b""), read_span)))
-    };
-    reads.index.map(jobs, align, |found| {
-        for (record, read_span) in found.into_iter() {
-            votes.add(&record);
-            read_spans.extend(read_span);
-        }
-        Ok(())
+        let record = chain.alignment(&mut Aligner::default(), (&bases, &bases), target, b"");
+        Ok((vec![record], Vec::from_iter(read_span)))
     })?;
-    let repairs = burst_replacements(read_spans, patches.len(), reads.index)?;
-    votes.apply(patches, &repairs);
     Ok(())
 }

@@ -6,7 +6,7 @@ use crate::assembly::graph::{Oriented, Step};
 use crate::map::{Chain, SeedMapper};
 use crate::scaffold::draft::Parts;
 use crate::scaffold::{MIN_FLANK, MIN_OVERHANG};
-use crate::seq::{mirrored, strand};
+use crate::seq::strand;
 
 /// A read that returns to its contig within this many bases has passed an insertion, a deletion or a poor stretch.
 const MAX_DETOUR: usize = 5000;
@@ -35,9 +35,10 @@ pub enum MappingMode {
     Assembled,
 }
 
+/// Returns a chain as a step of its query's forward strand.
 pub fn step_of(chain: &Chain, query_length: usize, target_length: usize) -> Step {
-    let span = if chain.is_reverse { mirrored(chain.on_target(), target_length) } else { chain.on_target() };
-    Step { node: Oriented::new(chain.target, chain.is_reverse), read: chain.on_forward_query(query_length), span }
+    let step = Step { node: Oriented::new(chain.target, false), read: chain.on_query(), span: chain.on_target() };
+    if chain.is_reverse { step.flip(query_length, target_length) } else { step }
 }
 
 /// Merges steps that follow each other on one part, and drops the read's steps on other parts between them.
