@@ -1,5 +1,5 @@
-//! Removes the tips, bubbles and weak links that errors and rare variants leave in a de Bruijn graph. `short` calls it on
-//! the new unitigs, and again each time that repeats have been resolved.
+//! Removes the tips, bubbles and weak links that errors and rare variants leave in a de Bruijn graph. `short` calls it
+//! on the new unitigs, and again each time that repeats have been resolved.
 
 use std::collections::HashMap;
 

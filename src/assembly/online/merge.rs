@@ -67,7 +67,7 @@ impl<'a> MergePlan<'a> {
                         false => ContigDovetail { from: target, to: query, anchors: swapped(&found.chain.anchors) },
                     });
                 }
-                // A query that matches to within the margin of both its ends has a host, even if it sticks out a little.
+                // A query that matches to within the margin of both its ends has a host, even if it sticks out.
                 _ if beyond.iter().all(|&[query, _]| query <= margin) && !found.is_within_one() => {
                     plan.hosts[found.query].push(found);
                 }

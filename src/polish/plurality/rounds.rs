@@ -8,8 +8,8 @@ use crate::error::Result;
 use crate::map::{Chain, Chaining, LongReads, SeedMapper};
 use crate::seq::strand;
 
-/// Polishes the drafts by one vote. `place` maps one of the `voters` to the drafts. It returns the alignments that vote,
-/// and the read's spans if bursts of errors are to be replaced.
+/// Polishes the drafts by one vote. `place` maps one of the `voters` to the drafts. It returns the alignments that
+/// vote, and the read's spans if bursts of errors are to be replaced.
 pub fn vote_once<V: Sync>(
     drafts: &mut [Vec<u8>],
     reads: LongReads,
