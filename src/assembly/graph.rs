@@ -82,7 +82,9 @@ pub struct Node {
 
 /// The nodes and links of a bidirected graph, without sequence.
 ///
-/// Ids are never reused, so they stay valid while other nodes come and go. A removed node reads as an empty one.
+/// Ids are never reused, so they stay valid while other nodes come and go. Indexing with a removed node's id
+/// panics, so a caller whose id may be stale asks [`Self::get`]. No link leads to or from a removed node, so the ids
+/// that links give are never stale.
 #[derive(Default)]
 pub struct Graph {
     nodes: Vec<Option<Node>>,
@@ -94,8 +96,8 @@ impl std::ops::Index<usize> for Graph {
     type Output = Node;
 
     fn index(&self, id: usize) -> &Node {
-        const GONE: &Node = &Node { length: 0, depth: 0.0, is_copy: false };
-        self.nodes[id].as_ref().unwrap_or(GONE)
+        let Some(node) = self.get(id) else { panic!("node {id} has been removed from the graph") };
+        node
     }
 }
 
@@ -111,6 +113,18 @@ impl Graph {
             self.next(exit).to_vec().into_iter().for_each(|to| self.unlink(exit, to));
         }
         self.nodes[id] = None;
+    }
+
+    /// Returns a node, or `None` if it has been removed.
+    pub fn get(&self, id: usize) -> Option<&Node> {
+        self.nodes[id].as_ref()
+    }
+
+    /// Returns a node to be changed. Like indexing, it panics if the node has been removed.
+    #[track_caller]
+    fn node_mut(&mut self, id: usize) -> &mut Node {
+        let Some(node) = &mut self.nodes[id] else { panic!("node {id} has been removed from the graph") };
+        node
     }
 
     pub fn has(&self, id: usize) -> bool {
@@ -147,6 +161,7 @@ impl Graph {
     }
 
     pub fn link(&mut self, from: Oriented, to: Oriented) {
+        debug_assert!(self.has(from.id()) && self.has(to.id()), "a removed node cannot be linked");
         for (from, to) in [(from, to), (to.flip(), from.flip())] {
             let next = &mut self.next[from.index()];
             if let Err(place) = next.binary_search(&to) {
@@ -224,5 +239,38 @@ impl Graph {
     /// Returns the median depth over all bases, or 0 for an empty graph.
     pub fn typical_depth(&self) -> f64 {
         typical_depth(self.depths())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Returns a path of three nodes, after the middle one has been removed.
+    fn with_removed_node() -> AssemblyGraph {
+        let mut assembly = AssemblyGraph::default();
+        let path = [4, 5, 6].map(|length| Oriented::new(assembly.add(vec![0; length], false), false));
+        path.windows(2).for_each(|pair| assembly.graph.link(pair[0], pair[1]));
+        assembly.remove(1);
+        assembly
+    }
+
+    #[test]
+    fn a_removed_node_is_none_and_has_no_links_and_the_others_keep_their_ids() {
+        let graph = with_removed_node().graph;
+        assert_eq!([0, 1, 2].map(|id| graph.get(id).map(|node| node.length)), [Some(4), None, Some(6)]);
+        assert!((0..3).all(|id| graph.neighbours(id).next().is_none()));
+    }
+
+    #[test]
+    #[should_panic(expected = "node 1 has been removed")]
+    fn reading_a_removed_node_panics() {
+        std::hint::black_box(&with_removed_node().graph[1]);
+    }
+
+    #[test]
+    #[should_panic(expected = "node 1 has been removed")]
+    fn changing_a_removed_node_panics() {
+        with_removed_node().set_depth(1, 30.0);
     }
 }

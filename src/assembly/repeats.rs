@@ -157,10 +157,10 @@ fn try_all(
     let mut ids: Vec<usize> = assembly.graph.ids().into_iter().filter(|&id| is_repeat(assembly, id)).collect();
     ids.sort_by_key(|&id| assembly.graph[id].length);
     for id in ids {
-        // Beside a node that has just been split, depths and visits are out of date until the next round.
         let graph = &assembly.graph;
+        let Some(length) = graph.get(id).map(|node| node.length) else { continue };
+        // Beside a node that has just been split, depths and visits are out of date until the next round.
         let is_current = is_repeat(assembly, id) && graph.neighbours(id).all(|it| it.id() < visits.len());
-        let length = graph[id].length;
         if is_current && rules.allow(evidence, length) {
             let repeat = RepeatNode::new(assembly, reads, id, &visits[id])?;
             let outcome = try_one(assembly, reads, rules, evidence, repeat, &visits)?;

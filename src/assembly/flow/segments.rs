@@ -22,7 +22,7 @@ impl Profiles {
     /// Bins the depths. `along` gives the depth at each base of a node.
     pub fn new(graph: &Graph, read_length: usize, mut along: impl FnMut(usize) -> Vec<f32>) -> Self {
         let bin = read_length.div_ceil(BINS_PER_READ).max(1);
-        let binned = |id: usize| {
+        let mut binned = |id: usize| {
             let mut bins: Vec<f32> = along(id).chunks(bin).map(|it| DepthSum::of(it).mean() as f32).collect();
             // Towards the end of a molecule, depth falls off whatever the copy number.
             for side in graph.sides(id) {
@@ -31,7 +31,8 @@ impl Profiles {
             }
             bins
         };
-        Self { read_length, bin, depths: (0..graph.id_limit()).map(binned).collect() }
+        let depths = (0..graph.id_limit()).map(|id| if graph.has(id) { binned(id) } else { Vec::new() }).collect();
+        Self { read_length, bin, depths }
     }
 
     /// Measures the depths from the reads' walks through the graph.

@@ -41,7 +41,7 @@ pub struct Visit {
 #[derive(Default)]
 pub struct AssemblyGraph {
     pub graph: Graph,
-    /// The forward sequence of each node, by id.
+    /// The forward sequence of each node, by id. That of a removed node is freed.
     pub sequences: Vec<Vec<u8>>,
     /// The reads' walks. A graph may have none, if its depths are set directly and [`Self::measure`] is never called.
     pub walks: Vec<Walk>,
@@ -70,7 +70,7 @@ impl AssemblyGraph {
     }
 
     pub fn set_depth(&mut self, id: usize, depth: f64) {
-        self.graph.nodes[id].iter_mut().for_each(|node| node.depth = depth);
+        self.graph.node_mut(id).depth = depth;
     }
 
     /// Links two nodes with the support of so many reads, or adds the reads to their link if it exists.
@@ -87,7 +87,7 @@ impl AssemblyGraph {
 
     /// Replaces a node's sequence. The caller must move the walks on it.
     pub fn replace(&mut self, id: usize, bases: Vec<u8>) {
-        self.graph.nodes[id].iter_mut().for_each(|node| node.length = bases.len() - self.overlap);
+        self.graph.node_mut(id).length = bases.len() - self.overlap;
         self.sequences[id] = bases;
     }
 

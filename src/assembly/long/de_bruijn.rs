@@ -31,7 +31,7 @@ pub fn longest_safe_kmer(assembly: &AssemblyGraph) -> usize {
 /// touches.
 pub fn cut_where_kmers_are_missing(assembly: &mut AssemblyGraph, k: usize) {
     for (id, visits) in assembly.visits().into_iter().enumerate() {
-        let own = assembly.graph[id].length;
+        let Some(own) = assembly.graph.get(id).map(|node| node.length) else { continue };
         // Each read's interval on the node's forward strand, which may extend past the node's ends.
         let reach = |&visit: &Visit| {
             let (steps, step) = (&assembly.walks[visit.walk].steps, assembly.step(visit));
@@ -42,7 +42,7 @@ pub fn cut_where_kmers_are_missing(assembly: &mut AssemblyGraph, k: usize) {
         };
         let mut reaches: Vec<(isize, isize)> =
             visits.iter().map(reach).filter(|it| it.1 - it.0 >= k as isize).collect();
-        if reaches.is_empty() && assembly.graph.has(id) {
+        if reaches.is_empty() {
             assembly.remove(id);
             assembly.refresh();
             return cut_where_kmers_are_missing(assembly, k);

@@ -87,7 +87,8 @@ fn choose_visits(assembly: &AssemblyGraph) -> Vec<Visit> {
     };
     let mut chosen = Vec::new();
     for (id, mut visits) in assembly.visits().into_iter().enumerate() {
-        let mut depths = vec![0u16; assembly.graph[id].length / DEPTH_BIN + 1];
+        let Some(node) = assembly.graph.get(id) else { continue };
+        let mut depths = vec![0u16; node.length / DEPTH_BIN + 1];
         visits.sort_by_key(|&visit| (is_guess(visit), usize::MAX - assembly.step(visit).span.len()));
         chosen.extend(visits.into_iter().filter(|&visit| {
             let (span, wanted) =

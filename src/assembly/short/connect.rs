@@ -44,7 +44,7 @@ pub fn connect(index: &PathIndex, model: DepthModel, rules: Rules) -> Connection
     // A difference of a few bases gives a bubble arm of about k k-mers.
     let is_variant = |id: usize| graph[id].length <= 2 * index.assembly.overlap;
     let bound = |id: usize| if is_variant(id) && !rules.phases { usize::MAX } else { model.most_copies(&graph[id]) };
-    let copies: Vec<usize> = (0..graph.id_limit()).map(bound).collect();
+    let copies: Vec<usize> = (0..graph.id_limit()).map(|id| if graph.has(id) { bound(id) } else { 0 }).collect();
     // A plasmid is deeper than the rest, but unlike a repeat it does not branch.
     let is_anchor =
         |id: usize| graph.has(id) && (copies[id] == 1 || (model.is_long(&graph[id]) && !graph.is_branching(id)));
