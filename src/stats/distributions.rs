@@ -1,19 +1,19 @@
 //! The binomial and Poisson distributions, and a test built on them. They judge whether a count of reads is too low.
 
-/// Returns the probability of at most `few` successes in `trials` trials.
+use statrs::distribution::{Binomial, DiscreteCDF, Poisson};
+
+/// Returns the probability of at most `few` successes in `trials` trials, or NaN if `probability` is not one.
 pub fn binomial_cdf(few: usize, trials: usize, probability: f64) -> f64 {
-    let step = |log: &mut f64, count: usize| {
-        let term = log.exp();
-        *log += ((trials - count) as f64 / (count + 1) as f64 * probability / (1.0 - probability)).ln();
-        Some(term)
-    };
-    (0..=few.min(trials)).scan(trials as f64 * (1.0 - probability).ln(), step).sum()
+    Binomial::new(probability, trials as u64).map_or(f64::NAN, |binomial| binomial.cdf(few as u64))
 }
 
 /// Returns the probability of at most `few` events, where `expected` is their Poisson mean.
 pub fn poisson_cdf(few: usize, expected: f64) -> f64 {
-    let step = |term: &mut f64, count: usize| Some(std::mem::replace(term, *term * expected / (count + 1) as f64));
-    (0..=few).scan((-expected).exp(), step).sum()
+    match expected {
+        0.0 => 1.0,
+        f64::INFINITY => 0.0,
+        _ => Poisson::new(expected).map_or(f64::NAN, |poisson| poisson.cdf(few as u64)),
+    }
 }
 
 /// The conditional test (C-test) of two Poisson rates, as Lam 2016 uses it. Each sample is a count and the length that
@@ -44,6 +44,16 @@ mod tests {
     #[test]
     fn the_poisson_cdf_has_its_closed_form() {
         assert!((poisson_cdf(2, 3.0) - 8.5 * (-3.0f64).exp()).abs() < 1e-12);
+    }
+
+    #[test]
+    fn large_and_extreme_means_have_their_probabilities() {
+        // Ramanujan: the sum up to a whole mean n is 1/2 + 2 / (3 sqrt(2 pi n)), with an error of order n^-1.5.
+        let expected = 0.5 + 2.0 / (3.0 * (2.0 * std::f64::consts::PI * 5000.0).sqrt());
+        assert!((poisson_cdf(5000, 5000.0) - expected).abs() < 1e-5);
+        assert_eq!([poisson_cdf(0, 0.0), poisson_cdf(9, 1e5), poisson_cdf(9000, 800.0)], [1.0, 0.0, 1.0]);
+        assert!((binomial_cdf(10_000, 20_001, 0.5) - 0.5).abs() < 1e-6);
+        assert_eq!([binomial_cdf(3, 4, 1.0), binomial_cdf(4, 4, 1.0), binomial_cdf(0, 4, 0.0)], [0.0, 1.0, 1.0]);
     }
 
     #[test]

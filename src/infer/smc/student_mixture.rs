@@ -4,6 +4,7 @@
 
 use std::f64::consts::PI;
 
+use nalgebra::{Cholesky, DMatrix, DVector};
 use rand::RngExt;
 use rand_distr::{ChiSquared, StandardNormal};
 
@@ -35,14 +36,10 @@ const PARAMETER_COST: f64 = 1.5;
 #[derive(Clone)]
 pub struct Gaussian {
     pub mean: Vec<f64>,
-    /// The rows of the covariance's Cholesky factor.
-    root: Vec<Vec<f64>>,
+    /// The covariance's lower Cholesky factor.
+    root: DMatrix<f64>,
     /// The log of that factor's determinant.
     log_volume: f64,
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 impl Gaussian {
@@ -51,40 +48,34 @@ impl Gaussian {
         for (point, weight) in weighted.clone() {
             mean.iter_mut().zip(point).for_each(|(mean, value)| *mean += value * weight / total);
         }
-        let (mut root, mut offset) = (Vec::from_iter((1..=dimension).map(|length| vec![0.0; length])), mean.clone());
+        let (mut covariance, mut offset) = (DMatrix::zeros(dimension, dimension), DVector::zeros(dimension));
         for (point, weight) in weighted {
             offset.iter_mut().zip(point).zip(&mean).for_each(|((offset, value), mean)| *offset = value - mean);
-            for (row, own) in root.iter_mut().zip(&offset) {
-                let factor = own * weight / total;
-                row.iter_mut().zip(&offset).for_each(|(cell, other)| *cell += factor * other);
-            }
+            covariance.syger(weight / total, &offset, &offset, 1.0);
         }
-        for row in 0..dimension {
+        for (index, mean) in mean.iter().enumerate() {
             // Points that are all alike still get a width, from which moves can grow.
-            let least = root[row][row] * RIDGE + 1e-24 * (1.0 + mean[row] * mean[row]);
-            for column in 0..=row {
-                let rest = root[row][column] - dot(&root[row][..column], &root[column]);
-                root[row][column] =
-                    if column == row { (rest.max(0.0) + least).sqrt() } else { rest / root[column][column] };
-            }
+            covariance[(index, index)] += covariance[(index, index)] * RIDGE + 1e-24 * (1.0 + mean * mean);
         }
-        let log_volume = (0..dimension).map(|row| root[row][row].ln()).sum();
+        // The ridge has made the covariance positive definite.
+        let root = Cholesky::new_unchecked(covariance).unpack();
+        let log_volume = (0..dimension).map(|index| root[(index, index)].ln()).sum();
         Self { mean, root, log_volume }
     }
 
-    /// Returns the squared Mahalanobis distance of a point. `standard` is scratch space.
-    fn distance(&self, point: &[f64], standard: &mut Vec<f64>) -> f64 {
-        standard.clear();
-        for (index, row) in self.root.iter().enumerate() {
-            standard.push((point[index] - self.mean[index] - dot(row, standard)) / row[index]);
-        }
-        dot(standard, standard)
+    /// Returns the squared Mahalanobis distance of a point. `standard` is scratch space of the point's size.
+    fn distance(&self, point: &[f64], standard: &mut DVector<f64>) -> f64 {
+        standard.iter_mut().zip(point).zip(&self.mean).for_each(|((offset, value), mean)| *offset = value - mean);
+        self.root.solve_lower_triangular_unchecked_mut(standard);
+        standard.norm_squared()
     }
 
     /// Draws a point about `centre`, with this covariance times the square of `scale`.
     pub fn scatter(&self, centre: &[f64], scale: f64, rng: &mut Rng) -> Vec<f64> {
-        let standard = Vec::from_iter(centre.iter().map(|_| rng.sample::<f64, _>(StandardNormal)));
-        centre.iter().zip(&self.root).map(|(centre, row)| centre + scale * dot(row, &standard)).collect()
+        let standard = DVector::from_fn(centre.len(), |_, _| rng.sample::<f64, _>(StandardNormal));
+        let mut point = DVector::from_column_slice(centre);
+        point.gemv(scale, &self.root, &standard, 1.0);
+        point.data.into()
     }
 }
 
@@ -117,7 +108,7 @@ fn maximise(points: &[&[f64]], responsibilities: &[Vec<f64>]) -> Components {
 
 /// The E step: returns the responsibilities, and Akaike's criterion, the log likelihood that new points would have.
 fn expect(points: &[&[f64]], components: &Components) -> (Vec<Vec<f64>>, f64) {
-    let (dimension, mut scratch) = (points[0].len(), Vec::new());
+    let (dimension, mut scratch) = (points[0].len(), DVector::zeros(points[0].len()));
     let mut score = -((components.len() * (dimension + 1) * (dimension + 2) / 2) as f64) * PARAMETER_COST;
     let responsibilities = points.iter().map(|point| {
         let log =
@@ -132,7 +123,7 @@ fn expect(points: &[&[f64]], components: &Components) -> (Vec<Vec<f64>>, f64) {
 impl StudentMixture {
     /// Fits a mixture to the points, which should be distinct.
     pub fn fit(points: &[&[f64]], rng: &mut Rng) -> Self {
-        let (dimension, mut scratch) = (points[0].len(), Vec::new());
+        let (dimension, mut scratch) = (points[0].len(), DVector::zeros(points[0].len()));
         let mut components = maximise(points, &vec![vec![1.0]; points.len()]);
         let (whole, mut best) = (components[0].1.clone(), expect(points, &components).1);
         for count in COMPONENT_COUNTS {
@@ -168,7 +159,7 @@ impl StudentMixture {
 
     /// Returns the components' responsibilities for a point, and its log density.
     fn explain(&self, point: &[f64]) -> (Vec<f64>, f64) {
-        let (power, mut scratch) = ((self.freedom + point.len() as f64) / 2.0, Vec::with_capacity(point.len()));
+        let (power, mut scratch) = ((self.freedom + point.len() as f64) / 2.0, DVector::zeros(point.len()));
         let log = |(log_weight, own): &(f64, Gaussian)| {
             log_weight - own.log_volume - power * (own.distance(point, &mut scratch) / self.freedom).ln_1p()
         };
@@ -187,7 +178,8 @@ impl StudentMixture {
             [pick(candidates.map(|(it, responsibility)| if is_fresh { it.0.exp() } else { responsibility }), rng)]
         .1;
         // Student's t is a Gaussian of random width.
-        let (seen, distance) = if is_fresh { (0, 0.0) } else { (from.len(), own.distance(from, &mut Vec::new())) };
+        let (seen, distance) =
+            if is_fresh { (0, 0.0) } else { (from.len(), own.distance(from, &mut DVector::zeros(from.len()))) };
         let chi_squared = ChiSquared::new(self.freedom + seen as f64).map_or(1.0, |it| rng.sample(it));
         let kept = (1.0 - reach * reach).sqrt();
         let centre = Vec::from_iter(own.mean.iter().zip(from).map(|(mean, from)| mean + kept * (from - mean)));
