@@ -1,9 +1,9 @@
 //! Runs work in parallel, with the results in input order and in bounded memory. That order is what makes a command's
 //! output the same at any thread count.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::mpsc;
+use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
 use std::thread::JoinHandle;
 
 use crate::error::{Error, Result};
@@ -23,18 +23,55 @@ pub fn map_in_order<J: Send, R: Send>(
 ) -> Result<()> {
     // Enough jobs are queued that the other threads stay busy while the caller is inside a job of its own.
     let most_in_flight = 3 * rayon::current_num_threads();
+    let (waiting, done) = (Slots::new(most_in_flight), Slots::new(most_in_flight));
+    schedule(
+        most_in_flight,
+        &mut |number| Ok(jobs.next().transpose()?.map(|job| waiting.put(number, job)).is_some()),
+        &|number| work(waiting.take(number)).map(|result| done.put(number, result)),
+        &mut |number| take(done.take(number)),
+    )
+}
+
+/// A ring that holds the jobs in flight, or their results, by number.
+struct Slots<T>(Vec<Mutex<Option<T>>>);
+
+impl<T> Slots<T> {
+    fn new(count: usize) -> Self {
+        Self(std::iter::repeat_with(Mutex::default).take(count).collect())
+    }
+
+    fn slot(&self, number: usize) -> MutexGuard<'_, Option<T>> {
+        self.0[number % self.0.len()].lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn put(&self, number: usize, item: T) {
+        *self.slot(number) = Some(item);
+    }
+
+    fn take(&self, number: usize) -> T {
+        self.slot(number).take().expect("a slot is filled before it is taken")
+    }
+}
+
+/// The loop of [`map_in_order`], which knows jobs only by number so that it is compiled once. `prepare` returns whether
+/// there is a job of that number.
+fn schedule(
+    most_in_flight: usize,
+    prepare: &mut dyn FnMut(usize) -> Result<bool>,
+    work: &(dyn Fn(usize) -> Result<()> + Sync),
+    take: &mut dyn FnMut(usize) -> Result<()>,
+) -> Result<()> {
     let (sender, receiver) = mpsc::channel();
-    let work = &work;
     rayon::in_place_scope_fifo(|scope| {
         let (mut started, mut taken, mut exhausted) = (0, 0, false);
-        let mut early = BTreeMap::new();
+        let mut early = HashMap::new();
         while !exhausted || taken < started {
             if !exhausted && started - taken < most_in_flight {
-                if let Some(job) = jobs.next().transpose()? {
+                if prepare(started)? {
                     let (sender, number) = (sender.clone(), started);
                     scope.spawn_fifo(move |_| {
                         // A panic must reach the caller, which would otherwise wait for ever.
-                        let _ = sender.send((number, catch_unwind(AssertUnwindSafe(|| work(job)))));
+                        let _ = sender.send((number, catch_unwind(AssertUnwindSafe(|| work(number)))));
                     });
                     started += 1;
                 } else {
@@ -46,7 +83,8 @@ pub fn map_in_order<J: Send, R: Send>(
             }
             early.extend(receiver.try_iter());
             while let Some(outcome) = early.remove(&taken) {
-                take(outcome.unwrap_or_else(|panic| resume_unwind(panic))?)?;
+                outcome.unwrap_or_else(|panic| resume_unwind(panic))?;
+                take(taken)?;
                 taken += 1;
             }
         }
