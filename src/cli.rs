@@ -22,13 +22,13 @@ mod grn_infer;
 mod limits;
 mod manuals;
 mod memory;
-mod network;
+pub mod network;
 mod number_table;
 mod read_files;
 mod run;
 mod scaffolds;
 mod simulate;
-mod values;
+pub mod values;
 
 use clap::{Parser, Subcommand};
 

@@ -7,6 +7,8 @@ mod assembly;
 mod cli;
 mod correction;
 mod error;
+#[cfg(any(test, feature = "fuzz"))]
+pub mod fuzz;
 mod infer;
 mod intensity;
 mod io;

@@ -9,7 +9,11 @@ use crate::io::temp_files;
 
 const MESSAGE: &[u8] = b"basewise: error: out of memory; give the job more, or use fewer threads\n";
 
-/// Makes a failed allocation end the run with exit code 1. Rust would abort, and minimap2 would crash.
+/// Rust's usual exit code after a panic.
+const PANIC_EXIT_CODE: c_int = 101;
+
+/// Makes a failed allocation end the run with exit code 1, where Rust would abort and minimap2 would crash. Neither that
+/// nor a panic leaves a temporary file.
 pub fn exit_when_exhausted() {
     unsafe extern "C" fn on_error(code: c_int, _: *mut c_void) {
         if code == libc::ENOMEM {
@@ -25,7 +29,10 @@ pub fn exit_when_exhausted() {
         if panic.payload().downcast_ref::<String>().is_some_and(|it| it.contains("alternative stack")) {
             exit_exhausted();
         }
-        usual(panic)
+        usual(panic);
+        // A release build does not unwind, so nothing else would remove the temporary files.
+        // SAFETY: the call takes no pointer, and runs no handlers that another thread could be holding up.
+        temp_files::remove_and_exit(|| unsafe { libc::_exit(PANIC_EXIT_CODE) })
     }));
 }
 

@@ -92,7 +92,7 @@ fn the_recipes_run_as_written_and_give_the_sample() {
 }
 
 /// A module may use only those in earlier rows.
-const LAYERS: [&[&str]; 11] = [
+const LAYERS: [&[&str]; 12] = [
     &["error", "seq", "simd", "stats"],
     &["stream"],
     &["align", "infer", "intensity", "kmer", "network"],
@@ -104,6 +104,7 @@ const LAYERS: [&[&str]; 11] = [
     &["report"],
     &["io"],
     &["cli"],
+    &["fuzz"],
 ];
 
 #[test]

@@ -1,46 +1,78 @@
-//! Each target reads a file, and asserts what later stages take for granted of the result.
+//! The fuzzer's targets. Each reads a file, and asserts what later stages take for granted of the result.
+//!
+//! The crate in `fuzz` hands these to libFuzzer. They are compiled only for it and for the tests.
 
+use std::fs::File;
+use std::os::fd::{AsRawFd, FromRawFd};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use clap::Parser;
 
-use crate::MemoryFile;
 use crate::cli::network::{ExperimentArgs, Schedule};
 use crate::cli::values;
 use crate::error::Result;
-use crate::infer::Prior;
+use crate::infer::smc::Prior;
+use crate::intensity::tile::{MAX_CYCLES, ReadStructure};
 use crate::io;
-use crate::io::alignments::AlignmentFile;
+use crate::io::alignments::{AlignmentFile, Order};
 use crate::io::input::{Format, Input};
-use crate::io::intensities::{Files, Selection};
-use crate::io::names::Names;
-use crate::io::series::{Layout, Start};
-use crate::model::network::{Dynamics, Network, Setup, System};
-use crate::model::tile::{MAX_CYCLES, ReadStructure};
-use crate::prob::NO_QUALITY;
+use crate::io::intensities::{IntensityFiles, Selection};
+use crate::io::names::ContigNames;
+use crate::io::series::{ColumnHints, StartTime};
+use crate::network::{Dynamics, Network, Setup, System};
+use crate::polish::ConsensusModel;
 use crate::seq::{Locus, base_set};
+use crate::stats::NO_QUALITY;
 use crate::stream::Genome;
 
-pub type Target = fn(&Path) -> Result<()>;
+/// One parser, with the checks of its result.
+pub struct FuzzTarget(fn(&Path) -> Result<()>);
 
-pub fn named(name: &str) -> Option<Target> {
-    Some(match name {
-        "fasta" => fasta,
-        "reads" => reads,
-        "bed" => bed,
-        "series" => series,
-        // Content tells these apart, but each needs its own seeds and its own time.
-        "antimony" | "sbml" => network,
-        "paf" => placings,
-        "sam" => alignments,
-        "cif" | "text-intensities" => intensities,
-        "run-info" => |path| io::intensities::run_info::read(path).map(drop),
-        "consensus-model" => |path| io::model::read::<crate::polish::Model>(path).map(drop),
-        "basecall-model" => basecall_model,
-        "flags" => flags,
-        _ => return None,
-    })
+impl FuzzTarget {
+    /// Returns the target whose seeds are in this folder of `fuzz/seeds`.
+    pub fn named(name: &str) -> Option<Self> {
+        Some(Self(match name {
+            "fasta" => fasta,
+            "reads" => reads,
+            "bed" => bed,
+            "series" => series,
+            // Content tells these apart, but each needs its own seeds and its own time.
+            "antimony" | "sbml" => network,
+            "paf" => mappings,
+            "sam" => alignments,
+            "cif" | "text-intensities" => intensities,
+            "run-info" => |path| io::intensities::run_info::read(path).map(drop),
+            "consensus-model" => |path| io::model::read::<ConsensusModel>(path).map(drop),
+            "basecall-model" => basecall_model,
+            "flags" => flags,
+            _ => return None,
+        }))
+    }
+
+    /// Reads these bytes as a file. An error is a proper refusal, and only a panic is a fault.
+    pub fn parse(&self, bytes: &[u8]) -> Result<()> {
+        self.0(&MemoryFile::holding(bytes).path)
+    }
+}
+
+/// A file in memory, so that the readers open it by name as they do any other.
+struct MemoryFile {
+    _file: File,
+    path: PathBuf,
+}
+
+impl MemoryFile {
+    fn holding(bytes: &[u8]) -> Self {
+        // SAFETY: the name ends in a zero.
+        let descriptor = unsafe { libc::memfd_create(c"input".as_ptr(), 0) };
+        assert!(descriptor >= 0, "a reader leaks descriptors");
+        // SAFETY: the descriptor is open, and nothing else owns it.
+        let file = unsafe { File::from_raw_fd(descriptor) };
+        file.write_all_at(bytes, 0).unwrap();
+        Self { path: format!("/dev/fd/{}", file.as_raw_fd()).into(), _file: file }
+    }
 }
 
 /// The contigs that the seeds name.
@@ -75,7 +107,8 @@ fn reads(path: &Path) -> Result<()> {
     if is_cram(path)? {
         return Ok(());
     }
-    for batch in io::reads::open(&[path.into()], &[])? {
+    let options = io::reads::Options { phred_offset: None, reference: None, tell: Box::new(drop) };
+    for batch in io::reads::open(&[path.into()], &[], options)? {
         for read in batch?.iter().flat_map(|template| template.reads()) {
             assert_eq!(read.letters.len(), read.qualities.len());
             assert!(
@@ -87,7 +120,7 @@ fn reads(path: &Path) -> Result<()> {
 }
 
 fn bed(path: &Path) -> Result<()> {
-    let names = Names::new(GENOME.contigs());
+    let names = ContigNames::new(GENOME.contigs());
     let features = io::bed::read(path, &names)?;
     features.iter().for_each(|feature| assert_inside(&feature.locus));
     io::bed::union(&features, GENOME.contigs().len());
@@ -99,11 +132,12 @@ fn bed(path: &Path) -> Result<()> {
 
 fn series(path: &Path) -> Result<()> {
     let (network, observed, series_columns) = (&*NETWORK, &[], &[]);
-    let layout = Layout { network, observed, time_column: None, series_columns, has_concentrations: true, start: None };
+    let layout =
+        ColumnHints { network, observed, time_column: None, series_columns, has_concentrations: true, start: None };
     let dataset = io::series::read(path, &layout)?;
     for series in &dataset.series {
         assert_eq!(series.conditions.len(), dataset.conditions.len());
-        assert!(series.visits.iter().all(|visit| visit.gap >= 0.0 && visit.time.is_finite()));
+        assert!(series.time_points.iter().all(|point| point.gap >= 0.0 && point.time.is_finite()));
         assert!(series.readings().all(|it| it.value.is_finite() && it.column < dataset.columns.len()));
     }
     Ok(())
@@ -119,13 +153,13 @@ fn network(path: &Path) -> Result<()> {
     Ok(())
 }
 
-fn placings(path: &Path) -> Result<()> {
+fn mappings(path: &Path) -> Result<()> {
     if is_cram(path)? {
         return Ok(());
     }
-    for placing in io::placings::read(path, &GENOME)? {
-        assert!(placing.on_read.start <= placing.on_read.end && placing.on_read.end <= placing.read_length);
-        assert_inside(&Locus { contig: placing.contig, range: placing.on_contig });
+    for mapping in io::mappings::read(path, &GENOME)? {
+        assert!(mapping.on_read.start <= mapping.on_read.end && mapping.on_read.end <= mapping.read_length);
+        assert_inside(&Locus { contig: mapping.contig, range: mapping.on_contig });
     }
     Ok(())
 }
@@ -137,7 +171,7 @@ fn alignments(path: &Path) -> Result<()> {
     }
     let file = AlignmentFile::open(input, &GENOME)?;
     file.circles();
-    for batch in file.into_sorted(None, 0)? {
+    for batch in file.into_sorted(None, 0, Order::AsStated)? {
         for read in batch?.iter().filter(|read| read.is_mapped()) {
             let spelled: usize = read.ops().iter().map(|op| op.read_len()).sum();
             assert!(read.bases().is_empty() || spelled == read.bases().len());
@@ -145,11 +179,12 @@ fn alignments(path: &Path) -> Result<()> {
         }
     }
     io::alignments::survey(path)?;
-    placings(path)
+    mappings(path)
 }
 
 fn intensities(path: &Path) -> Result<()> {
-    let (files, all) = (Files::find(&[PathBuf::from(path)])?, Selection { lanes: &[], tiles: &[], cycles: None });
+    let (files, all) =
+        (IntensityFiles::find(&[PathBuf::from(path)])?, Selection { lanes: &[], tiles: &[], cycles: None });
     for tile in files.tiles(&all, &Err) {
         let tile = tile?;
         assert!((1..=MAX_CYCLES).contains(&tile.cycles.len()));
@@ -162,7 +197,7 @@ fn intensities(path: &Path) -> Result<()> {
 
 fn basecall_model(path: &Path) -> Result<()> {
     for read in io::model::read::<io::model::Tiles>(path)?.tiles.iter().flat_map(|tile| &tile.reads) {
-        read.shares(read.cycles.len());
+        read.strand_fractions(read.cycles.len());
     }
     Ok(())
 }
@@ -178,13 +213,31 @@ struct NetworkFlags {
 /// The file is one value, which every kind of flag is given.
 fn flags(path: &Path) -> Result<()> {
     let Ok(text) = std::fs::read_to_string(path) else { return Ok(()) };
-    _ = (text.parse::<Prior>().map(Prior::positive), text.parse::<ReadStructure>(), text.parse::<Start>());
+    _ = (text.parse::<Prior>().map(Prior::positive), text.parse::<ReadStructure>(), text.parse::<StartTime>());
     _ = (values::rate(&text), values::depth(&text), values::genome_size(&text), values::bytes(&text));
-    Names::new(GENOME.contigs()).region(&text).iter().for_each(assert_inside);
+    ContigNames::new(GENOME.contigs()).region(&text).iter().for_each(assert_inside);
     for flag in ["times", "observe", "noise", "noise-sd", "set"] {
         if let Ok(flags) = NetworkFlags::try_parse_from(["basewise", "--times=1", &format!("--{flag}={text}")]) {
             assert!(flags.schedule.times().iter().flatten().all(|time| time.is_finite()));
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A target that refused all its seeds would give the fuzzer nothing to start from.
+    #[test]
+    fn every_target_accepts_one_of_its_seeds() {
+        let paths = |folder: &Path| std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+        let folders = Vec::from_iter(paths(&Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/seeds")));
+        assert!(!folders.is_empty());
+        for folder in folders {
+            let target = FuzzTarget::named(folder.file_name().unwrap().to_str().unwrap()).unwrap();
+            let accepted = paths(&folder).filter(|seed| target.parse(&std::fs::read(seed).unwrap()).is_ok());
+            assert!(accepted.count() > 0, "{}", folder.display());
+        }
+    }
 }
