@@ -99,14 +99,14 @@ pub fn segments(depths: &[f32], dispersion: f64) -> Vec<Range<usize>> {
 
 #[cfg(test)]
 mod tests {
-    use rand::RngExt;
+    use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::seq::testing::rng;
+    use crate::stats::Rng;
 
     #[test]
     fn a_step_is_found_and_noise_and_a_gradient_are_not() {
-        let rng = &mut rng(1);
+        let rng = &mut Rng::seed_from_u64(1);
         let mut noisy = |depth: &dyn Fn(usize) -> f32| {
             Vec::from_iter((0..4000).map(|bin| depth(bin) + rng.random_range(-9.0..9.0)))
         };
