@@ -68,7 +68,11 @@ fn assembled(dir: &Dir, truth: &Truth, method: &str, flags: &str) -> Result<usiz
 
 /// The chapter's multiples of the critical length, at its depths.
 fn tables_2_2_and_2_3() {
-    println!("| Genome | Noise | Length | Of critical | Depth | {} |\n|{}", METHODS.join(" | "), " --- |".repeat(9));
+    println!(
+        "| Genome | Noise | Read length | Multiple of critical length | Depth | {} |\n|{}",
+        METHODS.join(" | "),
+        " --- |".repeat(9)
+    );
     let [marinus, pylori] = Genome::both();
     // MIT9301's critical length is a seventh of the chapter's strain's, so the same depth would leave gaps.
     let rows = [
@@ -94,7 +98,7 @@ fn tables_2_2_and_2_3() {
 /// Table 2.3's first rows: a repeat of 500 bases, interleaved with one of 200 that two polymorphisms bound to 100.
 fn synthetic() {
     const TRIALS: u64 = 30;
-    println!("| Length | Depth | The chapter | {} |\n|{}", METHODS.join(" | "), " --- |".repeat(7));
+    println!("| Read length | Depth | Lam's result | {} |\n|{}", METHODS.join(" | "), " --- |".repeat(7));
     for (length, depth, claimed) in [(200, 23.0, 28), (180, 24.1, 27)] {
         let mut finished = [0; METHODS.len()];
         for seed in 0..TRIALS {
@@ -139,7 +143,7 @@ fn beside_miniasm() {
         miniasm -f reads.fq overlaps.paf | grep ^S | cut -f 2,3 | tr '\\t' '\\n' | sed '1~2s/^/>/' >layout.fa
         minimap2 -t 2 -x map-ont layout.fa reads.fq >placed.paf
         racon -t 2 -q 0 reads.fq placed.paf layout.fa >out.fa";
-    println!("| Errors | Tool | Contigs | Seconds | Peak MB |\n|{}", " --- |".repeat(5));
+    println!("| Read errors | Tool | Contigs | Seconds | Peak MB |\n|{}", " --- |".repeat(5));
     let path = data("genomes/Z2491.fasta.gz");
     let (dir, genome) = (Dir::new(), Genome::new("Z2491", &path));
     dir.write("miniasm.sh", MINIASM);

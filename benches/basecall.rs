@@ -65,7 +65,7 @@ fn methods() {
         println!("| {fit} | {seconds:.1} | {} |", cells.join(" | "));
     }
     println!();
-    header("The whole tile | Errors, % | Seconds | Peak MB | Worst drift of qualities");
+    header("The whole tile | Errors, % | Seconds | Peak MB | Miscalibration");
     for flags in ["--method bustard", "--method trellis", "--model true.json"] {
         let ((seconds, megabytes), score) =
             (timed(&whole, &format!("basewise basecall run -t 2 {flags} -o out.fq"), 3), whole.score_calls());
@@ -75,7 +75,7 @@ fn methods() {
 }
 
 fn real() {
-    header("Clusters | Method | Reads of phiX | Errors, % | Expected over all reads, %");
+    header("Genome Analyzer clusters | Method | Reads of phiX | Errors, % | Expected over all reads, %");
     for (name, flags) in [("phix-2x37", "--read-structure 37T37T"), ("phix-45", "")] {
         for method in ["bustard", "particle", "trellis"] {
             let (dir, files, control) = (Dir::new(), data(&format!("intensities/{name}")), data("genomes/phiX174.fa"));

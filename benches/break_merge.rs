@@ -103,7 +103,7 @@ fn accuracy() {
         tally.add(&[&real[..], &[1, 2, 3].map(|it| random_letters(10 * seed + it, 1_750_000))].concat(), seed);
     }
     println!("| {COLUMNS} |\n|{}\n| {} |\n", " --- |".repeat(4), tally.cells());
-    println!("| Fault | Repeat | Cut | Joined rightly |\n|{}", " --- |".repeat(4));
+    println!("| Fault | Repeat | Cut | Joined correctly |\n|{}", " --- |".repeat(4));
     for (kind @ (fault, (length, every)), [all, joined]) in &tally.merges {
         let is_false = matches!(fault, Fault::Palindrome | Fault::Switch);
         let cut =

@@ -17,7 +17,7 @@ fn main() {
 /// The chapter's 4 million reads of 100 bases of E. coli, and its second genome at the same depth.
 fn table_4_1() {
     println!(
-        "| Genome | Errors | The chapter | Method | Wrong reads fixed | Seconds | Peak MB |\n|{}",
+        "| Genome | Error rate | Shen's result | Method | Wrong reads fixed | Seconds | Peak MB |\n|{}",
         " --- |".repeat(7)
     );
     let genomes =
@@ -36,7 +36,7 @@ fn table_4_1() {
 
 fn beside_lighter() {
     println!(
-        "| Depth | Tool | Errors before | Errors left | Reads harmed | Seconds | Peak MB |\n|{}",
+        "| Depth | Tool | Errors before | Errors left | Reads made worse | Seconds | Peak MB |\n|{}",
         " --- |".repeat(7)
     );
     for depth in [10, 30] {

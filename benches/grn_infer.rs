@@ -23,7 +23,9 @@ fn table() {
         let products = ["RNA1", "RNA2", "P1", "P2"].map(|name| format!("--set {name}={products}")).join(" ");
         format!("{model} --set copies={copies} --set DNA1={free} --set DNA2={free} {products}")
     };
-    header("Method | Sets | RMS log error, all | Least | Greatest | Truth within 95% | Seconds a set | MB");
+    header(
+        "Method | Sets | RMS log error, all | Best set | Worst set | Truth within 95% interval | Seconds per set | MB",
+    );
     for (method, start, model) in [
         ("guided-smc", "", model.clone()),
         ("particle-mcmc-move --particles 200000 --substeps 20", "", model.clone()),
@@ -54,7 +56,7 @@ fn table() {
 fn bound() {
     const RUNS: usize = 40;
     let (dir, model) = (Dir::new(), format!("{DATA}/viral.ant"));
-    header("Readings | c1 | c2 | c3 | c4 | c5 | c6 | Seconds a fit");
+    header("Time points | c1 | c2 | c3 | c4 | c5 | c6 | Seconds per fit");
     for readings in [50, 100, 200] {
         let plan = format!("--times 0.1:{}:0.1 --noise-sd 1", f64::from(readings) / 10.0);
         let bounds = columns(&dir.ok(&format!("limits network {model} {plan}"))).remove("sd").unwrap();

@@ -56,7 +56,7 @@ impl Sample {
 }
 
 fn depth() {
-    let sample = Sample::new(E_COLI, "Flags");
+    let sample = Sample::new(E_COLI, "Run");
     for depth in [30, 100, 300] {
         sample.sequence(&format!("{LONG_READS} --error-rate 0.05 --depth {depth}"));
         sample.print_row(ONLINE, ONLINE);
@@ -69,7 +69,7 @@ fn depth() {
 }
 
 fn short() {
-    let sample = Sample::new(&data("genomes/MIT9301.fasta.gz"), "Flags");
+    let sample = Sample::new(&data("genomes/MIT9301.fasta.gz"), "Run");
     for depth in [30, 100, 300] {
         sample.sequence(&format!("--read-type short --length 150 --error-rate 0.005 --depth {depth}"));
         sample.print_row(ONLINE, ONLINE);
@@ -88,7 +88,7 @@ fn noise() {
 fn figure_3_9() {
     const TRIALS: u64 = 100;
     const DEPTHS: [f64; 4] = [5.0, 7.0, 9.0, 12.0];
-    println!("| Length | {} |\n|{}", DEPTHS.map(|depth| format!("{depth}x")).join(" | "), " --- |".repeat(5));
+    println!("| Read length | {} |\n|{}", DEPTHS.map(|depth| format!("{depth}x")).join(" | "), " --- |".repeat(5));
     for length in [40, 60, 100] {
         let count = |depth: f64| {
             let is_exact = |&seed: &u64| {

@@ -71,7 +71,7 @@ fn floors() {
     dir.shell("gzip -1 short.fq");
     let layout =
         |reads: &str, kind: &str| format!("minimap2 -t 2 -x ava-{kind} {reads} {reads} | miniasm -f {reads} -");
-    header("Command | Seconds | Beside | Seconds | Ratio");
+    header("Command | Seconds | Compared with | Seconds | Ratio");
     for (command, runs, name, floor) in [
         ("consensus short.bam -r ref.fa -o out.fa", 5, "decoding", "samtools view -@2 -c short.bam".into()),
         ("correct short.fq.gz -o out.fq.gz", 3, "bgzip, out and in", "bgzip -dc short.fq.gz | bgzip -@2".into()),
@@ -87,7 +87,7 @@ fn floors() {
 
 fn genome() {
     let [small, large] = [400_000, 4_000_000].map(sample);
-    header("Command | Seconds, 0.4 Mb | 4 Mb | Ratio | Two threads against one | MB, 0.4 Mb | 4 Mb | 4 Mb, one thread");
+    header("Command | Seconds, 0.4 Mb | 4 Mb | Ratio | Speed-up on two threads | MB, 0.4 Mb | 4 Mb | 4 Mb, one thread");
     for (name, command) in COMMANDS {
         let [small, large, alone] = least([(&small, 2), (&large, 2), (&large, 1)], |it| cost(it.0, command, it.1));
         let (ratio, gain) = (large.0 / small.0, alone.0 / large.0);
@@ -121,7 +121,7 @@ const ON_READS: [&str; 3] = ["correct short.fq", "assemble short.fq", "assemble 
 
 /// `make` gives, for a size, a genome, its draft, and the depth of the short reads. The long ones have a third of that.
 fn shape(name: &str, commands: &[&str], make: impl Fn(usize) -> (String, String, usize)) {
-    header(&format!("{name} | Seconds | Ten times the input | Ratio | MB | Ten times the input"));
+    header(&format!("{name} | Seconds | Seconds, tenfold input | Ratio | MB | MB, tenfold input"));
     let dirs = [1, 10].map(|size| {
         let (dir, (genome, draft, depth)) = (Dir::new(), make(size));
         dir.write("truth.fa", genome);

@@ -84,7 +84,8 @@ fn right_copies(dir: &Dir, genome: &str) -> String {
 }
 
 fn likeliest() {
-    let columns = "Reads | Contigs | Copies right | Tour less truth | Behind the truth: tour, contigs | Seconds | Peak MB | To score";
+    let columns = "Reads | Contigs | Copy numbers right | Tour length minus true length | \
+                   Log-likelihood below the truth: tour, contigs | Seconds | Peak MB | Seconds to score an assembly";
     println!("| {columns} |\n|{}", " --- |".repeat(8));
     let (dir, letters) = genome();
     pairs(&dir, 30);

@@ -59,7 +59,7 @@ enum Command {
     /// Make genomes, reads, intensities and time series whose truth is known
     #[command(subcommand, after_help = simulate::EXAMPLE)]
     Simulate(simulate::Command),
-    /// Compute what no method can beat, and the data that a goal needs
+    /// Compute theoretical limits on accuracy, and how much data a target needs
     #[command(subcommand, after_help = limits::EXAMPLES)]
     Limits(limits::Command),
     Completions(manuals::Completions),

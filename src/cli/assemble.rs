@@ -33,8 +33,10 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     let (assembly, summary) = assemble::run(reads, &params, &questions, &stage, &tell, &mut verdict)?;
     run.verdict = verdict;
     if tour.is_some() && summary.likelihood.as_ref().is_some_and(|report| report.has_other_tours) {
-        run.verdict
-            .warn("one_of_several_tours", "the tour is one of several equally likely ones; only the contigs are sure");
+        run.verdict.warn(
+            "one_of_several_tours",
+            "the tour is one of several equally likely ones; only the contigs are certain",
+        );
     }
 
     let answers = |output| match args.query {

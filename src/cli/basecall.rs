@@ -68,13 +68,13 @@ pub struct Args {
     /// How bases are inferred
     #[arg(long, value_parser = one_of(METHODS), default_value = "trellis", help_heading = "Model")]
     method: Method,
-    /// For particle and rao-blackwell [default: 800, or 300]
+    /// The number of particles [default: 800 for particle, 300 for rao-blackwell]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=1_000_000), help_heading = "Model")]
     particles: Option<u32>,
     /// How the model is learned
     #[arg(long, value_name = "METHOD", value_parser = one_of(FITS), default_value = "trellis", help_heading = "Model")]
     fit: FitMethod,
-    /// Keep parameters constant over so many cycles [default: as the clusters allow, or 5 for pfem and mcem]
+    /// Keep parameters constant over this many cycles [default: as the clusters allow, or 5 for pfem and mcem]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..), help_heading = "Model")]
     window: Option<u16>,
     /// Use a saved model, and learn none
@@ -144,7 +144,7 @@ fn log(run: &Run, summary: &Summary) {
         format!("; {} phasing {:.2}%, prephasing {:.2}%", it.read, 100.0 * it.phasing, 100.0 * it.prephasing)
     });
     run.log(format!(
-        "{} clusters in {} tiles, {} of them pure{}",
+        "{} clusters in {} tiles, {} of them passing the purity filter{}",
         figures.clusters,
         tiles.len(),
         figures.pure_clusters,
@@ -156,6 +156,6 @@ fn log(run: &Run, summary: &Summary) {
         100.0 * figures.expected_error_rate
     ));
     if let Some(control) = control {
-        run.log(format!("{} reads of the control, with {:.3}% errors", control.reads, 100.0 * control.error_rate));
+        run.log(format!("{} reads map to the control, with {:.3}% errors", control.reads, 100.0 * control.error_rate));
     }
 }

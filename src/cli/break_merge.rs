@@ -32,7 +32,7 @@ pub struct Args {
     /// Nanopore or PacBio reads: FASTQ, FASTA or BAM; - is standard input
     #[arg(required = true)]
     long_reads: Vec<PathBuf>,
-    /// Take those reads' places on the contigs from this PAF, SAM, BAM or CRAM file
+    /// Take the reads' mappings to the contigs from this PAF, SAM, BAM or CRAM file
     #[arg(short, long, value_name = "FILE", help_heading = "Input")]
     alignments: Option<PathBuf>,
     #[command(flatten)]
@@ -41,7 +41,7 @@ pub struct Args {
     /// The repaired sequences, as FASTA [default: -]
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     output: Option<PathBuf>,
-    /// Write each suspect place with its evidence and outcome, as BED
+    /// Write each suspected misassembly with its evidence and outcome, as BED
     #[arg(long, value_name = "FILE", conflicts_with = "merge_only", help_heading = "Output")]
     breaks: Option<PathBuf>,
     #[command(flatten)]
@@ -57,10 +57,10 @@ pub struct Args {
     #[arg(long, group = "steps", help_heading = "Steps")]
     report_only: bool,
 
-    /// How sure a change of depth must be to cut a place that no read spans
-    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0.999", help_heading = "Model")]
+    /// The confidence in a change of depth that is needed to cut where no read spans
+    #[arg(long, value_name = "PROBABILITY", value_parser = fraction, default_value = "0.999", help_heading = "Model")]
     confidence: f64,
-    /// The reads that must span a join [default: 1 to 3, as the depth makes likely]
+    /// The number of reads that must span a join [default: 1 to 3, depending on the depth]
     #[arg(long, value_name = "N", help_heading = "Model")]
     min_reads: Option<usize>,
 }
@@ -92,7 +92,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     if !args.merge_only {
         let (cut, verb) =
             (summary.breaks_by_outcome[&SuspectFate::Cut], if args.report_only { "should be" } else { "were" });
-        run.log(format!("of {} suspect places, {cut} {verb} cut", suspects.len()));
+        run.log(format!("of {} suspected misassemblies, {cut} {verb} cut", suspects.len()));
     }
     if !args.report_only {
         log_joins(&run, &summary.account);

@@ -58,12 +58,12 @@ fn log(run: &Run, summary: &Summary) {
     }
     if !summary.kmer_lengths.is_empty() {
         let lengths: Vec<String> = summary.kmer_lengths.iter().map(usize::to_string).collect();
-        measured += &format!(", contexts of {}", lengths.join(","));
+        measured += &format!(", k = {}", lengths.join(","));
     }
     run.log(measured);
     let doubtful = match summary.doubtful_bases {
         0 => String::new(),
-        count => format!("; {count} doubtful bases stay"),
+        count => format!("; {count} doubtful bases were left unchanged"),
     };
     run.log(format!("{} edits in {} reads{doubtful}", summary.edits, summary.reads_changed));
 }

@@ -29,7 +29,8 @@ pub struct Args {
     /// Nanopore or PacBio reads: FASTQ, FASTA or BAM; - is standard input
     #[arg(required = true)]
     long_reads: Vec<PathBuf>,
-    /// Short reads, which polish the fills and give --meta its depths: first mates, or single or interleaved reads
+    /// Short reads, which polish the filled gaps and give --meta its depths: first mates, or single or interleaved
+    /// reads
     #[arg(short = '1', long, value_name = "FILE", num_args = 1.., help_heading = "Input")]
     reads1: Vec<PathBuf>,
     /// Second mates, in the same order
@@ -47,13 +48,13 @@ pub struct Args {
     #[command(flatten)]
     records: ScaffoldFiles,
 
-    /// The sample has several genomes, so join only contigs of like depth
+    /// The sample has several genomes, so join only contigs of similar depth
     #[arg(long, help_heading = "Model")]
     meta: bool,
-    /// For --meta: how sure a difference of depth must be to forbid a join [default: 0.95]
-    #[arg(long, value_name = "SHARE", value_parser = fraction, requires = "meta", help_heading = "Model")]
+    /// For --meta: the confidence in a difference of depth that is needed to forbid a join [default: 0.95]
+    #[arg(long, value_name = "PROBABILITY", value_parser = fraction, requires = "meta", help_heading = "Model")]
     confidence: Option<f64>,
-    /// The reads that must span a join [default: 1 to 3, as the depth makes likely]
+    /// The number of reads that must span a join [default: 1 to 3, depending on the depth]
     #[arg(long, value_name = "N", help_heading = "Model")]
     min_reads: Option<usize>,
     /// Do not tell the copies of a long repeat apart by their differences

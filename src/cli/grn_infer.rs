@@ -30,7 +30,7 @@ pub struct Args {
     model: PathBuf,
     /// A table with a column of times and one for each thing observed
     data: PathBuf,
-    /// When the initial amounts hold, as a number or a date [default: 0, or the first date]
+    /// The time of the initial amounts, as a number or a date [default: 0, or the first date]
     #[arg(long, value_name = "TIME", allow_hyphen_values = true, help_heading = "Input")]
     start_time: Option<StartTime>,
     /// The column of times [default: the one named time or date, or else the first]
@@ -46,12 +46,13 @@ pub struct Args {
     /// Write the posterior's samples
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     samples: Option<PathBuf>,
-    /// Write bands for every species over time, hidden ones too
+    /// Write credible intervals for every species over time, unobserved ones too
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     trajectories: Option<PathBuf>,
 
     /// Infer a parameter or an initial amount, from loguniform(low,high), uniform(low,high), normal(mean,sd),
-    /// lognormal(meanlog,sdlog) or gamma(shape,rate); may be given again [default: all rate constants, widely]
+    /// lognormal(meanlog,sdlog) or gamma(shape,rate); may be given again [default: all rate constants, with wide
+    /// priors]
     #[arg(long, value_name = "NAME=PRIOR", value_parser = |text: &str| named(text, str::parse::<Prior>), help_heading = "Model")]
     prior: Vec<(String, Prior)>,
     /// The chemical Langevin equation, Gillespie's exact jumps, or the rate equations
@@ -66,17 +67,18 @@ pub struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sampler")]
 struct SamplerArgs {
-    /// Exact sampling, or the approximate filter of Shen's thesis
+    /// Exact sampling, or the approximate filter of Shen (2014)
     #[arg(long, value_name = "METHOD", default_value = "guided-smc")]
     #[arg(value_parser = one_of(&[("guided-smc", Method::GuidedSmc), ("particle-mcmc-move", Method::ParticleMcmcMove)]))]
     method: Method,
-    /// Go on until the samples are worth so many independent ones
+    /// Sample until the effective sample size reaches this
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(50..=1_000_000), default_value = "500")]
     effective_samples: u32,
     /// Particles in the filter [default: as many as needed, or 20000 for particle-mcmc-move]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(16..=10_000_000))]
     particles: Option<u32>,
-    /// Steps or firings between readings, beyond which the likelihood is approximated [default: 200, or 20000 firings]
+    /// Steps or reaction events between readings, beyond which the likelihood is approximated [default: 200, or 20000
+    /// events]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     max_steps: Option<u32>,
     /// Euler steps between readings, for particle-mcmc-move
@@ -113,7 +115,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     if let Summary { log_evidence: Some(evidence), parameters, diagnostics, .. } = &posterior.summary {
         let ess = parameters.iter().map(|it| it.effective_samples).reduce(f64::min);
         let samples =
-            ess.map_or(String::new(), |ess| format!("{} samples, worth {ess} independent ones; ", diagnostics.samples));
+            ess.map_or(String::new(), |ess| format!("{} samples, effective sample size {ess}; ", diagnostics.samples));
         run.log(format!("{samples}log evidence {evidence:.2}"));
     }
     run.finish(&posterior.summary, finished)

@@ -24,7 +24,7 @@ pub struct ExperimentArgs {
     /// The kind of noise, for all columns or one: gaussian, lognormal or poisson [default: gaussian]
     #[arg(long, value_name = "[COLUMN=]KIND", value_parser = |text: &str| by_column(text, noise))]
     noise: Vec<ByColumn<Noise>>,
-    /// The noise's deviation, for all columns or one: a number or a formula, and 0 for exact counts
+    /// The noise's standard deviation, for all columns or one: a number or a formula, and 0 for exact counts
     #[arg(long, value_name = "[COLUMN=]SD", value_parser = |text: &str| by_column(text, str::parse::<Formula>))]
     noise_sd: Vec<ByColumn<Formula>>,
     /// Change a parameter or an initial amount; may be given again
@@ -41,7 +41,7 @@ pub struct Schedule {
     /// The times of the readings: a list such as 1,2,5, ranges such as 0:50 or 0:50:0.5, or both; each counts once
     #[arg(long, value_name = "TIMES", value_parser = range, value_delimiter = ',', required = true, allow_hyphen_values = true)]
     times: Vec<Vec<f64>>,
-    /// When the initial amounts hold
+    /// The time of the initial amounts
     #[arg(long, value_name = "TIME", value_parser = number, default_value = "0", allow_hyphen_values = true)]
     pub start_time: f64,
     /// Independent runs of the network

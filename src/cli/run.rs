@@ -28,7 +28,7 @@ pub struct Common {
     /// Write a report as one web page
     #[arg(long, global = true, value_name = "FILE")]
     pub html: Option<PathBuf>,
-    /// Write the main figures for MultiQC, to a file named SAMPLE_mqc.json
+    /// Write the main statistics for MultiQC, to a file named SAMPLE_mqc.json
     #[arg(long, global = true, value_name = "FILE")]
     multiqc: Option<PathBuf>,
     /// Exit with 1 if the run could do nothing useful

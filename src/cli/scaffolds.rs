@@ -23,10 +23,10 @@ const DECISION_COLUMNS: &str = "action\treason\tcontig\tstart\tend\tstrand\tothe
 
 #[derive(clap::Args)]
 pub struct ScaffoldFiles {
-    /// Write how each is made of contigs and fills
+    /// Write how each sequence is made of contigs and gap fills, as AGP
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     agp: Option<PathBuf>,
-    /// Write the fills that the AGP names, as FASTA
+    /// Write the gap fills that the AGP names, as FASTA
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     fills: Option<PathBuf>,
     /// Write each join made or declined and each base left out, with reads and reason, as TSV

@@ -36,7 +36,7 @@ fn number_or_percent(text: &str) -> Option<f64> {
 pub fn fraction(text: &str) -> Result<f64, String> {
     number_or_percent(text)
         .filter(|value| (0.0..=1.0).contains(value))
-        .ok_or("give a share from 0 to 1, such as 0.01 or 1%".into())
+        .ok_or("give a fraction from 0 to 1, such as 0.01 or 1%".into())
 }
 
 /// Parses a rate per base, up to 0.5. Sequences further apart than that cannot be aligned.

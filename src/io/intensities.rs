@@ -90,7 +90,7 @@ impl IntensityFiles {
                 files.add(path.clone());
             }
             if files.paths().count() == before {
-                let problem = "it holds no .cif or _int.txt file; BCL files are calls already, and have no intensities";
+                let problem = "it holds no .cif or _int.txt file; BCL files hold base calls, and have no intensities";
                 return Err(Error::input(path.display(), problem));
             }
         }

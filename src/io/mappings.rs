@@ -52,7 +52,7 @@ fn paf_line(cells: &[&[u8]], names: &ContigNames, contigs: &Genome) -> std::resu
     };
     let stretch = |column: usize| match [number(column)?, number(column + 1)?, number(column + 2)?] {
         [length, start, end] if start <= end && end <= length => Ok::<(usize, Range<usize>), _>((length, start..end)),
-        [length, start, end] => Err(format!("{start} to {end} is no stretch of a sequence of {length} bases")),
+        [length, start, end] => Err(format!("{start} to {end} is not an interval within a sequence of {length} bases")),
     };
     let ((read_length, on_read), (length, on_contig)) = (stretch(1)?, stretch(6)?);
     let is_reverse = match cells[4] {

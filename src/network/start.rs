@@ -58,7 +58,7 @@ impl System {
         let most = amounts.iter().flat_map(|it| it.0).fold(0.0, f64::max);
         (is_random && most > 0.0 && most < LEAST_COUNT).then(|| {
             format!(
-                "no initial amount is above {most:e}, and random dynamics take amounts for counts of molecules; \
+                "no initial amount is above {most:e}, and stochastic dynamics treat amounts as counts of molecules; \
                  use --dynamics ode, or give counts"
             )
         })

@@ -49,7 +49,9 @@ impl Observable {
         let deviation = scope.lower(&self.deviation, View::Shown).map_err(misused)?;
         match scope.circuit.known(deviation).filter(|_| self.noise != Noise::Poisson) {
             Some(0.0) => Ok((value, deviation, Noise::Exact)),
-            Some(known) if !(known > 0.0 && known.is_finite()) => Err(misused(format!("the deviation is {known}"))),
+            Some(known) if !(known > 0.0 && known.is_finite()) => {
+                Err(misused(format!("the standard deviation is {known}")))
+            }
             _ => Ok((value, deviation, self.noise)),
         }
     }

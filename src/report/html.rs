@@ -44,8 +44,8 @@ pub fn page(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
          <meta name=\"viewport\" content=\"width=device-width\">\n<title>{title} {subject}</title>\n<style>\n{}</style>\n\
-         <h1>{title} <small>{subject}</small></h1>\n{}<dl class=\"headlines\">{}</dl>\n<main>\n{}</main>\n<h2>All figures</h2>\n{}\
-         <footer>basewise {}</footer>\n</html>\n",
+         <h1>{title} <small>{subject}</small></h1>\n{}<dl class=\"headlines\">{}</dl>\n<main>\n{}</main>\n\
+         <h2>All statistics</h2>\n{}<footer>basewise {}</footer>\n</html>\n",
         include_str!("page.css"),
         opening(verdict),
         String::from_iter(headlines),

@@ -41,7 +41,7 @@ pub fn content(sample: &str, command: &str, verdict: &Verdict, headlines: &[Opti
         "parent_name": "basewise",
         "parent_description": "One table for each command that ran.",
         "section_name": command,
-        "description": format!("The main figures of basewise {command}."),
+        "description": format!("The main statistics of basewise {command}."),
         "plot_type": "table",
         "pconfig": {"id": format!("{id}_table"), "title": format!("basewise: {command}")},
         "headers": headers,

@@ -104,7 +104,7 @@ impl<'a> Scaffolder<'a> {
         (self.stage)("comparing contigs");
         let (parts, contig_overlaps) = &compare_contigs(draft, self.params)?;
 
-        (self.stage)("placing reads");
+        (self.stage)("mapping reads");
         let mapper = &SeedMapper::new(&parts.bases, seeding)?;
         let end_paths = &self.map_reads(parts, mapper, contig_overlaps, n50)?;
         let (end_reads, depth_test) =

@@ -120,7 +120,7 @@ fn examine(
     stage: &dyn Fn(&'static str),
     summary: &mut Summary,
 ) -> Result<BreakerFindings> {
-    stage("placing reads");
+    stage("mapping reads");
     let (draft, reads) = (Draft::of(contigs)?, ReadIndex::new(store)?);
     let (error_rate, overlap_params) = fit_overlap_params(&draft.sources, &reads)?;
     (summary.reads, summary.read_n50, summary.error_rate) =

@@ -94,7 +94,7 @@ fn alignments_that_do_not_fit_are_refused() {
     for (edit, words) in [
         ("3s/c1/c9/", &["bad.paf, line 3", "c9"][..]),
         ("3s/20000/20001/", &["line 3", "20001 bases in the alignments"]),
-        ("3s/\\t3000\\t/\\t30\\t/", &["line 3", "no stretch"]),
+        ("3s/\\t3000\\t/\\t30\\t/", &["line 3", "not an interval"]),
         ("3s/\\t3000\\t/\\tx\\t/", &["line 3", "column 2"]),
         ("3s/+/f/", &["line 3", "strand"]),
         ("3s/M$//", &["line 3", "CIGAR"]),

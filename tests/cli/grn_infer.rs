@@ -175,7 +175,7 @@ fn a_posterior_that_cannot_be_trusted_says_why() {
         (
             "--noise-sd 0.01 --prior 'a=uniform(0,1)' --method particle-mcmc-move --particles 50",
             "not_converged",
-            "worth",
+            "effective sample size",
         ),
     ] {
         dir.fit(&format!("--dynamics ode {flags}"));

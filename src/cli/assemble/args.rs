@@ -20,7 +20,7 @@ const READ_TYPES: &[(&str, bool)] = &[("short", true), ("long", false)];
 pub struct Args {
     #[command(flatten)]
     pub reads: ReadFiles,
-    /// Give the log-likelihood of each of these assemblies. With -o, this run's is ranked too
+    /// Give the log-likelihood of each of these assemblies. With -o, this run's assembly is ranked too
     #[arg(long, value_name = "FILE", num_args = 1.., help_heading = "Input")]
     pub score: Vec<PathBuf>,
     /// For ml: give the probability of each of these sequences
@@ -33,7 +33,7 @@ pub struct Args {
     /// Write the contigs with the links between them
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub gfa: Option<PathBuf>,
-    /// For ml: write one of the likeliest genomes in full
+    /// For ml: write one maximum-likelihood genome in full
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub tour: Option<PathBuf>,
     /// The answers to --score or --query, as TSV [default: standard output]
@@ -43,10 +43,10 @@ pub struct Args {
     /// How repeats are resolved
     #[arg(long, default_value = "x-phased", value_parser = one_of(&Method::NAMED), help_heading = "Model")]
     method: Method,
-    /// Short reads go into a graph of k-mers, and long ones are overlapped [default: measured]
+    /// Short reads go into a de Bruijn graph, and long ones are overlapped [default: measured]
     #[arg(long, value_name = "KIND", value_parser = one_of(READ_TYPES), help_heading = "Model")]
     read_type: Option<bool>,
-    /// Sequences that share a repeat are one molecule, so take the joins that this forces
+    /// Assume that contigs which share a repeat are one molecule, and make the joins that follow
     #[arg(long, help_heading = "Model")]
     one_molecule: bool,
     /// The reads' errors per base [default: measured]
@@ -55,7 +55,7 @@ pub struct Args {
     /// For long reads: trust shorter overlaps only where there is no other [default: 30% of the reads' N50, up to 2k]
     #[arg(long, value_name = "BASES", value_parser = length, help_heading = "Model")]
     min_overlap: Option<usize>,
-    /// For de-bruijn and online: K [default: the longest that the depth allows]
+    /// For de-bruijn and online: the k-mer length [default: the longest that the depth allows]
     #[arg(short, long, value_name = "BASES", value_parser = length, help_heading = "Model")]
     kmer_length: Option<usize>,
     /// For ml and online: the size of the genome, with every copy of its repeats [default: measured]

@@ -36,7 +36,7 @@ pub struct Args {
     pub reads2: Vec<PathBuf>,
     #[command(flatten)]
     pub encoding: Encoding,
-    /// Call only this contig or stretch, counted from 1
+    /// Call only this contig or region, with 1-based coordinates
     #[arg(long, value_name = "NAME[:START-END]", help_heading = "Input")]
     pub region: Option<String>,
     /// Ignore reads of lower mapping quality
@@ -49,7 +49,7 @@ pub struct Args {
     /// Map again to the new consensus [default: auto with --close-gaps or distant reads, else 1]
     #[arg(long, value_name = "auto|N", value_parser = rounds, help_heading = "Structure")]
     pub rounds: Option<RoundCount>,
-    /// Take every contig for a circle, not only those whose header says so
+    /// Treat every contig as circular, not only those whose header says so
     #[arg(long, help_heading = "Structure")]
     pub circular: bool,
 
@@ -65,13 +65,13 @@ pub struct Args {
     /// Write a chain that lifts reference positions to the consensus
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub chain: Option<PathBuf>,
-    /// Write what has no call, and why, as BED
+    /// Write the regions without a call, and the reason for each, as BED
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub masked: Option<PathBuf>,
     /// Write each gap, and how it was closed or why it is open, as BED
     #[arg(long, value_name = "FILE", requires = "close_gaps", help_heading = "Output")]
     pub gaps: Option<PathBuf>,
-    /// Write the reads that found no place, as FASTQ
+    /// Write the unmapped reads, as FASTQ
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub unplaced: Option<PathBuf>,
     /// Write the reads' alignments to the reference, as sorted BAM
@@ -90,24 +90,30 @@ pub struct Args {
     /// Count a base with fewer reads as uncovered [default: 1, or 10 with --primers]
     #[arg(long, value_name = "N", help_heading = "Masking")]
     pub min_depth: Option<u32>,
-    /// Write N over the stretches of the reference in this BED file
+    /// Write N over the regions of the reference in this BED file
     #[arg(long, value_name = "FILE", help_heading = "Masking")]
     pub mask: Option<PathBuf>,
 
-    /// The primers of an amplicon scheme, as BED; their bases do not vote
+    /// The primers of an amplicon scheme, as BED; primer bases in reads are ignored
     #[arg(long, value_name = "FILE", help_heading = "Amplicons and mixtures")]
     pub primers: Option<PathBuf>,
-    /// Write N where no base has this share of the reads [default: 0, or 0.75 with --iupac]
-    #[arg(long, value_name = "SHARE", value_parser = fraction, help_heading = "Amplicons and mixtures")]
+    /// Write N where no base has this fraction of the reads [default: 0, or 0.75 with --iupac]
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, help_heading = "Amplicons and mixtures")]
     pub min_frequency: Option<f64>,
-    /// There, write the IUPAC code of the bases that together have it
+    /// Where no base reaches --min-frequency, write the IUPAC code of those that together do
     #[arg(long, help_heading = "Amplicons and mixtures")]
     pub iupac: bool,
-    /// Add to the VCF the alleles that were not called but have this share
-    #[arg(long, value_name = "SHARE", value_parser = rate, requires = "vcf", help_heading = "Amplicons and mixtures")]
+    /// Add to the VCF the alleles that were not called but have this frequency
+    #[arg(
+        long,
+        value_name = "FRACTION",
+        value_parser = rate,
+        requires = "vcf",
+        help_heading = "Amplicons and mixtures"
+    )]
     pub minor_alleles: Option<f64>,
 
-    /// How columns are decided
+    /// How each base is called from the pileup
     #[arg(long, default_value = "belief-propagation", value_parser = one_of(&Method::NAMED), help_heading = "Model")]
     pub method: Method,
     /// How to map the reads [default: measured]

@@ -51,13 +51,13 @@ pub struct Args {
     /// The mean depth [default: measured]
     #[arg(long, value_name = "X", value_parser = depth, help_heading = "Model")]
     depth: Option<f64>,
-    /// The lengths of the contexts, such as 17,27,43; for suffix-array, those to choose w from [default: derived]
+    /// The k-mer lengths, such as 17,27,43; suffix-array chooses one of them [default: derived]
     #[arg(short = 'k', long, value_name = "BASES", value_delimiter = ',', help_heading = "Model")]
     kmer_length: Option<Vec<usize>>,
-    /// Ignore contexts seen less often; for suffix-array, the threshold T [default: derived]
+    /// Ignore k-mers seen less often; for suffix-array, the threshold T of Shen (2014) [default: derived]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), help_heading = "Model")]
     min_count: Option<u32>,
-    /// For suffix-array: the least sum of a support's chances of being right [default: derived]
+    /// For suffix-array: use a k-mer only if its bases' probabilities of being right sum to this [default: derived]
     #[arg(long, value_name = "SUM", help_heading = "Model")]
     theta: Option<f64>,
 
@@ -111,9 +111,9 @@ impl Args {
         } else if self.max_memory.is_some_and(|limit| limit < Memory::MIN_LIMIT) {
             Err(format!("--max-memory must be at least {}M; give it with a unit, as in 500M", Memory::MIN_LIMIT >> 20))
         } else if self.theta.is_some_and(|theta| !is_suffix_array || !(0.0..=longest as f64).contains(&theta)) {
-            Err("--theta needs --method suffix-array, and a sum from 0 to the support's length".into())
+            Err("--theta needs --method suffix-array, and a sum from 0 to the k-mer length".into())
         } else if self.min_count == Some(1) && is_suffix_array {
-            Err("with --method suffix-array, a --min-count of 1 makes every base right; give 2 or more".into())
+            Err("with --method suffix-array, a --min-count of 1 trusts every base; give 2 or more".into())
         } else if self.min_confidence.is_some() && is_suffix_array {
             Err("--method suffix-array has no --min-confidence; its threshold is --min-count".into())
         } else {

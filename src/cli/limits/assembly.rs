@@ -21,7 +21,7 @@ pub struct Args {
     /// The table of depth by read length
     #[arg(short, long, value_name = "FILE", default_value = "-")]
     output: PathBuf,
-    /// Take every contig for a circle, not only those whose header says so
+    /// Treat every contig as circular, not only those whose header says so
     #[arg(long)]
     circular: bool,
     /// Read lengths, such as 5k,10k [default: from the critical length up]
@@ -30,8 +30,8 @@ pub struct Args {
     /// The reads' rate of substitutions
     #[arg(long, value_name = "RATE", value_parser = rate, default_value = "0.01")]
     error_rate: f64,
-    /// The accepted chance that the genome is not finished
-    #[arg(long, value_name = "SHARE", value_parser = failure_probability, default_value = "0.05")]
+    /// The accepted probability that the genome is not finished
+    #[arg(long, value_name = "PROBABILITY", value_parser = failure_probability, default_value = "0.05")]
     failure_chance: f64,
 }
 
@@ -39,7 +39,7 @@ pub struct Args {
 /// probability nears one half.
 fn failure_probability(text: &str) -> std::result::Result<f64, String> {
     let probability = fraction(text).ok().filter(|probability| (1e-9..=0.25).contains(probability));
-    probability.ok_or("give a chance from 1e-9 to 0.25, such as 0.05 or 5%".into())
+    probability.ok_or("give a probability from 1e-9 to 0.25, such as 0.05 or 5%".into())
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {

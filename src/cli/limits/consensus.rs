@@ -26,8 +26,14 @@ pub struct Args {
     /// Mean depth
     #[arg(long, value_name = "X", value_parser = depth)]
     depth: Option<f64>,
-    /// Base qualities with their shares, such as 35:0.9,12:0.1
-    #[arg(long, value_name = "Q[:SHARE]", value_parser = quality, value_delimiter = ',', conflicts_with = "error_rate")]
+    /// Base qualities, each with its fraction of the bases, such as 35:0.9,12:0.1
+    #[arg(
+        long,
+        value_name = "Q[:FRACTION]",
+        value_parser = quality,
+        value_delimiter = ',',
+        conflicts_with = "error_rate"
+    )]
     qualities: Vec<(u8, f64)>,
     /// One error rate for all bases
     #[arg(long, value_name = "RATE", value_parser = rate)]
@@ -47,7 +53,7 @@ fn quality(text: &str) -> std::result::Result<(u8, f64), String> {
     let (quality, stated) = text.split_once(':').unwrap_or((text, "1"));
     let quality = quality.trim_start_matches(['Q', 'q']).parse().ok().filter(|&quality| quality <= MAX_STATED_QUALITY);
     let fraction = fraction(stated).ok().filter(|fraction| *fraction > 0.0);
-    quality.zip(fraction).ok_or("give a quality from 0 to 93 and a share above 0 and up to 1, such as 30:0.8".into())
+    quality.zip(fraction).ok_or("give a quality from 0 to 93 and a fraction above 0 and up to 1, such as 30:0.8".into())
 }
 
 fn target(text: &str) -> std::result::Result<f64, String> {
@@ -83,7 +89,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     output.write(table(&summary).as_bytes())?;
     if let Some(ErrorAtDepth { depth, least_error_rate, .. }) = &summary.at_depth {
         run.log(format!(
-            "at depth {depth}, with {} errors per base read, no consensus errs less than {least_error_rate:e} per base",
+            "at depth {depth}, with a read error rate of {}, no consensus has an error rate below {least_error_rate:e}",
             summary.error_rate
         ));
     }

@@ -26,8 +26,9 @@ pub struct Args {
     /// The unknown parameters and initial amounts [default: all rate constants]
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     parameters: Vec<String>,
-    /// Find the replicates that bring each deviation down to this share of its value, such as 5%
-    #[arg(long, value_name = "SHARE", value_parser = fraction)]
+    /// Find the replicates that bring each standard deviation down to this fraction of the parameter's value, such as
+    /// 5%
+    #[arg(long, value_name = "FRACTION", value_parser = fraction)]
     target_relative_sd: Option<f64>,
     #[command(flatten)]
     schedule: Schedule,

@@ -23,8 +23,8 @@ pub struct Args {
     /// Start from this genome, as FASTA, instead of a random one
     #[arg(long, value_name = "FILE", conflicts_with = "length")]
     from: Option<PathBuf>,
-    /// Share of G and C in random sequence
-    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0.5")]
+    /// GC content of random sequence
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "0.5")]
     gc: f64,
     /// Plant repeats in the first contig, as LENGTHxCOPIES[:DIVERGENCE], such as 2kx3 or 2kx3:1%; may be given again
     #[arg(long, value_name = "FAMILY", value_parser = repeat)]

@@ -45,37 +45,37 @@ pub struct Args {
     /// Tiles, all in lane 1
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u32).range(1..=1000))]
     tile_count: u32,
-    /// Share of strands that add no base in a cycle
-    #[arg(long, value_name = "SHARE", value_parser = phasing_fraction, default_value = "0.002")]
+    /// Fraction of strands that add no base in a cycle
+    #[arg(long, value_name = "FRACTION", value_parser = phasing_fraction, default_value = "0.002")]
     phasing: f64,
-    /// Share of strands that add two
-    #[arg(long, value_name = "SHARE", value_parser = phasing_fraction, default_value = "0.003")]
+    /// Fraction of strands that add two bases in a cycle
+    #[arg(long, value_name = "FRACTION", value_parser = phasing_fraction, default_value = "0.003")]
     prephasing: f64,
-    /// Share of its brightness that a cluster loses in a cycle
-    #[arg(long, value_name = "SHARE", value_parser = phasing_fraction, default_value = "0.006")]
+    /// Fraction of its brightness that a cluster loses in a cycle
+    #[arg(long, value_name = "FRACTION", value_parser = phasing_fraction, default_value = "0.006")]
     decay: f64,
-    /// Share of a cycle's intensities that stays in the next
-    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0.1")]
+    /// Fraction of a cycle's intensities that carries over to the next
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "0.1")]
     residue: f64,
-    /// Noise over signal in a read's first cycle
-    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0.12")]
+    /// Ratio of noise to signal in a read's first cycle
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "0.12")]
     first_noise: f64,
     /// The same in its last cycle
-    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0.22")]
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "0.22")]
     last_noise: f64,
     /// Strength of the channels' offsets, and of the crosstalk's drift
-    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0")]
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "0")]
     drift: f64,
-    /// Share of clusters with two templates
-    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0")]
+    /// Fraction of clusters with two templates
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "0")]
     mixed: f64,
-    /// Share of clusters with no signal
-    #[arg(long, value_name = "SHARE", value_parser = fraction, default_value = "0")]
+    /// Fraction of clusters with no signal
+    #[arg(long, value_name = "FRACTION", value_parser = fraction, default_value = "0")]
     blank: f64,
 }
 
 fn phasing_fraction(text: &str) -> std::result::Result<f64, String> {
-    fraction(text).ok().filter(|&it| it <= MAX_PHASING).ok_or(format!("give a share from 0 to {MAX_PHASING}"))
+    fraction(text).ok().filter(|&it| it <= MAX_PHASING).ok_or(format!("give a fraction from 0 to {MAX_PHASING}"))
 }
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {

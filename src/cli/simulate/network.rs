@@ -27,7 +27,7 @@ pub struct Args {
     /// Gillespie's exact jumps, the chemical Langevin equation, or the rate equations
     #[arg(long, value_name = "KIND", value_parser = one_of(DYNAMICS), default_value = "jump")]
     dynamics: Dynamics,
-    /// Write the mean and deviation over the replicates, and not each one
+    /// Write the mean and standard deviation over the replicates, and not each one
     #[arg(long)]
     moments: bool,
     #[command(flatten)]

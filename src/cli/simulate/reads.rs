@@ -33,7 +33,7 @@ pub struct Args {
     /// Read length, or its mean for long reads [default: 150, or 8k]
     #[arg(long, value_name = "BASES", value_parser = length)]
     length: Option<usize>,
-    /// Mean length of a pair's molecule
+    /// Mean insert size of a pair
     #[arg(long, value_name = "BASES", value_parser = length, default_value = "400")]
     insert: usize,
     /// Mean errors per base [default: 0.005, or 0.05 for long reads]

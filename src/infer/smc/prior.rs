@@ -41,10 +41,12 @@ impl FromStr for Prior {
         let (prior, is_valid, rule) = match family.to_lowercase().replace(['-', '_', ' '], "").as_str() {
             "loguniform" => (Self::LogUniform(a, b), 0.0 < a && a < b, "0 < low < high"),
             "uniform" => (Self::Uniform(a, b), a < b, "low < high"),
-            "normal" => (Self::Normal(a, b), b > 0.0, "a positive deviation"),
-            "lognormal" => {
-                (Self::LogNormal(a, b), b > 0.0 && a.abs() < 300.0, "a positive deviation, and the mean of the log")
-            }
+            "normal" => (Self::Normal(a, b), b > 0.0, "a positive standard deviation"),
+            "lognormal" => (
+                Self::LogNormal(a, b),
+                b > 0.0 && a.abs() < 300.0,
+                "a positive standard deviation, and the mean of the log",
+            ),
             "gamma" => (Self::Gamma(a, b), a > 0.0 && b > 0.0, "a positive shape and rate"),
             _ => return Err(FORMS.into()),
         };

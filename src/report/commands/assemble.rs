@@ -66,13 +66,13 @@ fn scores(scores: &[Score]) -> Option<Figure> {
         BarRow {
             label: it.assembly.clone(),
             values: vec![or_nan(it.behind_best).abs()],
-            note: format!("{contigs} contigs; {unplaced} reads have no place"),
+            note: format!("{contigs} contigs; {unplaced} reads are unmapped"),
         }
     };
     rows::figure(
         "Assemblies by likelihood",
         &[(ORANGE, "behind the best")],
         &Vec::from_iter(scores.iter().map(bar)),
-        "How far each one's log-likelihood is behind the best.",
+        "How far each assembly's log-likelihood is below the best.",
     )
 }

@@ -123,7 +123,7 @@ fn end_dot(end: &ContigEnd) -> Option<(usize, String)> {
                 .map_or(String::new(), |needed| format!("; reads of {} would span it", grouped(needed as u64)));
             Some((GREY, format!("ends at a repeat of {} bases{remedy}", grouped(repeat_length as u64))))
         }
-        ContigEnd::Fork => Some((PURPLE, "goes on in several ways".into())),
+        ContigEnd::Fork => Some((PURPLE, "ends at a fork".into())),
         ContigEnd::NoReads => Some((RED, "the reads end".into())),
     }
 }
@@ -168,7 +168,7 @@ pub fn figure(contigs: &[ContigSummary], links: &[NamedLink]) -> Option<Figure> 
     let step = steps.find(|&step| pack(&layouts, step).1 <= MAX_HEIGHT || step < 1.0)?;
     let (corners, height) = pack(&layouts, step);
     let mut caption =
-        "Short contigs are drawn longer than to scale. Point at a contig or an end for its figures.".to_string();
+        "Short contigs are drawn longer than to scale. Hover over a contig or an end for its details.".to_string();
     if contigs.len() > MAX_CONTIGS {
         caption +=
             &format!(" These are {MAX_CONTIGS} of {} contigs, around the longest; --gfa has all.", contigs.len());

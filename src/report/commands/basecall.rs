@@ -51,7 +51,7 @@ fn calibration(summary: &Summary) -> Option<Figure> {
     });
     Chart::new("Calibration", ("stated quality", Amount), ("quality seen in the control", Amount))
         .with_dots_on_diagonal(dots.collect())
-        .figure("Below the line, the calls are worse than they state. A quality without errors has no dot.")
+        .figure("Below the line, the calls are worse than their qualities state. A quality without errors has no dot.")
 }
 
 fn bases_by_quality(summary: &Summary) -> Option<Figure> {

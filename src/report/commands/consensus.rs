@@ -70,7 +70,7 @@ fn along_the_genome(summary: &Summary) -> Vec<Option<Figure>> {
         chart("Depth along the genome", ("reads", Amount), BLUE, |bin| bin.depth)
             .figure(&format!("{each} A dip may be a deletion, and a peak a repeat with more copies in the sample.")),
         chart("Edits along the genome", ("edits", Count), ORANGE, |bin| bin.edits as f64)
-            .figure(&format!("{each} A cluster may be a recombined stretch, or reads from elsewhere.")),
+            .figure(&format!("{each} A cluster may be a recombinant region, or mismapped reads.")),
         chart("Positions without a call", ("%", Amount), RED, |bin| 100.0 * bin.uncalled as f64 / bin.length as f64)
             .figure("They have too few reads, or are masked.")
             .filter(|_| summary.total.called != summary.total.reference_length),
@@ -80,7 +80,7 @@ fn along_the_genome(summary: &Summary) -> Vec<Option<Figure>> {
 fn amplicons(summary: &Summary) -> Option<Figure> {
     let mut bars = Vec::from_iter(summary.amplicons.iter().map(|it| BarRow::single(&it.name, it.depth)));
     bars.sort_by(|a, b| a.values[0].total_cmp(&b.values[0]));
-    rows::figure("Depth of the amplicons", &[(BLUE, "reads")], &bars, "The thinnest come first.")
+    rows::figure("Depth of the amplicons", &[(BLUE, "reads")], &bars, "The lowest depths come first.")
 }
 
 fn gaps(gaps: &[GapReport]) -> Option<Figure> {
@@ -90,5 +90,5 @@ fn gaps(gaps: &[GapReport]) -> Option<Figure> {
         values: vec![it.support.into()],
         note: format!("{}, with {} new bases", variant_label(it.outcome), grouped(it.new_bases as u64)),
     }));
-    rows::figure("Gaps", &[(BLUE, "reads")], &bars, "The reads at each one's thinnest point. Open gaps come first.")
+    rows::figure("Gaps", &[(BLUE, "reads")], &bars, "The lowest read depth within each gap. Open gaps come first.")
 }

@@ -29,7 +29,7 @@ fn spectrum(Summary { spectrum, .. }: &Summary) -> Option<Figure> {
     let points = spectrum.counts.iter().map(|row| [row.count as f64, row.kmers as f64]);
     let caption = "Errors make the slope on the left, and the genome the peak. \
                    More peaks are repeats, plasmids or other organisms.";
-    Chart::new(&format!("Spectrum of {}-mers", spectrum.kmer_length), ("times seen", Log), ("distinct k-mers", Log))
+    Chart::new(&format!("Spectrum of {}-mers", spectrum.kmer_length), ("k-mer count", Log), ("distinct k-mers", Log))
         .wide()
         .with(BLUE, "", Shape::Line(points.collect()))
         .figure(caption)
@@ -53,5 +53,5 @@ fn calibration(summary: &Summary) -> Option<Figure> {
     });
     Chart::new("Stated and measured quality", ("stated", Amount), ("measured", Amount))
         .with_dots_on_diagonal(dots.collect())
-        .figure("Below the line, the reads are worse than they state.")
+        .figure("Below the line, the bases are worse than their qualities state.")
 }

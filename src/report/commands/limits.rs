@@ -62,17 +62,24 @@ impl Reportable for assembly::Summary {
         let curve = |depth: fn(&DepthsAtLength) -> Option<f64>| {
             Vec::from_iter(self.curve.iter().map(|it| [it.read_length as f64, or_nan(depth(it))]))
         };
-        let chart = Chart::new("The reads that finish this genome", ("read length", Log), ("depth", Log))
-            .wide()
-            .with(GREY, "every base is read", Shape::Dashes(curve(|it| Some(it.lander_waterman))))
-            .with(BLACK, "no method can do with less", Shape::Dashes(curve(|it| it.lower_bound)))
-            .with(GREY, "", Shape::Rules(vec![(self.critical_length.into(), "critical length".into())]))
-            .with(RED, "greedy", Shape::Line(curve(|it| it.methods.greedy)))
-            .with(ORANGE, "de-bruijn", Shape::Line(curve(|it| it.methods.de_bruijn)))
-            .with(BLUE, "multibridge", Shape::Line(curve(|it| it.methods.multibridge)))
-            .with(GREEN, "x-phased", Shape::Line(curve(|it| it.methods.x_phased)))
-            .with(PURPLE, "online", Shape::Line(curve(|it| it.methods.online)));
-        vec![chart.figure("A method finishes it with reads above its curve, and to the right of where that begins.")]
+        let chart =
+            Chart::new("Read length and depth needed to finish this genome", ("read length", Log), ("depth", Log))
+                .wide()
+                .with(
+                    GREY,
+                    "every base is covered (Lander-Waterman)",
+                    Shape::Dashes(curve(|it| Some(it.lander_waterman))),
+                )
+                .with(BLACK, "lower bound for any method", Shape::Dashes(curve(|it| it.lower_bound)))
+                .with(GREY, "", Shape::Rules(vec![(self.critical_length.into(), "critical length".into())]))
+                .with(RED, "greedy", Shape::Line(curve(|it| it.methods.greedy)))
+                .with(ORANGE, "de-bruijn", Shape::Line(curve(|it| it.methods.de_bruijn)))
+                .with(BLUE, "multibridge", Shape::Line(curve(|it| it.methods.multibridge)))
+                .with(GREEN, "x-phased", Shape::Line(curve(|it| it.methods.x_phased)))
+                .with(PURPLE, "online", Shape::Line(curve(|it| it.methods.online)));
+        let caption = "A method finishes the genome at depths above its curve. \
+                       Where its curve has not begun, the reads are too short at any depth.";
+        vec![chart.figure(caption)]
     }
 }
 
@@ -88,15 +95,15 @@ impl Reportable for network::Summary {
         let target =
             Vec::from_iter(self.curve.iter().map(|it| [it.last_time, 100.0 * or_nan(self.target_relative_sd)]));
         let figure = |parameters: &[(usize, &ParameterBound)]| {
-            let (x_axis, y_axis) = (("time of the last reading", Linear), ("deviation, % of value", Log));
-            let mut chart = Chart::new("The least error of each constant", x_axis, y_axis)
+            let (x_axis, y_axis) = (("time of the last reading", Linear), ("standard deviation, %", Log));
+            let mut chart = Chart::new("The Cramér-Rao bound on each parameter", x_axis, y_axis)
                 .with(GREY, "your target", Shape::Dashes(target.clone()))
                 .wide();
             for (colour, &(index, parameter)) in parameters.iter().enumerate() {
                 let points = self.curve.iter().map(|it| [it.last_time, 100.0 * it.sds[index] / parameter.value.abs()]);
                 chart = chart.with(colour, &parameter.name, Shape::Line(points.collect()));
             }
-            chart.figure("Where a curve levels off, later readings add little.")
+            chart.figure("Each is relative to the parameter's value. Where it levels off, later readings add little.")
         };
         // Each chart takes as many parameters as there are colours other than the target's grey.
         Vec::from_iter(self.parameters.iter().enumerate()).chunks(COLOURS - 1).map(figure).collect()

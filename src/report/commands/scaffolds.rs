@@ -73,7 +73,7 @@ fn breaks(breaks: &[Break]) -> Option<Figure> {
         SuspectFate::Spanned => 3,
     });
     let bars = Vec::from_iter(breaks.into_iter().map(break_bar));
-    rows::figure("The evidence at each suspect place", &EVIDENCE, &bars, "Cuts come first.")
+    rows::figure("The evidence at each suspected misassembly", &EVIDENCE, &bars, "Cuts come first.")
 }
 
 fn break_bar(it: &Break) -> BarRow {
@@ -108,10 +108,10 @@ fn contiguity(account: &Account) -> Option<Figure> {
             |(index, &length): (usize, &usize)| [index, index + 1].map(|end| [end as f64 * width, length as f64]);
         Shape::Line(nx.iter().enumerate().flat_map(step).collect())
     };
-    Chart::new("Contiguity", ("share of the assembly, %", Amount), ("is in contigs of at least", Amount))
+    Chart::new("Contiguity", ("x, % of the assembly", Amount), ("Nx, bases", Amount))
         .with(GREY, "before", steps(&account.before.nx))
         .with(BLUE, "after", steps(&account.after.nx))
-        .figure("The N50 stands in the middle.")
+        .figure("x% of the assembly is in contigs of at least Nx bases.")
 }
 
 fn base_fates(Account { base_counts: counts, .. }: &Account) -> Option<Figure> {

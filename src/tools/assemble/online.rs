@@ -54,7 +54,6 @@ fn warn(summary: &Summary, params: &Params, verdict: &mut Verdict) {
         verdict.warn("short_of_genome_size", format!("the contigs have {length} bases, and --genome-size is {size}"));
     }
     if params.stops_when_complete && length > 0 && summary.online.as_ref().is_some_and(|it| !it.stopped_early) {
-        verdict
-            .warn("not_complete", "the reads ran out while the assembly was still changing, or too thin to be sure of");
+        verdict.warn("not_complete", "the reads ran out while the assembly was still changing, or its depth too low");
     }
 }

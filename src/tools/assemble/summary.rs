@@ -120,13 +120,13 @@ impl Summary {
             return verdict.fail("no_reads", "the input holds no bases");
         } else if !has_assembled {
             if self.scores.iter().all(|score| score.unplaced_reads == reads) {
-                verdict.fail("no_reads_placed", "no read has a place on any assembly; are they of the same sample?");
+                verdict.fail("no_reads_placed", "no read maps to any assembly; are they from the same sample?");
             }
             return;
         } else if self.contigs.is_empty() {
             let why = match &self.short_reads {
-                Some(report) => format!("share too few words of {} bases", report.kmer_length),
-                None => format!("have {} overlaps, and a contig needs a depth of 3", self.overlaps),
+                Some(report) => format!("share too few {}-mers", report.kmer_length),
+                None => format!("have {} overlaps, and a contig needs a depth of 2.5", self.overlaps),
             };
             return verdict
                 .fail("nothing_assembled", format!("nothing assembles: {reads} reads with an N50 of {n50} {why}"));
@@ -154,7 +154,7 @@ impl Summary {
             let percent = 100.0 * self.assembled_share;
             verdict.warn(
                 "few_reads_assembled",
-                format!("only {percent:.0}% of the bases are in contigs; the rest are too rare or too poor"),
+                format!("only {percent:.0}% of the bases are in contigs; the rest are of too low depth or quality"),
             );
         }
         let ends = self.contigs.iter().flat_map(|contig| [&contig.at_start, &contig.at_end]);

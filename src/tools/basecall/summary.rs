@@ -170,7 +170,7 @@ impl Summary {
             );
         }
         if self.control.as_ref().is_some_and(|control| control.reads == 0) {
-            verdict.warn("no_control_reads", "no read is of the control");
+            verdict.warn("no_control_reads", "no read maps to the control");
         }
     }
 }

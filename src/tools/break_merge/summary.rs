@@ -77,7 +77,7 @@ impl Summary {
         if self.read_n50 == 0 {
             verdict.fail("no_reads", "the long reads hold no bases");
         } else if self.reads_placed == 0 {
-            verdict.fail("no_reads_placed", "no long read has a place on the contigs; are they of the same sample?");
+            verdict.fail("no_reads_placed", "no long read maps to the contigs; are they from the same sample?");
         } else if self.depth < MIN_DEPTH {
             verdict.warn("low_depth", format!("at a depth of {:.1}, many misassemblies go unseen", self.depth));
         }

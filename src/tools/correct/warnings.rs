@@ -32,7 +32,8 @@ pub fn admit(survey: &Survey, params: &Params, verdict: &mut Verdict) -> bool {
         verdict.fail("no_reads", "the input holds no bases");
     } else if totals.longest <= *SHORTEST_CONTEXTS.start() {
         let longest = totals.longest;
-        verdict.fail("reads_too_short", format!("the longest read has {longest} bases, too few to find its place"));
+        verdict
+            .fail("reads_too_short", format!("the longest read has {longest} bases, too few for the shortest k-mer"));
     } else if ReadType::from_length(length as usize) != ReadType::Short {
         let obstacle = match estimate {
             None => Some("that are too noisy or too few to overlap"),
@@ -67,14 +68,14 @@ pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
     let is_overridden = params.min_count.is_some() || params.theta.is_some() || params.context_lengths.is_some();
     let cause = match summary.depth {
         _ if is_overridden || params.genome_size.is_some() || params.depth.is_some() => {
-            "the depth is too low, or the flags that replace what is measured ask too much".into()
+            "the depth is too low, or the flags that override the measured settings are too strict".into()
         }
         None => format!("the depth is too low to measure; {advice}"),
         Some(depth) if depth < AMPLE_DEPTH => format!("the depth is about {depth:.1}; {advice}"),
         Some(_) if params.method == Method::Contexts && summary.min_count > Some(2) => {
-            "those are too poor to place, or of rare organisms, which --min-count 2 would keep".into()
+            "those reads are of low quality, or from rare organisms, which --min-count 2 would keep".into()
         }
-        Some(_) => "those are of rare organisms or adapters, or too poor to place".into(),
+        Some(_) => "those reads are from rare organisms or adapters, or of low quality".into(),
     };
     let percent = 100.0 * summary.covered_share;
     let message = format!("other reads cover only {percent:.0}% of the bases, and the rest stay as they are: {cause}");

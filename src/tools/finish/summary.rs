@@ -47,7 +47,7 @@ impl Summary {
         let is_improved = self.account.decisions.keys().any(|&action| action < Action::Declined);
         let (code, why) = match self.error_rate {
             _ if self.read_n50 == 0 => ("no_reads", "the long reads hold no bases".into()),
-            None => ("no_reads_placed", "no long read has a place on the draft; are they of the same sample?".into()),
+            None => ("no_reads_placed", "no long read maps to the draft; are they from the same sample?".into()),
             _ if is_improved => return,
             _ if declined + open == 0 => {
                 ("unchanged", "the draft is unchanged: it has no open end that a read could anchor in".into())

@@ -66,10 +66,8 @@ pub fn convergence(
     let least = draws.ess.iter().zip(&problem.names).min_by(|a, b| a.0.total_cmp(b.0));
     if let Some((ess, name)) = least.filter(|it| *it.0 < MIN_ESS.min(wanted as f64)) {
         let remedy = "raise --effective-samples or --particles, or narrow the priors";
-        verdict.warn(
-            "not_converged",
-            format!("not converged: the samples of {name} are worth {ess:.0} independent ones; {remedy}"),
-        );
+        verdict
+            .warn("not_converged", format!("not converged: the effective sample size of {name} is {ess:.0}; {remedy}"));
     }
 }
 
@@ -151,8 +149,8 @@ fn molecules(problem: &InferenceProblem, verdict: &mut Verdict) {
     let mut values = problem.data.series.iter().flat_map(Series::readings).map(|it| it.value.abs());
     if values.clone().all(|it| it < FEW_MOLECULES) && values.any(|it| it.fract() != 0.0) {
         let message = format!(
-            "all readings are below {FEW_MOLECULES}, and random dynamics take amounts for counts of molecules; if these \
-             are concentrations or shares, use --dynamics ode"
+            "all readings are below {FEW_MOLECULES}, and stochastic dynamics treat amounts as counts of molecules; \
+             if these are concentrations or fractions, use --dynamics ode"
         );
         verdict.warn("few_molecules", message);
     }

@@ -191,12 +191,13 @@ impl InferenceProblem {
         let (system, data) = (&self.system, &self.data);
         if system.dynamics == Dynamics::Ode && system.noises.contains(&Noise::Exact) {
             return Err(Error::Usage(
-                "no solution of an ODE meets readings exactly; give --noise-sd above 0, or leave it out".into(),
+                "no solution of an ODE fits readings exactly; give --noise-sd above 0, or leave it out".into(),
             ));
         } else if system.dynamics != Dynamics::Ode && system.variables.len() > MAX_STOCHASTIC_SPECIES {
             let count = system.variables.len();
             let problem = format!(
-                "it has {count} species, and the limit for random dynamics is {MAX_STOCHASTIC_SPECIES}; use --dynamics ode"
+                "it has {count} species, and the limit for stochastic dynamics is {MAX_STOCHASTIC_SPECIES}; \
+                 use --dynamics ode"
             );
             return Err(Error::input(&network.label, problem));
         }

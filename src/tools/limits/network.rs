@@ -91,7 +91,7 @@ fn solve(system: &System, inputs: &[Vec<f64>], params: &Params) -> Result<Vec<Ve
         for &time in &params.times {
             solver.advance(&mut state, time - std::mem::replace(&mut now, time), MAX_STEPS);
             if alive(&state) != Lanes::ONE {
-                return Err(Error::Failed(format!("the solution explodes before time {time}; end --times earlier")));
+                return Err(Error::Failed(format!("the solution diverges before time {time}; end --times earlier")));
             }
             sensors.run(&state);
             seen.extend((0..system.noises.len()).map(|column| [sensors.value(column), sensors.deviation(column)]));

@@ -119,7 +119,7 @@ pub fn run(
     }
     if abandoned > 0 {
         let message = format!(
-            "{abandoned} of {} replicates exploded or took too many steps, and are NA from there on",
+            "{abandoned} of {} replicates diverged or took too many steps, and are NA from there on",
             params.replicates
         );
         verdict.warn("exploded", message);

@@ -47,7 +47,7 @@ output:
           description: As given
       - "${prefix}.assemble_mqc.json":
           type: file
-          description: "The main figures, for MultiQC"
+          description: "The main statistics, for MultiQC"
   versions:
     - versions.yml:
         type: file

@@ -29,14 +29,14 @@ output:
           description: As given
       - "${prefix}.break-merge.breaks.bed":
           type: file
-          description: "Each suspect place, with its evidence"
+          description: "Each suspected misassembly, with its evidence"
   agp:
     - - meta:
           type: map
           description: As given
       - "${prefix}.break-merge.agp":
           type: file
-          description: "How each sequence is made of contigs and fills"
+          description: "How each sequence is made of contigs and gap fills"
   fills:
     - - meta:
           type: map
@@ -71,7 +71,7 @@ output:
           description: As given
       - "${prefix}.break-merge_mqc.json":
           type: file
-          description: "The main figures, for MultiQC"
+          description: "The main statistics, for MultiQC"
   versions:
     - versions.yml:
         type: file

@@ -56,7 +56,7 @@ output:
           description: As given
       - "${prefix}.consensus_mqc.json":
           type: file
-          description: "The main figures, for MultiQC"
+          description: "The main statistics, for MultiQC"
   versions:
     - versions.yml:
         type: file

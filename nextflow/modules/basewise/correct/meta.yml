@@ -40,7 +40,7 @@ output:
           description: As given
       - "${prefix}.correct_mqc.json":
           type: file
-          description: "The main figures, for MultiQC"
+          description: "The main statistics, for MultiQC"
   versions:
     - versions.yml:
         type: file

@@ -32,7 +32,7 @@ output:
           description: As given
       - "${prefix}.finish.agp":
           type: file
-          description: "How each sequence is made of contigs and fills"
+          description: "How each sequence is made of contigs and gap fills"
   fills:
     - - meta:
           type: map
@@ -67,7 +67,7 @@ output:
           description: As given
       - "${prefix}.finish_mqc.json":
           type: file
-          description: "The main figures, for MultiQC"
+          description: "The main statistics, for MultiQC"
   versions:
     - versions.yml:
         type: file

@@ -60,7 +60,7 @@ output:
           description: As given
       - "${prefix}.grn-infer_mqc.json":
           type: file
-          description: "The main figures, for MultiQC"
+          description: "The main statistics, for MultiQC"
   versions:
     - versions.yml:
         type: file

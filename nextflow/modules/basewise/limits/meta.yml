@@ -1,5 +1,5 @@
 name: basewise_limits
-description: Compute what no method can beat, and the data that a goal needs
+description: Compute theoretical limits on accuracy, and how much data a target needs
 keywords: [bounds, experimental design, repeats]
 tools:
   - basewise:
@@ -43,7 +43,7 @@ output:
           description: As given
       - "${prefix}_mqc.json":
           type: file
-          description: "The main figures, for MultiQC"
+          description: "The main statistics, for MultiQC"
   versions:
     - versions.yml:
         type: file

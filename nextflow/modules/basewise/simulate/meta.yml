@@ -43,7 +43,7 @@ output:
           description: As given
       - "${prefix}_mqc.json":
           type: file
-          description: "The main figures, for MultiQC"
+          description: "The main statistics, for MultiQC"
   versions:
     - versions.yml:
         type: file
