@@ -33,6 +33,7 @@ pub mod values;
 use clap::{Parser, Subcommand};
 
 use crate::error::Result;
+pub use memory::Allocator;
 use run::Common;
 
 /// From sequencing reads to finished genomes, by inference that shows its evidence

@@ -24,5 +24,5 @@ mod stats;
 mod stream;
 mod tools;
 
-pub use cli::run;
+pub use cli::{Allocator, run};
 pub use error::Error;

@@ -3,9 +3,8 @@
 use std::io::Write;
 use std::process::ExitCode;
 
-/// Records are made on one thread and freed on another, a million a second, which the system's allocator does slowly.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: basewise::Allocator = basewise::Allocator;
 
 fn main() -> ExitCode {
     match basewise::run() {

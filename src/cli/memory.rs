@@ -1,13 +1,49 @@
 //! Sets up the allocator: what happens when memory runs out, and how soon freed memory is returned to the system.
 
+use std::alloc::{GlobalAlloc, Layout};
 use std::ffi::{c_int, c_void};
 use std::sync::Mutex;
 
+use ::mimalloc::MiMalloc;
 use libmimalloc_sys as mimalloc;
 
 use crate::io::temp_files;
 
 const MESSAGE: &[u8] = b"basewise: error: out of memory; give the job more, or use fewer threads\n";
+
+/// mimalloc, with the end of the run in place of a failure. Records are made on one thread and freed on another, a million a
+/// second, which the system's allocator does slowly. mimalloc does not report every failure to its handler.
+pub struct Allocator;
+
+fn or_exit(pointer: *mut u8) -> *mut u8 {
+    if pointer.is_null() {
+        exit_exhausted();
+    }
+    pointer
+}
+
+// SAFETY: every call is passed on unchanged.
+unsafe impl GlobalAlloc for Allocator {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        or_exit(unsafe { MiMalloc.alloc(layout) })
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        or_exit(unsafe { MiMalloc.alloc_zeroed(layout) })
+    }
+
+    #[inline]
+    unsafe fn realloc(&self, pointer: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        or_exit(unsafe { MiMalloc.realloc(pointer, layout, size) })
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        unsafe { MiMalloc.dealloc(pointer, layout) }
+    }
+}
 
 /// Rust's usual exit code after a panic.
 const PANIC_EXIT_CODE: c_int = 101;
@@ -36,6 +72,7 @@ pub fn exit_when_exhausted() {
     }));
 }
 
+#[cold]
 fn exit_exhausted() {
     static FIRST: Mutex<()> = Mutex::new(());
     let _others_wait = FIRST.lock();
