@@ -1,15 +1,16 @@
 //! The figures on `consensus` in `docs/benchmarks.md`. Run with `BASEWISE_DATA=... cargo bench --bench consensus`; name
 //! parts to run only those.
 //!
-//! Needs samtools and GNU time. Reads are mapped by basewise itself, and every tool gets the same alignments.
+//! Needs samtools, GNU time and ragout-examples. Reads are mapped by basewise itself, and every tool gets the same alignments.
 
 mod harness;
 
 use std::collections::HashSet;
 
 use harness::support::score::{distance, genie_errors};
-use harness::support::{Dir, data};
-use harness::{run_parts, timed};
+use harness::support::troubles::{PAIRS, TROUBLES, diverged, troubled, wrong_places};
+use harness::support::{Dir, data, only};
+use harness::{header, run_parts, timed};
 
 const METHODS: [&str; 7] =
     ["plurality", "message-passing", "message-passing-2013", "binary", "power-iteration", "map", "belief-propagation"];
@@ -18,7 +19,13 @@ const METHODS: [&str; 7] =
 const REPEATS: usize = 3;
 
 fn main() {
-    run_parts(&[("papers", papers), ("samtools", beside_samtools), ("gaps", gaps)]);
+    run_parts(&[
+        ("papers", papers),
+        ("samtools", beside_samtools),
+        ("gaps", gaps),
+        ("outbreak", outbreak),
+        ("calibration", calibration),
+    ]);
 }
 
 /// `ref.fa` is Neisseria meningitidis Z2491, and `truth.fa` a relative.
@@ -105,5 +112,77 @@ fn gaps() {
         let false_words =
             found.as_bytes().windows(31).filter(|word| !word.contains(&b'N') && !words.contains(word)).count();
         println!("| {name} | {closed} | {false_words} | {seconds:.2} | {megabytes:.0} |");
+    }
+}
+
+/// The genomes of several strains of Staphylococcus aureus, from Debian's ragout-examples.
+const STRAINS: &str = "/usr/share/doc/ragout/examples/S.Aureus/references";
+
+/// Two isolates of one strain, a few SNPs apart, each called against another strain. Every other difference between the
+/// two calls is a false SNP.
+fn outbreak() {
+    const SNPS: usize = 20;
+    const FLANK: usize = 15;
+    let strain = |name: &str| only(&Dir::new().shell(&format!("zcat {STRAINS}/{name}.fasta.gz"))).to_uppercase();
+    let reference = strain("COL");
+    header("Strain | Caller | True SNPs found, of 20 | False SNPs | Positions called in both");
+    for name in ["USA300_FPR3757", "N315"] {
+        let (first, mut planted) = (strain(name), Vec::new());
+        let mut second = first.clone();
+        for start in (0..SNPS).map(|number| (number + 1) * first.len() / (SNPS + 1)) {
+            let around = |at: usize| &first[at - FLANK..=at + FLANK];
+            let is_unique = |&at: &usize| [&reference, &first].iter().all(|it| it.matches(around(at)).count() == 1);
+            let at = (start..).step_by(5000).find(is_unique).unwrap();
+            planted.push(reference.find(around(at)).unwrap() + FLANK);
+            second.replace_range(at..=at, &diverged(&first[at..=at], 1.0, 1));
+        }
+        let calls = [(&first, 30.0), (&second, 30.5)].map(|(sample, depth)| {
+            let dir = Dir::with_reference(&reference);
+            dir.add_reads(sample, PAIRS, depth).call("--bam out.bam");
+            let filters = "-m simple -c 0.9 -d 10 --min-MQ 60 --show-ins no --show-del yes";
+            [
+                on_reference(&dir),
+                only(&dir.shell(&format!("samtools consensus -@ 2 -a {filters} out.bam"))).into_bytes(),
+            ]
+        });
+        for (index, caller) in ["basewise", "strict filters"].into_iter().enumerate() {
+            let [a, b] = [0, 1].map(|isolate| &calls[isolate][index]);
+            let called = Vec::from_iter(
+                (0..a.len().min(b.len())).filter(|&at| b"ACGT".contains(&a[at]) && b"ACGT".contains(&b[at])),
+            );
+            let (found, wrong): (Vec<usize>, Vec<_>) =
+                called.iter().filter(|&&at| a[at] != b[at]).partition(|at| planted.contains(at));
+            println!("| {name} | {caller} | {} | {} | {} |", found.len(), wrong.len(), called.len());
+        }
+    }
+}
+
+/// Returns the calls of `out.vcf` and `out.bed` at the reference's positions, with `N` where the length changes.
+fn on_reference(dir: &Dir) -> Vec<u8> {
+    let (mut calls, number) = (dir.sequence("ref.fa").into_bytes(), |text: &str| text.parse::<usize>().unwrap());
+    for row in dir.rows("out.vcf") {
+        let own = &mut calls[number(&row[1]) - 1..][..row[3].len()];
+        if row[3].len() == row[4].len() { own.copy_from_slice(row[4].as_bytes()) } else { own.fill(b'N') }
+    }
+    dir.rows("out.bed").iter().for_each(|row| calls[number(&row[1])..number(&row[2])].fill(b'N'));
+    calls
+}
+
+/// The errors that the report expects, beside those made, under each kind of trouble.
+fn calibration() {
+    const LENGTH: usize = 500_000;
+    let genome = only(&Dir::new().shell(&format!("zcat {}", data("genomes/MIT9301.fasta.gz")))).to_uppercase();
+    header("Trouble | Errors | Expected | Without a call | Errors with --min-qual 0 | Expected");
+    for trouble in TROUBLES {
+        let (dir, sample) = troubled(&genome[..LENGTH], trouble);
+        let [(made, stated, masked), (all_made, all_stated, _)] = ["", "--min-qual 0"].map(|flags| {
+            let found = dir.call(flags);
+            (
+                wrong_places(&found, &sample).len(),
+                dir.json("out.json")["expected_errors"].as_f64().unwrap(),
+                found.matches('N').count(),
+            )
+        });
+        println!("| {trouble} | {made} | {stated:.1} | {masked} | {all_made} | {all_stated:.1} |");
     }
 }

@@ -32,6 +32,7 @@ mod strains;
 mod tandem;
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use rayon::prelude::*;
 use serde::Serialize;
@@ -52,14 +53,14 @@ use crate::stream::{Genome, Sorter, Source, Spool, map_in_order};
 use minimap::MinimapHit;
 use reference_index::ReferenceIndex;
 
-/// Short-read sequencers stop at 300 to 600 cycles.
-const MAX_SHORT_LENGTH: usize = 600;
-
 /// Long reads of this mean quality have under 1% errors, and map with longer seeds.
 const MIN_ACCURATE_QUALITY: usize = 27;
 
 /// A read gets a record at each of up to this many equally good placements. In a larger repeat family it gets only one.
 const MAX_REPEATED_PLACEMENTS: usize = 12;
+
+/// A runner-up scores at most this much less than the best placement, which is two mismatches or gaps in a short read.
+const RUNNER_UP_MARGIN: i32 = 32;
 
 /// The kind of reads, which decides minimap2's preset.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -72,7 +73,7 @@ pub enum ReadType {
 
 impl ReadType {
     pub fn from_length(length: usize) -> Self {
-        if length <= MAX_SHORT_LENGTH { Self::Short } else { Self::Long }
+        if length <= Alignment::MAX_SHORT_LENGTH { Self::Short } else { Self::Long }
     }
 
     /// Infers the read type from the first batch of stored records.
@@ -108,15 +109,31 @@ pub struct AlignmentSpan {
 pub struct Mapper {
     index: ReferenceIndex,
     pub read_type: ReadType,
+    keeps_runners_up: bool,
+}
+
+/// How reads are mapped.
+#[derive(Clone, Copy)]
+pub struct MapOptions {
+    /// The type of the reads, which is measured if not given.
+    pub read_type: Option<ReadType>,
+    /// Whether a short read also gets records at the places that fit it nearly as well as its best.
+    pub keeps_runners_up: bool,
+}
+
+impl MapOptions {
+    pub fn of(read_type: ReadType) -> Self {
+        Self { read_type: Some(read_type), keeps_runners_up: false }
+    }
 }
 
 impl Mapper {
-    /// Indexes the genome, with settings that suit a `sample` of the reads. `read_type` overrides the inferred type.
-    pub fn new(genome: &Genome, sample: &[Template], read_type: Option<ReadType>) -> Result<Self> {
-        let read_type = read_type.unwrap_or_else(|| ReadType::measure(sample));
+    /// Indexes the genome, with settings that suit a `sample` of the reads.
+    pub fn new(genome: &Genome, sample: &[Template], options: MapOptions) -> Result<Self> {
+        let read_type = options.read_type.unwrap_or_else(|| ReadType::measure(sample));
         let lengths = || sample.iter().flat_map(Template::reads).map(|read| read.letters.len());
         let index = ReferenceIndex::new(genome, read_type, lengths().sum::<usize>() / lengths().count().max(1))?;
-        Ok(Self { index, read_type })
+        Ok(Self { index, read_type, keeps_runners_up: options.keeps_runners_up && read_type == ReadType::Short })
     }
 
     /// Returns the span of every alignment of a read, including secondary ones.
@@ -136,7 +153,7 @@ impl Mapper {
         let reads: Vec<&Read> = template.reads().collect();
         let hits = self.index.hits(template.first.template_name(), &reads);
         let mut records: Vec<Vec<Alignment>> =
-            reads.iter().zip(hits).map(|(read, hits)| records(template, read, hits)).collect();
+            reads.iter().zip(hits).map(|(read, hits)| records(template, read, hits, self.keeps_runners_up)).collect();
         if let [firsts, seconds] = &mut records[..] {
             join_mates(firsts, seconds, true);
             join_mates(seconds, firsts, false);
@@ -149,30 +166,44 @@ impl Mapper {
 pub fn map_sorted(
     genome: &Genome,
     reads: Source<Template>,
-    read_type: Option<ReadType>,
+    options: MapOptions,
 ) -> Result<(Source<'static, Alignment>, ReadType)> {
     let mut sorter = Sorter::new(Alignment::position);
-    let read_type = map_into(genome, reads, read_type, &mut sorter)?;
+    let read_type = map_into(genome, reads, options, &mut sorter)?;
     Ok((sorter.finish()?, read_type))
 }
 
 fn map_into(
     genome: &Genome,
     reads: Source<Template>,
-    read_type: Option<ReadType>,
+    options: MapOptions,
     sorter: &mut Sorter<Alignment, (u32, u32)>,
 ) -> Result<ReadType> {
     let mut reads = reads.peekable();
     let sample = reads.peek().and_then(|batch| batch.as_deref().ok()).unwrap_or_default();
-    let mapper = Mapper::new(genome, sample, read_type)?;
-    let map = |batch: Vec<Template>| Ok(batch.par_iter().flat_map_iter(|template| mapper.map(template)).collect());
-    map_in_order(reads, map, |records| sorter.push(records))?;
+    let (mapper, other) = (Mapper::new(genome, sample, options)?, OnceLock::new());
+    // Pairs and long reads may come together, and neither maps with the other's settings.
+    let is_other = |template: &&Template| {
+        let is_long = ReadType::from_length(template.first.letters.len()) != ReadType::Short;
+        if mapper.read_type == ReadType::Short { is_long } else { template.second.is_some() && !is_long }
+    };
+    let indexed = reads.map(|batch| {
+        let batch = batch?;
+        if other.get().is_none() && batch.iter().any(|template| is_other(&template)) {
+            let sample = Vec::from_iter(batch.iter().filter(is_other).cloned());
+            _ = other.set(Mapper::new(genome, &sample, MapOptions { read_type: None, ..options })?);
+        }
+        Ok(batch)
+    });
+    let map_one = |template: &Template| other.get().filter(|_| is_other(&template)).unwrap_or(&mapper).map(template);
+    let map = |batch: Vec<Template>| Ok(batch.par_iter().flat_map_iter(map_one).collect());
+    map_in_order(indexed, map, |records| sorter.push(records))?;
     Ok(mapper.read_type)
 }
 
 /// Converts the hits of one read to records, with the primary record first. A read without hits gets an unmapped
 /// record.
-fn records(template: &Template, read: &Read, mut hits: Vec<MinimapHit>) -> Vec<Alignment> {
+fn records(template: &Template, read: &Read, mut hits: Vec<MinimapHit>, keeps_runners_up: bool) -> Vec<Alignment> {
     let (name, bases) = (template.first.template_name(), encode(&read.letters));
     hits.sort_by_key(|hit| !hit.is_primary);
     let record = |hit: &MinimapHit, whole: bool| {
@@ -212,6 +243,14 @@ fn records(template: &Template, read: &Read, mut hits: Vec<MinimapHit>) -> Vec<A
             records.push(other);
         }
         records[first..].iter_mut().for_each(|record| record.placements = (1 + equals.len()).min(u8::MAX.into()) as u8);
+        let is_close = |hit: &&MinimapHit| {
+            hit.parent == best.id && (best.score - RUNNER_UP_MARGIN..best.score).contains(&hit.score) && is_primary
+        };
+        for close in hits.iter().filter(is_close).take(if keeps_runners_up { MAX_REPEATED_PLACEMENTS } else { 0 }) {
+            let mut other = record(close, true);
+            other.flags.0 |= Flags::SECONDARY;
+            records.push(other);
+        }
     }
     if records.is_empty() {
         records.push(Alignment::unplaced(name, &bases, &read.qualities));
@@ -224,6 +263,7 @@ fn records(template: &Template, read: &Read, mut hits: Vec<MinimapHit>) -> Vec<A
 fn join_mates(own: &mut [Alignment], mates: &[Alignment], is_first: bool) {
     for record in own {
         let near = mates.iter().filter(|mate| mate.contig == record.contig && !mate.flags.any(Flags::SUPPLEMENTARY));
+        let near = near.filter(|mate| record.is_runner_up() || !mate.is_runner_up());
         let nearest = near.min_by_key(|mate| mate.start.abs_diff(record.start));
         record.set_mate(nearest.unwrap_or(&mates[0]), &mates[0], is_first);
     }

@@ -2,20 +2,26 @@
 //! `assemble` and `finish` use it to polish their contigs. docs/consensus-method.md explains the method.
 //!
 //! [`run`] takes sorted alignments and gives one [`Stretch`] of calls after another. `learn` first fits the error
-//! `model` on a sample of the reads, by running steps 1 to 6 on them. Then `polish_window` takes each window through
-//! steps 2 to 8, with windows in parallel:
+//! `model` on a sample of the reads, by calling a consensus of them. Then `polish_window` takes each window through steps
+//! 2 to 10, with windows in parallel:
 //!
 //! 1. `window` filters and downsamples the alignments, and cuts them into overlapping windows.
-//! 2. `pileup` turns a window's reads into gapless blocks, without their `primers` and with clipped ends restored.
-//!    `check_reference` refuses reads that were aligned to another reference.
-//! 3. `column_counts` counts the bases in each column and lists the candidate columns, which are the only ones that the
+//! 2. `structure` finds where reads leave the reference together, and the large deletions. `local_depth` measures the
+//!    depth of a single copy.
+//! 3. `pileup` turns a window's reads into gapless blocks, without their `primers` and adapters, and with clipped ends
+//!    restored. `check_reference` refuses reads that were aligned to another reference.
+//! 4. `column_counts` counts the bases in each column and lists the candidate columns, which are the only ones that the
 //!    later steps look at.
-//! 4. `call` settles the columns whose counts leave no doubt, and directs the next two steps.
-//! 5. `vote_graph` links the other columns to their reads, and `belief_propagation` decides them. With `--method`,
+//! 5. `origins` takes out the molecules that come from a paralog or another copy.
+//! 6. `call` settles the columns whose counts leave no doubt, and directs the next two steps. In both, `shared_evidence`
+//!    allows for the errors that reads share.
+//! 7. `vote_graph` links the other columns to their reads, and `belief_propagation` decides them. With `--method`,
 //!    `shen_message_passing` chooses the bases instead.
-//! 6. `haplotype` decides the regions around indels whole, since their columns cannot be trusted.
-//! 7. `mixture` finds minor alleles, and calls that lack the required majority.
-//! 8. `polish_window` masks what has too little support, normalises the edits and returns the `stretch`.
+//! 8. `haplotype` decides the regions around indels whole, since their columns cannot be trusted. `respell` gives
+//!    dense edits one spelling.
+//! 9. `mixture` finds minor alleles, and calls that lack the required majority. `runners_up` mends a draft's repeats.
+//! 10. `masking` takes back what is in doubt, with the `foreign_stretches` and the `tangles`, and `polish_window`
+//!     returns the `stretch`.
 //!
 //! [`plurality`] stands apart: it is a quick vote without a model, for the raw drafts of assembly and gap filling.
 //!
@@ -26,27 +32,36 @@ mod belief_propagation;
 mod call;
 mod check_reference;
 mod column_counts;
+mod foreign_stretches;
 mod haplotype;
 mod learn;
+mod local_depth;
+mod masking;
 mod mixture;
 mod model;
+mod origins;
 mod params;
 mod pileup;
 pub mod plurality;
 mod polish_window;
 mod primers;
+mod respell;
+mod runners_up;
+mod shared_evidence;
 mod shen_message_passing;
 mod significance;
 mod stretch;
+mod structure;
+mod tangles;
 mod vote_graph;
 mod window;
 
-pub use model::ConsensusModel;
-pub use params::{Method, MixtureParams, Params};
-pub use pileup::MAX_GAP;
+pub use model::groups::Technology;
+pub use model::{ConsensusModel, ReadModel};
+pub use params::{DepthTrack, Method, MixtureParams, Params};
 pub use primers::Amplicon;
-pub use stretch::{EditEvidence, Masking, Position, Stretch};
-pub use window::{ReadCounts, SIDE_REACH};
+pub use stretch::{Doubt, EditEvidence, Masking, Position, Stretch};
+pub use window::{LARGE_GAP, MAX_GAP, ReadCounts, SIDE_REACH};
 
 use crate::align::Alignment;
 use crate::error::Result;

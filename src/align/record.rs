@@ -116,6 +116,8 @@ pub struct Alignment {
     /// The number of substitutions that the mapper reported, by which a wrong reference is recognised.
     pub stated_mismatches: Option<u32>,
     pub name_hash: u64,
+    /// A hash of the read group's ID, or 0 if the file has fewer than two read groups.
+    pub read_group: u32,
     ops: Ops,
     /// The bases, qualities and name share one allocation, which matters at a million records a second.
     data: Vec<u8>,
@@ -127,6 +129,9 @@ impl Alignment {
 
     /// Mappers give at most this mapping quality to a read with an equally good second placement.
     pub const MAX_TIED_QUALITY: u8 = 3;
+
+    /// Short-read sequencers stop at 300 to 600 cycles.
+    pub const MAX_SHORT_LENGTH: usize = 600;
 
     /// Makes an unmapped record. `bases_and_qualities` holds the bases, then as many qualities.
     pub fn from_packed(name: &[u8], mut bases_and_qualities: Vec<u8>) -> Self {
@@ -200,6 +205,18 @@ impl Alignment {
     /// Returns whether the read is flagged as a duplicate or as having failed quality control.
     pub fn is_rejected(&self) -> bool {
         self.flags.any(Flags::DUPLICATE | Flags::FAILED_QC)
+    }
+
+    /// Returns whether the read, with any hard-clipped ends, is longer than a short-read sequencer makes them.
+    pub fn is_long(&self) -> bool {
+        let ends = [self.ops.first(), self.ops.last()].into_iter().flatten();
+        let cut: usize = ends.filter(|op| op.kind() == OpKind::HardClip).map(|op| op.len()).sum();
+        self.length as usize + cut > Self::MAX_SHORT_LENGTH
+    }
+
+    /// Returns whether this is a secondary record at a worse place than the read's best.
+    pub fn is_runner_up(&self) -> bool {
+        self.flags.any(Flags::SECONDARY) && self.placements < 2
     }
 
     pub fn span(&self) -> std::ops::Range<usize> {
@@ -286,6 +303,7 @@ impl Spill for Alignment {
         out.extend(self.flags.0.to_le_bytes());
         out.extend([self.mapping_quality, self.placements]);
         out.extend(self.name_hash.to_le_bytes());
+        out.extend(self.read_group.to_le_bytes());
         out.extend((self.ops.len() as u32).to_le_bytes());
         out.extend(self.ops.iter().flat_map(|op| op.0.to_le_bytes()));
         put_bytes(out, &self.data);
@@ -302,7 +320,7 @@ impl Spill for Alignment {
         let template_length = i32::from_le_bytes(take_array(bytes));
         let flags = Flags(u16::from_le_bytes(take_array(bytes)));
         let [mapping_quality, placements] = take_array(bytes);
-        let name_hash = u64::from_le_bytes(take_array(bytes));
+        let (name_hash, read_group) = (u64::from_le_bytes(take_array(bytes)), number(bytes));
         let ops = (0..number(bytes)).map(|_| Op(number(bytes))).collect();
         let (data, stated_mismatches) = (take_bytes(bytes).to_vec(), (mismatches != u32::MAX).then_some(mismatches));
         let primary_mate = (take_array(bytes) == [1]).then(|| {
@@ -322,6 +340,7 @@ impl Spill for Alignment {
             stated_mismatches,
             template_length,
             name_hash,
+            read_group,
             ops,
             data,
             length,

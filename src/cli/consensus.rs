@@ -17,9 +17,10 @@ use crate::io::sam::AlignmentWriter;
 use crate::io::{bed, fasta, model, primers, reads, vcf};
 use crate::map::ReadType;
 use crate::polish::{self, ConsensusModel, MixtureParams};
+use crate::stats::Phred;
 use crate::stream::Genome;
 use crate::tools::consensus::{
-    self, ConsensusInput, GapOutcome, GapReport, Params, RenderedStretch, RoundCount, Sinks, Summary, Tap,
+    self, ConsensusInput, GapOutcome, GapReport, Params, RenderedStretch, RoundCount, Sinks, Summary, Tap, Uncovered,
 };
 use writers::{ConsensusWriters, Unplaced};
 
@@ -30,6 +31,9 @@ const MIN_AMPLICON_DEPTH: u32 = 10;
 /// The default least frequency with `--iupac`. A second base in a quarter of the reads is the usual bar for an
 /// ambiguity code.
 const IUPAC_FREQUENCY: f64 = 0.75;
+
+/// The default least quality of a call. One that is wrong once in a hundred times is in real doubt.
+const MIN_QUALITY: Phred = Phred(20);
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     call(args, common).map_err(|error| match (error, &args.alignments) {
@@ -197,10 +201,12 @@ fn params(args: &Args, common: &Common, genome: &Genome, names: &ContigNames, ci
     }
     let mask = args.mask.as_deref().map(|path| bed::read(path, names)).transpose()?;
     let min_frequency = args.min_frequency.unwrap_or(if args.iupac { IUPAC_FREQUENCY } else { 0.0 });
+    let is_draft = args.uncovered == Uncovered::Reference;
     let polish = polish::Params {
         is_reference_evidence: true,
         method: args.method,
         min_depth: args.min_depth.unwrap_or(if args.primers.is_some() { MIN_AMPLICON_DEPTH } else { 1 }),
+        min_quality: args.min_qual.map_or(if is_draft { Phred(0) } else { MIN_QUALITY }, Phred),
         min_mapping_quality: args.min_mapq,
         mask: mask.map_or(Vec::new(), |features| bed::union(&features, genome.contigs().len())),
         amplicons: args.primers.as_deref().map_or(Ok(Vec::new()), |path| primers::read(path, names))?,
@@ -209,6 +215,9 @@ fn params(args: &Args, common: &Common, genome: &Genome, names: &ContigNames, ci
         divergence: args.divergence,
         error_rate: args.error_rate,
         checks_reference: true,
+        judges_origins: true,
+        is_draft,
+        depths: None,
         seed: common.seed,
     };
     let model = args.model.as_deref().map(model::read).transpose()?;

@@ -18,6 +18,7 @@ use super::{quoted, reads};
 use crate::align::{Alignment, Flags, Mapping};
 use crate::error::{Error, Result};
 use crate::seq::{Contig, Locus, Template};
+use crate::stats::stable_hash;
 use crate::stream::{Genome, Sorter, Source, Spill, batched};
 
 /// Whether to believe a header that says that the file is sorted. `ivar trim`, for one, moves reads but keeps that
@@ -110,12 +111,13 @@ impl<'a> AlignmentFile<'a> {
             bases[theirs] = CramBases::Verified(ours);
         }
         let Self { file, genome, listed, matches, alias } = self;
+        let has_read_groups = file.has_several_read_groups();
         let records = if file.is_cram() {
             file.set_reference(CramReference::write(&listed, &bases, genome)?)?
         } else {
             file.into_records()
         };
-        Ok(AlignmentReader { records, genome, listed, matches, has_alias: alias.is_some() })
+        Ok(AlignmentReader { records, genome, listed, matches, has_alias: alias.is_some(), has_read_groups })
     }
 
     /// Returns the alignments in genome order, and sorts them if the file is not. With a `region`, reads further than
@@ -199,6 +201,7 @@ struct AlignmentReader<'a> {
     listed: Vec<Contig>,
     matches: Vec<Option<usize>>,
     has_alias: bool,
+    has_read_groups: bool,
 }
 
 impl AlignmentReader<'_> {
@@ -218,7 +221,11 @@ impl AlignmentReader<'_> {
                     )));
                 }
             }
-            return convert::alignment(&self.records, &self.matches, self.genome);
+            let group = self.has_read_groups.then(|| record.text_tag(b"RG")).flatten();
+            let read_group = group.map_or(0, |id| stable_hash(id, 0) as u32);
+            let mut read = convert::alignment(&self.records, &self.matches, self.genome)?;
+            read.iter_mut().for_each(|read| read.read_group = read_group);
+            return Ok(read);
         }
         Ok(None)
     }

@@ -210,6 +210,10 @@ impl Records {
         lines.filter_map(|line| Some((value(line, &b"SN:"[..]).unwrap_or_default(), value(line, field)?))).collect()
     }
 
+    pub fn has_several_read_groups(&self) -> bool {
+        self.header_text().split(|&byte| byte == b'\n').filter(|line| line.starts_with(b"@RG")).count() > 1
+    }
+
     fn header_text(&self) -> &[u8] {
         // SAFETY: the header is not null, and owns the string.
         let text = unsafe { sys::sam_hdr_str(self.header) };

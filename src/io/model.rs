@@ -11,11 +11,10 @@ use super::text_file::{self, Text};
 use crate::error::{Error, Result};
 use crate::intensity::model::TileModel;
 
-const FORMAT_VERSION: u32 = 1;
-
 /// A model that can be saved. `KIND` tells the files of different commands apart, and `MAX_BYTES` limits their size.
 pub trait SavedModel: Serialize + DeserializeOwned {
     const KIND: &str;
+    const FORMAT_VERSION: u32;
     const MAX_BYTES: usize;
 
     fn validate(&self) -> std::result::Result<(), String>;
@@ -23,7 +22,9 @@ pub trait SavedModel: Serialize + DeserializeOwned {
 
 impl SavedModel for crate::polish::ConsensusModel {
     const KIND: &str = "basewise consensus model";
-    /// A consensus model takes about 20 kB.
+    /// Version 1 has no shared errors, groups or depth, and is read with their defaults.
+    const FORMAT_VERSION: u32 = 2;
+    /// A consensus model takes about 20 kB for each group of reads.
     const MAX_BYTES: usize = 16 << 20;
 
     fn validate(&self) -> std::result::Result<(), String> {
@@ -38,6 +39,7 @@ pub struct Tiles {
 
 impl SavedModel for Tiles {
     const KIND: &str = "basewise basecall model";
+    const FORMAT_VERSION: u32 = 1;
     /// The model of one cycle of one tile takes about 2 kB.
     const MAX_BYTES: usize = 1 << 30;
 
@@ -66,7 +68,7 @@ struct Heading {
 }
 
 pub fn write<M: SavedModel>(mut output: Output, model: &M) -> Result<Finished> {
-    output.write(&super::json::pretty(&Saved { kind: M::KIND.into(), format_version: FORMAT_VERSION, model })?)?;
+    output.write(&super::json::pretty(&Saved { kind: M::KIND.into(), format_version: M::FORMAT_VERSION, model })?)?;
     output.finish()
 }
 
@@ -78,7 +80,7 @@ pub fn read<M: SavedModel>(path: &Path) -> Result<M> {
     if kind != M::KIND {
         return Err(refuse(format!("its kind is {}", super::quoted(kind.as_bytes()))));
     }
-    if format_version > FORMAT_VERSION {
+    if format_version > M::FORMAT_VERSION {
         return Err(Error::input(
             label,
             format!("this model has format version {format_version}, and needs a newer basewise"),

@@ -87,6 +87,8 @@ pub struct MinimapIndex {
 
 // SAFETY: once built, the index and the options are only read.
 unsafe impl Sync for MinimapIndex {}
+// SAFETY: minimap2 ties an index to no thread.
+unsafe impl Send for MinimapIndex {}
 
 /// minimap2's scratch memory for one thread.
 struct Workspace(*mut sys::mm_tbuf_t);

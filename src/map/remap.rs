@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use rayon::prelude::*;
 
-use super::{ReadType, map_into};
+use super::{MapOptions, ReadType, map_into};
 use crate::align::{Alignment, Flags};
 use crate::error::Result;
 use crate::seq::edit::Lift;
@@ -122,7 +122,7 @@ pub fn map_again(
     genome: &Genome,
     records: &Spool<Alignment>,
     lifts: &[Lift],
-    read_type: ReadType,
+    options: MapOptions,
     matters: impl Fn(&Alignment) -> bool + Sync,
     must_move: impl Fn(&Alignment) -> bool + Sync,
 ) -> Result<Source<'static, Alignment>> {
@@ -145,6 +145,6 @@ pub fn map_again(
     };
     let mut sorter = Sorter::new(Alignment::position);
     let reads = divide(records, &names, shift, |staying| sorter.push(staying))?;
-    map_into(genome, reads, Some(read_type), &mut sorter)?;
+    map_into(genome, reads, options, &mut sorter)?;
     sorter.finish()
 }

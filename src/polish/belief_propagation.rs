@@ -2,15 +2,17 @@
 //! graph of the columns that their counts do not settle, once for those in repeats and once for the rest.
 //!
 //! A column's unknown is its base. A read's unknowns are its reliability, a gamma-distributed factor on its error
-//! rates, and, if it is multi-mapped, whether it came from this copy of the repeat.
+//! rates, and, if it is multi-mapped, whether it came from this copy of the repeat. Where several reads show a second
+//! base, `shared_evidence` weighs it.
 
 use std::array::from_fn;
 
 use super::model::ConsensusModel;
 use super::pileup::{AlignedSegment, Pileup};
+use super::shared_evidence::{self, Sharing, Witness, log_products};
 use super::vote_graph::{ReadNode, Vote, VoteGraph};
 use crate::seq::UNKNOWN;
-use crate::stats::{logistic, normalize_logs};
+use crate::stats::{argmax, logistic, normalize_logs};
 
 /// The rounds outside repeats. Reliabilities rest mostly on settled columns, so they stop moving almost at once.
 const RELIABILITY_ROUNDS: usize = 3;
@@ -24,6 +26,10 @@ const PLACEMENT_TOLERANCE: f64 = 1e-4;
 /// The fraction of a repeat's variants that all its copies have, through gene conversion or one error in the draft.
 const FRACTION_IN_ALL_COPIES: f64 = 0.1;
 
+/// How much less likely a variant is to be this copy's own if its reads look like those of a copy that has the base
+/// already.
+const TRADED_ARE_HERE: f64 = 1e-3;
+
 /// A column in a repeat informs a read only if another read covers it that is at least this likely to be from this
 /// copy. Otherwise the variants of one copy would reinforce each other, through every read that links them, up to a
 /// certainty that nothing supports.
@@ -32,6 +38,10 @@ const MIN_ANCHOR_PROBABILITY: f64 = 0.8;
 /// The least error probability of a contested call that rests on multi-mapped reads alone. Loops in the graph overstate
 /// the confidence of such calls, and about this fraction of them is wrong.
 const MIN_ERROR_IN_REPEAT: f64 = 0.003;
+
+/// This many uniquely mapped reads decide a column of a repeat alone, if they are most of its reads. Their shared errors
+/// then matter more than what the others could add.
+const MIN_DECIDING_READS: usize = 6;
 
 /// A read's message to a column, from all its other columns.
 #[derive(Clone, Copy)]
@@ -74,9 +84,11 @@ pub fn propagate(
         let odds = multimapped_segments(node)
             .next()
             .map_or(0.0, |segment| -(pileup.segments[segment].placements() - 1.0).ln());
-        ToRead { log_odds_here: odds, ..settled_errors(pileup, votes, node, settled, model) }
+        ToRead { log_odds_here: odds, ..settled_errors(pileup, votes, node, settled) }
     };
     let starts: Vec<ToRead> = nodes.iter().map(start).collect();
+    let known = |(&settled, &reference): (&u8, &u8)| if settled == UNKNOWN { reference } else { settled };
+    let context = Vec::from_iter(settled.iter().zip(&pileup.reference).map(known));
     let mut to_reads = vec![ToRead::default(); votes.votes.len()];
     let mut to_columns = vec![ToColumn { error_scale: 1.0, p_here: 1.0 }; votes.votes.len()];
     let (mut p_here, mut posteriors) = (Vec::<f64>::new(), Vec::new());
@@ -90,7 +102,8 @@ pub fn propagate(
         p_here = placed;
         posteriors = graph.left.update(&to_columns, &mut to_reads, |site, received, replies| {
             let (column, votes) = (votes.columns[site], &votes.votes[graph.left.edges(site)]);
-            let site = ColumnNode { pileup, model, votes, received, prior: model.base_prior(pileup.letters[column]) };
+            let prior = model.base_prior(pileup.letters[column]);
+            let site = ColumnNode { pileup, model, column, context: &context, votes, received, prior };
             match pileup.reference[column] {
                 reference if in_repeats && reference != UNKNOWN => site.in_repeat(usize::from(reference), replies),
                 _ => site.outside_repeat(replies),
@@ -109,14 +122,9 @@ pub fn propagate(
 
 /// Returns the errors that a read makes in settled columns and those that it was expected to make, each with the shape
 /// of the gamma prior added.
-fn settled_errors(
-    pileup: &Pileup,
-    votes: &VoteGraph,
-    node: &ReadNode,
-    settled: &[u8],
-    model: &ConsensusModel,
-) -> ToRead {
-    let shape = model.substitutions.read_shape;
+fn settled_errors(pileup: &Pileup, votes: &VoteGraph, node: &ReadNode, settled: &[u8]) -> ToRead {
+    let shape =
+        votes.segments_of(node).next().map_or(1.0, |it| pileup.segments[it].errors.model.substitutions.read_shape);
     let mut sum = ToRead { wrong: shape, expected: shape, log_odds_here: 0.0 };
     for segment in votes.segments_of(node).map(|segment| &pileup.segments[segment]) {
         for block in pileup.blocks_within(segment, node.columns.clone()) {
@@ -147,23 +155,13 @@ fn update_read(start: ToRead, received: &[ToRead], replies: &mut [ToColumn], in_
     logistic(total.log_odds_here)
 }
 
-/// Adds the logs of `N` series of probabilities to `logs`, taking one logarithm for many factors.
-fn log_products<const N: usize>(mut logs: [f64; N], factors: impl Iterator<Item = [f64; N]>) -> [f64; N] {
-    const FACTORS_WITHOUT_UNDERFLOW: usize = 16;
-    let mut products = [1.0; N];
-    for (index, factor) in factors.enumerate() {
-        products = from_fn(|i| products[i] * factor[i]);
-        if (index + 1).is_multiple_of(FACTORS_WITHOUT_UNDERFLOW) {
-            (logs, products) = (from_fn(|i| logs[i] + products[i].ln()), [1.0; N]);
-        }
-    }
-    from_fn(|i| logs[i] + products[i].ln())
-}
-
 /// One column of the graph, with its votes and the message that came with each.
 struct ColumnNode<'a> {
     pileup: &'a Pileup<'a>,
     model: &'a ConsensusModel,
+    column: usize,
+    /// The sample's bases, as far as they are known.
+    context: &'a [u8],
     votes: &'a [Vote],
     received: &'a [ToColumn],
     prior: [f64; 4],
@@ -186,13 +184,38 @@ impl ColumnNode<'_> {
     fn likelihood(&self, index: usize) -> [f64; 4] {
         let (vote, segment) = (&self.votes[index], self.segment(index));
         let misplaced = if segment.multimapped { 0.0 } else { segment.errors.misplaced };
-        self.model.likelihood(vote.base, f64::from(vote.error) * self.received[index].error_scale + misplaced)
+        segment.errors.model.likelihood(vote.base, f64::from(vote.error) * self.received[index].error_scale + misplaced)
+    }
+
+    /// Returns the posterior of the column by these votes, which all come from this place.
+    fn posterior(&self, voters: &[usize]) -> [f64; 4] {
+        let mut logs = log_products(self.prior.map(f64::ln), voters.iter().map(|&index| self.likelihood(index)));
+        let (best, usual) = (argmax(&logs, 0), argmax(&self.prior, 0));
+        // A rival that one read shows, or none, is no shared error. But the best base itself may be one.
+        let is_rival = |&base: &usize| {
+            let shown = voters.iter().filter(|&&index| usize::from(self.votes[index].base) == base).count();
+            base != best && (base == usual || shown > 1)
+        };
+        for rival in (0..4).filter(is_rival) {
+            let witness = |&index: &usize| {
+                let (likelihood, segment) = (self.likelihood(index), self.segment(index));
+                let (group, is_reverse) = (segment.errors.group.into(), segment.read.is_reverse());
+                Witness { group, is_reverse, likelihoods: [likelihood[best], likelihood[rival]] }
+            };
+            let sharing = |group: usize, is_reverse: bool| {
+                let (shared, alleles) = (&self.model.of_group(group).shared, [best as u8, rival as u8]);
+                Sharing::of_bases(shared, alleles, self.context, self.column, is_reverse)
+            };
+            let prior = self.model.allele_prior((self.prior[rival] / self.prior[best]).ln());
+            let witnesses = Vec::from_iter(voters.iter().map(witness));
+            logs[rival] = logs[best] + shared_evidence::log_odds(&witnesses, &prior, &sharing);
+        }
+        normalize_logs(logs)
     }
 
     /// Returns the posterior of a column whose reads all come from this place, and writes its messages to them.
     fn outside_repeat(&self, replies: &mut [ToRead]) -> [f64; 4] {
-        let likelihoods = (0..self.votes.len()).map(|index| self.likelihood(index));
-        let posterior = normalize_logs(log_products(self.prior.map(f64::ln), likelihoods));
+        let posterior = self.posterior(&Vec::from_iter(0..self.votes.len()));
         for (vote, reply) in self.votes.iter().zip(replies) {
             *reply = ToRead {
                 wrong: 1.0 - posterior[usize::from(vote.base)],
@@ -201,6 +224,17 @@ impl ColumnNode<'_> {
             };
         }
         posterior
+    }
+
+    /// Returns whether the reads with `base` are all multi-mapped, and fit far fewer copies than those with the reference's
+    /// base. They then match another copy at this column, and tie only because that copy differs from them elsewhere.
+    fn is_traded(&self, base: usize, reference: usize) -> bool {
+        let showing =
+            |base: usize| (0..self.votes.len()).filter(move |&index| usize::from(self.votes[index].base) == base);
+        let places =
+            |index: usize| if self.segment(index).multimapped { self.segment(index).placements() } else { 1.0 };
+        let mean = |base: usize| showing(base).map(places).sum::<f64>() / showing(base).count() as f64;
+        showing(base).all(|index| self.segment(index).multimapped) && 1.5 * mean(base) < mean(reference)
     }
 
     /// Returns the posterior of a column in a repeat, and writes its messages to the multi-mapped reads.
@@ -241,6 +275,7 @@ impl ColumnNode<'_> {
         let prior = from_fn(|number| {
             let fraction = match hypothesis(number) {
                 (base, _) if base == reference => 1.0,
+                (base, CopyPattern::OnlyHere) if self.is_traded(base, reference) => TRADED_ARE_HERE,
                 (_, CopyPattern::OnlyHere) => 1.0 - FRACTION_IN_ALL_COPIES,
                 (_, CopyPattern::OneOtherCopy) => other_copies * (1.0 - FRACTION_IN_ALL_COPIES),
                 (_, CopyPattern::EveryCopy) => FRACTION_IN_ALL_COPIES,
@@ -265,6 +300,10 @@ impl ColumnNode<'_> {
                 likelihoods.iter().zip(without_own).map(|(it, weight)| side(it) * weight).sum::<f64>()
             };
             reply.log_odds_here = (sum(|it| it.0) / sum(|it| it.1)).ln();
+        }
+        let unique = Vec::from_iter((0..self.votes.len()).filter(|&index| !self.segment(index).multimapped));
+        if unique.len() >= MIN_DECIDING_READS.max(reads as usize) {
+            return self.posterior(&unique);
         }
         let mut posterior = [0.0; 4];
         for (number, probability) in joint.into_iter().enumerate() {

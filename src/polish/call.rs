@@ -35,6 +35,26 @@ pub struct WindowCalls {
 }
 
 impl WindowCalls {
+    /// Lowers a column's confidence to what another posterior gives its call, and takes back a substitution that this
+    /// finds less likely than not.
+    fn allow_for(&mut self, column: usize, posterior: &[f64; 4], reference: u8) {
+        let index = self.edits.partition_point(|edit| edit.end <= column);
+        let quality = |base: u8| Phred::from_error(1.0 - posterior[usize::from(base)]).min(self.qualities[column]);
+        self.qualities[column] = match self.edits.get_mut(index).filter(|edit| edit.start <= column) {
+            Some(edit) if edit.growth() != 0 || edit.bases.len() > 1 || edit.bases[0] == UNKNOWN => return,
+            Some(edit) if posterior[usize::from(edit.bases[0])] >= posterior[usize::from(reference)] => {
+                edit.note.quality = edit.note.quality.min(quality(edit.bases[0]));
+                edit.note.quality
+            }
+            Some(_) => {
+                self.edits.remove(index);
+                self.unsupported.push(column);
+                Phred(0)
+            }
+            None => quality(reference),
+        };
+    }
+
     /// Adds the call of an active region to the window's.
     fn add_region(&mut self, region_call: RegionCall, pileup: &Pileup, counts: &ColumnCounts) {
         let RegionCall { columns, edits, rejected, qualities } = region_call;
@@ -55,8 +75,15 @@ impl WindowCalls {
     }
 }
 
-/// Calls every column of the pileup, margins included.
-pub fn call(pileup: &Pileup, counts: &ColumnCounts, model: &ConsensusModel, params: &Params) -> WindowCalls {
+/// Calls every column of the pileup, margins included. `by_origin` holds the columns at which foreign reads were left out,
+/// each with the posterior that allows for their having been the wrong ones.
+pub fn call(
+    pileup: &Pileup,
+    counts: &ColumnCounts,
+    model: &ConsensusModel,
+    params: &Params,
+    by_origin: &[(usize, [f64; 4])],
+) -> WindowCalls {
     let Params { method, seed, mixture, .. } = *params;
     let (mut settled, mut qualities) = (pileup.reference.clone(), vec![Phred::CEILING; pileup.width()]);
     for &column in &counts.candidates {
@@ -135,6 +162,7 @@ pub fn call(pileup: &Pileup, counts: &ColumnCounts, model: &ConsensusModel, para
     }
     region_calls.into_iter().for_each(|region_call| calls.add_region(region_call, pileup, counts));
     calls.edits.sort_by_key(|edit| (edit.start, edit.end));
+    by_origin.iter().for_each(|(column, posterior)| calls.allow_for(*column, posterior, pileup.reference[*column]));
     shift_left(&mut calls.edits, &pileup.reference);
     calls
 }

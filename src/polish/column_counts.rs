@@ -23,6 +23,9 @@ const VARIANT_MARGIN: i64 = 6;
 /// The weight of a read against the leading base. One base of high quality outweighs this many that are barely trusted.
 const OPPOSING_WEIGHT: i64 = 2;
 
+/// The squared z-score of a sign test at which a majority is beyond doubt, with a p-value of about one in a million.
+const CLEAR_MAJORITY: u64 = 23;
+
 /// Below this mapping quality a read is no better than a barely trusted base.
 const MIN_TRUSTED_MAPPING_QUALITY: u8 = 10;
 
@@ -64,8 +67,7 @@ struct CompactColumn {
     alts: u32,
 }
 
-/// The counts of every column of a pileup. Overlapping mates count once, except in
-/// [`SpecialReads::deletions`] and [`SpecialReads::insertions`].
+/// The counts of every column of a pileup. Overlapping mates count once.
 pub struct ColumnCounts {
     columns: Vec<CompactColumn>,
     specials: Vec<SpecialReads>,
@@ -153,7 +155,7 @@ impl ColumnCounts {
         }
         let blocks = pileup.blocks(segment);
         blocks.iter().for_each(|block| self.compare(pileup, segment, block.within(&counted)));
-        for pair in blocks.windows(2) {
+        for pair in blocks.windows(2).filter(|pair| pair[1].columns().start + 1 > counted.start) {
             let deleted = pair[0].columns().end..pair[1].columns().start;
             let inserted = &segment.read.bases()[pair[0].offsets().end..pair[1].offsets().start];
             if !deleted.is_empty() {
@@ -219,6 +221,12 @@ impl ColumnCounts {
         self.columns[column].reads.iter().sum::<i32>() as u32 - forward - reverse
     }
 
+    /// Returns the depth without secondary records, so that a read placed at every copy of a repeat adds to only one.
+    pub fn primary_depth(&self, column: usize) -> u32 {
+        let all = self.depth(column);
+        all.saturating_sub(self.special(column).secondary as u32).max(all.min(1))
+    }
+
     /// Returns the number of reads that show a deletion, or another base than the reference's.
     pub fn alt_count(&self, column: usize) -> u32 {
         let [forward, reverse] = self.special(column).deleted;
@@ -231,7 +239,20 @@ impl ColumnCounts {
         const SIGNIFICANT: Phred = Phred(10);
         let commonest =
             self.alts(column).bases[..4].iter().map(|[forward, reverse]| forward + reverse).max().unwrap_or(0);
-        commonest == 0 || error_p_value(commonest, self.depth(column), model.substitutions.mean / 3.0) < SIGNIFICANT
+        commonest == 0
+            || error_p_value(commonest, self.depth(column), model.reads.substitutions.mean / 3.0) < SIGNIFICANT
+    }
+
+    /// Returns whether `base` would be the sample's even if the next commonest base were a second allele, or whether
+    /// that is plainly errors.
+    fn is_clear_majority(&self, column: usize, reference: u8, base: u8, model: &ConsensusModel) -> bool {
+        const SIGNIFICANT: Phred = Phred(20);
+        let shown = self.by_base(column, reference).map(|[forward, reverse]| forward + reverse);
+        let others = (0..4).filter(|&other| other != base).map(|other| shown[usize::from(other)]);
+        let (own, rival) = (shown[usize::from(base)], others.max().unwrap_or(0));
+        rival < 2
+            || u64::from(own.saturating_sub(rival)).pow(2) >= CLEAR_MAJORITY * u64::from(own + rival)
+            || error_p_value(rival, own + rival, model.reads.substitutions.mean / 3.0) < SIGNIFICANT
     }
 
     /// Returns the column's base and confidence, if its counts are so clear that no weighting of reads could change
@@ -241,7 +262,10 @@ impl ColumnCounts {
         let doubtful = i64::from(self.columns[column].untrusted) + i64::from(special.poorly_mapped);
         let margin = |support: i64, doubtful: i64| support - doubtful - OPPOSING_WEIGHT * (depth - support);
         let (on_reference, multimapped) = (depth - i64::from(self.alt_count(column)), i64::from(special.multimapped));
-        if reference != UNKNOWN && margin(on_reference, doubtful + multimapped) >= REFERENCE_MARGIN {
+        if reference != UNKNOWN
+            && margin(on_reference, doubtful + multimapped) >= REFERENCE_MARGIN
+            && (depth - on_reference < 2 || self.is_clear_majority(column, reference, reference, model))
+        {
             return Some((reference, Phred::CEILING));
         }
         if reference != UNKNOWN
@@ -257,6 +281,13 @@ impl ColumnCounts {
         }
         let support = |base: &u8| self.alts(column).bases[usize::from(*base)].iter().sum::<u32>();
         let variant = (0..4).find(|base| margin(i64::from(support(base)), doubtful + multimapped) >= VARIANT_MARGIN);
-        variant.map(|base| (base, Phred::CEILING))
+        // One strand may be prone to this very error, so each must show the variant by itself.
+        let is_on = |strand: usize, base: u8| {
+            let own = i64::from(self.alts(column).bases[usize::from(base)][strand]);
+            own - OPPOSING_WEIGHT * (i64::from(self.columns[column].reads[strand]) - own) >= VARIANT_MARGIN / 2
+        };
+        let is_clear =
+            |&base: &u8| is_on(0, base) && is_on(1, base) && self.is_clear_majority(column, reference, base, model);
+        variant.filter(is_clear).map(|base| (base, Phred::CEILING))
     }
 }

@@ -21,11 +21,13 @@ pub use active_regions::find;
 use super::Params;
 use super::column_counts::ColumnCounts;
 use super::model::ConsensusModel;
+use super::model::gaps::run_bin;
 use super::pileup::Pileup;
+use super::significance::error_p_value;
 use super::stretch::EditEvidence;
 use crate::align::{Lattice, diff};
 use crate::seq::edit::{Edit, Lift, slide_range};
-use crate::stats::Phred;
+use crate::stats::{Phred, binomial_cdf};
 use read_alleles::ReadAllele;
 use search::Haplotype;
 use to_edits::to_edits;
@@ -40,9 +42,22 @@ const LONG_INDEL: usize = 8;
 /// The length of the pieces in which a long haplotype is searched.
 const PIECE: usize = 48;
 
+/// The probability that one more read of about the same length spans a long region, if the first is a chimera.
+const CHIMERAS_AGREE: f64 = 0.05;
+
 /// The margin, in reads, by which one exact sequence wins without a search. It is the same as for a variant in a
 /// column.
 const CLEAR_MARGIN: u32 = 6;
+
+/// The Phred-scaled p-value from which the reads of the second commonest sequence are more than errors.
+const SIGNIFICANT: Phred = Phred(30);
+
+/// The bases on either side of a region that the search is shown. No motif reaches further.
+const FLANK: usize = 8;
+
+/// A sequence with a homopolymer whose length changes is searched if reads lose a base of it this often. Its reads may
+/// then agree on a wrong length.
+const MAX_TRUSTED_LOSS: f64 = 0.03;
 
 /// The call of one active region. Its edits are counted from the region's first column.
 pub struct RegionCall {
@@ -79,7 +94,9 @@ pub fn call_regions(
         let alleles = read_alleles::gather(pileup, columns, &segments, p_here);
         let depth = columns.clone().map(|column| u64::from(counts.depth(column))).sum::<u64>() / columns.len() as u64;
         let reference = &pileup.reference[columns.clone()];
-        let haplotype = choose(reference, &alleles, depth as u32, model, params)?;
+        let (before, after) = (&pileup.reference[..columns.start], &pileup.reference[columns.end..]);
+        let flanks = [&before[before.len().saturating_sub(FLANK)..], &after[..after.len().min(FLANK)]];
+        let haplotype = choose(reference, flanks, &alleles, depth as u32, model, params)?;
         Some(to_edits(columns.clone(), reference, &haplotype, &alleles, model, params.mixture.lowest_frequency()))
     };
     regions.par_iter().zip(segments).filter_map(call_region).collect()
@@ -88,6 +105,7 @@ pub fn call_regions(
 /// Returns the region's haplotype, or `None` if the region is long and too few reads span it.
 fn choose(
     reference: &[u8],
+    flanks: [&[u8]; 2],
     alleles: &[ReadAllele],
     depth: u32,
     model: &ConsensusModel,
@@ -99,14 +117,25 @@ fn choose(
     if let Some(&(commonest, reads)) = sequences.first() {
         let (runner_up, runner_up_reads) = sequences.get(1).copied().unwrap_or_default();
         let is_clear = reads >= 2 * runner_up_reads + CLEAR_MARGIN && 3 * reads >= total;
-        // A plain majority is enough if the lengths differ by more than one base, since only a single base is lost or
-        // gained often enough for errors to be the majority.
-        let is_majority = reads >= runner_up_reads + CLEAR_MARGIN
-            && 2 * reads > total
-            && commonest.len().abs_diff(runner_up.len()) > 1;
+        // A region too long to search has no better judge than its counts.
+        let is_beyond_search = reference.len().max(commonest.len()) > MAX_SEARCHED;
+        let is_safe = || {
+            is_beyond_search
+                || commonest == reference && params.is_reference_evidence
+                || is_on_both_strands(commonest, runner_up, &spanning) && !may_have_slipped(reference, commonest, model)
+        };
         // Reads that end inside the region must be too few to matter, or a long deletion would win unopposed.
-        if (is_clear || is_majority) && 3 * total >= 2 * depth {
-            return Some(Haplotype { bases: commonest.to_vec(), error_probabilities: vec![0.0; commonest.len() + 1] });
+        if is_clear && 3 * total >= 2 * depth && is_safe() {
+            // Reads that agree with each other may be a second allele, and then only a sign test tells the commoner.
+            let is_allele = error_p_value(runner_up_reads, total, model.reads.error_rate()) >= SIGNIFICANT;
+            let rivals = if is_allele && runner_up_reads > 1 { runner_up_reads as usize } else { 0 };
+            let error = if rivals == 0 { 0.0 } else { binomial_cdf(rivals, reads as usize + rivals + 1, 0.5) };
+            if is_beyond_search || Phred::from_error(error) == Phred::CEILING {
+                return Some(Haplotype {
+                    bases: commonest.to_vec(),
+                    error_probabilities: vec![error; commonest.len() + 1],
+                });
+            }
         }
     }
     spanning.sort_by_key(|allele| allele.sequence.len());
@@ -117,11 +146,31 @@ fn choose(
         // Noisy reads never agree exactly on a long gap, so no single step would lead to it from the reference.
         let is_far = typical.len().abs_diff(reference.len()) > LONG_INDEL;
         let start = if is_far { typical } else { repeated.map_or(reference, |(bases, _)| bases) };
-        return Some(search::climb(start, params.is_reference_evidence.then_some(reference), &usable, model));
+        return Some(search::climb(start, params.is_reference_evidence.then_some(reference), flanks, &usable, model));
     }
     // The reads of about the typical length are those of the majority's haplotype.
     spanning.retain(|allele| allele.sequence.len().abs_diff(typical.len()) <= typical.len() / 4 + PIECE);
     (2 * total > depth && total > 1).then(|| piece_by_piece(typical, &spanning, model))
+}
+
+/// Returns whether the reads of each strand by themselves prefer `commonest` to the `runner_up`.
+fn is_on_both_strands(commonest: &[u8], runner_up: &[u8], spanning: &[&ReadAllele]) -> bool {
+    [false, true].into_iter().all(|is_reverse| {
+        let own = || spanning.iter().filter(|allele| allele.is_reverse() == is_reverse);
+        let [first, second] = [commonest, runner_up].map(|bases| own().filter(|it| *it.sequence == *bases).count());
+        first >= 2 * second + CLEAR_MARGIN as usize / 2 && 3 * first >= own().count()
+    })
+}
+
+/// Returns whether `bases` differs a little from the reference in length, where that has a homopolymer that the reads
+/// often misread.
+fn may_have_slipped(reference: &[u8], bases: &[u8], model: &ConsensusModel) -> bool {
+    let slips = |run: &[u8]| {
+        let rates = model.reads.gaps.deletion_by_run.get(usize::from(run[0]));
+        rates.is_some_and(|rates| rates[run_bin(run.len())] * run.len() as f64 > MAX_TRUSTED_LOSS)
+    };
+    let is_near = reference.len() != bases.len() && reference.len().abs_diff(bases.len()) <= LONG_INDEL;
+    is_near && reference.chunk_by(u8::eq).any(slips)
 }
 
 /// Polishes one read's sequence, the `backbone`, with the other reads, for a haplotype too long to search whole. The
@@ -147,10 +196,14 @@ fn piece_by_piece(backbone: &[u8], alleles: &[&ReadAllele], model: &ConsensusMod
         };
         let parts = alleles.iter().zip(&lifts).map(|pair| pair.0.part(part(pair)));
         let parts: Vec<ReadAllele> = parts.filter(|part| part.sequence.len() <= Lattice::MAX_LENGTH).collect();
-        let found = search::climb(&backbone[piece[0]..piece[1]], None, &parts.iter().collect::<Vec<_>>(), model);
+        let found =
+            search::climb(&backbone[piece[0]..piece[1]], None, [&[]; 2], &parts.iter().collect::<Vec<_>>(), model);
         whole.error_probabilities.extend(&found.error_probabilities[..found.bases.len()]);
         whole.bases.extend(found.bases);
     }
     whole.error_probabilities.push(0.0);
+    // The backbone is one read's word, and only the others' agreement says that it is no chimera.
+    let least = CHIMERAS_AGREE.powi(alleles.iter().map(|allele| allele.segment.weight).sum::<u32>() as i32 - 1);
+    whole.error_probabilities.iter_mut().for_each(|error| *error = error.max(least));
     whole
 }

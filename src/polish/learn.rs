@@ -3,27 +3,37 @@
 //!
 //! 1. [`learn`] chooses the sample and the number of rounds.
 //! 2. `error_counts` counts each window's substitution errors and variants, and `gap_counts` its indel errors.
-//! 3. [`SampleCounts`] fits the divergence and the substitution tables, and `gap_counts` the gap rates. Both use the
-//!    estimators in `rates`.
+//!    `site_counts` counts the errors that several reads make at one site.
+//! 3. `substitution_rates` fits the substitution tables, `gap_counts` the gap rates, and `shared_rates` the shared
+//!    errors, with their `motifs`. All use the estimators in `rates`.
+//!
+//! Steps 2 and 3 run for all reads together, and again for each group of reads whose errors differ from the others'.
 
 mod error_counts;
 mod gap_counts;
+mod motifs;
 mod rates;
+mod shared_rates;
+mod site_counts;
+mod substitution_rates;
+
+use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
 use super::call::call;
 use super::column_counts::ColumnCounts;
-use super::model::{
-    CYCLE_BINS, ConsensusModel, Divergence, MAX_ERROR, QUALITIES, READ_QUALITIES, Substitutions, TableIndices,
-};
+use super::model::groups::{GroupModel, ReadGroup};
+use super::model::{ConsensusModel, Divergence, ReadModel};
 use super::pileup::Pileup;
 use super::window::Window;
-use super::{Params, check_reference};
+use super::{Params, check_reference, local_depth};
 use crate::error::Result;
 use crate::stream::Genome;
 use error_counts::ErrorCounts;
-use rates::{EventCounts, probability, rate, smooth};
+use rates::{probability, rate, rough_probability};
+use site_counts::SiteCounts;
+use substitution_rates::SampleCounts;
 
 /// The most aligned bases to learn from. At one error in a thousand, they leave some tens of errors in each cycle's
 /// bin.
@@ -43,34 +53,79 @@ const SAMPLE_DEPTH: usize = 40;
 /// From this depth on, the consensus outvotes a read's error and can stand in for the truth.
 const RELIABLE_DEPTH: u32 = 3;
 
-/// Iterative proportional fitting of the three substitution tables has converged after this many sweeps.
-const SWEEPS: usize = 8;
-
 /// Above this divergence, the first consensus was called with a model too rough to learn from in one round.
 const DIVERGENCE_FOR_SECOND_ROUND: f64 = 0.02;
+
+/// A second round also runs for reads with this many gaps per base, if they are this correlated in some homopolymers.
+const GAPS_FOR_SECOND_ROUND: f64 = 1e-3;
+const CORRELATION_FOR_SECOND_ROUND: f64 = 0.05;
 
 /// Above this many gaps per base, gaps crowd each other, and which ones are counted depends on the model that aligns
 /// them. So more rounds are run on the small sample first.
 const GAPS_FOR_MORE_ROUNDS: f64 = 0.05;
 const MORE_ROUNDS: usize = 2;
 
+/// From about this many indels per base, a draft is raw. A reference that is not said to be a draft needs more, since
+/// distant strains reach the first.
+const RAW_DRAFT_INDELS: f64 = 3e-3;
+const UNDECLARED_DRAFT_INDELS: f64 = 0.012;
+
+/// Before a consensus is known, the gaps per base beyond this are taken for the draft's. Hardly any reads have more.
+const RAW_DRAFT_GAPS: f64 = 0.07;
+
+/// The factor that turns shared errors off, while their rates stay positive.
+const NO_TRUST: f64 = 1e-6;
+
+/// A group of reads is compared with the others if it has this fraction of the bases. A smaller one decides little.
+const MIN_GROUP_FRACTION: f64 = 0.04;
+
+/// Groups get models of their own if their rates of substitutions or of gaps differ by this factor, and by more than
+/// `NEGLIGIBLE_RATE`. Lanes of one run differ by less, and are better learned together.
+const DIFFERING_RATES: f64 = 1.5;
+const NEGLIGIBLE_RATE: f64 = 5e-4;
+
 /// Fits the model to the reads of these windows.
 pub fn learn(genome: &Genome, windows: &[Window], params: &Params) -> Result<ConsensusModel> {
     // The first round counts against the reference itself. Variants then count as errors, which is a cautious start.
-    let start = ConsensusModel::default();
-    let rough = refit(genome, &sample(windows, MIN_SAMPLE_BASES), &start, &start, params, false)?;
-    let rough = ConsensusModel { divergence: start.divergence, ..rough };
-    let wanted = ((SAMPLE_ERRORS / rough.error_rate()) as usize).clamp(MIN_NOISY_SAMPLE_BASES, SAMPLE_BASES);
-    let (small, sample) = (sample(windows, MIN_SAMPLE_BASES), sample(windows, wanted));
-    let (is_noisy, mut model) = (rough.gaps.mean > GAPS_FOR_MORE_ROUNDS, rough.clone());
+    let (small, mut start) = (sample(windows, MIN_SAMPLE_BASES), ConsensusModel::default());
+    start.groups = Vec::from_iter(groups(windows).map(|group| GroupModel { group, reads: start.reads.clone() }));
+    let mut rough = refit(genome, &small, &start, &start, params, false)?;
+    (rough.divergence, rough.depth) = (start.divergence, local_depth::learn(genome, windows, params));
+    let wanted = ((SAMPLE_ERRORS / rough.reads.error_rate()) as usize).clamp(MIN_NOISY_SAMPLE_BASES, SAMPLE_BASES);
+    let sample = sample(windows, wanted);
+    let (is_noisy, mut model) = (rough.reads.gaps.mean > GAPS_FOR_MORE_ROUNDS, rough.clone());
     for _ in (0..MORE_ROUNDS).filter(|_| is_noisy) {
         model = refit(genome, &small, &model, &rough, params, true)?;
     }
-    let model = refit(genome, &sample, &model, &rough, params, true)?;
-    if is_noisy || model.divergence.total() < DIVERGENCE_FOR_SECOND_ROUND {
-        return Ok(model);
+    model = refit(genome, &sample, &model, &rough, params, true)?;
+    // Homopolymers that most reads get wrong pass for variants until the model knows that reads share errors.
+    let shares_gaps = model.reads.shared.gap_correlation.iter().any(|&it| it > CORRELATION_FOR_SECOND_ROUND);
+    let shares_gaps = shares_gaps && model.reads.gaps.mean > GAPS_FOR_SECOND_ROUND;
+    if !is_noisy && (model.divergence.total() >= DIVERGENCE_FOR_SECOND_ROUND || shares_gaps) {
+        model = refit(genome, &sample, &model, &rough, params, true)?;
     }
-    refit(genome, &sample, &model, &rough, params, true)
+    if !differ(&model.groups) {
+        model.groups.clear();
+    }
+    Ok(model)
+}
+
+/// Returns the groups that have enough reads for a model, if there are several.
+fn groups(windows: &[Window]) -> impl Iterator<Item = ReadGroup> {
+    let mut bases: BTreeMap<ReadGroup, usize> = BTreeMap::new();
+    for (read, _) in windows.iter().flat_map(|window| window.reads(window.core.clone())) {
+        *bases.entry(ReadGroup::of(read)).or_default() += read.span().len();
+    }
+    let total: usize = bases.values().sum();
+    bases.retain(|_, own| *own as f64 >= MIN_GROUP_FRACTION * total as f64);
+    let count = if bases.len() > 1 { bases.len() } else { 0 };
+    bases.into_keys().take(count)
+}
+
+fn differ(groups: &[GroupModel]) -> bool {
+    let rates = |it: &GroupModel| [it.reads.substitutions.mean, it.reads.gaps.mean];
+    let exceeds = |(a, b): (f64, f64)| a > DIFFERING_RATES * b && a > b + NEGLIGIBLE_RATE;
+    groups.iter().any(|a| groups.iter().any(|b| rates(a).into_iter().zip(rates(b)).any(exceeds)))
 }
 
 /// Returns about the first `wanted` aligned bases, downsampled and in windows small enough to spread over the threads.
@@ -110,136 +165,79 @@ fn refit(
 ) -> Result<ConsensusModel> {
     let count = |window: &Window| {
         let pileup = Pileup::new(genome, window, model, params)?;
-        let core = window.core.start - pileup.origin..window.core.end - pileup.origin;
-        if against_consensus {
-            let column_counts = ColumnCounts::new(&pileup);
-            let edits = call(
-                &pileup,
-                &column_counts,
-                model,
-                &Params { is_reference_evidence: params.is_reference_evidence, ..Params::default() },
-            )
-            .edits;
-            let placed = |column: usize| {
-                column_counts.depth(column).saturating_sub(column_counts.special(column).multimapped as u32)
-            };
-            Ok(ErrorCounts::of(&pileup, core, &edits, |column| placed(column) >= RELIABLE_DEPTH))
+        let (core, counts) = (pileup.columns(&window.core), ColumnCounts::new(&pileup));
+        let plain = Params { is_reference_evidence: params.is_reference_evidence, ..Params::default() };
+        let edits = if against_consensus {
+            call(&pileup, &counts, model, &plain, &[]).edits
         } else {
             check_reference::reference_fits(&pileup, window, &genome.contigs()[window.locus.contig], params)?;
-            Ok(ErrorCounts::of(&pileup, core, &[], |_| true))
-        }
+            Vec::new()
+        };
+        let placed = |column: usize| counts.depth(column).saturating_sub(counts.special(column).multimapped as u32);
+        let is_reliable = |column: usize| !against_consensus || placed(column) >= RELIABLE_DEPTH;
+        let of_reads = |pileup: &Pileup, counts: &ColumnCounts| WindowCounts {
+            errors: ErrorCounts::of(pileup, core.clone(), &edits, is_reliable),
+            sites: against_consensus.then(|| SiteCounts::of(pileup, counts, core.clone(), &edits)),
+        };
+        let of_group = |group: usize| {
+            let mut own = pileup.clone();
+            own.segments.retain(|segment| usize::from(segment.errors.group) == group);
+            of_reads(&own, &ColumnCounts::new(&own))
+        };
+        Ok(Vec::from_iter([of_reads(&pileup, &counts)].into_iter().chain((1..=model.groups.len()).map(of_group))))
     };
-    let counts: Vec<Result<Vec<ErrorCounts>>> = sample.par_iter().map(count).collect();
-    let sample = SampleCounts(counts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect());
-    Ok(ConsensusModel {
-        divergence: sample.divergence(&prior.divergence),
-        gaps: gap_counts::fit(
-            &Vec::from_iter(sample.0.iter().map(|it| &it.gaps)),
-            sample.bases() / sample.sum(|it| it.columns).max(1.0),
-            &prior.gaps,
-        ),
-        break_rate: rate(sample.sum(|it| it.breaks), sample.bases(), prior.break_rate),
-        substitutions: sample.substitutions(&prior.substitutions),
-    })
+    let counts: Vec<Result<Vec<WindowCounts>>> = sample.par_iter().map(count).collect();
+    let counts = counts.into_iter().collect::<Result<Vec<_>>>()?;
+    let fit = |group: usize| fit_group(&Vec::from_iter(counts.iter().map(|it| &it[group])), prior, group);
+    let own = |(index, old): (usize, &GroupModel)| GroupModel { group: old.group, reads: fit(index + 1).1 };
+    let (divergence, reads) = fit(0);
+    let groups = model.groups.iter().enumerate().map(own).collect();
+    let mut fitted = ConsensusModel { divergence, reads, groups, depth: model.depth.clone() };
+    let indels =
+        if against_consensus { fitted.divergence.indel } else { (fitted.reads.gaps.mean - RAW_DRAFT_GAPS).max(0.0) };
+    discount_sharing(&mut fitted, indels, params);
+    Ok(fitted)
 }
 
-/// The counts of the whole sample, in the parts in which they were made.
-struct SampleCounts(Vec<ErrorCounts>);
+/// Keeps shared errors from favouring a reference that has them too. A raw draft is made of such reads, and is known by its
+/// `indels` per base. Nor can sharing be measured well on alignments to it.
+fn discount_sharing(model: &mut ConsensusModel, indels: f64, params: &Params) {
+    let raw = if params.is_draft || !params.is_reference_evidence { RAW_DRAFT_INDELS } else { UNDECLARED_DRAFT_INDELS };
+    let trust = 1.0 / (1.0 + (indels / raw).powi(6));
+    // Without a reference to fall back on, doubt about a length could only favour the shorter one.
+    let factors = [trust, if params.is_reference_evidence { trust } else { NO_TRUST }].map(|it| it.max(NO_TRUST));
+    model.groups.iter_mut().map(|it| &mut it.reads).chain([&mut model.reads]).for_each(|it| it.shared.scale(factors));
+    model.divergence.mixed = model.divergence.mixed.map(|rate| rate * factors[0]);
+}
 
-impl SampleCounts {
-    fn sum(&self, field: impl Fn(&ErrorCounts) -> f64) -> f64 {
-        self.0.iter().map(field).sum()
-    }
+/// The counts of one group of reads in one window. Shared errors can only be counted against a consensus.
+struct WindowCounts {
+    errors: Vec<ErrorCounts>,
+    sites: Option<SiteCounts>,
+}
 
-    fn changes(&self, field: impl Fn(&ErrorCounts) -> EventCounts) -> EventCounts {
-        self.0.iter().map(field).sum()
-    }
-
-    fn bases(&self) -> f64 {
-        self.sum(|it| it.bases.len() as f64)
-    }
-
-    fn divergence(&self, prior: &Divergence) -> Divergence {
-        let (substitutions, indels) =
-            (self.changes(|it| it.variant_substitutions), self.changes(|it| it.variant_indels));
-        let columns = self.sum(|it| it.columns);
-        Divergence {
-            substitution: probability(substitutions.events, columns, prior.substitution),
-            transition_share: probability(substitutions.marked, substitutions.events, prior.transition_share),
-            indel: probability(indels.events, columns, prior.indel),
-            indel_extension: probability(indels.marked, indels.events + indels.marked, prior.indel_extension),
-        }
-    }
-
-    /// Returns the numbers of bases and of errors for each combination of table indices that occurs.
-    fn cells(&self) -> Vec<(TableIndices, [f64; 2])> {
-        // Only a few mean read qualities occur, and only those get a table.
-        let mut tables = vec![Vec::new(); READ_QUALITIES];
-        for (side, seen) in self.0.iter().flat_map(|counts| [(0, &counts.bases), (1, &counts.wrong_bases)]) {
-            for [quality, mate, cycle, read_quality] in seen.iter().map(|bins| bins.map(usize::from)) {
-                if tables[read_quality].is_empty() {
-                    tables[read_quality] = vec![[[0u32; 2]; QUALITIES]; 2 * CYCLE_BINS];
-                }
-                tables[read_quality][mate * CYCLE_BINS + cycle][quality][side] += 1;
-            }
-        }
-        let mut cells = Vec::new();
-        for (table, read_quality) in tables.iter().zip(0..) {
-            for (row, by_quality) in table.iter().enumerate() {
-                let bins = |quality: u8| [quality, (row / CYCLE_BINS) as u8, (row % CYCLE_BINS) as u8, read_quality];
-                let seen = by_quality.iter().zip(0..).filter(|([bases, _], _)| *bases > 0);
-                cells.extend(seen.map(|(counts, quality)| (bins(quality), counts.map(f64::from))));
-            }
-        }
-        cells
-    }
-
-    /// Fits the three tables by iterative proportional fitting. The stated qualities, scaled to the errors seen, are
-    /// the prior of the first.
-    fn substitutions(&self, prior: &Substitutions) -> Substitutions {
-        let cells = self.cells();
-        let changes = self.changes(|it| it.substitutions);
-
-        // This gives the errors seen in each bin of one table, and those that the other tables predict there.
-        let margins = |fitted: &Substitutions, size: usize, bin: fn([usize; 4]) -> usize, own: &[f64]| {
-            let mut sums = vec![[0.0; 2]; size];
-            for &(bins, [bases, errors]) in &cells {
-                let bin = bin(bins.map(usize::from));
-                sums[bin][0] += errors;
-                sums[bin][1] += bases * fitted.rate(bins) / own[bin];
-            }
-            sums
-        };
-        let mut fitted = ConsensusModel::default().substitutions;
-        let as_stated: f64 = cells.iter().map(|&(bins, [bases, _])| bases * fitted.rate(bins)).sum();
-        let overall = rate(changes.events, as_stated, 1.0);
-        let stated: Vec<f64> = fitted.by_quality.iter().map(|error| (error * overall).min(MAX_ERROR)).collect();
-        for _ in 0..SWEEPS {
-            let sums = margins(&fitted, QUALITIES, |bins| bins[0], &fitted.by_quality);
-            fitted.by_quality = sums.iter().zip(&stated).map(|(sums, &prior)| rate(sums[0], sums[1], prior)).collect();
-            let sums =
-                margins(&fitted, 2 * CYCLE_BINS, |bins| bins[1] * CYCLE_BINS + bins[2], &fitted.by_cycle.concat());
-            fitted.by_cycle = std::array::from_fn(|mate| smooth(&sums[mate * CYCLE_BINS..][..CYCLE_BINS]));
-            fitted.by_read_quality = smooth(&margins(&fitted, READ_QUALITIES, |bins| bins[3], &fitted.by_read_quality));
-        }
-        fitted.mean = probability(changes.events, self.bases(), prior.mean);
-        fitted.transition_share = probability(changes.marked, changes.events, prior.transition_share);
-        fitted.read_shape = self.read_shape(&fitted, prior.read_shape);
-        fitted
-    }
-
-    /// Estimates the gamma shape of the reads' reliability by the method of moments. A gamma factor of shape `a` adds
-    /// `mean² / a` to the Poisson variance of a read's errors.
-    fn read_shape(&self, fitted: &Substitutions, prior: f64) -> f64 {
-        let moments = |counts: &ErrorCounts| {
-            counts.pieces.iter().fold([0.0; 2], |[excess, squares], piece| {
-                let mean: f64 = counts.bases[piece.bins.clone()].iter().map(|&bins| fitted.rate(bins)).sum();
-                [excess + (piece.errors - mean).powi(2) - piece.errors, squares + mean * mean]
-            })
-        };
-        let moments: Vec<[f64; 2]> = self.0.par_iter().map(moments).collect();
-        let [excess, squares] = [0, 1].map(|index| moments.iter().map(|it| it[index]).sum::<f64>());
-        // Below 0.3 a clean read would be trusted without limit; above 100 all reads are alike.
-        (1.0 / rate(excess.max(0.0), squares, 1.0 / prior)).clamp(0.3, 100.0)
-    }
+/// Returns the divergence that one group's reads show, and their errors.
+fn fit_group(counts: &[&WindowCounts], prior: &ConsensusModel, group: usize) -> (Divergence, ReadModel) {
+    let sample = SampleCounts(counts.iter().flat_map(|it| &it.errors).collect());
+    let (columns, before) = (sample.sum(|it| it.columns), prior.of_group(group));
+    let gaps = Vec::from_iter(sample.0.iter().map(|it| &it.gaps));
+    let mut reads = ReadModel {
+        gaps: gap_counts::fit(&gaps, sample.bases() / columns.max(1.0), &before.gaps),
+        break_rate: rate(sample.sum(|it| it.breaks), sample.bases(), before.break_rate),
+        substitutions: sample.substitutions(&before.substitutions),
+        shared: before.shared.clone(),
+    };
+    let (sites, prior) = (Vec::from_iter(counts.iter().filter_map(|it| it.sites.as_ref())), &prior.divergence);
+    let mixed;
+    (reads.shared, mixed) = shared_rates::fit(&sites, &reads, &prior.mixed);
+    let (substitutions, indels) =
+        (sample.changes(|it| it.variant_substitutions), sample.changes(|it| it.variant_indels));
+    let divergence = Divergence {
+        substitution: rough_probability(substitutions.events, columns, prior.substitution),
+        transition_share: probability(substitutions.marked, substitutions.events, prior.transition_share),
+        indel: rough_probability(indels.events, columns, prior.indel),
+        indel_extension: probability(indels.marked, indels.events + indels.marked, prior.indel_extension),
+        mixed,
+    };
+    (divergence, reads)
 }

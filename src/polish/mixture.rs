@@ -50,7 +50,7 @@ pub fn examine(
         let reads = |base: usize| by_base[base][0] + by_base[base][1];
         let (mut order, total) = ([0, 1, 2, 3], (0..4).map(reads).sum::<u32>());
         order.sort_by_key(|&base| std::cmp::Reverse(reads(base)));
-        let quality = |base: usize| error_p_value(reads(base), total, model.substitutions.mean);
+        let quality = |base: usize| error_p_value(reads(base), total, model.reads.substitutions.mean);
         // A real allele is read on each strand that is read at all.
         let on_strand = |strand: usize| 10 * by_base[order[1]][strand] >= by_base[order[0]][strand].saturating_sub(4);
         if reaches(reads(order[1]), total, MIXED_FRACTION)
@@ -90,10 +90,7 @@ pub fn examine(
             .minor_frequency
             .is_some_and(|fraction| reaches(edit.note.for_edit.iter().sum(), edit.note.depth, fraction))
     };
-    // An insertion has no column of its own, so the base before it is masked.
-    let unclear = |edit: &Edit<EditEvidence>| {
-        if edit.is_insertion() { edit.footprint() } else { edit.range() }.map(|column| (column, b'N'))
-    };
+    let unclear = |edit: &Edit<EditEvidence>| edit.marked().map(|column| (column, b'N'));
     for edit in std::mem::take(&mut calls.rejected) {
         let EditEvidence { depth, for_edit: [forward, reverse], quality, .. } = edit.note;
         let spoils = quality >= SIGNIFICANT
@@ -103,9 +100,8 @@ pub fn examine(
         findings.minor.extend((spoils || frequent(&edit)).then_some(edit));
     }
     let lacks_majority = |edit: &mut Edit<EditEvidence>| {
-        let [against, reads] =
-            [edit.note.for_reference, edit.note.for_edit].map(|[forward, reverse]| forward + reverse);
-        (edit.growth() != 0 || calls.realigned[edit.start]) && !reaches(reads, reads + against, mixture.min_frequency)
+        let EditEvidence { depth, for_edit: [forward, reverse], .. } = edit.note;
+        (edit.growth() != 0 || calls.realigned[edit.start]) && !reaches(forward + reverse, depth, mixture.min_frequency)
     };
     for edit in calls.edits.extract_if(.., lacks_majority) {
         findings.unclear.extend(unclear(&edit));

@@ -1,9 +1,12 @@
 //! The model behind every call: how the reads err, and how far the sample is from the reference.
 //!
 //! `learn` fits it, and `--save-model` stores it. This file holds the substitution errors and the prior on variants,
-//! `gaps` holds the indel errors, and `validate` checks a model that was read from a file.
+//! `gaps` holds the indel errors, and `shared` the errors that reads have in common. `groups` says which reads get a
+//! model of their own, and `validate` checks a model that was read from a file.
 
 pub mod gaps;
+pub mod groups;
+pub mod shared;
 mod validate;
 
 use std::array::from_fn;
@@ -17,6 +20,8 @@ use crate::seq::edit::Edit;
 use crate::seq::{UNKNOWN, base_set, is_transition, strand};
 use crate::stats::{NO_QUALITY, Phred};
 use gaps::{Gaps, SequencedBases};
+use groups::GroupModel;
+use shared::SharedErrors;
 
 /// The number of base qualities, including the value that stands for none.
 pub const QUALITIES: usize = NO_QUALITY as usize + 1;
@@ -37,10 +42,33 @@ const MAX_TRUSTED_ERROR: f64 = 0.1;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ConsensusModel {
     pub divergence: Divergence,
+    /// The errors of all reads together. They apply to the reads that `groups` has no model for.
+    #[serde(flatten)]
+    pub reads: ReadModel,
+    #[serde(default)]
+    pub groups: Vec<GroupModel>,
+    #[serde(default)]
+    pub depth: DepthModel,
+}
+
+/// How deep and how even the reads are. By default that is unknown, and depth is then no evidence of anything.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct DepthModel {
+    /// The median depth of the contigs that are long enough to be chromosomes.
+    pub chromosome: Option<f64>,
+    /// The standard deviation of the log of the depth, about that of its surroundings.
+    pub spread: Option<f64>,
+}
+
+/// The errors of one kind of reads.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ReadModel {
     pub substitutions: Substitutions,
     pub gaps: Gaps,
     /// The probability, at each base, that a read turns into something else: an adapter, a chimera or a junction.
     pub break_rate: f64,
+    #[serde(default)]
+    pub shared: SharedErrors,
 }
 
 /// The prior on variants: how the sample differs from the reference.
@@ -54,6 +82,22 @@ pub struct Divergence {
     pub indel: f64,
     /// The probability that an indel goes on for another base.
     pub indel_extension: f64,
+    /// The sites per base at which a second base is in under a quarter of the molecules, and in a quarter to a half.
+    #[serde(default = "rarely_mixed")]
+    pub mixed: [f64; 2],
+}
+
+/// Returns the rates of mixed sites in a pure culture, which has some tens of them in a genome.
+fn rarely_mixed() -> [f64; 2] {
+    [1e-5, 3e-6]
+}
+
+/// What is known of two alleles before any read is seen.
+pub struct AllelePrior {
+    /// The log-odds of the second against the first.
+    pub log_odds: f64,
+    /// The log-odds that the site is mixed, with the less likely allele at each of [`Divergence::mixed`]'s fractions.
+    pub log_mixed: [f64; 2],
 }
 
 /// The reads' substitution errors. A base's error probability is the product of one entry from each table.
@@ -84,7 +128,13 @@ pub fn stated_error(quality: u8) -> f64 {
 impl Default for ConsensusModel {
     /// Returns the model before any read is seen: a strain of the same species, and qualities as stated.
     fn default() -> Self {
-        let divergence = Divergence { substitution: 5e-3, transition_share: 0.5, indel: 5e-4, indel_extension: 0.5 };
+        let divergence = Divergence {
+            substitution: 5e-3,
+            transition_share: 0.5,
+            indel: 5e-4,
+            indel_extension: 0.5,
+            mixed: rarely_mixed(),
+        };
         let substitutions = Substitutions {
             mean: 0.01,
             by_quality: (0..=NO_QUALITY).map(stated_error).collect(),
@@ -93,14 +143,18 @@ impl Default for ConsensusModel {
             transition_share: 1.0 / 3.0,
             read_shape: 2.0,
         };
-        Self { divergence, substitutions, gaps: Gaps::default(), break_rate: 1e-4 }
+        let reads =
+            ReadModel { substitutions, gaps: Gaps::default(), break_rate: 1e-4, shared: SharedErrors::default() };
+        Self { divergence, reads, groups: Vec::new(), depth: DepthModel::default() }
     }
 }
 
 /// The model, as it applies to one read.
 #[derive(Clone, Copy)]
 pub struct ReadErrors<'a> {
-    pub model: &'a ConsensusModel,
+    pub model: &'a ReadModel,
+    /// The number of that model, for [`ConsensusModel::of_group`].
+    pub group: u8,
     pub read: &'a Alignment,
     read_quality: u8,
     /// The lowest stated quality at which a base is right nine times in ten.
@@ -109,12 +163,12 @@ pub struct ReadErrors<'a> {
     pub misplaced: f64,
 }
 
-/// A cache of [`ReadErrors::trusted_from`] for each mean read quality. It is valid for one model only.
-pub struct TrustCache([Option<u8>; QUALITIES]);
+/// A cache of [`ReadErrors::trusted_from`] for each group and mean read quality.
+pub struct TrustCache(Vec<[Option<u8>; QUALITIES]>);
 
-impl Default for TrustCache {
-    fn default() -> Self {
-        Self([None; QUALITIES])
+impl TrustCache {
+    pub fn new(model: &ConsensusModel) -> Self {
+        Self(vec![[None; QUALITIES]; 1 + model.groups.len()])
     }
 }
 
@@ -178,20 +232,7 @@ fn substitution_fraction(from: u8, to: u8, transition_share: f64) -> f64 {
     if is_transition(from, to) { transition_share } else { (1.0 - transition_share) / 2.0 }
 }
 
-impl ConsensusModel {
-    /// Applies the model to one read.
-    pub fn errors_of<'a>(&'a self, read: &'a Alignment, trust: &mut TrustCache) -> ReadErrors<'a> {
-        static MISPLACED: LazyLock<[f64; 256]> = LazyLock::new(|| from_fn(|quality| Phred(quality as u8).error()));
-        let qualities = read.qualities();
-        let (chunks, rest) = qualities.as_chunks::<16>();
-        let sum = |qualities: &[u8]| qualities.iter().map(|&quality| u32::from(quality)).sum::<u32>() as usize;
-        let mean = (chunks.iter().map(|chunk| sum(chunk)).sum::<usize>() + sum(rest)) / qualities.len().max(1);
-        let read_quality = mean.min(READ_QUALITIES - 1) as u8;
-        let trusted_from = *trust.0[mean].get_or_insert_with(|| self.trusted_from(mean));
-        let misplaced = MISPLACED[usize::from(read.mapping_quality)];
-        ReadErrors { model: self, read, read_quality, trusted_from, misplaced }
-    }
-
+impl ReadModel {
     /// Returns the lowest stated quality that is trusted in a read of this mean quality.
     fn trusted_from(&self, mean: usize) -> u8 {
         let Substitutions { by_quality, by_read_quality, .. } = &self.substitutions;
@@ -214,6 +255,36 @@ impl ConsensusModel {
         })
     }
 
+    pub fn error_rate(&self) -> f64 {
+        self.substitutions.mean + self.gaps.mean
+    }
+}
+
+impl ConsensusModel {
+    /// Applies the model to one read.
+    pub fn errors_of<'a>(&'a self, read: &'a Alignment, trust: &mut TrustCache) -> ReadErrors<'a> {
+        static MISPLACED: LazyLock<[f64; 256]> = LazyLock::new(|| from_fn(|quality| Phred(quality as u8).error()));
+        let qualities = read.qualities();
+        let (chunks, rest) = qualities.as_chunks::<16>();
+        let sum = |qualities: &[u8]| qualities.iter().map(|&quality| u32::from(quality)).sum::<u32>() as usize;
+        let mean = (chunks.iter().map(|chunk| sum(chunk)).sum::<usize>() + sum(rest)) / qualities.len().max(1);
+        let read_quality = mean.min(READ_QUALITIES - 1) as u8;
+        let group = groups::find(&self.groups, read).map_or(0, |index| index + 1);
+        let model = self.of_group(group);
+        let trusted_from = *trust.0[group][mean].get_or_insert_with(|| model.trusted_from(mean));
+        let misplaced = MISPLACED[usize::from(read.mapping_quality)];
+        ReadErrors { model, group: group as u8, read, read_quality, trusted_from, misplaced }
+    }
+
+    pub fn of_read(&self, read: &Alignment) -> &ReadModel {
+        groups::find(&self.groups, read).map_or(&self.reads, |index| &self.groups[index].reads)
+    }
+
+    /// Returns the model of this number: 0 for all reads together, and then those of `groups`.
+    pub fn of_group(&self, group: usize) -> &ReadModel {
+        group.checked_sub(1).map_or(&self.reads, |index| &self.groups[index].reads)
+    }
+
     /// Returns the probability of each base before any read is seen, given the reference's letter. An IUPAC code
     /// favours its bases equally.
     pub fn base_prior(&self, letter: u8) -> [f64; 4] {
@@ -232,7 +303,7 @@ impl ConsensusModel {
     /// Returns the prior log-odds of one edit of `reference`. The edit is a single substitution or indel, as
     /// [`crate::align::diff`] gives them.
     pub fn edit_prior(&self, reference: &[u8], edit: &Edit) -> f64 {
-        let Divergence { substitution, transition_share, indel, indel_extension } = self.divergence;
+        let Divergence { substitution, transition_share, indel, indel_extension, .. } = self.divergence;
         let length = edit.growth().unsigned_abs();
         if length == 0 {
             let (old, new) = (reference[edit.start], edit.bases[0]);
@@ -255,8 +326,12 @@ impl ConsensusModel {
         (equivalent_events * indel / 2.0 * by_length).ln() + charged_bases as f64 * 0.25f64.ln()
     }
 
-    pub fn error_rate(&self) -> f64 {
-        self.substitutions.mean + self.gaps.mean
+    /// Returns the prior of an allele that has these log-odds against another.
+    pub fn allele_prior(&self, log_odds: f64) -> AllelePrior {
+        let Divergence { substitution, mixed, .. } = self.divergence;
+        // An allele that is rare as a variant is as rare in a mixture.
+        let rarity = (-log_odds.abs() - substitution.ln()).min(0.0);
+        AllelePrior { log_odds, log_mixed: mixed.map(|rate| rate.ln() + rarity) }
     }
 
     /// Scales the learned rates to the totals that the user gave.
@@ -267,10 +342,12 @@ impl ConsensusModel {
             (*substitution, *indel) = (*substitution * factor, *indel * factor);
         }
         if let Some(total) = error_rate {
-            let factor = total / self.error_rate();
-            let Substitutions { by_quality, mean, .. } = &mut self.substitutions;
-            let rates = by_quality.iter_mut().chain([mean]).chain(self.gaps.rates());
-            rates.for_each(|rate| *rate = (*rate * factor).min(MAX_ERROR));
+            let factor = total / self.reads.error_rate();
+            for model in self.groups.iter_mut().map(|it| &mut it.reads).chain([&mut self.reads]) {
+                let Substitutions { by_quality, mean, .. } = &mut model.substitutions;
+                let rates = by_quality.iter_mut().chain([mean]).chain(model.gaps.rates());
+                rates.for_each(|rate| *rate = (*rate * factor).min(MAX_ERROR));
+            }
         }
     }
 }

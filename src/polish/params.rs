@@ -1,10 +1,12 @@
 //! The settings of polishing, which the tools fill in and every step reads.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::primers::Amplicon;
 use super::shen_message_passing::PaperMethod;
 use crate::seq::Locus;
+use crate::stats::Phred;
 use crate::stream::Genome;
 
 /// The rule that decides the base of a column. Indels are decided by haplotypes under every method.
@@ -37,6 +39,8 @@ pub struct Params {
     pub method: Method,
     /// A position with fewer reads is masked.
     pub min_depth: u32,
+    /// A call of lower quality is masked.
+    pub min_quality: Phred,
     pub min_mapping_quality: u8,
     /// The ranges that the user masked, for each contig, in order.
     pub mask: Vec<Vec<Range<usize>>>,
@@ -53,14 +57,25 @@ pub struct Params {
     /// Whether the reference is a prior for haplotypes. It is not if it was assembled from these same reads, since it
     /// then says nothing that they do not.
     pub is_reference_evidence: bool,
+    /// Whether to look for foreign reads, junctions and large deletions. An assembler has placed its reads itself.
+    pub judges_origins: bool,
+    /// Whether the reference is a draft of this very sample, so that every copy of its repeats is there.
+    pub is_draft: bool,
+    /// The depth of all reads, if this pass has only some of them.
+    pub depths: Option<Arc<DepthTrack>>,
     pub seed: u64,
 }
+
+/// The depth in every bin of a genome. `local_depth` makes and reads it.
+#[derive(Debug)]
+pub struct DepthTrack(pub(super) Vec<Vec<f32>>);
 
 impl Default for Params {
     fn default() -> Self {
         Self {
             method: Method::BeliefPropagation,
             min_depth: 1,
+            min_quality: Phred(0),
             min_mapping_quality: 0,
             mask: Vec::new(),
             amplicons: Vec::new(),
@@ -70,6 +85,9 @@ impl Default for Params {
             error_rate: None,
             checks_reference: false,
             is_reference_evidence: true,
+            judges_origins: false,
+            is_draft: false,
+            depths: None,
             seed: 0,
         }
     }

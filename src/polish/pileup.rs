@@ -6,16 +6,12 @@ use std::ops::Range;
 use foldhash::HashMap;
 
 use super::model::{ConsensusModel, ReadErrors, TrustCache};
-use super::window::{SIDE_REACH, Window, is_multimapped};
+use super::window::{LARGE_GAP, MAX_GAP, SIDE_REACH, Window, is_multimapped};
 use super::{Params, primers};
 use crate::align::{Alignment, OpKind};
 use crate::error::Result;
 use crate::seq::{UNKNOWN, encode};
 use crate::stream::Genome;
-
-/// The longest gap within a segment. A longer one would not fit a window's margin, so it splits the read, as CIGAR `N`
-/// does.
-pub const MAX_GAP: usize = SIDE_REACH - 2048;
 
 /// Mappers clip an end that scores below zero, with a mismatch costing about this many matches.
 const MAPPER_MISMATCH_COST: usize = 4;
@@ -55,6 +51,7 @@ impl GaplessBlock {
 
 /// One unbroken part of a read's alignment; most reads have just one. What lies between two of its blocks is an
 /// insertion or a deletion.
+#[derive(Clone)]
 pub struct AlignedSegment<'a> {
     pub read: &'a Alignment,
     pub errors: ReadErrors<'a>,
@@ -65,7 +62,7 @@ pub struct AlignedSegment<'a> {
     pub counted_from: usize,
     /// The read offsets of the aligned bases, and of the clipped ends that a haplotype might yet explain.
     pub usable: Range<usize>,
-    /// The index of the molecule's first segment, which both mates share.
+    /// A number that the segments of one molecule share.
     pub template: u32,
     /// Whether the read fits several places equally well.
     pub multimapped: bool,
@@ -89,6 +86,7 @@ impl AlignedSegment<'_> {
 }
 
 /// The reference and the reads of one window, margins included.
+#[derive(Clone)]
 pub struct Pileup<'a> {
     /// The contig position of column 0.
     pub origin: usize,
@@ -102,33 +100,75 @@ pub struct Pileup<'a> {
 
 impl<'a> Pileup<'a> {
     pub fn new(genome: &Genome, window: &'a Window, model: &'a ConsensusModel, params: &Params) -> Result<Self> {
-        let contig = window.locus.contig;
-        let extent = window.extent(genome.contigs()[contig].length);
-        let letters = genome.letters(contig, extent.clone())?;
-        let reference = encode(&letters);
-        let (segments, blocks) = (Vec::with_capacity(window.max_reads()), Vec::new());
-        let mut pileup = Self { origin: extent.start, letters, reference, segments, blocks };
-        let (mut waiting_mates, mut trust) = (HashMap::default(), TrustCache::default());
+        Self::over(window.extent(genome.contigs()[window.locus.contig].length), &[], genome, window, model, params)
+    }
+
+    /// Makes the pileup of these positions of the contig. A read is split at a large deletion that overlaps one of `splits`.
+    pub fn over(
+        extent: Range<usize>,
+        splits: &[Range<usize>],
+        genome: &Genome,
+        window: &'a Window,
+        model: &'a ConsensusModel,
+        params: &Params,
+    ) -> Result<Self> {
+        let letters = genome.letters(window.locus.contig, extent.clone())?;
+        let (reference, segments) = (encode(&letters), Vec::with_capacity(window.max_reads()));
+        let mut pileup = Self { origin: extent.start, letters, reference, segments, blocks: Vec::new() };
+        pileup.add_all(&mut window.reads(extent), splits, window, model, params);
+        Ok(pileup)
+    }
+
+    /// Returns the pileup of the window's runner-up placements over the same columns, as if each were the read's only one.
+    pub fn of_runners_up(&self, window: &'a Window, model: &'a ConsensusModel, params: &Params) -> Option<Self> {
+        let mut reads = window.runners_up(self.origin..self.origin + self.width()).peekable();
+        reads.peek()?;
+        let (letters, reference) = (self.letters.clone(), self.reference.clone());
+        let mut pileup = Self { origin: self.origin, letters, reference, segments: Vec::new(), blocks: Vec::new() };
+        pileup.add_all(&mut reads, &[], window, model, params);
+        pileup.segments.iter_mut().for_each(|segment| (segment.multimapped, segment.errors.misplaced) = (false, 0.0));
+        Some(pileup)
+    }
+
+    fn add_all(
+        &mut self,
+        reads: &mut dyn Iterator<Item = (&'a Alignment, u32)>,
+        splits: &[Range<usize>],
+        window: &Window,
+        model: &'a ConsensusModel,
+        params: &Params,
+    ) {
+        let extent = self.origin..self.origin + self.width();
+        let (mut waiting_mates, mut trust) = (HashMap::default(), TrustCache::new(model));
         let is_near =
             |primer: &Range<usize>| primer.start < extent.end + SIDE_REACH && extent.start < primer.end + SIDE_REACH;
         let amplicons: Vec<_> = params
             .amplicons
             .iter()
-            .filter(|it| it.contig == contig && (is_near(&it.left) || is_near(&it.right)))
+            .filter(|it| it.contig == window.locus.contig && (is_near(&it.left) || is_near(&it.right)))
             .collect();
-        for (read, weight) in window.reads(extent.clone()) {
+        for (read, weight) in reads {
             let unprimed = primers::unprimed(&amplicons, read);
             let allowed = extent.start.max(unprimed.start)..extent.end.min(unprimed.end);
             if allowed.is_empty() {
                 continue;
             }
-            let first = pileup.segments.len();
-            pileup.add(model.errors_of(read, &mut trust), if window.stride == 1 { weight } else { 1 }, allowed);
-            if let Some(key) = read.pair_key().filter(|_| first < pileup.segments.len()) {
-                pileup.join_mates(first, key, &mut waiting_mates);
+            let (first, weight) = (self.segments.len(), if window.stride == 1 { weight } else { 1 });
+            self.add(model.errors_of(read, &mut trust), weight, allowed, splits, model.divergence.substitution);
+            if let Some(key) = read.pair_key().filter(|_| first < self.segments.len()) {
+                self.join_mates(first, key, &mut waiting_mates);
             }
         }
-        Ok(pileup)
+    }
+
+    /// Takes out the segments that are marked, with their mates.
+    pub fn leave_out(&mut self, is_marked: &[bool]) {
+        let mut is_left_out = vec![false; self.segments.len()];
+        self.segments
+            .iter()
+            .zip(is_marked)
+            .for_each(|(segment, marked)| is_left_out[segment.template as usize] |= marked);
+        self.segments.retain(|segment| !is_left_out[segment.template as usize]);
     }
 
     pub fn width(&self) -> usize {
@@ -168,6 +208,37 @@ impl<'a> Pileup<'a> {
         }
     }
 
+    /// Cuts each of two mates where the other begins. A read that goes on beyond that has run through its fragment into the
+    /// adapter, of which a mapper aligns a few bases.
+    fn cut_adapters(&mut self, mates: [usize; 2]) {
+        let [forward, reverse] = if self.segments[mates[0]].read.is_reverse() { [mates[1], mates[0]] } else { mates };
+        let [first, second] = [forward, reverse].map(|index| self.segments[index].read);
+        let clips = [first.soft_clips().0, second.soft_clips().1];
+        let fragment = self.columns(&(first.span().start.saturating_sub(clips[0])..second.span().end + clips[1]));
+        // Mates that do not face each other and overlap tell nothing of their fragment's ends.
+        if first.is_reverse() || !second.is_reverse() || first.start >= second.end || second.start >= first.end {
+            return;
+        }
+        for (index, kept) in [(forward, 0..fragment.end), (reverse, fragment.start..self.width())] {
+            let segment = &self.segments[index];
+            let end = if index == forward { segment.blocks.end - 1 } else { segment.blocks.start };
+            let block = self.blocks[end].within(&kept);
+            let reaches =
+                if index == forward { segment.columns.end >= kept.end } else { segment.columns.start <= kept.start };
+            if !reaches || block.length == 0 || (kept.end == self.width() && kept.start == 0) {
+                continue;
+            }
+            let segment = &mut self.segments[index];
+            if index == forward {
+                (segment.columns.end, segment.usable.end) = (block.columns().end, block.offsets().end);
+            } else {
+                (segment.columns.start, segment.usable.start) = (block.columns().start, block.offsets().start);
+            }
+            segment.counted_from = segment.columns.start;
+            self.blocks[end] = block;
+        }
+    }
+
     /// Links the segments from `first` on to their mate's, if it has been added. Otherwise they wait for it under
     /// `key`.
     fn join_mates(&mut self, first: usize, key: u64, waiting: &mut HashMap<u64, usize>) {
@@ -175,6 +246,7 @@ impl<'a> Pileup<'a> {
             waiting.insert(key, first);
             return;
         };
+        self.cut_adapters([mate, first]);
         let (template, mate_end) = (self.segments[mate].template, self.segments[mate].columns.end);
         for segment in &mut self.segments[first..] {
             segment.template = template;
@@ -183,13 +255,23 @@ impl<'a> Pileup<'a> {
     }
 
     /// Adds the segments that the read has over the contig positions of `extent`.
-    fn add(&mut self, errors: ReadErrors<'a>, weight: u32, extent: Range<usize>) {
+    fn add(
+        &mut self,
+        errors: ReadErrors<'a>,
+        weight: u32,
+        extent: Range<usize>,
+        splits: &[Range<usize>],
+        divergence: f64,
+    ) {
         let (template, read) = (self.segments.len() as u32, errors.read);
         let (mut position, mut offset, mut first) = (read.start as usize, 0, self.blocks.len());
         let mut in_gap = false;
         // An empty skip at the end closes the last segment.
         for op in read.ops().iter().copied().chain([crate::align::Op::new(OpKind::Skip, 0)]) {
-            let is_gap = matches!(op.kind(), OpKind::Insertion | OpKind::Deletion) && op.len() <= MAX_GAP;
+            let is_gap = matches!(op.kind(), OpKind::Insertion | OpKind::Deletion)
+                && op.len() <= MAX_GAP
+                && (op.reference_len() < LARGE_GAP
+                    || !splits.iter().any(|it| it.start < position + op.len() && position < it.end));
             let is_aligned = op.kind() == OpKind::Aligned;
             if matches!(op.kind(), OpKind::Padding | OpKind::HardClip) || (op.len() == 0 && (is_gap || is_aligned)) {
                 continue;
@@ -213,7 +295,7 @@ impl<'a> Pileup<'a> {
             if !is_gap && !is_aligned && first < self.blocks.len() {
                 let blocks = first..self.blocks.len();
                 let inside = extent.start - self.origin..extent.end - self.origin;
-                let usable = self.restore_clips(&errors, blocks.clone(), inside);
+                let usable = self.restore_clips(&errors, blocks.clone(), inside, divergence);
                 let columns = self.blocks[first].columns().start..self.blocks[blocks.end - 1].columns().end;
                 let (counted_from, multimapped) = (columns.start, is_multimapped(read));
                 first = blocks.end;
@@ -237,7 +319,13 @@ impl<'a> Pileup<'a> {
     /// offsets.
     ///
     /// An end that begins with a match, or that scores well, was clipped on purpose, as primers are, and stays so.
-    fn restore_clips(&mut self, errors: &ReadErrors, blocks: Range<usize>, inside: Range<usize>) -> Range<usize> {
+    fn restore_clips(
+        &mut self,
+        errors: &ReadErrors,
+        blocks: Range<usize>,
+        inside: Range<usize>,
+        divergence: f64,
+    ) -> Range<usize> {
         let ReadErrors { read, model, .. } = *errors;
         let (first, last) = (self.blocks[blocks.start], self.blocks[blocks.end - 1]);
         let mut usable = first.offsets().start..last.offsets().end;
@@ -249,7 +337,7 @@ impl<'a> Pileup<'a> {
                 if compared == 0 && base == expected {
                     return ClippedEnd::Deliberate;
                 }
-                let differing = (errors.substitution(offset) + model.divergence.substitution).min(0.75);
+                let differing = (errors.substitution(offset) + divergence).min(0.75);
                 if base != UNKNOWN && expected != UNKNOWN {
                     log_odds += (4.0 * if base == expected { 1.0 - differing } else { differing / 3.0 }).ln();
                 }

@@ -1,36 +1,111 @@
-//! Takes one window through every step, from its reads to its [`Stretch`]. The last steps are done here: masking the
-//! positions with too little support, and keeping only the edits in the window's core.
+//! Takes one window through every step, from its reads to its [`Stretch`]. The last step is done here: keeping only the
+//! edits that the masks allow and that lie in the window's core.
 
 use std::ops::Range;
 
 use super::call::{WindowCalls, call};
 use super::column_counts::ColumnCounts;
+use super::local_depth::LocalDepth;
+use super::masking::Positions;
 use super::model::ConsensusModel;
+use super::origins::{self, Origins};
 use super::pileup::Pileup;
-use super::stretch::{EditEvidence, Masking, Position, Stretch};
+use super::respell::respell;
+use super::stretch::{EditEvidence, Position, Stretch};
+use super::structure::{self, DeletionFate, Structure};
 use super::window::Window;
-use super::{Params, check_reference, mixture};
+use super::{Params, check_reference, foreign_stretches, mixture, runners_up, tangles};
 use crate::error::Result;
 use crate::seq::UNKNOWN;
-use crate::seq::edit::{Edit, join_touching};
+use crate::seq::edit::{Edit, join_touching, merge_ranges};
 use crate::stream::Genome;
 
 /// Returns the calls for the window's core. The stretch ends later if its last edit reaches beyond the core.
 pub fn polish_window(genome: &Genome, window: &Window, model: &ConsensusModel, params: &Params) -> Result<Stretch> {
-    let pileup = Pileup::new(genome, window, model, params)?;
-    check_reference::reference_fits(&pileup, window, &genome.contigs()[window.locus.contig], params)?;
-    let counts = ColumnCounts::new(&pileup);
-    let mut calls = call(&pileup, &counts, model, params);
-    let findings = mixture::examine(&pileup, &counts, &mut calls, model, &params.mixture);
-    let mut positions = positions(&pileup, &counts, &calls, &findings.unclear, params, window.locus.contig);
+    let contig = &genome.contigs()[window.locus.contig];
+    let depth = params.judges_origins.then(|| LocalDepth::new(genome, window, &model.depth, params));
+    let structure = depth.as_ref().map(|depth| Structure::find(genome, window, depth, model, params));
+    let structure = structure.transpose()?.unwrap_or_default();
+    let extent = structure.widen(window.extent(contig.length), window, contig.length);
+    let mut pileup = Pileup::over(extent, &structure.unmade(), genome, window, model, params)?;
+    check_reference::reference_fits(&pileup, window, contig, params)?;
 
-    for &column in &findings.mixed {
-        positions[column].is_mixed = matches!(positions[column].masking, Masking::Called | Masking::Mixed);
+    let mut counts = ColumnCounts::new(&pileup);
+    let infer = |depth| origins::infer(&pileup, &counts, &structure.borders, depth, model);
+    let Origins { is_foreign, posteriors } = depth.as_ref().map(infer).unwrap_or_default();
+    let with_foreign = (!is_foreign.is_empty()).then(|| {
+        pileup.leave_out(&is_foreign);
+        std::mem::replace(&mut counts, ColumnCounts::new(&pileup))
+    });
+    let mut calls = call(&pileup, &counts, model, params, &posteriors);
+    if params.judges_origins {
+        respell(&mut calls, &pileup.reference);
+    }
+    let mut findings = mixture::examine(&pileup, &counts, &mut calls, model, &params.mixture);
+    let mut vouched = structure.add_deletions(&pileup, &mut calls.edits, &mut findings.minor, params);
+    vouched.extend(structure.add_duplications(&pileup, &mut calls.edits));
+    if let Some(depth) = depth.as_ref().filter(|_| params.is_draft) {
+        vouched.extend(runners_up::mend(&pileup, window, &mut calls, depth, model, params));
     }
 
-    let visible = |(&base, position): (_, &Position)| if position.masking == Masking::Called { base } else { UNKNOWN };
+    let mut positions = Positions::new(&pileup, &counts, &calls, params.min_depth);
+    positions.mask_unclear(&findings.unclear);
+    let mut paralogs = Vec::from_iter(posteriors.iter().map(|it| it.0));
+    if let Some(depth) = &depth {
+        with_foreign.as_ref().inspect(|before| positions.count_foreign(before, depth));
+        mask_structure(&mut positions, &pileup, &counts, &calls, &structure, depth, model);
+        let tangled =
+            tangles::find(&pileup, &counts, with_foreign.as_ref(), &positions.all, &calls.edits, depth, model);
+        positions.distrust(&tangled, &mut calls.edits);
+        paralogs.extend(tangled);
+        paralogs.sort_unstable();
+        let is_paralog = |column: &usize| {
+            paralogs.binary_search(column).is_ok() || origins::is_in_excess(depth, pileup.origin + column)
+        };
+        findings.mixed.retain(|column| !is_paralog(column));
+    }
+    vouched.into_iter().for_each(|(columns, evidence)| positions.vouch(columns, &evidence));
+    positions.mask_doubts(&calls.edits, &paralogs, params);
+    positions.mask_by_user(params.mask.get(window.locus.contig).map_or(&[], Vec::as_slice));
+    let mut positions = positions.all;
+    for &column in &findings.mixed {
+        positions[column].is_mixed = positions[column].masking.has_own_reads();
+    }
+    Ok(cut_to_core(&pileup, window, positions, calls.edits, findings.minor))
+}
+
+/// Masks the junctions that the calls do not explain, and the stretches whose reads are from elsewhere.
+fn mask_structure(
+    positions: &mut Positions,
+    pileup: &Pileup,
+    counts: &ColumnCounts,
+    calls: &WindowCalls,
+    structure: &Structure,
+    depth: &LocalDepth,
+    model: &ConsensusModel,
+) {
+    let junctions = structure::unexplained(&structure.borders, pileup, &calls.edits);
+    junctions.iter().for_each(|border| positions.mask_junction(&border.span));
+    let dead_ends = junctions.iter().filter(|border| border.is_dead_end());
+    let mut thin = foreign_stretches::divergent(pileup, counts, depth, model);
+    thin.extend(dead_ends.map(|border| foreign_stretches::beyond(border, pileup, counts, depth)));
+    merge_ranges(thin).into_iter().for_each(|columns| positions.mask_thin(columns));
+    for deletion in structure.deletions.iter().filter(|it| it.fate == DeletionFate::Displaced) {
+        positions.mask_foreign(pileup.columns(&deletion.range));
+    }
+}
+
+/// Returns the stretch of the window's core, from the calls of all the pileup's columns.
+fn cut_to_core(
+    pileup: &Pileup,
+    window: &Window,
+    mut positions: Vec<Position>,
+    edits: Vec<Edit<EditEvidence>>,
+    minor: Vec<Edit<EditEvidence>>,
+) -> Stretch {
+    let visible = |(&base, position): (_, &Position)| if position.masking.allows_edits() { base } else { UNKNOWN };
     let reference: Vec<u8> = pileup.reference.iter().zip(&positions).map(visible).collect();
-    let edits = calls.edits.into_iter().flat_map(|edit| clear_of_masks(edit, &positions)).collect();
+    let edits = edits.into_iter().flat_map(|edit| clear_of_masks(edit, &positions)).collect();
     let (core, locus) = (pileup.columns(&window.core), pileup.columns(&window.locus.range));
     let edits =
         join_touching(edits, &reference, EditEvidence::weaker).into_iter().filter_map(|edit| inside(edit, &locus));
@@ -39,72 +114,27 @@ pub fn polish_window(genome: &Genome, window: &Window, model: &ConsensusModel, p
         |edit: &Edit<EditEvidence>| core.contains(&(edit.start - usize::from(edit.is_insertion() && edit.start > 0)));
     let edits: Vec<_> = edits.filter(owned).map(|edit| edit.moved(pileup.origin)).collect();
 
-    let has_call =
-        |column: usize| matches!(positions[column.min(pileup.width() - 1)].masking, Masking::Called | Masking::Mixed);
+    let has_call = |column: usize| positions[column.min(pileup.width() - 1)].masking.has_own_reads();
     // A minor allele belongs to the window in which its VCF record starts, so that the records stay in order.
-    let minor =
-        findings.minor.into_iter().filter(|edit| core.contains(&edit.footprint().start) && has_call(edit.start));
+    let minor = minor.into_iter().filter(|edit| core.contains(&edit.footprint().start) && has_call(edit.start));
     let range = window.core.start..edits.last().map_or(0, |edit| edit.end).max(window.core.end);
     let minor = minor.map(|edit| edit.moved(pileup.origin)).collect();
     positions.truncate(pileup.columns(&range).end);
     positions.drain(..pileup.columns(&range).start);
-    Ok(Stretch {
+    Stretch {
         locus: window.locus.clone(),
         is_first: range.start == window.locus.range.start,
         minor,
         positions,
         range,
         edits,
-    })
-}
-
-/// Returns each column's letter, depth, quality and masking. `unclear` holds the columns without a clear majority.
-fn positions(
-    pileup: &Pileup,
-    counts: &ColumnCounts,
-    calls: &WindowCalls,
-    unclear: &[(usize, u8)],
-    params: &Params,
-    contig: usize,
-) -> Vec<Position> {
-    let position = |column: usize, depth: u32, ref_count: [u32; 2]| {
-        let masking = match depth {
-            0 => Masking::NoReads,
-            _ if depth < params.min_depth => Masking::LowDepth,
-            _ => Masking::Called,
-        };
-        let (letter, quality) = (pileup.letters[column], calls.qualities[column]);
-        Position { letter, masking, quality, depth, ref_count, is_mixed: false }
-    };
-    let plain = |(column, reads): (usize, [u32; 2])| position(column, reads[0] + reads[1], reads);
-    let mut positions: Vec<Position> = (0..pileup.width()).zip(counts.reads()).map(plain).collect();
-    for &column in &counts.candidates {
-        // Secondary records are left out, so that a read placed at every copy of a repeat adds to the depth of only
-        // one.
-        let all = counts.depth(column);
-        let depth = all.saturating_sub(counts.special(column).secondary as u32).max(all.min(1));
-        positions[column] = position(column, depth, counts.ref_count(column));
     }
-    calls.unsupported.iter().for_each(|&column| positions[column].masking = Masking::Unsupported);
-    for &(column, letter) in unclear {
-        if positions[column].masking == Masking::Called {
-            positions[column] = Position { letter, masking: Masking::Mixed, ..positions[column] };
-        }
-    }
-    let by_user = params.mask.get(contig).map_or(&[][..], Vec::as_slice);
-    let by_user = by_user[by_user.partition_point(|range| range.end <= pileup.origin)..]
-        .iter()
-        .map(|range| pileup.columns(range));
-    for columns in by_user.take_while(|columns| columns.start < pileup.width()) {
-        positions[columns].iter_mut().for_each(|position| position.masking = Masking::ByUser);
-    }
-    positions
 }
 
 /// Returns the parts of an edit that the masks allow. A masked position keeps its place, so a deletion is made only
 /// outside the mask, and an insertion only beside a called position.
 fn clear_of_masks(edit: Edit<EditEvidence>, positions: &[Position]) -> Vec<Edit<EditEvidence>> {
-    let called = |column: usize| positions.get(column).is_some_and(|position| position.masking == Masking::Called);
+    let called = |column: usize| positions.get(column).is_some_and(|position| position.masking.allows_edits());
     if edit.is_insertion() {
         let beside_a_call = called(edit.start) || called(edit.start.wrapping_sub(1));
         return beside_a_call.then_some(edit).into_iter().collect();

@@ -45,6 +45,15 @@ pub struct VoteGraph {
 impl VoteGraph {
     /// Builds the graph of these columns, which must be in increasing order.
     pub fn new(pileup: &Pileup, columns: Vec<usize>) -> Self {
+        Self::with_nodes(pileup, columns, false)
+    }
+
+    /// Builds the graph with one node for each molecule, however long.
+    pub fn of_molecules(pileup: &Pileup, columns: Vec<usize>) -> Self {
+        Self::with_nodes(pileup, columns, true)
+    }
+
+    fn with_nodes(pileup: &Pileup, columns: Vec<usize>, whole: bool) -> Self {
         let mut sites_before = vec![0u32; pileup.width() + 1];
         columns.iter().for_each(|&column| sites_before[column + 1] = 1);
         (0..pileup.width()).for_each(|column| sites_before[column + 1] += sites_before[column]);
@@ -57,7 +66,7 @@ impl VoteGraph {
         let (mut nodes, mut edges, mut votes) = (Vec::new(), Vec::new(), Vec::new());
         let (mut own, mut first) = (Vec::new(), 0);
         for members in segments.chunk_by(|a, b| segment(a).template == segment(b).template) {
-            for stretch in stretches(pileup, segment(&members[0])).filter(|stretch| !sites(stretch).is_empty()) {
+            for stretch in stretches(pileup, segment(&members[0]), whole).filter(|stretch| !sites(stretch).is_empty()) {
                 for index in members {
                     let AlignedSegment { read, errors, .. } = segment(index);
                     for block in pileup.blocks_within(segment(index), stretch.clone()) {
@@ -95,9 +104,10 @@ impl VoteGraph {
 
 /// Returns the columns of each node that a read gets. Stretches start at fixed places of the contig, so that they are
 /// the same in every window. A multi-mapped read stays whole, because all of it comes from one place.
-fn stretches(pileup: &Pileup, segment: &AlignedSegment) -> impl Iterator<Item = Range<usize>> {
+fn stretches(pileup: &Pileup, segment: &AlignedSegment, whole: bool) -> impl Iterator<Item = Range<usize>> {
     let (origin, width) = (pileup.origin, pileup.width());
-    let whole = segment.multimapped || segment.read.pair_key().is_some() || segment.read.bases().len() <= STRETCH;
+    let whole =
+        whole || segment.multimapped || segment.read.pair_key().is_some() || segment.read.bases().len() <= STRETCH;
     let span = (segment.read.start as usize).max(origin)..(segment.read.end as usize).min(origin + width);
     let numbers = if whole { 0..1 } else { span.start / STRETCH..span.end.div_ceil(STRETCH) };
     numbers.map(move |number| match whole {

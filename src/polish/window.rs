@@ -23,6 +23,12 @@ const MARGIN: usize = 2048;
 /// are needed to call it.
 pub const SIDE_REACH: usize = 12 * 1024;
 
+/// The longest gap that is called. A longer one would not fit a window's margin, so it splits the read, as CIGAR `N` does.
+pub const MAX_GAP: usize = SIDE_REACH - 2048;
+
+/// By the field's convention, a gap of this length is a structural variant and no longer an indel.
+pub const LARGE_GAP: usize = 50;
+
 /// Reads are grouped by where they start, in bins of this many bases.
 const BIN_LENGTH: u32 = 256;
 
@@ -102,6 +108,15 @@ pub struct Window {
 impl Window {
     /// Returns the reads over `range` in order of their start, each with the number of reads that it stands for.
     pub fn reads(&self, range: Range<usize>) -> impl Iterator<Item = (&Alignment, u32)> {
+        self.records(range).filter(|(read, _)| !read.is_runner_up())
+    }
+
+    /// Returns the records over `range` of reads that fit another place better.
+    pub fn runners_up(&self, range: Range<usize>) -> impl Iterator<Item = (&Alignment, u32)> {
+        self.records(range).filter(|(read, _)| read.is_runner_up())
+    }
+
+    fn records(&self, range: Range<usize>) -> impl Iterator<Item = (&Alignment, u32)> {
         let Range { start, end } = range;
         let bins = self.bins.iter().filter(move |bin| bin.span.start < end && start < bin.span.end);
         let reads = bins.flat_map(|bin| &bin.reads).map(|(read, weight)| (read, *weight));
@@ -215,8 +230,13 @@ impl<'a> WindowStream<'a> {
                 counts.bases += read.bases().len() as u64;
                 (&mut counts.unmapped, false)
             }
-            // A secondary record counts only as one of several equal placements; otherwise it is a worse fit.
-            flags if flags.any(Flags::SECONDARY) && read.placements < 2 => (&mut counts.secondary, false),
+            // A secondary record votes only as one of several equal placements. A worse one can still mend a draft.
+            _ if read.is_runner_up() => {
+                let is_usable =
+                    !read.is_rejected() && !read.bases().is_empty() && read.start < read.end && !read.is_long();
+                let is_wanted = self.params.is_draft && self.params.min_mapping_quality == 0 && within(SIDE_REACH);
+                (&mut counts.secondary, is_usable && is_wanted)
+            }
             flags if flags.any(Flags::DUPLICATE) => (&mut counts.duplicate, false),
             flags if flags.any(Flags::FAILED_QC) => (&mut counts.failed_qc, false),
             _ if read.bases().is_empty() || read.start == read.end => (&mut counts.without_bases, false),

@@ -59,6 +59,11 @@ impl<N> Edit<N> {
         }
     }
 
+    /// Returns the bases that stand for the edit where it is masked. An insertion has none, and takes the one before it.
+    pub fn marked(&self) -> Range<usize> {
+        if self.is_insertion() { self.footprint() } else { self.range() }
+    }
+
     /// Returns the same edit with another note.
     pub fn noted<M>(self, note: M) -> Edit<M> {
         Edit { start: self.start, end: self.end, bases: self.bases, note }

@@ -9,10 +9,12 @@
 //! 3. `gaps` recovers sequence that the reference lacks, between rounds, and `gap_reports` records the outcomes.
 //! 4. `rebase` expresses the last round's calls on the user's reference.
 //! 5. `render` turns the calls into letters and qualities.
-//! 6. `summary` adds up the report, with the depths from `amplicons` and `bins`, and `warnings` judges the run.
+//! 6. `summary` adds up the report, with the depths from `amplicons` and `bins` and with the `evidence`, and `warnings`
+//!    judges the run.
 
 mod amplicons;
 mod bins;
+mod evidence;
 mod gap_reports;
 mod gaps;
 mod origin;
@@ -29,11 +31,13 @@ pub use gaps::GapOutcome;
 pub use render::{RenderedStretch, Uncovered};
 pub use summary::Summary;
 
+use std::sync::Arc;
+
 use super::Verdict;
 use crate::align::Alignment;
 use crate::error::Result;
-use crate::map::{self, ReadType};
-use crate::polish::{self, ConsensusModel, ReadCounts};
+use crate::map::{self, MapOptions, ReadType};
+use crate::polish::{self, ConsensusModel, DepthTrack, ReadCounts};
 use crate::seq::{Locus, Template};
 use crate::stream::{Genome, Sink, Source, Spool};
 use rounds::MappedReads;
@@ -122,7 +126,11 @@ pub fn run(
             call_in_passes(genome, records, params.read_type, false, params, &mut write, unplaced)?
         }
         ConsensusInput::Unaligned(reads) => {
-            let (records, read_type) = map::map_sorted(genome, reads, params.read_type)?;
+            let (records, read_type) = map::map_sorted(
+                genome,
+                reads,
+                MapOptions { read_type: params.read_type, keeps_runners_up: params.polish.is_draft },
+            )?;
             call_in_passes(genome, tapped(records, alignments), Some(read_type), true, params, &mut write, unplaced)?
         }
     };
@@ -185,7 +193,9 @@ fn call_in_passes(
     let is_distant = mapped_here && polish.region.is_none() && model.divergence.total() > DISTANT;
     let rounds =
         params.rounds.unwrap_or(if params.close_gaps || is_distant { RoundCount::Auto } else { RoundCount::Fixed(1) });
-    let mut mapped = MappedReads { records, read_type, model, params: polish };
+    let is_one_pass = rounds == RoundCount::Fixed(1) && !params.close_gaps && !circular.contains(&true);
+    let depths = (!is_one_pass).then(|| DepthTrack::of(own, &records).map(Arc::new)).transpose()?;
+    let mut mapped = MappedReads { records, read_type, model, params: polish, depths };
 
     let mut write = |mut piece: RenderedStretch| {
         piece.stretch.locus = Locus { contig: only.unwrap_or(piece.stretch.locus.contig), ..piece.stretch.locus };
@@ -200,7 +210,12 @@ fn call_in_passes(
     } else {
         let converged = rounds::converge(own, &mut mapped, circular, rounds, params)?;
         for contig in converged.contigs {
-            write(rebase::rebase(&own.whole(contig.calls.locus.contig)?, contig, params.uncovered))?;
+            write(rebase::rebase(
+                &own.whole(contig.calls.locus.contig)?,
+                contig,
+                params.uncovered,
+                params.polish.min_quality,
+            ))?;
         }
         (converged.counts, converged.rounds, converged.gaps)
     };

@@ -54,7 +54,7 @@ fn stated_confidences_match_the_errors_made() {
         &format!("--length 600k {SUBSTITUTIONS_ONLY}"),
         "--length 76 --depth 3 --error-rate 0.04 --stated-qualities constant",
     );
-    dir.ok("consensus reads.sam -r ref.fa -o out.fq --chain out.chain --json out.json");
+    dir.ok("consensus reads.sam -r ref.fa --min-qual 0 -o out.fq --chain out.chain --json out.json");
     let (fastq, truth) = (dir.text("out.fq"), dir.sequence("truth.fa").into_bytes());
     let [letters, qualities] = [1, 3].map(|line| fastq.lines().nth(line).unwrap().as_bytes());
     let mut bins = [(0.0, 0.0); 7];
@@ -137,7 +137,8 @@ fn reads_of_both_kinds_are_mapped_among_many_tandem_arrays() {
     for site in (200..truth.len()).step_by(602) {
         truth.replace_range(site..=site, if &reference[site..=site] == "A" { "C" } else { "A" });
     }
-    let called = |reads: &str| Dir::of(&reference, &truth, reads).consensus("-1 reads.fq -r ref.fa --circular");
+    let called =
+        |reads: &str| Dir::of(&reference, &truth, reads).consensus("-1 reads.fq -r ref.fa --circular --uncovered ref");
     assert_eq!(distance(&called("--depth 20"), &truth), 0);
     // Most long reads slip somewhere in a homopolymer of 200, so its length is not theirs to tell.
     let without_runs = |letters: &str| Vec::from_iter(letters.as_bytes().chunk_by(u8::eq).map(|run| run[0]));

@@ -94,15 +94,16 @@ fn a_call_without_its_share_is_n_or_an_iupac_code() {
     assert_eq!(reads.consensus("--iupac"), with(30..31, "R"));
     let dir = reads.dir();
     dir.ok("consensus reads.sam -r ref.fa --vcf out.vcf");
-    assert_eq!(dir.rows("out.vcf")[0][8..], ["GT:GQ:DP:AD:ADF:ADR", "1:60:100:40,60:40,35:0,25"]);
+    let row = &dir.rows("out.vcf")[0];
+    assert_eq!(row[8..], ["GT:GQ:DP:AD:ADF:ADR", &format!("1:{}:100:40,60:40,35:0,25", row[5])]);
 
     let deletion = Sam::default().reads(60, 1, "31M4D25M", &with(31..35, "")).reads(40, 1, "60M", REFERENCE);
-    assert_eq!(deletion.consensus("--min-frequency 0.5"), with(31..35, ""));
-    assert_eq!(deletion.consensus("--min-frequency 0.7"), with(31..35, "NNNN"));
+    assert_eq!(deletion.consensus("--min-frequency 0.5 --min-qual 0"), with(31..35, ""));
+    assert_eq!(deletion.consensus("--min-frequency 0.7 --min-qual 0"), with(31..35, "NNNN"));
     for with_it in [40, 60] {
         let insertion =
             Sam::default().reads(with_it, 1, "30M2I30M", &with(30..30, "CC")).reads(100 - with_it, 1, "60M", REFERENCE);
-        assert_eq!(insertion.consensus("--min-frequency 0.7"), with(29..30, "N"));
+        assert_eq!(insertion.consensus("--min-frequency 0.7 --min-qual 0"), with(29..30, "N"));
     }
 }
 

@@ -64,7 +64,12 @@ fn secondary_duplicate_and_failed_records_do_not_vote_but_supplementary_ones_do(
 #[test]
 fn depth_100_000_is_counted_in_full_and_the_majority_wins() {
     let sample = with(30..31, "C");
-    let dir = sam().reads(60_000, 1, "60M", &sample).reads(40_000, 1, "60M", REFERENCE).dir();
+    let dir = [0, 16]
+        .into_iter()
+        .fold(sam(), |reads, strand| {
+            reads.flagged(32_000, strand, 1, "60M", &sample).flagged(18_000, strand, 1, "60M", REFERENCE)
+        })
+        .dir();
     assert_eq!(dir.consensus("reads.sam -r ref.fa --vcf out.vcf"), sample);
     assert_eq!(dir.rows("out.vcf")[0][7], "DP=100000");
 }
@@ -128,9 +133,16 @@ fn a_deletion_is_made_only_if_most_reads_have_it() {
     for (with_it, without, expected) in
         [(3, 7, REFERENCE), (45, 55, REFERENCE), (55, 45, &with(27..31, "")), (2200, 2800, REFERENCE)]
     {
-        let reads = sam().reads(with_it, 1, "27M4D29M", &with(27..31, "")).reads(without, 1, "60M", REFERENCE);
-        assert_eq!(reads.consensus(""), expected, "{with_it} against {without}");
+        let on = |reads: Sam, strand| {
+            reads
+                .flagged(with_it, strand, 1, "27M4D29M", &with(27..31, ""))
+                .flagged(without, strand, 1, "60M", REFERENCE)
+        };
+        let reads = [0, 16].into_iter().fold(sam(), on);
+        assert_eq!(reads.consensus("--min-qual 0"), expected, "{with_it} against {without}");
     }
+    let even = sam().reads(52, 1, "27M4D29M", &with(27..31, "")).reads(48, 1, "60M", REFERENCE);
+    assert!(even.consensus("").contains('N'));
 }
 
 #[test]
@@ -153,7 +165,7 @@ fn one_indel_written_in_different_places_is_one_indel() {
         .fold(sam(), |reads, at| reads.reads(2, 1, &format!("{at}M1D{}M", 59 - at), &sample))
         .reads(3, 1, "60M", REFERENCE)
         .dir();
-    assert_eq!(dir.consensus("reads.sam -r ref.fa --vcf out.vcf"), sample);
+    assert_eq!(dir.consensus("reads.sam -r ref.fa --min-qual 0 --vcf out.vcf"), sample);
     let row = &dir.rows("out.vcf")[0];
     assert_eq!((&row[1..5], row[9].split(':').nth(3)), (&["18", ".", "AT", "A"].map(String::from)[..], Some("3,8")));
 }

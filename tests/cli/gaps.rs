@@ -19,7 +19,8 @@ fn four_kinds(insertion: usize, deletion: usize) -> (String, String) {
 
 #[test]
 fn every_kind_of_gap_is_closed_from_single_reads_and_from_pairs() {
-    let (reference, truth) = four_kinds(8000, 5000);
+    // A shorter deletion would be made by polishing, and be no gap.
+    let (reference, truth) = four_kinds(8000, 12_000);
     for reads in ["--read-type short --length 100", "--read-type paired", "--read-type short --length 40 --depth 80"] {
         let dir = Dir::of(&reference, &truth, reads);
         let found = dir.consensus(CLOSE);
@@ -29,12 +30,12 @@ fn every_kind_of_gap_is_closed_from_single_reads_and_from_pairs() {
         assert!(
             starts
                 .iter()
-                .zip([6000, 12_100, 18_100, 29_100])
+                .zip([6000, 12_100, 18_100, 36_100])
                 .all(|(found, true_start)| found.abs_diff(true_start) < 150),
             "{starts:?}"
         );
         assert!(dir.rebuilt("out.vcf") == truth, "{reads}");
-        assert!(lifted(&dir.text("out.chain")).contains(&(25_000, 28_200)));
+        assert!(lifted(&dir.text("out.chain")).contains(&(32_000, 28_200)));
     }
 }
 
@@ -85,9 +86,13 @@ fn a_fork_is_never_guessed_and_both_sides_are_kept() {
     let found = dir.consensus(CLOSE);
     assert_eq!(outcomes(&dir), ["fork"]);
     assert!(dir.warnings("out.json").contains(&"gaps_open".into()));
-    let (left, right) = (&found[..found.find('N').unwrap()], &found[found.rfind('N').unwrap() + 1..]);
-    assert!(left.starts_with(&format!("{a}{x}")) && format!("{a}{x}{repeat}{y}").starts_with(&left[..left.len() - 3]));
-    assert!(right.ends_with(&format!("{z}{b}")) && format!("{y}{repeat}{z}{b}").ends_with(&right[3..]));
+    // The repeat's other copy leaves each of the two at its far end, and that junction is masked.
+    let (left, right) = found.split_once(&"N".repeat(100)).unwrap();
+    let (right, is_alike) =
+        (right.trim_start_matches('N'), |(own, true_one): (char, char)| own == true_one || own == 'N');
+    assert!(left.len() >= 4000 && right.len() >= 4000 && found.matches('N').count() < 130);
+    assert!(left[..left.len() - 3].chars().zip(format!("{a}{x}{repeat}{y}").chars()).all(is_alike));
+    assert!(right[3..].chars().rev().zip(format!("{y}{repeat}{z}{b}").chars().rev()).all(is_alike));
 }
 
 #[test]

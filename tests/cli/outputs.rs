@@ -130,10 +130,19 @@ fn a_model_of_format_1_still_opens() {
     dir.ok(&format!("consensus reads.sam -r ref.fa --model {stored} --save-model again.json"));
     let (stored, again) = (dir.json(stored), dir.json("again.json"));
     assert!(
-        ["divergence", "substitutions", "gaps", "break_rate"]
-            .iter()
-            .all(|key| stored[key] == again[key] && !stored[key].is_null())
+        ["substitutions", "gaps", "break_rate"].iter().all(|key| stored[key] == again[key] && !stored[key].is_null())
     );
+    assert!(stored["divergence"].as_object().unwrap().iter().all(|(key, value)| again["divergence"][key] == *value));
+}
+
+#[test]
+fn a_model_of_format_2_still_opens() {
+    let dir = Dir::simulated("--length 2k --indel-rate 0", "--depth 20");
+    let stored = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/consensus-model-2.json");
+    dir.ok(&format!("consensus reads.sam -r ref.fa --model {stored} --save-model again.json"));
+    let (stored, again) = (dir.json(stored), dir.json("again.json"));
+    assert!(stored["groups"][1].is_object() && stored["shared"]["motifs"][0].is_object());
+    assert!(stored.as_object().unwrap().iter().all(|(key, value)| key == "format_version" || again[key] == *value));
 }
 
 #[test]

@@ -92,7 +92,8 @@ fn both_arms_of_a_herpesviruss_inverted_repeat_are_called_alike() {
     let dir = Dir::new();
     let [reference, firsts, seconds] =
         ["ref.fa", "R1.fq.gz", "R2.fq.gz"].map(|name| data(&format!("short/hhv3/{name}")));
-    let found = dir.consensus(&format!("-r {reference} -1 {firsts} -2 {seconds} --close-gaps --vcf out.vcf"));
+    let found =
+        dir.consensus(&format!("-r {reference} -1 {firsts} -2 {seconds} --close-gaps --min-qual 0 --vcf out.vcf"));
     assert!(found.len().abs_diff(124_884) < 200, "neither arm is lost or doubled, and no hole becomes a deletion");
     // The genome ends with the reverse complement of the 7,320 bases from 105,013.
     let (inner, outer) = (105_012..112_332, 117_564..124_884);

@@ -151,7 +151,7 @@ fn mapping_again_loses_no_read_and_no_clip() {
     let only_supplementary = Sam::default().flagged(9, 0x800, 1, "500H60M", &sample);
     for reads in [clipped_primers, too_short, only_supplementary] {
         for flags in ["--circular", "--circular --rounds 2 --region chr"] {
-            assert_eq!(reads.consensus(flags), sample, "{flags}");
+            assert_eq!(reads.consensus(&format!("{flags} --min-qual 0")), sample, "{flags}");
         }
     }
 }

@@ -15,6 +15,8 @@ pub mod reads;
 pub mod sam;
 #[path = "support/score.rs"]
 pub mod score;
+#[path = "support/troubles.rs"]
+pub mod troubles;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};

@@ -90,6 +90,9 @@ pub struct Args {
     /// Count a base with fewer reads as uncovered [default: 1, or 10 with --primers]
     #[arg(long, value_name = "N", help_heading = "Masking")]
     pub min_depth: Option<u32>,
+    /// Count a call of lower quality as uncovered [default: 20, or 0 with --uncovered ref]
+    #[arg(long, value_name = "Q", value_parser = clap::value_parser!(u8).range(0..=60), help_heading = "Masking")]
+    pub min_qual: Option<u8>,
     /// Write N over the regions of the reference in this BED file
     #[arg(long, value_name = "FILE", help_heading = "Masking")]
     pub mask: Option<PathBuf>,

@@ -159,15 +159,8 @@ fn write_masked(
     genome: &Genome,
     OpenSequence { locus, run: (range, masking), .. }: &OpenSequence,
 ) -> Result<()> {
-    let reason = match masking {
-        Masking::Called => return Ok(()),
-        Masking::NoReads => "no_reads",
-        Masking::LowDepth => "low_depth",
-        Masking::Unsupported => "unsupported",
-        Masking::Mixed => "mixed",
-        Masking::ByUser => "mask",
-    };
-    bed::write(output, genome.contigs()[locus.contig].name(), range, reason)
+    let name = genome.contigs()[locus.contig].name();
+    masking.reason().map_or(Ok(()), |reason| bed::write(output, name, range, reason))
 }
 
 fn write_variants(vcf: &mut VcfWriter, Stretch { locus, edits, minor, .. }: &Stretch) -> Result<()> {

@@ -41,7 +41,7 @@ pub fn find(
     model: &ConsensusModel,
     minor_frequency: Option<f64>,
 ) -> Vec<Range<usize>> {
-    let threshold = (MIN_GAP_FRACTION + GAP_RATE_MARGIN * model.gaps.mean)
+    let threshold = (MIN_GAP_FRACTION + GAP_RATE_MARGIN * model.reads.gaps.mean)
         .min(MAX_GAP_FRACTION)
         .min(minor_frequency.unwrap_or(1.0));
     let gaps = |column: usize| counts.special(column).deletions.max(counts.special(column).insertions);

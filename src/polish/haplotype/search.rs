@@ -6,7 +6,8 @@ use std::ops::Range;
 
 use super::read_alleles::{ReadAllele, distinct_sequences, representatives};
 use crate::align::{Lattice, ReadSet, diff};
-use crate::polish::model::ConsensusModel;
+use crate::polish::model::{ConsensusModel, ReadModel};
+use crate::polish::shared_evidence::{self, Sharing, Witness};
 use crate::seq::edit::{Edit, apply, shift_left, slide_range};
 use crate::seq::{UNKNOWN, strand};
 use crate::stats::logistic;
@@ -23,13 +24,15 @@ const INDEPENDENT_DISTANCE: usize = 4;
 /// An edit is tried if one read in this many proposes it.
 const READS_PER_PROPOSAL: usize = 10;
 
-/// The least probability that a read is a chimera, a contaminant or a minor haplotype. It caps one read's log-odds, so
-/// that in a mixture the majority wins.
+/// The least probability that a read is a chimera, a contaminant or a minor haplotype. It caps one read's log-odds.
 const MIN_OUTLIER_PROBABILITY: f64 = 1e-4;
 
 /// Without a reference, at most this many bases of an indel count as random bases in its prior. An outlier read would
 /// have to explain its inserted bases too.
 const MAX_CHARGED_BASES: isize = 2;
+
+/// Sequencers gain or lose up to this many bases in a repeat. A longer gap is no likelier there than anywhere else.
+const MAX_SLIPPAGE: usize = 4;
 
 /// The sequence chosen for an active region.
 pub struct Haplotype {
@@ -46,28 +49,44 @@ struct ScoredEdit {
 }
 
 /// Climbs from the haplotype `start`. With a `reference`, haplotypes that differ from it pay the model's prior; without
-/// one, each is as likely as random bases.
-pub fn climb(start: &[u8], reference: Option<&[u8]>, alleles: &[&ReadAllele], model: &ConsensusModel) -> Haplotype {
-    thread_local!(static LATTICES: RefCell<[Lattice; 2]> = RefCell::default());
+/// one, each is as likely as random bases. `flanks` are the bases on either side, which tell what a site is prone to.
+pub fn climb(
+    start: &[u8],
+    reference: Option<&[u8]>,
+    flanks: [&[u8]; 2],
+    alleles: &[&ReadAllele],
+    model: &ConsensusModel,
+) -> Haplotype {
+    thread_local!(static LATTICES: RefCell<Vec<Lattice>> = RefCell::default());
     let mut alleles = representatives(alleles, MAX_READS);
     let spanning: Vec<&ReadAllele> = alleles.iter().copied().filter(|allele| allele.spans()).collect();
     let mut alternatives: Vec<&[u8]> =
         distinct_sequences(&spanning).iter().take(2).filter(|it| it.1 > 1).map(|it| it.0).collect();
     alternatives.extend(reference);
     // Similar reads are put side by side, which wastes the least work in the vector lanes.
-    alleles.sort_by_key(|allele| (allele.is_reverse(), allele.spans(), allele.sequence.len()));
-    let reads = [false, true].map(|is_reverse| {
-        let own = alleles.iter().filter(|allele| allele.is_reverse() == is_reverse);
-        let slices: Vec<_> = own.map(|allele| allele.slice()).collect();
-        ReadSet::new(&slices, model.gaps.extension(), model.gaps.mean_insertion(), model.break_rate)
-    });
-    let columns = |bases: &[u8], side: usize| model.gaps.columns(&strand(bases, side == 1));
+    let source = |allele: &ReadAllele| (usize::from(allele.segment.errors.group), allele.is_reverse());
+    alleles.sort_by_key(|allele| (source(allele), allele.spans(), allele.sequence.len()));
+    let read_set = |own: &[&ReadAllele]| {
+        let ReadModel { gaps, break_rate, .. } = model.of_group(source(own[0]).0);
+        let slices = Vec::from_iter(own.iter().map(|allele| allele.slice()));
+        (source(own[0]), ReadSet::new(&slices, gaps.extension(), gaps.mean_insertion(), *break_rate))
+    };
+    let sets = Vec::from_iter(alleles.chunk_by(|a, b| source(a) == source(b)).map(read_set));
+    let columns = |bases: &[u8], (group, is_reverse): (usize, bool)| {
+        model.of_group(group).gaps.columns(&strand(bases, is_reverse))
+    };
     let (mut bases, mut visited) = (start.to_vec(), Vec::new());
     LATTICES.with_borrow_mut(|lattices| {
         loop {
-            (0..2).for_each(|side| lattices[side].fill(&reads[side], &columns(&bases, side)));
+            lattices.resize_with(sets.len().max(lattices.len()), Lattice::default);
+            for (lattice, (source, reads)) in lattices.iter_mut().zip(&sets) {
+                lattice.fill(reads, &columns(&bases, *source));
+            }
             let mut likelihoods_of = |bases: &[u8]| {
-                [0, 1].map(|side| lattices[side].likelihoods(&reads[side], &columns(bases, side))).concat()
+                let own = lattices.iter_mut().zip(&sets);
+                Vec::from_iter(
+                    own.flat_map(|(lattice, (source, reads))| lattice.likelihoods(reads, &columns(bases, *source))),
+                )
             };
             let likelihoods = likelihoods_of(&bases);
             let prior = reference.map(|reference| HaplotypePrior {
@@ -79,20 +98,29 @@ pub fn climb(start: &[u8], reference: Option<&[u8]>, alleles: &[&ReadAllele], mo
             let score = |edit: Edit| {
                 let changed = apply(&bases, std::slice::from_ref(&edit));
                 let theirs = likelihoods_of(&changed);
-                let votes = alleles
-                    .iter()
-                    .zip(theirs)
-                    .zip(&likelihoods)
-                    .map(|((it, new), old)| read_log_odds(new, *old, it.p_here));
+                let witnesses =
+                    alleles.iter().zip(theirs).zip(&likelihoods).map(|((it, new), old)| witness(it, *old, new));
                 let is_gap = edit.is_insertion() || edit.is_deletion();
                 let reach = if is_gap { slide_range(&bases, edit.range(), &edit.bases) } else { edit.range() };
                 let random_bases = edit.growth().clamp(-MAX_CHARGED_BASES, MAX_CHARGED_BASES) as f64 * 0.25f64.ln();
-                ScoredEdit {
-                    log_odds: votes.sum::<f64>()
-                        + prior.as_ref().map_or(random_bases, |prior| prior.change(&reach, &changed)),
-                    edit,
-                    reach,
-                }
+                let prior =
+                    model.allele_prior(prior.as_ref().map_or(random_bases, |prior| prior.change(&reach, &changed)));
+                let changed_bases = edit.range().len().max(edit.bases.len());
+                let sharing = |group: usize, is_reverse: bool| {
+                    let shared = &model.of_group(group).shared;
+                    match (&bases[edit.range()], &edit.bases[..]) {
+                        (&[old], &[new]) => {
+                            let context = [flanks[0], &bases, flanks[1]].concat();
+                            Sharing::of_bases(shared, [old, new], &context, flanks[0].len() + edit.start, is_reverse)
+                        }
+                        _ if is_gap && edit.growth().unsigned_abs() <= MAX_SLIPPAGE => {
+                            Sharing::of_gap(shared, changed_bases, reach.len() + edit.bases.len())
+                        }
+                        _ => Sharing::of_gap(shared, changed_bases, 1),
+                    }
+                };
+                let log_odds = shared_evidence::log_odds(&Vec::from_iter(witnesses), &prior, &sharing);
+                ScoredEdit { log_odds, edit, reach }
             };
             let mut scored: Vec<ScoredEdit> =
                 proposals(&bases, &alleles, &alternatives).into_iter().map(score).collect();
@@ -145,12 +173,12 @@ impl HaplotypePrior<'_> {
     }
 }
 
-/// Returns one read's log-odds for the new haplotype, from its likelihoods under the new and the old. An outlier, or a
+/// Returns a read as a witness between two haplotypes, from its likelihoods under the old and the new. An outlier, or a
 /// read from another place, is taken to fit both as well as it fits the better one.
-fn read_log_odds(new: f64, old: f64, p_here: f64) -> f64 {
-    let outlier = (1.0 - p_here).max(MIN_OUTLIER_PROBABILITY);
-    let against = (outlier + (1.0 - outlier) * new.min(old) / new.max(old)).ln();
-    if new < old { against } else { -against }
+fn witness(allele: &ReadAllele, old: f64, new: f64) -> Witness {
+    let outlier = (1.0 - allele.p_here).max(MIN_OUTLIER_PROBABILITY);
+    let likelihoods = [old, new].map(|own| outlier + (1.0 - outlier) * own / new.max(old));
+    Witness { group: allele.segment.errors.group.into(), is_reverse: allele.is_reverse(), likelihoods }
 }
 
 /// Returns the edits that enough reads propose, and those that lead to each alternative haplotype, singly and as one.

@@ -70,18 +70,27 @@ pub fn to_edits(
     others.dedup();
     let minor = |edit: &Edit| {
         let mut edit = with_evidence(edit.clone(), Phred(0));
-        edit.note.quality = error_p_value(edit.note.for_edit.iter().sum(), edit.note.depth, model.gaps.mean);
+        edit.note.quality = error_p_value(edit.note.for_edit.iter().sum(), edit.note.depth, model.reads.gaps.mean);
         edit
     };
     let rejected = others.into_iter().map(minor).collect();
-    let mut growth = 0;
+    let (mut growth, is_placed) = (0, alleles.iter().all(ReadAllele::is_placed));
     let called = |edit: Edit| {
         let start = edit.start.saturating_add_signed(growth);
         growth += edit.growth();
         let quality = quality(&haplotype.error_probabilities[start..start + edit.bases.len().max(1)]);
-        with_evidence(edit, quality)
+        let edit = with_evidence(edit, quality);
+        let is_refuted = edit.growth() == 0 && is_placed && is_outvoted(&edit.note);
+        Edit { note: EditEvidence { quality: if is_refuted { Phred(0) } else { quality }, ..edit.note }, ..edit }
     };
     RegionCall { columns, edits: edits.into_iter().map(called).collect(), rejected, qualities }
+}
+
+/// Returns whether a substitution has far fewer reads than the reference's base. The haplotype of a long region rests on
+/// the reads that span it, and those that end inside may know better.
+fn is_outvoted(evidence: &EditEvidence) -> bool {
+    let [against, reads] = [evidence.for_reference, evidence.for_edit].map(|[forward, reverse]| forward + reverse);
+    against >= 2 * reads + 3
 }
 
 /// Returns whether two gaps have about the same length. Noisy reads never agree on the bases of a long insertion, but

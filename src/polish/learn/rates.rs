@@ -35,6 +35,12 @@ pub fn probability(events: f64, exposure: f64, prior: f64) -> f64 {
     rate(events, exposure, prior).clamp(1e-9, 0.9)
 }
 
+/// Returns [`probability`] for a rate that could be of any order of magnitude. Its prior has the weight of half an
+/// event, as Jeffreys' has, so that a sample without events gets a rate below one event.
+pub fn rough_probability(events: f64, exposure: f64, prior: f64) -> f64 {
+    ((events + 0.5) / (exposure + 0.5 / prior)).clamp(1e-9, 0.9)
+}
+
 /// Returns each bin's ratio of events seen to events expected. It is drawn toward the ratio of the neighbouring bins,
 /// and that toward 1.
 pub fn smooth(bins: &[[f64; 2]]) -> Vec<f64> {

@@ -1,7 +1,7 @@
 //! The headlines and figures of `consensus`: depth, edits and missing calls along the genome, amplicons, and gaps.
 
 use super::Reportable;
-use crate::report::axis::Scale::{self, Amount, Count, Linear};
+use crate::report::axis::Scale::{self, Amount, Count, Linear, Log};
 use crate::report::chart::{Chart, Shape};
 use crate::report::headlines::{Headline, number, percent};
 use crate::report::labels::{grouped, variant_label};
@@ -11,6 +11,17 @@ use crate::tools::consensus::{DepthBin, GapOutcome, GapReport, Summary};
 
 /// A contig's start is marked only if the contig holds at least this fraction of the genome.
 const MIN_MARKED_FRACTION: f64 = 0.01;
+
+/// The legend's entries for the places in doubt, each with its reasons.
+const DOUBTS: [(&str, &[&str]); 7] = [
+    ("junction", &["junction"]),
+    ("foreign reads", &["foreign", "paralog"]),
+    ("repeat", &["repeat"]),
+    ("one strand", &["one_strand"]),
+    ("indel", &["indel"]),
+    ("two alleles", &["two_alleles", "mixed"]),
+    ("weak evidence", &["weak_evidence", "unsupported"]),
+];
 
 impl Reportable for Summary {
     fn headlines(&self) -> Vec<Option<Headline>> {
@@ -29,7 +40,7 @@ impl Reportable for Summary {
 
     fn figures(&self) -> Vec<Option<Figure>> {
         let mut figures = along_the_genome(self);
-        figures.extend([amplicons(self), gaps(&self.gaps)]);
+        figures.extend([motifs(self), amplicons(self), gaps(&self.gaps)]);
         figures
     }
 }
@@ -47,7 +58,7 @@ fn contig_starts(summary: &Summary, offset: f64) -> Vec<(f64, String)> {
     starts
 }
 
-/// Returns the three bar charts of the summary's bins.
+/// Returns the charts of the summary's bins.
 fn along_the_genome(summary: &Summary) -> Vec<Option<Figure>> {
     let Some(first) = summary.bins.first() else { return Vec::new() };
     let (offset, x_title) = match summary.contigs.len() {
@@ -74,7 +85,39 @@ fn along_the_genome(summary: &Summary) -> Vec<Option<Figure>> {
         chart("Positions without a call", ("%", Amount), RED, |bin| 100.0 * bin.uncalled as f64 / bin.length as f64)
             .figure("They have too few reads, or are masked.")
             .filter(|_| summary.total.called != summary.total.reference_length),
+        doubts(summary, x_title, offset, first.length),
     ]
+}
+
+/// Returns a dot for each bin and each reason for which reads that are there give no call.
+fn doubts(summary: &Summary, x_title: &str, offset: f64, bin_length: usize) -> Option<Figure> {
+    let mut chart = Chart::new("Places in doubt", (x_title, Linear), ("positions", Log)).wide();
+    for (colour, (name, reasons)) in DOUBTS.into_iter().enumerate() {
+        let dots = summary.bins.iter().enumerate().flat_map(|(index, bin)| {
+            let middle = offset + (index * bin_length + bin.length / 2) as f64;
+            bin.reasons.iter().filter(|(reason, _)| reasons.contains(reason)).map(move |(reason, &count)| {
+                (
+                    [middle, count as f64],
+                    format!("{count} {reason}, from {}:{}", bin.contig, grouped(bin.start as u64 + 1)),
+                )
+            })
+        });
+        let dots = Vec::from_iter(dots);
+        if !dots.is_empty() {
+            chart = chart.with(colour, name, Shape::Dots(dots));
+        }
+    }
+    chart.figure("These positions have reads, but no call. --masked lists each.")
+}
+
+fn motifs(summary: &Summary) -> Option<Figure> {
+    let bars = summary
+        .motifs
+        .iter()
+        .map(|it| BarRow::single(&format!("{} read as {}", it.motif, it.misread_as), 100.0 * it.affected_sites));
+    let caption =
+        "One strand often misreads the base in lower case, as where it is methylated. The other strand decides there.";
+    rows::figure("Motifs that are misread", &[(ORANGE, "% of its sites")], &Vec::from_iter(bars), caption)
 }
 
 fn amplicons(summary: &Summary) -> Option<Figure> {

@@ -1,8 +1,10 @@
 //! Sums depth and edits along the genome for the summary, in so few bins that a report stays small.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
-use crate::polish::{Masking, Stretch};
+use crate::polish::Stretch;
 use crate::stats::ratio;
 
 /// The most bins, which gives each about two pixels on a page.
@@ -17,6 +19,8 @@ pub struct DepthBin {
     pub depth: f64,
     pub edits: usize,
     pub uncalled: usize,
+    /// Those positions, by reason.
+    pub reasons: BTreeMap<&'static str, usize>,
     #[serde(skip)]
     depth_sum: u64,
 }
@@ -34,6 +38,16 @@ impl DepthBins {
         Self { width: length.div_ceil(MAX_BINS).max(1), count: 0, all: Vec::new() }
     }
 
+    /// Returns the number of positions without a call in all bins, by reason.
+    pub fn uncalled(&self) -> BTreeMap<&'static str, usize> {
+        let mut sums = BTreeMap::new();
+        self.all
+            .iter()
+            .flat_map(|bin| &bin.reasons)
+            .for_each(|(reason, count)| *sums.entry(*reason).or_default() += count);
+        sums
+    }
+
     pub fn add(&mut self, contig: &str, Stretch { range, positions, edits, .. }: &Stretch) {
         let mut done = 0;
         while done < positions.len() {
@@ -44,7 +58,12 @@ impl DepthBins {
             let own = &positions[done..positions.len().min(done + self.width - bin.length)];
             bin.length += own.len();
             bin.depth_sum += own.iter().map(|it| u64::from(it.depth)).sum::<u64>();
-            bin.uncalled += own.iter().filter(|it| it.masking != Masking::Called).count();
+            for run in own.chunk_by(|a, b| a.masking == b.masking) {
+                if let Some(reason) = run[0].masking.reason() {
+                    bin.uncalled += run.len();
+                    *bin.reasons.entry(reason).or_default() += run.len();
+                }
+            }
             bin.depth = ratio(bin.depth_sum, bin.length as u64);
             (done, self.count) = (done + own.len(), self.count + own.len());
         }

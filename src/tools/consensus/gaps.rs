@@ -1,7 +1,8 @@
 //! Gap closing recovers what a draft lacks or has wrong, from the reads that do not fit it. `rounds` runs it on the
 //! polished contigs under `--close-gaps`, and the next round polishes the new bases.
 //!
-//! 1. `signals` finds the positions where clips, depth or mates contradict the draft.
+//! 1. `signals` finds the positions where clips, depth or mates contradict the draft, and `spanned` the duplications and
+//!    inversions that long reads cross.
 //! 2. `sites` merges those into sites, each between two trusted flanks.
 //! 3. `short_walk` or `long_walk` follows the reads from the left flank of each site, until the walk reaches the right
 //!    flank of that site or of a later one. Where it stops short, a walk from the right may arrive instead, or meet it.
@@ -14,6 +15,7 @@ mod open;
 mod short_walk;
 mod signals;
 mod sites;
+mod spanned;
 
 use std::ops::Range;
 
@@ -39,6 +41,8 @@ pub struct PolishedDraft {
     pub lift: Lift,
     /// The depth at each aligned position, or 0 where there is no call.
     pub depth: Vec<u32>,
+    /// The ranges of aligned positions at which polishing found a junction.
+    pub junctions: Vec<Range<usize>>,
     /// The ranges of aligned positions that still have all their reads.
     pub live: Vec<Range<usize>>,
     /// The stretches of `bases` that must not change, because they are masked.
@@ -115,9 +119,11 @@ trait GapWalker {
     fn walk(&self, starts: &[WalkStart], targets: &[&[u8]], may_join: MayJoin) -> Result<Vec<GapWalk>>;
 }
 
+/// One position in this many is enough for a median depth.
+pub const SAMPLED_EVERY: usize = 16;
+
 /// Returns the depth of a single copy, as the median over the called positions.
 fn single_copy_depth(drafts: &[PolishedDraft]) -> u32 {
-    const SAMPLED_EVERY: usize = 16;
     let depths = drafts.iter().flat_map(|draft| draft.depth.iter().step_by(SAMPLED_EVERY));
     typical_sampled_depth(depths.filter(|&&depth| depth > 0).map(|&depth| depth.into())) as u32
 }

@@ -2,11 +2,12 @@
 //! the origin. `rounds` does this in each pass, and splices the result into the contig's own calls.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use crate::align::Alignment;
 use crate::error::Result;
-use crate::map::{self, ReadType};
-use crate::polish::{self, Amplicon, ConsensusModel, EditEvidence, Stretch};
+use crate::map::{self, MapOptions, ReadType};
+use crate::polish::{self, Amplicon, ConsensusModel, DepthTrack, EditEvidence, Masking, Stretch};
 use crate::seq::edit::Edit;
 use crate::stream::{Genome, Spool};
 
@@ -29,6 +30,7 @@ impl OriginCalls {
         read_type: ReadType,
         model: &ConsensusModel,
         params: &polish::Params,
+        depths: Option<&DepthTrack>,
     ) -> Result<Self> {
         if !circular.contains(&true) {
             return Ok(Self::default());
@@ -57,12 +59,19 @@ impl OriginCalls {
             [left, right].into_iter().for_each(|primer| *primer = rotate(primer, turn(*contig), length(*contig)));
         }
 
+        let unrotated = |contig: usize, position: usize| (position + length(contig) - turn(contig)) % length(contig);
+        params.depths = depths.map(|depths| Arc::new(depths.moved(&rotated, unrotated)));
+
         let is_near_origin = |read: &Alignment| {
             let (contig, span) = (read.contig as usize, read.span());
             !read.is_mapped() || circular[contig] && (span.start < 2 * ZONE || span.end + 2 * ZONE > length(contig))
         };
         let reads = map::extract(records, &map::molecules_with(records, is_near_origin)?)?;
-        let (alignments, _) = map::map_sorted(&rotated, reads, Some(read_type))?;
+        let (alignments, _) = map::map_sorted(
+            &rotated,
+            reads,
+            MapOptions { keeps_runners_up: params.is_draft, ..MapOptions::of(read_type) },
+        )?;
         let mut middles: Vec<Option<Stretch>> = circular.iter().map(|_| None).collect();
         polish::run(&rotated, alignments, Some(model.clone()), &params, &mut |stretch: Stretch| {
             let (contig, origin) = (stretch.locus.contig, turn(stretch.locus.contig));
@@ -101,7 +110,9 @@ fn replaceable(whole: &Stretch, end: &Stretch) -> Range<usize> {
     let outward = |step: usize| if is_at_start { step } else { end.range.end - step };
     let has_kept_reads = |step: &usize| {
         let position = outward(*step) - usize::from(!is_at_start);
-        2 * end.positions[position - end.range.start].depth >= whole.positions[position].depth
+        let (own, depth) = (&whole.positions[position], end.positions[position - end.range.start].depth);
+        // The reads near the origin alone cannot show that they are all foreign.
+        2 * depth >= own.depth && own.masking != Masking::Foreign
     };
     let kept = (0..end.range.len()).take_while(has_kept_reads).count();
     let near: Vec<_> = whole

@@ -5,23 +5,32 @@ use rayon::prelude::*;
 
 use super::render::{RenderedStretch, Uncovered};
 use super::rounds::ContigState;
+use super::zones::is_large;
 use crate::align::diff;
-use crate::polish::{EditEvidence, Masking, Position, Stretch};
+use crate::polish::{Doubt, EditEvidence, LARGE_GAP, Masking, Position, Stretch};
 use crate::seq::edit::{Edit, Lift, compose, join_touching};
 use crate::seq::{UNKNOWN, encode};
+use crate::stats::Phred;
 
 /// Returns one contig's final sequence, with the edits of all rounds composed into edits of `reference`.
 pub fn rebase(
     reference: &[u8],
     ContigState { history, letters, mut calls, .. }: ContigState,
     uncovered: Uncovered,
+    min_quality: Phred,
 ) -> RenderedStretch {
-    let (history, middle) = (&history[..], &encode(&letters)[..]);
+    let (history, mut middle) = (&history[..], encode(&letters));
     calls.minor.sort_by_key(|edit| edit.footprint().start);
     let lift = Lift::new(history);
-    discount_own_edits(&mut calls, history, &lift);
+    discount_own_edits(&mut calls, history, &lift, min_quality);
     let mut piece = RenderedStretch::new(calls, uncovered);
     let (bases, calls) = (encode(reference), &mut piece.stretch);
+    // New sequence has no position on the reference for a mask, so its record carries the `N`.
+    for edit in history.iter().filter(|edit| uncovered == Uncovered::N && edit.bases.len() >= LARGE_GAP) {
+        let own = middle.iter_mut().zip(&calls.positions).skip(new_start(edit, &lift)).take(edit.bases.len());
+        own.filter(|(_, it)| it.masking != Masking::Called).for_each(|(base, _)| *base = UNKNOWN);
+    }
+    let middle = &middle[..];
     let last_seen =
         |position: usize| calls.positions.get(lift.forward(position).min(middle.len().saturating_sub(1))).copied();
 
@@ -38,8 +47,9 @@ pub fn rebase(
         composed.extract_if(.., is_hidden).filter(|edit| masking(edit) == Some(Masking::Mixed)).collect();
 
     let items = composed.into_iter().flat_map(|edit| itemize(edit, &bases));
+    let items = items.filter(|edit| edit.growth() != 0 || edit.bases != [UNKNOWN]);
     let mut edits = join_touching(items.collect(), &bases, EditEvidence::weaker);
-    for edit in &mut edits {
+    for edit in edits.iter_mut().filter(|edit| !is_large(edit) || edit.note.for_edit == [0; 2]) {
         // The last round saw the most reads. Unless it made the edit itself, they are the ones that agree with it.
         let at = new_start(edit, &lift);
         let next_call = calls.edits.get(calls.edits.partition_point(|call| call.end < at));
@@ -49,7 +59,8 @@ pub fn rebase(
             let alt_count = seen.depth.saturating_sub(seen.ref_count[0] + seen.ref_count[1]);
             let forward = edit.note.for_reference[0].min(alt_count);
             let for_reference = [forward, edit.note.for_reference[1].min(alt_count - forward)];
-            let depth = seen.depth.max(seen.ref_count[0] + seen.ref_count[1]);
+            let for_reference = if is_large(edit) { edit.note.for_reference } else { for_reference };
+            let depth = seen.depth.max(seen.ref_count.iter().chain(&for_reference).sum());
             edit.note = EditEvidence { depth, for_reference, for_edit: seen.ref_count, quality: seen.quality };
         }
     }
@@ -57,7 +68,7 @@ pub fn rebase(
     let unseen = Position {
         letter: b'N',
         masking: Masking::NoReads,
-        quality: crate::stats::Phred(0),
+        quality: Phred(0),
         depth: 0,
         ref_count: [0; 2],
         is_mixed: false,
@@ -72,7 +83,8 @@ pub fn rebase(
         let range = lift.backward(edit.start)..lift.backward(edit.end);
         let is_same =
             lift.range(&range) == edit.range() && range.len() == edit.range().len() && !lift.disturbs(range.clone());
-        (is_same && bases[range.clone()] != edit.bases).then(|| Edit::new(range, &edit.bases).noted(edit.note))
+        ((is_same || is_large(edit) && !range.is_empty()) && bases[range.clone()] != edit.bases)
+            .then(|| Edit::new(range, &edit.bases).noted(edit.note))
     };
     calls.minor = calls.minor.iter().filter_map(on_reference).chain(mixed).collect();
     (calls.range, calls.locus.range) = (0..reference.len(), 0..reference.len());
@@ -99,13 +111,16 @@ fn new_start(edit: &Edit<EditEvidence>, lift: &Lift) -> usize {
 /// Caps the quality of the bases that earlier rounds edited. A later round takes such an edit for part of the
 /// reference, and so counts the same reads twice. Unless more reads have come to support it, the edit keeps the
 /// confidence it had.
-fn discount_own_edits(calls: &mut Stretch, history: &[Edit<EditEvidence>], lift: &Lift) {
+fn discount_own_edits(calls: &mut Stretch, history: &[Edit<EditEvidence>], lift: &Lift, min_quality: Phred) {
     const CONVINCING_GAIN: u32 = 3;
     for edit in history {
         let reads_before: u32 = edit.note.for_edit.iter().sum();
         for position in calls.positions.iter_mut().skip(new_start(edit, lift)).take(edit.bases.len().max(1)) {
             if position.ref_count.iter().sum::<u32>() < reads_before + CONVINCING_GAIN {
                 position.quality = position.quality.min(edit.note.quality);
+                if position.masking == Masking::Called && position.quality < min_quality {
+                    position.masking = Masking::Doubtful(Doubt::WeakEvidence);
+                }
             }
         }
     }

@@ -28,7 +28,8 @@ pub struct RenderedStretch {
 }
 
 impl RenderedStretch {
-    pub fn new(stretch: Stretch, uncovered: Uncovered) -> Self {
+    pub fn new(mut stretch: Stretch, uncovered: Uncovered) -> Self {
+        stretch.withhold(|_, _| false);
         let errors: Vec<f64> = (0..=Phred::CEILING.0).map(|quality| Phred(quality).error()).collect();
         let (mut letters, mut qualities) =
             (Vec::with_capacity(stretch.range.len()), Vec::with_capacity(stretch.range.len()));

@@ -2,18 +2,21 @@
 //! again, until nothing more changes. `rebase` then takes the result back to the user's reference.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::gap_reports::{GapReport, record_gaps};
-use super::gaps::{GapOutcome, JudgedGap, PolishedDraft, close_gaps, excess_depth, is_in_excess};
+use super::gaps::{GapOutcome, JudgedGap, PolishedDraft, SAMPLED_EVERY, close_gaps, excess_depth, is_in_excess};
 use super::origin::OriginCalls;
 use super::{DISTANT, Params, RoundCount, zones};
 use crate::align::Alignment;
 use crate::error::Result;
-use crate::map::{self, ReadType};
-use crate::polish::{self, Amplicon, ConsensusModel, EditEvidence, Masking, ReadCounts, Stretch};
+use crate::map::{self, MapOptions, ReadType};
+use crate::polish::{
+    self, Amplicon, ConsensusModel, DepthTrack, EditEvidence, LARGE_GAP, Masking, Position, ReadCounts, Stretch,
+};
 use crate::seq::edit::{Edit, Lift, apply, apply_to_letters, compose, merge_ranges};
 use crate::seq::encode;
-use crate::stats::Phred;
+use crate::stats::{Phred, median};
 use crate::stream::{Genome, Sink, Spool};
 
 /// The most rounds under `auto`. Each reaches about a read's length further into a diverged stretch; what is left then
@@ -33,12 +36,22 @@ pub struct MappedReads {
     pub model: ConsensusModel,
     /// The polishing settings, with masks and primers lifted to that genome.
     pub params: polish::Params,
+    /// The depth of all reads on that genome, if a pass will have only some of them.
+    pub depths: Option<Arc<DepthTrack>>,
 }
 
 impl MappedReads {
     /// Runs one pass of polishing, across the origins of circles too.
     pub fn call(&self, genome: &Genome, circular: &[bool], sink: &mut dyn Sink<Stretch>) -> Result<ReadCounts> {
-        let origins = OriginCalls::call(genome, &self.records, circular, self.read_type, &self.model, &self.params)?;
+        let origins = OriginCalls::call(
+            genome,
+            &self.records,
+            circular,
+            self.read_type,
+            &self.model,
+            &self.params,
+            self.depths.as_deref(),
+        )?;
         let mut circle = None;
         let mut splice = |stretch: Stretch| {
             if !circular[stretch.locus.contig] {
@@ -68,10 +81,21 @@ pub struct ContigState {
 }
 
 impl ContigState {
+    /// Takes out the edits in doubt, which a further round would take for the reference and so confirm. In or beside new
+    /// sequence they stay, since what they replace is only one read's guess.
+    fn withhold_doubts(&mut self) {
+        let lift = Lift::new(&self.history);
+        let long = self.history.iter().filter(|edit| edit.bases.len() >= LARGE_GAP);
+        let new =
+            merge_ranges(long.map(|edit| lift.forward(edit.start.saturating_sub(1))..lift.forward(edit.end)).collect());
+        self.calls
+            .withhold(|edit, masking| masking == Masking::Junction || zones::touches(&new, &edit.range(), LARGE_GAP));
+    }
+
     /// Applies the edits of the calls and then those of the `gaps`, and keeps only `zones` open to change. Returns the
     /// lift from the old positions to the new.
     fn step(&mut self, draft: &PolishedDraft, gaps: &[JudgedGap], zones: &[Range<usize>]) -> Lift {
-        let closing = closing_edits(gaps);
+        let closing = closing_edits(gaps, &self.calls, &draft.lift);
         let step = compose(&self.calls.edits, &closing, &draft.bases, EditEvidence::weaker);
         let (lift, after_closing) = (Lift::new(&step), Lift::new(&closing));
         self.history = compose(&self.history, &step, &encode(&self.letters), EditEvidence::weaker);
@@ -80,7 +104,7 @@ impl ContigState {
 
         let start = |zone: &Range<usize>| if zone.start == 0 { 0 } else { lift.forward(zone.start) };
         self.zones = zones.iter().map(|zone| start(zone)..lift.forward(zone.end)).collect();
-        self.calls.minor.retain(|edit| !zones::touches(&self.zones, &edit.range(), 0));
+        self.calls.minor.retain(|edit| zones::is_large(edit) || !zones::touches(&self.zones, &edit.range(), 0));
         let extended = gaps.iter().filter(|gap| gap.outcome != GapOutcome::Closed && !gap.edits.is_empty());
         let extended = extended
             .map(|gap| after_closing.forward(gap.range.start.saturating_sub(1))..after_closing.forward(gap.range.end));
@@ -90,12 +114,20 @@ impl ContigState {
 }
 
 /// Returns the edits of gap closing in order, with evidence that stands in until the next round has seen them.
-fn closing_edits(gaps: &[JudgedGap]) -> Vec<Edit<EditEvidence>> {
+/// `polishing` lifts the positions of `calls` to those of the gaps.
+fn closing_edits(gaps: &[JudgedGap], calls: &Stretch, polishing: &Lift) -> Vec<Edit<EditEvidence>> {
     let mut closing = Vec::new();
     for JudgedGap { edits, support, .. } in gaps {
-        let evidence =
-            EditEvidence { depth: *support, for_reference: [0; 2], for_edit: [0; 2], quality: Phred::CEILING };
-        closing.extend(edits.iter().map(|edit| edit.clone().noted(evidence)));
+        for edit in edits {
+            // No later round can count the molecules that still have a deleted stretch, so its median depth does.
+            let deleted = &calls.positions[polishing.backward(edit.start)..polishing.backward(edit.end)];
+            let on = |strand: usize| {
+                median(deleted.iter().map(|it| it.ref_count[strand].into()).collect()).unwrap_or(0.0) as u32
+            };
+            let for_reference = if zones::is_large(edit) { [on(0), on(1)] } else { [0; 2] };
+            let evidence = EditEvidence { depth: *support, for_reference, for_edit: [0; 2], quality: Phred::CEILING };
+            closing.push(edit.clone().noted(evidence));
+        }
     }
     // A gap across the origin comes last, and may edit the start.
     closing.sort_by_key(|edit| (edit.start, edit.end));
@@ -138,6 +170,7 @@ pub fn converge(
     let (mut gaps, mut edits_before) = (Vec::new(), usize::MAX);
     let limit = if let RoundCount::Fixed(limit) = rounds { limit } else { MAX_ROUNDS };
     for round in 1.. {
+        contigs.iter_mut().for_each(ContigState::withhold_doubts);
         let drafts: Vec<PolishedDraft> = contigs
             .iter()
             .zip(circular)
@@ -209,7 +242,8 @@ fn advance(
             && (zones::touches(&rebuilt[read.contig as usize], &read.span(), 0)
                 || is_in_excess(drafts, excess_depth, read))
     };
-    let records = Spool::of(map::map_again(&genome, &mapped.records, &lifts, mapped.read_type, matters, must_move)?)?;
+    let options = MapOptions { keeps_runners_up: mapped.params.is_draft, ..MapOptions::of(mapped.read_type) };
+    let records = Spool::of(map::map_again(&genome, &mapped.records, &lifts, options, matters, must_move)?)?;
     move_to_edited(mapped, records, &lifts, contigs, &genome, params)?;
     Ok(genome)
 }
@@ -221,14 +255,23 @@ fn draft(
     params: &polish::Params,
 ) -> PolishedDraft {
     let lift = Lift::new(&calls.edits);
-    let has_call = |masking: Masking| matches!(masking, Masking::Called | Masking::Mixed | Masking::ByUser);
-    let depth =
-        calls.positions.iter().map(|position| if has_call(position.masking) { position.depth } else { 0 }).collect();
+    // Foreign reads are no sign that the sample has a stretch, unless they are as deep as its own.
+    let called = calls.positions.iter().filter(|it| it.masking == Masking::Called).map(|it| it.depth.into());
+    let typical = median(called.step_by(SAMPLED_EVERY).collect()).unwrap_or(0.0);
+    let depth = |position: &Position| match position.masking {
+        Masking::NoReads | Masking::LowDepth | Masking::Unsupported => 0,
+        Masking::Foreign if 2.0 * f64::from(position.depth) < typical => 0,
+        _ => position.depth,
+    };
+    let depth = calls.positions.iter().map(depth).collect();
+    let at_junctions = calls.positions.iter().enumerate().filter(|(_, it)| it.masking == Masking::Junction);
+    let junctions = merge_ranges(at_junctions.map(|(position, _)| position..position + 1).collect());
     let protected = params.mask.get(calls.locus.contig).into_iter().flatten().map(|range| lift.range(range)).collect();
     PolishedDraft {
         bases: apply(&encode(letters), &calls.edits),
         is_circular,
         depth,
+        junctions,
         live: zones.clone(),
         protected,
         exhausted: exhausted.iter().map(|gap| lift.range(gap)).collect(),
@@ -246,6 +289,10 @@ fn move_to_edited(
     params: &Params,
 ) -> Result<()> {
     mapped.params.checks_reference = false;
+    let moved =
+        |depths: &Arc<DepthTrack>| Arc::new(depths.moved(genome, |contig, position| lifts[contig].backward(position)));
+    mapped.depths = mapped.depths.as_ref().map(moved);
+    mapped.params.depths = mapped.depths.clone();
     mapped.params.mask.resize(contigs.len(), Vec::new());
     for ((mask, lift), ContigState { letters, exhausted, .. }) in mapped.params.mask.iter_mut().zip(lifts).zip(contigs)
     {
@@ -259,8 +306,8 @@ fn move_to_edited(
     // Errors counted against a first consensus that was far off were partly its own.
     if params.model.is_none() && mapped.model.divergence.total() > DISTANT {
         // The new reference is only our own guess, and deserves no more trust than the user's did.
-        let divergence = mapped.model.divergence.clone();
-        mapped.model = ConsensusModel { divergence, ..polish::fit(genome, records.replay(), &mapped.params)? };
+        let ConsensusModel { divergence, depth, .. } = mapped.model.clone();
+        mapped.model = ConsensusModel { divergence, depth, ..polish::fit(genome, records.replay(), &mapped.params)? };
     }
     mapped.records = records;
     Ok(())

@@ -1,15 +1,23 @@
 //! Adds up what a `consensus` run measured, as its stretches are written. The result is the JSON report, whose keys
 //! docs/consensus.md explains.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::amplicons::{AmpliconDepth, AmpliconDepths};
 use super::bins::{DepthBin, DepthBins};
+use super::evidence::{self, GroupReport, ListedEdit, MotifReport, WeakestEdits};
 use super::{CallingOutcome, GapReport, Params, RenderedStretch};
 use crate::map::ReadType;
-use crate::polish::{Masking, ReadCounts};
+use crate::polish::{Masking, ReadCounts, Stretch};
 use crate::stats::{ratio, rounded};
 use crate::stream::Genome;
+
+/// Mixed sites within this many bases are one locus, as those of a paralogous gene would be. A short contig has room for
+/// `MIN_LOCI` all the same.
+const LOCUS_LENGTH: usize = 3000;
+const MIN_LOCI: usize = 20;
 
 /// The counts for one contig, or for the whole genome.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -52,6 +60,13 @@ pub struct Summary {
     pub rounds: usize,
     #[serde(flatten)]
     pub total: ConsensusFigures,
+    /// The number of separate places that hold mixed sites.
+    pub mixed_loci: u64,
+    /// The number of positions without a call, for each reason that `--masked` gives.
+    pub uncalled: BTreeMap<&'static str, usize>,
+    pub motifs: Vec<MotifReport>,
+    pub read_models: Vec<GroupReport>,
+    pub weakest_edits: Vec<ListedEdit>,
     pub read_counts: ReadCounts,
     pub contigs: Vec<ContigFigures>,
     pub amplicons: Vec<AmpliconDepth>,
@@ -101,6 +116,9 @@ pub struct ConsensusTotals<'a> {
     contigs: Vec<ContigFigures>,
     amplicons: AmpliconDepths,
     bins: DepthBins,
+    edits: WeakestEdits,
+    /// The number of mixed loci, and the contig and position at which the last one began.
+    mixed_loci: (u64, Option<(usize, usize)>),
     circular: &'a [bool],
 }
 
@@ -108,7 +126,15 @@ impl<'a> ConsensusTotals<'a> {
     pub fn new(genome: &Genome, params: &'a Params) -> Self {
         let amplicons = AmpliconDepths::new(genome, &params.polish.amplicons);
         let bins = DepthBins::over(params.polish.loci(genome).iter().map(|locus| locus.range.len()).sum());
-        Self { total: ConsensusFigures::default(), contigs: Vec::new(), amplicons, bins, circular: &params.circular }
+        Self {
+            total: ConsensusFigures::default(),
+            contigs: Vec::new(),
+            amplicons,
+            bins,
+            edits: WeakestEdits::default(),
+            mixed_loci: (0, None),
+            circular: &params.circular,
+        }
     }
 
     pub fn add(&mut self, genome: &Genome, piece: &RenderedStretch) {
@@ -124,8 +150,19 @@ impl<'a> ConsensusTotals<'a> {
         if let Some(contig) = self.contigs.last_mut() {
             contig.figures.add(piece);
             self.bins.add(&contig.name, &piece.stretch);
+            self.edits.add(&contig.name, &piece.stretch);
         }
         self.total.add(piece);
+        self.count_mixed_loci(&piece.stretch);
+    }
+
+    fn count_mixed_loci(&mut self, Stretch { locus, range, positions, .. }: &Stretch) {
+        let (length, (count, last)) = (LOCUS_LENGTH.min(locus.range.len() / MIN_LOCI), &mut self.mixed_loci);
+        for (position, _) in range.clone().zip(positions).filter(|(_, it)| it.is_mixed) {
+            if last.is_none_or(|(contig, start)| contig != locus.contig || position > start + length) {
+                (*count, *last) = (*count + 1, Some((locus.contig, position)));
+            }
+        }
     }
 
     pub(super) fn summarize(mut self, params: &Params, outcome: CallingOutcome) -> Summary {
@@ -137,11 +174,16 @@ impl<'a> ConsensusTotals<'a> {
             method: params.polish.method.name(),
             read_type: read_type.unwrap_or(ReadType::from_length(mean_read_length as usize)),
             mean_read_length,
-            substitution_error_rate: rounded(model.substitutions.mean),
-            indel_error_rate: rounded(model.gaps.mean),
+            substitution_error_rate: rounded(model.reads.substitutions.mean),
+            indel_error_rate: rounded(model.reads.gaps.mean),
             divergence: rounded(model.divergence.total()),
             rounds,
             total: self.total,
+            mixed_loci: self.mixed_loci.0,
+            uncalled: self.bins.uncalled(),
+            motifs: evidence::motifs(&model),
+            read_models: evidence::groups(&model),
+            weakest_edits: self.edits.finish(),
             read_counts: reads,
             contigs: self.contigs,
             amplicons: self.amplicons.finish(),

@@ -9,9 +9,9 @@ use crate::tools::Verdict;
 const MIN_BREADTH: f64 = 0.5;
 const MIN_MAPPED_FRACTION: f64 = 0.5;
 
-/// A pure sample has a few mixed sites too: new mutations, and repeats that the reference has collapsed. Those stay
-/// under a handful, under one in 10,000 bases, and under a tenth of the fixed differences.
-const MIXED_SITES_OF_A_PURE_SAMPLE: (u64, u64, u64) = (4, 10_000, 10);
+/// A pure sample has a few mixed loci too, from new mutations and from paralogs that pass for a second allele. They stay
+/// under a handful, and one more in so many bases and so many edits. A second strain differs all along the genome.
+const MIXED_LOCI_OF_A_PURE_SAMPLE: (u64, u64, u64) = (4, 1_000_000, 2000);
 
 pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
     let (ReadCounts { records, used, supplementary, unmapped, .. }, total) = (summary.read_counts, &summary.total);
@@ -49,8 +49,8 @@ pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
             format!("the sample is {percent:.1}% from the reference; --rounds auto would recover more of it"),
         );
     }
-    let (handful, bases_per_site, edits_per_site) = MIXED_SITES_OF_A_PURE_SAMPLE;
-    if total.mixed_sites > handful.max(total.called / bases_per_site).max(total.edits() / edits_per_site) {
+    let (handful, bases_per_locus, edits_per_locus) = MIXED_LOCI_OF_A_PURE_SAMPLE;
+    if summary.mixed_loci > handful + total.called / bases_per_locus + total.edits() / edits_per_locus {
         let sites = total.mixed_sites;
         verdict.warn(
             "mixed_sample",

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::gaps::JudgedGap;
 use crate::map::ReadType;
-use crate::polish::{EditEvidence, Masking, Position, Stretch};
+use crate::polish::{EditEvidence, LARGE_GAP, Masking, Position, Stretch};
 use crate::seq::edit::{Edit, Lift, merge_ranges};
 use crate::seq::letter;
 
@@ -60,6 +60,11 @@ pub fn gap_ranges(gaps: &[JudgedGap], polishing: &Lift) -> Vec<Range<usize>> {
     ranges.map(|range| polishing.backward(range.start)..polishing.backward(range.end)).collect()
 }
 
+/// Returns whether an edit is a large deletion. Only the first round has all the reads that judge one.
+pub fn is_large<N>(edit: &Edit<N>) -> bool {
+    edit.is_deletion() && edit.range().len() >= LARGE_GAP
+}
+
 /// Returns whether `range` comes within `margin` of a zone.
 pub fn touches(zones: &[Range<usize>], range: &Range<usize>, margin: usize) -> bool {
     zones
@@ -85,7 +90,8 @@ pub fn carry_over(calls: &Stretch, step: &[Edit<EditEvidence>], lift: &Lift) -> 
         copied = edit.end;
     }
     positions.extend_from_slice(&calls.positions[copied..]);
-    let minor = calls.minor.iter().filter(|edit| !lift.disturbs(edit.start.saturating_sub(1)..edit.end + 1));
+    let minor =
+        calls.minor.iter().filter(|edit| is_large(edit) || !lift.disturbs(edit.start.saturating_sub(1)..edit.end + 1));
     let minor = minor.map(|edit| Edit::new(lift.range(&edit.range()), &edit.bases).noted(edit.note)).collect();
     let locus = crate::seq::Locus { contig: calls.locus.contig, range: 0..positions.len() };
     Stretch { range: locus.range.clone(), locus, edits: Vec::new(), minor, positions, is_first: true }
@@ -102,5 +108,5 @@ pub fn update(carried: &mut Stretch, fresh: &Stretch, zones: &[Range<usize>]) {
             .copy_from_slice(&fresh.positions[zone.start - fresh.range.start..][..zone.len()]);
     }
     carried.edits.extend(fresh.edits.iter().filter(|edit| is_inside(edit)).cloned());
-    carried.minor.extend(fresh.minor.iter().filter(|edit| is_inside(edit)).cloned());
+    carried.minor.extend(fresh.minor.iter().filter(|edit| is_inside(edit) && !is_large(edit)).cloned());
 }

@@ -6,7 +6,7 @@ use super::copy_from_paralog;
 use super::fills::{Fill, edit_fills, fills};
 use crate::align::Alignment;
 use crate::error::Result;
-use crate::map::{ReadType, map_again, map_sorted};
+use crate::map::{MapOptions, ReadType, map_again, map_sorted};
 use crate::polish::{self, Masking, Stretch};
 use crate::scaffold::Draft;
 use crate::seq::edit::{Edit, Lift};
@@ -78,7 +78,7 @@ impl ShortReads {
             }
             Ok(templates)
         };
-        Ok(map_sorted(genome, Box::new((0..self.0.pages()).map(templates)), Some(ReadType::Short))?.0)
+        Ok(map_sorted(genome, Box::new((0..self.0.pages()).map(templates)), MapOptions::of(ReadType::Short))?.0)
     }
 
     /// Polishes the draft's fills. Returns the number of edits that reads made, and the number copied from paralogs.
@@ -94,7 +94,7 @@ impl ShortReads {
                 None => self.map(&genome)?,
                 Some(EarlierRound { records, fills, lifts }) => {
                     let matters = |record: &Alignment| !record.is_mapped() || is_near(fills, record);
-                    map_again(&genome, records, lifts, ReadType::Short, matters, |_| false)?
+                    map_again(&genome, records, lifts, MapOptions::of(ReadType::Short), matters, |_| false)?
                 }
             })?;
             let mut calls = vec![FillCalls::default(); fills.len()];

@@ -11,6 +11,7 @@ use super::sites::GapSite;
 use super::{GapOutcome, GapWalk, JudgedGap, MayJoin, WalkEnd};
 use crate::align::diff;
 use crate::map::ReadType;
+use crate::polish::LARGE_GAP;
 use crate::seq::edit::{Edit, shift_left};
 use crate::seq::reverse_complement;
 
@@ -28,6 +29,9 @@ const MIN_CHANGED_BASES: usize = 5;
 /// and a burst of this length.
 const LONG_BASES_PER_ERROR: usize = 3;
 const LONG_BURST: usize = 20;
+
+/// Such a walk is too long or too short by at most one base in so many.
+const LONG_BASES_PER_DRIFT: usize = 10;
 
 /// Returns the gaps in genome order. `walks` are those to the right and those to the left, one of each for every site.
 pub fn decide(
@@ -100,7 +104,8 @@ fn is_substantial(fill: &Edit, draft: &[u8], read_type: ReadType) -> bool {
     let changed: usize = diff(old, &fill.bases).iter().map(|edit| edit.range().len().max(edit.bases.len())).sum();
     let shared = old.len().min(fill.bases.len());
     let noise = if read_type == ReadType::Short { 0 } else { shared / LONG_BASES_PER_ERROR + LONG_BURST };
-    changed >= MIN_CHANGED_BASES + noise
+    // Errors go both ways, so they change the length far less than they change the bases.
+    changed >= MIN_CHANGED_BASES + noise || fill.growth().unsigned_abs() >= LARGE_GAP + shared / LONG_BASES_PER_DRIFT
 }
 
 /// Cuts off the bases that the edit leaves as they are, without moving it out of its own range.

@@ -10,7 +10,7 @@ use super::{GapWalk, GapWalker, MayJoin, WalkEnd, WalkStart};
 use crate::align::{CloseEnds, OverlapKind, classify_overlap};
 use crate::error::Result;
 use crate::kmer::kmers;
-use crate::map::{AlignmentSpan, Mapper, ReadType};
+use crate::map::{AlignmentSpan, MapOptions, Mapper, ReadType};
 use crate::seq::{Read, Template, decode, encode, reverse_complement};
 use crate::stream::{Genome, Source};
 
@@ -72,7 +72,7 @@ impl LongReadPool {
         if genome.total_length() == 0 {
             return Ok(vec![Vec::new(); self.reads.len()]);
         }
-        let mapper = Mapper::new(&genome, &[], Some(self.read_type))?;
+        let mapper = Mapper::new(&genome, &[], MapOptions::of(self.read_type))?;
         let overlaps = |read: &Read| {
             let is_whole = |span: &AlignmentSpan| {
                 let (read_left, target_left) =

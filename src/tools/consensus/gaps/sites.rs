@@ -3,8 +3,8 @@
 
 use std::ops::Range;
 
-use super::PolishedDraft;
 use super::signals::{BreakScale, GapSignal, LONGEST_INSERT, SuspectRun, find_runs};
+use super::{PolishedDraft, spanned};
 use crate::align::Alignment;
 use crate::error::Result;
 use crate::map::ReadType;
@@ -41,7 +41,14 @@ pub fn find(
     typical_depth: u32,
 ) -> Result<Vec<GapSite>> {
     let (scale, mut sites) = (BreakScale::of(read_type), Vec::new());
-    for (contig, (draft, runs)) in drafts.iter().zip(find_runs(drafts, records, scale)?).enumerate() {
+    let mut all = find_runs(drafts, records, scale)?;
+    if read_type != ReadType::Short {
+        for (runs, stretches) in all.iter_mut().zip(spanned::find(drafts, records, scale.min_flank)?) {
+            runs.extend(stretches.into_iter().map(|stretch| (stretch, GapSignal::ClippedReads)));
+            runs.sort_by_key(|(run, _)| run.start);
+        }
+    }
+    for (contig, (draft, runs)) in drafts.iter().zip(all).enumerate() {
         let runs = widened(draft, runs, scale, typical_depth);
         sites.extend((0..runs.len()).filter_map(|number| GapSite::of(contig, draft, &runs, number, scale)));
     }

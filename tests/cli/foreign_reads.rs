@@ -1,0 +1,83 @@
+//! Reads that map to a locus and are not from it: paralogs, contaminants, second strains and other copies of a repeat.
+
+use crate::support::troubles::{LONG, PAIRS, diverged, wrong_places};
+use crate::support::{Dir, random_letters};
+
+#[test]
+fn a_paralog_on_a_plasmid_does_not_vote_and_the_genes_own_variants_are_called() {
+    let reference = random_letters(1, 40_000);
+    let sample = diverged(&reference, 0.003, 1);
+    assert!(sample[20_000..21_500] != reference[20_000..21_500]);
+    let plasmid = random_letters(2, 4000) + &diverged(&reference[20_000..21_500], 0.04, 2);
+    for (reads, copies) in [(PAIRS, 6.0), (PAIRS, 1.0), (LONG, 4.0)] {
+        let dir = Dir::with_reference(&reference);
+        let found = dir.add_reads(&sample, reads, 30.0).add_reads(&plasmid, reads, 30.0 * copies).call("--circular");
+        assert_eq!(wrong_places(&found, &sample), [0; 0], "{reads}, {copies} copies");
+        assert!(found.matches('N').count() < 60, "{reads}, {copies} copies: {:?}", dir.rows("out.bed"));
+        assert_eq!(dir.warnings("out.json"), [""; 0]);
+    }
+}
+
+#[test]
+fn a_lost_gene_is_not_called_from_its_paralog() {
+    let reference = random_letters(3, 30_000);
+    let paralog = diverged(&reference[10_000..11_500], 0.03, 1);
+    let sample = [&reference[..9900], &reference[11_600..]].concat();
+    let dir = Dir::with_reference(&reference);
+    let found =
+        dir.add_reads(&sample, PAIRS, 30.0).add_reads(&(random_letters(4, 3000) + &paralog), PAIRS, 30.0).call("");
+    assert!(dir.rows("out.vcf").is_empty() && found[10_000..11_500] == "N".repeat(1500));
+    assert!(dir.is_masked_near(10_700, "foreign"));
+}
+
+#[test]
+fn thin_reads_of_a_relative_support_nothing_however_long_the_lost_stretch() {
+    let reference = random_letters(5, 220_000);
+    let sample = [&reference[..120_000], &reference[160_000..]].concat();
+    let dir = Dir::with_reference(&reference);
+    let found = dir.add_reads(&sample, PAIRS, 25.0).add_reads(&diverged(&reference, 0.05, 1), PAIRS, 1.5).call("");
+    assert!(dir.rows("out.vcf").len() <= 1, "{:?}", dir.rows("out.vcf"));
+    assert!(
+        found[120_000..160_000].matches('N').count() > 39_500 && found.matches('N').count() < 40_200,
+        "{}",
+        dir.json("out.json")["uncalled"]
+    );
+}
+
+#[test]
+fn two_strains_are_a_mixed_sample_however_close_and_the_majority_is_called() {
+    let reference = random_letters(6, 200_000);
+    let [first, second] = [1, 2].map(|seed| diverged(&reference, 4e-5, seed));
+    let dir = Dir::with_reference(&reference);
+    let found = dir.add_reads(&first, PAIRS, 45.0).add_reads(&second, PAIRS, 15.0).call("--circular");
+    assert!(dir.json("out.json")["mixed_sites"].as_u64().unwrap() < 30);
+    assert_eq!(dir.warnings("out.json"), ["mixed_sample"]);
+    assert!(wrong_places(&found, &first).is_empty() && found.matches('N').count() < 4);
+}
+
+#[test]
+fn errors_of_a_draft_inside_its_repeats_are_mended_and_true_differences_stay() {
+    let unit = random_letters(7, 3000);
+    let copy = |number: u64| random_letters(10 + number, 6000) + &diverged(&unit, 7e-4, number);
+    let truth = String::from_iter((0..5).map(copy)) + &random_letters(20, 6000);
+    let mut draft = truth.clone();
+    for number in (0..5).rev() {
+        let at = 9000 * number + 6900 + 280 * number;
+        let (length, wrong) =
+            [(1, diverged(&truth[at..=at], 1.0, 1)), (1, String::new()), (0, "G".into())][number % 3].clone();
+        draft.replace_range(at..at + length, &wrong);
+    }
+    let dir = Dir::with_reference(&draft);
+    assert!(
+        dir.add_reads(&truth, PAIRS, 30.0).call("--uncovered ref --circular") == truth,
+        "{:?}",
+        dir.rows("out.vcf")
+    );
+}
+
+#[test]
+fn single_reads_do_not_edit_a_perfect_draft() {
+    let draft = random_letters(8, 400_000);
+    let dir = Dir::with_reference(&draft);
+    assert!(dir.add_reads(&draft, PAIRS, 2.0).call("--uncovered ref") == draft, "{:?}", dir.rows("out.vcf"));
+}
