@@ -20,6 +20,9 @@ const JUNCTION_MARGIN: usize = 3;
 /// round may confirm what they show.
 const FRONTIER: usize = 100;
 
+/// A foreign stretch is masked this many bases further, which is as far as edits shift each other.
+const FRINGE: usize = 12;
+
 /// The highest quality of a disputed column in a tangle. The locus may be any of the haplotypes there, but is mostly the
 /// one that is called.
 const IN_A_TANGLE: Phred = Phred(10);
@@ -152,6 +155,17 @@ impl<'a> Positions<'a> {
         self.mask_foreign(columns.clone());
         self.mask_covered(columns.start..columns.start + reach(left), Masking::Junction);
         self.mask_covered(columns.end - reach(right)..columns.end, Masking::Junction);
+    }
+
+    /// Masks the calls just beside a foreign stretch. Their alignment depends on the masked bases.
+    pub fn mask_fringes(&mut self) {
+        let foreign =
+            Vec::from_iter((0..self.all.len()).filter(|&column| self.all[column].masking == Masking::Foreign));
+        for run in foreign.chunk_by(|a, b| a + 1 == *b) {
+            let around = run[0].saturating_sub(FRINGE)..self.all.len().min(run[0] + run.len() + FRINGE);
+            let called = self.all[around].iter_mut().filter(|position| position.masking == Masking::Called);
+            called.for_each(|position| position.masking = Masking::Foreign);
+        }
     }
 
     /// Masks a junction, which lies between these positions of the contig.

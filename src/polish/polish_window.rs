@@ -93,6 +93,7 @@ fn mask_structure(
     for deletion in structure.deletions.iter().filter(|it| it.fate == DeletionFate::Displaced) {
         positions.mask_foreign(pileup.columns(&deletion.range));
     }
+    positions.mask_fringes();
 }
 
 /// Returns the stretch of the window's core, from the calls of all the pileup's columns.

@@ -96,9 +96,17 @@ pub fn find(
     let needed = (MIN_NEIGHBOURS..2 * REACH)
         .find(|&count| 1.0 - poisson_cdf(count - 1, expected) < MAX_P_VALUE)
         .unwrap_or(2 * REACH);
+    // In an active region, the mapper's columns may hide a dispute that the edit's own reads show.
+    let is_contested = |edit: &&Edit<EditEvidence>| {
+        let against: u32 = edit.note.for_reference.iter().sum();
+        edit.growth() == 0
+            && against >= MIN_READS
+            && f64::from(against) >= (1.0 - CLEAR_FRACTION) * f64::from(edit.note.depth)
+    };
+    let contested = Vec::from_iter(edits.iter().filter(is_contested).map(|edit| edit.start));
     let is_tangled = |&column: &usize| {
         let around = column.saturating_sub(REACH)..positions.len().min(column + REACH + 1);
-        let is_open = open.binary_search(&column).is_ok();
+        let is_open = open.binary_search(&column).is_ok() || contested.binary_search(&column).is_ok();
         let disputes =
             unexplained.partition_point(|&it| it < around.end) - unexplained.partition_point(|&it| it < around.start);
         let is_sign = |it: &Position| it.masking == Masking::Foreign || is_open && it.masking == Masking::Junction;
@@ -106,7 +114,9 @@ pub fn find(
             + MIN_NEIGHBOURS * usize::from(positions[around].iter().any(is_sign))
             >= needed
     };
-    let mut all = [open.clone(), with_foreign.map_or(Vec::new(), |counts| disputed(pileup, counts, model))].concat();
+    let mut all =
+        [open.clone(), contested.clone(), with_foreign.map_or(Vec::new(), |counts| disputed(pileup, counts, model))]
+            .concat();
     all.sort_unstable();
     all.dedup();
     let is_outvoted = |&column: &usize| {

@@ -38,7 +38,7 @@ fn thin_reads_of_a_relative_support_nothing_however_long_the_lost_stretch() {
     let found = dir.add_reads(&sample, PAIRS, 25.0).add_reads(&diverged(&reference, 0.05, 1), PAIRS, 1.5).call("");
     assert!(dir.rows("out.vcf").len() <= 1, "{:?}", dir.rows("out.vcf"));
     assert!(
-        found[120_000..160_000].matches('N').count() > 39_500 && found.matches('N').count() < 40_200,
+        found[120_000..160_000].matches('N').count() > 39_500 && found.matches('N').count() < 40_300,
         "{}",
         dir.json("out.json")["uncalled"]
     );
