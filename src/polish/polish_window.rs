@@ -57,12 +57,13 @@ pub fn polish_window(genome: &Genome, window: &Window, model: &ConsensusModel, p
         let tangled =
             tangles::find(&pileup, &counts, with_foreign.as_ref(), &positions.all, &calls.edits, depth, model);
         positions.distrust(&tangled, &mut calls.edits);
+        positions.distrust(&tangles::thin_repeats(&pileup, &counts, depth), &mut calls.edits);
         paralogs.extend(tangled);
         paralogs.sort_unstable();
         let is_paralog = |column: &usize| {
             paralogs.binary_search(column).is_ok() || origins::is_in_excess(depth, pileup.origin + column)
         };
-        findings.mixed.retain(|column| !is_paralog(column));
+        findings.mixed.retain(|column| !is_paralog(column) && !tangles::is_disturbed(&positions.all, *column));
     }
     vouched.into_iter().for_each(|(columns, evidence)| positions.vouch(columns, &evidence));
     positions.mask_doubts(&calls.edits, &paralogs, params);

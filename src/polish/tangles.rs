@@ -86,8 +86,7 @@ pub fn find(
         let mut shown = counts.by_base(column, pileup.reference[column]).map(|[forward, reverse]| forward + reverse);
         shown.sort_unstable();
         let own = f64::from(counts.primary_depth(column));
-        let around = &positions[column.saturating_sub(INSERT)..positions.len().min(column + INSERT)];
-        around.iter().any(|it| matches!(it.masking, Masking::Junction | Masking::Foreign))
+        is_disturbed(positions, column)
             || shown[2] > counts.special(column).multimapped as u32
             || depth.z_score(own, depth.single_copy(pileup.origin + column)).abs() > ODD_Z_SCORE
     };
@@ -128,4 +127,21 @@ pub fn find(
     };
     all.retain(|column| is_tangled(column) && !is_outvoted(column));
     all
+}
+
+/// Returns whether a junction or a foreign stretch lies within an insert of a column.
+pub fn is_disturbed(positions: &[Position], column: usize) -> bool {
+    let around = &positions[column.saturating_sub(INSERT)..positions.len().min(column + INSERT)];
+    around.iter().any(|it| matches!(it.masking, Masking::Junction | Masking::Foreign))
+}
+
+/// Returns the columns of repeats that have far fewer reads than one copy gives, even with those of every other copy. The
+/// sample has lost or changed the repeat there, and its few reads say nothing of this copy.
+pub fn thin_repeats(pileup: &Pileup, counts: &ColumnCounts, depth: &LocalDepth) -> Vec<usize> {
+    let is_thin = |&column: &usize| {
+        let reads = counts.depth(column);
+        2 * counts.special(column).multimapped as u32 > reads
+            && depth.z_score(reads.into(), depth.expected(pileup.origin + column)) < -2.0 * ODD_Z_SCORE
+    };
+    counts.candidates.iter().copied().filter(is_thin).collect()
 }
