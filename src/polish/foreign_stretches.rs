@@ -30,6 +30,9 @@ const POOLED_BINS: usize = 1;
 /// A bin is searched for thin columns if one in this many is near to being thin.
 const SAMPLED_EVERY: usize = 8;
 
+/// Depth fades out within this many bases of a linear contig's end, whatever the sample is like.
+const CONTIG_END: usize = 500;
+
 /// Returns the thin columns beyond a dead end.
 pub fn beyond(border: &Border, pileup: &Pileup, counts: &ColumnCounts, depth: &LocalDepth) -> Range<usize> {
     let reads = f64::from(border.leaving.count() + border.through.count());
@@ -46,7 +49,7 @@ pub fn beyond(border: &Border, pileup: &Pileup, counts: &ColumnCounts, depth: &L
     pileup.columns(&border.beyond(last))
 }
 
-/// Returns the runs of thin columns whose reads differ too much.
+/// Returns the runs of thin columns whose reads differ too much, or differ at all at the edge of a hole.
 pub fn divergent(
     pileup: &Pileup,
     counts: &ColumnCounts,
@@ -80,5 +83,15 @@ pub fn divergent(
         differing > 0 && 1.0 - poisson_cdf(differing - 1, usual * pooled().count() as f64) < MAX_P_VALUE
     };
     let foreign = (0..thin.len()).filter(|&index| !thin[index].is_empty()).filter(is_foreign);
-    merge_ranges(foreign.flat_map(|index| &thin[index]).map(|&column| column..column + 1).collect())
+    let runs =
+        |columns: &mut dyn Iterator<Item = &usize>| merge_ranges(columns.map(|&column| column..column + 1).collect());
+    // Where reads fade out before a hole and differ as they do, the mapper has bent them into sequence that it cannot align.
+    let is_bent = |run: &Range<usize>| {
+        let is_inside = run.start >= CONTIG_END && run.end + CONTIG_END <= pileup.width();
+        is_inside
+            && (counts.depth(run.start - 1) == 0 || counts.depth(run.end) == 0)
+            && run.clone().any(|column| 2 * counts.alt_count(column) >= counts.depth(column))
+    };
+    let bent = runs(&mut thin.iter().flatten()).into_iter().filter(is_bent);
+    merge_ranges(runs(&mut foreign.flat_map(|index| &thin[index])).into_iter().chain(bent).collect())
 }
