@@ -33,6 +33,9 @@ const SAMPLED_EVERY: usize = 8;
 /// Depth fades out within this many bases of a linear contig's end, whatever the sample is like.
 const CONTIG_END: usize = 500;
 
+/// Below this depth, holes come by chance in a genome of a few megabases, and their edges are as good as any thin place.
+const MIN_DEPTH_FOR_HOLES: f64 = 15.0;
+
 /// Returns the thin columns beyond a dead end.
 pub fn beyond(border: &Border, pileup: &Pileup, counts: &ColumnCounts, depth: &LocalDepth) -> Range<usize> {
     let reads = f64::from(border.leaving.count() + border.through.count());
@@ -89,6 +92,7 @@ pub fn divergent(
     let is_bent = |run: &Range<usize>| {
         let is_inside = run.start >= CONTIG_END && run.end + CONTIG_END <= pileup.width();
         is_inside
+            && depth.expected(pileup.origin + run.start) >= MIN_DEPTH_FOR_HOLES
             && (counts.depth(run.start - 1) == 0 || counts.depth(run.end) == 0)
             && run.clone().any(|column| 2 * counts.alt_count(column) >= counts.depth(column))
     };
