@@ -6,7 +6,8 @@
 //!    `read_files` and `network` hold flags that several commands share.
 //! 2. `run` starts the threads, checks the paths against each other, and opens the reports.
 //! 3. The command's own module opens its files and calls its tool in `crate::tools`: `basecall`, `consensus`,
-//!    `correct`, `assemble`, `finish`, `break_merge`, `grn_infer`, `simulate` or `limits`. `manuals` needs no tool.
+//!    `compare`, `correct`, `assemble`, `finish`, `break_merge`, `grn_infer`, `simulate` or `limits`. `manuals` needs
+//!    no tool.
 //! 4. That module writes the results. `scaffolds` and `number_table` write those that several commands share.
 //! 5. `run` writes the reports and publishes all outputs together.
 //!
@@ -15,6 +16,7 @@
 mod assemble;
 mod basecall;
 mod break_merge;
+mod compare;
 mod consensus;
 mod correct;
 mod finish;
@@ -52,6 +54,7 @@ const EXAMPLE: &str = "Example:\n  basewise consensus reads.bam -r ref.fa -o sam
 enum Command {
     Basecall(basecall::Args),
     Consensus(Box<consensus::Args>),
+    Compare(compare::Args),
     Correct(Box<correct::Args>),
     Assemble(assemble::Args),
     Finish(finish::Args),
@@ -80,6 +83,7 @@ pub fn run() -> Result<()> {
     match command {
         Command::Basecall(args) => basecall::run(&args, &common),
         Command::Consensus(args) => consensus::run(&args, &common),
+        Command::Compare(args) => compare::run(&args, &common),
         Command::Correct(args) => correct::run(&args, &common),
         Command::Assemble(args) => assemble::run(args, &common),
         Command::Finish(args) => finish::run(&args, &common),

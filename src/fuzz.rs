@@ -23,7 +23,8 @@ use crate::io::names::ContigNames;
 use crate::io::series::{ColumnHints, StartTime};
 use crate::network::{Dynamics, Network, Setup, System};
 use crate::polish::ConsensusModel;
-use crate::seq::{Locus, base_set};
+use crate::seq::edit::Edit;
+use crate::seq::{Locus, base_set, encode};
 use crate::stats::NO_QUALITY;
 use crate::stream::Genome;
 
@@ -37,6 +38,9 @@ impl FuzzTarget {
             "fasta" => fasta,
             "reads" => reads,
             "bed" => bed,
+            "primers" => primers,
+            "genbank" | "gff" => annotated_reference,
+            "aligned" => aligned,
             "series" => series,
             // Content tells these apart, but each needs its own seeds and its own time.
             "antimony" | "sbml" => network,
@@ -124,9 +128,34 @@ fn bed(path: &Path) -> Result<()> {
     let features = io::bed::read(path, &names)?;
     features.iter().for_each(|feature| assert_inside(&feature.locus));
     io::bed::union(&features, GENOME.contigs().len());
-    for amplicon in io::primers::read(path, &names)? {
-        assert_inside(&Locus { contig: amplicon.contig, range: amplicon.insert() });
+    primers(path)
+}
+
+fn primers(path: &Path) -> Result<()> {
+    let (scheme, _) = io::primers::read(path, &GENOME, &ContigNames::new(GENOME.contigs()))?;
+    for (contig, range) in scheme.primers.iter().map(|it| (it.contig, &it.range)) {
+        assert_inside(&Locus { contig, range: range.start..range.start });
     }
+    for amplicon in &scheme.amplicons {
+        assert!(amplicon.insert(GENOME.contigs()[amplicon.contig].length).end <= 2 * GENOME.total_length());
+    }
+    Ok(())
+}
+
+fn annotated_reference(path: &Path) -> Result<()> {
+    let io::reference::Reference { genome, genes, .. } = io::reference::read(path, None)?;
+    for (contig, genes) in genes.iter().flatten().enumerate() {
+        let bases = encode(&genome.whole(contig)?);
+        let edits = Vec::from_iter(
+            (0..bases.len()).step_by(7).take(99).map(|at| (Edit::new(at..at + 1, &[0][..at % 2]), true)),
+        );
+        assert!(crate::genes::effects(genes, &bases, &edits, &[]).iter().all(|effects| !effects.is_empty()));
+    }
+    Ok(())
+}
+
+fn aligned(path: &Path) -> Result<()> {
+    assert!(io::aligned::read(&[path.into()])?.0.count() > 0);
     Ok(())
 }
 

@@ -6,19 +6,21 @@
 //! 1. `input` opens a file or a pipe and tells its format by content, and `compress` decompresses it.
 //! 2. `lines` streams text, `text_file` reads it whole, `table` splits it into cells, `xml` parses it, and `hts`
 //!    decodes SAM, BAM and CRAM through htslib.
-//! 3. One module reads each kind of input: `fasta`, `reads`, `alignments`, `mappings`, `bed`, `primers`, `intensities`,
-//!    `network`, `series` and `model`. `names` looks up the contigs that they mention.
-//! 4. One module writes each kind of output: `fasta`, `reads`, `sam`, `vcf`, `bed`, `chain`, `agp`, `gfa`, `model` and
-//!    `json`.
+//! 3. One module reads each kind of input: `fasta`, `reference`, `aligned`, `reads`, `alignments`, `mappings`, `bed`,
+//!    `primers`, `intensities`, `network`, `series` and `model`. `names` looks up the contigs that they mention.
+//! 4. One module writes each kind of output: `fasta`, `aligned`, `reads`, `sam`, `vcf`, `variant_table`, `bed`, `chain`,
+//!    `agp`, `gfa`, `distance_matrix`, `model` and `json`.
 //! 5. `output` compresses a file and publishes it whole or not at all, and `temp_files` removes what an interrupted run
 //!    would leave behind.
 
 pub mod agp;
+pub mod aligned;
 pub mod alignments;
 pub mod bed;
 pub mod chain;
 mod compress;
 mod cram_reference;
+pub mod distance_matrix;
 pub mod fasta;
 pub mod gfa;
 mod hts;
@@ -34,11 +36,13 @@ pub mod output;
 pub mod primers;
 mod read_ahead;
 pub mod reads;
+pub mod reference;
 pub mod sam;
 pub mod series;
 mod table;
 pub mod temp_files;
 mod text_file;
+pub mod variant_table;
 pub mod vcf;
 mod xml;
 

@@ -9,6 +9,7 @@ mod correction;
 mod error;
 #[cfg(any(test, feature = "fuzz"))]
 pub mod fuzz;
+mod genes;
 mod infer;
 mod intensity;
 mod io;

@@ -31,6 +31,7 @@ mod seeds;
 mod strains;
 mod tandem;
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -150,16 +151,38 @@ impl Mapper {
     /// Returns the records of a read or pair: a primary one for each read, even if it is unmapped, and any secondary
     /// and supplementary ones.
     pub fn map(&self, template: &Template) -> Vec<Alignment> {
-        let reads: Vec<&Read> = template.reads().collect();
-        let hits = self.index.hits(template.first.template_name(), &reads);
-        let mut records: Vec<Vec<Alignment>> =
-            reads.iter().zip(hits).map(|(read, hits)| records(template, read, hits, self.keeps_runners_up)).collect();
-        if let [firsts, seconds] = &mut records[..] {
-            join_mates(firsts, seconds, true);
-            join_mates(seconds, firsts, false);
-        }
-        records.into_iter().flatten().collect()
+        template_records(template, self.hits(template), self.keeps_runners_up)
     }
+
+    fn hits(&self, template: &Template) -> Vec<Vec<MinimapHit>> {
+        self.index.hits(template.first.template_name(), &Vec::from_iter(template.reads()))
+    }
+
+    /// Returns the contigs that a read or pair fits, each with the sum of its reads' best scores there.
+    pub fn scores(&self, template: &Template) -> Vec<(usize, i32)> {
+        let mut scores = BTreeMap::new();
+        for mut hits in self.hits(template) {
+            hits.sort_by_key(|hit| (hit.contig, -hit.score));
+            hits.dedup_by_key(|hit| hit.contig);
+            hits.iter().for_each(|hit| *scores.entry(hit.contig as usize).or_default() += hit.score);
+        }
+        scores.into_iter().collect()
+    }
+}
+
+/// Returns the records of a read or pair that has no place.
+pub fn unmapped(template: &Template) -> Vec<Alignment> {
+    template_records(template, template.reads().map(|_| Vec::new()).collect(), false)
+}
+
+fn template_records(template: &Template, hits: Vec<Vec<MinimapHit>>, keeps_runners_up: bool) -> Vec<Alignment> {
+    let mut records: Vec<Vec<Alignment>> =
+        template.reads().zip(hits).map(|(read, hits)| records(template, read, hits, keeps_runners_up)).collect();
+    if let [firsts, seconds] = &mut records[..] {
+        join_mates(firsts, seconds, true);
+        join_mates(seconds, firsts, false);
+    }
+    records.into_iter().flatten().collect()
 }
 
 /// Maps all reads, and returns their records in genome order.
@@ -169,15 +192,16 @@ pub fn map_sorted(
     options: MapOptions,
 ) -> Result<(Source<'static, Alignment>, ReadType)> {
     let mut sorter = Sorter::new(Alignment::position);
-    let read_type = map_into(genome, reads, options, &mut sorter)?;
+    let read_type = map_into(genome, reads, options, &mut |records| sorter.push(records))?;
     Ok((sorter.finish()?, read_type))
 }
 
-fn map_into(
+/// Maps all reads, and hands their records to `take` in the reads' order.
+pub fn map_into(
     genome: &Genome,
     reads: Source<Template>,
     options: MapOptions,
-    sorter: &mut Sorter<Alignment, (u32, u32)>,
+    take: &mut dyn FnMut(Vec<Alignment>) -> Result<()>,
 ) -> Result<ReadType> {
     let mut reads = reads.peekable();
     let sample = reads.peek().and_then(|batch| batch.as_deref().ok()).unwrap_or_default();
@@ -197,7 +221,7 @@ fn map_into(
     });
     let map_one = |template: &Template| other.get().filter(|_| is_other(&template)).unwrap_or(&mapper).map(template);
     let map = |batch: Vec<Template>| Ok(batch.par_iter().flat_map_iter(map_one).collect());
-    map_in_order(indexed, map, |records| sorter.push(records))?;
+    map_in_order(indexed, map, take)?;
     Ok(mapper.read_type)
 }
 

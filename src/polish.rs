@@ -19,7 +19,8 @@
 //!    `shen_message_passing` chooses the bases instead.
 //! 8. `haplotype` decides the regions around indels whole, since their columns cannot be trusted. `respell` gives
 //!    dense edits one spelling.
-//! 9. `mixture` finds minor alleles, and calls that lack the required majority. `runners_up` mends a draft's repeats.
+//! 9. `mixture` finds the calls that lack the required majority, and the `minor_alleles` that errors do not explain.
+//!    `runners_up` mends a draft's repeats.
 //! 10. `masking` takes back what is in doubt, with the `foreign_stretches` and the `tangles`, and `polish_window`
 //!     returns the `stretch`.
 //!
@@ -37,6 +38,7 @@ mod haplotype;
 mod learn;
 mod local_depth;
 mod masking;
+mod minor_alleles;
 mod mixture;
 mod model;
 mod origins;
@@ -59,7 +61,8 @@ mod window;
 pub use model::groups::Technology;
 pub use model::{ConsensusModel, ReadModel};
 pub use params::{DepthTrack, Method, MixtureParams, Params};
-pub use primers::Amplicon;
+pub use primers::{Amplicon, Primer, Scheme};
+pub use significance::error_p_value;
 pub use stretch::{Doubt, EditEvidence, Masking, Position, Stretch};
 pub use window::{LARGE_GAP, MAX_GAP, ReadCounts, SIDE_REACH};
 

@@ -110,11 +110,13 @@ impl Genome {
         self.letters(contig, 0..self.contigs[contig].length)
     }
 
-    /// Returns a genome that holds only this contig.
-    pub fn subset(&self, contig: usize) -> Result<Self> {
+    /// Returns a genome that holds only these contigs.
+    pub fn subset(&self, contigs: &[usize]) -> Result<Self> {
         let mut alone = Self::default();
-        alone.begin_contig(self.contigs[contig].header.clone());
-        self.pieces(contig).try_for_each(|piece| alone.extend(&piece?))?;
+        for &contig in contigs {
+            alone.begin_contig(self.contigs[contig].header.clone());
+            self.pieces(contig).try_for_each(|piece| alone.extend(&piece?))?;
+        }
         Ok(alone)
     }
 

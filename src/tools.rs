@@ -4,6 +4,7 @@
 pub mod assemble;
 pub mod basecall;
 pub mod break_merge;
+pub mod compare;
 pub mod consensus;
 pub mod correct;
 pub mod finish;
@@ -48,4 +49,11 @@ impl Verdict {
         self.status = code;
         self.warn(code, message);
     }
+}
+
+/// Lists names for a message, up to about a line of them.
+pub fn first_few(names: &[impl AsRef<str>]) -> String {
+    const SHOWN: usize = 10;
+    let shown = Vec::from_iter(names.iter().take(SHOWN).map(AsRef::as_ref)).join(", ");
+    if names.len() > SHOWN { shown + " and more" } else { shown }
 }

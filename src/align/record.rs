@@ -285,6 +285,16 @@ impl Alignment {
         (Flags(self.flags.0 & !Flags::MATE_REVERSE | if mate.is_reverse { Flags::MATE_REVERSE } else { 0 }), mate)
     }
 
+    /// Gives the record's contigs their numbers in another genome, which may lack the mate's.
+    pub fn renumber(&mut self, number: impl Fn(usize) -> Option<usize>) {
+        let stated = self.primary_mate.as_mut().map(|mate| &mut mate.contig);
+        for contig in
+            [&mut self.contig, &mut self.mate_contig].into_iter().chain(stated).filter(|it| **it != Self::NOWHERE)
+        {
+            *contig = number(*contig as usize).map_or(Self::NOWHERE, |it| it as u32);
+        }
+    }
+
     /// Returns a key that two mates on one contig share. It includes their positions, so that reads which only share a
     /// name stay apart.
     pub fn pair_key(&self) -> Option<u64> {

@@ -13,15 +13,18 @@ use crate::io::alignments::{AlignmentFile, Order};
 use crate::io::input::{Format, Input};
 use crate::io::names::ContigNames;
 use crate::io::output::{Finished, Output};
+use crate::io::reference::{self, Reference};
 use crate::io::sam::AlignmentWriter;
-use crate::io::{bed, fasta, model, primers, reads, vcf};
+use crate::io::{bed, model, primers, reads, vcf};
 use crate::map::ReadType;
-use crate::polish::{self, ConsensusModel, MixtureParams};
+use crate::polish::{self, ConsensusModel, MixtureParams, Scheme};
 use crate::stats::Phred;
 use crate::stream::Genome;
 use crate::tools::consensus::{
     self, ConsensusInput, GapOutcome, GapReport, Params, RenderedStretch, RoundCount, Sinks, Summary, Tap, Uncovered,
+    Variant,
 };
+use crate::tools::first_few;
 use writers::{ConsensusWriters, Unplaced};
 
 /// The default least depth with `--primers`. Amplicon runs carry stray reads from other samples on the plate, which
@@ -55,10 +58,10 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
 fn call(args: &Args, common: &Common) -> Result<()> {
     let mut run = Run::start("consensus", common, &args.inputs(), &args.outputs())?;
     run.progress.set_message("reading");
-    let genome = fasta::read_genome(&args.reference)?;
+    let Reference { genome, mut circular, genes } = reference::read(&args.reference, args.annotation.as_deref())?;
     let (gaps, saved_model) = (run.outputs.optional(&args.gaps)?, run.outputs.optional(&args.save_model)?);
-    let (mut writers, mut unplaced) =
-        (ConsensusWriters::create(&run.outputs, args, &genome)?, Unplaced::create(&run.outputs, args)?);
+    let mut unplaced = Unplaced::create(&run.outputs, args)?;
+    let mut writers = ConsensusWriters::create(&run.outputs, args, &genome, genes.is_some())?;
 
     let (opened, mut names) = (open(args, &genome, &run)?, ContigNames::new(genome.contigs()));
     if let Opened::Alignments(file) = &opened
@@ -71,8 +74,11 @@ fn call(args: &Args, common: &Common) -> Result<()> {
             format!("{alias} in the alignments is taken for {name} in the reference, which has the same length"),
         );
     }
-    let circles = if let Opened::Alignments(file) = &opened { file.circles() } else { Vec::new() };
-    let params = params(args, common, &genome, &names, &circles)?;
+    if let Opened::Alignments(file) = &opened {
+        file.circles().into_iter().for_each(|contig| circular[contig] = true);
+    }
+    let scheme = scheme(args, &genome, &names, &mut run)?;
+    let params = Params { genes, ..params(args, common, &genome, &names, circular, scheme)? };
     let region = params.polish.region.as_ref();
     if args.vcf.is_some() {
         vcf::check_names(params.polish.loci(&genome).iter().map(|it| &genome.contigs()[it.contig]), &args.reference)?;
@@ -98,8 +104,10 @@ fn call(args: &Args, common: &Common) -> Result<()> {
     if let (Err(Error::OutOfOrder(_)), Some(path)) = (&outcome, args.alignment_file()) {
         run.log(format!("{} is not sorted, though its header says so; sorting it", path.display()));
         // The new outputs open before the old ones close, so that the reader of a named pipe sees no end.
-        (writers, unplaced) =
-            (ConsensusWriters::create(&run.outputs, args, &genome)?, Unplaced::create(&run.outputs, args)?);
+        (writers, unplaced) = (
+            ConsensusWriters::create(&run.outputs, args, &genome, params.genes.is_some())?,
+            Unplaced::create(&run.outputs, args)?,
+        );
         let file = AlignmentFile::open(Input::open(path)?, &genome)?;
         let reads = ConsensusInput::Aligned(file.into_sorted(region, polish::SIDE_REACH, Order::Unknown)?);
         outcome = attempt(&mut run, &genome, reads, &params, &mut writers, &mut unplaced, &mut bam);
@@ -130,10 +138,10 @@ fn attempt(
 ) -> Result<(Summary, ConsensusModel)> {
     run.progress.set_length(params.polish.loci(genome).iter().map(|locus| locus.range.len() as u64).sum());
     run.progress.set_position(0);
-    let mut write = |piece: RenderedStretch| {
+    let mut write = |(piece, variants): (RenderedStretch, Vec<Variant>)| {
         run.progress.set_message("calling");
         run.progress.inc(piece.stretch.range.len() as u64);
-        writers.write(piece)
+        writers.write(piece, &variants)
     };
     let mut keep_unplaced = unplaced.as_mut().map(|unplaced| |record: &Alignment| unplaced.write(record));
     let sinks = Sinks {
@@ -172,6 +180,8 @@ fn open<'a>(args: &Args, genome: &'a Genome, run: &Run) -> Result<Opened<'a>> {
     let input = Input::open(path)?;
     match input.format {
         Format::Fastq | Format::Fasta => unaligned(reads::from_input(input, options)),
+        // A mapper gives each read to one member of the panel, or by chance to one of several, before any is chosen.
+        Format::Bam | Format::Cram | Format::Sam if args.panel => unaligned(reads::from_input(input, options)),
         Format::Empty => {
             Err(Error::input(input.label, "there is nothing here, not even a header; did the mapper fail?"))
         }
@@ -183,8 +193,30 @@ fn open<'a>(args: &Args, genome: &'a Genome, run: &Run) -> Result<Opened<'a>> {
     }
 }
 
-/// Builds the tool's parameters. `circles` are the contigs that the alignments' header calls circular.
-fn params(args: &Args, common: &Common, genome: &Genome, names: &ContigNames, circles: &[usize]) -> Result<Params> {
+fn scheme(args: &Args, genome: &Genome, names: &ContigNames, run: &mut Run) -> Result<Scheme> {
+    let Some(path) = &args.primers else { return Ok(Scheme::default()) };
+    let (scheme, unplaced) = primers::read(path, genome, names)?;
+    if !unplaced.is_empty() {
+        let message = format!(
+            "{} primers fit nowhere on the reference, and are not cut off: {}",
+            unplaced.len(),
+            first_few(&unplaced)
+        );
+        run.verdict.warn("primers_unplaced", message);
+    }
+    Ok(scheme)
+}
+
+/// Builds the tool's parameters, but for the genes. `circular` says which contigs the input calls circles.
+fn params(
+    args: &Args,
+    common: &Common,
+    genome: &Genome,
+    names: &ContigNames,
+    mut circular: Vec<bool>,
+    scheme: Scheme,
+) -> Result<Params> {
+    let Scheme { primers, amplicons } = scheme;
     let region = args.region.as_deref().map(|text| names.region(text)).transpose()?;
     let is_partial = region.as_ref().is_some_and(|region| region.range.len() < genome.contigs()[region.contig].length);
     if is_partial
@@ -194,10 +226,9 @@ fn params(args: &Args, common: &Common, genome: &Genome, names: &ContigNames, ci
             "--close-gaps, --rounds and --circular work on whole contigs; give --region only a name".into(),
         ));
     }
-    let mut circular: Vec<bool> = genome.contigs().iter().map(|contig| args.circular || contig.is_circular()).collect();
-    circles.iter().for_each(|&contig| circular[contig] = true);
+    amplicons.iter().filter(|it| it.crosses_origin()).for_each(|it| circular[it.contig] = true);
     for (contig, circular) in circular.iter_mut().enumerate() {
-        *circular &= !is_partial && region.as_ref().is_none_or(|region| region.contig == contig);
+        *circular = (*circular || args.circular) && !is_partial && region.as_ref().is_none_or(|it| it.contig == contig);
     }
     let mask = args.mask.as_deref().map(|path| bed::read(path, names)).transpose()?;
     let min_frequency = args.min_frequency.unwrap_or(if args.iupac { IUPAC_FREQUENCY } else { 0.0 });
@@ -209,7 +240,7 @@ fn params(args: &Args, common: &Common, genome: &Genome, names: &ContigNames, ci
         min_quality: args.min_qual.map_or(if is_draft { Phred(0) } else { MIN_QUALITY }, Phred),
         min_mapping_quality: args.min_mapq,
         mask: mask.map_or(Vec::new(), |features| bed::union(&features, genome.contigs().len())),
-        amplicons: args.primers.as_deref().map_or(Ok(Vec::new()), |path| primers::read(path, names))?,
+        primers,
         mixture: MixtureParams { min_frequency, iupac: args.iupac, minor_frequency: args.minor_alleles },
         region,
         divergence: args.divergence,
@@ -222,7 +253,18 @@ fn params(args: &Args, common: &Common, genome: &Genome, names: &ContigNames, ci
     };
     let model = args.model.as_deref().map(model::read).transpose()?;
     let Args { uncovered, read_type, rounds, close_gaps, .. } = *args;
-    Ok(Params { polish, uncovered, read_type, model, rounds, close_gaps, circular })
+    Ok(Params {
+        polish,
+        uncovered,
+        read_type,
+        model,
+        rounds,
+        close_gaps,
+        circular,
+        amplicons,
+        genes: None,
+        is_panel: args.panel,
+    })
 }
 
 fn log(run: &Run, summary: &Summary) {
@@ -235,6 +277,16 @@ fn log(run: &Run, summary: &Summary) {
             summary.mean_read_length,
             total.depth,
             100.0 * summary.divergence,
+        ));
+    }
+    if summary.panel.is_some() && !summary.contigs.is_empty() {
+        run.log(format!("chose {}", first_few(&Vec::from_iter(summary.contigs.iter().map(|it| &it.name)))));
+    }
+    if let Some(breaks) = &summary.gene_breaks {
+        run.log(format!(
+            "{} frameshifts and {} new stop codons",
+            breaks.frameshifts.len(),
+            breaks.new_stop_codons.len()
         ));
     }
     if summary.rounds > 1 {

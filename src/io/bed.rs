@@ -66,9 +66,12 @@ fn rows<'a>(table: &'a Table, names: &'a ContigNames) -> impl Iterator<Item = Ro
 
 /// Reads the intervals of a BED file, and checks that each lies within a contig of the reference.
 pub fn read(path: &Path, names: &ContigNames) -> Result<Vec<Feature>> {
-    let table = Table::read(path, MAX_BYTES)?;
+    features(&Table::read(path, MAX_BYTES)?, names)
+}
+
+pub(super) fn features(table: &Table, names: &ContigNames) -> Result<Vec<Feature>> {
     let (mut features, mut heading) = (Vec::new(), None);
-    for row in rows(&table, names) {
+    for row in rows(table, names) {
         let (name, range) = (&row.cells[0], span(&row.cells));
         let contig = names.find(name.as_bytes());
         let Some(range) = range else {

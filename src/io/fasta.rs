@@ -39,37 +39,67 @@ pub fn tidy_letters(letters: &mut Vec<u8>, from: usize) -> std::result::Result<(
     Ok(())
 }
 
+/// Reads the next header, without its `>`. Returns `None` at the end of the file.
+pub(super) fn next_header(lines: &mut Lines) -> Result<Option<Vec<u8>>> {
+    let mut line = Vec::new();
+    while lines.next_filled(&mut line)? {
+        return match line.trim_ascii() {
+            [b';' | b'#', ..] => continue,
+            [b'>'] => Err(lines.error("this sequence has no name; give it one")),
+            [b'>', header @ ..] => Ok(Some(header.trim_ascii_start().to_vec())),
+            other => Err(lines.error(format!("a FASTA file starts with \">\", not with {}", quoted(other)))),
+        };
+    }
+    Ok(None)
+}
+
+/// Hands the lines of a sequence to `take` in pieces, up to the next header.
+pub(super) fn each_piece(
+    lines: &mut Lines,
+    mut take: impl FnMut(&[u8]) -> std::result::Result<(), String>,
+) -> Result<()> {
+    while let Some(first) = lines.peek()?.filter(|&first| first != b'>') {
+        lines.in_pieces(|piece| if matches!(first, b';' | b'#') { Ok(()) } else { take(piece) })?;
+    }
+    Ok(())
+}
+
+/// A sequence that is held whole, with the number of its header's line.
+pub(super) struct Record {
+    pub header: Vec<u8>,
+    pub letters: Vec<u8>,
+    pub line: usize,
+}
+
+pub(super) fn next_record(lines: &mut Lines) -> Result<Option<Record>> {
+    let Some(header) = next_header(lines)? else { return Ok(None) };
+    let (line, mut letters) = (lines.number, Vec::new());
+    each_piece(lines, |piece| {
+        let from = letters.len();
+        letters.extend_from_slice(piece);
+        tidy_letters(&mut letters, from)
+    })?;
+    Ok(Some(Record { header, letters, line }))
+}
+
 /// Reads a FASTA file of contigs, whose names must differ.
 pub fn read_genome(path: &Path) -> Result<Genome> {
-    let input = Input::open(path)?;
+    genome_of(Input::open(path)?)
+}
+
+pub(super) fn genome_of(input: Input) -> Result<Genome> {
     if input.format.holds_alignments() {
         return Err(Error::input(input.label, "this file holds alignments, but a FASTA file is needed here"));
     }
     let (mut lines, mut genome) = (Lines::new(input)?, Genome::default());
     let (mut first_lines, mut letters) = (HashMap::new(), Vec::new());
-    while let Some(first) = lines.peek()? {
-        if genome.contigs().is_empty() || matches!(first, b'>' | b';' | b'#') {
-            let mut line = Vec::new();
-            lines.append(&mut line)?;
-            let header = match line.trim_ascii() {
-                [] | [b';' | b'#', ..] => continue,
-                [b'>'] => {
-                    return Err(lines.error("this sequence has no name; give it one"));
-                }
-                [b'>', header @ ..] => header.trim_ascii_start(),
-                other => return Err(lines.error(format!("a FASTA file starts with \">\", not with {}", quoted(other)))),
-            };
-            if let Some(earlier) = first_lines.insert(name_in(header).to_vec(), lines.number) {
-                let name = quoted(name_in(header));
-                return Err(
-                    lines.error(format!("duplicate contig name {name}, first used on line {earlier}; rename one"))
-                );
-            }
-            genome.begin_contig(header.to_vec());
-            continue;
+    while let Some(header) = next_header(&mut lines)? {
+        if let Some(earlier) = first_lines.insert(name_in(&header).to_vec(), lines.number) {
+            return Err(lines.error(duplicate_name(name_in(&header), earlier)));
         }
+        genome.begin_contig(header);
         let mut stored = Ok(());
-        let outcome = lines.in_pieces(|piece| {
+        let outcome = each_piece(&mut lines, |piece| {
             letters.clear();
             letters.extend_from_slice(piece);
             tidy_letters(&mut letters, 0)?;
@@ -87,6 +117,10 @@ pub fn read_genome(path: &Path) -> Result<Genome> {
         return Err(Error::input(lines.label, "the file holds no sequence"));
     }
     Ok(genome)
+}
+
+pub(super) fn duplicate_name(name: &[u8], earlier_line: usize) -> String {
+    format!("duplicate contig name {}, first used on line {earlier_line}; rename one", quoted(name))
 }
 
 /// Writes FASTA or FASTQ records of any length, piece by piece.

@@ -26,6 +26,15 @@ impl<'a> ContigNames<'a> {
         self.indices.get(name).copied()
     }
 
+    /// Finds the contig whose name is this accession with a version where the name has none, or the reverse.
+    pub fn find_unversioned(&self, name: &[u8]) -> Option<usize> {
+        let bare = |name: &[u8]| name.iter().rposition(|it| !it.is_ascii_digit()).filter(|&at| name[at] == b'.');
+        match bare(name) {
+            Some(dot) => self.find(&name[..dot]),
+            None => self.contigs.iter().position(|it| bare(it.name()).is_some_and(|dot| it.name()[..dot] == *name)),
+        }
+    }
+
     /// Returns the message for a name that no contig has.
     pub fn unknown(&self, name: &str) -> String {
         format!("the reference has no contig {}; it has {}", quoted(name.as_bytes()), list(self.contigs))

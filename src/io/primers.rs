@@ -1,94 +1,107 @@
-//! Reads an amplicon scheme for `consensus --primers`, from BED as ARTIC and iVar write it.
+//! Reads an amplicon scheme for `consensus --primers`, from BED or from the primers' sequences in FASTA.
+//!
+//! 1. `names` tells from a primer's name which amplicon and which side it is meant for.
+//! 2. `place` finds the primers of a FASTA file on the reference.
+//! 3. `pair` makes amplicons of the primers.
 
-use std::collections::BTreeMap;
-use std::ops::Range;
+mod names;
+mod pair;
+mod place;
+
+use std::io::Cursor;
 use std::path::Path;
 
-use super::bed::{self, Feature};
-use super::error_at;
+use super::lines::Lines;
 use super::names::ContigNames;
+use super::table::Table;
+use super::{bed, error_at, fasta};
 use crate::error::{Error, Result};
-use crate::polish::Amplicon;
+use crate::polish::{Primer, Scheme};
+use crate::stream::Genome;
+use names::{PrimerName, Role};
 
-/// Returns the amplicon that a name like `scheme_7_LEFT_alt1` or `7F` belongs to, and whether it is the left primer.
-fn parse_name(name: &str) -> Option<(&str, bool)> {
-    let upper = name.to_ascii_uppercase();
-    let words =
-        [("LEFT", true), ("RIGHT", false), ("FORWARD", true), ("REVERSE", false), ("FWD", true), ("REV", false)];
-    let word = words.iter().filter_map(|&(word, is_left)| Some((upper.rfind(word)?, is_left))).max();
-    let letter = || {
-        [('F', true), ('R', false)]
-            .iter()
-            .find_map(|&(letter, is_left)| Some((upper.strip_suffix(letter)?.len(), is_left)))
-    };
-    word.or_else(letter).map(|(at, is_left)| (name[..at].trim_end_matches(['_', '-', '.', ' ']), is_left))
+/// The largest scheme that is read. One that tiles a bacterial genome takes under a megabyte.
+const MAX_BYTES: usize = 64 << 20;
+
+/// A primer with what its file says of it.
+struct ListedPrimer {
+    primer: Primer,
+    /// The name without the side, if the name has one.
+    stem: Option<String>,
+    line: usize,
 }
 
-fn named(feature: &Feature) -> Option<(&str, bool)> {
-    parse_name(feature.more.first()?)
+/// Returns the scheme, and the names of the primers in a FASTA file that fit nowhere on the reference.
+pub fn read(path: &Path, genome: &Genome, names: &ContigNames) -> Result<(Scheme, Vec<String>)> {
+    let table = Table::read(path, MAX_BYTES)?;
+    let is_fasta = table.lines().any(|(line, _)| line.starts_with('>'));
+    let (mut listed, unplaced) =
+        if is_fasta { from_fasta(&table, genome)? } else { (from_bed(&table, names)?, Vec::new()) };
+    listed.sort_by_key(|it| (it.primer.contig, it.primer.range.start, it.primer.range.end));
+    listed.dedup_by(|a, b| a.primer == b.primer && a.stem == b.stem);
+    if listed.is_empty() {
+        let problem = if is_fasta { "none of the primers fits the reference" } else { "the file lists no primers" };
+        return Err(Error::input(&table.label, problem));
+    }
+    let (amplicons, single) = pair::amplicons(&listed);
+    // The partner of a primer from FASTA may be among those that fit nowhere. In BED, a line has gone missing.
+    if let Some(ListedPrimer { primer, stem, line }) = single.first().filter(|_| !is_fasta) {
+        let whose = stem.as_ref().map_or("this primer's amplicon".into(), |stem| format!("amplicon {stem:?}"));
+        let side = if primer.is_left { "right" } else { "left" };
+        return Err(error_at(&table.label, *line, format!("{whose} has no {side} primer")));
+    }
+    Ok((Scheme { primers: listed.into_iter().map(|it| it.primer).collect(), amplicons }, unplaced))
 }
 
-fn span(a: Range<usize>, b: &Range<usize>) -> Range<usize> {
-    a.start.min(b.start)..a.end.max(b.end)
+/// Returns what each name says. If all primers seem to be on one side, their names only happen to end in F or R, as
+/// "primer" does, and say nothing.
+fn parse_all<'a>(names: impl Iterator<Item = &'a str>) -> Vec<Option<PrimerName<'a>>> {
+    let parsed = Vec::from_iter(names.map(PrimerName::parse));
+    let has = |role: Role| parsed.iter().flatten().any(|name| name.role == role);
+    let names_tell = has(Role::Left) && has(Role::Right);
+    parsed.into_iter().map(|name| name.filter(|it| names_tell || it.role == Role::Probe)).collect()
 }
 
-/// Reads the primers and pairs them by name. Where the names say nothing, the nth primer on the + strand pairs with the
-/// nth on the - strand.
-pub fn read(path: &Path, names: &ContigNames) -> Result<Vec<Amplicon>> {
-    let mut features = bed::read(path, names)?;
-    features.sort_by_key(|feature| (feature.locus.contig, feature.locus.range.start));
-    let refuse = |line: usize, problem: String| error_at(path.display(), line, problem);
-    // If all primers seem to be on one side, their names only happen to end in F or R, as "primer" does.
-    let names_tell = [true, false].iter().all(|&side| features.iter().filter_map(named).any(|it| it.1 == side));
-    let (mut sides, mut unnamed) = (BTreeMap::new(), [0, 0]);
-    for feature @ Feature { locus, line, more } in &features {
+fn from_bed(table: &Table, names: &ContigNames) -> Result<Vec<ListedPrimer>> {
+    let features = bed::features(table, names)?;
+    let parsed = parse_all(features.iter().map(|it| it.more.first().map_or("", String::as_str)));
+    let mut listed = Vec::new();
+    for (bed::Feature { locus, line, more }, name) in features.iter().zip(parsed) {
         let strand = more.iter().find(|cell| ["+", "-"].contains(&cell.as_str()));
-        let by_name = named(feature).filter(|_| names_tell || strand.is_none());
-        let (name, is_left) = by_name
-            .map(|(name, is_left)| (name.to_string(), is_left))
-            .or_else(|| {
-                let is_left = strand? == "+";
-                unnamed[usize::from(is_left)] += 1;
-                Some((format!("amplicon_{}", unnamed[usize::from(is_left)]), is_left))
-            })
-            .ok_or_else(|| {
-                refuse(
-                    *line,
-                    "cannot tell which side this primer is on; name it *_LEFT or *_RIGHT, or give its strand".into(),
-                )
-            })?;
-        let (_, primers): &mut (usize, [Option<Range<usize>>; 2]) =
-            sides.entry((locus.contig, name)).or_insert((*line, [None, None]));
-        let side = &mut primers[usize::from(!is_left)];
-        *side = Some(side.take().map_or(locus.range.clone(), |earlier| span(earlier, &locus.range)));
+        let name = name.or_else(|| PrimerName::parse(more.first()?).filter(|_| strand.is_none()));
+        let is_left = match (name.as_ref().map(|it| it.role), strand) {
+            (Some(Role::Probe), _) => continue,
+            // A primer that is called forward lies on the minus strand of a reference that runs the other way.
+            (_, Some(strand)) => strand == "+",
+            (Some(role), None) => role == Role::Left,
+            (None, None) => {
+                let problem = "cannot tell which side this primer is on; name it *_LEFT or *_RIGHT, or give its strand";
+                return Err(error_at(&table.label, *line, problem));
+            }
+        };
+        let primer = Primer { contig: locus.contig, range: locus.range.clone(), is_left };
+        listed.push(ListedPrimer { primer, stem: name.map(|it| it.stem.into()), line: *line });
     }
-    let amplicon = |((contig, name), (line, primers)): (_, (_, [Option<_>; 2]))| match primers {
-        [Some(left), Some(right)] => Ok(Amplicon { name, contig, left, right }),
-        [left, _] => Err(refuse(
-            line,
-            format!("amplicon {name:?} has no {} primer", if left.is_some() { "right" } else { "left" }),
-        )),
-    };
-    let mut amplicons = sides.into_iter().map(amplicon).collect::<Result<Vec<_>>>()?;
-    amplicons.sort_by_key(|amplicon| (amplicon.contig, amplicon.left.start));
-    if amplicons.is_empty() {
-        return Err(Error::input(path.display(), "the file lists no primers"));
-    }
-    Ok(amplicons)
+    Ok(listed)
 }
 
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn names_of_the_common_schemes_are_understood() {
-        let names = ["nCoV-2019_7_LEFT_alt0", "SARS-CoV-2_7_RIGHT_1", "covid19genome_200-29703_s7_F", "7r", "primer7"];
-        let expected = [
-            Some(("nCoV-2019_7", true)),
-            Some(("SARS-CoV-2_7", false)),
-            Some(("covid19genome_200-29703_s7", true)),
-            Some(("7", false)),
-            None,
-        ];
-        assert_eq!(names.map(super::parse_name), expected);
+fn from_fasta(table: &Table, genome: &Genome) -> Result<(Vec<ListedPrimer>, Vec<String>)> {
+    // Order forms write inosine, which pairs with any base, as I.
+    let plain = |line: &str| if line.starts_with('>') { line.into() } else { line.replace(['I', 'i'], "N") };
+    let text = Vec::from_iter(table.text().lines().map(plain)).join("\n");
+    let (mut lines, mut oligos) = (Lines::of(table.label.clone(), Box::new(Cursor::new(text))), Vec::new());
+    while let Some(record) = fasta::next_record(&mut lines)? {
+        oligos.push(record);
     }
+    let places = place::place_all(&Vec::from_iter(oligos.iter().map(|it| &it.letters[..])), genome)?;
+    let labels = Vec::from_iter(oligos.iter().map(|it| String::from_utf8_lossy(crate::seq::name_in(&it.header))));
+    let (mut listed, mut unplaced) = (Vec::new(), Vec::new());
+    for (index, name) in parse_all(labels.iter().map(|it| &**it)).into_iter().enumerate() {
+        if name.as_ref().is_none_or(|it| it.role != Role::Probe) {
+            let (stem, line) = (name.map(|it| it.stem.to_string()), oligos[index].line);
+            unplaced.extend(places[index].is_empty().then(|| labels[index].to_string()));
+            listed.extend(places[index].iter().map(|it| ListedPrimer { primer: it.clone(), stem: stem.clone(), line }));
+        }
+    }
+    Ok((listed, unplaced))
 }

@@ -56,6 +56,10 @@ impl Table {
         text_file::read(path, max_bytes, MAX_LINE_BYTES).map(|Text { label, text }| Self { label, text })
     }
 
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
     /// Returns the lines that hold a letter or a digit, each with its number.
     pub fn lines(&self) -> impl Iterator<Item = (&str, usize)> + Clone {
         // Files that were joined with `cat` can have a byte-order mark before any line.

@@ -17,7 +17,10 @@ pub struct Text {
 /// Reads a file, and fails as soon as it or one of its lines passes its limit. A large file waits in scratch space
 /// until its end, so that it is refused in little memory.
 pub fn read(path: &Path, max_bytes: usize, max_line_bytes: usize) -> Result<Text> {
-    let input = Input::open(path)?;
+    from_input(Input::open(path)?, max_bytes, max_line_bytes)
+}
+
+pub fn from_input(input: Input, max_bytes: usize, max_line_bytes: usize) -> Result<Text> {
     let (label, mut reader) = (input.label.clone(), input.decompressed()?);
     let (mut bytes, mut line, mut line_start) = (Scratch::default(), 1, 0);
     loop {
@@ -41,7 +44,7 @@ pub fn read(path: &Path, max_bytes: usize, max_line_bytes: usize) -> Result<Text
 }
 
 /// Decodes UTF-8, or the UTF-16 that spreadsheets call Unicode text if a byte-order mark says so.
-fn decode(bytes: &[u8]) -> String {
+pub fn decode(bytes: &[u8]) -> String {
     let (text, ..) = encoding_rs::UTF_8.decode(bytes);
     if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into_owned() }
 }

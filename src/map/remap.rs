@@ -137,7 +137,11 @@ pub fn map_again(
     let shift = |mut staying: Vec<Alignment>| {
         staying.retain(&matters);
         for record in &mut staying {
-            let start = lifted(record.contig, record.start);
+            let (start, length) = (lifted(record.contig, record.start), record.template_length);
+            // An edit between the mates changes the length of their molecule.
+            let near = if length < 0 { record.end } else { record.start };
+            record.template_length = lifted(record.contig, near.saturating_add_signed(length))
+                .wrapping_sub(lifted(record.contig, near)) as i32;
             (record.start, record.end) = (start, start + record.end.saturating_sub(record.start));
             (record.mate_start, record.stated_mismatches) = (lifted(record.mate_contig, record.mate_start), None);
         }
@@ -145,6 +149,6 @@ pub fn map_again(
     };
     let mut sorter = Sorter::new(Alignment::position);
     let reads = divide(records, &names, shift, |staying| sorter.push(staying))?;
-    map_into(genome, reads, options, &mut sorter)?;
+    map_into(genome, reads, options, &mut |records| sorter.push(records))?;
     sorter.finish()
 }

@@ -146,7 +146,7 @@ impl LocalDepth {
 /// Measures the depth and its spread in these windows.
 pub fn learn(genome: &Genome, windows: &[Window], params: &Params) -> DepthModel {
     let (mut deviations, mut on_chromosomes) = (Vec::new(), Vec::new());
-    for window in windows.iter().filter(|_| params.judges_origins && params.amplicons.is_empty()) {
+    for window in windows.iter().filter(|_| params.judges_origins && params.primers.is_empty()) {
         let depth = LocalDepth::new(genome, window, &DepthModel::default(), params);
         for position in window.core.clone().step_by(BIN).filter(|&position| depth.at(position) > 0.0) {
             deviations.push((depth.at(position) / depth.single_copy(position)).ln().abs());

@@ -3,11 +3,13 @@
 
 use super::call::WindowCalls;
 use super::column_counts::ColumnCounts;
+use super::minor_alleles::{self, MIN_LISTED};
 use super::model::ConsensusModel;
 use super::params::MixtureParams;
 use super::pileup::Pileup;
 use super::significance::error_p_value;
 use super::stretch::EditEvidence;
+use super::vote_graph::VoteGraph;
 use crate::seq::edit::Edit;
 use crate::seq::{IUPAC, UNKNOWN};
 use crate::stats::Phred;
@@ -38,6 +40,8 @@ pub fn examine(
     mixture: &MixtureParams,
 ) -> MixtureFindings {
     let mut findings = MixtureFindings::default();
+    // Each comes with the base that errors would have misread, and with whether it is why its column has no call.
+    let mut candidates = Vec::new();
     let reaches = |reads: u32, total: u32, fraction: f64| f64::from(reads) >= fraction * f64::from(total);
     // Beside an indel the mapper's columns are out of register, and in a repeat they mix the copies.
     let in_register = |column: &usize| {
@@ -79,12 +83,14 @@ pub fn examine(
                     depth: counts.depth(column),
                     for_reference,
                     for_edit: by_base[base],
-                    quality: quality(base),
+                    quality: Phred(0),
                 };
-                findings.minor.push(Edit::new(column..column + 1, &[base as u8]).noted(evidence));
+                let edit = Edit::new(column..column + 1, &[base as u8]).noted(evidence);
+                candidates.push((edit, order[usize::from(rank == 0)] as u8, needed > 1 && rank < needed));
             }
         }
     }
+    findings.minor = weigh_bases(pileup, candidates);
     let frequent = |edit: &Edit<EditEvidence>| {
         mixture
             .minor_frequency
@@ -93,11 +99,11 @@ pub fn examine(
     let unclear = |edit: &Edit<EditEvidence>| edit.marked().map(|column| (column, b'N'));
     for edit in std::mem::take(&mut calls.rejected) {
         let EditEvidence { depth, for_edit: [forward, reverse], quality, .. } = edit.note;
-        let spoils = quality >= SIGNIFICANT
+        let spoils = error_p_value(forward + reverse, depth, model.reads.gaps.mean) >= SIGNIFICANT
             && !calls.realigned[edit.footprint().start]
             && !reaches(depth - forward - reverse, depth, mixture.min_frequency);
         findings.unclear.extend(unclear(&edit).filter(|_| spoils));
-        findings.minor.extend((spoils || frequent(&edit)).then_some(edit));
+        findings.minor.extend((spoils || frequent(&edit) && quality >= MIN_LISTED).then_some(edit));
     }
     let lacks_majority = |edit: &mut Edit<EditEvidence>| {
         let EditEvidence { depth, for_edit: [forward, reverse], .. } = edit.note;
@@ -109,4 +115,20 @@ pub fn examine(
     }
     findings.minor.sort_by_key(|edit| edit.footprint().start);
     findings
+}
+
+/// Gives the candidate bases their qualities, and returns those that are listed.
+fn weigh_bases(pileup: &Pileup, candidates: Vec<(Edit<EditEvidence>, u8, bool)>) -> Vec<Edit<EditEvidence>> {
+    if candidates.is_empty() {
+        return Vec::new();
+    }
+    let mut columns = Vec::from_iter(candidates.iter().map(|(edit, ..)| edit.start));
+    columns.dedup();
+    let votes = VoteGraph::new(pileup, columns);
+    let weigh = |(mut edit, major, spoils): (Edit<EditEvidence>, u8, bool)| {
+        let own = &votes.votes[votes.graph.left.edges(votes.columns.partition_point(|&it| it < edit.start))];
+        edit.note.quality = minor_alleles::of_base(pileup, edit.start, own, [major, edit.bases[0]]);
+        (spoils || edit.note.quality >= MIN_LISTED).then_some(edit)
+    };
+    candidates.into_iter().filter_map(weigh).collect()
 }

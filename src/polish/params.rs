@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::primers::Amplicon;
+use super::primers::{ContigPrimers, Primer};
 use super::shen_message_passing::PaperMethod;
 use crate::seq::Locus;
 use crate::stats::Phred;
@@ -44,7 +44,7 @@ pub struct Params {
     pub min_mapping_quality: u8,
     /// The ranges that the user masked, for each contig, in order.
     pub mask: Vec<Vec<Range<usize>>>,
-    pub amplicons: Vec<Amplicon>,
+    pub primers: Vec<Primer>,
     pub mixture: MixtureParams,
     /// The only stretch to call. Without one, every contig is called.
     pub region: Option<Locus>,
@@ -78,7 +78,7 @@ impl Default for Params {
             min_quality: Phred(0),
             min_mapping_quality: 0,
             mask: Vec::new(),
-            amplicons: Vec::new(),
+            primers: Vec::new(),
             mixture: MixtureParams::default(),
             region: None,
             divergence: None,
@@ -94,11 +94,15 @@ impl Default for Params {
 }
 
 impl Params {
-    /// Returns these settings for a genome that holds only this contig.
-    pub fn for_contig_alone(&self, contig: usize) -> Self {
-        let own = self.amplicons.iter().filter(|amplicon| amplicon.contig == contig);
-        let amplicons = own.map(|amplicon| Amplicon { contig: 0, ..amplicon.clone() }).collect();
-        Self { mask: self.mask.get(contig).into_iter().cloned().collect(), amplicons, region: None, ..self.clone() }
+    /// Returns these settings for a genome that holds only these contigs, which are in order.
+    pub fn for_contigs_alone(&self, contigs: &[usize]) -> Self {
+        let renumbered = |it: &Primer| Some(Primer { contig: contigs.binary_search(&it.contig).ok()?, ..it.clone() });
+        let mask = contigs.iter().filter_map(|&contig| self.mask.get(contig).cloned()).collect();
+        Self { mask, primers: self.primers.iter().filter_map(renumbered).collect(), region: None, ..self.clone() }
+    }
+
+    pub(super) fn primers_on(&self, contig: usize, length: usize) -> ContigPrimers {
+        ContigPrimers::new(&self.primers, contig, length)
     }
 
     /// Returns the stretches to call: the region, or else every contig.

@@ -5,9 +5,10 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
+use super::Params;
 use super::model::{ConsensusModel, ReadErrors, TrustCache};
-use super::window::{LARGE_GAP, MAX_GAP, SIDE_REACH, Window, is_multimapped};
-use super::{Params, primers};
+use super::primers::ContigPrimers;
+use super::window::{LARGE_GAP, MAX_GAP, Window, is_multimapped};
 use crate::align::{Alignment, OpKind};
 use crate::error::Result;
 use crate::seq::{UNKNOWN, encode};
@@ -95,6 +96,7 @@ pub struct Pileup<'a> {
     /// The same reference, as base codes.
     pub reference: Vec<u8>,
     pub segments: Vec<AlignedSegment<'a>>,
+    pub primers: ContigPrimers,
     blocks: Vec<GaplessBlock>,
 }
 
@@ -114,18 +116,20 @@ impl<'a> Pileup<'a> {
     ) -> Result<Self> {
         let letters = genome.letters(window.locus.contig, extent.clone())?;
         let (reference, segments) = (encode(&letters), Vec::with_capacity(window.max_reads()));
-        let mut pileup = Self { origin: extent.start, letters, reference, segments, blocks: Vec::new() };
-        pileup.add_all(&mut window.reads(extent), splits, window, model, params);
+        let primers = params.primers_on(window.locus.contig, genome.contigs()[window.locus.contig].length);
+        let mut pileup = Self { origin: extent.start, letters, reference, segments, primers, blocks: Vec::new() };
+        pileup.add_all(&mut window.reads(extent), splits, window, model);
         Ok(pileup)
     }
 
     /// Returns the pileup of the window's runner-up placements over the same columns, as if each were the read's only one.
-    pub fn of_runners_up(&self, window: &'a Window, model: &'a ConsensusModel, params: &Params) -> Option<Self> {
+    pub fn of_runners_up(&self, window: &'a Window, model: &'a ConsensusModel) -> Option<Self> {
         let mut reads = window.runners_up(self.origin..self.origin + self.width()).peekable();
         reads.peek()?;
-        let (letters, reference) = (self.letters.clone(), self.reference.clone());
-        let mut pileup = Self { origin: self.origin, letters, reference, segments: Vec::new(), blocks: Vec::new() };
-        pileup.add_all(&mut reads, &[], window, model, params);
+        let (letters, reference, primers) = (self.letters.clone(), self.reference.clone(), self.primers.clone());
+        let mut pileup =
+            Self { origin: self.origin, letters, reference, segments: Vec::new(), primers, blocks: Vec::new() };
+        pileup.add_all(&mut reads, &[], window, model);
         pileup.segments.iter_mut().for_each(|segment| (segment.multimapped, segment.errors.misplaced) = (false, 0.0));
         Some(pileup)
     }
@@ -136,19 +140,11 @@ impl<'a> Pileup<'a> {
         splits: &[Range<usize>],
         window: &Window,
         model: &'a ConsensusModel,
-        params: &Params,
     ) {
         let extent = self.origin..self.origin + self.width();
         let (mut waiting_mates, mut trust) = (HashMap::default(), TrustCache::new(model));
-        let is_near =
-            |primer: &Range<usize>| primer.start < extent.end + SIDE_REACH && extent.start < primer.end + SIDE_REACH;
-        let amplicons: Vec<_> = params
-            .amplicons
-            .iter()
-            .filter(|it| it.contig == window.locus.contig && (is_near(&it.left) || is_near(&it.right)))
-            .collect();
         for (read, weight) in reads {
-            let unprimed = primers::unprimed(&amplicons, read);
+            let unprimed = self.primers.unprimed(read);
             let allowed = extent.start.max(unprimed.start)..extent.end.min(unprimed.end);
             if allowed.is_empty() {
                 continue;

@@ -10,6 +10,7 @@ use super::masking::Positions;
 use super::model::ConsensusModel;
 use super::origins::{self, Origins};
 use super::pileup::Pileup;
+use super::primers::jumps;
 use super::respell::respell;
 use super::stretch::{EditEvidence, Position, Stretch};
 use super::structure::{self, DeletionFate, Structure};
@@ -45,7 +46,7 @@ pub fn polish_window(genome: &Genome, window: &Window, model: &ConsensusModel, p
     let mut vouched = structure.add_deletions(&pileup, &mut calls.edits, &mut findings.minor, params);
     vouched.extend(structure.add_duplications(&pileup, &mut calls.edits));
     if let Some(depth) = depth.as_ref().filter(|_| params.is_draft) {
-        vouched.extend(runners_up::mend(&pileup, window, &mut calls, depth, model, params));
+        vouched.extend(runners_up::mend(&pileup, window, &mut calls, depth, model));
     }
 
     let mut positions = Positions::new(&pileup, &counts, &calls, params.min_depth);
@@ -65,6 +66,7 @@ pub fn polish_window(genome: &Genome, window: &Window, model: &ConsensusModel, p
         };
         findings.mixed.retain(|column| !is_paralog(column) && !tangles::is_disturbed(&positions.all, *column));
     }
+    jumps::unexplained(window, &pileup, &calls.edits).iter().for_each(|span| positions.mask_junction(span));
     vouched.into_iter().for_each(|(columns, evidence)| positions.vouch(columns, &evidence));
     positions.mask_doubts(&calls.edits, &paralogs, params);
     positions.mask_by_user(params.mask.get(window.locus.contig).map_or(&[], Vec::as_slice));

@@ -7,11 +7,11 @@
 
 use std::ops::Range;
 
-use super::Params;
 use super::call::{WindowCalls, call};
 use super::column_counts::ColumnCounts;
 use super::local_depth::LocalDepth;
 use super::model::ConsensusModel;
+use super::params::Params;
 use super::pileup::{AlignedSegment, Pileup};
 use super::stretch::EditEvidence;
 use super::window::Window;
@@ -45,9 +45,8 @@ pub fn mend(
     calls: &mut WindowCalls,
     depth: &LocalDepth,
     model: &ConsensusModel,
-    params: &Params,
 ) -> Vec<(Range<usize>, EditEvidence)> {
-    let Some(others) = pileup.of_runners_up(window, model, params) else { return Vec::new() };
+    let Some(others) = pileup.of_runners_up(window, model) else { return Vec::new() };
     let read_length =
         others.segments.iter().map(|it| it.columns.len() as f64).sum::<f64>() / others.segments.len() as f64;
     let (called, mut mended) = (Vec::from_iter(calls.edits.iter().map(Edit::range)), Vec::new());

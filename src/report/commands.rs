@@ -4,6 +4,7 @@
 mod assemble;
 mod assembly_graph;
 mod basecall;
+mod compare;
 mod consensus;
 mod correct;
 mod grn_infer;

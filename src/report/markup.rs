@@ -35,6 +35,16 @@ pub fn text([x, y]: [f64; 2], anchor: &str, content: &str) -> String {
     format!("<text x=\"{x:.0}\" y=\"{y:.0}\" text-anchor=\"{anchor}\">{}</text>", escape(content))
 }
 
+/// Returns an SVG text that runs upwards from this point.
+pub fn upright_text([x, y]: [f64; 2], content: &str) -> String {
+    format!("<text transform=\"translate({x:.0} {y:.0}) rotate(-90)\">{}</text>", escape(content))
+}
+
+/// Returns SVG elements that let the page shine through.
+pub fn shade(opacity: f64, elements: &str) -> String {
+    format!("<g opacity=\"{opacity:.2}\">{elements}</g>")
+}
+
 /// Returns a coloured SVG element that shows `tooltip` when the pointer is over it.
 fn mark(tag: &str, class: &str, colour: usize, attributes: &str, tooltip: &str) -> String {
     let tooltip = if tooltip.is_empty() { String::new() } else { format!("<title>{}</title>", escape(tooltip)) };

@@ -8,6 +8,7 @@ use std::os::unix::fs::FileExt;
 
 use super::{BATCH_BYTES, Source, hand_over};
 use crate::error::{At, Error, Result};
+use crate::seq::{Read, Template};
 
 /// By default, scratch space stays in memory up to this size, so that runs on bacteria need no disk.
 const IN_MEMORY_BYTES: usize = 16 << 20;
@@ -110,6 +111,37 @@ pub fn take_bytes<'a>(bytes: &mut &'a [u8]) -> &'a [u8] {
     let (taken, rest) = bytes.split_at(length);
     *bytes = rest;
     taken
+}
+
+impl Spill for Read {
+    fn write(&self, out: &mut Vec<u8>) {
+        [&self.header, &self.letters, &self.qualities].into_iter().for_each(|part| put_bytes(out, part));
+    }
+
+    fn read(bytes: &mut &[u8]) -> Self {
+        let [header, letters, qualities] = std::array::from_fn(|_| take_bytes(bytes).to_vec());
+        Self { header, letters, qualities }
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.header.len() + self.letters.len() + self.qualities.len()
+    }
+}
+
+impl Spill for Template {
+    fn write(&self, out: &mut Vec<u8>) {
+        out.push(self.second.is_some().into());
+        self.reads().for_each(|read| read.write(out));
+    }
+
+    fn read(bytes: &mut &[u8]) -> Self {
+        let is_pair = take_array(bytes) == [1];
+        Self { first: Read::read(bytes), second: is_pair.then(|| Read::read(bytes)) }
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.bytes()
+    }
 }
 
 /// A store of items for later passes, in pages. They are not compressed, which would cost more than a pass over them.

@@ -3,12 +3,12 @@
 //! [`polish`] makes the calls. This module maps the reads if need be, and adds what takes more than one pass over them.
 //! Alignments that need only one pass go straight from `polish` to step 5.
 //!
-//! 1. `rounds` polishes, edits the reference, maps again and repeats. `zones` limits each later round to the stretches
-//!    that could still change.
+//! 1. With `--panel`, `panel` chooses the contigs to call. `rounds` polishes, edits the reference, maps again and repeats.
+//!    `zones` limits each later round to the stretches that could still change.
 //! 2. `origin` calls the ends of circular contigs, within each round.
 //! 3. `gaps` recovers sequence that the reference lacks, between rounds, and `gap_reports` records the outcomes.
 //! 4. `rebase` expresses the last round's calls on the user's reference.
-//! 5. `render` turns the calls into letters and qualities.
+//! 5. `render` turns the calls into letters and qualities, and `variants` gives the edits their effects on genes.
 //! 6. `summary` adds up the report, with the depths from `amplicons` and `bins` and with the `evidence`, and `warnings`
 //!    judges the run.
 
@@ -18,30 +18,36 @@ mod evidence;
 mod gap_reports;
 mod gaps;
 mod origin;
+mod panel;
 mod rebase;
 mod render;
 mod rounds;
 mod summary;
+mod variants;
 mod warnings;
 mod zones;
 
 pub use bins::DepthBin;
 pub use gap_reports::GapReport;
 pub use gaps::GapOutcome;
+pub use panel::{PanelMember, PanelOutcome};
 pub use render::{RenderedStretch, Uncovered};
 pub use summary::Summary;
+pub use variants::{GeneBreak, Variant};
 
 use std::sync::Arc;
 
 use super::Verdict;
 use crate::align::Alignment;
 use crate::error::Result;
+use crate::genes::Gene;
 use crate::map::{self, MapOptions, ReadType};
-use crate::polish::{self, ConsensusModel, DepthTrack, ReadCounts};
-use crate::seq::{Locus, Template};
+use crate::polish::{self, Amplicon, ConsensusModel, DepthTrack, ReadCounts};
+use crate::seq::Template;
 use crate::stream::{Genome, Sink, Source, Spool};
 use rounds::MappedReads;
 use summary::ConsensusTotals;
+use variants::Variants;
 
 /// Above this divergence, mappers begin to lose or misalign reads where the differences cluster, and a second round
 /// pays.
@@ -68,6 +74,11 @@ pub struct Params {
     pub close_gaps: bool,
     /// For each contig, whether it is a circle.
     pub circular: Vec<bool>,
+    pub amplicons: Vec<Amplicon>,
+    /// Each contig's genes, if the reference is annotated.
+    pub genes: Option<Vec<Vec<Gene>>>,
+    /// Whether the contigs are alternatives, of which only those that the reads support are called.
+    pub is_panel: bool,
 }
 
 /// The reads, as alignments to the reference or still to be mapped.
@@ -77,12 +88,19 @@ pub enum ConsensusInput<'a> {
     Unaligned(Source<'a, Template>),
 }
 
+/// Alignments in genome order, wherever they were made.
+struct Records<'a> {
+    records: Source<'a, Alignment>,
+    read_type: Option<ReadType>,
+    mapped_here: bool,
+}
+
 /// A callback that sees each record as it passes, without consuming it.
 pub type Tap<'a> = &'a mut dyn FnMut(&Alignment) -> Result<()>;
 
 pub struct Sinks<'a> {
-    /// Receives the consensus, one stretch after another.
-    pub pieces: &'a mut dyn Sink<RenderedStretch>,
+    /// Receives the consensus, one stretch after another, each with the variants of its contig that are ready.
+    pub pieces: &'a mut dyn Sink<(RenderedStretch, Vec<Variant>)>,
     /// Sees every record that is mapped here, on the user's reference and in order.
     pub alignments: Tap<'a>,
     /// Sees the reads that have no place after the last round.
@@ -107,37 +125,63 @@ pub fn run(
     verdict: &mut Verdict,
 ) -> Result<(Summary, ConsensusModel)> {
     let Sinks { pieces, alignments, mut unplaced } = sinks;
-    let mut totals = ConsensusTotals::new(genome, params);
+    let (reads, panel) = match reads {
+        ConsensusInput::Aligned(records) => {
+            (Records { records, read_type: params.read_type, mapped_here: false }, None)
+        }
+        ConsensusInput::Unaligned(reads) => map_reads(genome, reads, params, alignments)?,
+    };
+    let chosen = panel.as_ref().map(|members: &Vec<PanelMember>| {
+        Vec::from_iter(members.iter().filter(|it| it.outcome == PanelOutcome::Chosen).map(|it| it.contig))
+    });
+    let length = |contig: &usize| genome.contigs()[*contig].length;
+    let all = || params.polish.loci(genome).iter().map(|locus| locus.range.len()).sum();
+    let mut totals =
+        ConsensusTotals::new(genome, params, chosen.as_ref().map_or_else(all, |it| it.iter().map(length).sum()));
+    let mut variants = Variants::new(genome, params.genes.as_deref());
     let mut write = |piece: RenderedStretch| {
         totals.add(genome, &piece);
-        pieces.put(piece)
+        let ready = variants.add(&piece.stretch)?;
+        pieces.put((piece, ready))
     };
-    let one_pass = !params.close_gaps
+    let one_pass = !reads.mapped_here
+        && !params.close_gaps
         && !params.circular.contains(&true)
         && params.rounds.is_none_or(|it| it == RoundCount::Fixed(1));
-    let outcome = match reads {
-        ConsensusInput::Aligned(records) if one_pass => {
-            let mut tap = |record: &Alignment| {
-                unplaced.as_mut().filter(|_| !record.is_mapped()).map_or(Ok(()), |tap| tap(record))
-            };
-            call_in_one_pass(genome, tapped(records, &mut tap), params, &mut write)?
-        }
-        ConsensusInput::Aligned(records) => {
-            call_in_passes(genome, records, params.read_type, false, params, &mut write, unplaced)?
-        }
-        ConsensusInput::Unaligned(reads) => {
-            let (records, read_type) = map::map_sorted(
-                genome,
-                reads,
-                MapOptions { read_type: params.read_type, keeps_runners_up: params.polish.is_draft },
-            )?;
-            call_in_passes(genome, tapped(records, alignments), Some(read_type), true, params, &mut write, unplaced)?
-        }
+    let outcome = if one_pass {
+        let mut tap =
+            |record: &Alignment| unplaced.as_mut().filter(|_| !record.is_mapped()).map_or(Ok(()), |tap| tap(record));
+        call_in_one_pass(genome, tapped(reads.records, &mut tap), params, &mut write)?
+    } else {
+        let whole = params.polish.region.as_ref().filter(|it| it.range.len() == length(&it.contig));
+        call_in_passes(
+            genome,
+            reads,
+            chosen.or(whole.map(|it| vec![it.contig])).as_deref(),
+            params,
+            &mut write,
+            unplaced,
+        )?
     };
     let model = outcome.model.clone();
-    let summary = totals.summarize(params, outcome);
+    let summary = Summary { panel, gene_breaks: variants.finish(), ..totals.summarize(params, outcome) };
     warnings::judge(&summary, params, verdict);
     Ok((summary, model))
+}
+
+/// Maps the reads, and shows every record to `tap`. With a panel, it also returns the evidence for its members.
+fn map_reads<'a>(
+    genome: &Genome,
+    reads: Source<Template>,
+    params: &Params,
+    tap: Tap<'a>,
+) -> Result<(Records<'a>, Option<Vec<PanelMember>>)> {
+    let options = MapOptions { read_type: params.read_type, keeps_runners_up: params.polish.is_draft };
+    let ((records, read_type), members) = match params.is_panel {
+        true => panel::map_to_panel(genome, reads, options).map(|it| ((it.records, it.read_type), Some(it.members)))?,
+        false => (map::map_sorted(genome, reads, options)?, None),
+    };
+    Ok((Records { records: tapped(records, tap), read_type: Some(read_type), mapped_here: true }, members))
 }
 
 fn tapped<'a>(records: Source<'a, Alignment>, tap: Tap<'a>) -> Source<'a, Alignment> {
@@ -157,26 +201,19 @@ fn call_in_one_pass(
 }
 
 /// Keeps the records in scratch space, and polishes them in as many passes as rounds, circles and gap closing need.
+/// If `only` some whole contigs are called, they become a genome of their own, so that the others cost nothing.
 fn call_in_passes(
     genome: &Genome,
-    records: Source<Alignment>,
-    read_type: Option<ReadType>,
-    mapped_here: bool,
+    Records { records, read_type, mapped_here }: Records,
+    only: Option<&[usize]>,
     params: &Params,
     pieces: &mut dyn Sink<RenderedStretch>,
     unplaced: Option<Tap>,
 ) -> Result<CallingOutcome> {
-    // A region of one whole contig becomes a genome of its own, so that the others cost nothing.
-    let only = params
-        .polish
-        .region
-        .as_ref()
-        .filter(|it| it.range.len() == genome.contigs()[it.contig].length)
-        .map(|it| it.contig);
-    let alone = only.map(|contig| genome.subset(contig)).transpose()?;
-    let (own, circular) =
-        (alone.as_ref().unwrap_or(genome), only.map_or(&params.circular[..], |it| &params.circular[it..=it]));
-    let polish = only.map_or_else(|| params.polish.clone(), |contig| params.polish.for_contig_alone(contig));
+    let alone = only.map(|contigs| genome.subset(contigs)).transpose()?;
+    let own = alone.as_ref().unwrap_or(genome);
+    let circular = &only.map_or(params.circular.clone(), |only| only.iter().map(|&it| params.circular[it]).collect());
+    let polish = only.map_or_else(|| params.polish.clone(), |contigs| params.polish.for_contigs_alone(contigs));
     let polish = polish::Params { checks_reference: !mapped_here, ..polish };
     let mut elsewhere = 0;
     let prepare = |batch: Result<Vec<Alignment>>| {
@@ -198,7 +235,7 @@ fn call_in_passes(
     let mut mapped = MappedReads { records, read_type, model, params: polish, depths };
 
     let mut write = |mut piece: RenderedStretch| {
-        piece.stretch.locus = Locus { contig: only.unwrap_or(piece.stretch.locus.contig), ..piece.stretch.locus };
+        only.inspect(|only| piece.stretch.locus.contig = only[piece.stretch.locus.contig]);
         pieces.put(piece)
     };
     let (mut counts, rounds, gaps) = if rounds == RoundCount::Fixed(1) && !params.close_gaps {
@@ -229,11 +266,12 @@ fn call_in_passes(
     Ok(CallingOutcome { model: mapped.model, counts, read_type: Some(read_type), rounds, gaps })
 }
 
-/// Drops the records on other contigs than `only`, which becomes contig 0, and counts them.
-fn keep_only(records: &mut Vec<Alignment>, only: Option<usize>) -> u64 {
+/// Drops the records on other contigs than `only`, which are numbered anew, and counts them.
+fn keep_only(records: &mut Vec<Alignment>, only: Option<&[usize]>) -> u64 {
     let Some(only) = only else { return 0 };
-    let dropped = records.extract_if(.., |record| record.is_mapped() && record.contig as usize != only).count();
-    let renumbered = |contig: u32| if contig as usize == only { 0 } else { Alignment::NOWHERE };
-    records.iter_mut().for_each(|it| (it.contig, it.mate_contig) = (renumbered(it.contig), renumbered(it.mate_contig)));
+    let number = |contig: usize| only.binary_search(&contig).ok();
+    let dropped =
+        records.extract_if(.., |record| record.is_mapped() && number(record.contig as usize).is_none()).count();
+    records.iter_mut().for_each(|record| record.renumber(number));
     dropped as u64
 }

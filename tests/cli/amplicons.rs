@@ -1,7 +1,7 @@
 //! Amplicon schemes, and samples that are not pure.
 
 use crate::support::sam::{REFERENCE, Sam, with};
-use crate::support::{Dir, random_letters, reverse_complement};
+use crate::support::{Dir, changed, random_letters, reverse_complement};
 
 const PRIMER: usize = 25;
 const STARTS: [usize; 4] = [20, 320, 620, 920];
@@ -27,10 +27,6 @@ fn scheme(reference: &str, sample: &str, depths: [usize; 4]) -> Dir {
     dir.write("reads.fq", reads);
     dir.write("primers.bed", bed);
     dir
-}
-
-fn changed(sequence: &str, at: usize) -> String {
-    format!("{}{}{}", &sequence[..at], if &sequence[at..=at] == "A" { "C" } else { "A" }, &sequence[at + 1..])
 }
 
 #[test]
@@ -124,6 +120,25 @@ fn minor_alleles_are_listed_on_request_and_not_applied() {
         dir.rows("out.vcf").iter().map(brief).collect::<Vec<_>>(),
         ["11 T C minor 94,6", "31 ATCGG A minor 95,5"]
     );
+}
+
+#[test]
+fn errors_are_no_minor_alleles_and_a_second_strain_is() {
+    for reads in ["--read-type paired --error-rate 1%", "--read-type long --length 2k --error-rate 5%"] {
+        let dir =
+            Dir::simulated("--length 10k --substitution-rate 0.003 --indel-rate 0", &format!("{reads} --depth 270"));
+        let minor = |more: &str| {
+            dir.ok(&format!(
+                "consensus -r truth.fa -1 reads.fq {more} --minor-alleles 1% --variants out.tsv -o /dev/null"
+            ));
+            Vec::from_iter(dir.rows("out.tsv").into_iter().filter(|row| row[4] == "minor"))
+        };
+        assert_eq!(minor(""), Vec::<Vec<String>>::new(), "{reads}");
+        dir.ok(&format!("simulate reads ref.fa {reads} --depth 50 --seed 2 -o second.fq"));
+        let (found, truth) = (minor("second.fq"), dir.rows("truth.vcf"));
+        assert!(found.iter().all(|row| truth.iter().any(|it| [&it[1], &it[3]] == [&row[1], &row[3]])), "{found:?}");
+        assert!(10 * found.len() >= 8 * truth.len(), "{} of {}", found.len(), truth.len());
+    }
 }
 
 #[test]

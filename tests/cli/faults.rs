@@ -3,9 +3,11 @@
 use crate::support::Dir;
 
 /// On the demo samples. Each writes to `-o` or standard output.
-const COMMANDS: [&str; 13] = [
+const COMMANDS: [&str; 15] = [
     "consensus -r ref.fa -1 R1.fq.gz -2 R2.fq.gz --close-gaps",
     "consensus large.bam -r large.fa",
+    "consensus -r large.fa --panel large.fq",
+    "compare 1.aligned.fa 2.aligned.fa",
     "correct -1 R1.fq.gz -2 R2.fq.gz",
     "assemble long.fq.gz",
     "assemble -1 R1.fq.gz -2 R2.fq.gz",
@@ -22,6 +24,7 @@ const COMMANDS: [&str; 13] = [
 fn demo() -> Dir {
     let dir = Dir::of_demo();
     dir.ok("simulate network data/viral.ant --times 1:4 --noise-sd 1 -o series.tsv");
+    dir.shell("for n in 1 2; do basewise consensus -r ref.fa R$n.fq.gz --aligned $n.aligned.fa; done");
     dir
 }
 
@@ -117,7 +120,7 @@ fn a_file_cut_anywhere_is_refused_or_is_whole_records() {
     let dir = Dir::simulated("--length 600", "--depth 3");
     dir.shell(
         "for end in gz bz2 xz zst; do basewise simulate reads truth.fa --depth 3 -o reads.$end; done
-         basewise consensus -r ref.fa -1 reads.fq --bam reads.bam --save-model model.json -o /dev/null
+         basewise consensus -r ref.fa -1 reads.fq --bam reads.bam --save-model model.json --aligned aligned.fa -o /dev/null
          basewise simulate intensities --read-structure 4T --clusters 20 -o run; mv run/RunInfo.xml .
          mv run/Data/Intensities/L001/C1.1/s_1_1.cif .; mkdir one",
     );
@@ -130,6 +133,7 @@ fn a_file_cut_anywhere_is_refused_or_is_whole_records() {
         ("reads.fq", "cut", reads),
         ("reads.bam", "cut", "consensus cut -r ref.fa"),
         ("model.json", "cut", "consensus reads.bam -r ref.fa --model cut"),
+        ("aligned.fa", "cut", "compare <(sed s/sample/whole/ aligned.fa) cut"),
         ("s_1_1.cif", "one/s_1_1.cif", "basecall one"),
     ] {
         let whole = dir.bytes(file);

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod amplicons;
+mod annotation;
 mod assemble_ml;
 mod assemble_online;
 mod assemble_repeats;
@@ -14,6 +15,7 @@ mod break_merge;
 mod break_merge_files;
 mod break_merge_harm;
 mod calibration;
+mod compare;
 mod conduct;
 mod correct;
 mod correct_files;
@@ -35,6 +37,8 @@ mod manual;
 mod networks;
 mod nextflow;
 mod outputs;
+mod panel;
+mod primers;
 mod read_files;
 mod real_data;
 mod reports;

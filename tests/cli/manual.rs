@@ -10,7 +10,8 @@ fn read(name: &str) -> String {
 }
 
 /// Each command, after the page that describes it.
-const PAGES: [(&str, &str); 14] = [
+const PAGES: [(&str, &str); 15] = [
+    ("compare", "compare"),
     ("assemble", "assemble"),
     ("consensus", "consensus"),
     ("correct", "correct"),
@@ -73,6 +74,8 @@ fn the_recipes_run_as_written_and_give_the_sample() {
          basewise simulate genome --from chrM.fa -o /dev/null --relative mito_truth.fa; cat chrM.fa >>genome.fa
          basewise simulate reads mito_truth.fa --read-type paired --circular --depth 60 -o mito.fq
          basewise consensus -r genome.fa -1 reads.fq mito.fq --bam sample.bam -o whole.fa --rounds 1
+         printf 'chr1\\t.\\trRNA\\t1\\t900\\t.\\t+\\t.\\tID=g\\n' >genes.gff; cp genome.fa panel.fa
+         basewise simulate reads truth.fa --circular -o flu.fq.gz
          printf 'chr1\\t1000\\t1025\\ta_LEFT\\nchr1\\t1375\\t1400\\ta_RIGHT\\n' >scheme.bed",
     );
     let product = &dir.sequence("truth.fa")[1003..1397];
@@ -81,9 +84,12 @@ fn the_recipes_run_as_written_and_give_the_sample() {
 
     let page = read("docs/consensus.md");
     let recipes: Vec<&str> = page.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap()).collect();
-    assert_eq!(recipes.len(), 5);
+    assert_eq!(recipes.len(), 6);
     recipes.iter().for_each(|recipe| _ = dir.shell(recipe));
     let truth = dir.sequence("truth.fa");
+    assert!(
+        dir.text("S02.fa").starts_with(">S02/chr1\n") && dir.sequence("S02.fa").contains(&truth[20..truth.len() - 20])
+    );
     assert!(dir.sequence("isolate.fa") == truth && dir.sequence("polished.fa").contains(&truth[20..truth.len() - 20]));
     assert!(dir.sequence("mito.fa") == dir.sequence("mito_truth.fa"));
     let called = dir.sequence("S01.fa").replace('N', "");
@@ -95,7 +101,7 @@ fn the_recipes_run_as_written_and_give_the_sample() {
 const LAYERS: [&[&str]; 12] = [
     &["error", "seq", "simd", "stats"],
     &["stream"],
-    &["align", "infer", "intensity", "kmer", "network"],
+    &["align", "genes", "infer", "intensity", "kmer", "network"],
     &["correction", "map"],
     &["polish"],
     &["assembly"],

@@ -3,10 +3,11 @@
 use crate::support::{Dir, PROJECT};
 
 /// A module, its inputs in Groovy, and its `task.ext.args`.
-const CASES: [(&str, &str, &str); 16] = [
+const CASES: [(&str, &str, &str); 17] = [
     ("assemble", "reads = ['../R1.fq.gz', '../R2.fq.gz']", ""),
     ("basecall", "run = '../run'; model = '../run_model.json'", "--tiles 1101,1"),
     ("breakmerge", "contigs = '../ref.fa'; long_reads = '../few_long.fq.gz'", ""),
+    ("compare", "aligned = ['../2.aligned.fa', '../1.aligned.fa']; mask = []", "--threshold 5"),
     ("consensus", "reads = '../large.bam'; reference = '../large.fa'", "--region chr2"),
     ("consensus", "reads = ['../R1.fq.gz', '../R2.fq.gz']; reference = '../ref.fa'", ""),
     ("correct", "reads = ['../R1.fq.gz', '../R2.fq.gz']", ""),
@@ -50,6 +51,7 @@ fn no_declaration_uses_a_variable_of_the_process_scope() {
 fn each_modules_script_and_stub_write_its_outputs() {
     let (dir, folder) = (Dir::of_demo(), format!("{PROJECT}/nextflow/modules/basewise"));
     dir.ok("simulate network data/viral.ant --times 1:5 --noise-sd 1 --dynamics ode -o series.tsv");
+    dir.shell("for n in 1 2; do basewise consensus -r ref.fa R$n.fq.gz --aligned $n.aligned.fa; done");
     let untested = std::fs::read_dir(&folder).unwrap().map(|it| it.unwrap().file_name());
     assert_eq!(untested.filter(|name| CASES.iter().all(|case| name != case.0)).count(), 0);
 

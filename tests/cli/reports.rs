@@ -7,7 +7,7 @@ use crate::support::{Dir, random_letters};
 const NAME: &str = "<b>x</b>";
 
 /// Each command, and the titles that its page must draw.
-const PAGES: [(&str, &[&str]); 13] = [
+const PAGES: [(&str, &[&str]); 16] = [
     (
         "consensus -r named.fa -1 R1.fq.gz -2 R2.fq.gz --min-depth 24 --primers scheme.bed",
         &["Depth along", "Edits along", "without a call", "amplicons"],
@@ -24,6 +24,9 @@ const PAGES: [(&str, &[&str]); 13] = [
     ("simulate network m.ant --times 1:9 --observe '<b>x</b>=Y'", &[NAME]),
     ("simulate reads named.fa --depth 1", &[]),
     ("assemble empty.fq", &[]),
+    ("compare aligned.fa", &["spanning tree", "SNP distances", "Bases called"]),
+    ("consensus -r named.fa --panel R1.fq.gz", &["The panel"]),
+    ("consensus -r named.fa --annotation genes.gff R1.fq.gz", &["Frameshifts"]),
 ];
 
 /// Measures what the browser laid out in each frame.
@@ -56,6 +59,8 @@ fn every_page_draws_its_pictures_and_keeps_names_as_text() {
     dir.write("swapped.fa", format!(">{NAME}\n{}{}{}\n", &truth[..10_000], &truth[20_000..], &truth[10_000..20_000]));
     dir.write("m.ant", "X -> Y; k * X\nX = 100; Y = 0; k = 0.3");
     dir.write("d.csv", format!("time,{NAME}\n1,25\n2,47\n4,68\n"));
+    dir.write("aligned.fa", format!(">{NAME}\nACGTAC\n>b\nACGTAA\n>c\nTCGTAA\n>poor\nACNNNN\n"));
+    dir.write("genes.gff", format!("{NAME}\t.\tCDS\t1\t30000\t.\t+\t0\tName={NAME}\n"));
     let mut frames = String::new();
     for (number, (command, _)) in PAGES.iter().enumerate() {
         dir.ok(&format!("{command} -o /dev/null --html {number}.html"));
@@ -83,7 +88,7 @@ fn every_page_draws_its_pictures_and_keeps_names_as_text() {
             "{command}"
         );
     }
-    assert!([0, 3, 4, 6, 8, 10].iter().all(|&number| found[number]["hasName"] == true));
+    assert!([0, 3, 4, 6, 8, 10, 13, 14, 15].iter().all(|&number| found[number]["hasName"] == true));
 }
 
 fn total(list: &Value, key: &str) -> f64 {

@@ -9,6 +9,8 @@ pub mod calls;
 pub mod finishing;
 #[path = "support/networks.rs"]
 pub mod networks;
+#[path = "support/outbreak.rs"]
+pub mod outbreak;
 #[path = "support/reads.rs"]
 pub mod reads;
 #[path = "support/sam.rs"]
@@ -166,4 +168,9 @@ pub fn random_letters(seed: u64, length: usize) -> String {
 
 pub fn reverse_complement(letters: &str) -> String {
     letters.chars().rev().map(|letter| "ACGT".find(letter).map_or('N', |index| char::from(b"TGCA"[index]))).collect()
+}
+
+/// The sequence with another base at this position.
+pub fn changed(sequence: &str, at: usize) -> String {
+    format!("{}{}{}", &sequence[..at], if &sequence[at..=at] == "A" { "C" } else { "A" }, &sequence[at + 1..])
 }

@@ -1,6 +1,7 @@
 //! The Snakemake workflow, MultiQC, and what a cluster's jobs rely on.
 
 use crate::support::assembly::Truth;
+use crate::support::outbreak::{ISOLATES, true_matrix};
 use crate::support::{Dir, PROJECT};
 
 fn snakemake(flags: &str) -> String {
@@ -62,6 +63,26 @@ fn multiqc_keeps_alike_names_apart_and_gets_twice_the_memory_on_a_retry() {
     assert!(log.contains("mem_mb=2000") && log.contains("mem_mb=4000"), "{log}");
     let rows = dir.rows("results/multiqc_data/multiqc_basewise_consensus_table.txt");
     assert_eq!(Vec::from_iter(rows[1..].iter().map(|row| &row[0])), ["S", "S_trimmed"]);
+}
+
+#[test]
+#[ignore = "needs snakemake"]
+fn an_outbreak_of_eight_isolates_goes_through_the_workflow_to_its_true_distances() {
+    let dir = Dir::of_outbreak();
+    let rows = ISOLATES.map(|(name, ..)| format!("{name},{name}.fq,./ref.fa,genes.gff\n")).concat();
+    dir.write(
+        "samples.csv",
+        format!("sample,short1,reference,annotation,primers\n{rows}amplicons,A.fq,A.fa,,scheme.bed\n"),
+    );
+    dir.write("genes.gff", "chr\t.\trRNA\t1\t9000\t.\t+\t.\tName=rrl\n");
+    dir.write("scheme.bed", "chr\t100\t124\ta_LEFT\nchr\t500\t524\ta_RIGHT\n");
+    dir.shell(&(snakemake("") + " multiqc=false"));
+    assert_eq!(
+        [dir.text("results/compare/ref/distances.tsv"), dir.shell("ls results/compare")],
+        [true_matrix(), "ref\n".into()]
+    );
+    assert!(dir.text("results/A/consensus/variants.tsv").contains("\trrl\t"));
+    assert_eq!(dir.json("results/amplicons/consensus/report.json")["amplicons"][0]["name"], "a");
 }
 
 #[test]

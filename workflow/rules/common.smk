@@ -8,6 +8,9 @@ try:
 except (OSError, ValueError) as error:
     raise WorkflowError(str(error)) from None
 
+COMPARISONS = sheet.comparisons(SAMPLES)
+THRESHOLD = config.get("threshold", 10)
+
 WANTS_MULTIQC = str(config.get("multiqc")).lower() not in ("false", "no", "off", "0")
 
 SCATTER = [sys.executable, Path(workflow.basedir) / "scripts" / "scatter.py"]
@@ -18,6 +21,7 @@ COMMON = " --threads {threads} --json {output.json:q} --html {output.html:q} --m
 
 wildcard_constraints:
     sample=sheet.NAME,
+    reference=sheet.NAME,
     reads="long|short",
     part=r"\d+",
     tile=r"\d+_\d+",
@@ -103,4 +107,5 @@ def all_figures(wildcards):
                 jobs += [(name, f"gather/{it}", f".{it}") for it in parts]
             else:
                 jobs.append((name, step, ""))
-    return [f"results/{name}/{step}/{name}{part}_mqc.json" for name, step, part in jobs]
+    own = [f"results/{name}/{step}/{name}{part}_mqc.json" for name, step, part in jobs]
+    return own + [f"results/compare/{it}/{it}_mqc.json" for it in COMPARISONS]

@@ -2,7 +2,9 @@
 
 
 def regions(name):
-    if not SAMPLES[name].alignments:
+    sample = SAMPLES[name]
+    # A codon or an amplicon may lie across the end of a region, or across the origin.
+    if not sample.alignments or sample.annotation or sample.primers:
         return []
     return Path(checkpoints.regions.get(sample=name).output[0]).read_text().splitlines()
 
@@ -12,8 +14,16 @@ def evidence(wildcards):
     return {"alignments": alignments} if alignments else best_reads(wildcards)
 
 
+def side_files(wildcards):
+    sample = SAMPLES[wildcards.sample]
+    return {it: getattr(sample, it) for it in sheet.WITH_REFERENCE if getattr(sample, it)}
+
+
 def evidence_flags(wildcards, input):
-    return input.get("alignments") or read_flags(wildcards, input)
+    flags = [f"--{name}={path}" for name, path in side_files(wildcards).items()]
+    if input.get("alignments"):
+        return flags + [input.alignments]
+    return flags + read_flags(wildcards, input)
 
 
 def parts(file):
@@ -27,11 +37,14 @@ def parts(file):
 rule consensus:
     input:
         unpack(evidence),
+        unpack(side_files),
         genome=given("reference"),
     output:
         **reports("consensus"),
         genome="results/{sample}/consensus/genome.fa",
         vcf="results/{sample}/consensus/edits.vcf",
+        variants="results/{sample}/consensus/variants.tsv",
+        aligned="results/{sample}/consensus/aligned.fa",
     log:
         "results/{sample}/consensus/log.txt",
     threads: 8
@@ -42,7 +55,7 @@ rule consensus:
     shell:
         "basewise consensus {params.evidence:q} -r {input.genome:q}"
         " --sample {wildcards.sample} -o {output.genome:q} --vcf {output.vcf:q}"
-        + COMMON
+        " --variants {output.variants:q} --aligned {output.aligned:q}" + COMMON
 
 
 checkpoint regions:
@@ -87,6 +100,8 @@ rule consensus_region:
         **reports("gather/{part}", "{sample}.{part}"),
         genome=temp("results/{sample}/gather/{part}/genome.fa"),
         vcf=temp("results/{sample}/gather/{part}/edits.vcf"),
+        variants=temp("results/{sample}/gather/{part}/variants.tsv"),
+        aligned=temp("results/{sample}/gather/{part}/aligned.fa"),
     log:
         "results/{sample}/gather/{part}/log.txt",
     threads: 4
@@ -97,18 +112,25 @@ rule consensus_region:
     shell:
         "basewise consensus {input.alignments:q} -r {input.genome:q}"
         " --region={params.region:q} --model {input.model:q} --sample {wildcards.sample}"
-        " -o {output.genome:q} --vcf {output.vcf:q}" + COMMON
+        " -o {output.genome:q} --vcf {output.vcf:q} --variants {output.variants:q}"
+        " --aligned {output.aligned:q}" + COMMON
 
 
 rule gather:
     input:
         genomes=parts("genome.fa"),
         vcfs=parts("edits.vcf"),
+        variants=parts("variants.tsv"),
+        aligned=parts("aligned.fa"),
         reference=given("reference"),
     output:
         genome="results/{sample}/gather/genome.fa",
         vcf="results/{sample}/gather/edits.vcf",
+        variants="results/{sample}/gather/variants.tsv",
+        aligned="results/{sample}/gather/aligned.fa",
     localrule: True
     shell:
         "{SCATTER:q} fasta {input.reference:q} {input.genomes:q} >{output.genome:q}"
         " && {SCATTER:q} vcf {input.vcfs:q} >{output.vcf:q}"
+        " && {SCATTER:q} table {input.variants:q} >{output.variants:q}"
+        " && {SCATTER:q} aligned {input.aligned:q} >{output.aligned:q}"

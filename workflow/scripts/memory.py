@@ -6,6 +6,7 @@ from pathlib import Path
 NEEDS: dict[str, tuple[float, float]] = {
     "assemble": (100, 70),
     "basecall": (60, 1.1),
+    "compare": (200, 3),
     "finish": (150, 20),
     "region": (130, 0),
     "rounds": (120, 90),

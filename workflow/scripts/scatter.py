@@ -2,7 +2,7 @@
 
 scatter.py regions REFERENCE BASES
 scatter.py fasta REFERENCE PARTS...
-scatter.py vcf PARTS...
+scatter.py vcf|table|aligned PARTS...
 """
 
 import bz2
@@ -11,6 +11,7 @@ import lzma
 import re
 import sys
 from collections.abc import Iterator
+from itertools import islice
 
 # As basewise wraps its sequences.
 WIDTH = 60
@@ -29,9 +30,11 @@ def lines(path: str) -> Iterator[bytes]:
 
 
 def contigs(reference: str) -> list[tuple[bytes, int]]:
-    """Each one's header and length."""
+    """Each one's header and length. GenBank and GFF3 give none, and so are called whole."""
     headers, lengths = [], []
     for line in lines(reference):
+        if not headers and line.startswith((b"LOCUS ", b"##gff")):
+            break
         if line.startswith(b">"):
             headers.append(line[1:].strip())
             lengths.append(0)
@@ -75,6 +78,21 @@ def vcf(parts: list[str]) -> None:
                 write(line + b"\n")
 
 
+def table(parts: list[str]) -> None:
+    for index, part in enumerate(parts):
+        for line in islice(lines(part), min(index, 1), None):
+            write(line + b"\n")
+
+
+def aligned(parts: list[str]) -> None:
+    """A header has the sample, the reference's checksum, and then the regions."""
+    headers = [next(lines(part)).split() for part in parts]
+    write(b" ".join(headers[0][:2] + [region for header in headers for region in header[2:]]) + b"\n")
+    for part in parts:
+        for line in islice(lines(part), 1, None):
+            write(line + b"\n")
+
+
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["regions", reference, size]:
@@ -83,5 +101,9 @@ if __name__ == "__main__":
             fasta(reference, parts)
         case ["vcf", *parts]:
             vcf(parts)
+        case ["table", *parts]:
+            table(parts)
+        case ["aligned", *parts]:
+            aligned(parts)
         case _:
             sys.exit(__doc__)

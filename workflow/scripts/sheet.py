@@ -13,7 +13,8 @@ from typing import Any
 
 NAME = r"[A-Za-z0-9_][A-Za-z0-9_.+-]*"
 READS = ("short1", "short2", "long")
-SINGLE = ("run", "run_model", "reference", "alignments", "draft")
+WITH_REFERENCE = ("primers", "annotation")
+SINGLE = ("run", "run_model", "reference", "alignments", "draft", *WITH_REFERENCE)
 COLUMNS = ("sample", *READS, *SINGLE)
 MISSING = {"", "-", ".", "na", "n/a"}
 # One wrong letter in four, or two swapped, leaves a title this alike.
@@ -31,6 +32,8 @@ class Sample:
     reference: str
     alignments: str
     draft: str
+    primers: str
+    annotation: str
 
     @property
     def has_short(self) -> bool:
@@ -42,6 +45,8 @@ class Sample:
             (not has_reads and not self.alignments, "has no reads, run or alignments"),
             (has_reads and self.alignments, "has both reads and alignments"),
             (self.alignments and not self.reference, "has alignments but no reference"),
+            (self.primers and not self.reference, "has primers but no reference"),
+            (self.annotation and not self.reference, "has an annotation but no reference"),
             (self.reference and self.draft, "has both a reference and a draft"),
             (self.reference and self.long and self.has_short, "has a reference, which takes one kind of reads"),
             (len(self.short2) > len(self.short1), "has a file in short2 without a mate in short1"),
@@ -123,6 +128,22 @@ def read(path: Path) -> dict[str, Sample]:
     if ignored := [title for title in titles if title and title not in COLUMNS]:
         print(f"{path}: these columns are not used: {', '.join(ignored)}", file=sys.stderr)
     return samples
+
+
+def comparisons(samples: dict[str, Sample]) -> dict[str, list[str]]:
+    """The samples of each reference that several share, under a name made from its file's."""
+    by_file: dict[Path, list[Sample]] = {}
+    for sample in samples.values():
+        if sample.reference:
+            by_file.setdefault(Path(sample.reference).resolve(), []).append(sample)
+    groups: dict[str, list[str]] = {}
+    for group in (group for group in by_file.values() if len(group) > 1):
+        stem = re.sub(r"\.\w+(\.(gz|bz2|xz|zst))?$", "", Path(group[0].reference).name)
+        name = re.sub(r"^[.+-]|[^A-Za-z0-9_.+-]|^$", "_", stem)
+        while name in groups:
+            name += "_"
+        groups[name] = [sample.name for sample in group]
+    return groups
 
 
 @cache

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use crate::cli::read_files::Encoding;
 use crate::cli::values::{SequenceFormat, fraction, one_of, rate};
+use crate::io::aligned::UNNAMED;
 use crate::map::ReadType;
 use crate::polish::Method;
 use crate::tools::consensus::{RoundCount, Uncovered};
@@ -11,7 +12,8 @@ use crate::tools::consensus::{RoundCount, Uncovered};
 const EXAMPLES: &str = "Examples:
   basewise consensus reads.bam -r ref.fa -o sample.fa --vcf sample.vcf
   basewise consensus -r ref.fa -1 R1.fq.gz -2 R2.fq.gz --close-gaps -o sample.fa
-  basewise consensus reads.bam -r ref.fa --primers scheme.bed -o sample.fa";
+  basewise consensus reads.bam -r ref.fa --primers scheme.bed -o sample.fa
+  basewise consensus -r ref.gbk -1 reads.fq.gz --sample S1 --variants S1.tsv --aligned S1.aligned.fa -o S1.fa";
 
 const READ_TYPES: &[(&str, ReadType)] =
     &[("short", ReadType::Short), ("long", ReadType::Long), ("long-accurate", ReadType::LongAccurate)];
@@ -20,14 +22,20 @@ const UNCOVERED: &[(&str, Uncovered)] =
 
 /// Call a sample's own sequence from its reads and a related reference or draft
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, group = clap::ArgGroup::new("lists").args(["vcf", "variants"]).multiple(true))]
 pub struct Args {
     /// Alignments to the reference: SAM, BAM or CRAM, sorted or not; - is standard input
     #[arg(required_unless_present = "reads1", conflicts_with_all = ["reads1", "reads2"])]
     pub alignments: Option<PathBuf>,
-    /// The reference or draft, as FASTA
+    /// The reference or draft, as FASTA, GenBank, or GFF3 with its sequences
     #[arg(short, long, value_name = "FILE", help_heading = "Input")]
     pub reference: PathBuf,
+    /// The reference's genes, as GFF3 or GenBank
+    #[arg(long, value_name = "FILE", help_heading = "Input")]
+    pub annotation: Option<PathBuf>,
+    /// Take the reference's sequences for alternatives, and call those that the reads support
+    #[arg(long, conflicts_with = "region", help_heading = "Input")]
+    pub panel: bool,
     /// Reads to map, or first mates: FASTQ, FASTA or BAM
     #[arg(short = '1', long, value_name = "FILE", num_args = 1.., help_heading = "Input")]
     pub reads1: Vec<PathBuf>,
@@ -62,6 +70,12 @@ pub struct Args {
     /// Write every edit with its evidence
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub vcf: Option<PathBuf>,
+    /// Write the same records as a table
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub variants: Option<PathBuf>,
+    /// Write the sample in the reference's coordinates, for basewise compare
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub aligned: Option<PathBuf>,
     /// Write a chain that lifts reference positions to the consensus
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub chain: Option<PathBuf>,
@@ -80,8 +94,8 @@ pub struct Args {
     /// Name the sequences; {sample}, {contig} and {index} are filled in
     #[arg(long, value_name = "TEMPLATE", value_parser = template, help_heading = "Output")]
     pub name: Option<String>,
-    /// The sample's name, for the VCF and --name
-    #[arg(long, value_name = "NAME", default_value = "sample", value_parser = one_line, help_heading = "Output")]
+    /// The sample's name, for the VCF, --aligned and --name
+    #[arg(long, value_name = "NAME", default_value = UNNAMED, value_parser = one_line, help_heading = "Output")]
     pub sample: String,
 
     /// What to write where the reads support no base
@@ -97,7 +111,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", help_heading = "Masking")]
     pub mask: Option<PathBuf>,
 
-    /// The primers of an amplicon scheme, as BED; primer bases in reads are ignored
+    /// The primers of an amplicon scheme, as BED or FASTA; primer bases in reads are ignored
     #[arg(long, value_name = "FILE", help_heading = "Amplicons and mixtures")]
     pub primers: Option<PathBuf>,
     /// Write N where no base has this fraction of the reads [default: 0, or 0.75 with --iupac]
@@ -106,12 +120,12 @@ pub struct Args {
     /// Where no base reaches --min-frequency, write the IUPAC code of those that together do
     #[arg(long, help_heading = "Amplicons and mixtures")]
     pub iupac: bool,
-    /// Add to the VCF the alleles that were not called but have this frequency
+    /// List the alleles that were not called, if they have this frequency and are not errors
     #[arg(
         long,
         value_name = "FRACTION",
         value_parser = rate,
-        requires = "vcf",
+        requires = "lists",
         help_heading = "Amplicons and mixtures"
     )]
     pub minor_alleles: Option<f64>,
@@ -153,7 +167,8 @@ fn template(text: &str) -> Result<String, &'static str> {
 
 impl Args {
     pub fn inputs(&self) -> Vec<&PathBuf> {
-        let optional = [&self.alignments, &self.mask, &self.primers, &self.model].into_iter().flatten();
+        let optional =
+            [&self.alignments, &self.annotation, &self.mask, &self.primers, &self.model].into_iter().flatten();
         optional.chain([&self.reference]).chain(&self.reads1).chain(&self.reads2).collect()
     }
 
@@ -163,10 +178,20 @@ impl Args {
     }
 
     pub fn outputs(&self) -> Vec<&PathBuf> {
-        [&self.vcf, &self.chain, &self.masked, &self.gaps, &self.unplaced, &self.bam, &self.save_model]
-            .into_iter()
-            .flatten()
-            .chain([&self.output])
-            .collect()
+        [
+            &self.vcf,
+            &self.variants,
+            &self.aligned,
+            &self.chain,
+            &self.masked,
+            &self.gaps,
+            &self.unplaced,
+            &self.bam,
+            &self.save_model,
+        ]
+        .into_iter()
+        .flatten()
+        .chain([&self.output])
+        .collect()
     }
 }

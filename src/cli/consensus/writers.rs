@@ -7,16 +7,18 @@ use super::args::Args;
 use crate::align::{Alignment, Flags};
 use crate::cli::values::SequenceFormat;
 use crate::error::{Error, Result};
+use crate::io::aligned::AlignedWriter;
 use crate::io::chain::ChainWriter;
 use crate::io::fasta::SequenceWriter;
 use crate::io::output::{Finished, Output, OutputGroup};
+use crate::io::variant_table::VariantTable;
 use crate::io::vcf::VcfWriter;
 use crate::io::{bed, reads};
-use crate::polish::{Masking, Stretch};
+use crate::polish::Masking;
 use crate::seq::edit::Lift;
 use crate::seq::{Locus, name_in};
 use crate::stream::Genome;
-use crate::tools::consensus::RenderedStretch;
+use crate::tools::consensus::{RenderedStretch, Variant};
 
 /// The output of `--unplaced`, which gets the reads that did not map.
 pub struct Unplaced(Output);
@@ -51,6 +53,8 @@ pub struct ConsensusWriters<'a> {
     genome: &'a Genome,
     sequences: SequenceWriter,
     vcf: Option<VcfWriter<'a>>,
+    table: Option<VariantTable<'a>>,
+    aligned: Option<AlignedWriter<'a>>,
     chain: Option<ChainWriter>,
     masked: Option<Output>,
     current: Option<OpenSequence>,
@@ -67,7 +71,7 @@ struct OpenSequence {
 }
 
 impl<'a> ConsensusWriters<'a> {
-    pub fn create(outputs: &OutputGroup, args: &'a Args, genome: &'a Genome) -> Result<Self> {
+    pub fn create(outputs: &OutputGroup, args: &'a Args, genome: &'a Genome, is_annotated: bool) -> Result<Self> {
         let is_constant = |name: &String| !name.contains("{contig}") && !name.contains("{index}");
         if args.name.as_ref().is_some_and(is_constant) && args.region.is_none() && genome.contigs().len() > 1 {
             return Err(Error::Usage(
@@ -76,12 +80,15 @@ impl<'a> ConsensusWriters<'a> {
         }
         let with_qualities = args.format.or(SequenceFormat::of_name(&args.output)) == Some(SequenceFormat::Fastq);
         let optional = |path: &Option<PathBuf>| path.as_ref().map(|path| create(outputs, args, path)).transpose();
-        let vcf = |output| VcfWriter::new(output, genome, &args.sample);
+        let vcf = |output| VcfWriter::new(output, genome, &args.sample, is_annotated);
+        let aligned = |output| AlignedWriter::new(output, genome, &args.sample, args.region.is_some());
         Ok(Self {
             args,
             genome,
             sequences: SequenceWriter::new(create(outputs, args, &args.output)?, with_qualities),
             vcf: optional(&args.vcf)?.map(vcf).transpose()?,
+            table: optional(&args.variants)?.map(|output| VariantTable::new(output, genome)).transpose()?,
+            aligned: optional(&args.aligned)?.map(aligned),
             chain: optional(&args.chain)?.map(ChainWriter::new),
             masked: optional(&args.masked)?,
             current: None,
@@ -106,6 +113,7 @@ impl<'a> ConsensusWriters<'a> {
     pub fn write(
         &mut self,
         RenderedStretch { stretch, letters, qualities, resized, .. }: RenderedStretch,
+        variants: &[Variant],
     ) -> Result<()> {
         if stretch.is_first {
             self.end_record()?;
@@ -134,7 +142,11 @@ impl<'a> ConsensusWriters<'a> {
                 record.run.0.end = position + 1;
             }
         }
-        self.vcf.as_mut().map_or(Ok(()), |vcf| write_variants(vcf, &stretch))
+        for variant in variants {
+            self.vcf.iter_mut().try_for_each(|vcf| vcf.write(stretch.locus.contig, variant))?;
+            self.table.iter_mut().try_for_each(|table| table.write(stretch.locus.contig, variant))?;
+        }
+        self.aligned.iter_mut().try_for_each(|aligned| aligned.write(&stretch))
     }
 
     fn end_record(&mut self) -> Result<()> {
@@ -148,8 +160,13 @@ impl<'a> ConsensusWriters<'a> {
 
     pub fn finish(mut self) -> Result<Vec<Finished>> {
         self.end_record()?;
-        let optional =
-            [self.vcf.map(VcfWriter::finish), self.chain.map(ChainWriter::finish), self.masked.map(Output::finish)];
+        let optional = [
+            self.vcf.map(VcfWriter::finish),
+            self.table.map(VariantTable::finish),
+            self.aligned.map(AlignedWriter::finish),
+            self.chain.map(ChainWriter::finish),
+            self.masked.map(Output::finish),
+        ];
         optional.into_iter().flatten().chain([self.sequences.finish()]).collect()
     }
 }
@@ -161,11 +178,4 @@ fn write_masked(
 ) -> Result<()> {
     let name = genome.contigs()[locus.contig].name();
     masking.reason().map_or(Ok(()), |reason| bed::write(output, name, range, reason))
-}
-
-fn write_variants(vcf: &mut VcfWriter, Stretch { locus, edits, minor, .. }: &Stretch) -> Result<()> {
-    let mut records: Vec<_> =
-        edits.iter().map(|edit| (edit, true)).chain(minor.iter().map(|edit| (edit, false))).collect();
-    records.sort_by_key(|(edit, _)| edit.footprint().start);
-    records.into_iter().try_for_each(|(edit, applied)| vcf.write(locus.contig, edit, Some(&edit.note), applied))
 }

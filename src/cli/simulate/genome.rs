@@ -67,9 +67,9 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     finished.extend(relative.map(|output| write_genome(&simulated.relative, output)).transpose()?);
     if let Some(output) = vcf {
         args.from.iter().try_for_each(|path| check_names(simulated.genome.contigs(), path))?;
-        let mut writer = VcfWriter::new(output, &simulated.genome, "relative")?;
+        let mut writer = VcfWriter::new(output, &simulated.genome, "relative", false)?;
         for (contig, edits) in simulated.edits.iter().enumerate() {
-            edits.iter().try_for_each(|edit| writer.write(contig, edit, None, true))?;
+            edits.iter().try_for_each(|edit| writer.write_edit(contig, edit))?;
         }
         finished.push(writer.finish()?);
     }

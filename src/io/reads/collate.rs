@@ -8,7 +8,7 @@ use std::vec::IntoIter;
 use super::entry::{MatedEntries, ReadEntry, Status};
 use crate::error::Result;
 use crate::seq::Read;
-use crate::stream::{Mate, Sorter, Source, Spill, put_bytes, take_array, take_bytes};
+use crate::stream::{Mate, Sorter, Source, Spill, take_array};
 
 /// The memory for reads that wait for their mates. In a file sorted by position, those are the reads within one insert,
 /// and they fit up to a depth of about 30,000. More go to scratch space.
@@ -130,20 +130,18 @@ impl Spill for Waiting {
         let ReadEntry { read, status, mate, key } = &self.entry;
         out.extend([self.number, *key].iter().flat_map(|number| number.to_le_bytes()));
         out.extend([*status as u8, *mate as u8]);
-        [&read.header, &read.letters, &read.qualities].into_iter().for_each(|part| put_bytes(out, part));
+        read.write(out);
     }
 
     fn read(bytes: &mut &[u8]) -> Self {
         let [number, key] = std::array::from_fn(|_| u64::from_le_bytes(take_array(bytes)));
         let [status, mate] = take_array(bytes).map(usize::from);
-        let [header, letters, qualities] = std::array::from_fn(|_| take_bytes(bytes).to_vec());
-        let read = Read { header, letters, qualities };
+        let read = Read::read(bytes);
         Self { number, entry: ReadEntry { read, status: Status::ALL[status], mate: Mate::ALL[mate], key } }
     }
 
     fn heap_bytes(&self) -> usize {
-        let read = &self.entry.read;
-        read.header.len() + read.letters.len() + read.qualities.len()
+        self.entry.read.heap_bytes()
     }
 }
 

@@ -6,8 +6,8 @@ use super::RegionCall;
 use super::read_alleles::ReadAllele;
 use super::search::Haplotype;
 use crate::align::diff;
+use crate::polish::minor_alleles;
 use crate::polish::model::ConsensusModel;
-use crate::polish::significance::error_p_value;
 use crate::polish::stretch::EditEvidence;
 use crate::seq::edit::{Edit, Lift, shift_left, slide_range};
 use crate::stats::Phred;
@@ -70,7 +70,14 @@ pub fn to_edits(
     others.dedup();
     let minor = |edit: &Edit| {
         let mut edit = with_evidence(edit.clone(), Phred(0));
-        edit.note.quality = error_p_value(edit.note.for_edit.iter().sum(), edit.note.depth, model.reads.gaps.mean);
+        let reads = f64::from(edit.note.for_edit.iter().sum::<u32>());
+        if minor_frequency.is_some_and(|least| reads >= least * f64::from(edit.note.depth)) {
+            let own = Edit::new(edit.range(), &edit.bases);
+            let showing = alleles.iter().zip(&read_edits).filter(|(_, edits)| edits.contains(&own));
+            let site = lift.range(&slide_range(reference, edit.range(), &edit.bases));
+            edit.note.quality =
+                minor_quality(&haplotype.bases, site, &mut showing.map(|it| &*it.0.sequence), edit.note, model);
+        }
         edit
     };
     let rejected = others.into_iter().map(minor).collect();
@@ -84,6 +91,32 @@ pub fn to_edits(
         Edit { note: EditEvidence { quality: if is_refuted { Phred(0) } else { quality }, ..edit.note }, ..edit }
     };
     RegionCall { columns, edits: edits.into_iter().map(called).collect(), rejected, qualities }
+}
+
+/// Returns the quality of a minor indel. Errors are made in reading the `haplotype` and not the reference, so what must be
+/// beyond errors is how the nearest of the reads that show it differs from the haplotype around `site`.
+fn minor_quality(
+    haplotype: &[u8],
+    site: Range<usize>,
+    showing: &mut dyn Iterator<Item = &[u8]>,
+    evidence: EditEvidence,
+    model: &ConsensusModel,
+) -> Phred {
+    /// A gap is spelled differently from this far away, where other edits are near.
+    const REACH: usize = 4;
+    let around = site.start.saturating_sub(REACH)..site.end + REACH;
+    let mut sequences = Vec::from_iter(showing);
+    sequences.dedup();
+    let nearby = |sequence: &[u8]| {
+        let is_near = |edit: &Edit| {
+            slide_range(haplotype, edit.range(), &edit.bases).end >= around.start && edit.start <= around.end
+        };
+        Vec::from_iter(diff(haplotype, sequence).into_iter().filter(is_near))
+    };
+    let size = |edits: &Vec<Edit>| edits.iter().map(|it| it.range().len().max(it.bases.len())).sum::<usize>();
+    let nearest = sequences.into_iter().map(nearby).min_by_key(size).unwrap_or_default();
+    let indels = nearest.into_iter().filter(|edit| edit.growth() != 0);
+    indels.map(|edit| minor_alleles::of_indel(haplotype, &edit.noted(evidence), model)).min().unwrap_or(Phred(0))
 }
 
 /// Returns whether a substitution has far fewer reads than the reference's base. The haplotype of a long region rests on

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use super::Surroundings;
 use crate::align::{Alignment, Flags, Op, OpKind};
+use crate::polish::Params;
 use crate::polish::model::ConsensusModel;
 use crate::polish::window::{LARGE_GAP, Window};
-use crate::polish::{Params, primers};
 use crate::seq::masks::count_mismatches;
 
 /// The distances that depend on how exactly a kind of read places a break.
@@ -135,7 +135,7 @@ pub fn departures<'a>(
     model: &ConsensusModel,
     params: &Params,
 ) -> Vec<Departure<'a>> {
-    let amplicons = Vec::from_iter(params.amplicons.iter().filter(|it| it.contig == window.locus.contig));
+    let primers = params.primers_on(window.locus.contig, length);
     let mut all = Vec::new();
     for (read, weight) in window.reads(reference.range.clone()).filter(|(read, _)| read.ops().len() > 1) {
         if read.flags.any(Flags::SECONDARY) {
@@ -162,7 +162,7 @@ pub fn departures<'a>(
         if left[1].max(right[1]) < precision.min_clip {
             continue;
         }
-        let (span, unprimed) = (read.span(), primers::unprimed(&amplicons, read));
+        let (span, unprimed) = (read.span(), primers.unprimed(read));
         if left[1] >= precision.min_clip && unprimed.start <= span.start {
             depart(Side::Left, span.start, left[0], true);
         }

@@ -1,4 +1,5 @@
-//! The headlines and figures of `consensus`: depth, edits and missing calls along the genome, amplicons, and gaps.
+//! The headlines and figures of `consensus`: depth, edits and missing calls along the genome, broken genes, the panel,
+//! amplicons and gaps.
 
 use super::Reportable;
 use crate::report::axis::Scale::{self, Amount, Count, Linear, Log};
@@ -7,7 +8,7 @@ use crate::report::headlines::{Headline, number, percent};
 use crate::report::labels::{grouped, variant_label};
 use crate::report::markup::{BLUE, Figure, GREY, ORANGE, RED};
 use crate::report::rows::{self, BarRow};
-use crate::tools::consensus::{DepthBin, GapOutcome, GapReport, Summary};
+use crate::tools::consensus::{DepthBin, GapOutcome, GapReport, GeneBreak, PanelOutcome, Summary};
 
 /// A contig's start is marked only if the contig holds at least this fraction of the genome.
 const MIN_MARKED_FRACTION: f64 = 0.01;
@@ -35,11 +36,18 @@ impl Reportable for Summary {
             number("deletions", "Deletions", total.deletions as f64),
             number("mixed_sites", "Mixed sites", total.mixed_sites as f64),
             number("expected_errors", "Expected errors", total.expected_errors),
+            number("frameshifts", "Frameshifts", self.gene_breaks.as_ref().map(|it| it.frameshifts.len() as f64)),
+            number(
+                "new_stop_codons",
+                "New stop codons",
+                self.gene_breaks.as_ref().map(|it| it.new_stop_codons.len() as f64),
+            ),
         ]
     }
 
     fn figures(&self) -> Vec<Option<Figure>> {
-        let mut figures = along_the_genome(self);
+        let mut figures = vec![panel(self), broken_genes(self)];
+        figures.extend(along_the_genome(self));
         figures.extend([motifs(self), amplicons(self), gaps(&self.gaps)]);
         figures
     }
@@ -108,6 +116,44 @@ fn doubts(summary: &Summary, x_title: &str, offset: f64, bin_length: usize) -> O
         }
     }
     chart.figure("These positions have reads, but no call. --masked lists each.")
+}
+
+fn panel(summary: &Summary) -> Option<Figure> {
+    let mut members = Vec::from_iter(summary.panel.as_ref()?);
+    members.sort_by_key(|it| std::cmp::Reverse((it.molecules, it.own_molecules)));
+    let bars = Vec::from_iter(members.into_iter().map(|it| {
+        let evidence = match it.differing_sites {
+            0 => format!("its own reads cover {:.0}%", 100.0 * it.own_breadth),
+            sites => format!("{} of {sites} differing sites are mixed", it.mixed_sites),
+        };
+        let passed_over = if it.outcome == PanelOutcome::Chosen { 0 } else { it.own_molecules };
+        let note = format!("{}: {evidence}", variant_label(it.outcome));
+        BarRow { label: it.name.clone(), values: vec![it.molecules as f64, passed_over as f64], note }
+    }));
+    let parts = [(BLUE, "molecules called"), (GREY, "molecules that fit it best")];
+    rows::figure("The panel", &parts, &bars, "Members that no read fits better than a chosen one are not shown.")
+}
+
+fn broken_genes(summary: &Summary) -> Option<Figure> {
+    let breaks = summary.gene_breaks.as_ref()?;
+    let bar = |it: &GeneBreak| BarRow {
+        label: format!("{} at {}:{}", it.gene, it.contig, grouped(it.position as u64)),
+        values: vec![it.reads_for.into(), it.depth.saturating_sub(it.reads_for).into()],
+        note: format!(
+            "{} Q{}{}",
+            it.protein_change,
+            it.quality,
+            if it.frame_restored { ", frame restored" } else { "" }
+        ),
+    };
+    let bars = Vec::from_iter(breaks.frameshifts.iter().chain(&breaks.new_stop_codons).map(bar));
+    let caption = "Submission portals ask for these to be confirmed. A frameshift ends in fs, and a stop in *.";
+    rows::figure(
+        "Frameshifts and new stop codons",
+        &[(RED, "reads with the edit"), (GREY, "other reads")],
+        &bars,
+        caption,
+    )
 }
 
 fn motifs(summary: &Summary) -> Option<Figure> {

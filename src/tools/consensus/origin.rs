@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::align::Alignment;
 use crate::error::Result;
 use crate::map::{self, MapOptions, ReadType};
-use crate::polish::{self, Amplicon, ConsensusModel, DepthTrack, EditEvidence, Masking, Stretch};
+use crate::polish::{self, ConsensusModel, DepthTrack, EditEvidence, Masking, Primer, Stretch};
 use crate::seq::edit::Edit;
 use crate::stream::{Genome, Spool};
 
@@ -55,8 +55,8 @@ impl OriginCalls {
                 mask.sort_by_key(|range| range.start);
             }
         }
-        for Amplicon { contig, left, right, .. } in &mut params.amplicons {
-            [left, right].into_iter().for_each(|primer| *primer = rotate(primer, turn(*contig), length(*contig)));
+        for Primer { contig, range, .. } in &mut params.primers {
+            *range = rotate(range, turn(*contig), length(*contig));
         }
 
         let unrotated = |contig: usize, position: usize| (position + length(contig) - turn(contig)) % length(contig);

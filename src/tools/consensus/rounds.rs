@@ -12,7 +12,7 @@ use crate::align::Alignment;
 use crate::error::Result;
 use crate::map::{self, MapOptions, ReadType};
 use crate::polish::{
-    self, Amplicon, ConsensusModel, DepthTrack, EditEvidence, LARGE_GAP, Masking, Position, ReadCounts, Stretch,
+    self, ConsensusModel, DepthTrack, EditEvidence, LARGE_GAP, Masking, Position, Primer, ReadCounts, Stretch,
 };
 use crate::seq::edit::{Edit, Lift, apply, apply_to_letters, compose, merge_ranges};
 use crate::seq::encode;
@@ -300,8 +300,8 @@ fn move_to_edited(
         let unknown = exhausted.iter().cloned().flatten().filter(|&at| letters[at] == b'N').map(|at| at..at + 1);
         *mask = merge_ranges(mask.iter().map(|range| lift.range(range)).chain(unknown).collect());
     }
-    for Amplicon { contig, left, right, .. } in &mut mapped.params.amplicons {
-        [left, right].into_iter().for_each(|primer| *primer = lifts[*contig].range(primer));
+    for Primer { contig, range, .. } in &mut mapped.params.primers {
+        *range = lifts[*contig].range(range);
     }
     // Errors counted against a first consensus that was far off were partly its own.
     if params.model.is_none() && mapped.model.divergence.total() > DISTANT {

@@ -8,7 +8,8 @@ use serde::Serialize;
 use super::amplicons::{AmpliconDepth, AmpliconDepths};
 use super::bins::{DepthBin, DepthBins};
 use super::evidence::{self, GroupReport, ListedEdit, MotifReport, WeakestEdits};
-use super::{CallingOutcome, GapReport, Params, RenderedStretch};
+use super::variants::GeneBreaks;
+use super::{CallingOutcome, GapReport, PanelMember, Params, RenderedStretch};
 use crate::map::ReadType;
 use crate::polish::{Masking, ReadCounts, Stretch};
 use crate::stats::{ratio, rounded};
@@ -68,6 +69,10 @@ pub struct Summary {
     pub read_models: Vec<GroupReport>,
     pub weakest_edits: Vec<ListedEdit>,
     pub read_counts: ReadCounts,
+    #[serde(flatten)]
+    pub gene_breaks: Option<GeneBreaks>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub panel: Option<Vec<PanelMember>>,
     pub contigs: Vec<ContigFigures>,
     pub amplicons: Vec<AmpliconDepth>,
     pub gaps: Vec<GapReport>,
@@ -123,9 +128,10 @@ pub struct ConsensusTotals<'a> {
 }
 
 impl<'a> ConsensusTotals<'a> {
-    pub fn new(genome: &Genome, params: &'a Params) -> Self {
-        let amplicons = AmpliconDepths::new(genome, &params.polish.amplicons);
-        let bins = DepthBins::over(params.polish.loci(genome).iter().map(|locus| locus.range.len()).sum());
+    /// `length` is the number of the reference's positions that will be called.
+    pub fn new(genome: &Genome, params: &'a Params, length: usize) -> Self {
+        let amplicons = AmpliconDepths::new(genome, &params.amplicons);
+        let bins = DepthBins::over(length);
         Self {
             total: ConsensusFigures::default(),
             contigs: Vec::new(),
@@ -185,6 +191,8 @@ impl<'a> ConsensusTotals<'a> {
             read_models: evidence::groups(&model),
             weakest_edits: self.edits.finish(),
             read_counts: reads,
+            gene_breaks: None,
+            panel: None,
             contigs: self.contigs,
             amplicons: self.amplicons.finish(),
             gaps,

@@ -3,7 +3,7 @@
 use super::gaps::GapOutcome;
 use super::{DISTANT, Params, Summary};
 use crate::polish::ReadCounts;
-use crate::tools::Verdict;
+use crate::tools::{Verdict, first_few};
 
 /// Below these fractions of bases called and of reads mapped, more of the run failed than worked.
 const MIN_BREADTH: f64 = 0.5;
@@ -17,6 +17,9 @@ pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
     let (ReadCounts { records, used, supplementary, unmapped, .. }, total) = (summary.read_counts, &summary.total);
     if records == 0 && params.polish.region.is_none() {
         return verdict.fail("no_reads", "the input holds no reads, so no base was called");
+    } else if summary.contigs.is_empty() && summary.panel.as_ref().is_some_and(|members| !members.is_empty()) {
+        let message = "no member of the panel has enough reads; the report's panel gives the evidence for each";
+        return verdict.fail("nothing_chosen", message);
     } else if unmapped == records && params.polish.region.is_none() {
         return verdict.fail(
             "no_reads_placed",
@@ -64,9 +67,8 @@ pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
         .map(|it| it.name.as_str())
         .collect();
     if !dropped.is_empty() {
-        let (count, all, names) = (dropped.len(), summary.amplicons.len(), dropped[..dropped.len().min(10)].join(", "));
-        let more = if count > 10 { " and more" } else { "" };
-        verdict.warn("amplicons_dropped", format!("{count} of {all} amplicons are below --min-depth: {names}{more}"));
+        let (count, all, names) = (dropped.len(), summary.amplicons.len(), first_few(&dropped));
+        verdict.warn("amplicons_dropped", format!("{count} of {all} amplicons are below --min-depth: {names}"));
     }
     let open = summary.gaps.iter().filter(|gap| gap.outcome != GapOutcome::Closed).count();
     if open > 0 {

@@ -9,6 +9,8 @@ process BASEWISE_CONSENSUS {
     output:
     tuple val(meta), path("${prefix}.consensus.fa.gz"), emit: fasta
     tuple val(meta), path("${prefix}.consensus.vcf.gz"), emit: vcf
+    tuple val(meta), path("${prefix}.consensus.variants.tsv"), emit: variants
+    tuple val(meta), path("${prefix}.consensus.aligned.fa.gz"), emit: aligned
     tuple val(meta), path("${prefix}.consensus.json"), emit: json
     tuple val(meta), path("${prefix}.consensus.html"), emit: html
     tuple val(meta), path("${prefix}.consensus_mqc.json"), emit: multiqc
@@ -32,6 +34,8 @@ process BASEWISE_CONSENSUS {
         --sample '${meta.id}' \\
         -o ${prefix}.consensus.fa.gz \\
         --vcf ${prefix}.consensus.vcf.gz \\
+        --variants ${prefix}.consensus.variants.tsv \\
+        --aligned ${prefix}.consensus.aligned.fa.gz \\
         --json ${prefix}.consensus.json \\
         --html ${prefix}.consensus.html \\
         --multiqc ${prefix}.consensus_mqc.json \\
@@ -47,6 +51,8 @@ process BASEWISE_CONSENSUS {
     """
     gzip </dev/null >${prefix}.consensus.fa.gz
     gzip </dev/null >${prefix}.consensus.vcf.gz
+    gzip </dev/null >${prefix}.consensus.aligned.fa.gz
+    touch ${prefix}.consensus.variants.tsv
     touch ${prefix}.consensus.json
     touch ${prefix}.consensus.html
     touch ${prefix}.consensus_mqc.json

@@ -20,7 +20,7 @@ input:
         description: "Facts on it, such as [id: 'S01']"
     - reference:
         type: file
-        description: "The reference or draft, as FASTA"
+        description: "The reference or draft, as FASTA, GenBank, or GFF3 with its sequences"
 output:
   fasta:
     - - meta:
@@ -36,6 +36,20 @@ output:
       - "${prefix}.consensus.vcf.gz":
           type: file
           description: "Every edit, with its evidence"
+  variants:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.consensus.variants.tsv":
+          type: file
+          description: "The same as a table"
+  aligned:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.consensus.aligned.fa.gz":
+          type: file
+          description: "The sample in the reference's coordinates, for the module compare"
   json:
     - - meta:
           type: map
