@@ -17,8 +17,7 @@ use crate::seq::edit::{Edit, slide_range};
 use crate::seq::{UNKNOWN, complement};
 use crate::stats::{Phred, add_logs, logistic};
 
-/// An allele of this quality is listed. It is errors once in twenty times. A stricter bound would lose the alleles
-/// that only one strand covers, as at the ends of amplicons, since any site may be prone on one strand.
+/// An allele of this quality is listed. It is errors once in twenty times.
 pub const MIN_LISTED: Phred = Phred(13);
 
 /// The prior probability of a given minor allele. A sample that is searched for them has a few in a thousand sites.
@@ -41,6 +40,14 @@ const MAX_RATE: f64 = 0.9;
 /// Chimeras and misalignments put a floor under the rate of any indel, however long.
 const MIN_INDEL_RATE: f64 = 1e-4;
 
+/// Each further base makes a gap at most this much rarer. Long gaps are commoner than the model's geometric tail says, since
+/// an aligner joins neighbouring errors, and a pore skips several bases at once.
+const MIN_EXTENSION: f64 = 0.5;
+
+/// Where only one strand is read, as over much of an amplicon, a prone site and an allele look alike, and the model has
+/// learned the sample's alleles as prone sites. There, no band's rate of prone sites is taken to be higher than this.
+const MAX_UNCHECKED_PRONE: f64 = PRIOR / 100.0;
+
 fn frequency(step: usize) -> f64 {
     MIN_FREQUENCY.powf(1.0 - (step as f64 + 0.5) / FREQUENCIES as f64)
 }
@@ -60,6 +67,16 @@ struct Strand {
 }
 
 impl Strand {
+    fn reads(&self) -> f64 {
+        self.showing.len() as f64 + self.others.0
+    }
+
+    /// Returns the rates at which it is prone. The `other` strand checks that only if it would show a read of the allele.
+    fn prone_beside(&self, other: &Self) -> ProneRates {
+        let is_checked = other.reads() * self.showing.len() as f64 >= self.reads();
+        self.prone.map(|rate| if is_checked { rate } else { rate.min(MAX_UNCHECKED_PRONE) })
+    }
+
     /// Returns the log-likelihood at each step, given the probability there that a read of some error rate shows the
     /// allele.
     fn logs<const N: usize>(&self, shows: impl Fn(usize, f64) -> f64) -> [f64; N] {
@@ -83,9 +100,10 @@ fn quality(strands: &[Strand; 2]) -> Phred {
 
     let misread = |side: usize| -> [f64; FACTORS] {
         let (strand, band) = (&strands[side], |step: usize| (frequencies[step] * BANDS as f64) as usize);
+        let rates = strand.prone_beside(&strands[1 - side]);
         let steps_in = |own: usize| (0..FREQUENCIES).filter(|&step| band(step) == own).count() as f64;
-        let prone = (0..FREQUENCIES).map(|it| mixed[side][it] + (strand.prone[band(it)] / steps_in(band(it))).ln());
-        let (prone, sound) = (log_sum(prone), (1.0 - strand.prone.iter().sum::<f64>()).ln());
+        let prone = (0..FREQUENCIES).map(|it| mixed[side][it] + (rates[band(it)] / steps_in(band(it))).ln());
+        let (prone, sound) = (log_sum(prone), (1.0 - rates.iter().sum::<f64>()).ln());
         strand.logs(|step, error| (factors[step] * error).min(MAX_RATE)).map(|log: f64| add_logs(sound + log, prone))
     };
     let ([forward, reverse], weight) = ([0, 1].map(misread), |step: usize| -deviations(step).powi(2) / 2.0);
@@ -133,7 +151,7 @@ pub fn of_indel(reference: &[u8], edit: &Edit<EditEvidence>, model: &ConsensusMo
             _ => (by_run[base][run_bin(units)] * units as f64).min(MAX_RATE),
         };
         let further = if units > 1 && !is_one_base { 0 } else { length as i32 - 1 };
-        let error = (first * extension.max(first).powi(further)).max(MIN_INDEL_RATE);
+        let error = (first * extension.max(first).max(MIN_EXTENSION).powi(further)).max(MIN_INDEL_RATE);
         let EditEvidence { depth, for_reference, for_edit, .. } = edit.note;
         let decided = for_reference.iter().chain(&for_edit).sum::<u32>();
         let others = f64::from(for_reference[side]) + f64::from(depth - decided) / 2.0;

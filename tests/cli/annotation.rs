@@ -121,7 +121,7 @@ fn an_annotation_that_does_not_fit_is_refused_with_its_line() {
         ("genes.gff", ["line 2", "has no sequence"]),
         ("<(head -c 1500 ref.gbk)", ["line 1", "truncated"]),
         ("<(sed s/1401..1470/14O1..1470/ ref.gbk)", ["line 11", "no location"]),
-        ("<(sed 's/trnA\"/trnA/' ref.gbk)", ["line 12", "not valid GenBank"]),
+        ("<(sed '12s/^ *//' ref.gbk)", ["line 12", "not valid GenBank"]),
         ("<(sed s/table=4/table=8/ ref.gbk)", ["line 8", "no genetic code"]),
         ("<(sed s/1401..1470/$(printf 'join(%.0s' {1..999})/ ref.gbk)", ["line 11", "nested"]),
         ("ref.fa --annotation <(sed s/demo.1/other/ genes.gff)", ["\"other\"", "\"demo.1\""]),

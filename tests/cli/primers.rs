@@ -98,6 +98,21 @@ fn a_deletion_at_a_primers_end_is_made_or_masked() {
     }
 }
 
+#[test]
+fn minor_alleles_are_found_where_only_one_strand_is_read() {
+    let reference = random_letters(1, 1100);
+    let (dir, sites) = (scheme(&reference), Vec::from_iter((60..1030).step_by(40)));
+    let second = sites.iter().fold(reference.clone(), |sample, &site| changed(&sample, site));
+    let samples = [&reference; 9].into_iter().chain([&second]).cycle().take(300);
+    sequence(
+        &dir,
+        &Vec::from_iter(samples.flat_map(|it| AMPLICONS.map(|primers| product(&reference, it, primers)))),
+        Library::Pairs,
+    );
+    dir.ok(&format!("consensus {CALL} --minor-alleles 3% --variants out.tsv"));
+    assert_eq!(Vec::from_iter(dir.rows("out.tsv")[1..].iter().map(|row| row[1].parse::<usize>().unwrap() - 1)), sites);
+}
+
 /// Returns each amplicon's name and depth.
 fn amplicons(dir: &Dir, flags: &str) -> Vec<String> {
     dir.ok(&format!("consensus -r ref.fa reads.fq {flags} --json out.json -o out.fa"));

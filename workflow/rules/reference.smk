@@ -16,7 +16,9 @@ def evidence(wildcards):
 
 def side_files(wildcards):
     sample = SAMPLES[wildcards.sample]
-    return {it: getattr(sample, it) for it in sheet.WITH_REFERENCE if getattr(sample, it)}
+    return {
+        it: getattr(sample, it) for it in sheet.WITH_REFERENCE if getattr(sample, it)
+    }
 
 
 def evidence_flags(wildcards, input):

@@ -31,7 +31,8 @@ def lines(path: str) -> Iterator[bytes]:
 
 def contigs(reference: str) -> list[tuple[bytes, int]]:
     """Each one's header and length. GenBank and GFF3 give none, and so are called whole."""
-    headers, lengths = [], []
+    headers: list[bytes] = []
+    lengths = []
     for line in lines(reference):
         if not headers and line.startswith((b"LOCUS ", b"##gff")):
             break
