@@ -48,6 +48,10 @@ const MIN_EXTENSION: f64 = 0.5;
 /// learned the sample's alleles as prone sites. There, no band's rate of prone sites is taken to be higher than this.
 const MAX_UNCHECKED_PRONE: f64 = PRIOR / 100.0;
 
+/// A read errs at most this many times as often as its base's quality means. In a few amplicons, each cycle reads one site,
+/// and the model takes that site's allele for a poor cycle.
+const MAX_CYCLE_FACTOR: f64 = 2.0;
+
 fn frequency(step: usize) -> f64 {
     MIN_FREQUENCY.powf(1.0 - (step as f64 + 0.5) / FREQUENCIES as f64)
 }
@@ -118,7 +122,10 @@ pub fn of_base(pileup: &Pileup, column: usize, votes: &[Vote], [major, minor]: [
         let segment = &pileup.segments[vote.segment as usize];
         let (is_reverse, model) = (segment.read.is_reverse(), segment.errors.model);
         let strand = &mut strands[usize::from(is_reverse)];
-        let error = model.likelihood(minor, vote.error.into())[usize::from(major)] + segment.errors.misplaced / 3.0;
+        let by_quality = model.substitutions.by_quality[usize::from(vote.stated_quality)];
+        let error = model.likelihood(minor, f64::from(vote.error).min(MAX_CYCLE_FACTOR * by_quality))
+            [usize::from(major)]
+            + segment.errors.misplaced / 3.0;
         if vote.base == minor {
             strand.showing.push(error);
             strand.prone =

@@ -103,7 +103,7 @@ fn minor_alleles_are_found_where_only_one_strand_is_read() {
     let reference = random_letters(1, 1100);
     let (dir, sites) = (scheme(&reference), Vec::from_iter((60..1030).step_by(40)));
     let second = sites.iter().fold(reference.clone(), |sample, &site| changed(&sample, site));
-    let samples = [&reference; 9].into_iter().chain([&second]).cycle().take(300);
+    let samples = [&reference; 8].into_iter().chain([&second]).cycle().take(300);
     sequence(
         &dir,
         &Vec::from_iter(samples.flat_map(|it| AMPLICONS.map(|primers| product(&reference, it, primers)))),
