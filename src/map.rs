@@ -22,6 +22,7 @@
 mod chain;
 mod long_reads;
 mod minimap;
+pub mod molecule_ends;
 mod overlap;
 mod reference_index;
 mod remap;
@@ -292,3 +293,6 @@ fn join_mates(own: &mut [Alignment], mates: &[Alignment], is_first: bool) {
         record.set_mate(nearest.unwrap_or(&mates[0]), &mates[0], is_first);
     }
 }
+
+/// The most bases that an adapter adds to the end of a long read.
+pub const MAX_ADAPTER: usize = 100;

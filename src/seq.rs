@@ -80,6 +80,11 @@ pub fn decode(bases: &[u8]) -> Vec<u8> {
     bases.iter().map(|&base| letter(base)).collect()
 }
 
+/// Returns the fraction of the bases that are G or C.
+pub fn gc_fraction(bases: &[u8]) -> f64 {
+    bases.iter().filter(|&&base| base == 1 || base == 2).count() as f64 / bases.len().max(1) as f64
+}
+
 pub fn complement(base: u8) -> u8 {
     if base < UNKNOWN { 3 - base } else { UNKNOWN }
 }

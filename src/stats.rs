@@ -23,4 +23,4 @@ pub use log_weights::{add_logs, effective_sample_size, logistic, normalize_logs,
 pub use phred::{ASSUMED_QUALITY, MAX_STATED_QUALITY, NO_QUALITY, Phred};
 pub use random::{Rng, hash_numbers, pick, stable_hash, stream};
 pub use rounding::{ratio, rounded, significant};
-pub use summaries::{argmax, correlation, median, moments, quantile};
+pub use summaries::{argmax, correlation, median, moments, quantile, weighted_quantile};

@@ -5,17 +5,22 @@
 //!
 //! 1. `assembly_graph` adds the sequences, and each read as a walk through the nodes ([`AssemblyGraph`]).
 //! 2. `compact` merges each non-branching path into one node, a unitig.
-//! 3. `surgery` cuts and merges single nodes.
+//! 3. `surgery` cuts and merges single nodes, and `removed` keeps the account of those that go.
+//! 4. `copy_depth` measures the depth of one copy around a node.
 //!
 //! Compaction and surgery move the walks along with the nodes, so reads need not be mapped again.
 
 mod assembly_graph;
 mod compact;
+mod copy_depth;
+mod removed;
 mod surgery;
+#[cfg(test)]
+pub mod testing;
 
 pub use assembly_graph::{AssemblyGraph, Step, Visit, Walk};
-
-use crate::stats::depth::typical_depth;
+pub use copy_depth::MIN_MOLECULE;
+pub use removed::{CONTEXT_BASES, CollapsedAllele, Fate, Removed};
 
 /// A node read forwards or as its reverse complement.
 ///
@@ -78,6 +83,8 @@ pub struct Node {
     pub depth: f64,
     /// Whether the node consists only of copies that were made when repeats were resolved.
     pub is_copy: bool,
+    /// Whether a rarer allele was collapsed into the node, so that it spells only the commonest strain.
+    pub has_alleles: bool,
 }
 
 /// The nodes and links of a bidirected graph, without sequence.
@@ -229,16 +236,6 @@ impl Graph {
     /// Returns whether either end of the node has several links.
     pub fn is_branching(&self, id: usize) -> bool {
         self.sides(id).iter().any(|side| side.len() > 1)
-    }
-
-    /// Returns the depth and the length of each node.
-    pub fn depths(&self) -> impl Iterator<Item = (f64, usize)> {
-        self.nodes.iter().flatten().map(|node| (node.depth, node.length))
-    }
-
-    /// Returns the median depth over all bases, or 0 for an empty graph.
-    pub fn typical_depth(&self) -> f64 {
-        typical_depth(self.depths())
     }
 }
 

@@ -9,20 +9,24 @@
 //! 4. `keep_bridged` exempts some repeats, and `repeats::collapse` collapses the others to make the graph.
 //! 5. `thread_reads` turns every read into walks. `missing_sequence` finds what the graph lacks, and `merge_siblings`
 //!    merges what it has twice.
-//! 6. `clean` and `repeats` simplify the graph and resolve its repeats. `de_bruijn` limits that to what a de Bruijn
-//!    graph could do, if that method was chosen.
-//! 7. `polish_nodes` polishes each node with its own reads.
+//! 6. `strains` parts the strains that `haplotypes` finds. `clean` and `repeats` simplify the graph and resolve its
+//!    repeats. `de_bruijn` limits that to what a de Bruijn graph could do, if that method was chosen.
+//! 7. `linear` opens the circles that reads do not go round, and `polish_nodes` polishes each node with its own reads.
+//! 8. The reads that are left without a place go through these steps once more, on their own.
 
 mod de_bruijn;
 mod draft;
 mod greedy;
+mod haplotypes;
 mod keep_bridged;
+mod linear;
 mod merge_siblings;
 mod missing_sequence;
 mod overlap_params;
 mod overlapped;
 mod polish_nodes;
 mod redundant;
+mod strains;
 mod subsample;
 mod thread_reads;
 mod trim;
@@ -30,7 +34,7 @@ mod trim;
 pub use overlap_params::OverlapParams;
 pub use polish_nodes::polish_graph;
 
-use super::clean::{clean_long_read_graph, drop_components, trim_thin_ends};
+use super::clean::{Cleaner, trim_thin_ends};
 use super::graph::AssemblyGraph;
 use super::repeats::{Resolution, Rules, resolve_repeats};
 use crate::error::Result;
@@ -53,6 +57,9 @@ pub enum LongReadMethod {
 pub struct LongReadParams {
     pub approach: LongReadMethod,
     pub rules: Rules,
+    /// Whether the reads are all of a sample, and not those around one gap. Only then do they show strains and the ends
+    /// of molecules.
+    pub is_whole_sample: bool,
     pub seed: u64,
 }
 
@@ -65,7 +72,7 @@ pub struct LongReadStats {
     pub reads_overlapped: usize,
     pub overlaps: usize,
     pub chimeras: usize,
-    /// The number of components dropped as tiny, thin or of low complexity.
+    /// The number of components dropped as debris.
     pub dropped_components: usize,
     /// The K that the de Bruijn method used.
     pub kmer_length: Option<usize>,
@@ -74,6 +81,23 @@ pub struct LongReadStats {
 
 /// Assembles the reads into a polished graph. `stage` is told the name of each step as it begins.
 pub fn assemble(
+    index: &ReadIndex,
+    overlap_params: &OverlapParams,
+    params: LongReadParams,
+    stage: &dyn Fn(&'static str),
+) -> Result<(AssemblyGraph, LongReadStats)> {
+    let (mut assembly, stats) = assemble_once(index, overlap_params, params, stage)?;
+    let mut is_placed = vec![false; index.count()];
+    assembly.walks.iter().for_each(|walk| is_placed[walk.read] = true);
+    let unplaced = Vec::from_iter((0..index.count()).filter(|&read| !is_placed[read]));
+    if params.is_whole_sample && (1..index.count()).contains(&unplaced.len()) {
+        stage("assembling unplaced reads");
+        assembly.append(assemble_once(&index.subset(&unplaced), overlap_params, params, &|_| {})?.0, &unplaced);
+    }
+    Ok((assembly, stats))
+}
+
+fn assemble_once(
     index: &ReadIndex,
     overlap_params: &OverlapParams,
     params: LongReadParams,
@@ -89,9 +113,17 @@ pub fn assemble(
     let mut assembly = draft::graph(drafts, reads, overlap_params, params.approach, &mut stats)?;
 
     stage("resolving repeats");
+    let phases = params.is_whole_sample && params.rules.phases;
+    let is_mixed = phases && strains::part_strains(&mut assembly, reads, &mut stats.repeats)?;
     resolve(&mut assembly, reads, params, &mut stats)?;
-    stats.dropped_components = drop_components(&mut assembly, overlap_params.min_overlap / 2);
+    stats.dropped_components = Cleaner::Drafts(reads).drop_debris(&mut assembly)?;
     assembly.refresh();
+    if params.is_whole_sample {
+        linear::open_linear_molecules(&mut assembly, reads);
+    }
+    if is_mixed {
+        strains::follow_commonest(&mut assembly, reads)?;
+    }
 
     stage("polishing");
     polish_graph(&mut assembly, reads, params.seed)?;
@@ -105,7 +137,7 @@ fn resolve(
     params: LongReadParams,
     stats: &mut LongReadStats,
 ) -> Result<()> {
-    clean_long_read_graph(assembly, reads);
+    Cleaner::Drafts(reads).clean(assembly);
     match params.approach {
         LongReadMethod::Greedy => {}
         LongReadMethod::DeBruijn(given) => {

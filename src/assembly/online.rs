@@ -41,7 +41,6 @@ use std::ops::RangeInclusive;
 
 use serde::Serialize;
 
-use super::clean::drop_components;
 use super::graph::AssemblyGraph;
 use super::repeats::Resolution;
 use crate::error::{Error, Result};
@@ -119,7 +118,7 @@ pub fn assemble(
     stage("joining contigs");
     let OnlineRounds { mut table, settings, read_lengths, mut report, .. } = rounds;
     let mut layout = offline::finish(&mut table, &settings)?;
-    let dropped_components = drop_components(&mut layout.assembly, settings.min_overlap);
+    let dropped_components = layout::cleaner(&settings).drop_debris(&mut layout.assembly)?;
     (report.rounds, report.repeat_splits, report.weak_cuts) = (table.round, table.splits, table.cuts);
     Ok(Assembled {
         graph: layout.assembly,

@@ -32,15 +32,17 @@ mod terminal;
 
 use serde::Serialize;
 
+pub use alleles::AlignedTraversal;
 pub use collapse::{Collapsed, NodeTile, collapse};
 pub use forced::forced_paths;
 pub use self_alignments::{MIN_UNIT, SAME_CUT, SelfAlignment, find_copies};
 pub use tandem_array::TandemArray;
 
-use super::clean::{clean_long_read_graph, pop_bubbles};
-use super::graph::{AssemblyGraph, Visit};
+use super::clean::Cleaner;
+use super::graph::{AssemblyGraph, Oriented, Visit};
 use crate::error::Result;
 use crate::map::LongReads;
+use crate::stats::depth::{EndDepth, NEAR_BASES};
 use repeat_node::RepeatNode;
 
 /// The most rounds of resolution. Each resolves something, but a tangled array can be peeled a unit at a time for as
@@ -123,11 +125,11 @@ pub fn resolve_repeats(assembly: &mut AssemblyGraph, reads: LongReads, rules: Ru
     use RepeatEvidence::*;
     let mut resolutions = Vec::new();
     'rounds: for _ in 0..MAX_ROUNDS {
-        clean_long_read_graph(assembly, reads);
+        Cleaner::Drafts(reads).clean(assembly);
         for evidence in [Bridged, TandemBridged, Terminal, Mixture, Phased, Depth, TandemDepth, Peeled, OneMolecule] {
             // Bubbles go first, since from here on the sequence between two bubbles would pass for a repeat of two
             // copies.
-            if evidence == Phased && pop_bubbles(assembly) {
+            if evidence == Phased && Cleaner::Drafts(reads).pop_bubbles(assembly) {
                 continue 'rounds;
             }
             let found = try_all(assembly, reads, rules, evidence)?;
@@ -138,7 +140,7 @@ pub fn resolve_repeats(assembly: &mut AssemblyGraph, reads: LongReads, rules: Ru
         }
         break;
     }
-    clean_long_read_graph(assembly, reads);
+    Cleaner::Drafts(reads).clean(assembly);
     Ok(resolutions)
 }
 
@@ -194,8 +196,12 @@ fn try_one(
             pairing::by_reads(&repeat, false)
         }
         RepeatEvidence::Depth | RepeatEvidence::OneMolecule => {
-            let find = if evidence == RepeatEvidence::Depth { forced::by_depth } else { forced::by_one_molecule };
-            let pairs = find(&assembly.graph, &repeat);
+            let pairs = match evidence {
+                RepeatEvidence::Depth => {
+                    forced::by_depth(&assembly.graph, &repeat, &|it| head_depth(assembly, visits, it))
+                }
+                _ => forced::by_one_molecule(&assembly.graph, &repeat),
+            };
             if pairing::is_contradicted(&repeat, &pairs) || tandem::is_array(assembly, &repeat) {
                 return Ok(None);
             }
@@ -207,4 +213,13 @@ fn try_one(
         }
     };
     Ok(split::split(assembly, &repeat, &pairs))
+}
+
+/// Measures the start of an oriented node by the walks on it.
+fn head_depth(assembly: &AssemblyGraph, visits: &[Vec<Visit>], node: Oriented) -> EndDepth {
+    let (bases, length) = (assembly.head(node, NEAR_BASES), assembly.graph[node.id()].length);
+    let head = if node.is_reverse() { length - bases.len()..length } else { 0..bases.len() };
+    let spans = visits[node.id()].iter().map(|&visit| assembly.forward_span(assembly.step(visit)));
+    let covered: usize = spans.map(|span| (span.start.max(head.start)..span.end.min(head.end)).len()).sum();
+    EndDepth::new(covered as f64 / bases.len().max(1) as f64, &bases)
 }

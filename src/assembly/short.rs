@@ -33,7 +33,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::clean::{clean_de_bruijn_graph, drop_components, trim_singleton_ends};
+use super::clean::{Cleaner, trim_singleton_ends};
 use super::flow::Profiles;
 use super::graph::{AssemblyGraph, flipped};
 use super::inserts::Inserts;
@@ -56,9 +56,6 @@ const KMER_LENGTHS: std::ops::RangeInclusive<usize> = 11..=31;
 
 /// Reads must overlap by a k-mer, so k is at most this fraction of the read length.
 const MAX_FRACTION_OF_READ: f64 = 0.6;
-
-/// A thin contig shorter than this many read lengths is a scrap of bad reads or of a contaminant.
-const MIN_THIN_READ_LENGTHS: usize = 4;
 
 /// What the short-read assembler measured, for the JSON report.
 #[derive(Serialize)]
@@ -89,6 +86,8 @@ pub struct Assembled {
     pub graph: AssemblyGraph,
     pub profiles: Option<Profiles>,
     pub read_lengths: Lengths,
+    /// The number of bases that were cut off as adapters and poly-G tails.
+    pub trimmed_bases: usize,
     pub error_rate: Option<f64>,
     /// The K that `is_de_bruijn` used.
     pub de_bruijn_k: Option<usize>,
@@ -115,7 +114,8 @@ pub fn assemble(
     let k = (wanted.clamp(*KMER_LENGTHS.start(), *KMER_LENGTHS.end()) - 1) | 1;
     let kmers = CountedKmers::count(&fragments, k)?;
     let mut assembly = unitigs::unitigs(&kmers);
-    clean_de_bruijn_graph(&mut assembly, read_length);
+    let cleaner = Cleaner::Kmers { read_length };
+    cleaner.clean(&mut assembly);
 
     stage("resolving repeats");
     let paths = UnitigPaths::of(&fragments, &assembly, &kmers)?;
@@ -124,19 +124,19 @@ pub fn assemble(
     let inserts = Inserts::of(&paths.lengths).filter(|_| de_bruijn_k.is_none());
     let model = DepthModel::of(&assembly, &kmers, read_length);
     let rules = Rules { max_bridged: de_bruijn_k.unwrap_or(usize::MAX), ..params.rules };
-    let mut connections = connect::connect(&PathIndex::new(&assembly, &paths, inserts.as_ref()), model, rules);
+    let mut connections = connect::connect(&PathIndex::new(&assembly, &paths, inserts.as_ref()), &model, rules);
     let mut repeats = Vec::new();
     loop {
         repeats.extend(resolutions(&assembly, &connections));
-        assembly = apply_paths::apply_paths(&assembly, &connections);
-        clean_de_bruijn_graph(&mut assembly, read_length);
-        connections = forced::connections(&assembly, rules.is_one_molecule);
+        assembly = apply_paths::apply_paths(assembly, &connections);
+        cleaner.clean(&mut assembly);
+        connections = forced::connections(&assembly, &kmers, rules.is_one_molecule);
         if connections.is_empty() {
             break;
         }
     }
     trim_singleton_ends(&mut assembly, |kmer| kmers.count_of(kmer));
-    let dropped_components = drop_components(&mut assembly, MIN_THIN_READ_LENGTHS * read_length);
+    let dropped_components = cleaner.drop_debris(&mut assembly)?;
 
     let report = Report {
         kmer_length: k,
@@ -149,12 +149,15 @@ pub fn assemble(
     };
     let bases_per_kmer = fragments.kept.total() as f64 / kmers.occurrences.max(1) as f64;
     assembly.graph.ids().into_iter().for_each(|id| assembly.set_depth(id, assembly.graph[id].depth * bases_per_kmer));
+    assembly.removed.bases.iter_mut().for_each(|bases| *bases *= bases_per_kmer);
     let profiles = params.measures_profiles.then(|| profiles(&assembly, &kmers, bases_per_kmer, read_length));
+    let trimmed_bases = fragments.given.total().saturating_sub(fragments.kept.total());
     let (read_lengths, error_rate) = (fragments.given, fragments.error_rate);
     Ok(Assembled {
         graph: assembly,
         profiles,
         read_lengths,
+        trimmed_bases,
         error_rate,
         de_bruijn_k,
         repeats,

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::depth::MIN_STEP_RATIO;
+use super::depth::MAX_BIAS_RATIO;
 use super::summaries::median;
 
 /// The number of bins, over each of which the depth is averaged, in one read length.
@@ -88,7 +88,7 @@ pub fn segments(depths: &[f32], dispersion: f64) -> Vec<Range<usize>> {
     loop {
         let steps = found.windows(2).map(|pair| (pair[0].0.mean() / pair[1].0.mean()).ln().abs()).zip(0..);
         match steps.min_by(|a, b| a.0.total_cmp(&b.0)) {
-            Some((step, left)) if step < MIN_STEP_RATIO.ln() => {
+            Some((step, left)) if step < MAX_BIAS_RATIO.ln() => {
                 let bins = found[left].1.start..found.remove(left + 1).1.end;
                 found[left] = (DepthSum::of(&depths[bins.clone()]), bins);
             }

@@ -27,10 +27,10 @@ pub fn median(mut values: Vec<f64>) -> Option<f64> {
     (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
 }
 
-/// Returns the median of values that each count as often as their weight says. Of the middle two, it is the lower.
-pub fn weighted_median(mut values: Vec<(f64, usize)>) -> Option<f64> {
+/// Returns the least value that has this fraction of all the weight at or below it.
+pub fn weighted_quantile(mut values: Vec<(f64, usize)>, fraction: f64) -> Option<f64> {
     values.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut left = values.iter().map(|&(_, weight)| weight).sum::<usize>().div_ceil(2);
+    let mut left = (fraction * values.iter().map(|&(_, weight)| weight).sum::<usize>() as f64).ceil() as usize;
     values.into_iter().find_map(|(value, weight)| {
         left = left.saturating_sub(weight);
         (left == 0).then_some(value)
@@ -51,7 +51,7 @@ mod tests {
         for weights in [[1, 1, 1], [1, 1, 2], [3, 1, 1], [1, 1, 3]] {
             let all = Vec::from_iter((0..3).flat_map(|value| vec![value as f64; weights[value]]));
             let weighted = (0..3).rev().map(|value| (value as f64, weights[value])).collect();
-            assert_eq!(weighted_median(weighted), Some(all[(all.len() - 1) / 2]));
+            assert_eq!(weighted_quantile(weighted, 0.5), Some(all[(all.len() - 1) / 2]));
         }
     }
 }

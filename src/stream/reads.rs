@@ -166,6 +166,11 @@ impl<'a> ReadIndex<'a> {
         Ok(Self { store, places })
     }
 
+    /// Returns an index of only these reads, numbered in their order.
+    pub fn subset(&self, reads: &[usize]) -> Self {
+        Self { store: self.store, places: reads.iter().map(|&read| self.places[read]).collect() }
+    }
+
     pub fn count(&self) -> usize {
         self.places.len()
     }
@@ -206,7 +211,7 @@ impl<'a> ReadIndex<'a> {
         work: impl Fn(&J) -> Result<R> + Sync,
         mut take: impl FnMut(R) -> Result<()>,
     ) -> Result<()> {
-        let mean_length = self.store.scratch.len() / self.count().max(1) + 1;
+        let mean_length = self.store.scratch.len() / self.store.reads().max(1) + 1;
         let of_batch = |batch: &[J]| batch.iter().map(&work).collect::<Result<Vec<R>>>();
         let batches = jobs.chunks((BATCH_BYTES / 2).div_ceil(mean_length)).map(Ok);
         map_in_order(batches, of_batch, |results| results.into_iter().try_for_each(&mut take))

@@ -4,19 +4,22 @@
 //! 1. This file stores the reads, and runs the short-read or the long-read assembler. `assembly::flow` then gives the
 //!    copy numbers.
 //! 2. `likelihood` reports the tour of `--method ml`.
-//! 3. `contigs` turns the graph's nodes into named contigs.
+//! 3. `contigs` turns the graph's nodes into named contigs. `organisms` sorts them, and `alleles` finds what was
+//!    collapsed into them.
 //! 4. `score` ranks the assemblies given with `--score`.
 //! 5. `summary` gathers the figures, and raises the warnings.
 //!
 //! `--method online` stores no reads, so `online` runs it in place of the first step.
 
+mod alleles;
 mod contigs;
 mod likelihood;
 mod online;
+mod organisms;
 mod score;
 mod summary;
 
-pub use contigs::{Assembly, ContigEnd, ContigSummary};
+pub use contigs::{Assembly, ContigEnd, ContigFilter, ContigSummary};
 pub use likelihood::NamedMolecule;
 pub use score::{CandidateAssembly, Score};
 pub use summary::{NamedLink, Summary};
@@ -82,6 +85,7 @@ pub struct Params {
     pub kmer_length: Option<usize>,
     pub genome_size: Option<usize>,
     pub stops_when_complete: bool,
+    pub filter: ContigFilter,
     pub seed: u64,
 }
 
@@ -186,10 +190,10 @@ fn assemble(
         let assembled = flow::assemble(assembly_graph, &profiles, &own, &questions.queries)?;
         summary.likelihood = Some(likelihood::Report::of(&assembled));
         summary.queries = assembled.answers;
-        return Ok(Assembly::of(assembled.graph, &assembled.copies));
+        return Ok(Assembly::of(assembled.graph, &assembled.copies, params.filter));
     }
     let copies = flow::whole_copies(&assembly_graph, summary.read_n50, params.seed);
-    Ok(Assembly::of(assembly_graph, &copies))
+    Ok(Assembly::of(assembly_graph, &copies, params.filter))
 }
 
 fn from_long_reads(
@@ -206,7 +210,7 @@ fn from_long_reads(
         Method::DeBruijn => LongReadMethod::DeBruijn(params.kmer_length),
         _ => LongReadMethod::Bridging,
     };
-    let plan = LongReadParams { approach, rules: params.rules(), seed: params.seed };
+    let plan = LongReadParams { approach, rules: params.rules(), is_whole_sample: true, seed: params.seed };
     let (assembly_graph, figures) = long::assemble(&index, &overlap_params, plan, stage)?;
     summary.add_figures(figures, overlap_params.min_overlap);
     Ok(assembly_graph)

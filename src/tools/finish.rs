@@ -81,7 +81,7 @@ pub fn run(
     let mut scaffolder = Scaffolder::new(
         &index,
         &join_params,
-        LongReadParams { approach: LongReadMethod::Bridging, rules, seed: params.seed },
+        LongReadParams { approach: LongReadMethod::Bridging, is_whole_sample: false, rules, seed: params.seed },
         stage,
     );
     let open_ends = loop {

@@ -1,7 +1,7 @@
 //! Cuts back the dead ends that too few reads cover. It comes after polishing in long-read assembly, and after
 //! repeat resolution in short-read assembly.
 
-use crate::assembly::graph::AssemblyGraph;
+use crate::assembly::graph::{AssemblyGraph, Fate};
 
 /// A dead end is cut back to where this many reads cover it. One or two cannot outvote their own errors and adapters.
 const MIN_END_DEPTH: usize = 3;
@@ -39,7 +39,7 @@ pub fn trim_singleton_ends(assembly: &mut AssemblyGraph, count_of: impl Fn(&[u8]
         let start = if is_dead_end[0] { counts().position(|count| count > 1).unwrap_or(length) } else { 0 };
         let end = if is_dead_end[1] { counts().rposition(|count| count > 1).map_or(0, |it| it + 1) } else { length };
         if start >= end {
-            assembly.remove(id);
+            assembly.discard(id, Fate::Debris);
         } else if end - start < length {
             assembly.cut(id, std::slice::from_ref(&(start..end)));
         }

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::{Graph, Link, Node, Oriented};
+use super::{Graph, Link, Node, Oriented, Removed};
 use crate::seq::{mirrored, reverse_complement, strand};
 
 /// One passage of a read through one node.
@@ -47,6 +47,7 @@ pub struct AssemblyGraph {
     pub walks: Vec<Walk>,
     /// The number of bases that linked nodes share: k - 1 in a de Bruijn graph.
     pub overlap: usize,
+    pub removed: Removed,
     /// The number of reads that cross each link.
     pub(super) link_reads: BTreeMap<Link, usize>,
 }
@@ -60,7 +61,7 @@ impl AssemblyGraph {
     pub fn add(&mut self, bases: Vec<u8>, is_copy: bool) -> usize {
         let length = bases.len() - self.overlap;
         self.sequences.push(bases);
-        self.graph.add(Node { length, depth: 0.0, is_copy })
+        self.graph.add(Node { length, is_copy, ..Node::default() })
     }
 
     pub fn add_at_depth(&mut self, bases: Vec<u8>, is_copy: bool, depth: f64) -> usize {

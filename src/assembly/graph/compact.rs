@@ -47,7 +47,9 @@ impl AssemblyGraph {
             let parts = || path.iter().map(|node| &self.graph[node.id()]);
             let (length, is_copy) = (parts().map(|it| it.length).sum::<usize>(), parts().all(|it| it.is_copy));
             let depth = parts().map(|it| it.depth * it.length as f64).sum::<f64>() / length.max(1) as f64;
+            let has_alleles = parts().any(|it| it.has_alleles);
             let new = Oriented::new(self.add_at_depth(self.spell(&path), is_copy, depth), false);
+            self.inherit_alleles(new.id(), has_alleles);
             let renamed = |to: Oriented| {
                 if to == first {
                     new

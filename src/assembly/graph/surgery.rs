@@ -16,11 +16,12 @@ impl AssemblyGraph {
     /// Replaces a node by one new node for each of the `stretches`, which must be in order. The new nodes are not
     /// linked to each other. One that reaches an end of the old node keeps the links there.
     pub fn cut(&mut self, id: usize, stretches: &[Range<usize>]) {
-        let Node { length, depth, is_copy } = self.graph[id];
+        let Node { length, depth, is_copy, has_alleles } = self.graph[id];
         let piece = |it: &Range<usize>| {
             self.add_at_depth(self.sequences[id][it.start..it.end + self.overlap].to_vec(), is_copy, depth)
         };
         let pieces: Vec<usize> = stretches.iter().map(piece).collect();
+        pieces.iter().for_each(|&piece| self.inherit_alleles(piece, has_alleles));
         let outer = [
             stretches.first().filter(|first| first.start == 0).and(pieces.first()),
             stretches.last().filter(|last| last.end == length).and(pieces.last()),
@@ -65,6 +66,21 @@ impl AssemblyGraph {
         self.cut(node.id(), &[0..place, place..length]);
         self.graph.link(Oriented::new(first, false), Oriented::new(first + 1, false));
         Oriented::new(first + usize::from(node.is_reverse()), node.is_reverse())
+    }
+
+    /// Adds the nodes, links and walks of another graph, whose reads have these numbers here.
+    pub fn append(&mut self, other: AssemblyGraph, reads: &[usize]) {
+        let (ids, first) = (other.graph.ids(), self.graph.id_limit());
+        let renamed =
+            |node: Oriented| Oriented::new(first + ids.partition_point(|&id| id < node.id()), node.is_reverse());
+        ids.iter().for_each(|&id| _ = self.add(other.sequences[id].clone(), other.graph[id].is_copy));
+        other.graph.links().into_iter().for_each(|Link(from, to)| self.graph.link(renamed(from), renamed(to)));
+        for mut walk in other.walks {
+            walk.read = reads[walk.read];
+            walk.steps.iter_mut().for_each(|step| step.node = renamed(step.node));
+            self.walks.push(walk);
+        }
+        self.measure();
     }
 
     /// Removes `gone`, and gives its links and reads to `kept`, which spells about the same sequence.

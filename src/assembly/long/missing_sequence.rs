@@ -13,12 +13,9 @@ const MIN_LEAVING_BASES: usize = 250;
 /// Reads leave at the same place if their last seeds follow each other within this many bases.
 const SAME_PLACE: usize = 60;
 
-/// A place needs this many leaving reads, and this fraction of its node's depth. Fewer are chimeras.
+/// A place needs this many leaving reads, and this fraction of one copy's depth. Fewer are chimeras.
 const MIN_READS: usize = 3;
 const MIN_FRACTION: f64 = 0.2;
-
-/// A node's depth counts only up to this many copies, as the reads of one copy of a repeat must be enough.
-const MAX_COPIES: f64 = 3.0;
 
 /// A place at which a read leaves the graph.
 struct GraphExit {
@@ -59,13 +56,14 @@ fn exits(assembly: &AssemblyGraph, reads: LongReads) -> Vec<GraphExit> {
 
 /// Returns the reads that leave the graph at each such place, with the best one to draft from first.
 pub fn leaving_reads(assembly: &AssemblyGraph, reads: LongReads) -> Vec<Vec<usize>> {
-    let (ceiling, mut drafted) = (MAX_COPIES * assembly.graph.typical_depth(), HashSet::new());
+    let mut drafted = HashSet::new();
     let together =
         |a: &GraphExit, b: &GraphExit| a.node == b.node && b.position - a.position <= reads.seeding.scaled(SAME_PLACE);
     let group = |exits: &mut [GraphExit]| {
-        let needed = (MIN_FRACTION * assembly.graph[exits[0].node.id()].depth.min(ceiling)).max(MIN_READS as f64);
+        let are_many = exits.len() >= MIN_READS
+            && exits.len() as f64 >= MIN_FRACTION * assembly.graph.copy_depth(exits[0].node.id());
         // The far side of a gap has the same reads, and needs no second draft.
-        let is_new = exits.len() as f64 >= needed && exits.iter().all(|exit| !drafted.contains(&exit.read));
+        let is_new = are_many && exits.iter().all(|exit| !drafted.contains(&exit.read));
         exits.sort_by_key(|exit| Reverse(exit.rank));
         (is_new && drafted.insert(exits[0].read)).then(|| exits.iter().map(|exit| exit.read).collect())
     };

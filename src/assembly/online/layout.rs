@@ -4,7 +4,7 @@
 use super::contig::MergedContig;
 use super::matches::{LocalMatch, MatchSide};
 use super::online_params::OnlineParams;
-use crate::assembly::clean::clean_online_graph;
+use crate::assembly::clean::Cleaner;
 use crate::assembly::graph::{AssemblyGraph, Oriented};
 use crate::assembly::repeats::{Collapsed, NodeTile, Resolution, SAME_CUT, SelfAlignment, collapse};
 
@@ -16,6 +16,10 @@ const BOUNDARY_K: usize = 10;
 pub struct OnlineLayout {
     pub assembly: AssemblyGraph,
     pub bridged: Vec<Resolution>,
+}
+
+pub fn cleaner(settings: &OnlineParams) -> Cleaner<'static> {
+    Cleaner::Merged { read_length: settings.read_length, max_ragged: settings.margin + SAME_CUT }
 }
 
 /// Collapses the repeats at the contigs' ends, gives the nodes their depths, adds the circles, and cleans the graph.
@@ -47,7 +51,7 @@ pub fn lay_out(
         let node = Oriented::new(assembly.add_at_depth(circle.pileup.bases, false, depth), false);
         assembly.link_by_reads(node, node, reads as usize);
     }
-    clean_online_graph(&mut assembly, settings.read_length, settings.margin + SAME_CUT);
+    cleaner(settings).clean(&mut assembly);
     assembly
 }
 

@@ -10,7 +10,6 @@ use super::contig::MergedContig;
 use super::matches::{LocalMatch, MatchSide};
 use super::online_params::OnlineParams;
 use super::spans::{SpanCounter, span};
-use crate::stats::depth::typical_merged_depth;
 
 /// A branch needs this many reads. One read may be a chimera, or have a stretch of junk, and a second confirms it.
 const CONFIRMING_READS: usize = 2;
@@ -62,8 +61,7 @@ pub fn find_repeats(contigs: &[MergedContig], matches: &[LocalMatch], settings: 
         spans[side.contig].push(span(side.range));
     }
     let supports: Vec<_> = spans.into_par_iter().map(SpanCounter::of).collect();
-    let depths: Vec<_> = contigs.par_iter().map(|contig| (contig.depth(), contig.len())).collect();
-    let typical = typical_merged_depth(depths.into_iter());
+    let depths: Vec<f64> = contigs.par_iter().map(MergedContig::depth).collect();
     let branch = |side: &MatchSide, end: usize| {
         let border = side.border(end);
         let ahead = if end == 0 { border - margin..border } else { border..border + margin };
@@ -80,7 +78,7 @@ pub fn find_repeats(contigs: &[MergedContig], matches: &[LocalMatch], settings: 
             is_confirmed[end] = true;
             for own in 0..2 {
                 let ((reads, depth), (other_reads, other_depth)) = (branches[own], branches[1 - own]);
-                if reads < CONFIRMING_READS || depth < WEAK_FRACTION * other_depth.min(typical) {
+                if reads < CONFIRMING_READS || depth < WEAK_FRACTION * other_depth.min(depths[sides[1 - own].contig]) {
                     let position = sides[own].border(ends[own]);
                     findings[sides[own].contig].weak_branches.push(WeakBranch { position, other_reads });
                     is_confirmed[end] = false;

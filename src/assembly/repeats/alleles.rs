@@ -94,17 +94,17 @@ impl RepeatSite {
 }
 
 /// The read of one traversal, aligned to the repeat.
-struct AlignedTraversal {
-    traversal: usize,
+pub struct AlignedTraversal {
+    pub traversal: usize,
     bases: Vec<u8>,
     start: usize,
     /// The read's position at each position of the repeat from `start` on.
     positions: Vec<u32>,
-    edits: Vec<Edit>,
+    pub edits: Vec<Edit>,
 }
 
 impl AlignedTraversal {
-    fn new(traversal: usize, bases: Vec<u8>, mut chain: Chain, sequence: &[u8]) -> Self {
+    pub fn new(traversal: usize, bases: Vec<u8>, mut chain: Chain, sequence: &[u8]) -> Self {
         let mut aligner = Aligner::default();
         chain.extend(&mut aligner, &bases, sequence);
         let (start, mut offset) = (chain.on_target().start, chain.on_query().start);
@@ -122,6 +122,10 @@ impl AlignedTraversal {
         }
         shift_left(&mut edits, sequence);
         Self { traversal, bases, start, positions, edits }
+    }
+
+    pub fn covers(&self, position: usize) -> bool {
+        (self.start..self.start + self.positions.len()).contains(&position)
     }
 
     /// Returns the read's bases over a range of the repeat, if it covers all of that range.

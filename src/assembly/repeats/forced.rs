@@ -4,14 +4,11 @@
 use super::RepeatEvidence;
 use super::pairing::BranchPair;
 use super::repeat_node::{Branch, RepeatNode};
-use crate::assembly::graph::{Graph, Oriented};
-use crate::stats::depth::{DISTINCT_MOLECULE_RATIO, is_same_depth};
+use crate::assembly::graph::{Graph, MIN_MOLECULE, Oriented};
+use crate::stats::depth::{EndDepth, is_same_depth, is_within_bias};
 
 /// With more branches on a side than this, there are too many matchings, and never just one that fits.
 const MAX_BRANCHES: usize = 4;
-
-/// The smallest plasmids have about this many bases, so a shorter loop is taken for an array.
-const MIN_PLASMID: usize = 1000;
 
 /// Returns every matching of the two sides, as the outgoing branch for each incoming one. There are none unless both
 /// sides have the same number of branches, and few.
@@ -46,15 +43,23 @@ fn flows(repeat: &RepeatNode, branch: usize, partner: usize) -> [f64; 2] {
 }
 
 /// Pairs the branches of a repeat that molecules of different depths share, such as a chromosome and a plasmid.
-pub fn by_depth(graph: &Graph, repeat: &RepeatNode) -> Vec<BranchPair> {
+/// `head_depth` measures a branch's node just beyond the repeat.
+pub fn by_depth(graph: &Graph, repeat: &RepeatNode, head_depth: &dyn Fn(Oriented) -> EndDepth) -> Vec<BranchPair> {
     // A deeper neighbour that branches may be a repeat itself, whose copies diverge here.
     if repeat.branches.iter().flatten().any(|branch| graph.is_branching(branch.node.id())) {
         return Vec::new();
     }
-    let may_match = |[a, b]: [f64; 2]| a.max(b) < DISTINCT_MOLECULE_RATIO * a.min(b) || is_same_depth(a, b);
-    let mut pairs = common_pairs(repeat, |order| {
-        order.iter().enumerate().all(|(branch, &partner)| may_match(flows(repeat, branch, partner)))
-    });
+    let heads = repeat.branches.each_ref().map(|side| Vec::from_iter(side.iter().map(|it| head_depth(it.node))));
+    let may_match = |branch: usize, partner: usize| {
+        let [a, b] = flows(repeat, branch, partner);
+        is_within_bias(a, b) || heads[0][branch].may_join(heads[1][partner])
+    };
+    let mut pairs =
+        common_pairs(repeat, |order| order.iter().enumerate().all(|(branch, &partner)| may_match(branch, partner)));
+    // A node with collapsed alleles spells only the commonest strain.
+    let is_commonest =
+        |pair: &BranchPair| is_same_depth(repeat.branches[0][pair.branches[0]].flow, graph[repeat.id].depth);
+    pairs.retain(|pair| !graph[repeat.id].has_alleles || is_commonest(pair));
     pairs.retain(|pair| matches!(flows(repeat, pair.branches[0], pair.branches[1]), [a, b] if is_same_depth(a, b)));
     pairs
 }
@@ -94,7 +99,12 @@ pub fn by_one_molecule(graph: &Graph, repeat: &RepeatNode) -> Vec<BranchPair> {
 
 /// Returns the forced paths through a repeat, each from one neighbour to another, and their evidence. It needs no
 /// walks, so it serves a de Bruijn graph.
-pub fn forced_paths(graph: &Graph, id: usize, is_one_molecule: bool) -> (RepeatEvidence, Vec<[Oriented; 3]>) {
+pub fn forced_paths(
+    graph: &Graph,
+    id: usize,
+    head_depth: &dyn Fn(Oriented) -> EndDepth,
+    is_one_molecule: bool,
+) -> (RepeatEvidence, Vec<[Oriented; 3]>) {
     let branch = |&node: &Oriented| Branch { node, flow: graph[node.id()].depth, length: graph[node.id()].length };
     let repeat = RepeatNode {
         id,
@@ -105,7 +115,7 @@ pub fn forced_paths(graph: &Graph, id: usize, is_one_molecule: bool) -> (RepeatE
     if repeat.branches.iter().flatten().any(|branch| graph.next(branch.node.flip()).len() > 1) {
         return (RepeatEvidence::Depth, Vec::new());
     }
-    let (evidence, pairs) = match by_depth(graph, &repeat) {
+    let (evidence, pairs) = match by_depth(graph, &repeat, head_depth) {
         pairs if pairs.is_empty() && is_one_molecule => (RepeatEvidence::OneMolecule, by_one_molecule(graph, &repeat)),
         pairs => (RepeatEvidence::Depth, pairs),
     };
@@ -117,7 +127,27 @@ pub fn forced_paths(graph: &Graph, id: usize, is_one_molecule: bool) -> (RepeatE
         ]
     };
     // A loop of another depth than the flanks is an array of several units, unless it is long enough to be a plasmid.
-    let is_array = |path: &[Oriented; 3]| path[0] == path[2] && graph[path[0].id()].length < MIN_PLASMID;
+    let is_array = |path: &[Oriented; 3]| path[0] == path[2] && graph[path[0].id()].length < MIN_MOLECULE;
     let paths: Vec<[Oriented; 3]> = pairs.iter().map(path).collect();
     (evidence, if paths.iter().any(is_array) { Vec::new() } else { paths })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::assembly::graph::testing::graph_of;
+
+    /// Returns the number of paths that depth forces through a repeat with two loops, at 100x and 30x on the whole.
+    /// `heads` has each loop's depth and GC fraction beside the repeat.
+    fn forced(heads: [(f64, f64); 2]) -> usize {
+        let graph = graph_of(&[(1300, 130.0), (90_000, 100.0), (15_000, 30.0)], &[&[0, 1, 0, 2, 0]]).graph;
+        let head = |node: Oriented| EndDepth { depth: heads[node.id() - 1].0, gc: heads[node.id() - 1].1 };
+        forced_paths(&graph, 0, &head, false).1.len()
+    }
+
+    #[test]
+    fn depth_closes_two_circles_only_where_neither_gc_bias_nor_a_gradient_explains_it() {
+        assert_eq!(forced([(100.0, 0.5), (30.0, 0.48)]), 2);
+        assert_eq!([forced([(100.0, 0.5), (30.0, 0.33)]), forced([(55.0, 0.5), (45.0, 0.5)])], [0, 0]);
+    }
 }

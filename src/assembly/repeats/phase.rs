@@ -9,7 +9,7 @@ use super::repeat_node::RepeatNode;
 use crate::assembly::graph::AssemblyGraph;
 use crate::error::Result;
 use crate::map::LongReads;
-use crate::stats::depth::MIN_DOUBLE_COPY_RATIO;
+use crate::stats::depth::SAME_COPIES_RATIO;
 
 /// The most copies that are phased. Every assignment of alleles to copies is weighed, and their number doubles with
 /// each copy.
@@ -26,7 +26,7 @@ pub fn label(assembly: &AssemblyGraph, reads: LongReads, repeat: &mut RepeatNode
     let least = repeat.branches.iter().flatten().map(|branch| branch.flow).fold(f64::INFINITY, f64::min).max(1.0);
     // A deeper branch may hold several copies. They start out alike, so only the alleles that they share can be fixed.
     let copies = repeat.branches.each_ref().map(|branches| {
-        let counts = branches.iter().map(|branch| 1 + usize::from(branch.flow / least >= MIN_DOUBLE_COPY_RATIO));
+        let counts = branches.iter().map(|branch| 1 + usize::from(branch.flow / least >= SAME_COPIES_RATIO));
         counts.enumerate().flat_map(|(branch, count)| std::iter::repeat_n(branch, count)).collect::<Vec<_>>()
     });
     if copies.iter().any(|copies| copies.len() > MAX_COPIES) {

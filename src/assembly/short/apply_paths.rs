@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::connection::Connections;
 use crate::assembly::graph::{AssemblyGraph, Link, Oriented};
+use crate::stats::depth::SAME_COPIES_RATIO;
 
 /// A node or link is used up once less than this fraction of one copy's depth is left.
 const MIN_LEFT_FRACTION: f64 = 0.5;
@@ -60,7 +61,7 @@ impl UsedDepth {
 }
 
 /// Returns a new graph in which each chain of connections is one node, at the mean depth of its anchors.
-pub fn apply_paths(old: &AssemblyGraph, connections: &Connections) -> AssemblyGraph {
+pub fn apply_paths(old: AssemblyGraph, connections: &Connections) -> AssemblyGraph {
     let (graph, mut new) = (&old.graph, AssemblyGraph::overlapping(old.overlap));
     let (mut node_uses, mut link_uses, mut anchors) = (BTreeMap::new(), BTreeMap::new(), BTreeSet::new());
     // `renamed` maps each old exit to the new one that stands for it. `pending` has the old exits whose links are still
@@ -70,6 +71,7 @@ pub fn apply_paths(old: &AssemblyGraph, connections: &Connections) -> AssemblyGr
         let length: usize = own.iter().map(|&id| graph[id].length).sum();
         let depth = own.iter().map(|&id| graph[id].depth * graph[id].length as f64).sum::<f64>() / length as f64;
         let [start, end] = Oriented::exits(new.add_at_depth(old.spell(&path), false, depth));
+        new.inherit_alleles(end.id(), path.iter().any(|node| graph[node.id()].has_alleles));
         let (first, last) = (path[0], path[path.len() - 1]);
         path.iter().for_each(|node| UsedDepth::add(&mut node_uses, node.id(), depth));
         path.windows(2).for_each(|pair| UsedDepth::add(&mut link_uses, Link::new(pair[0], pair[1]), depth));
@@ -83,11 +85,16 @@ pub fn apply_paths(old: &AssemblyGraph, connections: &Connections) -> AssemblyGr
         }
     }
 
+    // A node with collapsed alleles spells only the commonest strain, so a thinner one cannot have what is left of it.
+    let is_spent =
+        |id: usize, own: &UsedDepth| graph[id].has_alleles && graph[id].depth < SAME_COPIES_RATIO * own.least;
+    anchors.extend(node_uses.iter().filter(|&(&id, own)| is_spent(id, own)).map(|(&id, _)| id));
     let node_left = |id: usize| UsedDepth::left(node_uses.get(&id), graph[id].depth);
     let link_left = |from, to| UsedDepth::left(link_uses.get(&Link::new(from, to)), old.link_support(from, to) as f64);
     let keep = |id: usize, new: &mut AssemblyGraph, renamed: &mut BTreeMap<_, _>, pending: &mut Vec<_>| {
         let least = node_uses.get(&id).map_or(0.0, |own: &UsedDepth| MIN_LEFT_FRACTION * own.least);
         let kept = new.add_at_depth(old.sequences[id].clone(), false, node_left(id).0.max(least));
+        new.inherit_alleles(kept, graph[id].has_alleles);
         renamed.extend(Oriented::exits(id).into_iter().zip(Oriented::exits(kept)));
         pending.extend(Oriented::exits(id));
     };
@@ -110,5 +117,6 @@ pub fn apply_paths(old: &AssemblyGraph, connections: &Connections) -> AssemblyGr
             }
         }
     }
+    new.removed = old.removed;
     new
 }

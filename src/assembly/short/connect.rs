@@ -31,7 +31,7 @@ const MAX_VOTING_COPIES: usize = 8;
 struct Connector<'a> {
     index: &'a PathIndex<'a>,
     graph: &'a Graph,
-    model: DepthModel,
+    model: &'a DepthModel<'a>,
     rules: Rules,
     /// The most copies that each node may have, by id.
     copies: Vec<usize>,
@@ -39,15 +39,14 @@ struct Connector<'a> {
 }
 
 /// Returns the connections between anchors that the reads and pairs support.
-pub fn connect(index: &PathIndex, model: DepthModel, rules: Rules) -> Connections {
+pub fn connect(index: &PathIndex, model: &DepthModel, rules: Rules) -> Connections {
     let graph = &index.assembly.graph;
     // A difference of a few bases gives a bubble arm of about k k-mers.
     let is_variant = |id: usize| graph[id].length <= 2 * index.assembly.overlap;
-    let bound = |id: usize| if is_variant(id) && !rules.phases { usize::MAX } else { model.most_copies(&graph[id]) };
+    let bound = |id: usize| if is_variant(id) && !rules.phases { usize::MAX } else { model.most_copies(id) };
     let copies: Vec<usize> = (0..graph.id_limit()).map(|id| if graph.has(id) { bound(id) } else { 0 }).collect();
     // A plasmid is deeper than the rest, but unlike a repeat it does not branch.
-    let is_anchor =
-        |id: usize| graph.has(id) && (copies[id] == 1 || (model.is_long(&graph[id]) && !graph.is_branching(id)));
+    let is_anchor = |id: usize| graph.has(id) && (copies[id] == 1 || (model.is_long(id) && !graph.is_branching(id)));
     let is_anchor = (0..graph.id_limit()).map(is_anchor).collect();
     let (mut connector, mut accepted) =
         (Connector { index, graph, model, rules, copies, is_anchor }, Connections::new());
@@ -97,7 +96,7 @@ impl Connector<'_> {
 
     /// Returns whether an anchor can be trusted: it is long, or too thin to be a repeat.
     fn is_sure(&self, id: usize) -> bool {
-        self.model.is_long(&self.graph[id]) || self.model.is_surely_single(&self.graph[id])
+        self.model.is_long(id) || self.model.is_surely_single(id)
     }
 
     /// Returns the connections that both anchors agree on, and those that are the only one to enter a sure anchor whose
@@ -107,7 +106,7 @@ impl Connector<'_> {
         for (&from, connection) in found {
             let (to, back) = (connection.target(), flipped(&connection.path));
             let is_single = |node: Oriented| self.copies[node.id()] == 1;
-            let is_short = |node: Oriented| !self.model.is_long(&self.graph[node.id()]);
+            let is_short = |node: Oriented| !self.model.is_long(node.id());
             let depths = [from, to].map(|node| self.graph[node.id()].depth);
             let is_accepted = match found.get(&to.flip()) {
                 Some(reply) => reply.target() == from.flip(),

@@ -2,13 +2,21 @@
 //! `repeats` to the graph that `connect` leaves, as the last step of repeat resolution.
 
 use super::connection::{Connection, Connections};
+use super::count_kmers::CountedKmers;
 use crate::assembly::graph::{AssemblyGraph, Graph, Oriented, flipped};
 use crate::assembly::repeats::{RepeatEvidence, TandemArray, forced_paths};
+use crate::stats::depth::{EndDepth, NEAR_BASES};
+use crate::stats::median;
 
-pub fn connections(assembly: &AssemblyGraph, is_one_molecule: bool) -> Connections {
+pub fn connections(assembly: &AssemblyGraph, kmers: &CountedKmers, is_one_molecule: bool) -> Connections {
     let (graph, mut all) = (&assembly.graph, Connections::new());
+    // The median passes over the k-mers that other sequence has too.
+    let head_depth = |node: Oriented| {
+        let bases = assembly.head(node, NEAR_BASES);
+        EndDepth::new(median(kmers.counts_along(&bases).map(f64::from).collect()).unwrap_or(0.0), &bases)
+    };
     for id in graph.ids().into_iter().filter(|&id| graph.is_repeat_node(id)) {
-        let (evidence, paths) = forced_paths(graph, id, is_one_molecule);
+        let (evidence, paths) = forced_paths(graph, id, &head_depth, is_one_molecule);
         let array = if is_one_molecule && paths.is_empty() { through_array(graph, id) } else { None };
         let (evidence, paths) = match array {
             Some(path) => (RepeatEvidence::TandemDepth, vec![path]),

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use crate::cli::read_files::ReadFiles;
-use crate::cli::values::{genome_size, length, one_of, rate};
+use crate::cli::values::{depth, genome_size, length, one_of, rate};
 use crate::error::{Error, Result};
-use crate::tools::assemble::{Method, Params};
+use crate::tools::assemble::{ContigFilter, Method, Params};
 
 const EXAMPLES: &str = "Examples:
   basewise assemble reads.fq.gz -o contigs.fa
@@ -30,7 +30,13 @@ pub struct Args {
     /// The contigs, as FASTA [default: standard output, unless --score or --query is given]
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
-    /// Write the contigs with the links between them
+    /// Leave shorter contigs out of the FASTA [default: only pieces under 100 bases that link other contigs]
+    #[arg(long, value_name = "BASES", value_parser = length, help_heading = "Output")]
+    min_length: Option<usize>,
+    /// Leave thinner contigs out of the FASTA
+    #[arg(long, value_name = "DEPTH", value_parser = depth, help_heading = "Output")]
+    min_depth: Option<f64>,
+    /// Write all contigs, with the links between them
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub gfa: Option<PathBuf>,
     /// For ml: write one maximum-likelihood genome in full
@@ -119,6 +125,7 @@ impl Args {
             kmer_length,
             genome_size,
             stops_when_complete: self.stop_when_complete,
+            filter: ContigFilter { min_length: self.min_length, min_depth: self.min_depth.unwrap_or(0.0) },
             seed,
         }
     }

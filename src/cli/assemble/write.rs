@@ -7,7 +7,7 @@ use crate::io::gfa::{self, GfaSegment};
 use crate::io::output::{Finished, Output};
 use crate::seq::decode;
 use crate::tools::assemble::NamedMolecule;
-use crate::tools::assemble::{Assembly, Score, Summary};
+use crate::tools::assemble::{Assembly, ContigSummary, Score, Summary};
 
 fn sequences<'a>(output: Output, records: impl Iterator<Item = (String, &'a Vec<u8>)>) -> Result<Finished> {
     let mut writer = SequenceWriter::new(output, false);
@@ -19,10 +19,11 @@ fn sequences<'a>(output: Output, records: impl Iterator<Item = (String, &'a Vec<
 }
 
 pub fn contigs(output: Output, assembly: &Assembly) -> Result<Finished> {
-    let headers = assembly.contigs.iter().map(|it| {
-        format!("{} length={} depth={:.1} circular={} copies={}", it.name, it.length, it.depth, it.circular, it.copies)
+    let records = assembly.contigs.iter().zip(&assembly.sequences).filter(|it| it.0.in_fasta).map(|(it, bases)| {
+        let ContigSummary { name, length, depth, circular, copies, .. } = it;
+        (format!("{name} length={length} depth={depth:.1} circular={circular} copies={copies}"), bases)
     });
-    sequences(output, headers.zip(&assembly.sequences))
+    sequences(output, records)
 }
 
 pub fn graph(output: Output, assembly: &Assembly) -> Result<Finished> {

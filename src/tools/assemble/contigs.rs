@@ -6,14 +6,27 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::alleles::{CollapsedStretch, locate};
+use super::organisms::{Organism, sort_into_organisms};
 use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented};
 use crate::seq::reverse_complement;
-use crate::stats::depth::MIN_REPEAT_RATIO;
+use crate::stats::depth::MAX_BIAS_RATIO;
 use crate::stats::{rounded, stable_hash};
 
 /// To resolve a repeat, `BRIDGING_READS` reads must be expected to reach `ANCHOR_BASES` past both of its ends.
 const ANCHOR_BASES: usize = 50;
 const BRIDGING_READS: f64 = 3.0;
+
+/// Unless the user sets a least length, the FASTA leaves out the pieces shorter than this that link other contigs. Most
+/// of their bases stand at the ends of those.
+const MIN_LINKING_PIECE: usize = 100;
+
+/// Which contigs go into the FASTA.
+#[derive(Clone, Copy)]
+pub struct ContigFilter {
+    pub min_length: Option<usize>,
+    pub min_depth: f64,
+}
 
 /// The reason why a contig ends.
 #[derive(Clone, Serialize)]
@@ -44,6 +57,9 @@ pub struct ContigSummary {
     pub copies: usize,
     pub at_start: ContigEnd,
     pub at_end: ContigEnd,
+    /// The contig's place among the report's organisms, counted from 1.
+    pub organism: usize,
+    pub in_fasta: bool,
 }
 
 /// The contigs, sequences and links that `assemble` writes.
@@ -56,6 +72,10 @@ pub struct Assembly {
     pub links: Vec<(Link, usize)>,
     /// The number of bases that linked contigs share. A circle shares none with itself.
     pub overlap: usize,
+    pub organisms: Vec<Organism>,
+    pub collapsed_alleles: Vec<CollapsedStretch>,
+    /// The read bases of the nodes that were removed as errors, and as debris.
+    pub removed_bases: [f64; 2],
 }
 
 /// Rotates a circle to start at the k-mer with the least hash, on that k-mer's strand, so that the same molecule reads
@@ -105,13 +125,13 @@ struct ContigDescriber<'a> {
     graph: &'a Graph,
     overlap: usize,
     indices: &'a [usize],
-    typical_depth: f64,
+    filter: ContigFilter,
 }
 
 impl ContigDescriber<'_> {
     /// Returns whether a node's depth is too low for a repeat.
     fn is_single(&self, id: usize) -> bool {
-        self.graph[id].depth < MIN_REPEAT_RATIO * self.typical_depth.min(deepest_neighbour(self.graph, id))
+        self.graph[id].depth < MAX_BIAS_RATIO * self.graph.copy_depth(id).min(deepest_neighbour(self.graph, id))
     }
 
     /// Returns the ids of a repeat's nodes, from its first node on. Further copies join one after another, and a read
@@ -161,35 +181,43 @@ impl ContigDescriber<'_> {
     fn contig(&self, id: usize, known_copies: Option<usize>) -> ContigSummary {
         let (node, circular) = (&self.graph[id], self.graph.is_circle(id));
         let [at_start, at_end] = Oriented::exits(id).map(|exit| self.end(exit));
+        let length = node.length + if circular { 0 } else { self.overlap };
+        let is_linking = self.graph.neighbours(id).any(|other| other.id() != id);
+        let min_length = self.filter.min_length.unwrap_or(if is_linking { MIN_LINKING_PIECE } else { 0 });
         ContigSummary {
             name: contig_name(self.indices[id]),
-            length: node.length + if circular { 0 } else { self.overlap },
+            length,
             depth: rounded(node.depth),
             circular,
             copies: known_copies.unwrap_or_else(|| self.copies(id)),
             at_start,
             at_end,
+            organism: 1,
+            in_fasta: length >= min_length && node.depth >= self.filter.min_depth,
         }
     }
 }
 
 impl Assembly {
     /// Makes the contigs of a graph. `known_copies` holds the copy numbers that a flow gave, by node id.
-    pub fn of(mut assembly_graph: AssemblyGraph, known_copies: &BTreeMap<usize, usize>) -> Self {
+    pub fn of(mut assembly_graph: AssemblyGraph, known_copies: &BTreeMap<usize, usize>, filter: ContigFilter) -> Self {
         let (graph, overlap) = (&assembly_graph.graph, assembly_graph.overlap);
         let (ids, indices) = (longest_first(graph), contig_indices(graph));
-        let describer = ContigDescriber { graph, overlap, indices: &indices, typical_depth: graph.typical_depth() };
+        let describer = ContigDescriber { graph, overlap, indices: &indices, filter };
         let contig = |&id: &usize| describer.contig(id, known_copies.get(&id).copied());
         let renumbered = |node: Oriented| Oriented::new(indices[node.id()], node.is_reverse());
         let link =
             |Link(from, to)| (Link::new(renumbered(from), renumbered(to)), assembly_graph.link_support(from, to));
-        let (contigs, mut links) =
-            (ids.iter().map(contig).collect(), graph.links().into_iter().map(link).collect::<Vec<_>>());
+        let (mut contigs, mut links) =
+            (ids.iter().map(contig).collect::<Vec<_>>(), graph.links().into_iter().map(link).collect::<Vec<_>>());
         links.sort_unstable();
         let spell = |id: usize| {
             let bases = std::mem::take(&mut assembly_graph.sequences[id]);
             if assembly_graph.graph.is_circle(id) { canonical_rotation(&bases[overlap..]) } else { bases }
         };
-        Self { contigs, links, overlap, sequences: ids.into_iter().map(spell).collect() }
+        let sequences = Vec::from_iter(ids.into_iter().map(spell));
+        let (organisms, removed) = (sort_into_organisms(&mut contigs, &sequences), assembly_graph.removed);
+        let collapsed_alleles = locate(&removed.alleles, &sequences);
+        Self { contigs, sequences, links, overlap, organisms, collapsed_alleles, removed_bases: removed.bases }
     }
 }

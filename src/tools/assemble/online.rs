@@ -23,7 +23,7 @@ pub fn run(
     let &Params { error_rate, kmer_length, min_overlap, genome_size, stops_when_complete, seed, .. } = params;
     let own = online::Params { error_rate, kmer_length, min_overlap, genome_size, stops_when_complete, seed };
     let assembled = online::assemble(source, &own, stage, tell)?;
-    let assembly = Assembly::of(assembled.graph, &BTreeMap::new());
+    let assembly = Assembly::of(assembled.graph, &BTreeMap::new(), params.filter);
     let mut summary = Summary {
         error_rate: assembled.error_rate.map(rounded),
         reads_overlapped: assembled.report.reads_merged,

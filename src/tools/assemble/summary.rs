@@ -2,7 +2,9 @@
 
 use serde::Serialize;
 
+use super::alleles::CollapsedStretch;
 use super::contigs::{Assembly, ContigEnd, ContigSummary};
+use super::organisms::Organism;
 use super::{Method, Score, likelihood};
 use crate::assembly::flow::{Answer, Profiles};
 use crate::assembly::graph::{AssemblyGraph, Link};
@@ -19,6 +21,9 @@ const LOW_DEPTH: f64 = 12.0;
 /// If a smaller fraction of the reads' bases is in the assembly, much of the sample is missing from it.
 const MIN_ASSEMBLED_FRACTION: f64 = 0.6;
 
+/// This many contig ends without reads may all be the ends of linear molecules, such as the eight segments of influenza.
+const MAX_MOLECULE_ENDS: usize = 16;
+
 /// A link between two contigs. As in GFA, the second follows the first, each on its strand.
 #[derive(Serialize)]
 pub struct NamedLink {
@@ -27,6 +32,19 @@ pub struct NamedLink {
     pub to: String,
     pub to_strand: char,
     pub reads: usize,
+}
+
+/// What became of the reads' bases. The counts add up to all of them.
+#[derive(Default, Serialize)]
+pub struct ReadFates {
+    pub in_contigs: usize,
+    /// Adapters and poly-G tails of short reads.
+    pub trimmed: usize,
+    /// Branches that errors, chimeras or a rare allele explain.
+    pub errors: usize,
+    pub debris: usize,
+    /// What fits no contig and overlaps too little to make one.
+    pub unplaced: usize,
 }
 
 #[derive(Default, Serialize)]
@@ -40,7 +58,7 @@ pub struct Summary {
     pub reads_overlapped: usize,
     pub overlaps: usize,
     pub chimeras: usize,
-    /// The number of components that were dropped as too short or of low complexity.
+    /// The number of components that were dropped as tiny, as stray reads, or as poor copies of a contig.
     pub debris: usize,
     pub min_overlap: usize,
     pub kmer_length: Option<usize>,
@@ -51,6 +69,9 @@ pub struct Summary {
     pub depth: f64,
     /// The fraction of the reads' bases that lie on a contig.
     pub assembled_share: f64,
+    pub read_bases: ReadFates,
+    pub organisms: Vec<Organism>,
+    pub collapsed_alleles: Vec<CollapsedStretch>,
     pub contigs: Vec<ContigSummary>,
     pub links: Vec<NamedLink>,
     /// The resolved repeats, in the order in which they were resolved.
@@ -92,6 +113,7 @@ impl Summary {
         self.add_reads(&assembled.read_lengths);
         (self.error_rate, self.kmer_length) = (assembled.error_rate.map(rounded), assembled.de_bruijn_k);
         (self.debris, self.repeats) = (assembled.dropped_components, assembled.repeats);
+        self.read_bases.trimmed = assembled.trimmed_bases;
         self.short_reads = Some(assembled.report);
         (assembled.graph, assembled.profiles)
     }
@@ -105,6 +127,16 @@ impl Summary {
         self.depth = ratio(assembled as u64, self.length as u64);
         self.assembled_share = ratio(assembled as u64, self.bases as u64).min(1.0);
         self.contigs = contigs.clone();
+        (self.organisms, self.collapsed_alleles) = (assembly.organisms.clone(), assembly.collapsed_alleles.clone());
+        // Depths are rounded, and count the contigs' bases and not the reads', so each fate gets at most what is left.
+        let ([errors, debris], mut unplaced) = (assembly.removed_bases, self.bases);
+        let [trimmed, in_contigs, errors, debris] =
+            [self.read_bases.trimmed as f64, assembled, errors, debris].map(|bases| {
+                let own = unplaced.min(bases as usize);
+                unplaced -= own;
+                own
+            });
+        self.read_bases = ReadFates { in_contigs, trimmed, errors, debris, unplaced };
         let named = |&(Link(from, to), reads): &(Link, usize)| {
             let [from_strand, to_strand] = [from, to].map(|it| strand_sign(it.is_reverse()));
             let [from, to] = [from, to].map(|it| contigs[it.id()].name.clone());
@@ -144,10 +176,28 @@ impl Summary {
                 "too few mates face each other on one contig, so they were taken as single reads",
             );
         }
-        if self.depth < LOW_DEPTH {
+        if let [first, others @ ..] = &self.organisms[..]
+            && !others.is_empty()
+        {
+            let (count, length) = (others.len(), others.iter().map(|it| it.length).sum::<usize>());
+            verdict.warn(
+                "other_organisms",
+                format!(
+                    "beside {} bases at a depth of {:.1}, {length} bases seem to be of {count} more organism(s); the \
+                     report names their contigs, and --min-depth leaves out thin ones",
+                    first.length, first.depth
+                ),
+            );
+        }
+        if self.contigs.iter().all(|contig| !contig.in_fasta) {
+            verdict
+                .warn("all_contigs_filtered", "no contig passes --min-length and --min-depth, so the FASTA is empty");
+        }
+        let depth = self.organisms.first().map_or(self.depth, |it| it.depth);
+        if depth < LOW_DEPTH {
             verdict.warn(
                 "low_depth",
-                format!("at a depth of {:.1}, expect gaps and wrong bases; 25 or more is good", self.depth),
+                format!("at a depth of {depth:.1}, expect gaps and wrong bases; 25 or more is good"),
             );
         }
         if self.assembled_share < MIN_ASSEMBLED_FRACTION {
@@ -157,8 +207,21 @@ impl Summary {
                 format!("only {percent:.0}% of the bases are in contigs; the rest are of too low depth or quality"),
             );
         }
-        let ends = self.contigs.iter().flat_map(|contig| [&contig.at_start, &contig.at_end]);
-        let repeats = ends.filter_map(|end| {
+        self.advise(verdict);
+    }
+
+    /// Says what would join the first organism's contigs: more reads where most of their ends lack reads, and else longer
+    /// ones.
+    fn advise(&self, verdict: &mut Verdict) {
+        let own = self.contigs.iter().filter(|contig| contig.organism == 1 && !contig.circular);
+        let ends = Vec::from_iter(own.flat_map(|contig| [&contig.at_start, &contig.at_end]));
+        let (bare, all) = (ends.iter().filter(|end| matches!(end, ContigEnd::NoReads)).count(), ends.len());
+        if bare > MAX_MOLECULE_ENDS && 2 * bare > all {
+            let message =
+                format!("{bare} of {all} contig ends lack reads; more depth or a more even library would join them");
+            return verdict.warn("coverage_gaps", message);
+        }
+        let repeats = ends.into_iter().filter_map(|end| {
             if let ContigEnd::Repeat { repeat_length, read_length_needed, .. } = end {
                 Some((repeat_length, read_length_needed))
             } else {

@@ -73,7 +73,12 @@ impl Merger<'_> {
             has_strains: true,
             assembles_once: true,
         };
-        let plan = LongReadParams { approach: LongReadMethod::Bridging, rules: RULES, seed: self.params.seed };
+        let plan = LongReadParams {
+            approach: LongReadMethod::Bridging,
+            is_whole_sample: false,
+            rules: RULES,
+            seed: self.params.seed,
+        };
         let mut scaffolder = Scaffolder::new(self.reads, &join_params, plan, self.stage);
         loop {
             let mut draft = broken(self.contigs, suspects)?;

@@ -7,8 +7,7 @@ use super::spans::NEAR;
 use super::suspect::{BreakSignal, Grounds, Suspect, cut_within};
 use crate::scaffold::{DepthProfile, DepthSample, MIN_FLANK, Piece};
 use crate::seq::Spanning;
-use crate::stats::depth::typical_sampled_depth;
-use crate::stats::poisson_cdf;
+use crate::stats::{median, poisson_cdf};
 
 /// This many reads do not leave a contig at one place by chance.
 pub const MIN_AGAINST: usize = 3;
@@ -54,7 +53,8 @@ fn are_outweighed(place: &Suspect, others: f64) -> bool {
 impl BreakpointTest<'_> {
     /// Returns a contig's median depth outside repeats.
     pub fn typical_depth(&self, contig: usize) -> f64 {
-        typical_sampled_depth(self.profile.unique[contig].iter().map(|&depth| depth.into()))
+        median(self.profile.unique[contig].iter().filter(|it| !it.is_nan()).map(|&it| it.into()).collect())
+            .unwrap_or(0.0)
     }
 
     /// Marks a suspect as cut if the reads show it to be wrong. Its contig has this `length` and this `typical` depth.

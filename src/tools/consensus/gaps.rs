@@ -28,7 +28,7 @@ use crate::error::Result;
 use crate::map::{ReadType, extract, is_unsettled, molecules_with};
 use crate::seq::edit::{Edit, Lift};
 use crate::seq::reverse_complement;
-use crate::stats::depth::typical_sampled_depth;
+use crate::stats::median;
 use crate::stream::Spool;
 use sites::GapSite;
 
@@ -125,7 +125,7 @@ pub const SAMPLED_EVERY: usize = 16;
 /// Returns the depth of a single copy, as the median over the called positions.
 fn single_copy_depth(drafts: &[PolishedDraft]) -> u32 {
     let depths = drafts.iter().flat_map(|draft| draft.depth.iter().step_by(SAMPLED_EVERY));
-    typical_sampled_depth(depths.filter(|&&depth| depth > 0).map(|&depth| depth.into())) as u32
+    median(depths.filter(|&&depth| depth > 0).map(|&depth| depth.into()).collect()).unwrap_or(0.0) as u32
 }
 
 /// Returns the depth above which the sample may have a further copy that the draft lacks. It is half a copy more than

@@ -12,7 +12,6 @@ use super::{GapWalk, GapWalker, MayJoin, WalkEnd, WalkStart};
 use crate::error::Result;
 use crate::kmer::kmers;
 use crate::seq::{Template, UNKNOWN, base, complement};
-use crate::stats::depth::MAX_LONE_COPY_RATIO;
 use crate::stream::Source;
 
 /// A base below this quality, wrong more than one time in ten, neither votes nor counts as a mismatch.
@@ -25,6 +24,10 @@ const SEEDS_PER_READ: usize = 4;
 
 /// A read may have one mismatch, and one more in so many bases. More than sequencing explains mean another place.
 const BASES_PER_MISMATCH: usize = 40;
+
+/// A walk follows the majority at a fork only up to this multiple of one copy's depth, since there is then no room for
+/// a second copy.
+const MAX_LONE_COPY_RATIO: f64 = 1.25;
 
 /// The most bases in a walk, which is more than any prophage or island has.
 const MAX_WALK: usize = 500_000;
