@@ -57,8 +57,8 @@ pub enum LongReadMethod {
 pub struct LongReadParams {
     pub approach: LongReadMethod,
     pub rules: Rules,
-    /// Whether the reads are all of a sample, and not those around one gap. Only then do they show strains and the ends
-    /// of molecules.
+    /// Whether the reads are all of a sample, and not those around one gap. Only then are strains parted and
+    /// unplaced reads assembled.
     pub is_whole_sample: bool,
     pub seed: u64,
 }
@@ -118,9 +118,7 @@ fn assemble_once(
     resolve(&mut assembly, reads, params, &mut stats)?;
     stats.dropped_components = Cleaner::Drafts(reads).drop_debris(&mut assembly)?;
     assembly.refresh();
-    if params.is_whole_sample {
-        linear::open_linear_molecules(&mut assembly, reads);
-    }
+    linear::open_linear_molecules(&mut assembly, reads);
     if is_mixed {
         strains::follow_commonest(&mut assembly, reads)?;
     }

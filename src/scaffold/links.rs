@@ -17,6 +17,7 @@ mod depth_test;
 mod end_paths;
 mod join_params;
 mod link_votes;
+mod own_reads;
 mod read_path;
 mod set_cover;
 

@@ -102,7 +102,7 @@ impl<'a> Scaffolder<'a> {
         let reads = LongReads { index: self.index, seeding, error_rate, n50 };
 
         (self.stage)("comparing contigs");
-        let (parts, contig_overlaps) = &compare_contigs(draft, self.params)?;
+        let (parts, contig_overlaps) = &compare_contigs(draft, self.params, reads)?;
 
         (self.stage)("mapping reads");
         let mapper = &SeedMapper::new(&parts.bases, seeding)?;

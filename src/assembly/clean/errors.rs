@@ -49,14 +49,19 @@ fn is_arm(graph: &Graph, id: usize) -> bool {
 }
 
 impl Cleaner<'_> {
-    /// Returns whether a node is too thin for its molecule, beside a rival with so many reads.
-    fn is_weak(self, graph: &Graph, id: usize, rival: f64) -> bool {
+    /// Returns whether a node is too thin for its molecule, beside a rival node that so many reads take.
+    fn is_weak(self, graph: &Graph, id: usize, (rival, other): (f64, Oriented)) -> bool {
         let (depth, is_tip) = (graph[id].depth, graph.has_dead_end(id));
         let is_swamped = depth < ERROR_FRACTION * rival;
-        if (depth < SINGLE_READ && rival > 0.0) || (is_swamped && (is_tip || is_arm(graph, id))) {
+        if (depth < SINGLE_READ && rival > 0.0) || (is_swamped && is_tip) {
             return true;
         }
-        // A single-copy sequence between two large families of repeats is swamped like an error, but is not thin.
+        // In a deep molecule, errors and chimeras are so dense that they lead to each other, as a strain's alleles do.
+        let has_no_sequence = || graph[id].length < MIN_CIRCLE || is_arm(graph, id);
+        if is_swamped && has_no_sequence() && depth < ERROR_FRACTION * graph.copy_depth(other.id()) {
+            return true;
+        }
+        // One copy's variant of a large family of repeats is swamped like an error, but is not thin.
         let fraction = if is_swamped || (is_tip && self.has_kmers()) { WEAK_TIP_FRACTION } else { WEAK_FRACTION };
         rival >= MIN_RIVAL_RATIO * depth && depth < fraction * graph.copy_depth(id)
     }
@@ -71,7 +76,7 @@ impl Cleaner<'_> {
             let (depth, length, reads) = (assembly.graph[id].depth, assembly.graph[id].length, reads as f64);
             if self.is_ragged(assembly, id, &read_ends) {
                 assembly.discard(id, Fate::Errors);
-            } else if !self.is_weak(&assembly.graph, id, reads) {
+            } else if !self.is_weak(&assembly.graph, id, (reads, rival)) {
                 continue;
             } else if depth >= MIN_CONSENSUS_DEPTH && length >= MIN_CIRCLE {
                 assembly.detach(id);

@@ -21,6 +21,9 @@ const MAX_WINDOW: usize = 2000;
 /// All of a node's windows are searched only if one of every so many is mixed. A pure sample then costs little.
 const PROBE_SPACING: usize = 16;
 
+/// A small molecule has all of its windows searched.
+const MIN_PROBES: usize = 4;
+
 /// A read may lie this many bases from where its walk has it.
 const SLACK: usize = 200;
 
@@ -83,7 +86,8 @@ pub fn blocks(assembly: &AssemblyGraph, reads: LongReads, id: usize, visits: &[V
         numbers.into_par_iter().filter_map(|it| of_window(it).transpose()).collect()
     };
     let mut blocks: Vec<Block> = Vec::new();
-    if !search((count.min(PROBE_SPACING) / 2..count).step_by(PROBE_SPACING).collect())?.is_empty() {
+    let spacing = (count / MIN_PROBES).clamp(1, PROBE_SPACING);
+    if !search((spacing / 2..count).step_by(spacing).collect())?.is_empty() {
         for window in search((0..count).collect())? {
             if !blocks.last_mut().is_some_and(|last| last.extend(&window)) {
                 blocks.push(window);

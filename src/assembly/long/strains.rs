@@ -19,7 +19,19 @@ fn find(assembly: &AssemblyGraph, reads: LongReads, first: usize) -> Result<Vec<
     let (graph, visits) = (&assembly.graph, assembly.visits());
     let least = |id: usize| if graph.is_branching(id) { MAX_REPEAT_READS * reads.n50 } else { window_length(reads) };
     let ids = graph.ids().into_iter().filter(|&id| id >= first && graph[id].length >= least(id));
-    ids.map(|id| Ok((id, blocks(assembly, reads, id, &visits[id])?))).collect()
+    let of_node = |id: usize| {
+        let mut blocks = blocks(assembly, reads, id, &visits[id])?;
+        // On a circle so small that most reads reach its one block, the haplotypes are whole molecules.
+        let walks = visits[id].iter().filter(|visit| visit.step == 0).count();
+        if let [only] = &mut blocks[..]
+            && graph.is_circle(id)
+            && 2 * only.counts().iter().sum::<usize>() > walks
+        {
+            only.range = 0..graph[id].length;
+        }
+        Ok((id, blocks))
+    };
+    ids.map(of_node).collect()
 }
 
 /// Parts the strains that differ by more than alleles do, and adds them to `resolutions`. Returns whether it saw any two

@@ -4,6 +4,7 @@
 //! A read on a repeat may be from another copy. So the reads on the nodes with the fewest copies vote first, and those
 //! on a repeat decide only if so many agree that the route's own copy must be among them.
 
+use std::cell::OnceCell;
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 
@@ -91,7 +92,7 @@ struct Fork<'a> {
     index: &'a PathIndex<'a>,
     route: &'a GraphRoute,
     branches: &'a [Oriented],
-    ahead: Vec<Lookahead>,
+    ahead: OnceCell<Vec<Lookahead>>,
 }
 
 impl Fork<'_> {
@@ -117,10 +118,12 @@ impl Fork<'_> {
             }
         }
         let furthest = hit.start + inserts.possible.end() - mate.end - route.end();
-        for (branch, ahead) in self.ahead.iter().enumerate() {
+        let look = |&branch: &Oriented| Lookahead::of(&self.index.assembly.graph, branch, self.index.reach);
+        let ahead = self.ahead.get_or_init(|| self.branches.iter().map(look).collect());
+        for (branch, ahead) in ahead.iter().enumerate() {
             ahead.starts.get(&mate.nodes[0]).into_iter().flatten().for_each(|start| note(branch, route.end() + start));
         }
-        self.ahead.iter().zip(&mut is_possible).for_each(|(ahead, it)| *it |= furthest >= ahead.horizon);
+        ahead.iter().zip(&mut is_possible).for_each(|(ahead, it)| *it |= furthest >= ahead.horizon);
         let mut possible = (0..=before).filter(|&branch| is_possible[branch]);
         match (possible.next(), possible.next()) {
             (Some(branch), None) if branch != before && is_likely[branch] => counts.by_mates[branch] += 1,
@@ -143,9 +146,7 @@ pub fn choose(
     if branches.len() > MAX_BRANCHES {
         return Err(Halt::Undecided);
     }
-    let ahead =
-        branches.iter().filter(|_| index.inserts.is_some()).map(|&branch| Lookahead::of(graph, branch, index.reach));
-    let fork = Fork { index, route, branches, ahead: ahead.collect() };
+    let fork = Fork { index, route, branches, ahead: OnceCell::new() };
     let steps = route.steps_within(index.reach);
     let mut levels: Vec<usize> = route.nodes[steps.clone()].iter().map(|node| copies[node.id()]).collect();
     levels.sort_unstable();

@@ -50,12 +50,19 @@ pub fn connect(index: &PathIndex, model: &DepthModel, rules: Rules) -> Connectio
     let is_anchor = (0..graph.id_limit()).map(is_anchor).collect();
     let (mut connector, mut accepted) =
         (Connector { index, graph, model, rules, copies, is_anchor }, Connections::new());
+    let mut found = Connections::new();
     for _ in 0..MAX_ROUNDS {
         let anchors = (0..graph.id_limit()).into_par_iter().filter(|&id| connector.is_anchor[id]);
-        let extend = |exit| (exit, connector.extend(&history(index, &accepted, exit)));
+        // A longer known path has nothing to add where the reads themselves have led from anchor to anchor.
+        let is_settled =
+            |it: &&Connection| it.evidence == RepeatEvidence::Bridged && connector.is_anchor[it.target().id()];
+        let extend = |exit| match accepted.get(&exit).and(found.get(&exit)).filter(is_settled) {
+            Some(connection) => (exit, Ok(connection.clone())),
+            None => (exit, connector.extend(&history(index, &accepted, exit))),
+        };
         let outcomes: Vec<_> = anchors.flat_map_iter(Oriented::exits).map(extend).collect();
         let contested = outcomes.iter().filter(|it| it.1 == Err(Halt::Contested)).map(|it| it.0).collect();
-        let found: Connections = outcomes.into_iter().filter_map(|(exit, it)| Some((exit, it.ok()?))).collect();
+        found = outcomes.into_iter().filter_map(|(exit, it)| Some((exit, it.ok()?))).collect();
         let earlier = std::mem::replace(&mut accepted, connector.accept(&found, &contested));
         if !connector.demote(&found, &accepted, &contested) && earlier.keys().eq(accepted.keys()) {
             break;

@@ -1,16 +1,18 @@
 //! Compares the parts all against all, as the first step of a round. It drops the contigs that lie within another (Lam
 //! 2016, Algorithm 8), and finds the overlaps and the repeats at the ends of the rest.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::join_params::JoinParams;
+use super::own_reads::have_own_reads;
 use super::read_path::step_of;
 use crate::align::{Aligner, CloseEnds, OverlapKind, classify_overlap};
 use crate::assembly::graph::{Oriented, Step};
 use crate::error::Result;
-use crate::map::{MAX_COPIES, SeedMapper, Seeding};
+use crate::map::{LongReads, MAX_COPIES, SeedMapper, Seeding};
 use crate::scaffold::MIN_OVERHANG;
 use crate::scaffold::draft::{Action, Draft, Parts, Piece, Reason, Scaffold};
 use crate::seq::strand;
@@ -127,9 +129,9 @@ impl<'a> AllAgainstAll<'a> {
         Ok(Self { parts, mapper, matches, lengths: draft.scaffolds.iter().map(Scaffold::length).collect() })
     }
 
-    /// Returns the contig that holds a whole scaffold, if any does. Of two that are identical, the first holds the
-    /// second.
-    fn host(&self, draft: &Draft, owner: usize, params: &JoinParams) -> Option<Piece> {
+    /// Returns the pieces that hold a whole scaffold, if any do, and whether the two differ enough for strains. Of two
+    /// that are identical, the first holds the second.
+    fn host(&self, draft: &Draft, owner: usize, params: &JoinParams) -> Option<(Vec<Piece>, bool)> {
         let (parts, scaffold) = (self.parts, Some(&draft.scaffolds[owner]).filter(|it| !it.is_circle)?);
         let length = self.lengths[owner];
         let matches = match parts.owners.binary_search(&owner) {
@@ -143,17 +145,27 @@ impl<'a> AllAgainstAll<'a> {
             let other = parts.owners[step.node.id()];
             *difference <= most && is_whole && (self.lengths[other], owner) > (length, other)
         };
-        let ContigMatch { step, .. } = matches.iter().find(holds)?;
-        Some(draft.longest_contig(&parts.slice(step.node, step.span.clone())).clone())
+        let ContigMatch { step, difference } =
+            matches.iter().filter(holds).min_by(|a, b| a.difference.total_cmp(&b.difference))?;
+        Some((parts.slice(step.node, step.span.clone()), *difference > MIN_STRAIN_DIFFERENCE))
     }
 }
 
 /// Drops the embedded scaffolds from the draft. Returns the parts of the others, with their overlaps and repeats.
-pub fn compare_contigs(draft: &mut Draft, params: &JoinParams) -> Result<(Parts, ContigOverlaps)> {
+pub fn compare_contigs(draft: &mut Draft, params: &JoinParams, reads: LongReads) -> Result<(Parts, ContigOverlaps)> {
     let parts = Parts::of(draft);
     let compared = AllAgainstAll::of(draft, &parts)?;
     let host = |owner: usize| compared.host(draft, owner, params);
-    let hosts: Vec<_> = (0..draft.scaffolds.len()).into_par_iter().map(host).collect();
+    let mut hosts: Vec<_> = (0..draft.scaffolds.len()).into_par_iter().map(host).collect();
+    // A shorter contig with reads of its own is another copy of a repeat, which the reads that span it will spell.
+    let is_doubtful =
+        |&owner: &usize| compared.lengths[owner] > reads.n50 && hosts[owner].as_ref().is_some_and(|it| it.1);
+    let doubtful = Vec::from_iter((0..hosts.len()).filter(is_doubtful));
+    let pieces =
+        |&owner: &usize| std::iter::once(&draft.scaffolds[owner].pieces).chain(hosts[owner].as_ref().map(|it| &it.0));
+    let pairs = Vec::from_iter(doubtful.iter().flat_map(pieces).map(|it| draft.spell(it)));
+    doubtful.iter().zip(have_own_reads(&pairs, reads)?).filter(|it| it.1).for_each(|(&owner, _)| hosts[owner] = None);
+    let hosts = Vec::from_iter(hosts.into_iter().map(|host| Some(draft.longest_contig(&host?.0).clone())));
     if hosts.iter().all(Option::is_none) {
         let contig_overlaps = ContigOverlaps::of(compared);
         return Ok((parts, contig_overlaps));
@@ -181,6 +193,10 @@ impl ContigOverlaps {
                 }
             }
         }
+        // A part that holds a circle several times overlaps itself once for each. The longest overlap leaves one round.
+        let all = &mut contig_overlaps.overlaps;
+        all.sort_by_key(|it| (it.from, it.to, Reverse(it.trims[1])));
+        all.dedup_by(|later, first| (later.from, later.to) == (first.from, first.to) && first.from == first.to);
         contig_overlaps
     }
 

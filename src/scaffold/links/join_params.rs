@@ -5,7 +5,7 @@ use crate::scaffold::draft::Piece;
 
 /// A contig that keeps this depth although another is like it is a strain, as no read would prefer a duplicate's
 /// errors.
-const MIN_STRAIN_DEPTH: f64 = 3.0;
+pub const MIN_STRAIN_DEPTH: f64 = 3.0;
 
 pub struct JoinParams<'a> {
     /// The fewest reads that a join needs: `m` in POSTME (Lam 2016, chapter 6). `None` asks for as many as the depth

@@ -130,8 +130,8 @@ impl Summary {
         (self.organisms, self.collapsed_alleles) = (assembly.organisms.clone(), assembly.collapsed_alleles.clone());
         // Depths are rounded, and count the contigs' bases and not the reads', so each fate gets at most what is left.
         let ([errors, debris], mut unplaced) = (assembly.removed_bases, self.bases);
-        let [trimmed, in_contigs, errors, debris] =
-            [self.read_bases.trimmed as f64, assembled, errors, debris].map(|bases| {
+        let [trimmed, errors, debris, in_contigs] =
+            [self.read_bases.trimmed as f64, errors, debris, assembled].map(|bases| {
                 let own = unplaced.min(bases as usize);
                 unplaced -= own;
                 own
