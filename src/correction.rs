@@ -65,7 +65,7 @@ use fork_filter::ForkFilter;
 use forks::Forks;
 use origins::OriginFractions;
 use table::ContextTable;
-use weight::BaseSupport;
+use weight::{BaseSupport, Weights};
 
 /// The default confidence that a change needs: odds of three to one. Spoiling a true base is worse than missing an
 /// error, but not by much more.
@@ -125,6 +125,7 @@ pub struct CorrectionModel {
     forks: Option<Forks>,
     branching: BranchingModel,
     errors: ErrorModel,
+    weights: Weights,
     /// The usual support of a base that the genome holds once.
     typical_support: BaseSupport,
     origins: OriginFractions,
@@ -136,15 +137,16 @@ impl CorrectionModel {
     /// Builds the indexes and fits the models. `stage` is told the name of each step as it begins.
     pub fn learn(survey: &Survey, params: &Params, stage: &dyn Fn(&'static str)) -> Result<Self> {
         stage("counting");
-        let (contexts, branches) =
-            Contexts::count(survey, params.context_lengths[0], params.min_count, &params.memory)?;
-
-        stage("learning");
         let sample = survey.reads.sample(SAMPLE_BASES / survey.totals.bases as f64)?;
         let errors = ErrorModel::stated(&sample, params.estimate.error_rate, survey.totals.qualities_vary());
+        let weights = Weights::at_depth(params.estimate.kmer_depth, errors.usual_quality());
+        let (contexts, branches) =
+            Contexts::count(survey, params.context_lengths[0], params.min_count, weights, &params.memory)?;
+
+        stage("learning");
         // The branching model starts from its prior. If it were fitted before the error rates are known, errors at
         // bases with overstated qualities would pass for variants.
-        let branching = BranchingModel::prior(&branches, &errors.by_weight());
+        let branching = BranchingModel::prior(&branches, &errors.by_weight(weights));
         let typical_support =
             BaseSupport::of((params.estimate.kmer_depth * f64::from(branching.mean_weight)) as u32 + 1);
         let fork_count = branching.count_forks(&branches);
@@ -155,6 +157,7 @@ impl CorrectionModel {
             forks: None,
             branching,
             errors,
+            weights,
             typical_support,
             origins: OriginFractions::default(),
             fork_count,
@@ -163,7 +166,7 @@ impl CorrectionModel {
             let by_page: Vec<ObservedErrors> = sample.par_iter().map(|page| model.observe(page)).collect();
             let observed = by_page.into_iter().reduce(ObservedErrors::plus).unwrap_or_default();
             model.errors.refit(&observed);
-            model.branching = BranchingModel::fit(&branches, &model.errors.by_weight());
+            model.branching = BranchingModel::fit(&branches, &model.errors.by_weight(weights));
             model.origins.refit(&observed.origins);
         }
 

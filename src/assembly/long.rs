@@ -114,8 +114,14 @@ fn assemble_once(
 
     stage("resolving repeats");
     let phases = params.is_whole_sample && params.rules.phases;
-    let is_mixed = phases && strains::part_strains(&mut assembly, reads, &mut stats.repeats)?;
+    let mut is_mixed = phases && strains::part_strains(&mut assembly, reads, &mut stats.repeats)?;
     resolve(&mut assembly, reads, params, &mut stats)?;
+    // What lay in short, branching nodes can be searched only now that they are joined.
+    let resolved = stats.repeats.len();
+    is_mixed |= phases && strains::part_strains(&mut assembly, reads, &mut stats.repeats)?;
+    if stats.repeats.len() > resolved {
+        resolve(&mut assembly, reads, params, &mut stats)?;
+    }
     stats.dropped_components = Cleaner::Drafts(reads).drop_debris(&mut assembly)?;
     assembly.refresh();
     linear::open_linear_molecules(&mut assembly, reads);

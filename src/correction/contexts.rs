@@ -7,7 +7,7 @@ use super::memory::Memory;
 use super::side::ContextSide;
 use super::sums::ContextCounts;
 use super::table::ContextTable;
-use super::weight::WEIGHTS;
+use super::weight::Weights;
 use crate::error::Result;
 use crate::kmer::{Kmer, KmerHasher, Survey};
 use crate::seq::encode_into;
@@ -25,10 +25,16 @@ pub struct Contexts {
 
 impl Contexts {
     /// Counts the contexts of this length in all the reads. Also returns how often they have a rival.
-    pub fn count(survey: &Survey, length: usize, min_count: u32, memory: &Memory) -> Result<(Self, BranchCounts)> {
+    pub fn count(
+        survey: &Survey,
+        length: usize,
+        min_count: u32,
+        weights: Weights,
+        memory: &Memory,
+    ) -> Result<(Self, BranchCounts)> {
         let hasher = KmerHasher::new(length);
         let counter = Counter::new(2 * length as u32, survey.totals.bases, memory.buffers());
-        survey.reads.map_pages(|page| counter.record(|recorder| record(&page, hasher, recorder)), Ok)?;
+        survey.reads.map_pages(|page| counter.record(|recorder| record(&page, hasher, weights, recorder)), Ok)?;
         let describe = |counts: &ContextCounts, seen: &mut PartitionSupports| {
             counts.weights.into_iter().for_each(|sums| seen.add(sums));
             ContextSide::pack(counts.weights.map(ContextSide::of))
@@ -64,14 +70,14 @@ impl Contexts {
 }
 
 /// Records each context of a page's reads with its two neighbouring bases, as seen on the canonical strand.
-fn record(page: &Page, hasher: KmerHasher, recorder: &mut Recorder) {
+fn record(page: &Page, hasher: KmerHasher, weights: Weights, recorder: &mut Recorder) {
     let (mut bases, mut neighbours) = (Vec::new(), Vec::new());
     for read in page.reads() {
         encode_into(read.letters, &mut bases);
         neighbours.clear();
         neighbours.push(Neighbour::default());
         let weighed = bases.iter().zip(read.qualities);
-        neighbours.extend(weighed.map(|(&base, &quality)| Neighbour::new(base, WEIGHTS[usize::from(quality)])));
+        neighbours.extend(weighed.map(|(&base, &quality)| Neighbour::new(base, weights.of(quality))));
         neighbours.push(Neighbour::default());
         hasher.each(&bases, |offset, kmer| {
             let (before, after) = (neighbours[offset], neighbours[offset + hasher.k + 1]);
@@ -105,7 +111,7 @@ mod tests {
             templates.push(Template { first: read, second: None });
             for _ in 0..2 {
                 for (start, window) in bases.windows(length + 1).enumerate().filter(|it| !it.1.contains(&UNKNOWN)) {
-                    let weight = WEIGHTS[usize::from(qualities[start + length])];
+                    let weight = Weights::default().of(qualities[start + length]);
                     expected.entry(window[..length].to_vec()).or_default()[usize::from(window[length])] +=
                         u32::from(weight);
                 }
@@ -115,7 +121,7 @@ mod tests {
         }
         let survey = Survey::of(Box::new(std::iter::once(Ok(templates)))).unwrap();
         for limit in [None, Some(0)] {
-            let (contexts, _) = Contexts::count(&survey, length, 1, &Memory { limit }).unwrap();
+            let (contexts, _) = Contexts::count(&survey, length, 1, Weights::default(), &Memory { limit }).unwrap();
             for (context, &sums) in &expected {
                 let (found, wanted) = (contexts.look_up(context)[0][1], ContextSide::of(sums));
                 assert_eq!((found.best(), found.second()), (wanted.best(), wanted.second()));

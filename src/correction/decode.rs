@@ -104,7 +104,7 @@ struct Decoder {
 
 impl Decoder {
     async fn decode(&mut self, model: &CorrectionModel, read: &StoredRead<'_>) {
-        self.strand.load(read);
+        self.strand.load(read, model.weights);
         self.differences.clear();
         self.decoded.findings.clear();
         self.decoded = Decoded { findings: std::mem::take(&mut self.decoded.findings), ..Decoded::default() };

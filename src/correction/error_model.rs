@@ -6,9 +6,9 @@
 use serde::Serialize;
 
 use super::origins::ByOrigin;
-use super::weight::{MAX_WEIGHT, WEIGHTS};
+use super::weight::{MAX_WEIGHT, Weights};
 use crate::seq::{UNKNOWN, base};
-use crate::stats::{ASSUMED_QUALITY, NO_QUALITY, Phred};
+use crate::stats::{ASSUMED_QUALITY, NO_QUALITY, Phred, weighted_quantile};
 use crate::stream::{Mate, Page, StoredRead};
 
 const QUALITIES: usize = NO_QUALITY as usize + 1;
@@ -284,11 +284,18 @@ impl ErrorModel {
         wrong / self.sampled.iter().sum::<f64>().max(1.0)
     }
 
-    pub fn by_weight(&self) -> ByWeight {
+    /// Returns the median quality of the sampled bases.
+    pub fn usual_quality(&self) -> u8 {
+        let qualities = self.sampled.iter().enumerate().map(|(quality, &bases)| (quality as f64, bases as usize));
+        let usual = weighted_quantile(qualities.collect(), 0.5).unwrap_or(0.0) as u8;
+        if usual == NO_QUALITY { ASSUMED_QUALITY.0 } else { usual }
+    }
+
+    pub fn by_weight(&self, weights: Weights) -> ByWeight {
         let (mut bases, mut wrong) = ([0.0; MAX_WEIGHT + 1], [0.0; MAX_WEIGHT + 1]);
         for (quality, &count) in self.sampled.iter().enumerate() {
-            bases[usize::from(WEIGHTS[quality])] += count;
-            wrong[usize::from(WEIGHTS[quality])] += count * f64::from(self.by_quality[quality]);
+            bases[usize::from(weights.of(quality as u8))] += count;
+            wrong[usize::from(weights.of(quality as u8))] += count * f64::from(self.by_quality[quality]);
         }
         let total = bases.iter().sum::<f64>().max(1.0);
         let error = |weight: usize| if bases[weight] > 0.0 { wrong[weight] / bases[weight] } else { MAX_ERROR.into() };

@@ -8,7 +8,7 @@ use super::memory::Memory;
 use super::side::SupportColumn;
 use super::sums::ContextCounts;
 use super::table::ContextTable;
-use super::weight::{BaseSupport, WEIGHTS};
+use super::weight::BaseSupport;
 use crate::error::Result;
 use crate::kmer::Survey;
 use crate::seq::{UNKNOWN, complement, encode_into};
@@ -72,7 +72,7 @@ impl Forks {
 /// Returns a base's weight at a fork, where poor bases have none. A site that the sequencer misreads again and again
 /// gets many poor votes, and a true variant does not need them.
 pub fn weight(model: &CorrectionModel, quality: u8) -> u8 {
-    if model.errors.is_poor(quality) { 0 } else { WEIGHTS[usize::from(quality)] }
+    if model.errors.is_poor(quality) { 0 } else { model.weights.of(quality) }
 }
 
 /// Records the contexts that lead to each fork in a page's reads, on both strands.

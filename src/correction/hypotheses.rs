@@ -64,8 +64,8 @@ struct Hypothesis {
 /// Lists the hypotheses for a context whose best base has this many reads: errors, stray reads, and real bases in 1,
 /// 1/2, 1/4, ... times as many reads.
 fn hypotheses(reads: f64, bases: &ByWeight) -> Vec<Hypothesis> {
-    let error_reads =
-        reads * bases.fractions.iter().zip(bases.errors).map(|(fraction, error)| fraction * error / 3.0).sum::<f64>();
+    let error_reads = reads
+        * bases.fractions.iter().zip(bases.errors).skip(1).map(|(fraction, error)| fraction * error / 3.0).sum::<f64>();
     let hard = HARD_SITES.into_iter().filter(|(factor, _)| factor * error_reads <= MAX_HARD_SITE_READS);
     let halvings = (reads / MIN_EXPECTED_READS).log2().max(0.0) as i32;
     let prior = PRIOR_VARIANT_RATE / f64::from(halvings + 1);
@@ -87,7 +87,7 @@ fn hypotheses(reads: f64, bases: &ByWeight) -> Vec<Hypothesis> {
 /// number of times with mean `rates[w]`. This is the recursion of Panjer 1981.
 fn log_distribution(rates: &[f64; MAX_WEIGHT + 1], codes: usize) -> Vec<f64> {
     const RESCALE: f64 = 1e100;
-    let (mut recent, mut log_scale) = ([0.0; MAX_WEIGHT + 1], -rates.iter().sum::<f64>());
+    let (mut recent, mut log_scale) = ([0.0; MAX_WEIGHT + 1], -rates[1..].iter().sum::<f64>());
     recent[0] = 1.0;
     let mut logs = vec![log_scale];
     for code in 1..codes {

@@ -2,7 +2,7 @@
 //! start.
 
 use super::side::{SupportColumn, without};
-use super::weight::WEIGHTS;
+use super::weight::Weights;
 use crate::kmer::{Kmer, KmerHasher};
 use crate::seq::{UNKNOWN, complement, encode_into};
 use crate::stream::{Mate, StoredRead};
@@ -12,21 +12,28 @@ pub struct Strand {
     pub bases: Vec<u8>,
     pub qualities: Vec<u8>,
     pub mate: Mate,
+    weights: Weights,
     is_reversed: bool,
 }
 
 impl Default for Strand {
     fn default() -> Self {
-        Self { bases: Vec::new(), qualities: Vec::new(), mate: Mate::Single, is_reversed: false }
+        Self {
+            bases: Vec::new(),
+            qualities: Vec::new(),
+            mate: Mate::Single,
+            weights: Weights::default(),
+            is_reversed: false,
+        }
     }
 }
 
 impl Strand {
-    pub fn load(&mut self, read: &StoredRead) {
+    pub fn load(&mut self, read: &StoredRead, weights: Weights) {
         encode_into(read.letters, &mut self.bases);
         self.qualities.clear();
         self.qualities.extend_from_slice(read.qualities);
-        (self.mate, self.is_reversed) = (read.mate, false);
+        (self.mate, self.weights, self.is_reversed) = (read.mate, weights, false);
     }
 
     /// Turns the read into its reverse complement.
@@ -48,7 +55,7 @@ impl Strand {
     }
 
     pub fn weight(&self, position: usize) -> u8 {
-        WEIGHTS[usize::from(self.qualities[position])]
+        self.weights.of(self.qualities[position])
     }
 
     /// Returns the context that begins at `start`, unless it runs off the read or has an unknown base.

@@ -3,7 +3,7 @@
 //! A base's weight is its log odds of being right against one given other base. Weights are whole numbers, so that sums
 //! are exact and the same in any order.
 
-use crate::stats::{ASSUMED_QUALITY, NO_QUALITY};
+use crate::stats::{ASSUMED_QUALITY, NO_QUALITY, Phred};
 
 /// Three bits hold a weight, and 0 stands for no base.
 pub const MAX_WEIGHT: usize = 7;
@@ -11,13 +11,19 @@ pub const MAX_WEIGHT: usize = 7;
 /// The quality at which each weight from 2 on begins. A unit is 1.5 nats.
 const WEIGHT_FROM: [u8; MAX_WEIGHT - 1] = [7, 12, 19, 25, 32, 38];
 
+/// A variant in up to this many reads is rare.
+const RARE_READS: f64 = 30.0;
+
+/// Below this depth, poor bases seldom show one wrong base twice at a site.
+const DEEP: f64 = 300.0;
+
 /// Returns the log odds that a base with this error rate is right, and not one given other base.
 pub fn log_odds(error: f64) -> f64 {
     (3.0 * (1.0 - error) / error).ln()
 }
 
 /// The weight of a base of each quality.
-pub static WEIGHTS: [u8; 256] = {
+static WEIGHTS: [u8; 256] = {
     let (mut weights, mut quality) = ([1; 256], 1);
     while quality < 256 {
         let earlier = weights[quality - 1];
@@ -28,6 +34,29 @@ pub static WEIGHTS: [u8; 256] = {
     weights[NO_QUALITY as usize] = weights[ASSUMED_QUALITY.0 as usize];
     weights
 };
+
+/// The weights of a sample. Bases below a quality have none.
+#[derive(Clone, Copy, Default)]
+pub struct Weights {
+    least_quality: u8,
+}
+
+impl Weights {
+    /// Returns the weights for reads at this depth, most of whose bases have the `usual` quality or more.
+    ///
+    /// At a great depth every site has poor bases that are wrong, and their sum would drown a variant that a few good
+    /// reads show. So a base has no weight if, as evidence of such a variant, it is worth less than half a unit.
+    pub fn at_depth(depth: f64, usual: u8) -> Self {
+        let worth = |quality: u8| (RARE_READS / depth * log_odds(Phred(quality.max(1)).error()).exp()).ln_1p();
+        let is_counted = |&quality: &u8| 2.0 * MAX_WEIGHT as f64 * worth(quality) >= worth(usual);
+        Self { least_quality: (0..usual).find(is_counted).filter(|_| depth > DEEP).unwrap_or(0) }
+    }
+
+    #[inline]
+    pub fn of(self, quality: u8) -> u8 {
+        if quality < self.least_quality { 0 } else { WEIGHTS[usize::from(quality)] }
+    }
+}
 
 /// A sum of weights, coded in one byte. It is exact below 128, where a single read's weight matters, and within a ninth
 /// above.
@@ -83,9 +112,18 @@ mod tests {
     }
 
     #[test]
+    fn poor_bases_lose_their_weight_only_at_a_great_depth_and_beside_better_ones() {
+        let weights = |depth, usual| [11, 25, 37].map(|quality| Weights::at_depth(depth, usual).of(quality));
+        assert_eq!(
+            [weights(100.0, 37), weights(10_000.0, 37), weights(10_000.0, 11)],
+            [[2, 5, 6], [0, 5, 6], [2, 5, 6]]
+        );
+    }
+
+    #[test]
     fn a_weight_is_the_rounded_log_odds() {
         for quality in 0..NO_QUALITY {
-            let expected = (log_odds(crate::stats::Phred(quality).error()) / 1.5).round().clamp(1.0, MAX_WEIGHT as f64);
+            let expected = (log_odds(Phred(quality).error()) / 1.5).round().clamp(1.0, MAX_WEIGHT as f64);
             assert_eq!(f64::from(WEIGHTS[usize::from(quality)]), expected, "{quality}");
         }
     }

@@ -47,11 +47,13 @@ const LONG_GAP: usize = 12;
 pub struct SeedMapper<'a> {
     pub targets: &'a [Vec<u8>],
     pub index: SeedIndex,
+    /// The longest gap between seeds that [`Self::chains`] crosses without comparing its bases.
+    pub max_unchecked_gap: usize,
 }
 
 impl<'a> SeedMapper<'a> {
     pub fn new(targets: &'a [Vec<u8>], seeding: Seeding) -> Result<Self> {
-        Ok(Self { targets, index: SeedIndex::of(seeding, targets)? })
+        Ok(Self { targets, index: SeedIndex::of(seeding, targets)?, max_unchecked_gap: MAX_UNCHECKED_GAP })
     }
 
     /// Chains the hits, and splits the chains wherever the query's bases differ from those of a polished target. If the
@@ -65,7 +67,7 @@ impl<'a> SeedMapper<'a> {
                 // Any stretch aligns to a shifted copy of itself, at the cost of a gap at either end.
                 let is_shifted = own == Some(chain.target) && !chain.is_reverse;
                 let shift = if is_shifted { part.start.abs_diff(other.start) } else { usize::MAX };
-                other.len() <= MAX_UNCHECKED_GAP.min(shift) || {
+                other.len() <= self.max_unchecked_gap.min(shift) || {
                     let part = if chain.is_reverse { mirrored(part, query.len()) } else { part };
                     let (part, other) = (strand(&query[part], chain.is_reverse), &self.targets[chain.target][other]);
                     aligner.distance(&part, other) <= shift.min((MAX_RELATED_DISTANCE * other.len() as f64) as usize)

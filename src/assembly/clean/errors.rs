@@ -106,6 +106,16 @@ impl Cleaner<'_> {
             let is_thin = ends.into_iter().any(is_thin) && ends.into_iter().all(|it| is_tip(it) || is_thin(it));
             return rivals != [None; 2] && (reads == 0.0 || is_thin);
         }
+        // Chimeras of a deep molecule can link up among themselves, so that a link to one has a rival at one end only.
+        let is_chimera = |(rival, node): (Option<(usize, Oriented)>, Oriented)| {
+            rival.is_some_and(|(others, other)| {
+                let is_swamped = reads < ERROR_FRACTION * others as f64 && graph[node.id()].length < MIN_CIRCLE;
+                is_swamped && reads < ERROR_FRACTION * graph.copy_depth(other.id())
+            })
+        };
+        if rivals.into_iter().zip([from, to]).any(is_chimera) {
+            return true;
+        }
         let rival = rivals[0].min(rivals[1]).map_or(0.0, |it| it.0 as f64);
         let fraction = if reads < ERROR_FRACTION * rival { WEAK_TIP_FRACTION } else { WEAK_FRACTION };
         reads < WEAK_FRACTION * rival && is_below(fraction, from) && is_below(fraction, to)

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 use super::keep_bridged::keep_bridged;
 use super::merge_siblings::merge_siblings;
-use super::missing_sequence::leaving_reads;
+use super::missing_sequence::{MIN_LEAVING_BASES, leaving_reads};
 use super::overlap_params::OverlapParams;
 use super::overlapped::OverlappedReads;
 use super::subsample::subsample;
@@ -28,9 +28,9 @@ const MAX_VOTES: usize = 5;
 /// draft is missed.
 const COLLAPSED_FRACTION: f64 = 0.75;
 
-/// The most times that the graph is rebuilt with missing sequence. Each time closes gaps of about a read's length.
-/// Longer gaps have reads that overlap, and so are in the drafts.
-const MAX_RESCUES: usize = 2;
+/// The most times that the graph is rebuilt with missing sequence. Each time adds one allele at a place, or closes gaps
+/// of about a read's length. Longer gaps have reads that overlap, and so are in the drafts.
+const MAX_RESCUES: usize = 3;
 
 /// Returns the drafts, and the reads' error rate as measured against them. With `is_strict`, no overlap is used that
 /// fails the repeat-aware rule.
@@ -76,13 +76,13 @@ pub fn graph(
     let min_repeat = (!is_greedy).then_some((COLLAPSED_FRACTION * params.min_overlap as f64) as usize);
     let mut rescues = if is_greedy { 0 } else { MAX_RESCUES };
     loop {
-        let mapper = SeedMapper::new(&drafts, reads.seeding)?;
+        let mapper = SeedMapper { max_unchecked_gap: MIN_LEAVING_BASES, ..SeedMapper::new(&drafts, reads.seeding)? };
         let mut copies = find_copies(&mapper, min_repeat);
         if approach == LongReadMethod::Bridging {
             stats.repeats = keep_bridged(&mut copies, &mapper, reads)?;
         }
-        let mut assembly = thread_reads(collapse(&drafts, &copies), &mapper, reads.index)?;
-        let leaving = leaving_reads(&assembly, reads);
+        let (mut assembly, misfits) = thread_reads(collapse(&drafts, &copies), &mapper, reads.index)?;
+        let leaving = leaving_reads(&assembly, &misfits, reads);
         if rescues == 0 || leaving.is_empty() {
             merge_siblings(&mut assembly, min_repeat.unwrap_or(0));
             return Ok(assembly);

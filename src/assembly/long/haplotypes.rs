@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::assembly::graph::{AssemblyGraph, Visit};
+use crate::assembly::graph::{AssemblyGraph, Step, Visit};
 use crate::assembly::repeats::AlignedTraversal;
 use crate::error::Result;
 use crate::map::{LongReads, SeedMapper};
@@ -111,7 +111,11 @@ fn part(
         let (read, step) = (assembly.walks[visit.walk].read, assembly.step(visit));
         let is_reverse = step.node.is_reverse();
         let own = if is_reverse { mirrored(range.clone(), assembly.graph[id].length) } else { range.clone() };
-        let Some(part) = step.within(&own) else { continue };
+        // A read that was given to a repeat's copy at random may be of another.
+        let is_known = |part: &Step| {
+            [part.read.start, part.read.end].iter().all(|it| assembly.walks[visit.walk].known.contains(it))
+        };
+        let Some(part) = step.within(&own).filter(is_known) else { continue };
         let wide = part.read.start.saturating_sub(SLACK)..(part.read.end + SLACK).min(reads.index.length(read));
         let bases = reads.index.stretch(read, wide, is_reverse)?;
         if let Some(chain) = mapper.place_within(&bases, 0, 0..range.len()) {

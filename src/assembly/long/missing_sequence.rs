@@ -3,12 +3,13 @@
 
 use std::cmp::Reverse;
 use std::collections::HashSet;
+use std::ops::Range;
 
 use crate::assembly::graph::{AssemblyGraph, Oriented};
 use crate::map::LongReads;
 
 /// A read leaves the graph if it goes on for this many bases beyond its walk. Fewer are an adapter or a poor end.
-const MIN_LEAVING_BASES: usize = 250;
+pub const MIN_LEAVING_BASES: usize = 250;
 
 /// Reads leave at the same place if their last seeds follow each other within this many bases.
 const SAME_PLACE: usize = 60;
@@ -27,12 +28,21 @@ struct GraphExit {
     rank: (usize, usize),
 }
 
-fn exits(assembly: &AssemblyGraph, reads: LongReads) -> Vec<GraphExit> {
+fn exits(assembly: &AssemblyGraph, misfits: &[Vec<Range<usize>>], reads: LongReads) -> Vec<GraphExit> {
     let mut exits = Vec::new();
     for own in assembly.walks.chunk_by(|a, b| a.read == b.read) {
         let (read, length) = (own[0].read, reads.index.length(own[0].read));
         for (number, walk) in own.iter().enumerate() {
             let (first, last, covered) = (&walk.steps[0], &walk.steps[walk.steps.len() - 1], walk.on_read());
+            // Other sequence of the same length, such as another insert in one vector, does not break a walk.
+            for misfit in misfits[read].iter().filter(|it| it.len() >= reads.seeding.scaled(MIN_LEAVING_BASES)) {
+                let rank = (misfit.start.saturating_sub(covered.start).min(covered.end.saturating_sub(misfit.end)), 0);
+                exits.extend(walk.steps.iter().filter(|step| step.read.contains(&misfit.start)).map(|step| {
+                    let position =
+                        step.span.start + (misfit.start - step.read.start) * step.span.len() / step.read.len();
+                    GraphExit { node: step.node, position, read, rank }
+                }));
+            }
             let back = (first.node.flip(), assembly.graph[first.node.id()].length - first.span.start);
             let ends = [
                 (back, covered.start, number.wrapping_sub(1)),
@@ -55,7 +65,7 @@ fn exits(assembly: &AssemblyGraph, reads: LongReads) -> Vec<GraphExit> {
 }
 
 /// Returns the reads that leave the graph at each such place, with the best one to draft from first.
-pub fn leaving_reads(assembly: &AssemblyGraph, reads: LongReads) -> Vec<Vec<usize>> {
+pub fn leaving_reads(assembly: &AssemblyGraph, misfits: &[Vec<Range<usize>>], reads: LongReads) -> Vec<Vec<usize>> {
     let mut drafted = HashSet::new();
     let together =
         |a: &GraphExit, b: &GraphExit| a.node == b.node && b.position - a.position <= reads.seeding.scaled(SAME_PLACE);
@@ -67,5 +77,5 @@ pub fn leaving_reads(assembly: &AssemblyGraph, reads: LongReads) -> Vec<Vec<usiz
         exits.sort_by_key(|exit| Reverse(exit.rank));
         (is_new && drafted.insert(exits[0].read)).then(|| exits.iter().map(|exit| exit.read).collect())
     };
-    exits(assembly, reads).chunk_by_mut(together).filter_map(group).collect()
+    exits(assembly, misfits, reads).chunk_by_mut(together).filter_map(group).collect()
 }

@@ -1,6 +1,8 @@
 //! Threads the reads through the collapsed graph: maps each read to the drafts, and projects its mappings onto the
 //! nodes as walks. All later steps work from those walks.
 
+use std::ops::Range;
+
 use crate::assembly::graph::{AssemblyGraph, Graph, Step, Walk};
 use crate::assembly::repeats::{Collapsed, NodeTile};
 use crate::error::Result;
@@ -11,29 +13,34 @@ use crate::stream::ReadIndex;
 /// distance between them.
 const SAME_PLACE: usize = 100;
 
+/// Returns the graph with its walks, and the stretches of each read that its walk passes over without their fitting.
 pub fn thread_reads(
     Collapsed { mut assembly, tiles }: Collapsed,
     mapper: &SeedMapper,
     reads: &ReadIndex,
-) -> Result<AssemblyGraph> {
-    let (graph, mut walks) = (&assembly.graph, Vec::new());
+) -> Result<(AssemblyGraph, Vec<Vec<Range<usize>>>)> {
+    let (graph, mut walks, mut misfits) = (&assembly.graph, Vec::new(), Vec::new());
     let of_read = |&read: &usize| {
-        let (bases, mut own) = (reads.bases(read)?, Vec::<Walk>::new());
+        let (bases, mut own, mut passed) = (reads.bases(read)?, Vec::<Walk>::new(), Vec::new());
         for chain in mapper.place(&bases) {
             let steps = project(&chain, bases.len(), &tiles[chain.target], graph);
-            if !steps.is_empty() && !own.last_mut().is_some_and(|earlier| splice(&mut earlier.steps, &steps)) {
-                own.push(Walk { read, steps, known: 0..bases.len() + 1 });
+            let Some(first) = steps.first() else { continue };
+            let between = own.last().map(|earlier| earlier.on_read().end..first.read.start);
+            match own.last_mut().is_some_and(|earlier| splice(&mut earlier.steps, &steps)) {
+                true => passed.extend(between.filter(|it| !it.is_empty())),
+                false => own.push(Walk { read, steps, known: 0..bases.len() + 1 }),
             }
         }
-        Ok(own)
+        Ok((own, passed))
     };
-    reads.map(&Vec::from_iter(0..reads.count()), of_read, |own| {
+    reads.map(&Vec::from_iter(0..reads.count()), of_read, |(own, passed)| {
         walks.extend(own);
+        misfits.push(passed);
         Ok(())
     })?;
     assembly.walks = walks;
     assembly.refresh();
-    Ok(assembly)
+    Ok((assembly, misfits))
 }
 
 /// Turns a read's chain on a draft into steps on the nodes that tile that draft, in the read's direction.

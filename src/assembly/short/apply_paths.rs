@@ -91,15 +91,16 @@ pub fn apply_paths(old: AssemblyGraph, connections: &Connections) -> AssemblyGra
     anchors.extend(node_uses.iter().filter(|&(&id, own)| is_spent(id, own)).map(|(&id, _)| id));
     let node_left = |id: usize| UsedDepth::left(node_uses.get(&id), graph[id].depth);
     let link_left = |from, to| UsedDepth::left(link_uses.get(&Link::new(from, to)), old.link_support(from, to) as f64);
-    let keep = |id: usize, new: &mut AssemblyGraph, renamed: &mut BTreeMap<_, _>, pending: &mut Vec<_>| {
-        let least = node_uses.get(&id).map_or(0.0, |own: &UsedDepth| MIN_LEFT_FRACTION * own.least);
-        let kept = new.add_at_depth(old.sequences[id].clone(), false, node_left(id).0.max(least));
-        new.inherit_alleles(kept, graph[id].has_alleles);
-        renamed.extend(Oriented::exits(id).into_iter().zip(Oriented::exits(kept)));
-        pending.extend(Oriented::exits(id));
-    };
+    let keep =
+        |id: usize, entering: f64, new: &mut AssemblyGraph, renamed: &mut BTreeMap<_, _>, pending: &mut Vec<_>| {
+            let least = node_uses.get(&id).map_or(0.0, |own: &UsedDepth| (MIN_LEFT_FRACTION * own.least).min(entering));
+            let kept = new.add_at_depth(old.sequences[id].clone(), false, node_left(id).0.max(least));
+            new.inherit_alleles(kept, graph[id].has_alleles);
+            renamed.extend(Oriented::exits(id).into_iter().zip(Oriented::exits(kept)));
+            pending.extend(Oriented::exits(id));
+        };
     for id in graph.ids().into_iter().filter(|id| !node_uses.contains_key(id)) {
-        keep(id, &mut new, &mut renamed, &mut pending);
+        keep(id, 0.0, &mut new, &mut renamed, &mut pending);
     }
     // A used node stays only if something leads to it. Depths are noisy, so an end keeps its best branch in any case.
     while let Some(from) = pending.pop() {
@@ -109,7 +110,7 @@ pub fn apply_paths(old: AssemblyGraph, connections: &Connections) -> AssemblyGra
         let best = branches.iter().copied().max_by(|&a, &b| left(a).0.total_cmp(&left(b).0));
         for to in branches.into_iter().filter(|&to| left(to).1 || Some(to) == best) {
             if !renamed.contains_key(&to.flip()) {
-                keep(to.id(), &mut new, &mut renamed, &mut pending);
+                keep(to.id(), old.link_support(from, to) as f64, &mut new, &mut renamed, &mut pending);
             }
             let (from, reads, to) = (renamed[&from], left(to).0.max(1.0), renamed[&to.flip()].flip());
             if !new.graph.next(from).contains(&to) {
