@@ -50,7 +50,7 @@ fn reads_bridge_short_repeats_and_pairs_longer_ones() {
     let contigs = dir.assemble("single.fq");
     assert_eq!((contigs.len(), Truth::new(&[&genome]).misjoins(&contigs)), (4, 0));
     assert_eq!(evidence(&dir), ["bridged".into()].into());
-    let contigs = dir.assemble("reads.fq --method de-bruijn --kmer-length 50");
+    let contigs = dir.assemble("reads.fq --method de-bruijn --kmer-length 50 --min-length 1");
     assert_eq!(contigs.iter().filter(|it| it.len() > 50).count(), 8);
 }
 

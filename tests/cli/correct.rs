@@ -1,5 +1,7 @@
 //! What `correct` fixes, and what it leaves alone.
 
+use rand::{RngExt, SeedableRng};
+
 use crate::support::reads::{Outcome, Record, fastq, records};
 use crate::support::{Dir, data, random_letters, reverse_complement};
 
@@ -200,6 +202,31 @@ fn variants_rare_strains_and_rare_species_stay() {
     let outcome = corrected(&dir, "reads.fq");
     let rare = records(&dir.text("reads.fq")).len() - before;
     assert!(outcome.harmed * 100 < rare && outcome.accuracy() > 0.9, "{rare} {outcome:?}");
+}
+
+#[test]
+fn a_variant_of_a_few_good_reads_stays_at_a_depth_where_poor_bases_show_every_error() {
+    let (dir, genome, mut rng) =
+        (Dir::new(), random_letters(1, 1000), rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1));
+    let mut read = |_| {
+        let start = rng.random_range(0..=900);
+        let is_poor = [0; 100].map(|_| rng.random_bool(0.03));
+        let shown = genome[start..start + 100].chars().zip(is_poor).map(|(letter, is_poor)| {
+            let is_random = rng.random_bool(if is_poor { 0.1 } else { 3e-4 });
+            if is_random { char::from(b"ACGT"[rng.random_range(0..4)]) } else { letter }
+        });
+        let qualities = is_poor.iter().map(|&it| if it { ',' } else { 'F' }).collect();
+        Record { header: "r".into(), letters: shown.collect(), qualities }
+    };
+    let mut reads = Vec::from_iter((0..90_000).map(&mut read));
+    let rare = misread(&genome, &[250, 500, 750]);
+    let starts = [250, 500, 750].into_iter().flat_map(|site| (0..10).map(move |it| site - 25 - 5 * it));
+    let own = Vec::from_iter(starts.map(|start| rare[start..start + 100].to_string()));
+    reads.extend(own.iter().map(|it| Record { header: "x".into(), letters: it.clone(), qualities: "F".repeat(100) }));
+    dir.write("reads.fq", fastq(&reads));
+    let out = Vec::from_iter(records(&dir.ok("correct reads.fq")).into_iter().map(|it| it.letters));
+    assert_eq!(out[90_000..], own);
+    assert!(out[..3000].iter().filter(|it| !genome.contains(*it)).count() < 30);
 }
 
 #[test]

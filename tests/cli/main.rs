@@ -3,6 +3,7 @@
 mod accuracy;
 mod amplicons;
 mod annotation;
+mod assemble_mixtures;
 mod assemble_ml;
 mod assemble_online;
 mod assemble_repeats;

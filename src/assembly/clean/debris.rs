@@ -5,10 +5,11 @@ use std::collections::HashMap;
 
 use super::{Cleaner, MAX_STRAY_READS, MIN_CONSENSUS_DEPTH, WEAK_FRACTION};
 use crate::align::Aligner;
-use crate::assembly::graph::{AssemblyGraph, Fate};
+use crate::assembly::graph::{AssemblyGraph, Fate, Visit};
 use crate::error::Result;
-use crate::map::{Chain, MAX_ADAPTER, SeedMapper, Seeding};
-use crate::seq::strand;
+use crate::map::{Chain, LongReads, MAX_ADAPTER, SeedMapper, Seeding};
+use crate::seq::{mirrored, strand};
+use crate::stats::median;
 
 /// The fewest bases that a component may have. The smallest viroid has more, and a smaller circle is one unit of a
 /// tandem array.
@@ -20,12 +21,37 @@ const WORD: usize = 13;
 /// A scrap is a poor copy of a deeper contig if at most this fraction of its bases are edits or unaligned.
 const MAX_COPY_DISTANCE: f64 = 0.15;
 
+/// So many bases of so many reads show whether a node fits its reads.
+const COMPARED_BASES: usize = 300;
+const COMPARED_READS: usize = 15;
+
+/// Against their own sequence, even the worst reads have less than this fraction of the edits that chance gives.
+const MAX_OF_CHANCE: f64 = 0.7;
+
 /// Returns whether a sequence mostly repeats a unit too short to be a molecule, as the read of a stalled polymerase or a
 /// blocked pore does.
 fn is_stutter(bases: &[u8]) -> bool {
     let mut seen = HashMap::new();
     let mut recurs = |&(at, word): &(usize, _)| seen.insert(word, at).is_some_and(|last| at < last + MIN_CIRCLE);
     3 * bases.windows(WORD).enumerate().filter(&mut recurs).count() > bases.len()
+}
+
+/// Returns whether a node's reads fit it hardly better than unrelated sequence of its composition does. Junk reads of
+/// nearly one base overlap by chance, and their consensus is a fiction.
+fn is_fiction(assembly: &AssemblyGraph, reads: LongReads, id: usize, visits: &[Visit]) -> Result<bool> {
+    let (mut aligner, mut ratios) = (Aligner::default(), Vec::new());
+    for &visit in visits.iter().step_by(visits.len() / COMPARED_READS + 1) {
+        let (read, step) = (assembly.walks[visit.walk].read, assembly.step(visit));
+        let own =
+            reads.index.stretch(read, step.read.start..step.read.end.min(step.read.start + COMPARED_BASES), false)?;
+        let on_node = step.span.start..step.span.end.min(step.span.start + 2 * COMPARED_BASES);
+        let on_node = if step.node.is_reverse() { mirrored(on_node, assembly.graph[id].length) } else { on_node };
+        let mut bases = strand(&assembly.sequences[id][on_node], step.node.is_reverse()).into_owned();
+        let distance = aligner.distance_within(&own, &bases);
+        bases.reverse();
+        ratios.push(distance as f64 / aligner.distance_within(&own, &bases).max(1) as f64);
+    }
+    Ok(median(ratios).is_none_or(|ratio| ratio > MAX_OF_CHANCE))
 }
 
 impl Cleaner<'_> {
@@ -75,8 +101,18 @@ impl Cleaner<'_> {
 
     /// Drops the debris and the poor copies, and returns their number.
     pub fn drop_debris(self, assembly: &mut AssemblyGraph) -> Result<usize> {
-        let mut components = assembly.graph.components();
-        components.retain(|ids| self.is_debris(assembly, ids));
+        let (visits, mut components) = (assembly.visits(), Vec::new());
+        for ids in assembly.graph.components() {
+            let are_fictions = |reads| {
+                ids.iter().map(|&id| is_fiction(assembly, reads, id, &visits[id])).find(|it| !matches!(it, Ok(true)))
+            };
+            let is_debris = match self {
+                _ if self.is_debris(assembly, &ids) => true,
+                Self::Drafts(reads) => are_fictions(reads).transpose()?.is_none(),
+                _ => false,
+            };
+            components.extend(is_debris.then_some(ids));
+        }
         components.iter().flatten().for_each(|&id| assembly.discard(id, Fate::Debris));
         let copies = self.poor_copies(assembly)?;
         copies.iter().for_each(|&id| assembly.discard(id, Fate::Errors));

@@ -129,13 +129,27 @@ impl<'a> KmerLocator<'a> {
     }
 }
 
+/// Returns a pair's insert size along the deepest path from the read, if that meets the mate.
+fn insert_across(assembly: &AssemblyGraph, read: &UnitigPath, mate: &UnitigPath) -> Option<i32> {
+    /// No paired-end library has longer inserts.
+    const MAX_INSERT: i32 = 2000;
+    let (graph, mate) = (&assembly.graph, mate.flip(assembly));
+    let (mut node, mut start, mut own) = (read.nodes[0], 0, read.nodes[1..].iter());
+    while node != mate.nodes[0] {
+        start += graph[node.id()].length as i32;
+        let deepest = || graph.next(node).iter().max_by(|a, b| graph[a.id()].depth.total_cmp(&graph[b.id()].depth));
+        node = *own.next().or_else(deepest).filter(|_| start - read.start < MAX_INSERT)?;
+    }
+    Some(start + mate.end - read.start)
+}
+
 /// The paths of all reads.
 #[derive(Default)]
 pub struct UnitigPaths {
     /// The paths of the fragments that are not within one node, each a read and any mate, on the strands on which they
     /// were read. PCR duplicates count once.
     pub fragments: Vec<(UnitigPath, Option<UnitigPath>)>,
-    /// The number of pairs within one node that have each insert size. The size is negative if the mates face outwards.
+    /// The number of pairs that have each insert size. The size is negative if the mates face outwards.
     pub lengths: BTreeMap<i32, usize>,
 }
 
@@ -154,6 +168,11 @@ impl UnitigPaths {
         })?;
         all.fragments.par_sort_unstable();
         all.fragments.dedup();
+        // Where strains leave hardly a node long enough for a pair, those that fit are too few and too short.
+        if all.lengths.values().sum::<usize>() < all.fragments.len() / 2 {
+            let across = all.fragments.iter().filter_map(|(read, mate)| insert_across(assembly, read, mate.as_ref()?));
+            across.for_each(|length| *all.lengths.entry(length).or_default() += 1);
+        }
         Ok(all)
     }
 

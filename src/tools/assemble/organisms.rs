@@ -91,13 +91,11 @@ pub fn sort_into_organisms(contigs: &mut [ContigSummary], sequences: &[Vec<u8>])
             _ => groups.push(own),
         }
     }
-    let largest = groups.iter().enumerate().max_by_key(|it| it.1.length).map(|(index, group)| (index, group.depth()));
-    let Some((largest, depth)) = largest else { return Vec::new() };
+    let main = groups.iter().enumerate().max_by(|a, b| a.1.read_bases.total_cmp(&b.1.read_bases));
+    let Some((main, depth)) = main.map(|(index, group)| (index, group.depth())) else { return Vec::new() };
     let is_organism = |(index, group): &(usize, Group)| {
         let is_thin = group.length >= MIN_THIN_BASES && group.depth() * MAX_GRADIENT < depth;
-        // Beside a larger contaminant, the sample itself may be a small genome.
-        let is_deep = group.read_bases > depth * MIN_GENOME as f64 && group.length >= MIN_GENOME / 4;
-        *index == largest || group.length >= MIN_GENOME || is_thin || is_deep
+        *index == main || group.length >= MIN_GENOME || is_thin
     };
     let (organisms, rest): (Vec<_>, Vec<_>) = groups.into_iter().enumerate().partition(is_organism);
     let mut organisms = Vec::from_iter(organisms.into_iter().map(|it| it.1));
