@@ -13,8 +13,8 @@ use crate::align::{Aligner, CloseEnds, OverlapKind, classify_overlap};
 use crate::assembly::graph::{Oriented, Step};
 use crate::error::Result;
 use crate::map::{LongReads, MAX_COPIES, SeedMapper, Seeding};
-use crate::scaffold::MIN_OVERHANG;
 use crate::scaffold::draft::{Action, Draft, Parts, Piece, Reason, Scaffold};
+use crate::scaffold::{MIN_ANCHOR, MIN_OVERHANG};
 use crate::seq::strand;
 
 /// These seeds are dense enough for the shortest contigs of a de Bruijn graph.
@@ -157,9 +157,8 @@ pub fn compare_contigs(draft: &mut Draft, params: &JoinParams, reads: LongReads)
     let compared = AllAgainstAll::of(draft, &parts)?;
     let host = |owner: usize| compared.host(draft, owner, params);
     let mut hosts: Vec<_> = (0..draft.scaffolds.len()).into_par_iter().map(host).collect();
-    // A shorter contig with reads of its own is another copy of a repeat, which the reads that span it will spell.
     let is_doubtful =
-        |&owner: &usize| compared.lengths[owner] > reads.n50 && hosts[owner].as_ref().is_some_and(|it| it.1);
+        |&owner: &usize| compared.lengths[owner] >= MIN_ANCHOR && hosts[owner].as_ref().is_some_and(|it| it.1);
     let doubtful = Vec::from_iter((0..hosts.len()).filter(is_doubtful));
     let pieces =
         |&owner: &usize| std::iter::once(&draft.scaffolds[owner].pieces).chain(hosts[owner].as_ref().map(|it| &it.0));
