@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use crate::assembly::clean::MAX_ALLELE_DISTANCE;
 use crate::assembly::graph::{AssemblyGraph, Step, Visit};
 use crate::assembly::repeats::AlignedTraversal;
 use crate::error::Result;
@@ -53,6 +54,11 @@ impl Block {
         [-1, 1].map(|sign| self.labels.values().filter(|label| label.signum() == sign).count())
     }
 
+    /// Returns whether the haplotypes differ by more than alleles do.
+    pub fn is_distant(&self) -> bool {
+        self.sites.len() as f64 >= MAX_ALLELE_DISTANCE * self.range.len() as f64
+    }
+
     /// Adds a later block, if the reads of both haplotypes link it to this one. Returns whether they do.
     fn extend(&mut self, later: &Self) -> bool {
         let shared =
@@ -85,16 +91,27 @@ pub fn blocks(assembly: &AssemblyGraph, reads: LongReads, id: usize, visits: &[V
         let of_window = |it: usize| part(assembly, reads, id, visits, it * length / count..(it + 1) * length / count);
         numbers.into_par_iter().filter_map(|it| of_window(it).transpose()).collect()
     };
-    let mut blocks: Vec<Block> = Vec::new();
-    let spacing = (count / MIN_PROBES).clamp(1, PROBE_SPACING);
-    if !search((spacing / 2..count).step_by(spacing).collect())?.is_empty() {
-        for window in search((0..count).collect())? {
-            if !blocks.last_mut().is_some_and(|last| last.extend(&window)) {
-                blocks.push(window);
+    let chained = |windows: Vec<Block>| {
+        let mut blocks: Vec<(Block, bool)> = Vec::new();
+        for window in windows {
+            match blocks.last_mut().is_some_and(|last| last.0.extend(&window)) {
+                true => blocks.last_mut().into_iter().for_each(|last| last.1 = true),
+                false => blocks.push((window, false)),
             }
         }
+        // Among many errors, a few reads share some by chance. But the same reads do not in the next window too.
+        Vec::from_iter(
+            blocks.into_iter().filter(|(block, is_repeated)| *is_repeated || block.is_distant()).map(|it| it.0),
+        )
+    };
+    let spacing = (count / MIN_PROBES).clamp(1, PROBE_SPACING);
+    for probe in search((spacing / 2..count).step_by(spacing).collect())? {
+        let number = probe.range.end * count / length;
+        if !chained(search((number.saturating_sub(2)..count.min(number + 2)).collect())?).is_empty() {
+            return Ok(chained(search((0..count).collect())?));
+        }
     }
-    Ok(blocks)
+    Ok(Vec::new())
 }
 
 /// Returns the two haplotypes of one window, if it has two.

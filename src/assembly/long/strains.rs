@@ -2,7 +2,6 @@
 //! polished by the reads of the commoner, so that it is no mosaic.
 
 use super::haplotypes::{Block, blocks, window_length};
-use crate::assembly::clean::MAX_ALLELE_DISTANCE;
 use crate::assembly::graph::{AssemblyGraph, CONTEXT_BASES, CollapsedAllele, Oriented};
 use crate::assembly::repeats::{RepeatEvidence, Resolution};
 use crate::error::Result;
@@ -43,7 +42,7 @@ pub fn part_strains(assembly: &mut AssemblyGraph, reads: LongReads, resolutions:
         first = assembly.graph.id_limit();
         is_mixed |= found.iter().any(|(_, blocks)| !blocks.is_empty());
         for (id, mut blocks) in found {
-            blocks.retain(|block| block.sites.len() as f64 >= MAX_ALLELE_DISTANCE * block.range.len() as f64);
+            blocks.retain(Block::is_distant);
             let mut rest = Oriented::new(id, false);
             // The blocks are cut off from the node's end, so that the earlier ones keep their positions.
             for block in blocks.iter().rev() {
