@@ -8,8 +8,8 @@
 //!    decodes SAM, BAM and CRAM through htslib.
 //! 3. One module reads each kind of input: `fasta`, `reference`, `aligned`, `reads`, `alignments`, `mappings`, `bed`,
 //!    `primers`, `intensities`, `network`, `series` and `model`. `names` looks up the contigs that they mention.
-//! 4. One module writes each kind of output: `fasta`, `aligned`, `reads`, `sam`, `vcf`, `variant_table`, `bed`, `chain`,
-//!    `agp`, `gfa`, `distance_matrix`, `model` and `json`.
+//! 4. One module writes each kind of output: `fasta`, `aligned`, `reads`, `sam`, `vcf`, `variant_table`, `bed`,
+//!    `chain`, `agp`, `gfa`, `distance_matrix`, `model` and `json`.
 //! 5. `output` compresses a file and publishes it whole or not at all, and `temp_files` removes what an interrupted run
 //!    would leave behind.
 

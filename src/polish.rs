@@ -2,8 +2,8 @@
 //! `assemble` and `finish` use it to polish their contigs. docs/consensus-method.md explains the method.
 //!
 //! [`run`] takes sorted alignments and gives one [`Stretch`] of calls after another. `learn` first fits the error
-//! `model` on a sample of the reads, by calling a consensus of them. Then `polish_window` takes each window through steps
-//! 2 to 10, with windows in parallel:
+//! `model` on a sample of the reads, by calling a consensus of them. Then `polish_window` takes each window through
+//! steps 2 to 10, with windows in parallel:
 //!
 //! 1. `window` filters and downsamples the alignments, and cuts them into overlapping windows.
 //! 2. `structure` finds where reads leave the reference together, and the large deletions. `local_depth` measures the
@@ -13,8 +13,8 @@
 //! 4. `column_counts` counts the bases in each column and lists the candidate columns, which are the only ones that the
 //!    later steps look at.
 //! 5. `origins` takes out the molecules that come from a paralog or another copy.
-//! 6. `call` settles the columns whose counts leave no doubt, and directs the next two steps. In both, `shared_evidence`
-//!    allows for the errors that reads share.
+//! 6. `call` settles the columns whose counts leave no doubt, and directs the next two steps. In both,
+//!    `shared_evidence` allows for the errors that reads share.
 //! 7. `vote_graph` links the other columns to their reads, and `belief_propagation` decides them. With `--method`,
 //!    `shen_message_passing` chooses the bases instead.
 //! 8. `haplotype` decides the regions around indels whole, since their columns cannot be trusted. `respell` gives

@@ -111,7 +111,8 @@ impl<'a> VcfWriter<'a> {
         self.output.write(&[self.genome.contigs()[contig].name(), columns.as_bytes()].concat())
     }
 
-    /// Writes an edit that has no evidence. Edits must come in order, as [`crate::seq::edit::join_touching`] leaves them.
+    /// Writes an edit that has no evidence. Edits must come in order, as [`crate::seq::edit::join_touching`] leaves
+    /// them.
     pub fn write_edit(&mut self, contig: usize, edit: &Edit) -> Result<()> {
         self.record(contig, &Alleles::of(self.genome, contig, edit)?, ".\tPASS\t.\tGT\t1")
     }

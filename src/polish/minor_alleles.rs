@@ -1,5 +1,5 @@
-//! Weighs whether an allele in a minority of the reads is in the sample, or is errors. `mixture` asks this of bases, and
-//! `haplotype` of indels.
+//! Weighs whether an allele in a minority of the reads is in the sample, or is errors. `mixture` asks this of bases,
+//! and `haplotype` of indels.
 //!
 //! A real allele has one frequency on both strands. Errors have the rate that each read's quality and context give,
 //! times a factor of the site, and either strand may be prone to them.
@@ -23,13 +23,13 @@ pub const MIN_LISTED: Phred = Phred(13);
 /// The prior probability of a given minor allele. A sample that is searched for them has a few in a thousand sites.
 const PRIOR: f64 = 1e-3;
 
-/// The frequencies are summed over this many steps, evenly spaced in their logarithm from [`MIN_FREQUENCY`] to 1, as the
-/// frequencies of new alleles are spread.
+/// The frequencies are summed over this many steps, evenly spaced in their logarithm from [`MIN_FREQUENCY`] to 1, as
+/// the frequencies of new alleles are spread.
 const FREQUENCIES: usize = 32;
 const MIN_FREQUENCY: f64 = 1e-3;
 
-/// The standard deviation of the log of a site's error rate, about what the model expects there. One site in forty then has
-/// three times the rate.
+/// The standard deviation of the log of a site's error rate, about what the model expects there. One site in forty then
+/// has three times the rate.
 const SITE_SPREAD: f64 = 0.55;
 /// The site's factor is summed over this many steps, each of a quarter of a deviation, from three below the mean.
 const FACTORS: usize = 40;
@@ -40,16 +40,16 @@ const MAX_RATE: f64 = 0.9;
 /// Chimeras and misalignments put a floor under the rate of any indel, however long.
 const MIN_INDEL_RATE: f64 = 1e-4;
 
-/// Each further base makes a gap at most this much rarer. Long gaps are commoner than the model's geometric tail says, since
-/// an aligner joins neighbouring errors, and a pore skips several bases at once.
+/// Each further base makes a gap at most this much rarer. Long gaps are commoner than the model's geometric tail says,
+/// since an aligner joins neighbouring errors, and a pore skips several bases at once.
 const MIN_EXTENSION: f64 = 0.5;
 
 /// Where only one strand is read, as over much of an amplicon, a prone site and an allele look alike, and the model has
 /// learned the sample's alleles as prone sites. There, no band's rate of prone sites is taken to be higher than this.
 const MAX_UNCHECKED_PRONE: f64 = PRIOR / 100.0;
 
-/// A read errs at most this many times as often as its base's quality means. In a few amplicons, each cycle reads one site,
-/// and the model takes that site's allele for a poor cycle.
+/// A read errs at most this many times as often as its base's quality means. In a few amplicons, each cycle reads one
+/// site, and the model takes that site's allele for a poor cycle.
 const MAX_CYCLE_FACTOR: f64 = 2.0;
 
 fn frequency(step: usize) -> f64 {
@@ -75,7 +75,8 @@ impl Strand {
         self.showing.len() as f64 + self.others.0
     }
 
-    /// Returns the rates at which it is prone. The `other` strand checks that only if it would show a read of the allele.
+    /// Returns the rates at which it is prone. The `other` strand checks that only if it would show a read of the
+    /// allele.
     fn prone_beside(&self, other: &Self) -> ProneRates {
         let is_checked = other.reads() * self.showing.len() as f64 >= self.reads();
         self.prone.map(|rate| if is_checked { rate } else { rate.min(MAX_UNCHECKED_PRONE) })

@@ -105,7 +105,8 @@ impl<'a> Pileup<'a> {
         Self::over(window.extent(genome.contigs()[window.locus.contig].length), &[], genome, window, model, params)
     }
 
-    /// Makes the pileup of these positions of the contig. A read is split at a large deletion that overlaps one of `splits`.
+    /// Makes the pileup of these positions of the contig. A read is split at a large deletion that overlaps one of
+    /// `splits`.
     pub fn over(
         extent: Range<usize>,
         splits: &[Range<usize>],
@@ -122,7 +123,8 @@ impl<'a> Pileup<'a> {
         Ok(pileup)
     }
 
-    /// Returns the pileup of the window's runner-up placements over the same columns, as if each were the read's only one.
+    /// Returns the pileup of the window's runner-up placements over the same columns, as if each were the read's only
+    /// one.
     pub fn of_runners_up(&self, window: &'a Window, model: &'a ConsensusModel) -> Option<Self> {
         let mut reads = window.runners_up(self.origin..self.origin + self.width()).peekable();
         reads.peek()?;
@@ -204,8 +206,8 @@ impl<'a> Pileup<'a> {
         }
     }
 
-    /// Cuts each of two mates where the other begins. A read that goes on beyond that has run through its fragment into the
-    /// adapter, of which a mapper aligns a few bases.
+    /// Cuts each of two mates where the other begins. A read that goes on beyond that has run through its fragment into
+    /// the adapter, of which a mapper aligns a few bases.
     fn cut_adapters(&mut self, mates: [usize; 2]) {
         let [forward, reverse] = if self.segments[mates[0]].read.is_reverse() { [mates[1], mates[0]] } else { mates };
         let [first, second] = [forward, reverse].map(|index| self.segments[index].read);

@@ -1,5 +1,5 @@
-//! Mends the errors of a draft inside its repeats. The reads of a copy with an error fit the other copies better, so the
-//! mapper takes them there, and the error is left with no read at all. Their runner-up placements still show it.
+//! Mends the errors of a draft inside its repeats. The reads of a copy with an error fit the other copies better, so
+//! the mapper takes them there, and the error is left with no read at all. Their runner-up placements still show it.
 //!
 //! A true difference between copies looks the same to the runners-up, but has reads of its own. So what decides is the
 //! absence of those. `polish_window` runs this after calling, and only for a draft of the sample itself: in another
@@ -60,7 +60,8 @@ pub fn mend(
         // No read spans a tandem repeat that is longer than itself, and then the lack of one says nothing.
         let spanning = SOUND_FRACTION * (1.0 - site.len() as f64 / read_length).max(0.0);
         let expected = spanning * depth.single_copy(pileup.origin + edit.start);
-        // A read with an error that happens to match the draft's is drawn here from any copy, so a poor base proves little.
+        // A read with an error that happens to match the draft's is drawn here from any copy, so a poor base proves
+        // little.
         let strays = |error: f64| f64::from(edit.note.depth) * error / 3.0 + f64::MIN_POSITIVE;
         let against = |segment: &AlignedSegment| {
             let own = if is_gap {

@@ -101,8 +101,8 @@ impl Summary {
     }
 }
 
-/// Returns the number of bases that a typical sample has. Samples with under half of the best one's are no guide, however
-/// many of them there are.
+/// Returns the number of bases that a typical sample has. Samples with under half of the best one's are no guide,
+/// however many of them there are.
 fn typical(called: &[u64]) -> u64 {
     let best = called.iter().copied().max().unwrap_or(0);
     let mut fair = Vec::from_iter(called.iter().copied().filter(|&it| 2 * it >= best));

@@ -3,8 +3,8 @@
 //! [`polish`] makes the calls. This module maps the reads if need be, and adds what takes more than one pass over them.
 //! Alignments that need only one pass go straight from `polish` to step 5.
 //!
-//! 1. With `--panel`, `panel` chooses the contigs to call. `rounds` polishes, edits the reference, maps again and repeats.
-//!    `zones` limits each later round to the stretches that could still change.
+//! 1. With `--panel`, `panel` chooses the contigs to call. `rounds` polishes, edits the reference, maps again and
+//!    repeats. `zones` limits each later round to the stretches that could still change.
 //! 2. `origin` calls the ends of circular contigs, within each round.
 //! 3. `gaps` recovers sequence that the reference lacks, between rounds, and `gap_reports` records the outcomes.
 //! 4. `rebase` expresses the last round's calls on the user's reference.

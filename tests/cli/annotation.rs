@@ -44,7 +44,8 @@ demo.1\t.\tCDS\t1601\t1900\t.\t+\t0\tID=slip;transl_table=11
 demo.1\t.\tCDS\t1900\t2199\t.\t+\t0\tID=slip;transl_table=11
 ";
 
-/// The reference as `ref.fa`, `ref.gbk` and `ref.gff`, its genes as `genes.gff`, and reads of a sample with known edits.
+/// The reference as `ref.fa`, `ref.gbk` and `ref.gff`, its genes as `genes.gff`, and reads of a sample with known
+/// edits.
 fn annotated() -> Dir {
     let mut reference = random_letters(1, 3000);
     let [round, split, slip] = [2, 3, 4].map(|seed| coding(seed, 200));

@@ -1,4 +1,5 @@
-//! End-to-end tests of the binary. Those marked `ignore` need the programs that `.ci/run` installs, or real data in `BASEWISE_DATA`.
+//! End-to-end tests of the binary. Those marked `ignore` need the programs that `.ci/run` installs, or real data in
+//! `BASEWISE_DATA`.
 
 mod accuracy;
 mod amplicons;

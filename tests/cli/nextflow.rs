@@ -31,7 +31,8 @@ const CASES: [(&str, &str, &str); 17] = [
     ("simulate", "kind = 'intensities'; source = []", "--clusters 10"),
 ];
 
-/// Nextflow 24 stops with "already defined in the process scope" where a `def` uses a variable that was set without one.
+/// Nextflow 24 stops with "already defined in the process scope" where a `def` uses a variable that was set without
+/// one.
 #[test]
 fn no_declaration_uses_a_variable_of_the_process_scope() {
     for (module, _, _) in CASES {

@@ -28,8 +28,8 @@ const COMPARED_READS: usize = 15;
 /// Against their own sequence, even the worst reads have less than this fraction of the edits that chance gives.
 const MAX_OF_CHANCE: f64 = 0.7;
 
-/// Returns whether a sequence mostly repeats a unit too short to be a molecule, as the read of a stalled polymerase or a
-/// blocked pore does.
+/// Returns whether a sequence mostly repeats a unit too short to be a molecule, as the read of a stalled polymerase or
+/// a blocked pore does.
 fn is_stutter(bases: &[u8]) -> bool {
     let mut seen = HashMap::new();
     let mut recurs = |&(at, word): &(usize, _)| seen.insert(word, at).is_some_and(|last| at < last + MIN_CIRCLE);

@@ -9,7 +9,8 @@ use crate::assembly::graph::{AssemblyGraph, Fate, Graph, Link, Oriented};
 /// A k-mer depth below this is that of a single read.
 const SINGLE_READ: f64 = 1.5;
 
-/// A tip of k-mers is weak below this fraction of one copy's depth, as some sequences make many reads fail at one place.
+/// A tip of k-mers is weak below this fraction of one copy's depth, as some sequences make many reads fail at one
+/// place.
 const WEAK_TIP_FRACTION: f64 = 0.5;
 
 /// In a deep molecule, errors recur. But none has this fraction of the reads.
@@ -99,7 +100,8 @@ impl Cleaner<'_> {
             reads < fraction * graph[node.id()].depth && reads < fraction * graph.copy_depth(node.id())
         };
         if let Self::Drafts(long) = self {
-            // A draft can take any turn, so one rival is enough. A tip is no molecule, so its low depth excuses nothing.
+            // A draft can take any turn, so one rival is enough. A tip is no molecule, so its low depth excuses
+            // nothing.
             let is_tip = |node: Oriented| graph.next(node).is_empty() && graph[node.id()].length < long.n50;
             let is_thin = |node: Oriented| is_below(WEAK_FRACTION, node);
             let ends = [from.flip(), to];

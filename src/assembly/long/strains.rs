@@ -33,8 +33,8 @@ fn find(assembly: &AssemblyGraph, reads: LongReads, first: usize) -> Result<Vec<
     ids.map(of_node).collect()
 }
 
-/// Parts the strains that differ by more than alleles do, and adds them to `resolutions`. Returns whether it saw any two
-/// haplotypes, however close.
+/// Parts the strains that differ by more than alleles do, and adds them to `resolutions`. Returns whether it saw any
+/// two haplotypes, however close.
 pub fn part_strains(assembly: &mut AssemblyGraph, reads: LongReads, resolutions: &mut Vec<Resolution>) -> Result<bool> {
     let (mut first, mut is_mixed) = (0, false);
     for _ in 0..MAX_ROUNDS {

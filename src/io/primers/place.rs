@@ -56,7 +56,8 @@ fn matches(primer: &[u8], strand: &[u8], least: f64) -> Vec<(usize, usize, f64)>
     found
 }
 
-/// Returns, for each primer, its best places on each contig. Any contig may be a circle, so a place may cross its origin.
+/// Returns, for each primer, its best places on each contig. Any contig may be a circle, so a place may cross its
+/// origin.
 pub fn place_all(primers: &[&[u8]], genome: &Genome) -> Result<Vec<Vec<Primer>>> {
     let least = (2.0 * genome.total_length() as f64).ln() + MARGIN;
     let overhang = primers.iter().map(|it| it.len()).max().unwrap_or(0);

@@ -52,7 +52,8 @@ impl Collator {
         Self { memory_bytes, offered: 0, waiting: HashMap::default(), waiting_bytes: 0, spilled }
     }
 
-    /// Returns the pair that this read completes, or an earlier read that it displaces by having the same name and flag.
+    /// Returns the pair that this read completes, or an earlier read that it displaces by having the same name and
+    /// flag.
     pub fn offer(&mut self, entry: ReadEntry) -> Result<Option<MatedEntries>> {
         let weight = |waiting: &Waiting| size_of::<Waiting>() + waiting.heap_bytes();
         let earlier = self.waiting.remove(&entry.key);

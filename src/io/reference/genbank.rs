@@ -93,7 +93,8 @@ fn parts(location: &Location) -> Option<Vec<(Part, [bool; 2])>> {
     }
 }
 
-/// Returns whether the parser took in the whole location on a feature's first line. It stops silently at a typing error.
+/// Returns whether the parser took in the whole location on a feature's first line. It stops silently at a typing
+/// error.
 fn is_whole(feature: &Feature, line: &str) -> bool {
     let words = |text: &str| {
         let mut words =

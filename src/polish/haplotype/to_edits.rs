@@ -93,8 +93,8 @@ pub fn to_edits(
     RegionCall { columns, edits: edits.into_iter().map(called).collect(), rejected, qualities }
 }
 
-/// Returns the quality of a minor indel. Errors are made in reading the `haplotype` and not the reference, so what must be
-/// beyond errors is how the nearest of the reads that show it differs from the haplotype around `site`.
+/// Returns the quality of a minor indel. Errors are made in reading the `haplotype` and not the reference, so what must
+/// be beyond errors is how the nearest of the reads that show it differs from the haplotype around `site`.
 fn minor_quality(
     haplotype: &[u8],
     site: Range<usize>,
@@ -119,8 +119,8 @@ fn minor_quality(
     indels.map(|edit| minor_alleles::of_indel(haplotype, &edit.noted(evidence), model)).min().unwrap_or(Phred(0))
 }
 
-/// Returns whether a substitution has far fewer reads than the reference's base. The haplotype of a long region rests on
-/// the reads that span it, and those that end inside may know better.
+/// Returns whether a substitution has far fewer reads than the reference's base. The haplotype of a long region rests
+/// on the reads that span it, and those that end inside may know better.
 fn is_outvoted(evidence: &EditEvidence) -> bool {
     let [against, reads] = [evidence.for_reference, evidence.for_edit].map(|[forward, reverse]| forward + reverse);
     against >= 2 * reads + 3

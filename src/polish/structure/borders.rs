@@ -17,8 +17,8 @@ pub struct Precision {
     pub min_clip: usize,
     /// The furthest that one departure lies from the next of the same border.
     pub scatter: usize,
-    /// A place is the end of an amplicon, and the reads that leave there are chimeras, if this many simply end there for
-    /// each of them. By chance, one ends there for so many that go through.
+    /// A place is the end of an amplicon, and the reads that leave there are chimeras, if this many simply end there
+    /// for each of them. By chance, one ends there for so many that go through.
     ending_per_leaving: u32,
     through_per_ending: u32,
 }

@@ -1,5 +1,5 @@
-//! The headlines and figures of `compare`: the minimum spanning tree with its clusters, the matrix, and how much of each
-//! sample is called.
+//! The headlines and figures of `compare`: the minimum spanning tree with its clusters, the matrix, and how much of
+//! each sample is called.
 
 use super::Reportable;
 use crate::report::headlines::{Headline, number, percent};

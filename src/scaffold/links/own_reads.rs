@@ -1,5 +1,5 @@
-//! Tells a paralog or a strain from a second copy of the same sequence, by whether some reads have its alleles and others
-//! those of the contig that it is like.
+//! Tells a paralog or a strain from a second copy of the same sequence, by whether some reads have its alleles and
+//! others those of the contig that it is like.
 
 use std::collections::BTreeSet;
 

@@ -17,8 +17,8 @@ const MAX_DISTANCE: f64 = 0.025;
 /// From origin to terminus, the depth of a fast-growing chromosome falls by at most this ratio.
 const MAX_GRADIENT: f64 = 4.0;
 
-/// A group is an organism if it has the bases of the smallest bacterial genomes. With fewer it is a plasmid, a repeat or
-/// an island, unless it has `MIN_THIN_BASES` and is thinner than any of those could be.
+/// A group is an organism if it has the bases of the smallest bacterial genomes. With fewer it is a plasmid, a repeat
+/// or an island, unless it has `MIN_THIN_BASES` and is thinner than any of those could be.
 const MIN_GENOME: usize = 400_000;
 const MIN_THIN_BASES: usize = 10_000;
 
@@ -91,11 +91,12 @@ pub fn sort_into_organisms(contigs: &mut [ContigSummary], sequences: &[Vec<u8>])
             _ => groups.push(own),
         }
     }
-    let main = groups.iter().enumerate().max_by(|a, b| a.1.read_bases.total_cmp(&b.1.read_bases));
-    let Some((main, depth)) = main.map(|(index, group)| (index, group.depth())) else { return Vec::new() };
+    let main = (0..groups.len()).max_by(|&a, &b| groups[a].read_bases.total_cmp(&groups[b].read_bases));
+    let is_genome = |index: usize, group: &Group| Some(index) == main || group.length >= MIN_GENOME;
+    let genomes = groups.iter().enumerate().filter(|&(index, group)| is_genome(index, group));
+    let thinnest = genomes.map(|it| it.1.depth()).fold(f64::INFINITY, f64::min);
     let is_organism = |(index, group): &(usize, Group)| {
-        let is_thin = group.length >= MIN_THIN_BASES && group.depth() * MAX_GRADIENT < depth;
-        *index == main || group.length >= MIN_GENOME || is_thin
+        is_genome(*index, group) || (group.length >= MIN_THIN_BASES && group.depth() * MAX_GRADIENT < thinnest)
     };
     let (organisms, rest): (Vec<_>, Vec<_>) = groups.into_iter().enumerate().partition(is_organism);
     let mut organisms = Vec::from_iter(organisms.into_iter().map(|it| it.1));

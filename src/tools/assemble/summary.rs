@@ -21,7 +21,8 @@ const LOW_DEPTH: f64 = 12.0;
 /// If a smaller fraction of the reads' bases is in the assembly, much of the sample is missing from it.
 const MIN_ASSEMBLED_FRACTION: f64 = 0.6;
 
-/// This many contig ends without reads may all be the ends of linear molecules, such as the eight segments of influenza.
+/// This many contig ends without reads may all be the ends of linear molecules, such as the eight segments of
+/// influenza.
 const MAX_MOLECULE_ENDS: usize = 16;
 
 /// A link between two contigs. As in GFA, the second follows the first, each on its strand.
@@ -210,8 +211,8 @@ impl Summary {
         self.advise(verdict);
     }
 
-    /// Says what would join the first organism's contigs: more reads where most of their ends lack reads, and else longer
-    /// ones.
+    /// Says what would join the first organism's contigs: more reads where most of their ends lack reads, and else
+    /// longer ones.
     fn advise(&self, verdict: &mut Verdict) {
         let own = self.contigs.iter().filter(|contig| contig.organism == 1 && !contig.circular);
         let ends = Vec::from_iter(own.flat_map(|contig| [&contig.at_start, &contig.at_end]));

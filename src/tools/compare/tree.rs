@@ -1,12 +1,12 @@
-//! Links the samples by a minimum spanning tree. Without its edges above a threshold, it falls into the clusters of single
-//! linkage.
+//! Links the samples by a minimum spanning tree. Without its edges above a threshold, it falls into the clusters of
+//! single linkage.
 
 use std::cmp::Reverse;
 
 use super::Distances;
 
-/// Returns the samples in an order in which to list the tree, each with its parent. The root is the sample nearest to all
-/// others. A parent comes before its children, and a cluster's samples are together.
+/// Returns the samples in an order in which to list the tree, each with its parent. The root is the sample nearest to
+/// all others. A parent comes before its children, and a cluster's samples are together.
 pub fn spanning_tree(distances: &Distances, threshold: u32) -> Vec<(usize, Option<usize>)> {
     let count = distances.count();
     let total = |&own: &usize| (0..count).map(|other| u64::from(distances.between(own, other))).sum::<u64>();

@@ -1,8 +1,8 @@
 //! Gap closing recovers what a draft lacks or has wrong, from the reads that do not fit it. `rounds` runs it on the
 //! polished contigs under `--close-gaps`, and the next round polishes the new bases.
 //!
-//! 1. `signals` finds the positions where clips, depth or mates contradict the draft, and `spanned` the duplications and
-//!    inversions that long reads cross.
+//! 1. `signals` finds the positions where clips, depth or mates contradict the draft, and `spanned` the duplications
+//!    and inversions that long reads cross.
 //! 2. `sites` merges those into sites, each between two trusted flanks.
 //! 3. `short_walk` or `long_walk` follows the reads from the left flank of each site, until the walk reaches the right
 //!    flank of that site or of a later one. Where it stops short, a walk from the right may arrive instead, or meet it.

@@ -19,8 +19,8 @@ use crate::seq::Template;
 use crate::stats::stable_hash;
 use crate::stream::{Genome, Sorter, Source, Spool, map_in_order};
 
-/// The choice rests on up to about this many bases of the reads that fit the panel. That is over 1,000x of most viruses,
-/// and 10x of a bacterium.
+/// The choice rests on up to about this many bases of the reads that fit the panel. That is over 1,000x of most
+/// viruses, and 10x of a bacterium.
 const SAMPLE_BASES: usize = 50 << 20;
 
 /// The log-odds that a point of alignment score is worth. A mismatch costs 6 to 10 points, and is an error or a new
@@ -71,7 +71,8 @@ type Scored = (Template, Vec<(usize, i32)>);
 
 /// Returns an even sample of the molecules that fit the panel.
 fn sample(reads: &Spool<Template>, mapper: &Mapper) -> Result<Vec<Scored>> {
-    // Reads of a host fit nothing, so the fraction to take shows only on the way. It is halved whenever the sample is full.
+    // Reads of a host fit nothing, so the fraction to take shows only on the way. It is halved whenever the sample is
+    // full.
     let is_taken = |template: &Template, halvings: u32| {
         stable_hash(&template.first.letters, stable_hash(&template.first.header, 0)).leading_zeros() >= halvings
     };

@@ -81,8 +81,8 @@ pub struct ContigState {
 }
 
 impl ContigState {
-    /// Takes out the edits in doubt, which a further round would take for the reference and so confirm. In or beside new
-    /// sequence they stay, since what they replace is only one read's guess.
+    /// Takes out the edits in doubt, which a further round would take for the reference and so confirm. In or beside
+    /// new sequence they stay, since what they replace is only one read's guess.
     fn withhold_doubts(&mut self) {
         let lift = Lift::new(&self.history);
         let long = self.history.iter().filter(|edit| edit.bases.len() >= LARGE_GAP);

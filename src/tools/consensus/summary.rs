@@ -15,8 +15,8 @@ use crate::polish::{Masking, ReadCounts, Stretch};
 use crate::stats::{ratio, rounded};
 use crate::stream::Genome;
 
-/// Mixed sites within this many bases are one locus, as those of a paralogous gene would be. A short contig has room for
-/// `MIN_LOCI` all the same.
+/// Mixed sites within this many bases are one locus, as those of a paralogous gene would be. A short contig has room
+/// for `MIN_LOCI` all the same.
 const LOCUS_LENGTH: usize = 3000;
 const MIN_LOCI: usize = 20;
 

@@ -9,8 +9,8 @@ use crate::tools::{Verdict, first_few};
 const MIN_BREADTH: f64 = 0.5;
 const MIN_MAPPED_FRACTION: f64 = 0.5;
 
-/// A pure sample has a few mixed loci too, from new mutations and from paralogs that pass for a second allele. They stay
-/// under a handful, and one more in so many bases and so many edits. A second strain differs all along the genome.
+/// A pure sample has a few mixed loci too, from new mutations and from paralogs that pass for a second allele. They
+/// stay under a handful, and one more in so many bases and so many edits. A second strain differs all along the genome.
 const MIXED_LOCI_OF_A_PURE_SAMPLE: (u64, u64, u64) = (4, 1_000_000, 2000);
 
 pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {

@@ -20,8 +20,8 @@ pub fn true_matrix() -> String {
 }
 
 impl Dir {
-    /// `ref.fa` with a chromosome and a plasmid, and each isolate's genome and reads as `A.fa` and `A.fq`. Each also has
-    /// indels of its own, and the last is read by long reads.
+    /// `ref.fa` with a chromosome and a plasmid, and each isolate's genome and reads as `A.fa` and `A.fq`. Each also
+    /// has indels of its own, and the last is read by long reads.
     pub fn of_outbreak() -> Self {
         let (dir, reference) = (Self::new(), random_letters(1, 20_000));
         let write = |name: &str, [chr, plasmid]: [&str; 2]| {

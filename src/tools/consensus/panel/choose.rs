@@ -20,7 +20,8 @@ const MIN_MOLECULES: usize = 10;
 /// They must cover this fraction of it. The ends that segments share, and conserved genes, are less.
 const MIN_BREADTH: f64 = 0.25;
 
-/// A molecule fits a chosen member too if it scores at least this fraction as much there. With less, only a part aligns.
+/// A molecule fits a chosen member too if it scores at least this fraction as much there. With less, only a part
+/// aligns.
 const SHARED_SCORE: f64 = 0.5;
 
 /// Two relatives are compared on up to this depth of the newcomer's reads.
@@ -59,7 +60,8 @@ impl Selection<'_> {
         }
     }
 
-    /// Returns, for each member of the panel, the molecules that fit it better than any chosen one, and by how much in all.
+    /// Returns, for each member of the panel, the molecules that fit it better than any chosen one, and by how much in
+    /// all.
     fn gains(&self) -> Vec<(i64, Vec<(usize, i32)>)> {
         let mut gains = vec![(0, Vec::new()); self.panel.contigs().len()];
         for (molecule, ((_, scores), best)) in self.sample.iter().zip(&self.best).enumerate() {
