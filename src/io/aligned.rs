@@ -147,8 +147,10 @@ impl Layout {
 fn sample_name(header: &[u8], input: Option<&Path>) -> String {
     let file = input.and_then(Path::file_name).map(|name| name.to_string_lossy().replace(char::is_whitespace, "_"));
     let endings = [".gz", ".bgz", ".bz2", ".xz", ".zst", ".fasta", ".fna", ".fa", ".aln", ".aligned"];
-    let stem =
-        file.as_deref().map(|name| endings.iter().fold(name, |name, ending| name.strip_suffix(ending).unwrap_or(name)));
+    let stem = file.as_deref().map(|name| {
+        let lower = name.to_ascii_lowercase();
+        &name[..endings.iter().fold(&lower[..], |name, ending| name.strip_suffix(ending).unwrap_or(name)).len()]
+    });
     let own = String::from_utf8_lossy(name_in(header));
     stem.filter(|stem| own == UNNAMED && !stem.is_empty()).unwrap_or(&own).into()
 }
