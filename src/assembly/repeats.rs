@@ -42,6 +42,7 @@ use super::clean::Cleaner;
 use super::graph::{AssemblyGraph, Oriented, Visit};
 use crate::error::Result;
 use crate::map::LongReads;
+use crate::seq::gc_fraction;
 use crate::stats::depth::{EndDepth, NEAR_BASES};
 use repeat_node::RepeatNode;
 
@@ -221,5 +222,5 @@ fn head_depth(assembly: &AssemblyGraph, visits: &[Vec<Visit>], node: Oriented) -
     let head = if node.is_reverse() { length - bases.len()..length } else { 0..bases.len() };
     let spans = visits[node.id()].iter().map(|&visit| assembly.forward_span(assembly.step(visit)));
     let covered: usize = spans.map(|span| (span.start.max(head.start)..span.end.min(head.end)).len()).sum();
-    EndDepth::new(covered as f64 / bases.len().max(1) as f64, &bases)
+    EndDepth { depth: covered as f64 / bases.len().max(1) as f64, gc: gc_fraction(&bases) }
 }

@@ -1,8 +1,6 @@
 //! How far depth varies along one molecule. The assemblers, scaffolding, `break-merge` and the gap closing of
 //! `consensus` all tell one copy of a sequence from several, and one molecule from another, by these limits.
 
-use crate::seq::gc_fraction;
-
 /// Between neighbouring stretches of like composition, the depth of one molecule differs by at most this ratio. Two
 /// copies and three differ by more.
 pub const MAX_BIAS_RATIO: f64 = 1.35;
@@ -25,7 +23,7 @@ pub fn is_within_bias(a: f64, b: f64) -> bool {
 }
 
 /// Returns the most that GC bias can change the depth between stretches with these fractions of G and C.
-pub fn max_gc_ratio(a: f64, b: f64) -> f64 {
+fn max_gc_ratio(a: f64, b: f64) -> f64 {
     ((a - b).abs() / GC_PER_HALVING).exp2()
 }
 
@@ -41,10 +39,6 @@ pub struct EndDepth {
 }
 
 impl EndDepth {
-    pub fn new(depth: f64, bases: &[u8]) -> Self {
-        Self { depth, gc: gc_fraction(bases) }
-    }
-
     /// Returns whether noise and bias can explain the step in depth that joining the two ends would make.
     pub fn may_join(self, other: Self) -> bool {
         let (low, high) = (self.depth.min(other.depth), self.depth.max(other.depth));

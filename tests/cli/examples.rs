@@ -1,7 +1,7 @@
 //! The commands in the docs run as they are written.
 
 use crate::support::assembly::Truth;
-use crate::support::{Dir, PROJECT, data};
+use crate::support::{Dir, PROJECT, data, fasta};
 
 /// The workflow has its own test, and Cargo and Slurm their scripts.
 const STAND_INS: &str = "cargo() { :; }
@@ -35,12 +35,30 @@ fn every_other_command_in_the_docs_runs() {
         data("intensities/phix-2x37"),
         data("genomes/phiX174.fa")
     ));
+    let (letters, text) = (&fasta(&files.text("ref.fa"))[0], |name: &str, text: String| files.write(name, text));
+    let (name, length) = (letters.0.split(' ').next().unwrap(), letters.1.len());
+    let lines = String::from_iter(
+        (0..length).step_by(60).map(|at| format!("{:>9} {}\n", at + 1, &letters.1[at..length.min(at + 60)])),
+    );
+    let features = "FEATURES             Location/Qualifiers\n     CDS             101..400\n";
+    text(
+        "ref.gbk",
+        format!("LOCUS       {name} {length} bp    DNA     linear   BCT 01-JAN-2020\n{features}ORIGIN\n{lines}//\n"),
+    );
+    text("genes.gff", format!("##gff-version 3\n{name}\t.\tCDS\t101\t400\t.\t+\t0\tID=gene\n"));
+    text("scheme.bed", format!("{name}\t50\t74\tv_1_LEFT\t1\t+\n{name}\t450\t474\tv_1_RIGHT\t1\t-\n"));
+    text("mask.bed", format!("{name}\t1000\t2000\n"));
+    files.shell(
+        "cp ref.fa panel.fa; for name in A B C; do gzip -dc R1.fq.gz >$name.fq; done
+         basewise consensus -r ref.gbk A.fq --sample S2 --aligned S2.aligned.fa -o /dev/null",
+    );
     let pages = Dir::new().shell(&format!("cd '{PROJECT}'; grep -lE '^```sh|`basewise ' README.md docs/*.md"));
     // The recipes for `consensus` need other files, which `manual` makes.
     let pages = pages.lines().filter(|page| !["docs/consensus.md", "docs/walkthrough.md"].contains(page));
     let fault = |page: &str| {
         let setting = format!("export BASEWISE='{PROJECT}'; set +o pipefail; {STAND_INS}");
         let start = match page {
+            "docs/compare.md" => "rm S2.aligned.fa",
             "docs/install.md" => "HOME=$PWD",
             "docs/simulate.md" | "docs/workflows.md" => "rm -r run",
             _ => "",

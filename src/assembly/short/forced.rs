@@ -5,6 +5,7 @@ use super::connection::{Connection, Connections};
 use super::count_kmers::CountedKmers;
 use crate::assembly::graph::{AssemblyGraph, Graph, Oriented, flipped};
 use crate::assembly::repeats::{RepeatEvidence, TandemArray, forced_paths};
+use crate::seq::gc_fraction;
 use crate::stats::depth::{EndDepth, NEAR_BASES};
 use crate::stats::median;
 
@@ -13,7 +14,8 @@ pub fn connections(assembly: &AssemblyGraph, kmers: &CountedKmers, is_one_molecu
     // The median passes over the k-mers that other sequence has too.
     let head_depth = |node: Oriented| {
         let bases = assembly.head(node, NEAR_BASES);
-        EndDepth::new(median(kmers.counts_along(&bases).map(f64::from).collect()).unwrap_or(0.0), &bases)
+        let depth = median(kmers.counts_along(&bases).map(f64::from).collect()).unwrap_or(0.0);
+        EndDepth { depth, gc: gc_fraction(&bases) }
     };
     for id in graph.ids().into_iter().filter(|&id| graph.is_repeat_node(id)) {
         let (evidence, paths) = forced_paths(graph, id, &head_depth, is_one_molecule);

@@ -34,7 +34,7 @@ pub struct Args {
     #[arg(long, value_name = "BASES", value_parser = length, help_heading = "Output")]
     min_length: Option<usize>,
     /// Leave thinner contigs out of the FASTA
-    #[arg(long, value_name = "DEPTH", value_parser = depth, help_heading = "Output")]
+    #[arg(long, value_name = "N", value_parser = depth, help_heading = "Output")]
     min_depth: Option<f64>,
     /// Write all contigs, with the links between them
     #[arg(long, value_name = "FILE", help_heading = "Output")]
