@@ -210,7 +210,8 @@ fn real_single_reads_of_lambda_give_most_of_it_in_one_contig() {
     let reference = only(&dir.shell(&format!("cat {folder}/ref.fa"))).to_uppercase();
     let evolved = [format!("{}{}", &reference[..21_737], &reference[21_737 + 5996..])];
     assert_eq!(Truth::new(&evolved).misjoins(&contigs), 0);
-    assert!(contigs[0].len() > 40_000 && share_within(&contigs[..1], &evolved) > 0.99);
+    // The phages differ from the reference at about 20 more places, most of them in the last 2 kb.
+    assert!(contigs[0].len() > 42_400 && share_within(&contigs[..1], &evolved) > 0.98);
 }
 
 #[test]
