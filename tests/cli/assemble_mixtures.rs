@@ -80,6 +80,12 @@ fn random_samples_lose_nothing_and_give_no_false_circle() {
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
 
+/// In these draws K suits the deep molecules, and no read of the thin one has so many bases.
+#[test]
+fn de_bruijn_keeps_a_thin_molecule_beside_deep_ones() {
+    assert_eq!([126, 196].map(faults_of_draw).concat(), [""; 0]);
+}
+
 #[test]
 fn distant_strains_come_apart_and_close_ones_give_the_commoner() {
     let common = random_letters(1, 30_000);

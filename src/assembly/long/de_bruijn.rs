@@ -27,7 +27,7 @@ pub fn longest_safe_kmer(assembly: &AssemblyGraph) -> usize {
     (0..100).rev().map(|percent| longest * percent / 100).find(is_safe).unwrap_or(0)
 }
 
-/// Cuts the nodes wherever successive reads overlap by less than `k`, and removes those that no read of that length
+/// Cuts the nodes wherever successive reads overlap by less than `k`, and unlinks those that no read of that length
 /// touches.
 pub fn cut_where_kmers_are_missing(assembly: &mut AssemblyGraph, k: usize) {
     for (id, visits) in assembly.visits().into_iter().enumerate() {
@@ -42,8 +42,8 @@ pub fn cut_where_kmers_are_missing(assembly: &mut AssemblyGraph, k: usize) {
         };
         let mut reaches: Vec<(isize, isize)> =
             visits.iter().map(reach).filter(|it| it.1 - it.0 >= k as isize).collect();
-        if reaches.is_empty() {
-            assembly.remove(id);
+        if reaches.is_empty() && assembly.graph.neighbours(id).next().is_some() {
+            assembly.detach(id);
             assembly.refresh();
             return cut_where_kmers_are_missing(assembly, k);
         }
