@@ -19,7 +19,7 @@ mod rounding;
 mod summaries;
 
 pub use distributions::{binomial_cdf, c_test, poisson_cdf};
-pub use log_weights::{add_logs, effective_sample_size, logistic, normalize_logs, softmax_log_mean};
+pub use log_weights::{add_logs, effective_sample_size, log_sum, logistic, normalize_logs, softmax_log_mean};
 pub use phred::{ASSUMED_QUALITY, MAX_STATED_QUALITY, NO_QUALITY, Phred};
 pub use random::{Rng, hash_numbers, pick, stable_hash, stream};
 pub use rounding::{ratio, rounded, significant};

@@ -115,10 +115,15 @@ impl Graph {
         self.nodes.len() - 1
     }
 
-    pub fn remove(&mut self, id: usize) {
+    /// Removes a node's links, which leaves it as a contig of its own.
+    pub fn detach(&mut self, id: usize) {
         for exit in Oriented::exits(id) {
             self.next(exit).to_vec().into_iter().for_each(|to| self.unlink(exit, to));
         }
+    }
+
+    pub fn remove(&mut self, id: usize) {
+        self.detach(id);
         self.nodes[id] = None;
     }
 

@@ -15,7 +15,7 @@ use super::stretch::EditEvidence;
 use super::vote_graph::Vote;
 use crate::seq::edit::{Edit, slide_range};
 use crate::seq::{UNKNOWN, complement};
-use crate::stats::{Phred, add_logs, logistic};
+use crate::stats::{Phred, add_logs, log_sum, logistic};
 
 /// An allele of this quality is listed. It is errors once in twenty times.
 pub const MIN_LISTED: Phred = Phred(13);
@@ -88,10 +88,6 @@ impl Strand {
         let of_others = from_fn(|step| self.others.0 * (1.0 - shows(step, self.others.1)).ln());
         log_products(of_others, self.showing.iter().map(|&error| from_fn(|step| shows(step, error))))
     }
-}
-
-fn log_sum(logs: impl Iterator<Item = f64>) -> f64 {
-    logs.fold(f64::NEG_INFINITY, add_logs)
 }
 
 /// Returns the Phred-scaled probability that the allele is only errors.

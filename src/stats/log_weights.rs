@@ -11,6 +11,11 @@ pub fn add_logs(a: f64, b: f64) -> f64 {
     if low == f64::NEG_INFINITY { high } else { high + (low - high).exp().ln_1p() }
 }
 
+/// Returns the log of the sum of numbers that are given as logs.
+pub fn log_sum(logs: impl Iterator<Item = f64>) -> f64 {
+    logs.fold(f64::NEG_INFINITY, add_logs)
+}
+
 /// Turns log weights into probabilities that sum to one.
 pub fn normalize_logs<const N: usize>(logs: [f64; N]) -> [f64; N] {
     let highest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);

@@ -88,7 +88,7 @@ impl Cleaner<'_> {
                     assembly.link_by_reads(kept, to, assembly.link_support(gone, to));
                     assembly.merge(gone, kept);
                 }
-                (Some(own), _) => assembly.detach(own.id()),
+                (Some(own), _) => assembly.graph.detach(own.id()),
                 (None, _) => assembly.graph.unlink(from, to),
             }
             has_popped = true;

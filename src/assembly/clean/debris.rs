@@ -71,6 +71,17 @@ impl Cleaner<'_> {
         length < MIN_CIRCLE || is_stray || ids.iter().all(stutters)
     }
 
+    /// Returns whether every node of a component is a fiction. Only drafts can be.
+    fn are_fictions(self, assembly: &AssemblyGraph, ids: &[usize], visits: &[Vec<Visit>]) -> Result<bool> {
+        let Self::Drafts(reads) = self else { return Ok(false) };
+        for &id in ids {
+            if !is_fiction(assembly, reads, id, &visits[id])? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// Returns the short, unlinked nodes that are errors or rare alleles of a far deeper contig.
     fn poor_copies(self, assembly: &AssemblyGraph) -> Result<Vec<usize>> {
         let (graph, mut ids) = (&assembly.graph, assembly.graph.ids());
@@ -103,15 +114,9 @@ impl Cleaner<'_> {
     pub fn drop_debris(self, assembly: &mut AssemblyGraph) -> Result<usize> {
         let (visits, mut components) = (assembly.visits(), Vec::new());
         for ids in assembly.graph.components() {
-            let are_fictions = |reads| {
-                ids.iter().map(|&id| is_fiction(assembly, reads, id, &visits[id])).find(|it| !matches!(it, Ok(true)))
-            };
-            let is_debris = match self {
-                _ if self.is_debris(assembly, &ids) => true,
-                Self::Drafts(reads) => are_fictions(reads).transpose()?.is_none(),
-                _ => false,
-            };
-            components.extend(is_debris.then_some(ids));
+            if self.is_debris(assembly, &ids) || self.are_fictions(assembly, &ids, &visits)? {
+                components.push(ids);
+            }
         }
         components.iter().flatten().for_each(|&id| assembly.discard(id, Fate::Debris));
         let copies = self.poor_copies(assembly)?;

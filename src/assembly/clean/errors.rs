@@ -80,7 +80,7 @@ impl Cleaner<'_> {
             } else if !self.is_weak(&assembly.graph, id, (reads, rival)) {
                 continue;
             } else if depth >= MIN_CONSENSUS_DEPTH && length >= MIN_CIRCLE {
-                assembly.detach(id);
+                assembly.graph.detach(id);
             } else {
                 if depth >= MIN_CONSENSUS_DEPTH + ERROR_FRACTION * reads && is_arm(&assembly.graph, id) {
                     assembly.note_allele(rival, depth / (depth + reads));

@@ -36,13 +36,6 @@ impl AssemblyGraph {
         self.remove(id);
     }
 
-    /// Removes a node's links, which leaves it as a contig of its own.
-    pub fn detach(&mut self, id: usize) {
-        for exit in Oriented::exits(id) {
-            self.graph.next(exit).to_vec().into_iter().for_each(|to| self.graph.unlink(exit, to));
-        }
-    }
-
     /// Records that `kept` stands for two alleles, and that this fraction of the reads has the other.
     pub fn note_allele(&mut self, kept: Oriented, fraction: f64) {
         self.graph.node_mut(kept.id()).has_alleles = true;

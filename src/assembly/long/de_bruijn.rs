@@ -43,7 +43,7 @@ pub fn cut_where_kmers_are_missing(assembly: &mut AssemblyGraph, k: usize) {
         let mut reaches: Vec<(isize, isize)> =
             visits.iter().map(reach).filter(|it| it.1 - it.0 >= k as isize).collect();
         if reaches.is_empty() && assembly.graph.neighbours(id).next().is_some() {
-            assembly.detach(id);
+            assembly.graph.detach(id);
             assembly.refresh();
             return cut_where_kmers_are_missing(assembly, k);
         }

@@ -17,10 +17,10 @@ fn placed(assembly: &AssemblyGraph, reads: LongReads, walk: &Walk) -> Placed {
 pub fn open_linear_molecules(assembly: &mut AssemblyGraph, reads: LongReads) {
     let visits = assembly.visits();
     for id in assembly.graph.ids() {
-        let walks = Vec::from_iter(visits[id].iter().filter(|visit| visit.step == 0).map(|visit| visit.walk));
         if !assembly.graph.is_circle(id) {
             continue;
         }
+        let walks = Vec::from_iter(visits[id].iter().filter(|visit| visit.step == 0).map(|visit| visit.walk));
         let places = Vec::from_iter(walks.iter().map(|&walk| placed(assembly, reads, &assembly.walks[walk])));
         let period = assembly.graph[id].length;
         let Some(repeat) = terminal_repeat(&places, period) else { continue };

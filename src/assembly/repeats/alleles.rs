@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::map::{Anchor, Chain, LongReads, SeedMapper};
 use crate::seq::edit::{Edit, shift_left};
 use crate::seq::{mirrored, run_lengths};
-use crate::stats::add_logs;
+use crate::stats::log_sum;
 
 /// A read is compared with both alleles over this many bases on either side of a site.
 const FLANK: usize = 10;
@@ -89,7 +89,7 @@ impl RepeatSite {
             [(others, rest), (rest, others)]
                 .map(|(wrong, right)| fraction.ln() + wrong * rate.ln() + right * (1.0 - rate).ln())
         });
-        logs.fold(f64::NEG_INFINITY, add_logs)
+        log_sum(logs)
     }
 }
 

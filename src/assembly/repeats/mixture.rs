@@ -14,8 +14,8 @@ use super::tandem::is_array;
 use crate::assembly::graph::AssemblyGraph;
 use crate::error::Result;
 use crate::map::LongReads;
-use crate::stats::add_logs;
 use crate::stats::depth::is_same_depth;
+use crate::stats::log_sum;
 use fit::{Flank, MatchingFit, MixtureData};
 
 /// Beyond sampling noise, the depths of two stretches of one molecule differ from their mean by about this fraction.
@@ -29,7 +29,7 @@ fn weigh<'a>(data: &'a MixtureData, matchings: Vec<Vec<usize>>) -> Option<(Match
     let mut fits = Vec::from_iter(matchings.into_iter().map(|matching| MatchingFit::of(data, matching)));
     fits.sort_by(|a, b| b.score.total_cmp(&a.score));
     let total = |is_counted: &dyn Fn(&MatchingFit) -> bool| {
-        fits.iter().filter(|fit| is_counted(fit)).map(|fit| fit.score).fold(f64::NEG_INFINITY, add_logs)
+        log_sum(fits.iter().filter(|fit| is_counted(fit)).map(|fit| fit.score))
     };
     let is_sure = |&copy: &usize| {
         total(&|fit| fit.matching[copy] == fits[0].matching[copy]) - total(&|_| true) >= MIN_POSTERIOR.ln()

@@ -2,7 +2,7 @@
 //! read is from is hidden, and the copies' abundances and alleles are estimated.
 
 use crate::assembly::repeats::alleles::RepeatSite;
-use crate::stats::add_logs;
+use crate::stats::log_sum;
 
 /// The probability that a read is labelled with a branch that it does not take.
 const LABEL_ERROR: f64 = 0.002;
@@ -99,7 +99,7 @@ impl<'a> MatchingFit<'a> {
 
     /// The E step: returns the probability that a read is from each copy.
     fn posteriors(&self, read: usize) -> Vec<f64> {
-        let total = self.joint(read).fold(f64::NEG_INFINITY, add_logs);
+        let total = log_sum(self.joint(read));
         self.joint(read).map(|log| (log - total).exp()).collect()
     }
 
@@ -154,7 +154,7 @@ impl<'a> MatchingFit<'a> {
     }
 
     fn likelihood(&self) -> f64 {
-        let reads = (0..self.data.branches.len()).map(|read| self.joint(read).fold(f64::NEG_INFINITY, add_logs));
+        let reads = (0..self.data.branches.len()).map(|read| log_sum(self.joint(read)));
         let flanks = self.abundances.iter().enumerate().flat_map(|(copy, abundance)| {
             self.flanks(copy).map(|flank| -(flank.depth / abundance).ln().powi(2) / (2.0 * flank.variance))
         });

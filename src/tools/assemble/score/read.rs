@@ -8,7 +8,7 @@ use crate::align::{Aligner, OpKind};
 use crate::error::Result;
 use crate::map::{Anchor, Chain, SeedMapper, Seeding};
 use crate::seq::{UNKNOWN, reverse_complement};
-use crate::stats::add_logs;
+use crate::stats::{add_logs, log_sum};
 use crate::tools::assemble::contigs::Assembly;
 
 /// The probability of a chimera, an adapter or a foreign read. It only bounds what one read can cost, so a tenfold
@@ -186,7 +186,7 @@ impl<'a> ReadFitter<'a> {
         });
 
         let whole = |piece: &AlignedPiece| piece.gains[piece.gains.len() - 1];
-        let all = pieces.iter().map(whole).fold(f64::NEG_INFINITY, add_logs);
+        let all = log_sum(pieces.iter().map(whole));
         let placement = |piece: &AlignedPiece| {
             let (own, other) = (piece.chain.on_query(), piece.chain.on_target());
             let (start, end) = (other.start as i64 - own.start as i64, (other.end + read.len() - own.end) as i64);
