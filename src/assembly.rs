@@ -19,6 +19,7 @@
 //! - `greedy_paths` links reads or contigs into paths, by their longest overlaps first.
 //! - [`clean`] removes tips, bubbles, weak links and spurious components.
 //! - [`repeats`] collapses repeats, and gives each copy its own node where the evidence allows (Lam 2016, chapter 2).
+//! - `terminal_repeat` opens the circles whose depth shows that they are linear.
 //! - [`inserts`] estimates the insert size distribution of read pairs.
 
 pub mod clean;
@@ -30,3 +31,4 @@ pub mod long;
 pub mod online;
 pub mod repeats;
 pub mod short;
+mod terminal_repeat;

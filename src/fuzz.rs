@@ -38,6 +38,7 @@ impl FuzzTarget {
             "fasta" => fasta,
             "reads" => reads,
             "bed" => bed,
+            "proteins" => |path| io::proteins::start_genes(Some(path)).map(drop),
             "primers" => primers,
             "genbank" | "gff" => annotated_reference,
             "aligned" => aligned,

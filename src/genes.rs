@@ -4,17 +4,22 @@
 //! 2. `effects` finds the genes that each edit touches, and classifies the edits outside coding sequence.
 //! 3. `coding` moves the other edits onto the coding sequence, and `protein` compares the old protein with the new.
 //!
+//! `start_genes` stands apart: it finds dnaA or another gene in a circle, by aligning its reading frames to a `profile`.
+//!
 //! Effects have the Sequence Ontology's terms, and changes are written as HGVS has them.
 
 mod code;
 mod coding;
 mod effects;
+mod profile;
 mod protein;
+mod start_genes;
 
 use std::ops::Range;
 
 pub use code::GeneticCode;
 pub use effects::{Effect, Term, effects};
+pub use start_genes::{Protein, StartGenes};
 
 use crate::seq::{UNKNOWN, strand};
 

@@ -34,6 +34,7 @@ pub mod names;
 pub mod network;
 pub mod output;
 pub mod primers;
+pub mod proteins;
 mod read_ahead;
 pub mod reads;
 pub mod reference;

@@ -5,21 +5,23 @@
 //! its reads then goes through these files:
 //!
 //! 1. `survey` makes the first pass over the reads, and sums them up in `totals`.
-//! 2. `frac_min_hash` picks the sample of k-mers that the survey counts.
+//! 2. `frac_min_hash` picks the k-mers that `sample` counts.
 //! 3. `spectrum` estimates the genome's size, the depth and the error rate from those counts.
 //!
 //! Two indexes stand apart: `sorted` looks up keys in a sorted array, and `suffix_array` sorts the suffixes of reads.
 
 mod frac_min_hash;
+mod sample;
 mod sorted;
 mod spectrum;
 pub mod suffix_array;
 mod survey;
 mod totals;
 
+pub use sample::{KmerSample, USUAL_K};
 pub use sorted::SortedKeys;
 pub use spectrum::{Spectrum, SpectrumEstimate};
-pub use survey::Survey;
+pub use survey::{Survey, Surveyor};
 pub use totals::ReadTotals;
 
 use crate::seq::UNKNOWN;

@@ -3,10 +3,11 @@
 //! minimap2 maps reads to a user's sequence, for `consensus` and `finish`:
 //!
 //! 1. `reference_index` chooses minimap2's settings, builds its index, and maps reads and pairs.
-//! 2. `tandem` adapts those settings to reads from tandem repeats.
-//! 3. `minimap` makes the calls into the C library.
-//! 4. This file turns the hits into alignment records, and sorts them.
-//! 5. `remap` carries the records over to an edited genome.
+//! 2. `gapless` spares minimap2 the short reads that plainly fit one place.
+//! 3. `tandem` adapts the settings to reads from tandem repeats.
+//! 4. `minimap` makes the calls into the C library.
+//! 5. This file turns the hits into alignment records, and sorts them.
+//! 6. `remap` carries the records over to an edited genome.
 //!
 //! An assembly overlaps and maps its long reads many times over, so it uses our own seeds and chains, which are several
 //! times faster:
@@ -20,9 +21,9 @@
 //! `long_reads` bundles the stored reads with the settings by which they are mapped.
 
 mod chain;
+mod gapless;
 mod long_reads;
 mod minimap;
-pub mod molecule_ends;
 mod overlap;
 mod reference_index;
 mod remap;

@@ -25,6 +25,7 @@
 //!     returns the `stretch`.
 //!
 //! [`plurality`] stands apart: it is a quick vote without a model, for the raw drafts of assembly and gap filling.
+//! So does [`run_lengths`], which reviews the homopolymers of a polished assembly.
 //!
 //! A *column* is a reference position counted from the start of a window's pileup. A *gap* is an insertion or deletion
 //! in an alignment. A *multi-mapped* read fits several places equally well.
@@ -48,6 +49,7 @@ pub mod plurality;
 mod polish_window;
 mod primers;
 mod respell;
+pub mod run_lengths;
 mod runners_up;
 mod shared_evidence;
 mod shen_message_passing;

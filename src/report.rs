@@ -50,7 +50,8 @@ impl<'a, S: Reportable> RunReport<'a, S> {
     pub fn html(&self, subject: &str) -> Result<Vec<u8>> {
         let json = serde_json::to_value(self.summary).map_err(|error| Error::Failed(error.to_string()))?;
         let (headlines, figures) = (self.summary.headlines(), self.summary.figures());
-        Ok(html::page(self.command, subject, self.verdict, &headlines, &figures, &json).into_bytes())
+        Ok(html::page(self.command, subject, self.verdict, self.summary.finding(), &headlines, &figures, &json)
+            .into_bytes())
     }
 
     /// Returns the content of the MultiQC report.

@@ -26,7 +26,7 @@ pub use scratch::{Scratch, Spill, Spool, put_bytes, take_array, take_bytes};
 pub use sort::Sorter;
 
 use crate::error::Result;
-use crate::seq::Contig;
+use crate::seq::{Contig, decode};
 
 /// A stream of items in batches of about a megabyte. A tool that needs a second pass copies them to a [`Spool`].
 pub type Source<'a, T> = Box<dyn Iterator<Item = Result<Vec<T>>> + 'a>;
@@ -80,6 +80,16 @@ pub struct Genome {
 }
 
 impl Genome {
+    /// Returns these sequences of bases as contigs, named by their numbers.
+    pub fn of(sequences: &[impl AsRef<[u8]>]) -> Result<Self> {
+        let mut genome = Self::default();
+        for (number, bases) in sequences.iter().enumerate() {
+            genome.begin_contig(number.to_string().into());
+            genome.extend(&decode(bases.as_ref()))?;
+        }
+        Ok(genome)
+    }
+
     pub fn begin_contig(&mut self, header: Vec<u8>) {
         self.contigs.push(Contig { header, length: 0 });
         self.offsets.push(self.letters.len());

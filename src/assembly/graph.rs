@@ -134,7 +134,7 @@ impl Graph {
 
     /// Returns a node to be changed. Like indexing, it panics if the node has been removed.
     #[track_caller]
-    fn node_mut(&mut self, id: usize) -> &mut Node {
+    pub fn node_mut(&mut self, id: usize) -> &mut Node {
         let Some(node) = &mut self.nodes[id] else { panic!("node {id} has been removed from the graph") };
         node
     }

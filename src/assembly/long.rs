@@ -11,7 +11,7 @@
 //!    merges what it has twice.
 //! 6. `strains` parts the strains that `haplotypes` finds. `clean` and `repeats` simplify the graph and resolve its
 //!    repeats. `de_bruijn` limits that to what a de Bruijn graph could do, if that method was chosen.
-//! 7. `linear` opens the circles that reads do not go round, and `polish_nodes` polishes each node with its own reads.
+//! 7. `linear` opens the circles that have `molecule_ends`, and `polish_nodes` polishes each node with its own reads.
 //! 8. The reads that are left without a place go through these steps once more, on their own.
 
 mod de_bruijn;
@@ -22,6 +22,7 @@ mod keep_bridged;
 mod linear;
 mod merge_siblings;
 mod missing_sequence;
+mod molecule_ends;
 mod overlap_params;
 mod overlapped;
 mod polish_nodes;

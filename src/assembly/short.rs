@@ -11,6 +11,7 @@
 //!    decides each fork, and `tandem_by_insert` crosses tandem arrays.
 //! 6. `apply_paths` turns the connections into nodes. `forced` finds the further ones that depth forces, and those are
 //!    applied in turn.
+//! 7. `assembly::terminal_repeat` opens the circles that are linear molecules.
 
 mod adapters;
 mod apply_paths;
@@ -38,6 +39,7 @@ use super::flow::Profiles;
 use super::graph::{AssemblyGraph, flipped};
 use super::inserts::Inserts;
 use super::repeats::{RepeatEvidence, Resolution, Rules};
+use super::terminal_repeat::open_if_doubled;
 use crate::correction::CorrectionModel;
 use crate::error::Result;
 use crate::kmer::Survey;
@@ -137,6 +139,10 @@ pub fn assemble(
     }
     trim_singleton_ends(&mut assembly, |kmer| kmers.count_of(kmer));
     let dropped_components = cleaner.drop_debris(&mut assembly)?;
+    let circles = Vec::from_iter(assembly.graph.ids().into_iter().filter(|&id| assembly.graph.is_circle(id)));
+    for (&id, counts) in circles.iter().zip(own_counts(&assembly, &kmers, &circles)) {
+        open_if_doubled(&mut assembly, id, counts);
+    }
 
     let report = Report {
         kmer_length: k,
@@ -166,16 +172,26 @@ pub fn assemble(
     })
 }
 
-/// Measures the depth along each contig from its k-mer counts. A k-mer that the contigs hold more than once says
-/// nothing of the depth at one place, and is left out.
-fn profiles(assembly: &AssemblyGraph, kmers: &CountedKmers, bases_per_kmer: f64, read_length: usize) -> Profiles {
+/// Returns the count of each k-mer of these contigs. A k-mer that the contigs hold more than once says nothing of the
+/// depth at one place, and gets NaN.
+fn own_counts(assembly: &AssemblyGraph, kmers: &CountedKmers, ids: &[usize]) -> Vec<Vec<f32>> {
+    if ids.is_empty() {
+        return Vec::new();
+    }
     let mut uses = vec![0u8; kmers.counts.len()];
     let indices = |id: usize| kmers.indices_along(&assembly.sequences[id]);
     assembly.graph.ids().into_iter().flat_map(indices).flatten().for_each(|it| uses[it] = uses[it].saturating_add(1));
-    let depth = |index: Option<usize>| {
-        index.filter(|&it| uses[it] == 1).map_or(f32::NAN, |it| kmers.counts[it] as f32 * bases_per_kmer as f32)
-    };
-    Profiles::new(&assembly.graph, read_length, |id| indices(id).into_iter().map(depth).collect())
+    let count = |index: Option<usize>| index.filter(|&it| uses[it] == 1).map_or(f32::NAN, |it| kmers.counts[it] as f32);
+    ids.iter().map(|&id| indices(id).into_iter().map(count).collect()).collect()
+}
+
+/// Measures the depth along each contig from its k-mer counts.
+fn profiles(assembly: &AssemblyGraph, kmers: &CountedKmers, bases_per_kmer: f64, read_length: usize) -> Profiles {
+    let ids = assembly.graph.ids();
+    let counts = own_counts(assembly, kmers, &ids);
+    let along =
+        |id: usize| counts[ids.partition_point(|&it| it < id)].iter().map(|it| it * bases_per_kmer as f32).collect();
+    Profiles::new(&assembly.graph, read_length, along)
 }
 
 /// Lists the resolved repeats for the report. Connections that take the same path are copies of one repeat.

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::io::alignments::AlignmentFile;
 use crate::io::fasta::read_genome;
 use crate::io::input::Input;
-use crate::io::reads;
+use crate::io::{proteins, reads};
 use crate::tools::finish::{self, Inputs, Params};
 
 const EXAMPLES: &str = "Examples:
@@ -47,6 +47,12 @@ pub struct Args {
     output: PathBuf,
     #[command(flatten)]
     records: ScaffoldFiles,
+    /// Turn each circle that has dnaA to start there, on its strand
+    #[arg(long, help_heading = "Output")]
+    rotate: bool,
+    /// Start circles without dnaA at one of these proteins or genes, as FASTA
+    #[arg(long, value_name = "FILE", requires = "rotate", help_heading = "Output")]
+    start_genes: Option<PathBuf>,
 
     /// The sample has several genomes, so join only contigs of similar depth
     #[arg(long, help_heading = "Model")]
@@ -67,7 +73,7 @@ pub struct Args {
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let reads = args.long_reads.iter().chain(&args.reads1).chain(&args.reads2);
-    let inputs = Vec::from_iter(reads.chain(&args.alignments).chain([&args.contigs]));
+    let inputs = Vec::from_iter(reads.chain(&args.alignments).chain(&args.start_genes).chain([&args.contigs]));
     let outputs = Vec::from_iter(args.records.paths().chain([&args.output]));
     let mut run = Run::start("finish", common, &inputs, &outputs)?;
     let (output, records) = (run.outputs.create(&args.output)?, args.records.create(&run.outputs)?);
@@ -94,6 +100,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         counts_arrays: !args.no_tandem,
         min_reads: args.min_reads,
         confidence: args.meta.then(|| args.confidence.unwrap_or(DEFAULT_CONFIDENCE)),
+        start_genes: args.rotate.then(|| proteins::start_genes(args.start_genes.as_deref())).transpose()?,
         seed: common.seed,
     };
     let (finished, summary) = finish::run(inputs, &params, &|name| run.progress.set_message(name), &mut run.verdict)?;

@@ -56,6 +56,15 @@ impl ReadFiles {
         Ok(())
     }
 
+    /// Opens each file, or pair of files, on its own.
+    pub fn open_each<'a>(&self, run: &Run) -> Result<Vec<Source<'a, Template>>> {
+        let open = |(number, first): (usize, &PathBuf)| {
+            let second = self.reads2.get(number..=number).unwrap_or_default();
+            reads::open(std::slice::from_ref(first), second, self.encoding.options(run, None))
+        };
+        self.reads1.iter().chain(&self.reads).enumerate().map(open).collect()
+    }
+
     pub fn open<'a>(&self, options: Options<'a>) -> Result<Source<'a, Template>> {
         // Files of first mates come first, as those of second mates are matched with them by order.
         reads::open(&Vec::from_iter(self.reads1.iter().chain(&self.reads).cloned()), &self.reads2, options)

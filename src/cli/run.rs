@@ -40,6 +40,10 @@ pub struct Common {
 }
 
 impl Common {
+    pub fn wants_report(&self) -> bool {
+        self.json.is_some() || self.html.is_some() || self.multiqc.is_some()
+    }
+
     pub fn start_threads(&self, at_most: usize) -> Result<()> {
         // The count of cores honours affinity and cgroups. A scheduler that enforces neither still says what it granted.
         let cores = std::thread::available_parallelism().map_or(1, usize::from);

@@ -48,10 +48,12 @@ pub struct GeneticCode(usize);
 
 impl GeneticCode {
     pub const STANDARD: Self = Self(0);
+    pub const BACTERIAL: Self = Self(8);
+    pub const MYCOPLASMAL: Self = Self(3);
 
     /// The codes that an annotation may mean when it names none: the standard one, and those of bacteria, vertebrate
     /// mitochondria and mycoplasmas. Of several that fit, the first is taken.
-    pub const USUAL: [Self; 4] = [Self::STANDARD, Self(8), Self(1), Self(3)];
+    pub const USUAL: [Self; 4] = [Self::STANDARD, Self::BACTERIAL, Self(1), Self::MYCOPLASMAL];
 
     pub fn numbered(number: &str) -> Option<Self> {
         CODES.iter().position(|code| Ok(code.0) == number.trim().parse()).map(Self)

@@ -25,6 +25,11 @@ pub trait Reportable: Serialize {
     /// Returns the main statistics, in the order in which they are shown. One that the run did not measure is `None`.
     fn headlines(&self) -> Vec<Option<Headline>>;
 
+    /// Returns what the run found, as the sentences that open the page.
+    fn finding(&self) -> Option<String> {
+        None
+    }
+
     /// Returns the page's figures in order. One that has nothing to show is `None`.
     fn figures(&self) -> Vec<Option<Figure>> {
         Vec::new()

@@ -11,8 +11,8 @@ use crate::tools::Verdict;
 /// The page's content security policy, by which the browser refuses to run a script or to fetch anything.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
-/// Returns the run's status and its warnings, a paragraph each.
-fn opening(verdict: &Verdict) -> String {
+/// Returns the run's status with what it found, and its warnings, a paragraph each.
+fn opening(verdict: &Verdict, finding: Option<String>) -> String {
     let (colour, status) = match verdict.warnings.len() {
         _ if !verdict.is_useful() => {
             (RED, format!("Nothing useful could be done: {}.", verdict.status.replace('_', " ")))
@@ -25,7 +25,8 @@ fn opening(verdict: &Verdict) -> String {
         .warnings
         .iter()
         .map(|it| format!("<p class=\"warning c{colour}\"><code>{}</code>: {}</p>\n", it.code, escape(&it.message)));
-    format!("<p class=\"verdict c{colour}\">{status}</p>\n{}", String::from_iter(warnings))
+    let finding = finding.map_or(String::new(), |it| escape(&it) + " ");
+    format!("<p class=\"verdict c{colour}\">{finding}{status}</p>\n{}", String::from_iter(warnings))
 }
 
 /// Returns the page. `subject` tells one sample's page from another's, and `summary` is shown in the tables.
@@ -33,6 +34,7 @@ pub fn page(
     command: &str,
     subject: &str,
     verdict: &Verdict,
+    finding: Option<String>,
     headlines: &[Option<Headline>],
     figures: &[Option<Figure>],
     summary: &Value,
@@ -47,7 +49,7 @@ pub fn page(
          <h1>{title} <small>{subject}</small></h1>\n{}<dl class=\"headlines\">{}</dl>\n<main>\n{}</main>\n\
          <h2>All statistics</h2>\n{}<footer>basewise {}</footer>\n</html>\n",
         include_str!("page.css"),
-        opening(verdict),
+        opening(verdict, finding),
         String::from_iter(headlines),
         String::from_iter(figures.iter().flatten().map(Figure::html)),
         tables::sections(summary),

@@ -15,6 +15,7 @@ pub use pieces::{Piece, Scaffold, length, ranges};
 use std::ops::Range;
 
 use crate::error::Result;
+use crate::genes::StartGenes;
 use crate::seq::edit::merge_ranges;
 use crate::seq::{Contig, encode, strand};
 use crate::stream::Genome;
@@ -81,6 +82,21 @@ impl Draft {
             all.retain(|pieces| !pieces.is_empty());
             self.scaffolds.extend(all.into_iter().map(|pieces| Scaffold { pieces, is_circle: false }));
         }
+    }
+
+    /// Turns each circle that has one of the genes to start there, and returns the number that moved.
+    pub fn start_circles_at(&mut self, genes: &StartGenes) -> usize {
+        let mut moved = 0;
+        for number in 0..self.scaffolds.len() {
+            let Scaffold { pieces: old, is_circle } = &self.scaffolds[number];
+            let Some(start) = is_circle.then(|| genes.find(&self.spell(old))).flatten() else { continue };
+            let old = if start.is_reverse { pieces::flipped(old) } else { old.clone() };
+            let mut new = [start.position..length(&old), 0..start.position].map(|it| pieces::slice(&old, it)).concat();
+            pieces::merge_adjacent(&mut new);
+            moved += usize::from(new != self.scaffolds[number].pieces);
+            self.scaffolds[number].pieces = new;
+        }
+        moved
     }
 
     pub fn is_fill(&self, piece: &Piece) -> bool {

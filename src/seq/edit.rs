@@ -8,6 +8,8 @@ mod normalize;
 
 use std::ops::Range;
 
+use crate::stats::Phred;
+
 pub use compose::compose;
 pub use normalize::{join_touching, shift_left, slide_range};
 
@@ -80,6 +82,19 @@ pub fn apply<N>(old: &[u8], edits: &[Edit<N>]) -> Vec<u8> {
     for edit in edits {
         new.extend_from_slice(&old[copied..edit.start]);
         new.extend_from_slice(&edit.bases);
+        copied = edit.end;
+    }
+    new.extend_from_slice(&old[copied..]);
+    new
+}
+
+/// Does [`apply`] to a sequence's qualities. New bases get their edit's, and a deletion lowers that of the next base.
+pub fn apply_to_qualities(old: &[Phred], edits: &[Edit<Phred>]) -> Vec<Phred> {
+    let (mut old, mut new, mut copied) = (old.to_vec(), Vec::with_capacity(old.len() + 8), 0);
+    for edit in edits {
+        new.extend_from_slice(&old[copied..edit.start]);
+        new.resize(new.len() + edit.bases.len(), edit.note);
+        old.get_mut(edit.end).filter(|_| edit.bases.is_empty()).into_iter().for_each(|it| *it = edit.note.min(*it));
         copied = edit.end;
     }
     new.extend_from_slice(&old[copied..]);

@@ -23,7 +23,7 @@ pub fn is_within_bias(a: f64, b: f64) -> bool {
 }
 
 /// Returns the most that GC bias can change the depth between stretches with these fractions of G and C.
-fn max_gc_ratio(a: f64, b: f64) -> f64 {
+pub fn max_gc_ratio(a: f64, b: f64) -> f64 {
     ((a - b).abs() / GC_PER_HALVING).exp2()
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::{BATCH_BYTES, Scratch, Source, hand_over, map_in_order, put_bytes, take_array, take_bytes};
 use crate::error::Result;
-use crate::seq::{Lengths, Template, encode, reverse_complement};
+use crate::seq::{Lengths, Read, Template, encode, reverse_complement};
 
 /// A read's place in its template.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,6 +64,23 @@ impl Page {
         self.count += 1;
     }
 
+    /// Returns the single reads and pairs that have a `wanted` read, by its number on the page.
+    pub fn templates_where(&self, wanted: impl Fn(usize) -> bool) -> Vec<Template> {
+        let owned = |it: StoredRead| Read {
+            header: it.header.into(),
+            letters: it.letters.into(),
+            qualities: it.qualities.into(),
+        };
+        let (mut reads, mut templates) = (self.reads().enumerate(), Vec::new());
+        while let Some((number, first)) = reads.next() {
+            let second = if first.mate == Mate::First { reads.next() } else { None };
+            if wanted(number) || second.is_some_and(|it| wanted(it.0)) {
+                templates.push(Template { first: owned(first), second: second.map(|it| owned(it.1)) });
+            }
+        }
+        templates
+    }
+
     pub fn reads(&self) -> impl Iterator<Item = StoredRead<'_>> {
         let mut rest = &self.bytes[..];
         (0..self.count).map(move |_| {
@@ -112,6 +129,16 @@ impl ReadStore {
     pub fn page(&self, number: usize) -> Result<Page> {
         let ((start, first_read), (end, next_read)) = (self.starts[number], self.starts[number + 1]);
         Ok(Page { bytes: self.scratch.read(start, end - start)?, count: next_read - first_read, number, first_read })
+    }
+
+    pub fn replay(&self) -> Source<'_, Template> {
+        self.replay_where(|_| true)
+    }
+
+    /// Yields the single reads and pairs that have a `wanted` read, by its number in the store.
+    pub fn replay_where<'a>(&'a self, wanted: impl Fn(usize) -> bool + 'a) -> Source<'a, Template> {
+        let of_page = move |page: Page| page.templates_where(|read| wanted(page.first_read + read));
+        Box::new((0..self.pages()).map(move |number| self.page(number).map(&of_page)))
     }
 
     /// Runs `work` on every page, on all threads, and passes the results to `take` in order.

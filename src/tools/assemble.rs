@@ -1,24 +1,32 @@
 //! `basewise assemble`: assembles reads into contigs, and scores any assembly by its likelihood. The assemblers
 //! themselves are in `assembly`.
 //!
-//! 1. This file stores the reads, and runs the short-read or the long-read assembler. `assembly::flow` then gives the
-//!    copy numbers.
-//! 2. `likelihood` reports the tour of `--method ml`.
-//! 3. `contigs` turns the graph's nodes into named contigs. `organisms` sorts them, and `alleles` finds what was
-//!    collapsed into them.
+//! 1. `libraries` stores the reads by kind.
+//! 2. This file runs the short-read or the long-read assembler, and `hybrid` goes on from the latter if there are both
+//!    kinds. `assembly::flow` gives the copy numbers, and `likelihood` reports the tour of `--method ml`. The result is
+//!    a `contig_graph`, which `short_read_calls` polishes or rates.
+//! 3. `contigs` names the contigs and starts the circles. `organisms` sorts them, `alleles` finds what was collapsed
+//!    into them, and `doubts` sums up their qualities.
 //! 4. `score` ranks the assemblies given with `--score`.
-//! 5. `summary` gathers the figures, and raises the warnings.
+//! 5. `summary` gathers the figures, and `warnings` judges them.
 //!
-//! `--method online` stores no reads, so `online` runs it in place of the first step.
+//! `--method online` stores no reads, so `online` runs it in place of the first two steps.
 
 mod alleles;
+mod contig_graph;
 mod contigs;
+mod doubts;
+mod hybrid;
+mod libraries;
 mod likelihood;
 mod online;
 mod organisms;
 mod score;
+mod short_read_calls;
 mod summary;
+mod warnings;
 
+pub use contig_graph::BuiltFrom;
 pub use contigs::{Assembly, ContigEnd, ContigFilter, ContigSummary};
 pub use likelihood::NamedMolecule;
 pub use score::{CandidateAssembly, Score};
@@ -31,11 +39,14 @@ use crate::assembly::long::{self, LongReadMethod, LongReadParams, OverlapParams}
 use crate::assembly::repeats::Rules;
 use crate::assembly::short;
 use crate::correction::CorrectionModel;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::genes::StartGenes;
 use crate::kmer::Survey;
 use crate::map::ReadType;
 use crate::seq::Template;
 use crate::stream::{ReadIndex, Source};
+use contig_graph::ContigGraph;
+use libraries::Libraries;
 
 /// At an error rate above `MAX_SHORT_ERROR`, half of all k-mers are wrong. Correction still mends Illumina's errors,
 /// which are substitutions, but single reads that also have an indel rate of `MAX_SHORT_INDELS` are better overlapped
@@ -86,6 +97,7 @@ pub struct Params {
     pub genome_size: Option<usize>,
     pub stops_when_complete: bool,
     pub filter: ContigFilter,
+    pub start_genes: StartGenes,
     pub seed: u64,
 }
 
@@ -97,6 +109,8 @@ pub struct Questions {
     pub candidates: Vec<CandidateAssembly>,
     /// Whether only the candidates' scores are wanted, so that nothing is assembled.
     pub only_scores: bool,
+    /// Whether qualities are wanted even where they take a pass of their own, as for short reads alone.
+    pub wants_qualities: bool,
 }
 
 impl Params {
@@ -109,6 +123,15 @@ impl Params {
             counts_arrays: true,
             is_one_molecule: self.is_one_molecule,
             is_mixture: false,
+        }
+    }
+
+    fn for_short_reads(&self) -> short::Params {
+        short::Params {
+            kmer_length: self.kmer_length,
+            is_de_bruijn: self.method == Method::DeBruijn,
+            rules: self.rules(),
+            measures_profiles: self.method == Method::Ml,
         }
     }
 
@@ -129,10 +152,10 @@ impl Params {
     }
 }
 
-/// Assembles the reads, and answers the questions. `stage` is told each step's name, and `tell` gets the progress of
-/// `--method online`.
+/// Assembles the reads of some files or pairs of files, and answers the questions. `stage` is told each step's name, and
+/// `tell` gets the progress of `--method online`.
 pub fn run(
-    source: Source<Template>,
+    files: Vec<Source<Template>>,
     params: &Params,
     questions: &Questions,
     stage: &dyn Fn(&'static str),
@@ -140,60 +163,74 @@ pub fn run(
     verdict: &mut Verdict,
 ) -> Result<(Assembly, Summary)> {
     if params.method == Method::Online {
-        return online::run(source, params, stage, tell, verdict);
+        return online::run(Box::new(files.into_iter().flatten()), params, stage, tell, verdict);
     }
-    let (survey, mut summary) = (Survey::of(source)?, Summary::new(params.method));
-    let assembly = match questions.only_scores {
-        true => {
-            summary.add_reads(&score::read_lengths(&survey)?);
-            None
-        }
-        false => Some(assemble(&survey, params, questions, stage, &mut summary)?),
-    };
+    let (libraries, mut summary) = (Libraries::of(files, params, stage)?, Summary::new(params.method));
+    let contigs = (!questions.only_scores).then(|| assemble(&libraries, params, questions, stage, &mut summary));
+    let assembly = contigs.transpose()?.map(|contigs| Assembly::of(contigs, params));
     assembly.iter().for_each(|assembly| summary.add_assembly(assembly));
     if !questions.candidates.is_empty() {
         stage("scoring");
+        let survey = libraries.merged()?;
+        if questions.only_scores {
+            summary.add_reads(&score::read_lengths(&survey)?);
+        }
         let own = assembly.as_ref().map(CandidateAssembly::of_this_run);
         let candidates = Vec::from_iter(questions.candidates.iter().chain(&own));
         let (scores, error_rate) = score::score(&survey, &candidates, params, summary.read_n50)?;
         (summary.scores, summary.error_rate) = (scores, summary.error_rate.or(error_rate));
     }
     stage("writing");
-    summary.judge(assembly.is_some(), verdict);
+    warnings::judge(&summary, assembly.is_some(), verdict);
     Ok((assembly.unwrap_or_default(), summary))
 }
 
 fn assemble(
-    survey: &Survey,
+    Libraries { reads: survey, short_beside_long }: &Libraries,
     params: &Params,
     questions: &Questions,
     stage: &dyn Fn(&'static str),
     summary: &mut Summary,
-) -> Result<Assembly> {
-    let (assembly_graph, profiles) = if let AssemblerChoice::Short(errors) = params.choose_assembler(survey, stage)? {
-        let own = short::Params {
-            kmer_length: params.kmer_length,
-            is_de_bruijn: params.method == Method::DeBruijn,
-            rules: params.rules(),
-            measures_profiles: params.method == Method::Ml,
-        };
-        summary.add_short(short::assemble(survey, errors.map(|model| *model), &own, stage)?)
-    } else {
-        let assembly_graph = from_long_reads(survey, params, stage, summary)?;
-        let profiles = (params.method == Method::Ml).then(|| Profiles::of_walks(&assembly_graph, summary.read_n50));
-        (assembly_graph, profiles)
+) -> Result<ContigGraph> {
+    if let Some(short) = short_beside_long {
+        if params.method == Method::Ml {
+            return Err(Error::Usage(
+                "--method ml takes long or short reads, and these are both; give it one kind".into(),
+            ));
+        }
+        let from_long = from_long_reads(survey, params, stage, summary)?;
+        let (contigs, report) = hybrid::assemble(from_long, [survey, short], params, stage)?;
+        summary.add_hybrid(report);
+        return Ok(contigs);
+    }
+    let ((assembly_graph, profiles), built_from) = match params.choose_assembler(survey, stage)? {
+        AssemblerChoice::Short(errors) => {
+            let assembled = short::assemble(survey, errors.map(|model| *model), &params.for_short_reads(), stage)?;
+            (summary.add_short(assembled), BuiltFrom::ShortReads)
+        }
+        AssemblerChoice::Long => {
+            let assembly_graph = from_long_reads(survey, params, stage, summary)?;
+            let profiles = (params.method == Method::Ml).then(|| Profiles::of_walks(&assembly_graph, summary.read_n50));
+            ((assembly_graph, profiles), BuiltFrom::LongReads)
+        }
     };
     stage("counting copies");
-    if let Some(profiles) = profiles {
+    let mut contigs = if let Some(profiles) = profiles {
         let error_rate = params.error_rate.or(summary.error_rate);
         let own = flow::Params { genome_size: params.genome_size, error_rate, seed: params.seed };
         let assembled = flow::assemble(assembly_graph, &profiles, &own, &questions.queries)?;
         summary.likelihood = Some(likelihood::Report::of(&assembled));
         summary.queries = assembled.answers;
-        return Ok(Assembly::of(assembled.graph, &assembled.copies, params.filter));
+        ContigGraph::of(assembled.graph, &assembled.copies, built_from)
+    } else {
+        let copies = flow::whole_copies(&assembly_graph, summary.read_n50, params.seed);
+        ContigGraph::of(assembly_graph, &copies, built_from)
+    };
+    if built_from == BuiltFrom::ShortReads && questions.wants_qualities {
+        stage("measuring qualities");
+        short_read_calls::rate(&mut contigs, &survey.reads, params.seed)?;
     }
-    let copies = flow::whole_copies(&assembly_graph, summary.read_n50, params.seed);
-    Ok(Assembly::of(assembly_graph, &copies, params.filter))
+    Ok(contigs)
 }
 
 fn from_long_reads(

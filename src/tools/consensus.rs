@@ -9,8 +9,8 @@
 //! 3. `gaps` recovers sequence that the reference lacks, between rounds, and `gap_reports` records the outcomes.
 //! 4. `rebase` expresses the last round's calls on the user's reference.
 //! 5. `render` turns the calls into letters and qualities, and `variants` gives the edits their effects on genes.
-//! 6. `summary` adds up the report, with the depths from `amplicons` and `bins` and with the `evidence`, and `warnings`
-//!    judges the run.
+//! 6. `summary` adds up the report, with the depths from `amplicons` and `bins` and with the `evidence` and what
+//!    `unplaced` estimates. `warnings` judges the run.
 
 mod amplicons;
 mod bins;
@@ -23,6 +23,7 @@ mod rebase;
 mod render;
 mod rounds;
 mod summary;
+mod unplaced;
 mod variants;
 mod warnings;
 mod zones;
@@ -44,9 +45,10 @@ use crate::genes::Gene;
 use crate::map::{self, MapOptions, ReadType};
 use crate::polish::{self, Amplicon, ConsensusModel, DepthTrack, ReadCounts};
 use crate::seq::Template;
-use crate::stream::{Genome, Sink, Source, Spool};
+use crate::stream::{Genome, Sink, Source, Spool, map_in_order};
 use rounds::MappedReads;
 use summary::ConsensusTotals;
+use unplaced::UnplacedKmers;
 use variants::Variants;
 
 /// Above this divergence, mappers begin to lose or misalign reads where the differences cluster, and a second round
@@ -148,9 +150,13 @@ pub fn run(
         && !params.close_gaps
         && !params.circular.contains(&true)
         && params.rounds.is_none_or(|it| it == RoundCount::Fixed(1));
+    let mut kmers = UnplacedKmers::default();
+    let mut take_unplaced = |record: &Alignment| {
+        kmers.add(record.bases());
+        unplaced.as_mut().map_or(Ok(()), |tap| tap(record))
+    };
     let outcome = if one_pass {
-        let mut tap =
-            |record: &Alignment| unplaced.as_mut().filter(|_| !record.is_mapped()).map_or(Ok(()), |tap| tap(record));
+        let mut tap = |record: &Alignment| if record.is_mapped() { Ok(()) } else { take_unplaced(record) };
         call_in_one_pass(genome, tapped(reads.records, &mut tap), params, &mut write)?
     } else {
         let whole = params.polish.region.as_ref().filter(|it| it.range.len() == length(&it.contig));
@@ -160,11 +166,16 @@ pub fn run(
             chosen.or(whole.map(|it| vec![it.contig])).as_deref(),
             params,
             &mut write,
-            unplaced,
+            &mut take_unplaced,
         )?
     };
     let model = outcome.model.clone();
-    let summary = Summary { panel, gene_breaks: variants.finish(), ..totals.summarize(params, outcome) };
+    let summary = Summary {
+        panel,
+        unplaced_sequence: kmers.finish(),
+        gene_breaks: variants.finish(),
+        ..totals.summarize(params, outcome)
+    };
     warnings::judge(&summary, params, verdict);
     Ok((summary, model))
 }
@@ -208,7 +219,7 @@ fn call_in_passes(
     only: Option<&[usize]>,
     params: &Params,
     pieces: &mut dyn Sink<RenderedStretch>,
-    unplaced: Option<Tap>,
+    unplaced: Tap,
 ) -> Result<CallingOutcome> {
     let alone = only.map(|contigs| genome.subset(contigs)).transpose()?;
     let own = alone.as_ref().unwrap_or(genome);
@@ -257,12 +268,9 @@ fn call_in_passes(
         (converged.counts, converged.rounds, converged.gaps)
     };
     (counts.records, counts.outside_region) = (counts.records + elsewhere, counts.outside_region + elsewhere);
-    if let Some(unplaced) = unplaced {
-        mapped
-            .records
-            .replay()
-            .try_for_each(|batch| batch?.iter().filter(|record| !record.is_mapped()).try_for_each(&mut *unplaced))?;
-    }
+    let of_page = |page: usize| Ok(Vec::from_iter(mapped.records.page(page)?.into_iter().filter(|it| !it.is_mapped())));
+    let pages = 0..if counts.unmapped > 0 { mapped.records.pages() } else { 0 };
+    map_in_order(pages.map(Ok), of_page, |records| records.iter().try_for_each(&mut *unplaced))?;
     Ok(CallingOutcome { model: mapped.model, counts, read_type: Some(read_type), rounds, gaps })
 }
 

@@ -5,7 +5,7 @@
 //! 2. [`crate::scaffold`] makes the joins.
 //! 3. If there are short reads, `short_reads` polishes the new fills, which `fills` locates and edits.
 //!    `copy_from_paralog` corrects the stretches that get no short read. Then step 2 runs again.
-//! 4. `summary` gathers the figures and the warnings.
+//! 4. With `--rotate`, circles are turned to their start genes. `summary` gathers the figures and the warnings.
 
 mod abundance;
 mod copy_from_paralog;
@@ -20,6 +20,7 @@ use crate::align::Alignment;
 use crate::assembly::long::{LongReadMethod, LongReadParams};
 use crate::assembly::repeats::Rules;
 use crate::error::Result;
+use crate::genes::StartGenes;
 use crate::scaffold::{ContigDepths, Draft, JoinParams, Scaffold, ScaffoldOutcome, Scaffolder};
 use crate::seq::Template;
 use crate::stats::rounded;
@@ -35,6 +36,8 @@ pub struct Params {
     pub min_reads: Option<usize>,
     /// The confidence of the C-test on depths. It is given only for a metagenome.
     pub confidence: Option<f64>,
+    /// The genes at which circles are made to start, if the user asks for that.
+    pub start_genes: Option<StartGenes>,
     pub seed: u64,
 }
 
@@ -97,6 +100,8 @@ pub fn run(
     };
     (summary.rounds, summary.error_rate) = (scaffolder.rounds, scaffolder.error_rate.map(rounded));
     summary.repeats = scaffolder.repeats;
+
+    summary.rotated = params.start_genes.as_ref().map_or(0, |genes| draft.start_circles_at(genes));
 
     stage("writing");
     let depth = |it: &Scaffold| abundances.depths.get(draft.longest_contig(&it.pieces).source).copied().flatten();

@@ -130,6 +130,10 @@ fn imports_point_down() {
             Path::new(&format!("{}/src/tools/{name}.rs", env!("CARGO_MANIFEST_DIR"))).exists()
                 && own.get(1) != Some(name)
         };
+        // A hybrid assembly runs these two tools whole, as steps.
+        if own[..2.min(own.len())] == ["tools", "assemble"] && matches!(used[..], ["tools", "consensus" | "finish"]) {
+            continue;
+        }
         assert!(own[0] != "tools" || used[0] != "tools" || !used.get(1).is_some_and(is_other_tool), "{line}");
     }
 }

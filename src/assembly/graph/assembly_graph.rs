@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::{Graph, Link, Node, Oriented, Removed};
 use crate::seq::{mirrored, reverse_complement, strand};
+use crate::stats::Phred;
 
 /// One passage of a read through one node.
 #[derive(Clone, Debug)]
@@ -43,6 +44,8 @@ pub struct AssemblyGraph {
     pub graph: Graph,
     /// The forward sequence of each node, by id. That of a removed node is freed.
     pub sequences: Vec<Vec<u8>>,
+    /// The quality of each of those bases, once long reads have polished them. Until then a node has none.
+    pub qualities: Vec<Vec<Phred>>,
     /// The reads' walks. A graph may have none, if its depths are set directly and [`Self::measure`] is never called.
     pub walks: Vec<Walk>,
     /// The number of bases that linked nodes share: k - 1 in a de Bruijn graph.
@@ -61,6 +64,7 @@ impl AssemblyGraph {
     pub fn add(&mut self, bases: Vec<u8>, is_copy: bool) -> usize {
         let length = bases.len() - self.overlap;
         self.sequences.push(bases);
+        self.qualities.push(Vec::new());
         self.graph.add(Node { length, is_copy, ..Node::default() })
     }
 
@@ -83,7 +87,7 @@ impl AssemblyGraph {
 
     pub fn remove(&mut self, id: usize) {
         self.graph.remove(id);
-        self.sequences[id] = Vec::new();
+        (self.sequences[id], self.qualities[id]) = Default::default();
     }
 
     /// Replaces a node's sequence. The caller must move the walks on it.
@@ -103,6 +107,19 @@ impl AssemblyGraph {
             bases.extend_from_slice(&self.bases(node)[if place == 0 { 0 } else { self.overlap }..]);
         }
         bases
+    }
+
+    /// Returns the qualities of the bases that a path spells.
+    pub(super) fn qualities_along(&self, path: &[Oriented]) -> Vec<Phred> {
+        let mut all = Vec::new();
+        for node in path {
+            let start = all.len();
+            all.extend_from_slice(&self.qualities[node.id()]);
+            if node.is_reverse() {
+                all[start..].reverse();
+            }
+        }
+        all
     }
 
     /// Returns the first `length` bases of an oriented node, or all if it has fewer.

@@ -50,6 +50,7 @@ impl AssemblyGraph {
             let has_alleles = parts().any(|it| it.has_alleles);
             let new = Oriented::new(self.add_at_depth(self.spell(&path), is_copy, depth), false);
             self.inherit_alleles(new.id(), has_alleles);
+            self.qualities[new.id()] = self.qualities_along(&path);
             let renamed = |to: Oriented| {
                 if to == first {
                     new

@@ -18,10 +18,12 @@ impl AssemblyGraph {
     pub fn cut(&mut self, id: usize, stretches: &[Range<usize>]) {
         let Node { length, depth, is_copy, has_alleles } = self.graph[id];
         let piece = |it: &Range<usize>| {
-            self.add_at_depth(self.sequences[id][it.start..it.end + self.overlap].to_vec(), is_copy, depth)
+            let piece = self.add_at_depth(self.sequences[id][it.start..it.end + self.overlap].to_vec(), is_copy, depth);
+            self.qualities[piece] = self.qualities[id].get(it.clone()).unwrap_or_default().to_vec();
+            self.inherit_alleles(piece, has_alleles);
+            piece
         };
         let pieces: Vec<usize> = stretches.iter().map(piece).collect();
-        pieces.iter().for_each(|&piece| self.inherit_alleles(piece, has_alleles));
         let outer = [
             stretches.first().filter(|first| first.start == 0).and(pieces.first()),
             stretches.last().filter(|last| last.end == length).and(pieces.last()),
@@ -73,7 +75,10 @@ impl AssemblyGraph {
         let (ids, first) = (other.graph.ids(), self.graph.id_limit());
         let renamed =
             |node: Oriented| Oriented::new(first + ids.partition_point(|&id| id < node.id()), node.is_reverse());
-        ids.iter().for_each(|&id| _ = self.add(other.sequences[id].clone(), other.graph[id].is_copy));
+        for &id in &ids {
+            let added = self.add(other.sequences[id].clone(), other.graph[id].is_copy);
+            self.qualities[added].clone_from(&other.qualities[id]);
+        }
         other.graph.links().into_iter().for_each(|Link(from, to)| self.graph.link(renamed(from), renamed(to)));
         for mut walk in other.walks {
             walk.read = reads[walk.read];

@@ -1,8 +1,8 @@
 //! Opens the circles that are linear molecules with a terminal repeat. The two copies of that repeat collapse into one,
 //! which closes the graph, but many reads stop at the molecule's ends and none goes round.
 
+use super::molecule_ends::{Placed, terminal_repeat};
 use crate::assembly::graph::{AssemblyGraph, Oriented, Step, Walk};
-use crate::map::molecule_ends::{Placed, terminal_repeat};
 use crate::map::{LongReads, MAX_ADAPTER};
 
 /// Returns where a walk lies on the circle that it goes round.

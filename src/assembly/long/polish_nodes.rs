@@ -9,9 +9,10 @@ use crate::align::{Aligner, Alignment};
 use crate::assembly::graph::{AssemblyGraph, Visit};
 use crate::error::Result;
 use crate::map::{Chain, LongReads, SeedMapper};
+use crate::polish::run_lengths::{self, PolishedRuns, RunTable};
 use crate::polish::{self, Stretch};
-use crate::seq::decode;
-use crate::seq::edit::{Edit, Lift, apply, merge_ranges};
+use crate::seq::edit::{Edit, Lift, apply, apply_to_qualities, merge_ranges};
+use crate::stats::Phred;
 use crate::stream::{Genome, Sorter};
 
 /// The depths up to which reads are used. More than the first changes no base. Reads whose repeat copy is a guess only
@@ -32,50 +33,92 @@ const LONG_EDIT: usize = 4;
 const ZONE_MARGIN: usize = 150;
 const MAX_ROUNDS: usize = 4;
 
-/// Polishes every node once, and then the places that changed much until they settle.
+/// Polishes every node once, and then the places that changed much until they settle. Then it reviews the
+/// homopolymers. Each base gets its quality.
 pub fn polish_graph(assembly: &mut AssemblyGraph, reads: LongReads, seed: u64) -> Result<()> {
     let (visits, ids) = (choose_visits(assembly), assembly.graph.ids());
-    let mut zones: Vec<Vec<Range<usize>>> =
-        assembly.sequences.iter().map(|bases| std::iter::once(0..bases.len()).collect()).collect();
+    let wrap = |&id: &usize| if assembly.graph.is_circle(id) { WRAP.min(assembly.graph[id].length) } else { 0 };
+    let wraps = Vec::from_iter(ids.iter().map(wrap));
+    let mut zones = Vec::from_iter(ids.iter().map(|&id| Vec::from_iter(std::iter::once(0..assembly.graph[id].length))));
+    ids.iter().for_each(|&id| assembly.qualities[id] = vec![Phred(0); assembly.graph[id].length]);
     let (params, mut model) = (polish::Params { seed, is_reference_evidence: false, ..Default::default() }, None);
-    for _ in (0..MAX_ROUNDS).filter(|_| !ids.is_empty()) {
-        let wrap = |id: usize| if assembly.graph.is_circle(id) { WRAP.min(assembly.graph[id].length) } else { 0 };
-        let wraps: Vec<usize> = (0..zones.len()).map(|id| if assembly.graph.has(id) { wrap(id) } else { 0 }).collect();
-        let padded = |&id: &usize| {
-            let bases = &assembly.sequences[id];
-            [&bases[bases.len() - wraps[id]..], bases, &bases[..wraps[id]]].concat()
-        };
-        let (targets, mut genome) = (ids.iter().map(padded).collect::<Vec<_>>(), Genome::default());
-        for target in &targets {
-            genome.begin_contig(Vec::new());
-            genome.extend(&decode(target))?;
-        }
-        let (mapper, mut sorter) = (SeedMapper::new(&targets, reads.seeding)?, Sorter::new(Alignment::position));
-        let align = |&visit: &Visit| {
-            let id = assembly.step(visit).node.id();
-            align_visit(assembly, reads, &mapper, visit, (ids.partition_point(|&it| it < id), wraps[id]), &zones[id])
-        };
-        reads.index.map(&visits, align, |records| sorter.push(records))?;
-
-        let mut edits = vec![Vec::new(); zones.len()];
-        let mut take = |stretch: Stretch| {
-            let (id, own) = (ids[stretch.locus.contig], stretch.edits.into_iter());
-            let unwrapped = own
-                .filter(|edit| edit.start >= wraps[id])
-                .map(|edit| Edit::new(edit.start - wraps[id]..edit.end - wraps[id], &edit.bases));
-            edits[id].extend(
-                unwrapped
-                    .filter(|edit| zones[id].iter().any(|zone| zone.contains(&edit.start) && edit.end <= zone.end)),
-            );
-            Ok(())
-        };
-        model = Some(polish::run(&genome, sorter.finish()?, model, &params, &mut take)?.0);
-        zones = apply_edits(assembly, &edits);
+    let (mut drafts, mut tables) = (Vec::new(), Vec::new());
+    let mut lifts = Vec::from_iter(ids.iter().map(|_| Vec::new()));
+    for round in 0..MAX_ROUNDS {
         if zones.iter().all(Vec::is_empty) {
             break;
         }
+        let padded = |(&id, &wrap): (&usize, &usize)| {
+            let bases = &assembly.sequences[id];
+            [&bases[bases.len() - wrap..], bases, &bases[..wrap]].concat()
+        };
+        let targets = Vec::from_iter(ids.iter().zip(&wraps).map(padded));
+        let table = |(target, &wrap): (&Vec<u8>, &usize)| RunTable::of(target, wrap..target.len() - wrap);
+        let runs = if round == 0 { Vec::from_iter(targets.iter().zip(&wraps).map(table)) } else { Vec::new() };
+        tables.extend(runs.iter().cloned());
+        let (mapper, mut sorter) = (SeedMapper::new(&targets, reads.seeding)?, Sorter::new(Alignment::position));
+        let align = |&visit: &Visit| {
+            let target = ids.partition_point(|&it| it < assembly.step(visit).node.id());
+            let records = align_visit(assembly, reads, &mapper, visit, (target, wraps[target]), &zones[target])?;
+            let seen = runs.get(target).zip(records.first()).map(|(runs, read)| runs.observe(&targets[target], read));
+            Ok((target, records, seen))
+        };
+        reads.index.map(&visits, align, |(target, records, seen)| {
+            seen.inspect(|seen| tables[target].add(seen, records[0].is_reverse()));
+            sorter.push(records)
+        })?;
+
+        let mut edits = vec![Vec::new(); ids.len()];
+        let mut take = |stretch: Stretch| {
+            let target = stretch.locus.contig;
+            let qualities = &mut assembly.qualities[ids[target]];
+            edits[target].extend(take_calls(&stretch, wraps[target], &zones[target], reads.error_rate, qualities));
+            Ok(())
+        };
+        model = Some(polish::run(&Genome::of(&targets)?, sorter.finish()?, model, &params, &mut take)?.0);
+        for (target, lift) in apply_edits(assembly, &ids, &edits).into_iter().enumerate() {
+            zones[target] = unsettled(&edits[target], &lift, assembly.graph[ids[target]].length);
+            lifts[target].push(lift);
+        }
+        drafts.extend(targets.into_iter().filter(|_| round == 0));
     }
+    let runs = drafts.iter().enumerate().map(|(target, draft)| PolishedRuns {
+        table: &tables[target],
+        draft,
+        padding: wraps[target],
+        lifts: &lifts[target],
+        polished: &assembly.sequences[ids[target]],
+    });
+    let calls = run_lengths::call(&Vec::from_iter(runs));
+    apply_edits(assembly, &ids, &calls);
     Ok(())
+}
+
+/// Returns the edits of a stretch that lie in the zones, and writes the qualities there. The stretch counts from `wrap`
+/// bases before the node.
+fn take_calls(
+    stretch: &Stretch,
+    wrap: usize,
+    zones: &[Range<usize>],
+    error_rate: f64,
+    qualities: &mut [Phred],
+) -> Vec<Edit<Phred>> {
+    // The draft was made of these reads, so a few that agree with it may all have its error. That takes one error, and
+    // the same one of about three in each further read.
+    let agreed = |reads: u32| Phred::from_error(error_rate * (error_rate / 3.0).powi(reads.max(1) as i32 - 1));
+    let limits = Vec::from_iter((0..=u32::from(DEPTHS.0)).map(agreed));
+    let limit = |[forward, reverse]: [u32; 2]| limits[((forward + reverse) as usize).min(limits.len() - 1)];
+    for zone in zones {
+        for at in (zone.start + wrap).max(stretch.range.start)..(zone.end + wrap).min(stretch.range.end) {
+            let position = &stretch.positions[at - stretch.range.start];
+            qualities[at - wrap] = position.quality.min(limit(position.ref_count));
+        }
+    }
+    let unwrapped = stretch.edits.iter().filter(|edit| edit.start >= wrap).map(|edit| {
+        Edit::new(edit.start - wrap..edit.end - wrap, &edit.bases)
+            .noted(edit.note.quality.min(limit(edit.note.for_edit)))
+    });
+    unwrapped.filter(|edit| zones.iter().any(|zone| zone.contains(&edit.start) && edit.end <= zone.end)).collect()
 }
 
 /// Chooses the visits to polish with, for as long as they add wanted depth: first those that are no guess, and among
@@ -137,41 +180,45 @@ fn align_visit(
     Ok(zones.iter().filter_map(record).collect())
 }
 
-/// Applies the edits to the nodes, and moves the walks along. Returns the zones that need another round, by node id.
-fn apply_edits(assembly: &mut AssemblyGraph, edits: &[Vec<Edit>]) -> Vec<Vec<Range<usize>>> {
+/// Applies the edits to the nodes with these ids, and moves the walks along. Returns each node's lift.
+fn apply_edits(assembly: &mut AssemblyGraph, ids: &[usize], edits: &[Vec<Edit<Phred>>]) -> Vec<Lift> {
     let lifts: Vec<Lift> = edits.iter().map(|edits| Lift::new(edits)).collect();
     let old_lengths: Vec<usize> = assembly.sequences.iter().map(Vec::len).collect();
-    for (id, edits) in edits.iter().enumerate().filter(|(_, edits)| !edits.is_empty()) {
+    for (&id, edits) in ids.iter().zip(edits).filter(|(_, edits)| !edits.is_empty()) {
         assembly.replace(id, apply(&assembly.sequences[id], edits));
+        assembly.qualities[id] = apply_to_qualities(&assembly.qualities[id], edits);
     }
     for step in assembly.walks.iter_mut().flat_map(|walk| &mut walk.steps) {
         let (id, is_reverse) = (step.node.id(), step.node.is_reverse());
-        let (old, new) = (old_lengths[id], assembly.sequences[id].len());
+        let (old, new, lift) =
+            (old_lengths[id], assembly.sequences[id].len(), &lifts[ids.partition_point(|&it| it < id)]);
         let lifted = |position: usize| {
             if position == 0 {
                 0
             } else if position == old {
                 new
             } else {
-                lifts[id].forward(position).min(new)
+                lift.forward(position).min(new)
             }
         };
         let moved = |position: usize| if is_reverse { new - lifted(old - position) } else { lifted(position) };
         step.span = moved(step.span.start)..moved(step.span.end);
     }
-    let zones = edits.iter().zip(&lifts).zip(&assembly.sequences).map(|((edits, lift), bases)| {
-        let crowds = edits.chunk_by(|a, b| b.start <= a.end + CROWDED_WITHIN);
-        let bent = crowds.filter(|crowd| crowd.len() > 1 || crowd[0].growth().unsigned_abs() >= LONG_EDIT);
-        let zone = |crowd: &[Edit]| {
-            let range = lift.range(&(crowd[0].start..crowd[crowd.len() - 1].end));
-            range.start.saturating_sub(ZONE_MARGIN)..(range.end + ZONE_MARGIN).min(bases.len())
-        };
-        // Zones whose alignments would overlap are merged, or a read would vote twice.
-        let mut zones = merge_ranges(bent.map(zone).collect());
-        zones.dedup_by(|later, earlier| {
-            (later.start < earlier.end + 4 * ZONE_MARGIN).then(|| earlier.end = later.end).is_some()
-        });
-        zones
+    lifts
+}
+
+/// Returns the zones that need another round after these edits, on the edited node of this length.
+fn unsettled(edits: &[Edit<Phred>], lift: &Lift, length: usize) -> Vec<Range<usize>> {
+    let crowds = edits.chunk_by(|a, b| b.start <= a.end + CROWDED_WITHIN);
+    let bent = crowds.filter(|crowd| crowd.len() > 1 || crowd[0].growth().unsigned_abs() >= LONG_EDIT);
+    let zone = |crowd: &[Edit<Phred>]| {
+        let range = lift.range(&(crowd[0].start..crowd[crowd.len() - 1].end));
+        range.start.saturating_sub(ZONE_MARGIN)..(range.end + ZONE_MARGIN).min(length)
+    };
+    // Zones whose alignments would overlap are merged, or a read would vote twice.
+    let mut zones = merge_ranges(bent.map(zone).collect());
+    zones.dedup_by(|later, earlier| {
+        (later.start < earlier.end + 4 * ZONE_MARGIN).then(|| earlier.end = later.end).is_some()
     });
-    zones.collect()
+    zones
 }

@@ -7,6 +7,7 @@ use super::online_params::OnlineParams;
 use crate::assembly::clean::Cleaner;
 use crate::assembly::graph::{AssemblyGraph, Oriented};
 use crate::assembly::repeats::{Collapsed, NodeTile, Resolution, SAME_CUT, SelfAlignment, collapse};
+use crate::assembly::terminal_repeat::open_if_doubled;
 
 /// A node's boundary is located by a k-mer of this length, which does not match by chance within the reach of a rounded
 /// cut.
@@ -50,6 +51,7 @@ pub fn lay_out(
         let (depth, reads) = (circle.depth(), circle.pileup.depths.first().copied().unwrap_or(0));
         let node = Oriented::new(assembly.add_at_depth(circle.pileup.bases, false, depth), false);
         assembly.link_by_reads(node, node, reads as usize);
+        open_if_doubled(&mut assembly, node.id(), circle.pileup.depths.iter().map(|&depth| depth as f32).collect());
     }
     cleaner(settings).clean(&mut assembly);
     assembly

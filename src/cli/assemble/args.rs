@@ -3,18 +3,20 @@
 use std::path::PathBuf;
 
 use crate::cli::read_files::ReadFiles;
-use crate::cli::values::{depth, genome_size, length, one_of, rate};
+use crate::cli::values::{SequenceFormat, depth, genome_size, length, one_of, rate};
 use crate::error::{Error, Result};
+use crate::io::proteins;
 use crate::tools::assemble::{ContigFilter, Method, Params};
 
 const EXAMPLES: &str = "Examples:
   basewise assemble reads.fq.gz -o contigs.fa
+  basewise assemble long.fq.gz -1 R1.fq.gz -2 R2.fq.gz -o genome.fa --html report.html
   basewise assemble -1 R1.fq.gz -2 R2.fq.gz -o contigs.fa --gfa graph.gfa --json report.json
   basewise assemble reads.fq.gz --score first.fa second.fa";
 
 const READ_TYPES: &[(&str, bool)] = &[("short", true), ("long", false)];
 
-/// Assemble long or short reads into contigs, or rank assemblies
+/// Assemble long reads, short reads or both into contigs, or rank assemblies
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("reads", |arg| arg.required_unless_present("score")))]
 pub struct Args {
@@ -27,7 +29,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", conflicts_with = "score", help_heading = "Input")]
     pub query: Option<PathBuf>,
 
-    /// The contigs, as FASTA [default: standard output, unless --score or --query is given]
+    /// The contigs, as FASTA, or as FASTQ with qualities if named .fq [default: standard output, unless --score or --query is given]
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
     /// Leave shorter contigs out of the FASTA [default: only pieces under 100 bases that link other contigs]
@@ -36,6 +38,9 @@ pub struct Args {
     /// Leave thinner contigs out of the FASTA
     #[arg(long, value_name = "N", value_parser = depth, help_heading = "Output")]
     min_depth: Option<f64>,
+    /// Start circles without dnaA at one of these proteins or genes, as FASTA
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub start_genes: Option<PathBuf>,
     /// Write all contigs, with the links between them
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub gfa: Option<PathBuf>,
@@ -49,7 +54,8 @@ pub struct Args {
     /// How repeats are resolved
     #[arg(long, default_value = "x-phased", value_parser = one_of(&Method::NAMED), help_heading = "Model")]
     method: Method,
-    /// Short reads go into a de Bruijn graph, and long ones are overlapped [default: measured]
+    /// Take all reads for this kind: short ones go into a de Bruijn graph, and long ones are overlapped [default:
+    /// measured for each file]
     #[arg(long, value_name = "KIND", value_parser = one_of(READ_TYPES), help_heading = "Model")]
     read_type: Option<bool>,
     /// Assume that contigs which share a repeat are one molecule, and make the joins that follow
@@ -99,6 +105,10 @@ impl Args {
                 is_online && (self.one_molecule || self.read_type.is_some()),
                 "--method online takes neither --one-molecule nor --read-type",
             ),
+            (
+                is_online && self.writes_fastq(),
+                "--method online keeps no reads to measure qualities; name the output .fa",
+            ),
             (self.query.is_some() && method != Method::Ml, "--query needs --method ml"),
             (self.tour.is_some() && method != Method::Ml, "--tour needs --method ml"),
             (self.table.is_some() && !has_table, "--table needs --score or --query"),
@@ -114,9 +124,13 @@ impl Args {
         Ok(())
     }
 
-    pub fn params(&self, seed: u64) -> Params {
+    pub fn writes_fastq(&self) -> bool {
+        self.output.as_deref().and_then(SequenceFormat::of_name) == Some(SequenceFormat::Fastq)
+    }
+
+    pub fn params(&self, seed: u64) -> Result<Params> {
         let Self { method, read_type, one_molecule, error_rate, min_overlap, kmer_length, genome_size, .. } = *self;
-        Params {
+        Ok(Params {
             method,
             are_reads_short: read_type,
             is_one_molecule: one_molecule,
@@ -126,7 +140,8 @@ impl Args {
             genome_size,
             stops_when_complete: self.stop_when_complete,
             filter: ContigFilter { min_length: self.min_length, min_depth: self.min_depth.unwrap_or(0.0) },
+            start_genes: proteins::start_genes(self.start_genes.as_deref())?,
             seed,
-        }
+        })
     }
 }

@@ -6,34 +6,40 @@ use crate::io::fasta::SequenceWriter;
 use crate::io::gfa::{self, GfaSegment};
 use crate::io::output::{Finished, Output};
 use crate::seq::decode;
-use crate::tools::assemble::NamedMolecule;
-use crate::tools::assemble::{Assembly, ContigSummary, Score, Summary};
+use crate::stats::Phred;
+use crate::tools::assemble::{Assembly, ContigSummary, NamedMolecule, Score, Summary};
 
-fn sequences<'a>(output: Output, records: impl Iterator<Item = (String, &'a Vec<u8>)>) -> Result<Finished> {
-    let mut writer = SequenceWriter::new(output, false);
-    for (header, bases) in records {
+/// Writes records of a header, bases and qualities, as FASTQ or as FASTA.
+fn sequences<'a>(
+    output: Output,
+    as_fastq: bool,
+    records: impl Iterator<Item = (String, &'a [u8], &'a [Phred])>,
+) -> Result<Finished> {
+    let mut writer = SequenceWriter::new(output, as_fastq);
+    for (header, bases, qualities) in records {
         writer.begin(header.as_bytes())?;
-        writer.extend(&decode(bases), &[])?;
+        writer.extend(&decode(bases), qualities)?;
     }
     writer.finish()
 }
 
-pub fn contigs(output: Output, assembly: &Assembly) -> Result<Finished> {
-    let records = assembly.contigs.iter().zip(&assembly.sequences).filter(|it| it.0.in_fasta).map(|(it, bases)| {
+pub fn contigs(output: Output, assembly: &Assembly, as_fastq: bool) -> Result<Finished> {
+    let records = assembly.contigs.iter().enumerate().filter(|it| it.1.in_fasta).map(|(index, it)| {
         let ContigSummary { name, length, depth, circular, copies, .. } = it;
-        (format!("{name} length={length} depth={depth:.1} circular={circular} copies={copies}"), bases)
+        let header = format!("{name} length={length} depth={depth:.1} circular={circular} copies={copies}");
+        (header, &assembly.sequences[index][..], &assembly.qualities[index][..])
     });
-    sequences(output, records)
+    sequences(output, as_fastq, records)
 }
 
 pub fn graph(output: Output, assembly: &Assembly) -> Result<Finished> {
-    let contigs = assembly.contigs.iter().zip(&assembly.sequences);
-    let segments = contigs.map(|(it, bases)| GfaSegment {
+    let contigs = assembly.contigs.iter().zip(&assembly.sequences).zip(&assembly.overlaps);
+    let segments = contigs.map(|((it, bases), &overlap)| GfaSegment {
         name: &it.name,
         bases,
         depth: it.depth,
         copies: it.copies,
-        overlap: if it.circular { 0 } else { assembly.overlap },
+        overlap,
     });
     gfa::write(output, &segments.collect::<Vec<_>>(), &assembly.links, &[])
 }
@@ -42,10 +48,14 @@ pub fn tour(output: Output, summary: &Summary) -> Result<Finished> {
     let records = summary.likelihood.iter().flat_map(|report| {
         let order = if report.has_other_tours { "one_of_several" } else { "unique" };
         report.tour.iter().zip(1..).map(move |(NamedMolecule { length, circular, copies, bases, .. }, number)| {
-            (format!("tour_{number} length={length} circular={circular} copies={copies} order={order}"), bases)
+            (
+                format!("tour_{number} length={length} circular={circular} copies={copies} order={order}"),
+                &bases[..],
+                &[][..],
+            )
         })
     });
-    sequences(output, records)
+    sequences(output, false, records)
 }
 
 /// Replaces tabs and other control characters, so that a name stays in one cell.

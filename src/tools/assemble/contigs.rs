@@ -6,12 +6,16 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::Params;
 use super::alleles::{CollapsedStretch, locate};
+use super::contig_graph::{BuiltFrom, ContigGraph, UnnamedContig};
+use super::doubts::expected_errors;
 use super::organisms::{Organism, sort_into_organisms};
-use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented};
-use crate::seq::reverse_complement;
+use crate::assembly::graph::{Graph, Link, Oriented};
+use crate::genes::StartGenes;
+use crate::seq::{reverse_complement, strand};
 use crate::stats::depth::MAX_BIAS_RATIO;
-use crate::stats::{rounded, stable_hash};
+use crate::stats::{Phred, rounded, significant, stable_hash};
 
 /// To resolve a repeat, `BRIDGING_READS` reads must be expected to reach `ANCHOR_BASES` past both of its ends.
 const ANCHOR_BASES: usize = 50;
@@ -20,6 +24,9 @@ const BRIDGING_READS: f64 = 3.0;
 /// Unless the user sets a least length, the FASTA leaves out the pieces shorter than this that link other contigs. Most
 /// of their bases stand at the ends of those.
 const MIN_LINKING_PIECE: usize = 100;
+
+/// At this depth, even a small plasmid of one copy has enough short reads to be counted within a fifth.
+const MIN_COUNTING_DEPTH: f64 = 3.0;
 
 /// Which contigs go into the FASTA.
 #[derive(Clone, Copy)]
@@ -55,6 +62,14 @@ pub struct ContigSummary {
     pub circular: bool,
     /// The contig's copy number in the sample, by the likeliest flow through the graph.
     pub copies: usize,
+    /// The contig's depth over that of its organism's longest contig, which for a plasmid is its copies per chromosome.
+    pub copy_number: f64,
+    pub expected_errors: Option<f64>,
+    /// The gene at which a circle starts.
+    pub start_gene: Option<String>,
+    pub built_from: BuiltFrom,
+    /// In a hybrid assembly, the part of the depth that is of short reads.
+    pub short_read_depth: Option<f64>,
     pub at_start: ContigEnd,
     pub at_end: ContigEnd,
     /// The contig's place among the report's organisms, counted from 1.
@@ -68,27 +83,58 @@ pub struct Assembly {
     /// The contigs, longest first.
     pub contigs: Vec<ContigSummary>,
     pub sequences: Vec<Vec<u8>>,
+    /// Each contig's qualities, which are empty if they were not measured.
+    pub qualities: Vec<Vec<Phred>>,
     /// The links, which name contigs by their indices here, each with the number of reads that support it.
     pub links: Vec<(Link, usize)>,
-    /// The number of bases that linked contigs share. A circle shares none with itself.
-    pub overlap: usize,
+    /// The number of bases that each contig shares with those that it links to. A circle shares none with itself.
+    pub overlaps: Vec<usize>,
     pub organisms: Vec<Organism>,
     pub collapsed_alleles: Vec<CollapsedStretch>,
     /// The read bases of the nodes that were removed as errors, and as debris.
     pub removed_bases: [f64; 2],
 }
 
-/// Rotates a circle to start at the k-mer with the least hash, on that k-mer's strand, so that the same molecule reads
-/// the same in every run, whatever its reads.
-fn canonical_rotation(circle: &[u8]) -> Vec<u8> {
+/// Returns the strand and the position on it of the k-mer with the least hash.
+fn least_kmer(circle: &[u8]) -> (bool, usize) {
     const K: usize = 31;
-    let rotate = |mut strand: Vec<u8>| {
-        let around: Vec<u8> = strand.iter().cycle().take(strand.len() + K - 1).copied().collect();
-        let least = around.windows(K).map(|kmer| stable_hash(kmer, 0)).zip(0..).min().unwrap_or_default();
-        strand.rotate_left(least.1);
-        (least.0, strand)
+    let of_strand = |is_reverse: bool| {
+        let mut bases = strand(circle, is_reverse).into_owned();
+        let around: Vec<u8> = bases.iter().cycle().take(bases.len() + K - 1).copied().collect();
+        let (hash, position) = around.windows(K).map(|kmer| stable_hash(kmer, 0)).zip(0..).min().unwrap_or_default();
+        bases.rotate_left(position);
+        (hash, bases, is_reverse, position)
     };
-    rotate(circle.to_vec()).min(rotate(reverse_complement(circle))).1
+    let (_, _, is_reverse, position) = of_strand(false).min(of_strand(true));
+    (is_reverse, position)
+}
+
+/// Turns a circle to start at one of the genes, whose name it returns, or else at its least k-mer. So the same molecule
+/// reads the same in every run, whatever its reads.
+fn start_circle(UnnamedContig { bases, qualities, .. }: &mut UnnamedContig, genes: &StartGenes) -> Option<String> {
+    let gene = genes.find(bases);
+    let (is_reverse, position) = gene.as_ref().map_or_else(|| least_kmer(bases), |it| (it.is_reverse, it.position));
+    if is_reverse {
+        *bases = reverse_complement(bases);
+        qualities.reverse();
+    }
+    bases.rotate_left(position);
+    if !qualities.is_empty() {
+        qualities.rotate_left(position);
+    }
+    gene.map(|it| it.name.into())
+}
+
+/// Gives each contig its copy number. Long-read libraries lose small plasmids, so short reads are preferred if they
+/// measure the longest contig well enough.
+fn count_copies(contigs: &mut [ContigSummary]) {
+    let mut units = BTreeMap::new();
+    for contig in contigs {
+        let longest = (contig.depth, contig.short_read_depth.filter(|&it| it >= MIN_COUNTING_DEPTH));
+        let (all, short) = *units.entry(contig.organism).or_insert(longest);
+        let ratio = contig.short_read_depth.zip(short).map_or(contig.depth / all, |(own, unit)| own / unit);
+        contig.copy_number = significant(ratio, 3);
+    }
 }
 
 /// Returns the single-copy depth near a node: the least depth among it and its neighbours, except very short ones.
@@ -123,7 +169,7 @@ pub fn contig_name(index: usize) -> String {
 /// Describes the nodes of a graph as contigs.
 struct ContigDescriber<'a> {
     graph: &'a Graph,
-    overlap: usize,
+    contigs: &'a BTreeMap<usize, UnnamedContig>,
     indices: &'a [usize],
     filter: ContigFilter,
 }
@@ -162,7 +208,7 @@ impl ContigDescriber<'_> {
         if self.is_single(repeat) {
             return ContigEnd::Fork;
         }
-        let repeat_length = path.iter().map(|&id| graph[id].length).sum::<usize>() + self.overlap;
+        let repeat_length = path.iter().map(|&id| graph[id].length).sum::<usize>() + self.contigs[&repeat].overlap;
         let repeat_fraction = 1.0 - BRIDGING_READS / single_depth(graph, first.id()).min(single_depth(graph, repeat));
         let needed =
             (repeat_fraction > 0.0).then(|| ((repeat_length + 2 * ANCHOR_BASES) as f64 / repeat_fraction) as usize);
@@ -178,10 +224,10 @@ impl ContigDescriber<'_> {
         branches.max((self.graph[id].depth / single_depth(self.graph, id)).round() as usize)
     }
 
-    fn contig(&self, id: usize, known_copies: Option<usize>) -> ContigSummary {
+    fn contig(&self, id: usize) -> ContigSummary {
         let (node, circular) = (&self.graph[id], self.graph.is_circle(id));
         let [at_start, at_end] = Oriented::exits(id).map(|exit| self.end(exit));
-        let length = node.length + if circular { 0 } else { self.overlap };
+        let (contig, length) = (&self.contigs[&id], self.contigs[&id].bases.len());
         let is_linking = self.graph.neighbours(id).any(|other| other.id() != id);
         let min_length = self.filter.min_length.unwrap_or(if is_linking { MIN_LINKING_PIECE } else { 0 });
         ContigSummary {
@@ -189,7 +235,12 @@ impl ContigDescriber<'_> {
             length,
             depth: rounded(node.depth),
             circular,
-            copies: known_copies.unwrap_or_else(|| self.copies(id)),
+            copies: contig.copies.unwrap_or_else(|| self.copies(id)),
+            copy_number: 1.0,
+            expected_errors: (!contig.qualities.is_empty()).then(|| rounded(expected_errors(&contig.qualities))),
+            start_gene: None,
+            built_from: contig.built_from,
+            short_read_depth: contig.short_read_depth.map(rounded),
             at_start,
             at_end,
             organism: 1,
@@ -199,25 +250,32 @@ impl ContigDescriber<'_> {
 }
 
 impl Assembly {
-    /// Makes the contigs of a graph. `known_copies` holds the copy numbers that a flow gave, by node id.
-    pub fn of(mut assembly_graph: AssemblyGraph, known_copies: &BTreeMap<usize, usize>, filter: ContigFilter) -> Self {
-        let (graph, overlap) = (&assembly_graph.graph, assembly_graph.overlap);
+    /// Names and describes the contigs of a graph.
+    pub(super) fn of(mut unnamed: ContigGraph, params: &Params) -> Self {
+        let graph = &unnamed.graph;
         let (ids, indices) = (longest_first(graph), contig_indices(graph));
-        let describer = ContigDescriber { graph, overlap, indices: &indices, filter };
-        let contig = |&id: &usize| describer.contig(id, known_copies.get(&id).copied());
+        let describer = ContigDescriber { graph, contigs: &unnamed.contigs, indices: &indices, filter: params.filter };
         let renumbered = |node: Oriented| Oriented::new(indices[node.id()], node.is_reverse());
-        let link =
-            |Link(from, to)| (Link::new(renumbered(from), renumbered(to)), assembly_graph.link_support(from, to));
-        let (mut contigs, mut links) =
-            (ids.iter().map(contig).collect::<Vec<_>>(), graph.links().into_iter().map(link).collect::<Vec<_>>());
-        links.sort_unstable();
-        let spell = |id: usize| {
-            let bases = std::mem::take(&mut assembly_graph.sequences[id]);
-            if assembly_graph.graph.is_circle(id) { canonical_rotation(&bases[overlap..]) } else { bases }
+        let link = |(Link(from, to), reads)| (Link::new(renumbered(from), renumbered(to)), reads);
+        let mut all = Self {
+            contigs: ids.iter().map(|&id| describer.contig(id)).collect(),
+            links: unnamed.links().into_iter().map(link).collect(),
+            removed_bases: unnamed.removed.bases,
+            ..Self::default()
         };
-        let sequences = Vec::from_iter(ids.into_iter().map(spell));
-        let (organisms, removed) = (sort_into_organisms(&mut contigs, &sequences), assembly_graph.removed);
-        let collapsed_alleles = locate(&removed.alleles, &sequences);
-        Self { contigs, sequences, links, overlap, organisms, collapsed_alleles, removed_bases: removed.bases }
+        all.links.sort_unstable();
+        for (summary, mut contig) in all.contigs.iter_mut().zip(ids.iter().filter_map(|id| unnamed.contigs.remove(id)))
+        {
+            if summary.circular {
+                summary.start_gene = start_circle(&mut contig, &params.start_genes);
+            }
+            all.sequences.push(contig.bases);
+            all.qualities.push(contig.qualities);
+            all.overlaps.push(contig.overlap);
+        }
+        all.organisms = sort_into_organisms(&mut all.contigs, &all.sequences);
+        all.collapsed_alleles = locate(&unnamed.removed.alleles, &all.sequences);
+        count_copies(&mut all.contigs);
+        all
     }
 }

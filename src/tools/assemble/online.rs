@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::{Assembly, Params, Summary};
+use super::contig_graph::{BuiltFrom, ContigGraph};
+use super::{Assembly, Params, Summary, warnings};
 use crate::assembly::online;
 use crate::error::Result;
+use crate::map::ReadType;
 use crate::seq::Template;
 use crate::stats::rounded;
 use crate::stream::Source;
@@ -23,7 +25,9 @@ pub fn run(
     let &Params { error_rate, kmer_length, min_overlap, genome_size, stops_when_complete, seed, .. } = params;
     let own = online::Params { error_rate, kmer_length, min_overlap, genome_size, stops_when_complete, seed };
     let assembled = online::assemble(source, &own, stage, tell)?;
-    let assembly = Assembly::of(assembled.graph, &BTreeMap::new(), params.filter);
+    let is_short = ReadType::from_length(assembled.read_lengths.n50()) == ReadType::Short;
+    let built_from = if is_short { BuiltFrom::ShortReads } else { BuiltFrom::LongReads };
+    let assembly = Assembly::of(ContigGraph::of(assembled.graph, &BTreeMap::new(), built_from), params);
     let mut summary = Summary {
         error_rate: assembled.error_rate.map(rounded),
         reads_overlapped: assembled.report.reads_merged,
@@ -38,7 +42,7 @@ pub fn run(
     summary.add_reads(&assembled.read_lengths);
     summary.add_assembly(&assembly);
     warn(&summary, params, verdict);
-    summary.judge(true, verdict);
+    warnings::judge(&summary, true, verdict);
     Ok((assembly, summary))
 }
 

@@ -1,11 +1,12 @@
-//! The summary of an `assemble` run, which becomes its JSON report, and the warnings and failures that follow from it.
+//! The summary of an `assemble` run, which becomes its JSON report.
 
 use serde::Serialize;
 
 use super::alleles::CollapsedStretch;
-use super::contigs::{Assembly, ContigEnd, ContigSummary};
+use super::contigs::{Assembly, ContigSummary};
+use super::doubts::{PlaceInDoubt, places_in_doubt};
 use super::organisms::Organism;
-use super::{Method, Score, likelihood};
+use super::{Method, Score, hybrid, likelihood};
 use crate::assembly::flow::{Answer, Profiles};
 use crate::assembly::graph::{AssemblyGraph, Link};
 use crate::assembly::long::LongReadStats;
@@ -13,17 +14,6 @@ use crate::assembly::repeats::Resolution;
 use crate::assembly::{online, short};
 use crate::seq::{Lengths, strand_sign};
 use crate::stats::{ratio, rounded};
-use crate::tools::Verdict;
-
-/// Below this depth, coverage has gaps and the consensus has errors.
-const LOW_DEPTH: f64 = 12.0;
-
-/// If a smaller fraction of the reads' bases is in the assembly, much of the sample is missing from it.
-const MIN_ASSEMBLED_FRACTION: f64 = 0.6;
-
-/// This many contig ends without reads may all be the ends of linear molecules, such as the eight segments of
-/// influenza.
-const MAX_MOLECULE_ENDS: usize = 16;
 
 /// A link between two contigs. As in GFA, the second follows the first, each on its strand.
 #[derive(Serialize)]
@@ -70,6 +60,10 @@ pub struct Summary {
     pub depth: f64,
     /// The fraction of the reads' bases that lie on a contig.
     pub assembled_share: f64,
+    /// The sum of the error probabilities in the FASTA, if qualities were measured.
+    pub expected_errors: Option<f64>,
+    pub doubtful_places: Option<usize>,
+    pub places_in_doubt: Vec<PlaceInDoubt>,
     pub read_bases: ReadFates,
     pub organisms: Vec<Organism>,
     pub collapsed_alleles: Vec<CollapsedStretch>,
@@ -78,6 +72,7 @@ pub struct Summary {
     /// The resolved repeats, in the order in which they were resolved.
     pub repeats: Vec<Resolution>,
     pub short_reads: Option<short::Report>,
+    pub hybrid: Option<hybrid::Report>,
     pub likelihood: Option<likelihood::Report>,
     pub online: Option<online::Report>,
     pub queries: Vec<Answer>,
@@ -119,6 +114,13 @@ impl Summary {
         (assembled.graph, assembled.profiles)
     }
 
+    /// Adds the short reads of a hybrid assembly to the long ones.
+    pub(super) fn add_hybrid(&mut self, report: hybrid::Report) {
+        (self.reads, self.bases) =
+            (self.reads + report.short_reads as usize, self.bases + report.short_read_bases as usize);
+        self.hybrid = Some(report);
+    }
+
     pub(super) fn add_assembly(&mut self, assembly: &Assembly) {
         let contigs = &assembly.contigs;
         let assembled: f64 = contigs.iter().map(|contig| contig.depth * contig.length as f64).sum();
@@ -128,6 +130,11 @@ impl Summary {
         self.depth = ratio(assembled as u64, self.length as u64);
         self.assembled_share = ratio(assembled as u64, self.bases as u64).min(1.0);
         self.contigs = contigs.clone();
+        let errors: Option<f64> = contigs.iter().filter(|it| it.in_fasta).map(|it| it.expected_errors).sum();
+        self.expected_errors = errors.filter(|_| contigs.iter().any(|it| it.in_fasta)).map(rounded);
+        let count;
+        (count, self.places_in_doubt) = places_in_doubt(assembly);
+        self.doubtful_places = self.expected_errors.and(Some(count));
         (self.organisms, self.collapsed_alleles) = (assembly.organisms.clone(), assembly.collapsed_alleles.clone());
         // Depths are rounded, and count the contigs' bases and not the reads', so each fate gets at most what is left.
         let ([errors, debris], mut unplaced) = (assembly.removed_bases, self.bases);
@@ -144,95 +151,5 @@ impl Summary {
             NamedLink { from, from_strand, to, to_strand, reads }
         };
         self.links = assembly.links.iter().map(named).collect();
-    }
-
-    /// Records the run's failure or warnings. `has_assembled` is false if the run only scored other assemblies.
-    pub(super) fn judge(&self, has_assembled: bool, verdict: &mut Verdict) {
-        let (reads, n50) = (self.reads, self.read_n50);
-        if self.bases == 0 {
-            return verdict.fail("no_reads", "the input holds no bases");
-        } else if !has_assembled {
-            if self.scores.iter().all(|score| score.unplaced_reads == reads) {
-                verdict.fail("no_reads_placed", "no read maps to any assembly; are they from the same sample?");
-            }
-            return;
-        } else if self.contigs.is_empty() {
-            let why = match &self.short_reads {
-                Some(report) => format!("share too few {}-mers", report.kmer_length),
-                None => format!("have {} overlaps, and a contig needs a depth of 2.5", self.overlaps),
-            };
-            return verdict
-                .fail("nothing_assembled", format!("nothing assembles: {reads} reads with an N50 of {n50} {why}"));
-        }
-        if self.likelihood.as_ref().is_some_and(|report| report.is_given_size_too_large) {
-            verdict.warn(
-                "genome_size_ignored",
-                "the assembled reads would not cover --genome-size once, so it was measured instead",
-            );
-        }
-        let has_idle_pairs = |report: &short::Report| report.pairs > 0 && report.insert_mean.is_none();
-        if self.kmer_length.is_none() && self.short_reads.as_ref().is_some_and(has_idle_pairs) {
-            verdict.warn(
-                "pairs_not_used",
-                "too few mates face each other on one contig, so they were taken as single reads",
-            );
-        }
-        if let [first, others @ ..] = &self.organisms[..]
-            && !others.is_empty()
-        {
-            let (count, length) = (others.len(), others.iter().map(|it| it.length).sum::<usize>());
-            verdict.warn(
-                "other_organisms",
-                format!(
-                    "beside {} bases at a depth of {:.1}, {length} bases seem to be of {count} more organism(s); the \
-                     report names their contigs, and --min-depth leaves out thin ones",
-                    first.length, first.depth
-                ),
-            );
-        }
-        if self.contigs.iter().all(|contig| !contig.in_fasta) {
-            verdict
-                .warn("all_contigs_filtered", "no contig passes --min-length and --min-depth, so the FASTA is empty");
-        }
-        let depth = self.organisms.first().map_or(self.depth, |it| it.depth);
-        if depth < LOW_DEPTH {
-            verdict.warn(
-                "low_depth",
-                format!("at a depth of {depth:.1}, expect gaps and wrong bases; 25 or more is good"),
-            );
-        }
-        if self.assembled_share < MIN_ASSEMBLED_FRACTION {
-            let percent = 100.0 * self.assembled_share;
-            verdict.warn(
-                "few_reads_assembled",
-                format!("only {percent:.0}% of the bases are in contigs; the rest are of too low depth or quality"),
-            );
-        }
-        self.advise(verdict);
-    }
-
-    /// Says what would join the first organism's contigs: more reads where most of their ends lack reads, and else
-    /// longer ones.
-    fn advise(&self, verdict: &mut Verdict) {
-        let own = self.contigs.iter().filter(|contig| contig.organism == 1 && !contig.circular);
-        let ends = Vec::from_iter(own.flat_map(|contig| [&contig.at_start, &contig.at_end]));
-        let (bare, all) = (ends.iter().filter(|end| matches!(end, ContigEnd::NoReads)).count(), ends.len());
-        if bare > MAX_MOLECULE_ENDS && 2 * bare > all {
-            let message =
-                format!("{bare} of {all} contig ends lack reads; more depth or a more even library would join them");
-            return verdict.warn("coverage_gaps", message);
-        }
-        let repeats = ends.into_iter().filter_map(|end| {
-            if let ContigEnd::Repeat { repeat_length, read_length_needed, .. } = end {
-                Some((repeat_length, read_length_needed))
-            } else {
-                None
-            }
-        });
-        if let Some((length, needed)) = repeats.max() {
-            let remedy =
-                needed.map_or(String::new(), |needed| format!(", which reads of {needed} bases would resolve"));
-            verdict.warn("unresolved_repeats", format!("contigs end at repeats of up to {length} bases{remedy}"));
-        }
     }
 }

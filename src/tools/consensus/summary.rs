@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::amplicons::{AmpliconDepth, AmpliconDepths};
 use super::bins::{DepthBin, DepthBins};
 use super::evidence::{self, GroupReport, ListedEdit, MotifReport, WeakestEdits};
+use super::unplaced::UnplacedSequence;
 use super::variants::GeneBreaks;
 use super::{CallingOutcome, GapReport, PanelMember, Params, RenderedStretch};
 use crate::map::ReadType;
@@ -69,6 +70,7 @@ pub struct Summary {
     pub read_models: Vec<GroupReport>,
     pub weakest_edits: Vec<ListedEdit>,
     pub read_counts: ReadCounts,
+    pub unplaced_sequence: UnplacedSequence,
     #[serde(flatten)]
     pub gene_breaks: Option<GeneBreaks>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -191,6 +193,7 @@ impl<'a> ConsensusTotals<'a> {
             read_models: evidence::groups(&model),
             weakest_edits: self.edits.finish(),
             read_counts: reads,
+            unplaced_sequence: UnplacedSequence::default(),
             gene_breaks: None,
             panel: None,
             contigs: self.contigs,

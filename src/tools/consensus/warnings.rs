@@ -1,7 +1,9 @@
 //! The last step of `consensus`: sets the run's status and warnings from its summary.
 
 use super::gaps::GapOutcome;
+use super::unplaced::UnplacedSequence;
 use super::{DISTANT, Params, Summary};
+use crate::assembly::graph::MIN_MOLECULE;
 use crate::polish::ReadCounts;
 use crate::tools::{Verdict, first_few};
 
@@ -43,6 +45,16 @@ pub fn judge(summary: &Summary, params: &Params, verdict: &mut Verdict) {
         let percent = 100 * unmapped / (used + unmapped);
         verdict
             .warn("few_reads_placed", format!("{percent}% of the reads do not map: other DNA, or a distant reference"));
+    }
+    let UnplacedSequence { length, depth } = summary.unplaced_sequence;
+    if length >= MIN_MOLECULE as u64 && params.polish.region.is_none() {
+        verdict.warn(
+            "unplaced_reads_assemble",
+            format!(
+                "reads without a place hold about {length} bases at a depth of {depth:.0} that the reference lacks, \
+                 such as a plasmid; write them with --unplaced, and assemble them"
+            ),
+        );
     }
     if summary.divergence > DISTANT && summary.rounds == 1 && params.rounds.is_none() && params.polish.region.is_none()
     {

@@ -9,9 +9,9 @@ use crate::error::Result;
 use crate::map::{MapOptions, ReadType, map_again, map_sorted};
 use crate::polish::{self, Masking, Stretch};
 use crate::scaffold::Draft;
+use crate::seq::Template;
 use crate::seq::edit::{Edit, Lift};
-use crate::seq::{Read, Template, decode};
-use crate::stream::{Genome, Mate, ReadStore, Source, Spool};
+use crate::stream::{Genome, ReadStore, Source, Spool};
 
 /// The most rounds of polishing. In a fill made of one noisy read, each round lets more reads map.
 const MAX_ROUNDS: usize = 4;
@@ -51,34 +51,13 @@ impl FillCalls {
     }
 }
 
-fn genome(draft: &Draft) -> Result<Genome> {
-    let mut genome = Genome::default();
-    for (number, scaffold) in draft.scaffolds.iter().enumerate() {
-        genome.begin_contig(number.to_string().into());
-        genome.extend(&decode(&draft.spell(&scaffold.pieces)))?;
-    }
-    Ok(genome)
-}
-
 impl ShortReads {
     pub fn of(source: Source<Template>) -> Result<Self> {
         ReadStore::of(source).map(Self)
     }
 
     pub fn map(&self, genome: &Genome) -> Result<Source<'static, Alignment>> {
-        let templates = |number: usize| {
-            let mut templates: Vec<Template> = Vec::new();
-            for it in self.0.page(number)?.reads() {
-                let read =
-                    Read { header: it.header.into(), letters: it.letters.into(), qualities: it.qualities.into() };
-                match templates.last_mut().filter(|_| it.mate == Mate::Second) {
-                    Some(last) => last.second = Some(read),
-                    None => templates.push(Template { first: read, second: None }),
-                }
-            }
-            Ok(templates)
-        };
-        Ok(map_sorted(genome, Box::new((0..self.0.pages()).map(templates)), MapOptions::of(ReadType::Short))?.0)
+        Ok(map_sorted(genome, self.0.replay(), MapOptions::of(ReadType::Short))?.0)
     }
 
     /// Polishes the draft's fills. Returns the number of edits that reads made, and the number copied from paralogs.
@@ -86,7 +65,7 @@ impl ShortReads {
         let (mut earlier, mut count, mut copied) = (None::<EarlierRound>, 0, 0);
         let (params, mut model) = (polish::Params { seed, is_reference_evidence: false, ..Default::default() }, None);
         for _ in 0..MAX_ROUNDS {
-            let (genome, fills) = (genome(draft)?, fills(draft));
+            let (genome, fills) = (Genome::of(&draft.spell_all())?, fills(draft));
             if fills.iter().all(Vec::is_empty) {
                 break;
             }

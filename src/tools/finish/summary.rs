@@ -24,6 +24,8 @@ pub struct Summary {
     pub short_read_edits: usize,
     /// The number of edits copied from paralogs.
     pub borrowed_edits: usize,
+    /// The number of circles that were turned to start at a gene.
+    pub rotated: usize,
 }
 
 impl Summary {
@@ -44,7 +46,7 @@ impl Summary {
             );
         }
         let (declined, open) = (self.account.count(Action::Declined), self.account.count(Action::Open));
-        let is_improved = self.account.decisions.keys().any(|&action| action < Action::Declined);
+        let is_improved = self.rotated > 0 || self.account.decisions.keys().any(|&action| action < Action::Declined);
         let (code, why) = match self.error_rate {
             _ if self.read_n50 == 0 => ("no_reads", "the long reads hold no bases".into()),
             None => ("no_reads_placed", "no long read maps to the draft; are they from the same sample?".into()),

@@ -1,9 +1,9 @@
-//! Tells a circle from a linear molecule whose two ends repeat each other, by where its reads stop. `assemble` and
-//! scaffolding both ask before they close a circle.
+//! Tells a circle from a linear molecule whose two ends repeat each other, by where its reads stop. `linear` asks this
+//! of every circle.
 
 use std::ops::Range;
 
-use super::MAX_ADAPTER;
+use crate::map::MAX_ADAPTER;
 use crate::stats::poisson_cdf;
 
 /// Reads stop at one place if they stop within this many bases, as their outermost seeds do.
