@@ -21,8 +21,8 @@
 //!    dense edits one spelling.
 //! 9. `mixture` finds the calls that lack the required majority, and the `minor_alleles` that errors do not explain.
 //!    `runners_up` mends a draft's repeats.
-//! 10. `masking` takes back what is in doubt, with the `foreign_stretches` and the `tangles`, and `polish_window`
-//!     returns the `stretch`.
+//! 10. `masking` takes back what is in doubt, with the `foreign_stretches` and the `tangles`. `own_draft` lowers
+//!     the qualities of an assembly where reads are few, and `polish_window` returns the `stretch`.
 //!
 //! [`plurality`] stands apart: it is a quick vote without a model, for the raw drafts of assembly and gap filling.
 //! So does [`run_lengths`], which reviews the homopolymers of a polished assembly.
@@ -43,6 +43,7 @@ mod minor_alleles;
 mod mixture;
 mod model;
 mod origins;
+mod own_draft;
 mod params;
 mod pileup;
 pub mod plurality;
@@ -101,6 +102,9 @@ pub fn run(
         }
     };
     model.overrule(params.divergence, params.error_rate);
+    if params.is_own_draft {
+        model.divergence.substitution = own_draft::FLAT_PRIOR;
+    }
     let mut written = None;
     map_in_order(
         sample.into_iter().map(Ok).chain(&mut windows),

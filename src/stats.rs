@@ -20,7 +20,7 @@ mod summaries;
 
 pub use distributions::{binomial_cdf, c_test, poisson_cdf};
 pub use log_weights::{add_logs, effective_sample_size, log_sum, logistic, normalize_logs, softmax_log_mean};
-pub use phred::{ASSUMED_QUALITY, MAX_STATED_QUALITY, NO_QUALITY, Phred};
+pub use phred::{ASSUMED_QUALITY, MAX_STATED_QUALITY, NO_QUALITY, Phred, expected_errors};
 pub use random::{Rng, hash_numbers, pick, stable_hash, stream};
 pub use rounding::{ratio, rounded, significant};
 pub use summaries::{argmax, correlation, median, moments, quantile, weighted_quantile};

@@ -19,7 +19,7 @@ mod surgery;
 pub mod testing;
 
 pub use assembly_graph::{AssemblyGraph, Step, Visit, Walk};
-pub use copy_depth::MIN_MOLECULE;
+pub use copy_depth::{MIN_MOLECULE, OWN_FRACTION};
 pub use removed::{CONTEXT_BASES, CollapsedAllele, Fate, Removed};
 
 /// A node read forwards or as its reverse complement.

@@ -235,6 +235,7 @@ fn params(
     let is_draft = args.uncovered == Uncovered::Reference;
     let polish = polish::Params {
         is_reference_evidence: true,
+        is_own_draft: false,
         method: args.method,
         min_depth: args.min_depth.unwrap_or(if args.primers.is_some() { MIN_AMPLICON_DEPTH } else { 1 }),
         min_quality: args.min_qual.map_or(if is_draft { Phred(0) } else { MIN_QUALITY }, Phred),

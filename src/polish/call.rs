@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::column_counts::ColumnCounts;
 use super::haplotype::{self, RegionCall};
 use super::model::ConsensusModel;
+use super::own_draft::is_lopsided;
 use super::pileup::{AlignedSegment, Pileup};
 use super::shen_message_passing::{self, Observations, PaperMethod};
 use super::stretch::EditEvidence;
@@ -87,8 +88,11 @@ pub fn call(
     let Params { method, seed, mixture, .. } = *params;
     let (mut settled, mut qualities) = (pileup.reference.clone(), vec![Phred::CEILING; pileup.width()]);
     for &column in &counts.candidates {
+        let is_vouched = |&(base, _): &(u8, Phred)| {
+            !params.is_own_draft || base != pileup.reference[column] || !is_lopsided(counts.ref_count(column))
+        };
         (settled[column], qualities[column]) =
-            counts.settle(column, pileup.reference[column], model).unwrap_or((UNKNOWN, Phred(0)));
+            counts.settle(column, pileup.reference[column], model).filter(is_vouched).unwrap_or((UNKNOWN, Phred(0)));
     }
     let regions = haplotype::find(pileup, counts, &settled, model, mixture.lowest_frequency());
     let mut bases = settled.clone();

@@ -54,9 +54,10 @@ pub struct Params {
 
     /// Whether to check that the reads were aligned to this reference, as is needed when another program mapped them.
     pub checks_reference: bool,
-    /// Whether the reference is a prior for haplotypes. It is not if it was assembled from these same reads, since it
-    /// then says nothing that they do not.
+    /// Whether the reference is a prior for haplotypes. A raw draft is none.
     pub is_reference_evidence: bool,
+    /// Whether the reference was assembled from these same reads, so that it is no prior for single bases either.
+    pub is_own_draft: bool,
     /// Whether to look for foreign reads, junctions and large deletions. An assembler has placed its reads itself.
     pub judges_origins: bool,
     /// Whether the reference is a draft of this very sample, so that every copy of its repeats is there.
@@ -85,6 +86,7 @@ impl Default for Params {
             error_rate: None,
             checks_reference: false,
             is_reference_evidence: true,
+            is_own_draft: false,
             judges_origins: false,
             is_draft: false,
             depths: None,

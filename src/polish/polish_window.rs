@@ -15,7 +15,7 @@ use super::respell::respell;
 use super::stretch::{EditEvidence, Position, Stretch};
 use super::structure::{self, DeletionFate, Structure};
 use super::window::Window;
-use super::{Params, check_reference, foreign_stretches, mixture, runners_up, tangles};
+use super::{Params, check_reference, foreign_stretches, mixture, own_draft, runners_up, tangles};
 use crate::error::Result;
 use crate::seq::UNKNOWN;
 use crate::seq::edit::{Edit, join_touching, merge_ranges};
@@ -71,6 +71,9 @@ pub fn polish_window(genome: &Genome, window: &Window, model: &ConsensusModel, p
     positions.mask_doubts(&calls.edits, &paralogs, params);
     positions.mask_by_user(params.mask.get(window.locus.contig).map_or(&[], Vec::as_slice));
     let mut positions = positions.all;
+    if params.is_own_draft {
+        own_draft::limit_qualities(&mut positions, &pileup.reference, model);
+    }
     for &column in &findings.mixed {
         positions[column].is_mixed = positions[column].masking.has_own_reads();
     }

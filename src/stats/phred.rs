@@ -29,6 +29,13 @@ impl Phred {
     }
 }
 
+/// Returns the sum of the error probabilities. The ceiling is a bound and no estimate, so it adds nothing.
+pub fn expected_errors(qualities: &[Phred]) -> f64 {
+    let mut counts = [0; Phred::CEILING.0 as usize];
+    qualities.iter().for_each(|it| counts.get_mut(usize::from(it.0)).into_iter().for_each(|count| *count += 1));
+    counts.into_iter().zip(0..).map(|(count, quality)| f64::from(count) * Phred(quality).error()).sum()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

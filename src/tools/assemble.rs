@@ -6,7 +6,7 @@
 //!    kinds. `assembly::flow` gives the copy numbers, and `likelihood` reports the tour of `--method ml`. The result is
 //!    a `contig_graph`, which `short_read_calls` polishes or rates.
 //! 3. `contigs` names the contigs and starts the circles. `organisms` sorts them, `alleles` finds what was collapsed
-//!    into them, and `doubts` sums up their qualities.
+//!    into them, and `doubts` lists where their qualities are low.
 //! 4. `score` ranks the assemblies given with `--score`.
 //! 5. `summary` gathers the figures, and `warnings` judges them.
 //!

@@ -178,7 +178,14 @@ fn a_phage_with_terminal_repeats_stays_a_line() {
     let contigs = dir.assemble("reads.fq");
     assert!(matches!(&contigs[..], [only] if only.len().abs_diff(phage.len()) < 100) && circles(&dir).is_empty());
     dir.write("draft.fa", format!(">phage\n{phage}\n"));
-    assert_eq!(dir.finish(""), [phage]);
+    assert_eq!(dir.finish(""), [&phage[..]]);
+    let is_line = |arguments: &str| {
+        let lengths = Vec::from_iter(dir.assemble(arguments).iter().map(String::len));
+        assert!(circles(&dir).is_empty() && matches!(lengths[..], [23_300..24_100]), "{arguments}: {lengths:?}");
+    };
+    is_line("reads.fq --method online");
+    dir.ok("simulate reads draft.fa --read-type paired --depth 60 -o reads.fq");
+    is_line("reads.fq");
 }
 
 #[test]

@@ -18,8 +18,10 @@ fn commands(page: &str) -> String {
 fn the_walk_through_gives_the_true_genome() {
     let dir = Dir::new();
     dir.shell(&commands("docs/walkthrough.md"));
-    assert_eq!(Truth::new(&[dir.sequence("truth.fa")]).errors_as_circle(&dir.sequence("genome.fa")), Some(0));
-    assert!(dir.text("2-finish.html").contains("unchanged") && dir.text("3-polish.html").contains("no warnings"));
+    let truth = Truth::new(&["chromosome.fa", "plasmid.fa"].map(|name| dir.sequence(name)));
+    let errors = Vec::from_iter(fasta(&dir.text("genome.fa")).iter().map(|it| truth.errors_as_circle(&it.1)));
+    assert_eq!(errors, [Some(0); 2]);
+    assert!(dir.text("report.html").contains("no warnings"));
 }
 
 #[test]

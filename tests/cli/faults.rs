@@ -3,7 +3,7 @@
 use crate::support::Dir;
 
 /// On the demo samples. Each writes to `-o` or standard output.
-const COMMANDS: [&str; 15] = [
+const COMMANDS: [&str; 16] = [
     "consensus -r ref.fa -1 R1.fq.gz -2 R2.fq.gz --close-gaps",
     "consensus large.bam -r large.fa",
     "consensus -r large.fa --panel large.fq",
@@ -11,6 +11,7 @@ const COMMANDS: [&str; 15] = [
     "correct -1 R1.fq.gz -2 R2.fq.gz",
     "assemble long.fq.gz",
     "assemble -1 R1.fq.gz -2 R2.fq.gz",
+    "assemble few_long.fq.gz -1 R1.fq.gz -2 R2.fq.gz",
     "finish ref.fa few_long.fq.gz",
     "break-merge ref.fa few_long.fq.gz",
     "basecall run --tiles 1",

@@ -4,6 +4,7 @@
 mod accuracy;
 mod amplicons;
 mod annotation;
+mod assemble_hybrid;
 mod assemble_mixtures;
 mod assemble_ml;
 mod assemble_online;

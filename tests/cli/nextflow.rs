@@ -3,8 +3,9 @@
 use crate::support::{Dir, PROJECT};
 
 /// A module, its inputs in Groovy, and its `task.ext.args`.
-const CASES: [(&str, &str, &str); 17] = [
+const CASES: [(&str, &str, &str); 18] = [
     ("assemble", "reads = ['../R1.fq.gz', '../R2.fq.gz']", ""),
+    ("assemble", "reads = ['../R1.fq.gz', '../R2.fq.gz', '../long.fq.gz']", ""),
     ("basecall", "run = '../run'; model = '../run_model.json'", "--tiles 1101,1"),
     ("breakmerge", "contigs = '../ref.fa'; long_reads = '../few_long.fq.gz'", ""),
     ("compare", "aligned = ['../2.aligned.fa', '../1.aligned.fa']; mask = []", "--threshold 5"),

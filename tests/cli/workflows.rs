@@ -35,7 +35,9 @@ fn the_workflow_resumes_after_a_kill_and_finishes_every_kind_of_sample() {
         let errors = Truth::new(&[&truth]).errors_as_circle(&dir.sequence(&format!("results/{sample}.fa")));
         assert_eq!(errors, Some(0), "{sample}");
     }
-    assert!(dir.path("results/thin/assemble-short").exists() && !dir.path("results/hybrid/assemble-short").exists());
+    let built_from =
+        |sample| dir.json(&format!("results/{sample}/assemble/report.json"))["contigs"][0]["built_from"].clone();
+    assert_eq!(["hybrid", "thin"].map(built_from), ["long_reads", "bridges"]);
     assert!(dir.json("results/raw/consensus/report.json")["breadth"].as_f64().unwrap() > 0.99);
     assert_eq!(dir.text("results/failed.fa"), "");
     dir.shell(&format!("'{PROJECT}/scripts/check-demo'"));

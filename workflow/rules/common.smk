@@ -22,7 +22,6 @@ COMMON = " --threads {threads} --json {output.json:q} --html {output.html:q} --m
 wildcard_constraints:
     sample=sheet.NAME,
     reference=sheet.NAME,
-    reads="long|short",
     part=r"\d+",
     tile=r"\d+_\d+",
 
@@ -70,27 +69,7 @@ def steps(name):
         return ["gather" if len(regions(name)) > 1 else "consensus"]
     if sample.draft:
         return ["break-merge", "polish"] if sample.long else ["polish"]
-    reads = "long" if sample.long else "short"
-    if reads == "long" and sample.has_short and sheet.is_thin(assembly(name, reads)):
-        reads = "short"
-    if assembly(name, reads)["status"] != "ok":
-        return [f"assemble-{reads}"]
-    return (
-        [f"assemble-{reads}"]
-        + (["finish"] if sample.long else [])
-        + (["polish"] if sample.has_short else [])
-    )
-
-
-def genome_before(step):
-    def genome(wildcards):
-        name, own = wildcards.sample, steps(wildcards.sample)
-        earlier = own[: own.index(step)]
-        if not earlier:
-            return SAMPLES[name].draft
-        return f"results/{name}/{earlier[-1]}/genome.fa"
-
-    return genome
+    return ["assemble"]
 
 
 def final_genome(wildcards):

@@ -1,64 +1,38 @@
 # Reads, or a draft, to a finished and polished genome.
 
-import json
-
-
-def assembly(name, reads):
-    path = checkpoints.assemble.get(sample=name, reads=reads).output.json
-    return json.loads(Path(path).read_text())
-
-
-def reads_of(wildcards, reads):
-    sample = SAMPLES[wildcards.sample]
-    if reads == "long":
-        return {"first": sample.long, "second": []}
-    return {"first": first_mates(wildcards), "second": sample.short2}
-
 
 def best_reads(wildcards):
-    has_short = SAMPLES[wildcards.sample].has_short
-    return reads_of(wildcards, "short" if has_short else "long")
+    sample = SAMPLES[wildcards.sample]
+    if sample.has_short:
+        return {"first": first_mates(wildcards), "second": sample.short2}
+    return {"first": sample.long, "second": []}
 
 
-checkpoint assemble:
+def draft_to_polish(wildcards):
+    sample = SAMPLES[wildcards.sample]
+    merged = f"results/{sample.name}/break-merge/genome.fa"
+    return merged if sample.long else sample.draft
+
+
+rule assemble:
     input:
-        unpack(lambda wildcards: reads_of(wildcards, wildcards.reads)),
-    output:
-        **reports("assemble-{reads}"),
-        genome="results/{sample}/assemble-{reads}/genome.fa",
-        gfa="results/{sample}/assemble-{reads}/graph.gfa",
-    log:
-        "results/{sample}/assemble-{reads}/log.txt",
-    threads: 8
-    resources:
-        mem_mb=request("assemble"),
-    params:
-        reads=read_flags,
-    shell:
-        "basewise assemble {params.reads:q} -o {output.genome:q} --gfa {output.gfa:q}"
-        + COMMON
-
-
-rule finish:
-    input:
-        genome=genome_before("finish"),
         long=given("long"),
         first=first_mates,
         second=given("short2"),
     output:
-        **reports("finish"),
-        genome="results/{sample}/finish/genome.fa",
-        decisions="results/{sample}/finish/decisions.tsv",
+        **reports("assemble"),
+        genome="results/{sample}/assemble/genome.fa",
+        gfa="results/{sample}/assemble/graph.gfa",
     log:
-        "results/{sample}/finish/log.txt",
+        "results/{sample}/assemble/log.txt",
     threads: 8
     resources:
-        mem_mb=request("finish"),
+        mem_mb=request("assemble"),
     params:
-        reads=lambda wildcards, input: input.first and read_flags(wildcards, input),
+        short=lambda wildcards, input: input.first and read_flags(wildcards, input),
     shell:
-        "basewise finish {input.genome:q} {input.long:q} {params.reads:q}"
-        " -o {output.genome:q} --decisions {output.decisions:q}" + COMMON
+        "basewise assemble {input.long:q} {params.short:q} -o {output.genome:q}"
+        " --gfa {output.gfa:q}" + COMMON
 
 
 rule break_merge:
@@ -83,7 +57,7 @@ rule break_merge:
 rule polish:
     input:
         unpack(best_reads),
-        genome=genome_before("polish"),
+        genome=draft_to_polish,
     output:
         **reports("polish"),
         genome="results/{sample}/polish/genome.fa",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 # Megabytes on two threads: in any case, and for each million bases of genome or bytes of a tile.
 NEEDS: dict[str, tuple[float, float]] = {
-    "assemble": (100, 70),
+    "assemble": (150, 110),
     "basecall": (60, 1.1),
     "compare": (200, 3),
     "finish": (150, 20),

@@ -9,7 +9,6 @@ import sys
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 NAME = r"[A-Za-z0-9_][A-Za-z0-9_.+-]*"
 READS = ("short1", "short2", "long")
@@ -162,12 +161,6 @@ def bases(setting: str, size: str | float) -> int:
     if not match or not float(match[1]):
         raise ValueError(f"{setting} is {size}; give a number of bases, such as 5M")
     return math.ceil(float(match[1]) * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[match[2]])
-
-
-def is_thin(assembly: dict[str, Any]) -> bool:
-    """Whether an assembly's report says that its reads were too few."""
-    codes = {warning["code"] for warning in assembly["warnings"]}
-    return assembly["status"] != "ok" or bool(codes & {"low_depth", "few_reads_assembled"})
 
 
 def span(region: str) -> int:

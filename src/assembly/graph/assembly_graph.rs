@@ -44,7 +44,7 @@ pub struct AssemblyGraph {
     pub graph: Graph,
     /// The forward sequence of each node, by id. That of a removed node is freed.
     pub sequences: Vec<Vec<u8>>,
-    /// The quality of each of those bases, once long reads have polished them. Until then a node has none.
+    /// The quality of each of those bases, once they are known. Until then a node has none.
     pub qualities: Vec<Vec<Phred>>,
     /// The reads' walks. A graph may have none, if its depths are set directly and [`Self::measure`] is never called.
     pub walks: Vec<Walk>,
@@ -113,11 +113,12 @@ impl AssemblyGraph {
     pub(super) fn qualities_along(&self, path: &[Oriented]) -> Vec<Phred> {
         let mut all = Vec::new();
         for node in path {
-            let start = all.len();
-            all.extend_from_slice(&self.qualities[node.id()]);
+            let mut own = self.qualities[node.id()].clone();
             if node.is_reverse() {
-                all[start..].reverse();
+                own.reverse();
             }
+            all.truncate(all.len().saturating_sub(self.overlap));
+            all.append(&mut own);
         }
         all
     }

@@ -17,7 +17,7 @@ const MAX_STEPS: usize = 150;
 
 /// A molecule's own sequence fills at least this fraction of the path, and the rest may be shared and so deeper. At a k
 /// of 31, a strain has that many k-mers of its own if it is 1% from the others.
-const OWN_FRACTION: f64 = 0.25;
+pub const OWN_FRACTION: f64 = 0.25;
 
 /// The smallest plasmids have about this many bases. A shorter loop is an array, and a shorter dead end leads nowhere.
 pub const MIN_MOLECULE: usize = 1000;

@@ -19,7 +19,8 @@ impl AssemblyGraph {
         let Node { length, depth, is_copy, has_alleles } = self.graph[id];
         let piece = |it: &Range<usize>| {
             let piece = self.add_at_depth(self.sequences[id][it.start..it.end + self.overlap].to_vec(), is_copy, depth);
-            self.qualities[piece] = self.qualities[id].get(it.clone()).unwrap_or_default().to_vec();
+            self.qualities[piece] =
+                self.qualities[id].get(it.start..it.end + self.overlap).unwrap_or_default().to_vec();
             self.inherit_alleles(piece, has_alleles);
             piece
         };

@@ -41,7 +41,8 @@ pub fn polish_graph(assembly: &mut AssemblyGraph, reads: LongReads, seed: u64) -
     let wraps = Vec::from_iter(ids.iter().map(wrap));
     let mut zones = Vec::from_iter(ids.iter().map(|&id| Vec::from_iter(std::iter::once(0..assembly.graph[id].length))));
     ids.iter().for_each(|&id| assembly.qualities[id] = vec![Phred(0); assembly.graph[id].length]);
-    let (params, mut model) = (polish::Params { seed, is_reference_evidence: false, ..Default::default() }, None);
+    let (params, mut model) =
+        (polish::Params { seed, is_reference_evidence: false, is_own_draft: true, ..Default::default() }, None);
     let (mut drafts, mut tables) = (Vec::new(), Vec::new());
     let mut lifts = Vec::from_iter(ids.iter().map(|_| Vec::new()));
     for round in 0..MAX_ROUNDS {
@@ -72,7 +73,7 @@ pub fn polish_graph(assembly: &mut AssemblyGraph, reads: LongReads, seed: u64) -
         let mut take = |stretch: Stretch| {
             let target = stretch.locus.contig;
             let qualities = &mut assembly.qualities[ids[target]];
-            edits[target].extend(take_calls(&stretch, wraps[target], &zones[target], reads.error_rate, qualities));
+            edits[target].extend(take_calls(&stretch, wraps[target], &zones[target], qualities));
             Ok(())
         };
         model = Some(polish::run(&Genome::of(&targets)?, sorter.finish()?, model, &params, &mut take)?.0);
@@ -96,28 +97,17 @@ pub fn polish_graph(assembly: &mut AssemblyGraph, reads: LongReads, seed: u64) -
 
 /// Returns the edits of a stretch that lie in the zones, and writes the qualities there. The stretch counts from `wrap`
 /// bases before the node.
-fn take_calls(
-    stretch: &Stretch,
-    wrap: usize,
-    zones: &[Range<usize>],
-    error_rate: f64,
-    qualities: &mut [Phred],
-) -> Vec<Edit<Phred>> {
-    // The draft was made of these reads, so a few that agree with it may all have its error. That takes one error, and
-    // the same one of about three in each further read.
-    let agreed = |reads: u32| Phred::from_error(error_rate * (error_rate / 3.0).powi(reads.max(1) as i32 - 1));
-    let limits = Vec::from_iter((0..=u32::from(DEPTHS.0)).map(agreed));
-    let limit = |[forward, reverse]: [u32; 2]| limits[((forward + reverse) as usize).min(limits.len() - 1)];
+fn take_calls(stretch: &Stretch, wrap: usize, zones: &[Range<usize>], qualities: &mut [Phred]) -> Vec<Edit<Phred>> {
     for zone in zones {
         for at in (zone.start + wrap).max(stretch.range.start)..(zone.end + wrap).min(stretch.range.end) {
-            let position = &stretch.positions[at - stretch.range.start];
-            qualities[at - wrap] = position.quality.min(limit(position.ref_count));
+            qualities[at - wrap] = stretch.positions[at - stretch.range.start].quality;
         }
     }
-    let unwrapped = stretch.edits.iter().filter(|edit| edit.start >= wrap).map(|edit| {
-        Edit::new(edit.start - wrap..edit.end - wrap, &edit.bases)
-            .noted(edit.note.quality.min(limit(edit.note.for_edit)))
-    });
+    let unwrapped = stretch
+        .edits
+        .iter()
+        .filter(|edit| edit.start >= wrap)
+        .map(|edit| Edit::new(edit.start - wrap..edit.end - wrap, &edit.bases).noted(edit.note.quality));
     unwrapped.filter(|edit| zones.iter().any(|zone| zone.contains(&edit.start) && edit.end <= zone.end)).collect()
 }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::assembly::graph::{AssemblyGraph, Graph, Link, Node, Oriented, Removed};
+use crate::assembly::graph::{AssemblyGraph, Graph, Link, Oriented, Removed};
 use crate::stats::Phred;
 
 /// The reads that a contig was built from.
@@ -32,7 +32,6 @@ pub struct UnnamedContig {
     pub short_read_depth: Option<f64>,
 }
 
-#[derive(Default)]
 pub struct ContigGraph {
     pub graph: Graph,
     /// The contig of each node, by id.
@@ -49,28 +48,13 @@ impl ContigGraph {
         let contig = |id: usize| {
             let (mut bases, is_circle) = (std::mem::take(&mut assembly.sequences[id]), assembly.graph.is_circle(id));
             bases.truncate(bases.len() - if is_circle { assembly.overlap } else { 0 });
-            let (qualities, copies) = (std::mem::take(&mut assembly.qualities[id]), copies.get(&id).copied());
+            let (mut qualities, copies) = (std::mem::take(&mut assembly.qualities[id]), copies.get(&id).copied());
+            qualities.truncate(bases.len());
             let overlap = if is_circle { 0 } else { assembly.overlap };
             (id, UnnamedContig { bases, qualities, overlap, built_from, copies, short_read_depth: None })
         };
         let contigs = assembly.graph.ids().into_iter().map(contig).collect();
         Self { graph: assembly.graph, contigs, link_reads, removed: assembly.removed }
-    }
-
-    pub fn add(&mut self, contig: UnnamedContig, depth: f64) -> usize {
-        let id = self.graph.add(Node { length: contig.bases.len() - contig.overlap, depth, ..Node::default() });
-        self.contigs.insert(id, contig);
-        id
-    }
-
-    pub fn link(&mut self, from: Oriented, to: Oriented, reads: usize) {
-        self.graph.link(from, to);
-        self.link_reads.insert(Link::new(from, to), reads);
-    }
-
-    pub fn remove(&mut self, id: usize) {
-        self.graph.remove(id);
-        self.contigs.remove(&id);
     }
 
     /// Returns the links, each with the number of reads that support it.
@@ -81,11 +65,16 @@ impl ContigGraph {
     /// Adds the contigs and links of another graph, under new ids.
     pub fn append(&mut self, other: Self) {
         let links = other.links();
-        let ids =
-            BTreeMap::from_iter(other.contigs.into_iter().map(|(id, it)| (id, self.add(it, other.graph[id].depth))));
+        let add = |(old, contig): (usize, UnnamedContig)| {
+            let id = self.graph.add(other.graph[old].clone());
+            self.contigs.insert(id, contig);
+            (old, id)
+        };
+        let ids = BTreeMap::from_iter(other.contigs.into_iter().map(add));
         for (Link(from, to), reads) in links {
             let [from, to] = [from, to].map(|node| Oriented::new(ids[&node.id()], node.is_reverse()));
-            self.link(from, to, reads);
+            self.graph.link(from, to);
+            self.link_reads.insert(Link::new(from, to), reads);
         }
         self.removed.alleles.extend(other.removed.alleles);
         self.removed.bases.iter_mut().zip(other.removed.bases).for_each(|(own, more)| *own += more);

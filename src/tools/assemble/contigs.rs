@@ -9,13 +9,12 @@ use serde::Serialize;
 use super::Params;
 use super::alleles::{CollapsedStretch, locate};
 use super::contig_graph::{BuiltFrom, ContigGraph, UnnamedContig};
-use super::doubts::expected_errors;
 use super::organisms::{Organism, sort_into_organisms};
 use crate::assembly::graph::{Graph, Link, Oriented};
 use crate::genes::StartGenes;
 use crate::seq::{reverse_complement, strand};
 use crate::stats::depth::MAX_BIAS_RATIO;
-use crate::stats::{Phred, rounded, significant, stable_hash};
+use crate::stats::{Phred, expected_errors, rounded, significant, stable_hash};
 
 /// To resolve a repeat, `BRIDGING_READS` reads must be expected to reach `ANCHOR_BASES` past both of its ends.
 const ANCHOR_BASES: usize = 50;

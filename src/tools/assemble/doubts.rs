@@ -1,4 +1,4 @@
-//! Sums up the contigs' qualities for the report: the errors to expect, and the places in doubt.
+//! Lists the places at which the contigs' qualities are low, for the report.
 
 use serde::Serialize;
 
@@ -22,13 +22,6 @@ pub struct PlaceInDoubt {
     pub end: usize,
     /// The lowest quality there.
     pub quality: u8,
-}
-
-/// Returns the sum of the error probabilities. The ceiling is a bound and no estimate, so it adds nothing.
-pub fn expected_errors(qualities: &[Phred]) -> f64 {
-    let mut counts = [0; Phred::CEILING.0 as usize];
-    qualities.iter().for_each(|it| counts.get_mut(usize::from(it.0)).into_iter().for_each(|count| *count += 1));
-    counts.into_iter().zip(0..).map(|(count, quality)| f64::from(count) * Phred(quality).error()).sum()
 }
 
 /// Returns the number of places in doubt in the FASTA, and the weakest of them in order.

@@ -2,11 +2,13 @@
 //!
 //! 1. The long reads are assembled. This file keeps the replicons that they finish, and those that short reads lack.
 //! 2. `leftovers` assembles the short reads that have no place on those, as the `screen` of k-mers tells.
-//! 3. `bridges` runs `finish` on the result, with the long reads that have no place either.
+//! 3. `bridges` runs `finish` on the result, with the long reads that have no place either. After this step and
+//!    the last, `prune` takes out what is spelled twice.
 //! 4. `short_read_calls`, beside this module, runs `consensus` on all contigs with the short reads.
 
 mod bridges;
 mod leftovers;
+mod prune;
 mod screen;
 
 use serde::Serialize;
@@ -116,12 +118,13 @@ pub fn assemble(
     };
 
     let known = Screen::of(contigs.contigs.values().map(|contig| &contig.bases[..]));
-    if let Some((mut others, reads)) = leftovers::assemble(&known, short, params, stage)? {
+    let (others, reads) = leftovers::assemble(&known, short, params, stage)?;
+    if !others.graph.ids().is_empty() {
         let reads = reads.as_ref().unwrap_or(short);
         let unplaced =
             long.reads.replay_where(|read| (placed[read] as f64) < MIN_PLACED_FRACTION * index.length(read) as f64);
-        report.short_reads_assembled = reads.totals.reads;
-        report.bridges = bridges::bridge(&mut others, unplaced, reads.reads.replay(), params, stage)?;
+        let (others, bridges) = bridges::bridge(others, unplaced, reads, params, stage)?;
+        (report.short_reads_assembled, report.bridges) = (reads.totals.reads, bridges);
         contigs.append(others);
     }
     stage("polishing with short reads");

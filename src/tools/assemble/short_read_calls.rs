@@ -4,13 +4,13 @@
 use serde::Serialize;
 
 use super::contig_graph::{BuiltFrom, ContigGraph, UnnamedContig};
-use super::doubts::expected_errors;
+use crate::assembly::graph::MIN_MOLECULE;
 use crate::error::Result;
 use crate::map::ReadType;
 use crate::polish::{self, EditEvidence, LARGE_GAP, Position};
 use crate::seq::UNKNOWN;
 use crate::seq::edit::{Edit, apply, apply_to_qualities};
-use crate::stats::Phred;
+use crate::stats::{Phred, expected_errors, median};
 use crate::stream::{Genome, ReadStore};
 use crate::tools::Verdict;
 use crate::tools::consensus::{self, ConsensusInput, RenderedStretch, RoundCount, Sinks, Uncovered, Variant};
@@ -25,6 +25,9 @@ const DECISIVE: Phred = Phred(20);
 /// However sure long reads are, about so many of their bases are wrong.
 const MIN_DRAFT_ERRORS: f64 = 1e-5;
 
+/// Positions closer than this have nearly the same reads.
+const DEPTH_SPACING: usize = 16;
+
 /// What polishing changed.
 #[derive(Default, Serialize)]
 pub struct Report {
@@ -38,7 +41,8 @@ pub struct Report {
 struct Calls {
     qualities: Vec<Phred>,
     edits: Vec<Edit<EditEvidence>>,
-    read_bases: u64,
+    /// The depth at one position in `DEPTH_SPACING`.
+    depths: Vec<f64>,
 }
 
 /// Returns the quality of a base that stays. The short reads' own rests partly on the draft, so it counts only as far as
@@ -78,7 +82,7 @@ fn call(contigs: &mut ContigGraph, reads: &ReadStore, rounds: RoundCount, seed: 
     let mut take = |(RenderedStretch { stretch, .. }, _): (RenderedStretch, Vec<Variant>)| {
         let (calls, before) = (&mut calls[stretch.locus.contig], &own[stretch.locus.contig].qualities[stretch.range]);
         calls.qualities.extend(before.iter().zip(&stretch.positions).map(|(&before, it)| combined(before, it)));
-        calls.read_bases += stretch.positions.iter().map(|it| u64::from(it.depth)).sum::<u64>();
+        calls.depths.extend(stretch.positions.iter().step_by(DEPTH_SPACING).map(|it| f64::from(it.depth)));
         calls.edits.extend(stretch.edits);
         Ok(())
     };
@@ -104,10 +108,10 @@ pub fn rate(contigs: &mut ContigGraph, reads: &ReadStore, seed: u64) -> Result<(
     Ok(())
 }
 
-/// Polishes the contigs, and adds the short reads to the depths of those that lack them.
+/// Polishes the contigs, and measures their depths of short reads.
 pub fn polish(contigs: &mut ContigGraph, reads: &ReadStore, seed: u64) -> Result<Report> {
     let (calls, mut report) = (call(contigs, reads, RoundCount::Auto, seed)?, Report::default());
-    for ((&id, contig), Calls { mut qualities, edits, read_bases }) in contigs.contigs.iter_mut().zip(calls) {
+    for ((&id, contig), Calls { mut qualities, edits, depths }) in contigs.contigs.iter_mut().zip(calls) {
         // Linked contigs must go on sharing their ends.
         let [start, end] = contigs.graph.sides(id).map(|side| if side.is_empty() { 0 } else { contig.overlap });
         let mut made = Vec::new();
@@ -125,10 +129,10 @@ pub fn polish(contigs: &mut ContigGraph, reads: &ReadStore, seed: u64) -> Result
                 qualities[at] = Phred(before.0.saturating_sub(quality.0));
             }
         }
-        let (node, depth) = (contigs.graph.node_mut(id), read_bases as f64 / contig.bases.len() as f64);
-        if contig.short_read_depth.is_none() {
-            (contig.short_read_depth, node.depth) = (Some(depth), node.depth + depth);
-        }
+        // The median is not moved by repeats, whose reads are spread over all copies. Few reads map to a tiny contig.
+        let (node, in_graph) = (contigs.graph.node_mut(id), contig.short_read_depth);
+        let depth = in_graph.filter(|_| contig.bases.len() < MIN_MOLECULE).or(median(depths)).unwrap_or(0.0);
+        (contig.short_read_depth, node.depth) = (Some(depth), node.depth - in_graph.unwrap_or(0.0) + depth);
         // The qualities after an edit are those of the bases that it has put right.
         for edit in made.iter().filter(|edit| edit.growth() != 0) {
             qualities.get_mut(edit.end).into_iter().for_each(|it| *it = edit.note.max(*it));

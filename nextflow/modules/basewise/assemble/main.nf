@@ -20,10 +20,10 @@ process BASEWISE_ASSEMBLE {
     def args = task.ext.args ?: ''
     prefix = task.ext.prefix ?: "${meta.id}"
     def files = [reads].flatten()
-    if (files.size() > 2 && !meta.single_end) {
-        error("Join the lanes of ${meta.id} into two files of mates, or set meta.single_end")
+    if (files.size() > 3 && !meta.single_end) {
+        error("Join the lanes of ${meta.id} into two files of mates and one of long reads, or set meta.single_end")
     }
-    def input = files.size() == 2 && !meta.single_end ? "-1 ${files[0]} -2 ${files[1]}" : files.join(' ')
+    def input = files.size() > 1 && !meta.single_end ? "${files.drop(2).join(' ')} -1 ${files[0]} -2 ${files[1]}" : files.join(' ')
     """
     basewise assemble \\
         ${input} \\

@@ -1,5 +1,5 @@
 name: basewise_assemble
-description: Assemble long or short reads
+description: Assemble long reads, short reads or both
 keywords: [assembly, de novo, graph]
 tools:
   - basewise:
@@ -11,7 +11,7 @@ input:
         description: "Facts on it, such as [id: 'S01']"
     - reads:
         type: file
-        description: "One file of single or interleaved reads, or two of mates; with meta.single_end, any number"
+        description: "One file of single or interleaved reads, or two of mates, which one of long reads may follow; with meta.single_end, any number"
 output:
   fasta:
     - - meta:

@@ -3,10 +3,11 @@
 
 use foldhash::HashMap;
 
-use crate::assembly::graph::MIN_MOLECULE;
+use crate::assembly::graph::{MIN_MOLECULE, OWN_FRACTION};
 use crate::error::Result;
 use crate::kmer::{KmerHasher, USUAL_K};
 use crate::seq::encode;
+use crate::stats::weighted_quantile;
 use crate::stream::{Page, ReadStore};
 
 /// One k-mer in this many is a seed, which gives a short read over a dozen.
@@ -21,8 +22,13 @@ const MIN_NEW_SEEDS: usize = 25;
 /// Sequence with a smaller fraction of known seeds is over 1% away, and so of another strain or plasmid.
 const MIN_SAME_FRACTION: f64 = 0.75;
 
-/// The first place of each seed, counted along the known sequences end to end.
-pub struct Screen(HashMap<u64, usize>);
+/// The seeds of the known sequences. A *place* is a position along those sequences, end to end.
+pub struct Screen {
+    /// The first place of each seed.
+    places: HashMap<u64, usize>,
+    /// The place at which each sequence ends.
+    ends: Vec<usize>,
+}
 
 /// A seed's offset in a sequence, and its place if it is known.
 pub type Seed = (usize, Option<usize>);
@@ -33,21 +39,22 @@ fn each_seed(bases: &[u8], mut visit: impl FnMut(usize, u64)) {
 
 impl Screen {
     pub fn of<'a>(known: impl Iterator<Item = &'a [u8]>) -> Self {
-        let (mut places, mut start) = (HashMap::default(), 0);
+        let (mut places, mut ends) = (HashMap::default(), Vec::new());
         for bases in known {
+            let start = ends.last().copied().unwrap_or(0);
             each_seed(bases, |offset, key| _ = places.entry(key).or_insert(start + offset));
-            start += bases.len();
+            ends.push(start + bases.len());
         }
-        Self(places)
+        Self { places, ends }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.places.is_empty()
     }
 
     pub fn seeds(&self, bases: &[u8]) -> Vec<Seed> {
         let mut seeds = Vec::with_capacity(2 * bases.len() / SPACING as usize);
-        each_seed(bases, |offset, key| seeds.push((offset, self.0.get(&key).copied())));
+        each_seed(bases, |offset, key| seeds.push((offset, self.places.get(&key).copied())));
         seeds
     }
 
@@ -62,6 +69,21 @@ impl Screen {
             Ok(())
         })?;
         Ok(counts)
+    }
+
+    /// Returns by place each seed's count in the reads, over the count of one copy of its sequence.
+    pub fn copies(&self, reads: &ReadStore) -> Result<HashMap<usize, f64>> {
+        let (counts, mut by_sequence) = (self.counts(reads)?, vec![Vec::new(); self.ends.len()]);
+        let sequence = |place: usize| self.ends.partition_point(|&end| end <= place);
+        for &place in self.places.values() {
+            by_sequence[sequence(place)].push((counts.get(&place).map_or(0.0, |&count| f64::from(count)), 1));
+        }
+        let units =
+            Vec::from_iter(by_sequence.into_iter().map(|own| weighted_quantile(own, OWN_FRACTION).unwrap_or(0.0)));
+        Ok(counts
+            .into_iter()
+            .map(|(place, count)| (place, f64::from(count) / units[sequence(place)].max(1.0)))
+            .collect())
     }
 
     /// Returns the number of bases in the windows of a sequence that have a seed at a `wanted` place.
