@@ -5,6 +5,9 @@
 /// copies and three differ by more.
 pub const MAX_BIAS_RATIO: f64 = 1.35;
 
+/// Beyond sampling noise, depth varies along a genome by at least this fraction.
+pub const MIN_BIAS: f64 = 0.05;
+
 /// Two depths within this ratio are those of the same copy number, as it is halfway between one copy and two.
 pub const SAME_COPIES_RATIO: f64 = 1.5;
 

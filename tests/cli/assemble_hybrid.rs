@@ -82,12 +82,6 @@ fn faults_of_draw(seed: u64) -> Vec<String> {
     faults.extend((missing * 200 > truth.length() / 30).then(|| format!("{missing} words are missing")));
     faults.extend((length > truth.length() + 2000).then(|| format!("{length} bases for {}", truth.length())));
     faults.extend((truth.misjoins(&contigs) > 0).then(|| "a misjoin".into()));
-    if !faults.is_empty() {
-        dir.shell(&format!("cp -r . /tmp/t/draw{seed}"));
-        for it in &sample {
-            dir.shell(&format!("printf '>t\\n%s\\n' {} >>/tmp/t/draw{seed}/truth.fa", it.0));
-        }
-    } // DEBUG
     let shape = Vec::from_iter(sample.iter().map(|it| (it.0.len(), it.1)));
     faults.into_iter().map(|it| format!("seed {seed}, {shape:?}: {it}\n{}", dir.shell("grep '>' out.fa"))).collect()
 }

@@ -6,16 +6,13 @@ use rayon::prelude::*;
 
 use super::count_kmers::CountedKmers;
 use crate::assembly::graph::{AssemblyGraph, Graph};
-use crate::stats::depth::SAME_COPIES_RATIO;
+use crate::stats::depth::{MIN_BIAS, SAME_COPIES_RATIO};
 use crate::stats::{median, quantile};
 
 /// In all but 1% of cases, a node's true depth is within this many standard deviations of the one seen.
 const PLAUSIBLE_DEVIATIONS: f64 = 2.5;
 /// A node's true depth is surely within this many standard deviations of the one seen.
 const SURE_DEVIATIONS: f64 = 5.0;
-
-/// Beyond sampling noise, depth varies along a genome by at least this fraction.
-const MIN_BIAS: f64 = 0.05;
 
 /// Over this many read lengths, sampling noise and local bias have averaged out.
 const LONG_IN_READS: usize = 4;

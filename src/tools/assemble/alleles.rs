@@ -15,7 +15,7 @@ const WORD: usize = 24;
 /// Places this close together are listed as one stretch.
 const MAX_SPACING: usize = 5000;
 
-/// A stretch of a contig that stands for several alleles. It is counted from 1, and includes its end.
+/// A stretch of a contig that stands for several alleles. Its range is as in BED.
 #[derive(Clone, Serialize)]
 pub struct CollapsedStretch {
     pub contig: String,
@@ -36,12 +36,12 @@ pub fn locate(alleles: &[CollapsedAllele], sequences: &[Vec<u8>]) -> Vec<Collaps
     let (mut is_found, mut stretches) = (vec![false; alleles.len()], Vec::new());
     for (index, bases) in sequences.iter().enumerate().filter(|_| !words.is_empty()) {
         let mut found =
-            Vec::from_iter(bases.windows(WORD).zip(1..).filter_map(|(word, at)| Some((at, *words.get(word)?))));
+            Vec::from_iter(bases.windows(WORD).zip(0..).filter_map(|(word, at)| Some((at, *words.get(word)?))));
         found.retain(|&(_, number)| !std::mem::replace(&mut is_found[number], true));
         stretches.extend(found.chunk_by(|a, b| b.0 <= a.0 + MAX_SPACING).map(|sites| CollapsedStretch {
             contig: contig_name(index),
             start: sites[0].0,
-            end: sites[sites.len() - 1].0 + WORD - 1,
+            end: sites[sites.len() - 1].0 + WORD,
             sites: sites.len(),
             fraction: rounded(sites.iter().map(|it| alleles[it.1].fraction).sum::<f64>() / sites.len() as f64),
         }));

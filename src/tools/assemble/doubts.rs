@@ -14,7 +14,7 @@ const MAX_SPACING: usize = 10;
 /// The report lists this many places. The FASTQ has them all.
 const MAX_PLACES: usize = 200;
 
-/// A stretch of a contig with bases in doubt. It is counted from 1, and includes its end.
+/// A stretch of a contig with bases in doubt. Its range is as in BED.
 #[derive(Serialize)]
 pub struct PlaceInDoubt {
     pub contig: String,
@@ -28,11 +28,11 @@ pub struct PlaceInDoubt {
 pub fn places_in_doubt(assembly: &Assembly) -> (usize, Vec<PlaceInDoubt>) {
     let mut places = Vec::new();
     for (contig, qualities) in assembly.contigs.iter().zip(&assembly.qualities).filter(|it| it.0.in_fasta) {
-        let doubtful = Vec::from_iter(qualities.iter().zip(1..).filter(|it| *it.0 < MIN_SURE));
+        let doubtful = Vec::from_iter(qualities.iter().zip(0..).filter(|it| *it.0 < MIN_SURE));
         places.extend(doubtful.chunk_by(|a, b| b.1 <= a.1 + MAX_SPACING).map(|bases| PlaceInDoubt {
             contig: contig.name.clone(),
             start: bases[0].1,
-            end: bases[bases.len() - 1].1,
+            end: bases[bases.len() - 1].1 + 1,
             quality: bases.iter().fold(MIN_SURE.0, |least, it| least.min(it.0.0)),
         }));
     }

@@ -3,10 +3,11 @@
 //! 1. The long reads are assembled. This file keeps the replicons that they finish, and those that short reads lack.
 //! 2. `leftovers` assembles the short reads that have no place on those, as the `screen` of k-mers tells.
 //! 3. `bridges` runs `finish` on the result, with the long reads that have no place either. After this step and
-//!    the last, `prune` takes out what is spelled twice.
+//!    the last, `prune` takes out what is spelled twice, by the `excess` of reads.
 //! 4. `short_read_calls`, beside this module, runs `consensus` on all contigs with the short reads.
 
 mod bridges;
+mod excess;
 mod leftovers;
 mod prune;
 mod screen;
@@ -81,7 +82,7 @@ fn leave_to_short_reads(assembly: &mut AssemblyGraph, short: &Survey) -> Result<
     if components.is_empty() {
         return Ok(());
     }
-    let screen = Screen::of(components.iter().flatten().map(|&id| &assembly.sequences[id][..]));
+    let screen = Screen::of(components.iter().flatten().map(|&id| assembly.sequences[id].clone()).collect());
     let counts = screen.counts(&short.reads)?;
     for ids in components {
         let needed = depth_of(assembly, &ids).min(ENOUGH_DEPTH) as u32;
@@ -117,7 +118,7 @@ pub fn assemble(
         ..Report::default()
     };
 
-    let known = Screen::of(contigs.contigs.values().map(|contig| &contig.bases[..]));
+    let known = Screen::of(contigs.contigs.values().map(|contig| contig.bases.clone()).collect());
     let (others, reads) = leftovers::assemble(&known, short, params, stage)?;
     if !others.graph.ids().is_empty() {
         let reads = reads.as_ref().unwrap_or(short);

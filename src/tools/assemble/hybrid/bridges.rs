@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::prune::keep_only;
+use super::excess::ShortReads;
+use super::leftovers::choose;
+use super::prune::{MAX_SHARED, keep_only};
 use super::screen::Screen;
 use crate::assembly::flow::whole_copies;
 use crate::assembly::graph::{AssemblyGraph, Oriented};
@@ -17,6 +19,9 @@ use crate::tools::assemble::Params;
 use crate::tools::assemble::contig_graph::{BuiltFrom, ContigGraph};
 use crate::tools::assemble::short_read_calls::UNCHECKED;
 use crate::tools::finish::{self, Inputs};
+
+/// The pairs of a fill lie within this many bases of a contig's end.
+const END_BASES: usize = 1500;
 
 /// Returns the end of a contig by which a piece leaves its scaffold, if the piece reaches it. `ids` are the contigs'.
 fn exit_of(piece: &Piece, draft: &Draft, ids: &[usize]) -> Option<Oriented> {
@@ -71,7 +76,7 @@ fn replace_contigs(
     assembly: &mut AssemblyGraph,
     draft: &Draft,
     long_depths: &[f64],
-    short: &Survey,
+    reads: ShortReads,
 ) -> Result<(BTreeMap<usize, f64>, BTreeSet<usize>)> {
     let (ids, components) = (assembly.graph.ids(), assembly.graph.components());
     ids.iter().for_each(|&id| assembly.qualities[id] = vec![UNCHECKED; assembly.sequences[id].len()]);
@@ -90,7 +95,7 @@ fn replace_contigs(
             _ => {}
         }
     }
-    let bridged = Screen::of(added.iter().map(|&id| &assembly.sequences[id][..]));
+    let bridged = Screen::of(added.iter().map(|&id| assembly.sequences[id].clone()).collect());
     // A scaffold may hold one copy of a repeat whose others are still wanted, so `prune` judges its contigs too.
     let mut new = added.clone();
     for component in components {
@@ -100,7 +105,7 @@ fn replace_contigs(
     }
     let mut by_length = Vec::from_iter(depths.into_iter().filter(|it| new.contains(&it.0)));
     by_length.sort_by_key(|it| assembly.graph[it.0].length);
-    let moved = keep_only(assembly, &new, &bridged, &short.reads)?;
+    let moved = keep_only(assembly, &new, &bridged, reads)?;
     let renamed = |id: usize| moved[id].map_or(id, Oriented::id);
     Ok((
         by_length.into_iter().map(|(id, depth)| (renamed(id), depth)).collect(),
@@ -116,10 +121,14 @@ pub fn bridge(
     params: &Params,
     stage: &dyn Fn(&'static str),
 ) -> Result<(ContigGraph, usize)> {
+    // The reads deep inside the contigs are most, and say nothing of the fills.
+    let ids = assembly.graph.ids().into_iter().filter(|&id| assembly.graph[id].length > 2 * MAX_SHARED);
+    let inner = ids.map(|id| assembly.sequences[id][END_BASES..assembly.graph[id].length - END_BASES].to_vec());
+    let near_ends = choose(&Screen::of(inner.collect()), short, &BTreeSet::new())?;
     let inputs = Inputs {
         contigs: &draft_of(&assembly)?,
         long_reads,
-        short_reads: Some(short.reads.replay()),
+        short_reads: Some(near_ends.reads.replay()),
         alignments: None,
     };
     let own = finish::Params {
@@ -131,7 +140,12 @@ pub fn bridge(
         seed: params.seed,
     };
     let (outcome, summary) = finish::run(inputs, &own, stage, &mut Verdict::default())?;
-    let (long_depths, bridged) = replace_contigs(&mut assembly, &outcome.draft, &outcome.open_ends.depths, short)?;
+    let (long_depths, bridged) = replace_contigs(
+        &mut assembly,
+        &outcome.draft,
+        &outcome.open_ends.depths,
+        ShortReads { all: short, near: short },
+    )?;
 
     let copies = whole_copies(&assembly, short.totals.mean_length() as usize, params.seed);
     let mut contigs = ContigGraph::of(assembly, &copies, BuiltFrom::ShortReads);

@@ -4,7 +4,8 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::prune::{MAX_SHARED, keep_only};
+use super::excess::ShortReads;
+use super::prune::{MAX_SHARED, keep_between, keep_only};
 use super::screen::{Screen, Seed, end_of_known};
 use crate::assembly::graph::AssemblyGraph;
 use crate::assembly::short;
@@ -18,7 +19,7 @@ use crate::tools::assemble::Params;
 const BIN: usize = 1000;
 
 /// Returns the reads or pairs with a read that is mostly unknown, or that has a seed in one of the `shared` bins.
-fn choose(known: &Screen, short: &Survey, shared: &BTreeSet<usize>) -> Result<Survey> {
+pub fn choose(known: &Screen, short: &Survey, shared: &BTreeSet<usize>) -> Result<Survey> {
     let is_wanted = |seeds: Vec<Seed>| {
         let places = || seeds.iter().filter_map(|seed| seed.1);
         2 * places().count() < seeds.len() || places().any(|place| shared.contains(&(place / BIN)))
@@ -41,11 +42,11 @@ fn without_known_ends(assembly: &AssemblyGraph, id: usize, known: &Screen) -> Ra
     start.unwrap_or(0)..end.map_or(length, |end| length.min(end + USUAL_K))
 }
 
-/// Returns the bins of known sequence that new contigs run into and end in.
-fn shared_bins(assembly: &AssemblyGraph, known: &Screen) -> BTreeSet<usize> {
+/// Returns the bins of known sequence that new contigs run into. `between` are the known nodes among them.
+fn shared_bins(assembly: &AssemblyGraph, between: &[usize], known: &Screen) -> BTreeSet<usize> {
     let mut bins = BTreeSet::new();
-    for id in assembly.graph.ids().into_iter().filter(|&id| assembly.graph.has_dead_end(id)) {
-        let own = without_known_ends(assembly, id, known);
+    for id in assembly.graph.ids() {
+        let own = if between.binary_search(&id).is_ok() { 0..0 } else { without_known_ends(assembly, id, known) };
         let outer = known.seeds(&assembly.sequences[id]).into_iter().filter(|seed| !own.contains(&seed.0));
         for place in outer.filter_map(|seed| seed.1) {
             bins.extend(place.saturating_sub(MAX_SHARED / 2) / BIN..=(place + MAX_SHARED / 2) / BIN);
@@ -61,25 +62,22 @@ pub fn assemble(
     params: &Params,
     stage: &dyn Fn(&'static str),
 ) -> Result<(AssemblyGraph, Option<Survey>)> {
-    let graph_of = |chosen: &Option<Survey>| {
-        let reads = chosen.as_ref().unwrap_or(short);
-        let mut assembly =
+    let graph_of = |reads: &Survey| {
+        let assembly =
             short::assemble(reads, short::learn_errors(reads, stage)?, &params.for_short_reads(), stage)?.graph;
-        if !known.is_empty() {
-            let new = assembly.graph.ids().into_iter().filter(|&id| known.finds_new(&assembly.sequences[id])).collect();
-            keep_only(&mut assembly, &new, known, &short.reads)?;
-        }
-        Ok(assembly)
+        let is_new = |&id: &usize| known.is_empty() || known.finds_new(&assembly.sequences[id]);
+        Ok((BTreeSet::from_iter(assembly.graph.ids().into_iter().filter(is_new)), assembly))
     };
     // Most of the reads take about as long as all of them, which need no second try.
     let chosen = (!known.is_empty()).then(|| choose(known, short, &BTreeSet::new())).transpose()?;
     let mut chosen = chosen.filter(|it| 2 * it.totals.bases < short.totals.bases);
-    let mut assembly = graph_of(&chosen)?;
-    let shared = shared_bins(&assembly, known);
+    let (mut new, mut assembly) = graph_of(chosen.as_ref().unwrap_or(short))?;
+    let between = keep_between(&mut assembly, &new);
+    let shared = shared_bins(&assembly, &between, known);
     if chosen.is_some() && !shared.is_empty() {
-        chosen = Some(choose(known, short, &shared)?);
-        assembly = graph_of(&chosen)?;
+        (new, assembly) = graph_of(chosen.insert(choose(known, short, &shared)?))?;
     }
+    keep_only(&mut assembly, &new, known, ShortReads { all: short, near: chosen.as_ref().unwrap_or(short) })?;
     for id in assembly.graph.ids() {
         let own = without_known_ends(&assembly, id, known);
         if (1..assembly.graph[id].length).contains(&own.len()) {

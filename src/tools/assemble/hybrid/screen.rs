@@ -3,14 +3,13 @@
 
 use foldhash::HashMap;
 
-use crate::assembly::graph::{MIN_MOLECULE, OWN_FRACTION};
+use crate::assembly::graph::MIN_MOLECULE;
 use crate::error::Result;
 use crate::kmer::{KmerHasher, USUAL_K};
 use crate::seq::encode;
-use crate::stats::weighted_quantile;
 use crate::stream::{Page, ReadStore};
 
-/// One k-mer in this many is a seed, which gives a short read over a dozen.
+/// At this spacing, a short read has over a dozen seeds.
 const SPACING: u64 = 8;
 
 /// Even a contig with 10% errors has a right seed in nearly every stretch of this length.
@@ -24,28 +23,35 @@ const MIN_SAME_FRACTION: f64 = 0.75;
 
 /// The seeds of the known sequences. A *place* is a position along those sequences, end to end.
 pub struct Screen {
+    pub sequences: Vec<Vec<u8>>,
+    /// One k-mer in this many is a seed.
+    spacing: u64,
     /// The first place of each seed.
     places: HashMap<u64, usize>,
-    /// The place at which each sequence ends.
-    ends: Vec<usize>,
 }
 
 /// A seed's offset in a sequence, and its place if it is known.
 pub type Seed = (usize, Option<usize>);
 
-fn each_seed(bases: &[u8], mut visit: impl FnMut(usize, u64)) {
-    KmerHasher::new(USUAL_K).each_sampled(bases, u64::MAX / SPACING, |offset, _, key| visit(offset, key));
+/// The number of times that the reads have each seed, by its place.
+pub type SeedCounts = HashMap<usize, u32>;
+
+fn each_seed(bases: &[u8], spacing: u64, mut visit: impl FnMut(usize, u64)) {
+    KmerHasher::new(USUAL_K).each_sampled(bases, u64::MAX / spacing, |offset, _, key| visit(offset, key));
 }
 
 impl Screen {
-    pub fn of<'a>(known: impl Iterator<Item = &'a [u8]>) -> Self {
-        let (mut places, mut ends) = (HashMap::default(), Vec::new());
-        for bases in known {
-            let start = ends.last().copied().unwrap_or(0);
-            each_seed(bases, |offset, key| _ = places.entry(key).or_insert(start + offset));
-            ends.push(start + bases.len());
+    pub fn of(sequences: Vec<Vec<u8>>) -> Self {
+        Self::with_spacing(sequences, SPACING)
+    }
+
+    pub fn with_spacing(sequences: Vec<Vec<u8>>, spacing: u64) -> Self {
+        let (mut places, mut start) = (HashMap::default(), 0);
+        for bases in &sequences {
+            each_seed(bases, spacing, |offset, key| _ = places.entry(key).or_insert(start + offset));
+            start += bases.len();
         }
-        Self { places, ends }
+        Self { sequences, spacing, places }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -54,16 +60,20 @@ impl Screen {
 
     pub fn seeds(&self, bases: &[u8]) -> Vec<Seed> {
         let mut seeds = Vec::with_capacity(2 * bases.len() / SPACING as usize);
-        each_seed(bases, |offset, key| seeds.push((offset, self.places.get(&key).copied())));
+        each_seed(bases, self.spacing, |offset, key| seeds.push((offset, self.places.get(&key).copied())));
         seeds
     }
 
-    /// Counts the known seeds in the reads, by their places.
-    pub fn counts(&self, reads: &ReadStore) -> Result<HashMap<usize, u32>> {
-        let mut counts = HashMap::default();
-        let of_page = |page: Page| {
-            Ok(Vec::from_iter(page.reads().flat_map(|read| self.seeds(&encode(read.letters))).filter_map(|it| it.1)))
-        };
+    /// Returns the places of a sequence's known seeds.
+    pub fn places(&self, bases: &[u8]) -> Vec<usize> {
+        let mut places = Vec::new();
+        each_seed(bases, self.spacing, |_, key| places.extend(self.places.get(&key)));
+        places
+    }
+
+    pub fn counts(&self, reads: &ReadStore) -> Result<SeedCounts> {
+        let mut counts = SeedCounts::default();
+        let of_page = |page: Page| Ok(Vec::from_iter(page.reads().flat_map(|read| self.places(&encode(read.letters)))));
         reads.map_pages(of_page, |places| {
             places.into_iter().for_each(|place| *counts.entry(place).or_default() += 1);
             Ok(())
@@ -71,24 +81,9 @@ impl Screen {
         Ok(counts)
     }
 
-    /// Returns by place each seed's count in the reads, over the count of one copy of its sequence.
-    pub fn copies(&self, reads: &ReadStore) -> Result<HashMap<usize, f64>> {
-        let (counts, mut by_sequence) = (self.counts(reads)?, vec![Vec::new(); self.ends.len()]);
-        let sequence = |place: usize| self.ends.partition_point(|&end| end <= place);
-        for &place in self.places.values() {
-            by_sequence[sequence(place)].push((counts.get(&place).map_or(0.0, |&count| f64::from(count)), 1));
-        }
-        let units =
-            Vec::from_iter(by_sequence.into_iter().map(|own| weighted_quantile(own, OWN_FRACTION).unwrap_or(0.0)));
-        Ok(counts
-            .into_iter()
-            .map(|(place, count)| (place, f64::from(count) / units[sequence(place)].max(1.0)))
-            .collect())
-    }
-
     /// Returns the number of bases in the windows of a sequence that have a seed at a `wanted` place.
     pub fn bases_near(&self, bases: &[u8], wanted: impl Fn(usize) -> bool) -> usize {
-        let has_one = |window: &&[u8]| self.seeds(window).into_iter().any(|seed| seed.1.is_some_and(&wanted));
+        let has_one = |window: &&[u8]| self.places(window).into_iter().any(&wanted);
         bases.chunks(WINDOW).filter(has_one).map(<[u8]>::len).sum()
     }
 
