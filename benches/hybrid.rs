@@ -1,18 +1,20 @@
-//! The figures on hybrid assembly in `docs/benchmarks.md`. Run with `cargo bench --bench hybrid`; name parts to run only
-//! those.
+//! The figures on hybrid assembly and on the qualities of assemblies in `docs/benchmarks.md`. Run with `cargo bench
+//! --bench hybrid`; name parts to run only those.
 //!
 //! Needs GNU time and Unicycler.
 
 mod harness;
 
 use harness::support::assembly::Truth;
-use harness::support::{Dir, fasta};
+use harness::support::calls::fastq;
+use harness::support::troubles::wrong_places;
+use harness::support::{Dir, fasta, random_letters};
 use harness::{header, run_parts, timed};
 
 const PAIRS: &str = "-1 R1.fq -2 R2.fq";
 
 fn main() {
-    run_parts(&[("cost", cost), ("unicycler", unicycler)]);
+    run_parts(&[("cost", cost), ("unicycler", unicycler), ("calibration", calibration)]);
 }
 
 /// Simulates a chromosome with two families of repeats, and a small plasmid that has no long reads.
@@ -58,7 +60,7 @@ fn cost() {
 fn unicycler() {
     header("Long depth | Tool | Contigs | Whole replicons | Errors in those | Seconds | Peak MB");
     for depth in [30, 7] {
-        let sample = isolate("200k", depth);
+        let sample = isolate("100k", depth);
         row(
             &format!("{depth} | basewise"),
             &sample,
@@ -71,5 +73,30 @@ fn unicycler() {
             &format!("unicycler -l long.fq {PAIRS} -t 2 -o out"),
             "out/assembly.fasta",
         );
+    }
+}
+
+fn calibration() {
+    header("Read errors | Depth | Methylated | Expected errors | Errors | Of those, below Q20 | At Q40 or more");
+    let genome = random_letters(1, 500_000);
+    for (percent, depth, is_methylated) in [(4, 12, false), (4, 12, true), (4, 25, true), (12, 20, false)] {
+        let dir = Dir::with_reference("A");
+        dir.add_reads(&genome, &format!("--read-type long --length 9k --error-rate {percent}%"), depth.into());
+        if is_methylated {
+            dir.misread("GCTGG", "GTTGG", [0.1, 0.9]);
+        }
+        dir.ok("assemble reads.fq -o out.fq --json out.json");
+        let mut wrong = Vec::new();
+        for [_, letters, qualities] in fastq(&dir.text("out.fq")) {
+            // A homopolymer's doubt stands at one end, and its error may show at the other.
+            let around = |at: usize| qualities.as_bytes()[at.saturating_sub(10)..letters.len().min(at + 10)].to_vec();
+            wrong.extend(
+                wrong_places(&letters, &genome).into_iter().filter_map(|at| Some(around(at).iter().min()? - b'!')),
+            );
+        }
+        let (low, high) = (wrong.iter().filter(|&&it| it < 20).count(), wrong.iter().filter(|&&it| it >= 40).count());
+        let (expected, methylated) =
+            (&dir.json("out.json")["expected_errors"], if is_methylated { "yes" } else { "no" });
+        println!("| {percent}% | {depth} | {methylated} | {expected} | {} | {low} | {high} |", wrong.len());
     }
 }

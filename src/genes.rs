@@ -4,7 +4,8 @@
 //! 2. `effects` finds the genes that each edit touches, and classifies the edits outside coding sequence.
 //! 3. `coding` moves the other edits onto the coding sequence, and `protein` compares the old protein with the new.
 //!
-//! `start_genes` stands apart: it finds dnaA or another gene in a circle, by aligning its reading frames to a `profile`.
+//! `start_genes` stands apart: it finds dnaA or another gene in a circle, by aligning its reading frames to a
+//! `profile`.
 //!
 //! Effects have the Sequence Ontology's terms, and changes are written as HGVS has them.
 

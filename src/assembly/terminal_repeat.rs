@@ -12,7 +12,8 @@ use crate::stats::depth::{SAME_COPIES_RATIO, max_gc_ratio};
 use crate::stats::depth_steps::DepthSum;
 use crate::stats::median;
 
-/// A step is measured between this many bases on either side. Depth takes up to an insert to rise from a molecule's end.
+/// A step is measured between this many bases on either side. Depth takes up to an insert to rise from a molecule's
+/// end.
 const STEP_BASES: usize = 500;
 
 /// Both bounds must be steps of this many standard deviations of the circle's others.

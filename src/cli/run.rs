@@ -45,7 +45,8 @@ impl Common {
     }
 
     pub fn start_threads(&self, at_most: usize) -> Result<()> {
-        // The count of cores honours affinity and cgroups. A scheduler that enforces neither still says what it granted.
+        // The count of cores honours affinity and cgroups. A scheduler that enforces neither still says what it
+        // granted.
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let variables = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC"];
         let granted = variables.iter().find_map(|name| std::env::var(name).ok()?.parse().ok()).unwrap_or(cores);

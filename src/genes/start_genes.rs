@@ -1,7 +1,7 @@
 //! Finds the gene at which a circle should start: dnaA, or failing that one of the user's.
 //!
-//! Each line of `dnaa.txt` is the DnaA of one public genome, as translated from it. It is aligned from end to end to the
-//! first under BLOSUM62, and only the first one's columns are kept.
+//! Each line of `dnaa.txt` is the DnaA of one public genome, as translated from it. It is aligned from end to end to
+//! the first under BLOSUM62, and only the first one's columns are kept.
 
 use std::ops::Range;
 

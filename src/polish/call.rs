@@ -76,8 +76,8 @@ impl WindowCalls {
     }
 }
 
-/// Calls every column of the pileup, margins included. `by_origin` holds the columns at which foreign reads were left out,
-/// each with the posterior that allows for their having been the wrong ones.
+/// Calls every column of the pileup, margins included. `by_origin` holds the columns at which foreign reads were left
+/// out, each with the posterior that allows for their having been the wrong ones.
 pub fn call(
     pileup: &Pileup,
     counts: &ColumnCounts,

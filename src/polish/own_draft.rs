@@ -1,5 +1,5 @@
-//! Allows for a draft that was made of the very reads that polish it. Where those are few on a strand, they may all have
-//! one error, and then the draft has it too.
+//! Allows for a draft that was made of the very reads that polish it. Where those are few on a strand, they may all
+//! have one error, and then the draft has it too.
 
 use super::model::ConsensusModel;
 use super::model::shared::BANDS;

@@ -15,7 +15,7 @@ use super::model::gaps::{RUN_LENGTHS, run_bin};
 use crate::align::{Alignment, OpKind};
 use crate::seq::edit::{Edit, Lift};
 use crate::seq::{UNKNOWN, complement};
-use crate::stats::{Phred, log_sum, normalize_logs};
+use crate::stats::{Phred, argmax, log_sum, normalize_logs};
 
 /// Shorter homopolymers are read so well that the pair HMM has no doubt of them.
 const MIN_RUN: usize = 4;
@@ -30,8 +30,12 @@ const FLANK: usize = 3;
 /// The flanks are looked for this far from where the alignment has them.
 const SLACK: usize = 5;
 
-/// With fewer such reads, the pair HMM knows better, as it also uses the others and their qualities.
-const MIN_READS: usize = 8;
+/// The pair HMM also has the other reads, and the qualities. So it knows better unless the spread between places
+/// multiplies the variance of a strand's counts by this much.
+const MIN_DESIGN_EFFECT: f64 = 1.25;
+
+/// What it has beyond these reads is worth up to these log-odds for its call, or about two more reads.
+const MAX_STAYING_LOG_ODDS: f64 = 2.0;
 
 /// Lengths are counted this far from the draft's. Any further count as that far.
 const REACH: usize = 6;
@@ -150,8 +154,7 @@ impl RunTable {
             }
             let fixed = from_fn(|guess| fixed[guess] + guess as f64 * CONTINUATION.ln());
             let is_near = length >= MIN_RUN && length.abs_diff(old.len()) < REACH - MOST_LOST as usize;
-            let reads: usize = counts.as_flattened().iter().map(|&it| usize::from(it)).sum();
-            (is_same && is_near && reads >= MIN_READS).then_some(Site { contig, start, length, base, outcomes, fixed })
+            (is_same && is_near).then_some(Site { contig, start, length, base, outcomes, fixed })
         };
         self.runs.iter().zip(&self.counts).filter_map(site).collect()
     }
@@ -161,6 +164,11 @@ impl Site {
     /// Returns the entry of the means for one of the three lengths on one strand.
     fn entry(&self, guess: usize, strand: usize) -> (usize, usize) {
         (run_bin(self.length + guess - 1), usize::from(if strand == 1 { complement(self.base) } else { self.base }))
+    }
+
+    fn design_effect(&self, concentration: f64) -> f64 {
+        let per_strand = f64::from(self.outcomes[1].as_flattened().iter().sum::<u16>()) / 2.0;
+        1.0 + (per_strand - 1.0) / (concentration + 1.0)
     }
 
     /// Returns the joint log-probability of each length and the reads, by the Pólya urn.
@@ -214,7 +222,7 @@ fn fit(sites: &[Site]) -> Option<(Means, f64)> {
             long.map(|site| log_sum(site.logs(&means, concentration).into_iter())).sum()
         };
         let likelihoods: Vec<f64> = CONCENTRATIONS.par_iter().map(likelihood).collect();
-        let best = crate::stats::argmax(&likelihoods, 0);
+        let best = argmax(&likelihoods, 0);
         if likelihoods[best] < likelihoods[CONCENTRATIONS.len() - 1] + MIN_GAIN {
             return None;
         }
@@ -233,21 +241,28 @@ pub struct PolishedRuns<'a> {
     /// The conversions of positions by each round of polishing.
     pub lifts: &'a [Lift],
     pub polished: &'a [u8],
+    pub qualities: &'a [Phred],
 }
 
-/// Returns for each contig a call of every homopolymer, as an edit of its first base with the call's quality.
+/// Returns for each contig the calls of its homopolymers, each as an edit of its first base with the call's quality.
 pub fn call(contigs: &[PolishedRuns]) -> Vec<Vec<Edit<Phred>>> {
     let of_contig = |(number, it): (usize, &PolishedRuns)| {
         let moved =
             |position: usize| it.lifts.iter().fold(position.saturating_sub(it.padding), |at, it| it.forward(at));
         it.table.sites(number, it.draft, it.polished, moved)
     };
-    let sites: Vec<Site> = contigs.par_iter().enumerate().flat_map_iter(of_contig).collect();
+    let mut sites: Vec<Site> = contigs.par_iter().enumerate().flat_map_iter(of_contig).collect();
     let mut calls = vec![Vec::new(); contigs.len()];
     let Some((means, concentration)) = fit(&sites) else { return calls };
-    let posteriors: Vec<_> = sites.par_iter().map(|site| normalize_logs(site.logs(&means, concentration))).collect();
+    sites.retain(|site| site.design_effect(concentration) >= MIN_DESIGN_EFFECT);
+    let posterior = |site: &Site| {
+        let (mut logs, quality) = (site.logs(&means, concentration), contigs[site.contig].qualities[site.start]);
+        logs[1] += MAX_STAYING_LOG_ODDS * f64::from(quality.0) / f64::from(Phred::CEILING.0);
+        normalize_logs(logs)
+    };
+    let posteriors: Vec<_> = sites.par_iter().map(posterior).collect();
     for (site, posterior) in sites.iter().zip(posteriors) {
-        let best = crate::stats::argmax(&posterior, 1);
+        let best = argmax(&posterior, 1);
         let error = (0..3).filter(|&guess| guess != best).map(|guess| posterior[guess]).sum();
         let edit = Edit::new(site.start..site.start + 1, &vec![site.base; best]);
         calls[site.contig].push(edit.noted(Phred::from_error(error)));

@@ -61,7 +61,8 @@ impl<N> Edit<N> {
         }
     }
 
-    /// Returns the bases that stand for the edit where it is masked. An insertion has none, and takes the one before it.
+    /// Returns the bases that stand for the edit where it is masked. An insertion has none, and takes the one before
+    /// it.
     pub fn marked(&self) -> Range<usize> {
         if self.is_insertion() { self.footprint() } else { self.range() }
     }

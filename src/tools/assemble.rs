@@ -152,8 +152,8 @@ impl Params {
     }
 }
 
-/// Assembles the reads of some files or pairs of files, and answers the questions. `stage` is told each step's name, and
-/// `tell` gets the progress of `--method online`.
+/// Assembles the reads of some files or pairs of files, and answers the questions. `stage` is told each step's name,
+/// and `tell` gets the progress of `--method online`.
 pub fn run(
     files: Vec<Source<Template>>,
     params: &Params,

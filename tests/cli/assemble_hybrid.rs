@@ -216,7 +216,7 @@ fn dnaa_is_found_in_real_genomes_with_one_that_the_profile_has_not_seen() {
     let genomes = [
         ("genomes/Z2491.fasta.gz", "ATGACATTAGCAGAG"),
         ("genomes/MIT9301.fasta.gz", "TTGCAAACAATTAAT"),
-        ("drafts/C_lari.truth.fa.gz", "CLARI"),
+        ("drafts/C_lari.truth.fa.gz", "ATGAATATAAAAGAT"),
     ];
     for (name, start) in genomes {
         let genome = fasta(&dir.shell(&format!("gzip -dc {}", data(name)))).remove(0).1;

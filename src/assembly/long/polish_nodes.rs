@@ -89,6 +89,7 @@ pub fn polish_graph(assembly: &mut AssemblyGraph, reads: LongReads, seed: u64) -
         padding: wraps[target],
         lifts: &lifts[target],
         polished: &assembly.sequences[ids[target]],
+        qualities: &assembly.qualities[ids[target]],
     });
     let calls = run_lengths::call(&Vec::from_iter(runs));
     apply_edits(assembly, &ids, &calls);

@@ -29,7 +29,8 @@ pub struct Args {
     #[arg(long, value_name = "FILE", conflicts_with = "score", help_heading = "Input")]
     pub query: Option<PathBuf>,
 
-    /// The contigs, as FASTA, or as FASTQ with qualities if named .fq [default: standard output, unless --score or --query is given]
+    /// The contigs, as FASTA, or as FASTQ with qualities if named .fq [default: standard output, unless --score or
+    /// --query is given]
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
     /// Leave shorter contigs out of the FASTA [default: only pieces under 100 bases that link other contigs]

@@ -1,4 +1,5 @@
-//! The headlines and figures of `assemble`: its replicons, the graph, why its contigs end, their depths, and the scores of `--score`.
+//! The headlines and figures of `assemble`: its replicons, the graph, why its contigs end, their depths, and the scores
+//! of `--score`.
 
 use super::{Reportable, assembly_graph};
 use crate::report::axis::Scale::Log;

@@ -45,8 +45,8 @@ struct Calls {
     depths: Vec<f64>,
 }
 
-/// Returns the quality of a base that stays. The short reads' own rests partly on the draft, so it counts only as far as
-/// reads agree with the base.
+/// Returns the quality of a base that stays. The short reads' own rests partly on the draft, so it counts only as far
+/// as reads agree with the base.
 fn combined(before: Phred, position: &Position) -> Phred {
     let agreeing = (position.ref_count[0] + position.ref_count[1]).min(u32::from(Phred::CEILING.0 / UNCHECKED.0));
     match agreeing as u8 {

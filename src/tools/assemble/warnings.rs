@@ -14,7 +14,8 @@ const MIN_ASSEMBLED_FRACTION: f64 = 0.6;
 /// influenza.
 const MAX_MOLECULE_ENDS: usize = 16;
 
-/// Long reads are wrong and sure of it at fewer bases than this fraction, even in methylated DNA. Strains differ at more.
+/// Long reads are wrong and sure of it at fewer bases than this fraction, even in methylated DNA. Strains differ at
+/// more.
 const MAX_CONTRADICTED_FRACTION: f64 = 1e-3;
 
 /// Records the run's failure or warnings. `has_assembled` is false if the run only scored other assemblies.
