@@ -13,7 +13,7 @@ use crate::stats::depth_steps::DepthSum;
 use crate::stats::median;
 
 /// A step is measured between this many bases on either side. Depth takes up to an insert to rise from a molecule's
-/// end.
+/// end, and a shorter stretch of double depth may be a chance pile of reads.
 const STEP_BASES: usize = 500;
 
 /// Both bounds must be steps of this many standard deviations of the circle's others.
@@ -21,9 +21,6 @@ const MIN_STEP_DEVIATIONS: f64 = 4.0;
 
 /// The median size of a normal variable, in standard deviations.
 const MEDIAN_SIZE: f64 = 0.675;
-
-/// A shorter stretch is no more than a pile of duplicate reads.
-const MIN_REPEAT: usize = 100;
 
 /// Returns the stretch of a circle in which the depths exceed `level` by the most, by Kadane's algorithm. Its end may
 /// count on past the origin.
@@ -44,15 +41,17 @@ fn most_above(depths: &[f32], level: f64) -> Range<usize> {
 /// Returns the stretch of a circle that has twice its depth, if there is one.
 fn doubled(bases: &[u8], depths: &[f32]) -> Option<Range<usize>> {
     let period = depths.len();
-    let usual = median(depths.iter().step_by(MIN_REPEAT).filter(|it| !it.is_nan()).map(|&it| it.into()).collect())?;
+    let usual =
+        median(depths.iter().step_by(STEP_BASES / 10).filter(|it| !it.is_nan()).map(|&it| it.into()).collect())?;
     let stretch = most_above(depths, SAME_COPIES_RATIO * usual);
-    if !(MIN_REPEAT..period / 2).contains(&stretch.len()) {
+    if !(STEP_BASES..period / 2).contains(&stretch.len()) {
         return None;
     }
-    let width = stretch.len().min(STEP_BASES);
     let mean = |range: Range<usize>| DepthSum::of(&Vec::from_iter(range.map(|at| depths[at % period]))).mean();
-    let step = |at: usize| mean(at..at + width) - mean(at + period - width..at + period);
-    let elsewhere = (stretch.end + width..stretch.start + period - width).step_by(width / 2).map(|at| step(at).abs());
+    let step = |at: usize| mean(at..at + STEP_BASES) - mean(at + period - STEP_BASES..at + period);
+    let elsewhere = (stretch.end + STEP_BASES..stretch.start + period - STEP_BASES)
+        .step_by(STEP_BASES / 2)
+        .map(|at| step(at).abs());
     let least = MIN_STEP_DEVIATIONS * median(elsewhere.filter(|it| !it.is_nan()).collect())? / MEDIAN_SIZE;
     let own = Vec::from_iter(stretch.clone().map(|at| bases[at % period]));
     let is_beyond_bias =

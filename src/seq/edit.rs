@@ -8,8 +8,6 @@ mod normalize;
 
 use std::ops::Range;
 
-use crate::stats::Phred;
-
 pub use compose::compose;
 pub use normalize::{join_touching, shift_left, slide_range};
 
@@ -90,7 +88,7 @@ pub fn apply<N>(old: &[u8], edits: &[Edit<N>]) -> Vec<u8> {
 }
 
 /// Does [`apply`] to a sequence's qualities. New bases get their edit's, and a deletion lowers that of the next base.
-pub fn apply_to_qualities(old: &[Phred], edits: &[Edit<Phred>]) -> Vec<Phred> {
+pub fn apply_to_qualities<Q: Copy + Ord>(old: &[Q], edits: &[Edit<Q>]) -> Vec<Q> {
     let (mut old, mut new, mut copied) = (old.to_vec(), Vec::with_capacity(old.len() + 8), 0);
     for edit in edits {
         new.extend_from_slice(&old[copied..edit.start]);

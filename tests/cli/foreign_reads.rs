@@ -14,7 +14,7 @@ fn a_paralog_on_a_plasmid_does_not_vote_and_the_genes_own_variants_are_called() 
         let found = dir.add_reads(&sample, reads, 30.0).add_reads(&plasmid, reads, 30.0 * copies).call("--circular");
         assert_eq!(wrong_places(&found, &sample), [0; 0], "{reads}, {copies} copies");
         assert!(found.matches('N').count() < 60, "{reads}, {copies} copies: {:?}", dir.rows("out.bed"));
-        assert_eq!(dir.warnings("out.json"), [""; 0]);
+        assert_eq!(dir.warnings("out.json"), ["unplaced_reads_assemble"]);
     }
 }
 
