@@ -37,7 +37,7 @@ fn the_workflow_resumes_after_a_kill_and_finishes_every_kind_of_sample() {
     }
     let built_from =
         |sample| dir.json(&format!("results/{sample}/assemble/report.json"))["contigs"][0]["built_from"].clone();
-    assert_eq!(["hybrid", "thin"].map(built_from), ["long_reads", "bridges"]);
+    assert_eq!(["hybrid", "thin"].map(built_from), ["long_reads", "short_reads"]);
     assert!(dir.json("results/raw/consensus/report.json")["breadth"].as_f64().unwrap() > 0.99);
     assert_eq!(dir.text("results/failed.fa"), "");
     dir.shell(&format!("'{PROJECT}/scripts/check-demo'"));
