@@ -6,7 +6,7 @@
 mod harness;
 
 use harness::support::{Dir, fasta};
-use harness::{cost, header, run_parts};
+use harness::{header, run_parts, timed};
 
 const GENOME: usize = 1_250_000;
 
@@ -18,14 +18,12 @@ fn main() {
     run_parts(&[
         ("short", || table("paired", "basewise assemble reads.fq -q -t 2 -o out.fa", "out.fa")),
         ("long", || table("long --error-rate 0.02", "basewise assemble reads.fq -q -t 2 -o out.fa", "out.fa")),
-        ("megahit", || {
-            table("paired", "env OMP_WAIT_POLICY=passive megahit -t 2 --12 reads.fq -o out", "out/final.contigs.fa")
-        }),
+        ("megahit", || table("paired", "megahit -t 2 --12 reads.fq -o out", "out/final.contigs.fa")),
     ]);
 }
 
 fn table(reads: &str, command: &str, output: &str) {
-    header("Mb | Contigs | Circles | NG50 | CPU seconds | Peak MB");
+    header("Mb | Contigs | Circles | NG50 | Seconds | Peak MB");
     for members in MEMBERS {
         let dir = Dir::new();
         for seed in 1..=members {
@@ -35,7 +33,7 @@ fn table(reads: &str, command: &str, output: &str) {
                 "simulate reads member.fa --circular --read-type {reads} --depth {depth} --seed {seed} >>reads.fq"
             ));
         }
-        let [_, seconds, megabytes] = cost(&dir, command);
+        let (seconds, megabytes) = timed(&dir, command, 1);
         let (headers, mut contigs): (Vec<_>, Vec<_>) = fasta(&dir.text(output)).into_iter().unzip();
         contigs.sort_by_key(|it| usize::MAX - it.len());
         let mut total = 0;

@@ -20,19 +20,12 @@ pub fn header(columns: &str) {
     println!("| {columns} |\n|{}", " --- |".repeat(columns.split('|').count()));
 }
 
-/// The seconds, the CPU seconds and the megabytes of one run.
-pub fn cost(dir: &Dir, command: &str) -> [f64; 3] {
-    dir.shell(&format!("/usr/bin/time -o time.txt -f '%e %U %S %M' {command}"));
-    let figures: Vec<f64> = dir.text("time.txt").split_whitespace().map(|figure| figure.parse().unwrap()).collect();
-    [figures[0], figures[1] + figures[2], figures[3] / 1000.0]
-}
-
 /// Seconds and megabytes of the fastest of some runs.
-#[allow(dead_code, reason = "the longest benchmarks count CPU seconds")]
 pub fn timed(dir: &Dir, command: &str, runs: usize) -> (f64, f64) {
     let once = |_| {
-        let [seconds, _, megabytes] = cost(dir, command);
-        (seconds, megabytes)
+        dir.shell(&format!("/usr/bin/time -o time.txt -f '%e %M' {command}"));
+        let figures: Vec<f64> = dir.text("time.txt").split_whitespace().map(|figure| figure.parse().unwrap()).collect();
+        (figures[0], figures[1] / 1000.0)
     };
     (0..runs).map(once).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap()
 }
