@@ -46,8 +46,8 @@ fn the_workflow_resumes_after_a_kill_and_finishes_every_kind_of_sample() {
     let column = rows[0].iter().position(|title| title.to_lowercase() == "substitutions").unwrap();
     let found = rows.iter().find(|row| row[0] == "isolate").unwrap()[column].parse::<f64>().ok();
     assert_eq!(found, dir.json("results/isolate/consensus/report.json")["substitutions"].as_f64());
-    // A header, five samples, and the four regions of another.
-    assert_eq!(rows.len(), 10);
+    // A header, three samples, and the four regions of another.
+    assert_eq!(rows.len(), 8);
     assert!(dir.text("results/multiqc_data/multiqc_basewise_assemble_table.txt").contains("no_reads"));
 }
 
