@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
-use crate::support::assembly::Truth;
+use crate::support::assembly::{Truth, assert_no_faults};
 use crate::support::calls::fastq;
 use crate::support::finishing::diverged;
 use crate::support::troubles::wrong_places;
@@ -86,13 +86,9 @@ fn faults_of_draw(seed: u64) -> Vec<String> {
     faults.into_iter().map(|it| format!("seed {seed}, {shape:?}: {it}\n{}", dir.shell("grep '>' out.fa"))).collect()
 }
 
-/// `DRAWS=first..end` runs other draws.
 #[test]
 fn random_hybrid_samples_lose_nothing_double_nothing_and_give_no_false_circle() {
-    let draws = std::env::var("DRAWS").unwrap_or("0..4".into());
-    let (first, end) = draws.split_once("..").unwrap();
-    let faults = Vec::from_iter((first.parse().unwrap()..end.parse().unwrap()).flat_map(faults_of_draw));
-    assert!(faults.is_empty(), "{}", faults.join("\n"));
+    assert_no_faults(0..4, faults_of_draw);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
-use crate::support::assembly::{EvenReads, Truth};
+use crate::support::assembly::{EvenReads, Truth, assert_no_faults};
 use crate::support::finishing::diverged;
 use crate::support::{Dir, fasta, random_letters, reverse_complement};
 
@@ -71,13 +71,9 @@ fn faults_of_draw(seed: u64) -> Vec<String> {
     lost.chain(false_circles).chain(misjoins).map(|it| format!("seed {seed}, {method}, {shape:?}: {it}")).collect()
 }
 
-/// `DRAWS=first..end` runs other draws.
 #[test]
 fn random_samples_lose_nothing_and_give_no_false_circle() {
-    let draws = std::env::var("DRAWS").unwrap_or("0..10".into());
-    let (first, end) = draws.split_once("..").unwrap();
-    let faults = Vec::from_iter((first.parse().unwrap()..end.parse().unwrap()).flat_map(faults_of_draw));
-    assert!(faults.is_empty(), "{}", faults.join("\n"));
+    assert_no_faults(0..10, faults_of_draw);
 }
 
 /// In these draws K suits the deep molecules, and no read of the thin one has so many bases.

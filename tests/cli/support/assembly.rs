@@ -115,6 +115,16 @@ impl Truth {
     }
 }
 
+/// Fails with the faults of the samples that these seeds draw. `DRAWS=first..end` runs other draws.
+pub fn assert_no_faults(seeds: std::ops::Range<u64>, faults_of_draw: fn(u64) -> Vec<String>) {
+    let seeds = std::env::var("DRAWS").map_or(seeds, |draws| {
+        let (first, end) = draws.split_once("..").unwrap();
+        first.parse().unwrap()..end.parse().unwrap()
+    });
+    let faults = Vec::from_iter(seeds.flat_map(faults_of_draw));
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
 impl Dir {
     /// The contigs, with the report in `out.json` and the graph in `out.gfa`.
     pub fn assemble(&self, arguments: &str) -> Vec<String> {
