@@ -21,12 +21,13 @@ use crate::io::input::{Format, Input};
 use crate::io::intensities::{IntensityFiles, Selection};
 use crate::io::names::ContigNames;
 use crate::io::series::{ColumnHints, StartTime};
-use crate::network::{Dynamics, Network, Setup, System};
+use crate::network::{Dynamics, Network, Setup, Start, System};
 use crate::polish::ConsensusModel;
 use crate::seq::edit::Edit;
 use crate::seq::{Locus, base_set, encode};
 use crate::stats::NO_QUALITY;
 use crate::stream::Genome;
+use crate::tools::grn_infer::Wanted;
 
 /// One parser, with the checks of its result.
 pub struct FuzzTarget(fn(&Path) -> Result<()>);
@@ -45,6 +46,7 @@ impl FuzzTarget {
             "series" => series,
             // Content tells these apart, but each needs its own seeds and its own time.
             "antimony" | "sbml" => network,
+            "petab" => petab,
             "paf" => mappings,
             "sam" => alignments,
             "cif" | "text-intensities" => intensities,
@@ -164,7 +166,7 @@ fn series(path: &Path) -> Result<()> {
     let (network, observed, series_columns) = (&*NETWORK, &[], &[]);
     let layout =
         ColumnHints { network, observed, time_column: None, series_columns, has_concentrations: true, start: None };
-    let dataset = io::series::read(path, &layout)?;
+    let dataset = io::series::read(&io::series::open(path)?, &layout)?;
     for series in &dataset.series {
         assert_eq!(series.conditions.len(), dataset.conditions.len());
         assert!(series.time_points.iter().all(|point| point.gap >= 0.0 && point.time.is_finite()));
@@ -177,8 +179,29 @@ fn network(path: &Path) -> Result<()> {
     let network = io::network::read(path)?;
     network.rate_constants()?;
     for dynamics in [Dynamics::Ode, Dynamics::Jump] {
-        let setup = Setup { dynamics, ..Setup::default() };
+        let setup = Setup { dynamics, start: Start::Steady, ..Setup::default() };
         System::compile(&network, &setup)?.check_start(&network, &setup, &[])?;
+    }
+    Ok(())
+}
+
+/// The file holds a problem's YAML file and its tables, each after a line such as `@p.yaml`.
+fn petab(path: &Path) -> Result<()> {
+    let (text, folder) = (std::fs::read(path).unwrap(), tempfile::tempdir().unwrap());
+    let text = String::from_utf8_lossy(&text);
+    for (name, content) in text.split('@').filter_map(|part| part.split_once('\n')) {
+        if name.len() < 20
+            && name.starts_with(char::is_alphabetic)
+            && name.chars().all(|it| it.is_ascii_alphabetic() || it == '.')
+        {
+            std::fs::write(folder.path().join(name), content).unwrap();
+        }
+    }
+    let manifest = io::petab::Manifest::read(&folder.path().join("p.yaml"))?;
+    // A changed name could lead to any file of this machine.
+    if manifest.files().all(|file| file.parent() == Some(folder.path())) {
+        let problem = io::petab::read(&manifest)?.compile(Dynamics::Ode, &[], Wanted::Defaults)?;
+        assert!(problem.data.series.iter().flat_map(|it| &it.time_points).all(|point| point.gap >= 0.0));
     }
     Ok(())
 }

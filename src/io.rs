@@ -7,7 +7,8 @@
 //! 2. `lines` streams text, `text_file` reads it whole, `table` splits it into cells, `xml` parses it, and `hts`
 //!    decodes SAM, BAM and CRAM through htslib.
 //! 3. One module reads each kind of input: `fasta`, `reference`, `aligned`, `reads`, `alignments`, `mappings`, `bed`,
-//!    `primers`, `intensities`, `network`, `series` and `model`. `names` looks up the contigs that they mention.
+//!    `primers`, `intensities`, `network`, `series`, `petab` and `model`. `names` looks up the contigs that they
+//!    mention.
 //! 4. One module writes each kind of output: `fasta`, `aligned`, `reads`, `sam`, `vcf`, `variant_table`, `bed`,
 //!    `chain`, `agp`, `gfa`, `distance_matrix`, `model` and `json`.
 //! 5. `output` compresses a file and publishes it whole or not at all, and `temp_files` removes what an interrupted run
@@ -33,6 +34,7 @@ pub mod model;
 pub mod names;
 pub mod network;
 pub mod output;
+pub mod petab;
 pub mod primers;
 pub mod proteins;
 mod read_ahead;

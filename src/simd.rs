@@ -1,8 +1,9 @@
 //! Vector (SIMD) code whose instruction set is chosen at run time, so that one binary serves any processor.
 //!
 //! Hot loops all over the crate run inside [`vectorised`]. `lanes` has the array type with which the reaction networks
-//! and `basecall` work on 16 particles or clusters at once.
+//! and `basecall` work on 16 particles or clusters at once, and `exponential` two functions of it.
 
+mod exponential;
 mod lanes;
 
 pub use lanes::{LANES, Lanes, LanesF32, LanesOf, add_scaled};

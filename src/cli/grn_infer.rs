@@ -1,35 +1,44 @@
-//! Runs `basewise grn-infer`. It reads a network and its time series, calls `tools::grn_infer`, and writes the
-//! posterior as tables.
+//! Runs `basewise grn-infer`. It has `inputs` read the models and their data, calls `tools::grn_infer`, and has
+//! `tables` write the posterior.
+
+mod inputs;
+mod tables;
 
 use std::path::PathBuf;
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
 
 use super::network::{DYNAMICS, ExperimentArgs, named};
-use super::number_table::{NumberTable, shown_time};
+use super::number_table::NumberTable;
 use super::run::{Common, Run};
 use super::values::one_of;
 use crate::error::{Error, Result};
 use crate::infer::smc::Prior;
-use crate::io::network;
-use crate::io::output::Finished;
-use crate::io::series::{self, ColumnHints, StartTime};
+use crate::io::series::StartTime;
 use crate::network::Dynamics;
-use crate::tools::grn_infer::{self, InferenceProblem, Method, Params, Posterior, Summary, TrajectoryBand};
+use crate::tools::grn_infer::{self, InferenceProblem, Method, Params, Summary};
+use inputs::Inputs;
 
 const EXAMPLES: &str = "Examples:
   basewise grn-infer model.ant data.csv --prior 'k=loguniform(0.01,10)' -o posterior.tsv
-  basewise grn-infer sir.xml flu.csv --observe 'in_bed=I' --noise poisson --trajectories bands.tsv";
+  basewise grn-infer sir.xml flu.csv --observe 'in_bed=I' --noise poisson --trajectories bands.tsv
+  basewise grn-infer model.ant data.csv --compare rival.ant -o models.tsv
+  basewise grn-infer problem.yaml -o posterior.tsv";
 
-/// The titles of the columns that summarise a posterior distribution.
-const SPREAD: [&str; 5] = ["mean", "sd", "q2.5", "q50", "q97.5"];
+/// Without a terminal to draw on, the log says this often how far a run has got.
+const PROGRESS_INTERVAL: Duration = Duration::from_secs(30);
 
 /// Infer the rate constants of a reaction network from time series
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The network, in SBML or Antimony
+    /// The network, in SBML or Antimony, or the YAML file of a PEtab problem
     model: PathBuf,
-    /// A table with a column of times and one for each thing observed
-    data: PathBuf,
+    /// A table with a column of times and one for each thing observed; a PEtab problem has its own
+    data: Option<PathBuf>,
+    /// Fit these rival models to the same data too, and give the probability of each
+    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = "Input")]
+    compare: Vec<PathBuf>,
     /// The time of the initial amounts, as a number or a date [default: 0, or the first date]
     #[arg(long, value_name = "TIME", allow_hyphen_values = true, help_heading = "Input")]
     start_time: Option<StartTime>,
@@ -40,7 +49,7 @@ pub struct Args {
     #[arg(long, value_name = "COLUMN", help_heading = "Input")]
     series_column: Vec<String>,
 
-    /// The posterior of each parameter
+    /// The posterior of each parameter, or the table of --compare or of --evaluate
     #[arg(short, long, value_name = "FILE", default_value = "-", help_heading = "Output")]
     output: PathBuf,
     /// Write the posterior's samples
@@ -55,9 +64,13 @@ pub struct Args {
     /// priors]
     #[arg(long, value_name = "NAME=PRIOR", value_parser = |text: &str| named(text, str::parse::<Prior>), help_heading = "Model")]
     prior: Vec<(String, Prior)>,
-    /// The chemical Langevin equation, Gillespie's exact jumps, or the rate equations
-    #[arg(long, value_name = "KIND", value_parser = one_of(DYNAMICS), default_value = "langevin", help_heading = "Model")]
-    dynamics: Dynamics,
+    /// The chemical Langevin equation, Gillespie's exact jumps, or the rate equations [default: langevin, or ode for
+    /// PEtab]
+    #[arg(long, value_name = "KIND", value_parser = one_of(DYNAMICS), help_heading = "Model")]
+    dynamics: Option<Dynamics>,
+    /// Infer nothing, and give the log-likelihood and the simulated readings at the nominal values
+    #[arg(long, conflicts_with_all = ["prior", "compare", "samples", "method"], help_heading = "Model")]
+    evaluate: bool,
     #[command(flatten)]
     experiment: ExperimentArgs,
     #[command(flatten)]
@@ -88,12 +101,13 @@ struct SamplerArgs {
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let SamplerArgs { method, effective_samples, particles, max_steps, substeps } = args.sampler;
-    if method == Method::ParticleMcmcMove && args.dynamics == Dynamics::Jump {
-        return Err(Error::Usage("--method particle-mcmc-move takes --dynamics langevin or ode".into()));
-    }
+    let inputs = Inputs::of(args)?;
     let outputs: Vec<_> = [&args.output].into_iter().chain(&args.samples).chain(&args.trajectories).collect();
-    let mut run = Run::start("grn-infer", common, &[&args.model, &args.data], &outputs)?;
-    let problem = read(args, &mut run)?;
+    let mut run = Run::start("grn-infer", common, &inputs.files(), &outputs)?;
+    let problems = inputs.read(&mut run)?;
+    if method == Method::ParticleMcmcMove {
+        problems.iter().try_for_each(|(_, problem)| check_for_mcmc_move(problem, args))?;
+    }
     let optional =
         |path: &Option<PathBuf>| path.as_deref().map(|path| NumberTable::create(&run.outputs, path)).transpose();
     let (table, samples, bands) =
@@ -107,69 +121,58 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         wants_trajectories: bands.is_some() || common.html.is_some(),
         seed: common.seed,
     };
-    let stage = |name: &str| run.progress.set_message(name.to_string());
-    let posterior = grn_infer::run(&problem, &params, &mut run.verdict, &stage);
-    let mut finished = vec![write_parameters(&posterior.summary, table)?];
-    finished.extend(samples.map(|table| write_samples(&posterior, table)).transpose()?);
-    finished.extend(bands.map(|table| write_bands(&posterior.bands, table)).transpose()?);
-    if let Summary { log_evidence: Some(evidence), parameters, diagnostics, .. } = &posterior.summary {
-        let ess = parameters.iter().map(|it| it.effective_samples).reduce(f64::min);
-        let samples =
-            ess.map_or(String::new(), |ess| format!("{} samples, effective sample size {ess}; ", diagnostics.samples));
-        run.log(format!("{samples}log evidence {evidence:.2}"));
-    }
+    let progress = progress(&run);
+    let posterior = match &problems[..] {
+        [(_, only)] => grn_infer::run(only, &params, &mut run.verdict, &progress),
+        all => grn_infer::compare(all, &params, &mut run.verdict, &progress),
+    };
+    let mut finished = vec![match &posterior.summary.models[..] {
+        [] if args.evaluate => tables::simulations(&grn_infer::simulations(&problems[0].1), table)?,
+        [] => tables::parameters(&posterior.summary, table)?,
+        rivals => tables::rivals(rivals, table)?,
+    }];
+    finished.extend(samples.map(|table| tables::samples(&posterior, table)).transpose()?);
+    finished.extend(bands.map(|table| tables::bands(&posterior.bands, table)).transpose()?);
+    outcome(&posterior.summary).into_iter().for_each(|line| run.log(line));
     run.finish(&posterior.summary, finished)
 }
 
-/// Reads the model and the data, and logs how they were understood.
-fn read(args: &Args, run: &mut Run) -> Result<InferenceProblem> {
-    let network = network::read(&args.model)?;
-    let hints = ColumnHints {
-        network: &network,
-        observed: &Vec::from_iter(args.experiment.observe.iter().map(|it| &it.0[..])),
-        time_column: args.time_column.as_deref(),
-        series_columns: &args.series_column,
-        has_concentrations: args.experiment.concentrations,
-        start: args.start_time,
+fn check_for_mcmc_move(problem: &InferenceProblem, args: &Args) -> Result<()> {
+    let has_steady_reading = problem.data.series.iter().flat_map(|it| &it.time_points).any(|it| !it.time.is_finite());
+    let problem = if problem.dynamics == Dynamics::Jump {
+        "takes --dynamics langevin or ode"
+    } else if has_steady_reading || problem.systems.iter().any(|system| system.has_events()) {
+        "takes no events, changes of condition or readings of a steady state"
+    } else if !args.compare.is_empty() {
+        "gives no evidence that --compare could trust"
+    } else {
+        return Ok(());
     };
-    let data = series::read(&args.data, &hints)?;
-    let problem = InferenceProblem::new(network, data, &args.experiment.experiment(args.dynamics), &args.prior)?;
-    let data = &problem.data;
-    let start = data.start_date.as_ref().map_or(String::new(), |date| format!("; time is in days since {date}"));
-    run.log(format!(
-        "{} readings of {} in {} series{start}",
-        problem.readings(),
-        data.columns.join(", "),
-        data.series.len()
-    ));
-    if !data.unused_columns.is_empty() {
-        let message = format!(
-            "not used, since neither the model nor --observe names them: the columns {}",
-            data.unused_columns.join(", ")
-        );
-        // A user who gives --observe has chosen the columns, and needs no warning.
-        if args.experiment.observe.is_empty() { run.verdict.warn("unused_columns", message) } else { run.log(message) }
+    Err(Error::Usage(format!("--method particle-mcmc-move {problem}")))
+}
+
+/// Returns what shows a run's progress: on the terminal's bar, or else now and then in the log.
+fn progress(run: &Run) -> impl Fn(String) + Sync + use<> {
+    let (bar, log, last) = (run.progress.clone(), run.logger(), Mutex::new(Instant::now()));
+    move |message: String| match last.lock() {
+        _ if !bar.is_hidden() => bar.set_message(message),
+        Ok(mut last) if last.elapsed() >= PROGRESS_INTERVAL => {
+            *last = Instant::now();
+            log.info(message);
+        }
+        _ => {}
     }
-    problem.notes.iter().for_each(|note| run.log(note));
-    Ok(problem)
 }
 
-fn write_parameters(summary: &Summary, mut table: NumberTable) -> Result<Finished> {
-    table.row(&[&["parameter"][..], &SPREAD].concat(), &[])?;
-    summary.parameters.iter().try_for_each(|it| table.row(&[&it.name], &it.spread.columns()))?;
-    table.finish()
-}
-
-fn write_samples(posterior: &Posterior, mut table: NumberTable) -> Result<Finished> {
-    table.row(&Vec::from_iter(posterior.summary.parameters.iter().map(|it| &it.name)), &[])?;
-    posterior.samples.iter().try_for_each(|sample| table.row(&[""; 0], sample))?;
-    table.finish()
-}
-
-fn write_bands(bands: &[TrajectoryBand], mut table: NumberTable) -> Result<Finished> {
-    table.row(&[&["series", "species", "time"][..], &SPREAD].concat(), &[])?;
-    for TrajectoryBand { series, name, values, .. } in bands {
-        values.iter().try_for_each(|it| table.row(&[series, name, &shown_time(it.time)], &it.spread.columns()))?;
-    }
-    table.finish()
+/// Returns the log's last line, unless nothing fits.
+fn outcome(summary: &Summary) -> Option<String> {
+    let (evidence, best) = (summary.log_evidence?, summary.max_log_likelihood.unwrap_or(f64::NAN));
+    let model = summary.model.as_ref().map_or(String::new(), |model| format!("{model} is the most probable model: "));
+    Some(match summary.parameters.iter().map(|it| it.effective_samples).reduce(f64::min) {
+        Some(ess) => format!(
+            "{model}{} samples, effective sample size {ess}; log evidence {evidence:.2}, highest log-likelihood {best:.2}",
+            summary.diagnostics.samples
+        ),
+        None => format!("{model}log-likelihood {evidence:.4}"),
+    })
 }

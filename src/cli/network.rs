@@ -1,10 +1,11 @@
 //! Defines and parses the flags that `grn-infer`, `simulate network` and `limits network` share.
 
 use super::number_table::TIME_DIGITS;
+use super::values::one_of;
 use crate::error::{Error, Result};
 use crate::network::formula::Formula;
 use crate::network::noise::Noise;
-use crate::network::{ByColumn, Dynamics, Experiment};
+use crate::network::{ByColumn, Dynamics, Experiment, Start, Units};
 use crate::stats::significant;
 
 pub const DYNAMICS: &[(&str, Dynamics)] =
@@ -30,6 +31,10 @@ pub struct ExperimentArgs {
     /// Change a parameter or an initial amount; may be given again
     #[arg(long, value_name = "NAME=VALUE", value_parser = |text: &str| named(text, number))]
     set: Vec<(String, f64)>,
+    /// Start from the initial amounts, or from the steady state that they reach before any input begins
+    #[arg(long, value_name = "STATE", default_value = "initial")]
+    #[arg(value_parser = one_of(&[("initial", Start::Initial), ("steady", Start::Steady)]))]
+    start: Start,
     /// Species in tables and flags are concentrations, not amounts
     #[arg(long)]
     pub concentrations: bool,
@@ -94,10 +99,17 @@ fn range(text: &str) -> FlagResult<Vec<f64>> {
 }
 
 impl ExperimentArgs {
+    /// Returns whether any flag but `--set` is given.
+    pub fn describes_readings(&self) -> bool {
+        let has_noise = !self.noise.is_empty() || !self.noise_sd.is_empty();
+        has_noise || !self.observe.is_empty() || self.concentrations || self.start != Start::Initial
+    }
+
     pub fn experiment(&self, dynamics: Dynamics) -> Experiment {
         Experiment {
             dynamics,
-            shows_concentrations: self.concentrations,
+            start: self.start,
+            units: if self.concentrations { Units::Concentrations } else { Units::Amounts },
             values: self.set.clone(),
             observed: self.observe.clone(),
             noises: self.noise.clone(),

@@ -33,7 +33,7 @@ pub struct NumberTable {
 impl NumberTable {
     /// The significant digits of a value. They are far more than its accuracy, so that a narrow posterior keeps its
     /// shape.
-    const DIGITS: usize = 8;
+    const DIGITS: usize = 10;
 
     pub fn create(outputs: &OutputGroup, path: &Path) -> Result<Self> {
         Ok(Self { output: outputs.create(path)?, separator: if format_extension(path) == "csv" { "," } else { "\t" } })

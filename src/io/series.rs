@@ -4,10 +4,11 @@
 //! 1. `header` finds the header, decides what each column is for, and splits the rows.
 //! 2. `values` settles the decimal mark and the form of the dates from the whole table. Both use `cells`, which parses
 //!    one cell.
-//! 3. This file groups the rows into series.
+//! 3. `labels` finds the labels that are spelled in several ways, and this file groups the rows into series.
 
 mod cells;
 mod header;
+mod labels;
 mod values;
 
 use std::collections::{HashMap, HashSet};
@@ -45,17 +46,31 @@ struct SeriesRow {
     visit: TimePoint,
 }
 
-pub fn read(path: &Path, hints: &ColumnHints) -> Result<Dataset> {
-    let table = Table::read(path, MAX_BYTES)?;
-    let grid = Grid::find(&table, hints)?;
+impl SeriesRow {
+    /// Returns the time's bits and the column of each reading.
+    fn slots(&self) -> impl Iterator<Item = (u64, usize)> {
+        self.visit.readings.iter().map(|reading| ((self.visit.time + 0.0).to_bits(), reading.column))
+    }
+}
+
+/// A table's text, which several models may each read in their own way.
+pub struct SeriesFile(Table);
+
+pub fn open(path: &Path) -> Result<SeriesFile> {
+    Table::read(path, MAX_BYTES).map(SeriesFile)
+}
+
+pub fn read(SeriesFile(table): &SeriesFile, hints: &ColumnHints) -> Result<Dataset> {
+    let grid = Grid::find(table, hints)?;
     let numbers = DecimalMark::of(&grid);
-    let (times, start_time, start_date) = values::times(&table, &grid, &numbers, hints.start)?;
+    let (times, start_time, start_date) = values::times(table, &grid, &numbers, hints.start)?;
     let entries = grid
         .rows
         .iter()
         .zip(times)
         .map(|(row, time)| entry(row, time, &grid, &numbers).map_err(|it| table.error(row, it)));
-    let entries: Vec<_> = entries.collect::<Result<_>>()?;
+    let mut entries: Vec<_> = entries.collect::<Result<_>>()?;
+    labels::unify(&table.label, &mut entries)?;
 
     let (mut columns, mut conditions, mut unused_columns, mut titles) = (vec![], vec![], vec![], vec![]);
     for (column, title) in grid.columns.iter().zip(&grid.header.cells) {
@@ -69,11 +84,11 @@ pub fn read(path: &Path, hints: &ColumnHints) -> Result<Dataset> {
             _ => {}
         }
     }
-    let series = gather(&table.label, entries, &titles, start_time)?;
+    let series = gather(&table.label, entries, &titles, start_time, grid.names_each_series())?;
     if series.iter().all(|series| series.readings().next().is_none()) {
         return Err(Error::input(&table.label, "the table has no readings"));
     }
-    Ok(Dataset { label: table.label, columns, conditions, series, start_time, start_date, unused_columns })
+    Ok(Dataset { label: table.label.clone(), columns, conditions, series, start_time, start_date, unused_columns })
 }
 
 fn entry(row: &Row, time: f64, grid: &Grid, numbers: &DecimalMark) -> std::result::Result<SeriesRow, String> {
@@ -90,7 +105,7 @@ fn entry(row: &Row, time: f64, grid: &Grid, numbers: &DecimalMark) -> std::resul
             ColumnRole::Condition(_) => entry.conditions.push(number()?),
             ColumnRole::Readings(_) => {
                 if !is_missing(cell) {
-                    entry.visit.readings.push(Reading { column: observable, value: number()? });
+                    entry.visit.readings.push(Reading { column: observable, value: number()?, row: row.line });
                 }
                 observable += 1;
             }
@@ -100,9 +115,15 @@ fn entry(row: &Row, time: f64, grid: &Grid, numbers: &DecimalMark) -> std::resul
     Ok(entry)
 }
 
-/// Groups the rows into series. Rows with the same labels and conditions are one series, or several stacked ones if
-/// their times start again.
-fn gather(file: &str, entries: Vec<SeriesRow>, titles: &[&str], start: f64) -> Result<Vec<Series>> {
+/// Groups the rows into series. Rows with the same labels and conditions are one series, in any order. Unless the labels
+/// `name_each_series`, they are several stacked ones if the same readings are taken again from the same first time.
+fn gather(
+    file: &str,
+    entries: Vec<SeriesRow>,
+    titles: &[&str],
+    start: f64,
+    name_each_series: bool,
+) -> Result<Vec<Series>> {
     let (mut groups, mut places) = (Vec::<Vec<SeriesRow>>::new(), HashMap::new());
     for entry in entries {
         let key = (entry.labels.clone(), Vec::from_iter(entry.conditions.iter().map(|value| (value + 0.0).to_bits())));
@@ -130,8 +151,8 @@ fn gather(file: &str, entries: Vec<SeriesRow>, titles: &[&str], start: f64) -> R
     for group in &groups {
         let mut seen = HashSet::new();
         let mut runs = Vec::from_iter(group.chunk_by(|a, b| a.visit.time <= b.visit.time));
-        let repeats = !group.iter().all(|entry| seen.insert((entry.visit.time + 0.0).to_bits()));
-        if !repeats || group.is_sorted_by(|a, b| a.visit.time >= b.visit.time) {
+        let repeats = !group.iter().flat_map(SeriesRow::slots).all(|slot| seen.insert(slot));
+        if name_each_series || !repeats || group.is_sorted_by(|a, b| a.visit.time >= b.visit.time) {
             runs = vec![group];
         } else if let Some(run) = runs.iter().find(|run| run[0].visit.time != group[0].visit.time) {
             let problem = "times repeat and go back, so it is unclear which rows are one series; add a column named \

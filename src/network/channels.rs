@@ -1,11 +1,11 @@
-//! Turns reactions into reaction channels, for `system` to compile. A channel fires in one direction, and has a rate
-//! and a stoichiometry. Under stochastic dynamics, a reversible reaction becomes two channels.
+//! Turns reactions into the reaction channels of stochastic dynamics, for `system` to compile. A channel fires in one
+//! direction, and has a rate and a fixed stoichiometry. A reversible reaction becomes two channels.
 
 use super::formula::{ExprId, ExprKind, ExprOp};
 use super::laws::{directions, stops_without};
 use super::scope::{Scope, View};
-use super::setup::{Dynamics, Setup};
-use super::{Network, Reaction, SymbolRole};
+use super::setup::Setup;
+use super::{Network, SymbolRole};
 use crate::error::{Error, Result};
 
 /// The state variables that a channel changes, each with what one firing adds to it.
@@ -13,24 +13,6 @@ pub type Stoichiometry = Vec<(usize, f64)>;
 
 /// A channel's rate law and its stoichiometry.
 pub type Channel = (ExprId, Stoichiometry);
-
-/// Returns a reaction's net stoichiometry, for the species that are state variables.
-fn changes(network: &Network, scope: &Scope, reaction: &Reaction) -> Stoichiometry {
-    let mut changes = Stoichiometry::new();
-    for (side, sign) in [(&reaction.reactants, -1.0), (&reaction.products, 1.0)] {
-        for (name, count) in side {
-            let Some(variable) = network.position(name).and_then(|it| scope.variables.binary_search(&it).ok()) else {
-                continue;
-            };
-            match changes.iter_mut().find(|change| change.0 == variable) {
-                Some(change) => change.1 += sign * count,
-                None => changes.push((variable, sign * count)),
-            }
-        }
-    }
-    changes.retain(|change| change.1 != 0.0);
-    changes
-}
 
 /// Turns a rate law into a propensity, which is never negative, and is zero unless there is enough of each reactant. If
 /// `is_whole`, a firing needs whole molecules.
@@ -57,18 +39,17 @@ pub fn channels<'a>(network: &'a Network, setup: &Setup, scope: &mut Scope<'a>) 
         _ => false,
     };
     for reaction in &network.reactions {
-        let refuse = |problem: String| Error::input(network.location(&reaction.name), problem);
+        let refuse = |problem: String| Error::input(network.location("reaction", &reaction.name), problem);
         let (law, changes) =
-            (scope.lower(&reaction.law, View::Running).map_err(refuse)?, changes(network, scope, reaction));
-        let time = scope.time(View::Running);
-        if setup.dynamics == Dynamics::Jump && scope.circuit.subexpressions(&[law]).contains(&time) {
-            return Err(refuse("time in a rate law is not supported with --dynamics jump; use langevin or ode".into()));
-        }
+            (scope.lower(&reaction.law, View::Running).map_err(refuse)?, scope.changes(reaction).map_err(refuse)?);
+        let fixed = changes.into_iter().map(|(variable, change)| Some((variable, scope.circuit.known(change)?)));
+        let changes: Stoichiometry = fixed.collect::<Option<_>>().ok_or_else(|| {
+            refuse("a stoichiometry or conversion factor that varies or is inferred needs --dynamics ode".into())
+        })?;
         // A net rate has the right mean, but less noise than its two directions have.
-        let may_split = setup.dynamics != Dynamics::Ode;
         // A reaction that is not marked as reversible is split only if its law uses both reactants and products.
         let marks_direction = |kind: ExprKind| reaction.is_reversible && is_parameter(kind);
-        match may_split.then(|| directions(&mut scope.circuit, law, &changes, marks_direction)).flatten() {
+        match directions(&mut scope.circuit, law, &changes, marks_direction) {
             Some([forward, backward]) => {
                 let undone = changes.iter().map(|&(variable, change)| (variable, -change)).collect();
                 channels.extend([(forward, changes), (backward, undone)]);

@@ -3,7 +3,7 @@
 
 use super::formula::Formula;
 use super::noise::Noise;
-use super::setup::{Dynamics, Observable, Setup};
+use super::setup::{Dynamics, Observable, Setup, Start, Units};
 use super::{Network, SymbolRole};
 use crate::error::{Error, Result};
 
@@ -14,10 +14,11 @@ const MAX_LISTED: usize = 30;
 pub type ByColumn<T> = (Option<String>, T);
 
 /// The flags that describe an experiment, with names that are not yet resolved.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Experiment {
     pub dynamics: Dynamics,
-    pub shows_concentrations: bool,
+    pub start: Start,
+    pub units: Units,
     /// The values from `--set`.
     pub values: Vec<(String, f64)>,
     /// The columns and formulas from `--observe`.
@@ -35,6 +36,19 @@ fn of_column<'a, T>(given: &'a [ByColumn<T>], column: &str) -> Option<&'a T> {
 }
 
 impl Network {
+    /// Returns the dynamics to use when these are `wanted`. Without reactions nothing is random, and all are the same.
+    pub fn dynamics(&self, wanted: Dynamics) -> Dynamics {
+        if self.reactions.is_empty() { Dynamics::Ode } else { wanted }
+    }
+
+    /// Returns the names of what an experiment observes unless it is told: the quantities that change, or if there are
+    /// none, all that is not a reaction's own.
+    fn default_columns(&self) -> Vec<String> {
+        let changing = Vec::from_iter(self.quantities().filter(|it| it.varies()).map(|it| it.name.clone()));
+        let all = self.symbols.iter().map(|it| it.name.clone()).filter(|name| !name.contains('.'));
+        if changing.is_empty() { all.collect() } else { changing }
+    }
+
     /// Returns the symbol to which `flag` gives a value, or an error if there is none or a rule sets it.
     pub fn settable(&self, name: &str, flag: &str) -> Result<usize> {
         let refuse = |problem: String| Err(Error::Usage(format!("{flag} {name}: {problem}")));
@@ -51,26 +65,34 @@ impl Network {
 }
 
 impl Experiment {
+    /// Returns whether one of the flags' formulas uses this name.
+    pub fn mentions(&self, name: &str) -> bool {
+        let mut formulas = self.observed.iter().map(|it| &it.1).chain(self.deviations.iter().map(|it| &it.1));
+        formulas.any(|formula| formula.mentions(name))
+    }
+
     /// Declares as parameters the names that only the flags' formulas use, such as a scale or a standard deviation, if
     /// they are set or among `inferred`.
     pub fn declare<'a>(&'a self, network: &mut Network, inferred: impl Iterator<Item = &'a String>) {
-        let formulas = self.observed.iter().map(|it| &it.1).chain(self.deviations.iter().map(|it| &it.1));
         for name in inferred.chain(self.values.iter().map(|it| &it.0)) {
-            if network.find(name).is_none() && formulas.clone().any(|formula| formula.mentions(name)) {
+            if network.find(name).is_none() && self.mentions(name) {
                 network.declare(name);
             }
         }
     }
 
-    /// Returns the setup of an experiment that has no table yet. It observes what `--observe` names, or else every
-    /// species that changes.
+    /// Returns the setup of an experiment that has no table yet. It observes what `--observe` names, or else the
+    /// `default_columns`.
     pub fn planned(&self, network: &mut Network, start_time: f64) -> Result<Setup> {
         self.declare(network, [].into_iter());
         let columns: Vec<String> = if self.observed.is_empty() {
-            network.species().filter(|it| it.varies()).map(|it| it.name.clone()).collect()
+            network.default_columns()
         } else {
             self.observed.iter().map(|it| it.0.clone()).collect()
         };
+        if columns.is_empty() {
+            return Err(Error::input(&network.label, "the model is empty; it needs lines such as \"A -> B; k * A\""));
+        }
         Ok(Setup { start_time, ..self.setup(network, &columns, |_| Formula::Number(0.0))? })
     }
 
@@ -105,8 +127,9 @@ impl Experiment {
         // The last of two values for one name holds.
         let values = self.values.iter().rev().map(|(name, value)| Ok((network.settable(name, "--set")?, *value)));
         Ok(Setup {
-            dynamics: self.dynamics,
-            shows_concentrations: self.shows_concentrations,
+            dynamics: network.dynamics(self.dynamics),
+            start: self.start,
+            units: self.units,
             values: values.collect::<Result<_>>()?,
             observables: columns.iter().map(observable).collect(),
             ..Setup::default()

@@ -1,18 +1,22 @@
 //! Formulas, from the text of a rate law to a program that runs on many particles at once.
 //!
 //! 1. `tokens` and `parse` read text into a [`Formula`], a tree with names in it.
-//! 2. `circuit` is the graph of operations into which `scope` turns formulas, and which can be differentiated.
-//!    `builtins` builds the standard functions in it.
+//! 2. `circuit` is the graph, of the kinds of `operation`, into which `scope` turns formulas. `builtins` builds the
+//!    standard functions in it, `derivative` differentiates it, and `fold` makes it cheaper.
 //! 3. `program` compiles nodes of the circuit into instructions, and runs them.
 
 mod builtins;
 mod circuit;
+mod derivative;
+mod fold;
+mod operation;
 mod parse;
 mod program;
 mod tokens;
 
 pub use builtins::constant;
-pub use circuit::{Circuit, ExprId, ExprKind, ExprOp};
+pub use circuit::{Circuit, ExprId, ExprKind};
+pub use operation::ExprOp;
 pub use program::{Evaluator, LaneProgram};
 pub use tokens::{Token, Tokens};
 
@@ -42,11 +46,19 @@ impl Formula {
         }
     }
 
-    pub fn visit_names(&mut self, visit: &mut impl FnMut(&mut String)) {
-        match self {
-            Self::Number(_) => {}
-            Self::Name(name) => visit(name),
-            Self::Call(_, arguments) => arguments.iter_mut().for_each(|argument| argument.visit_names(visit)),
+    /// Visits each formula within this one, the innermost first, and then this one itself.
+    pub fn visit(&mut self, visit: &mut dyn FnMut(&mut Self)) {
+        if let Self::Call(_, arguments) = self {
+            arguments.iter_mut().for_each(|argument| argument.visit(visit));
         }
+        visit(self);
+    }
+
+    pub fn visit_names(&mut self, visit: &mut impl FnMut(&mut String)) {
+        self.visit(&mut |part| {
+            if let Self::Name(name) = part {
+                visit(name);
+            }
+        });
     }
 }

@@ -11,11 +11,14 @@ pub mod jump;
 pub mod langevin;
 pub mod ode;
 
+use super::Agenda;
 use super::channels::Stoichiometry;
 use super::formula::Evaluator;
 use super::lane_matrix::LaneMatrix;
 use super::setup::Dynamics;
 use super::system::System;
+use rand::RngExt;
+
 use crate::simd::{Lanes, vectorised};
 use crate::stats::Rng;
 
@@ -129,24 +132,54 @@ pub enum Simulator<'a> {
 }
 
 impl<'a> Simulator<'a> {
-    pub fn new(system: &'a System, inputs: &[Lanes]) -> Self {
-        match system.dynamics {
-            Dynamics::Jump => Self::Jump(jump::Jumps::new(system, inputs)),
-            Dynamics::Langevin => Self::Langevin(
-                langevin::Langevin::new(system, inputs),
-                system.linear.with(inputs),
+    /// Returns the simulator, and the state at the start. `limit` is as for `advance`.
+    pub fn start(system: &'a System, limit: usize, rng: &mut Rng) -> (Self, Vec<Lanes>) {
+        if system.dynamics == Dynamics::Ode {
+            let (mut solver, state) = ode::Solver::start(system, &[], ode::Accuracy::SHOWING, limit);
+            draw_ties(solver.agenda.as_mut(), rng);
+            return (Self::Ode(solver), state);
+        }
+        let mut agenda = Agenda::new(system, &[]);
+        draw_ties(agenda.as_mut(), rng);
+        let state = system.start(&[], agenda.as_mut(), true);
+        let simulator = match system.dynamics {
+            Dynamics::Jump => Self::Jump(jump::Jumps::new(system, &[], agenda)),
+            _ => Self::Langevin(
+                langevin::Langevin::new(system, &[], agenda),
+                system.linear.with(&[]),
                 Linearization::new(system),
             ),
-            Dynamics::Ode => Self::Ode(ode::Solver::new(system, inputs, ode::TOLERANCE)),
-        }
+        };
+        (simulator, state)
     }
 
-    /// Advances the state by the time `span`. It gives up on lanes that need more than `limit` firings or steps.
-    pub fn advance(&mut self, state: &mut [Lanes], span: f64, mut limit: usize, rng: &mut Rng) {
+    /// Advances the state by `span` to the time `until`. It gives up on lanes that need more than `limit` firings or
+    /// steps.
+    pub fn advance(&mut self, state: &mut [Lanes], [span, until]: [f64; 2], mut limit: usize, rng: &mut Rng) {
         match self {
-            Self::Jump(jumps) => jumps.advance(state, span, &[], &mut { PathWeight::ONE }, &mut limit, rng),
-            Self::Langevin(langevin, linear, local) => langevin.simulate(state, span, limit, (linear, local), rng),
-            Self::Ode(solver) => solver.advance(state, span, limit),
+            Self::Jump(jumps) => {
+                jumps.agenda.iter_mut().for_each(|agenda| agenda.begin(state, until, span));
+                jumps.advance(state, span, &[], &mut { PathWeight::ONE }, &mut limit, rng);
+                arrive(jumps.agenda.as_mut(), state);
+            }
+            Self::Langevin(langevin, linear, local) => {
+                langevin.agenda.iter_mut().for_each(|agenda| agenda.begin(state, until, span));
+                langevin.simulate(state, span, limit, (linear, local), rng);
+                arrive(langevin.agenda.as_mut(), state);
+            }
+            Self::Ode(solver) => solver.advance(state, until, limit),
         }
+    }
+}
+
+/// Makes each lane choose on its own between events of equal priority.
+pub fn draw_ties(agenda: Option<&mut Agenda>, rng: &mut Rng) {
+    agenda.into_iter().for_each(|agenda| agenda.events.ties = rng.random());
+}
+
+/// Hops to the time of the reading, which a sum of spans misses by its rounding, and has the events there happen.
+pub fn arrive(agenda: Option<&mut Agenda>, state: &mut [Lanes]) {
+    if let Some(agenda) = agenda {
+        agenda.plan(state, agenda.horizon.into());
     }
 }

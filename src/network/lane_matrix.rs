@@ -1,5 +1,4 @@
-//! A small square matrix in every lane, with the linear algebra that the ODE solver, the Kalman filter and the guides
-//! need.
+//! A small square matrix in every lane, with the linear algebra that the Kalman filter and the guides need.
 
 use std::ops::{Index, IndexMut};
 

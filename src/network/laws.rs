@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::formula::{Circuit, ExprId, ExprKind, ExprOp};
+use super::formula::{Circuit, ExprId, ExprKind, ExprOp, Formula};
 use super::scope::{Scope, View};
 use super::setup::Setup;
 use super::{Network, SymbolRole};
@@ -29,13 +29,26 @@ fn factors(circuit: &Circuit, law: ExprId) -> Vec<(ExprOp, ExprId)> {
 impl Network {
     /// Returns the parameters to which a rate law, or a term of one, is proportional: `Vmax`, but not `Km` or a Hill
     /// exponent. Each comes with its value, if it has one.
+    pub fn reaction_constants(&self) -> Result<Vec<(usize, Option<f64>)>> {
+        self.constants_of(self.reactions.iter().map(|it| (&it.law, self.location("reaction", &it.name))))
+    }
+
+    /// Returns the `reaction_constants`, and after them those of rate rules that are not negative.
     pub fn rate_constants(&self) -> Result<Vec<(usize, Option<f64>)>> {
+        let rules = self.symbols.iter().filter_map(|it| Some((it.rate.as_ref()?, self.location("rule for", &it.name))));
+        let (mut constants, mut more) = (self.reaction_constants()?, self.constants_of(rules)?);
+        more.retain(|it| !constants.contains(it) && it.1.is_none_or(|value| value >= 0.0));
+        constants.extend(more);
+        Ok(constants)
+    }
+
+    /// Takes formulas, each with its location.
+    fn constants_of<'a>(&self, laws: impl Iterator<Item = (&'a Formula, String)>) -> Result<Vec<(usize, Option<f64>)>> {
         let (setup, mut open) = (Setup::default(), Vec::new());
         let mut scope = Scope::new(self, &setup);
         scope.is_lenient = true;
-        for reaction in &self.reactions {
-            let law = scope.lower(&reaction.law, View::Running);
-            open.push(law.map_err(|problem| Error::input(self.location(&reaction.name), problem))?);
+        for (law, location) in laws {
+            open.push(scope.lower(law, View::Running).map_err(|problem| Error::input(location, problem))?);
         }
         let (circuit, mut seen, mut found) = (&scope.circuit, HashSet::new(), BTreeSet::new());
         while let Some(law) = open.pop() {
@@ -67,11 +80,6 @@ impl Network {
             .into_iter()
             .map(|(symbol, bits)| (symbol, Some(f64::from_bits(bits)).filter(|it| !it.is_nan())))
             .collect())
-    }
-
-    /// Names a reaction and its file, for an error message.
-    pub(super) fn location(&self, reaction: &str) -> String {
-        format!("{}, reaction {reaction}", self.label)
     }
 }
 

@@ -1,10 +1,10 @@
 //! The models of measurement noise, which say how a reading scatters about the value that it measures. `sensors` takes
 //! densities from them, and `simulate` draws readings.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{SQRT_2, TAU};
 
 use rand::RngExt;
-use rand_distr::{Poisson, StandardNormal};
+use rand_distr::{Exp1, Poisson, StandardNormal};
 
 use crate::simd::Lanes;
 use crate::stats::Rng;
@@ -24,6 +24,9 @@ pub enum Noise {
     Gaussian,
     /// The value is the median, and the standard deviation is that of the natural log.
     LogNormal,
+    /// These two come only from PEtab. Their standard deviation is the root of 2 times their scale.
+    Laplace,
+    LogLaplace,
     Poisson,
     Exact,
 }
@@ -35,11 +38,16 @@ pub fn log_gaussian(distance: Lanes, variance: Lanes) -> Lanes {
     (distance * distance / variance + variance.map(|own| if own == first { log } else { (own * TAU).ln() })) * -0.5
 }
 
+fn log_laplace(distance: Lanes, deviation: Lanes) -> Lanes {
+    -(distance / deviation).abs() * SQRT_2 - (deviation.abs() * SQRT_2).map(f64::ln)
+}
+
 impl Noise {
     /// Returns what is wrong with a reading, if this noise cannot give it.
     pub fn objection(self, reading: f64) -> Option<&'static str> {
         match self {
             Self::LogNormal if reading <= 0.0 => Some("log-normal noise gives only positive readings"),
+            Self::LogLaplace if reading <= 0.0 => Some("log-Laplace noise gives only positive readings"),
             Self::Poisson if reading < 0.0 || reading.fract() != 0.0 => Some("Poisson noise gives only counts"),
             _ => None,
         }
@@ -50,6 +58,8 @@ impl Noise {
         let log = match self {
             Self::Gaussian => log_gaussian(value - reading, deviation * deviation),
             Self::LogNormal => log_gaussian((value / reading).map(f64::ln), deviation * deviation) - reading.ln(),
+            Self::Laplace => log_laplace(value - reading, deviation),
+            Self::LogLaplace => log_laplace((value / reading).map(f64::ln), deviation) - reading.ln(),
             Self::Poisson if reading == 0.0 => -Lanes::ZERO.max(value),
             Self::Poisson => value.map(f64::ln) * reading - value - libm::lgamma(reading + 1.0),
             Self::Exact => {
@@ -59,11 +69,22 @@ impl Noise {
         log.max(f64::NEG_INFINITY)
     }
 
-    /// Returns the noise's variance, as the inverse of a reading's Fisher information on the value.
+    /// Returns a reading's distance from the value, and the standard deviation of that distance. Both are on a scale on
+    /// which the noise is about Gaussian, and for counts that is Anscombe's.
+    pub fn residual(self, reading: f64, value: Lanes, deviation: Lanes) -> [Lanes; 2] {
+        match self {
+            Self::Gaussian | Self::Laplace | Self::Exact => [-value + reading, deviation.abs()],
+            Self::LogNormal | Self::LogLaplace => [-(value / reading).map(f64::ln), deviation.abs()],
+            Self::Poisson => [-(value.max(0.0) + 0.375).sqrt() + (reading + 0.375).sqrt(), 0.5.into()],
+        }
+    }
+
+    /// Returns the noise's variance. Except for Laplace's, it is the inverse of a reading's Fisher information on the
+    /// value.
     pub fn variance(self, value: Lanes, deviation: Lanes) -> Lanes {
         match self {
-            Self::Gaussian => deviation * deviation,
-            Self::LogNormal => deviation * value * (deviation * value),
+            Self::Gaussian | Self::Laplace => deviation * deviation,
+            Self::LogNormal | Self::LogLaplace => deviation * value * (deviation * value),
             Self::Poisson => value,
             Self::Exact => ROUNDING_VARIANCE.into(),
         }
@@ -74,11 +95,14 @@ impl Noise {
     /// Returns the equivalent reading, its variance, and the log of the true density over the Gaussian's at the mode.
     pub fn as_gaussian(self, reading: f64, mean: Lanes, spread: Lanes, deviation: Lanes) -> [Lanes; 3] {
         let (mode, working) = match self {
-            Self::Gaussian | Self::Exact => return [reading.into(), self.variance(mean, deviation), Lanes::ZERO],
+            Self::Gaussian | Self::Laplace | Self::Exact => {
+                return [reading.into(), self.variance(mean, deviation), Lanes::ZERO];
+            }
             Self::Poisson => {
                 let half = (mean - spread) * 0.5;
                 ((half + (half * half + spread * reading).sqrt()).max(MIN_POISSON_MEAN), reading.into())
             }
+            Self::LogLaplace => return Self::LogNormal.as_gaussian(reading, mean, spread, deviation),
             Self::LogNormal => {
                 // Fisher scoring finds the mode. It stays within three standard deviations of the reading, so that a
                 // poor mean stays a poor fit.
@@ -99,6 +123,8 @@ impl Noise {
         match self {
             Self::Gaussian => value + deviation * rng.sample::<f64, _>(StandardNormal),
             Self::LogNormal => value * (deviation * rng.sample::<f64, _>(StandardNormal)).exp(),
+            Self::Laplace => value + deviation / SQRT_2 * (rng.sample::<f64, _>(Exp1) - rng.sample::<f64, _>(Exp1)),
+            Self::LogLaplace => value * Self::Laplace.draw(0.0, deviation, rng).exp(),
             Self::Poisson if value <= 0.0 => 0.0,
             Self::Poisson => Poisson::new(value).map_or(value, |counts| rng.sample(counts)),
             Self::Exact => value,

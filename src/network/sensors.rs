@@ -23,6 +23,17 @@ pub struct Innovation {
     pub excess: Lanes,
 }
 
+/// What a model expected of one reading.
+#[derive(Clone, Copy)]
+pub struct Forecast {
+    /// The observable's value.
+    pub value: Lanes,
+    /// The reading's distance from it, and the standard deviation of that distance, on a scale on which the noise is
+    /// about Gaussian.
+    pub distance: Lanes,
+    pub deviation: Lanes,
+}
+
 impl<'a> Sensors<'a> {
     pub fn new(system: &'a System, inputs: &[Lanes]) -> Self {
         Self { system, evaluator: system.sensors.with(inputs) }
@@ -47,8 +58,7 @@ impl<'a> Sensors<'a> {
 
     /// Returns the variance that rounding each amount would add to the observable's value.
     fn rounding(&self, column: usize) -> Lanes {
-        let squares =
-            self.gradient(column).take(self.system.variables.len()).fold(Lanes::ZERO, |sum, it| sum + it * it);
+        let squares = self.gradient(column).take(self.system.counted).fold(Lanes::ZERO, |sum, it| sum + it * it);
         squares.above(0.0).choose(squares, 1.0) * ROUNDING_VARIANCE
     }
 
@@ -61,17 +71,17 @@ impl<'a> Sensors<'a> {
         if self.system.dynamics != Dynamics::Langevin {
             return self.value(column);
         }
-        let amounts = self.gradient(column).zip(&state[..self.system.variables.len()]);
+        let amounts = self.gradient(column).zip(&state[..self.system.counted]);
         amounts.fold(self.value(column), |value, (slope, amount)| value + slope * amount.min(0.0))
     }
 
     /// Returns a reading's log density. Continuous amounts never meet an exact count, so for them it counts as rounded.
-    fn log_density(&self, &Reading { column, value }: &Reading, state: &[Lanes]) -> Lanes {
+    fn log_density(&self, &Reading { column, value, .. }: &Reading, state: &[Lanes]) -> Lanes {
         match self.system.noises[column] {
             Noise::Exact if self.system.dynamics != Dynamics::Jump => {
                 log_gaussian(self.signed_value(column, state) - value, self.rounding(column)).max(f64::NEG_INFINITY)
             }
-            noise @ Noise::Gaussian => {
+            noise @ (Noise::Gaussian | Noise::Laplace) => {
                 noise.log_density(value, self.signed_value(column, state), self.deviation(column))
             }
             noise => noise.log_density(value, self.value(column), self.deviation(column)),
@@ -83,8 +93,15 @@ impl<'a> Sensors<'a> {
         readings.iter().fold(Lanes::ZERO, |sum, reading| sum + self.log_density(reading, state))
     }
 
+    /// Returns the forecast of a reading, where the state is known exactly.
+    pub fn forecast(&self, reading: &Reading) -> Forecast {
+        let (value, noise) = (self.value(reading.column), self.system.noises[reading.column]);
+        let [distance, deviation] = noise.residual(reading.value, value, self.deviation(reading.column));
+        Forecast { value, distance, deviation }
+    }
+
     /// Returns a reading's innovation. `spread` is the variance of the forecast of the observable's value.
-    pub fn innovation(&self, &Reading { column, value }: &Reading, spread: Lanes) -> Innovation {
+    pub fn innovation(&self, &Reading { column, value, .. }: &Reading, spread: Lanes) -> Innovation {
         let (noise, mean) = (self.system.noises[column], self.value(column));
         let [working, variance, excess] = noise.as_gaussian(value, mean, spread, self.deviation(column));
         let variance = match (noise, self.system.dynamics) {

@@ -6,11 +6,14 @@ pub struct Reading {
     /// The index of the observable that was measured.
     pub column: usize,
     pub value: f64,
+    /// The place of its row among all rows of the data.
+    pub row: usize,
 }
 
 /// The readings that were taken at one time.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TimePoint {
+    /// It is infinite for readings of the steady state.
     pub time: f64,
     /// The time since the previous time point, or since the start.
     pub gap: f64,
@@ -23,6 +26,8 @@ pub struct TimePoint {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Series {
     pub name: String,
+    /// The index of the setup that it follows. All series of a plain table share one.
+    pub setup: usize,
     /// The values that this series gives to the symbols in `Dataset::conditions`.
     pub conditions: Vec<f64>,
     pub time_points: Vec<TimePoint>,
@@ -42,7 +47,8 @@ impl Series {
                 }
             }
         }
-        Self { name, conditions, time_points }
+        time_points.iter_mut().for_each(|time_point| time_point.readings.sort_by_key(|reading| reading.column));
+        Self { name, setup: 0, conditions, time_points }
     }
 
     pub fn readings(&self) -> impl Iterator<Item = &Reading> + Clone {
@@ -51,6 +57,7 @@ impl Series {
 }
 
 /// A table of series, matched to a network.
+#[derive(Clone, Default)]
 pub struct Dataset {
     /// The name of the table's file, for messages.
     pub label: String,

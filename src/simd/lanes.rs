@@ -40,6 +40,12 @@ impl<F: Float> LanesOf<F> {
         for lane in 0..LANES {
             values[lane] = of_lane(lane);
         }
+        // Without this, the compiler vectorises a loop over many `Lanes` across its rounds, with slow gathers.
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        if size_of::<F>() == size_of::<f64>() {
+            // SAFETY: there is no instruction.
+            unsafe { std::arch::asm!("", options(nomem, nostack, preserves_flags)) };
+        }
         Self(values)
     }
 
@@ -101,6 +107,18 @@ impl Lanes {
     #[inline(always)]
     pub fn above(self, other: impl Into<Self>) -> Self {
         other.into().below(self)
+    }
+
+    /// Returns a mask of the lanes whose bits differ.
+    #[inline(always)]
+    pub fn differs(self, other: Self) -> Self {
+        self.zip(other, |a, b| if a.to_bits() == b.to_bits() { 0.0 } else { 1.0 })
+    }
+
+    /// Takes `self` as a mask, and returns its opposite.
+    #[inline(always)]
+    pub fn unset(self) -> Self {
+        self.choose(0.0, 1.0)
     }
 
     /// Takes `self` as a mask, and returns `set` in the lanes where it is set and `unset` in the others.

@@ -2,17 +2,21 @@
 //!
 //! `docs/grn-infer-method.md` explains the methods. The default one, which `sampler` drives, runs these files:
 //!
-//! 1. `problem` checks the model, the table and the priors against each other.
-//! 2. `search` moves a population of points from the priors to the posterior of a quick likelihood. For stochastic
+//! 1. `problem` checks the model, the table and the `unknowns` against each other. `published` does so for PEtab.
+//! 2. `search` brings a population of points from the peaks of a quick likelihood to its posterior. For stochastic
 //!    dynamics, `likelihood` takes that from `linear_noise`.
 //! 3. `guide` carries the `information` in the readings back through time, to steer the `particle_filter` that
 //!    estimates the exact likelihood. `particle_count` chooses the number of particles.
 //! 4. `sampler` tempers the population to the exact likelihood, and draws the samples.
-//! 5. `checks` gives warnings, `trajectories` makes the bands, and `marginal` summarises the samples.
+//! 5. `best_fit` finds the highest likelihood, `checks` gives warnings, and `trajectories` makes the bands. `summary`
+//!    describes each mode with the help of `marginal`.
 //!
-//! `mcmc_move` is the method of Shen 2014, which takes the place of steps 2 to 4.
+//! `mcmc_move` is the method of Shen 2014, which takes the place of steps 2 to 4. `comparison` runs all this for each of
+//! several models.
 
+mod best_fit;
 mod checks;
+mod comparison;
 mod guide;
 mod information;
 mod likelihood;
@@ -22,21 +26,34 @@ mod mcmc_move;
 mod particle_count;
 mod particle_filter;
 mod problem;
+mod published;
 mod sampler;
 mod search;
+mod summary;
 mod trajectories;
+mod unknowns;
 
 use serde::Serialize;
 
 use super::Verdict;
+use crate::infer::modes::modes;
+use crate::infer::optimise::{Surface, find_peaks};
 use crate::infer::smc::Draws;
 use crate::network::Dynamics;
-use crate::stats::rounded;
-use likelihood::Filter;
-use marginal::{Histogram, MarginalSummary};
+pub use best_fit::{Simulation, simulations};
+pub use comparison::{Rival, check_same_data, compare};
+use likelihood::{Filter, Pass, quick_fit};
+use marginal::MarginalSummary;
 pub use problem::InferenceProblem;
+pub use published::{PublishedParameter, PublishedProblem};
 use sampler::Impossible;
+use summary::Diagnostics;
+pub use summary::{Parameter, Summary};
 pub use trajectories::TrajectoryBand;
+pub use unknowns::{Wanted, noise_name};
+
+/// Is told, often and from any thread, how far a run has got.
+pub type Progress<'a> = &'a (dyn Fn(String) + Sync);
 
 /// The default limits on a particle's Langevin steps and on its firings, from one time point to the next. At these
 /// limits a fit of a small network takes about a quarter of an hour.
@@ -61,49 +78,6 @@ pub struct Params {
     pub seed: u64,
 }
 
-/// The marginal posterior of one parameter.
-#[derive(Serialize)]
-pub struct Parameter {
-    pub name: String,
-    pub prior: String,
-    #[serde(flatten)]
-    pub spread: MarginalSummary,
-    pub effective_samples: f64,
-    pub histogram: Histogram,
-}
-
-/// The sampler's figures for `--json`, which `docs/grn-infer.md` explains.
-#[derive(Default, Serialize)]
-pub struct Diagnostics {
-    pub samples: usize,
-    pub searches: Vec<f64>,
-    pub searches_agree: Option<bool>,
-    pub tempering_steps: usize,
-    pub sweeps: usize,
-    pub acceptance: Option<f64>,
-    pub particles: Option<usize>,
-    pub guided: Option<bool>,
-    pub log_likelihood_variance: Option<f64>,
-    pub approximate_share: Option<f64>,
-    pub misfit: Option<f64>,
-}
-
-#[derive(Serialize)]
-pub struct Summary {
-    pub method: Method,
-    pub dynamics: Dynamics,
-    pub series_count: usize,
-    pub reading_count: usize,
-    pub start_time: f64,
-    pub start_date: Option<String>,
-    pub log_evidence: Option<f64>,
-    pub log_evidence_error: Option<f64>,
-    pub parameters: Vec<Parameter>,
-    pub diagnostics: Diagnostics,
-    /// A band for each column, and for each species that has no column. It is empty unless trajectories are wanted.
-    pub trajectories: Vec<TrajectoryBand>,
-}
-
 pub struct Posterior {
     pub summary: Summary,
     /// The samples, each with a value for every parameter.
@@ -114,23 +88,27 @@ pub struct Posterior {
 
 impl Params {
     fn filter<'a>(&self, problem: &'a InferenceProblem) -> Filter<'a> {
-        let default = if problem.system.dynamics == Dynamics::Jump { DEFAULT_MAX_FIRINGS } else { DEFAULT_MAX_STEPS };
+        let default = if problem.dynamics == Dynamics::Jump { DEFAULT_MAX_FIRINGS } else { DEFAULT_MAX_STEPS };
         let groups = vec![1; problem.data.series.len()];
         Filter { problem, groups, is_guided: true, max_steps: self.max_steps.unwrap_or(default) }
     }
 }
 
-/// Samples the posterior, and checks it. `stage` is told the name of each stage as it begins.
-pub fn run(problem: &InferenceProblem, params: &Params, verdict: &mut Verdict, stage: &dyn Fn(&str)) -> Posterior {
-    let (mut diagnostics, mut bands) = (Diagnostics::default(), Vec::new());
-    let mut filter = params.filter(problem);
-    let sampled = match params.method {
-        Method::GuidedSmc => sampler::sample(&mut filter, params, &mut diagnostics, stage),
-        Method::ParticleMcmcMove => {
-            let message = "this method's move ignores earlier readings, so its samples do not follow the posterior";
-            verdict.warn("inexact_method", message);
-            mcmc_move::sample(problem, params, &mut diagnostics)
+/// Samples the posterior, and checks it.
+pub fn run(problem: &InferenceProblem, params: &Params, verdict: &mut Verdict, progress: Progress) -> Posterior {
+    let (mut diagnostics, mut filter, mut peaks) = (Diagnostics::default(), params.filter(problem), Vec::new());
+    let evaluate = |parameter_sets: &[&[f64]], request| quick_fit(problem, parameter_sets, Pass::of(request));
+    let (surface, has_unknowns) = (Surface::new(&problem.priors, &evaluate), !problem.priors.is_empty());
+    let sampled = if params.method == Method::ParticleMcmcMove {
+        let message = "this method's move ignores earlier readings, so its samples do not follow the posterior";
+        verdict.warn("inexact_method", message);
+        mcmc_move::sample(problem, params, &mut diagnostics)
+    } else {
+        if has_unknowns {
+            (peaks, diagnostics.starts) = find_peaks(&surface, params.seed, progress);
+            diagnostics.peaks = peaks.len();
         }
+        sampler::sample(&mut filter, &peaks, params, &mut diagnostics, progress)
     };
     let draws = sampled.unwrap_or_else(|Impossible(line)| {
         let location = line.map_or(problem.data.label.clone(), |line| format!("{}, line {line}", problem.data.label));
@@ -139,56 +117,34 @@ pub fn run(problem: &InferenceProblem, params: &Params, verdict: &mut Verdict, s
             .fail("no_fit", format!("{location}: no parameters that were tried could give these readings; {remedy}"));
         Draws { log_evidence: f64::NAN, evidence_error: f64::NAN, ..Draws::default() }
     });
+    let drawn = if has_unknowns { &draws.parameter_sets[..] } else { &[] };
+    let (groups, mut best, mut bands) = (modes(drawn), None, Vec::new());
     if verdict.is_useful() {
         checks::convergence(&draws, problem, &diagnostics, params.effective_samples, verdict);
+        checks::modes(&groups, verdict);
         checks::fit(&draws, &filter, &mut diagnostics, verdict);
-        checks::parameters(&draws, problem, verdict);
+        checks::parameters(&Vec::from_iter(groups[0].iter().map(|&it| &drawn[it][..])), problem, verdict);
+        if has_unknowns {
+            progress("climbing to the highest likelihood".into());
+            best = best_fit::best_fit(&filter, &surface, &peaks, &draws, params.seed);
+        }
         if params.wants_trajectories {
-            stage("drawing trajectories");
+            progress("drawing trajectories".into());
             bands = trajectories::bands(&filter, &draws.parameter_sets, params.seed);
         }
     }
     let values = |parameters: &Vec<f64>| {
         Vec::from_iter(problem.priors.iter().zip(parameters).map(|(prior, &it)| prior.value(it)))
     };
-    let samples = Vec::from_iter(draws.parameter_sets.iter().filter(|parameters| !parameters.is_empty()).map(values));
-    let is_shown = |band: &&TrajectoryBand| !band.is_species || !problem.data.columns.contains(&band.name);
-    let trajectories = bands.iter().filter(is_shown).cloned().collect();
+    let samples = Vec::from_iter(drawn.iter().map(values));
+    let mut summary = Summary::of(problem, params.method, &draws, &samples, &groups, diagnostics);
+    if let Some((log_likelihood, parameters)) = best {
+        summary.max_log_likelihood = Some(log_likelihood);
+        summary.max_likelihood_parameters =
+            problem.names.iter().cloned().zip(values(&parameters).into_iter().map(Into::into)).collect();
+    }
+    let is_column = |name: &String| problem.systems.iter().any(|system| system.columns.contains(name));
+    summary.trajectories = bands.iter().filter(|band| !band.is_species || !is_column(&band.name)).cloned().collect();
     bands.retain(|band| band.is_species);
-    Posterior {
-        summary: Summary { trajectories, ..summarize(problem, params, &draws, &samples, diagnostics) },
-        samples,
-        bands,
-    }
-}
-
-fn summarize(
-    problem: &InferenceProblem,
-    params: &Params,
-    draws: &Draws,
-    samples: &[Vec<f64>],
-    diagnostics: Diagnostics,
-) -> Summary {
-    let parameter = |index: usize| Parameter {
-        name: problem.names[index].clone(),
-        prior: problem.priors[index].to_string(),
-        spread: MarginalSummary::of(samples.iter().map(|sample| sample[index]).collect()),
-        effective_samples: draws.ess.get(index).map_or(0.0, |ess| ess.round()),
-        histogram: Histogram::of(samples.iter().map(|sample| sample[index]).collect()),
-    };
-    let known = |value: f64| value.is_finite().then_some(value);
-    let acceptance = (draws.sweeps > 0).then(|| rounded(draws.acceptance));
-    Summary {
-        method: params.method,
-        dynamics: problem.system.dynamics,
-        series_count: problem.data.series.len(),
-        reading_count: problem.readings(),
-        start_time: problem.data.start_time,
-        start_date: problem.data.start_date.clone(),
-        log_evidence: known(draws.log_evidence),
-        log_evidence_error: known(rounded(draws.evidence_error)),
-        parameters: (0..problem.names.len()).map(parameter).collect(),
-        diagnostics: Diagnostics { samples: samples.len(), sweeps: draws.sweeps, acceptance, ..diagnostics },
-        trajectories: Vec::new(),
-    }
+    Posterior { summary, samples, bands }
 }

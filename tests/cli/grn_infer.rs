@@ -1,17 +1,7 @@
 //! Posteriors and evidence against closed forms, grids and the Kalman filter.
 
-use std::f64::consts::TAU;
-
-use crate::support::networks::{DATA, Exact, VIRAL, columns, priors, rms_log_error};
+use crate::support::networks::{DATA, Exact, VIRAL, columns, log_factorial, log_normal, priors, rms_log_error};
 use crate::support::{Dir, data};
-
-fn log_factorial(count: f64) -> f64 {
-    libm::lgamma(count + 1.0)
-}
-
-fn log_normal(distance: f64, variance: f64) -> f64 {
-    -0.5 * (distance * distance / variance + (TAU * variance).ln())
-}
 
 /// The model, and the times and readings of X in a table that was simulated from it.
 fn simulated(model: &str, flags: &str) -> (Dir, Vec<(f64, f64)>) {

@@ -43,6 +43,25 @@ fn every_way_to_save_a_table_gives_the_same_posterior() {
 }
 
 #[test]
+fn labelled_rows_are_one_series_in_any_order_and_spelling() {
+    let dir = decay();
+    let series = |table: &str| {
+        dir.write("d.csv", table);
+        dir.ok("grn-infer m.ant d.csv --dynamics ode --noise-sd 2 --set k=1 --evaluate --json r.json");
+        dir.json("r.json")["series_count"].as_u64().unwrap()
+    };
+    for table in [
+        "series,time,X,Y\na,1,70,\na,2,50,\na,1,,30\na,2,,50\n",
+        "series,time,X\na,1,70\na,2,50\na,1,71\na,2,51\n",
+        "time,X,Y\n1,70,\n2,50,\n1,,30\n2,,50\n",
+        "series,time,X\ncaf\u{e9} 1,1,70\nCafe\u{301}\u{a0} 1,2,50\ncaf\u{e9}1,3,40\n",
+    ] {
+        assert_eq!(series(table), 1, "{table}");
+    }
+    assert_eq!(series("condition,time,X\na,1,70\na,2,50\na,1,71\na,2,51\n"), 2);
+}
+
+#[test]
 fn a_table_that_is_wrong_or_unclear_is_refused_with_its_line() {
     let dir = decay();
     for (table, words) in [
@@ -61,6 +80,8 @@ fn a_table_that_is_wrong_or_unclear_is_refused_with_its_line() {
         ("time\ta\tb\tX\n2\t\"c\td\"\t50\n", ["line 2", "3 cells"]),
         ("sample,ZT,X\n1,2,55\n", ["line 1", "--time-column"]),
         ("replicate,time,X\n#1,1,70\n", ["line 2", "comment or a label"]),
+        ("series,time,X\na,1,70\nb,1,60\nTotal,1,130\n", ["line 4", "summary"]),
+        ("series,time,X\nAa,1,70\naa,1,60\n", ["line 3", "only in case"]),
         ("time,X\n1,NA\n", ["d.csv", "no readings"]),
         ("", ["d.csv", "header"]),
     ] {

@@ -1,28 +1,17 @@
 //! Models, and their simulation against closed forms and published answers.
 
-use crate::support::networks::columns;
+use crate::support::networks::{assert_near, columns};
 use crate::support::{Dir, data};
-
-fn solved(dir: &Dir, model: &str, flags: &str) -> std::collections::HashMap<String, Vec<f64>> {
-    dir.write("m", model);
-    columns(&dir.ok(&format!("simulate network m --dynamics ode {flags}")))
-}
-
-fn assert_near(found: &[f64], wanted: impl IntoIterator<Item = f64>, share: f64) {
-    let wanted = Vec::from_iter(wanted);
-    let is_near = found.iter().zip(&wanted).all(|(own, wanted)| (own - wanted).abs() <= share * wanted.abs());
-    assert!(is_near && found.len() == wanted.len(), "{found:?}, not {wanted:?}");
-}
 
 #[test]
 fn the_rate_equations_meet_closed_forms_and_robertsons_stiff_problem() {
     let dir = Dir::new();
-    let found = solved(&dir, "-> X; X * (1 - X / 100)\n-> Y; 1 + cos(time)\nX = 1; Y = 2", "--times 0:10");
+    let found = dir.solved("-> X; X * (1 - X / 100)\n-> Y; 1 + cos(time)\nX = 1; Y = 2", "--times 0:10");
     assert_near(&found["X"], found["time"].iter().map(|time| 100.0 / (1.0 + 99.0 * (-time).exp())), 1e-5);
     assert_near(&found["Y"], found["time"].iter().map(|time| 2.0 + time + time.sin()), 1e-5);
 
     let robertson = "A => B; 0.04 * A\n2 B => B + C; 3e7 * B^2\nB + C => A + C; 1e4 * B * C\nA = 1; B = 0; C = 0";
-    let found = solved(&dir, robertson, "--times 40,1e11");
+    let found = dir.solved(robertson, "--times 40,1e11");
     assert_near(&found["A"], [0.715_827_068_7, 2.083_340_149e-8], 1e-3);
     assert_near(&found["B"][..1], [9.185_534_765e-6], 1e-5);
 }
@@ -37,7 +26,7 @@ fn no_step_passes_over_a_dose() {
         ("piecewise(100, rem(time, 5) > 4.5, 0)", dosed(4.5, 5.0) + dosed(9.5, 10.0)),
         ("100 * exp(-(time - 5)^2)", 100.0 * std::f64::consts::PI.sqrt() * (0.0025f64 - 0.7).exp()),
     ] {
-        assert_near(&solved(&dir, &format!("=> P; {rate}\nP => ; 0.1 * P\nP = 0"), "--times 12")["P"], [wanted], 1e-4);
+        assert_near(&dir.solved(&format!("=> P; {rate}\nP => ; 0.1 * P\nP = 0"), "--times 12")["P"], [wanted], 1e-4);
         let random = columns(&dir.ok("simulate network m --times 12 --dynamics langevin --replicates 2000 --moments"));
         assert_near(&random["P_mean"], [wanted], 0.02);
     }
@@ -66,7 +55,7 @@ fn formulas_mean_what_they_do_in_mathematics() {
         ("X^4 / (0.5^4 + X^4) + pi", x.powi(4) / (0.0625 + x.powi(4)) + std::f64::consts::PI),
     ];
     let flags: String = cases.iter().enumerate().map(|(index, it)| format!(" --observe 'f{index}={}'", it.0)).collect();
-    let found = solved(&Dir::new(), "X -> ; X\nX = 0.3", &format!("--times 0 {flags}"));
+    let found = Dir::new().solved("X -> ; X\nX = 0.3", &format!("--times 0 {flags}"));
     cases.iter().enumerate().for_each(|(index, it)| assert_near(&found[&format!("f{index}")], [it.1], 1e-7));
 }
 
@@ -133,15 +122,33 @@ const ANTIMONY: &str = "function half(x)\n  x / 2\nend\nmodel *m()
   loss := half(X); X = 100 / cell; k = 0.5
   X is \"the product\"\nend";
 
+fn with_package(model: &str) -> String {
+    model.replace(
+        "<sbml ",
+        "<sbml xmlns:c=\"http://www.sbml.org/sbml/level3/version1/comp/version1\" c:required=\"true\" ",
+    )
+}
+
+#[test]
+fn a_local_parameter_stays_in_its_reaction() {
+    // The first reaction's parameter and the second one's stoichiometry share an id, which the second law uses.
+    let model = SBML
+        .replace("<ci>k</ci>", "<ci>n</ci>")
+        .replace("id=\"k\" value=\"0.5\"", "id=\"n\" value=\"0.5\"")
+        .replace("<speciesReference species=\"X\"/>", "<speciesReference id=\"n\" species=\"X\" stoichiometry=\"1\"/>")
+        .replace("<ci>loss</ci>", "<apply><apply><times/><ci>n</ci><ci>loss</ci></apply></apply>");
+    assert_near(&Dir::new().solved(&with_package(&model), "--times 200")["X"], [24.0], 1e-5);
+}
+
 #[test]
 fn sbml_and_antimony_keep_amounts_and_concentrations_apart() {
     // The amount gains 2 * 0.5 * 3, and loses half of its concentration.
     let (dir, amounts) = (Dir::new(), [0.0, 4.0, 8.0].map(|time: f64| 24.0 + 76.0 * (-time / 8.0).exp()));
     for model in [SBML, ANTIMONY] {
-        assert_near(&solved(&dir, model, "--times 0:8:4")["X"], amounts, 1e-5);
-        assert_near(&solved(&dir, model, "--times 0:8:4 --concentrations")["X"], amounts.map(|it| it / 4.0), 1e-5);
+        assert_near(&dir.solved(model, "--times 0:8:4")["X"], amounts, 1e-5);
+        assert_near(&dir.solved(model, "--times 0:8:4 --concentrations")["X"], amounts.map(|it| it / 4.0), 1e-5);
     }
-    assert_near(&solved(&dir, SBML, "--times 200 --set make.k=1")["X"], [48.0], 1e-5);
+    assert_near(&dir.solved(SBML, "--times 200 --set make.k=1")["X"], [48.0], 1e-5);
 }
 
 #[test]
@@ -150,8 +157,12 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
     let antimony = |line: &str| format!("X -> ; X\nX = 1\n{line}\n");
     let sbml = |part: &str| SBML.replace("</model>", &format!("{part}</model>"));
     for (model, words) in [
-        (antimony("at (time > 2): X = 5"), ["events", "line 3"]),
-        (antimony("Y' = 2"), ["rate rules", "line 3"]),
+        (antimony("at time > 2, first = true: X = 5"), ["no first", "line 3"]),
+        (antimony("Y := 2 * X; at time > 2: Y = 5"), ["event _E0", "a rule sets"]),
+        (antimony("Y' = 2; Y = 0"), ["rule for Y", "langevin or ode"]),
+        (antimony("n := time; -> n X; 1"), ["stoichiometry", "--dynamics ode"]),
+        (antimony("X Y -> ; 1"), ["\"+\" after X", "line 3"]),
+        (antimony("0 = X - 1"), ["algebraic rules", "line 3"]),
         (antimony("X -> Y"), ["no rate law", "line 3"]),
         (antimony("X -> Y; 2 * (X"), [")", "line 3"]),
         (antimony("X -> Y; delay(X, 1)"), ["delay", "m"]),
@@ -161,9 +172,9 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         (antimony("X -> Y; kcat * X"), ["kcat", "value"]),
         (antimony("X -> Y; a\na := b; b := a"), ["itself", "m"]),
         (antimony(&format!("X -> Y; {}X", "(".repeat(100_000))), ["500", "line 3"]),
-        (sbml("<listOfEvents><event id=\"dose\"/></listOfEvents>"), ["events are not supported (dose)", "line 27"]),
         (sbml("<listOfRules><algebraicRule/></listOfRules>"), ["algebraic rules", "line 27"]),
         (SBML.replace("id=\"lose\"", "id=\"lose\" fast=\"true\""), ["fast reactions", "line 22"]),
+        (with_package(&sbml("<c:listOfSubmodels><c:submodel/></c:listOfSubmodels>")), ["submodels", "line 27"]),
         (SBML.replace("level=\"2\"", "level=\"1\""), ["level 1", "line 2"]),
         (SBML.replace("value=\"0.5\"/>", "/><parameter id=\"k\"/>"), ["two parameters", "line 20"]),
         (SBML[..900].into(), ["XML", "m"]),
@@ -197,11 +208,6 @@ fn the_discrete_stochastic_model_test_suite_passes() {
     let dir = Dir::new();
     for number in 1..=39 {
         let case = format!("networks/dsmts/{number:05}");
-        if [28, 29, 32, 33].contains(&number) {
-            let script = format!("basewise simulate network {} --times 1", data(&format!("{case}-sbml-l3v1.xml")));
-            dir.refuses(&script, 1, &["events are not supported"]);
-            continue;
-        }
         // Two cases fire 100,000 times in a run.
         let replicates = if [5, 23].contains(&number) { 1000.0 } else { 10_000.0 };
         // A right simulator leaves three deviations somewhere in about one run of twenty, and a wrong one in all.
@@ -209,4 +215,56 @@ fn the_discrete_stochastic_model_test_suite_passes() {
         // Case 3 nearly dies out, and its variance then has far heavier tails than the suite's rule assumes.
         assert!(runs.any(|[mean, variance]| mean == 0 && (variance == 0 || number == 3)), "{case}");
     }
+}
+
+/// Returns whether a case of the semantic suite ran. If it did, it is within the suite's tolerances.
+fn passes_or_is_refused(dir: &Dir, model: &str) -> bool {
+    let stem = model.split_once("-sbml").unwrap().0;
+    let settings = dir.text(&format!("{stem}-settings.txt"));
+    let setting =
+        |key: &str| settings.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(':')).unwrap().trim();
+    let [Ok(duration), Ok(steps), Ok(absolute), Ok(relative)] =
+        ["duration", "steps", "absolute", "relative"].map(|it| setting(it).parse::<f64>())
+    else {
+        return false;
+    };
+    let times = Vec::from_iter((0..=steps as u32).map(|it| (duration * f64::from(it) / steps).to_string())).join(",");
+    let wanted = columns(&dir.text(&format!("{stem}-results.csv")).replace([' ', '\r'], ""));
+    let names = |key: &str| Vec::from_iter(setting(key).split(',').map(str::trim).filter(|it| !it.is_empty()));
+    let (concentrations, amounts): (Vec<_>, Vec<_>) =
+        names("variables").into_iter().partition(|it| names("concentration").contains(it));
+    for (names, flag) in [(amounts, ""), (concentrations, "--concentrations")].into_iter().filter(|it| !it.0.is_empty())
+    {
+        let observed: String = names.iter().map(|name| format!(" --observe _{name}={name}")).collect();
+        let output = dir
+            .run(&format!("basewise simulate network {model} -t 1 --dynamics ode --times {times} {flag} {observed}"));
+        if !output.status.success() {
+            let message = String::from_utf8_lossy(&output.stderr);
+            assert!(
+                ["algebraic rules", "fast reactions", "function delay", "submodels"]
+                    .iter()
+                    .any(|it| message.contains(it)),
+                "{message}"
+            );
+            return false;
+        }
+        let found = columns(&String::from_utf8_lossy(&output.stdout));
+        for name in names {
+            let is_near = |(own, right): (&f64, &f64)| {
+                own == right
+                    || own.is_nan() && right.is_nan()
+                    || (own - right).abs() <= absolute + relative * right.abs()
+            };
+            assert!(found[&format!("_{name}")].iter().zip(&wanted[name]).all(is_near), "{model} {name}");
+        }
+    }
+    true
+}
+
+#[test]
+#[ignore = "needs BASEWISE_DATA"]
+fn the_semantic_sbml_test_suite_passes() {
+    let dir = Dir::new();
+    let models = dir.shell(&format!("tar xf {}; ls */*-sbml-l?v?.xml", data("networks/sbml-suite.tar.xz")));
+    assert!(models.lines().filter(|model| passes_or_is_refused(&dir, model)).count() >= 736);
 }

@@ -42,8 +42,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let (mut model, experiment) = (crate::io::network::read(&args.model)?, args.experiment.experiment(args.dynamics));
     let setup = experiment.planned(&mut model, start_time)?;
     let columns = Vec::from_iter(setup.observables.iter().map(|it| it.name.clone()));
-    let params =
-        Params { columns: columns.clone(), start_time, times: args.schedule.times()?, replicates, seed: common.seed };
+    let params = Params { columns: columns.clone(), times: args.schedule.times()?, replicates, seed: common.seed };
     if columns.iter().any(|it| experiment.noise(it) == Noise::LogNormal && experiment.lacks_deviation(it)) {
         return Err(Error::Usage("log-normal noise needs --noise-sd".into()));
     }

@@ -12,6 +12,11 @@ const MIN_IMPORTANCE_ESS: f64 = 50.0;
 /// The chains are thinned to about this many draws for each effective sample that is wanted.
 const DRAWS_PER_ESS: usize = 8;
 
+/// Chains that mix double their ESS with their length. If it grows by less than this, after this many sweeps, they are
+/// held in modes that exchange no points, and more sweeps would gain nothing.
+const MIN_GROWTH: f64 = 1.2;
+const MIN_STALLED_SWEEPS: usize = 100;
+
 /// A sample from the posterior, with the evidence and the sampler's figures.
 #[derive(Default)]
 pub struct Draws {
@@ -56,8 +61,10 @@ impl Population {
     pub fn sample(&mut self, target: &Target, wanted: f64, sweeps: std::ops::RangeInclusive<usize>) -> Draws {
         let (mut history, mut weights, mut draws) = (Vec::new(), Vec::new(), Draws::default());
         self.kernel.forget_shapes();
-        let mut next_check = *sweeps.start();
+        let (mut next_check, mut checks) = (*sweeps.start(), Vec::new());
         while draws.sweeps < *sweeps.end() {
+            let least = checks.last().map_or(0.0, |it: &(usize, f64)| it.1);
+            (target.progress)(format!("{least:.0} of {wanted} effective samples after {} sweeps", draws.sweeps));
             self.kernel.sweep(&mut self.points, target, 1.0, &mut self.rng);
             history.push(Vec::from_iter(self.points.iter().map(|point| point.parameters.clone())));
             weights.extend(&self.kernel.fresh_weights);
@@ -71,9 +78,12 @@ impl Population {
             let kept = Vec::from_iter(late.iter().rev().step_by(stride));
             draws.ess = (0..target.priors.len()).map(|index| ess(&kept, index)).collect();
             draws.parameter_sets = kept.into_iter().flatten().cloned().collect();
-            if draws.ess.iter().all(|&ess| ess >= wanted) {
+            let least = draws.ess.iter().copied().fold(f64::INFINITY, f64::min);
+            let earlier = checks.iter().rfind(|it: &&(usize, f64)| 2 * it.0 <= draws.sweeps).map_or(0.0, |it| it.1);
+            if least >= wanted || draws.sweeps >= MIN_STALLED_SWEEPS && least < MIN_GROWTH * earlier {
                 break;
             }
+            checks.push((draws.sweeps, least));
         }
         // Independent proposals give the evidence by importance sampling, free of the errors that tempering piles up.
         let (direct, ess) = (softmax_log_mean(&mut weights), effective_sample_size(&weights));
@@ -92,7 +102,7 @@ mod tests {
     use rand_distr::StandardNormal;
 
     use super::*;
-    use crate::infer::smc::prior::Prior;
+    use crate::infer::smc::{Evaluation, Gaussian, Prior, StudentMixture};
     use crate::stats::{add_logs, stream};
 
     fn log_normal(distance: f64, deviation: f64) -> f64 {
@@ -101,14 +111,17 @@ mod tests {
 
     /// Samples with a likelihood that is a density well inside the prior's square, times noise with a mean of 1.
     fn draws(density: fn(&[f64]) -> f64, noise: f64) -> Draws {
-        let priors = [Prior::Uniform(-50.0, 50.0); 2];
+        let priors = ["uniform(-50,50)".parse::<Prior>().unwrap(); 2];
+        let reference =
+            StudentMixture::of(vec![(0.0, Gaussian::new(vec![0.0; 2], nalgebra::DMatrix::identity(2, 2) * 900.0))]);
         let evaluate = |parameter_sets: &[&[f64]], seed| {
             let rng = &mut stream(seed, "noise", 0);
             let mut error = || noise * rng.sample::<f64, _>(StandardNormal) - noise * noise / 2.0;
-            parameter_sets.iter().map(|parameters| [0.0, density(parameters) + error()]).collect()
+            let logs = parameter_sets.iter().map(|it| [reference.log_density(it) + 1e4f64.ln(), density(it) + error()]);
+            logs.map(|logs| Evaluation { logs, effort: logs[0] }).collect()
         };
-        let target = Target { priors: &priors, batch: 16, evaluate: &evaluate, max_sweeps: 20 };
-        let mut population = Population::from_priors(&priors, 1024, stream(1, "test", 0));
+        let target = Target { priors: &priors, batch: 16, evaluate: &evaluate, max_sweeps: 20, progress: &|_| () };
+        let mut population = Population::from_reference(&reference, &priors, 1024, stream(1, "test", 0));
         assert!(population.anneal(&target));
         assert!((population.log_evidence - 1e-4f64.ln()).abs() < 0.4, "{}", population.log_evidence);
         let draws = population.sample(&target, 2000.0, 4..=200);

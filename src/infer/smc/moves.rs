@@ -5,7 +5,7 @@ use rand::RngExt;
 use rayon::prelude::*;
 
 use super::student_mixture::StudentMixture;
-use super::target::{ParameterPoint, Target};
+use super::target::{Evaluation, ParameterPoint, Target};
 use crate::stats::{Rng, moments, pick, stream};
 
 /// A population is split into this many blocks of neighbouring points, and the blocks are nearly unrelated. Even blocks
@@ -140,17 +140,21 @@ impl MetropolisKernel {
         };
         let proposals: Vec<_> =
             points.par_chunks(points.len().div_ceil(BLOCKS)).enumerate().flat_map_iter(propose).collect();
-        let possible = proposals.iter().filter(|it| it.log_prior.is_finite()).map(|it| &it.parameters[..]);
-        let logs = target.logs(&Vec::from_iter(possible), seed);
-        self.decide(points, proposals, logs.into_iter(), target, temperature);
+        // A small move costs about what its point did. An independent draw may cost anything.
+        let possible = proposals.iter().zip(&*points).filter(|it| it.0.log_prior.is_finite());
+        let guessed = possible.map(|(it, point)| {
+            (&it.parameters[..], if KINDS[it.kind] == FRESH { f64::INFINITY } else { point.effort })
+        });
+        let evaluations = target.evaluations(&Vec::from_iter(guessed), seed);
+        self.decide(points, proposals, evaluations.into_iter(), target, temperature);
     }
 
-    /// Accepts or rejects each proposal. `logs` has the likelihoods of only those that the prior allows.
+    /// Accepts or rejects each proposal. There are `evaluations` of only those that the prior allows.
     fn decide(
         &mut self,
         points: &mut [ParameterPoint],
         proposals: Vec<Proposal>,
-        mut logs: impl Iterator<Item = [f64; 2]>,
+        mut evaluations: impl Iterator<Item = Evaluation>,
         target: &Target,
         temperature: f64,
     ) {
@@ -163,8 +167,11 @@ impl MetropolisKernel {
         for (point, Proposal { kind, parameters, log_prior, log_densities, log_uniform }) in
             points.iter_mut().zip(proposals)
         {
-            let logs = log_prior.is_finite().then(|| logs.next()).flatten().unwrap_or([f64::NEG_INFINITY; 2]);
-            let candidate = ParameterPoint { parameters, logs };
+            let evaluation = log_prior.is_finite().then(|| evaluations.next()).flatten();
+            let candidate = ParameterPoint::new(
+                parameters,
+                evaluation.unwrap_or(Evaluation { logs: [f64::NEG_INFINITY; 2], effort: 0.0 }),
+            );
             let old = target.log_prior(&point.parameters) + point.tempered(temperature) - log_densities[0];
             let new = (log_prior + candidate.tempered(temperature) - log_densities[1]).max(f64::NEG_INFINITY);
             if KINDS[kind] == FRESH {

@@ -8,21 +8,26 @@ use rand::RngExt;
 
 use super::moves::MetropolisKernel;
 use super::prior::Prior;
-use super::target::{ParameterPoint, Target};
+use super::student_mixture::StudentMixture;
+use super::target::{Evaluation, ParameterPoint, Target};
 use crate::infer::particles::systematic;
 use crate::stats::{Rng, correlation, effective_sample_size, softmax_log_mean};
 
 /// Each tempering step is as long as keeps this fraction of the effective sample size.
 const KEPT_ESS_FRACTION: f64 = 0.5;
 
-/// Resampled copies count as mixed when no parameter has more correlation than this with its value before the moves.
+/// Resampled copies count as mixed when the parameters have less correlation than this with their values before the
+/// moves, on average. One that tells modes apart keeps its correlation however well each mode is mixed.
 const MAX_AUTOCORRELATION: f64 = 0.6;
 
 /// The limit on tempering steps. A step gains about as many nats as the root of the number of parameters, so a
 /// likelihood that needs more will never be reached.
 const MAX_TEMPERING_STEPS: usize = 300;
 
-/// The points of an SMC sampler, with the evidence that they have gathered on their way from the priors.
+/// The most draws for each first point. With a hundred bounds, few draws may lie within all, and those are then copied.
+const MAX_TRIES: usize = 200;
+
+/// The points of an SMC sampler, with the evidence that they have gathered on their way.
 pub struct Population {
     /// The points, all of equal weight. Copies of a point stay side by side.
     pub points: Vec<ParameterPoint>,
@@ -35,15 +40,23 @@ pub struct Population {
 }
 
 impl Population {
-    pub fn from_priors(priors: &[Prior], size: usize, mut rng: Rng) -> Self {
-        let point = |_| ParameterPoint {
-            parameters: priors.iter().map(|prior| prior.draw(&mut rng)).collect(),
-            logs: [0.0; 2],
-        };
-        let points = (0..size).map(point).collect();
+    /// Draws points from `reference`, within the priors' bounds. A target's first likelihood must then be the
+    /// reference's density over the priors'.
+    pub fn from_reference(reference: &StudentMixture, priors: &[Prior], size: usize, mut rng: Rng) -> Self {
+        let (mut points, mut tries) = (Vec::new(), 0);
+        while points.len() < size && tries < MAX_TRIES * size {
+            let parameters = reference.draw(&mut rng);
+            tries += 1;
+            if Prior::log_joint(priors, &parameters).is_finite() {
+                points.push(ParameterPoint::new(parameters, Evaluation::default()));
+            }
+        }
+        if points.is_empty() {
+            points.push(ParameterPoint::new(reference.components[0].1.mean.clone(), Evaluation::default()));
+        }
         Self {
-            points,
-            log_evidence: 0.0,
+            points: (0..size).map(|index| points[index * points.len() / size].clone()).collect(),
+            log_evidence: (points.len() as f64 / tries as f64).ln(),
             evidence_variance: 0.0,
             tempering_steps: 0,
             kernel: MetropolisKernel::default(),
@@ -51,21 +64,11 @@ impl Population {
         }
     }
 
-    /// Joins populations that have reached the same target independently. Each gives an equal fraction of the points.
-    pub fn pool(mut all: Vec<Self>, size: usize) -> Option<Self> {
-        let mut log_evidences = Vec::from_iter(all.iter().map(|it| it.log_evidence));
-        let (log_evidence, count) = (softmax_log_mean(&mut log_evidences), all.len() as f64);
-        let spread = crate::stats::moments(all.iter().map(|it| it.log_evidence))[1];
-        let tempering_steps = all.iter().map(|it| it.tempering_steps).sum();
-        // They are not weighted by their evidences. An error in one would starve another's mode, which moves can thin
-        // but never restore.
-        let weigh = |own: &Self| vec![1.0 / count / own.points.len() as f64; own.points.len()];
-        let weights = Vec::from_iter(all.iter().flat_map(weigh));
-        let points = all.iter_mut().flat_map(|it| std::mem::take(&mut it.points)).collect();
-        let mut pooled = Self { points, log_evidence, tempering_steps, ..all.pop()? };
-        pooled.evidence_variance = pooled.evidence_variance.max(spread) / count;
-        pooled.resample(&weights, size);
-        Some(pooled)
+    /// Replaces half of the points by those of another population of the same size and target. Fewer of them then
+    /// share an ancestor.
+    pub fn pool(&mut self, other: Self) {
+        let both = std::mem::take(&mut self.points).into_iter().chain(other.points);
+        (self.points, self.tempering_steps) = (both.step_by(2).collect(), self.tempering_steps + other.tempering_steps);
     }
 
     fn resample(&mut self, weights: &[f64], size: usize) {
@@ -75,9 +78,12 @@ impl Population {
     /// Tempers from the target's first likelihood, which the points follow, to its second. Returns false if no point
     /// can get there. The copies from the last resampling are left unmoved.
     pub fn anneal(&mut self, target: &Target) -> bool {
-        let parameter_sets = Vec::from_iter(self.points.iter().map(|point| &point.parameters[..]));
-        let logs = target.logs(&parameter_sets, self.rng.random());
-        self.points.iter_mut().zip(logs).for_each(|(point, logs)| point.logs = logs);
+        let guessed = Vec::from_iter(self.points.iter().map(|point| (&point.parameters[..], point.effort)));
+        let evaluations = target.evaluations(&guessed, self.rng.random());
+        self.points
+            .iter_mut()
+            .zip(evaluations)
+            .for_each(|(point, own)| (point.logs, point.effort) = (own.logs, own.effort));
         let mut temperature = 0.0;
         for _ in 0..MAX_TEMPERING_STEPS {
             let gain = |point: &ParameterPoint| Some(point.logs[1] - point.logs[0]).filter(|it| it.is_finite());
@@ -115,12 +121,18 @@ impl Population {
         let before = self.points.clone();
         self.kernel.forget_shapes();
         for _ in 0..target.max_sweeps {
+            (target.progress)(format!(
+                "tempering step {}, {:.0}% of the way",
+                self.tempering_steps,
+                100.0 * temperature
+            ));
             self.kernel.sweep(&mut self.points, target, temperature, &mut self.rng);
             let pairs = before.iter().zip(&self.points);
             let autocorrelation = |index: usize| {
                 correlation(pairs.clone().map(|(old, new)| [old.parameters[index], new.parameters[index]]))
             };
-            if (0..target.priors.len()).all(|index| autocorrelation(index) < MAX_AUTOCORRELATION) {
+            let count = target.priors.len();
+            if (0..count).map(autocorrelation).sum::<f64>() < MAX_AUTOCORRELATION * count as f64 {
                 return;
             }
         }

@@ -1,4 +1,5 @@
-//! A mixture of Student's t distributions that `moves` fits to a population's points, to propose more like them.
+//! A mixture of Student's t distributions that `moves` fits to a population's points, to propose more like them. The
+//! first points are drawn from one too.
 //!
 //! The components are fitted as Gaussians by expectation maximisation (EM), and then given heavy tails.
 
@@ -39,7 +40,7 @@ pub struct Gaussian {
     /// The covariance's lower Cholesky factor.
     root: DMatrix<f64>,
     /// The log of that factor's determinant.
-    log_volume: f64,
+    pub log_volume: f64,
 }
 
 impl Gaussian {
@@ -57,14 +58,18 @@ impl Gaussian {
             // Points that are all alike still get a width, from which moves can grow.
             covariance[(index, index)] += covariance[(index, index)] * RIDGE + 1e-24 * (1.0 + mean * mean);
         }
-        // The ridge has made the covariance positive definite.
+        Self::new(mean, covariance)
+    }
+
+    /// Takes the lower triangle of a covariance that is positive definite.
+    pub fn new(mean: Vec<f64>, covariance: DMatrix<f64>) -> Self {
         let root = Cholesky::new_unchecked(covariance).unpack();
-        let log_volume = (0..dimension).map(|index| root[(index, index)].ln()).sum();
+        let log_volume = (0..mean.len()).map(|index| root[(index, index)].ln()).sum();
         Self { mean, root, log_volume }
     }
 
     /// Returns the squared Mahalanobis distance of a point. `standard` is scratch space of the point's size.
-    fn distance(&self, point: &[f64], standard: &mut DVector<f64>) -> f64 {
+    pub fn distance(&self, point: &[f64], standard: &mut DVector<f64>) -> f64 {
         standard.iter_mut().zip(point).zip(&self.mean).for_each(|((offset, value), mean)| *offset = value - mean);
         self.root.solve_lower_triangular_unchecked_mut(standard);
         standard.norm_squared()
@@ -83,7 +88,7 @@ impl Gaussian {
 type Components = Vec<(f64, Gaussian)>;
 
 pub struct StudentMixture {
-    components: Components,
+    pub components: Components,
     freedom: f64,
     log_constant: f64,
 }
@@ -123,7 +128,7 @@ fn expect(points: &[&[f64]], components: &Components) -> (Vec<Vec<f64>>, f64) {
 impl StudentMixture {
     /// Fits a mixture to the points, which should be distinct.
     pub fn fit(points: &[&[f64]], rng: &mut Rng) -> Self {
-        let (dimension, mut scratch) = (points[0].len(), DVector::zeros(points[0].len()));
+        let mut scratch = DVector::zeros(points[0].len());
         let mut components = maximise(points, &vec![vec![1.0]; points.len()]);
         let (whole, mut best) = (components[0].1.clone(), expect(points, &components).1);
         for count in COMPONENT_COUNTS {
@@ -150,7 +155,13 @@ impl StudentMixture {
             }
             (components, best) = (trial, score);
         }
-        let (freedom, dimension) = (EXTRA_FREEDOM + dimension as f64, dimension as f64);
+        Self::of(components)
+    }
+
+    /// Gives heavy tails to Gaussians, which come with the logs of weights that add up to 1.
+    pub fn of(components: Components) -> Self {
+        let dimension = components[0].1.mean.len() as f64;
+        let freedom = EXTRA_FREEDOM + dimension;
         let log_constant = libm::lgamma((freedom + dimension) / 2.0)
             - libm::lgamma(freedom / 2.0)
             - dimension / 2.0 * (freedom * PI).ln();
@@ -169,22 +180,33 @@ impl StudentMixture {
         (responsibilities, log_density)
     }
 
+    pub fn log_density(&self, point: &[f64]) -> f64 {
+        self.explain(point).1
+    }
+
+    pub fn draw(&self, rng: &mut Rng) -> Vec<f64> {
+        let own = &self.components[pick(self.components.iter().map(|it| it.0.exp()), rng)].1;
+        let chi_squared = ChiSquared::new(self.freedom).map_or(1.0, |it| rng.sample(it));
+        own.scatter(&own.mean, (self.freedom / chi_squared).sqrt(), rng)
+    }
+
     /// Proposes a move that leaves the mixture invariant: an independent draw if `reach` is 1, and else a
     /// Crank-Nicolson step within the point's component. Also returns the log densities of the old point and the new.
     pub fn propose(&self, from: &[f64], reach: f64, rng: &mut Rng) -> (Vec<f64>, [f64; 2]) {
-        let ((responsibilities, before), is_fresh) = (self.explain(from), reach >= 1.0);
-        let candidates = self.components.iter().zip(responsibilities.iter().copied());
-        let own = &self.components
-            [pick(candidates.map(|(it, responsibility)| if is_fresh { it.0.exp() } else { responsibility }), rng)]
-        .1;
+        let (responsibilities, before) = self.explain(from);
+        if reach >= 1.0 {
+            let point = self.draw(rng);
+            let after = self.log_density(&point);
+            return (point, [before, after]);
+        }
+        let own = &self.components[pick(responsibilities.into_iter(), rng)].1;
         // Student's t is a Gaussian of random width.
-        let (seen, distance) =
-            if is_fresh { (0, 0.0) } else { (from.len(), own.distance(from, &mut DVector::zeros(from.len()))) };
-        let chi_squared = ChiSquared::new(self.freedom + seen as f64).map_or(1.0, |it| rng.sample(it));
+        let distance = own.distance(from, &mut DVector::zeros(from.len()));
+        let chi_squared = ChiSquared::new(self.freedom + from.len() as f64).map_or(1.0, |it| rng.sample(it));
         let kept = (1.0 - reach * reach).sqrt();
         let centre = Vec::from_iter(own.mean.iter().zip(from).map(|(mean, from)| mean + kept * (from - mean)));
         let point = own.scatter(&centre, reach * ((self.freedom + distance) / chi_squared).sqrt(), rng);
-        let after = self.explain(&point).1;
+        let after = self.log_density(&point);
         (point, [before, after])
     }
 }

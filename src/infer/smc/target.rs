@@ -8,7 +8,15 @@ use crate::stats::hash_numbers;
 /// The log likelihoods at the two ends of a tempering path, at temperatures 0 and 1.
 pub type LogLikelihoods = [f64; 2];
 
-type Evaluate<'a> = dyn Fn(&[&[f64]], u64) -> Vec<LogLikelihoods> + Sync + 'a;
+/// What is known of one set of parameters once it is evaluated.
+#[derive(Clone, Copy, Default)]
+pub struct Evaluation {
+    pub logs: LogLikelihoods,
+    /// How long it took, in any unit.
+    pub effort: f64,
+}
+
+type Evaluate<'a> = dyn Fn(&[&[f64]], u64) -> Vec<Evaluation> + Sync + 'a;
 
 /// The priors, and the two likelihoods between which a population is tempered.
 pub struct Target<'a> {
@@ -19,15 +27,23 @@ pub struct Target<'a> {
     pub evaluate: &'a Evaluate<'a>,
     /// The most sweeps of moves after one tempering step.
     pub max_sweeps: usize,
+    /// Is told how far the sampler has got, before each sweep.
+    pub progress: &'a (dyn Fn(String) + Sync),
 }
 
 impl Target<'_> {
-    /// Evaluates any number of sets of parameters, in parallel batches.
-    pub(super) fn logs(&self, parameter_sets: &[&[f64]], seed: u64) -> Vec<LogLikelihoods> {
-        let batches = parameter_sets.par_chunks(self.batch).enumerate().with_max_len(1);
-        batches
-            .flat_map_iter(|(batch, parameter_sets)| (self.evaluate)(parameter_sets, hash_numbers([batch], seed)))
-            .collect()
+    /// Evaluates any number of sets of parameters, each with a guess of its effort, in parallel batches. A batch takes
+    /// as long as its slowest set, so those of like effort go together.
+    pub(super) fn evaluations(&self, guessed: &[(&[f64], f64)], seed: u64) -> Vec<Evaluation> {
+        let mut order = Vec::from_iter(0..guessed.len());
+        order.sort_by(|&a, &b| guessed[b].1.total_cmp(&guessed[a].1));
+        let evaluate = |(batch, indices): (usize, &[usize])| {
+            (self.evaluate)(&Vec::from_iter(indices.iter().map(|&it| guessed[it].0)), hash_numbers([batch], seed))
+        };
+        let sorted: Vec<_> = order.par_chunks(self.batch).enumerate().with_max_len(1).flat_map_iter(evaluate).collect();
+        let mut evaluations = vec![Evaluation::default(); guessed.len()];
+        order.into_iter().zip(sorted).for_each(|(index, own)| evaluations[index] = own);
+        evaluations
     }
 
     pub(super) fn log_prior(&self, parameters: &[f64]) -> f64 {
@@ -35,14 +51,19 @@ impl Target<'_> {
     }
 }
 
-/// A set of parameters on the working scale, with its log likelihoods.
+/// A set of parameters on the working scale, with its evaluation.
 #[derive(Clone)]
 pub struct ParameterPoint {
     pub parameters: Vec<f64>,
     pub logs: LogLikelihoods,
+    pub effort: f64,
 }
 
 impl ParameterPoint {
+    pub(super) fn new(parameters: Vec<f64>, Evaluation { logs, effort }: Evaluation) -> Self {
+        Self { parameters, logs, effort }
+    }
+
     /// Returns the log likelihood at a temperature from 0 to 1.
     pub(super) fn tempered(&self, temperature: f64) -> f64 {
         let [from, to] = self.logs;

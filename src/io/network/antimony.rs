@@ -1,5 +1,7 @@
-//! Parses the subset of Antimony that describes one model: reactions, declarations, values, assignment rules and
-//! functions.
+//! Parses the subset of Antimony that describes one model: reactions, declarations, values, rules and functions, and in
+//! `events` its events.
+
+mod events;
 
 use std::collections::HashSet;
 
@@ -21,6 +23,8 @@ struct Reader<'a, 'b> {
     reaction_names: HashSet<String>,
     /// The names that formulas mention.
     mentioned: Vec<String>,
+    /// The names that stand for stoichiometries, each with its line.
+    stoichiometries: Vec<(String, usize)>,
 }
 
 pub fn read(text: &str, network: &mut Network) -> Result<(), LineError> {
@@ -32,6 +36,7 @@ pub fn read(text: &str, network: &mut Network) -> Result<(), LineError> {
         has_loose_statements: false,
         reaction_names: HashSet::new(),
         mentioned: Vec::new(),
+        stoichiometries: Vec::new(),
     };
     while reader.tokens.peek() != Token::End {
         reader.statement().map_err(|problem| (reader.tokens.line, problem))?;
@@ -40,7 +45,16 @@ pub fn read(text: &str, network: &mut Network) -> Result<(), LineError> {
             return Err((reader.tokens.line, problem.into()));
         }
     }
-    let Reader { mentioned, reaction_names, .. } = reader;
+    let Reader { mentioned, reaction_names, stoichiometries, .. } = reader;
+    for (name, line) in stoichiometries {
+        let symbol = network.declare(&name);
+        if symbol.role == SymbolRole::Species || symbol.value.is_none() && symbol.rule.is_none() {
+            return Err((
+                line,
+                format!("expected \"+\" after {name}, or a parameter with a value as the stoichiometry"),
+            ));
+        }
+    }
     // A name that only formulas mention is a parameter, which needs no value in the file.
     for name in mentioned {
         if name != "time" && constant(&name).is_none() && !reaction_names.contains(&name) {
@@ -71,10 +85,7 @@ fn ends_statement(token: Token) -> bool {
 fn unsupported(tokens: &[Token]) -> Option<&'static str> {
     use Token::{Name, Number, Symbol};
     Some(match tokens {
-        [Name("at"), Symbol("(") | Name(_), ..] | [_, Symbol(":"), Name("at"), ..] => "events",
-        [Name(_), Symbol("'"), ..] => "rate rules",
         [Number(0.0), Symbol("="), ..] | [_, Symbol(":"), Number(0.0), Symbol("="), ..] => "algebraic rules",
-        [Name("constraint"), _, ..] => "constraints",
         [Name("import"), Token::Quoted, ..] => "imports",
         [_, Symbol(":"), Name(_), Symbol("("), ..] | [Name("delete"), Name(_), ..] | [_, Name("is"), Name(_)] => {
             "submodels"
@@ -90,10 +101,12 @@ fn unsupported(tokens: &[Token]) -> Option<&'static str> {
     })
 }
 
-/// Returns whether a statement is a display name, a unit, a note or an ontology term. Those change no number.
+/// Returns whether a statement is a display name, a unit, a note, an ontology term or a constraint. Those change no number.
 fn is_annotation(tokens: &[Token]) -> bool {
     match tokens {
-        [Token::Name("unit"), Token::Name(_), ..] | [Token::Name(_), Token::Name("has"), _, ..] => true,
+        [Token::Name("unit" | "constraint"), Token::Name(_), ..]
+        | [Token::Name("constraint"), Token::Symbol(":" | "("), ..]
+        | [Token::Name(_), Token::Name("has"), _, ..] => true,
         [Token::Name(name), Token::Symbol("="), _] => name.ends_with(".sboTerm"),
         [Token::Name(_), Token::Name(_), Token::Quoted, ..] | [Token::Name(_), Token::Quoted] | [Token::Quoted, ..] => {
             true
@@ -106,7 +119,8 @@ impl<'a> Reader<'a, '_> {
     fn statement(&mut self) -> AntimonyResult {
         let mut ahead = self.tokens.clone();
         let tokens = Vec::from_iter(std::iter::repeat_with(|| ahead.take()).take_while(|&it| !ends_statement(it)));
-        if let Some(feature) = unsupported(&tokens) {
+        let is_event = events::is_event(&tokens);
+        if let Some(feature) = unsupported(&tokens).filter(|_| !is_event && !is_annotation(&tokens)) {
             self.tokens.take();
             return Err(format!("{feature} are not supported"));
         }
@@ -117,9 +131,12 @@ impl<'a> Reader<'a, '_> {
             [Token::Name("function"), Token::Name(_), ..] => return self.function(),
             _ => {
                 self.has_loose_statements |= !self.is_in_model;
-                match tokens.iter().any(|it| matches!(it, Token::Symbol("->" | "=>"))) {
-                    true => self.reaction(tokens.contains(&Token::Symbol(":")))?,
-                    false => self.declaration()?,
+                if is_event {
+                    self.event()?;
+                } else if tokens.iter().any(|it| matches!(it, Token::Symbol("->" | "=>"))) {
+                    self.reaction(tokens.contains(&Token::Symbol(":")))?;
+                } else if !self.event_property()? {
+                    self.declaration()?;
                 }
                 let next = self.tokens.take();
                 if !ends_statement(next) {
@@ -194,18 +211,29 @@ impl<'a> Reader<'a, '_> {
     }
 
     /// Parses one side of a reaction into its species and their stoichiometries.
-    fn side(&mut self) -> AntimonyResult<Vec<(String, f64)>> {
+    fn side(&mut self) -> AntimonyResult<Vec<(String, Formula)>> {
         let mut terms = Vec::new();
         let starts_term = |token| matches!(token, Token::Name(_) | Token::Number(_) | Token::Symbol("$"));
         while if terms.is_empty() { starts_term(self.tokens.peek()) } else { self.tokens.accept("+") } {
-            let count = if let Token::Number(count) = self.tokens.peek() { (self.tokens.take(), count).1 } else { 1.0 };
+            let mut ahead = self.tokens.clone();
+            let count = match [ahead.take(), ahead.take()] {
+                [Token::Number(count), _] => Some(Formula::Number(count)),
+                [Token::Name(count), Token::Name(_) | Token::Symbol("$")] => {
+                    self.stoichiometries.push((count.into(), ahead.line));
+                    Some(Formula::Name(count.into()))
+                }
+                _ => None,
+            };
+            if count.is_some() {
+                self.tokens.take();
+            }
             let (is_boundary, name) = (self.tokens.accept("$"), self.tokens.name()?);
-            if matches!(self.tokens.peek(), Token::Name(next) if next != "in") {
-                return Err(format!("expected \"+\" after {name}; a stoichiometry that is a name is not supported"));
+            if matches!(self.tokens.peek(), Token::Name(_)) {
+                return Err(format!("expected \"+\" after {name}"));
             }
             self.assign_role(name, SymbolRole::Species)?;
             self.network.declare(name).is_boundary |= is_boundary;
-            terms.push((name.into(), count));
+            terms.push((name.into(), count.unwrap_or(Formula::Number(1.0))));
         }
         Ok(terms)
     }
@@ -253,7 +281,8 @@ impl<'a> Reader<'a, '_> {
                     self.assign_role(name, role)?;
                 }
             }
-            let (compartment, is_rule) = (self.compartment()?, self.tokens.accept(":="));
+            let (compartment, is_rate) = (self.compartment()?, self.tokens.accept("'"));
+            let is_rule = !is_rate && self.tokens.accept(":=");
             let is_set = is_rule || self.tokens.accept("=");
             if keywords.is_empty() && compartment.is_none() && !is_set {
                 return Err(format!("expected a reaction, or \"=\" after {name}, found {}", self.tokens.take()));
@@ -268,8 +297,11 @@ impl<'a> Reader<'a, '_> {
             symbol.is_boundary = (symbol.is_boundary || is_boundary) && !has("var");
             symbol.means_amount |= has("substanceOnly");
             symbol.compartment = compartment.or(symbol.compartment.take());
-            if is_set {
-                (symbol.rule, symbol.value) = if is_rule { (formula, None) } else { (None, formula) };
+            match (is_set, is_rate, is_rule) {
+                (true, true, _) => (symbol.rate, symbol.rule) = (formula, None),
+                (true, _, true) => (symbol.rule, symbol.rate, symbol.value) = (formula, None, None),
+                (true, ..) => (symbol.rule, symbol.value) = (None, formula),
+                _ => {}
             }
             if keywords.is_empty() || !self.tokens.accept(",") {
                 return Ok(());

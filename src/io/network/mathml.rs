@@ -15,6 +15,19 @@ pub fn tag<'a>(node: Node<'a, '_>) -> &'a str {
     node.tag_name().name()
 }
 
+pub fn attribute<'a>(node: Node<'a, '_>, name: &str) -> Result<&'a str, LineError> {
+    node.attribute(name).map(str::trim).ok_or_else(|| problem(node, format!("<{}> has no {name}", tag(node))))
+}
+
+pub fn flag(node: Node, name: &str) -> Result<Option<bool>, LineError> {
+    match node.attribute(name).map(str::trim) {
+        None => Ok(None),
+        Some("true" | "1") => Ok(Some(true)),
+        Some("false" | "0") => Ok(Some(false)),
+        Some(_) => Err(problem(node, format!("{name} must be true or false"))),
+    }
+}
+
 /// Returns a node's child elements, without its notes and annotations.
 pub fn children<'a, 'b>(node: Node<'a, 'b>) -> impl Iterator<Item = Node<'a, 'b>> {
     node.children()
@@ -34,24 +47,29 @@ fn only_child<'a, 'b>(node: Node<'a, 'b>) -> Result<Node<'a, 'b>, LineError> {
     }
 }
 
-/// Returns the one formula in an element's `<math>`.
-fn content<'a, 'b>(parent: Node<'a, 'b>) -> Result<Node<'a, 'b>, LineError> {
+/// Returns the one formula in an element's `<math>`. Level 3 lets that be absent, and the element then has no effect.
+fn content<'a, 'b>(parent: Node<'a, 'b>) -> Result<Option<Node<'a, 'b>>, LineError> {
     let math = children(parent).find(|&child| tag(child) == "math");
-    only_child(math.ok_or_else(|| problem(parent, format!("<{}> has no <math>", tag(parent))))?)
+    math.filter(|&math| children(math).next().is_some()).map(only_child).transpose()
 }
 
-pub fn math(parent: Node) -> Result<Formula, LineError> {
-    formula(content(parent)?)
+pub fn math(parent: Node) -> Result<Option<Formula>, LineError> {
+    content(parent)?.map(formula).transpose()
 }
 
-pub fn function(parent: Node) -> Result<Function, LineError> {
-    let lambda = content(parent)?;
+/// Returns the formula of the child element with this tag, such as `delay`.
+pub fn child_math(parent: Node, name: &str) -> Result<Option<Formula>, LineError> {
+    children(parent).find(|&child| tag(child) == name).map_or(Ok(None), math)
+}
+
+pub fn function(parent: Node) -> Result<Option<Function>, LineError> {
+    let Some(lambda) = content(parent)? else { return Ok(None) };
     let (variables, body): (Vec<_>, Vec<_>) = children(lambda).partition(|&child| tag(child) == "bvar");
     let ("lambda", &[body]) = (tag(lambda), &body[..]) else {
         return Err(problem(lambda, "a function must be a <lambda> with one formula"));
     };
     let arguments = variables.into_iter().map(|variable| Ok(texts(only_child(variable)?).concat()));
-    Ok(Function { arguments: arguments.collect::<Result<_, LineError>>()?, body: formula(body)? })
+    Ok(Some(Function { arguments: arguments.collect::<Result<_, LineError>>()?, body: formula(body)? }))
 }
 
 fn number(node: Node) -> Option<f64> {
@@ -103,6 +121,8 @@ fn application(node: Node) -> Result<Formula, LineError> {
     let argument = |part| formula(if matches!(tag(part), "logbase" | "degree") { only_child(part)? } else { part });
     let arguments: Vec<_> = parts.map(argument).collect::<Result<_, _>>()?;
     let name = match (tag(operator), arguments.len()) {
+        // Some programs wrap a whole formula in an <apply> of its own.
+        ("apply" | "piecewise" | "cn", 0) => return formula(operator),
         ("ci", _) => &texts(operator).concat(),
         ("csymbol", _) => symbol_name(operator),
         ("plus", _) => "+",

@@ -5,37 +5,20 @@ use std::collections::HashSet;
 use roxmltree::Node;
 
 use super::LineError;
-use super::mathml::{children, function, math, problem, tag};
+use super::mathml::{attribute, child_math, children, flag, function, math, problem, tag};
 use crate::network::formula::{Formula, MAX_DEPTH};
-use crate::network::{Network, Reaction, Symbol, SymbolRole};
+use crate::network::{Event, Function, Network, Reaction, Symbol, SymbolRole};
 
 type SbmlResult<T = ()> = Result<T, LineError>;
-
-/// The lists of packages that only draw or group what the core defines. They are ignored.
-const DECORATIONS: [&str; 3] = ["listOfLayouts", "listOfGroups", "listOfGlobalRenderInformation"];
 
 fn unsupported(node: Node, what: &str) -> LineError {
     let id = node.attribute("id").or(node.attribute("variable")).map(|id| format!(" ({id})")).unwrap_or_default();
     problem(node, format!("{what} are not supported{id}"))
 }
 
-fn attribute<'a>(node: Node<'a, '_>, name: &str) -> SbmlResult<&'a str> {
-    node.attribute(name).map(str::trim).ok_or_else(|| problem(node, format!("<{}> has no {name}", tag(node))))
-}
-
-fn flag(node: Node, name: &str) -> SbmlResult<Option<bool>> {
-    match node.attribute(name).map(str::trim) {
-        None => Ok(None),
-        Some("true" | "1") => Ok(Some(true)),
-        Some("false" | "0") => Ok(Some(false)),
-        Some(_) => Err(problem(node, format!("{name} must be true or false"))),
-    }
-}
-
-/// Returns a numeric attribute. Some programs write NaN for a missing value, so that gives `None`.
 fn number(node: Node, name: &str) -> SbmlResult<Option<f64>> {
     let parsed = node.attribute(name).map(|text| text.trim().parse::<f64>()).transpose();
-    Ok(parsed.map_err(|_| problem(node, format!("{name} must be a number")))?.filter(|number| !number.is_nan()))
+    parsed.map_err(|_| problem(node, format!("{name} must be a number")))
 }
 
 /// Returns the items in a list element, such as `listOfSpecies`.
@@ -55,51 +38,76 @@ pub fn read(text: &str, network: &mut Network) -> SbmlResult {
             format!("SBML level {} is not supported; convert it to level 3", attribute(root, "level")?),
         ));
     }
-    let required = root.attributes().find(|it| it.name() == "required" && matches!(it.value(), "true" | "1"));
-    if let Some(package) = required {
-        return Err(problem(root, format!("the package {} is not supported", package.namespace().unwrap_or_default())));
-    }
     let model =
         children(root).find(|&child| tag(child) == "model").ok_or_else(|| problem(root, "there is no <model>"))?;
+    refuse_packages(root, model)?;
     refuse_unsupported(model)?;
     declarations(model, network)?;
     for node in listed(model, "listOfReactions") {
         let reaction = reaction(node, network)?;
         network.reactions.push(reaction);
     }
-    assignments(model, network)
+    assignments(model, network)?;
+    for (node, number) in listed(model, "listOfEvents").zip(1..) {
+        let event = event(node, number, network)?;
+        network.events.extend(event);
+    }
+    Ok(())
 }
 
-fn refuse_unsupported(model: Node) -> SbmlResult {
-    let (mut ids, mut scaled) = (HashSet::new(), listed(model, "listOfSpecies").chain([model]));
-    if let Some(node) = scaled.find(|node| node.has_attribute("conversionFactor")) {
-        return Err(unsupported(node, "conversion factors"));
-    }
-    for list in children(model).filter(|&list| !DECORATIONS.contains(&tag(list))) {
-        for node in children(list) {
-            match tag(node) {
-                "unitDefinition" | "compartmentType" | "speciesType" | "initialAssignment" | "assignmentRule" => {}
-                "functionDefinition" | "compartment" | "species" | "parameter" | "reaction" => {
-                    let id = attribute(node, "id")?;
-                    if !ids.insert(id) {
-                        return Err(problem(node, format!("two parts of the model have the id {id}")));
-                    }
-                }
-                "event" => return Err(unsupported(node, "events")),
-                "rateRule" => return Err(unsupported(node, "rate rules")),
-                "algebraicRule" => return Err(unsupported(node, "algebraic rules")),
-                "constraint" => return Err(unsupported(node, "constraints")),
-                other => return Err(unsupported(node, &format!("<{other}> elements"))),
-            }
+/// Refuses a model that uses a package which changes its meaning. Ports only offer its parts to other models.
+fn refuse_packages(root: Node, model: Node) -> SbmlResult {
+    let required = root.attributes().filter(|it| it.name() == "required" && matches!(it.value(), "true" | "1"));
+    for package in required.filter_map(|it| it.namespace()) {
+        let is_use = |node: &Node| {
+            let is_own = node.tag_name().namespace() == Some(package)
+                || node.attributes().any(|it| it.namespace() == Some(package));
+            is_own && !matches!(tag(*node), "listOfPorts" | "port" | "listOfSubmodels")
+        };
+        match model.descendants().find(is_use) {
+            Some(node) if package.contains("/comp/") => return Err(problem(node, "submodels are not supported")),
+            Some(node) => return Err(problem(node, format!("the package {package} is not supported"))),
+            None => {}
         }
     }
     Ok(())
 }
 
+fn refuse_unsupported(model: Node) -> SbmlResult {
+    let mut ids = HashSet::new();
+    let is_core = |list: &Node| list.tag_name().namespace() == model.tag_name().namespace();
+    let references = listed(model, "listOfReactions")
+        .flat_map(|it| listed(it, "listOfReactants").chain(listed(it, "listOfProducts")));
+    let named = references.filter(|it| it.has_attribute("id") && is_level_3(*it));
+    for node in children(model).filter(is_core).flat_map(children).chain(named) {
+        match tag(node) {
+            "functionDefinition" | "compartment" | "species" | "parameter" | "reaction" | "speciesReference" => {
+                let id = attribute(node, "id")?;
+                if !ids.insert(id) {
+                    return Err(problem(node, format!("two parts of the model have the id {id}")));
+                }
+            }
+            // A constraint only states where the model holds, and changes no number.
+            "unitDefinition" | "compartmentType" | "speciesType" | "constraint" => {}
+            "initialAssignment" | "assignmentRule" | "rateRule" | "event" => {}
+            "algebraicRule" => return Err(unsupported(node, "algebraic rules")),
+            other => return Err(unsupported(node, &format!("<{other}> elements"))),
+        }
+    }
+    Ok(())
+}
+
+fn is_level_3(node: Node) -> bool {
+    node.document().root_element().attribute("level").map(str::trim) == Some("3")
+}
+
 fn declarations(model: Node, network: &mut Network) -> SbmlResult {
     let mut points = Vec::new();
     for node in listed(model, "listOfFunctionDefinitions") {
-        network.functions.insert(attribute(node, "id")?.into(), function(node)?);
+        let id = attribute(node, "id")?;
+        // Before SBML had rateOf, programs declared it as a function without a value.
+        let is_stub = |it: &Function| id == "rateOf" && matches!(it.body, Formula::Number(value) if value.is_nan());
+        network.functions.extend(function(node)?.filter(|it| !is_stub(it)).map(|it| (id.into(), it)));
     }
     for node in listed(model, "listOfCompartments") {
         let symbol = network.declare(attribute(node, "id")?);
@@ -113,15 +121,29 @@ fn declarations(model: Node, network: &mut Network) -> SbmlResult {
         }
         let means_amount = flag(node, "hasOnlySubstanceUnits")? == Some(true) || points.contains(&compartment);
         let scaled = |by: &str, value| Formula::call(by, [Formula::Number(value), Formula::Name(compartment.clone())]);
-        let value = match (number(node, "initialAmount")?, number(node, "initialConcentration")?, means_amount) {
+        let value = match (
+            number(node, "initialAmount")?.filter(|it| !it.is_nan()),
+            number(node, "initialConcentration")?,
+            means_amount,
+        ) {
             (Some(value), _, true) | (None, Some(value), false) => Some(Formula::Number(value)),
             (Some(amount), _, false) => Some(scaled("/", amount)),
             (None, concentration, _) => concentration.map(|value| scaled("*", value)),
         };
         let is_boundary = [flag(node, "boundaryCondition")?, flag(node, "constant")?].contains(&Some(true));
-        let compartment = Some(compartment);
-        let symbol = network.declare(&name);
-        *symbol = Symbol { name, role: SymbolRole::Species, value, rule: None, compartment, means_amount, is_boundary };
+        let conversion_factor =
+            node.attribute("conversionFactor").or(model.attribute("conversionFactor")).map(|it| it.trim().into());
+        let (role, compartment, symbol) = (SymbolRole::Species, Some(compartment), network.declare(&name));
+        *symbol = Symbol {
+            name,
+            role,
+            value,
+            compartment,
+            conversion_factor,
+            means_amount,
+            is_boundary,
+            ..Symbol::default()
+        };
     }
     for node in listed(model, "listOfParameters") {
         network.declare(attribute(node, "id")?).value = number(node, "value")?.map(Formula::Number);
@@ -129,37 +151,72 @@ fn declarations(model: Node, network: &mut Network) -> SbmlResult {
     Ok(())
 }
 
+/// Returns the symbol that an element sets, which the attribute `target` names.
+fn target(node: Node, target: &str, network: &Network) -> SbmlResult<usize> {
+    let name = attribute(node, target)?;
+    network
+        .position(name)
+        .ok_or_else(|| problem(node, format!("{name} is no species, parameter, compartment or stoichiometry")))
+}
+
 fn assignments(model: Node, network: &mut Network) -> SbmlResult {
-    for (list, target) in [("listOfInitialAssignments", "symbol"), ("listOfRules", "variable")] {
+    for (list, attribute) in [("listOfInitialAssignments", "symbol"), ("listOfRules", "variable")] {
         for node in listed(model, list) {
-            let name = attribute(node, target)?;
-            let unknown =
-                format!("{name} is no species, parameter or compartment; computed stoichiometries are not supported");
-            let index = network.position(name).ok_or_else(|| problem(node, unknown))?;
-            let Symbol { value, rule, .. } = &mut network.symbols[index];
-            *(if target == "symbol" { value } else { rule }) = Some(math(node)?);
+            let (index, Some(formula)) = (target(node, attribute, network)?, math(node)?) else { continue };
+            let Symbol { name, value, rule, rate, .. } = &mut network.symbols[index];
+            match tag(node) {
+                "initialAssignment" => *value = Some(formula),
+                _ if rule.is_some() || rate.is_some() => return Err(problem(node, format!("two rules set {name}"))),
+                "rateRule" => *rate = Some(formula),
+                _ => *rule = Some(formula),
+            }
         }
     }
     Ok(())
 }
 
-/// Returns the species on one side of a reaction, with their stoichiometries.
-fn side(reaction: Node, list: &str, network: &Network) -> SbmlResult<Vec<(String, f64)>> {
+/// Returns the event, unless it has no trigger. The defaults are those of level 2.
+fn event(node: Node, number: usize, network: &Network) -> SbmlResult<Option<Event>> {
+    let Some(element) = children(node).find(|&child| tag(child) == "trigger") else { return Ok(None) };
+    let Some(trigger) = math(element)? else { return Ok(None) };
+    let mut assignments = Vec::new();
+    for assignment in listed(node, "listOfEventAssignments") {
+        let name = &network.symbols[target(assignment, "variable", network)?].name;
+        assignments.extend(math(assignment)?.map(|formula| (name.clone(), formula)));
+    }
+    Ok(Some(Event {
+        starts_true: flag(element, "initialValue")? != Some(false),
+        is_persistent: flag(element, "persistent")? != Some(false),
+        delay: child_math(node, "delay")?,
+        priority: child_math(node, "priority")?,
+        uses_trigger_values: flag(node, "useValuesFromTriggerTime")? != Some(false),
+        assignments,
+        ..Event::new(node.attribute("id").map_or(number.to_string(), String::from), trigger)
+    }))
+}
+
+/// Returns the species on one side of a reaction, with their stoichiometries. A stoichiometry that has an id is a symbol,
+/// which formulas may use and set.
+fn side(reaction: Node, list: &str, network: &mut Network) -> SbmlResult<Vec<(String, Formula)>> {
     let term = |node: Node| {
         let species = attribute(node, "species")?;
         if network.position(species).is_none_or(|index| network.symbols[index].role != SymbolRole::Species) {
             return Err(problem(node, format!("the species {species} is not defined")));
         }
-        let count = match children(node).find(|&child| tag(child) == "stoichiometryMath").map(math).transpose()? {
-            None => number(node, "stoichiometry")?.unwrap_or(1.0),
-            Some(Formula::Number(count)) => count,
-            Some(_) => return Err(unsupported(node, "computed stoichiometries (stoichiometryMath)")),
-        };
-        if count.is_finite() {
-            Ok((species.into(), count))
-        } else {
-            Err(problem(node, "a stoichiometry must be finite"))
+        let stated = number(node, "stoichiometry")?.filter(|it| !it.is_nan()).unwrap_or(1.0);
+        if !stated.is_finite() {
+            return Err(problem(node, "a stoichiometry must be finite"));
         }
+        let computed = child_math(node, "stoichiometryMath")?;
+        let count = match node.attribute("id").map(str::trim).filter(|id| network.position(id).is_none()) {
+            Some(id) => {
+                let symbol = network.declare(id);
+                (symbol.value, symbol.rule) = (Some(Formula::Number(stated)), computed);
+                Formula::Name(id.into())
+            }
+            None => computed.unwrap_or(Formula::Number(stated)),
+        };
+        Ok((species.into(), count))
     };
     listed(reaction, list).map(term).collect()
 }
@@ -171,7 +228,7 @@ fn reaction(node: Node, network: &mut Network) -> SbmlResult<Reaction> {
     }
     let kinetics = children(node).find(|&child| tag(child) == "kineticLaw");
     let kinetics = kinetics.ok_or_else(|| problem(node, format!("the reaction {name} has no <kineticLaw>")))?;
-    let (mut law, mut locals) = (math(kinetics)?, HashSet::new());
+    let (mut law, mut locals) = (math(kinetics)?.unwrap_or(Formula::Number(0.0)), HashSet::new());
     for local in listed(kinetics, "listOfLocalParameters").chain(listed(kinetics, "listOfParameters")) {
         let short = attribute(local, "id")?;
         if !locals.insert(short) {

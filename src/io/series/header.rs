@@ -37,6 +37,9 @@ const TIME_WORDS: [&str; 23] = [
 /// The titles of columns that tell series apart.
 const LABEL_WORDS: [&str; 8] = ["series", "replicate", "rep", "condition", "experiment", "run", "trajectory", "cell"];
 
+/// Those of them that may name a group of replicates, and not one series.
+const GROUP_WORDS: [&str; 2] = ["condition", "experiment"];
+
 /// The number of lines in which the header is sought. A title and comments take fewer.
 const MAX_PREAMBLE: usize = 1000;
 
@@ -176,6 +179,12 @@ impl Grid {
             grid.rows.extend((row.cells != grid.header.cells).then_some(row));
         }
         Ok(grid)
+    }
+
+    /// Returns whether a column of labels says which single series each row belongs to.
+    pub fn names_each_series(&self) -> bool {
+        let mut titled = self.columns.iter().zip(&self.header.cells);
+        titled.any(|(role, title)| *role == ColumnRole::Label && !GROUP_WORDS.contains(&&*title.to_lowercase()))
     }
 
     /// Refuses a comment that could as well be a row of data: one that begins with a label such as `#1`, or with a code

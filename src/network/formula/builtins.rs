@@ -3,7 +3,8 @@
 
 use std::f64::consts::{E, FRAC_PI_2, LN_2, LN_10, PI};
 
-use super::circuit::{Circuit, ExprId, ExprOp};
+use super::circuit::{Circuit, ExprId};
+use super::operation::ExprOp;
 
 /// Returns the value of a built-in constant.
 pub fn constant(name: &str) -> Option<f64> {
@@ -12,7 +13,8 @@ pub fn constant(name: &str) -> Option<f64> {
         "exponentiale" => E,
         // This is the value that SBML level 3 defines.
         "avogadro" => 6.022_141_79e23,
-        "infinity" | "INF" => f64::INFINITY,
+        "infinity" | "INF" | "inf" => f64::INFINITY,
+        "notanumber" | "NaN" => f64::NAN,
         "true" => 1.0,
         "false" => 0.0,
         _ => return None,
@@ -34,8 +36,81 @@ impl Circuit {
     }
 
     /// Returns a node that is 1 where the operand is not zero, and 0 elsewhere.
-    fn truth(&mut self, operand: ExprId) -> ExprId {
-        self.with_constant(operand, ExprOp::When, 1.0)
+    pub fn truth(&mut self, operand: ExprId) -> ExprId {
+        let opposite = self.not(operand);
+        self.not(opposite)
+    }
+
+    fn reciprocal(&mut self, operand: ExprId) -> ExprId {
+        self.constant_with(1.0, ExprOp::Div, operand)
+    }
+
+    pub fn absolute(&mut self, operand: ExprId) -> ExprId {
+        let opposite = self.minus(operand);
+        self.apply(ExprOp::Max, operand, opposite)
+    }
+
+    /// Builds the circular and hyperbolic functions and their inverses, which may begin with `arc` or with `a`.
+    fn trigonometric(&mut self, name: &str, x: ExprId) -> Option<ExprId> {
+        const RECIPROCALS: [[&str; 2]; 6] =
+            [["sec", "cos"], ["csc", "sin"], ["cot", "tan"], ["sech", "cosh"], ["csch", "sinh"], ["coth", "tanh"]];
+        let inverted = name.strip_prefix("arc").or(name.strip_prefix('a'));
+        let plain = inverted.unwrap_or(name);
+        match (RECIPROCALS.iter().find(|it| it[0] == plain), inverted) {
+            (None, None) => self.direct(plain, x),
+            (None, Some(_)) => self.inverse(plain, x),
+            (Some([_, base]), None) => self.direct(base, x).map(|it| self.reciprocal(it)),
+            (Some([_, base]), Some(_)) => {
+                let argument = self.reciprocal(x);
+                self.inverse(base, argument)
+            }
+        }
+    }
+
+    fn direct(&mut self, name: &str, x: ExprId) -> Option<ExprId> {
+        Some(match name {
+            "sin" => self.unary(ExprOp::Sin, x),
+            "cos" => self.cosine(x),
+            "tan" => {
+                let (sine, cosine) = (self.unary(ExprOp::Sin, x), self.cosine(x));
+                self.apply(ExprOp::Div, sine, cosine)
+            }
+            "sinh" | "cosh" => {
+                let [rising, falling] = [x, self.minus(x)].map(|it| self.unary(ExprOp::Exp, it));
+                let twice = self.apply(if name == "sinh" { ExprOp::Sub } else { ExprOp::Add }, rising, falling);
+                self.with_constant(twice, ExprOp::Mul, 0.5)
+            }
+            "tanh" => {
+                let double = self.apply(ExprOp::Add, x, x);
+                let grown = self.unary(ExprOp::Exp, double);
+                let denominator = self.with_constant(grown, ExprOp::Add, 1.0);
+                let deficit = self.constant_with(2.0, ExprOp::Div, denominator);
+                self.constant_with(1.0, ExprOp::Sub, deficit)
+            }
+            _ => return None,
+        })
+    }
+
+    fn inverse(&mut self, name: &str, x: ExprId) -> Option<ExprId> {
+        Some(match name {
+            "sin" => self.unary(ExprOp::Asin, x),
+            "cos" => self.inverse("sin", x).map(|it| self.constant_with(FRAC_PI_2, ExprOp::Sub, it))?,
+            "tan" => self.unary(ExprOp::Atan, x),
+            "sinh" => self.unary(ExprOp::Asinh, x),
+            "cosh" => {
+                let square = self.apply(ExprOp::Mul, x, x);
+                let less = self.with_constant(square, ExprOp::Sub, 1.0);
+                let root = self.with_constant(less, ExprOp::Pow, 0.5);
+                self.unary(ExprOp::Asinh, root)
+            }
+            "tanh" => {
+                let [above, below] = [ExprOp::Add, ExprOp::Sub].map(|op| self.constant_with(1.0, op, x));
+                let ratio = self.apply(ExprOp::Div, above, below);
+                let log = self.unary(ExprOp::Ln, ratio);
+                self.with_constant(log, ExprOp::Mul, 0.5)
+            }
+            _ => return None,
+        })
     }
 
     fn of_one(&mut self, name: &str, x: ExprId) -> Option<ExprId> {
@@ -49,30 +124,20 @@ impl Circuit {
                 self.with_constant(natural, ExprOp::Div, if name == "log2" { LN_2 } else { LN_10 })
             }
             "sqrt" => self.with_constant(x, ExprOp::Pow, 0.5),
-            "abs" => {
-                let opposite = self.minus(x);
-                self.apply(ExprOp::Max, x, opposite)
+            "abs" => self.absolute(x),
+            "sign" => {
+                let [above, below] =
+                    [self.constant_with(0.0, ExprOp::Less, x), self.with_constant(x, ExprOp::Less, 0.0)];
+                self.apply(ExprOp::Sub, above, below)
             }
+            "factorial" => self.unary(ExprOp::Factorial, x),
             "floor" => self.unary(ExprOp::Floor, x),
             "ceil" | "ceiling" => {
                 let opposite = self.minus(x);
                 let floor = self.unary(ExprOp::Floor, opposite);
                 self.minus(floor)
             }
-            "sin" => self.unary(ExprOp::Sin, x),
-            "cos" => self.cosine(x),
-            "tan" => {
-                let (sine, cosine) = (self.unary(ExprOp::Sin, x), self.cosine(x));
-                self.apply(ExprOp::Div, sine, cosine)
-            }
-            "tanh" => {
-                let double = self.apply(ExprOp::Add, x, x);
-                let grown = self.unary(ExprOp::Exp, double);
-                let denominator = self.with_constant(grown, ExprOp::Add, 1.0);
-                let deficit = self.constant_with(2.0, ExprOp::Div, denominator);
-                self.constant_with(1.0, ExprOp::Sub, deficit)
-            }
-            _ => return None,
+            _ => self.trigonometric(name, x)?,
         })
     }
 
@@ -111,8 +176,12 @@ impl Circuit {
             "lt" => self.apply(ExprOp::Less, a, b),
             "gt" => self.apply(ExprOp::Less, b, a),
             "eq" => self.apply(ExprOp::Equal, a, b),
-            "geq" => self.of_two("lt", a, b).map(|it| self.not(it))?,
-            "leq" => self.of_two("gt", a, b).map(|it| self.not(it))?,
+            "leq" => self.apply(ExprOp::AtMost, a, b),
+            "geq" => self.apply(ExprOp::AtMost, b, a),
+            "implies" => {
+                let is_void = self.not(a);
+                self.of_two("or", is_void, b)?
+            }
             "neq" => self.of_two("eq", a, b).map(|it| self.not(it))?,
             "and" | "or" | "xor" => {
                 let (a, b) = (self.truth(a), self.truth(b));
@@ -131,6 +200,12 @@ impl Circuit {
         match (name, arguments) {
             ("+" | "or" | "xor", []) => Some(self.number(0.0)),
             ("*" | "and", []) => Some(self.number(1.0)),
+            ("and" | "or" | "xor", &[only]) => Some(self.truth(only)),
+            ("lt" | "gt" | "leq" | "geq" | "eq", [_, _, _, ..]) => {
+                let pairs = arguments.windows(2).map(|pair| self.of_two(name, pair[0], pair[1]));
+                let pairs: Vec<_> = pairs.collect::<Option<_>>()?;
+                self.builtin("and", &pairs)
+            }
             ("+" | "*" | "min" | "max" | "and" | "or" | "xor", &[first, ref rest @ ..]) => {
                 rest.iter().try_fold(first, |all, &next| self.of_two(name, all, next))
             }

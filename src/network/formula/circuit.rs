@@ -1,57 +1,16 @@
 //! All formulas of a network as one graph of operations, in which equal subexpressions are one node.
 //!
-//! `scope` builds the graph. It is simplified as it grows, can be differentiated symbolically, and is compiled by
-//! `program`.
+//! `scope` builds the graph. It is simplified as it grows, and is compiled by `program`.
 
 use std::collections::{BTreeSet, HashMap};
+
+use super::operation::ExprOp;
 
 /// The index of a node in a circuit. A node comes after those that it uses.
 pub type ExprId = usize;
 
 /// Whole powers up to this become products, which vector units can compute.
 const MAX_MULTIPLIED_POWER: f64 = 64.0;
-
-/// An operation on two numbers. The unary ones ignore the second. True is 1, and false is 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum ExprOp {
-    Add,
-    Sub,
-    Mul,
-    Div,
-    Pow,
-    Max,
-    Less,
-    Equal,
-    /// Gives the second operand where the first is true, and 0 elsewhere.
-    When,
-    Exp,
-    Ln,
-    Sin,
-    Floor,
-}
-
-impl ExprOp {
-    #[inline(always)]
-    pub fn of(self, a: f64, b: f64) -> f64 {
-        let either = |holds: bool, yes: f64, no: f64| if holds { yes } else { no };
-        match self {
-            Self::Add => a + b,
-            Self::Sub => a - b,
-            Self::Mul => a * b,
-            Self::Div => a / b,
-            // A solver's amounts dip a rounding error below zero, where a Hill term must not become NaN.
-            Self::Pow => either(a < 0.0 && b.fract() != 0.0, 0.0, a).powf(b),
-            Self::Max => either(a > b, a, b),
-            Self::Less => either(a < b, 1.0, 0.0),
-            Self::Equal => either(a == b, 1.0, 0.0),
-            Self::When => either(a != 0.0, b, 0.0),
-            Self::Exp => a.exp(),
-            Self::Ln => a.ln(),
-            Self::Sin => a.sin(),
-            Self::Floor => a.floor(),
-        }
-    }
-}
 
 /// What a node of a circuit computes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -178,91 +137,23 @@ impl Circuit {
         found
     }
 
-    /// Returns the derivative of each node by each of the first `variables` state variables, with a row for each node.
-    pub fn jacobian(&mut self, nodes: &[ExprId], variables: usize) -> Vec<ExprId> {
-        let (subexpressions, zero, one) = (self.subexpressions(nodes), self.number(0.0), self.number(1.0));
-        let (mut slopes, mut cells) = (vec![zero; self.kinds.len()], vec![zero; nodes.len() * variables]);
-        for variable in 0..variables {
-            for &subexpression in &subexpressions {
-                slopes[subexpression] = match self.kinds[subexpression] {
-                    ExprKind::State(own) if own == variable => one,
-                    ExprKind::Apply(op, a, b) if [slopes[a], slopes[b]] != [zero; 2] => {
-                        self.slope(op, subexpression, [a, b], [slopes[a], slopes[b]])
-                    }
-                    _ => zero,
-                };
-            }
-            nodes.iter().enumerate().for_each(|(row, &node)| cells[row * variables + variable] = slopes[node]);
-        }
-        cells
+    /// Returns the state variables that a node depends on.
+    pub fn variables(&self, node: ExprId) -> Vec<usize> {
+        let variable = |node: ExprId| if let ExprKind::State(own) = self.kinds[node] { Some(own) } else { None };
+        self.subexpressions(&[node]).into_iter().filter_map(variable).collect()
     }
 
-    /// Returns the derivative of `result`, which is `op` of `a` and `b`, from those of its operands.
-    fn slope(&mut self, op: ExprOp, result: ExprId, [a, b]: [ExprId; 2], [da, db]: [ExprId; 2]) -> ExprId {
-        match op {
-            ExprOp::Add | ExprOp::Sub => self.apply(op, da, db),
-            ExprOp::Mul => {
-                let (first, second) = (self.apply(ExprOp::Mul, da, b), self.apply(ExprOp::Mul, a, db));
-                self.apply(ExprOp::Add, first, second)
-            }
-            ExprOp::Div => {
-                let shift = self.apply(ExprOp::Mul, result, db);
-                let numerator = self.apply(ExprOp::Sub, da, shift);
-                self.apply(ExprOp::Div, numerator, b)
-            }
-            ExprOp::Pow => {
-                let (lower, log) = (self.with_constant(b, ExprOp::Sub, 1.0), self.unary(ExprOp::Ln, a));
-                let factors = [[da, b, self.apply(ExprOp::Pow, a, lower)], [db, log, result]];
-                let [by_base, by_exponent] = factors.map(|[x, y, z]| {
-                    let partial = self.apply(ExprOp::Mul, x, y);
-                    self.apply(ExprOp::Mul, partial, z)
-                });
-                self.apply(ExprOp::Add, by_base, by_exponent)
-            }
-            // A tie takes the first operand's slope, so that a rate that is cut off at zero can rise from there.
-            ExprOp::Max => {
-                let is_less = self.apply(ExprOp::Less, a, b);
-                self.choose(is_less, db, da)
-            }
-            ExprOp::Less | ExprOp::Equal | ExprOp::Floor => self.number(0.0),
-            ExprOp::When => self.apply(ExprOp::When, a, db),
-            ExprOp::Exp => self.apply(ExprOp::Mul, da, result),
-            ExprOp::Ln => self.apply(ExprOp::Div, da, a),
-            ExprOp::Sin => {
-                let cosine = self.cosine(a);
-                self.apply(ExprOp::Mul, da, cosine)
-            }
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::network::formula::program::LaneProgram;
-    use crate::simd::Lanes;
-
-    #[test]
-    fn derivatives_match_central_differences() {
-        let mut circuit = Circuit::default();
-        let [x, y] = [0, 1].map(|variable| circuit.node(ExprKind::State(variable)));
-        let product = circuit.apply(ExprOp::Mul, x, y);
-        let of_one =
-            ["-", "exp", "ln", "log10", "sqrt", "abs", "sin", "cos", "tan", "tanh"].map(|it| (it, vec![product]));
-        let of_two = ["+", "-", "*", "/", "^", "root", "log", "min", "max"].map(|it| (it, vec![product, y]));
-        for (name, arguments) in of_one.into_iter().chain(of_two) {
-            let node = circuit.builtin(name, &arguments).unwrap();
-            let outputs = [vec![node], circuit.jacobian(&[node], 2)].concat();
-            let program = LaneProgram::compile(&circuit, &outputs, 2, 0);
-            let at = |state: [f64; 2], output: usize| {
-                let mut evaluator = program.with(&[]);
-                evaluator.run(&state.map(Lanes::from));
-                evaluator.get(output).0[0]
+    /// Returns a node with each state variable replaced by its node in `values`.
+    pub fn substitute(&mut self, node: ExprId, values: &[ExprId]) -> ExprId {
+        let mut replaced = HashMap::new();
+        for old in self.subexpressions(&[node]) {
+            let new = match self.kinds[old] {
+                ExprKind::State(variable) => values[variable],
+                ExprKind::Apply(op, a, b) => self.apply(op, replaced[&a], replaced[&b]),
+                _ => old,
             };
-            for (output, [dx, dy]) in [(1, [1e-6, 0.0]), (2, [0.0, 1e-6])] {
-                let difference = (at([0.7 + dx, 1.6 + dy], 0) - at([0.7 - dx, 1.6 - dy], 0)) / 2e-6;
-                assert!((at([0.7, 1.6], output) - difference).abs() < 1e-6, "{name}");
-            }
+            replaced.insert(old, new);
         }
+        replaced[&node]
     }
 }

@@ -6,7 +6,7 @@ use super::tokens::{Token, Tokens};
 use super::{Formula, MAX_DEPTH};
 
 /// The binary operators, each with the function that it stands for and its precedence.
-const OPERATORS: [(&str, &str, u8); 15] = [
+const OPERATORS: [(&str, &str, u8); 16] = [
     ("||", "or", 1),
     ("&&", "and", 1),
     ("<", "lt", COMPARISON),
@@ -22,6 +22,7 @@ const OPERATORS: [(&str, &str, u8); 15] = [
     ("/", "/", 5),
     ("%", "rem", 5),
     ("^", "^", POWER),
+    ("**", "^", POWER),
 ];
 const COMPARISON: u8 = 3;
 const POWER: u8 = 6;

@@ -3,7 +3,8 @@
 
 use std::collections::HashMap;
 
-use super::circuit::{Circuit, ExprId, ExprKind, ExprOp};
+use super::circuit::{Circuit, ExprId, ExprKind};
+use super::operation::ExprOp;
 use crate::simd::{Lanes, vectorised};
 
 /// An operation, and the registers of its two operands and its result.
@@ -27,6 +28,7 @@ pub struct LaneProgram {
 }
 
 /// A program with the inputs of one run, and its registers.
+#[derive(Clone)]
 pub struct Evaluator<'a> {
     program: &'a LaneProgram,
     registers: Vec<Lanes>,
@@ -42,6 +44,13 @@ impl LaneProgram {
             match (circuit.kinds[node], circuit.known(node)) {
                 (ExprKind::State(variable), _) => {
                     registers.insert(node, (variable, true));
+                    continue;
+                }
+                // Many models multiply and divide by compartments of size 1.
+                (ExprKind::Apply(op @ (ExprOp::Mul | ExprOp::Div), a, b), None)
+                    if circuit.known(b) == Some(1.0) || op == ExprOp::Mul && circuit.known(a) == Some(1.0) =>
+                {
+                    registers.insert(node, registers[&if circuit.known(b) == Some(1.0) { a } else { b }]);
                     continue;
                 }
                 (ExprKind::Input(input), _) => inputs.push((register, input)),
@@ -63,8 +72,15 @@ impl LaneProgram {
     pub fn with(&self, inputs: &[Lanes]) -> Evaluator<'_> {
         let mut registers = Lanes::splat_all(&self.numbers);
         self.inputs.iter().for_each(|&(register, input)| registers[register] = inputs[input]);
-        execute(&self.setup, &mut registers);
+        for &(op, [a, b, result]) in &self.setup {
+            registers[result as usize] = lane_by_lane(op, &registers[a as usize], &registers[b as usize]);
+        }
         Evaluator { program: self, registers }
+    }
+
+    /// Returns the number of instructions in one run.
+    pub fn cost(&self) -> usize {
+        self.instructions.len()
     }
 }
 
@@ -79,17 +95,26 @@ fn execute(instructions: &[Instruction], registers: &mut [Lanes]) {
                         let value = registers[a as usize].zip(registers[b as usize], |a, b| ExprOp::$name.of(a, b));
                         registers[result as usize] = value;
                     })*
+                    ExprOp::Exp => registers[result as usize] = registers[a as usize].exp(),
+                    ExprOp::Ln if registers[a as usize].is_positive() => {
+                        registers[result as usize] = registers[a as usize].ln_of_positive();
+                    }
+                    ExprOp::Pow if registers[a as usize].is_positive() => {
+                        registers[result as usize] = (registers[a as usize].ln_of_positive() * registers[b as usize]).exp();
+                    }
                     _ => registers[result as usize] = lane_by_lane(op, &registers[a as usize], &registers[b as usize]),
                 }
             };
         }
-        each!(Add Sub Mul Div Max Less Equal When);
+        each!(Add Sub Mul Div Max Less AtMost Equal When);
     }
 }
 
 #[inline(never)]
 fn lane_by_lane(op: ExprOp, a: &Lanes, b: &Lanes) -> Lanes {
-    a.zip(*b, |a, b| op.of(a, b))
+    // Lanes often hold the same operands, such as the time, and these operations are slow.
+    let (operands, first) = ([a.0[0], b.0[0]].map(f64::to_bits), op.of(a.0[0], b.0[0]));
+    a.zip(*b, |a, b| if [a, b].map(f64::to_bits) == operands { first } else { op.of(a, b) })
 }
 
 impl Evaluator<'_> {

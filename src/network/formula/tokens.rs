@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 
 /// The symbols of two characters, which are tried before those of one.
-const SYMBOLS: [&str; 11] = ["->", "=>", ":=", "<=", ">=", "==", "!=", "&&", "||", "-|", "--"];
+const SYMBOLS: [&str; 12] = ["**", "->", "=>", ":=", "<=", ">=", "==", "!=", "&&", "||", "-|", "--"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Token<'a> {

@@ -7,7 +7,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::{Linearization, PathWeight, abandon, alive, fire};
-use crate::network::clock::Clock;
+use crate::network::Agenda;
 use crate::network::formula::Evaluator;
 use crate::network::system::System;
 use crate::simd::{Lanes, vectorised};
@@ -32,21 +32,37 @@ pub struct Langevin<'a> {
     system: &'a System,
     pub rates: Evaluator<'a>,
     drift: Evaluator<'a>,
-    clock: Clock<'a>,
+    pub agenda: Option<Agenda<'a>>,
     origin: Vec<Lanes>,
     probe: Vec<Lanes>,
     last_step: Option<Lanes>,
 }
 
 impl<'a> Langevin<'a> {
-    pub fn new(system: &'a System, inputs: &[Lanes]) -> Self {
+    pub fn new(system: &'a System, inputs: &[Lanes], agenda: Option<Agenda<'a>>) -> Self {
         let (rates, drift, zeros) =
             (system.rates.with(inputs), system.drift.with(inputs), vec![Lanes::ZERO; system.size]);
-        Self { system, rates, drift, clock: system.clock(inputs), origin: zeros.clone(), probe: zeros, last_step: None }
+        Self { system, rates, drift, agenda, origin: zeros.clone(), probe: zeros, last_step: None }
+    }
+
+    /// Follows the drift for the time `span`, through any switches and events.
+    pub fn flow(&mut self, state: &mut [Lanes], span: Lanes) {
+        let Some(horizon) = self.agenda.as_ref().map(|agenda| agenda.horizon) else { return self.step(state, span) };
+        let time = state.len() - 1;
+        let until = (state[time] + span).min(horizon);
+        while let Some(agenda) = &mut self.agenda {
+            let stop = agenda.plan(state, until);
+            let (now, goes_on) = (state[time], state[time].below(until));
+            if !goes_on.any() {
+                return;
+            }
+            self.step(state, goes_on.choose(stop - now, 0.0));
+            state[time] = goes_on.choose(stop, now);
+        }
     }
 
     /// Follows the drift for one step of the classic Runge-Kutta method.
-    pub fn flow(&mut self, state: &mut [Lanes], span: Lanes) {
+    fn step(&mut self, state: &mut [Lanes], span: Lanes) {
         self.origin.copy_from_slice(state);
         self.probe.copy_from_slice(state);
         vectorised(
@@ -64,13 +80,10 @@ impl<'a> Langevin<'a> {
         );
     }
 
-    /// Follows the drift for one step of Euler's method, at the rates that were last computed.
-    #[inline(always)]
-    pub fn drift(&self, state: &mut [Lanes], span: f64) {
-        for (reaction, changes) in self.system.reactions.iter().enumerate() {
-            fire(state, changes, self.rates.get(reaction) * span);
-        }
-        state[self.system.variables.len()..].iter_mut().for_each(|time| *time += span);
+    /// Follows the drift for one step of Euler's method.
+    pub fn drift(&mut self, state: &mut [Lanes], span: f64) {
+        self.drift.run(state);
+        state.iter_mut().enumerate().for_each(|(variable, value)| *value += self.drift.get(variable) * span);
     }
 
     /// Adds the noise of the time `span`, one reaction at a time, at the rates that were last computed.
@@ -115,6 +128,11 @@ impl<'a> Langevin<'a> {
     ) {
         let (longest, mut left) = (span / MIN_KICKS / SIMULATION_REFINEMENT, alive(state) * span);
         for _ in 0..limit {
+            let mut reach = left;
+            if let Some(agenda) = &mut self.agenda {
+                let (stop, now) = (agenda.plan(state, agenda.horizon.into()), state[state.len() - 1]);
+                [reach, left] = [stop, agenda.horizon.into()].map(|end| alive(state).choose(end - now, 0.0).max(0.0));
+            }
             if !left.above(0.0).any() {
                 return;
             }
@@ -122,7 +140,7 @@ impl<'a> Langevin<'a> {
             let last = self.last_step.unwrap_or(Lanes::from(longest * FIRST_STEP));
             let wanted =
                 (Lanes::from(PACE / SIMULATION_REFINEMENT) / local.jacobian.speed()).min(last * 2.0).min(longest);
-            let step = wanted.min(left).min(self.clock.stride(state, span).longest);
+            let step = wanted.min(reach).min(left);
             self.last_step = Some(left.above(0.0).choose(wanted, last));
             self.flow(state, step * 0.5);
             self.rates.run(state);

@@ -3,13 +3,13 @@
 
 use rayon::prelude::*;
 
-use super::likelihood::{Filter, quick};
+use super::likelihood::{Filter, Pass, quick_fit};
 use super::{Diagnostics, InferenceProblem};
 use crate::infer::smc::{Draws, Prior, evenly_spaced};
 use crate::network::Dynamics;
 use crate::network::series::Series;
 use crate::simd::{LANES, Lanes};
-use crate::stats::{correlation, median, moments, quantile, rounded, stream};
+use crate::stats::{correlation, median, moments, quantile, rounded};
 use crate::tools::Verdict;
 
 /// With fewer effective samples than this, the ends of an interval err by more than a fifth of a standard deviation.
@@ -47,8 +47,8 @@ const FEW_MOLECULES: f64 = 3.0;
 /// The number of draws that are checked, which is enough to see a fraction of `MAX_APPROXIMATE_FRACTION`.
 const CHECKED_DRAWS: usize = 4 * LANES;
 
-/// The number of draws from which a prior's variance is estimated.
-const PRIOR_DRAWS: usize = 2000;
+/// The number of quantiles from which a prior's variance is estimated.
+const PRIOR_POINTS: usize = 500;
 
 /// Warns if the searches disagree, or if a parameter has too few effective samples.
 pub fn convergence(
@@ -59,7 +59,7 @@ pub fn convergence(
     verdict: &mut Verdict,
 ) {
     if diagnostics.searches_agree == Some(false) {
-        let message = "not converged: only one of the searches found this posterior, so a better one may exist; \
+        let message = "not converged: the searches do not confirm this posterior, so a better one may exist; \
                        narrow the priors, or compare runs with other values of --seed";
         verdict.warn("not_converged", message);
     }
@@ -71,10 +71,21 @@ pub fn convergence(
     }
 }
 
+/// Warns if the samples fall into several `groups`, the heaviest first.
+pub fn modes(groups: &[Vec<usize>], verdict: &mut Verdict) {
+    if groups.len() > 1 {
+        let all = groups.iter().map(Vec::len).sum::<usize>() as f64;
+        let weights =
+            Vec::from_iter(groups.iter().map(|it| format!("{:.0}%", 100.0 * it.len() as f64 / all))).join(", ");
+        let message =
+            format!("the posterior has {} separate modes, with weights {weights}; each has its own rows", groups.len());
+        verdict.warn("several_modes", message);
+    }
+}
+
 /// Returns why the data cannot identify a parameter, if so, from its sorted draws on the working scale.
 fn vagueness(prior: Prior, sorted: &[f64]) -> Option<String> {
-    let rng = &mut stream(0, "prior", 0);
-    let drawn = Vec::from_iter((0..PRIOR_DRAWS).map(|_| prior.draw(rng)));
+    let drawn = Vec::from_iter((0..PRIOR_POINTS).map(|it| prior.quantile((it as f64 + 0.5) / PRIOR_POINTS as f64)));
     let width = quantile(sorted, 0.975) - quantile(sorted, 0.025);
     if prior.is_logarithmic() && width.exp() > MAX_WRITTEN_FOLD {
         Some(format!("its 95% interval spans {} powers of ten", rounded((width / std::f64::consts::LN_10).round())))
@@ -86,10 +97,10 @@ fn vagueness(prior: Prior, sorted: &[f64]) -> Option<String> {
     }
 }
 
-/// Warns of each parameter that is not identified, or that reaches one edge of its prior.
-pub fn parameters(draws: &Draws, problem: &InferenceProblem, verdict: &mut Verdict) {
+/// Warns of each parameter that is not identified, or that reaches one edge of its prior, within one mode.
+pub fn parameters(mode: &[&[f64]], problem: &InferenceProblem, verdict: &mut Verdict) {
     for (index, (name, &prior)) in problem.names.iter().zip(&problem.priors).enumerate() {
-        let mut sorted = Vec::from_iter(draws.parameter_sets.iter().map(|parameters| parameters[index]));
+        let mut sorted = Vec::from_iter(mode.iter().map(|parameters| parameters[index]));
         sorted.sort_by(f64::total_cmp);
         let near = EDGE_DEVIATIONS * moments(sorted.iter().copied())[1].sqrt();
         let ends = prior.bounds().into_iter().zip([(0.025, "lower"), (0.975, "upper")]);
@@ -97,8 +108,7 @@ pub fn parameters(draws: &Draws, problem: &InferenceProblem, verdict: &mut Verdi
             Vec::from_iter(ends.filter(|(bound, (fraction, _))| (quantile(&sorted, *fraction) - bound).abs() <= near));
         let is_tied = |other: &usize| {
             *other != index
-                && correlation(draws.parameter_sets.iter().map(|parameters| [parameters[index], parameters[*other]]))
-                    .abs()
+                && correlation(mode.iter().map(|parameters| [parameters[index], parameters[*other]])).abs()
                     > MAX_CORRELATION
         };
         let partner = (0..problem.names.len()).find(is_tied).map(|other| &problem.names[other]);
@@ -120,7 +130,7 @@ pub fn parameters(draws: &Draws, problem: &InferenceProblem, verdict: &mut Verdi
 pub fn fit(draws: &Draws, filter: &Filter, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
     let parameter_sets = evenly_spaced(draws.parameter_sets.iter(), CHECKED_DRAWS);
     misfit(&parameter_sets[..parameter_sets.len().min(LANES)], filter.problem, diagnostics, verdict);
-    if filter.problem.system.dynamics != Dynamics::Ode {
+    if filter.problem.dynamics != Dynamics::Ode {
         molecules(filter.problem, verdict);
         // Only the default method has a filter that may fall back on the approximation.
         if diagnostics.guided.is_some() {
@@ -130,8 +140,10 @@ pub fn fit(draws: &Draws, filter: &Filter, diagnostics: &mut Diagnostics, verdic
 }
 
 fn misfit(parameter_sets: &[&[f64]], problem: &InferenceProblem, diagnostics: &mut Diagnostics, verdict: &mut Verdict) {
-    let of_series = |series: &Series| quick(problem, parameter_sets, series, series.time_points.len()).misfit;
-    let misfits = problem.data.series.iter().map(of_series).fold(Lanes::ZERO, |sum, it| sum + it);
+    let residuals = quick_fit(problem, parameter_sets, Pass::FORECASTS).residuals;
+    let misfits = residuals
+        .iter()
+        .fold(Lanes::ZERO, |sum, &[distance, deviation]| sum + distance * distance / (deviation * deviation));
     let readings = problem.readings() as f64;
     let ratio = median(misfits.0.into_iter().filter(|it| it.is_finite()).collect()).map(|misfit| misfit / readings);
     diagnostics.misfit = ratio.map(rounded);

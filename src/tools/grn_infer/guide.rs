@@ -91,6 +91,15 @@ pub fn guides(system: &System, inputs: &[Lanes], series: &Series, budget: f64) -
                 let surprise = pull - Lanes::dot(&gain, &adjoint);
                 add_scaled(&mut adjoint, surprise, &gradient);
             }
+            Event::Jolt { mut mean, covariance, after, mut transposed } => {
+                transposed.times(&adjoint.clone(), &mut adjoint);
+                transposed.transpose();
+                let shift = Vec::from_iter((0..size).map(|row| after[row] - Lanes::dot(&transposed[row], &mean)));
+                transposed.transpose();
+                builder.information.pull_back(&transposed, &shift, &mut matrix);
+                mean.iter_mut().enumerate().for_each(|(row, mean)| *mean += Lanes::dot(&covariance[row], &adjoint));
+                later = mean;
+            }
             Event::Step { span, mut mean, covariance, mut half } => {
                 half.transpose();
                 matrix.set_shifted(1.0, -Lanes::ONE, &half);
@@ -142,7 +151,7 @@ impl<'a> Builder<'a> {
     fn settle(&mut self, from: &[Lanes], to: &[Lanes], fraction: Lanes) {
         for (index, value) in self.vectors[0].iter_mut().enumerate() {
             let between = from[index] + (to[index] - from[index]) * fraction;
-            *value = if index < self.system.variables.len() { between.max(LEAST_AMOUNT) } else { between };
+            *value = if index < self.system.counted { between.max(LEAST_AMOUNT) } else { between };
         }
         self.local.read(&mut self.linear, &self.vectors[0]);
     }

@@ -5,64 +5,134 @@ use super::InferenceProblem;
 use super::guide::guides;
 use super::linear_noise::Kalman;
 use super::particle_filter::GuidedFilter;
+use crate::infer::optimise::{Fit, Request};
 use crate::infer::smc::LogLikelihoods;
-use crate::network::kinetics::ode::{Solver, TOLERANCE};
+use crate::network::kinetics::alive;
+use crate::network::kinetics::ode::{Accuracy, Solver};
 use crate::network::series::Series;
-use crate::network::{Dynamics, Sensors};
+use crate::network::{Dynamics, Forecast, Sensors};
 use crate::simd::Lanes;
 use crate::stats::{Rng, stream};
 
 /// The limit on the ODE solver's steps between two time points. Fifty cycles of an oscillator fit into these.
 pub const MAX_ODE_STEPS: usize = 5000;
 
+/// The limit for the few solutions at full accuracy.
+const MAX_PRECISE_STEPS: usize = 1_000_000;
+
+/// The sampler takes the first of these tolerances at which no log likelihood errs by more than `MAX_LOG_ERROR`, among
+/// parameters within `TYPICAL_LOGS` of the best. No density then errs by more than 3%, which is below the noise of the samples.
+const TOLERANCES: [f64; 7] = [1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-8];
+const MAX_LOG_ERROR: f64 = 0.03;
+const TYPICAL_LOGS: f64 = 50.0;
+
+/// A reading's density costs about this many operations on lanes, most of them for its logarithms.
+const READING_WORK: usize = 200;
+
 /// A short series gets the budget of steps of this many time points.
 const MIN_BUDGETED_TIME_POINTS: usize = 20;
 
-/// The quick likelihood of a series' first time points.
-pub struct Quick {
-    /// The log likelihood before the first time point, and after each one.
-    pub logs: Vec<Lanes>,
-    /// The sum of the readings' squared distances from their forecasts, in standard deviations.
-    pub misfit: Lanes,
+/// How the quick likelihood is computed.
+#[derive(Clone, Copy)]
+pub struct Pass {
+    /// The fraction of each series' time points to use, from its beginning.
+    fraction: f64,
+    wants_forecasts: bool,
+    shares_steps: bool,
+    /// The ODE solver's accuracy, and its limit on steps between two time points.
+    accuracy: Accuracy,
+    max_steps: usize,
 }
 
-/// Returns the quick likelihood of the first `time_points` of a series. It is exact for an ODE, and else the linear
-/// noise approximation.
-pub fn quick(problem: &InferenceProblem, parameter_sets: &[&[f64]], series: &Series, time_points: usize) -> Quick {
-    let (system, inputs, time_points) =
-        (&problem.system, problem.inputs(parameter_sets, series), &series.time_points[..time_points]);
-    let mut logs = vec![Lanes::ZERO];
+impl Pass {
+    pub const PLAIN: Self = Self {
+        fraction: 1.0,
+        wants_forecasts: false,
+        shares_steps: false,
+        accuracy: Accuracy::FITTING,
+        max_steps: MAX_ODE_STEPS,
+    };
+    pub const FORECASTS: Self = Self { wants_forecasts: true, ..Self::PLAIN };
+    pub const PRECISE: Self = Self { accuracy: Accuracy::SHOWING, max_steps: MAX_PRECISE_STEPS, ..Self::FORECASTS };
+
+    /// Returns the pass with the loosest tolerance that still gives the likelihood of these typical parameters.
+    pub fn enough_for(problem: &InferenceProblem, parameter_sets: &[&[f64]]) -> Self {
+        if problem.dynamics != Dynamics::Ode {
+            return Self::PLAIN;
+        }
+        let precise = quick_fit(problem, parameter_sets, Self::PRECISE).log_likelihood;
+        let is_typical = precise.above(precise.0.into_iter().fold(f64::NEG_INFINITY, f64::max) - TYPICAL_LOGS);
+        let mut pass = Self::PLAIN;
+        for tolerance in TOLERANCES {
+            pass.accuracy.tolerance = tolerance;
+            let error = (quick_fit(problem, parameter_sets, pass).log_likelihood - precise).finite_or(0.0).abs();
+            if !(error.above(MAX_LOG_ERROR) * is_typical).any() {
+                break;
+            }
+        }
+        pass
+    }
+
+    pub fn of(Request { fraction, is_for_slopes, is_rough }: Request) -> Self {
+        let accuracy = if is_rough { Accuracy::ROUGH } else { Accuracy::FITTING };
+        Self { fraction, wants_forecasts: is_for_slopes, shares_steps: is_for_slopes, accuracy, ..Self::PLAIN }
+    }
+}
+
+/// The quick likelihood of one series.
+pub struct Quick {
+    log_likelihood: Lanes,
+    /// The forecast of each reading, if they are wanted.
+    pub forecasts: Vec<Forecast>,
+    work: usize,
+    steps: Lanes,
+}
+
+/// Returns the quick likelihood of a series. It is exact for an ODE, and else the linear noise approximation.
+pub fn quick(problem: &InferenceProblem, parameter_sets: &[&[f64]], series: &Series, pass: Pass) -> Quick {
+    let (system, inputs) = (problem.system(series), problem.inputs(parameter_sets, series));
+    let time_points = &series.time_points[..(pass.fraction * series.time_points.len() as f64).ceil() as usize];
     if system.dynamics != Dynamics::Ode {
         let mut kalman = Kalman::new(system, &inputs);
-        for time_point in time_points {
-            kalman.observe(time_point);
-            logs.push(kalman.log_likelihood);
-        }
-        return Quick { logs, misfit: kalman.misfit };
+        kalman.forecasts = pass.wants_forecasts.then(Vec::new);
+        time_points.iter().for_each(|time_point| kalman.observe(time_point));
+        return Quick {
+            log_likelihood: kalman.log_likelihood,
+            forecasts: kalman.forecasts.unwrap_or_default(),
+            work: kalman.work,
+            steps: kalman.steps,
+        };
     }
-    let (mut solver, mut sensors) = (Solver::new(system, &inputs, TOLERANCE), Sensors::new(system, &inputs));
-    let (mut state, mut log, mut misfit) = (system.start(&inputs), Lanes::ZERO, Lanes::ZERO);
+    let Pass { accuracy, max_steps: limit, .. } = pass;
+    let ((mut solver, mut state), mut sensors) =
+        (Solver::start(system, &inputs, accuracy, limit), Sensors::new(system, &inputs));
+    let (mut log_likelihood, mut forecasts) = (Lanes::ZERO, Vec::new());
+    solver.shares_steps = pass.shares_steps;
     for time_point in time_points {
-        solver.advance(&mut state, time_point.gap, MAX_ODE_STEPS);
-        log += sensors.log_likelihood(&state, &time_point.readings);
-        logs.push(log);
-        for innovation in time_point.readings.iter().map(|reading| sensors.innovation(reading, Lanes::ZERO)) {
-            misfit += innovation.distance * innovation.distance / innovation.variance;
-        }
+        solver.advance(&mut state, time_point.time, limit);
+        log_likelihood += alive(&state).choose(sensors.log_likelihood(&state, &time_point.readings), f64::NEG_INFINITY);
+        forecasts.extend(
+            time_point.readings.iter().filter(|_| pass.wants_forecasts).map(|reading| sensors.forecast(reading)),
+        );
     }
-    Quick { logs, misfit }
+    Quick {
+        log_likelihood,
+        forecasts,
+        work: solver.work + READING_WORK * series.readings().count(),
+        steps: solver.steps,
+    }
 }
 
-/// Returns the quick log likelihoods of two prefixes of the data, which hold these fractions of each series' time
-/// points.
-pub fn quick_logs(problem: &InferenceProblem, parameter_sets: &[&[f64]], fractions: [f64; 2]) -> Vec<LogLikelihoods> {
-    let mut totals = [Lanes::ZERO; 2];
+/// Returns the quick likelihood of all series.
+pub fn quick_fit(problem: &InferenceProblem, parameter_sets: &[&[f64]], pass: Pass) -> Fit {
+    let mut fit = Fit::default();
     for series in &problem.data.series {
-        let counts = fractions.map(|fraction| (fraction * series.time_points.len() as f64).ceil() as usize);
-        let logs = quick(problem, parameter_sets, series, counts[1]).logs;
-        totals = [0, 1].map(|end| totals[end] + logs[counts[end]]);
+        let Quick { log_likelihood, forecasts, work, steps } = quick(problem, parameter_sets, series, pass);
+        fit.log_likelihood += log_likelihood;
+        (fit.work, fit.steps) = (fit.work + work, fit.steps + steps);
+        fit.residuals.extend(forecasts.iter().map(|it| [it.distance, it.deviation]));
     }
-    (0..parameter_sets.len()).map(|lane| totals.map(|total| total.0[lane])).collect()
+    fit
 }
 
 /// The settings of the particle filter, with which it estimates the likelihood of all series.
@@ -109,7 +179,8 @@ impl Filter<'_> {
         estimates: &mut [LikelihoodEstimate],
         rng: &mut Rng,
     ) {
-        let (system, series) = (&self.problem.system, &self.problem.data.series[number]);
+        let series = &self.problem.data.series[number];
+        let system = self.problem.system(series);
         let guides = guides(system, &self.problem.inputs(parameter_sets, series), series, self.budget(series));
         for ((estimate, guide), parameters) in estimates.iter_mut().zip(guides).zip(parameter_sets) {
             estimate.logs[0] += guide.approximate_log;

@@ -43,13 +43,14 @@ impl Bridge<'_> {
     /// Takes up to `LANES` particles from `before` to the step's time point, by Euler's scheme and the proposal of Shen
     /// 2014, equation 5.6.
     fn cross(&self, step: usize, particles: &mut [Particle], rng: &mut Rng) {
-        let ((series, index), system) = (self.steps[step], &self.problem.system);
+        let (series, index) = self.steps[step];
+        let system = self.problem.system(series);
         let inputs = self.problem.inputs(&Vec::from_iter(particles.iter().map(|it| &it.parameters[..])), series);
         let mut state = match index {
-            0 => system.start(&inputs),
+            0 => system.start(&inputs, None, true),
             _ => Lanes::columns(&Vec::from_iter(particles.iter().map(|it| &it.before[..]))),
         };
-        let (mut langevin, mut sensors) = (Langevin::new(system, &inputs), Sensors::new(system, &inputs));
+        let (mut langevin, mut sensors) = (Langevin::new(system, &inputs, None), Sensors::new(system, &inputs));
         let (time_point, mut weight, mut ahead) = (&series.time_points[index], PathWeight::ONE, state.clone());
         let (span, mut sections) =
             (time_point.gap / self.substeps as f64, vec![Section::zeros(system.size); system.reactions.len()]);

@@ -89,7 +89,7 @@ impl Filter<'_> {
     pub fn tune(&mut self, parameter_sets: &[&[f64]], particles: Option<usize>, seed: u64) -> f64 {
         self.groups.fill(particles.map_or(1, |it| it.div_ceil(LANES)));
         let mut trials = self.trials(parameter_sets, seed);
-        if self.problem.system.dynamics == Dynamics::Jump && total(&trials).variance > MAX_VARIANCE {
+        if self.problem.dynamics == Dynamics::Jump && total(&trials).variance > MAX_VARIANCE {
             // Guided and unguided estimates have the same mean, so the one with the higher logs has less noise.
             let blind_trials = Self { is_guided: false, ..self.clone() }.trials(parameter_sets, seed);
             let [blind, guided] = [total(&blind_trials), total(&trials)];

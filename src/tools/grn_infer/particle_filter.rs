@@ -9,9 +9,9 @@ use super::guide::{Guide, Stage};
 use crate::infer::{MIN_ESS_FRACTION, systematic};
 use crate::network::kinetics::jump::Jumps;
 use crate::network::kinetics::langevin::Langevin;
-use crate::network::kinetics::{PathWeight, alive};
+use crate::network::kinetics::{PathWeight, alive, draw_ties};
 use crate::network::series::{Series, TimePoint};
-use crate::network::{Dynamics, Sensors, System};
+use crate::network::{Agenda, Dynamics, Queue, Sensors, System};
 use crate::simd::{LANES, Lanes, vectorised};
 use crate::stats::{Rng, effective_sample_size, pick, softmax_log_mean};
 
@@ -26,6 +26,15 @@ enum Propagator<'a> {
     Langevin(Langevin<'a>),
 }
 
+impl<'a> Propagator<'a> {
+    fn agenda(&mut self) -> Option<&mut Agenda<'a>> {
+        match self {
+            Self::Jump(jumps) => jumps.agenda.as_mut(),
+            Self::Langevin(langevin) => langevin.agenda.as_mut(),
+        }
+    }
+}
+
 pub struct GuidedFilter<'a> {
     size: usize,
     reactions: usize,
@@ -33,6 +42,8 @@ pub struct GuidedFilter<'a> {
     sensors: Sensors<'a>,
     /// The states, with `size` entries for each group of `LANES` particles.
     states: Vec<Lanes>,
+    /// The pending events of each group. There are none if the system has no agenda.
+    queues: Vec<Queue>,
     /// The log of each particle's weight. The weights have a mean of one once their lookahead is counted in.
     logs: Vec<f64>,
     /// The weights with their lookahead, scaled to add up to 1.
@@ -58,11 +69,13 @@ fn lookahead(stage: &Stage, state: &[Lanes]) -> Lanes {
 impl<'a> GuidedFilter<'a> {
     /// Starts `groups` groups of `LANES` particles. All lanes of `inputs` must be alike.
     pub fn new(system: &'a System, inputs: &[Lanes], groups: usize) -> Self {
+        let mut agenda = Agenda::new(system, inputs);
+        let (states, count) = (system.start(inputs, agenda.as_mut(), true).repeat(groups), groups * LANES);
+        let queues = agenda.as_ref().map_or(Vec::new(), |agenda| vec![agenda.events.queue.clone(); groups]);
         let propagator = match system.dynamics {
-            Dynamics::Jump => Propagator::Jump(Jumps::new(system, inputs)),
-            _ => Propagator::Langevin(Langevin::new(system, inputs)),
+            Dynamics::Jump => Propagator::Jump(Jumps::new(system, inputs, agenda)),
+            _ => Propagator::Langevin(Langevin::new(system, inputs, agenda)),
         };
-        let (states, count) = (system.start(inputs).repeat(groups), groups * LANES);
         let (logs, weights) = (vec![0.0; count], vec![1.0 / count as f64; count]);
         Self {
             size: system.size,
@@ -70,6 +83,7 @@ impl<'a> GuidedFilter<'a> {
             propagator,
             sensors: Sensors::new(system, inputs),
             states,
+            queues,
             logs,
             weights,
             history: None,
@@ -84,6 +98,7 @@ impl<'a> GuidedFilter<'a> {
         if guide.stages.is_empty() && !is_jump {
             return f64::NEG_INFINITY;
         }
+        draw_ties(self.propagator.agenda(), rng);
         let (firings, mut total) = ((guide.work.max(0.0) * EXPLOSION + SPARE_FIRINGS) as usize, 0.0);
         for (index, time_point) in series.time_points.iter().enumerate() {
             let stage = guide.stages.get(index).filter(|_| is_guided || !is_jump);
@@ -117,6 +132,10 @@ impl<'a> GuidedFilter<'a> {
         let (state, mut weight) = (&mut self.states[group * self.size..][..self.size], PathWeight::ONE);
         let width = self.size + 2;
         let legs = stage.map_or(&[][..], |it| &it.legs).rchunks_exact(1 + width * self.reactions);
+        if let Some(agenda) = self.propagator.agenda() {
+            agenda.events.queue = std::mem::take(&mut self.queues[group]);
+            agenda.begin(state, time_point.time, time_point.gap);
+        }
         match (&mut self.propagator, stage) {
             (Propagator::Jump(jumps), Some(_)) => {
                 for leg in legs {
@@ -147,6 +166,15 @@ impl<'a> GuidedFilter<'a> {
                 langevin.flow(state, owed.into());
             }
         }
+        // The legs add up to the gap only within their rounding and their hops, and a reading may lie on a switch.
+        match &mut self.propagator {
+            _ if self.queues.is_empty() => {}
+            Propagator::Jump(jumps) => jumps.advance(state, f64::INFINITY, &[], &mut weight, &mut firings, rng),
+            Propagator::Langevin(langevin) => langevin.flow(state, f64::INFINITY.into()),
+        }
+        if let Some(agenda) = self.propagator.agenda() {
+            self.queues[group] = std::mem::take(&mut agenda.events.queue);
+        }
         let own = group * LANES..(group + 1) * LANES;
         let gained = weight.log() + self.sensors.log_likelihood(state, &time_point.readings);
         vectorised(
@@ -171,6 +199,9 @@ impl<'a> GuidedFilter<'a> {
             Lanes::from_fn(|lane| value(&self.states, size, parents[index / size * LANES + lane], index % size))
         };
         self.states = (0..self.states.len()).map(gather).collect();
+        let pending = |particle: usize| self.queues[parents[particle] / LANES][parents[particle] % LANES].clone();
+        self.queues =
+            (0..self.queues.len()).map(|group| std::array::from_fn(|lane| pending(group * LANES + lane))).collect();
         self.logs = parents.iter().map(|&it| self.logs[it] - (self.weights[it] * count as f64).ln()).collect();
         Some(parents)
     }

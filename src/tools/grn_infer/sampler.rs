@@ -3,10 +3,11 @@
 
 use rayon::prelude::*;
 
-use super::likelihood::Filter;
+use super::likelihood::{Filter, Pass, quick_fit};
 use super::search::{search, with_target};
-use super::{Diagnostics, Params};
-use crate::infer::smc::{Draws, Target, evenly_spaced};
+use super::{Diagnostics, Params, Progress};
+use crate::infer::optimise::{Peak, is_confirmed};
+use crate::infer::smc::{Draws, Evaluation, Target, evenly_spaced};
 use crate::network::Dynamics;
 use crate::simd::LANES;
 use crate::stats::{effective_sample_size, hash_numbers, softmax_log_mean};
@@ -28,40 +29,50 @@ const REPEATS: usize = 64;
 /// known.
 pub struct Impossible(pub Option<usize>);
 
-/// Samples the posterior, and leaves `filter` with the numbers of particles that were chosen.
+/// Samples the posterior, which has these `peaks` under the quick likelihood. It leaves `filter` with the numbers of particles that were chosen.
 pub fn sample(
     filter: &mut Filter,
+    peaks: &[Peak],
     params: &Params,
     diagnostics: &mut Diagnostics,
-    stage: &dyn Fn(&str),
+    progress: Progress,
 ) -> Result<Draws, Impossible> {
     let problem = filter.problem;
     if problem.priors.is_empty() {
         return likelihood_alone(filter, params, diagnostics);
     }
-    stage("searching");
-    let found = search(problem, params.seed).ok_or(Impossible(None))?;
-    (diagnostics.searches, diagnostics.searches_agree) = (found.log_evidences, Some(found.is_confirmed));
+    let found = search(problem, peaks, params.seed, progress).ok_or(Impossible(None))?;
+    (diagnostics.searches, diagnostics.searches_agree) =
+        (found.log_evidences, Some(found.is_confirmed && is_confirmed(peaks)));
     let (mut population, wanted) = (found.population, params.effective_samples as f64);
     let scaled = |sweeps: std::ops::RangeInclusive<usize>| {
         *sweeps.start()..=sweeps.end() * params.effective_samples.div_ceil(USUAL_ESS)
     };
-    let draws = if problem.system.dynamics == Dynamics::Ode {
-        stage("sampling");
-        with_target(problem, [0.0, 1.0], |target| population.sample(target, wanted, scaled(QUICK_SWEEPS)))
+    let draws = if problem.dynamics == Dynamics::Ode {
+        with_target(problem, found.pass, None, progress, |target| {
+            population.sample(target, wanted, scaled(QUICK_SWEEPS))
+        })
     } else {
-        stage("choosing the number of particles");
+        progress("choosing the number of particles".into());
         let pilot = evenly_spaced(population.points.iter().map(|point| &point.parameters), LANES);
         tune(filter, params, &pilot, diagnostics)?;
         let evaluate = |parameter_sets: &[&[f64]], seed| {
-            filter.estimate(parameter_sets, seed).into_iter().map(|it| it.logs).collect()
+            filter
+                .estimate(parameter_sets, seed)
+                .into_iter()
+                .map(|it| Evaluation { logs: it.logs, effort: 0.0 })
+                .collect()
         };
-        let target = Target { priors: &problem.priors, batch: LANES, evaluate: &evaluate, max_sweeps: CROSSING_SWEEPS };
-        stage("correcting the approximation");
+        let target = Target {
+            priors: &problem.priors,
+            batch: LANES,
+            evaluate: &evaluate,
+            max_sweeps: CROSSING_SWEEPS,
+            progress,
+        };
         if !population.anneal(&target) {
             return Err(Impossible(None));
         }
-        stage("sampling");
         population.sample(&target, wanted, scaled(EXACT_SWEEPS))
     };
     diagnostics.tempering_steps = population.tempering_steps;
@@ -92,8 +103,8 @@ fn tune(
 /// Estimates the evidence when every parameter is fixed, so that it is the likelihood.
 fn likelihood_alone(filter: &mut Filter, params: &Params, diagnostics: &mut Diagnostics) -> Result<Draws, Impossible> {
     let (problem, parameter_sets) = (filter.problem, [&[][..]; LANES]);
-    let mut logs: Vec<f64> = if problem.system.dynamics == Dynamics::Ode {
-        vec![super::likelihood::quick_logs(problem, &parameter_sets, [0.0, 1.0])[0][1]]
+    let mut logs: Vec<f64> = if problem.dynamics == Dynamics::Ode {
+        vec![quick_fit(problem, &parameter_sets, Pass::PRECISE).log_likelihood.0[0]]
     } else {
         tune(filter, params, &parameter_sets, diagnostics)?;
         let run = |repeat: usize| filter.estimate(&parameter_sets, hash_numbers([repeat], params.seed));

@@ -9,7 +9,7 @@ use super::guide::guides;
 use super::likelihood::{Filter, MAX_ODE_STEPS};
 use super::particle_filter::GuidedFilter;
 use crate::infer::smc::evenly_spaced;
-use crate::network::kinetics::ode::{Solver, TOLERANCE};
+use crate::network::kinetics::ode::{Accuracy, Solver};
 use crate::network::series::{Series, TimePoint};
 use crate::network::{Dynamics, Sensors};
 use crate::simd::{LANES, Lanes};
@@ -49,18 +49,20 @@ pub struct BandPoint {
     pub spread: MarginalSummary,
 }
 
-/// Returns the series with time points added that have no readings, so that the bands are smooth.
+/// Returns the series with time points added that have no readings, so that the bands are smooth. A steady state has
+/// no place on the axis of time, and is left out.
 fn filled(series: &Series, start: f64) -> Series {
-    let longest = series.time_points.last().map_or(0.0, |last| last.time - start) * LONGEST_GAP;
+    let finite = Vec::from_iter(series.time_points.iter().filter(|it| it.time.is_finite()));
+    let longest = finite.last().map_or(0.0, |last| last.time - start) * LONGEST_GAP;
     let blank = |time: f64| TimePoint { time, gap: 0.0, readings: Vec::new(), line: 0 };
     let mut time_points = vec![blank(start)];
-    for time_point in &series.time_points {
+    for time_point in finite {
         let parts = (time_point.gap / longest - 1e-9).ceil().max(1.0);
         time_points
             .extend((1..parts as usize).map(|part| blank(time_point.time - time_point.gap * part as f64 / parts)));
         time_points.push(time_point.clone());
     }
-    Series::new(series.name.clone(), series.conditions.clone(), start, time_points)
+    Series { setup: series.setup, ..Series::new(series.name.clone(), series.conditions.clone(), start, time_points) }
 }
 
 /// Returns the state at each time point, with a path for each set of parameters in its lane. A lane without a path is
@@ -72,11 +74,11 @@ fn states(
     groups: usize,
     rng: &mut Rng,
 ) -> Vec<Vec<Lanes>> {
-    let (system, inputs) = (&filter.problem.system, filter.problem.inputs(parameter_sets, series));
+    let (system, inputs) = (filter.problem.system(series), filter.problem.inputs(parameter_sets, series));
     if system.dynamics == Dynamics::Ode {
-        let (mut solver, mut state) = (Solver::new(system, &inputs, TOLERANCE), system.start(&inputs));
+        let (mut solver, mut state) = Solver::start(system, &inputs, Accuracy::FITTING, MAX_ODE_STEPS);
         let advance = |time_point: &TimePoint| {
-            solver.advance(&mut state, time_point.gap, MAX_ODE_STEPS);
+            solver.advance(&mut state, time_point.time, MAX_ODE_STEPS);
             state.clone()
         };
         return series.time_points.iter().map(advance).collect();
@@ -97,13 +99,13 @@ fn states(
 pub fn bands(filter: &Filter, parameter_sets: &[Vec<f64>], seed: u64) -> Vec<TrajectoryBand> {
     let (problem, parameter_sets, mut bands) =
         (filter.problem, evenly_spaced(parameter_sets.iter(), PATHS), Vec::new());
-    let columns = &problem.data.columns;
     for (number, series) in problem.data.series.iter().enumerate() {
-        let series = filled(series, problem.data.start_time);
+        let system = problem.system(series);
+        let (series, columns) = (filled(series, system.start_time), &system.columns);
         let groups = (filter.groups[number] * MORE_PARTICLES).max(MIN_GROUPS);
         let show = |(batch, parameter_sets): (usize, &[&[f64]])| {
             let inputs = problem.inputs(parameter_sets, &series);
-            let (mut shown, mut sensors) = (problem.system.shown.with(&inputs), Sensors::new(&problem.system, &inputs));
+            let (mut shown, mut sensors) = (system.shown.with(&inputs), Sensors::new(system, &inputs));
             let states =
                 states(filter, parameter_sets, &series, groups, &mut stream(seed, "paths", number * PATHS + batch));
             let at_time_point = |state: &Vec<Lanes>| {
@@ -117,7 +119,11 @@ pub fn bands(filter: &Filter, parameter_sets: &[Vec<f64>], seed: u64) -> Vec<Tra
             Vec::from_iter(states.iter().map(at_time_point))
         };
         let batches: Vec<_> = parameter_sets.par_chunks(LANES).enumerate().map(show).collect();
-        for (index, name) in columns.iter().chain(&problem.system.shown_names).enumerate() {
+        for (index, name) in columns.iter().chain(&system.shown_names).enumerate() {
+            // A published problem's columns share a name if only their noise differs.
+            if index < columns.len() && columns[..index].contains(name) {
+                continue;
+            }
             let at = |time_point: usize| {
                 MarginalSummary::of(
                     batches.iter().flat_map(|batch| batch[time_point][index].0).filter(|it| it.is_finite()).collect(),
@@ -133,8 +139,9 @@ pub fn bands(filter: &Filter, parameter_sets: &[Vec<f64>], seed: u64) -> Vec<Tra
                 .time_points
                 .iter()
                 .flat_map(|time_point| time_point.readings.iter().map(|reading| (time_point.time, reading)));
-            let readings = all.filter(|it| it.1.column == index).map(|(time, reading)| [time, reading.value]).collect();
             let is_species = index >= columns.len();
+            let own = all.filter(|it| !is_species && columns[it.1.column] == *name);
+            let readings = own.map(|(time, reading)| [time, reading.value]).collect();
             bands.push(TrajectoryBand {
                 series: series.name.clone(),
                 name: name.clone(),

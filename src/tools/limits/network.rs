@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::error::{Error, Result};
 use crate::network::formula::Formula;
 use crate::network::kinetics::alive;
-use crate::network::kinetics::ode::Solver;
+use crate::network::kinetics::ode::{Accuracy, Solver};
 use crate::network::noise::Noise;
 use crate::network::{Experiment, Network, Observable, Sensors, Setup, System};
 use crate::simd::{LANES, Lanes};
@@ -17,7 +17,7 @@ use crate::tools::Verdict;
 /// Derivatives are central differences over this fraction of a value. They err by its square, and by the solver's
 /// tolerance divided by it.
 const RELATIVE_STEP: f64 = 1e-4;
-const TOLERANCE: f64 = 1e-11;
+const ACCURACY: Accuracy = Accuracy { tolerance: 1e-11, ..Accuracy::FITTING };
 const MAX_STEPS: usize = 1_000_000;
 
 /// Derivatives are good to about 1e-6, so information below the square of that, with a margin, counts as none.
@@ -72,11 +72,11 @@ fn values(network: &Network, setup: &Setup, names: &[String]) -> Result<Vec<f64>
         Observable { name: name.clone(), formula, noise: Noise::Exact, deviation }
     };
     let observables = names.iter().map(observable).collect();
-    let setup = Setup { observables, values: setup.values.clone(), inputs: Vec::new(), ..*setup };
+    let setup = Setup { observables, inputs: Vec::new(), ..setup.clone() };
     let system = System::compile(network, &setup)?;
     system.check_start(network, &setup, &[])?;
     let mut sensors = Sensors::new(&system, &[]);
-    sensors.run(&system.start(&[]));
+    sensors.run(&system.stated_start(&[]));
     Ok((0..names.len()).map(|index| sensors.value(index).0[0]).collect())
 }
 
@@ -86,10 +86,10 @@ fn solve(system: &System, inputs: &[Vec<f64>], params: &Params) -> Result<Vec<Ve
     let mut solutions = Vec::new();
     for rows in inputs.chunks(LANES) {
         let inputs = Lanes::columns(&Vec::from_iter(rows.iter().map(Vec::as_slice)));
-        let (mut solver, mut sensors) = (Solver::new(system, &inputs, TOLERANCE), Sensors::new(system, &inputs));
-        let (mut state, mut now, mut seen) = (system.start(&inputs), params.start_time, Vec::new());
+        let (mut solver, mut state) = Solver::start(system, &inputs, ACCURACY, MAX_STEPS);
+        let (mut sensors, mut seen) = (Sensors::new(system, &inputs), Vec::new());
         for &time in &params.times {
-            solver.advance(&mut state, time - std::mem::replace(&mut now, time), MAX_STEPS);
+            solver.advance(&mut state, time, MAX_STEPS);
             if alive(&state) != Lanes::ONE {
                 return Err(Error::Failed(format!("the solution diverges before time {time}; end --times earlier")));
             }
@@ -142,7 +142,11 @@ fn curve(system: &System, values: &[f64], params: &Params) -> Result<Vec<BoundsA
                 let slope = |own: usize, _| {
                     let [up, down] = [1, 2].map(|side| solutions[2 * own + side][reading][part]);
                     // A difference within the solver's error is none.
-                    if (up - down).abs() > 10.0 * TOLERANCE * up.abs() { (up - down) / (2.0 * steps[own]) } else { 0.0 }
+                    if (up - down).abs() > 10.0 * ACCURACY.tolerance * up.abs() {
+                        (up - down) / (2.0 * steps[own])
+                    } else {
+                        0.0
+                    }
                 };
                 let slopes = DVector::from_fn(values.len(), slope);
                 information += &slopes * slopes.transpose() * (params.replicates as f64 / variance);

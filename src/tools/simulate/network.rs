@@ -18,7 +18,6 @@ const CURVE_POINTS: usize = 200;
 
 pub struct Params {
     pub columns: Vec<String>,
-    pub start_time: f64,
     /// The times of the readings, in rising order and none before the start.
     pub times: Vec<f64>,
     pub replicates: usize,
@@ -81,11 +80,11 @@ impl ReplicateMoments {
 /// the end.
 fn batch(system: &System, params: &Params, number: usize) -> (Vec<Lanes>, Lanes) {
     let (rng, noise) = (&mut stream(params.seed, "network", number), &mut stream(params.seed, "readings", number));
-    let (mut simulator, mut sensors) = (Simulator::new(system, &[]), Sensors::new(system, &[]));
-    let (mut state, mut now, mut readings) = (system.start(&[]), params.start_time, Vec::new());
     let limit = if system.dynamics == Dynamics::Jump { MAX_FIRINGS } else { MAX_STEPS };
+    let (mut simulator, mut state) = Simulator::start(system, limit, rng);
+    let (mut sensors, mut now, mut readings) = (Sensors::new(system, &[]), system.start_time, Vec::new());
     for &time in &params.times {
-        simulator.advance(&mut state, time - std::mem::replace(&mut now, time), limit, rng);
+        simulator.advance(&mut state, [time - std::mem::replace(&mut now, time), time], limit, rng);
         sensors.run(&state);
         for (column, kind) in system.noises.iter().enumerate() {
             let (value, deviation) = (sensors.value(column), sensors.deviation(column));
@@ -119,7 +118,7 @@ pub fn run(
     }
     if abandoned > 0 {
         let message = format!(
-            "{abandoned} of {} replicates diverged or took too many steps, and are NA from there on",
+            "{abandoned} of {} replicates diverged, took too many steps or found no steady start, and are NA from there on",
             params.replicates
         );
         verdict.warn("exploded", message);

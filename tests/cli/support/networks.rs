@@ -1,6 +1,7 @@
 //! Tables of numbers, and posteriors by brute force.
 
 use std::collections::HashMap;
+use std::f64::consts::TAU;
 
 use super::Dir;
 
@@ -15,6 +16,20 @@ pub fn columns(text: &str) -> HashMap<String, Vec<f64>> {
         text.lines().filter(|it| !it.is_empty()).map(|it| it.split(['\t', ',']).collect()).collect();
     let column = |index: usize| rows[1..].iter().map(|row| row[index].parse().unwrap_or(f64::NAN)).collect();
     rows[0].iter().enumerate().map(|(index, title)| (title.to_string(), column(index))).collect()
+}
+
+pub fn assert_near(found: &[f64], wanted: impl IntoIterator<Item = f64>, share: f64) {
+    let wanted = Vec::from_iter(wanted);
+    let is_near = found.iter().zip(&wanted).all(|(own, wanted)| (own - wanted).abs() <= share * wanted.abs());
+    assert!(is_near && found.len() == wanted.len(), "{found:?}, not {wanted:?}");
+}
+
+pub fn log_factorial(count: f64) -> f64 {
+    libm::lgamma(count + 1.0)
+}
+
+pub fn log_normal(distance: f64, variance: f64) -> f64 {
+    -0.5 * (distance * distance / variance + (TAU * variance).ln())
 }
 
 /// The same prior for `c1` and on.
@@ -48,6 +63,12 @@ impl Exact {
 }
 
 impl Dir {
+    /// Saves the model as `m`, and solves its rate equations.
+    pub fn solved(&self, model: &str, flags: &str) -> HashMap<String, Vec<f64>> {
+        self.write("m", model);
+        columns(&self.ok(&format!("simulate network m --dynamics ode {flags}")))
+    }
+
     /// Fits `m.ant` to `d.csv`, and leaves the report in `r.json`.
     pub fn fit(&self, flags: &str) -> HashMap<String, Vec<f64>> {
         columns(&self.ok(&format!("grn-infer m.ant d.csv --json r.json {flags}")))
