@@ -127,7 +127,7 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
         all => grn_infer::compare(all, &params, &mut run.verdict, &progress),
     };
     let mut finished = vec![match &posterior.summary.models[..] {
-        [] if args.evaluate => tables::simulations(&grn_infer::simulations(&problems[0].1), table)?,
+        [] if args.evaluate => tables::simulations(&grn_infer::simulations(&problems[0].1), table.of_solutions())?,
         [] => tables::parameters(&posterior.summary, table)?,
         rivals => tables::rivals(rivals, table)?,
     }];

@@ -28,15 +28,22 @@ pub fn shown_time(time: f64) -> String {
 pub struct NumberTable {
     output: Output,
     separator: &'static str,
+    digits: usize,
 }
 
 impl NumberTable {
     /// The significant digits of a value. They are far more than its accuracy, so that a narrow posterior keeps its
     /// shape.
-    const DIGITS: usize = 10;
+    const DIGITS: usize = 8;
 
     pub fn create(outputs: &OutputGroup, path: &Path) -> Result<Self> {
-        Ok(Self { output: outputs.create(path)?, separator: if format_extension(path) == "csv" { "," } else { "\t" } })
+        let separator = if format_extension(path) == "csv" { "," } else { "\t" };
+        Ok(Self { output: outputs.create(path)?, separator, digits: Self::DIGITS })
+    }
+
+    /// Makes this a table of solutions, which are good to about nine digits.
+    pub fn of_solutions(self) -> Self {
+        Self { digits: 10, ..self }
     }
 
     pub fn row(&mut self, labels: &[impl AsRef<str>], numbers: &[f64]) -> Result<()> {
@@ -44,7 +51,7 @@ impl NumberTable {
             true => format!("\"{}\"", text.replace('"', "\"\"")),
             false => text.into(),
         };
-        let cells = labels.iter().map(|it| label(it.as_ref())).chain(numbers.iter().map(|&it| shown(it, Self::DIGITS)));
+        let cells = labels.iter().map(|it| label(it.as_ref())).chain(numbers.iter().map(|&it| shown(it, self.digits)));
         self.output.write((Vec::from_iter(cells).join(self.separator) + "\n").as_bytes())
     }
 

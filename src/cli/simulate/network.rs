@@ -49,7 +49,8 @@ pub fn run(args: &Args, common: &Common) -> Result<()> {
     let system = System::compile(&model, &setup)?;
     system.check_start(&model, &setup, &[])?.iter().for_each(|note| run.log(note));
 
-    let (mut table, has_numbers) = (NumberTable::create(&run.outputs, &args.output)?, replicates > 1 && !args.moments);
+    let (mut table, has_numbers) =
+        (NumberTable::create(&run.outputs, &args.output)?.of_solutions(), replicates > 1 && !args.moments);
     let suffixes: &[&str] = if args.moments { &["_mean", "_sd"] } else { &[""] };
     let titles = columns.iter().flat_map(|column| suffixes.iter().map(move |suffix| format!("{column}{suffix}")));
     table.row(

@@ -80,7 +80,7 @@ impl Surface<'_> {
     }
 
     /// Returns the distance over which a parameter's derivatives are taken, for this `fraction`.
-    fn nudge(&self, index: usize, fraction: f64) -> f64 {
+    pub(super) fn nudge(&self, index: usize, fraction: f64) -> f64 {
         fraction * if self.priors[index].is_logarithmic() { self.spreads[index].min(1.0) } else { self.spreads[index] }
     }
 

@@ -39,6 +39,10 @@ const REDRAWN: f64 = 2.0;
 /// Some searches first fit these fractions of the data, where an oscillation has had no time to drift out of phase.
 const PREFIXES: [f64; 2] = [0.25, 0.5];
 
+/// A peak's curvature is measured this far aside, in the units of `Surface::nudge`. A climb is drawn to any small cliff
+/// that a solver's steps leave in the likelihood, and differences across one would make the peak a needle.
+const ASIDE: f64 = 3e-5;
+
 const POSTERIOR: Goal = Goal { fraction: 1.0, pull: 1.0, least_gain: 0.01, is_rough: false };
 
 /// A search begins with a rough likelihood and a weak pull, so that a faint slope on a plateau can still lead it off.
@@ -64,7 +68,8 @@ impl Surface<'_> {
     fn peak(&self, point: Point, goal: Goal, is_fresh: bool) -> Peak {
         let (count, spreads) = (self.priors.len(), &self.spreads);
         let mut precision = DMatrix::identity(count, count);
-        if let Some(bowl) = self.bowl(&point.parameters, goal) {
+        let aside = point.parameters.iter().enumerate().map(|(index, value)| value + self.nudge(index, ASIDE));
+        if let Some(bowl) = self.bowl(&Vec::from_iter(aside), goal) {
             // A bound counts twice, so that few draws fall beyond it even where there are many.
             let is_bounded = |index: usize| self.priors[index].bounds().iter().any(|it| it.is_finite());
             let stiffness = DVector::from_fn(count, |index, _| {

@@ -8,7 +8,7 @@ use rand::RngExt;
 
 use super::moves::MetropolisKernel;
 use super::prior::Prior;
-use super::student_mixture::StudentMixture;
+use super::student_mixture::{Gaussian, StudentMixture};
 use super::target::{Evaluation, ParameterPoint, Target};
 use crate::infer::particles::systematic;
 use crate::stats::{Rng, correlation, effective_sample_size, softmax_log_mean};
@@ -23,6 +23,12 @@ const MAX_AUTOCORRELATION: f64 = 0.6;
 /// The limit on tempering steps. A step gains about as many nats as the root of the number of parameters, so a
 /// likelihood that needs more will never be reached.
 const MAX_TEMPERING_STEPS: usize = 300;
+
+/// A cloud is still growing if the log of its volume gains this much in this many sweeps. Chance gives about a tenth, and
+/// a direction in which nothing holds it back about one.
+const MIN_SWELLING: f64 = 0.2;
+const SPREADING_SWEEPS: usize = 8;
+const MAX_SPREADINGS: usize = 20;
 
 /// The most draws for each first point. With a hundred bounds, few draws may lie within all, and those are then copied.
 const MAX_TRIES: usize = 200;
@@ -116,8 +122,25 @@ impl Population {
         false
     }
 
+    /// Moves the points at the full temperature until their cloud stops growing. One that is too narrow forgets its past
+    /// as quickly as any other, so `mix` alone would leave it so.
+    pub fn spread(&mut self, target: &Target) {
+        let volume = |points: &[ParameterPoint]| {
+            Gaussian::fit(points.iter().map(|point| (&point.parameters[..], 1.0)), target.priors.len()).log_volume
+        };
+        self.mix(target, 1.0);
+        for _ in 0..MAX_SPREADINGS {
+            let before = volume(&self.points);
+            (target.progress)("spreading the points".into());
+            (0..SPREADING_SWEEPS).for_each(|_| self.kernel.sweep(&mut self.points, target, 1.0, &mut self.rng));
+            if volume(&self.points) < before + MIN_SWELLING {
+                return;
+            }
+        }
+    }
+
     /// Moves the points until they have forgotten where they were.
-    pub fn mix(&mut self, target: &Target, temperature: f64) {
+    fn mix(&mut self, target: &Target, temperature: f64) {
         let before = self.points.clone();
         self.kernel.forget_shapes();
         for _ in 0..target.max_sweeps {

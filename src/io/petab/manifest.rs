@@ -99,7 +99,9 @@ impl Manifest {
             Some("2") => Version::Second,
             Some(other) => return Err(format!("PEtab's version {other} is not supported, only 1 and 2")),
             None => {
-                return Err("it has no format_version, so it is no PEtab problem; a model needs a table after it".into());
+                return Err(
+                    "it has no format_version, so it is no PEtab problem; a model needs a table after it".into()
+                );
             }
         };
         let mut extensions = root["extensions"].as_mapping().into_iter().flatten();

@@ -3,8 +3,8 @@
 //! It gives `likelihood` the quick likelihood of stochastic dynamics, and `guide` a trace to smooth. Each lane has its
 //! own parameters and its own steps.
 //!
-//! An event that the time sets off maps the covariance as it maps the state. One that the mean sets off leaves the
-//! covariance alone, since real paths meet a threshold at different times and stay as far apart as they were.
+//! An event that the time sets off maps the covariance as it maps the state. One that the mean sets off has happened in
+//! about half of the real paths, so it adds the variance of that choice.
 
 use crate::network::formula::Evaluator;
 use crate::network::kinetics::{Linearization, abandon, adopt, alive};
@@ -120,7 +120,9 @@ impl<'a> Kalman<'a> {
         if let Some(agenda) = self.agenda.as_mut().filter(|_| self.system.has_thresholds) {
             let before = self.mean.clone();
             agenda.events.happen(&mut self.mean);
+            let change = Vec::from_iter(self.mean.iter().zip(&before).map(|(&new, &old)| (new - old).finite_or(0.0)));
             self.jolt(before, |_| None);
+            self.covariance.add_outer(0.25.into(), &change);
         }
     }
 

@@ -14,6 +14,9 @@ use crate::stats::{hash_numbers, median, moments, stream};
 /// importance weights less below that.
 const MAX_VARIANCE: f64 = 0.7;
 
+/// A filter without a guide is still of use up to this variance.
+const MAX_BLIND_VARIANCE: f64 = 3.0;
+
 /// The number of runs of the filter for each set of parameters, to measure that variance.
 const PILOT_REPEATS: usize = 4;
 
@@ -87,9 +90,22 @@ impl Filter<'_> {
     /// Takes as many particles as these parameters need, unless `particles` gives the number. Returns the variance of
     /// the log likelihood.
     pub fn tune(&mut self, parameter_sets: &[&[f64]], particles: Option<usize>, seed: u64) -> f64 {
+        // A guide knows only where the mean meets a threshold, and misleads every path that meets it elsewhere.
+        if self.problem.systems.iter().any(|system| system.has_thresholds) {
+            self.is_guided = false;
+            let variance = self.grow(parameter_sets, particles, seed);
+            if variance <= MAX_BLIND_VARIANCE {
+                return variance;
+            }
+            self.is_guided = true;
+        }
+        self.grow(parameter_sets, particles, seed)
+    }
+
+    fn grow(&mut self, parameter_sets: &[&[f64]], particles: Option<usize>, seed: u64) -> f64 {
         self.groups.fill(particles.map_or(1, |it| it.div_ceil(LANES)));
         let mut trials = self.trials(parameter_sets, seed);
-        if self.problem.dynamics == Dynamics::Jump && total(&trials).variance > MAX_VARIANCE {
+        if self.is_guided && self.problem.dynamics == Dynamics::Jump && total(&trials).variance > MAX_VARIANCE {
             // Guided and unguided estimates have the same mean, so the one with the higher logs has less noise.
             let blind_trials = Self { is_guided: false, ..self.clone() }.trials(parameter_sets, seed);
             let [blind, guided] = [total(&blind_trials), total(&trials)];

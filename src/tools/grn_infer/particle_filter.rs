@@ -91,8 +91,8 @@ impl<'a> GuidedFilter<'a> {
         }
     }
 
-    /// Returns the log of an unbiased estimate of the series' likelihood. Only jump dynamics can run without their
-    /// guide.
+    /// Returns the log of an unbiased estimate of the series' likelihood. Even if it is not guided, the Langevin
+    /// equation takes its steps from the guide.
     pub fn run(&mut self, series: &Series, guide: &Guide, is_guided: bool, rng: &mut Rng) -> f64 {
         let is_jump = matches!(self.propagator, Propagator::Jump(_));
         if guide.stages.is_empty() && !is_jump {
@@ -104,7 +104,7 @@ impl<'a> GuidedFilter<'a> {
             let stage = guide.stages.get(index).filter(|_| is_guided || !is_jump);
             let parents = self.resample(rng);
             for group in 0..self.states.len() / self.size {
-                self.advance(group, time_point, stage, firings, rng);
+                self.advance(group, time_point, stage, is_guided, firings, rng);
             }
             let log_mean = softmax_log_mean(&mut self.weights);
             if log_mean == f64::NEG_INFINITY {
@@ -126,6 +126,7 @@ impl<'a> GuidedFilter<'a> {
         group: usize,
         time_point: &TimePoint,
         stage: Option<&Stage>,
+        is_guided: bool,
         mut firings: usize,
         rng: &mut Rng,
     ) {
@@ -158,7 +159,8 @@ impl<'a> GuidedFilter<'a> {
                         #[inline(always)]
                         |reaction, state| {
                             let section = &leg[1 + reaction * width..];
-                            [-Lanes::dot(state, &section[2..]) + section[0], section[1].into()]
+                            let steering = [-Lanes::dot(state, &section[2..]) + section[0], section[1].into()];
+                            if is_guided { steering } else { [Lanes::ZERO; 2] }
                         },
                     );
                     owed = leg[0] / 2.0;
@@ -181,7 +183,7 @@ impl<'a> GuidedFilter<'a> {
             #[inline(always)]
             || {
                 let logs = alive(state).choose(Lanes::from_fn(|lane| self.logs[own.start + lane]) + gained, f64::NAN);
-                let seen = logs + stage.map_or(Lanes::ZERO, |stage| lookahead(stage, state));
+                let seen = logs + stage.filter(|_| is_guided).map_or(Lanes::ZERO, |stage| lookahead(stage, state));
                 self.logs[own.clone()].copy_from_slice(&logs.max(f64::NEG_INFINITY).0);
                 self.weights[own.clone()].copy_from_slice(&seen.finite_or(f64::NEG_INFINITY).0);
             },

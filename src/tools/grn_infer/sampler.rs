@@ -73,6 +73,10 @@ pub fn sample(
         if !population.anneal(&target) {
             return Err(Impossible(None));
         }
+        // The approximation knows only the mean's way through a threshold, and may have been far too narrow.
+        if problem.systems.iter().any(|system| system.has_thresholds) {
+            population.spread(&target);
+        }
         population.sample(&target, wanted, scaled(EXACT_SWEEPS))
     };
     diagnostics.tempering_steps = population.tempering_steps;

@@ -108,7 +108,7 @@ pub fn search(problem: &InferenceProblem, peaks: &[Peak], seed: u64, progress: P
         let mut population =
             Population::from_reference(&reference, &problem.priors, size, stream(seed, "round", round));
         with_target(problem, pass, Some(&reference), &progress, |target| population.anneal(target)).then_some(())?;
-        with_target(problem, pass, None, &progress, |target| population.mix(target, 1.0));
+        with_target(problem, pass, None, &progress, |target| population.spread(target));
         let change = log_evidences.last().map_or(f64::INFINITY, |before| population.log_evidence - before);
         log_evidences.push(population.log_evidence);
         let is_confirmed = change.abs() < AGREEMENT;

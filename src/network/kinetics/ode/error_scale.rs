@@ -18,14 +18,17 @@ const KNOWN_SCALE: f64 = 1e-3;
 const FADED: f64 = 1e-4;
 const MAX_FADED_ERROR: f64 = 100.0;
 
-/// A smooth variable's error is far below this fraction of its change in a step. That of rounding noise is not.
-const ERRATIC_ERROR: f64 = 0.01;
+/// Slack begins at this fraction of the error allowed, so that a few spoilt steps change nothing.
+const FIRST_SLACK: f64 = 1e-4;
 
-/// Slack grows by the first of these with each step that a variable's noise spoils, and by the second with each that is
-/// taken.
-const SLACK_GROWTH: [f64; 2] = [10.0, 0.9];
+/// It grows by the first of these with each step that a variable's noise holds back, and by the second with each step
+/// that is taken.
+const SLACK_GROWTH: [f64; 2] = [4.0, 0.9];
 
-/// Slack stays below this fraction of the greatest variable, which is some dozens of its rounding errors.
+/// A variable holds the steps back if it makes this fraction of the error that it is allowed.
+const LIMITING_ERROR: f64 = 0.3;
+
+/// It stays below this fraction of the greatest variable, or of 1, which is some dozens of their rounding errors.
 const MAX_SLACK: f64 = 1e-14;
 
 /// This much error is always allowed, so that variables that are all zero divide nothing by zero.
@@ -57,8 +60,7 @@ struct VariableScale {
     /// A mask of the lanes in which it was still zero when the interval began.
     is_new: Lanes,
     slack: Lanes,
-    /// The least scale, and the inverse of the error allowed, in the last step.
-    floor: Lanes,
+    /// The inverse of the error allowed in the last step.
     weight: Lanes,
 }
 
@@ -67,6 +69,8 @@ pub struct ErrorScale {
     variables: Vec<VariableScale>,
     /// The greatest size of any variable so far.
     greatest: Lanes,
+    /// A mask of the lanes that took their last step.
+    was_accepted: Lanes,
 }
 
 impl ErrorScale {
@@ -78,11 +82,10 @@ impl ErrorScale {
             borrowed: zero,
             is_new: zero,
             slack: zero,
-            floor: zero,
             weight: zero,
         };
         let greatest = start.iter().fold(zero, |greatest, value| value.abs().max(greatest));
-        Self { accuracy, variables: start.iter().map(scale).collect(), greatest }
+        Self { accuracy, variables: start.iter().map(scale).collect(), greatest, was_accepted: zero }
     }
 
     /// Begins an interval. Returns whether any variable is still zero, so that it may have to be solved again.
@@ -121,8 +124,8 @@ impl ErrorScale {
         }
         for (own, ((before, after), &error)) in self.variables.iter_mut().zip(state.iter().zip(trial).zip(error)) {
             let borrowed = own.borrowed * greatest;
-            own.floor = own.greatest.below(borrowed).choose(borrowed, own.greatest * self.accuracy.depth);
-            let size = before.abs().max(after.abs()) + own.floor;
+            let floor = own.greatest.below(borrowed).choose(borrowed, own.greatest * self.accuracy.depth);
+            let size = before.abs().max(after.abs()) + floor;
             let size = (size + own.greatest * FADED).min(size * MAX_FADED_ERROR);
             own.weight = Lanes::ONE / (size * self.accuracy.tolerance + own.slack + LEAST_ERROR);
             sum += (error * own.weight) * (error * own.weight);
@@ -139,16 +142,19 @@ impl ErrorScale {
     /// Takes in the step that was judged last, which was `accepted` in some lanes and `rejected` in some.
     #[inline(always)]
     pub fn learn(&mut self, state: &[Lanes], trial: &[Lanes], error: &[Lanes], accepted: Lanes, rejected: Lanes) {
-        let (fading, has_rejected) = (accepted.choose(SLACK_GROWTH[1], 1.0), rejected.any());
+        // Only the first of several rejections counts, since a step that is far too long is erratic in every variable.
+        let (fading, counts) = (accepted.choose(SLACK_GROWTH[1], 1.0), accepted + rejected * self.was_accepted);
+        self.was_accepted = accepted;
         for (own, ((&before, &after), error)) in self.variables.iter_mut().zip(state.iter().zip(trial).zip(error)) {
             own.greatest = accepted.choose(after, before).abs().max(own.greatest);
             self.greatest = own.greatest.max(self.greatest);
             own.slack *= fading;
-            if has_rejected {
-                let is_erratic =
-                    (error.abs() * own.weight).above(1.0) * error.abs().above((after - before).abs() * ERRATIC_ERROR);
-                let more = own.slack.max(own.floor * self.accuracy.tolerance) * SLACK_GROWTH[0];
-                own.slack = (rejected * is_erratic).choose(more.min(self.greatest * MAX_SLACK), own.slack);
+            let is_limiting = counts * (error.abs() * own.weight).above(LIMITING_ERROR);
+            if is_limiting.any() {
+                // A smooth variable's error is about the tolerance times its change, and noise's about that change.
+                let is_erratic = error.abs().above((after - before).abs() * self.accuracy.tolerance.sqrt());
+                let more = (own.slack * SLACK_GROWTH[0]).max(Lanes::from(FIRST_SLACK) / own.weight);
+                own.slack = (is_limiting * is_erratic).choose(more.min(self.greatest.max(1.0) * MAX_SLACK), own.slack);
             }
         }
     }
