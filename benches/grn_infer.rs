@@ -1,18 +1,18 @@
 //! The figures on `grn-infer` in `docs/benchmarks.md`. Run with `cargo bench --bench grn_infer`.
 //!
-//! Needs GNU time.
+//! Needs GNU time. `published` also needs `BASEWISE_DATA`, and a `python3` that has libroadrunner, pypesto, amici and fides.
 
 mod harness;
 
-use harness::support::Dir;
 use harness::support::networks::{DATA, VIRAL, columns, priors, rms_log_error};
+use harness::support::{Dir, data};
 use harness::{header, run_parts, timed};
 
 const EXPERIMENTS: usize = 8;
 const AUTOREGULATION: [f64; 12] = [0.08, 0.82, 0.09, 0.9, 0.25, 0.1, 0.35, 0.3, 0.1, 0.1, 0.12, 0.1];
 
 fn main() {
-    run_parts(&[("table", table), ("bound", bound)]);
+    run_parts(&[("table", table), ("bound", bound), ("published", published)]);
 }
 
 /// Table 5.1, on several sets of data, since the error of one is mostly chance. The thesis gives no initial amounts, so
@@ -70,5 +70,39 @@ fn bound() {
             }
         }
         println!("| {readings} | {} | {:.1} |", ratios.map(|it| format!("{it:.2}")).join(" | "), seconds / RUNS as f64);
+    }
+}
+
+/// Three published problems from their bounds. A whole posterior stands beside 100 starts of an optimiser.
+fn published() {
+    const CALLS: u32 = 300;
+    let dir = Dir::new();
+    dir.shell(&format!("tar xf {}", data("networks/petab-problems.tar.xz")));
+    let peer = |command: &str, name: &str| -> Vec<f64> {
+        let text =
+            dir.shell(&format!("python3 {}/benches/grn_peers.py {command} {name}/*.yaml", env!("CARGO_MANIFEST_DIR")));
+        text.lines().last().unwrap().split(' ').map(|it| it.parse().unwrap()).collect()
+    };
+    header(
+        "Problem | Parameters | ms for 16 likelihoods | libroadrunner, for one | Highest log-likelihood | pyPESTO | CPU seconds | pyPESTO \
+         | Least effective sample size",
+    );
+    for name in ["Perelson", "Boehm", "Elowitz"] {
+        let path = dir.shell(&format!("realpath {name}/*.yaml"));
+        let once = basewise::bench::seconds_per_likelihood(path.trim().as_ref(), CALLS).unwrap();
+        dir.shell(&format!("/usr/bin/time -o time.txt -f %U basewise grn-infer {name}/*.yaml -t 2 --json r.json"));
+        let (report, solved, fitted) = (dir.json("r.json"), peer("solve", name), peer("fit", name));
+        let sizes = report["parameters"].as_array().unwrap().iter().map(|it| it["effective_samples"].as_f64().unwrap());
+        println!(
+            "| {name} | {} | {:.2} | {:.2} | {:.2} | {:.2} | {} | {:.0} | {} |",
+            sizes.len(),
+            1e3 * once,
+            1e3 * solved[1],
+            report["max_log_likelihood"].as_f64().unwrap(),
+            fitted[0],
+            dir.text("time.txt").trim(),
+            fitted[1],
+            sizes.fold(f64::INFINITY, f64::min)
+        );
     }
 }

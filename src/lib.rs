@@ -1,9 +1,10 @@
 //! The code of the `basewise` command. `docs/architecture.md` explains the folders and their rules.
 //!
-//! This library exists so that the binary and the fuzzer share one build. Its Rust interface is not promised.
+//! This library exists so that the binary, the fuzzer and the benchmarks share one build. Its Rust interface is not promised.
 
 mod align;
 mod assembly;
+pub mod bench;
 mod cli;
 mod correction;
 mod error;

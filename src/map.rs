@@ -1,16 +1,15 @@
-//! Maps reads to a genome or to contigs, and finds the overlaps between reads. There are two mappers.
+//! Maps reads to a genome or to contigs, and finds the overlaps between reads.
 //!
-//! minimap2 maps reads to a user's sequence, for `consensus` and `finish`:
+//! [`Mapper`] maps reads to a user's sequence, for `consensus` and `finish`. That is small and near the sample, so our
+//! own code places nearly all reads, and minimap2 only those that are split, distant or deep in a repeat:
 //!
-//! 1. `reference_index` chooses minimap2's settings, builds its index, and maps reads and pairs.
-//! 2. `gapless` spares minimap2 the short reads that plainly fit one place.
-//! 3. `tandem` adapts the settings to reads from tandem repeats.
-//! 4. `minimap` makes the calls into the C library.
-//! 5. This file turns the hits into alignment records, and sorts them.
-//! 6. `remap` carries the records over to an edited genome.
+//! 1. `reference_index` builds the indexes, and gives each read or pair to the first mapper that is sure of it.
+//! 2. `short_mapper` places short reads and pairs, with the alignments of `short_aligner`. `long_mapper` places long ones.
+//! 3. `minimap` makes the calls into the C library, and `tandem` adapts its settings to reads from tandem repeats.
+//! 4. `records` turns the hits into alignment records, and this file sorts them.
+//! 5. `remap` carries the records over to an edited genome.
 //!
-//! An assembly overlaps and maps its long reads many times over, so it uses our own seeds and chains, which are several
-//! times faster:
+//! An assembly overlaps and maps its long reads many times over, by the seeds and chains that those mappers use too:
 //!
 //! 1. `seeding` samples a sequence's k-mers as seeds.
 //! 2. `seeds` indexes them, and finds those that a query shares.
@@ -21,15 +20,18 @@
 //! `long_reads` bundles the stored reads with the settings by which they are mapped.
 
 mod chain;
-mod gapless;
+mod long_mapper;
 mod long_reads;
 mod minimap;
 mod overlap;
+mod records;
 mod reference_index;
 mod remap;
 mod seed_mapper;
 mod seeding;
 mod seeds;
+mod short_aligner;
+mod short_mapper;
 mod strains;
 mod tandem;
 
@@ -43,29 +45,30 @@ use serde::Serialize;
 pub use chain::{Anchor, Chain, Chaining};
 pub use long_reads::LongReads;
 pub use overlap::{Overlap, find_overlaps};
+pub use records::push_unmapped;
 pub use remap::{drop_deliberate_clips, extract, is_unsettled, map_again, molecules_with};
 pub use seed_mapper::{MAX_COPIES, MAX_EXTENSION, SeedMapper};
 pub use seeding::{Seeding, longest_unsaturated};
 pub use seeds::SeedIndex;
 
-use crate::align::{Alignment, Flags, Op, OpKind};
+use crate::align::Alignment;
 use crate::error::Result;
-use crate::seq::{Read, Template, encode, reverse_complement};
+use crate::seq::{Read, Template};
 use crate::stats::NO_QUALITY;
 use crate::stream::{Genome, Sorter, Source, Spool, map_in_order};
-use minimap::MinimapHit;
+use records::{Hit, push_records};
 use reference_index::ReferenceIndex;
 
 /// Long reads of this mean quality have under 1% errors, and map with longer seeds.
 const MIN_ACCURATE_QUALITY: usize = 27;
 
-/// A read gets a record at each of up to this many equally good placements. In a larger repeat family it gets only one.
-const MAX_REPEATED_PLACEMENTS: usize = 12;
+/// The mapping quality of a read that has no second place.
+const UNIQUE_QUALITY: u8 = 60;
 
-/// A runner-up scores at most this much less than the best placement, which is two mismatches or gaps in a short read.
-const RUNNER_UP_MARGIN: i32 = 32;
+/// A batch is mapped in this many parts, so that threads can share a small sample's only one.
+const PARTS_PER_BATCH: usize = 8;
 
-/// The kind of reads, which decides minimap2's preset.
+/// The kind of reads, which decides their seeds and minimap2's preset.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum ReadType {
@@ -108,7 +111,7 @@ pub struct AlignmentSpan {
     pub read: Range<usize>,
 }
 
-/// Maps reads to a genome with minimap2, and makes alignment records of the hits.
+/// Maps reads to a genome, and makes alignment records of the hits.
 pub struct Mapper {
     index: ReferenceIndex,
     pub read_type: ReadType,
@@ -141,50 +144,43 @@ impl Mapper {
 
     /// Returns the span of every alignment of a read, including secondary ones.
     pub fn spans(&self, read: &Read) -> Vec<AlignmentSpan> {
-        let span = |hit: MinimapHit| {
-            let (start, length) = (hit.start as usize, read.letters.len());
-            let target = start..start + hit.ops.iter().map(|op| op.reference_len()).sum::<usize>();
-            let read = if hit.is_reverse { length - hit.read.end..length - hit.read.start } else { hit.read };
-            AlignmentSpan { contig: hit.contig as usize, is_reverse: hit.is_reverse, target, read }
+        let span = |hit: Hit| {
+            let own = if hit.is_reverse {
+                crate::seq::mirrored(hit.read.clone(), read.letters.len())
+            } else {
+                hit.read.clone()
+            };
+            AlignmentSpan { contig: hit.contig as usize, is_reverse: hit.is_reverse, target: hit.target(), read: own }
         };
-        self.index.hits(&[], &[read]).into_iter().flatten().map(span).collect()
+        self.index
+            .aligned_hits(&Template { first: read.clone(), second: None })
+            .into_iter()
+            .flatten()
+            .map(span)
+            .collect()
     }
 
-    /// Returns the records of a read or pair: a primary one for each read, even if it is unmapped, and any secondary
-    /// and supplementary ones.
+    /// Returns the records of a read or pair.
     pub fn map(&self, template: &Template) -> Vec<Alignment> {
-        template_records(template, self.hits(template), self.keeps_runners_up)
+        let mut records = Vec::new();
+        self.push_records(template, &mut records);
+        records
     }
 
-    fn hits(&self, template: &Template) -> Vec<Vec<MinimapHit>> {
-        self.index.hits(template.first.template_name(), &Vec::from_iter(template.reads()))
+    fn push_records(&self, template: &Template, records: &mut Vec<Alignment>) {
+        push_records(template, self.index.best_hits(template), self.keeps_runners_up, records);
     }
 
     /// Returns the contigs that a read or pair fits, each with the sum of its reads' best scores there.
     pub fn scores(&self, template: &Template) -> Vec<(usize, i32)> {
         let mut scores = BTreeMap::new();
-        for mut hits in self.hits(template) {
+        for mut hits in self.index.all_hits(template) {
             hits.sort_by_key(|hit| (hit.contig, -hit.score));
             hits.dedup_by_key(|hit| hit.contig);
             hits.iter().for_each(|hit| *scores.entry(hit.contig as usize).or_default() += hit.score);
         }
         scores.into_iter().collect()
     }
-}
-
-/// Returns the records of a read or pair that has no place.
-pub fn unmapped(template: &Template) -> Vec<Alignment> {
-    template_records(template, template.reads().map(|_| Vec::new()).collect(), false)
-}
-
-fn template_records(template: &Template, hits: Vec<Vec<MinimapHit>>, keeps_runners_up: bool) -> Vec<Alignment> {
-    let mut records: Vec<Vec<Alignment>> =
-        template.reads().zip(hits).map(|(read, hits)| records(template, read, hits, keeps_runners_up)).collect();
-    if let [firsts, seconds] = &mut records[..] {
-        join_mates(firsts, seconds, true);
-        join_mates(seconds, firsts, false);
-    }
-    records.into_iter().flatten().collect()
 }
 
 /// Maps all reads, and returns their records in genome order.
@@ -221,78 +217,18 @@ pub fn map_into(
         }
         Ok(batch)
     });
-    let map_one = |template: &Template| other.get().filter(|_| is_other(&template)).unwrap_or(&mapper).map(template);
-    let map = |batch: Vec<Template>| Ok(batch.par_iter().flat_map_iter(map_one).collect());
+    let map_some = |templates: &[Template]| {
+        let mut records = Vec::with_capacity(2 * templates.len());
+        templates
+            .iter()
+            .for_each(|it| other.get().filter(|_| is_other(&it)).unwrap_or(&mapper).push_records(it, &mut records));
+        records
+    };
+    let map = |batch: Vec<Template>| {
+        Ok(batch.par_chunks(batch.len().div_ceil(PARTS_PER_BATCH).max(1)).flat_map_iter(map_some).collect())
+    };
     map_in_order(indexed, map, take)?;
     Ok(mapper.read_type)
-}
-
-/// Converts the hits of one read to records, with the primary record first. A read without hits gets an unmapped
-/// record.
-fn records(template: &Template, read: &Read, mut hits: Vec<MinimapHit>, keeps_runners_up: bool) -> Vec<Alignment> {
-    let (name, bases) = (template.first.template_name(), encode(&read.letters));
-    hits.sort_by_key(|hit| !hit.is_primary);
-    let record = |hit: &MinimapHit, whole: bool| {
-        let kept = if whole { 0..bases.len() } else { hit.read.clone() };
-        let (mut own, mut qualities) = (bases[kept.clone()].to_vec(), read.qualities[kept].to_vec());
-        let mut clips = [hit.read.start, bases.len() - hit.read.end];
-        if hit.is_reverse {
-            own = reverse_complement(&own);
-            qualities.reverse();
-            clips.reverse();
-        }
-        let clip = |length: usize| {
-            (length > 0).then(|| Op::new(if whole { OpKind::SoftClip } else { OpKind::HardClip }, length))
-        };
-        let mut record = Alignment::unplaced(name, &own, &qualities);
-        record.place(
-            hit.contig,
-            hit.start,
-            clip(clips[0]).into_iter().chain(hit.ops.clone()).chain(clip(clips[1])).collect(),
-        );
-        record.flags.0 |=
-            if hit.is_reverse { Flags::REVERSE } else { 0 } | if hit.is_proper_pair { Flags::PROPER_PAIR } else { 0 };
-        record.mapping_quality = hit.mapping_quality;
-        record
-    };
-    let mut records = Vec::new();
-    for best in hits.iter().filter(|hit| hit.id == hit.parent) {
-        let is_equal = |hit: &&MinimapHit| hit.parent == best.id && hit.id != best.id && hit.score >= best.score;
-        let equals: Vec<&MinimapHit> =
-            hits.iter().filter(is_equal).filter(|_| best.mapping_quality <= Alignment::MAX_TIED_QUALITY).collect();
-        let (first, is_primary) = (records.len(), records.is_empty());
-        records.push(record(best, is_primary));
-        records[first].flags.0 |= if is_primary { 0 } else { Flags::SUPPLEMENTARY };
-        for equal in equals.iter().filter(|_| equals.len() < MAX_REPEATED_PLACEMENTS) {
-            let mut other = record(equal, is_primary);
-            other.flags.0 |= Flags::SECONDARY;
-            records.push(other);
-        }
-        records[first..].iter_mut().for_each(|record| record.placements = (1 + equals.len()).min(u8::MAX.into()) as u8);
-        let is_close = |hit: &&MinimapHit| {
-            hit.parent == best.id && (best.score - RUNNER_UP_MARGIN..best.score).contains(&hit.score) && is_primary
-        };
-        for close in hits.iter().filter(is_close).take(if keeps_runners_up { MAX_REPEATED_PLACEMENTS } else { 0 }) {
-            let mut other = record(close, true);
-            other.flags.0 |= Flags::SECONDARY;
-            records.push(other);
-        }
-    }
-    if records.is_empty() {
-        records.push(Alignment::unplaced(name, &bases, &read.qualities));
-    }
-    records
-}
-
-/// Fills in the mate fields of one read's records. In a repeat, a record's mate is the nearest of the other read's
-/// placements.
-fn join_mates(own: &mut [Alignment], mates: &[Alignment], is_first: bool) {
-    for record in own {
-        let near = mates.iter().filter(|mate| mate.contig == record.contig && !mate.flags.any(Flags::SUPPLEMENTARY));
-        let near = near.filter(|mate| record.is_runner_up() || !mate.is_runner_up());
-        let nearest = near.min_by_key(|mate| mate.start.abs_diff(record.start));
-        record.set_mate(nearest.unwrap_or(&mates[0]), &mates[0], is_first);
-    }
 }
 
 /// The most bases that an adapter adds to the end of a long read.

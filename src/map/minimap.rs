@@ -2,31 +2,14 @@
 //! `tandem` do.
 
 use std::ffi::{CStr, CString, c_char};
-use std::ops::Range;
 use std::ptr::null_mut;
 
 use minimap2_sys as sys;
 
+use super::Hit;
 use crate::align::Op;
 use crate::error::{Error, Result};
 use crate::stream::Genome;
-
-/// One alignment that minimap2 found for a read.
-pub struct MinimapHit {
-    pub contig: u32,
-    pub start: u32,
-    /// The aligned part of the read, counted along it as it was sequenced.
-    pub read: Range<usize>,
-    pub is_reverse: bool,
-    pub is_primary: bool,
-    pub is_proper_pair: bool,
-    pub mapping_quality: u8,
-    pub score: i32,
-    /// A hit that is its own parent is the best for its part of the read.
-    pub id: i32,
-    pub parent: i32,
-    pub ops: Vec<Op>,
-}
 
 /// minimap2's options for indexing and for mapping.
 pub struct MinimapOptions {
@@ -127,7 +110,7 @@ impl MinimapIndex {
 
     /// Maps reads as the segments of one fragment, and returns the hits of each. The name breaks ties between equal
     /// placements.
-    pub fn map<const N: usize>(&self, limits: RepeatLimits, name: &CStr, reads: [&[u8]; N]) -> [Vec<MinimapHit>; N] {
+    pub fn map<const N: usize>(&self, limits: RepeatLimits, name: &CStr, reads: [&[u8]; N]) -> [Vec<Hit>; N] {
         let RepeatLimits { mid_occ, max_occ, max_max_occ, occ_dist, q_occ_frac, max_chain_iter } = limits;
         let options =
             sys::mm_mapopt_t { mid_occ, max_occ, max_max_occ, occ_dist, q_occ_frac, max_chain_iter, ..self.options };
@@ -165,8 +148,8 @@ impl MinimapIndex {
     }
 }
 
-fn hit(region: &sys::mm_reg1_t, score: i32, cigar: &[u32]) -> MinimapHit {
-    MinimapHit {
+fn hit(region: &sys::mm_reg1_t, score: i32, cigar: &[u32]) -> Hit {
+    Hit {
         contig: region.rid as u32,
         start: region.rs as u32,
         read: region.qs as usize..region.qe as usize,

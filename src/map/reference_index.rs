@@ -1,15 +1,19 @@
-//! Indexes a genome with the minimap2 settings that suit the reads, and finds the hits of a read or a pair. `Mapper`
-//! turns those into records.
+//! Indexes a genome for one type of reads, and finds the hits of a read or a pair: by our own mapper if that is sure of
+//! them, and else by minimap2.
 
 use std::ffi::CString;
 
-use super::ReadType;
-use super::gapless::GaplessIndex;
-use super::minimap::{MinimapHit, MinimapIndex, MinimapOptions};
+use super::long_mapper::LongMapper;
+use super::minimap::{MinimapIndex, MinimapOptions};
+use super::short_mapper::ShortMapper;
 use super::tandem::TandemPolicy;
+use super::{Hit, ReadType};
 use crate::error::Result;
-use crate::seq::{Read, decode, encode, reverse_complement};
+use crate::seq::{Read, Template, decode, encode, mirrored, reverse_complement};
 use crate::stream::Genome;
+
+/// A larger genome gets only minimap2's index. A second one would take more memory than minimap2's own program does.
+const MAX_OWN_GENOME: usize = 64 << 20;
 
 /// A k-mer this much longer than log4 of the genome's length hits by chance once in a thousand times.
 const K_MARGIN: u32 = 5;
@@ -20,10 +24,16 @@ const K_LIMITS: (u32, u32) = (12, 21);
 /// Seeds are taken densely enough that a short read has about this many, so that some escape its differences.
 const SEEDS_PER_READ: usize = 12;
 
-/// A genome's minimap2 index, set up for one type of reads.
+enum OwnMapper {
+    Short(ShortMapper),
+    Long(LongMapper),
+    None,
+}
+
+/// A genome's indexes, set up for one type of reads.
 pub struct ReferenceIndex {
+    own: OwnMapper,
     index: MinimapIndex,
-    gapless: Option<GaplessIndex>,
     tandem: TandemPolicy,
     is_for_short_reads: bool,
 }
@@ -44,32 +54,55 @@ impl ReferenceIndex {
             options.set_minimizers(k, window);
             options.lower_min_chain_score(k as i32 + 4);
         }
-        let gapless = || if read_type == ReadType::Short { GaplessIndex::new(genome) } else { Ok(None) };
-        let (index, gapless) = rayon::join(|| MinimapIndex::new(genome, options), gapless);
-        let (index, gapless) = (index?, gapless?);
+        let own = || {
+            if genome.total_length() > MAX_OWN_GENOME {
+                return Ok(OwnMapper::None);
+            }
+            let contigs = (0..genome.contigs().len()).map(|contig| Ok(encode(&genome.whole(contig)?)));
+            match (contigs.collect::<Result<_>>()?, read_type) {
+                (contigs, ReadType::Short) => ShortMapper::new(contigs).map(OwnMapper::Short),
+                (contigs, _) => LongMapper::new(contigs, read_type).map(OwnMapper::Long),
+            }
+        };
+        let (index, own) = rayon::join(|| MinimapIndex::new(genome, options), own);
+        let (index, own) = (index?, own?);
         let tandem = TandemPolicy::new(index.repeat_limits(), read_type, genome.total_length());
-        Ok(Self { index, gapless, tandem, is_for_short_reads: read_type == ReadType::Short })
+        Ok(Self { own, index, tandem, is_for_short_reads: read_type == ReadType::Short })
     }
 
-    /// Returns the hits of one read, or of each of two mates. The name breaks ties between equal placements.
-    pub fn hits(&self, name: &[u8], reads: &[&Read]) -> Vec<Vec<MinimapHit>> {
-        self.gapless.as_ref().and_then(|it| it.hits(reads)).unwrap_or_else(|| self.aligned_hits(name, reads))
+    /// Returns the best hits of a read and of its mate, with those that are nearly as good.
+    pub fn best_hits(&self, template: &Template) -> [Vec<Hit>; 2] {
+        let own = match &self.own {
+            OwnMapper::Short(mapper) => mapper.hits(template),
+            OwnMapper::Long(mapper) if template.second.is_none() => {
+                mapper.hit(&template.first).map(|hit| [vec![hit], Vec::new()])
+            }
+            _ => None,
+        };
+        own.unwrap_or_else(|| self.aligned_hits(template))
     }
 
-    fn aligned_hits(&self, name: &[u8], reads: &[&Read]) -> Vec<Vec<MinimapHit>> {
-        let name = CString::new(name).unwrap_or_default();
-        match reads {
-            [first, second] if self.is_for_short_reads && !first.letters.is_empty() && !second.letters.is_empty() => {
+    /// Returns the hits on related sequences too, even where they are far worse than the best.
+    pub fn all_hits(&self, template: &Template) -> [Vec<Hit>; 2] {
+        let unique = if let OwnMapper::Short(mapper) = &self.own { mapper.unique_hits(template) } else { None };
+        unique.unwrap_or_else(|| self.aligned_hits(template))
+    }
+
+    /// Returns minimap2's hits. The name breaks ties between equal placements.
+    pub fn aligned_hits(&self, template: &Template) -> [Vec<Hit>; 2] {
+        let (name, first) = (CString::new(template.first.template_name()).unwrap_or_default(), &template.first);
+        let alone = |read: &Read| self.tandem.map(&self.index, &name, [&read.letters]).into_iter().flatten().collect();
+        match &template.second {
+            Some(second) if self.is_for_short_reads && !first.letters.is_empty() && !second.letters.is_empty() => {
                 // minimap2 chains a pair as one molecule, read in one direction.
                 let flipped = decode(&reverse_complement(&encode(&second.letters)));
-                let [first, mut second] = self.tandem.map(&self.index, &name, [&first.letters, &flipped]);
-                for hit in &mut second {
-                    (hit.read, hit.is_reverse) =
-                        (flipped.len() - hit.read.end..flipped.len() - hit.read.start, !hit.is_reverse);
+                let mut hits = self.tandem.map(&self.index, &name, [&first.letters, &flipped]);
+                for hit in &mut hits[1] {
+                    (hit.read, hit.is_reverse) = (mirrored(hit.read.clone(), flipped.len()), !hit.is_reverse);
                 }
-                vec![first, second]
+                hits
             }
-            _ => reads.iter().flat_map(|read| self.tandem.map(&self.index, &name, [&read.letters])).collect(),
+            second => [alone(first), second.as_ref().map(alone).unwrap_or_default()],
         }
     }
 }
@@ -79,38 +112,78 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
-    use crate::seq::testing::{misread, random_bases, rng};
+    use crate::align::OpKind;
+    use crate::seq::strand;
+    use crate::seq::testing::{Rng, misread, random_bases, rng};
 
-    #[test]
-    fn what_is_placed_without_gaps_lies_where_minimap2_puts_it() {
-        let (rng, mut genome) = (&mut rng(1), Genome::default());
+    /// Returns a genome of three contigs with exact and diverged copies of a repeat, and its bases.
+    fn repetitive(rng: &mut Rng) -> (Genome, Vec<u8>) {
         let mut bases = random_bases(rng, 60_000);
-        for (start, error_rate) in [(20_000, 0.0), (30_000, 0.01), (40_000, 0.04)] {
-            let copy = misread(rng, &bases[..2000], error_rate);
+        for (start, error_rate) in [(20_000, 0.0), (30_000, 0.01), (40_000, 0.04), (55_000, 0.0)] {
+            let copy = misread(rng, &strand(&bases[..2000], start == 55_000), error_rate);
             bases.splice(start..start, copy);
         }
-        for contig in bases.chunks(25_000) {
-            genome.begin_contig(Vec::new());
-            genome.extend(&decode(contig)).unwrap();
-        }
-        let (index, mut placed) = (ReferenceIndex::new(&genome, ReadType::Short, 150).unwrap(), 0);
+        (Genome::of(&Vec::from_iter(bases.chunks(25_000))).unwrap(), bases)
+    }
+
+    fn read_of(bases: &[u8]) -> Read {
+        Read { header: Vec::new(), qualities: vec![30; bases.len()], letters: decode(bases) }
+    }
+
+    #[test]
+    fn pairs_get_the_places_that_minimap2_gives_them() {
+        let rng = &mut rng(1);
+        let (genome, bases) = repetitive(rng);
+        let index = ReferenceIndex::new(&genome, ReadType::Short, 150).unwrap();
+        let OwnMapper::Short(mapper) = &index.own else { panic!() };
+        let (mut placed, mut tied, mut other_places, mut other_gaps) = (0, 0, 0, 0);
         for _ in 0..5000 {
             let start = rng.random_range(0..bases.len() - 400);
             let mut mates = [bases[start..start + 150].to_vec(), reverse_complement(&bases[start + 250..start + 400])];
             mates.rotate_left(start % 2);
             let [first, second] = mates.map(|mate| {
-                let mut mate = misread(rng, &mate, 0.002);
+                let mut mate = misread(rng, &mate, 0.004);
                 (0..start % 4).for_each(|_| mate[rng.random_range(0..140)] ^= 1);
-                Read { header: Vec::new(), qualities: vec![30; mate.len()], letters: decode(&mate) }
+                read_of(&mate)
             });
-            let Some(hits) = index.gapless.as_ref().unwrap().hits(&[&first, &second]) else { continue };
-            let told = |hits: Vec<Vec<MinimapHit>>| {
-                let fields = |it: MinimapHit| (it.contig, it.start, it.is_reverse, it.is_proper_pair, it.ops);
-                Vec::from_iter(hits.into_iter().flatten().map(fields))
+            let template = Template { first, second: Some(second) };
+            let Some(hits) = mapper.hits(&template) else { continue };
+            let told = |hits: [Vec<Hit>; 2]| {
+                let mut records = Vec::new();
+                super::super::push_records(&template, hits, false, &mut records);
+                records.sort_by_key(|it| it.position());
+                let places = records.iter().map(|it| (it.contig, (it.start + it.end) / 200, it.is_reverse()));
+                (Vec::from_iter(places), Vec::from_iter(records.iter().map(|it| it.ops().to_vec())))
             };
-            assert_eq!(told(hits), told(index.aligned_hits(b"", &[&first, &second])));
-            placed += 1;
+            let (ours, theirs) = (told(hits), told(index.aligned_hits(&template)));
+            (placed, tied) = (placed + 1, tied + usize::from(ours.0.len() > 2));
+            other_places += usize::from(ours.0 != theirs.0);
+            other_gaps += usize::from(ours.1 != theirs.1);
         }
-        assert!(placed > 2000, "{placed}");
+        assert!(placed > 4850 && tied > 300, "{placed} {tied}");
+        assert!(other_places < 25 && other_gaps < 100, "{other_places} {other_gaps}");
+    }
+
+    #[test]
+    fn a_long_read_is_placed_whole_unless_it_is_split_or_in_a_repeat() {
+        let rng = &mut rng(2);
+        let (genome, bases) = repetitive(rng);
+        let index = ReferenceIndex::new(&genome, ReadType::Long, 5000).unwrap();
+        let OwnMapper::Long(mapper) = &index.own else { panic!() };
+        for (number, error_rate) in [0.0, 0.01, 0.02, 0.05, 0.08, 0.1].into_iter().enumerate() {
+            let noisy = [random_bases(rng, 40), misread(rng, &bases[17_000..23_000], error_rate)].concat();
+            let template = Template { first: read_of(&strand(&noisy, number % 2 == 1)), second: None };
+            let (ours, theirs) = (mapper.hit(&template.first).unwrap(), &index.aligned_hits(&template)[0][0]);
+            let gaps = |hit: &Hit| hit.ops.iter().filter(|op| op.kind() != OpKind::Aligned).count();
+            assert_eq!((ours.contig, ours.is_reverse), (theirs.contig, theirs.is_reverse));
+            assert!(ours.start.abs_diff(17_000) < 20 && ours.target().end.abs_diff(23_000) < 20);
+            assert!(gaps(&ours).abs_diff(gaps(theirs)) <= 2 + gaps(theirs) / 20, "{} {}", gaps(&ours), gaps(theirs));
+        }
+        let inverted = [&bases[5000..8000], &reverse_complement(&bases[8000..8400]), &bases[8400..11_000]].concat();
+        let (deleted, chimera) = ([5000..8000, 8060..11_000], [5000..8000, 14_000..14_300]);
+        let [deleted, chimera] = [deleted, chimera].map(|parts| parts.map(|part| &bases[part]).concat());
+        for bases in [&bases[100..1900], &inverted, &deleted, &chimera] {
+            assert!(mapper.hit(&read_of(bases)).is_none());
+        }
     }
 }

@@ -53,13 +53,19 @@ impl Seeding {
         seeds
     }
 
-    fn of_piece(self, bases: &[u8], start: usize) -> Vec<Seed> {
-        let piece = &bases[start..bases.len().min(start + PIECE_KMERS + self.k - 1)];
-        let mut seeds = Vec::with_capacity(piece.len() / self.spacing as usize * 5 / 4);
+    /// Visits the seeds among some `count` k-mers from `start` on, whatever their complexity.
+    #[inline]
+    pub fn each(self, bases: &[u8], start: usize, count: usize, mut visit: impl FnMut(Seed)) {
+        let piece = &bases[start..bases.len().min(start + count + self.k - 1)];
         KmerHasher::new(self.k).each_sampled(piece, u64::MAX / self.spacing, |offset, kmer, key| {
             let (key, position) = (key.wrapping_mul(self.spacing), (start + offset) as u32);
-            seeds.push(Seed { key, position, is_flipped: kmer.is_flipped() });
+            visit(Seed { key, position, is_flipped: kmer.is_flipped() });
         });
+    }
+
+    fn of_piece(self, bases: &[u8], start: usize) -> Vec<Seed> {
+        let mut seeds = Vec::with_capacity(PIECE_KMERS.min(bases.len() - start) / self.spacing as usize * 5 / 4);
+        self.each(bases, start, PIECE_KMERS, |seed| seeds.push(seed));
         seeds
     }
 }

@@ -67,6 +67,10 @@ fn entry_of(key: u64) -> u64 {
     key << SHARD_BITS >> POSITION_BITS << POSITION_BITS
 }
 
+fn place_of(entry: u64) -> u64 {
+    (entry & ((1 << POSITION_BITS) - 1)) >> 1
+}
+
 fn shard_of(key: u64) -> usize {
     (key >> (64 - SHARD_BITS)) as usize
 }
@@ -147,7 +151,7 @@ impl SeedIndex {
             let entries = &bucket[bucket.partition_point(|&it| it < low)..bucket.partition_point(|&it| it < high)];
             for (index, &entry) in entries.iter().enumerate().take_while(|_| entries.len() <= max_copies) {
                 let is_reverse = (entry & 1 == 1) != seed.is_flipped;
-                let place = (entry & ((1 << POSITION_BITS) - 1)) >> 1 | u64::from(is_reverse) << 63;
+                let place = place_of(entry) | u64::from(is_reverse) << 63;
                 let is_near =
                     |other: usize| entries.get(other).is_some_and(|it| it.abs_diff(entry) <= 2 * MAX_DRIFT as u64);
                 let is_tandem = is_near(index + 1) | is_near(index.wrapping_sub(1));
@@ -185,6 +189,25 @@ impl SeedIndex {
             (seed, &entries[directory[bucket as usize].start as usize..directory[bucket as usize + 1].start as usize])
         };
         kept[..count].iter().map(with_entries).collect()
+    }
+
+    /// Yields each position of a seed in the concatenated sequences, and whether the query's reverse strand matches
+    /// there.
+    #[inline]
+    pub fn copies(&self, seed: Seed) -> impl ExactSizeIterator<Item = (usize, bool)> {
+        let (shard, own) = (&self.shards[shard_of(seed.key)], entry_of(seed.key));
+        let bucket = shard.locate(own).0;
+        let entries =
+            &shard.entries[shard.directory[bucket].start as usize..shard.directory[bucket + 1].start as usize];
+        let entries = &entries[entries.partition_point(|&entry| entry < own)..];
+        let entries = &entries[..entries.partition_point(|&entry| (entry ^ own) >> POSITION_BITS == 0)];
+        entries.iter().map(move |&entry| (place_of(entry) as usize, (entry & 1 == 1) != seed.is_flipped))
+    }
+
+    /// Yields the position of every seed that occurs more than once.
+    pub fn repeated(&self) -> impl Iterator<Item = usize> {
+        let runs = self.shards.iter().flat_map(|shard| shard.entries.chunk_by(|a, b| (a ^ b) >> POSITION_BITS == 0));
+        runs.filter(|run| run.len() > 1).flatten().map(|&entry| place_of(entry) as usize)
     }
 
     /// Returns the region that covers all indexed sequences.

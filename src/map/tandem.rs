@@ -6,8 +6,8 @@
 
 use std::ffi::CStr;
 
-use super::ReadType;
-use super::minimap::{MinimapHit, MinimapIndex, RepeatLimits};
+use super::minimap::{MinimapIndex, RepeatLimits};
+use super::{Hit, ReadType};
 
 /// In a short read that repeats itself, a seed with more than the first number of occurrences in the genome is used
 /// only once in `TANDEM_SEED_DISTANCE` bases, and one with more than the second never.
@@ -60,7 +60,7 @@ impl TandemPolicy {
     }
 
     /// Maps one read, or two mates together, with the limits that suit them.
-    pub fn map<const N: usize>(&self, index: &MinimapIndex, name: &CStr, reads: [&[u8]; N]) -> [Vec<MinimapHit>; N] {
+    pub fn map<const N: usize>(&self, index: &MinimapIndex, name: &CStr, reads: [&[u8]; N]) -> [Vec<Hit>; N] {
         let limits = self.self_repeating.filter(|_| reads.into_iter().any(repeats_itself)).unwrap_or(self.usual);
         let hits = index.map(limits, name, reads);
         let mapped: usize = hits[0].iter().filter(|hit| hit.id == hit.parent).map(|hit| hit.read.len()).sum();

@@ -127,7 +127,7 @@ pub fn run(
     verdict: &mut Verdict,
 ) -> Result<(Summary, ConsensusModel)> {
     let Sinks { pieces, alignments, mut unplaced } = sinks;
-    let (reads, panel) = match reads {
+    let (mut reads, panel) = match reads {
         ConsensusInput::Aligned(records) => {
             (Records { records, read_type: params.read_type, mapped_here: false }, None)
         }
@@ -146,24 +146,36 @@ pub fn run(
         let ready = variants.add(&piece.stretch)?;
         pieces.put((piece, ready))
     };
-    let one_pass = !reads.mapped_here
-        && !params.close_gaps
+    let mut is_one_pass = !params.close_gaps
         && !params.circular.contains(&true)
-        && params.rounds.is_none_or(|it| it == RoundCount::Fixed(1));
+        && params.rounds.is_none_or(|it| it == RoundCount::Fixed(1))
+        && (!reads.mapped_here || chosen.is_none() && params.polish.region.is_none());
+    let (polish, mut model) =
+        (polish::Params { checks_reference: !reads.mapped_here, ..params.polish.clone() }, params.model.clone());
+    if is_one_pass && reads.mapped_here && params.rounds.is_none() {
+        let fitted = model.map_or_else(|| fit_ahead(genome, &mut reads.records, &polish), Ok)?;
+        let mut overruled = fitted.clone();
+        overruled.overrule(polish.divergence, polish.error_rate);
+        (is_one_pass, model) = (overruled.divergence.total() <= DISTANT, Some(fitted));
+    }
     let mut kmers = UnplacedKmers::default();
     let mut take_unplaced = |record: &Alignment| {
         kmers.add(record.bases());
         unplaced.as_mut().map_or(Ok(()), |tap| tap(record))
     };
-    let outcome = if one_pass {
+    let outcome = if is_one_pass {
+        // This takes memory that does not grow with the genome or the reads.
         let mut tap = |record: &Alignment| if record.is_mapped() { Ok(()) } else { take_unplaced(record) };
-        call_in_one_pass(genome, tapped(reads.records, &mut tap), params, &mut write)?
+        let mut write = |stretch| write(RenderedStretch::new(stretch, params.uncovered));
+        let (model, counts) = polish::run(genome, tapped(reads.records, &mut tap), model, &polish, &mut write)?;
+        CallingOutcome { model, counts, read_type: reads.read_type, rounds: 1, gaps: Vec::new() }
     } else {
         let whole = params.polish.region.as_ref().filter(|it| it.range.len() == length(&it.contig));
         call_in_passes(
             genome,
             reads,
             chosen.or(whole.map(|it| vec![it.contig])).as_deref(),
+            model,
             params,
             &mut write,
             &mut take_unplaced,
@@ -199,16 +211,14 @@ fn tapped<'a>(records: Source<'a, Alignment>, tap: Tap<'a>) -> Source<'a, Alignm
     Box::new(records.map(|batch| batch.and_then(|batch| batch.iter().try_for_each(&mut *tap).map(|()| batch))))
 }
 
-/// Polishes the records in one pass, in memory that does not grow with the genome or the reads.
-fn call_in_one_pass(
-    genome: &Genome,
-    records: Source<Alignment>,
-    params: &Params,
-    pieces: &mut dyn Sink<RenderedStretch>,
-) -> Result<CallingOutcome> {
-    let mut write = |stretch| pieces.put(RenderedStretch::new(stretch, params.uncovered));
-    let (model, counts) = polish::run(genome, records, params.model.clone(), &params.polish, &mut write)?;
-    Ok(CallingOutcome { model, counts, read_type: params.read_type, rounds: 1, gaps: Vec::new() })
+/// Fits the model on the first records, and puts them back.
+fn fit_ahead(genome: &Genome, records: &mut Source<Alignment>, params: &polish::Params) -> Result<ConsensusModel> {
+    let mut seen = Vec::new();
+    let first = records.by_ref().inspect(|batch| seen.extend(batch.as_ref().ok().cloned()));
+    let model = polish::fit(genome, Box::new(first), params)?;
+    let rest = std::mem::replace(records, Box::new(std::iter::empty()));
+    *records = Box::new(seen.into_iter().map(Ok).chain(rest));
+    Ok(model)
 }
 
 /// Keeps the records in scratch space, and polishes them in as many passes as rounds, circles and gap closing need.
@@ -217,6 +227,7 @@ fn call_in_passes(
     genome: &Genome,
     Records { records, read_type, mapped_here }: Records,
     only: Option<&[usize]>,
+    model: Option<ConsensusModel>,
     params: &Params,
     pieces: &mut dyn Sink<RenderedStretch>,
     unplaced: Tap,
@@ -235,7 +246,7 @@ fn call_in_passes(
     };
     let records = Spool::of(Box::new(records.map(prepare)))?;
 
-    let mut model = params.model.clone().map_or_else(|| polish::fit(own, records.replay(), &polish), Ok)?;
+    let mut model = model.map_or_else(|| polish::fit(own, records.replay(), &polish), Ok)?;
     model.overrule(polish.divergence, polish.error_rate);
     let read_type = read_type.map_or_else(|| ReadType::of_records(&records), Ok)?;
     let is_distant = mapped_here && polish.region.is_none() && model.divergence.total() > DISTANT;

@@ -110,7 +110,7 @@ const LAYERS: [&[&str]; 12] = [
     &["report"],
     &["io"],
     &["cli"],
-    &["fuzz"],
+    &["bench", "fuzz"],
 ];
 
 #[test]

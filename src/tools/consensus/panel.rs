@@ -122,7 +122,7 @@ pub fn map_to_panel(panel: &Genome, reads: Source<Template>, options: MapOptions
         for template in batch {
             match likeliest(&template) {
                 Some(index) => parts[index].push(template),
-                None => unplaced.extend(map::unmapped(&template)),
+                None => map::push_unmapped(&template, &mut unplaced),
             }
         }
         Ok((parts, unplaced))
