@@ -1,7 +1,7 @@
 //! Maps reads to a genome or to contigs, and finds the overlaps between reads.
 //!
 //! [`Mapper`] maps reads to a user's sequence, for `consensus` and `finish`. That is small and near the sample, so our
-//! own code places nearly all reads, and minimap2 only those that are split, distant or deep in a repeat:
+//! own code places nearly all reads, and minimap2 only those that are distant, have long gaps or lie deep in a repeat:
 //!
 //! 1. `reference_index` builds the indexes, and gives each read or pair to the first mapper that is sure of it.
 //! 2. `short_mapper` places short reads and pairs, with the alignments of `short_aligner`. `long_mapper` places long ones.
@@ -36,24 +36,24 @@ mod strains;
 mod tandem;
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 use std::sync::OnceLock;
 
 use rayon::prelude::*;
 use serde::Serialize;
 
 pub use chain::{Anchor, Chain, Chaining};
+pub use long_mapper::RIVAL_FRACTION;
 pub use long_reads::LongReads;
 pub use overlap::{Overlap, find_overlaps};
 pub use records::push_unmapped;
 pub use remap::{drop_deliberate_clips, extract, is_unsettled, map_again, molecules_with};
-pub use seed_mapper::{MAX_COPIES, MAX_EXTENSION, SeedMapper};
+pub use seed_mapper::{MAX_EXTENSION, SeedMapper};
 pub use seeding::{Seeding, longest_unsaturated};
-pub use seeds::SeedIndex;
+pub use seeds::{MAX_COPIES, SeedIndex};
 
 use crate::align::Alignment;
 use crate::error::Result;
-use crate::seq::{Read, Template};
+use crate::seq::Template;
 use crate::stats::NO_QUALITY;
 use crate::stream::{Genome, Sorter, Source, Spool, map_in_order};
 use records::{Hit, push_records};
@@ -102,15 +102,6 @@ impl ReadType {
     }
 }
 
-/// The intervals that an alignment covers on a contig and on a read. `read` counts along the aligned strand.
-#[derive(Clone)]
-pub struct AlignmentSpan {
-    pub contig: usize,
-    pub is_reverse: bool,
-    pub target: Range<usize>,
-    pub read: Range<usize>,
-}
-
 /// Maps reads to a genome, and makes alignment records of the hits.
 pub struct Mapper {
     index: ReferenceIndex,
@@ -142,33 +133,15 @@ impl Mapper {
         Ok(Self { index, read_type, keeps_runners_up: options.keeps_runners_up && read_type == ReadType::Short })
     }
 
-    /// Returns the span of every alignment of a read, including secondary ones.
-    pub fn spans(&self, read: &Read) -> Vec<AlignmentSpan> {
-        let span = |hit: Hit| {
-            let own = if hit.is_reverse {
-                crate::seq::mirrored(hit.read.clone(), read.letters.len())
-            } else {
-                hit.read.clone()
-            };
-            AlignmentSpan { contig: hit.contig as usize, is_reverse: hit.is_reverse, target: hit.target(), read: own }
-        };
-        self.index
-            .aligned_hits(&Template { first: read.clone(), second: None })
-            .into_iter()
-            .flatten()
-            .map(span)
-            .collect()
-    }
-
     /// Returns the records of a read or pair.
     pub fn map(&self, template: &Template) -> Vec<Alignment> {
         let mut records = Vec::new();
-        self.push_records(template, &mut records);
+        self.push_records(std::slice::from_ref(template), &mut records);
         records
     }
 
-    fn push_records(&self, template: &Template, records: &mut Vec<Alignment>) {
-        push_records(template, self.index.best_hits(template), self.keeps_runners_up, records);
+    fn push_records(&self, templates: &[Template], records: &mut Vec<Alignment>) {
+        self.index.each_best(templates, |template, hits| push_records(template, hits, self.keeps_runners_up, records));
     }
 
     /// Returns the contigs that a read or pair fits, each with the sum of its reads' best scores there.
@@ -219,9 +192,9 @@ pub fn map_into(
     });
     let map_some = |templates: &[Template]| {
         let mut records = Vec::with_capacity(2 * templates.len());
-        templates
-            .iter()
-            .for_each(|it| other.get().filter(|_| is_other(&it)).unwrap_or(&mapper).push_records(it, &mut records));
+        for alike in templates.chunk_by(|a, b| is_other(&a) == is_other(&b)) {
+            other.get().filter(|_| is_other(&&alike[0])).unwrap_or(&mapper).push_records(alike, &mut records);
+        }
         records
     };
     let map = |batch: Vec<Template>| {

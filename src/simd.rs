@@ -17,6 +17,9 @@ pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
 }
 
+/// The bytes that one [`prefetch`] loads, at least.
+pub const CACHE_LINE: usize = 64;
+
 /// Asks the processor to load memory that will soon be used into its cache.
 #[inline]
 pub fn prefetch<T>(address: *const T) {

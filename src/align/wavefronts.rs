@@ -28,6 +28,8 @@ pub struct Wavefronts<const MISMATCH: usize, const GAP_OPEN: usize> {
     any: Vec<i32>,
     insertion: Vec<i32>,
     deletion: Vec<i32>,
+    /// The length of those three that the fronts and their padding take.
+    used: usize,
 }
 
 /// How an extension is scored. Each base that it covers, in either sequence, adds `per_base`.
@@ -36,7 +38,7 @@ pub struct ExtensionScores {
     pub per_cost: i32,
     /// The bonus for reaching the end of the new sequence.
     pub end_bonus: i32,
-    /// The search stops once it has fallen this far below its best score.
+    /// A diagonal is dropped once it has fallen this far below the best score.
     pub drop: i32,
 }
 
@@ -60,22 +62,33 @@ impl<const MISMATCH: usize, const GAP_OPEN: usize> Wavefronts<MISMATCH, GAP_OPEN
         }
     }
 
+    /// Pads the `count` positions from `first` on, and returns them after all that lie before them.
+    #[inline(always)]
+    fn cleared(state: &mut [i32], first: usize, count: usize) -> (&[i32], &mut [i32]) {
+        state[first - Self::PADDING..][..Self::PADDING].fill(UNREACHED);
+        state[first + count..][..Self::PADDING].fill(UNREACHED);
+        let (before, own) = state.split_at_mut(first);
+        (before, &mut own[..count])
+    }
+
     /// Adds the front for the next cost: the positions that one more edit reaches, before matches extend them.
     #[inline(always)]
     fn step(&mut self, low: i32, high: i32) {
         let [old, new] = self.lengths;
-        let (cost, first, count) = (self.fronts.len(), self.any.len() + Self::PADDING, (high - low + 1) as usize);
+        let (cost, first, count) = (self.fronts.len(), self.used + Self::PADDING, (high - low + 1) as usize);
         self.fronts.push((low..=high, first as isize - low as isize));
         // A front before the first is read from the first one's padding.
         let earlier = |less: usize, shift: i32| {
             cost.checked_sub(less).map_or(0, |cost| (self.fronts[cost].1 + (low + shift) as isize) as usize)
         };
-        let [(any_before, any), (insertion_before, insertion), (deletion_before, deletion)] =
-            [&mut self.any, &mut self.insertion, &mut self.deletion].map(|state| {
-                state.resize(first + count + Self::PADDING, UNREACHED);
-                let (before, own) = state.split_at_mut(first);
-                (before, &mut own[..count])
-            });
+        let length = first + count + Self::PADDING;
+        if self.any.len() < length {
+            [&mut self.any, &mut self.insertion, &mut self.deletion].into_iter().for_each(|it| it.resize(length, 0));
+        }
+        let (any_before, any) = Self::cleared(&mut self.any, first, count);
+        let (insertion_before, insertion) = Self::cleared(&mut self.insertion, first, count);
+        let (deletion_before, deletion) = Self::cleared(&mut self.deletion, first, count);
+        self.used = length;
         let opened = |shift: i32| &any_before[earlier(GAP_OPEN + GAP_EXTEND, shift)..][..count];
         let (opened_above, opened_below) = (opened(1), opened(-1));
         let inserting = &insertion_before[earlier(GAP_EXTEND, 1)..][..count];
@@ -97,18 +110,15 @@ impl<const MISMATCH: usize, const GAP_OPEN: usize> Wavefronts<MISMATCH, GAP_OPEN
     fn begin(&mut self, old: &[u8], new: &[u8]) {
         self.lengths = [old.len() as i32, new.len() as i32];
         self.fronts.clear();
-        [&mut self.any, &mut self.insertion, &mut self.deletion].into_iter().for_each(Vec::clear);
+        self.used = 0;
     }
 
-    /// Adds the next front and extends it by matches. Tells `visit` each position that is reached, with its diagonal.
+    /// Adds the next front, and yields its positions with their diagonals, to be extended by matches.
     #[inline(always)]
-    fn advance(&mut self, low: i32, high: i32, old: &[u8], new: &[u8], mut visit: impl FnMut(i32, i32)) {
+    fn advance(&mut self, low: i32, high: i32) -> impl Iterator<Item = (&mut i32, i32)> {
         self.step(low, high);
         let front = &mut self.any[(self.fronts[self.fronts.len() - 1].1 + low as isize) as usize..];
-        for (reach, diagonal) in front.iter_mut().zip(low..=high).filter(|(reach, _)| **reach >= 0) {
-            *reach += shared_prefix(&old[*reach as usize..], &new[(*reach - diagonal) as usize..]) as i32;
-            visit(*reach, diagonal);
-        }
+        front[..(high - low + 1) as usize].iter_mut().zip(low..)
     }
 
     /// Returns the end of the best-scoring alignment that begins at the start of both sequences.
@@ -123,14 +133,21 @@ impl<const MISMATCH: usize, const GAP_OPEN: usize> Wavefronts<MISMATCH, GAP_OPEN
             if most <= best.0 || cost > last_hope + GAP_OPEN.max(MISMATCH) + GAP_EXTEND {
                 break;
             }
-            self.advance(-width.min(new_length), width.min(old_length), old, new, |reach, diagonal| {
-                let bonus = if reach - diagonal == new_length { scores.end_bonus } else { 0 };
-                let score = scores.per_base * (2 * reach - diagonal) + bonus - loss;
-                if score > best.0 {
-                    best = (score, AlignmentEnd { old: reach as usize, new: (reach - diagonal) as usize, cost });
+            let (floor, score) =
+                (best.0 - scores.drop, |reach: i32, diagonal: i32| scores.per_base * (2 * reach - diagonal) - loss);
+            for (reach, diagonal) in self.advance(-width.min(new_length), width.min(old_length)) {
+                if *reach < 0 || score(*reach, diagonal) < floor {
+                    *reach = UNREACHED;
+                    continue;
                 }
-                last_hope = if score + scores.drop >= best.0 { cost } else { last_hope };
-            });
+                *reach += shared_prefix(&old[*reach as usize..], &new[(*reach - diagonal) as usize..]) as i32;
+                let score =
+                    score(*reach, diagonal) + if *reach - diagonal == new_length { scores.end_bonus } else { 0 };
+                if score > best.0 {
+                    best = (score, AlignmentEnd { old: *reach as usize, new: (*reach - diagonal) as usize, cost });
+                }
+                last_hope = cost;
+            }
         }
         best.1
     }
@@ -142,7 +159,9 @@ impl<const MISMATCH: usize, const GAP_OPEN: usize> Wavefronts<MISMATCH, GAP_OPEN
         let [old_length, new_length] = self.lengths;
         let (goal, mut low, mut high) = (old_length - new_length, 0, 0);
         loop {
-            self.advance(low, high, old, new, |_, _| ());
+            for (reach, diagonal) in self.advance(low, high).filter(|(reach, _)| **reach >= 0) {
+                *reach += shared_prefix(&old[*reach as usize..], &new[(*reach - diagonal) as usize..]) as i32;
+            }
             let (cost, origin) = (self.fronts.len() - 1, self.fronts[self.fronts.len() - 1].1);
             if self.at(&self.any, cost, 0, goal) == old_length {
                 return AlignmentEnd { old: old.len(), new: new.len(), cost };

@@ -23,6 +23,7 @@ mod count_kmers;
 mod forced;
 mod fragments;
 mod gaps;
+mod lookahead;
 mod path_index;
 mod read_paths;
 mod tandem_by_insert;

@@ -19,7 +19,11 @@ const LINE_WIDTH: usize = 60;
 
 /// Checks the letters from `from` on, drops white space, and writes `U` as `T`.
 pub fn tidy_letters(letters: &mut Vec<u8>, from: usize) -> std::result::Result<(), String> {
-    if letters[from..].iter().fold(true, |valid, &letter| valid & (base_set(letter) != 0)) {
+    // The first test uses no lookup table, so that it compiles to vector code.
+    let is_plain = |letter: u8| b"ACGTN".iter().fold(false, |is_plain, &plain| is_plain | (letter == plain));
+    if letters[from..].iter().fold(true, |valid, &letter| valid & is_plain(letter))
+        || letters[from..].iter().all(|&letter| base_set(letter) != 0)
+    {
         return Ok(());
     }
     for letter in letters.split_off(from) {

@@ -109,9 +109,17 @@ impl Chain {
 }
 
 impl SeedIndex {
-    /// Returns the chains among sorted hits. Each run of nearby hits on one strand of one target is chained on its own.
-    pub fn chains(&self, mut hits: &[SeedHit], chaining: Chaining) -> Vec<Chain> {
-        let (mut chains, mut table) = (Vec::new(), Vec::new());
+    /// Returns the chains among sorted hits.
+    pub fn chains(&self, hits: &[SeedHit], chaining: Chaining) -> Vec<Chain> {
+        let mut chains = Vec::new();
+        self.each_chain(hits, chaining, &mut |chain, _| chains.push(chain));
+        chains
+    }
+
+    /// Visits each chain, with the longest distance between two of its seeds, which need not all be anchors. Each run of
+    /// nearby hits on one strand of one target is chained on its own.
+    pub fn each_chain(&self, mut hits: &[SeedHit], chaining: Chaining, visit: &mut dyn FnMut(Chain, usize)) {
+        let mut table = Vec::new();
         while let Some(&first) = hits.first() {
             let is_near = |pair: &[SeedHit]| pair[1].place().wrapping_sub(pair[0].place()) <= chaining.max_gap;
             let near = 1 + hits
@@ -126,12 +134,11 @@ impl SeedIndex {
             while let Some(first) = group.first() {
                 let target = self.starts.partition_point(|&start| start <= first.place()) - 1;
                 let (own, later) = group.split_at(group.partition_point(|hit| hit.place() < self.starts[target + 1]));
-                self.chain_group(own, target, chaining, &mut table, &mut chains);
+                self.chain_group(own, target, chaining, &mut table, visit);
                 group = later;
             }
             hits = rest;
         }
-        chains
     }
 
     /// Turns a chain's hits, given last to first, into anchors. In a tandem array a seed may have hit the wrong unit,
@@ -147,7 +154,7 @@ impl SeedIndex {
         anchors
     }
 
-    /// Chains the hits on one strand of one target, and appends the significant chains to `chains`. `table` is scratch
+    /// Chains the hits on one strand of one target, and visits the significant chains. `table` is scratch
     /// space for each hit's best score and predecessor.
     fn chain_group(
         &self,
@@ -155,7 +162,7 @@ impl SeedIndex {
         target: usize,
         chaining: Chaining,
         table: &mut Vec<(i32, u32)>,
-        chains: &mut Vec<Chain>,
+        visit: &mut dyn FnMut(Chain, usize),
     ) {
         const NONE: u32 = u32::MAX;
         let length = self.seeding.k as i32;
@@ -205,11 +212,14 @@ impl SeedIndex {
             }
             let score = table[end].0 - table.get(at as usize).map_or(0, |shared| shared.0);
             if anchors.len() >= MIN_ANCHORS && score > min_score {
+                let longest_gap = anchors.windows(2).map(|it| it[0].place() - it[1].place()).max().unwrap_or(0);
                 let mut anchors = self.firm_anchors(anchors, target);
                 let last = anchors[anchors.len() - 1];
                 anchors.push(Anchor { target: last.target + length as u32, query: last.query + length as u32 });
                 let chain = Chain { target, is_reverse: hits[0].is_reverse(), score, anchors };
-                chains.extend((chain.on_query().len() >= chaining.min_span).then_some(chain));
+                if chain.on_query().len() >= chaining.min_span {
+                    visit(chain, longest_gap);
+                }
             }
         }
     }

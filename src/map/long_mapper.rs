@@ -1,18 +1,18 @@
-//! Places the long reads that lie along one stretch of a near reference. A chain of seeds gives the place, and only the
-//! stretches between seeds that disagree are aligned.
+//! Places long reads on a near reference. Chains of seeds give the places, and only the stretches between seeds that
+//! disagree are aligned.
 //!
-//! A read that is split, has a structural variant, or fits a second place nearly as well is left to minimap2.
+//! A read that has a long gap, holds other sequence, or fits a second place nearly as well is left to minimap2.
 
 use std::cell::RefCell;
 
 use super::chain::{Anchor, Chain, Chaining};
 use super::seeding::Seeding;
 use super::seeds::SeedIndex;
-use super::{Hit, MAX_ADAPTER, MAX_COPIES, ReadType, UNIQUE_QUALITY};
+use super::{Hit, MAX_ADAPTER, ReadType, UNIQUE_QUALITY};
 use crate::align::{Aligner, Op, OpKind, Wavefronts, align_gaps_left, push_op};
 use crate::error::Result;
 use crate::seq::masks::count_mismatches;
-use crate::seq::{Read, UNKNOWN, encode, mirrored, reverse_complement, shared_prefix, shared_suffix};
+use crate::seq::{Read, UNKNOWN, encode, reverse_complement, shared_prefix, shared_suffix};
 use crate::simd::vectorised;
 
 /// The seeds have the lengths of minimap2's presets, for noisy and for accurate reads.
@@ -23,7 +23,7 @@ const ACCURATE: Seeding = Seeding { k: 19, spacing: 16, scale: 1.0 };
 const CHAINING: Chaining = Chaining { max_gap: 1000, min_span: 0 };
 
 /// As in minimap2, a second chain with this fraction of the best one's score competes with it.
-const RIVAL_FRACTION: f64 = 0.8;
+pub const RIVAL_FRACTION: f64 = 0.8;
 
 /// These costs are in the proportions of minimap2's scores for long reads, so that both mappers align a read alike.
 const MISMATCH: usize = 2;
@@ -37,6 +37,9 @@ const LONG_GAP: usize = 30;
 const BURST_COST: usize = 30;
 const BASES_PER_COST: usize = 2;
 
+/// minimap2 joins two parts of a read by a gap of up to this length.
+const MAX_JOINED: usize = 20_000;
+
 pub struct LongMapper {
     contigs: Vec<Vec<u8>>,
     index: SeedIndex,
@@ -48,44 +51,74 @@ impl LongMapper {
         Ok(Self { contigs, index })
     }
 
-    /// Returns the read's best chain, if no other competes with it.
-    fn only_chain(&self, bases: &[u8]) -> Option<Chain> {
-        let mut chains = self.index.chains(&self.index.hits(bases, self.index.everywhere(), MAX_COPIES), CHAINING);
-        let best = chains.swap_remove((0..chains.len()).max_by_key(|&index| chains[index].score)?);
-        chains.iter().all(|it| f64::from(it.score) < RIVAL_FRACTION * f64::from(best.score)).then_some(best)
+    /// Returns the best chain for each part of the read, the best of all first, if no other competes with one.
+    fn parts(&self, bases: &[u8]) -> Option<Vec<Chain>> {
+        let (mut chains, mut parts) =
+            (self.index.chains(&self.index.thinned_hits(bases), CHAINING), Vec::<Chain>::new());
+        chains.sort_by_key(|chain| -chain.score);
+        for chain in chains {
+            match parts.iter().find(|part| 2 * part.shared(&chain, bases.len()).len() > chain.on_query().len()) {
+                Some(part) if f64::from(chain.score) >= RIVAL_FRACTION * f64::from(part.score) => return None,
+                Some(_) => {}
+                None => parts.push(chain),
+            }
+        }
+        Some(parts)
     }
 
-    /// Returns the read's one hit, unless it is left to minimap2.
-    pub fn hit(&self, read: &Read) -> Option<Hit> {
+    /// Returns a hit for each part of the read, unless it is left to minimap2.
+    pub fn hits(&self, read: &Read) -> Option<Vec<Hit>> {
         let bases = encode(&read.letters);
-        let mut chain = self.only_chain(&bases)?;
-        let (bases, contig) =
-            (if chain.is_reverse { reverse_complement(&bases) } else { bases }, &self.contigs[chain.target]);
-        // An error beside a seed may be aligned better through the seed's first bases, so cuts lie in its middle.
-        let (half, count) = (self.index.seeding.k as u32 / 2, chain.anchors.len());
-        for anchor in &mut chain.anchors[..count - 1] {
-            *anchor = Anchor { target: anchor.target + half, query: anchor.query + half };
+        let mut parts = self.parts(&bases)?;
+        let turned = if parts.iter().any(|it| it.is_reverse) { reverse_complement(&bases) } else { Vec::new() };
+        let strand = |chain: &Chain| if chain.is_reverse { &turned } else { &bases };
+        for chain in &mut parts {
+            // An error beside a seed may be aligned better through the seed's first bases, so cuts lie in its middle.
+            let (half, count) = (self.index.seeding.k as u32 / 2, chain.anchors.len());
+            for anchor in &mut chain.anchors[..count - 1] {
+                *anchor = Anchor { target: anchor.target + half, query: anchor.query + half };
+            }
+            chain.extend(&mut Aligner::default(), strand(chain), &self.contigs[chain.target]);
         }
-        chain.extend(&mut Aligner::default(), &bases, contig);
-        let (own, target) = (chain.on_query(), &contig[chain.on_target()]);
-        let has_long_end = own.start.max(bases.len() - own.end) > MAX_ADAPTER || own.len() < bases.len() / 2;
-        if has_long_end || memchr::memchr(UNKNOWN, target).is_some() {
-            return None;
-        }
-        let mut ops = operations(&chain.anchors, &bases, contig)?;
-        align_gaps_left(&mut ops, &bases[own.clone()], target);
+        explain(&parts, bases.len()).then_some(())?;
+        parts.iter().zip(0..).map(|(chain, id)| self.hit(chain, strand(chain), id)).collect()
+    }
+
+    fn hit(&self, chain: &Chain, bases: &[u8], id: i32) -> Option<Hit> {
+        let contig = &self.contigs[chain.target];
+        let target = Some(&contig[chain.on_target()]).filter(|it| memchr::memchr(UNKNOWN, it).is_none())?;
+        let mut ops = operations(&chain.anchors, bases, contig)?;
+        align_gaps_left(&mut ops, &bases[chain.on_query()], target);
         Some(Hit {
             contig: chain.target as u32,
             start: chain.anchors[0].target,
-            read: if chain.is_reverse { mirrored(own, bases.len()) } else { own },
+            read: chain.on_forward_query(bases.len()),
             is_reverse: chain.is_reverse,
-            is_primary: true,
+            is_primary: id == 0,
+            is_proper_pair: false,
             mapping_quality: UNIQUE_QUALITY,
             score: chain.score,
+            id,
+            parent: id,
             ops: ops.into(),
-            ..Hit::default()
         })
     }
+}
+
+/// Returns whether the `parts` cover a read but for its adapters, with no two that one gap could join.
+fn explain(parts: &[Chain], length: usize) -> bool {
+    let mut parts = Vec::from_iter(parts.iter().map(|chain| (chain.on_forward_query(length), chain)));
+    parts.sort_by_key(|part| part.0.start);
+    let are_apart = |[a, b]: [&Chain; 2]| {
+        let (a_ends, b_ends) = (a.on_target(), b.on_target());
+        let distance = if a.is_reverse { a_ends.start.abs_diff(b_ends.end) } else { a_ends.end.abs_diff(b_ends.start) };
+        (a.target, a.is_reverse) != (b.target, b.is_reverse) || distance > MAX_JOINED
+    };
+    let ends = [0].into_iter().chain(parts.iter().map(|part| part.0.end));
+    ends.zip(parts.iter().map(|part| part.0.start).chain([length])).all(|(end, next)| next <= end + MAX_ADAPTER)
+        && 2 * parts.iter().map(|part| part.0.len()).sum::<usize>() > length
+        && parts.iter().all(|part| parts.len() == 1 || part.0.len() > 2 * MAX_ADAPTER)
+        && parts.windows(2).all(|pair| are_apart([pair[0].1, pair[1].1]))
 }
 
 /// Aligns the stretches between the `cuts`. Returns `None` if one holds a long gap or foreign sequence.

@@ -15,6 +15,9 @@ use crate::stream::Genome;
 /// A larger genome gets only minimap2's index. A second one would take more memory than minimap2's own program does.
 const MAX_OWN_GENOME: usize = 64 << 20;
 
+/// The lookups of this many molecules keep the memory busy, and their results still fit the first cache.
+const PROBED_TOGETHER: usize = 16;
+
 /// A k-mer this much longer than log4 of the genome's length hits by chance once in a thousand times.
 const K_MARGIN: u32 = 5;
 
@@ -70,16 +73,27 @@ impl ReferenceIndex {
         Ok(Self { own, index, tandem, is_for_short_reads: read_type == ReadType::Short })
     }
 
-    /// Returns the best hits of a read and of its mate, with those that are nearly as good.
-    pub fn best_hits(&self, template: &Template) -> [Vec<Hit>; 2] {
-        let own = match &self.own {
-            OwnMapper::Short(mapper) => mapper.hits(template),
-            OwnMapper::Long(mapper) if template.second.is_none() => {
-                mapper.hit(&template.first).map(|hit| [vec![hit], Vec::new()])
+    /// Visits each read or pair with its best hits, and those that are nearly as good.
+    pub fn each_best(&self, templates: &[Template], mut visit: impl FnMut(&Template, [Vec<Hit>; 2])) {
+        for group in templates.chunks(PROBED_TOGETHER) {
+            let probes = match &self.own {
+                OwnMapper::Short(mapper) => mapper.probe(group.iter().flat_map(Template::reads)),
+                _ => Vec::new(),
+            };
+            let mut rest = &probes[..];
+            for template in group {
+                let own = match &self.own {
+                    OwnMapper::Short(mapper) => {
+                        rest.split_off(..template.reads().count()).and_then(|probes| mapper.hits(template, probes))
+                    }
+                    OwnMapper::Long(mapper) if template.second.is_none() => {
+                        mapper.hits(&template.first).map(|hits| [hits, Vec::new()])
+                    }
+                    _ => None,
+                };
+                visit(template, own.unwrap_or_else(|| self.aligned_hits(template)));
             }
-            _ => None,
-        };
-        own.unwrap_or_else(|| self.aligned_hits(template))
+        }
     }
 
     /// Returns the hits on related sequences too, even where they are far worse than the best.
@@ -89,7 +103,7 @@ impl ReferenceIndex {
     }
 
     /// Returns minimap2's hits. The name breaks ties between equal placements.
-    pub fn aligned_hits(&self, template: &Template) -> [Vec<Hit>; 2] {
+    fn aligned_hits(&self, template: &Template) -> [Vec<Hit>; 2] {
         let (name, first) = (CString::new(template.first.template_name()).unwrap_or_default(), &template.first);
         let alone = |read: &Read| self.tandem.map(&self.index, &name, [&read.letters]).into_iter().flatten().collect();
         match &template.second {
@@ -147,7 +161,7 @@ mod tests {
                 read_of(&mate)
             });
             let template = Template { first, second: Some(second) };
-            let Some(hits) = mapper.hits(&template) else { continue };
+            let Some(hits) = mapper.hits(&template, &mapper.probe(template.reads())) else { continue };
             let told = |hits: [Vec<Hit>; 2]| {
                 let mut records = Vec::new();
                 super::super::push_records(&template, hits, false, &mut records);
@@ -165,7 +179,7 @@ mod tests {
     }
 
     #[test]
-    fn a_long_read_is_placed_whole_unless_it_is_split_or_in_a_repeat() {
+    fn a_long_read_is_placed_unless_it_has_a_long_gap_or_lies_in_a_repeat() {
         let rng = &mut rng(2);
         let (genome, bases) = repetitive(rng);
         let index = ReferenceIndex::new(&genome, ReadType::Long, 5000).unwrap();
@@ -173,17 +187,25 @@ mod tests {
         for (number, error_rate) in [0.0, 0.01, 0.02, 0.05, 0.08, 0.1].into_iter().enumerate() {
             let noisy = [random_bases(rng, 40), misread(rng, &bases[17_000..23_000], error_rate)].concat();
             let template = Template { first: read_of(&strand(&noisy, number % 2 == 1)), second: None };
-            let (ours, theirs) = (mapper.hit(&template.first).unwrap(), &index.aligned_hits(&template)[0][0]);
+            let (ours, theirs) = (&mapper.hits(&template.first).unwrap()[0], &index.aligned_hits(&template)[0][0]);
             let gaps = |hit: &Hit| hit.ops.iter().filter(|op| op.kind() != OpKind::Aligned).count();
             assert_eq!((ours.contig, ours.is_reverse), (theirs.contig, theirs.is_reverse));
             assert!(ours.start.abs_diff(17_000) < 20 && ours.target().end.abs_diff(23_000) < 20);
-            assert!(gaps(&ours).abs_diff(gaps(theirs)) <= 2 + gaps(theirs) / 20, "{} {}", gaps(&ours), gaps(theirs));
+            assert!(gaps(ours).abs_diff(gaps(theirs)) <= 2 + gaps(theirs) / 20, "{} {}", gaps(ours), gaps(theirs));
         }
-        let inverted = [&bases[5000..8000], &reverse_complement(&bases[8000..8400]), &bases[8400..11_000]].concat();
-        let (deleted, chimera) = ([5000..8000, 8060..11_000], [5000..8000, 14_000..14_300]);
-        let [deleted, chimera] = [deleted, chimera].map(|parts| parts.map(|part| &bases[part]).concat());
-        for bases in [&bases[100..1900], &inverted, &deleted, &chimera] {
-            assert!(mapper.hit(&read_of(bases)).is_none());
+        let inverted = [&bases[5000..8000], &reverse_complement(&bases[8000..10_000]), &bases[10_000..13_000]].concat();
+        let mut parts = mapper.hits(&read_of(&inverted)).unwrap();
+        parts.sort_by_key(|hit| hit.start);
+        assert_eq!(
+            Vec::from_iter(parts.iter().map(|it| ((it.start + 10) / 100, it.is_reverse))),
+            [(50, false), (80, true), (100, false)]
+        );
+
+        let shortly_inverted =
+            [&bases[5000..8000], &reverse_complement(&bases[8000..8400]), &bases[8400..11_000]].concat();
+        let gapped = [8060, 12_000, 6000].map(|start| [&bases[5000..8000], &bases[start..start + 3000]].concat());
+        for bases in [&bases[100..1900], &shortly_inverted, &gapped[0], &gapped[1], &gapped[2]] {
+            assert!(mapper.hits(&read_of(bases)).is_none());
         }
     }
 }

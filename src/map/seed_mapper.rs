@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::chain::{Anchor, Chain, Chaining};
 use super::seeding::Seeding;
-use super::seeds::{SeedHit, SeedIndex};
+use super::seeds::{MAX_COPIES, SeedHit, SeedIndex};
 use crate::align::{Aligner, Alignment, Flags, Op, OpKind, diff, push_op};
 use crate::error::Result;
 use crate::seq::{mirrored, strand};
@@ -18,9 +18,6 @@ const AGAINST_CONSENSUS: Chaining = Chaining { max_gap: 2500, min_span: 100 };
 /// Related sequences have at most this many edits per base. It lies between the worst reads' 0.3 and unrelated
 /// sequences' 0.5.
 const MAX_RELATED_DISTANCE: f64 = 0.38;
-
-/// A seed with more copies than this says nothing about where a read lies.
-pub const MAX_COPIES: usize = 200;
 
 /// A further placement must account for this many more bases of a read.
 const MIN_NEW_BASES: usize = 150;
@@ -61,35 +58,38 @@ impl<'a> SeedMapper<'a> {
     pub fn chains(&self, query: &[u8], hits: &[SeedHit], own: Option<usize>) -> Vec<Chain> {
         let min_span = self.index.seeding.scaled(AGAINST_CONSENSUS.min_span);
         let (mut aligner, mut parts) = (Aligner::default(), Vec::new());
-        for chain in self.index.chains(hits, Chaining { min_span, ..AGAINST_CONSENSUS }) {
+        self.index.each_chain(hits, Chaining { min_span, ..AGAINST_CONSENSUS }, &mut |chain, longest_gap| {
             let goes_on = |a: &Anchor, b: &Anchor| {
                 let (part, other) = (a.query as usize..b.query as usize, a.target as usize..b.target as usize);
                 // Any stretch aligns to a shifted copy of itself, at the cost of a gap at either end.
                 let is_shifted = own == Some(chain.target) && !chain.is_reverse;
                 let shift = if is_shifted { part.start.abs_diff(other.start) } else { usize::MAX };
-                other.len() <= self.max_unchecked_gap.min(shift) || {
-                    let part = if chain.is_reverse { mirrored(part, query.len()) } else { part };
-                    let (part, other) = (strand(&query[part], chain.is_reverse), &self.targets[chain.target][other]);
-                    aligner.distance(&part, other) <= shift.min((MAX_RELATED_DISTANCE * other.len() as f64) as usize)
-                }
+                other.len().min(if is_shifted { usize::MAX } else { longest_gap }) <= self.max_unchecked_gap.min(shift)
+                    || {
+                        let part = if chain.is_reverse { mirrored(part, query.len()) } else { part };
+                        let (part, other) =
+                            (strand(&query[part], chain.is_reverse), &self.targets[chain.target][other]);
+                        aligner.distance(&part, other)
+                            <= shift.min((MAX_RELATED_DISTANCE * other.len() as f64) as usize)
+                    }
             };
             let score_of = |anchors: &[Anchor]| (chain.score as usize * anchors.len() / chain.anchors.len()) as i32;
             let pieces =
                 chain.anchors.chunk_by(goes_on).map(|it| Chain { anchors: it.to_vec(), score: score_of(it), ..chain });
             parts.extend(pieces.filter(|part| part.on_query().len() >= min_span));
-        }
+        });
         parts
     }
 
     /// Returns every chain of a read, on any target.
     pub fn all_chains(&self, read: &[u8]) -> Vec<Chain> {
-        self.chains(read, &self.index.hits(read, self.index.everywhere(), MAX_COPIES), None)
+        self.chains(read, &self.index.thinned_hits(read), None)
     }
 
     /// Returns every chain of a read without comparing any bases, by splitting chains at every long gap.
     pub fn dense_chains(&self, read: &[u8]) -> Vec<Chain> {
         let min_span = self.index.seeding.scaled(AGAINST_CONSENSUS.min_span);
-        let hits = self.index.hits(read, self.index.everywhere(), MAX_COPIES);
+        let hits = self.index.thinned_hits(read);
         self.index.chains(&hits, Chaining { max_gap: MAX_UNCHECKED_GAP, min_span })
     }
 
@@ -106,7 +106,7 @@ impl<'a> SeedMapper<'a> {
     /// Maps a read to drafts that may be unpolished. Returns the best chains, and also the long secondary ones, such as
     /// arise where two drafts overlap.
     pub fn place_with_secondary(&self, read: &[u8], chaining: Chaining) -> (Vec<Chain>, Vec<Chain>) {
-        self.choose(self.index.chains(&self.index.hits(read, self.index.everywhere(), MAX_COPIES), chaining), read)
+        self.choose(self.index.chains(&self.index.thinned_hits(read), chaining), read)
     }
 
     /// Divides a read's chains into the best for each of its parts and the long secondary ones, and drops the rest.

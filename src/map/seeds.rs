@@ -21,6 +21,15 @@ const POSITION_BITS: u32 = 37;
 /// this distance count as tandem, since a chain could take either.
 pub const MAX_DRIFT: usize = 400;
 
+/// A seed with more copies than this says nothing about where a read lies.
+pub const MAX_COPIES: usize = 200;
+
+/// Seeds are thinned if they have this many copies, each within `MAX_UNIT` bases of the next. One is then used in
+/// `BASES_PER_COPY` bases for each copy, which still leaves no gap that ends a chain.
+const MIN_THINNED_COPIES: usize = 8;
+const MAX_UNIT: u64 = 2500;
+const BASES_PER_COPY: usize = 2;
+
 /// Lookups prefetch memory this many seeds ahead.
 const LOOKAHEAD: usize = 8;
 
@@ -141,6 +150,33 @@ impl SeedIndex {
     /// Returns the query's hits within a `region` of the concatenated sequences, sorted. Seeds with more than
     /// `max_copies` copies there are skipped.
     pub fn hits(&self, query: &[u8], region: Range<usize>, max_copies: usize) -> Vec<SeedHit> {
+        self.wanted_hits(query, region, |_, entries| entries.len() <= max_copies)
+    }
+
+    /// Returns a query's hits anywhere, sorted. In a long tandem array, each copy of a seed in the query would meet each
+    /// copy in the index. So the more copies such a seed has, the further apart on the query those that are used lie.
+    pub fn thinned_hits(&self, query: &[u8]) -> Vec<SeedHit> {
+        let mut last_used = None;
+        self.wanted_hits(query, self.everywhere(), |seed, entries| {
+            if !(MIN_THINNED_COPIES..=MAX_COPIES).contains(&entries.len()) {
+                return entries.len() < MIN_THINNED_COPIES;
+            }
+            let tandem = 1 + entries.windows(2).filter(|it| place_of(it[1]) - place_of(it[0]) <= MAX_UNIT).count();
+            let is_due = last_used.is_none_or(|last| (seed.position - last) as usize >= BASES_PER_COPY * tandem);
+            if tandem >= MIN_THINNED_COPIES && is_due {
+                last_used = Some(seed.position);
+            }
+            tandem < MIN_THINNED_COPIES || is_due
+        })
+    }
+
+    /// Returns the hits of those seeds that are wanted, given their entries within the `region`.
+    fn wanted_hits(
+        &self,
+        query: &[u8],
+        region: Range<usize>,
+        mut is_wanted: impl FnMut(&Seed, &[u64]) -> bool,
+    ) -> Vec<SeedHit> {
         let (seeds, mut strands) = (self.seeding.seeds(query), [Vec::new(), Vec::new()]);
         let (last_start, candidates) = (query.len().saturating_sub(self.seeding.k) as u32, self.buckets(&seeds));
         for (number, &(seed, bucket)) in candidates.iter().enumerate() {
@@ -149,7 +185,10 @@ impl SeedIndex {
             }
             let [low, high] = [region.start, region.end].map(|place| entry_of(seed.key) | (place as u64) << 1);
             let entries = &bucket[bucket.partition_point(|&it| it < low)..bucket.partition_point(|&it| it < high)];
-            for (index, &entry) in entries.iter().enumerate().take_while(|_| entries.len() <= max_copies) {
+            if !is_wanted(seed, entries) {
+                continue;
+            }
+            for (index, &entry) in entries.iter().enumerate() {
                 let is_reverse = (entry & 1 == 1) != seed.is_flipped;
                 let place = place_of(entry) | u64::from(is_reverse) << 63;
                 let is_near =
@@ -191,14 +230,31 @@ impl SeedIndex {
         kept[..count].iter().map(with_entries).collect()
     }
 
+    /// Asks for the memory that [`Self::bucket`] will read.
+    #[inline]
+    pub fn prefetch(&self, seed: Seed) {
+        let shard = &self.shards[shard_of(seed.key)];
+        prefetch(&shard.directory[shard.locate(entry_of(seed.key)).0]);
+    }
+
+    /// Returns the entries among which a seed must be, unless the filter rules it out. They are not read yet, but are
+    /// asked for.
+    #[inline]
+    pub fn bucket(&self, seed: Seed) -> Option<&[u64]> {
+        let shard = &self.shards[shard_of(seed.key)];
+        let (number, bit) = shard.locate(entry_of(seed.key));
+        let SeedBucket { start, present } = shard.directory[number];
+        let entries =
+            (present & bit != 0).then(|| &shard.entries[start as usize..shard.directory[number + 1].start as usize])?;
+        prefetch(entries.as_ptr());
+        Some(entries)
+    }
+
     /// Yields each position of a seed in the concatenated sequences, and whether the query's reverse strand matches
     /// there.
     #[inline]
     pub fn copies(&self, seed: Seed) -> impl ExactSizeIterator<Item = (usize, bool)> {
-        let (shard, own) = (&self.shards[shard_of(seed.key)], entry_of(seed.key));
-        let bucket = shard.locate(own).0;
-        let entries =
-            &shard.entries[shard.directory[bucket].start as usize..shard.directory[bucket + 1].start as usize];
+        let (entries, own) = (self.bucket(seed).unwrap_or_default(), entry_of(seed.key));
         let entries = &entries[entries.partition_point(|&entry| entry < own)..];
         let entries = &entries[..entries.partition_point(|&entry| (entry ^ own) >> POSITION_BITS == 0)];
         entries.iter().map(move |&entry| (place_of(entry) as usize, (entry & 1 == 1) != seed.is_flipped))

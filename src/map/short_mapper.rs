@@ -12,7 +12,8 @@ use super::short_aligner::{self, MATCH};
 use super::{Hit, UNIQUE_QUALITY};
 use crate::align::Alignment;
 use crate::error::Result;
-use crate::seq::{Read, Template, encode, reverse_complement};
+use crate::seq::{Read, Template, encode, strand};
+use crate::simd::{CACHE_LINE, prefetch};
 use crate::stats::stable_hash;
 
 /// A seed of this length is unique by chance in any genome that is indexed, and two copies of a repeat that are alike
@@ -21,6 +22,10 @@ const SEEDING: Seeding = Seeding { k: 19, spacing: 6, scale: 1.0 };
 
 /// A read is known to be unique only if it is this many spacings longer than a seed, or a repeat could go unnoticed.
 const MIN_SEEDS: usize = 8;
+
+/// The first few k-mers nearly always hold a seed that hits, so the rest need no hashing.
+const KMERS_AT_ONCE: usize = 32;
+const PROBED_SEEDS: usize = 3;
 
 /// Repeats are marked in blocks of this many bases.
 const BLOCK: usize = 16;
@@ -57,6 +62,12 @@ pub struct ShortMapper {
     index: SeedIndex,
     /// For each block of the concatenated contigs, whether it holds the start of a seed that occurs again.
     is_repeated: Vec<bool>,
+}
+
+/// A read's bases, and the first hit of its seeds.
+pub struct Probe {
+    bases: Vec<u8>,
+    first: Option<Vote>,
 }
 
 /// One hit of a seed, where `offset` counts along the strand that matches. Votes sort by strand and then by diagonal.
@@ -101,69 +112,107 @@ impl ShortMapper {
         Ok(Self { contigs, index, is_repeated })
     }
 
+    /// Returns the contig and the position of a place in the concatenated contigs.
+    fn locate(&self, place: usize) -> (usize, usize) {
+        let contig = self.index.starts.partition_point(|&start| start <= place) - 1;
+        (contig, place - self.index.starts[contig])
+    }
+
     /// Aligns the strand of a read that a `vote` is for, through the middle of its seed.
-    fn align(&self, strand: &[u8], vote: Vote) -> Option<Hit> {
-        let (offset, starts) = (vote.offset + SEEDING.k / 2, &self.index.starts);
-        let place = vote.diagonal + offset - strand.len();
-        let contig = starts.partition_point(|&start| start <= place) - 1;
-        let hit = short_aligner::align(strand, offset, &self.contigs[contig], place - starts[contig], vote.is_reverse)?;
+    fn align(&self, bases: &[u8], vote: Vote) -> Option<Hit> {
+        let offset = vote.offset + SEEDING.k / 2;
+        let (contig, position) = self.locate(vote.diagonal + offset - bases.len());
+        let hit = short_aligner::align(bases, offset, &self.contigs[contig], position, vote.is_reverse)?;
         Some(Hit { contig: contig as u32, ..hit })
     }
 
-    /// Returns a read's alignment, if its first seed in the index leads to sequence that has no repeat.
-    fn unique(&self, read: &Read) -> Option<Hit> {
-        const KMERS_AT_ONCE: usize = 32;
-        let (bases, mut first) = (encode(&read.letters), None);
-        let mut starts = (0..bases.len().saturating_sub(SEEDING.k)).step_by(KMERS_AT_ONCE);
-        // The first few k-mers nearly always hold a seed, so the rest need no hashing.
-        while first.is_none() {
-            SEEDING.each(&bases, starts.next()?, KMERS_AT_ONCE, |seed| {
-                first = first.or_else(|| Some(Vote::new(seed, self.index.copies(seed).next()?, bases.len())));
+    /// Returns each read's first hit. Nearly every lookup would wait for memory, so each step is taken for all reads
+    /// while the next one's memory is on its way.
+    pub fn probe<'a>(&self, reads: impl Iterator<Item = &'a Read>) -> Vec<Probe> {
+        let first_seeds = |read: &Read| {
+            let (bases, mut seeds) = (encode(&read.letters), SmallVec::<[Seed; PROBED_SEEDS]>::new());
+            SEEDING.each(&bases, 0, KMERS_AT_ONCE, |seed| {
+                if seeds.len() < PROBED_SEEDS {
+                    self.index.prefetch(seed);
+                    seeds.push(seed);
+                }
             });
-        }
-        let vote = first?;
+            (bases, seeds)
+        };
+        let mut all = Vec::from_iter(reads.map(first_seeds));
+        all.iter_mut().for_each(|(_, seeds)| seeds.retain(|seed| self.index.bucket(*seed).is_some()));
+        let probe = |(bases, seeds): (Vec<u8>, SmallVec<_>)| {
+            let hit = |seed: Seed| Some(Vote::new(seed, self.index.copies(seed).next()?, bases.len()));
+            let mut first = seeds.into_iter().find_map(hit);
+            let mut starts = (0..bases.len().saturating_sub(SEEDING.k)).step_by(KMERS_AT_ONCE).skip(1);
+            while let Some(start) = starts.next().filter(|_| first.is_none()) {
+                SEEDING.each(&bases, start, KMERS_AT_ONCE, |seed| first = first.or_else(|| hit(seed)));
+            }
+            if let Some(vote) = first {
+                let (contig, position) = self.locate(vote.diagonal.saturating_sub(bases.len()));
+                self.contigs[contig][position..].chunks(CACHE_LINE).take(4).for_each(|line| prefetch(line.as_ptr()));
+                prefetch(self.is_repeated.as_ptr().wrapping_add(vote.diagonal / BLOCK));
+            }
+            Probe { bases, first }
+        };
+        all.into_iter().map(probe).collect()
+    }
+
+    /// Returns a read's alignment, if its first hit is in sequence that has no repeat.
+    fn unique(&self, Probe { bases, first }: &Probe) -> Option<Hit> {
+        let vote = (*first)?;
         let blocks = vote.diagonal.saturating_sub(bases.len()) / BLOCK..=vote.diagonal / BLOCK;
         if self.is_repeated.get(blocks)?.iter().any(|&it| it) {
             return None;
         }
-        let hit = self.align(&if vote.is_reverse { reverse_complement(&bases) } else { bases }, vote)?;
+        let hit = self.align(&strand(bases, vote.is_reverse), vote)?;
         (hit.read.len() >= SEEDING.k + MIN_SEEDS * SEEDING.spacing as usize).then_some(hit)
     }
 
     /// Returns a read's alignments at all places that its seeds vote for.
-    fn voted(&self, read: &Read) -> Option<Hits> {
-        let (bases, mut votes, mut voting, mut too_common) = (encode(&read.letters), Vec::new(), 0, 0);
-        SEEDING.each(&bases, 0, bases.len(), |seed| match self.index.copies(seed) {
-            copies if copies.len() > MAX_COPIES => too_common += 1,
-            copies => {
-                voting += usize::from(copies.len() > 0);
-                votes.extend(copies.map(|copy| Vote::new(seed, copy, bases.len())));
-            }
+    fn voted(&self, bases: &[u8]) -> Option<Hits> {
+        let (mut seeds, mut votes, mut voting, mut too_common) =
+            (Vec::with_capacity(bases.len() / 4), Vec::new(), 0, 0);
+        SEEDING.each(bases, 0, bases.len(), |seed| {
+            self.index.prefetch(seed);
+            seeds.push(seed);
         });
+        seeds.retain(|seed| self.index.bucket(*seed).is_some());
+        for seed in seeds {
+            match self.index.copies(seed) {
+                copies if copies.len() > MAX_COPIES => too_common += 1,
+                copies => {
+                    voting += usize::from(copies.len() > 0);
+                    votes.extend(copies.map(|copy| Vote::new(seed, copy, bases.len())));
+                }
+            }
+        }
         votes.sort_unstable();
         let places = votes.chunk_by(|a, b| a.is_reverse == b.is_reverse && b.diagonal - a.diagonal <= SAME_PLACE);
         let most = places.clone().map(<[_]>::len).max().filter(|_| too_common < voting)?;
         let places = places.filter(|place| VOTE_RATIO * place.len() >= most);
-        let strands = [reverse_complement(&bases), bases];
+        let strands = [false, true].map(|is_reverse| strand(bases, is_reverse));
         let align = |place: &[Vote]| {
             // In a tandem array, seeds on two diagonals are for the same bases of the read.
             let mut runs = Vec::from_iter(place.chunk_by(|a, b| a.diagonal == b.diagonal));
             runs.sort_by_key(|run| run[0].offset);
             let is_tandem = runs.windows(2).any(|it| it[0][it[0].len() - 1].offset >= it[1][0].offset);
             let longest = runs.into_iter().max_by_key(|run| run.len()).filter(|_| !is_tandem)?;
-            self.align(&strands[usize::from(!place[0].is_reverse)], longest[longest.len() / 2])
+            self.align(&strands[usize::from(place[0].is_reverse)], longest[longest.len() / 2])
         };
         (places.clone().count() <= MAX_COPIES).then(|| places.map(align).collect())?
     }
 
-    /// Returns the hits of a read and of its mate, unless they are left to minimap2.
-    pub fn hits(&self, template: &Template) -> Option<[Vec<Hit>; 2]> {
-        choose(template, |read| self.unique(read).map(|hit| smallvec![hit]).or_else(|| self.voted(read)))
+    /// Returns the hits of a read and of its mate, given their `probes`, unless they are left to minimap2.
+    pub fn hits(&self, template: &Template, probes: &[Probe]) -> Option<[Vec<Hit>; 2]> {
+        choose(template, probes, |probe| {
+            self.unique(probe).map(|hit| smallvec![hit]).or_else(|| self.voted(&probe.bases))
+        })
     }
 
     /// Works as [`Self::hits`] does, but only in unique sequence.
     pub fn unique_hits(&self, template: &Template) -> Option<[Vec<Hit>; 2]> {
-        choose(template, |read| self.unique(read).map(|hit| smallvec![hit]))
+        choose(template, &self.probe(template.reads()), |probe| self.unique(probe).map(|hit| smallvec![hit]))
     }
 }
 
@@ -175,9 +224,9 @@ struct Placement {
 }
 
 /// Chooses the molecule's best placement among its reads' `alignments`.
-fn choose(template: &Template, alignments: impl Fn(&Read) -> Option<Hits>) -> Option<[Vec<Hit>; 2]> {
-    let firsts = alignments(&template.first)?;
-    let seconds = template.second.as_ref().map_or(Some(Hits::new()), alignments)?;
+fn choose(template: &Template, probes: &[Probe], alignments: impl Fn(&Probe) -> Option<Hits>) -> Option<[Vec<Hit>; 2]> {
+    let firsts = alignments(&probes[0])?;
+    let seconds = probes.get(1).map_or(Some(Hits::new()), alignments)?;
     let mut placements = SmallVec::<[Placement; 2]>::new();
     for (number, first) in firsts.iter().enumerate() {
         let mates = seconds.iter().enumerate().filter(|(_, second)| is_proper(first, second));

@@ -42,6 +42,7 @@ pub fn examine(
     let mut findings = MixtureFindings::default();
     // Each comes with the base that errors would have misread, and with whether it is why its column has no call.
     let mut candidates = Vec::new();
+    let mut mixed = Vec::new();
     let reaches = |reads: u32, total: u32, fraction: f64| f64::from(reads) >= fraction * f64::from(total);
     // Beside an indel the mapper's columns are out of register, and in a repeat they mix the copies.
     let in_register = |column: &usize| {
@@ -62,7 +63,7 @@ pub fn examine(
             && on_strand(0)
             && on_strand(1)
         {
-            findings.mixed.push(column);
+            mixed.push((column, [order[0] as u8, order[1] as u8]));
         }
         let needed = (1..4)
             .find(|&bases| reaches(order[..bases].iter().map(|&it| reads(it)).sum(), total, mixture.min_frequency))
@@ -90,7 +91,13 @@ pub fn examine(
             }
         }
     }
-    findings.minor = weigh_bases(pileup, candidates);
+    let qualities = weigh(pileup, &mixed);
+    findings.mixed = mixed.iter().zip(qualities).filter(|it| it.1 >= MIN_LISTED).map(|it| it.0.0).collect();
+    let qualities = weigh(pileup, &Vec::from_iter(candidates.iter().map(|it| (it.0.start, [it.1, it.0.bases[0]]))));
+    for ((mut edit, _, spoils), quality) in candidates.into_iter().zip(qualities) {
+        edit.note.quality = quality;
+        findings.minor.extend((spoils || quality >= MIN_LISTED).then_some(edit));
+    }
     let frequent = |edit: &Edit<EditEvidence>| {
         mixture
             .minor_frequency
@@ -117,18 +124,17 @@ pub fn examine(
     findings
 }
 
-/// Gives the candidate bases their qualities, and returns those that are listed.
-fn weigh_bases(pileup: &Pileup, candidates: Vec<(Edit<EditEvidence>, u8, bool)>) -> Vec<Edit<EditEvidence>> {
+/// Returns the quality of each candidate, which is a column with its major and its minor base.
+fn weigh(pileup: &Pileup, candidates: &[(usize, [u8; 2])]) -> Vec<Phred> {
     if candidates.is_empty() {
         return Vec::new();
     }
-    let mut columns = Vec::from_iter(candidates.iter().map(|(edit, ..)| edit.start));
+    let mut columns = Vec::from_iter(candidates.iter().map(|it| it.0));
     columns.dedup();
     let votes = VoteGraph::new(pileup, columns);
-    let weigh = |(mut edit, major, spoils): (Edit<EditEvidence>, u8, bool)| {
-        let own = &votes.votes[votes.graph.left.edges(votes.columns.partition_point(|&it| it < edit.start))];
-        edit.note.quality = minor_alleles::of_base(pileup, edit.start, own, [major, edit.bases[0]]);
-        (spoils || edit.note.quality >= MIN_LISTED).then_some(edit)
+    let quality = |&(column, bases): &(usize, [u8; 2])| {
+        let own = &votes.votes[votes.graph.left.edges(votes.columns.partition_point(|&it| it < column))];
+        minor_alleles::of_base(pileup, column, own, bases)
     };
-    candidates.into_iter().filter_map(weigh).collect()
+    candidates.iter().map(quality).collect()
 }

@@ -63,7 +63,7 @@ fn error_rate(targets: &[Vec<u8>], reads: &ReadIndex, seeding: Seeding) -> Resul
     let sample = Vec::from_iter((0..reads.count()).step_by(reads.lengths().total() / SAMPLED_BASES + 1));
     let compare = |&read: &usize| {
         let bases = reads.bases(read)?;
-        let best = mapper.place(&bases).into_iter().max_by_key(|chain| chain.score);
+        let best = mapper.dense_chains(&bases).into_iter().max_by_key(|chain| chain.score);
         let edits = |it: &Chain| it.edits(&mut Aligner::default(), &strand(&bases, it.is_reverse), &targets[it.target]);
         Ok(best.map_or((0, 0), |chain| (edits(&chain), chain.on_query().len())))
     };

@@ -3,6 +3,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
 use std::ops::Range;
 
 use rayon::slice::ParallelSliceMut;
@@ -13,7 +14,9 @@ use crate::error::Result;
 /// Takes items in batches, and gives them back sorted by `key`.
 pub struct Sorter<T, K> {
     key: fn(&T) -> K,
+    /// The size of the next run, and how much larger each is than the last.
     memory_bytes: usize,
+    growth_bytes: usize,
     /// The items that are not yet in a run.
     held: Vec<T>,
     held_bytes: usize,
@@ -27,21 +30,32 @@ fn item_bytes<T: Spill>(item: &T) -> usize {
     item.heap_bytes() + size_of::<T>()
 }
 
-impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
-    const DEFAULT_MEMORY_BYTES: usize = 128 << 20;
+impl<T: Spill + Send + 'static, K: Ord + Send + 'static> Sorter<T, K> {
+    /// A small run sorts within the cache. The merge holds a page of each, so runs grow by about that much, and neither
+    /// step takes far more memory than the other.
+    const FIRST_RUN_BYTES: usize = 32 << 20;
+    const GROWTH_BYTES: usize = BATCH_BYTES / 2;
 
     /// A full run is written this many times as fast as new items come. If it were written at once, it would stall the
     /// threads that make them.
     const SPILL_PACE: usize = 3;
 
     pub fn new(key: fn(&T) -> K) -> Self {
-        let memory_bytes = Self::DEFAULT_MEMORY_BYTES;
-        Self { key, memory_bytes, held: Vec::new(), held_bytes: 0, spool: Spool::default(), runs: Vec::new() }
+        let (memory_bytes, growth_bytes) = (Self::FIRST_RUN_BYTES, Self::GROWTH_BYTES);
+        Self {
+            key,
+            memory_bytes,
+            growth_bytes,
+            held: Vec::new(),
+            held_bytes: 0,
+            spool: Spool::default(),
+            runs: Vec::new(),
+        }
     }
 
     /// Makes the sorter spill whenever it holds more than this many bytes.
     pub fn holding(self, memory_bytes: usize) -> Self {
-        Self { memory_bytes, ..self }
+        Self { memory_bytes, growth_bytes: 0, ..self }
     }
 
     pub fn push(&mut self, items: Vec<T>) -> Result<()> {
@@ -57,10 +71,10 @@ impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
     }
 
     fn end_run(&mut self) {
-        self.held.par_sort_by_key(self.key);
+        self.held.par_sort_by_cached_key(self.key);
         let (pages, unwritten) = (self.spool.pages()..self.spool.pages(), std::mem::take(&mut self.held).into_iter());
         self.runs.push(SortedRun { items: Vec::new().into_iter(), pages, unwritten });
-        self.held_bytes = 0;
+        (self.held_bytes, self.memory_bytes) = (0, self.memory_bytes + self.growth_bytes);
     }
 
     /// Writes about this many more bytes of the last run to the spool.
@@ -93,9 +107,13 @@ impl<T: Spill + Send + 'static, K: Ord + 'static> Sorter<T, K> {
             heads.extend(run.peek(&spool)?.map(|item| Reverse((key(item), number))));
         }
         let next = move || {
-            let Some(Reverse((_, number))) = heads.pop() else { return Ok(None) };
-            let item = runs[number].items.next();
-            heads.extend(runs[number].peek(&spool)?.map(|item| Reverse((key(item), number))));
+            let Some(mut head) = heads.peek_mut() else { return Ok(None) };
+            let run = &mut runs[head.0.1];
+            let item = run.items.next();
+            match run.peek(&spool)? {
+                Some(next) => head.0.0 = key(next),
+                None => drop(PeekMut::pop(head)),
+            }
             Ok(item)
         };
         Ok(batched(next, T::heap_bytes))

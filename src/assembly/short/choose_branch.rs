@@ -5,11 +5,11 @@
 //! on a repeat decide only if so many agree that the route's own copy must be among them.
 
 use std::cell::OnceCell;
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashMap};
+use std::sync::Arc;
 
+use super::lookahead::{Lookahead, Lookaheads};
 use super::path_index::{GraphRoute, PathHit, PathIndex};
-use crate::assembly::graph::{Graph, Oriented};
+use crate::assembly::graph::Oriented;
 use crate::stats::binomial_cdf;
 
 /// A branch needs this many votes, as one read may be a chimera, or have an error just at the fork.
@@ -27,38 +27,8 @@ const MIN_DECISIVE_FRACTION: f64 = 0.05;
 /// reads than those that do not back the winner.
 const MAX_P_VALUE: f64 = 0.002;
 
-/// In a tangle of short cycles, the search for mates stops after this many node positions.
-const MAX_PLACES_AHEAD: usize = 5000;
-
 /// A fork in a de Bruijn graph has at most one branch for each base.
 const MAX_BRANCHES: usize = 4;
-
-/// The distances from a fork at which nodes start, along one of its branches.
-struct Lookahead {
-    starts: HashMap<Oriented, Vec<i32>>,
-    /// The distance at which the search gave up. Nothing is known from there on.
-    horizon: i32,
-}
-
-impl Lookahead {
-    fn of(graph: &Graph, branch: Oriented, reach: i32) -> Self {
-        let (mut ahead, mut places) = (Self { starts: HashMap::new(), horizon: i32::MAX }, 0);
-        let mut pending = BinaryHeap::from([Reverse((0, branch))]);
-        while let Some(Reverse((start, node))) = pending.pop().filter(|it| it.0.0 <= reach) {
-            let starts = ahead.starts.entry(node).or_default();
-            if starts.last() == Some(&start) {
-                continue;
-            } else if places == MAX_PLACES_AHEAD {
-                ahead.horizon = start;
-                break;
-            }
-            starts.push(start);
-            places += 1;
-            pending.extend(graph.next(node).iter().map(|&to| Reverse((start + graph[node.id()].length as i32, to))));
-        }
-        ahead
-    }
-}
 
 /// The branch that won the vote at a fork.
 #[derive(Clone, Copy)]
@@ -92,7 +62,8 @@ struct Fork<'a> {
     index: &'a PathIndex<'a>,
     route: &'a GraphRoute,
     branches: &'a [Oriented],
-    ahead: OnceCell<Vec<Lookahead>>,
+    lookaheads: &'a Lookaheads<'a>,
+    ahead: OnceCell<Vec<Arc<Lookahead>>>,
 }
 
 impl Fork<'_> {
@@ -118,10 +89,9 @@ impl Fork<'_> {
             }
         }
         let furthest = hit.start + inserts.possible.end() - mate.end - route.end();
-        let look = |&branch: &Oriented| Lookahead::of(&self.index.assembly.graph, branch, self.index.reach);
-        let ahead = self.ahead.get_or_init(|| self.branches.iter().map(look).collect());
+        let ahead = self.ahead.get_or_init(|| self.branches.iter().map(|&branch| self.lookaheads.of(branch)).collect());
         for (branch, ahead) in ahead.iter().enumerate() {
-            ahead.starts.get(&mate.nodes[0]).into_iter().flatten().for_each(|start| note(branch, route.end() + start));
+            ahead.starts(mate.nodes[0]).for_each(|start| note(branch, route.end() + start));
         }
         ahead.iter().zip(&mut is_possible).for_each(|(ahead, it)| *it |= furthest >= ahead.horizon);
         let mut possible = (0..=before).filter(|&branch| is_possible[branch]);
@@ -137,6 +107,7 @@ impl Fork<'_> {
 /// Reads on nodes that may have more than `max_copies` have no vote.
 pub fn choose(
     index: &PathIndex,
+    lookaheads: &Lookaheads,
     route: &GraphRoute,
     copies: &[usize],
     max_copies: usize,
@@ -146,7 +117,7 @@ pub fn choose(
     if branches.len() > MAX_BRANCHES {
         return Err(Halt::Undecided);
     }
-    let fork = Fork { index, route, branches, ahead: OnceCell::new() };
+    let fork = Fork { index, route, branches, lookaheads, ahead: OnceCell::new() };
     let steps = route.steps_within(index.reach);
     let mut levels: Vec<usize> = route.nodes[steps.clone()].iter().map(|node| copies[node.id()]).collect();
     levels.sort_unstable();

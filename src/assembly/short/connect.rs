@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::choose_branch::{Halt, choose};
 use super::connection::{Connection, Connections, history};
 use super::copies::DepthModel;
+use super::lookahead::Lookaheads;
 use super::path_index::{GraphRoute, PathIndex};
 use super::tandem_by_insert::cross_arrays;
 use crate::assembly::graph::{Graph, Oriented, flipped};
@@ -31,6 +32,7 @@ const MAX_VOTING_COPIES: usize = 8;
 struct Connector<'a> {
     index: &'a PathIndex<'a>,
     graph: &'a Graph,
+    lookaheads: Lookaheads<'a>,
     model: &'a DepthModel<'a>,
     rules: Rules,
     /// The most copies that each node may have, by id.
@@ -48,8 +50,10 @@ pub fn connect(index: &PathIndex, model: &DepthModel, rules: Rules) -> Connectio
     // A plasmid is deeper than the rest, but unlike a repeat it does not branch.
     let is_anchor = |id: usize| graph.has(id) && (copies[id] == 1 || (model.is_long(id) && !graph.is_branching(id)));
     let is_anchor = (0..graph.id_limit()).map(is_anchor).collect();
-    let (mut connector, mut accepted) =
-        (Connector { index, graph, model, rules, copies, is_anchor }, Connections::new());
+    let (mut connector, mut accepted) = (
+        Connector { index, graph, lookaheads: Lookaheads::new(graph, index.reach), model, rules, copies, is_anchor },
+        Connections::new(),
+    );
     let mut found = Connections::new();
     for _ in 0..MAX_ROUNDS {
         let anchors = (0..graph.id_limit()).into_par_iter().filter(|&id| connector.is_anchor[id]);
@@ -87,7 +91,7 @@ impl Connector<'_> {
             let branch = match self.graph.next(route.last()) {
                 &[only] => only,
                 _ => {
-                    let choice = choose(self.index, &route, &self.copies, max_copies)?;
+                    let choice = choose(self.index, &self.lookaheads, &route, &self.copies, max_copies)?;
                     evidence = if choice.needs_pairs { RepeatEvidence::Paired } else { evidence };
                     votes = Some(choice.votes.min(votes.unwrap_or(usize::MAX)));
                     choice.branch

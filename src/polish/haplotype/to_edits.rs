@@ -65,6 +65,12 @@ pub fn to_edits(
         .iter()
         .flatten()
         .filter(|it| minor_frequency.is_some() && it.growth() != 0 && !edits.contains(it))
+        // A noisy read's version of a long gap that is called is no second allele.
+        .filter(|it| {
+            !edits.iter().any(|called| {
+                is_same_long_gap(it, called) && it.start.abs_diff(called.start) <= called.growth().unsigned_abs()
+            })
+        })
         .collect();
     others.sort_unstable();
     others.dedup();

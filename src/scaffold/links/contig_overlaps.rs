@@ -12,7 +12,7 @@ use super::read_path::step_of;
 use crate::align::{Aligner, CloseEnds, OverlapKind, classify_overlap};
 use crate::assembly::graph::{Oriented, Step};
 use crate::error::Result;
-use crate::map::{LongReads, MAX_COPIES, SeedMapper, Seeding};
+use crate::map::{LongReads, SeedMapper, Seeding};
 use crate::scaffold::draft::{Action, Draft, Parts, Piece, Reason, Scaffold};
 use crate::scaffold::{MIN_ANCHOR, MIN_OVERHANG};
 use crate::seq::strand;
@@ -76,7 +76,7 @@ fn ragged(length: usize) -> usize {
 /// `own` is that part, and its match with itself is left out.
 fn matches(mapper: &SeedMapper, bases: &[u8], own: Option<usize>, range: Range<usize>) -> Vec<ContigMatch> {
     let (query, mut aligner) = (&bases[range.clone()], Aligner::default());
-    let mut hits = mapper.index.hits(query, mapper.index.everywhere(), MAX_COPIES);
+    let mut hits = mapper.index.thinned_hits(query);
     let diagonal = own.map(|own| mapper.index.starts[own] + range.start);
     hits.retain(|hit| hit.is_reverse() || diagonal.is_none_or(|start| hit.place() != start + hit.query as usize));
     let strands = [false, true].map(|is_reverse| strand(query, is_reverse));

@@ -158,7 +158,7 @@ pub fn close_gaps(drafts: &[PolishedDraft], records: &Spool<Alignment>, read_typ
     let reads = extract(records, &names)?;
     let walker: Box<dyn GapWalker> = match read_type {
         ReadType::Short => Box::new(short_walk::ShortReadPool::new(reads)?),
-        _ => Box::new(long_walk::LongReadPool::new(reads, read_type)?),
+        _ => Box::new(long_walk::LongReadPool::new(reads)?),
     };
 
     // A circle is written out twice, so that a site across its origin is like any other.

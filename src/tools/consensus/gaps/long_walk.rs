@@ -7,12 +7,12 @@ use std::collections::HashMap;
 use rayon::prelude::*;
 
 use super::{GapWalk, GapWalker, MayJoin, WalkEnd, WalkStart};
-use crate::align::{CloseEnds, OverlapKind, classify_overlap};
+use crate::align::{Aligner, CloseEnds, OverlapKind, classify_overlap};
 use crate::error::Result;
 use crate::kmer::kmers;
-use crate::map::{AlignmentSpan, MapOptions, Mapper, ReadType};
-use crate::seq::{Read, Template, decode, encode, reverse_complement};
-use crate::stream::{Genome, Source};
+use crate::map::{Chain, Chaining, RIVAL_FRACTION, SeedIndex, Seeding};
+use crate::seq::{Template, encode, strand};
+use crate::stream::Source;
 
 /// An alignment of noisy reads may stop this many bases short of where the sequences really diverge.
 const RAGGED_END: usize = 200;
@@ -41,9 +41,12 @@ const CANDIDATES: usize = 5;
 /// A walk ends at a fork where more than one in so many of the reads leave it together.
 const READS_PER_LEAVING: usize = 4;
 
+/// A front is a single read's bases, so the seeds are short and dense enough for two noisy reads to share.
+const SEEDING: Seeding = Seeding { k: 13, spacing: 3, scale: 1.0 };
+const CHAINING: Chaining = Chaining { max_gap: 2500, min_span: 0 };
+
 pub struct LongReadPool {
-    reads: Vec<Read>,
-    read_type: ReadType,
+    reads: Vec<Vec<u8>>,
 }
 
 /// The part of a read that goes on beyond a walk's front.
@@ -54,61 +57,60 @@ struct Overhang {
 }
 
 impl LongReadPool {
-    pub fn new(templates: Source<Template>, read_type: ReadType) -> Result<Self> {
+    pub fn new(templates: Source<Template>) -> Result<Self> {
         let mut reads = Vec::new();
         for batch in templates {
-            reads.extend(batch?.into_iter().flat_map(|template| [template.first].into_iter().chain(template.second)));
+            reads.extend(batch?.iter().flat_map(Template::reads).map(|read| encode(&read.letters)));
         }
-        Ok(Self { reads, read_type })
+        Ok(Self { reads })
     }
 
-    /// Returns each read's alignments to `sequences` that run, on both sides, until the read or the sequence ends.
-    fn overlaps(&self, sequences: &[&[u8]]) -> Result<Vec<Vec<AlignmentSpan>>> {
-        let mut genome = Genome::default();
-        for sequence in sequences {
-            genome.begin_contig(Vec::new());
-            genome.extend(&decode(sequence))?;
-        }
-        if genome.total_length() == 0 {
+    /// Returns each read's chains to `sequences` that run, on both sides, until the read or the sequence ends.
+    fn overlaps(&self, sequences: &[&[u8]]) -> Result<Vec<Vec<Chain>>> {
+        if sequences.iter().all(|bases| bases.is_empty()) {
             return Ok(vec![Vec::new(); self.reads.len()]);
         }
-        let mapper = Mapper::new(&genome, &[], MapOptions::of(self.read_type))?;
-        let overlaps = |read: &Read| {
-            let is_whole = |span: &AlignmentSpan| {
-                let (read_left, target_left) =
-                    (read.letters.len() - span.read.end, sequences[span.contig].len() - span.target.end);
-                let beyond = [[span.read.start, span.target.start], [read_left, target_left]];
+        let index = SeedIndex::of(SEEDING, sequences)?;
+        let overlaps = |read: &Vec<u8>| {
+            let (mut chains, mut aligner) = (index.chains(&index.thinned_hits(read), CHAINING), Aligner::default());
+            chains.sort_by_key(|chain| -chain.score);
+            let mut kept: Vec<Chain> = Vec::new();
+            for mut chain in chains {
+                let outdoes = |best: &Chain| {
+                    2 * best.shared(&chain, read.len()).len() > chain.on_query().len()
+                        && best.target == chain.target
+                        && f64::from(chain.score) < RIVAL_FRACTION * f64::from(best.score)
+                };
+                if !kept.iter().any(outdoes) {
+                    chain.extend(&mut aligner, &strand(read, chain.is_reverse), sequences[chain.target]);
+                    kept.push(chain);
+                }
+            }
+            kept.retain(|chain| {
+                let (own, other) = (chain.on_query(), chain.on_target());
+                let beyond =
+                    [[own.start, other.start], [read.len() - own.end, sequences[chain.target].len() - other.end]];
                 classify_overlap(beyond, [RAGGED_END; 2], CloseEnds::Longer) != OverlapKind::Internal
-            };
-            mapper.spans(read).into_iter().filter(is_whole).collect()
+            });
+            kept
         };
         Ok(self.reads.par_iter().map(overlaps).collect())
     }
 
     /// Returns the overhangs of each front. `arrivals` holds each read's alignments to the far flanks.
-    fn overhangs(
-        &self,
-        fronts: &[&[u8]],
-        arrivals: &[Vec<AlignmentSpan>],
-        may_join: MayJoin,
-    ) -> Result<Vec<Vec<Overhang>>> {
+    fn overhangs(&self, fronts: &[&[u8]], arrivals: &[Vec<Chain>], may_join: MayJoin) -> Result<Vec<Vec<Overhang>>> {
         let mut overhangs: Vec<Vec<Overhang>> = fronts.iter().map(|_| Vec::new()).collect();
-        for ((read, spans), arrivals) in self.reads.iter().zip(self.overlaps(fronts)?).zip(arrivals) {
-            for span in spans {
-                let from = span.read.end + fronts[span.contig].len() - span.target.end;
-                if from < read.letters.len() {
-                    let bases = if span.is_reverse {
-                        reverse_complement(&encode(&read.letters))
-                    } else {
-                        encode(&read.letters)
-                    };
+        for ((read, chains), arrivals) in self.reads.iter().zip(self.overlaps(fronts)?).zip(arrivals) {
+            for chain in chains {
+                let from = chain.on_query().end + fronts[chain.target].len() - chain.on_target().end;
+                if from < read.len() {
                     let onward = arrivals
                         .iter()
-                        .filter(|it| it.is_reverse == span.is_reverse && may_join(span.contig, it.contig));
-                    let arrives =
-                        onward.filter_map(|it| Some((it.contig, it.read.start.checked_sub(from + it.target.start)?)));
-                    overhangs[span.contig]
-                        .push(Overhang { bases: bases[from..].to_vec(), arrives: arrives.min_by_key(|it| it.1) });
+                        .filter(|it| it.is_reverse == chain.is_reverse && may_join(chain.target, it.target));
+                    let distance = |it: &Chain| it.on_query().start.checked_sub(from + it.on_target().start);
+                    let arrives = onward.filter_map(|it| Some((it.target, distance(it)?))).min_by_key(|it| it.1);
+                    overhangs[chain.target]
+                        .push(Overhang { bases: strand(read, chain.is_reverse)[from..].to_vec(), arrives });
                 }
             }
         }
