@@ -174,8 +174,23 @@ mod tests {
             other_places += usize::from(ours.0 != theirs.0);
             other_gaps += usize::from(ours.1 != theirs.1);
         }
-        assert!(placed > 4850 && tied > 300, "{placed} {tied}");
+        assert!(placed > 4750 && tied > 250, "{placed} {tied}");
         assert!(other_places < 25 && other_gaps < 100, "{other_places} {other_gaps}");
+    }
+
+    #[test]
+    fn a_read_that_fits_two_units_of_a_tandem_array_is_left_to_minimap2() {
+        let rng = &mut rng(3);
+        for unit in [12, 69, 140] {
+            let bases =
+                [random_bases(rng, 500), random_bases(rng, unit).repeat(2 + 150 / unit), random_bases(rng, 500)];
+            let (mapper, read) = (ShortMapper::new(vec![bases.concat()]).unwrap(), read_of(&bases[1][..150]));
+            assert!(
+                mapper
+                    .hits(&Template { first: read.clone(), second: None }, &mapper.probe([&read].into_iter()))
+                    .is_none()
+            );
+        }
     }
 
     #[test]

@@ -33,9 +33,6 @@ const BLOCK: usize = 16;
 /// A seed with more copies than this does not vote, and a read with more places is left to minimap2.
 const MAX_COPIES: usize = 64;
 
-/// Hits on diagonals this near each other are of one place, with a gap between them.
-const SAME_PLACE: usize = 64;
-
 /// A place needs one vote for this many of the leading place's. One that could compete keeps about half of them.
 const VOTE_RATIO: usize = 4;
 
@@ -188,7 +185,8 @@ impl ShortMapper {
             }
         }
         votes.sort_unstable();
-        let places = votes.chunk_by(|a, b| a.is_reverse == b.is_reverse && b.diagonal - a.diagonal <= SAME_PLACE);
+        // Two alignments that would overlap are of one place, with a gap between them or in a tandem array.
+        let places = votes.chunk_by(|a, b| a.is_reverse == b.is_reverse && b.diagonal - a.diagonal < bases.len());
         let most = places.clone().map(<[_]>::len).max().filter(|_| too_common < voting)?;
         let places = places.filter(|place| VOTE_RATIO * place.len() >= most);
         let strands = [false, true].map(|is_reverse| strand(bases, is_reverse));

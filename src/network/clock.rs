@@ -46,12 +46,13 @@ pub struct Clock<'a> {
 
 /// Returns the paces of a sine or an exponential of `argument`, from its first two derivatives.
 fn paces(circuit: &mut Circuit, op: ExprOp, argument: ExprId, speeds: &[ExprId]) -> [ExprId; 2] {
-    // An exponential is flat or huge far from the zero of its argument, so its steps may grow with that distance.
+    // An exponential is flat or huge far from the zero of its argument, so a step may go half of that way.
     let leeway = match op {
         ExprOp::Sin => circuit.number(MAX_TURN),
         _ => {
             let distance = circuit.absolute(argument);
-            circuit.with_constant(distance, ExprOp::Max, 1.0)
+            let half = circuit.with_constant(distance, ExprOp::Mul, 0.5);
+            circuit.with_constant(half, ExprOp::Max, 1.0)
         }
     };
     let slope = circuit.derivatives(&[argument], speeds)[0];

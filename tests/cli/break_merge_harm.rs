@@ -101,3 +101,13 @@ fn real_noisy_reads_repair_an_inversion_in_lambda_and_leave_its_draft_alone() {
         Vec::from_iter(dir.rows("out.agp").into_iter().filter(|row| row[5] == "c1").map(|row| row[8].clone()));
     assert!(strands.len() == 3 && strands[0] != strands[1] && strands[0] == strands[2]);
 }
+
+#[test]
+fn reads_in_a_satellite_are_placed_on_their_own_units() {
+    let satellite = crate::support::troubles::diverged(&random_letters(1, 171).repeat(80), 0.02, 1);
+    let genome = random_letters(2, 8000) + &satellite + &random_letters(3, 8000);
+    let dir = Dir::with_reference(&genome);
+    dir.add_reads(&genome, "--read-type long --length 6k --error-rate 3%", 15.0);
+    assert!(fasta(&dir.ok("break-merge ref.fa reads.fq --json r.json"))[0].1 == genome);
+    assert!((0.025..0.035).contains(&dir.json("r.json")["error_rate"].as_f64().unwrap()), "{}", dir.text("r.json"));
+}

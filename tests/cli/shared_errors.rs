@@ -95,3 +95,37 @@ fn min_frequency_counts_the_reads_of_every_other_length_against_an_indel() {
     dir.call("--circular --min-frequency 0.7");
     assert!(dir.rows("out.vcf").iter().all(|row| row[6] == "minor") && dir.is_masked_near(902, "mixed"));
 }
+
+#[test]
+fn poor_bases_that_several_reads_have_alike_are_no_second_strain() {
+    let reference = random_letters(11, 30_000);
+    let dir = Dir::with_reference(&reference);
+    let mut reads = records(&dir.add_reads(&reference, LONG, 30.0).text("reads.fq"));
+    for site in (1000..29_000).step_by(700) {
+        let (right, mut seen) = (&reference[site - 6..site + 7], 0);
+        let wrong = format!("{}{}{}", &right[..6], if &right[6..7] == "A" { 'G' } else { 'A' }, &right[7..]);
+        for [right, wrong] in [[right.to_string(), wrong.clone()], [right, &wrong].map(reverse_complement)] {
+            for read in &mut reads {
+                let Some(at) = read.letters.find(&right) else { continue };
+                read.qualities.replace_range(at + 6..at + 7, "&");
+                seen += 1;
+                if seen % 4 == 0 {
+                    read.letters.replace_range(at..at + right.len(), &wrong);
+                }
+            }
+        }
+    }
+    dir.write("reads.fq", fastq(&reads));
+    assert!(dir.call("--circular") == reference && dir.warnings("out.json").is_empty(), "{}", dir.text("out.json"));
+}
+
+#[test]
+fn noisy_versions_of_a_long_deletion_are_no_minor_alleles() {
+    let reference = random_letters(12, 12_000);
+    let sample = String::from_iter((0..12).map(|part| &reference[part * 1000..part * 1000 + 985]));
+    let dir = Dir::with_reference(&reference);
+    dir.add_reads(&sample, "--read-type long --length 4k --error-rate 0.05", 40.0)
+        .call("--circular --minor-alleles 0.2");
+    let rows = dir.rows("out.vcf");
+    assert!(rows.len() >= 11 && rows.iter().all(|row| row[6] == "PASS" || row[3].len() < 10), "{rows:?}");
+}

@@ -65,9 +65,29 @@ impl<'a> Lookaheads<'a> {
     }
 
     pub fn of(&self, branch: Oriented) -> Arc<Lookahead> {
-        let slot = &self.kept[(2 * branch.id() + usize::from(branch.is_reverse())) % KEPT];
+        let slot = &self.kept[branch.index() % KEPT];
         let mut slot = slot.lock().unwrap_or_else(PoisonError::into_inner);
         slot.take_if(|kept| kept.branch != branch);
         slot.get_or_insert_with(|| Arc::new(Lookahead::new(self.graph, branch, self.reach))).clone()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::assembly::graph::AssemblyGraph;
+
+    #[test]
+    fn the_node_after_two_loops_starts_at_every_sum_of_their_lengths() {
+        let mut assembly = AssemblyGraph::default();
+        let [hub, short, long, exit] =
+            [2, 3, 5, 9].map(|length| Oriented::new(assembly.add(vec![0; length], false), false));
+        for (from, to) in [(hub, short), (short, hub), (hub, long), (long, hub), (hub, exit)] {
+            assembly.graph.link(from, to);
+        }
+        let ahead = Lookaheads::new(&assembly.graph, 22).of(hub);
+        assert_eq!(Vec::from_iter(ahead.starts(exit)), [0, 5, 7, 10, 12, 14, 15, 17, 19, 20].map(|loops| loops + 2));
+        assert_eq!(ahead.horizon, i32::MAX);
+        assert!(Lookaheads::new(&assembly.graph, 10_000).of(hub).horizon < MAX_PLACES as i32 / 3);
     }
 }

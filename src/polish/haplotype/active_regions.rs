@@ -5,6 +5,7 @@ use std::ops::{Range, RangeInclusive};
 
 use crate::polish::column_counts::ColumnCounts;
 use crate::polish::model::ConsensusModel;
+use crate::polish::model::gaps::{RUN_LENGTHS, run_bin};
 use crate::polish::pileup::Pileup;
 use crate::seq::UNKNOWN;
 
@@ -54,8 +55,10 @@ pub fn find(
         }
     }
     let gapped = |column: usize| {
+        let (least, insertions) = (threshold * f64::from(counts.depth(column)), counts.special(column).insertions);
         in_placeholder[column]
-            || gaps(column) > 0 && f64::from(gaps(column)) >= threshold * f64::from(counts.depth(column))
+            || gaps(column) > 0 && f64::from(gaps(column)) >= least
+            || insertions > 1 && f64::from(insertions) >= least * visibility(&pileup.reference, column, model)
     };
     let suspect = |column: usize| {
         let mut near = column.saturating_sub(SUSPECT_DISTANCE)..pileup.width().min(column + SUSPECT_DISTANCE + 1);
@@ -94,6 +97,16 @@ pub fn find(
         regions.push(start..end);
     }
     regions
+}
+
+/// Returns how much less plainly than other indels a base would show that the homopolymer at `column` lacks. The reads
+/// that lose a base of it seem to agree with the reference, and about as many again are aligned without the gap.
+fn visibility(reference: &[u8], column: usize, model: &ConsensusModel) -> f64 {
+    let is_same = |base: &&u8| **base == reference[column];
+    let before = reference[..column].iter().rev().take(RUN_LENGTHS).take_while(is_same).count();
+    let length = 1 + before + reference[column..].iter().take(RUN_LENGTHS).take_while(is_same).count();
+    let rates = model.reads.gaps.deletion_by_run.get(usize::from(reference[column]));
+    rates.map_or(1.0, |rates| (1.0 - rates[run_bin(length)]).powi(2 * length as i32))
 }
 
 /// Scores how much the reads disagree around a cut before the column `cut`; lower is better. A cut inside a homopolymer
