@@ -5,7 +5,7 @@ use std::ffi::CString;
 
 use super::long_mapper::LongMapper;
 use super::minimap::{MinimapIndex, MinimapOptions};
-use super::short_mapper::ShortMapper;
+use super::short_mapper::{ShortMapper, admit_ties};
 use super::tandem::TandemPolicy;
 use super::{Hit, ReadType};
 use crate::error::Result;
@@ -114,6 +114,7 @@ impl ReferenceIndex {
                 for hit in &mut hits[1] {
                     (hit.read, hit.is_reverse) = (mirrored(hit.read.clone(), flipped.len()), !hit.is_reverse);
                 }
+                admit_ties(&mut hits);
                 hits
             }
             second => [alone(first), second.as_ref().map(alone).unwrap_or_default()],

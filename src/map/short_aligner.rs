@@ -61,6 +61,13 @@ fn extend(read: &[u8], offset: usize, target: &[u8], position: usize) -> ([Align
     })
 }
 
+/// Returns the score of aligning `own` of a read to so many bases. A clipped end loses its bonus, or a clip at one copy
+/// of a repeat would beat the gap that was preferred to it at another.
+fn score(own: &Range<usize>, covered: usize, cost: usize, read_length: usize) -> i32 {
+    let clips = i32::from(own.start > 0) + i32::from(own.end < read_length);
+    (own.len() + covered) as i32 - (cost as i32 * SCORES.per_cost + clips * SCORES.end_bonus) / SCORES.per_base
+}
+
 /// Aligns the strand of a `read` that matches, through its `offset` and the contig's `position`. Returns `None` beside
 /// unknown bases of the contig, which these scores do not cover.
 pub fn align(read: &[u8], offset: usize, contig: &[u8], position: usize, is_reverse: bool) -> Option<Hit> {
@@ -69,7 +76,7 @@ pub fn align(read: &[u8], offset: usize, contig: &[u8], position: usize, is_reve
         (&contig[from..contig.len().min(position + read.len() - offset + MAX_DELETED)], position - from);
     let hit = |own: Range<usize>, covered: Range<usize>, cost: usize, ops: Ops| Hit {
         start: (from + covered.start) as u32,
-        score: (own.len() + covered.len()) as i32 - cost as i32 * SCORES.per_cost / SCORES.per_base,
+        score: score(&own, covered.len(), cost, read.len()),
         read: if is_reverse { mirrored(own, read.len()) } else { own },
         is_reverse,
         ops,

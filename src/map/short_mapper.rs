@@ -90,11 +90,26 @@ fn is_proper(a: &Hit, b: &Hit) -> bool {
     a.contig == b.contig && a.is_reverse != b.is_reverse && (1..=MAX_INSERT).contains(&insert())
 }
 
+/// Gives quality 0 to minimap2's best hits of two mates, if the pair fits another place as well. minimap2 judges by its
+/// chains, which differ by chance where the mates overlap. One such read would pass for an anchor inside a repeat.
+pub fn admit_ties(hits: &mut [Vec<Hit>; 2]) {
+    let best = hits.each_ref().map(|hits| hits.iter().position(|hit| hit.is_primary));
+    let [Some(first), Some(second)] = best else { return };
+    let rivals = |mate: usize, best: usize| {
+        let id = hits[mate][best].id;
+        hits[mate].iter().filter(move |hit| hit.parent == id && hit.id != id)
+    };
+    let top = hits[0][first].score + hits[1][second].score;
+    if rivals(0, first).any(|a| rivals(1, second).any(|b| is_proper(a, b) && a.score + b.score >= top)) {
+        (hits[0][first].mapping_quality, hits[1][second].mapping_quality) = (0, 0);
+    }
+}
+
 /// Returns whether a hit explains all of its read, or all up to where the read runs past its `mate` into the adapter.
 fn is_whole(hit: &Hit, read: &Read, mate: Option<&Hit>) -> bool {
     let runs_through = |mate: &Hit| match hit.is_reverse {
-        true => hit.start <= mate.start,
-        false => hit.target().end >= mate.target().end,
+        true => hit.start as usize <= mate.start as usize + MAX_CLIP,
+        false => hit.target().end + MAX_CLIP >= mate.target().end,
     };
     let is_good = f64::from(hit.score) >= MIN_SCORE_FRACTION * f64::from(MATCH) * hit.read.len() as f64;
     let has_end = read.letters.len() - hit.read.end <= MAX_CLIP || mate.is_some_and(runs_through);

@@ -1,7 +1,7 @@
 //! Reads that map to a locus and are not from it: paralogs, contaminants, second strains and other copies of a repeat.
 
 use crate::support::troubles::{LONG, PAIRS, diverged, wrong_places};
-use crate::support::{Dir, random_letters};
+use crate::support::{Dir, random_letters, reverse_complement};
 
 #[test]
 fn a_paralog_on_a_plasmid_does_not_vote_and_the_genes_own_variants_are_called() {
@@ -80,4 +80,24 @@ fn single_reads_do_not_edit_a_perfect_draft() {
     let draft = random_letters(8, 400_000);
     let dir = Dir::with_reference(&draft);
     assert!(dir.add_reads(&draft, PAIRS, 2.0).call("--uncovered ref") == draft, "{:?}", dir.rows("out.vcf"));
+}
+
+#[test]
+fn pairs_that_read_into_their_adapters_move_no_variant_between_the_copies_of_a_repeat() {
+    let unit = random_letters(30, 1500);
+    let reference =
+        String::from_iter((0..4).map(|copy| random_letters(31 + copy, 2000) + &unit)) + &random_letters(35, 2000);
+    let (sample, adapter) = (diverged(&reference, 0.01, 1), random_letters(36, 150));
+    let pair = |start: usize| {
+        let insert = &sample[start..start + 35 + start * 7919 % 130];
+        let mate = |letters: String| format!("@{start}\n{}\n+\n{}\n", &(letters + &adapter)[..150], "F".repeat(150));
+        mate(insert.into()) + &mate(reverse_complement(insert))
+    };
+    let dir = Dir::with_reference(&reference);
+    dir.write("reads.fq", String::from_iter((0..sample.len() - 165).step_by(4).map(pair)));
+    let found = dir.call("");
+    let is_false =
+        |&at: &usize| found[at..=at] != reference[at..=at] && !["N", &sample[at..=at]].contains(&&found[at..=at]);
+    assert_eq!(Vec::from_iter((0..sample.len()).filter(is_false)), [0; 0]);
+    assert!(dir.rows("out.vcf").len() > 80);
 }
