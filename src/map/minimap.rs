@@ -2,13 +2,15 @@
 //! `tandem` do.
 
 use std::ffi::{CStr, CString, c_char};
-use std::ptr::null_mut;
+use std::io::Write;
+use std::os::fd::AsRawFd;
+use std::ptr::{NonNull, null_mut};
 
 use minimap2_sys as sys;
 
 use super::Hit;
 use crate::align::Op;
-use crate::error::{Error, Result};
+use crate::error::{At, Error, Result};
 use crate::stream::Genome;
 
 /// minimap2's options for indexing and for mapping.
@@ -85,7 +87,7 @@ impl Drop for Workspace {
 
 impl MinimapIndex {
     pub fn new(genome: &Genome, options: MinimapOptions) -> Result<Self> {
-        let MinimapOptions { indexing, mapping: mut options } = options;
+        let MinimapOptions { indexing, mapping } = options;
         let terminated = |contig: usize| genome.whole(contig).map(|letters| CString::new(letters).unwrap_or_default());
         let sequences = (0..genome.contigs().len()).map(terminated).collect::<Result<Vec<_>>>()?;
         let mut pointers: Vec<*const c_char> = sequences.iter().map(|sequence| sequence.as_ptr()).collect();
@@ -94,6 +96,40 @@ impl MinimapIndex {
         let index = unsafe {
             sys::mm_idx_str(window, k, 0, indexing.bucket_bits.into(), count, pointers.as_mut_ptr(), null_mut())
         };
+        Self::of(index, mapping)
+    }
+
+    /// Builds the same index from a pipe, so that a large genome's letters are never all in memory beside it.
+    pub fn streamed(genome: &Genome, options: MinimapOptions) -> Result<Self> {
+        const PLACE: &str = "the pipe to minimap2";
+        let MinimapOptions { mut indexing, mapping } = options;
+        (indexing.batch_size, indexing.flag) = (u64::MAX, indexing.flag | sys::MM_I_NO_NAME as i16);
+        let (reader, mut writer) = std::io::pipe().at(PLACE)?;
+        let path = CString::new(format!("/dev/fd/{}", reader.as_raw_fd())).unwrap_or_default();
+        let write = move || {
+            (0..genome.contigs().len()).try_for_each(|contig| {
+                writer.write_all(b"\n>c\n").at(PLACE)?;
+                genome.pieces(contig).try_for_each(|piece| writer.write_all(&piece?).at(PLACE))
+            })
+        };
+        std::thread::scope(|scope| {
+            let writing = std::thread::Builder::new().spawn_scoped(scope, write).map_err(Error::no_thread)?;
+            // SAFETY: the path and the options outlive the calls, and the file is used only if it opened.
+            let index = unsafe {
+                let file = sys::mm_idx_reader_open(path.as_ptr(), &indexing, std::ptr::null());
+                NonNull::new(file).map_or(null_mut(), |file| {
+                    let index = sys::mm_idx_reader_read(file.as_ptr(), rayon::current_num_threads() as i32);
+                    sys::mm_idx_reader_close(file.as_ptr());
+                    index
+                })
+            };
+            drop(reader);
+            let index = Self::of(index, mapping);
+            writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(index)
+        })
+    }
+
+    fn of(index: *mut sys::mm_idx_t, mut options: sys::mm_mapopt_t) -> Result<Self> {
         if index.is_null() {
             return Err(Error::Failed("there is no sequence to map to".into()));
         }
@@ -168,5 +204,23 @@ impl Drop for MinimapIndex {
     fn drop(&mut self) {
         // SAFETY: the index is ours.
         unsafe { sys::mm_idx_destroy(self.index) };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::seq::decode;
+    use crate::seq::testing::{random_bases, rng};
+
+    #[test]
+    fn a_streamed_index_numbers_empty_contigs_too_and_finds_each_read() {
+        let rng = &mut rng(1);
+        let contigs = [0, 100_000, 0, 3, 5000].map(|length| random_bases(rng, length));
+        let index = MinimapIndex::streamed(&Genome::of(&contigs).unwrap(), MinimapOptions::preset(c"sr")).unwrap();
+        for (contig, start) in [(1, 0), (1, 99_850), (4, 4850)] {
+            let [hits] = index.map(index.repeat_limits(), c"", [&decode(&contigs[contig][start..start + 150])]);
+            assert_eq!((hits.len(), hits[0].contig as usize, hits[0].target()), (1, contig, start..start + 150));
+        }
     }
 }

@@ -13,7 +13,7 @@ use crate::seq::{Read, Template, decode, encode, mirrored, reverse_complement};
 use crate::stream::Genome;
 
 /// A larger genome gets only minimap2's index. A second one would take more memory than minimap2's own program does.
-const MAX_OWN_GENOME: usize = 64 << 20;
+const MAX_OWN_GENOME: usize = 25_000_000;
 
 /// The lookups of this many molecules keep the memory busy, and their results still fit the first cache.
 const PROBED_TOGETHER: usize = 16;
@@ -58,16 +58,16 @@ impl ReferenceIndex {
             options.lower_min_chain_score(k as i32 + 4);
         }
         let own = || {
-            if genome.total_length() > MAX_OWN_GENOME {
-                return Ok(OwnMapper::None);
-            }
             let contigs = (0..genome.contigs().len()).map(|contig| Ok(encode(&genome.whole(contig)?)));
             match (contigs.collect::<Result<_>>()?, read_type) {
                 (contigs, ReadType::Short) => ShortMapper::new(contigs).map(OwnMapper::Short),
                 (contigs, _) => LongMapper::new(contigs, read_type).map(OwnMapper::Long),
             }
         };
-        let (index, own) = rayon::join(|| MinimapIndex::new(genome, options), own);
+        let (index, own) = match genome.total_length() {
+            ..=MAX_OWN_GENOME => rayon::join(|| MinimapIndex::new(genome, options), own),
+            _ => (MinimapIndex::streamed(genome, options), Ok(OwnMapper::None)),
+        };
         let (index, own) = (index?, own?);
         let tandem = TandemPolicy::new(index.repeat_limits(), read_type, genome.total_length());
         Ok(Self { own, index, tandem, is_for_short_reads: read_type == ReadType::Short })
