@@ -4,7 +4,7 @@
 //! own code places nearly all reads, and minimap2 only those that are distant, have long gaps or lie deep in a repeat:
 //!
 //! 1. `reference_index` builds the indexes, and gives each read or pair to the first mapper that is sure of it.
-//! 2. `short_mapper` places short reads and pairs, with the alignments of `short_aligner`. `long_mapper` places long ones.
+//! 2. `short_mapper` places short reads and pairs, with `short_aligner` and `pairing`. `long_mapper` places long ones.
 //! 3. `minimap` makes the calls into the C library, and `tandem` adapts its settings to reads from tandem repeats.
 //! 4. `records` turns the hits into alignment records, and this file sorts them.
 //! 5. `remap` carries the records over to an edited genome.
@@ -24,6 +24,7 @@ mod long_mapper;
 mod long_reads;
 mod minimap;
 mod overlap;
+mod pairing;
 mod records;
 mod reference_index;
 mod remap;

@@ -5,7 +5,8 @@ use std::ffi::CString;
 
 use super::long_mapper::LongMapper;
 use super::minimap::{MinimapIndex, MinimapOptions};
-use super::short_mapper::{ShortMapper, admit_ties};
+use super::pairing::admit_ties;
+use super::short_mapper::ShortMapper;
 use super::tandem::TandemPolicy;
 use super::{Hit, ReadType};
 use crate::error::Result;

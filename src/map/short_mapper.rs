@@ -1,20 +1,18 @@
 //! Places short reads and pairs on a near reference, with every equal placement.
 //!
 //! In unique sequence, one seed settles a read. In a repeat, all its seeds vote for places, and the read is aligned at
-//! each that has enough. A read that is split, distant, apart from its mate or in a tandem array is left to minimap2.
+//! each that has enough votes and the mate nearby. A read that is split, distant, apart from its mate or in a tandem
+//! array is left to minimap2.
 
 use smallvec::{SmallVec, smallvec};
 
-use super::records::RUNNER_UP_MARGIN;
+use super::pairing::{Hits, MAX_INSERT, choose};
 use super::seeding::{Seed, Seeding};
 use super::seeds::SeedIndex;
-use super::short_aligner::{self, MATCH};
-use super::{Hit, UNIQUE_QUALITY};
-use crate::align::Alignment;
+use super::{Hit, short_aligner};
 use crate::error::Result;
 use crate::seq::{Read, Template, encode, strand};
 use crate::simd::{CACHE_LINE, prefetch};
-use crate::stats::stable_hash;
 
 /// A seed of this length is unique by chance in any genome that is indexed, and two copies of a repeat that are alike
 /// enough to compete for a read share several.
@@ -30,29 +28,12 @@ const PROBED_SEEDS: usize = 3;
 /// Repeats are marked in blocks of this many bases.
 const BLOCK: usize = 16;
 
-/// A seed with more copies than this does not vote, and a read with more places is left to minimap2.
+/// A seed with more copies than this votes only beside a unique mate, and one with more than the second number never.
 const MAX_COPIES: usize = 64;
+const MAX_COPIES_BESIDE_MATE: usize = 2000;
 
-/// A place needs one vote for this many of the leading place's. One that could compete keeps about half of them.
+/// A diagonal needs one vote for this many of the leading one's. One that could compete keeps about half of them.
 const VOTE_RATIO: usize = 4;
-
-/// A longer clipped end may belong elsewhere, or lie beyond a long gap.
-const MAX_CLIP: usize = 15;
-
-/// An alignment needs this fraction of a perfect score, which allows 8% mismatches. Below it, a better place may have no
-/// seed.
-const MIN_SCORE_FRACTION: f64 = 0.6;
-
-/// The least score, the longest proper pair and its bonus are those of minimap2's preset for short reads.
-const MIN_SCORE: i32 = 40;
-const MAX_INSERT: usize = 800;
-const PAIR_BONUS: i32 = 33;
-
-/// A mismatch is worth 10 points, and is an error or a variant at about one base in a hundred.
-const PHRED_PER_POINT: i32 = 2;
-
-/// The alignments of one read.
-type Hits = SmallVec<[Hit; 1]>;
 
 pub struct ShortMapper {
     contigs: Vec<Vec<u8>>,
@@ -81,40 +62,22 @@ impl Vote {
         let offset = if is_reverse { length - SEEDING.k - seed.position as usize } else { seed.position as usize };
         Self { is_reverse, diagonal: place + length - offset, offset }
     }
-}
 
-/// Returns whether two mates face each other, no further apart than a fragment is long.
-fn is_proper(a: &Hit, b: &Hit) -> bool {
-    let [forward, reverse] = if a.is_reverse { [b, a] } else { [a, b] };
-    let insert = || reverse.target().end.wrapping_sub(forward.start as usize);
-    a.contig == b.contig && a.is_reverse != b.is_reverse && (1..=MAX_INSERT).contains(&insert())
-}
-
-/// Gives quality 0 to minimap2's best hits of two mates, if the pair fits another place as well. minimap2 judges by its
-/// chains, which differ by chance where the mates overlap. One such read would pass for an anchor inside a repeat.
-pub fn admit_ties(hits: &mut [Vec<Hit>; 2]) {
-    let best = hits.each_ref().map(|hits| hits.iter().position(|hit| hit.is_primary));
-    let [Some(first), Some(second)] = best else { return };
-    let rivals = |mate: usize, best: usize| {
-        let id = hits[mate][best].id;
-        hits[mate].iter().filter(move |hit| hit.parent == id && hit.id != id)
-    };
-    let top = hits[0][first].score + hits[1][second].score;
-    if rivals(0, first).any(|a| rivals(1, second).any(|b| is_proper(a, b) && a.score + b.score >= top)) {
-        (hits[0][first].mapping_quality, hits[1][second].mapping_quality) = (0, 0);
+    /// Returns whether the mate's vote is for a place that may make a proper pair with this one.
+    fn suits(self, mate: Self) -> bool {
+        self.is_reverse != mate.is_reverse && self.diagonal.abs_diff(mate.diagonal) <= MAX_INSERT
     }
 }
 
-/// Returns whether a hit explains all of its read, or all up to where the read runs past its `mate` into the adapter.
-fn is_whole(hit: &Hit, read: &Read, mate: Option<&Hit>) -> bool {
-    let runs_through = |mate: &Hit| match hit.is_reverse {
-        true => hit.start as usize <= mate.start as usize + MAX_CLIP,
-        false => hit.target().end + MAX_CLIP >= mate.target().end,
-    };
-    let is_good = f64::from(hit.score) >= MIN_SCORE_FRACTION * f64::from(MATCH) * hit.read.len() as f64;
-    let has_end = read.letters.len() - hit.read.end <= MAX_CLIP || mate.is_some_and(runs_through);
-    is_good && hit.score >= MIN_SCORE && hit.read.start <= MAX_CLIP && has_end
+/// A place at which a read may lie, with the vote that its alignment starts from.
+struct Place {
+    anchor: Vote,
+    votes: usize,
+    /// Whether the read fits there in several registers.
+    is_tandem: bool,
 }
+
+type Places = SmallVec<[Place; 1]>;
 
 impl ShortMapper {
     pub fn new(contigs: Vec<Vec<u8>>) -> Result<Self> {
@@ -181,105 +144,83 @@ impl ShortMapper {
         (hit.read.len() >= SEEDING.k + MIN_SEEDS * SEEDING.spacing as usize).then_some(hit)
     }
 
-    /// Returns a read's alignments at all places that its seeds vote for.
-    fn voted(&self, bases: &[u8]) -> Option<Hits> {
-        let (mut seeds, mut votes, mut voting, mut too_common) =
-            (Vec::with_capacity(bases.len() / 4), Vec::new(), 0, 0);
+    /// Returns the sorted votes of all a read's seeds, unless most have too many copies. `mate` is the place of a unique
+    /// mate.
+    fn votes(&self, bases: &[u8], mate: Option<Vote>) -> Option<Vec<Vote>> {
+        let (mut seeds, mut votes, mut lead) = (Vec::with_capacity(bases.len() / 4), Vec::new(), 0);
         SEEDING.each(bases, 0, bases.len(), |seed| {
             self.index.prefetch(seed);
             seeds.push(seed);
         });
         seeds.retain(|seed| self.index.bucket(*seed).is_some());
         for seed in seeds {
-            match self.index.copies(seed) {
-                copies if copies.len() > MAX_COPIES => too_common += 1,
-                copies => {
-                    voting += usize::from(copies.len() > 0);
-                    votes.extend(copies.map(|copy| Vote::new(seed, copy, bases.len())));
-                }
+            let copies = self.index.copies(seed).map(|copy| Vote::new(seed, copy, bases.len()));
+            let count = copies.len();
+            match mate.filter(|_| count <= MAX_COPIES_BESIDE_MATE) {
+                _ if count <= MAX_COPIES => votes.extend(copies),
+                Some(mate) => votes.extend(copies.filter(|vote| vote.suits(mate))),
+                None => lead -= 2,
             }
+            lead += i32::from(count > 0);
         }
         votes.sort_unstable();
-        // Two alignments that would overlap are of one place, with a gap between them or in a tandem array.
-        let places = votes.chunk_by(|a, b| a.is_reverse == b.is_reverse && b.diagonal - a.diagonal < bases.len());
-        let most = places.clone().map(<[_]>::len).max().filter(|_| too_common < voting)?;
-        let places = places.filter(|place| VOTE_RATIO * place.len() >= most);
-        let strands = [false, true].map(|is_reverse| strand(bases, is_reverse));
-        let align = |place: &[Vote]| {
+        (lead > 0).then_some(votes)
+    }
+
+    /// Returns the places that have enough of a read's votes.
+    fn places(&self, bases: &[u8], mate: Option<Vote>) -> Option<Places> {
+        let votes = self.votes(bases, mate)?;
+        let runs = votes.chunk_by(|a, b| (a.is_reverse, a.diagonal) == (b.is_reverse, b.diagonal));
+        let most = runs.clone().map(<[_]>::len).max()?;
+        let mut runs = Vec::from_iter(runs.filter(|run| VOTE_RATIO * run.len() >= most));
+        let place = |runs: &mut [&[Vote]]| {
             // In a tandem array, seeds on two diagonals are for the same bases of the read.
-            let mut runs = Vec::from_iter(place.chunk_by(|a, b| a.diagonal == b.diagonal));
             runs.sort_by_key(|run| run[0].offset);
             let is_tandem = runs.windows(2).any(|it| it[0][it[0].len() - 1].offset >= it[1][0].offset);
-            let longest = runs.into_iter().max_by_key(|run| run.len()).filter(|_| !is_tandem)?;
-            self.align(&strands[usize::from(place[0].is_reverse)], longest[longest.len() / 2])
+            let longest = runs.iter().max_by_key(|run| run.len())?;
+            Some(Place { anchor: longest[longest.len() / 2], votes: runs.iter().map(|run| run.len()).sum(), is_tandem })
         };
-        (places.clone().count() <= MAX_COPIES).then(|| places.map(align).collect())?
+        // Two alignments that would overlap are of one place, with a gap between them or in a tandem array.
+        let overlap = |a: &&[Vote], b: &&[Vote]| {
+            a[0].is_reverse == b[0].is_reverse && b[0].diagonal - a[0].diagonal < bases.len()
+        };
+        runs.chunk_by_mut(overlap).map(place).collect()
+    }
+
+    /// Aligns a read at those of its `places` that suit one of its mate's. Its leading place is aligned in any case,
+    /// since a read that fits there far better is apart from its mate.
+    fn alignments(&self, bases: &[u8], places: &[Place], mates: &[Place]) -> Option<Hits> {
+        let leading = places.iter().max_by_key(|place| place.votes)?.anchor;
+        let is_wanted = |place: &&Place| {
+            mates.is_empty() || place.anchor == leading || mates.iter().any(|mate| place.anchor.suits(mate.anchor))
+        };
+        let (wanted, strands) = (places.iter().filter(is_wanted), [false, true].map(|it| strand(bases, it)));
+        if wanted.clone().count() > MAX_COPIES || wanted.clone().any(|place| place.is_tandem) {
+            return None;
+        }
+        wanted.map(|place| self.align(&strands[usize::from(place.anchor.is_reverse)], place.anchor)).collect()
     }
 
     /// Returns the hits of a read and of its mate, given their `probes`, unless they are left to minimap2.
     pub fn hits(&self, template: &Template, probes: &[Probe]) -> Option<[Vec<Hit>; 2]> {
-        choose(template, probes, |probe| {
-            self.unique(probe).map(|hit| smallvec![hit]).or_else(|| self.voted(&probe.bases))
-        })
+        let unique = [0, 1].map(|mate| self.unique(probes.get(mate)?));
+        let sure = [0, 1].map(|mate| unique[mate].as_ref().and_then(|_| probes[mate].first));
+        let places = |mate: usize| match (sure[mate], probes.get(mate)) {
+            (Some(anchor), _) => Some(smallvec![Place { anchor, votes: 1, is_tandem: false }]),
+            (None, Some(probe)) => self.places(&probe.bases, sure[1 - mate]),
+            (None, None) => Some(Places::new()),
+        };
+        let (places, [first, second]) = ([places(0)?, places(1)?], unique);
+        let hits = |mate: usize, unique: Option<Hit>| match (unique, probes.get(mate)) {
+            (None, Some(probe)) => self.alignments(&probe.bases, &places[mate], &places[1 - mate]),
+            (unique, _) => Some(unique.into_iter().collect()),
+        };
+        choose(template, hits(0, first)?, hits(1, second)?)
     }
 
     /// Works as [`Self::hits`] does, but only in unique sequence.
     pub fn unique_hits(&self, template: &Template) -> Option<[Vec<Hit>; 2]> {
-        choose(template, &self.probe(template.reads()), |probe| self.unique(probe).map(|hit| smallvec![hit]))
+        let mut hits = self.probe(template.reads()).iter().map(|probe| self.unique(probe)).collect::<Option<Hits>>()?;
+        choose(template, smallvec![hits.remove(0)], hits)
     }
-}
-
-/// One place for a whole molecule: its score, and the number of each read's alignment there.
-#[derive(Clone, Copy)]
-struct Placement {
-    score: i32,
-    hits: [usize; 2],
-}
-
-/// Chooses the molecule's best placement among its reads' `alignments`.
-fn choose(template: &Template, probes: &[Probe], alignments: impl Fn(&Probe) -> Option<Hits>) -> Option<[Vec<Hit>; 2]> {
-    let firsts = alignments(&probes[0])?;
-    let seconds = probes.get(1).map_or(Some(Hits::new()), alignments)?;
-    let mut placements = SmallVec::<[Placement; 2]>::new();
-    for (number, first) in firsts.iter().enumerate() {
-        let mates = seconds.iter().enumerate().filter(|(_, second)| is_proper(first, second));
-        mates.for_each(|(mate, it)| placements.push(Placement { score: first.score + it.score, hits: [number, mate] }));
-        if seconds.is_empty() {
-            placements.push(Placement { score: first.score, hits: [number, 0] });
-        }
-    }
-    placements.sort_by_key(|placement| -placement.score);
-    let top = placements.first()?.score;
-    let ties = placements.iter().take_while(|it| it.score == top).count();
-    if ties > 1 {
-        placements.swap(0, stable_hash(template.first.template_name(), 0) as usize % ties);
-    }
-    let (first, second) = (&firsts[placements[0].hits[0]], seconds.get(placements[0].hits[1]));
-    let apart: i32 = [&firsts, &seconds].into_iter().filter_map(|hits| hits.iter().map(|it| it.score).max()).sum();
-    let is_sure = top + PAIR_BONUS >= apart
-        && is_whole(first, &template.first, second)
-        && second.zip(template.second.as_ref()).is_none_or(|(hit, read)| is_whole(hit, read, Some(first)));
-    let is_pair = second.is_some();
-    is_sure.then(|| [ranked(firsts, &placements, 0, is_pair), ranked(seconds, &placements, 1, is_pair)])
-}
-
-/// Returns the hits of one `mate` in the best of the sorted `placements` and in those near it, with their qualities.
-fn ranked(mut hits: Hits, placements: &[Placement], mate: usize, is_proper_pair: bool) -> Vec<Hit> {
-    let (best, mut kept) = (placements[0], Vec::with_capacity(hits.len()));
-    let rival = placements.iter().find(|it| it.hits[mate] != best.hits[mate]);
-    let quality = match rival.map(|rival| best.score - rival.score) {
-        None => UNIQUE_QUALITY,
-        Some(0) => 0,
-        Some(lead) => {
-            (PHRED_PER_POINT * lead).clamp(i32::from(Alignment::MAX_TIED_QUALITY) + 1, UNIQUE_QUALITY.into()) as u8
-        }
-    };
-    for placement in placements.iter().take_while(|it| it.score + RUNNER_UP_MARGIN >= best.score) {
-        // A hit that is taken leaves an empty one behind.
-        if let Some(hit) = hits.get_mut(placement.hits[mate]).map(std::mem::take).filter(|hit| !hit.ops.is_empty()) {
-            let (id, is_primary) = (kept.len() as i32, kept.is_empty());
-            kept.push(Hit { id, is_primary, is_proper_pair, mapping_quality: quality * u8::from(is_primary), ..hit });
-        }
-    }
-    kept
 }
