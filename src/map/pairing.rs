@@ -90,7 +90,16 @@ pub fn choose(template: &Template, firsts: Hits, seconds: Hits) -> Option<[Vec<H
         && is_whole(first, &template.first, second)
         && second.zip(template.second.as_ref()).is_none_or(|(hit, read)| is_whole(hit, read, Some(first)));
     let is_pair = second.is_some();
-    is_sure.then(|| [ranked(firsts, &placements, 0, is_pair), ranked(seconds, &placements, 1, is_pair)])
+    let hits = is_sure.then(|| [ranked(firsts, &placements, 0, is_pair), ranked(seconds, &placements, 1, is_pair)])?;
+    (!hits.iter().any(|hits| is_in_array(hits))).then_some(hits)
+}
+
+/// Returns whether a read's best hit overlaps one of the others. The sample may then have another number of the units
+/// of a tandem array, and the read belongs to neither place.
+fn is_in_array(hits: &[Hit]) -> bool {
+    let [best, others @ ..] = hits else { return false };
+    let overlaps = |other: &Hit| (other.start.abs_diff(best.start) as usize) < best.read.len();
+    others.iter().any(|other| (other.contig, other.is_reverse) == (best.contig, best.is_reverse) && overlaps(other))
 }
 
 /// Returns the hits of one `mate` in the best of the sorted `placements` and in those near it, with their qualities.

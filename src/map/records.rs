@@ -12,7 +12,7 @@ const MAX_REPEATED_PLACEMENTS: usize = 12;
 pub const RUNNER_UP_MARGIN: i32 = 32;
 
 /// One alignment of a read.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Hit {
     pub contig: u32,
     pub start: u32,

@@ -29,7 +29,7 @@ const PROBED_SEEDS: usize = 3;
 const BLOCK: usize = 16;
 
 /// A seed with more copies than this votes only beside a unique mate, and one with more than the second number never.
-const MAX_COPIES: usize = 64;
+const MAX_COPIES: usize = 128;
 const MAX_COPIES_BESIDE_MATE: usize = 2000;
 
 /// A diagonal needs one vote for this many of the leading one's. One that could compete keeps about half of them.
@@ -73,8 +73,6 @@ impl Vote {
 struct Place {
     anchor: Vote,
     votes: usize,
-    /// Whether the read fits there in several registers.
-    is_tandem: bool,
 }
 
 type Places = SmallVec<[Place; 1]>;
@@ -173,18 +171,22 @@ impl ShortMapper {
         let runs = votes.chunk_by(|a, b| (a.is_reverse, a.diagonal) == (b.is_reverse, b.diagonal));
         let most = runs.clone().map(<[_]>::len).max()?;
         let mut runs = Vec::from_iter(runs.filter(|run| VOTE_RATIO * run.len() >= most));
-        let place = |runs: &mut [&[Vote]]| {
-            // In a tandem array, seeds on two diagonals are for the same bases of the read.
-            runs.sort_by_key(|run| run[0].offset);
-            let is_tandem = runs.windows(2).any(|it| it[0][it[0].len() - 1].offset >= it[1][0].offset);
-            let longest = runs.iter().max_by_key(|run| run.len())?;
-            Some(Place { anchor: longest[longest.len() / 2], votes: runs.iter().map(|run| run.len()).sum(), is_tandem })
-        };
         // Two alignments that would overlap are of one place, with a gap between them or in a tandem array.
         let overlap = |a: &&[Vote], b: &&[Vote]| {
             a[0].is_reverse == b[0].is_reverse && b[0].diagonal - a[0].diagonal < bases.len()
         };
-        runs.chunk_by_mut(overlap).map(place).collect()
+        let mut places = Places::new();
+        for runs in runs.chunk_by_mut(overlap) {
+            // In a tandem array, seeds on two diagonals are for the same bases of the read, and each is aligned.
+            runs.sort_by_key(|run| run[0].offset);
+            let is_tandem = runs.windows(2).any(|it| it[0][it[0].len() - 1].offset >= it[1][0].offset);
+            for runs in runs.chunks(if is_tandem { 1 } else { runs.len() }) {
+                let longest = runs.iter().max_by_key(|run| run.len())?;
+                places
+                    .push(Place { anchor: longest[longest.len() / 2], votes: runs.iter().map(|run| run.len()).sum() });
+            }
+        }
+        Some(places)
     }
 
     /// Aligns a read at those of its `places` that suit one of its mate's. Its leading place is aligned in any case,
@@ -195,10 +197,14 @@ impl ShortMapper {
             mates.is_empty() || place.anchor == leading || mates.iter().any(|mate| place.anchor.suits(mate.anchor))
         };
         let (wanted, strands) = (places.iter().filter(is_wanted), [false, true].map(|it| strand(bases, it)));
-        if wanted.clone().count() > MAX_COPIES || wanted.clone().any(|place| place.is_tandem) {
-            return None;
+        let mut hits = Hits::new();
+        for Place { anchor, .. } in (wanted.clone().count() <= MAX_COPIES).then_some(wanted)? {
+            let hit = self.align(&strands[usize::from(anchor.is_reverse)], *anchor)?;
+            if hits.last() != Some(&hit) {
+                hits.push(hit);
+            }
         }
-        wanted.map(|place| self.align(&strands[usize::from(place.anchor.is_reverse)], place.anchor)).collect()
+        Some(hits)
     }
 
     /// Returns the hits of a read and of its mate, given their `probes`, unless they are left to minimap2.
@@ -206,7 +212,7 @@ impl ShortMapper {
         let unique = [0, 1].map(|mate| self.unique(probes.get(mate)?));
         let sure = [0, 1].map(|mate| unique[mate].as_ref().and_then(|_| probes[mate].first));
         let places = |mate: usize| match (sure[mate], probes.get(mate)) {
-            (Some(anchor), _) => Some(smallvec![Place { anchor, votes: 1, is_tandem: false }]),
+            (Some(anchor), _) => Some(smallvec![Place { anchor, votes: 1 }]),
             (None, Some(probe)) => self.places(&probe.bases, sure[1 - mate]),
             (None, None) => Some(Places::new()),
         };
