@@ -4,6 +4,7 @@
 use smallvec::SmallVec;
 
 use super::records::RUNNER_UP_MARGIN;
+use super::remap::SECURE_MAPPING_QUALITY;
 use super::short_aligner::MATCH;
 use super::{Hit, UNIQUE_QUALITY};
 use crate::align::Alignment;
@@ -35,8 +36,8 @@ fn is_proper(a: &Hit, b: &Hit) -> bool {
     a.contig == b.contig && a.is_reverse != b.is_reverse && (1..=MAX_INSERT).contains(&insert())
 }
 
-/// Gives quality 0 to minimap2's best hits of two mates, if the pair fits another place as well. minimap2 judges by its
-/// chains, which differ by chance where the mates overlap. One such read would pass for an anchor inside a repeat.
+/// Gives quality 0 to minimap2's best hits of two mates, if the pair may fit another place as well. minimap2 judges by
+/// its chains, which differ by chance where the mates overlap. One such read would pass for an anchor inside a repeat.
 pub fn admit_ties(hits: &mut [Vec<Hit>; 2]) {
     let best = hits.each_ref().map(|hits| hits.iter().position(|hit| hit.is_primary));
     let [Some(first), Some(second)] = best else { return };
@@ -45,7 +46,11 @@ pub fn admit_ties(hits: &mut [Vec<Hit>; 2]) {
         hits[mate].iter().filter(move |hit| hit.parent == id && hit.id != id)
     };
     let top = hits[0][first].score + hits[1][second].score;
-    if rivals(0, first).any(|a| rivals(1, second).any(|b| is_proper(a, b) && a.score + b.score >= top)) {
+    let [a, b] = [&hits[0][first], &hits[1][second]];
+    let overlap = is_proper(a, b) && (a.start.abs_diff(b.start) as usize) < a.read.len();
+    if overlap && a.mapping_quality.min(b.mapping_quality) < SECURE_MAPPING_QUALITY
+        || rivals(0, first).any(|a| rivals(1, second).any(|b| is_proper(a, b) && a.score + b.score >= top))
+    {
         (hits[0][first].mapping_quality, hits[1][second].mapping_quality) = (0, 0);
     }
 }

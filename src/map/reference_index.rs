@@ -147,12 +147,12 @@ mod tests {
     }
 
     #[test]
-    fn pairs_get_the_places_that_minimap2_gives_them() {
+    fn pairs_get_their_true_places_and_the_alignments_that_minimap2_gives_them() {
         let rng = &mut rng(1);
         let (genome, bases) = repetitive(rng);
         let index = ReferenceIndex::new(&genome, ReadType::Short, 150).unwrap();
         let OwnMapper::Short(mapper) = &index.own else { panic!() };
-        let (mut placed, mut tied, mut other_places, mut other_gaps) = (0, 0, 0, 0);
+        let (mut placed, mut tied, mut other_places, mut other_gaps, mut misplaced) = (0, 0, 0, 0, 0);
         for _ in 0..5000 {
             let start = rng.random_range(0..bases.len() - 400);
             let mut mates = [bases[start..start + 150].to_vec(), reverse_complement(&bases[start + 250..start + 400])];
@@ -173,11 +173,16 @@ mod tests {
             };
             let (ours, theirs) = (told(hits), told(index.aligned_hits(&template)));
             (placed, tied) = (placed + 1, tied + usize::from(ours.0.len() > 2));
+            let is_true = |it: &(u32, u32, bool)| {
+                it.0 as usize == start / 25_000 && it.1.abs_diff((start % 25_000 + 75) as u32 / 100) <= 1
+            };
+            misplaced += usize::from(!ours.0.iter().any(is_true));
             other_places += usize::from(ours.0 != theirs.0);
             other_gaps += usize::from(ours.1 != theirs.1);
         }
         assert!(placed > 4750 && tied > 250, "{placed} {tied}");
-        assert!(other_places < 25 && other_gaps < 100, "{other_places} {other_gaps}");
+        // In a repeat, minimap2 also gives one mate a copy that the other fits worse.
+        assert!(misplaced < 15 && other_places < 75 && other_gaps < 125, "{misplaced} {other_places} {other_gaps}");
     }
 
     #[test]

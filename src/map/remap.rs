@@ -13,7 +13,7 @@ use crate::seq::{Template, base};
 use crate::stream::{Genome, Sorter, Source, Spool, batched, map_in_order};
 
 /// Below this mapping quality, a small change of the genome can change a read's best placement.
-const SECURE_MAPPING_QUALITY: u8 = 20;
+pub const SECURE_MAPPING_QUALITY: u8 = 20;
 
 /// A shorter read stays where another mapper put it, since ours might not find it again.
 const MIN_MAPPABLE_LENGTH: usize = 30;

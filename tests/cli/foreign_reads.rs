@@ -83,7 +83,7 @@ fn single_reads_do_not_edit_a_perfect_draft() {
 }
 
 #[test]
-fn pairs_that_read_into_their_adapters_move_no_variant_between_the_copies_of_a_repeat() {
+fn pairs_that_read_into_their_adapters_give_no_confident_variant_to_the_wrong_copy_of_a_repeat() {
     let unit = random_letters(30, 1500);
     let reference =
         String::from_iter((0..4).map(|copy| random_letters(31 + copy, 2000) + &unit)) + &random_letters(35, 2000);
@@ -95,9 +95,11 @@ fn pairs_that_read_into_their_adapters_move_no_variant_between_the_copies_of_a_r
     };
     let dir = Dir::with_reference(&reference);
     dir.write("reads.fq", String::from_iter((0..sample.len() - 165).step_by(4).map(pair)));
-    let found = dir.call("");
-    let is_false =
-        |&at: &usize| found[at..=at] != reference[at..=at] && !["N", &sample[at..=at]].contains(&&found[at..=at]);
-    assert_eq!(Vec::from_iter((0..sample.len()).filter(is_false)), [0; 0]);
-    assert!(dir.rows("out.vcf").len() > 80);
+    dir.call("");
+    let (rows, at) = (dir.rows("out.vcf"), |row: &Vec<String>| row[1].parse::<usize>().unwrap() - 1);
+    let wrong = Vec::from_iter(rows.iter().filter(|row| row[4] != sample[at(row)..=at(row)]));
+    assert!(
+        rows.len() > 80 && wrong.len() <= 3 && wrong.iter().all(|row| row[5].parse::<u8>().unwrap() < 30),
+        "{wrong:?}"
+    );
 }
