@@ -8,8 +8,6 @@
 
 mod draw;
 
-use std::array::from_fn;
-
 pub use draw::draw_alignment;
 
 use crate::seq::UNKNOWN;
@@ -18,6 +16,17 @@ use crate::simd::vectorised;
 const LANES: usize = 8;
 type ReadLanes = [f64; LANES];
 const ZERO: ReadLanes = [0.0; LANES];
+
+/// Computes each lane. The standard function is not always inlined, and the loops here are then several times as slow.
+#[inline(always)]
+fn from_fn(of_lane: impl Fn(usize) -> f64) -> ReadLanes {
+    let mut values = ZERO;
+    #[expect(clippy::needless_range_loop, reason = "iterators here are not always inlined")]
+    for lane in 0..LANES {
+        values[lane] = of_lane(lane);
+    }
+    values
+}
 
 /// One base of a haplotype, with the probabilities that a read deletes it or inserts a base after it.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,5 +1,7 @@
 //! Checks the pair HMM against a sum over every path, and the drawn alignments against their likelihoods.
 
+use std::array::from_fn;
+
 use proptest::collection::vec;
 use proptest::prelude::*;
 
