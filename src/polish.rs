@@ -15,8 +15,8 @@
 //! 5. `origins` takes out the molecules that come from a paralog or another copy.
 //! 6. `call` settles the columns whose counts leave no doubt, and directs the next two steps. In both,
 //!    `shared_evidence` allows for the errors that reads share.
-//! 7. `vote_graph` links the other columns to their reads, and `belief_propagation` decides them. With `--method`,
-//!    `shen_message_passing` chooses the bases instead.
+//! 7. `vote_graph` links the other columns to their reads, and `belief_propagation` decides them, by phasing the
+//!    copies where they lie in a repeat. With `--method`, `shen_message_passing` chooses the bases instead.
 //! 8. `haplotype` decides the regions around indels whole, since their columns cannot be trusted. `respell` gives
 //!    dense edits one spelling.
 //! 9. `mixture` finds the calls that lack the required majority, and the `minor_alleles` that errors do not explain.

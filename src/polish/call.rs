@@ -8,6 +8,7 @@
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
+use super::belief_propagation::Columns;
 use super::column_counts::ColumnCounts;
 use super::haplotype::{self, RegionCall};
 use super::model::ConsensusModel;
@@ -16,7 +17,7 @@ use super::pileup::{AlignedSegment, Pileup};
 use super::shen_message_passing::{self, Observations, PaperMethod};
 use super::stretch::EditEvidence;
 use super::vote_graph::{Vote, VoteGraph};
-use super::{Method, Params, belief_propagation};
+use super::{Method, Params};
 use crate::seq::UNKNOWN;
 use crate::seq::edit::{Edit, shift_left};
 use crate::stats::{Phred, argmax};
@@ -108,24 +109,22 @@ pub fn call(
     regions.iter().for_each(|region| settled[region.clone()].fill(UNKNOWN));
 
     let mut p_here: Vec<f64> = pileup.segments.iter().map(AlignedSegment::prior_p_here).collect();
-    let mut posteriors = Vec::new();
-    let mut weigh = |columns: Vec<usize>, in_repeats: bool, p_here: &mut [f64]| {
-        if !columns.is_empty() {
-            let votes = VoteGraph::new(pileup, columns);
-            let beliefs = belief_propagation::propagate(pileup, &votes, &settled, model, in_repeats);
-            beliefs
-                .placed
-                .iter()
-                .filter(|_| in_repeats)
-                .for_each(|&(segment, probability)| p_here[segment] = probability);
-            posteriors.extend(votes.columns.into_iter().zip(beliefs.posteriors));
-        }
-    };
-    weigh(in_repeats, true, &mut p_here);
+    let (columns, mut posteriors) = (Columns::new(pileup, &settled, model), Vec::new());
+    if !in_repeats.is_empty() {
+        let votes = VoteGraph::new(pileup, in_repeats);
+        let (decided, placed) = columns.decide_repeats(&votes);
+        placed.into_iter().for_each(|(segment, probability)| p_here[segment] = probability);
+        posteriors.extend(votes.columns.into_iter().zip(decided));
+    }
     let region_calls = haplotype::call_regions(pileup, counts, &regions, &p_here, model, params);
     let mut in_region = vec![false; pileup.width()];
     region_calls.iter().for_each(|region_call| in_region[region_call.columns.clone()].fill(true));
-    weigh(elsewhere.into_iter().filter(|&column| !in_region[column]).collect(), false, &mut p_here);
+    let repeats_in_regions = Vec::from_iter(posteriors.iter().copied().filter(|it| in_region[it.0]));
+    let elsewhere = Vec::from_iter(elsewhere.into_iter().filter(|&column| !in_region[column]));
+    if !elsewhere.is_empty() {
+        let votes = VoteGraph::new(pileup, elsewhere);
+        posteriors.extend(votes.columns.iter().copied().zip(columns.propagate(&votes)));
+    }
 
     let favourite = |column: usize| usize::from(pileup.reference[column]).min(3);
     posteriors.iter().for_each(|(column, posterior)| bases[*column] = argmax(posterior, favourite(*column)) as u8);
@@ -166,7 +165,11 @@ pub fn call(
     }
     region_calls.into_iter().for_each(|region_call| calls.add_region(region_call, pileup, counts));
     calls.edits.sort_by_key(|edit| (edit.start, edit.end));
-    by_origin.iter().for_each(|(column, posterior)| calls.allow_for(*column, posterior, pileup.reference[*column]));
+    // A region's reads count as independent witnesses, which hides the doubt about which copy they are all from.
+    let in_register = Vec::from_iter(repeats_in_regions.into_iter().filter(|it| !calls.realigned[it.0]));
+    for (column, posterior) in by_origin.iter().chain(&in_register).filter(|it| pileup.reference[it.0] != UNKNOWN) {
+        calls.allow_for(*column, posterior, pileup.reference[*column]);
+    }
     shift_left(&mut calls.edits, &pileup.reference);
     calls
 }

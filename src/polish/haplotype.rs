@@ -4,10 +4,11 @@
 //! 1. `active_regions` finds the regions and their borders.
 //! 2. `read_alleles` cuts out each molecule's sequence over a region.
 //! 3. [`choose`] takes a sequence that clearly has the most reads. Failing that, `search` climbs to the most probable
-//!    haplotype with the pair HMM.
+//!    haplotype with the pair HMM. In a repeat, `other_copies` adds the doubt about which copy has an indel.
 //! 4. `to_edits` expresses the haplotype as edits of the reference, and counts the reads for and against each.
 
 mod active_regions;
+mod other_copies;
 mod read_alleles;
 mod search;
 mod to_edits;
@@ -96,7 +97,8 @@ pub fn call_regions(
         let reference = &pileup.reference[columns.clone()];
         let (before, after) = (&pileup.reference[..columns.start], &pileup.reference[columns.end..]);
         let flanks = [&before[before.len().saturating_sub(FLANK)..], &after[..after.len().min(FLANK)]];
-        let haplotype = choose(reference, flanks, &alleles, depth as u32, model, params)?;
+        let mut haplotype = choose(reference, flanks, &alleles, depth as u32, model, params)?;
+        other_copies::add_doubt(&mut haplotype, reference, &alleles, model);
         Some(to_edits(columns.clone(), reference, &haplotype, &alleles, model, params.mixture.lowest_frequency()))
     };
     regions.par_iter().zip(segments).filter_map(call_region).collect()

@@ -9,7 +9,7 @@ use super::Params;
 use super::model::{ConsensusModel, ReadErrors, TrustCache};
 use super::primers::ContigPrimers;
 use super::window::{LARGE_GAP, MAX_GAP, Window, is_multimapped};
-use crate::align::{Alignment, OpKind};
+use crate::align::{Alignment, Flags, OpKind};
 use crate::error::Result;
 use crate::seq::{UNKNOWN, encode};
 use crate::stream::Genome;
@@ -19,6 +19,9 @@ const MAPPER_MISMATCH_COST: usize = 4;
 
 /// At most this many clipped bases are restored. No mapper clips a longer end for a few mismatches alone.
 const MAX_RESTORED_CLIP: usize = 40;
+
+/// The mates of a short-read library start within this many bases of each other.
+const MAX_FRAGMENT: u32 = 1000;
 
 /// The number of placements assumed where a mapper gives quality 0 and no count. It lies between that of a duplication
 /// and that of a transposon family.
@@ -153,8 +156,8 @@ impl<'a> Pileup<'a> {
             }
             let (first, weight) = (self.segments.len(), if window.stride == 1 { weight } else { 1 });
             self.add(model.errors_of(read, &mut trust), weight, allowed, splits, model.divergence.substitution);
-            if let Some(key) = read.pair_key().filter(|_| first < self.segments.len()) {
-                self.join_mates(first, key, &mut waiting_mates);
+            if first < self.segments.len() {
+                self.join_mates(first, &mut waiting_mates);
             }
         }
     }
@@ -237,10 +240,17 @@ impl<'a> Pileup<'a> {
         }
     }
 
-    /// Links the segments from `first` on to their mate's, if it has been added. Otherwise they wait for it under
-    /// `key`.
-    fn join_mates(&mut self, first: usize, key: u64, waiting: &mut HashMap<u64, usize>) {
-        let Some(mate) = waiting.remove(&key) else {
+    /// Links the segments from `first` on to their mate's, if it has been added. Otherwise they wait for it.
+    fn join_mates(&mut self, first: usize, waiting: &mut HashMap<u64, usize>) {
+        let read = self.segments[first].read;
+        let is_near = |contig: u32, start: u32| contig == read.contig && start.abs_diff(read.start) <= MAX_FRAGMENT;
+        // A file gives only the mate's primary place, so the records at another copy of a repeat meet by name.
+        let is_by_name = read.flags.any(Flags::SECONDARY)
+            && read.flags.any(Flags::PAIRED)
+            && !is_near(read.mate_contig, read.mate_start);
+        let Some(key) = (if is_by_name { Some(read.name_hash) } else { read.pair_key() }) else { return };
+        let is_mate = |it: &Alignment| it.is_reverse() != read.is_reverse() && is_near(it.contig, it.start);
+        let Some(mate) = waiting.remove(&key).filter(|&mate| !is_by_name || is_mate(self.segments[mate].read)) else {
             waiting.insert(key, first);
             return;
         };

@@ -83,7 +83,7 @@ fn single_reads_do_not_edit_a_perfect_draft() {
 }
 
 #[test]
-fn pairs_that_read_into_their_adapters_give_no_confident_variant_to_the_wrong_copy_of_a_repeat() {
+fn pairs_that_read_into_their_adapters_give_no_variant_to_the_wrong_copy_of_a_repeat() {
     let unit = random_letters(30, 1500);
     let reference =
         String::from_iter((0..4).map(|copy| random_letters(31 + copy, 2000) + &unit)) + &random_letters(35, 2000);
@@ -98,8 +98,45 @@ fn pairs_that_read_into_their_adapters_give_no_confident_variant_to_the_wrong_co
     dir.call("");
     let (rows, at) = (dir.rows("out.vcf"), |row: &Vec<String>| row[1].parse::<usize>().unwrap() - 1);
     let wrong = Vec::from_iter(rows.iter().filter(|row| row[4] != sample[at(row)..=at(row)]));
-    assert!(
-        rows.len() > 80 && wrong.len() <= 3 && wrong.iter().all(|row| row[5].parse::<u8>().unwrap() < 30),
-        "{wrong:?}"
-    );
+    assert!(rows.len() > 80 && wrong.is_empty(), "{} {wrong:?}", rows.len());
+}
+
+/// Returns a genome with these copies of a repeat, far enough apart that no pair joins two.
+fn with_copies(copies: &[String]) -> String {
+    String::from_iter(copies.iter().zip(40..).map(|(copy, seed)| random_letters(seed, 3000) + copy))
+        + &random_letters(39, 3000)
+}
+
+#[test]
+#[ignore = "needs samtools"]
+fn each_copy_of_a_long_repeat_gets_its_own_variants_from_reads_and_from_any_bam() {
+    let unit = random_letters(38, 5000);
+    let reference = with_copies(&vec![unit.clone(); 4]);
+    // The copy with the most variants must not draw the others to it, nor may those that two copies share.
+    let mut copies =
+        Vec::from_iter([0.01, 0.03, 0.01, 0.01].into_iter().zip(1..).map(|(rate, seed)| diverged(&unit, rate, seed)));
+    copies[2] = [&copies[2][..2400], &copies[1][2400..2500], &copies[2][2500..]].concat();
+    let (sample, dir) = (with_copies(&copies), Dir::with_reference(&reference));
+    dir.add_reads(&sample, PAIRS, 40.0).call("--bam all.bam");
+    dir.shell("samtools view -b -F 256 -o one.bam all.bam; samtools view -b -x NH -o plain.bam one.bam");
+    for (reads, most_masked) in [("reads.fq", 10), ("all.bam", 10), ("one.bam", 100), ("plain.bam", 100)] {
+        let found = dir.consensus(&format!("{reads} -r ref.fa"));
+        let is_wrong = |&at: &usize| ![b'N', sample.as_bytes()[at]].contains(&found.as_bytes()[at]);
+        assert_eq!((found.len(), (0..found.len()).find(is_wrong)), (sample.len(), None), "{reads}");
+        let masked = found[200..found.len() - 200].matches('N').count();
+        assert!(masked <= most_masked, "{reads}: {masked}");
+    }
+}
+
+#[test]
+fn a_substitution_or_an_indel_that_no_pair_ties_to_a_copy_is_masked_in_every_copy() {
+    let unit = random_letters(37, 4000);
+    let own = [&unit[..1500], &diverged(&unit[1500..1501], 1.0, 1), &unit[1501..2500], &unit[2504..]].concat();
+    let dir = Dir::with_reference(&with_copies(&vec![unit.clone(); 3]));
+    dir.add_reads(&with_copies(&[unit.clone(), own, unit]), PAIRS, 30.0).call("");
+    let masked = Vec::from_iter(dir.rows("out.bed").iter().map(|row| row[1].parse::<usize>().unwrap()));
+    for place in [0, 1, 2].into_iter().flat_map(|copy| [4500, 5500].map(|it| it + 7000 * copy)) {
+        assert!(masked.iter().any(|start| start.abs_diff(place) < 10), "{place} {masked:?}");
+    }
+    assert_eq!(dir.rows("out.vcf").len(), 0);
 }
