@@ -32,8 +32,9 @@ pub fn map(reference: &Path, firsts: &[PathBuf], seconds: &[PathBuf]) -> Result<
         start: record.is_mapped().then_some(record.start),
         quality: record.mapping_quality,
     };
-    map_into(&fasta::read_genome(reference)?, reads, options, &mut |records| {
-        places.extend(records.into_iter().filter(Alignment::is_primary).map(place));
+    let pack = |records: Vec<Alignment>| Vec::from_iter(records.into_iter().filter(Alignment::is_primary).map(place));
+    map_into(&fasta::read_genome(reference)?, reads, options, pack, &mut |some| {
+        places.extend(some);
         Ok(())
     })?;
     Ok(places)

@@ -57,7 +57,7 @@ use crate::align::Alignment;
 use crate::error::Result;
 use crate::seq::Template;
 use crate::stats::NO_QUALITY;
-use crate::stream::{Genome, Sorter, Source, Spool, map_in_order};
+use crate::stream::{Genome, Keyed, Sorter, Source, Spool, map_in_order};
 use records::{Hit, push_records};
 use reference_index::ReferenceIndex;
 
@@ -165,16 +165,22 @@ pub fn map_sorted(
     options: MapOptions,
 ) -> Result<(Source<'static, Alignment>, ReadType)> {
     let mut sorter = Sorter::new(Alignment::position);
-    let read_type = map_into(genome, reads, options, &mut |records| sorter.push(records))?;
+    let read_type = map_into(genome, reads, options, by_position, &mut |records| sorter.push_keyed(records))?;
     Ok((sorter.finish()?, read_type))
 }
 
-/// Maps all reads, and hands their records to `take` in the reads' order.
-pub fn map_into(
+/// Makes records ready for a sorter of their positions.
+pub fn by_position(records: Vec<Alignment>) -> Keyed<(u32, u32)> {
+    Keyed::new(&records, Alignment::position)
+}
+
+/// Maps all reads. Their records go through `pack` on any thread, and then to `take` in the reads' order.
+pub fn map_into<R: Send>(
     genome: &Genome,
     reads: Source<Template>,
     options: MapOptions,
-    take: &mut dyn FnMut(Vec<Alignment>) -> Result<()>,
+    pack: impl Fn(Vec<Alignment>) -> R + Sync,
+    take: &mut dyn FnMut(R) -> Result<()>,
 ) -> Result<ReadType> {
     let mut reads = reads.peekable();
     let sample = reads.peek().and_then(|batch| batch.as_deref().ok()).unwrap_or_default();
@@ -197,12 +203,12 @@ pub fn map_into(
         for alike in templates.chunk_by(|a, b| is_other(&a) == is_other(&b)) {
             other.get().filter(|_| is_other(&&alike[0])).unwrap_or(&mapper).push_records(alike, &mut records);
         }
-        records
+        pack(records)
     };
     let map = |batch: Vec<Template>| {
-        Ok(batch.par_chunks(batch.len().div_ceil(PARTS_PER_BATCH).max(1)).flat_map_iter(map_some).collect())
+        Ok(batch.par_chunks(batch.len().div_ceil(PARTS_PER_BATCH).max(1)).map(map_some).collect::<Vec<R>>())
     };
-    map_in_order(indexed, map, take)?;
+    map_in_order(indexed, map, |parts| parts.into_iter().try_for_each(&mut *take))?;
     Ok(mapper.read_type)
 }
 

@@ -23,7 +23,7 @@ use pipeline::hand_over;
 pub use pipeline::{map_in_order, spawn};
 pub use reads::{Mate, Page, ReadIndex, ReadStore, StoredRead};
 pub use scratch::{Scratch, Spill, Spool, put_bytes, take_array, take_bytes};
-pub use sort::Sorter;
+pub use sort::{Keyed, Sorter};
 
 use crate::error::Result;
 use crate::seq::{Contig, decode};

@@ -155,7 +155,7 @@ impl<'a> AlignmentFile<'a> {
             return Ok(source);
         }
         let mut sorter = Sorter::new(Alignment::position);
-        source.into_iter().try_for_each(|batch| sorter.push(batch?))?;
+        source.into_iter().try_for_each(|batch| sorter.push(&batch?))?;
         sorter.finish()
     }
 

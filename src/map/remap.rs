@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use rayon::prelude::*;
 
-use super::{MapOptions, ReadType, map_into};
+use super::{MapOptions, ReadType, by_position, map_into};
 use crate::align::{Alignment, Flags};
 use crate::error::Result;
 use crate::seq::edit::Lift;
@@ -62,7 +62,9 @@ fn divide(
         let chosen: Vec<Alignment> = chosen.filter(|record| !record.flags.any(Flags::SECONDARY)).collect();
         Ok((chosen, other(rest)))
     };
-    map_in_order((0..records.pages()).map(Ok), split, |(chosen, rest)| by_name.push(chosen).and_then(|()| take(rest)))?;
+    map_in_order((0..records.pages()).map(Ok), split, |(chosen, rest)| {
+        by_name.push(&chosen).and_then(|()| take(rest))
+    })?;
     let (mut batches, mut waiting) = (by_name.finish()?, std::collections::VecDeque::<Alignment>::new());
     let (mut previous_name, mut previous_read) = (None, None);
     let next = move || {
@@ -148,7 +150,7 @@ pub fn map_again(
         staying
     };
     let mut sorter = Sorter::new(Alignment::position);
-    let reads = divide(records, &names, shift, |staying| sorter.push(staying))?;
-    map_into(genome, reads, options, &mut |records| sorter.push(records))?;
+    let reads = divide(records, &names, shift, |staying| sorter.push(&staying))?;
+    map_into(genome, reads, options, by_position, &mut |records| sorter.push_keyed(records))?;
     sorter.finish()
 }

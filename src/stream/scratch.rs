@@ -144,6 +144,14 @@ impl Spill for Template {
     }
 }
 
+/// A merge holds one page of every run, so pages are smaller than batches.
+pub const PAGE_BYTES: usize = BATCH_BYTES / 4;
+
+/// Returns the items of a page.
+pub fn decode<T: Spill>(mut page: &[u8]) -> Vec<T> {
+    std::iter::from_fn(|| (!page.is_empty()).then(|| T::read(&mut page))).collect()
+}
+
 /// A store of items for later passes, in pages. They are not compressed, which would cost more than a pass over them.
 pub struct Spool<T> {
     scratch: Scratch,
@@ -158,9 +166,6 @@ impl<T> Default for Spool<T> {
 }
 
 impl<T: Spill> Spool<T> {
-    /// A merge holds one page of every run, so pages are smaller than batches.
-    const PAGE_BYTES: usize = BATCH_BYTES / 4;
-
     pub fn of(source: Source<T>) -> Result<Self> {
         let mut spool = Self::default();
         hand_over(source.map(|batch| Ok(Self::encode(&batch?))), |pages| spool.store(pages))?;
@@ -177,7 +182,7 @@ impl<T: Spill> Spool<T> {
         let mut ends = Vec::new();
         for (index, item) in items.iter().enumerate() {
             item.write(&mut bytes);
-            if bytes.len() - ends.last().unwrap_or(&0) >= Self::PAGE_BYTES || index + 1 == items.len() {
+            if bytes.len() - ends.last().unwrap_or(&0) >= PAGE_BYTES || index + 1 == items.len() {
                 ends.push(bytes.len());
             }
         }
@@ -190,16 +195,19 @@ impl<T: Spill> Spool<T> {
         self.scratch.append(&bytes)
     }
 
+    /// Adds a page of items that are encoded already.
+    pub(super) fn push_page(&mut self, page: &[u8]) -> Result<()> {
+        self.page_starts.push(self.scratch.len() + page.len());
+        self.scratch.append(page)
+    }
+
     pub fn pages(&self) -> usize {
         self.page_starts.len() - 1
     }
 
     pub fn page(&self, number: usize) -> Result<Vec<T>> {
         let start = self.page_starts[number];
-        let page = self.scratch.read(start, self.page_starts[number + 1] - start)?;
-
-        let mut rest = &page[..];
-        Ok(std::iter::from_fn(|| (!rest.is_empty()).then(|| T::read(&mut rest))).collect())
+        Ok(decode(&self.scratch.read(start, self.page_starts[number + 1] - start)?))
     }
 
     /// Returns the items as a source, from the first on.

@@ -8,8 +8,38 @@ use std::ops::Range;
 
 use rayon::slice::ParallelSliceMut;
 
+use super::scratch::{PAGE_BYTES, decode};
 use super::{BATCH_BYTES, Source, Spill, Spool, batched};
 use crate::error::Result;
+use crate::simd::{CACHE_LINE, prefetch};
+
+/// Where an encoded item lies among the batches of a run. Entries sort by key, and then in the order of arrival.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Entry<K> {
+    key: K,
+    batch: u32,
+    start: u32,
+    end: u32,
+}
+
+/// A batch of items, ready for a [`Sorter`]. The thread that made them can encode and free them while they are in its
+/// cache, which leaves the sorter's own thread little to do.
+pub struct Keyed<K> {
+    bytes: Vec<u8>,
+    entries: Vec<Entry<K>>,
+}
+
+impl<K> Keyed<K> {
+    pub fn new<T: Spill>(items: &[T], key: fn(&T) -> K) -> Self {
+        let mut bytes = Vec::with_capacity(size_of_val(items) + items.iter().map(T::heap_bytes).sum::<usize>());
+        let entry = |item: &T| {
+            let start = bytes.len() as u32;
+            item.write(&mut bytes);
+            Entry { key: key(item), batch: 0, start, end: bytes.len() as u32 }
+        };
+        Self { entries: items.iter().map(entry).collect(), bytes }
+    }
+}
 
 /// Takes items in batches, and gives them back sorted by `key`.
 pub struct Sorter<T, K> {
@@ -18,22 +48,18 @@ pub struct Sorter<T, K> {
     memory_bytes: usize,
     growth_bytes: usize,
     /// The items that are not yet in a run.
-    held: Vec<T>,
+    batches: Vec<Vec<u8>>,
+    entries: Vec<Entry<K>>,
     held_bytes: usize,
     spool: Spool<T>,
     /// The sorted runs so far. The last may still be on its way to the spool.
-    runs: Vec<SortedRun<T>>,
+    runs: Vec<SortedRun<T, K>>,
 }
 
-/// Returns the memory that an item takes.
-fn item_bytes<T: Spill>(item: &T) -> usize {
-    item.heap_bytes() + size_of::<T>()
-}
-
-impl<T: Spill + Send + 'static, K: Ord + Send + 'static> Sorter<T, K> {
+impl<T: Spill + 'static, K: Ord + Send + 'static> Sorter<T, K> {
     /// A small run sorts within the cache. The merge holds a page of each, so runs grow by about that much, and neither
     /// step takes far more memory than the other.
-    const FIRST_RUN_BYTES: usize = 32 << 20;
+    const FIRST_RUN_BYTES: usize = 24 << 20;
     const GROWTH_BYTES: usize = BATCH_BYTES / 2;
 
     /// A full run is written this many times as fast as new items come. If it were written at once, it would stall the
@@ -41,12 +67,12 @@ impl<T: Spill + Send + 'static, K: Ord + Send + 'static> Sorter<T, K> {
     const SPILL_PACE: usize = 3;
 
     pub fn new(key: fn(&T) -> K) -> Self {
-        let (memory_bytes, growth_bytes) = (Self::FIRST_RUN_BYTES, Self::GROWTH_BYTES);
         Self {
             key,
-            memory_bytes,
-            growth_bytes,
-            held: Vec::new(),
+            memory_bytes: Self::FIRST_RUN_BYTES,
+            growth_bytes: Self::GROWTH_BYTES,
+            batches: Vec::new(),
+            entries: Vec::new(),
             held_bytes: 0,
             spool: Spool::default(),
             runs: Vec::new(),
@@ -58,11 +84,17 @@ impl<T: Spill + Send + 'static, K: Ord + Send + 'static> Sorter<T, K> {
         Self { memory_bytes, growth_bytes: 0, ..self }
     }
 
-    pub fn push(&mut self, items: Vec<T>) -> Result<()> {
-        let bytes: usize = items.iter().map(item_bytes).sum();
-        self.spill(bytes * Self::SPILL_PACE)?;
-        self.held_bytes += bytes;
-        self.held.extend(items);
+    pub fn push(&mut self, items: &[T]) -> Result<()> {
+        self.push_keyed(Keyed::new(items, self.key))
+    }
+
+    /// Adds a batch that was made with this sorter's key.
+    pub fn push_keyed(&mut self, Keyed { bytes, entries }: Keyed<K>) -> Result<()> {
+        let (size, batch) = (bytes.capacity() + size_of_val(&entries[..]), self.batches.len() as u32);
+        self.spill(size * Self::SPILL_PACE)?;
+        self.held_bytes += size + size_of::<Vec<u8>>();
+        self.entries.extend(entries.into_iter().map(|entry| Entry { batch, ..entry }));
+        self.batches.push(bytes);
         if self.held_bytes > self.memory_bytes {
             self.spill(usize::MAX)?;
             self.end_run();
@@ -71,29 +103,23 @@ impl<T: Spill + Send + 'static, K: Ord + Send + 'static> Sorter<T, K> {
     }
 
     fn end_run(&mut self) {
-        self.held.par_sort_by_cached_key(self.key);
-        let (pages, unwritten) = (self.spool.pages()..self.spool.pages(), std::mem::take(&mut self.held).into_iter());
-        self.runs.push(SortedRun { items: Vec::new().into_iter(), pages, unwritten });
+        self.entries.par_sort_unstable();
+        self.runs.push(SortedRun {
+            items: Vec::new().into_iter(),
+            pages: self.spool.pages()..self.spool.pages(),
+            batches: std::mem::take(&mut self.batches),
+            unwritten: std::mem::take(&mut self.entries).into_iter(),
+        });
         (self.held_bytes, self.memory_bytes) = (0, self.memory_bytes + self.growth_bytes);
     }
 
-    /// Writes about this many more bytes of the last run to the spool.
-    fn spill(&mut self, mut bytes: usize) -> Result<()> {
+    /// Writes at least this many more bytes of the last run to the spool, if it has them.
+    fn spill(&mut self, bytes: usize) -> Result<()> {
         let Some(run) = self.runs.last_mut() else { return Ok(()) };
-        while bytes > 0 && run.unwritten.len() > 0 {
-            let (mut batch, rest) = (Vec::new(), bytes.saturating_sub(BATCH_BYTES));
-            while bytes > rest
-                && let Some(item) = run.unwritten.next()
-            {
-                bytes = bytes.saturating_sub(item_bytes(&item));
-                batch.push(item);
-            }
-            self.spool.push(&batch)?;
+        for _ in 0..bytes.div_ceil(PAGE_BYTES) {
+            let Some(page) = run.next_unwritten() else { break };
+            self.spool.push_page(&page)?;
             run.pages.end = self.spool.pages();
-        }
-        if run.unwritten.len() == 0 {
-            // An iterator at its end still holds its array.
-            run.unwritten = Vec::new().into_iter();
         }
         Ok(())
     }
@@ -122,18 +148,39 @@ impl<T: Spill + Send + 'static, K: Ord + Send + 'static> Sorter<T, K> {
 
 /// One sorted run. Its items are those loaded in `items`, then those in the spool's `pages`, then those that were never
 /// written.
-struct SortedRun<T> {
+struct SortedRun<T, K> {
     items: std::vec::IntoIter<T>,
     pages: Range<usize>,
-    unwritten: std::vec::IntoIter<T>,
+    batches: Vec<Vec<u8>>,
+    unwritten: std::vec::IntoIter<Entry<K>>,
 }
 
-impl<T: Spill> SortedRun<T> {
+impl<T: Spill, K> SortedRun<T, K> {
+    /// Gathers the next page of the items that are still in memory.
+    fn next_unwritten(&mut self) -> Option<Vec<u8>> {
+        /// The items lie anywhere in the run, so each is fetched this many items before its turn.
+        const AHEAD: usize = 8;
+        let bytes = |entry: &Entry<K>| &self.batches[entry.batch as usize][entry.start as usize..entry.end as usize];
+        let mut page = Vec::with_capacity(self.unwritten.as_slice().first().map(|_| PAGE_BYTES + PAGE_BYTES / 8)?);
+        while page.len() < PAGE_BYTES
+            && let Some(entry) = self.unwritten.next()
+        {
+            let coming = self.unwritten.as_slice().get(AHEAD).map_or(&[][..], bytes);
+            coming.chunks(CACHE_LINE).take(AHEAD).for_each(|line| prefetch(line.as_ptr()));
+            page.extend_from_slice(bytes(&entry));
+        }
+        if self.unwritten.len() == 0 {
+            // An iterator at its end still holds its array.
+            (self.batches, self.unwritten) = Default::default();
+        }
+        Some(page)
+    }
+
     fn peek(&mut self, spool: &Spool<T>) -> Result<Option<&T>> {
         if self.items.len() == 0 {
             self.items = match self.pages.next() {
                 Some(page) => spool.page(page)?.into_iter(),
-                None => std::mem::take(&mut self.unwritten),
+                None => decode(&self.next_unwritten().unwrap_or_default()).into_iter(),
             };
         }
         Ok(self.items.as_slice().first())
@@ -166,7 +213,7 @@ mod tests {
             let key = |item: &[u8; 2]| item[0] / 32;
             let mut sorter = Sorter::new(key).holding(memory_bytes);
             for batch in items.chunks(7) {
-                sorter.push(batch.to_vec()).unwrap();
+                sorter.push(batch).unwrap();
             }
             let sorted: Vec<_> = sorter.finish().unwrap().flat_map(Result::unwrap).collect();
             let mut expected = items;

@@ -66,7 +66,7 @@ pub fn polish_graph(assembly: &mut AssemblyGraph, reads: LongReads, seed: u64) -
         };
         reads.index.map(&visits, align, |(target, records, seen)| {
             seen.inspect(|seen| tables[target].add(seen, records[0].is_reverse()));
-            sorter.push(records)
+            sorter.push(&records)
         })?;
 
         let mut edits = vec![Vec::new(); ids.len()];

@@ -75,7 +75,7 @@ impl Collator {
 
     fn spill(&mut self) -> Result<()> {
         self.waiting_bytes = 0;
-        self.spilled.push(self.waiting.drain().map(|(_, waiting)| waiting).collect())
+        self.spilled.push(&Vec::from_iter(self.waiting.drain().map(|(_, waiting)| waiting)))
     }
 
     /// Returns the pairs that met only in scratch space, and the reads that have no mate, in the file's order.
@@ -96,9 +96,9 @@ impl Collator {
                     }
                 }
             }
-            by_number.push(settled)?;
+            by_number.push(&settled)?;
         }
-        by_number.push(Vec::from_iter(unpaired))?;
+        by_number.push(unpaired.as_slice())?;
         Ok(Remainder { batches: by_number.finish()?, batch: Vec::new().into_iter().peekable() })
     }
 }

@@ -127,18 +127,19 @@ pub fn map_to_panel(panel: &Genome, reads: Source<Template>, options: MapOptions
         }
         Ok((parts, unplaced))
     };
-    map_in_order(reads.replay(), divide, |(parts, unplaced): (Vec<Vec<Template>>, _)| {
+    map_in_order(reads.replay(), divide, |(parts, unplaced): (Vec<Vec<Template>>, Vec<_>)| {
         for ((part, share), own) in parts.iter().zip(&mut shares).zip(&chosen) {
             members.iter_mut().filter(|it| it.contig == own.contig).for_each(|it| it.molecules += part.len() as u64);
             share.push(part)?;
         }
-        sorter.push(unplaced)
+        sorter.push(&unplaced)
     })?;
     for (share, own) in shares.iter().zip(&chosen) {
-        map::map_into(&panel.subset(&[own.contig])?, share.replay(), options, &mut |mut records| {
+        let pack = |mut records: Vec<Alignment>| {
             records.iter_mut().for_each(|record| record.renumber(|_| Some(own.contig)));
-            sorter.push(records)
-        })?;
+            map::by_position(records)
+        };
+        map::map_into(&panel.subset(&[own.contig])?, share.replay(), options, pack, &mut |it| sorter.push_keyed(it))?;
     }
     Ok(MappedToPanel { records: sorter.finish()?, read_type: whole.read_type, members })
 }

@@ -157,7 +157,7 @@ impl SuffixArrayCorrector {
             |slice| (vote(slice, self.settings.support_length, self.settings.threshold), slice.suffixes.len()),
             |((found, own_covered), suffixes)| {
                 (covered, all) = (covered + own_covered, all + suffixes);
-                fixes.push(found)
+                fixes.push(&found)
             },
         )?;
         self.settings.covered_fraction = covered as f64 / all.max(1) as f64;

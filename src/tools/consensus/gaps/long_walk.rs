@@ -77,7 +77,7 @@ impl LongReadPool {
             let mut kept: Vec<Chain> = Vec::new();
             for mut chain in chains {
                 let outdoes = |best: &Chain| {
-                    2 * best.shared(&chain, read.len()).len() > chain.on_query().len()
+                    chain.competes_with(best, read.len())
                         && best.target == chain.target
                         && f64::from(chain.score) < RIVAL_FRACTION * f64::from(best.score)
                 };
