@@ -5,7 +5,7 @@
 mod harness;
 
 use harness::support::networks::{DATA, VIRAL, columns, priors, rms_log_error};
-use harness::support::{Dir, data};
+use harness::support::{Dir, PROJECT, data};
 use harness::{header, run_parts, timed};
 
 const EXPERIMENTS: usize = 8;
@@ -79,8 +79,7 @@ fn published() {
     let dir = Dir::new();
     dir.shell(&format!("tar xf {}", data("networks/petab-problems.tar.xz")));
     let peer = |command: &str, name: &str| -> Vec<f64> {
-        let text =
-            dir.shell(&format!("python3 {}/benches/grn_peers.py {command} {name}/*.yaml", env!("CARGO_MANIFEST_DIR")));
+        let text = dir.shell(&format!("python3 {PROJECT}/benches/grn_peers.py {command} {name}/*.yaml"));
         text.lines().last().unwrap().split(' ').map(|it| it.parse().unwrap()).collect()
     };
     header(

@@ -14,7 +14,7 @@ mod values;
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use super::table::{Row, Table};
+use super::table::{MAX_DATA_BYTES, Row, Table};
 use super::{error_at, quoted};
 use crate::error::{Error, Result};
 use crate::network::Network;
@@ -23,9 +23,6 @@ pub use cells::StartTime;
 use cells::is_missing;
 use header::{ColumnRole, Grid};
 use values::DecimalMark;
-
-/// The largest table that is read. It holds millions of readings, whereas a day's computing fits thousands.
-const MAX_BYTES: usize = 64 << 20;
 
 /// What the model and the flags say about the table's columns.
 pub struct ColumnHints<'a> {
@@ -57,7 +54,7 @@ impl SeriesRow {
 pub struct SeriesFile(Table);
 
 pub fn open(path: &Path) -> Result<SeriesFile> {
-    Table::read(path, MAX_BYTES).map(SeriesFile)
+    Table::read(path, MAX_DATA_BYTES).map(SeriesFile)
 }
 
 pub fn read(SeriesFile(table): &SeriesFile, hints: &ColumnHints) -> Result<Dataset> {

@@ -1,4 +1,4 @@
-//! Splits tables that people type or save from a spreadsheet, and parses their numbers, for `bed` and `series`.
+//! Splits tables that people type or save from a spreadsheet, and parses their numbers, for `bed`, `series` and `petab`.
 
 use std::borrow::Cow;
 use std::io::{Cursor, SeekFrom};
@@ -10,6 +10,12 @@ use crate::error::{Error, Result};
 
 /// The longest line that is read, since its cells take many times its bytes. A spreadsheet's widest row is shorter.
 const MAX_LINE_BYTES: usize = 1 << 20;
+
+/// The largest table of measurements that is read. It holds millions, whereas a day's computing fits thousands.
+pub const MAX_DATA_BYTES: usize = 64 << 20;
+
+/// The most cells that such a table may have. Short rows are padded, so the file's size does not bound them.
+pub const MAX_CELLS: usize = 10_000_000;
 
 /// What stands between the cells of a table.
 #[derive(Clone, Copy, PartialEq)]

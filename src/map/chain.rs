@@ -64,6 +64,11 @@ impl Chain {
         f64::from(self.score) / self.on_query().len() as f64
     }
 
+    /// Returns whether the `other` chain is for most of the query's bases that this one is for.
+    pub fn competes_with(&self, other: &Self, query_length: usize) -> bool {
+        2 * self.shared(other, query_length).len() > self.on_query().len()
+    }
+
     /// Returns the chain's interval on the query's forward strand.
     pub fn on_forward_query(&self, query_length: usize) -> Range<usize> {
         if self.is_reverse { mirrored(self.on_query(), query_length) } else { self.on_query() }

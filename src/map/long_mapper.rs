@@ -57,7 +57,7 @@ impl LongMapper {
             (self.index.chains(&self.index.thinned_hits(bases), CHAINING), Vec::<Chain>::new());
         chains.sort_by_key(|chain| -chain.score);
         for chain in chains {
-            match parts.iter().find(|part| 2 * part.shared(&chain, bases.len()).len() > chain.on_query().len()) {
+            match parts.iter().find(|part| chain.competes_with(part, bases.len())) {
                 Some(part) if f64::from(chain.score) >= RIVAL_FRACTION * f64::from(part.score) => return None,
                 Some(_) => {}
                 None => parts.push(chain),

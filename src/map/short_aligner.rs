@@ -26,7 +26,7 @@ const MAX_DELETED: usize = 32;
 const CROWDED: usize = 16;
 
 /// Returns the mismatches' number, if they are far enough apart that no other alignment is as good.
-fn count_mismatches(read: &[u8], target: &[u8]) -> Option<usize> {
+fn scattered_mismatches(read: &[u8], target: &[u8]) -> Option<usize> {
     // Either end stands for a mismatch. Positions count from 1.
     let (mut earlier, mut at, mut count) = ([None, Some(0)], 0, 0);
     loop {
@@ -85,7 +85,7 @@ pub fn align(read: &[u8], offset: usize, contig: &[u8], position: usize, is_reve
     if memchr::memchr(UNKNOWN, target).is_some() {
         return None;
     } else if let Some(start) = position.checked_sub(offset)
-        && let Some(count) = target.get(start..start + read.len()).and_then(|part| count_mismatches(read, part))
+        && let Some(count) = target.get(start..start + read.len()).and_then(|part| scattered_mismatches(read, part))
     {
         let ops = Ops::from_slice(&[Op::new(OpKind::Aligned, read.len())]);
         return Some(hit(0..read.len(), start..start + read.len(), MISMATCH * count, ops));

@@ -18,8 +18,8 @@ use crate::simd::{CACHE_LINE, prefetch};
 /// enough to compete for a read share several.
 const SEEDING: Seeding = Seeding { k: 19, spacing: 6, scale: 1.0 };
 
-/// A read is known to be unique only if it is this many spacings longer than a seed, or a repeat could go unnoticed.
-const MIN_SEEDS: usize = 8;
+/// A read is known to be unique only if it is long enough for eight seeds, or a repeat could go unnoticed.
+const MIN_UNIQUE_LENGTH: usize = SEEDING.k + 8 * SEEDING.spacing as usize;
 
 /// The first few k-mers nearly always hold a seed that hits, so the rest need no hashing.
 const KMERS_AT_ONCE: usize = 32;
@@ -133,13 +133,13 @@ impl ShortMapper {
 
     /// Returns a read's alignment, if its first hit is in sequence that has no repeat.
     fn unique(&self, Probe { bases, first }: &Probe) -> Option<Hit> {
-        let vote = (*first)?;
+        let vote = first.filter(|_| bases.len() >= MIN_UNIQUE_LENGTH)?;
         let blocks = vote.diagonal.saturating_sub(bases.len()) / BLOCK..=vote.diagonal / BLOCK;
         if self.is_repeated.get(blocks)?.iter().any(|&it| it) {
             return None;
         }
         let hit = self.align(&strand(bases, vote.is_reverse), vote)?;
-        (hit.read.len() >= SEEDING.k + MIN_SEEDS * SEEDING.spacing as usize).then_some(hit)
+        (hit.read.len() >= MIN_UNIQUE_LENGTH).then_some(hit)
     }
 
     /// Returns the sorted votes of all a read's seeds, unless most have too many copies. `mate` is the place of a unique

@@ -47,8 +47,7 @@ impl SeedMapper<'_> {
         let beats = |a: &Chain, b: &Chain| a.has_more_seeds_than(b, a.shared(b, length), length);
         chains.sort_by_key(|chain| -chain.score);
         for chain in chains {
-            let mut rivals =
-                best.iter().filter(|it| 2 * chain.shared(it, length).len() > chain.on_query().len()).peekable();
+            let mut rivals = best.iter().filter(|it| chain.competes_with(it, length)).peekable();
             if rivals.peek().is_some() && rivals.all(|rival| beats(&chain, rival)) {
                 best.push(chain);
             }

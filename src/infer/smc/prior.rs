@@ -200,15 +200,17 @@ mod tests {
             (of(Family::Rayleigh(2.0), [0.0, f64::INFINITY]), 2.0 / half_normal),
             (of(Family::Gamma(1.0, 2.0), [3.0, f64::INFINITY]), 3.5),
         ];
-        for (prior, mean) in typed.into_iter().chain(published) {
+        // The grid is less exact where a prior is cut, since its density jumps there.
+        let cases = typed.map(|it| (it, 2e-3)).into_iter().chain(published.map(|it| (it, 4e-3)));
+        for ((prior, mean), tolerance) in cases {
             let (text, rng) = (prior.to_string(), &mut stream(1, "prior", 0));
             let grid = (-30_000..10_000)
                 .map(|it| f64::from(it) / 1000.0)
                 .map(|it| (prior.value(it), prior.log_density(it).exp() / 1000.0));
-            let drawn = Vec::from_iter((0..10_000).map(|_| prior.value(prior.draw(rng))));
-            assert!((grid.clone().map(|it| it.1).sum::<f64>() - 1.0).abs() < 4e-3, "{text}");
-            assert!((grid.map(|it| it.0 * it.1).sum::<f64>() / mean - 1.0).abs() < 4e-3, "{text}");
-            assert!((moments(drawn.into_iter())[0] / mean - 1.0).abs() < 0.06, "{text}");
+            let drawn = Vec::from_iter((0..40_000).map(|_| prior.value(prior.draw(rng))));
+            assert!((grid.clone().map(|it| it.1).sum::<f64>() - 1.0).abs() < tolerance, "{text}");
+            assert!((grid.map(|it| it.0 * it.1).sum::<f64>() / mean - 1.0).abs() < tolerance, "{text}");
+            assert!((moments(drawn.into_iter())[0] / mean - 1.0).abs() < 0.04, "{text}");
         }
     }
 }

@@ -5,12 +5,8 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::io::quoted;
-use crate::io::table::{Row, Separator, Splitter, Table, is_grouped};
+use crate::io::table::{MAX_CELLS, MAX_DATA_BYTES, Row, Separator, Splitter, Table, is_grouped};
 use crate::network::formula::Formula;
-
-/// The largest table that is read, and the most cells, as for a table of time series.
-const MAX_BYTES: usize = 64 << 20;
-const MAX_CELLS: usize = 10_000_000;
 
 pub struct Sheet {
     table: Table,
@@ -29,7 +25,7 @@ impl Sheet {
     /// Reads a table, whose header is the first line that has the first of the `needed` titles. The standard asks for
     /// tabs, but a spreadsheet may have saved commas or semicolons.
     pub fn read(path: &Path, needed: &[&str]) -> Result<Self> {
-        let table = Table::read(path, MAX_BYTES)?;
+        let table = Table::read(path, MAX_DATA_BYTES)?;
         let has = |row: &Row, title: &str| row.cells.iter().any(|it| it.eq_ignore_ascii_case(title));
         let mut splitters = Separator::ALL.map(Splitter::new);
         let candidates = table.lines().filter(|it| it.0.to_lowercase().contains(&needed[0].to_lowercase()));

@@ -3,7 +3,7 @@
 use super::ColumnHints;
 use super::cells::{is_missing, is_time};
 use crate::error::{Error, Result};
-use crate::io::table::{Row, Separator, Splitter, Table};
+use crate::io::table::{MAX_CELLS, Row, Separator, Splitter, Table};
 use crate::io::{error_at, quoted};
 use crate::network::SymbolRole;
 
@@ -46,9 +46,6 @@ const MAX_PREAMBLE: usize = 1000;
 /// The most columns that a table may have, as in a spreadsheet. A limit is needed because all titles are compared with
 /// each other.
 const MAX_COLUMNS: usize = 16_384;
-
-/// The most cells that a table may have. Short rows are padded, so the file's size does not bound them.
-const MAX_CELLS: usize = 10_000_000;
 
 #[derive(PartialEq)]
 pub enum ColumnRole {

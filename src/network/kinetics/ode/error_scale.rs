@@ -28,7 +28,7 @@ const SLACK_GROWTH: [f64; 2] = [4.0, 0.9];
 /// A variable holds the steps back if it makes this fraction of the error that it is allowed.
 const LIMITING_ERROR: f64 = 0.3;
 
-/// It stays below this fraction of the greatest variable, or of 1, which is some dozens of their rounding errors.
+/// Slack stays below this fraction of the greatest variable, or of 1, which is some dozens of their rounding errors.
 const MAX_SLACK: f64 = 1e-14;
 
 /// This much error is always allowed, so that variables that are all zero divide nothing by zero.
