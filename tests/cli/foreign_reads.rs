@@ -119,7 +119,8 @@ fn each_copy_of_a_long_repeat_gets_its_own_variants_from_reads_and_from_any_bam(
     let (sample, dir) = (with_copies(&copies), Dir::with_reference(&reference));
     dir.add_reads(&sample, PAIRS, 40.0).call("--bam all.bam");
     dir.shell("samtools view -b -F 256 -o one.bam all.bam; samtools view -b -x NH -o plain.bam one.bam");
-    for (reads, most_masked) in [("reads.fq", 10), ("all.bam", 10), ("one.bam", 100), ("plain.bam", 100)] {
+    // There are about 300 variants. One that no chain of pairs ties to an end of its copy is masked in several copies.
+    for (reads, most_masked) in [("reads.fq", 30), ("all.bam", 30), ("one.bam", 100), ("plain.bam", 100)] {
         let found = dir.consensus(&format!("{reads} -r ref.fa"));
         let is_wrong = |&at: &usize| ![b'N', sample.as_bytes()[at]].contains(&found.as_bytes()[at]);
         assert_eq!((found.len(), (0..found.len()).find(is_wrong)), (sample.len(), None), "{reads}");

@@ -13,7 +13,7 @@ use super::ColumnNode;
 use crate::polish::pileup::AlignedSegment;
 use crate::seq::UNKNOWN;
 use crate::stats::normalize_logs;
-use haplotypes::{Haplotype, MAX_COPIES, MAX_RATIO, Molecule};
+use haplotypes::{Haplotype, MAX_COPIES, MAX_RATIO, Molecule, is_in_no_copy};
 use phasing::{Prior, phase};
 
 /// How much less likely a variant is to be this copy's own if its reads look like those of a copy that has the base
@@ -93,15 +93,21 @@ impl Linkage {
         // Among many multi-mapped reads, a few unique ones may all be of another copy whose variants make it fit here.
         let most = if multimapped.len() > unique.len() { -MIN_ERROR_IN_REPEAT.ln() } else { MAX_LOG_ODDS };
         for base in (0..4).filter(|&base| base != reference && site.showing(base).next().is_some()) {
-            for (&index, likelihood) in multimapped.iter().zip(&likelihoods) {
+            let ratio = |(&index, likelihood): (&usize, &[f64; 4])| {
                 // A third base is a variant of its own, which accounts for it.
                 let otherwise = Some(usize::from(site.votes[index].base)).filter(|&it| it != base).unwrap_or(reference);
-                let ratio = (likelihood[base] / likelihood[otherwise]).clamp(1.0 / MAX_RATIO, MAX_RATIO);
+                (likelihood[base] / likelihood[otherwise]).clamp(1.0 / MAX_RATIO, MAX_RATIO)
+            };
+            let ratios = Vec::from_iter(multimapped.iter().zip(&likelihoods).map(ratio));
+            let odds = site.prior[base] / site.prior[reference];
+            let anchor = by_unique.map_or(1.0, |it| log_odds(it[base]).min(most).exp() / odds);
+            if is_in_no_copy(odds * anchor.max(1.0), &ratios) {
+                continue;
+            }
+            for (&index, ratio) in multimapped.iter().zip(ratios) {
                 self.molecules[site.segment(index).template as usize]
                     .push(Sighting { variant: self.variants.len(), ratio });
             }
-            let odds = site.prior[base] / site.prior[reference];
-            let anchor = by_unique.map_or(1.0, |it| log_odds(it[base]).min(most).exp() / odds);
             let shown = site.showing(base).filter(|&index| site.segment(index).multimapped).count();
             self.variants.push(Variant {
                 site: number,

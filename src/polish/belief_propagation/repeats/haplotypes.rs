@@ -1,9 +1,10 @@
 //! One state of `phasing`: the recent variants of each copy. This file finds the copies that the next variant may be in.
 
 use std::array::from_fn;
+use std::sync::LazyLock;
 
 use foldhash::HashMap;
-use statrs::function::factorial::ln_binomial;
+use statrs::function::factorial::binomial;
 
 /// The most copies that are told apart. The variants of a larger family are shared out among as many.
 pub const MAX_COPIES: usize = 12;
@@ -21,6 +22,10 @@ pub const NEGLIGIBLE: f64 = 11.5;
 
 /// Of the sets of carriers of one size, at most this many are tried with one more copy.
 const MAX_GROWN: usize = 3;
+
+/// The binomial coefficients, which every set of carriers needs several of.
+static CHOOSE: LazyLock<[[f64; MAX_COPIES + 1]; MAX_COPIES + 1]> =
+    LazyLock::new(|| from_fn(|of| from_fn(|taken| binomial(of as u64, taken as u64))));
 
 /// A number for each copy.
 pub type ByCopy = [f64; MAX_COPIES];
@@ -86,13 +91,26 @@ impl<'a> Witnesses<'a> {
     }
 }
 
-/// Returns the sum of the logs of `factors` plus `gains`.
-fn log_product(factors: &[f64], gains: &[f64]) -> f64 {
+/// Returns the log of `scale` times the product of `factors` plus `gains`.
+fn log_product(scale: f64, factors: &[f64], gains: &[f64]) -> f64 {
     /// This many ratios can be multiplied without overflow.
     const AT_ONCE: usize = 64;
-    let of_chunk =
-        |(factors, gains): (&[f64], &[f64])| factors.iter().zip(gains).map(|(a, b)| a + b).product::<f64>().ln();
-    factors.chunks(AT_ONCE).zip(gains.chunks(AT_ONCE)).map(of_chunk).sum()
+    /// Each multiplication waits for the last of its own lane only.
+    const LANES: usize = 4;
+    let product = |(factors, gains): (&[f64], &[f64])| {
+        let ((factors, last_factors), (gains, last_gains)) = (factors.as_chunks::<LANES>(), gains.as_chunks::<LANES>());
+        let lanes = factors.iter().zip(gains).fold([1.0; LANES], |all, (a, b)| from_fn(|at| all[at] * (a[at] + b[at])));
+        last_factors.iter().zip(last_gains).map(|(a, b)| a + b).chain(lanes).product::<f64>()
+    };
+    let mut products = factors.chunks(AT_ONCE).zip(gains.chunks(AT_ONCE)).map(product);
+    (scale * products.next().unwrap_or(1.0)).ln() + products.map(f64::ln).sum::<f64>()
+}
+
+/// Returns whether so few molecules show a variant that no copy has it, even of the most that there can be. Most bases
+/// other than the reference's are such errors, and need no phasing. `odds` is the prior for any one copy.
+pub fn is_in_no_copy(odds: f64, ratios: &[f64]) -> bool {
+    let gains = Vec::from_iter(ratios.iter().map(|ratio| (ratio - 1.0) / MAX_COPIES as f64));
+    log_product(odds, &vec![1.0; gains.len()], &gains) < -NEGLIGIBLE
 }
 
 /// The haplotypes of all copies, in sorted order, since it does not matter how the copies are numbered.
@@ -129,21 +147,18 @@ impl Haplotypes {
         }
     }
 
-    /// Returns the log of the prior of these carriers and of all that are like them, over that of one copy's having a
-    /// variant.
-    fn log_share(&self, carriers: Carriers) -> f64 {
-        let choose = |of: usize, taken: u32| ln_binomial(of as u64, taken.into());
-        let (mut alike, mut rest) = (0.0, carriers);
+    /// Returns the prior of these carriers and of all that are like them, over that of one copy's having a variant.
+    fn share(&self, carriers: Carriers) -> f64 {
+        let (mut alike, mut rest) = (1.0, carriers);
         for group in self.each().chunk_by(Haplotype::eq) {
-            alike +=
-                if group.len() > 1 { choose(group.len(), (rest & ((1 << group.len()) - 1)).count_ones()) } else { 0.0 };
+            alike *= CHOOSE[group.len()][(rest & ((1 << group.len()) - 1)).count_ones() as usize];
             rest >>= group.len();
         }
         alike
-            + match carriers.count_ones() {
-                1 => (1.0 - FRACTION_IN_ALL - FRACTION_IN_SOME).ln(),
-                count if count as usize == self.count => FRACTION_IN_ALL.ln(),
-                count => (FRACTION_IN_SOME / (self.count - 2) as f64).ln() - choose(self.count - 1, count - 1),
+            * match carriers.count_ones() as usize {
+                1 => 1.0 - FRACTION_IN_ALL - FRACTION_IN_SOME,
+                count if count == self.count => FRACTION_IN_ALL,
+                count => FRACTION_IN_SOME / (self.count - 2) as f64 / CHOOSE[self.count - 1][count - 1],
             }
     }
 
@@ -159,7 +174,7 @@ impl Haplotypes {
             sums
         };
         let scored = |carriers: Carriers, others: &[f64], copy: usize| {
-            (carriers, prior.ln() + self.log_share(carriers) + log_product(others, &gains[copy]))
+            (carriers, log_product(prior * self.share(carriers), others, &gains[copy]))
         };
         let all = (1 << self.count) - 1;
         let mut found = vec![(0, 0.0), scored(all, &factors(all - 1), 0)];
@@ -185,5 +200,28 @@ impl Haplotypes {
             smaller = grown.into_iter().take(MAX_GROWN).filter(|it| it.1 > top - NEGLIGIBLE).collect();
         }
         found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_log_product_equals_the_sum_of_the_logs_at_every_length() {
+        for length in 0..200 {
+            let factors = Vec::from_iter((0..length).map(|it| f64::from(it * it % 89 + 1)));
+            let gains = Vec::from_iter((0..length).map(|it| f64::from(it % 7) - 0.99));
+            let expected = 0.003f64.ln() + factors.iter().zip(&gains).map(|(a, b)| (a + b).ln()).sum::<f64>();
+            assert!((log_product(0.003, &factors, &gains) - expected).abs() < 1e-9, "{length}");
+        }
+    }
+
+    #[test]
+    fn a_base_that_one_deep_read_shows_is_in_no_copy_but_one_that_a_thin_copy_shows_may_be() {
+        let ratios = |shown: usize, depth: usize| [vec![1e3; shown], vec![1e-3; depth - shown]].concat();
+        assert!(is_in_no_copy(0.003, &ratios(1, 200)));
+        assert!(!is_in_no_copy(0.003, &ratios(5, 200)));
+        assert!(!is_in_no_copy(0.003, &ratios(1, 10)));
     }
 }
