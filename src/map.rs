@@ -47,7 +47,6 @@ pub use long_mapper::RIVAL_FRACTION;
 pub use long_reads::LongReads;
 pub use overlap::{Overlap, find_overlaps};
 pub use records::push_unmapped;
-pub use reference_index::MAX_OWN_GENOME;
 pub use remap::{drop_deliberate_clips, extract, is_unsettled, map_again, molecules_with};
 pub use seed_mapper::{MAX_EXTENSION, SeedMapper};
 pub use seeding::{Seeding, longest_unsaturated};

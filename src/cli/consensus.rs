@@ -16,7 +16,7 @@ use crate::io::output::{Finished, Output};
 use crate::io::reference::{self, Reference};
 use crate::io::sam::AlignmentWriter;
 use crate::io::{bed, model, primers, reads, vcf};
-use crate::map::{MAX_OWN_GENOME, ReadType};
+use crate::map::ReadType;
 use crate::polish::{self, ConsensusModel, MixtureParams, Scheme};
 use crate::stats::Phred;
 use crate::stream::Genome;
@@ -97,13 +97,7 @@ fn call(args: &Args, common: &Common) -> Result<()> {
         Opened::Alignments(file) => {
             ConsensusInput::Aligned(file.into_sorted(region, polish::SIDE_REACH, Order::AsStated)?)
         }
-        Opened::Reads(reads) => {
-            // Building a large index frees a third of its size in pieces that the rest cannot reuse.
-            if genome.total_length() > MAX_OWN_GENOME {
-                super::memory::return_promptly();
-            }
-            reads
-        }
+        Opened::Reads(reads) => reads,
     };
 
     let mut outcome = attempt(&mut run, &genome, reads, &params, &mut writers, &mut unplaced, &mut bam);

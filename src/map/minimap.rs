@@ -102,7 +102,13 @@ impl MinimapIndex {
     /// Builds the same index from a pipe, so that a large genome's letters are never all in memory beside it.
     pub fn streamed(genome: &Genome, options: MinimapOptions) -> Result<Self> {
         const PLACE: &str = "the pipe to minimap2";
+        /// Each bucket's seeds are freed once its table is built. The allocator can give the next table that memory only
+        /// if buckets are large, and so few.
+        const BUCKET_BITS: i16 = 5;
+        /// The seeds of this many bases, or of one contig, are held a second time on their way to the buckets.
+        const BASES_AT_ONCE: i64 = 1 << 21;
         let MinimapOptions { mut indexing, mapping } = options;
+        (indexing.bucket_bits, indexing.mini_batch_size) = (BUCKET_BITS, BASES_AT_ONCE);
         (indexing.batch_size, indexing.flag) = (u64::MAX, indexing.flag | sys::MM_I_NO_NAME as i16);
         let (reader, mut writer) = std::io::pipe().at(PLACE)?;
         let path = CString::new(format!("/dev/fd/{}", reader.as_raw_fd())).unwrap_or_default();

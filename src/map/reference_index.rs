@@ -14,7 +14,7 @@ use crate::seq::{Read, Template, decode, encode, mirrored, reverse_complement};
 use crate::stream::Genome;
 
 /// A larger genome gets only minimap2's index. A second one would take more memory than minimap2's own program does.
-pub const MAX_OWN_GENOME: usize = 25_000_000;
+const MAX_OWN_GENOME: usize = 25_000_000;
 
 /// The lookups of this many molecules keep the memory busy, and their results still fit the first cache.
 const PROBED_TOGETHER: usize = 16;
