@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::model::ConsensusModel;
-use super::pileup::{AlignedSegment, GaplessBlock, Pileup, USUAL_PLACEMENTS};
+use super::pileup::{AlignedSegment, GaplessBlock, Pileup};
 use super::significance::error_p_value;
 use crate::align::Flags;
 use crate::seq::UNKNOWN;
@@ -29,6 +29,9 @@ const CLEAR_MAJORITY: u64 = 23;
 /// Below this mapping quality a read is no better than a barely trusted base.
 const MIN_TRUSTED_MAPPING_QUALITY: u8 = 10;
 
+/// Fractions of reads are counted in whole parts, so that the changes at their two ends cancel exactly.
+const PARTS_PER_READ: f64 = 1024.0;
+
 /// The numbers of reads over a column that have a gap or a doubtful placement. While reads are being added, an entry
 /// holds the change from the column before; [`ColumnCounts::sum_changes`] turns those into totals.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -39,6 +42,8 @@ pub struct SpecialReads {
     pub deletions: i32,
     pub insertions: i32,
     pub multimapped: i32,
+    /// How many of those are expected to be from this copy, in units of which a read has `PARTS_PER_READ`.
+    from_here: i32,
     /// The reads whose record here is secondary, and which are therefore also counted at another placement.
     pub secondary: i32,
     /// The reads with a low mapping quality that are not multi-mapped.
@@ -93,6 +98,7 @@ impl SpecialReads {
             deletions: self.deletions + change.deletions,
             insertions: self.insertions + change.insertions,
             multimapped: self.multimapped + change.multimapped,
+            from_here: self.from_here + change.from_here,
             secondary: self.secondary + change.secondary,
             poorly_mapped: self.poorly_mapped + change.poorly_mapped,
         }
@@ -150,6 +156,8 @@ impl ColumnCounts {
         }
         if segment.multimapped {
             self.add_over(counted.clone(), weight, |special| &mut special.multimapped);
+            let parts = (PARTS_PER_READ / segment.placements()).round() as u32;
+            self.add_over(counted.clone(), weight * parts, |special| &mut special.from_here);
         } else if segment.read.mapping_quality < MIN_TRUSTED_MAPPING_QUALITY {
             self.add_over(counted.clone(), weight, |special| &mut special.poorly_mapped);
         }
@@ -243,6 +251,18 @@ impl ColumnCounts {
             || error_p_value(commonest, self.depth(column), model.reads.substitutions.mean / 3.0) < SIGNIFICANT
     }
 
+    /// Returns the probability that this copy of a repeat has a variant, though few reads or none show one. In a large
+    /// family, whose reads each lie at a random copy, few of a column's reads are its own.
+    fn p_hidden_variant(&self, column: usize, model: &ConsensusModel) -> f64 {
+        let special = self.special(column);
+        let own = f64::from(special.from_here) / PARTS_PER_READ;
+        let gain = (own / f64::from(special.multimapped.max(1)) / (model.reads.substitutions.mean / 3.0)).ln_1p();
+        let ratio = |[forward, reverse]: &[u32; 2]| (f64::from(forward + reverse) * gain - own).exp();
+        // The reference's base is among the four, with no reads, and is no variant.
+        let sum = self.alts(column).bases[..4].iter().map(ratio).sum::<f64>() - (-own).exp();
+        1.0 / (1.0 + 3.0 / (model.divergence.substitution * sum))
+    }
+
     /// Returns whether `base` would be the sample's even if the next commonest base were a second allele, or whether
     /// that is plainly errors.
     fn is_clear_majority(&self, column: usize, reference: u8, base: u8, model: &ConsensusModel) -> bool {
@@ -272,12 +292,7 @@ impl ColumnCounts {
             && margin(on_reference, doubtful) >= REFERENCE_MARGIN
             && self.is_only_errors(column, model)
         {
-            // In a repeat, a variant hides if none of the reads came from this copy.
-            let elsewhere = 1.0 - 1.0 / f64::from(USUAL_PLACEMENTS);
-            return Some((
-                reference,
-                Phred::from_error(model.divergence.substitution * elsewhere.powi(multimapped as i32)),
-            ));
+            return Some((reference, Phred::from_error(self.p_hidden_variant(column, model))));
         }
         let support = |base: &u8| self.alts(column).bases[usize::from(*base)].iter().sum::<u32>();
         let variant = (0..4).find(|base| margin(i64::from(support(base)), doubtful + multimapped) >= VARIANT_MARGIN);

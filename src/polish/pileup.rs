@@ -25,7 +25,7 @@ const MAX_FRAGMENT: u32 = 1000;
 
 /// The number of placements assumed where a mapper gives quality 0 and no count. It lies between that of a duplication
 /// and that of a transposon family.
-pub const USUAL_PLACEMENTS: u8 = 4;
+const USUAL_PLACEMENTS: u8 = 4;
 
 /// A gapless part of an alignment: `length` read bases from `offset` lie over the columns from `column`.
 #[derive(Clone, Copy, Debug)]

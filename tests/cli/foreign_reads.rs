@@ -141,3 +141,14 @@ fn a_substitution_or_an_indel_that_no_pair_ties_to_a_copy_is_masked_in_every_cop
     }
     assert_eq!(dir.rows("out.vcf").len(), 0);
 }
+
+#[test]
+fn the_variants_that_hide_in_a_large_family_are_among_the_expected_errors() {
+    let reference = with_copies(&vec![random_letters(70, 1300); 24]);
+    let (sample, dir) = (diverged(&reference, 0.005, 1), Dir::with_reference(&reference));
+    let found = dir.add_reads(&sample, "--length 100", 40.0).call("");
+    assert_eq!(found.len(), sample.len());
+    let wrong = found.bytes().zip(sample.bytes()).filter(|&(own, truth)| own != b'N' && own != truth).count() as f64;
+    let expected = dir.json("out.json")["expected_errors"].as_f64().unwrap();
+    assert!(wrong < 2.0 * expected && expected < 2.0 * wrong, "{wrong} against {expected}");
+}
