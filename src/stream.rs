@@ -9,7 +9,9 @@
 //! 3. `reads` stores reads there for several passes, or for access by number.
 //! 4. `partitions` groups small records there by key, for counting k-mers and sorting suffixes.
 //! 5. `sort` is an external merge sort.
+//! 6. `freed_memory` makes the allocator return memory at once, where the peak matters more than speed.
 
+mod freed_memory;
 mod partitions;
 mod pipeline;
 mod reads;
@@ -18,6 +20,7 @@ mod sort;
 
 use std::ops::Range;
 
+pub use freed_memory::PromptReturn;
 pub use partitions::{PartitionWriter, Partitions, SealedPartitions};
 use pipeline::hand_over;
 pub use pipeline::{map_in_order, spawn};

@@ -7,11 +7,11 @@ pub use args::Args;
 
 use std::path::{Path, PathBuf};
 
-use super::memory;
 use super::run::{Common, Run};
 use crate::error::Result;
 use crate::io::fasta::read_genome;
 use crate::seq::{Contig, encode};
+use crate::stream::PromptReturn;
 use crate::tools::assemble::{self, BuiltFrom, CandidateAssembly, Method, Questions, Summary};
 use crate::tools::first_few;
 
@@ -27,9 +27,7 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     run.progress.set_message("reading");
     let (questions, params) = (questions(&args, common)?, args.params(common.seed)?);
     let stage = |name| run.progress.set_message(name);
-    if params.method == Method::Online {
-        memory::return_promptly();
-    }
+    let _prompt = (params.method == Method::Online).then(PromptReturn::start);
     let (tell, mut verdict) = (|news: &str| run.log(news), Default::default());
     let reads = args.reads.open_each(&run)?;
     let (assembly, summary) = assemble::run(reads, &params, &questions, &stage, &tell, &mut verdict)?;

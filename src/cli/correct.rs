@@ -6,17 +6,17 @@ mod writers;
 
 pub use args::Args;
 
-use super::memory;
 use super::run::{Common, Run};
 use crate::error::Result;
 use crate::io::reads::{Notice, Options};
 use crate::kmer::Survey;
+use crate::stream::PromptReturn;
 use crate::tools::correct::{self, Sinks, Summary};
 use writers::{CorrectionWriters, Encoded};
 
 pub fn run(args: &Args, common: &Common) -> Result<()> {
     let params = args.params()?;
-    params.memory.limit.inspect(|_| memory::return_promptly());
+    let _prompt = params.memory.limit.map(|_| PromptReturn::start());
     let mut run = Run::start("correct", common, &args.reads.paths(), &args.outputs())?;
     let mut writers = CorrectionWriters::create(&run.outputs, args)?;
     run.progress.set_message("reading");

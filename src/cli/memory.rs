@@ -1,4 +1,4 @@
-//! Sets up the allocator: what happens when memory runs out, and how soon freed memory is returned to the system.
+//! Sets up the allocator, and what happens when memory runs out.
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::ffi::{c_int, c_void};
@@ -81,10 +81,4 @@ fn exit_exhausted() {
         libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
         libc::_exit(1)
     })
-}
-
-/// Makes freed memory go back to the system at once, as a limit on memory requires. That costs some speed.
-pub fn return_promptly() {
-    // SAFETY: the allocator's options are plain numbers that may change at any time.
-    unsafe { mimalloc::mi_option_set(mimalloc::mi_option_purge_delay, 0) }
 }

@@ -11,7 +11,7 @@ use minimap2_sys as sys;
 use super::Hit;
 use crate::align::Op;
 use crate::error::{At, Error, Result};
-use crate::stream::Genome;
+use crate::stream::{Genome, PromptReturn};
 
 /// minimap2's options for indexing and for mapping.
 pub struct MinimapOptions {
@@ -110,6 +110,7 @@ impl MinimapIndex {
         let MinimapOptions { mut indexing, mapping } = options;
         (indexing.bucket_bits, indexing.mini_batch_size) = (BUCKET_BITS, BASES_AT_ONCE);
         (indexing.batch_size, indexing.flag) = (u64::MAX, indexing.flag | sys::MM_I_NO_NAME as i16);
+        let _prompt = PromptReturn::start();
         let (reader, mut writer) = std::io::pipe().at(PLACE)?;
         let path = CString::new(format!("/dev/fd/{}", reader.as_raw_fd())).unwrap_or_default();
         let write = move || {
