@@ -48,35 +48,24 @@ pub struct Probe {
     first: Option<Vote>,
 }
 
-/// One hit of a seed: its strand, diagonal and offset. They share one number, which sorts fast and in that order.
+/// One hit of a seed, where `offset` counts along the strand that matches. Votes sort by strand and then by diagonal.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Vote(u64);
+struct Vote {
+    is_reverse: bool,
+    /// The position at which the read would end in the concatenated contigs.
+    diagonal: usize,
+    offset: usize,
+}
 
 impl Vote {
-    const OFFSET_BITS: u32 = 31;
-
     fn new(seed: Seed, (place, is_reverse): (usize, bool), length: usize) -> Self {
         let offset = if is_reverse { length - SEEDING.k - seed.position as usize } else { seed.position as usize };
-        Self(u64::from(is_reverse) << 63 | ((place + length - offset) as u64) << Self::OFFSET_BITS | offset as u64)
-    }
-
-    fn is_reverse(self) -> bool {
-        self.0 >> 63 == 1
-    }
-
-    /// Returns the position at which the read would end in the concatenated contigs.
-    fn diagonal(self) -> usize {
-        (self.0 >> Self::OFFSET_BITS) as u32 as usize
-    }
-
-    /// Returns the seed's position in the strand of the read that matches.
-    fn offset(self) -> usize {
-        self.0 as usize & ((1 << Self::OFFSET_BITS) - 1)
+        Self { is_reverse, diagonal: place + length - offset, offset }
     }
 
     /// Returns whether the mate's vote is for a place that may make a proper pair with this one.
     fn suits(self, mate: Self) -> bool {
-        self.is_reverse() != mate.is_reverse() && self.diagonal().abs_diff(mate.diagonal()) <= MAX_INSERT
+        self.is_reverse != mate.is_reverse && self.diagonal.abs_diff(mate.diagonal) <= MAX_INSERT
     }
 }
 
@@ -104,9 +93,9 @@ impl ShortMapper {
 
     /// Aligns the strand of a read that a `vote` is for, through the middle of its seed.
     fn align(&self, bases: &[u8], vote: Vote) -> Option<Hit> {
-        let offset = vote.offset() + SEEDING.k / 2;
-        let (contig, position) = self.locate(vote.diagonal() + offset - bases.len());
-        let hit = short_aligner::align(bases, offset, &self.contigs[contig], position, vote.is_reverse())?;
+        let offset = vote.offset + SEEDING.k / 2;
+        let (contig, position) = self.locate(vote.diagonal + offset - bases.len());
+        let hit = short_aligner::align(bases, offset, &self.contigs[contig], position, vote.is_reverse)?;
         Some(Hit { contig: contig as u32, ..hit })
     }
 
@@ -133,9 +122,9 @@ impl ShortMapper {
                 SEEDING.each(&bases, start, KMERS_AT_ONCE, |seed| first = first.or_else(|| hit(seed)));
             }
             if let Some(vote) = first {
-                let (contig, position) = self.locate(vote.diagonal().saturating_sub(bases.len()));
+                let (contig, position) = self.locate(vote.diagonal.saturating_sub(bases.len()));
                 self.contigs[contig][position..].chunks(CACHE_LINE).take(4).for_each(|line| prefetch(line.as_ptr()));
-                prefetch(self.is_repeated.as_ptr().wrapping_add(vote.diagonal() / BLOCK));
+                prefetch(self.is_repeated.as_ptr().wrapping_add(vote.diagonal / BLOCK));
             }
             Probe { bases, first }
         };
@@ -145,11 +134,11 @@ impl ShortMapper {
     /// Returns a read's alignment, if its first hit is in sequence that has no repeat.
     fn unique(&self, Probe { bases, first }: &Probe) -> Option<Hit> {
         let vote = first.filter(|_| bases.len() >= MIN_UNIQUE_LENGTH)?;
-        let blocks = vote.diagonal().saturating_sub(bases.len()) / BLOCK..=vote.diagonal() / BLOCK;
+        let blocks = vote.diagonal.saturating_sub(bases.len()) / BLOCK..=vote.diagonal / BLOCK;
         if self.is_repeated.get(blocks)?.iter().any(|&it| it) {
             return None;
         }
-        let hit = self.align(&strand(bases, vote.is_reverse()), vote)?;
+        let hit = self.align(&strand(bases, vote.is_reverse), vote)?;
         (hit.read.len() >= MIN_UNIQUE_LENGTH).then_some(hit)
     }
 
@@ -179,18 +168,18 @@ impl ShortMapper {
     /// Returns the places that have enough of a read's votes.
     fn places(&self, bases: &[u8], mate: Option<Vote>) -> Option<Places> {
         let votes = self.votes(bases, mate)?;
-        let runs = votes.chunk_by(|a, b| (a.is_reverse(), a.diagonal()) == (b.is_reverse(), b.diagonal()));
+        let runs = votes.chunk_by(|a, b| (a.is_reverse, a.diagonal) == (b.is_reverse, b.diagonal));
         let most = runs.clone().map(<[_]>::len).max()?;
         let mut runs = Vec::from_iter(runs.filter(|run| VOTE_RATIO * run.len() >= most));
         // Two alignments that would overlap are of one place, with a gap between them or in a tandem array.
         let overlap = |a: &&[Vote], b: &&[Vote]| {
-            a[0].is_reverse() == b[0].is_reverse() && b[0].diagonal() - a[0].diagonal() < bases.len()
+            a[0].is_reverse == b[0].is_reverse && b[0].diagonal - a[0].diagonal < bases.len()
         };
         let mut places = Places::new();
         for runs in runs.chunk_by_mut(overlap) {
             // In a tandem array, seeds on two diagonals are for the same bases of the read, and each is aligned.
-            runs.sort_by_key(|run| run[0].offset());
-            let is_tandem = runs.windows(2).any(|it| it[0][it[0].len() - 1].offset() >= it[1][0].offset());
+            runs.sort_by_key(|run| run[0].offset);
+            let is_tandem = runs.windows(2).any(|it| it[0][it[0].len() - 1].offset >= it[1][0].offset);
             for runs in runs.chunks(if is_tandem { 1 } else { runs.len() }) {
                 let longest = runs.iter().max_by_key(|run| run.len())?;
                 places
@@ -210,7 +199,7 @@ impl ShortMapper {
         let (wanted, strands) = (places.iter().filter(is_wanted), [false, true].map(|it| strand(bases, it)));
         let mut hits = Hits::new();
         for Place { anchor, .. } in (wanted.clone().count() <= MAX_COPIES).then_some(wanted)? {
-            let hit = self.align(&strands[usize::from(anchor.is_reverse())], *anchor)?;
+            let hit = self.align(&strands[usize::from(anchor.is_reverse)], *anchor)?;
             if hits.last() != Some(&hit) {
                 hits.push(hit);
             }
