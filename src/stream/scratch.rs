@@ -147,6 +147,11 @@ impl Spill for Template {
 /// A merge holds one page of every run, so pages are smaller than batches.
 pub const PAGE_BYTES: usize = BATCH_BYTES / 4;
 
+/// Returns an empty buffer with about the room that the items take when encoded.
+pub fn buffer_for<T: Spill>(items: &[T]) -> Vec<u8> {
+    Vec::with_capacity(size_of_val(items) + items.iter().map(T::heap_bytes).sum::<usize>())
+}
+
 /// Returns the items of a page.
 pub fn decode<T: Spill>(mut page: &[u8]) -> Vec<T> {
     std::iter::from_fn(|| (!page.is_empty()).then(|| T::read(&mut page))).collect()
@@ -178,7 +183,7 @@ impl<T: Spill> Spool<T> {
 
     /// Returns the items' bytes, and where each page ends in them.
     fn encode(items: &[T]) -> (Vec<u8>, Vec<usize>) {
-        let mut bytes = Vec::with_capacity(size_of_val(items) + items.iter().map(T::heap_bytes).sum::<usize>());
+        let mut bytes = buffer_for(items);
         let mut ends = Vec::new();
         for (index, item) in items.iter().enumerate() {
             item.write(&mut bytes);
@@ -196,9 +201,9 @@ impl<T: Spill> Spool<T> {
     }
 
     /// Adds a page of items that are encoded already.
-    pub(super) fn push_page(&mut self, page: &[u8]) -> Result<()> {
-        self.page_starts.push(self.scratch.len() + page.len());
-        self.scratch.append(page)
+    pub(super) fn push_page(&mut self, page: Vec<u8>) -> Result<()> {
+        let ends = vec![page.len()];
+        self.store((page, ends))
     }
 
     pub fn pages(&self) -> usize {

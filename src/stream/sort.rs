@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use rayon::slice::ParallelSliceMut;
 
-use super::scratch::{PAGE_BYTES, decode};
+use super::scratch::{PAGE_BYTES, buffer_for, decode};
 use super::{BATCH_BYTES, Source, Spill, Spool, batched};
 use crate::error::Result;
 use crate::simd::{CACHE_LINE, prefetch};
@@ -31,7 +31,7 @@ pub struct Keyed<K> {
 
 impl<K> Keyed<K> {
     pub fn new<T: Spill>(items: &[T], key: fn(&T) -> K) -> Self {
-        let mut bytes = Vec::with_capacity(size_of_val(items) + items.iter().map(T::heap_bytes).sum::<usize>());
+        let mut bytes = buffer_for(items);
         let entry = |item: &T| {
             let start = bytes.len() as u32;
             item.write(&mut bytes);
@@ -118,7 +118,7 @@ impl<T: Spill + 'static, K: Ord + Send + 'static> Sorter<T, K> {
         let Some(run) = self.runs.last_mut() else { return Ok(()) };
         for _ in 0..bytes.div_ceil(PAGE_BYTES) {
             let Some(page) = run.next_unwritten() else { break };
-            self.spool.push_page(&page)?;
+            self.spool.push_page(page)?;
             run.pages.end = self.spool.pages();
         }
         Ok(())

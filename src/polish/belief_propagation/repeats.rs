@@ -12,7 +12,7 @@ use std::ops::Range;
 use super::ColumnNode;
 use crate::polish::pileup::AlignedSegment;
 use crate::seq::UNKNOWN;
-use crate::stats::normalize_logs;
+use crate::stats::{normalize_logs, weighted_quantile};
 use haplotypes::{Haplotype, MAX_COPIES, MAX_RATIO, Molecule, is_in_no_copy};
 use phasing::{Prior, phase};
 
@@ -140,9 +140,8 @@ impl Linkage {
 /// Returns the number of copies to phase. The sample may have more than the reference, or than the mapper tells of, and
 /// its variants are then rarer. Too many copies only add doubt, but too few would be given each other's variants.
 fn count_copies(variants: &[Variant]) -> usize {
-    let mut rarities = Vec::from_iter(variants.iter().filter_map(|it| it.rarity));
-    rarities.sort_by(f64::total_cmp);
-    let typical = rarities.get(rarities.len().saturating_sub(1) / 2).copied().unwrap_or(0.0);
+    let rarities = variants.iter().filter_map(|it| Some((it.rarity?, 1))).collect();
+    let typical = weighted_quantile(rarities, 0.5).unwrap_or(0.0);
     (variants.iter().map(|it| it.placements).fold(typical, f64::max).round() as usize).clamp(2, MAX_COPIES)
 }
 
